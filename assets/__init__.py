@@ -1,0 +1,1 @@
+"""The assets. `stages` declares them without Dagster, so that results can be read without loading it."""

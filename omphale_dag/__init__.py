@@ -1,0 +1,34 @@
+"""Local population projections for France. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from omphale_dag.errors import InputError, RunError, StudyWarning
+
+if TYPE_CHECKING:
+    from omphale_dag.api.demonstrating import demo
+    from omphale_dag.api.exporting import export, table
+    from omphale_dag.api.inspecting import check, status
+    from omphale_dag.api.running import run
+
+__all__ = ["InputError", "RunError", "StudyWarning", "check", "demo", "export", "run", "status", "table"]
+
+# Each is imported on first use, so that the command line starts at once.
+_MODULES = {
+    "check": "inspecting",
+    "demo": "demonstrating",
+    "export": "exporting",
+    "run": "running",
+    "status": "inspecting",
+    "table": "exporting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"omphale_dag.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Dagster's resources: the study with its store, and the instance that keeps the run history."""

@@ -1,0 +1,97 @@
+"""Make a Dagster asset of each stage, with its checks, and the asset that publishes a partition."""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from omphale_dag.assets import metadata
+from omphale_dag.assets.partitions import PARTITIONS, partition_of
+from omphale_dag.errors import InputError, RunError
+from omphale_dag.pipeline.digest import digest
+from omphale_dag.pipeline.graph import Graph, Node
+from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError
+from omphale_dag.resources.study import StudyResource
+
+PUBLISHED = "published"
+
+
+def _check_specs(node: Node) -> list[dg.AssetCheckSpec]:
+    described = {SCHEMA_CHECK: "Each table passes its pandera schema: columns, types, ranges and distinct keys."}
+    described |= {check.__name__: inspect.getdoc(check) or "" for check in node.stage.checks}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)  # checks by partition
+        return [
+            dg.AssetCheckSpec(name, asset=node.name, description=text, blocking=True, partitions_def=PARTITIONS)
+            for name, text in described.items()
+        ]
+
+
+def _failure(error: Exception) -> dg.Failure:
+    return dg.Failure(str(error), allow_retries=False)
+
+
+def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
+    checks = _check_specs(node)
+
+    @dg.asset(
+        name=node.name,
+        deps=[upstream.name for upstream in graph.upstream(node)],
+        group_name="benchmark" if node.benchmark else node.stage.group,
+        description=metadata.description(node),
+        metadata=metadata.definition_metadata(node),
+        code_version=node.stage.code_version[:12],
+        partitions_def=PARTITIONS,
+        check_specs=checks,
+    )
+    def asset(context: dg.AssetExecutionContext, study: StudyResource) -> Iterator[Any]:
+        try:
+            run = study.run(graph, partition_of(context.partition_key), context.run.run_id)
+            outcomes = run.materialise(node)
+        except CheckFailedError as error:
+            for name, rows in error.failures.items():
+                shown = dg.MetadataValue.md(f"```\n{rows.head(20).to_string(index=False)}\n```")
+                yield dg.AssetCheckResult(check_name=name, passed=False, metadata={"failing rows": shown})
+            raise _failure(error) from None
+        except (InputError, RunError) as error:
+            raise _failure(error) from None
+        # A table is stored only once it has passed its checks, so one that is reused has passed them too.
+        yield dg.MaterializeResult(
+            data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
+            metadata=metadata.materialisation_metadata(run, node, outcomes),
+            check_results=[dg.AssetCheckResult(check_name=check.name, passed=True) for check in checks],
+        )
+
+    return asset
+
+
+def published_asset(graph: Graph) -> dg.AssetsDefinition:
+    read = {upstream for node in graph.nodes for upstream in graph.upstream(node)}
+
+    @dg.asset(
+        name=PUBLISHED,
+        deps=[node.name for node in graph.nodes if node not in read],
+        group_name="results",
+        partitions_def=PARTITIONS,
+    )
+    def published(context: dg.AssetExecutionContext, study: StudyResource) -> dg.MaterializeResult:
+        """Makes the partition's results current. It fails if a scenario has a fault, after storing the others."""
+        try:
+            run = study.run(graph, partition_of(context.partition_key), context.run.run_id)
+            jobs = run.publish()
+            if faults := [fault for found in run.faults.values() for fault in found]:
+                raise InputError(*faults)
+        except (InputError, RunError) as error:
+            raise _failure(error) from None
+        return dg.MaterializeResult(
+            data_version=dg.DataVersion(digest(run.record.assets)),
+            metadata={"scenarios": ", ".join(job.scenario for job in jobs if job.scenario)},
+        )
+
+    return published
+
+
+def build_assets(graph: Graph) -> list[dg.AssetsDefinition]:
+    return [*(stage_asset(graph, node) for node in graph.nodes), published_asset(graph)]

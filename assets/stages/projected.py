@@ -1,0 +1,124 @@
+"""The quotients of every year, and the exchanges with abroad, after the scenario's rules."""
+
+from typing import Annotated
+
+import pandas as pd
+
+from omphale_dag.assets.stages.quotients import BEARING, DYING, HEADING, MOVING, WORKING
+from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
+from omphale_dag.assets.stages.settings import Rules, Years, has_heads, has_labour, rules_on, uses_flows
+from omphale_dag.model import foreign
+from omphale_dag.model.arrays import AGES, SEXES, Timeline
+from omphale_dag.model.components import axes_of
+from omphale_dag.model.migration_rules import project_emigration
+from omphale_dag.model.quotient_rules import project_quotients
+from omphale_dag.pipeline.stage import Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.sparse import changes_frame, frame_flows
+from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.study.schemas import (
+    AGE,
+    AGE_FROM_BIRTH,
+    DESTINATION,
+    END_AGE,
+    MOTHER_AGE,
+    ORIGIN,
+    SEX,
+    START_AGE,
+    STEP_YEAR,
+    YEAR,
+    ZONE,
+    Table,
+    number,
+)
+
+MORTALITY = Table("projected_mortality", "Mortality after the rules.", (YEAR, ZONE, SEX, AGE_FROM_BIRTH), (DYING,))
+FERTILITY = Table("projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,))
+HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,))
+ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,))
+EMIGRATION_CHANGES = Table(
+    "emigration_changes",
+    "The emigration quotients that differ from the step before. Each holds until a later row replaces it.",
+    (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
+    (MOVING,),
+)
+EXCHANGES = Table(
+    "foreign_exchanges",
+    "People who come from abroad, or go there, during a step.",
+    (STEP_YEAR, ZONE, SEX, END_AGE),
+    (number("immigrants", "Arrivals from abroad"), number("emigrants", "Departures abroad")),
+)
+RULES_IN_ORDER = "x(y) = x(R), then each rule in file order, inside its window"
+
+
+def carried(table: Table, reference: Grid, rules: Rules, timeline: Timeline, component: str) -> Tables:
+    """A table of reference quotients, carried through the years under the rules."""
+    axes = axes_of(component, timeline)
+    by_sex = reference.array.reshape(len(reference.zones), len(axes.sexes), len(axes.ages))
+    series, anomalies = project_quotients(by_sex, rules, axes, component)
+    values = {table.values[0].name: series.reshape(len(axes.years), *reference.shape)}
+    return {table.name: Grid.of(values, year=axes.years, **reference.axes), **anomaly_table(anomalies, reference.zones)}
+
+
+@stage("scenario", writes=[MORTALITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True)
+def projected_mortality(
+    mortality_quotients: Grid, rules: Annotated[Rules, rules_on("mortality")], timeline: Years
+) -> Tables:
+    """Every year's mortality quotients."""
+    return carried(MORTALITY, mortality_quotients, rules, timeline, "mortality")
+
+
+@stage("scenario", writes=[FERTILITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True)
+def projected_fertility(
+    fertility_quotients: Grid, rules: Annotated[Rules, rules_on("fertility")], timeline: Years
+) -> Tables:
+    """Every year's fertility quotients."""
+    return carried(FERTILITY, fertility_quotients, rules, timeline, "fertility")
+
+
+@stage("scenario", writes=[HEADSHIP, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, when=has_heads)
+def projected_headship(headship_rates: Grid, rules: Annotated[Rules, rules_on("headship")], timeline: Years) -> Tables:
+    """Every year's headship rates."""
+    return carried(HEADSHIP, headship_rates, rules, timeline, "headship")
+
+
+@stage("scenario", writes=[ACTIVITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, when=has_labour)
+def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("activity")], timeline: Years) -> Tables:
+    """Every year's activity rates."""
+    return carried(ACTIVITY, activity_rates, rules, timeline, "activity")
+
+
+@stage("scenario", writes=[EMIGRATION_CHANGES], formula=RULES_IN_ORDER, per_scenario=True, when=uses_flows)
+def projected_emigration(
+    emigration_quotients: pd.DataFrame,
+    zones: pd.DataFrame,
+    rules: Annotated[Rules, rules_on("internal_migration")],
+    timeline: Years,
+) -> Tables:
+    """What the rules change in the emigration quotients, step by step."""
+    names = all_zones(zones)
+    reference = frame_flows(emigration_quotients, names, "quotient")
+    changes = project_emigration(reference, rules, timeline, len(study_zones(zones)))
+    return {EMIGRATION_CHANGES.name: changes_frame(changes, names)}
+
+
+@stage(
+    "scenario",
+    writes=[EXCHANGES],
+    formula="I = max(census arrivals, balance B), E = I − B; zones share both as they share the census's arrivals",
+    per_scenario=True,
+    when=uses_flows,
+)
+def foreign_exchanges(
+    census_arrivals: Grid,
+    zones: pd.DataFrame,
+    rules: Annotated[Rules, rules_on("immigrants", "emigrants", "foreign_balance")],
+    timeline: Years,
+) -> Tables:
+    """Immigrants and emigrants of each step. There are none unless a rule gives some."""
+    immigrants, emigrants = foreign.foreign_exchanges(
+        rules, census_arrivals.array, zones["overseas"].to_numpy(), timeline
+    )
+    values = {"immigrants": immigrants, "emigrants": emigrants}
+    grid = Grid.of(values, year=timeline.step_starts, zone=all_zones(zones), sex=SEXES, age=AGES)
+    return {EXCHANGES.name: grid.select(zone=study_zones(zones))}

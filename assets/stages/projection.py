@@ -1,0 +1,191 @@
+"""The flow model's steps, and the years between them."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
+from omphale_dag.assets.stages.settings import Years, uses_flows
+from omphale_dag.model.annualisation import annualise, net_migrants
+from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
+from omphale_dag.model.balance import SIGNS
+from omphale_dag.model.migration_rules import quotients_by_step
+from omphale_dag.model.steps import Drivers, Steps, project
+from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.sparse import frame_changes, frame_flows
+from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, number
+
+PEOPLE = number("population", "People on 1 January")
+STEP_POPULATION = Table("step_population", "The population where steps meet.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
+UNCALIBRATED = Table("population_uncalibrated", "Every year's population.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
+# Events are negative in a cohort that a rule gives more emigrants than people, as in INSEE's engine.
+DEATHS = Table(
+    "deaths",
+    "Deaths during a step.",
+    (STEP_YEAR, ZONE, SEX, START_AGE.meaning("Age at the step's start", minimum=-1)),
+    (number("deaths", "People", None),),
+)
+BIRTHS = Table(
+    "births",
+    "One year's births.",
+    (YEAR.meaning("The year of birth: that in which a step ends"), ZONE, MOTHER_AGE),
+    (number("births", "Children", None),),
+)
+MOVES = Table(
+    "moves",
+    "Internal migration during a step. A reservoir's rows count only its exchanges with study zones.",
+    (STEP_YEAR, ZONE, SEX, START_AGE),
+    (
+        number("survivors", "People who neither die nor go abroad", None),
+        number("arrivals", "From other zones", None),
+        number("departures", "To other zones", None),
+    ),
+)
+TERMS = {
+    "children_added": "Children born during the step who live in the zone at its end",
+    "deaths": "Deaths",
+    "internal_arrivals": "Arrivals from other zones",
+    "internal_departures": "Departures to other zones",
+    "immigrants": "Arrivals from abroad",
+    "emigrants": "Departures abroad",
+    "net_migration": "The net migration model's balance of all moves; 0 in the flow model",
+    "corrections": "People added by setting negative cells to 0",
+}
+STEP_TOTALS = Table(
+    "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(number(n, text, None) for n, text in TERMS.items())
+)
+
+
+def step_net_migrants(moves: Grid, foreign_exchanges: Grid, step: int) -> Floats:
+    own = moves.select(zone=foreign_exchanges.zones)
+    abroad = foreign_exchanges["immigrants"], foreign_exchanges["emigrants"]
+    return net_migrants(own["arrivals"], own["departures"], *abroad, step)
+
+
+def internal_flows_net_to_zero(moves: Grid) -> pd.DataFrame:
+    """For each step, sex and age, as many people arrive in zones as leave them."""
+    axes = {name: labels for name, labels in moves.axes.items() if name != "zone"}
+    return mismatches(moves["arrivals"].sum(axis=1), moves["departures"].sum(axis=1), None, **axes)
+
+
+def cohorts_close(
+    step_population: Grid, deaths: Grid, moves: Grid, foreign_exchanges: Grid, timeline: Timeline
+) -> pd.DataFrame:
+    """Each cohort ends a step with those who started it, less deaths, plus net migration, and never under 0."""
+    step, people = timeline.step, step_population.array
+    failures = []
+    for i, year in enumerate(timeline.step_starts.tolist()):
+        net = step_net_migrants(moves.select(year=[year]), foreign_exchanges.select(year=[year]), step)
+        closing = np.maximum(grow_older(people[i] - deaths.array[i], step) + net, 0)[..., step:]
+        axes = deaths.axes | {"year": [year], "age": AGES[step:].tolist()}
+        failures.append(mismatches(people[i + 1][None, ..., step:], closing, None, **axes))
+    return pd.concat(failures)
+
+
+def _totals(steps: Steps, exchanges: Grid) -> dict[str, Floats]:
+    zones = len(exchanges.zones)
+    by_cell = {
+        "deaths": steps.deaths,
+        "internal_arrivals": steps.arrivals[:, :zones],
+        "internal_departures": steps.departures[:, :zones],
+        **exchanges.arrays,
+    }
+    totals = {name: values.sum(axis=(2, 3)) for name, values in by_cell.items()}
+    totals |= {"children_added": steps.children, "corrections": steps.corrections}
+    return {name: totals.get(name, np.zeros_like(steps.children)) for name in SIGNS if name in TERMS}
+
+
+def step_drivers(
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    birth_child_ratios: Grid,
+    emigration_quotients: pd.DataFrame,
+    emigration_changes: pd.DataFrame,
+    foreign_exchanges: Grid,
+    zones: pd.DataFrame,
+    benchmark_moves: Grid | None,
+    timeline: Timeline,
+) -> Drivers:
+    names, own = all_zones(zones), study_zones(zones)
+    reference = frame_flows(emigration_quotients, names, "quotient")
+    no_reservoirs = np.empty((len(timeline.step_starts), 0, len(SEXES), len(AGES)))
+    return Drivers(
+        projected_mortality.select(zone=own).array,
+        projected_fertility.select(zone=own).array,
+        birth_child_ratios.select(zone=own).array,
+        quotients_by_step(reference, frame_changes(emigration_changes, names), timeline.step_starts),
+        foreign_exchanges["immigrants"],
+        foreign_exchanges["emigrants"],
+        no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
+    )
+
+
+@stage(
+    "projection",
+    writes=[STEP_POPULATION, DEATHS, BIRTHS, MOVES, STEP_TOTALS, STAGE_ANOMALIES],
+    formula="surv = (P − emigrants) · Π(1 − qd); F(o,d) = surv(o) · qe(o,d); "
+    "P(N+k, a+k) = surv − departures + arrivals + immigrants; children = births · ratio",
+    per_scenario=True,
+    when=uses_flows,
+    checks=[internal_flows_net_to_zero, cohorts_close],
+)
+def projection_steps(
+    census_population: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    birth_child_ratios: Grid,
+    emigration_quotients: pd.DataFrame,
+    emigration_changes: pd.DataFrame,
+    foreign_exchanges: Grid,
+    zones: pd.DataFrame,
+    benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
+    timeline: Years,
+) -> Tables:
+    """The projection, one step after another. Reservoirs send migrants from the benchmark's survivors."""
+    own, starts = study_zones(zones), timeline.step_starts
+    drivers = step_drivers(
+        projected_mortality, projected_fertility, birth_child_ratios, emigration_quotients, emigration_changes,
+        foreign_exchanges, zones, benchmark_moves, timeline,
+    )  # fmt: skip
+    steps = project(census_population.select(zone=own).array, drivers, timeline)
+    moves = {"survivors": steps.survivors, "arrivals": steps.arrivals, "departures": steps.departures}
+    boundaries = timeline.years[:: timeline.step]
+    return {
+        STEP_POPULATION.name: Grid.of({"population": steps.population}, year=boundaries, zone=own, sex=SEXES, age=AGES),
+        DEATHS.name: Grid.of({"deaths": steps.deaths}, year=starts, zone=own, sex=SEXES, age=AGES),
+        BIRTHS.name: Grid.of({"births": steps.births}, year=boundaries[1:], zone=own, age=MOTHER_AGES),
+        MOVES.name: Grid.of(moves, year=starts, zone=all_zones(zones), sex=SEXES, age=AGES),
+        STEP_TOTALS.name: Grid.of(_totals(steps, foreign_exchanges), year=starts, zone=own),
+        **anomaly_table(steps.anomalies, own),
+    }
+
+
+@stage(
+    "projection",
+    writes=[UNCALIBRATED, STAGE_ANOMALIES],
+    formula="aux(y+1,a+1) = aux(y,a) · (1 + qm(a)) · (1 − qd(y,a)); P(N+i) = aux(N+i) + (P(N+5) − aux(N+5)) · i/5",
+    per_scenario=True,
+    when=uses_flows,
+)
+def annualisation(
+    step_population: Grid,
+    moves: Grid,
+    foreign_exchanges: Grid,
+    birth_child_ratios: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    timeline: Years,
+) -> Tables:
+    """The population of every year. With a one-year step, there is nothing to fill in."""
+    if timeline.step == 1:
+        return {UNCALIBRATED.name: step_population}
+    own, net = step_population.zones, step_net_migrants(moves, foreign_exchanges, timeline.step)
+    ratios, dying, bearing = (
+        g.select(zone=own).array for g in (birth_child_ratios, projected_mortality, projected_fertility)
+    )
+    population, anomalies = annualise(step_population.array, net, ratios, dying, bearing, timeline)
+    grid = Grid.of({"population": population}, year=timeline.years, zone=own, sex=SEXES, age=AGES)
+    return {UNCALIBRATED.name: grid, **anomaly_table(anomalies, own)}

@@ -1,0 +1,118 @@
+"""What follows from the final population."""
+
+from typing import Annotated
+
+import pandas as pd
+
+from omphale_dag.assets.stages.projection import STEP_TOTALS
+from omphale_dag.assets.stages.reporting import ANOMALY_COLUMNS, ANOMALY_TYPES, STAGE_ANOMALIES, mismatches
+from omphale_dag.assets.stages.settings import Years, has_heads, has_labour
+from omphale_dag.model import balance as accounts
+from omphale_dag.model.indicators import age_structure
+from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.pipeline.stage import FromAll, Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.zones import study_zones
+from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Table, number
+
+HOUSEHOLDS = Table(
+    "households",
+    "Households, by their head's sex and age.",
+    (YEAR, ZONE, SEX, AGE),
+    (number("households", "On 1 January"),),
+)
+LABOUR_FORCE = Table(
+    "labour_force", "The labour force.", (YEAR, ZONE, SEX, AGE), (number("labour_force", "On 1 January"),)
+)
+BALANCE = Table(
+    "balance",
+    "Each step's accounts. Deaths and departures are subtracted, and the other terms added.",
+    (STEP_YEAR, ZONE),
+    (
+        number("opening_population", "People at the step's start"),
+        *STEP_TOTALS.values,
+        number("calibration", "What calibration adds during the step", None),
+        number("closing_population", "People at the step's end"),
+    ),
+)
+INDICATORS = Table(
+    "indicators",
+    "Summary figures of each zone and year.",
+    (YEAR, ZONE),
+    (
+        number("population", "People on 1 January"),
+        number("mean_age", "In years"),
+        number("share_under_20", "From 0 to 1"),
+        number("share_65_and_over", "From 0 to 1"),
+        number("total_fertility", "Children per woman (ICF)"),
+        number("life_expectancy_men", "At birth, in years"),
+        number("life_expectancy_women", "At birth, in years"),
+    ),
+)
+ANOMALIES = Table("anomalies", "Every correction made in a study zone.", (), ANOMALY_COLUMNS)
+
+
+def _times(table: Table, population: Grid, rates: Grid) -> Tables:
+    return {
+        table.name: Grid(population.axes, {table.name: population.array * rates.select(zone=population.zones).array})
+    }
+
+
+@stage("results", writes=[HOUSEHOLDS], formula="population · headship rate", per_scenario=True, when=has_heads)
+def households(population: Grid, projected_headship: Grid) -> Tables:
+    """Households, counted by their heads."""
+    return _times(HOUSEHOLDS, population, projected_headship)
+
+
+@stage("results", writes=[LABOUR_FORCE], formula="population · activity rate", per_scenario=True, when=has_labour)
+def labour_force(population: Grid, projected_activity: Grid) -> Tables:
+    """People in work or looking for it."""
+    return _times(LABOUR_FORCE, population, projected_activity)
+
+
+def balance_closes(balance: Grid) -> pd.DataFrame:
+    """Each zone's terms lead from its opening to its closing population."""
+    closing, opening = balance["closing_population"], balance["opening_population"]
+    return mismatches(accounts.expected_closing(balance.arrays), closing, opening + closing, **balance.axes)
+
+
+@stage(
+    "results",
+    writes=[BALANCE],
+    formula="closing = opening + children − deaths + arrivals − departures + immigrants − emigrants "
+    "+ net migration + corrections + calibration",
+    per_scenario=True,
+    checks=[balance_closes],
+)
+def balance(step_totals: Grid, population_uncalibrated: Grid, population: Grid, timeline: Years) -> Tables:
+    """Where each zone's growth comes from, step by step."""
+    before, after = (grid.array[:: timeline.step].sum(axis=(2, 3)) for grid in (population_uncalibrated, population))
+    return {BALANCE.name: Grid(step_totals.axes, accounts.balance(step_totals.arrays, before, after))}
+
+
+@stage(
+    "results",
+    writes=[INDICATORS],
+    formula="ICF = Σ qf(m); e0 = 0.25 + 0.75 · p(−1) + Σ L(n), with 15 more years at the mortality of 99",
+    per_scenario=True,
+)
+def indicators(population: Grid, projected_mortality: Grid, projected_fertility: Grid) -> Tables:
+    """Total population, age structure, total fertility and life expectancy."""
+    own = population.zones
+    expectancy = life_expectancy(projected_mortality.select(zone=own).array)
+    values = {
+        **age_structure(population.array),
+        "total_fertility": projected_fertility.select(zone=own).array.sum(axis=-1),
+        "life_expectancy_men": expectancy[..., 0],
+        "life_expectancy_women": expectancy[..., 1],
+    }
+    return {INDICATORS.name: Grid.of(values, year=population.axes["year"], zone=own)}
+
+
+@stage("results", writes=[ANOMALIES], per_scenario=True)
+def anomalies(found: Annotated[list[pd.DataFrame], FromAll(STAGE_ANOMALIES.name)], zones: pd.DataFrame) -> Tables:
+    """Every correction that a stage made, and the zones that are too small to trust."""
+    rows = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=list(ANOMALY_TYPES))
+    rows = rows[rows["zone"].isin(study_zones(zones))].reset_index(drop=True)
+    text = {name: str for name, dtype in ANOMALY_TYPES.items() if dtype == "category"}
+    return {ANOMALIES.name: rows.astype(text).astype(ANOMALY_TYPES)}

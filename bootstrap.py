@@ -1,0 +1,57 @@
+"""Set up .venv with nothing but Python, then run the demo or the tests.
+
+python bootstrap.py demo [FOLDER]
+python bootstrap.py test [PYTEST ARGUMENTS]
+python bootstrap.py setup
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+STAMP = ENVIRONMENT / "omphale-installed"
+OLDEST_PYTHON = (3, 11)
+COMMANDS = {"demo": ["-m", "omphale_dag", "demo"], "test": ["-m", "pytest", "-n", "auto"], "setup": []}
+
+
+def install(*arguments: str) -> None:
+    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments], check=True)
+
+
+def set_up() -> None:
+    wanted = hashlib.sha256(b"".join((ROOT / name).read_bytes() for name in ("requirements.lock", "pyproject.toml")))
+    # Where git has not made omphale_dag/assets a link, as on Windows, only a built copy of the package works.
+    linked = (ROOT / "omphale_dag" / "assets").is_dir()
+    if not STAMP.is_file() or STAMP.read_text() != wanted.hexdigest():
+        print("Installing into .venv. This takes a minute or two, once.", flush=True)
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+        install("--requirement", str(ROOT / "requirements.lock"))
+        if linked:
+            install("--no-deps", "--editable", str(ROOT))
+        STAMP.write_text(wanted.hexdigest())
+    if not linked:
+        install("--no-deps", "--force-reinstall", str(ROOT))
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments or arguments[0] not in COMMANDS:
+        print(__doc__, file=sys.stderr)
+        return 2
+    if sys.version_info < OLDEST_PYTHON:
+        print("Omphale needs Python 3.11 or later.", file=sys.stderr)
+        return 2
+    set_up()
+    command = COMMANDS[arguments[0]]
+    # -P keeps the working folder off the import path, so that the installed package is the one that runs.
+    where = ROOT if arguments[0] == "test" else None
+    return subprocess.call([PYTHON, "-P", *command, *arguments[1:]], cwd=where) if command else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,4 @@
+from omphale_dag.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""One module per command. The public functions are those that `omphale_dag` itself offers."""

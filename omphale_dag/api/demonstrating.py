@@ -1,0 +1,27 @@
+"""The demo."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, progress
+from omphale_dag.api.exporting import export
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.synthetic.writing import TEXTS, write_study
+
+
+def demo(folder: PathLike = "omphale-demo", *, seed: int = 1, home: PathLike | None = None) -> pd.DataFrame:
+    """Write a made-up study, run it, and export its summary tables to `results` inside it. Returns the files written.
+
+    A folder that already holds the demo is run as it is, so that edits to it are kept.
+    """
+    study = Path(folder).expanduser()
+    readme = study / "README.md"
+    if not (
+        readme.is_file() and readme.read_bytes().splitlines()[:1] == (TEXTS / "README.md").read_bytes().splitlines()[:1]
+    ):
+        if study.exists() and (not study.is_dir() or any(study.iterdir())):
+            raise InputError(Fault("it is not empty, and holds no demo", "Give a new folder.", str(study)))
+        progress("Writing a made-up study")
+        write_study(study, seed)
+    return export(study, study / "results", table=["indicators", "balance", "anomalies"], home=home)

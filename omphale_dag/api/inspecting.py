@@ -1,0 +1,41 @@
+"""Look at a study without changing anything."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, open_session, progress
+from omphale_dag.assets.stages.scenario import scenario_warnings
+from omphale_dag.errors import Fault, Faults
+from omphale_dag.pipeline.check import study_faults, study_warnings
+from omphale_dag.pipeline.selection import Names, Selection, Years
+from omphale_dag.pipeline.status import job_status
+
+
+def check(
+    study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
+) -> pd.DataFrame:
+    """Every fault in a study's inputs, with `level` "error", and its warnings. Nothing is run or stored."""
+    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
+    progress("Reading the inputs")
+    found = [("error", fault) for fault in study_faults(session, selection)]
+    warnings = study_warnings(session.study)
+    for job in Faults().attempt(selection.jobs, session.study) or ():
+        if job.scenario:
+            warnings += Faults().attempt(scenario_warnings, session.context(job)) or []
+    found += [("warning", Fault(text.removesuffix("."))) for text in dict.fromkeys(warnings)]
+    rows = [{"level": level, **asdict(fault), "message": str(fault)} for level, fault in found]
+    return pd.DataFrame(rows, columns=["level", "file", "row", "value", "message"]).astype({"row": "Int64"})
+
+
+def status(
+    study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
+) -> pd.DataFrame:
+    """The `state` of each partition and scenario: "up to date", "stale", "failed" or "never run".
+
+    `reasons` says why, and `inputs` lists the files that changed. A partition's own row has no scenario.
+    """
+    session = open_session(study, home)
+    found = [job_status(session, job) for job in Selection.of(zoning, cycle, scenario).jobs(session.study)]
+    rows = [[s.job.zoning, s.job.cycle, s.job.scenario, s.state, list(s.reasons), list(s.inputs)] for s in found]
+    return pd.DataFrame(rows, columns=["zoning", "cycle", "scenario", "state", "reasons", "inputs"])

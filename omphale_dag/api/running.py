@@ -1,0 +1,97 @@
+"""Bring results up to date."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, open_session
+from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
+from omphale_dag.pipeline.check import study_warnings
+from omphale_dag.pipeline.selection import Names, Selection, Years
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.store.records import Job, RunRecord
+
+TRIES = 3  # when an input changes during a run
+
+
+def run_partition(study: Path, home: Path, partition: Job, scenarios: Sequence[str]) -> RunRecord:
+    from omphale_dag.api.launch import launch  # Dagster is slow to import, and reading results does not need it
+
+    record = launch(study, home, partition, scenarios)
+    for _ in range(TRIES - 1):
+        if record.input_changed:
+            record = launch(study, home, partition, scenarios)
+    return record
+
+
+def run_partitions(session: Session, partitions: dict[Job, list[Job]], selection: Selection) -> list[RunRecord]:
+    """Run every partition, whatever becomes of the others, and pass on their warnings."""
+    study, home = session.study.folder.root, session.disk.home
+    records = [
+        run_partition(study, home, partition, [str(job.scenario) for job in jobs] if selection.scenarios else [])
+        for partition, jobs in partitions.items()
+    ]
+    for message in dict.fromkeys([*study_warnings(session.study), *(w for r in records for w in r.warnings)]):
+        warnings.warn(message, StudyWarning, stacklevel=3)
+    return records
+
+
+def raise_failures(records: Sequence[RunRecord]) -> None:
+    faults = [Fault(**fault) for record in records for fault in record.faults]
+    if errors := [error for record in records for error in record.errors]:
+        raise RunError("\n".join(dict.fromkeys([*errors, *map(str, faults)])))
+    if faults:
+        raise InputError(*faults)
+
+
+def run_summary(records: Sequence[RunRecord]) -> pd.DataFrame:
+    columns = ["zoning", "cycle", "computed", "reused"]
+    return pd.DataFrame([[getattr(record, name) for name in columns] for record in records], columns=columns)
+
+
+def run(
+    study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
+) -> pd.DataFrame:
+    """Materialise a study through Dagster. Returns, for each partition, the assets `computed` and `reused`.
+
+    Raises InputError for faults in the input, after storing every result that they do not touch.
+    """
+    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
+    records = run_partitions(session, selection.partitions(session.study), selection)
+    raise_failures(records)
+    return run_summary(records)
+
+
+@dataclass(frozen=True)
+class Fresh:
+    """The chosen `jobs` whose results are up to date, and the `runs` that it took."""
+
+    session: Session
+    jobs: list[Job]
+    runs: list[RunRecord]
+
+    def raise_failures(self) -> None:
+        raise_failures(self.runs)
+
+
+def bring_up_to_date(study: PathLike, home: PathLike | None, selection: Selection) -> Fresh:
+    """For commands that read results: run the partitions that are out of date, and only those."""
+    session = open_session(study, home, parse=False)
+    partitions = selection.partitions(session.study)
+
+    def is_fresh(job: Job) -> bool:
+        return job_status(session, job).state == UP_TO_DATE
+
+    stale = {p: jobs for p, jobs in partitions.items() if not all(map(is_fresh, [p, *jobs]))}
+    runs = run_partitions(session, stale, selection) if stale else []
+    if runs:
+        session = open_session(study, home, parse=False)
+    chosen = [job for partition, jobs in partitions.items() for job in (partition, *jobs)]
+    fresh = [job for job in chosen if is_fresh(job)]
+    if len(fresh) < len(chosen) and not any(record.faults or record.errors for record in runs):
+        raise RunError("The study changed while its results were being made. Run the command again.")
+    return Fresh(session, fresh, runs)

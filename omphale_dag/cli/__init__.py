@@ -1,0 +1,30 @@
+"""The `omphale` command. Each module of `commands` adds its own, and imports what it needs only when it runs."""
+
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+
+from omphale_dag.cli import commands
+from omphale_dag.cli.app import app
+from omphale_dag.cli.output import show_error, show_warning
+from omphale_dag.errors import InputError, RunError, StudyWarning
+
+BAD_INPUT, FAILED = 2, 1
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", StudyWarning)
+        warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
+        try:
+            app(arguments, prog_name="omphale")
+        except InputError as error:
+            for fault in error.faults:
+                show_error(str(fault))
+            sys.exit(BAD_INPUT)
+        except (RunError, OSError) as error:
+            show_error(str(error))
+            sys.exit(FAILED)

@@ -1,0 +1,30 @@
+from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
+from omphale_dag.cli.output import show_json, show_table, showing_progress
+
+
+@app.command()
+def run(
+    study: Study,
+    zoning: Zonings = None,
+    cycle: Cycles = None,
+    scenario: Scenarios = None,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Compute what is out of date, through Dagster."""
+    from omphale_dag.api.common import open_session
+    from omphale_dag.api.running import raise_failures, run_partitions, run_summary
+    from omphale_dag.pipeline.selection import Selection
+
+    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
+    with showing_progress():
+        records = run_partitions(session, selection.partitions(session.study), selection)
+    if json:
+        show_json(run_summary(records))
+    else:
+        rows = [
+            [r.zoning, r.cycle, len(r.computed), len(r.reused), "failed" if r.faults or r.errors else "done"]
+            for r in records
+        ]
+        show_table(["zoning", "cycle", "computed", "reused", "outcome"], rows)
+    raise_failures(records)

@@ -1,0 +1,65 @@
+"""Results go to standard output. Progress, warnings and errors go to standard error."""
+
+import json
+import re
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+QUIET_SECONDS = 5  # between two lines of progress, where there is no terminal
+
+
+def plain(text: str) -> str:
+    """Users' text, without the characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def show(text: str) -> None:
+    print(plain(text))
+
+
+def show_warning(text: str) -> None:
+    print(f"warning: {plain(text)}", file=sys.stderr)
+
+
+def show_error(text: str) -> None:
+    print(f"error: {plain(text)}", file=sys.stderr)
+
+
+def show_json(value: Any) -> None:
+    """Print a DataFrame as a list of rows, or any other value as it is."""
+    if hasattr(value, "to_dict"):
+        value = value.astype(object).where(value.notna(), None).to_dict("records")
+    print(json.dumps(value, indent=2))
+
+
+def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [list(headers), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(headers))]
+    for row in cells:
+        show("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    from omphale_dag.api.common import progress_to
+
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("Starting") as line, progress_to(lambda text: line.update(Text(plain(text)))):
+            yield
+        return
+    last = time.monotonic()
+
+    def log(text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > QUIET_SECONDS:
+            last = time.monotonic()
+            print(plain(text), file=sys.stderr)
+
+    with progress_to(log):
+        yield

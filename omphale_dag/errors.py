@@ -1,0 +1,85 @@
+"""Errors that are the user's to fix."""
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What is wrong, where, and what to do. `row` is the line of a text file, or the row of a sheet."""
+
+    problem: str
+    advice: str = ""
+    file: str | None = None
+    row: int | None = None
+    value: str | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(part for part in (self.file, f"row {self.row}" if self.row else None) if part)
+        return f"{place + ': ' if place else ''}{self.problem}. {self.advice}".strip()
+
+
+class InputError(Exception):
+    """Bad input or usage. `faults` lists everything that was found."""
+
+    def __init__(self, *faults: Fault) -> None:
+        self.faults = tuple(dict.fromkeys(faults))
+        super().__init__(*self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class RunError(Exception):
+    """A run failed for a reason other than its input, such as a full disk or a failed check."""
+
+
+class InputChangedError(RunError):
+    """A file of the study changed while it was in use."""
+
+    def __init__(self, file: str) -> None:
+        super().__init__(f"{file} changed during the run. Run again once it is complete.")
+
+
+class StudyWarning(UserWarning):
+    """Something in a study that is allowed, and yet may not be what its author meant."""
+
+
+class Faults:
+    """Collects faults, so that all are reported at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Fault] = []
+
+    def add(self, *faults: Fault) -> None:
+        self.found += [fault for fault in faults if fault not in self.found]
+
+    def attempt(self, action: Callable[..., T], *arguments: object) -> T | None:
+        """The action's result, or None after noting its faults."""
+        try:
+            return action(*arguments)
+        except InputError as error:
+            self.add(*error.faults)
+            return None
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Advice for an unknown name: the nearest known one, or else a few of them."""
+    names = {str(candidate).lower(): str(candidate) for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"Choose from: {listed(sorted(names.values()))}." if names else "There is none yet."
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    items = [str(name) for name in names]
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

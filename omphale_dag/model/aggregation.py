@@ -1,0 +1,36 @@
+"""Sum communes into zones."""
+
+import numpy as np
+
+from omphale_dag.model.anomalies import Anomaly, flag
+from omphale_dag.model.arrays import SEXES, Floats, Ints
+
+WINDOW = 2  # births and deaths are averaged over the reference year and this many years on each side
+SMALLEST_ZONE = 50_000  # INSEE does not project zones with fewer people
+
+
+def window_years(reference_year: int) -> range:
+    return range(reference_year - WINDOW, reference_year + WINDOW + 1)
+
+
+def fold_ages(age: Ints, ages: Ints) -> Ints:
+    """Positions on the axis `ages`. Ages beyond either end count as that end."""
+    return np.clip(age, ages[0], ages[-1]) - ages[0]
+
+
+def sum_by_zone(zone: Ints, sex: Ints, age: Ints, count: Floats, zone_count: int, ages: Ints) -> Floats:
+    """Sum rows into (zone, sex, age)."""
+    cell = (zone.astype(np.intp) * len(SEXES) + (sex - 1)) * len(ages) + fold_ages(age, ages)
+    shape = (zone_count, len(SEXES), len(ages))
+    return np.bincount(cell, weights=count, minlength=int(np.prod(shape))).astype(float, copy=False).reshape(shape)
+
+
+def yearly_mean(window_total: Floats) -> Floats:
+    return window_total / (2 * WINDOW + 1)
+
+
+def small_zones(population: Floats) -> list[Anomaly]:
+    """Flag the zones of (zone, sex, age) whose quotients rest on too few people."""
+    total = population.sum(axis=(1, 2))
+    message = f"The zone has fewer than {SMALLEST_ZONE:,} people, so its quotients are noisy."
+    return flag("small_zone", message, total < SMALLEST_ZONE, total, total, zone=None)

@@ -1,0 +1,48 @@
+"""Corrections that the model made, so that none is silent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omphale_dag.model.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """One kind of correction, and the cells where it was made. `cells["zone"]` holds zone positions."""
+
+    kind: str
+    message: str
+    cells: dict[str, Ints]
+    found: Floats
+    used: Floats
+
+
+def flag(
+    kind: str, message: str, where: Bools, found: ArrayLike, used: ArrayLike, **axes: ArrayLike | None
+) -> list[Anomaly]:
+    """Describe the true cells of `where`. `axes` labels its dimensions in order; None keeps positions."""
+    if not where.any():
+        return []
+    positions = np.nonzero(where)
+    cells = {
+        name: position if labels is None else np.asarray(labels)[position]
+        for (name, labels), position in zip(axes.items(), positions, strict=True)
+    }
+    before, after = (np.broadcast_to(np.asarray(x, dtype=float), where.shape)[positions] for x in (found, used))
+    return [Anomaly(kind, message, cells, before, after)]
+
+
+def cap_at_one(quotients: Floats, family: str, **axes: ArrayLike | None) -> tuple[Floats, list[Anomaly]]:
+    """Bring quotients above 1 down to 1."""
+    message = f"A {family} quotient above 1 was set to 1."
+    anomalies = flag(f"{family}_above_one", message, quotients > 1, quotients, 1, **axes)
+    return (np.minimum(quotients, 1) if anomalies else quotients), anomalies
+
+
+def floor_at_zero(population: Floats, **axes: ArrayLike | None) -> tuple[Floats, list[Anomaly]]:
+    """Bring negative populations up to 0."""
+    message = "A negative population was set to 0."
+    anomalies = flag("negative_population", message, population < 0, population, 0, **axes)
+    return (np.maximum(population, 0) if anomalies else population), anomalies

@@ -1,0 +1,20 @@
+"""The cells on which each component's rules act."""
+
+import numpy as np
+
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Timeline
+from omphale_dag.model.rules import Axes
+
+PEOPLE = ("immigrants", "emigrants", "foreign_balance", "population")  # the other components are quotients
+
+
+def axes_of(component: str, timeline: Timeline) -> Axes:
+    if component in ("mortality", "net_migration"):
+        return Axes(timeline.years, AGES_FROM_BIRTH)
+    if component == "fertility":
+        return Axes(timeline.years, MOTHER_AGES, np.array([2]))
+    if component == "internal_migration":
+        return Axes(timeline.step_starts, AGES[: -timeline.step])
+    if component in ("immigrants", "emigrants", "foreign_balance"):
+        return Axes(timeline.years, AGES[timeline.step :])
+    return Axes(timeline.years, AGES)

@@ -1,0 +1,45 @@
+"""Reference emigration quotients, and the moves that they give."""
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
+
+
+def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
+    """Each move's share of those who lived in the origin, by age at the step's start.
+
+    Zones from position `study_zones` on are reservoirs. Moves between two of them count in
+    the denominator and have no quotient.
+    """
+    origin, destination = flows.origin, flows.destination
+    moves = flows.select(
+        (origin != destination) & (flows.age >= step) & (np.minimum(origin, destination) < study_zones)
+    )
+    present = flows.origin_totals().ravel()[moves.origin_cell]
+    return Flows(flows.zone_count, moves.keys - step * flows.zone_count, moves.values / present)
+
+
+class Mover:
+    """One step's quotients as a sparse matrix, which steps with the same quotients share."""
+
+    def __init__(self, quotients: Flows) -> None:
+        self.quotients = quotients
+        size = quotients.zone_count * CELLS_PER_ZONE
+        source = quotients.origin_cell
+        target = quotients.destination * CELLS_PER_ZONE + source % CELLS_PER_ZONE
+        starts = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=size))])
+        self._matrix = csc_array((quotients.values, target, starts), shape=(size, size))
+        self._leaving = quotients.origin_totals()
+
+    def arrivals(self, survivors: Floats) -> Floats:
+        return (self._matrix @ survivors.ravel()).reshape(survivors.shape)
+
+    def departures(self, survivors: Floats) -> Floats:
+        return survivors * self._leaving
+
+
+def moves(quotients: Flows, survivors: Floats) -> Flows:
+    """The people in each flow, by age at the step's start."""
+    return Flows(quotients.zone_count, quotients.keys, survivors.ravel()[quotients.origin_cell] * quotients.values)

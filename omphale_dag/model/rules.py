@@ -1,0 +1,155 @@
+"""What a scenario rule is, and the window of cells that it selects."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """Values by (year, sex, age from -1), NaN where the file has no row. Ages may go past 99."""
+
+    first_year: int
+    values: Floats
+    name: str = field(default="", compare=False)
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + len(self.values) - 1
+
+    def people(self, years: Ints) -> Floats:
+        """As counts, (year, sex, age from -1): absent rows are 0, and ages above 99 are folded."""
+        counts = np.nan_to_num(self.values[years - self.first_year])
+        counts[..., TOP_AGE + 1] += counts[..., TOP_AGE + 2 :].sum(axis=-1)
+        return counts[..., : TOP_AGE + 2]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a rule is written."""
+
+    file: str = ""
+    number: int = 0
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with its names resolved. A window key left at None means all; zones are positions."""
+
+    component: str
+    method: str
+    years: tuple[int, int] | None = None
+    ages: tuple[int, int] | None = None
+    sexes: tuple[int, ...] | None = None
+    zones: tuple[int, ...] | None = None
+    destinations: tuple[int, ...] | None = None
+    hypothesis: Hypothesis | None = None
+    target_year: int | None = None
+    gain: float = 0.0
+    scale: float = 1.0
+    shift: float = 0.0
+    place: Place = field(default=Place(), compare=False)
+
+    @property
+    def given(self) -> Hypothesis:
+        """The hypothesis of a method that needs one."""
+        if self.hypothesis is None:
+            raise RuleError(self, "it has no hypothesis", "Add the key `hypothesis`.")
+        return self.hypothesis
+
+
+class RuleError(ValueError):
+    """A rule that cannot be applied. `zone` is the position of the zone where it fails, if there is one."""
+
+    def __init__(self, rule: Rule, problem: str, advice: str, zone: int | None = None) -> None:
+        super().__init__(problem)
+        self.rule, self.problem, self.advice, self.zone = rule, problem, advice, zone
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The labels of a (year, zone, sex, age) series. Years, sexes and ages are consecutive."""
+
+    years: Ints
+    ages: Ints
+    sexes: Ints = field(default_factory=lambda: SEXES)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The labels that a rule selects, and `index`, which picks them out of a series."""
+
+    years: Ints
+    zones: Ints | slice
+    sexes: Ints
+    ages: Ints
+    index: tuple[slice, Ints | slice, slice, slice]
+
+
+def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
+    """The rule's years, clipped to its hypothesis unless that keeps its last values (`open_ended`)."""
+    first, last = rule.years or (years[0], years[-1])
+    if rule.hypothesis is not None:
+        first = max(first, rule.hypothesis.first_year)
+        last = last if open_ended else min(last, rule.hypothesis.last_year)
+    selected = years[(years >= first) & (years <= last)]
+    if not len(selected):
+        pace = f", every {years[1] - years[0]} years" if len(years) > 1 and years[1] - years[0] > 1 else ""
+        advice = f"Its `years` must meet {years[0]} to {years[-1]}{pace}"
+        if rule.hypothesis is not None:
+            advice += f", and those of {rule.hypothesis.name}, {rule.hypothesis.first_year} to "
+            advice += str(rule.hypothesis.last_year)
+        raise RuleError(rule, "its window selects no year", advice + ".")
+    return selected
+
+
+def select_window(rule: Rule, axes: Axes, *, quotient: bool, open_ended: bool = False) -> Window:
+    """The cells that a rule changes. A hypothesis for a `quotient` limits sexes and ages to those it lists."""
+    years = select_years(rule, axes.years, open_ended=open_ended)
+    sexes, ages = axes.sexes, axes.ages
+    if quotient and rule.hypothesis is not None:
+        listed = ~np.isnan(rule.hypothesis.values)
+        listed_ages = np.flatnonzero(listed.any(axis=(0, 1))) - 1
+        sexes = sexes[np.isin(sexes, np.flatnonzero(listed.any(axis=(0, 2))) + 1)]
+        ages = ages[(ages >= listed_ages[0]) & (ages <= listed_ages[-1])]
+    if rule.sexes is not None:
+        sexes = sexes[np.isin(sexes, rule.sexes)]
+    if rule.ages is not None:
+        ages = ages[(ages >= rule.ages[0]) & (ages <= rule.ages[1])]
+    for name, selected, possible in (("sex", sexes, axes.sexes), ("age", ages, axes.ages)):
+        if not len(selected):
+            advice = f"For this component, the {name} runs from {possible[0]} to {possible[-1]}."
+            raise RuleError(rule, f"its window selects no {name}", advice + " Check the rule and its hypothesis.")
+    zones = slice(None) if rule.zones is None else np.array(rule.zones)
+    index = (_span(years, axes.years), zones, _span(sexes, axes.sexes), _span(ages, axes.ages))
+    return Window(years, zones, sexes, ages, index)
+
+
+def _span(selected: Ints, labels: Ints) -> slice:
+    first = int(np.searchsorted(labels, selected[0]))
+    return slice(first, first + len(selected))
+
+
+def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
+    """The rule's hypothesis inside its window, as (year, 1, sex, age). A hole is an error."""
+    hypothesis = rule.given
+    values = hypothesis.values[np.ix_(window.years - hypothesis.first_year, window.sexes - 1, window.ages + 1)]
+    if np.isnan(values).any():
+        year, sex, age = np.argwhere(np.isnan(values))[0]
+        cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
+        raise RuleError(rule, f"{hypothesis.name} has no row for {cell}", "Add the row, or narrow the rule's window.")
+    return values[:, None]
+
+
+def refuse_invalid(rule: Rule, window: Window, values: Floats, what: str) -> None:
+    """Raise if a rule gave the (year, zone, sex, age) cells of its window a negative or infinite value."""
+    if values.min() >= 0 and np.isfinite(values.max()):
+        return
+    year, zone, sex, age = np.argwhere(~(np.isfinite(values) & (values >= 0)))[0]
+    cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
+    position = zone if isinstance(window.zones, slice) else window.zones[zone]
+    problem = f"it gives {what} of {values[year, zone, sex, age]:.6g} ({cell})"
+    raise RuleError(rule, problem, "That must be 0 or more: check the rule's values and hypothesis.", int(position))

@@ -1,0 +1,52 @@
+"""Find every fault in a study's inputs, without computing anything."""
+
+from omphale_dag.errors import Fault, Faults, listed
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.stage import Setting
+from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
+from omphale_dag.study.study import Study
+
+
+def study_warnings(study: Study) -> list[str]:
+    """Files that are not read, and scenarios that wait for a cycle."""
+    warnings, cycles = list(study.folder.warnings), Faults().attempt(study.cycles)
+    for name in study.scenarios() if cycles else ():
+        scenario = Faults().attempt(study.scenario, name)
+        if scenario and (absent := [year for year in scenario.keys.cycles or () if year not in study.cycles()]):
+            warnings.append(f"{scenario.files[-1]} names the cycle {listed(absent)}, which the study does not have.")
+    return warnings
+
+
+def job_faults(session: Session, job: Job) -> list[Fault]:
+    """What would stop a job, as far as its inputs alone can tell."""
+    faults, context = Faults(), session.context(job)
+    if job.scenario:
+        faults.attempt(context.check_scenario)
+        if faults.found:
+            return faults.found
+    for node in session.graph.nodes:
+        task = faults.attempt(session.task, node, job)
+        for parameter in node.stage.parameters.values():
+            if task and isinstance(parameter, Setting):
+                faults.attempt(parameter.value, session.context(task[1]))
+    return faults.found
+
+
+def study_faults(session: Session, selection: Selection) -> list[Fault]:
+    study, faults = session.study, Faults()
+    faults.attempt(study.communes)
+    faults.attempt(study.cycles)
+    faults.attempt(study.sheets, layouts.LINKED)
+    for layout in layouts.COUNTS.values():
+        faults.attempt(session.catalogue.parts, layout)
+    for zoning in selection.zonings or study.zonings():
+        faults.attempt(study.geography, zoning)
+    for name in () if selection.scenarios else study.folder.names("hypotheses"):
+        faults.attempt(study.hypothesis, name)
+    for name in selection.scenarios or study.scenarios():
+        faults.attempt(study.scenario_zonings, name)
+    for job in faults.attempt(selection.jobs, study) or ():
+        faults.add(*job_faults(session, job))
+    return faults.found

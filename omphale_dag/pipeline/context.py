@@ -1,0 +1,117 @@
+"""What the study says about one job. Stages draw their settings from here."""
+
+from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.model.arrays import Timeline
+from omphale_dag.model.rules import Hypothesis, Rule
+from omphale_dag.pipeline.catalogue import Catalogue
+from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
+from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.resolve import resolve_rule
+from omphale_dag.study.scenarios import Scenario, WrittenRule
+from omphale_dag.study.study import Study, remembered
+
+LONGEST_PROJECTION = 200  # years
+CENSUS_NEEDED = {"headship": ("heads", "household heads", 3), "activity": ("labour", "labour force", 2)}
+
+
+class Context:
+    def __init__(self, job: Job, study: Study, catalogue: Catalogue) -> None:
+        self.job, self.study, self.catalogue = job, study, catalogue
+
+    @property
+    def geography(self) -> Geography:
+        return self.study.geography(self.job.zoning)
+
+    @property
+    def is_benchmark(self) -> bool:
+        return self.job.zoning == DEPARTEMENTS
+
+    @property
+    def scenario(self) -> Scenario:
+        if self.job.scenario is None:
+            raise ValueError(f"{self.job} has no scenario")
+        return self.study.scenario(self.job.scenario)
+
+    @property
+    def uses_flows(self) -> bool:
+        return self.scenario.keys.model == "flows"
+
+    @property
+    def has_flows(self) -> bool:
+        return self.catalogue.has(layouts.FLOWS, [self.job.cycle])
+
+    def census_has(self, kind: str) -> bool:
+        return self.catalogue.has(layouts.CENSUS, [self.job.cycle], kind)
+
+    @property
+    def step(self) -> int:
+        """The span of the cycle's question on previous residence."""
+        step = self.study.cycle(self.job.cycle).step
+        if step is None:
+            file = next(iter(self.study.folder.table_files(layouts.CYCLES.name)), "data/cycles.csv")
+            problem = f"the cycle {self.job.cycle} has no PAS"
+            raise InputError(Fault(problem, "Give its step, 5 or 1.", file, value=str(self.job.cycle)))
+        return step
+
+    @property
+    def timeline(self) -> Timeline:
+        start, horizon = self.job.cycle, self.scenario.horizon
+        if not start < horizon <= start + LONGEST_PROJECTION:
+            problem = f"the horizon {horizon} is not within {LONGEST_PROJECTION} years after the cycle {start}"
+            raise InputError(self.scenario.fault("horizon", problem, "Change it, or limit `cycles`.", horizon))
+        return Timeline(start, self.step if self.uses_flows else 1, horizon)
+
+    @property
+    def fitted_to_benchmark(self) -> bool:
+        choice = self.scenario.keys.fit_to_benchmark
+        return not self.is_benchmark and (self.scenario.calibrated if choice is None else choice)
+
+    @property
+    def calibrated(self) -> bool:
+        return self.scenario.calibrated if self.is_benchmark else self.fitted_to_benchmark
+
+    @property
+    def reads_reservoirs(self) -> bool:
+        return self.uses_flows and self.geography.has_reservoirs
+
+    def written_rules(self) -> list[WrittenRule]:
+        """The rules in force: the last `population` rule wins, and the benchmark has none that name a zone."""
+        self.study.scenario_zonings(self.scenario.name)
+        rules = list(self.scenario.rules)
+        overruled = [rule for rule in rules if rule.keys.component == "population"][:-1]
+        rules = [rule for rule in rules if not any(rule is other for other in overruled)]
+        if not self.is_benchmark:
+            return rules
+        return [narrowed for rule in rules if (narrowed := rule.within(self.geography.departements))]
+
+    @remembered
+    def rules(self) -> tuple[Rule, ...]:
+        faults, geography, timeline = Faults(), self.geography, self.timeline
+        found = [faults.attempt(resolve_rule, r, geography, timeline, self._hypothesis) for r in self.written_rules()]
+        faults.raise_any()
+        return tuple(rule for rule in found if rule)
+
+    def _hypothesis(self, rule: WrittenRule) -> Hypothesis:
+        name, known = rule.keys.hypothesis or "", self.study.folder.names("hypotheses")
+        if name not in known:
+            raise InputError(
+                rule.fault("hypothesis", f"the hypothesis {name!r} is unknown", suggest(name, known), name)
+            )
+        return self.study.hypothesis(name)
+
+    def check_scenario(self) -> None:
+        """Raise the scenario's faults that need no projection to show."""
+        faults = Faults()
+        if self.uses_flows and not self.has_flows:
+            advice = f'Add data/flux_{self.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
+            problem = f"the flow model needs the table flux, which has no rows for {self.job.cycle}"
+            raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
+        faults.attempt(self.rules)
+        for rule in self.scenario.rules:
+            kind, label, code = CENSUS_NEEDED.get(rule.keys.component, ("", "", 0))
+            if kind and not self.census_has(kind):
+                problem = f"the census of {self.job.cycle} has no {label}"
+                advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
+                faults.add(rule.fault("component", problem, advice, rule.keys.component))
+        faults.raise_any()

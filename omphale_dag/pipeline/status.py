@@ -1,0 +1,102 @@
+"""Whether a job's stored results still match the study, and if not, why."""
+
+from dataclasses import dataclass
+
+from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.pipeline.catalogue import NotParsedError
+from omphale_dag.pipeline.digest import digest
+from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.store.records import Job, Result
+
+UP_TO_DATE, STALE, FAILED, NEVER_RUN = "up to date", "stale", "failed", "never run"
+
+
+@dataclass(frozen=True)
+class Status:
+    job: Job
+    state: str
+    reasons: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()  # the files that made it stale
+
+
+def _files_in_reach(session: Session, job: Job) -> list[str]:
+    """The files whose change could mend a job, found without relying on any of them being sound."""
+    study = session.study
+    files = study.folder.all_files()
+    if job.scenario is None:
+        return [file for file in files if file.startswith(("data/", f"zonings/{job.zoning}."))]
+    scenario = Faults().attempt(study.scenario, job.scenario)
+    if scenario is None:
+        return files
+    named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in scenario.rules)
+    return [file for file in files if file.startswith(("data/", "zonings/", *named)) or file in scenario.files]
+
+
+def attempt_digest(session: Session, job: Job) -> str:
+    """Stands for the files and code with which a job is tried."""
+    sources = (Faults().attempt(session.study.folder.source, file) for file in _files_in_reach(session, job))
+    code = [stage.code_version for stage in session.graph.stages]
+    return digest([[(source.name, source.sha256) for source in sources if source], code])
+
+
+def _failure(session: Session, job: Job) -> tuple[str, ...]:
+    """What went wrong when the job was last tried, if nothing has changed since."""
+    failure = session.records.failure(job)
+    if failure is None or failure.attempt != attempt_digest(session, job):
+        return ()
+    return (*(str(Fault(**fault)) for fault in failure.faults), *failure.errors)
+
+
+def job_status(session: Session, job: Job) -> Status:
+    current = session.records.current(job)
+    status = _compare(session, job, current) if current else Status(job, NEVER_RUN)
+    if status.state != UP_TO_DATE and (reasons := _failure(session, job) or _failure(session, job.partition)):
+        return Status(job, FAILED, reasons, status.inputs)
+    return status
+
+
+def _compare(session: Session, job: Job, current: Result) -> Status:
+    faults: tuple[str, ...] = ()
+    try:
+        if job.scenario:
+            session.context(job).check_scenario()
+        found = {entry: session.manifest(*task).fingerprint for entry, task in session.tasks(job).items()}
+        if found == current.assets:
+            return Status(job, UP_TO_DATE)
+    except InputError as error:
+        faults = tuple(map(str, error.faults))
+    except (NotComputedError, NotParsedError):
+        pass
+    changes = _changed_files(session, job, current)
+    reasons = (*(f"{file} {change}" for file, change in changes.items()), *faults, *_other_causes(session, current))
+    return Status(job, STALE, reasons or ("the code that reads the inputs changed",), tuple(changes))
+
+
+def _changed_files(session: Session, job: Job, current: Result) -> dict[str, str]:
+    folder = session.study.folder
+    try:
+        now = session.job_sources(job)
+    except (InputError, NotParsedError):
+        sources = (Faults().attempt(folder.source, file) for file in folder.all_files() if file in current.sources)
+        now = {source.name: source.sha256 for source in sources if source}
+    before = current.sources
+    return {
+        file: "is new" if file not in before else "changed" if file in now else "is no longer used"
+        for file in sorted(before.keys() | now.keys())
+        if before.get(file) != now.get(file)
+    }
+
+
+def _other_causes(session: Session, current: Result) -> list[str]:
+    code = {stage.name: stage.code_version for stage in session.graph.stages}
+    damaged, recoded = [], []
+    for entry, fingerprint in current.assets.items():
+        manifest = session.artefacts.manifest(fingerprint)
+        if manifest is None:
+            damaged.append(entry)
+        elif manifest.code != code.get(manifest.stage):
+            recoded.append(entry)
+    return [
+        *([f"the stored result of {listed(damaged, 3)} is missing or damaged"] if damaged else []),
+        *([f"the code of {listed(recoded, 3)} changed"] if recoded else []),
+    ]

@@ -1,0 +1,1 @@
+"""What users take away, built from stored artefacts. Nothing here computes a projection."""

@@ -1,0 +1,78 @@
+"""The store's folder: its format version, atomic writes and locks."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from omphale_dag.errors import Fault, InputError, RunError
+
+FORMAT = 1
+FORMAT_FILE = "format.json"
+
+
+def default_home(study: Path, home: str | Path | None = None) -> Path:
+    return Path(home or os.environ.get("OMPHALE_HOME") or study / ".omphale").expanduser().resolve()
+
+
+def _seal(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+class Disk:
+    """Readers see a file whole or not at all. A disk that is not `writable` creates nothing."""
+
+    def __init__(self, home: Path, *, writable: bool) -> None:
+        self.home, self.writable = home, writable
+        if home.exists() and not home.is_dir():
+            raise InputError(Fault("results cannot be stored in a file", "Give a folder as the home.", str(home)))
+        try:
+            found = int(json.loads((home / FORMAT_FILE).read_text())["format"])
+        except (OSError, ValueError, KeyError, TypeError):
+            found = None  # a new store, or a damaged mark: every record is checked when it is read
+        if found is not None and found > FORMAT:
+            problem = f"the store has format {found}, and this version of Omphale reads up to {FORMAT}"
+            raise InputError(Fault(problem, "Upgrade Omphale, or give another home.", str(home / FORMAT_FILE)))
+        if found is None and writable:
+            self.write(home / FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
+
+    def write(self, path: Path, content: Any) -> None:
+        """Write bytes beside their place, then rename them into it."""
+        scratch = self.home / "scratch" / uuid.uuid4().hex
+        try:
+            scratch.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                scratch.write_bytes(content)
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
+        except OSError as error:
+            advice = "Free some space or choose another home (--home), then run again."
+            raise RunError(f"Cannot write in {self.home}: {error.strerror}. {advice}") from error
+
+    def write_record(self, path: Path, content: dict[str, Any]) -> None:
+        self.write(path, json.dumps({"sha256": _seal(content), "record": content}, indent=1).encode())
+
+    def read_record(self, path: Path) -> dict[str, Any] | None:
+        """None if the record is missing or damaged."""
+        try:
+            sealed = json.loads(path.read_bytes())
+            return sealed["record"] if sealed["sha256"] == _seal(sealed["record"]) else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Wait for other processes that hold this name. The system frees the lock of one that dies."""
+        if not self.writable:
+            yield
+            return
+        with FileLock(self.home / "locks" / f"{name}.lock"):
+            yield

@@ -1,0 +1,84 @@
+"""Dense arrays with labelled axes, and their form as a long table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from omphale_dag.model.arrays import Floats
+
+KEY_TYPES = {"sex": np.int8}  # other whole-number keys are int16
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Arrays that share their axes. As a table, it has a row per cell and a column per axis and per array."""
+
+    axes: dict[str, list[Any]]
+    arrays: dict[str, Floats]
+
+    def __post_init__(self) -> None:
+        for name, array in self.arrays.items():
+            if array.shape != self.shape:
+                raise ValueError(f"{name} has the shape {array.shape}, and its axes give {self.shape}")
+        if any(len(set(labels)) < len(labels) for labels in self.axes.values()):
+            raise ValueError("an axis has the same label twice")
+
+    @classmethod
+    def of(cls, arrays: dict[str, Floats], **axes: ArrayLike | Sequence[str]) -> "Grid":
+        labels = {name: v.tolist() if isinstance(v, np.ndarray) else list(v) for name, v in axes.items()}  # type: ignore[arg-type]
+        return cls(labels, arrays)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.arrays[name]
+
+    def __len__(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.axes.values())
+
+    @property
+    def zones(self) -> list[str]:
+        return self.axes["zone"]
+
+    @property
+    def array(self) -> Floats:
+        """The only array."""
+        (array,) = self.arrays.values()
+        return array
+
+    def select(self, **labels: Sequence[Any]) -> "Grid":
+        """The cells that have these labels."""
+        axes, arrays = dict(self.axes), self.arrays
+        for name, wanted in labels.items():
+            where = {label: position for position, label in enumerate(axes[name])}
+            found = [where[label] for label in wanted]
+            consecutive = bool(found) and found == list(range(found[0], found[0] + len(found)))
+            index = (slice(None),) * list(axes).index(name) + (
+                slice(found[0], found[-1] + 1) if consecutive else found,
+            )
+            axes[name] = [axes[name][position] for position in found]
+            arrays = {column: array[index] for column, array in arrays.items()}
+        return Grid(axes, arrays)
+
+    def to_frame(self) -> pd.DataFrame:
+        columns: dict[str, Any] = {}
+        for position, (name, labels) in enumerate(self.axes.items()):
+            text = bool(labels) and isinstance(labels[0], str)
+            values = np.arange(len(labels), dtype=np.int16) if text else np.array(labels, KEY_TYPES.get(name, np.int16))
+            column = np.tile(np.repeat(values, prod(self.shape[position + 1 :])), prod(self.shape[:position]))
+            columns[name] = pd.Categorical.from_codes(column, labels, validate=False) if text else column
+        return pd.DataFrame(columns | {name: array.ravel() for name, array in self.arrays.items()}, copy=False)
+
+
+Data: TypeAlias = Grid | pd.DataFrame
+
+
+def as_frame(data: Data) -> pd.DataFrame:
+    return data.to_frame() if isinstance(data, Grid) else data

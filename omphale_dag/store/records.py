@@ -1,0 +1,106 @@
+"""What each run did, and which results are current."""
+
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from omphale_dag.store.disk import Disk
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A partition, or one scenario in it."""
+
+    zoning: str
+    cycle: int
+    scenario: str | None = None
+
+    @property
+    def partition(self) -> "Job":
+        return Job(self.zoning, self.cycle)
+
+    def __str__(self) -> str:
+        return f"{self.zoning}__{self.cycle}" + (f"__{self.scenario}" if self.scenario else "")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A job's last whole result: the checksum of each source file, and the fingerprint of each asset."""
+
+    run_id: str
+    time: str
+    sources: dict[str, str]
+    assets: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a job's last try failed: `faults` in its input, or other `errors`. `attempt` stands for what was tried."""
+
+    run_id: str
+    time: str
+    attempt: str
+    faults: list[dict[str, Any]]
+    errors: list[str]
+
+
+@dataclass
+class RunRecord:
+    """One Dagster run of a partition. `assets` maps entries such as `calibration:central` to fingerprints."""
+
+    run_id: str
+    time: str
+    zoning: str
+    cycle: int
+    sources: dict[str, str] = field(default_factory=dict)
+    assets: dict[str, str] = field(default_factory=dict)
+    computed: list[str] = field(default_factory=list)
+    reused: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    faults: list[dict[str, Any]] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    input_changed: bool = False
+    published: bool = False
+
+
+class Records:
+    def __init__(self, disk: Disk) -> None:
+        self.disk = disk
+
+    def _path(self, folder: str, job: Job) -> Path:
+        return self.disk.home / folder / f"{job}.json"
+
+    def current(self, job: Job) -> Result | None:
+        record = self.disk.read_record(self._path("current", job))
+        return Result(**record) if record else None
+
+    def publish(self, job: Job, result: Result) -> None:
+        self.disk.write_record(self._path("current", job), asdict(result))
+        self._path("failed", job).unlink(missing_ok=True)
+
+    def failure(self, job: Job) -> Failure | None:
+        record = self.disk.read_record(self._path("failed", job))
+        return Failure(**record) if record else None
+
+    def fail(self, job: Job, failure: Failure) -> None:
+        self.disk.write_record(self._path("failed", job), asdict(failure))
+
+    def _run_path(self, partition: Job, run_id: str) -> Path:
+        return self.disk.home / "history" / str(partition) / f"{run_id}.json"
+
+    def save_run(self, run: RunRecord) -> None:
+        self.disk.write_record(self._run_path(Job(run.zoning, run.cycle), run.run_id), asdict(run))
+
+    def run(self, partition: Job, run_id: str) -> RunRecord | None:
+        record = self.disk.read_record(self._run_path(partition, run_id))
+        return RunRecord(**record) if record else None
+
+    def history(self, partition: Job) -> list[RunRecord]:
+        """A partition's runs, oldest first."""
+        runs = (self.run(partition, path.stem) for path in self._run_path(partition, "any").parent.glob("*.json"))
+        return sorted((run for run in runs if run), key=lambda run: run.time)

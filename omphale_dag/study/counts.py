@@ -1,0 +1,29 @@
+"""Cut the four tables of counts into parts, so that a cycle depends only on the years that it reads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, Layout
+
+
+def part_name(year: int, kind: str | None = None) -> str:
+    return f"{year}/{kind}" if kind else str(year)
+
+
+def part_year(name: str) -> int:
+    return int(name.partition("/")[0])
+
+
+def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One part per year, and for the census per type. Census types that the model does not use are left out."""
+    frame = frame.astype({"sex": np.int8})
+    types = frame.pop("type").to_numpy() if layout is CENSUS else None
+    years = frame["year"].to_numpy()
+    for year in np.flatnonzero(np.bincount(years)).tolist():
+        in_year = years == year
+        wanted = {None: in_year} if types is None else {n: in_year & (types == t) for t, n in CENSUS_TYPES.items()}
+        for kind, rows in wanted.items():
+            if rows.any():
+                yield part_name(year, kind), frame if rows.all() else frame[rows].reset_index(drop=True)

@@ -1,0 +1,61 @@
+"""Files, known by the checksum of their content."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from omphale_dag.errors import Fault, InputChangedError, InputError
+
+Signature = tuple[int, int, int, int]
+SETTLED_NS = 2_000_000_000  # a file changed more recently could change again under the same timestamp
+_checksums: dict[Path, tuple[Signature, str]] = {}
+
+
+def signature(path: Path) -> Signature:
+    stat = path.stat()
+    return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino
+
+
+def checksum(path: Path) -> str:
+    """A file's SHA-256. Within one process, a file that has not changed is read once."""
+    before, started = signature(path), time.time_ns()
+    known = _checksums.get(path)
+    if known and known[0] == before:
+        return known[1]
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    if started - max(before[1:3]) > SETTLED_NS and signature(path) == before:
+        _checksums[path] = before, digest
+    return digest
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """An input as it was when first seen. `name` is its path inside the study."""
+
+    path: Path
+    name: str
+    sha256: str
+
+    @classmethod
+    def open(cls, path: Path, name: str) -> "SourceFile":
+        try:
+            return cls(path, name, checksum(path))
+        except OSError as error:
+            fault = Fault(f"the file cannot be read ({error.strerror})", "Check that it is there and readable.", name)
+            raise InputError(fault) from None
+
+    def read_bytes(self) -> bytes:
+        """The content that has this checksum."""
+        try:
+            content = self.path.read_bytes()
+        except FileNotFoundError:
+            raise InputChangedError(self.name) from None
+        self.confirm()
+        return content
+
+    def confirm(self) -> None:
+        """Raise if the file is no longer the one that was first seen."""
+        if not self.path.is_file() or checksum(self.path) != self.sha256:
+            raise InputChangedError(self.name)

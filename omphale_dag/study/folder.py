@@ -1,0 +1,82 @@
+"""Which files a study folder holds, and what each is for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from omphale_dag.errors import Fault, InputError, listed, suggest
+from omphale_dag.study.files import SourceFile
+from omphale_dag.study.layouts import DATA_TABLES
+from omphale_dag.study.reader import SUFFIXES
+
+NAMED_FOLDERS = {"zonings": SUFFIXES, "hypotheses": SUFFIXES, "scenarios": (".toml",)}
+SINGULAR = {"zonings": "zoning", "hypotheses": "hypothesis", "scenarios": "scenario"}
+COMPANIONS = {"zonings": (".geojson",), "data": (".source.json",), "hypotheses": (".source.json",)}
+
+
+def _stem(name: str, suffixes: Sequence[str]) -> str | None:
+    endings = [suffix for suffix in suffixes if name.lower().endswith(suffix)]
+    return name[: -max(map(len, endings))] if endings else None
+
+
+class Folder:
+    """The listing of a study, taken once. Each file keeps the checksum that it had when first asked for."""
+
+    def __init__(self, root: Path) -> None:
+        if not (root / "data").is_dir():
+            advice = "Give a folder that holds data/. `omphale demo` writes one to copy."
+            raise InputError(Fault("this is not a study", advice, str(root)))
+        self.root = root.resolve()
+        self.warnings: list[str] = []
+        self.seen: dict[str, SourceFile] = {}
+        self._tables: dict[str, list[str]] = {table: [] for table in DATA_TABLES}
+        self._named: dict[str, dict[str, list[str]]] = {folder: defaultdict(list) for folder in NAMED_FOLDERS}
+        for name in self._listing("data"):
+            stem = (_stem(name, SUFFIXES) or "").lower()
+            table = next((table for table in DATA_TABLES if re.fullmatch(f"{table}([_-].*)?", stem)), None)
+            if table:
+                self._tables[table].append(f"data/{name}")
+            else:
+                advice = suggest(stem, DATA_TABLES) if stem else f"Tables end in {listed(SUFFIXES)}."
+                self.warnings.append(f"data/{name} is not a table, and was not read. {advice}")
+        for folder, suffixes in NAMED_FOLDERS.items():
+            for name in self._listing(folder):
+                if known_as := _stem(name, suffixes):
+                    self._named[folder][known_as].append(f"{folder}/{name}")
+                else:
+                    self.warnings.append(f"{folder}/{name} was not read: files there end in {listed(suffixes)}.")
+
+    def _listing(self, folder: str) -> list[str]:
+        """Visible files, without office programs' lock files and those that go with another file."""
+        path = self.root / folder
+        names = sorted(entry.name for entry in path.iterdir()) if path.is_dir() else []
+        return [n for n in names if not n.startswith((".", "~$")) and not n.endswith(COMPANIONS.get(folder, ()))]
+
+    def source(self, file: str) -> SourceFile:
+        if file not in self.seen:
+            self.seen[file] = SourceFile.open(self.root / file, file)
+        return self.seen[file]
+
+    def table_files(self, table: str) -> list[str]:
+        return self._tables[table]
+
+    def all_files(self) -> list[str]:
+        named = [files for folder in self._named.values() for files in folder.values()]
+        return sorted(file for files in (*self._tables.values(), *named) for file in files)
+
+    def names(self, folder: str) -> list[str]:
+        return sorted(self._named[folder])
+
+    def named(self, folder: str, name: str) -> SourceFile:
+        """The one file of a zoning, hypothesis or scenario."""
+        files = self._named[folder].get(name)
+        if not files:
+            problem = f"the {SINGULAR[folder]} {name!r} is unknown"
+            raise InputError(Fault(problem, suggest(name, self.names(folder)), value=name))
+        if len(files) > 1:
+            raise InputError(Fault(f"{files[1]} has the same name", "Keep one of the two.", files[0], value=name))
+        if folder != "hypotheses" and ("|" in name or "__" in name or name != name.strip("_")):
+            problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
+            raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
+        return self.source(files[0])

@@ -1,0 +1,52 @@
+"""Find repeated keys in large tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.model.arrays import Ints
+
+SMALL_KEY_SPACE = 64_000_000  # up to this many possible keys, ticking them off beats sorting
+
+
+def row_keys(frame: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, int]:
+    """One number per row, equal for equal keys, and an upper bound on those numbers."""
+    keys, space = np.zeros(len(frame), dtype=np.int64), 1
+    for name in key:
+        column = frame[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.cat.codes.to_numpy()
+        else:
+            codes = column.to_numpy() if column.dtype.kind == "i" else pd.factorize(column)[0]
+        low, high = (int(codes.min()), int(codes.max())) if len(codes) else (0, 0)
+        if high > low:
+            keys *= high - low + 1
+            keys += codes
+            keys -= low
+            space *= high - low + 1
+    return keys, space
+
+
+def all_distinct(frame: pd.DataFrame, key: Sequence[str]) -> bool:
+    keys, space = row_keys(frame, key)
+    if space <= SMALL_KEY_SPACE:
+        seen = np.zeros(space, dtype=bool)
+        seen[keys] = True
+        return int(np.count_nonzero(seen)) == len(keys)
+    keys.sort()
+    return not (keys[1:] == keys[:-1]).any()
+
+
+def repeats(frame: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, Ints]:
+    """The positions of rows whose key came earlier, and of each one's first occurrence."""
+    if all_distinct(frame, key):
+        return np.empty(0, dtype=int), np.empty(0, dtype=int)
+    _, first, inverse = np.unique(row_keys(frame, key)[0], return_index=True, return_inverse=True)
+    again = np.flatnonzero(first[inverse] != np.arange(len(frame)))
+    return again, first[inverse[again]]
+
+
+def positions(column: pd.Series, names: Sequence[str] | pd.Index) -> Ints:
+    """Where each value of a categorical column is in `names`, or -1."""
+    return pd.Index(names).get_indexer(column.cat.categories).astype(np.int32)[column.cat.codes.to_numpy()]

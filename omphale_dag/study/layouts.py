@@ -1,0 +1,80 @@
+"""The columns of each kind of input file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["commune", "departement", "text", "sex", "integer", "number"]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column: `name` inside the project, `headers` in files (the first is the usual one)."""
+
+    name: str
+    headers: tuple[str, ...]
+    kind: Kind
+    minimum: float | None = None
+    maximum: float | None = None
+    optional: bool = False  # the column may be absent, and its cells empty
+
+    @property
+    def header(self) -> str:
+        return self.headers[0]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of file. No two rows may have the same `key`."""
+
+    name: str
+    fields: tuple[Field, ...]
+    key: tuple[str, ...]
+
+    def field(self, name: str) -> Field:
+        return next(field for field in self.fields if field.name == name)
+
+
+OLDEST = 150
+YEAR = Field("year", ("ANNEE",), "integer", 1800, 2500)
+SEX = Field("sex", ("SEXE",), "sex", 1, 2)
+AGE = Field("age", ("AGE",), "integer", 0, OLDEST)
+AGE_FROM_BIRTH = Field("age", ("AGE",), "integer", -1, OLDEST)
+COMMUNE = Field("commune", ("COMMUNE",), "commune")
+
+
+def _counts(name: str, header: str, *keys: Field) -> Layout:
+    return Layout(name, (*keys, Field("count", (header,), "number", 0, 1e10)), tuple(key.name for key in keys))
+
+
+CENSUS = _counts("pop_legale", "POPULATION", YEAR, Field("type", ("TYPE_POP",), "integer", 0, 99), COMMUNE, SEX, AGE)
+FLOWS = _counts(
+    "flux", "FLUX", YEAR, Field("origin", ("ORIGINE",), "commune"), Field("destination", ("DESTINATION",), "commune"),
+    SEX, AGE,
+)  # fmt: skip
+DEATHS = _counts("deces", "DECES", YEAR, COMMUNE, SEX, AGE_FROM_BIRTH)
+BIRTHS = _counts("naissances", "NAISSANCES", YEAR, COMMUNE, SEX, AGE)
+COUNTS = {layout.name: layout for layout in (CENSUS, FLOWS, DEATHS, BIRTHS)}
+CENSUS_TYPES = {1: "population", 2: "labour", 3: "heads", 5: "arrivals"}
+
+COMMUNES = Layout(
+    "commune",
+    (
+        Field("commune", ("ID_COMMUNE",), "commune"),
+        Field("departement", ("ID_DEPT",), "departement"),
+        Field("region", ("ID_REGION",), "text", optional=True),
+        Field("name", ("LIBELLE",), "text", optional=True),
+    ),
+    ("commune",),
+)
+CYCLES = Layout("cycles", (YEAR, Field("step", ("PAS",), "integer", 1, 5, optional=True)), ("year",))
+LINKED = Layout(
+    "couple_com_liee",
+    (Field("commune", ("COMMUNE", "COMECH"), "commune"), Field("linked", ("COMMUNE_LIEE", "DEPCOM"), "commune")),
+    ("commune", "linked"),
+)
+DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, *COUNTS.values())}
+
+ZONING = Layout("zoning", (COMMUNE, Field("zone", ("ZONE",), "text")), ("commune",))
+HYPOTHESIS = Layout(
+    "hypothesis", (YEAR, SEX, AGE_FROM_BIRTH, Field("value", ("VALEUR",), "number")), ("year", "sex", "age")
+)

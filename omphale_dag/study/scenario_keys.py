@@ -1,0 +1,53 @@
+"""The keys of a scenario file, and their types."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _first_and_last(pair: list[int]) -> list[int]:
+    if len(pair) != 2 or pair[0] > pair[1]:
+        raise ValueError("give the first and the last, in that order, as in [2012, 2032]")
+    return pair
+
+
+def _as_names(value: Any) -> Any:
+    return [str(item) if type(item) is int else item for item in (value if isinstance(value, list) else [value])]
+
+
+Span = Annotated[list[int], AfterValidator(_first_and_last)]
+Names = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file has, in the order of this class."""
+        return self.model_dump(exclude_unset=True)
+
+
+class RuleKeys(Keys):
+    component: str
+    method: str
+    hypothesis: str | None = None
+    zone: Names | None = None
+    destination: Names | None = None
+    years: Span | None = None
+    ages: Span | None = None
+    sexes: list[Annotated[int, Field(ge=1, le=2)]] | None = None
+    target_year: int | None = None
+    gain: float | None = None
+    scale: float | None = None
+    shift: float | None = None
+
+
+class ScenarioKeys(Keys):
+    horizon: int | None = None
+    description: str = ""
+    extends: str | None = None
+    cycles: Annotated[list[int], Field(min_length=1)] | None = None
+    zonings: Annotated[list[str], Field(min_length=1)] | None = None
+    model: Literal["flows"] = "flows"
+    fit_to_benchmark: bool | None = None
+    rule: list[RuleKeys] = []

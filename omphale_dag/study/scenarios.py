@@ -1,0 +1,178 @@
+"""Read a scenario file, and those that it extends."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import ValidationError
+
+from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.model.rules import Place
+from omphale_dag.study.files import SourceFile
+from omphale_dag.study.methods import METHODS
+from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
+
+MOST_RULES = 5_000
+
+
+@dataclass(frozen=True)
+class WrittenRule:
+    """A rule as its file has it. `lines` gives the line of each key."""
+
+    keys: RuleKeys
+    place: Place
+    lines: dict[str, int]
+
+    @property
+    def zone_names(self) -> list[str]:
+        return [*(self.keys.zone or ()), *(self.keys.destination or ())]
+
+    def within(self, names: Sequence[str]) -> "WrittenRule | None":
+        """The rule without the zones that are not in `names`, or None if that leaves it no zone."""
+        given = {key: value for key in ("zone", "destination") if (value := getattr(self.keys, key))}
+        kept = {key: [name for name in value if name in names] for key, value in given.items()}
+        return replace(self, keys=self.keys.model_copy(update=kept)) if all(kept.values()) else None
+
+    def fault(self, key: str, problem: str, advice: str, value: object = None) -> Fault:
+        row, text = self.lines.get(key, self.place.line), None if value is None else str(value)
+        return Fault(f"rule {self.place.number}: {problem}", advice, self.place.file, row, text)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario with what it extends merged in. `files` ends with its own."""
+
+    name: str
+    keys: ScenarioKeys
+    rules: tuple[WrittenRule, ...]
+    files: tuple[str, ...]
+    places: dict[str, tuple[str, int | None]]  # the file and line of each key
+
+    @property
+    def horizon(self) -> int:
+        if self.keys.horizon is None:
+            raise InputError(self.fault("horizon", "the scenario has no horizon", "Add a line like `horizon = 2050`."))
+        return self.keys.horizon
+
+    @property
+    def calibrated(self) -> bool:
+        return any(rule.keys.component == "population" for rule in self.rules)
+
+    def fault(self, key: str, problem: str, advice: str, value: object = None) -> Fault:
+        file, row = self.places.get(key, (self.files[-1], None))
+        return Fault(problem, advice, file, row, None if value is None else str(value))
+
+
+def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
+    content = source.read_bytes()
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError:
+        text = content.decode("cp1252", errors="replace")  # only the description can hold such letters unchecked
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text), text
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        row = int(line[1]) if line else None
+        value = text.split("\n")[row - 1].strip() if row else None
+        problem = f"{value!r} is not valid TOML: {error}" if value else f"the file is not valid TOML: {error}"
+        raise InputError(Fault(problem, "Correct it. Text goes in quotes.", source.name, row, value)) from None
+
+
+def read_scenario(
+    name: str, names: Sequence[str], source_of: Callable[[str], SourceFile], extended_by: Sequence[str] = ()
+) -> Scenario:
+    own = _read_one(name, source_of(name))
+    parent = own.keys.extends
+    if parent is None:
+        return own
+    if parent not in names:
+        raise InputError(own.fault("extends", f"the scenario {parent!r} is unknown", suggest(parent, names), parent))
+    if parent in (*extended_by, name):
+        problem = f"scenarios extend each other in a circle: {' → '.join([*extended_by, name, parent])}"
+        raise InputError(own.fault("extends", problem, "Remove one `extends`.", parent))
+    base = read_scenario(parent, names, source_of, [*extended_by, name])
+    keys = base.keys.model_copy(update={key: getattr(own.keys, key) for key in own.keys.model_fields_set})
+    return Scenario(name, keys, base.rules + own.rules, base.files + own.files, base.places | own.places)
+
+
+def _read_one(name: str, source: SourceFile) -> Scenario:
+    content, text = read_toml(source)
+    top, rule_lines = _key_lines(text)
+    try:
+        keys = ScenarioKeys.model_validate(content)
+    except ValidationError as error:
+        raise InputError(*(_type_fault(source.name, dict(e), top, rule_lines) for e in error.errors())) from None
+    if len(keys.rule) > MOST_RULES:
+        problem = f"the scenario has {len(keys.rule):,} rules, and the limit is {MOST_RULES:,}"
+        raise InputError(Fault(problem, "Give one rule a list of zones.", source.name))
+    rules, faults = [], Faults()
+    for index, rule in enumerate(keys.rule):
+        lines = rule_lines[index] if index < len(rule_lines) else {}
+        rules.append(WrittenRule(rule, Place(source.name, index + 1, lines.get("")), lines))
+        faults.add(*_method_faults(rules[-1]))
+    faults.raise_any()
+    return Scenario(name, keys, tuple(rules), (source.name,), {key: (source.name, n) for key, n in top.items()})
+
+
+def _key_lines(text: str) -> tuple[dict[str, int], list[dict[str, int]]]:
+    """The line of each top-level key, and of each rule's keys. A rule's own line is under the empty key."""
+    top: dict[str, int] = {}
+    rules: list[dict[str, int]] = []
+    current = top
+    for number, line in enumerate(text.split("\n"), start=1):
+        if re.match(r"\s*\[\[\s*rule\s*\]\]", line):
+            rules.append(current := {"": number})
+        elif match := re.match(r"\s*\[+\s*([A-Za-z_]\w*)", line):
+            current = top
+            top.setdefault(match[1], number)
+        elif match := re.match(r"\s*([\w-]+)\s*=", line):
+            current.setdefault(match[1], number)
+    return top, rules
+
+
+def _type_fault(file: str, error: dict[str, Any], top: dict[str, int], rule_lines: list[dict[str, int]]) -> Fault:
+    location, lines, prefix = error["loc"], top, ""
+    if location[0] == "rule" and len(location) > 1 and isinstance(location[1], int):
+        lines, prefix = (rule_lines[location[1]] if location[1] < len(rule_lines) else {}), f"rule {location[1] + 1}: "
+    key = [part for part in location if isinstance(part, str)][-1]
+    row, value = lines.get(key, lines.get("")), error["input"]
+    if error["type"] == "missing":
+        return Fault(f"{prefix}the key `{key}` is missing", "Add it.", file, row, key)
+    if error["type"] == "extra_forbidden":
+        misplaced = prefix and key in ScenarioKeys.model_fields
+        advice = "Move it above the first [[rule]]." if misplaced else suggest(key, _keys_at(location[:-1]))
+        return Fault(f"{prefix}the key `{key}` is unknown", advice, file, row, key)
+    reason = error["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+    return Fault(f"{prefix}`{key}` cannot be {value!r}", f"{reason[0].upper()}{reason[1:]}.", file, row, str(value))
+
+
+def _keys_at(location: Sequence[str | int]) -> list[str]:
+    """The keys allowed in the table at a validation error's location."""
+    table: type[Keys] = ScenarioKeys
+    for part in location:
+        if isinstance(part, str):
+            annotation = table.model_fields[part].annotation
+            options = (annotation, *typing.get_args(annotation))
+            table = next(option for option in options if isinstance(option, type) and issubclass(option, Keys))
+    return list(table.model_fields)
+
+
+def _method_faults(rule: WrittenRule) -> list[Fault]:
+    component, name, given = rule.keys.component, rule.keys.method, rule.keys.given()
+    if component not in METHODS:
+        problem = f"the component {component!r} is unknown"
+        return [rule.fault("component", problem, suggest(component, METHODS), component)]
+    if name not in METHODS[component]:
+        return [rule.fault("method", f"{component} has no method {name!r}", suggest(name, METHODS[component]), name)]
+    method = METHODS[component][name]
+    faults = [rule.fault("", f"{name} needs `{key}`", "Add it.", key) for key in method.required if key not in given]
+    if method.optional and not given.keys() & set(method.optional):
+        faults.append(rule.fault("", f"{name} needs `{'` or `'.join(method.optional)}`", "Add one.", name))
+    advice = f"Remove it. This method takes: {', '.join(method.keys[2:])}."
+    unused = [key for key in given if key not in method.keys]
+    return faults + [rule.fault(key, f"{name} on {component} does not use `{key}`", advice, key) for key in unused]

@@ -1,0 +1,99 @@
+"""One declaration per table, which drives its pandera check and its description."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.study.keys import all_distinct, repeats
+
+FAILURE_CASES = 10
+
+
+@dataclass(frozen=True)
+class Column:
+    """`dtype` is a pandas dtype. Numbers must be finite, and within `minimum` and `maximum` where given."""
+
+    name: str
+    dtype: str
+    description: str
+    minimum: float | None = None
+    maximum: float | None = None
+    nullable: bool = False
+
+    def meaning(self, description: str, **changes: Any) -> "Column":
+        return replace(self, description=description, **changes)
+
+
+@dataclass(frozen=True)
+class Table:
+    """No two rows have the same `keys`."""
+
+    name: str
+    description: str
+    keys: tuple[Column, ...]
+    values: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.keys + self.values
+
+
+def number(name: str, description: str, minimum: float | None = 0, maximum: float | None = None) -> Column:
+    return Column(name, "float64", description, minimum, maximum)
+
+
+COMMUNE = Column("commune", "category", "The commune's code")
+ZONE = Column("zone", "category", "The zone's name, or a reservoir's département code")
+ORIGIN = Column("origin", "category", "Where people lived at the step's start")
+DESTINATION = Column("destination", "category", "Where people live at the step's end")
+YEAR = Column("year", "int16", "The year", 1800, 2700)
+STEP_YEAR = YEAR.meaning("The year in which the step starts")
+SEX = Column("sex", "int8", "1 men, 2 women", 1, 2)
+AGE = Column("age", "int16", "Age on 1 January; 99 is 99 and over", 0, 99)
+AGE_FROM_BIRTH = AGE.meaning("Age on 1 January; -1 is a child born during the year", minimum=-1)
+START_AGE = AGE.meaning("Age at the step's start")
+END_AGE = AGE.meaning("Age at the step's end")
+MOTHER_AGE = AGE.meaning("The mother's age on 1 January", minimum=14, maximum=49)
+
+
+@cache
+def pandera_schema(table: Table) -> Any:
+    import pandera.pandas as pa  # slow to import, and a run that reuses everything never needs it
+
+    def column(spec: Column) -> pa.Column:
+        if spec.dtype.lower() not in ("int8", "int16", "int32", "float64"):
+            return pa.Column(spec.dtype, nullable=spec.nullable)
+        largest = float(np.finfo(float).max)
+        low, high = (
+            -largest if spec.minimum is None else spec.minimum,
+            largest if spec.maximum is None else spec.maximum,
+        )
+
+        def within_bounds(series: pd.Series) -> bool | pd.Series:
+            return bool(series.empty or (series.min() >= low and series.max() <= high)) or series.between(low, high)
+
+        name = f"finite, from {spec.minimum} to {spec.maximum}".replace("None", "any")
+        check = pa.Check(within_bounds, name=name, n_failure_cases=FAILURE_CASES, ignore_na=spec.nullable)
+        return pa.Column(spec.dtype, check, nullable=spec.nullable)
+
+    return pa.DataFrameSchema({spec.name: column(spec) for spec in table.columns}, strict=True, name=table.name)
+
+
+def schema_failures(table: Table, frame: pd.DataFrame, *, keys_distinct: bool = False) -> pd.DataFrame:
+    """The first rows that break the table's schema, with a column `problem`. Empty if there are none."""
+    from pandera.errors import SchemaErrors
+
+    try:
+        pandera_schema(table).validate(frame, lazy=True, inplace=True)
+    except SchemaErrors as errors:
+        cases = errors.failure_cases.head(FAILURE_CASES)
+        rows = frame.reindex(pd.to_numeric(cases["index"]).fillna(-1).astype(int)).reset_index(drop=True)
+        return rows.assign(problem=[f"{c.column}: {c.check} ({c.failure_case})" for c in cases.itertuples()])
+    key = [column.name for column in table.keys]
+    # pandera's own `unique=` takes minutes to describe a large number of repeats.
+    if key and not keys_distinct and not all_distinct(frame, key):
+        return frame.iloc[repeats(frame, key)[0][:FAILURE_CASES]].assign(problem="repeated key")
+    return frame.iloc[:0]

@@ -1,0 +1,195 @@
+"""A study, read on demand. Make a new one to see later changes to its files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.model.rules import Hypothesis
+from omphale_dag.study import layouts
+from omphale_dag.study.folder import Folder
+from omphale_dag.study.geography import DEPARTEMENTS, Geography, departement_geography, user_geography
+from omphale_dag.study.hypotheses import read_hypothesis
+from omphale_dag.study.layouts import Layout
+from omphale_dag.study.reader import Sheet, read_sheet, refuse_repeats
+from omphale_dag.study.scenarios import Scenario, read_scenario, read_toml
+
+F = TypeVar("F", bound=Callable[..., Any])
+LAST_FIVE_YEAR_CYCLE, FIRST_ONE_YEAR_CYCLE = 2008, 2013
+MOST_ZONES = 10_000
+
+
+def remembered(method: F) -> F:
+    """Keep a method's result, or its InputError, on the instance."""
+
+    @wraps(method)
+    def wrapper(self: Any, *arguments: Any) -> Any:
+        memory = self.__dict__.setdefault("_remembered", {})
+        key = (method.__name__, *arguments)
+        if key not in memory:
+            try:
+                memory[key] = method(self, *arguments)
+            except InputError as error:
+                memory[key] = error
+        if isinstance(memory[key], InputError):
+            raise InputError(*memory[key].faults)
+        return memory[key]
+
+    return cast(F, wrapper)
+
+
+def default_step(year: int) -> int | None:
+    return 5 if year <= LAST_FIVE_YEAR_CYCLE else 1 if year >= FIRST_ONE_YEAR_CYCLE else None
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A reference year. `step` is None where the census question's span is neither given nor known."""
+
+    year: int
+    step: int | None
+
+
+class Study:
+    def __init__(self, root: Path) -> None:
+        self.folder = Folder(root)
+
+    def required_files(self, layout: Layout) -> list[str]:
+        files = self.folder.table_files(layout.name)
+        if not files:
+            advice = f"Add it, with the columns {listed(field.header for field in layout.fields)}."
+            raise InputError(Fault(f"the table {layout.name} is missing", advice, f"data/{layout.name}.csv"))
+        return files
+
+    def sheets(self, layout: Layout) -> list[Sheet]:
+        """Every file of a table in data/."""
+        placed = layout is not layouts.COMMUNES and any(field.kind == "commune" for field in layout.fields)
+        codes, faults = self.commune_codes() if placed else None, Faults()
+        files = self.folder.table_files(layout.name)
+        found = [faults.attempt(read_sheet, self.folder.source(file), layout, codes) for file in files]
+        faults.raise_any()
+        sheets = [sheet for sheet in found if sheet]
+        if len(sheets) > 1:
+            refuse_repeats(sheets, layout)
+        return sheets
+
+    @remembered
+    def communes(self) -> pd.DataFrame:
+        """commune, departement, region and name, in the order of the codes."""
+        files = self.required_files(layouts.COMMUNES)
+        frame = pd.concat([sheet.frame.astype(str) for sheet in self.sheets(layouts.COMMUNES)])
+        if frame.empty:
+            raise InputError(Fault("the table has no rows", "List the study's communes.", files[0]))
+        return frame.sort_values("commune", ignore_index=True)
+
+    @remembered
+    def commune_codes(self) -> pd.Index:
+        return pd.Index(self.communes()["commune"].rename(None))
+
+    @remembered
+    def cycles(self) -> dict[int, Cycle]:
+        """The cycles of the table `cycles` or, without it, the years of the census."""
+        sheets, faults = self.sheets(layouts.CYCLES), Faults()
+        steps: dict[int, int | None] = {}
+        for sheet in sheets:
+            step = sheet.frame["step"].to_numpy()
+            for position in np.flatnonzero((step > 1) & (step < 5)).tolist():
+                value = f"{step[position]:g}"
+                faults.add(Fault(f"PAS is {value}", "It must be 5 or 1.", sheet.file, sheet.row(position), value))
+            steps |= {y: None if np.isnan(k) else int(k) for y, k in zip(sheet.frame["year"], step, strict=True)}
+        if not sheets:
+            self.required_files(layouts.CENSUS)
+            steps = {int(year): None for sheet in self.sheets(layouts.CENSUS) for year in sheet.frame["year"].unique()}
+        if not steps:
+            faults.add(Fault("the study has no cycle", "List its reference years under ANNEE,PAS.", "data/cycles.csv"))
+        faults.raise_any()
+        return {year: Cycle(year, steps[year] or default_step(year)) for year in sorted(steps)}
+
+    def cycle(self, year: int) -> Cycle:
+        if year not in self.cycles():
+            advice = f"The study has: {listed(self.cycles())}."
+            raise InputError(Fault(f"the cycle {year} is unknown", advice, value=str(year)))
+        return self.cycles()[year]
+
+    def zonings(self) -> list[str]:
+        return [DEPARTEMENTS, *(name for name in self.folder.names("zonings") if name != DEPARTEMENTS)]
+
+    @remembered
+    def geography(self, zoning: str) -> Geography:
+        if zoning == DEPARTEMENTS:
+            if zoning in self.folder.names("zonings"):
+                file = self.folder.named("zonings", zoning).name
+                raise InputError(Fault(f"the zoning {zoning} is built in", "Rename the file.", file))
+            return departement_geography(self.communes())
+        if zoning not in self.zonings():
+            raise InputError(Fault(f"the zoning {zoning!r} is unknown", suggest(zoning, self.zonings()), value=zoning))
+        sheet = read_sheet(self.folder.named("zonings", zoning), layouts.ZONING, self.commune_codes())
+        if (count := sheet.frame["zone"].nunique()) > MOST_ZONES:
+            problem = f"the zoning has {count:,} zones, and the limit is {MOST_ZONES:,}"
+            raise InputError(Fault(problem, "Group its communes into larger zones.", sheet.file))
+        return user_geography(self.geography(DEPARTEMENTS), sheet, self.sheets(layouts.LINKED))
+
+    @remembered
+    def hypothesis(self, name: str) -> Hypothesis:
+        return read_hypothesis(self.folder.named("hypotheses", name))
+
+    def scenarios(self) -> list[str]:
+        return self.folder.names("scenarios")
+
+    @remembered
+    def scenario(self, name: str) -> Scenario:
+        return read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
+
+    @remembered
+    def scenario_zonings(self, name: str) -> list[str]:
+        """The zonings that a scenario lists, or else those that have all the zones it names."""
+        scenario, faults = self.scenario(name), Faults()
+        for zoning in scenario.keys.zonings or ():
+            if zoning not in self.zonings():
+                advice = suggest(zoning, self.zonings())
+                faults.add(scenario.fault("zonings", f"the zoning {zoning!r} is unknown", advice, zoning))
+        faults.raise_any()
+        candidates = scenario.keys.zonings or self.zonings()
+        departements = self.geography(DEPARTEMENTS).zones
+        named = {zone: rule for rule in scenario.rules for zone in rule.zone_names if zone not in departements}
+        if not named:
+            return candidates
+        unreadable = Faults()
+        zones = {z: set(found.zones) for z in candidates if (found := unreadable.attempt(self.geography, z))}
+        if fitting := [zoning for zoning in zones if named.keys() <= zones[zoning]]:
+            return scenario.keys.zonings or fitting
+        unreadable.raise_any()
+        known = set(departements).union(*zones.values())
+        for zone, rule in named.items():
+            if zone not in known:
+                key = "zone" if zone in (rule.keys.zone or ()) else "destination"
+                faults.add(rule.fault(key, f"the zone {zone!r} is unknown", suggest(zone, known), zone))
+        faults.raise_any()
+        problem = f"no zoning has all the zones that the scenario names: {listed(named)}"
+        raise InputError(scenario.fault("zonings", problem, "Write one scenario per zoning."))
+
+    def scenario_applies(self, name: str, zoning: str, cycle: int) -> bool:
+        """A faulty scenario applies wherever it may have been meant to, so that its faults are reported."""
+        try:
+            cycles, zonings = self.scenario(name).keys.cycles, self.scenario_zonings(name)
+        except InputError:
+            cycles, zonings = (
+                self._meant(name, "cycles", list(self.cycles())),
+                self._meant(name, "zonings", self.zonings()),
+            )
+        return (cycles is None or cycle in cycles) and zoning in zonings
+
+    def _meant(self, name: str, key: str, known: list[Any]) -> list[Any]:
+        try:
+            value = read_toml(self.folder.named("scenarios", name))[0].get(key)
+        except InputError:
+            return known
+        return value if isinstance(value, list) and value and all(item in known for item in value) else known
+
+    def scenarios_for(self, zoning: str, cycle: int) -> list[str]:
+        return [name for name in self.scenarios() if self.scenario_applies(name, zoning, cycle)]

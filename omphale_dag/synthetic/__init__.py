@@ -1,0 +1,1 @@
+"""A made-up France, for the demo and the tests. No figure in it is real."""

@@ -1,0 +1,49 @@
+"""Dagster's own state for a study: its settings, run history and partitions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import yaml
+from dagster._core.instance.ref import InstanceRef
+
+from omphale_dag.store.disk import Disk
+
+SETTINGS = b"""\
+# Dagster's settings for this study. Omphale writes this file once, and never changes it.
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+"""
+
+
+def dagster_home(disk: Disk) -> Path:
+    """The folder to give Dagster as DAGSTER_HOME."""
+    settings = disk.home / "dagster" / "dagster.yaml"
+    if not settings.is_file():
+        disk.write(settings, SETTINGS)
+    return settings.parent
+
+
+@contextmanager
+def open_instance(disk: Disk) -> Iterator[dg.DagsterInstance]:
+    """The study's instance, for runs inside this process."""
+    home = dagster_home(disk)
+    settings = yaml.safe_load((home / "dagster.yaml").read_text(encoding="utf-8")) or {}
+    overrides: dict[str, Any] = {
+        "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
+    }
+    if not {"storage", "event_log_storage"} & settings.keys():
+        overrides["event_log_storage"] = {
+            "module": "omphale_dag.resources.event_log",
+            "class": "OpenEventLog",
+            "config": {"base_dir": str(home / "history" / "runs")},
+        }
+    with disk.lock("dagster"):  # two processes must not create its databases at once
+        instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=overrides))
+    with instance:
+        yield instance
