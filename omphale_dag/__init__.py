@@ -15,7 +15,16 @@ __all__ = ["InputError", "RunError", "StudyWarning", "check", "demo", "export", 
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
+    "backtest": "backtesting",
     "check": "inspecting",
+    "clean": "cleaning",
+    "compare": "comparing",
+    "diff": "diffing",
+    "explain": "explaining",
+    "import_files": "importing",
+    "init": "importing",
+    "report": "reporting",
+    "standard_scenarios": "varying",
     "demo": "demonstrating",
     "export": "exporting",
     "run": "running",

@@ -1,9 +1,12 @@
 """What Dagster loads. `workspace.yaml` points here, and OMPHALE_STUDY names the study."""
 
 import os
+import pkgutil
+from importlib import import_module
 
 import dagster as dg
 
+from omphale_dag.assets import extras
 from omphale_dag.assets.factory import build_assets
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.pipeline.graph import Graph
@@ -13,14 +16,21 @@ JOB = "project"
 DEFAULT_STUDY = "omphale-demo"
 
 
-def build_definitions(study: str, home: str | None = None, graph: Graph = GRAPH) -> dg.Definitions:
+def projection_definitions(study: str, home: str | None = None, graph: Graph = GRAPH) -> dg.Definitions:
+    """The projection's assets and their job, which is all that `omphale run` needs."""
+    assets = build_assets(graph)
     return dg.Definitions(
-        assets=build_assets(graph),
-        jobs=[dg.define_asset_job(JOB, description="Bring one zoning and cycle up to date.")],
+        assets=assets,
+        jobs=[dg.define_asset_job(JOB, assets, description="Bring one zoning and cycle up to date.")],
         resources={"study": StudyResource(folder=study, home=home)},
         # A process per asset would spend far longer importing than computing.
         executor=dg.in_process_executor,
     )
+
+
+def build_definitions(study: str, home: str | None = None, graph: Graph = GRAPH) -> dg.Definitions:
+    modules = (import_module(f"{extras.__name__}.{found.name}") for found in pkgutil.iter_modules(extras.__path__))
+    return dg.Definitions.merge(projection_definitions(study, home, graph), *(m.definitions(graph) for m in modules))
 
 
 @dg.definitions

@@ -10,7 +10,7 @@ import dagster as dg
 from omphale_dag.api.common import open_session, progress
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import partition_key, register
-from omphale_dag.definitions import JOB, build_definitions
+from omphale_dag.definitions import JOB, projection_definitions
 from omphale_dag.errors import InputError
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.graph import Node
@@ -21,7 +21,7 @@ from omphale_dag.store.records import Job, RunRecord, now
 
 @cache
 def _job() -> dg.JobDefinition:
-    return build_definitions("").resolve_job_def(JOB)  # each run's configuration names the study
+    return projection_definitions("").resolve_job_def(JOB)  # each run's configuration names the study
 
 
 def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:

@@ -1,5 +1,6 @@
 """The `omphale` command. Each module of `commands` adds its own, and imports what it needs only when it runs."""
 
+import gc
 import pkgutil
 import sys
 import warnings
@@ -11,9 +12,11 @@ from omphale_dag.cli.output import show_error, show_warning
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 BAD_INPUT, FAILED = 2, 1
+YOUNG_OBJECTS = 100_000  # imports make many objects and no garbage; the default has them scanned over and over
 
 
 def main(arguments: list[str] | None = None) -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     with warnings.catch_warnings():

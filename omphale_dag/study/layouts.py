@@ -72,7 +72,18 @@ LINKED = Layout(
     (Field("commune", ("COMMUNE", "COMECH"), "commune"), Field("linked", ("COMMUNE_LIEE", "DEPCOM"), "commune")),
     ("commune", "linked"),
 )
-DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, *COUNTS.values())}
+GENERAL_CENSUS = Layout(
+    "recensement_general",
+    (
+        YEAR,
+        SEX,
+        AGE,
+        Field("count", ("POPULATION",), "number", 0, 1e10),
+        Field("early_deaths", ("PART_DECES",), "number", 0, 1, optional=True),
+    ),
+    ("year", "sex", "age"),
+)
+DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, GENERAL_CENSUS, *COUNTS.values())}
 
 ZONING = Layout("zoning", (COMMUNE, Field("zone", ("ZONE",), "text")), ("commune",))
 HYPOTHESIS = Layout(

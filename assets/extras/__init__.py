@@ -1,0 +1,1 @@
+"""Dagster definitions beside the projection. Each module's `definitions(graph)` is merged in."""

@@ -1,0 +1,30 @@
+"""Where an imported file came from, and what in it is estimated.
+
+`omphale import` writes this beside the file, as FILE.source.json.
+"""
+
+import json
+from dataclasses import dataclass, field
+
+from omphale_dag.study.files import SourceFile
+
+SUFFIX = ".source.json"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    sha256: str  # of the file that this describes, as it was imported
+    sources: dict[str, str] = field(default_factory=dict)  # each original file's name and checksum
+    estimated: list[str] = field(default_factory=list)  # what is estimated and how; empty if all is observed
+
+
+def provenance(source: SourceFile) -> Provenance | None:
+    """None for a file that was not imported. A file that was edited since keeps its marks."""
+    path = source.path.with_name(source.path.name + SUFFIX)
+    if not path.is_file():
+        return None
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        return Provenance(content["sha256"], dict(content["sources"]), list(content["estimated"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return Provenance("", {}, [f"Part of it may be estimated: {path.name} cannot be read."])

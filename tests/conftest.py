@@ -1,0 +1,49 @@
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from omphale_dag.synthetic.writing import write_study
+from tests.support import SHARED, compute, need
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def no_home_from_the_environment(monkeypatch):
+    monkeypatch.delenv("OMPHALE_HOME", raising=False)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    need(SHARED.is_dir(), "needs ../shared, with INSEE's full results and real French data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def template(tmp_path_factory):
+    """The demo with four départements. Read it, and never change it."""
+    folder = tmp_path_factory.mktemp("template")
+    write_study(folder, seed=1, departements=("01", "34", "75", "971"))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def computed_template(template, tmp_path_factory):
+    """The same with all its results. Read it, and never change it."""
+    folder = shutil.copytree(template, tmp_path_factory.mktemp("computed") / "study")
+    compute(folder)
+    return folder
+
+
+@pytest.fixture
+def study(template, tmp_path):
+    """A copy to edit, never run."""
+    return shutil.copytree(template, tmp_path / "study")
+
+
+@pytest.fixture
+def computed_study(computed_template, tmp_path):
+    """A copy to edit, with all its results up to date."""
+    return shutil.copytree(computed_template, tmp_path / "study")

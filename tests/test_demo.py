@@ -1,0 +1,38 @@
+import pandas as pd
+
+import omphale_dag
+from omphale_dag.synthetic.country import FRANCE
+from omphale_dag.synthetic.writing import write_study
+from tests.support import cli
+
+
+def test_the_made_up_study_has_no_fault_or_warning(template):
+    assert omphale_dag.check(template).empty
+
+
+def test_the_same_seed_gives_the_same_files_and_another_seed_does_not(template, tmp_path):
+    for seed, same in ((1, True), (2, False)):
+        write_study(tmp_path, seed, ("01", "34", "75", "971"))
+        assert ((tmp_path / "data/deces.csv").read_bytes() == (template / "data/deces.csv").read_bytes()) is same
+
+
+def test_france_has_every_departement():
+    assert len(set(FRANCE)) == 101
+    assert {"01", "2A", "2B", "95", "976"} <= set(FRANCE)
+
+
+def test_a_second_demo_keeps_edits_and_says_that_it_is_made_up(computed_study):
+    scenario = computed_study / "scenarios/trend.toml"
+    scenario.write_text(scenario.read_text() + "# mine\n")
+    outcome = cli("demo", computed_study)
+    assert outcome.code == 0
+    assert "made up" in outcome.out
+    assert scenario.read_text().endswith("# mine\n")
+    indicators = pd.read_csv(computed_study / "results/valley__2013__central/indicators.csv")
+    assert set(indicators["zone"]) == {"city", "coast", "hills", "suburbs"}
+
+
+def test_the_demo_never_writes_over_another_folder(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    assert cli("demo", tmp_path).code == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
