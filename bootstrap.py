@@ -17,18 +17,27 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "omphale-installed"
 OLDEST_PYTHON = (3, 11)
-COMMANDS = {"demo": ["-m", "omphale_dag", "demo"], "test": ["-m", "pytest", "-n", "auto"], "setup": []}
+# The installed package must come before the checkout on the import path: see `set_up`.
+COMMANDS = {
+    "demo": ["-m", "omphale_dag", "demo"],
+    "test": ["-m", "pytest", "--import-mode", "append", "-n", "auto", "--dist", "loadfile", "--maxprocesses", "8"],
+    "setup": [],
+}
 
 
 def install(*arguments: str) -> None:
-    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments], check=True)
+    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments]):
+        sys.exit("The installation failed: see pip's message above, then run this command again.")
 
 
 def set_up() -> None:
-    wanted = hashlib.sha256(b"".join((ROOT / name).read_bytes() for name in ("requirements.lock", "pyproject.toml")))
+    # An environment works only in the folder where it was made.
+    wanted = hashlib.sha256(os.fsencode(ROOT))
+    for name in ("requirements.lock", "pyproject.toml"):
+        wanted.update((ROOT / name).read_bytes())
     # Where git has not made omphale_dag/assets a link, as on Windows, only a built copy of the package works.
     linked = (ROOT / "omphale_dag" / "assets").is_dir()
-    if not STAMP.is_file() or STAMP.read_text() != wanted.hexdigest():
+    if not (PYTHON.is_file() and STAMP.is_file()) or STAMP.read_text() != wanted.hexdigest():
         print("Installing into .venv. This takes a minute or two, once.", flush=True)
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
         install("--requirement", str(ROOT / "requirements.lock"))
@@ -48,9 +57,14 @@ def main(arguments: list[str]) -> int:
         return 2
     set_up()
     command = COMMANDS[arguments[0]]
-    # -P keeps the working folder off the import path, so that the installed package is the one that runs.
+    if not command:
+        return 0
     where = ROOT if arguments[0] == "test" else None
-    return subprocess.call([PYTHON, "-P", *command, *arguments[1:]], cwd=where) if command else 0
+    status = subprocess.call([PYTHON, *command, *arguments[1:]], cwd=where, env=os.environ | {"PYTHONSAFEPATH": "1"})
+    if arguments[0] == "demo" and status == 0:
+        activate = PYTHON.with_name("activate")
+        print("To use the `omphale` command, first run:", activate if os.name == "nt" else f'. "{activate}"')
+    return status
 
 
 if __name__ == "__main__":
