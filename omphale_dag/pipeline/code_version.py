@@ -1,7 +1,7 @@
 """A version of the code that a function runs, derived from its source.
 
-It covers the function, the names of its own module that it uses, and every module of the package
-that those import. Comments, docstrings and layout do not count.
+It covers the function and, name by name, every definition in the package that it uses. A module that is
+used as a whole counts whole. Comments, docstrings, layout and a function's annotations do not count.
 """
 
 import ast
@@ -12,6 +12,7 @@ from pathlib import Path
 
 PACKAGE = "omphale_dag"
 ROOT = Path(__file__).parent.parent
+LOOSE = "<statements>"
 COMPUTING_KEYWORDS = ("writes", "checks", "warns")  # the arguments of @stage that shape what is stored
 
 
@@ -43,68 +44,93 @@ def _strip(body: list[ast.stmt]) -> None:
             _strip(node.body)
 
 
-def _imports(body: list[ast.stmt]) -> Iterator[tuple[str, str]]:
-    """Each name imported from the package, with the module that defines it."""
+Name = tuple[str, str]  # a module and a name in it; the empty name is the whole module
+
+
+def _imports(body: list[ast.stmt]) -> Iterator[tuple[str, Name]]:
+    """Each name imported from the package, at any depth, and where it comes from."""
     for node in body:
         if isinstance(node, ast.ImportFrom) and node.module and node.module.split(".")[0] == PACKAGE:
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
-                yield alias.asname or alias.name, inner if alias.name.islower() and _path(inner) else node.module
+                is_module = alias.name.islower() and _is_package(node.module) and _path(inner)
+                yield alias.asname or alias.name, (inner, "") if is_module else (node.module, alias.name)
         elif isinstance(node, ast.Import):
-            yield from ((a.asname or PACKAGE, a.name) for a in node.names if a.name.split(".")[0] == PACKAGE)
+            yield from ((a.asname or PACKAGE, (a.name, "")) for a in node.names if a.name.split(".")[0] == PACKAGE)
         else:
-            yield from _imports(getattr(node, "body", []))
+            yield from _imports([*getattr(node, "body", []), *getattr(node, "orelse", [])])
 
 
 @cache
-def _module(module: str) -> tuple[str, tuple[tuple[str, str], ...]]:
-    tree = _tree(module)
-    return hashlib.sha256(ast.dump(tree).encode()).hexdigest(), tuple(_imports(tree.body))
+def _is_package(module: str) -> bool:
+    return ROOT.joinpath(*module.split(".")[1:]).is_dir()
 
 
-def modules_version(*modules: str) -> str:
-    """The version of these modules and all that they import."""
-    found: dict[str, str] = {}
-    waiting = list(modules)
-    while waiting:
-        if (module := waiting.pop()) not in found:
-            found[module], imports = _module(module)
-            waiting += [source for _, source in imports]
-    return hashlib.sha256(repr(sorted(found.items())).encode()).hexdigest()
+@cache
+def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, Name]]:
+    """A module's statements by the name that they define, and its imports. Other statements are under LOOSE."""
+    definitions: dict[str, list[ast.stmt]] = {LOOSE: []}
+    for node in _tree(module).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names = [node.name]
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            names = []
+        else:
+            targets = node.targets if isinstance(node, ast.Assign) else [getattr(node, "target", node)]
+            simple = all(isinstance(target, ast.Name) for target in targets) and not isinstance(node, ast.For)
+            names = [ast.unparse(target) for target in targets] if simple else [LOOSE]
+        for name in names:
+            definitions.setdefault(name, []).append(node)
+    return definitions, dict(_imports(_tree(module).body))
 
 
 def _parts(node: ast.stmt) -> list[ast.AST]:
     """What a definition computes with. A stage's annotations give values, which are fingerprinted themselves."""
     if not isinstance(node, ast.FunctionDef):
         return [node]
-    declared = [k for call in node.decorator_list if isinstance(call, ast.Call) for k in call.keywords]
-    names = ast.Constant(", ".join(argument.arg for argument in node.args.args + node.args.kwonlyargs))
-    defaults = [default for default in node.args.defaults + node.args.kw_defaults if default]
-    return [names, *defaults, *node.body, *(k.value for k in declared if k.arg in COMPUTING_KEYWORDS)]
+    parts: list[ast.AST] = [ast.Constant(", ".join(_parameters(node))), *node.args.defaults, *node.body]
+    for decorator in node.decorator_list:
+        if isinstance(decorator, ast.Call) and ast.unparse(decorator.func) == "stage":
+            parts += [keyword.value for keyword in decorator.keywords if keyword.arg in COMPUTING_KEYWORDS]
+        else:
+            parts.append(decorator)
+    return parts + [default for default in node.args.kw_defaults if default]
+
+
+def _parameters(node: ast.stmt) -> list[str]:
+    return [a.arg for a in node.args.args + node.args.kwonlyargs] if isinstance(node, ast.FunctionDef) else []
+
+
+@cache
+def _definition(module: str, name: str) -> tuple[str, frozenset[Name]]:
+    """The checksum of one definition, and the others that it uses."""
+    definitions, imports = _contents(module)
+    if not name:
+        return "", frozenset([*((module, inner) for inner in definitions), *imports.values()])
+    uses = {(module, LOOSE), *([imports[name]] if name in imports else [])}
+    dumps = []
+    for node in definitions.get(name, ()):
+        parts = _parts(node)
+        dumps += map(ast.dump, parts)
+        used = {n.id for part in parts for n in ast.walk(part) if isinstance(n, ast.Name)} - set(_parameters(node))
+        uses |= {(module, other) for other in used if other in definitions or other in imports}
+    return hashlib.sha256(repr(dumps).encode()).hexdigest(), frozenset(uses)
+
+
+def _version(*names: Name) -> str:
+    found: dict[Name, str] = {}
+    waiting = list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name], uses = _definition(*name)
+            waiting += uses
+    return hashlib.sha256(repr(sorted(found.items())).encode()).hexdigest()
+
+
+def modules_version(*modules: str) -> str:
+    """The version of everything in these modules."""
+    return _version(*((module, "") for module in modules))
 
 
 def function_version(module: str, name: str) -> str:
-    definitions: dict[str, ast.stmt] = {}
-    for node in _tree(module).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            definitions[node.name] = node
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            stored = (n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store))
-            definitions |= dict.fromkeys(stored, node)
-    imported = _module(module)[1]
-    dumps: dict[str, list[str]] = {}
-    modules: set[str] = set()
-    waiting = [name]
-    while waiting:
-        if (current := waiting.pop()) not in dumps:
-            parts = _parts(definitions[current])
-            dumps[current] = [ast.dump(part) for part in parts]
-            used = {n.id for part in parts for n in ast.walk(part) if isinstance(n, ast.Name)}
-            modules |= {source for alias, source in imported if alias in used}
-            # A stage's parameter may bear the name of the stage that writes that table.
-            waiting += used & definitions.keys() - _parameters(definitions[current])
-    return hashlib.sha256(repr((sorted(dumps.items()), modules_version(*modules))).encode()).hexdigest()
-
-
-def _parameters(node: ast.stmt) -> set[str]:
-    return {argument.arg for argument in node.args.args} if isinstance(node, ast.FunctionDef) else set()
+    return _version((module, name))

@@ -28,6 +28,20 @@ class Context:
         return self.job.zoning == DEPARTEMENTS
 
     @property
+    def benchmark(self) -> Job:
+        return Job(DEPARTEMENTS, self.job.cycle, self.job.scenario)
+
+    @property
+    def baseline(self) -> Job | None:
+        """The run that a variant's calibration is relative to."""
+        last = [rule for rule in self.scenario.rules if rule.keys.component == "population"][-1:]
+        return next((Job(DEPARTEMENTS, self.job.cycle, r.keys.relative_to) for r in last if r.keys.relative_to), None)
+
+    @property
+    def needs_benchmark(self) -> bool:
+        return self.reads_reservoirs or self.fitted_to_benchmark
+
+    @property
     def scenario(self) -> Scenario:
         if self.job.scenario is None:
             raise ValueError(f"{self.job} has no scenario")

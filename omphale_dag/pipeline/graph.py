@@ -3,26 +3,51 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import TopologicalSorter
 
-from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Stage
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.stage import FromAll, FromBaseline, FromBenchmark, FromStage, Setting, Stage
+from omphale_dag.store.records import Job
 
-BENCHMARK_PREFIX = "benchmark_"
+BENCHMARK_PREFIX, BASELINE_PREFIX = "benchmark_", "baseline_"
 SHARED_GROUP = "inputs"  # these stages read no zoning, so the benchmark has no copy of them
 
 
 @dataclass(frozen=True)
 class Node:
-    """An asset: a stage on the partition's own zoning or, for the benchmark, on `departements`."""
+    """An asset: a stage on the partition's own zoning or, for the `benchmark`, on `departements`.
+
+    A `baseline` asset is on `departements` too, and runs the scenario that a variant is calibrated against.
+    """
 
     stage: Stage
     benchmark: bool = False
+    baseline: bool = False
 
     @property
     def name(self) -> str:
-        return BENCHMARK_PREFIX * self.benchmark + self.stage.name
+        return (BASELINE_PREFIX if self.baseline else BENCHMARK_PREFIX * self.benchmark) + self.stage.name
 
     def entry(self, scenario: str | None) -> str:
         return f"{self.name}:{scenario}" if self.stage.per_scenario else self.name
+
+    def job(self, context: Context) -> Job | None:
+        """The job that this asset works on, on behalf of the context's."""
+        if not self.benchmark:
+            return context.job
+        if context.job.scenario is None:
+            return None
+        if self.baseline:
+            return context.baseline if context.is_benchmark or context.needs_benchmark else None
+        # The baseline starts from the benchmark's reference quotients, even in the partition `departements`.
+        serves_baseline = context.is_benchmark and not self.stage.per_scenario and context.baseline
+        return context.benchmark if context.needs_benchmark or serves_baseline else None
+
+
+def _node(stage: Stage, benchmark: bool, baseline: bool) -> Node:
+    if baseline and stage.per_scenario:
+        return Node(stage, benchmark=True, baseline=True)
+    return Node(stage, benchmark and stage.group != SHARED_GROUP)
 
 
 class Graph:
@@ -31,7 +56,7 @@ class Graph:
         self._by_name = {stage.name: stage for stage in stages}
         for stage in stages:
             for name, parameter in stage.parameters.items():
-                if isinstance(parameter, FromStage) and not self.writers(parameter.table, stage):
+                if not isinstance(parameter, Setting) and not self.candidates(parameter, stage):
                     raise ValueError(f"no stage before {stage.name} writes its parameter {name}")
 
     def __getitem__(self, name: str) -> Stage:
@@ -43,28 +68,35 @@ class Graph:
         visible = [stage for stage in earlier if not reader or reader.per_scenario or not stage.per_scenario]
         return [stage for stage in reversed(visible) if stage.table(table)]
 
+    def candidates(self, parameter: FromStage | FromBenchmark | FromAll, reader: Stage) -> list[Stage]:
+        """The stages that a parameter may come from. Another job is finished first, so all of its stages count."""
+        return self.writers(parameter.table, None if isinstance(parameter, FromBenchmark) else reader)
+
+    def benchmark_writers(self, table: str, reader: Stage) -> list[Stage]:
+        return self.writers(table)
+
     def upstream(self, node: Node) -> list[Node]:
         found: list[Node] = []
         for parameter in node.stage.parameters.values():
-            if isinstance(parameter, FromStage | FromAll):
-                writers = self.writers(parameter.table, node.stage)
-                found += [Node(stage, node.benchmark and stage.group != SHARED_GROUP) for stage in writers]
-            elif isinstance(parameter, FromBenchmark) and not node.benchmark:
-                writers = self.benchmark_writers(parameter.table, node.stage)
-                found += [Node(stage, benchmark=stage.group != SHARED_GROUP) for stage in writers]
+            if isinstance(parameter, Setting):
+                continue
+            if isinstance(parameter, FromBaseline):
+                wanted, role = not node.baseline, (True, True)
+            elif isinstance(parameter, FromBenchmark):
+                wanted, role = not node.benchmark, (True, False)
+            else:
+                wanted, role = True, (node.benchmark, node.baseline)
+            if wanted:
+                found += [_node(stage, *role) for stage in self.candidates(parameter, node.stage)]
         return list(dict.fromkeys(found))
-
-    def benchmark_writers(self, table: str, reader: Stage) -> list[Stage]:
-        """Like `writers`, but a stage may read what it wrote itself for the benchmark."""
-        return [*([reader] if reader.table(table) else []), *self.writers(table, reader)]
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
         """Every asset, each after those that it reads."""
-        found = {Node(stage) for stage in self.stages}
-        waiting = list(found)
+        reads: dict[Node, list[Node]] = {}
+        waiting = [Node(stage) for stage in reversed(self.stages)]
         while waiting:
-            new = set(self.upstream(waiting.pop())) - found
-            found |= new
-            waiting += new
-        return tuple(sorted(found, key=lambda node: (self.stages.index(node.stage), not node.benchmark)))
+            if (node := waiting.pop()) not in reads:
+                reads[node] = self.upstream(node)
+                waiting += reads[node]
+        return tuple(TopologicalSorter(reads).static_order())

@@ -5,6 +5,7 @@ Its parameters say what it reads, and nothing else can reach it, so its fingerpr
   with a default of None, the table may be absent;
 - `Annotated[T, Setting(...)]` is a value taken from the study;
 - `Annotated[T, FromBenchmark(...)]` is a table of the same scenario on `departements`;
+- `Annotated[T, FromBaseline(...)]` is a table, on `departements`, of the scenario that this one is a variant of;
 - `Annotated[T, FromAll(...)]` is the list of every earlier stage's table of that name.
 """
 
@@ -18,6 +19,7 @@ import pandas as pd
 
 from omphale_dag.pipeline.code_version import function_version
 from omphale_dag.store.grid import Data
+from omphale_dag.store.records import Job
 from omphale_dag.study.schemas import Table
 
 if TYPE_CHECKING:
@@ -40,6 +42,10 @@ class FromStage:
     table: str
     optional: bool = False
 
+    def job(self, context: "Context") -> Job | None:
+        """The job whose table is read, if any is."""
+        return context.job
+
 
 @dataclass(frozen=True)
 class FromBenchmark:
@@ -48,10 +54,25 @@ class FromBenchmark:
     table: str
     when: Predicate
 
+    def job(self, context: "Context") -> Job | None:
+        return context.benchmark if self.when(context) else None
+
+
+@dataclass(frozen=True)
+class FromBaseline(FromBenchmark):
+    def job(self, context: "Context") -> Job | None:
+        return context.baseline if self.when(context) else None
+
 
 @dataclass(frozen=True)
 class FromAll:
+    """Empty unless `when` holds."""
+
     table: str
+    when: Predicate = lambda context: True
+
+    def job(self, context: "Context") -> Job | None:
+        return context.job if self.when(context) else None
 
 
 Parameter = Setting | FromStage | FromBenchmark | FromAll

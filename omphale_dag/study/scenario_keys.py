@@ -40,6 +40,7 @@ class RuleKeys(Keys):
     gain: float | None = None
     scale: float | None = None
     shift: float | None = None
+    relative_to: str | None = None
 
 
 class ScenarioKeys(Keys):
