@@ -1,18 +1,26 @@
 """Results as files, or as a DataFrame."""
 
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, progress
-from omphale_dag.api.running import bring_up_to_date
-from omphale_dag.errors import Fault, InputError, suggest
+from omphale_dag.api.running import Fresh, bring_up_to_date
+from omphale_dag.errors import Fault, InputError, StudyWarning, listed, suggest
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
-from omphale_dag.results.tables import RESULT_TABLES, choose_tables, read_result
-from omphale_dag.results.writing import write_table
+from omphale_dag.results.csv_text import is_formula
+from omphale_dag.results.exports.age_groups import AgeChoice
+from omphale_dag.results.exports.formats import Output, choose_outputs
+from omphale_dag.results.exports.leftovers import leftover_warnings
+from omphale_dag.results.exports.workbook import EXCEL_ROWS
+from omphale_dag.results.tables import RESULT_TABLES, read_result
 from omphale_dag.store.records import Job
+from omphale_dag.store.zones import all_zones
 
-FORMATS = ("csv", "parquet")
+Written = dict[tuple[Job, str], dict[Path, int]]  # the rows of each file, by job and table
+WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
 
 
 def export(
@@ -21,6 +29,8 @@ def export(
     *,
     table: Names = None,
     format: str = "csv",
+    age_groups: AgeChoice = None,
+    french_excel: bool = False,
     zoning: Names = None,
     cycle: Years = None,
     scenario: Names = None,
@@ -28,21 +38,72 @@ def export(
 ) -> pd.DataFrame:
     """Bring the results up to date, then write them under `out`. Returns a row for each file written.
 
+    `format` is csv, parquet, xlsx, insee or otelo. `age_groups` gives the first age of each of a workbook's groups.
     If a scenario has a fault, the others are written before InputError is raised.
     """
-    if format not in FORMATS:
-        raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, FORMATS), value=format))
-    tables = choose_tables(as_tuple(table))
+    outputs, folder = choose_outputs(format, as_tuple(table), age_groups, french_excel), Path(out).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Fault("it is a file", "Give a folder to write in.", str(folder)))
     fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))
-    written = []
+    written: Written = {}
     for job in fresh.jobs:
-        for result in (result for result in tables if result.per_scenario == bool(job.scenario)):
-            progress(f"Writing {job}: {result.name}")
-            if (pieces := result.read(fresh.session, job)) is not None:
-                path = Path(out) / str(job) / f"{result.name}.{format}"
-                written.append([job.zoning, job.cycle, job.scenario, result.name, str(path), write_table(pieces, path)])
+        for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
+            progress(f"Writing {job}: {output.name}")
+            written[job, output.name] = output.write(fresh.session, job, folder / str(job))
+    files = {path: rows for found in written.values() for path, rows in found.items()}
+    absent = {folder / str(job) / name for (job, name), found in written.items() if not found}
+    for message in (
+        *_absence_warnings(outputs, written),
+        *_row_limit_warnings(files if french_excel else {}),
+        *(_formula_warnings(fresh) if format == "csv" and not french_excel else ()),
+        *leftover_warnings(fresh.session, folder, files, absent),
+    ):
+        warnings.warn(message, StudyWarning, stacklevel=2)
     fresh.raise_failures()
-    return pd.DataFrame(written, columns=["zoning", "cycle", "scenario", "table", "path", "rows"])
+    _refuse_missing(outputs, written)
+    return pd.DataFrame(
+        [
+            [job.zoning, job.cycle, job.scenario, name, str(path), rows]
+            for (job, name), found in written.items()
+            for path, rows in found.items()
+        ],
+        columns=["zoning", "cycle", "scenario", "table", "path", "rows"],
+    )
+
+
+def _jobs(written: Written, output: Output, *, having: bool) -> list[Job]:
+    return [job for (job, name), found in written.items() if name == output.name and bool(found) == having]
+
+
+def _absence_warnings(outputs: list[Output], written: Written) -> Iterator[str]:
+    for output in (output for output in outputs if output.asked_for):
+        if _jobs(written, output, having=True) and (lacking := _jobs(written, output, having=False)):
+            yield f"there is no table {output.name} for {listed(lacking)}."
+
+
+def _refuse_missing(outputs: list[Output], written: Written) -> None:
+    if not written:
+        advice = "Add a file to scenarios/, or see the keys `zonings` and `cycles` of those that are there."
+        raise InputError(
+            Fault("there is nothing to write: no scenario applies to the chosen zonings and cycles", advice)
+        )
+    if missing := [o.name for o in outputs if o.asked_for and not _jobs(written, o, having=True)]:
+        problem = "no chosen zoning, cycle or scenario has the table"
+        raise InputError(*(Fault(f"{problem} {name}", WHEN_IT_EXISTS, value=name) for name in missing))
+
+
+def _row_limit_warnings(files: dict[Path, int]) -> Iterator[str]:
+    if long := [path for path, rows in files.items() if rows >= EXCEL_ROWS]:
+        yield f"Excel opens only the first {EXCEL_ROWS:,} lines of {listed(long)}. For totals, use --format xlsx."
+
+
+def _formula_warnings(fresh: Fresh) -> Iterator[str]:
+    zones = {zone for job in fresh.jobs if not job.scenario for zone in all_zones(fresh.session.table(job, "zones"))}
+    if risky := sorted(filter(is_formula, zones)):
+        yield (
+            f"plain CSV keeps names as they are, and a spreadsheet would take these for formulas: {listed(risky)}. "
+            "For a spreadsheet, use --french-excel or --format xlsx."
+        )
 
 
 def table(
@@ -60,5 +121,5 @@ def table(
         fresh.raise_failures()
     frame = read_result(fresh.session, job, name)
     if frame is None:
-        raise InputError(Fault(f"{job} has no table {name}", "The manual's page on results says when it exists."))
+        raise InputError(Fault(f"{job} has no table {name}", WHEN_IT_EXISTS))
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 import pyarrow.parquet
 
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.results.csv_text import PLAIN, Dialect
+
+BATCH = 200_000  # rows turned into text at a time
 
 
 @contextmanager
@@ -32,23 +34,34 @@ def replacing(path: Path) -> Iterator[Path]:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
-def _plain(frame: pd.DataFrame) -> pa.Table:
-    table = pa.Table.from_pandas(frame, preserve_index=False)
-    fields = [field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).replace_schema_metadata()
-
-
-def write_table(pieces: Iterable[pd.DataFrame], path: Path) -> int:
-    """Write CSV or Parquet, as the path's suffix says, and return the number of rows."""
+def _write_parquet(tables: Iterable[pa.Table], path: Path) -> int:
     rows, writer = 0, None
-    with replacing(path) as temporary, ExitStack() as stack:
-        for piece in pieces:
-            table = _plain(piece)
-            if writer is None and path.suffix == ".parquet":
-                writer = stack.enter_context(pyarrow.parquet.ParquetWriter(temporary, table.schema))
-            elif writer is None:
-                options = pyarrow.csv.WriteOptions(quoting_header="none")
-                writer = stack.enter_context(pyarrow.csv.CSVWriter(str(temporary), table.schema, write_options=options))
-            writer.write_table(table)
+    with ExitStack() as stack:
+        for table in tables:
+            fields = [f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+            schema = pa.schema(fields)
+            writer = writer or stack.enter_context(pyarrow.parquet.ParquetWriter(path, schema))
+            writer.write_table(table.cast(schema).replace_schema_metadata())
             rows += len(table)
     return rows
+
+
+def _write_csv(tables: Iterable[pa.Table], path: Path, dialect: Dialect) -> int:
+    rows = 0
+    with path.open("wb") as file:
+        for table in tables:
+            if not file.tell():
+                file.write(dialect.header(table.column_names))
+            for batch in filter(len, table.to_batches(BATCH)):
+                file.write(dialect.lines(batch))
+            rows += len(table)
+    return rows
+
+
+def write_table(pieces: Iterable[pd.DataFrame], path: Path, dialect: Dialect = PLAIN) -> int:
+    """Write CSV or Parquet, as the path's suffix says, and return the number of rows."""
+    tables = (pa.Table.from_pandas(piece, preserve_index=False) for piece in pieces)
+    with replacing(path) as temporary:
+        if path.suffix == ".parquet":
+            return _write_parquet(tables, temporary)
+        return _write_csv(tables, temporary, dialect)

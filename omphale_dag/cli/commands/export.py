@@ -9,7 +9,19 @@ from omphale_dag.cli.output import show, showing_progress
 Tables = Annotated[
     list[str] | None, typer.Option("--table", metavar="NAME", help="Repeat it, or say all. Left out: all but flows.")
 ]
-Format = Annotated[str, typer.Option("--format", metavar="NAME", help="csv or parquet.")]
+Format = Annotated[
+    str,
+    typer.Option(
+        "--format", metavar="NAME", help="csv, parquet, xlsx (a workbook), insee (INSEE's table names) or otelo."
+    ),
+]
+AgeGroups = Annotated[
+    str | None,
+    typer.Option("--age-groups", metavar="AGES", help="For xlsx: each group's first age. Left out: 0,20,40,65,75."),
+]
+FrenchExcel = Annotated[
+    bool, typer.Option("--french-excel", help="For csv and insee: semicolons and decimal commas, for French Excel.")
+]
 
 
 @app.command()
@@ -18,6 +30,8 @@ def export(
     out: Out,
     table: Tables = None,
     format: Format = "csv",
+    age_groups: AgeGroups = None,
+    french_excel: FrenchExcel = False,
     zoning: Zonings = None,
     cycle: Cycles = None,
     scenario: Scenarios = None,
@@ -26,6 +40,15 @@ def export(
     """Bring the results up to date, then write them."""
     with showing_progress():
         written = omphale_dag.export(
-            study, out, table=table, format=format, zoning=zoning, cycle=cycle, scenario=scenario, home=home
+            study,
+            out,
+            table=table,
+            format=format,
+            age_groups=age_groups,
+            french_excel=french_excel,
+            zoning=zoning,
+            cycle=cycle,
+            scenario=scenario,
+            home=home,
         )
     show(f"Files written in {out}: {len(written)}.")

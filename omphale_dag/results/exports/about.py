@@ -1,0 +1,57 @@
+"""What a workbook says about itself."""
+
+from omphale_dag.errors import listed
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.tables import RESULT_TABLES
+from omphale_dag.store.records import Job
+from omphale_dag.study.provenance import provenance
+
+Section = tuple[str, list[tuple[str, str]]]  # a heading, and rows of a label and a text
+READING = [
+    ("Not a forecast", "A projection shows what would follow from its hypotheses. It does not say what will happen."),
+    (
+        "Rounding",
+        "People are rounded so that zones, age groups, sexes and components add up exactly. A figure can therefore "
+        "differ by one, and rarely two, from its exact value, which the CSV export gives.",
+    ),
+    ("Children born", "Those born during a step who live in the zone at its end."),
+]
+
+
+def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
+    """Each estimated input that the job rests on, and how it was estimated."""
+    marks = {name: provenance(session.study.folder.source(name)) for name in session.job_sources(job)}
+    return [(name, text) for name, mark in marks.items() if mark for text in mark.estimated]
+
+
+def _projection(session: Session, job: Job) -> list[tuple[str, str]]:
+    context = session.context(job)
+    timeline = context.timeline
+    rows = {
+        "Scenario": str(job.scenario),
+        "Description": context.scenario.keys.description,
+        "Zoning": job.zoning,
+        "Years": f"{timeline.start} to {timeline.horizon}, in {timeline.step}-year steps",
+        "Model": "Flows between zones" if context.uses_flows else "Net migration",
+        "Calibrated": "Yes" if context.calibrated else "No",
+    }
+    return [(label, text) for label, text in rows.items() if text]
+
+
+def _anomalies(session: Session, job: Job) -> list[tuple[str, str]]:
+    return [
+        (f"{len(rows):,} case{'s' * (len(rows) > 1)}", f"{message} In: {listed(rows['zone'].unique())}.")
+        for piece in RESULT_TABLES["anomalies"].read(session, job) or ()
+        for message, rows in piece.groupby("message", observed=True)
+    ]
+
+
+def about(session: Session, job: Job) -> list[Section]:
+    sections = [
+        ("The projection", _projection(session, job)),
+        ("Estimated inputs behind the results", estimates(session, job)),
+        ("Reading the figures", READING),
+        ("Anomalies", _anomalies(session, job)),
+        ("Inputs and their SHA-256", list(session.job_sources(job).items())),
+    ]
+    return [section for section in sections if section[1]]

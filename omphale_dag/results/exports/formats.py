@@ -1,0 +1,76 @@
+"""What each format writes, and which options it takes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, PLAIN, Dialect
+from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups
+from omphale_dag.results.exports.insee import INSEE_TABLES
+from omphale_dag.results.exports.otelo import write_otelo
+from omphale_dag.results.exports.workbook import write_workbook
+from omphale_dag.results.tables import ResultTable, choose_tables
+from omphale_dag.results.writing import write_table
+from omphale_dag.store.records import Job
+
+OPTIONS = {
+    "csv": ("--table", "--french-excel"),
+    "parquet": ("--table",),
+    "xlsx": ("--age-groups",),
+    "insee": ("--table", "--french-excel"),
+    "otelo": (),
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """`write` gives the rows of each file that it wrote in a job's folder: none if the job has no such table."""
+
+    name: str
+    per_scenario: bool
+    write: Callable[[Session, Job, Path], dict[Path, int]]
+    asked_for: bool = True  # by name, so that its absence is worth a word
+
+
+def _table_output(table: ResultTable, suffix: str, dialect: Dialect, names: Sequence[str]) -> Output:
+    def write(session: Session, job: Job, folder: Path) -> dict[Path, int]:
+        pieces, path = table.read(session, job), folder / f"{table.name}.{suffix}"
+        return {} if pieces is None else {path: write_table(pieces, path, dialect)}
+
+    return Output(table.name, table.per_scenario, write, table.name in names)
+
+
+def _insee_tables(names: Sequence[str]) -> list[ResultTable]:
+    known = [*INSEE_TABLES, "all"]
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(*(Fault(f"the format insee has no table {n!r}", suggest(n, known), value=n) for n in unknown))
+    return [table for name, table in INSEE_TABLES.items() if name in names or "all" in names or not names]
+
+
+def _refuse_unused(format: str, given: dict[str, bool]) -> None:
+    faults = Faults()
+    for option in (option for option, used in given.items() if used and option not in OPTIONS[format]):
+        takers = " or ".join(name for name, options in OPTIONS.items() if option in options)
+        advice = f"Leave it out, or use --format {takers}."
+        faults.add(Fault(f"the format {format} does not take {option}", advice, value=option))
+    faults.raise_any()
+
+
+def choose_outputs(format: str, tables: Sequence[str], age_groups: AgeChoice, french_excel: bool) -> list[Output]:
+    """What to write for each job. Raises InputError for an unknown name, or an option that would have no effect."""
+    if format not in OPTIONS:
+        raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, OPTIONS), value=format))
+    named = any(name != "all" for name in tables)
+    _refuse_unused(format, {"--table": named, "--age-groups": age_groups is not None, "--french-excel": french_excel})
+    if format == "xlsx":
+        return [Output("workbook", True, partial(write_workbook, groups=AgeGroups.of(age_groups)))]
+    if format == "otelo":
+        return [Output("households", True, write_otelo)]
+    if format == "insee":
+        dialect = FRENCH_EXCEL if french_excel else GUARDED
+        return [_table_output(table, "csv", dialect, tables) for table in _insee_tables(tables)]
+    dialect = FRENCH_EXCEL if french_excel else PLAIN
+    return [_table_output(table, format, dialect, tables) for table in choose_tables(tables)]

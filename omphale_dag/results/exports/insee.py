@@ -1,0 +1,124 @@
+"""The results under the names that users of INSEE's Omphale know."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.model.arrays import grow_older
+from omphale_dag.model.migration_rules import quotients_by_step
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.tables import KEY_ORDER, RESULT_TABLES, Reader, ResultTable, from_grid, result_grid
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+from omphale_dag.store.sparse import flows_frame, frame_changes, frame_flows
+from omphale_dag.store.zones import all_zones, study_zones
+
+PARTNERS = 10  # in TOP_FLUX, for each zone, step and direction
+YEARLY, STEP = "ANNEE", "ANNEE_PAS"
+FRENCH = {
+    "origin": "ORIGINE",
+    "sex": "SEXE",
+    "kind": "TYPE",
+    "found": "VALEUR_TROUVEE",
+    "used": "VALEUR_RETENUE",
+    "direction": "SENS",
+    "rank": "RANG",
+    "partner": "ZONE_ECHANGE",
+}
+
+
+def _of_flow_model(reader: Reader) -> Reader:
+    return lambda session, job: reader(session, job) if session.writer(job, "moves") else None
+
+
+def _of_reference_year(reader: Reader) -> Reader:
+    def read(session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
+        pieces = reader(session, job)
+        return None if pieces is None else (piece.assign(year=np.int16(job.cycle)) for piece in pieces)
+
+    return read
+
+
+def _migrants(column: str) -> Reader:
+    """Arrivals or departures by age at the step's end, like the exchanges with abroad."""
+
+    def read(session: Session, job: Job) -> list[pd.DataFrame] | None:
+        moves = result_grid(session, job, "moves")
+        if moves is None:
+            return None
+        return [Grid(moves.axes, {column: grow_older(moves[column], session.context(job).timeline.step)}).to_frame()]
+
+    return read
+
+
+def _emigration_quotients(session: Session, job: Job) -> Iterator[pd.DataFrame]:
+    zones, starts = all_zones(session.table(job, "zones")), session.context(job).timeline.step_starts
+    reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
+    changes = frame_changes(session.table(job, "emigration_changes"), zones)
+    for year, quotients in zip(starts, quotients_by_step(reference, changes, starts), strict=True):
+        yield flows_frame(quotients, zones, "quotient").assign(year=np.int16(year))
+
+
+def _main_flows(session: Session, job: Job) -> Iterator[pd.DataFrame]:
+    own = study_zones(session.table(job, "zones"))
+    for step in RESULT_TABLES["flows"].read(session, job) or ():
+        pairs = step.groupby(["origin", "destination", "year"], observed=True, as_index=False)["flow"].sum()
+        arriving = pairs.rename(columns={"destination": "zone", "origin": "partner"}).assign(direction="ENTREE")
+        leaving = pairs.rename(columns={"origin": "zone", "destination": "partner"}).assign(direction="SORTIE")
+        rows = pd.concat([arriving, leaving], ignore_index=True)
+        rows = rows[rows["zone"].isin(own)].sort_values(["zone", "direction", "flow"], ascending=[True, True, False])
+        rows["rank"] = rows.groupby(["zone", "direction"], observed=True).cumcount() + 1
+        yield rows.loc[rows["rank"] <= PARTNERS, ["zone", "year", "direction", "rank", "partner", "flow"]]
+
+
+def _census_flows(session: Session, job: Job) -> list[pd.DataFrame] | None:
+    flows, own = session.table(job, "zone_flows"), study_zones(session.table(job, "zones"))
+    return None if flows is None else [flows[flows["origin"].isin(own) | flows["destination"].isin(own)]]
+
+
+def _table(name: str, reader: Reader, value: str | None, year: str = YEARLY) -> ResultTable:
+    """`reader`'s table with its keys first, its columns in French, and its last one called `value`."""
+
+    def renamed(frame: pd.DataFrame) -> pd.DataFrame:
+        keys, others = [key for key in KEY_ORDER if key in frame], [other for other in frame if other not in KEY_ORDER]
+        names = FRENCH | {"year": year} | ({others[-1]: value} if value else {})
+        return frame[keys + others].rename(columns=lambda column: names.get(column, column.upper()))
+
+    def read(session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
+        pieces = reader(session, job)
+        return None if pieces is None else map(renamed, pieces)
+
+    return ResultTable(name, True, read)
+
+
+INSEE_TABLES = {
+    table.name: table
+    for table in (
+        _table("POPULATION_CAL", from_grid("population"), "POPULATION"),
+        _table("POPULATION_NCAL", from_grid("population_uncalibrated"), "POPULATION"),
+        _table("DECES", from_grid("deaths"), "DECES", STEP),
+        _table("NAISSANCES", from_grid("births"), "NAISSANCES"),
+        _table("QD", from_grid("projected_mortality"), "QD"),
+        _table("QF", from_grid("projected_fertility"), "QF"),
+        _table("QE", _of_flow_model(_emigration_quotients), "QE", STEP),
+        _table("QM", from_grid("net_migration_quotients"), "QM"),
+        _table("RATIO_NAI_ENF", _of_flow_model(from_grid("birth_child_ratios")), "RATIO"),
+        _table("EMIG", _migrants("departures"), "EMIG", STEP),
+        _table("IMMIG", _migrants("arrivals"), "IMMIG", STEP),
+        _table("EMIG_ETR", from_grid("foreign_exchanges", "emigrants"), "EMIG_ETR", STEP),
+        _table("IMMIG_ETR", from_grid("foreign_exchanges", "immigrants"), "IMMIG_ETR", STEP),
+        _table("SURVIVANT", from_grid("moves", "survivors"), "SURVIVANT", STEP),
+        _table("TOP_FLUX", _of_flow_model(_main_flows), "FLUX", STEP),
+        _table("POPULATION_MEN", from_grid("households"), "MENAGES"),
+        _table("POPULATION_ACT", from_grid("labour_force"), "ACTIFS"),
+        _table("ANOMALIES", RESULT_TABLES["anomalies"].read, None),
+        _table("AGREGE_POP", _of_reference_year(from_grid("census_population")), "POPULATION"),
+        _table("AGREGE_MEN", _of_reference_year(from_grid("census_heads")), "MENAGES"),
+        _table("AGREGE_ACT", _of_reference_year(from_grid("census_labour")), "ACTIFS"),
+        _table("AGREGE_DECES", _of_reference_year(from_grid("mean_deaths")), "DECES"),
+        _table("AGREGE_NAISSANCES", _of_reference_year(from_grid("mean_births")), "NAISSANCES"),
+        _table("AGREGE_FLUX", _of_flow_model(_of_reference_year(_census_flows)), "FLUX"),
+        _table("AGREGE_IMMIG_ETR", _of_flow_model(_of_reference_year(from_grid("census_arrivals"))), "IMMIG_ETR"),
+    )
+}

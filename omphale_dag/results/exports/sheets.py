@@ -1,0 +1,134 @@
+"""The figures of a scenario's workbook. People are whole, and add up across zones, groups and sheets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.balance import SIGNS
+from omphale_dag.model.indicators import age_structure
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.exports.age_groups import AgeGroups
+from omphale_dag.results.exports.rounding import round_table, round_to_total
+from omphale_dag.results.tables import result_grid
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+
+PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
+INTERNAL = ("internal_arrivals", "internal_departures")
+TOTALS = {
+    "households": ("Households", "Households on 1 January."),
+    "labour_force": ("Labour force", "People in work or looking for it, on 1 January."),
+}
+HEADINGS = {
+    "children_added": "Children born",
+    "internal_arrivals": "Arrivals from other zones",
+    "internal_departures": "Departures to other zones",
+    "immigrants": "Arrivals from abroad",
+    "emigrants": "Departures abroad",
+    "total_fertility": "Total fertility (children per woman)",
+    "life_expectancy_men": "Life expectancy at birth, men",
+    "life_expectancy_women": "Life expectancy at birth, women",
+}
+STYLES = {"population": PEOPLE, "share_under_20": SHARE, "share_65_and_over": SHARE, "total_fertility": "0.00"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` is (line, zone), the whole zoning first. NaN leaves a cell empty."""
+
+    heading: str | int
+    values: Floats
+    style: str = PEOPLE
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The whole zoning, then each zone, has a row for each line of the columns. `dates` label those lines."""
+
+    name: str
+    note: str
+    zones: list[str]
+    columns: list[Column]
+    dates: dict[str, Sequence[int]] = field(default_factory=dict)
+
+
+def _heading(name: str) -> str:
+    return HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def _with_whole(by_zone: Floats) -> Floats:
+    """(line, zone, ...) with the sum of the zones put first."""
+    return np.concatenate([by_zone.sum(axis=1, keepdims=True), by_zone], axis=1)
+
+
+def _totals(grid: Grid) -> Floats:
+    """Whole numbers by (year, zone)."""
+    return round_to_total(grid.array.reshape(*grid.shape[:2], -1).sum(axis=-1))
+
+
+def _by_year(name: str, note: str, grid: Grid) -> Sheet:
+    columns = zip(grid.axes["year"], _with_whole(_totals(grid)), strict=True)
+    return Sheet(name, note, grid.zones, [Column(year, values[None]) for year, values in columns])
+
+
+def _split(name: str, note: str, population: Grid, parts: Floats, labels: list[str]) -> Sheet:
+    """The population split into `parts`, which is (year, zone, part)."""
+    whole = _with_whole(np.array([round_table(*year) for year in zip(parts, _totals(population), strict=True)]))
+    columns = [Column(label, whole[..., part]) for part, label in enumerate(labels)]
+    columns.append(Column("Total", whole.sum(axis=-1)))
+    return Sheet(name, note, population.zones, columns, {"Year": population.axes["year"]})
+
+
+def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
+    """One step's (zone, term). In a zoning that covers the territory, as many people arrive in zones as leave them."""
+    sums, internal = terms.sum(axis=0), np.isin(names, INTERNAL)
+    if not internal.any() or abs(sums[internal].sum()) > 1e-3:
+        return round_table(terms, growth)
+    totals = round_to_total(np.where(internal, 0, sums), growth.sum())
+    totals[internal] = np.sign(sums[internal]) * np.rint(abs(sums[internal][0]))
+    return round_table(terms, growth, totals)
+
+
+def _components(balance: Grid, population: Grid, step: int) -> Sheet:
+    starts, shown = balance.axes["year"], _totals(population)[::step]
+    ends = [year + step for year in starts]
+    note = "Each row adds up from the opening to the closing population. Deaths and departures are negative."
+    if len(shown) == len(starts):
+        shown = np.vstack([shown, round_to_total(balance["closing_population"][-1])])
+        note += f" The last step ends in {ends[-1]}, after the horizon."
+    names = [name for name in SIGNS if name in ("children_added", "deaths") or balance[name].any()]
+    terms = np.stack([SIGNS[name] * balance[name] for name in names], axis=-1)
+    growth = np.diff(shown, axis=0)
+    whole = _with_whole(np.array([_round_terms(terms[i], names, growth[i]) for i in range(len(starts))]))
+    columns = [
+        Column("Opening population", _with_whole(shown[:-1])),
+        *(Column(_heading(name), whole[..., term]) for term, name in enumerate(names)),
+        Column("Closing population", _with_whole(shown[1:])),
+    ]
+    return Sheet("Components", note, balance.zones, columns, {"From 1 January": starts, "To 1 January": ends})
+
+
+def _indicators(indicators: Grid, population: Grid) -> Sheet:
+    whole, unknown = age_structure(population.array.sum(axis=1)), np.full(indicators.shape[0], np.nan)
+    values = {name: np.column_stack([whole.get(name, unknown), zones]) for name, zones in indicators.arrays.items()}
+    values["population"] = _with_whole(_totals(population))
+    columns = [Column(_heading(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
+    note = "Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none."
+    return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})
+
+
+def figure_sheets(session: Session, job: Job, groups: AgeGroups) -> list[Sheet]:
+    names = ("population", "balance", "indicators", *TOTALS)
+    grids = {name: grid for name in names if (grid := result_grid(session, job, name)) is not None}
+    population = grids["population"]
+    by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
+    return [
+        _by_year("Population", "People on 1 January.", population),
+        _split("Age groups", "People by their age on 1 January.", population, by_group, groups.labels),
+        _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
+        _components(grids["balance"], population, session.context(job).timeline.step),
+        _indicators(grids["indicators"], population),
+        *(_by_year(*words, grids[name]) for name, words in TOTALS.items() if name in grids),
+    ]

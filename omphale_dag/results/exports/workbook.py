@@ -1,0 +1,129 @@
+"""A scenario's workbook, laid out to be read and printed."""
+
+import math
+import textwrap
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.exports.about import Section, about, estimates
+from omphale_dag.results.exports.age_groups import AgeGroups
+from omphale_dag.results.exports.sheets import YEAR, Sheet, figure_sheets
+from omphale_dag.results.writing import replacing
+from omphale_dag.store.records import Job
+
+EXCEL_ROWS = 1_048_576
+HEADER_ROW = 3  # under the title, the note and the line on estimates
+A4 = 9
+LINE_HEIGHT, LABEL_WIDTH, TEXT_WIDTH = 15, 34, 100
+ESTIMATED = "These results rest on estimated inputs: see the sheet About."
+TITLE: dict[str, Any] = {"bold": True, "font_size": 14, "font_color": "#1F3864"}
+HEADER: dict[str, Any] = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864", "valign": "vcenter"}
+WHOLE: dict[str, Any] = {"bold": True, "bg_color": "#E8EDF5"}
+ALERT: dict[str, Any] = {"bold": True, "font_color": "#A63A00"}
+
+
+def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None:
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
+        page.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        page.write_string(row, column, text, style)
+
+
+class _Layout:
+    def __init__(self, book: Any, job: Job, estimated: bool) -> None:
+        self.book, self.estimated = book, estimated
+        self.subject = f"scenario {job.scenario}, zoning {job.zoning}, cycle {job.cycle}"
+        self.style = cache(lambda **properties: book.add_format(properties))
+
+    def _page(self, name: str, title: str) -> Any:
+        page = self.book.add_worksheet(name)
+        page.hide_gridlines(2)
+        page.set_landscape()
+        page.set_paper(A4)
+        page.set_footer("&L&A&R&P / &N")
+        _write_text(page, 0, 0, f"{title}: {self.subject}", self.style(**TITLE))
+        return page
+
+    def add_about(self, sections: list[Section]) -> None:
+        page, row = self._page("About", "Population projection"), 0
+        page.fit_to_pages(1, 0)
+        page.set_column(0, 0, LABEL_WIDTH)
+        page.set_column(1, 1, TEXT_WIDTH)
+        for heading, rows in sections:
+            row += 2
+            _write_text(page, row, 0, heading, self.style(**HEADER))
+            page.write_blank(row, 1, None, self.style(**HEADER))
+            for label, text in rows:
+                row += 1
+                lines = max(len(textwrap.wrap(label, LABEL_WIDTH)), len(textwrap.wrap(text, TEXT_WIDTH)), 1)
+                page.set_row(row, LINE_HEIGHT * lines)
+                _write_text(page, row, 0, label, self.style(valign="top", text_wrap=True))
+                _write_text(page, row, 1, text, self.style(valign="top", text_wrap=True))
+
+    def add_figures(self, sheet: Sheet) -> int:
+        """Write a sheet, on several pages if Excel's rows do not suffice. Returns the number of rows of figures."""
+        whole = "All zones"
+        while whole in sheet.zones:
+            whole += " together"
+        names, lines = [whole, *sheet.zones], len(sheet.columns[0].values)
+        per_page = (EXCEL_ROWS - HEADER_ROW - 1) // lines
+        for number, first in enumerate(range(0, len(names), per_page), 1):
+            zones = range(first, min(first + per_page, len(names)))
+            page = self._page(sheet.name if number == 1 else f"{sheet.name} ({number})", sheet.name)
+            more = f" Continued on the sheet {sheet.name} ({number + 1})." if zones.stop < len(names) else ""
+            self._head(page, sheet, sheet.note + more, max(map(len, names)), len(zones) * lines)
+            for zone in zones:
+                self._zone(page, HEADER_ROW + 1 + (zone - first) * lines, sheet, zone, names[zone])
+        return len(names) * lines
+
+    def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
+        headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
+        page.set_column(0, 0, min(max(longest_name + 2, 14), 50))
+        page.set_column(1, len(headings), 15 if sheet.dates else 11.5)
+        _write_text(page, 1, 0, note, self.style(font_color="#595959"))
+        if self.estimated:
+            _write_text(page, 2, 0, ESTIMATED, self.style(**ALERT))
+        page.set_row(HEADER_ROW, LINE_HEIGHT * (4 if sheet.dates else 1.5))
+        _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
+        for column, heading in enumerate(headings, 1):
+            page.write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
+        page.freeze_panes(HEADER_ROW + 1, 1 + len(sheet.dates))
+        page.repeat_rows(HEADER_ROW)
+        page.repeat_columns(0)
+        if sheet.dates:
+            page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, len(sheet.dates))
+            page.fit_to_pages(1, 0)
+
+    def _zone(self, page: Any, first_row: int, sheet: Sheet, zone: int, name: str) -> None:
+        values = np.column_stack([*sheet.dates.values(), *(column.values[:, zone] for column in sheet.columns)])
+        formats = ["@", *[YEAR] * len(sheet.dates), *(column.style for column in sheet.columns)]
+        look = {} if zone else WHOLE
+        top = [self.style(**look, num_format=code, top=1, top_color="#BFBFBF") for code in formats]
+        below = [self.style(**look, num_format=code) for code in formats]
+        for row, figures in enumerate(values.tolist(), first_row):
+            styles = top if row == first_row else below
+            _write_text(page, row, 0, name, styles[0])
+            for column, figure in enumerate(figures, 1):
+                if math.isnan(figure):
+                    page.write_blank(row, column, None, styles[column])
+                else:
+                    page.write_number(row, column, figure, styles[column])
+
+
+def write_workbook(session: Session, job: Job, folder: Path, groups: AgeGroups) -> dict[Path, int]:
+    path = folder / f"{job}.xlsx"  # Excel cannot open two workbooks of the same name
+    sheets, sections = figure_sheets(session, job, groups), about(session, job)
+    with replacing(path) as temporary:
+        try:
+            with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
+                layout = _Layout(book, job, bool(estimates(session, job)))
+                layout.add_about(sections)
+                return {path: sum(map(layout.add_figures, sheets))}
+        except FileCreateError as error:
+            raise error.args[0] from None
