@@ -1,26 +1,40 @@
 """Run one partition through Dagster, inside this process."""
 
+import signal
+import sqlite3
+import sys
+import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from functools import cache
-from pathlib import Path
+from typing import Any, TextIO, cast
 
 import dagster as dg
+from dagster._core.events import RunFailureReason
+from dagster._core.execution.plan.objects import ErrorSource
+from dagster._utils.interrupts import check_captured_interrupt
 
 from omphale_dag.api.common import open_session, progress
+from omphale_dag.api.orders import Order
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.definitions import JOB, projection_definitions
-from omphale_dag.errors import InputError
+from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.graph import Node
-from omphale_dag.pipeline.session import Session
-from omphale_dag.resources.instance import open_instance
-from omphale_dag.store.records import Job, RunRecord, now
+from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.resources.history import open_history, set_aside_damage
+from omphale_dag.store.disk import Disk
+from omphale_dag.store.leases import Leases
+from omphale_dag.store.records import Job, RunRecord
+
+NO_RETRIES = {"dagster/max_retries": "0"}  # the command tries again itself, so a daemon must not
+UNWRITABLE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
 
 @cache
-def _job() -> dg.JobDefinition:
+def projection_job() -> dg.JobDefinition:
     return projection_definitions("").resolve_job_def(JOB)  # each run's configuration names the study
 
 
@@ -32,42 +46,142 @@ def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:
         return True
 
 
-def launch(study: Path, home: Path, partition: Job, scenarios: Sequence[str]) -> RunRecord:
-    """Materialise a partition, for these scenarios or else for all that apply."""
-    session, run_id = open_session(study, home, writable=True, parse=False), str(uuid.uuid4())
-    names = scenarios or session.study.scenarios_for(partition.zoning, partition.cycle)
-    jobs = [partition, *(Job(partition.zoning, partition.cycle, name) for name in names)]
-    assets = [*(node.name for node in session.graph.nodes if _may_have_work(session, node, jobs)), PUBLISHED]
-    started: list[str] = []
+def selected_assets(session: Session, order: Order) -> list[dg.AssetKey]:
+    names = order.scenarios or session.study.scenarios_for(order.zoning, order.cycle)
+    jobs = [order.partition, *(Job(order.zoning, order.cycle, name) for name in names)]
+    assets = [node.name for node in session.graph.nodes if _may_have_work(session, node, jobs)]
+    return [dg.AssetKey(name) for name in (*assets, PUBLISHED)]
 
-    def report(entry: dg.EventLogEntry) -> None:
-        if entry.dagster_event_type == dg.DagsterEventType.STEP_START:
-            started.append(str(entry.step_key))
-            progress(f"{partition.zoning} {partition.cycle}: {entry.step_key} ({len(started)} of {len(assets)})")
 
-    config = {
-        "resources": {"study": {"config": {"folder": str(study), "home": str(home), "scenarios": list(scenarios)}}},
+def run_config(order: Order) -> dict[str, Any]:
+    return {
+        "resources": {"study": {"config": {"folder": order.study, "home": order.home, "scenarios": order.scenarios}}},
         "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
     }
-    with open_instance(session.disk) as instance:
-        register(instance, [partition])
-        instance.add_event_listener(run_id, report)
-        result = _job().execute_in_process(
-            config,
-            instance,
-            partition_key(partition),
-            raise_on_error=False,
-            asset_selection=[dg.AssetKey(name) for name in assets],
-            run_id=run_id,
-        )
-    record = session.records.run(partition, run_id) or RunRecord(run_id, now(), partition.zoning, partition.cycle)
-    if not (record.faults or record.errors or (result.success and record.published)):
-        record.errors = _messages(result) or [f"The run {run_id} of {partition} failed. See it in `omphale ui`."]
-        # An asset finds nothing before it only if the study changed after the assets were selected.
-        record.input_changed = any("missing or out of date" in message for message in record.errors)
+
+
+def explained(record: RunRecord | None, succeeded: bool) -> bool:
+    """Whether a run's own record says how it ended."""
+    return record is not None and bool(record.faults or record.errors or (succeeded and record.published))
+
+
+def record_from_events(order: Order, run_id: str, events: Iterable[dg.DagsterEvent]) -> RunRecord:
+    """For a run whose record does not say why it failed."""
+    errors = (getattr(event.event_specific_data, "error", None) for event in events)
+    messages = list(dict.fromkeys(_first_line((error.cause or error).message) for error in errors if error))
+    record = order.failed(RunError(f"The run {run_id} of {order.partition} failed. See it in `omphale ui`."), run_id)
+    record.errors = messages or record.errors
+    # An asset finds nothing before it only if the study or the store changed after the assets were selected.
+    record.input_changed = any(NotComputedError.PROBLEM in message for message in messages)
     return record
 
 
-def _messages(result: dg.ExecuteInProcessResult) -> list[str]:
-    errors = (getattr(event.event_specific_data, "error", None) for event in result.all_events)
-    return list(dict.fromkeys((error.cause or error).message.strip() for error in errors if error))
+def _first_line(message: str) -> str:
+    """Without the name of one of our own exceptions, or the query that a database's message goes on to quote."""
+    name, _, text = (line := message.strip().partition("\n")[0]).partition(": ")
+    return text if name.startswith("omphale_dag.") or name.endswith(".Failure") else line
+
+
+def history_error(disk: Disk, error: Exception) -> RunError:
+    """What to tell the user of a failure of Dagster's own."""
+    cause: BaseException | None = error
+    while cause:
+        if getattr(cause, "sqlite_errorcode", 0) & 0xFF in UNWRITABLE:
+            return disk.cannot_write(f"{cause} (Dagster's history)")
+        if isinstance(cause, OSError) and cause.strerror and not isinstance(cause, ConnectionError):
+            return disk.cannot_write(cause.strerror)
+        cause = cause.__cause__ or cause.__context__
+    problem = f"Dagster failed: {type(error).__name__}: {_first_line(str(error)).rstrip('.')}."
+    advice = f"Check {disk.home / 'dagster' / 'dagster.yaml'} and any server that it names"
+    return RunError(f"{problem} {advice}, or move its folder away: no result depends on it.")
+
+
+def launch(order: Order) -> RunRecord:
+    """Materialise a partition. If Dagster itself fails, try once more, after replacing any damaged database."""
+    session = open_session(order.study, order.home, writable=True, parse=False)
+    for last in (False, True):
+        try:
+            record, settled = _execute(session, order)
+            if settled or last:
+                break
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            if last:
+                raise history_error(session.disk, error) from error
+        set_aside_damage(session.disk)
+    return record
+
+
+def _execute(session: Session, order: Order) -> tuple[RunRecord, bool]:
+    """The run's record, and whether the reason for its outcome is known."""
+    run_id, assets = str(uuid.uuid4()), selected_assets(session, order)
+    with _sheltered(), open_history(session.disk) as instance:
+        watcher = _Watcher(instance, order, len(assets))
+        register(instance, [order.partition])
+        instance.add_event_listener(run_id, watcher.note)
+        with Leases(session.disk).holding(run_id):
+            result = projection_job().execute_in_process(
+                run_config(order),
+                instance,
+                partition_key(order.partition),
+                raise_on_error=False,
+                asset_selection=assets,
+                run_id=run_id,
+                tags=NO_RETRIES,
+            )
+    if watcher.interrupted:
+        raise KeyboardInterrupt
+    record = session.records.run(order.partition, run_id)
+    if record and explained(record, result.success):
+        return record, True
+    record = record_from_events(order, run_id, result.all_events)
+    return record, record.input_changed
+
+
+class _Watcher:
+    """Reports progress, and notices Ctrl-C, which Dagster would take for a failure and not pass on."""
+
+    def __init__(self, instance: dg.DagsterInstance, order: Order, assets: int) -> None:
+        self._instance, self._order, self._assets = instance, order, assets
+        self._started, self.interrupted = 0, False
+
+    def note(self, entry: dg.EventLogEntry) -> None:
+        if entry.dagster_event_type == dg.DagsterEventType.STEP_START:
+            self._started += 1
+            progress(f"{self._order.zoning} {self._order.cycle}: {entry.step_key} ({self._started} of {self._assets})")
+        data = entry.dagster_event.event_specific_data if entry.dagster_event else None
+        stopped = (
+            getattr(data, "error_source", None) == ErrorSource.INTERRUPT
+            or getattr(data, "failure_reason", None) == RunFailureReason.UNEXPECTED_TERMINATION
+        )
+        if not self.interrupted and (stopped or check_captured_interrupt()):
+            self.interrupted = True
+            run = self._instance.get_run_by_id(entry.run_id)
+            if run and run.status == dg.DagsterRunStatus.STARTED:
+                self._instance.report_run_canceling(run, "Interrupted from the command line.")
+
+
+class _WithoutQueries:
+    """Standard error, less the SQL that Dagster prints for each event that it cannot store."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if text.startswith("Exception while writing logger call") else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def _sheltered() -> Iterator[None]:
+    """Keep the caller's process as it was: Dagster leaves SIGTERM with the handler of SIGINT."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        with redirect_stderr(cast(TextIO, _WithoutQueries(sys.stderr))):
+            yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)

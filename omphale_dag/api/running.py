@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from numbers import Integral
 
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
+from omphale_dag.api.orders import Order, carry_out, credit_first
+from omphale_dag.api.side_by_side import side_by_side
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.pipeline.check import study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
@@ -15,26 +17,29 @@ from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.store.records import Job, RunRecord
 
-TRIES = 3  # when an input changes during a run
 
-
-def run_partition(study: Path, home: Path, partition: Job, scenarios: Sequence[str]) -> RunRecord:
-    from omphale_dag.api.launch import launch  # Dagster is slow to import, and reading results does not need it
-
-    record = launch(study, home, partition, scenarios)
-    for _ in range(TRIES - 1):
-        if record.input_changed:
-            record = launch(study, home, partition, scenarios)
-    return record
-
-
-def run_partitions(session: Session, partitions: dict[Job, list[Job]], selection: Selection) -> list[RunRecord]:
+def run_partitions(
+    session: Session, partitions: dict[Job, list[Job]], selection: Selection, jobs: int = 1, cluster: bool = False
+) -> list[RunRecord]:
     """Run every partition, whatever becomes of the others, and pass on their warnings."""
-    study, home = session.study.folder.root, session.disk.home
-    records = [
-        run_partition(study, home, partition, [str(job.scenario) for job in jobs] if selection.scenarios else [])
-        for partition, jobs in partitions.items()
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(Fault(f"--jobs is {jobs!r}", "Give a whole number, 1 or more.", value=str(jobs)))
+    if cluster and jobs > 1:
+        raise InputError(Fault("--jobs does not go with --cluster", "Give --jobs to `omphale worker` instead."))
+    study, home = str(session.study.folder.root), str(session.disk.home)
+    orders = [
+        Order(study, home, p.zoning, p.cycle, [str(job.scenario) for job in chosen] if selection.scenarios else [])
+        for p, chosen in partitions.items()
     ]
+    if cluster:
+        from omphale_dag.api.clustering import on_workers
+
+        tries = on_workers(session.disk.home, orders)
+    elif min(jobs, len(orders)) > 1:
+        tries = side_by_side(orders, jobs)
+    else:
+        tries = [carry_out(order) for order in orders]
+    records = credit_first(tries)
     for message in dict.fromkeys([*study_warnings(session.study), *(w for r in records for w in r.warnings)]):
         warnings.warn(message, StudyWarning, stacklevel=3)
     return records
@@ -54,14 +59,22 @@ def run_summary(records: Sequence[RunRecord]) -> pd.DataFrame:
 
 
 def run(
-    study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
+    study: PathLike,
+    *,
+    zoning: Names = None,
+    cycle: Years = None,
+    scenario: Names = None,
+    home: PathLike | None = None,
+    jobs: int = 1,
+    cluster: bool = False,
 ) -> pd.DataFrame:
     """Materialise a study through Dagster. Returns, for each partition, the assets `computed` and `reused`.
 
+    `jobs` partitions run side by side. With `cluster`, they go to the study's workers instead.
     Raises InputError for faults in the input, after storing every result that they do not touch.
     """
     session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
-    records = run_partitions(session, selection.partitions(session.study), selection)
+    records = run_partitions(session, selection.partitions(session.study), selection, jobs, cluster)
     raise_failures(records)
     return run_summary(records)
 

@@ -1,15 +1,18 @@
 """One Dagster run of one partition: its scenarios, their faults, and the record that it leaves."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 
-from omphale_dag.errors import Fault, InputChangedError, InputError, RunError, suggest
+from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
+from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import NotComputedError, Session
 from omphale_dag.pipeline.status import attempt_digest
-from omphale_dag.store.artefacts import Manifest
+from omphale_dag.store.artefacts import ArtefactLostError, Manifest
+from omphale_dag.store.leases import Leases
 from omphale_dag.store.records import Failure, Job, Result, RunRecord, now
+from omphale_dag.study.folder import Folder
 
 
 @dataclass(frozen=True)
@@ -22,12 +25,16 @@ class Outcome:
 
 
 class Run:
-    """A scenario with a fault drops out, and the others go on. Any other error stops the partition."""
+    """A scenario with a fault drops out, and the others go on. Any other error stops the partition.
+
+    Call `finish` whatever happens: until then, `omphale clean` waits.
+    """
 
     def __init__(self, session: Session, partition: Job, run_id: str, scenarios: Sequence[str] = ()) -> None:
         self.session, self.partition, self._wanted = session, partition, scenarios
         self.record = RunRecord(run_id, now(), partition.zoning, partition.cycle)
         self.faults: dict[Job, list[Fault]] = {}
+        self._lease = Leases(session.disk).take_store(run_id) if session.disk.writable else None
 
     def jobs(self) -> list[Job]:
         """The scenarios still in the run."""
@@ -56,7 +63,7 @@ class Run:
         except (InputError, NotComputedError):
             raise
         except Exception as error:
-            self.record.input_changed |= isinstance(error, InputChangedError)
+            self.record.input_changed |= isinstance(error, InputChangedError | ArtefactLostError)
             message = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
             if message not in self.record.errors:
                 self.record.errors.append(message)
@@ -82,32 +89,76 @@ class Run:
         if warn:
             self.record.warnings += [f"{outcome.job}: {warning}" for warning in outcome.manifest.warnings]
 
+    def _turn(self) -> AbstractContextManager[None]:
+        """Runs of one partition look at the study and write in turn, so an older look never replaces a newer one."""
+        return self.session.disk.lock(f"publish-{digest(str(self.partition))[:16]}")
+
     def publish(self) -> list[Job]:
         """Make the results of the partition and of its sound scenarios current."""
         session, results = self.session, {}
         with self._noting_failure(self.partition):
             for job in [self.partition, *self.jobs()]:
                 with self._noting_failure(job):
-                    if job.scenario:
-                        session.context(job).check_scenario()
-                    assets = {entry: session.manifest(*task).fingerprint for entry, task in session.tasks(job).items()}
-                    results[job] = Result(self.record.run_id, now(), session.job_sources(job), assets)
-            for file in {file for result in results.values() for file in result.sources}:
-                session.study.folder.source(file).confirm()
-            for job, result in results.items():
-                session.records.publish(job, result)
-                self.record.sources |= result.sources
+                    assets, sources = session.fingerprints(job), session.job_sources(job)
+                    results[job] = Result(
+                        self.record.run_id, now(), sources, assets, sorted(session.catalogue.manifests)
+                    )
+            with self._turn():
+                self._confirm(results)
+                for job, result in results.items():
+                    session.records.publish(job, result)
+                    self.record.sources |= result.sources
         self.record.published = True
         return list(results)
 
+    def _confirm(self, results: dict[Job, Result]) -> None:
+        """Raise unless the study, as it is now, gives these results. A new file may hold rows that they need."""
+        session = self.session
+        changed = _changed_files(session.study.folder)
+        if not changed:
+            return
+        if used := [file for file in changed if any(file in result.sources for result in results.values())]:
+            raise InputChangedError(used[0])
+        with suppress(InputError, NotComputedError):
+            later = Session(session.graph, session.study.folder.root, session.disk.home, writable=True)
+            if all(later.fingerprints(job) == result.assets for job, result in results.items()):
+                return
+        raise InputChangedError(changed[0])
+
     def finish(self) -> None:
         """Leave the run's record, and a note on each job that failed."""
-        record, records = self.record, self.session.records
-        if not record.published:
-            record.sources = {name: source.sha256 for name, source in self.session.study.folder.seen.items()}
-        if not record.input_changed:
-            for job in {*self.faults, *([self.partition] if record.errors else [])}:
-                faults = [asdict(fault) for fault in dict.fromkeys(self.faults.get(job, []))]
-                errors = [] if job.scenario else record.errors
-                records.fail(job, Failure(record.run_id, now(), attempt_digest(self.session, job), faults, errors))
-        records.save_run(record)
+        record = self.record
+        try:
+            if not record.published:
+                record.sources = {name: source.sha256 for name, source in self.session.study.folder.seen.items()}
+            if self.faults or record.errors:
+                with self._turn():
+                    self._note_failures()
+            self.session.records.save_run(record)
+        finally:
+            if self._lease:
+                self._lease.end()
+
+    def _note_failures(self) -> None:
+        record = self.record
+        failed = {*self.faults, *([self.partition] if record.errors else [])}
+        attempts = {job: attempt_digest(self.session, job) for job in failed}
+        record.input_changed |= bool(_changed_files(self.session.study.folder))
+        if record.input_changed:
+            return
+        for job, attempt in attempts.items():
+            faults = [asdict(fault) for fault in dict.fromkeys(self.faults.get(job, []))]
+            errors = [] if job.scenario else record.errors
+            self.session.records.fail(job, Failure(record.run_id, now(), attempt, faults, errors))
+
+
+def _changed_files(folder: Folder) -> list[str]:
+    """The files that came, went or changed since this look at the study."""
+    later = Faults().attempt(Folder, folder.root)
+    changed = set(folder.all_files()) ^ set(later.all_files() if later else ())
+    for file, source in folder.seen.items():
+        try:
+            source.confirm()
+        except (InputChangedError, OSError):
+            changed.add(file)
+    return sorted(changed)

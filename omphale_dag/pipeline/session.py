@@ -28,8 +28,10 @@ Task = tuple[Stage, Job]
 
 
 class NotComputedError(RunError):
+    PROBLEM = "is missing or out of date"
+
     def __init__(self, stage: Stage, job: Job) -> None:
-        super().__init__(f"{stage.name} is missing or out of date for {job}. Materialise it with the assets before it.")
+        super().__init__(f"{stage.name} {self.PROBLEM} for {job}. Materialise it with the assets before it.")
         self.stage, self.job = stage, job
 
 
@@ -160,6 +162,12 @@ class Session:
     def tasks(self, job: Job) -> dict[str, Task]:
         """Everything that a job needs, by entry, in order."""
         return {node.entry(job.scenario): task for node in self.graph.nodes if (task := self.task(node, job))}
+
+    def fingerprints(self, job: Job) -> dict[str, str]:
+        """The fingerprint of everything that a job needs, by entry. Raises if it is faulty or not all stored."""
+        if job.scenario:
+            self.context(job).check_scenario()
+        return {entry: self.manifest(*task).fingerprint for entry, task in self.tasks(job).items()}
 
     def job_sources(self, job: Job) -> dict[str, str]:
         """The checksum of every file that a job rests on."""

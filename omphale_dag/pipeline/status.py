@@ -58,10 +58,7 @@ def job_status(session: Session, job: Job) -> Status:
 def _compare(session: Session, job: Job, current: Result) -> Status:
     faults: tuple[str, ...] = ()
     try:
-        if job.scenario:
-            session.context(job).check_scenario()
-        found = {entry: session.manifest(*task).fingerprint for entry, task in session.tasks(job).items()}
-        if found == current.assets:
+        if session.fingerprints(job) == current.assets:
             return Status(job, UP_TO_DATE)
     except InputError as error:
         faults = tuple(map(str, error.faults))
@@ -69,7 +66,13 @@ def _compare(session: Session, job: Job, current: Result) -> Status:
         pass
     changes = _changed_files(session, job, current)
     reasons = (*(f"{file} {change}" for file, change in changes.items()), *faults, *_other_causes(session, current))
-    return Status(job, STALE, reasons or ("the code that reads the inputs changed",), tuple(changes))
+    return Status(
+        job,
+        STALE,
+        reasons
+        or ("the inputs must be read again: their parsed copy is missing, or the code that reads them changed",),
+        tuple(changes),
+    )
 
 
 def _changed_files(session: Session, job: Job, current: Result) -> dict[str, str]:

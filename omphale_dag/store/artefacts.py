@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,14 @@ from omphale_dag.errors import RunError
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Data, Grid, as_frame
 from omphale_dag.store.parquet import decode, encode
-from omphale_dag.study.files import checksum
+from omphale_dag.study.files import Signature, checksum, signature
 
 KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
+
+
+class ArtefactLostError(RunError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"The artefact {path} is missing or damaged. Run again to recompute it.")
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Artefacts:
 
     def __init__(self, disk: Disk) -> None:
         self.disk = disk
-        self._whole: set[str] = set()
+        self._whole: dict[str, Signature] = {}  # each file as it was when found whole
         self._recent: OrderedDict[str, Data] = OrderedDict()
         self._recent_size = 0
         self._unsaved: dict[str, Any] = {}  # what a read-only store was given
@@ -56,14 +62,21 @@ class Artefacts:
         return self.disk.home / "manifests" / f"{fingerprint}.json"
 
     def is_whole(self, sha256: str) -> bool:
-        if sha256 not in self._whole and self.path(sha256).is_file() and checksum(self.path(sha256)) == sha256:
-            self._whole.add(sha256)
-        return sha256 in self._whole
+        if sha256 in self._unsaved:
+            return True
+        try:
+            found = signature(self.path(sha256))
+            if self._whole.get(sha256) != found and checksum(self.path(sha256)) != sha256:
+                return False
+        except OSError:
+            return False
+        self._whole[sha256] = found
+        return True
 
     def put(self, data: Data, frame: pd.DataFrame | None = None) -> str:
         """Store a table, and return its checksum. Pass `frame` if the table's long form is at hand."""
         for sha256, known in self._recent.items():
-            if known is data:
+            if known is data and self.is_whole(sha256):
                 return sha256
         content = encode(data, as_frame(data) if frame is None else frame)
         sha256 = hashlib.sha256(content).hexdigest()
@@ -71,7 +84,8 @@ class Artefacts:
             self._unsaved[sha256] = content
         elif not self.is_whole(sha256):
             self.disk.write(self.path(sha256), content)
-        self._whole.add(sha256)
+            with suppress(FileNotFoundError):
+                self._whole[sha256] = signature(self.path(sha256))
         self._remember(sha256, data)
         return sha256
 
@@ -79,11 +93,18 @@ class Artefacts:
         """A stored Grid or DataFrame. It is shared: do not change it."""
         data = self._recent.get(sha256)
         if data is None:
-            if not self.is_whole(sha256):
-                raise RunError(f"The artefact {self.path(sha256)} is missing or damaged. Run again to recompute it.")
-            data = decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256))
+            data = self._read(sha256)
         self._remember(sha256, data)
         return data
+
+    def _read(self, sha256: str) -> Data:
+        if not self.is_whole(sha256):
+            raise ArtefactLostError(self.path(sha256))
+        try:
+            return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256))
+        finally:
+            if not self.is_whole(sha256):  # it changed while it was read
+                raise ArtefactLostError(self.path(sha256))
 
     def _remember(self, sha256: str, data: Data) -> None:
         if isinstance(data, Grid):
@@ -102,8 +123,8 @@ class Artefacts:
 
     def read_manifest(self, fingerprint: str) -> Manifest | None:
         """The manifest, whatever the state of its tables."""
-        record = self.disk.read_record(self.manifest_path(fingerprint))
-        return Manifest(**record) if record and record["fingerprint"] == fingerprint else None
+        manifest = self.disk.read_as(Manifest, self.manifest_path(fingerprint))
+        return manifest if manifest and manifest.fingerprint == fingerprint else None
 
     def manifest(self, fingerprint: str) -> Manifest | None:
         """The manifest, if it and all its tables are whole."""

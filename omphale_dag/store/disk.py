@@ -5,16 +5,18 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock, Timeout
 
 from omphale_dag.errors import Fault, InputError, RunError
 
 FORMAT = 1
 FORMAT_FILE = "format.json"
+T = TypeVar("T")
 
 
 def default_home(study: Path, home: str | Path | None = None) -> Path:
@@ -42,20 +44,35 @@ class Disk:
         if found is None and writable:
             self.write(home / FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
 
+    def cannot_write(self, reason: str) -> RunError:
+        advice = "Make it writable, free some space (`omphale clean`) or choose another home (--home), then run again."
+        return RunError(f"Cannot write in {self.home}: {reason}. {advice}")
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Turn the system's refusal into advice."""
+        try:
+            yield
+        except OSError as error:
+            raise self.cannot_write(error.strerror or str(error)) from error
+
     def write(self, path: Path, content: Any) -> None:
         """Write bytes beside their place, then rename them into it."""
-        scratch = self.home / "scratch" / uuid.uuid4().hex
-        try:
-            scratch.parent.mkdir(parents=True, exist_ok=True)
-            path.parent.mkdir(parents=True, exist_ok=True)
+        with self.writing():
             try:
-                scratch.write_bytes(content)
-                scratch.replace(path)
-            finally:
-                scratch.unlink(missing_ok=True)
-        except OSError as error:
-            advice = "Free some space or choose another home (--home), then run again."
-            raise RunError(f"Cannot write in {self.home}: {error.strerror}. {advice}") from error
+                self._write(path, content)
+            except FileNotFoundError:  # `omphale clean` took the scratch file
+                self._write(path, content)
+
+    def _write(self, path: Path, content: Any) -> None:
+        scratch = self.home / "scratch" / uuid.uuid4().hex
+        scratch.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_bytes(content)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
 
     def write_record(self, path: Path, content: dict[str, Any]) -> None:
         self.write(path, json.dumps({"sha256": _seal(content), "record": content}, indent=1).encode())
@@ -68,11 +85,32 @@ class Disk:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
+    def read_as(self, kind: type[T], path: Path) -> T | None:
+        """A record as a dataclass. Fields that a later version added to the same format are passed over."""
+        record, names = self.read_record(path), {field.name for field in fields(kind)}  # type: ignore[arg-type]
+        try:
+            return kind(**{name: record[name] for name in names & record.keys()}) if record else None
+        except TypeError:
+            return None
+
+    def lock_path(self, name: str) -> Path:
+        return self.home / "locks" / f"{name}.lock"
+
+    def acquire(self, name: str, seconds: float = -1) -> BaseFileLock | None:
+        """Take a lock, or return None after `seconds`. The system frees the lock of a process that dies."""
+        lock = FileLock(self.lock_path(name), thread_local=False)
+        with self.writing(), suppress(Timeout):
+            self.lock_path(name).parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire(seconds)
+            return lock
+        return None
+
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:
-        """Wait for other processes that hold this name. The system frees the lock of one that dies."""
-        if not self.writable:
+        """Wait for other processes that hold this name."""
+        lock = self.acquire(name) if self.writable else None
+        try:
             yield
-            return
-        with FileLock(self.home / "locks" / f"{name}.lock"):
-            yield
+        finally:
+            if lock:
+                lock.release()

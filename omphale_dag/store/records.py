@@ -1,11 +1,15 @@
 """What each run did, and which results are current."""
 
+import re
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from omphale_dag.store.disk import Disk
+
+STATES = ("current", "failed")
+JOB_NAME = re.compile(r"(.+?)__(\d+)(?:__(.+))?")
 
 
 def now() -> str:
@@ -30,12 +34,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Result:
-    """A job's last whole result: the checksum of each source file, and the fingerprint of each asset."""
+    """A job's last whole result: the checksum of each source, and the fingerprint of each asset and parsed file."""
 
     run_id: str
     time: str
     sources: dict[str, str]
     assets: dict[str, str]
+    parsed: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,10 @@ class Failure:
 
 @dataclass
 class RunRecord:
-    """One Dagster run of a partition. `assets` maps entries such as `calibration:central` to fingerprints."""
+    """One Dagster run of a partition. `assets` maps entries such as `calibration:central` to fingerprints.
+
+    `input_changed` says that a file of the study or the store changed under the run, so that another try is due.
+    """
 
     run_id: str
     time: str
@@ -76,19 +84,28 @@ class Records:
         return self.disk.home / folder / f"{job}.json"
 
     def current(self, job: Job) -> Result | None:
-        record = self.disk.read_record(self._path("current", job))
-        return Result(**record) if record else None
+        return self.disk.read_as(Result, self._path("current", job))
 
     def publish(self, job: Job, result: Result) -> None:
         self.disk.write_record(self._path("current", job), asdict(result))
         self._path("failed", job).unlink(missing_ok=True)
 
     def failure(self, job: Job) -> Failure | None:
-        record = self.disk.read_record(self._path("failed", job))
-        return Failure(**record) if record else None
+        return self.disk.read_as(Failure, self._path("failed", job))
 
     def fail(self, job: Job, failure: Failure) -> None:
         self.disk.write_record(self._path("failed", job), asdict(failure))
+
+    def paths(self, job: Job) -> list[Path]:
+        """The files that say what is current for a job, and why it failed."""
+        return [path for folder in STATES if (path := self._path(folder, job)).is_file()]
+
+    def jobs(self) -> list[Job]:
+        """Every job that has a result, a failure or a history, whether or not the study still has it."""
+        names = {path.stem for folder in STATES for path in (self.disk.home / folder).glob("*.json")}
+        names |= {path.name for path in (self.disk.home / "history").glob("*")}
+        found = (JOB_NAME.fullmatch(name) for name in sorted(names))
+        return [Job(match[1], int(match[2]), match[3]) for match in found if match]
 
     def _run_path(self, partition: Job, run_id: str) -> Path:
         return self.disk.home / "history" / str(partition) / f"{run_id}.json"
@@ -97,8 +114,7 @@ class Records:
         self.disk.write_record(self._run_path(Job(run.zoning, run.cycle), run.run_id), asdict(run))
 
     def run(self, partition: Job, run_id: str) -> RunRecord | None:
-        record = self.disk.read_record(self._run_path(partition, run_id))
-        return RunRecord(**record) if record else None
+        return self.disk.read_as(RunRecord, self._run_path(partition, run_id))
 
     def history(self, partition: Job) -> list[RunRecord]:
         """A partition's runs, oldest first."""

@@ -1,5 +1,13 @@
+from typing import Annotated
+
+import typer
+
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
 from omphale_dag.cli.output import show_json, show_table, showing_progress
+from omphale_dag.errors import RunError
+
+Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="How many partitions run side by side.")]
+Cluster = Annotated[bool, typer.Option("--cluster", help="Hand the partitions to the workers, and wait for them.")]
 
 
 @app.command()
@@ -9,6 +17,8 @@ def run(
     cycle: Cycles = None,
     scenario: Scenarios = None,
     home: Home = None,
+    jobs: Jobs = 1,
+    cluster: Cluster = False,
     json: Json = False,
 ) -> None:
     """Compute what is out of date, through Dagster."""
@@ -17,8 +27,11 @@ def run(
     from omphale_dag.pipeline.selection import Selection
 
     session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
-    with showing_progress():
-        records = run_partitions(session, selection.partitions(session.study), selection)
+    try:
+        with showing_progress():
+            records = run_partitions(session, selection.partitions(session.study), selection, jobs, cluster)
+    except KeyboardInterrupt:
+        raise RunError("The run was interrupted. What it finished is kept: run again to go on.") from None
     if json:
         show_json(run_summary(records))
     else:

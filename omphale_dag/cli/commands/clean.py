@@ -1,0 +1,27 @@
+from typing import Annotated
+
+import typer
+
+from omphale_dag.cli.app import Home, Json, Study, app
+from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+
+Keep = Annotated[int, typer.Option("--keep", metavar="N", help="How many versions of each asset stay, for `diff`.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Count, and free nothing.")]
+
+
+@app.command()
+def clean(study: Study, keep: Keep = 2, dry_run: DryRun = False, home: Home = None, json: Json = False) -> None:
+    """Free the stored results that nothing points to."""
+    from rich.filesize import decimal
+
+    from omphale_dag.api import cleaning
+
+    with showing_progress():
+        freed = cleaning.clean(study, keep=keep, dry_run=dry_run, home=home)
+    if json:
+        show_json(freed)
+        return
+    show_table(["kind", "files", "size"], [[row.kind, row.files, decimal(row.bytes)] for row in freed.itertuples()])
+    show(f"{'Would free' if dry_run else 'Freed'} {decimal(int(freed['bytes'].sum()))}. Current results stay.")
+    if keep > 1:
+        show(f"So do the last {keep} versions of each asset, for `omphale diff`. --keep 0 frees the older ones.")
