@@ -1,6 +1,6 @@
 """Finds each stage's stored result by its fingerprint, and computes it if there is none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,6 @@ from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Grid, as_frame
 from omphale_dag.store.records import Job, Records, now
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.resolve import rule_fault
 from omphale_dag.study.schemas import schema_failures
 from omphale_dag.study.study import Study, remembered
@@ -80,24 +79,15 @@ class Session:
 
     def task(self, node: Node, job: Job) -> Task | None:
         """What an asset does for a job, or None if it has nothing to do."""
-        if node.benchmark:
-            context = self.context(job)
-            if job.scenario is None or not (context.reads_reservoirs or context.fitted_to_benchmark):
-                return None
-            job = replace(job, zoning=DEPARTEMENTS)
-        return (node.stage, self._scoped(node.stage, job)) if self.applies(node.stage, job) else None
+        target = node.job(self.context(job))
+        return (node.stage, self._scoped(node.stage, target)) if target and self.applies(node.stage, target) else None
 
     def _writers(self, stage: Stage, job: Job, parameter: FromStage | FromBenchmark | FromAll) -> list[Task]:
         """The stages that a parameter is read from."""
-        candidates = self.graph.writers(parameter.table, stage)
-        if isinstance(parameter, FromBenchmark):
-            wanted = parameter.when(self.context(job))
-            candidates = self.graph.benchmark_writers(parameter.table, stage) if wanted else []
-            job = replace(job, zoning=DEPARTEMENTS)
-        found = []
-        for writer in candidates:
-            if self.applies(writer, job):
-                found.append((writer, self._scoped(writer, job)))
+        source, found = parameter.job(self.context(job)), []
+        for writer in self.graph.candidates(parameter, stage):
+            if source and self.applies(writer, source):
+                found.append((writer, self._scoped(writer, source)))
                 if not isinstance(parameter, FromAll):
                     break
         return found[::-1]
