@@ -46,7 +46,7 @@ class _Layout:
         page.hide_gridlines(2)
         page.set_landscape()
         page.set_paper(A4)
-        page.set_footer("&L&A&R&P / &N")
+        page.set_footer(f"&L&A&C{ESTIMATED if self.estimated else ''}&R&P / &N")
         _write_text(page, 0, 0, f"{title}: {self.subject}", self.style(**TITLE))
         return page
 
@@ -94,11 +94,15 @@ class _Layout:
         for column, heading in enumerate(headings, 1):
             page.write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
         page.freeze_panes(HEADER_ROW + 1, 1 + len(sheet.dates))
+        page.ignore_errors({"number_stored_as_text": f"A1:A{EXCEL_ROWS}"})
         page.repeat_rows(HEADER_ROW)
-        page.repeat_columns(0)
         if sheet.dates:
             page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, len(sheet.dates))
             page.fit_to_pages(1, 0)
+        else:  # the years run over several printed pages, where the repeated first column would cut the title
+            page.repeat_columns(0)
+            page.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(headings))
+            page.set_header("&L&B" + textwrap.shorten(f"{sheet.name}: {self.subject}", 120).replace("&", "&&"))
 
     def _zone(self, page: Any, first_row: int, sheet: Sheet, zone: int, name: str) -> None:
         values = np.column_stack([*sheet.dates.values(), *(column.values[:, zone] for column in sheet.columns)])
