@@ -18,12 +18,18 @@ def part_year(name: str) -> int:
 
 def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.DataFrame]]:
     """One part per year, and for the census per type. Census types that the model does not use are left out."""
+    if frame.empty:
+        return
     frame = frame.astype({"sex": np.int8})
     types = frame.pop("type").to_numpy() if layout is CENSUS else None
     years = frame["year"].to_numpy()
-    for year in np.flatnonzero(np.bincount(years)).tolist():
+    first, last = int(years.min()), int(years.max())
+    for year in [first] if first == last else np.flatnonzero(np.bincount(years)).tolist():
         in_year = years == year
         wanted = {None: in_year} if types is None else {n: in_year & (types == t) for t, n in CENSUS_TYPES.items()}
         for kind, rows in wanted.items():
-            if rows.any():
-                yield part_name(year, kind), frame if rows.all() else frame[rows].reset_index(drop=True)
+            if count := np.count_nonzero(rows):
+                start = int(rows.argmax())
+                together = rows[start : start + count].all()  # a slice needs no copy
+                part = frame.iloc[start : start + count] if together else frame[rows]
+                yield part_name(year, kind), part.reset_index(drop=True)

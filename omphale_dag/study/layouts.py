@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["commune", "departement", "text", "sex", "integer", "number"]
+Kind = Literal["commune", "departement", "region", "text", "sex", "integer", "number"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,10 @@ class Field:
     def header(self) -> str:
         return self.headers[0]
 
+    @property
+    def is_text(self) -> bool:
+        return self.kind not in ("sex", "integer", "number")
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -29,6 +33,12 @@ class Layout:
     name: str
     fields: tuple[Field, ...]
     key: tuple[str, ...]
+    most_rows: int = 2_000_000  # above the rows of a spreadsheet, which may save its empty ones too
+    most_bytes: int = 200_000_000  # unpacked
+
+    @property
+    def headers(self) -> list[str]:
+        return [header for field in self.fields for header in field.headers]
 
     def field(self, name: str) -> Field:
         return next(field for field in self.fields if field.name == name)
@@ -43,7 +53,8 @@ COMMUNE = Field("commune", ("COMMUNE",), "commune")
 
 
 def _counts(name: str, header: str, *keys: Field) -> Layout:
-    return Layout(name, (*keys, Field("count", (header,), "number", 0, 1e10)), tuple(key.name for key in keys))
+    fields = (*keys, Field("count", (header,), "number", 0, 1e10))
+    return Layout(name, fields, tuple(key.name for key in keys), most_rows=60_000_000, most_bytes=2_000_000_000)
 
 
 CENSUS = _counts("pop_legale", "POPULATION", YEAR, Field("type", ("TYPE_POP",), "integer", 0, 99), COMMUNE, SEX, AGE)
@@ -61,7 +72,7 @@ COMMUNES = Layout(
     (
         Field("commune", ("ID_COMMUNE",), "commune"),
         Field("departement", ("ID_DEPT",), "departement"),
-        Field("region", ("ID_REGION",), "text", optional=True),
+        Field("region", ("ID_REGION",), "region", optional=True),
         Field("name", ("LIBELLE",), "text", optional=True),
     ),
     ("commune",),

@@ -30,8 +30,11 @@ def plain_name(name: object) -> str:
 
 
 def name_key(name: object) -> str:
-    """Equal for two spellings of one name, such as `Id commune`, `IdCommune` and `ID_COMMUNE`."""
-    return plain_name(name).replace("_", "")
+    """Equal for two spellings of one name, such as `Id commune`, `IdCommune` and `ID_COMMUNE`.
+
+    `Population (%)` is not `Population`.
+    """
+    return plain_name(name).replace("_", "") + "".join(sign for sign in "%‰" if sign in str(name))
 
 
 def _score(cells: Iterable[object], keys: set[str]) -> int:

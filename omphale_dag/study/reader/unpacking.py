@@ -53,7 +53,7 @@ def members(path: Path) -> list[Member]:
     with path.open("rb") as file:
         start = file.read(4)
     if start.startswith(GZIP):
-        return [Member(path.stem, None, lambda: cast(IO[bytes], gzip.open(path)))]  # noqa: SIM115
+        return [Member(path.stem, None, lambda: cast(IO[bytes], gzip.open(path)))]
     if start in ZIP:
         with zipfile.ZipFile(path) as archive:
             if WORKBOOK_PARTS.isdisjoint(archive.namelist()):

@@ -1,0 +1,48 @@
+"""The cells of a Parquet file, whatever the types of its columns."""
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from omphale_dag.errors import Fault
+from omphale_dag.study.layouts import Field, Layout
+from omphale_dag.study.reader.cells import Cells, Column, Text, find_columns, refuse_rows
+from omphale_dag.study.reader.unpacking import refuse_size
+
+
+def parquet_cells(content: bytes, layout: Layout, file: str) -> Cells:
+    metadata = pq.read_metadata(pa.BufferReader(content))
+    refuse_rows(metadata.num_rows, layout, file)
+    unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+    refuse_size(unpacked, layout.most_bytes, file)
+    schema = metadata.schema.to_arrow_schema()
+    found, faults = find_columns(schema.names, layout, file, None)
+    names = [schema.names[place] for place in found]
+    flat = [name for name in names if not pa.types.is_nested(schema.field(name).type)]
+    table = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=flat).read(names)
+    columns = {}
+    for name, field in zip(names, map(layout.field, found.values()), strict=True):
+        try:
+            columns[field.name] = _column(table[name], field)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            kind = str(schema.field(name).type)
+            faults.append(Fault(f"the column {name} is of type {kind}", "Store text or numbers.", file, value=kind))
+    return Cells(columns, lambda position: position + 1, faults)
+
+
+def _column(column: pa.ChunkedArray, field: Field) -> Column:
+    if pa.types.is_dictionary(column.type) and column.type.value_type != pa.string():
+        column = column.cast(column.type.value_type)
+    if not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)):
+        return Text.of(column)
+    if field.is_text:
+        text = Text.of(column.dictionary_encode().cast(pa.dictionary(pa.int32(), pa.string())))
+        values = ["" if value == "nan" else _without_zero_decimals(value) for value in text.values.to_pylist()]
+        return Text(text.codes, pa.array(values, pa.string()))
+    if not pa.types.is_integer(column.type) and column.type != pa.float64():
+        column = column.cast(pa.string()).cast(pa.float64())  # 0.1 in 32 bits is 0.1, not 0.10000000149
+    return column.to_numpy()
+
+
+def _without_zero_decimals(number: str) -> str:
+    whole, _, decimals = number.partition(".")
+    return number if decimals.strip("0") else whole
