@@ -68,13 +68,20 @@ def set_aside_damage(disk: Disk) -> None:
                 warnings.warn(f"{message} No result is lost.", StudyWarning, stacklevel=2)
 
 
+def close_run(instance: dg.DagsterInstance, run_id: str) -> None:
+    """End a run that no process is at work on, unless it has ended."""
+    run = instance.get_run_by_id(run_id)
+    if run and not run.is_finished:
+        cancelled = run.status == dg.DagsterRunStatus.CANCELING
+        report = instance.report_run_canceled if cancelled else instance.report_run_failed
+        report(run, "The run's process ended before the run did. What it stored is kept.")
+
+
 def close_dead_runs(instance: dg.DagsterInstance, disk: Disk) -> None:
     """Mark as failed the runs whose process died, which Dagster would show as started for ever."""
     leases = Leases(disk)
     for run_id in leases.dead():
-        run = instance.get_run_by_id(run_id)
-        if run and not run.is_finished:
-            instance.report_run_failed(run, "The run's process ended before the run did. Its stored results are kept.")
+        close_run(instance, run_id)
         leases.forget(run_id)
 
 

@@ -4,6 +4,7 @@ A process holds a lock for its run, and leaves a mark. The system frees the lock
 so a mark whose lock is free shows a run that never ended. This needs no clock, and works across machines.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from omphale_dag.store.disk import Disk
 PROCESS = "process"  # held for as long as Dagster has the run in hand
 STORE = "store"  # held while the run relies on artefacts that no record points to yet
 GATE = "clean"
+POLL_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -70,17 +72,19 @@ class Leases:
     def _marks(self, run_id: str) -> list[Path]:
         return [mark for kind in (PROCESS, STORE) if (mark := self._folder / f"{run_id}.{kind}").exists()]
 
-    def _is_abandoned(self, mark: Path) -> bool:
+    def _is_held(self, mark: Path) -> bool:
         lease = self._acquire(mark, 0)
-        if lease is None:
-            return False
-        left = mark.exists()  # if not, its run has just ended
-        (lease.abandon if left else lease.end)()
-        return left
+        if lease:
+            (lease.abandon if mark.exists() else lease.end)()  # its run may just have ended
+        return lease is None
+
+    def is_alive(self, run_id: str) -> bool:
+        return any(map(self._is_held, self._marks(run_id)))
 
     def is_dead(self, run_id: str) -> bool:
+        """A run that has not started, or has ended, is neither alive nor dead."""
         marks = self._marks(run_id)
-        return bool(marks) and all(map(self._is_abandoned, marks))
+        return not any(map(self._is_held, marks)) and any(mark.exists() for mark in marks)
 
     def dead(self) -> list[str]:
         """The runs whose process went without ending them."""
@@ -96,9 +100,7 @@ class Leases:
         """Wait for the runs that use the store, and keep new ones waiting. `waiting` is told each run's id."""
         with self.disk.lock(GATE):
             for mark in list(self._folder.glob(f"*.{STORE}")):
-                if not self._is_abandoned(mark):
+                while self._is_held(mark):
                     waiting(mark.stem)
-                    with self.disk.lock(mark.name):
-                        pass
-                    self._is_abandoned(mark)
+                    time.sleep(POLL_SECONDS)
             yield
