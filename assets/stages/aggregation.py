@@ -12,10 +12,11 @@ from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES, 
 from omphale_dag.model.flows import sum_flows
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
-from omphale_dag.store.sparse import flows_frame
+from omphale_dag.store.sparse import flows_frame, frame_flows
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
 from omphale_dag.study.schemas import AGE, AGE_FROM_BIRTH, DESTINATION, MOTHER_AGE, ORIGIN, SEX, ZONE, Table, number
 
+FEWEST_STAYERS = 0.5
 TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
 
 CENSUS = [
@@ -53,6 +54,16 @@ def _small_zone_warnings(census_population: Grid, zones: pd.DataFrame) -> list[s
     totals = census_population.array.sum(axis=(1, 2))
     small = [zone for zone, total in zip(study_zones(zones), totals, strict=False) if total < SMALLEST_ZONE]
     return [f"under {SMALLEST_ZONE:,} people, so projected from noisy quotients: {listed(small)}."] if small else []
+
+
+def _stayer_warnings(zone_flows: pd.DataFrame, zones: pd.DataFrame) -> list[str]:
+    flows = frame_flows(zone_flows, all_zones(zones), "flow")
+    present, stayed = (
+        part.origin_totals().sum(axis=(1, 2)) for part in (flows, flows.select(flows.origin == flows.destination))
+    )
+    odd = [zone for zone, few in zip(all_zones(zones), stayed <= FEWEST_STAYERS * present, strict=True) if few]
+    message = f"in flux, half of the people or more leave, or nobody is listed, for: {listed(odd)}."
+    return [f"{message} Are the stayers there, as ORIGINE = DESTINATION?"] if odd else []
 
 
 def _empty_year_warnings(rows: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, what: str) -> list[str]:
@@ -98,6 +109,7 @@ def census_aggregation(
     writes=[ZONE_FLOWS],
     formula="flow(o,d,s,a) = Σ over the communes of o and of d; a move inside a zone is a stay",
     when=has_flows,
+    warns=_stayer_warnings,
 )
 def flow_aggregation(commune_flows: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> Tables:
     """Census flows between zones."""

@@ -6,11 +6,13 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import has_flows
+from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.aggregation import window_years
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study import layouts
+from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import CENSUS_TYPES, OLDEST, Layout
 from omphale_dag.study.schemas import COMMUNE, DESTINATION, ORIGIN, SEX, YEAR, Column, Table, number
 
@@ -91,7 +93,12 @@ def census(rows: CensusRows) -> Tables:
 @stage("inputs", writes=[FLOWS], when=has_flows)
 def census_flows(rows: Annotated[Rows, rows_setting(_flow_rows)]) -> Tables:
     """The table `flux` for the cycle's year: where people live, and where they lived one step earlier."""
-    return {FLOWS.name: rows.load()}
+    flows = rows.load()
+    origin = positions(flows["origin"], flows["destination"].cat.categories)
+    if not (origin == flows["destination"].cat.codes.to_numpy()).any():
+        problem = f"flux has no stayers in {flows['year'].iloc[0]}, so everybody would seem to move"
+        raise InputError(Fault(problem, "Add them, as rows with ORIGINE = DESTINATION.", listed(rows.files)))
+    return {FLOWS.name: flows}
 
 
 @stage("inputs", writes=[DEATHS], when=has_vital_window)

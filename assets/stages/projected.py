@@ -10,6 +10,7 @@ from omphale_dag.assets.stages.settings import Rules, Years, has_heads, has_labo
 from omphale_dag.model import foreign
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
 from omphale_dag.model.components import axes_of
+from omphale_dag.model.emigration import between_reservoirs
 from omphale_dag.model.migration_rules import project_emigration
 from omphale_dag.model.quotient_rules import project_quotients
 from omphale_dag.pipeline.stage import Tables, stage
@@ -91,6 +92,7 @@ def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("a
 @stage("scenario", writes=[EMIGRATION_CHANGES], formula=RULES_IN_ORDER, per_scenario=True, when=uses_flows)
 def projected_emigration(
     emigration_quotients: pd.DataFrame,
+    zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
     rules: Annotated[Rules, rules_on("internal_migration")],
     timeline: Years,
@@ -98,13 +100,15 @@ def projected_emigration(
     """What the rules change in the emigration quotients, step by step."""
     names = all_zones(zones)
     reference = frame_flows(emigration_quotients, names, "quotient")
-    changes = project_emigration(reference, rules, timeline, len(study_zones(zones)))
+    own = len(study_zones(zones))
+    elsewhere = between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own) if rules else 0.0
+    changes = project_emigration(reference, rules, timeline, own, elsewhere)
     return {EMIGRATION_CHANGES.name: changes_frame(changes, names)}
 
 
 @stage(
     "scenario",
-    writes=[EXCHANGES],
+    writes=[EXCHANGES, STAGE_ANOMALIES],
     formula="I = max(census arrivals, balance B), E = I − B; zones share both as they share the census's arrivals",
     per_scenario=True,
     when=uses_flows,
@@ -116,9 +120,8 @@ def foreign_exchanges(
     timeline: Years,
 ) -> Tables:
     """Immigrants and emigrants of each step. There are none unless a rule gives some."""
-    immigrants, emigrants = foreign.foreign_exchanges(
-        rules, census_arrivals.array, zones["overseas"].to_numpy(), timeline
-    )
-    values = {"immigrants": immigrants, "emigrants": emigrants}
+    given = rules, census_arrivals.array, zones["overseas"].to_numpy(), timeline
+    values = dict(zip(("immigrants", "emigrants"), foreign.foreign_exchanges(*given), strict=True))
     grid = Grid.of(values, year=timeline.step_starts, zone=all_zones(zones), sex=SEXES, age=AGES)
-    return {EXCHANGES.name: grid.select(zone=study_zones(zones))}
+    unplaced = anomaly_table(foreign.unplaced_immigrants(*given), grid.zones)
+    return {EXCHANGES.name: grid.select(zone=study_zones(zones)), **unplaced}

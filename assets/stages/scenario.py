@@ -12,6 +12,7 @@ from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study.schemas import Column, Table
 
+NATIONAL_COMPONENTS = ("mortality", "fertility", "immigrants", "emigrants", "foreign_balance")
 RULES = Table(
     "scenario_rules",
     "The rules in force, in the order in which they apply.",
@@ -49,7 +50,22 @@ def scenario_warnings(context: Context) -> list[str]:
                 f"{name} stops in {rule.hypothesis.last_year} with {rule.hypothesis.name}. "
                 f"The years up to {wanted} keep the values that they had before the rule."
             )
-    return warnings
+    return warnings + _pulled_back(context)
+
+
+def _pulled_back(context: Context) -> list[str]:
+    """A national rule that is added to an inherited calibration changes no national total."""
+    rules, own = context.written_rules(), context.scenario.files[-1]
+    inherited = [
+        r for r in rules if r.keys.component == "population" and r.place.file != own and not r.keys.relative_to
+    ]
+    added = [r for r in rules if r.place.file == own and not r.zone_names and r.keys.component in NATIONAL_COMPONENTS]
+    if not (inherited and added and context.calibrated):
+        return []
+    return [
+        f"{own} changes {added[0].keys.component} everywhere, and the calibration of {inherited[0].place.file} "
+        "pulls it back onto the same national pyramid. Give it a population rule with `relative_to`."
+    ]
 
 
 def _reading(context: Context) -> Reading:

@@ -50,6 +50,12 @@ def national_target(rule: Rule, overseas: Bools, years: Ints) -> Target:
     return Target(zones, selected, pyramid)
 
 
+def variant_target(target: Target, variant: Floats, baseline: Floats, first_year: int) -> Target:
+    """A national target times the variant's own ratio to its baseline, both uncalibrated (year, zone, sex, age)."""
+    own, base = (population[target.index(first_year)].sum(axis=1) for population in (variant, baseline))
+    return Target(target.zones, target.years, target.pyramid * np.where(base > 0, ratio(own, base), 1))
+
+
 def benchmark_targets(benchmark: Floats, zone_groups: Ints, departement_groups: Ints, years: Ints) -> list[Target]:
     """For each group of zones, the pyramid of the départements that it covers."""
     return [

@@ -21,6 +21,12 @@ def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
     return Flows(flows.zone_count, moves.keys - step * flows.zone_count, moves.values / present)
 
 
+def between_reservoirs(flows: Flows, step: int, study_zones: int) -> Floats:
+    """The (zone, sex, start age) share of each reservoir that moves to other reservoirs."""
+    everywhere = emigration_quotients(flows.select(flows.origin >= study_zones), step, flows.zone_count)
+    return everywhere.select(everywhere.destination >= study_zones).origin_totals()
+
+
 class Mover:
     """One step's quotients as a sparse matrix, which steps with the same quotients share."""
 

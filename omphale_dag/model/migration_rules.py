@@ -24,8 +24,6 @@ class _Edit:
         self.window = select_window(rule, axes, quotient=True)
         self.origins = np.array(rule.zones or range(zone_count))
         self.destinations = np.array(rule.destinations or range(zone_count))
-        if len(np.union1d(self.origins, self.destinations)) == 1:
-            raise RuleError(rule, "its origin and destination are the same zone", "Name two different zones.")
         self.hypothesis = hypothesis_quotients(rule, self.window)[:, 0] if rule.method == "override" else None
         self.first = np.empty(0)
 
@@ -76,8 +74,12 @@ def _refuse_too_many(rule: Rule, cells: int) -> None:
         raise RuleError(rule, problem, "Give it a `zone` or a `destination`, or narrow its ages or years.")
 
 
-def _refuse_overflow(quotients: Flows, edits: Sequence[_Edit], year: int) -> None:
-    leaving = quotients.origin_totals()
+def _refuse_overflow(quotients: Flows, elsewhere: Floats | float, edits: Sequence[_Edit], year: int) -> None:
+    leaving = quotients.origin_totals() + elsewhere
+    named = np.zeros(leaving.shape, dtype=bool)
+    for edit in edits:
+        named[edit.window.index[1:]] = True
+    leaving *= named
     if leaving.max() > 1 + ROUNDING:
         zone, rest = divmod(int(leaving.argmax()), CELLS_PER_ZONE)
         sex, age = rest // len(AGES) + 1, rest % len(AGES)
@@ -89,9 +91,12 @@ def _refuse_overflow(quotients: Flows, edits: Sequence[_Edit], year: int) -> Non
 
 
 def project_emigration(
-    reference: Flows, rules: Sequence[Rule], timeline: Timeline, study_zones: int
+    reference: Flows, rules: Sequence[Rule], timeline: Timeline, study_zones: int, elsewhere: Floats | float = 0.0
 ) -> dict[int, Flows]:
-    """For each step start where something changes, the quotients that differ from the step before."""
+    """For each step start where something changes, the quotients that differ from the step before.
+
+    `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
+    """
     if not rules:
         return {}
     axes = axes_of("internal_migration", timeline)
@@ -115,7 +120,7 @@ def project_emigration(
         if changed.any():
             changes[year] = current.select(changed)
             if active:
-                _refuse_overflow(current, active, year)
+                _refuse_overflow(current, elsewhere, active, year)
                 _refuse_too_many(active[-1].rule, sum(len(change.keys) for change in changes.values()))
         previous = current.values
     return changes

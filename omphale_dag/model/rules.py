@@ -51,6 +51,13 @@ class Rule:
     gain: float = 0.0
     scale: float = 1.0
     shift: float = 0.0
+    total: float | None = None
+    on_trend: bool = False
+    relative_to: str | None = None
+    from_zones: tuple[int, ...] | None = None
+    from_period: tuple[int, int] | None = None
+    population: float | None = None
+    households: float | None = None
     place: Place = field(default=Place(), compare=False)
 
     @property
@@ -87,6 +94,10 @@ class Window:
     sexes: Ints
     ages: Ints
     index: tuple[slice, Ints | slice, slice, slice]
+
+    def zone(self, inside: int) -> int:
+        """The position among all zones of the window's zone at position `inside`."""
+        return int(inside if isinstance(self.zones, slice) else self.zones[inside])
 
 
 def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
@@ -133,6 +144,15 @@ def _span(selected: Ints, labels: Ints) -> slice:
     return slice(first, first + len(selected))
 
 
+def progress(rule: Rule, years: Ints) -> Floats:
+    """How far each year is on the way from the first to the rule's target year, from 0 to 1."""
+    first = int(years[0])
+    if rule.target_year is None or rule.target_year <= first:
+        problem = f"its target_year, {rule.target_year}, is not after its first year, {first}"
+        raise RuleError(rule, problem, "Give a later `target_year`.")
+    return np.minimum((years - first) / (rule.target_year - first), 1)
+
+
 def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
     """The rule's hypothesis inside its window, as (year, 1, sex, age). A hole is an error."""
     hypothesis = rule.given
@@ -144,12 +164,14 @@ def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
     return values[:, None]
 
 
-def refuse_invalid(rule: Rule, window: Window, values: Floats, what: str) -> None:
-    """Raise if a rule gave the (year, zone, sex, age) cells of its window a negative or infinite value."""
-    if values.min() >= 0 and np.isfinite(values.max()):
+def refuse_invalid(rule: Rule, window: Window, values: Floats, what: str, low: float = 0, high: float = 1e12) -> None:
+    """Raise if a rule gave a (year, zone, sex, age) cell of its window a value outside `low` to `high`."""
+    if values.min() >= low and values.max() <= high:
         return
-    year, zone, sex, age = np.argwhere(~(np.isfinite(values) & (values >= 0)))[0]
-    cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
-    position = zone if isinstance(window.zones, slice) else window.zones[zone]
-    problem = f"it gives {what} of {values[year, zone, sex, age]:.6g} ({cell})"
-    raise RuleError(rule, problem, "That must be 0 or more: check the rule's values and hypothesis.", int(position))
+    year, zone, sex, age = np.argwhere(~((values >= low) & (values <= high)))[0]
+    value = values[year, zone, sex, age]
+    problem = (
+        f"it gives {what} of {value:.6g} (year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]})"
+    )
+    bound = f"{low:g} or more" if value < low else f"{high:g} at most"
+    raise RuleError(rule, problem, f"That must be {bound}: check the rule's values and units.", window.zone(zone))

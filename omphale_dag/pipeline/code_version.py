@@ -1,7 +1,7 @@
 """A version of the code that a function runs, derived from its source.
 
 It covers the function and, name by name, every definition in the package that it uses. A module that is
-used as a whole counts whole. Comments, docstrings, layout and a function's annotations do not count.
+used as a whole counts whole. Comments, docstrings and layout do not count.
 """
 
 import ast
@@ -85,16 +85,13 @@ def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, Name]]:
 
 
 def _parts(node: ast.stmt) -> list[ast.AST]:
-    """What a definition computes with. A stage's annotations give values, which are fingerprinted themselves."""
-    if not isinstance(node, ast.FunctionDef):
+    """What a definition computes with. A stage's settings are fingerprinted by value, so their code is left out."""
+    calls = [call for call in getattr(node, "decorator_list", ()) if isinstance(call, ast.Call)]
+    declaration = next((call for call in calls if ast.unparse(call.func) == "stage"), None)
+    if declaration is None or not isinstance(node, ast.FunctionDef):
         return [node]
-    parts: list[ast.AST] = [ast.Constant(", ".join(_parameters(node))), *node.args.defaults, *node.body]
-    for decorator in node.decorator_list:
-        if isinstance(decorator, ast.Call) and ast.unparse(decorator.func) == "stage":
-            parts += [keyword.value for keyword in decorator.keywords if keyword.arg in COMPUTING_KEYWORDS]
-        else:
-            parts.append(decorator)
-    return parts + [default for default in node.args.kw_defaults if default]
+    declared = [keyword.value for keyword in declaration.keywords if keyword.arg in COMPUTING_KEYWORDS]
+    return [ast.Constant(", ".join(_parameters(node))), *filter(None, [node.returns]), *node.body, *declared]
 
 
 def _parameters(node: ast.stmt) -> list[str]:

@@ -12,7 +12,11 @@ from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
 
 LONGEST_PROJECTION = 200  # years
-CENSUS_NEEDED = {"headship": ("heads", "household heads", 3), "activity": ("labour", "labour force", 2)}
+CENSUS_LABELS = {
+    "labour": (2, "labour force"),
+    "heads": (3, "household heads"),
+    "arrivals": (5, "arrivals from abroad"),
+}
 
 
 class Context:
@@ -97,7 +101,13 @@ class Context:
         rules = [rule for rule in rules if not any(rule is other for other in overruled)]
         if not self.is_benchmark:
             return rules
-        return [narrowed for rule in rules if (narrowed := rule.within(self.geography.departements))]
+        kept = [narrowed for rule in rules if (narrowed := rule.within(self.geography.departements))]
+        if self.study.scenario_zonings(self.scenario.name) == [DEPARTEMENTS]:
+            return kept
+        # Moves inside one département exist only in a zoning that cuts it up.
+        return [
+            rule for rule in kept if not (rule.keys.destination and rule.keys.zone and len(set(rule.zone_names)) == 1)
+        ]
 
     @remembered
     def rules(self) -> tuple[Rule, ...]:
@@ -114,6 +124,22 @@ class Context:
             )
         return self.study.hypothesis(name)
 
+    def _check_baseline(self) -> None:
+        if self.baseline is None:
+            return
+        rule = [rule for rule in self.scenario.rules if rule.keys.component == "population"][-1]
+        name, known = str(self.baseline.scenario), self.study.scenarios()
+        if name not in known:
+            raise InputError(rule.fault("relative_to", f"the scenario {name!r} is unknown", suggest(name, known), name))
+        baseline = Context(self.baseline, self.study, self.catalogue)
+        if baseline.baseline is not None:
+            problem = f"the scenario {name!r} is itself calibrated relative to one"
+            raise InputError(rule.fault("relative_to", problem, "Name the central scenario.", name))
+        baseline.check_scenario()
+        if baseline.timeline.last < self.timeline.last:
+            problem = f"the scenario {name!r} stops in {baseline.timeline.horizon}, before this one"
+            raise InputError(rule.fault("relative_to", problem, "Give both the same horizon.", name))
+
     def check_scenario(self) -> None:
         """Raise the scenario's faults that need no projection to show."""
         faults = Faults()
@@ -122,10 +148,20 @@ class Context:
             problem = f"the flow model needs the table flux, which has no rows for {self.job.cycle}"
             raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
         faults.attempt(self.rules)
-        for rule in self.scenario.rules:
-            kind, label, code = CENSUS_NEEDED.get(rule.keys.component, ("", "", 0))
+        faults.attempt(self._check_baseline)
+        for rule in self.written_rules():
+            kind = _census_needed(rule)
             if kind and not self.census_has(kind):
+                code, label = CENSUS_LABELS[kind]
                 problem = f"the census of {self.job.cycle} has no {label}"
                 advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
                 faults.add(rule.fault("component", problem, advice, rule.keys.component))
         faults.raise_any()
+
+
+def _census_needed(rule: WrittenRule) -> str | None:
+    """The optional part of the census that a rule reads."""
+    keys = rule.keys
+    if keys.component != "population" and keys.method.endswith(("_metropolitan", "_national")):
+        return "arrivals"
+    return "heads" if keys.households else {"headship": "heads", "activity": "labour"}.get(keys.component)

@@ -3,10 +3,13 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
+
+from omphale_dag.pipeline.code_version import PACKAGE, function_version
 
 
 def digest(value: object) -> str:
@@ -14,6 +17,11 @@ def digest(value: object) -> str:
     for piece in _pieces(value):
         hasher.update(len(piece).to_bytes(8, "little") + piece)
     return hasher.hexdigest()
+
+
+@cache
+def _class_version(kind: type) -> str:
+    return function_version(kind.__module__, kind.__name__) if kind.__module__.startswith(PACKAGE) else ""
 
 
 def _pieces(value: object) -> Iterator[bytes]:
@@ -36,6 +44,7 @@ def _pieces(value: object) -> Iterator[bytes]:
     elif isinstance(value, BaseModel):
         yield from _pieces(value.model_dump())
     elif dataclasses.is_dataclass(value):
+        yield _class_version(type(value)).encode()  # a stage may call its methods
         yield from _pieces([(f.name, getattr(value, f.name)) for f in dataclasses.fields(value) if f.compare])
     else:
         raise TypeError(f"cannot fingerprint a {type(value).__name__}")

@@ -7,13 +7,12 @@ import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.components import PEOPLE, axes_of
-from omphale_dag.model.quotient_rules import progress
-from omphale_dag.model.rules import Hypothesis, Rule, RuleError, hypothesis_quotients, select_window
+from omphale_dag.model.rule_checks import check_rule
+from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.study.geography import Geography
 from omphale_dag.study.scenarios import WrittenRule
 
-NAMING_KEYS = {"zone": "zones", "destination": "destinations"}
+NAMING_KEYS = {"zone": "zones", "destination": "destinations", "from_zone": "from_zones"}
 
 
 def rule_fault(error: RuleError, geography: Geography) -> Fault:
@@ -40,19 +39,10 @@ def resolve_rule(
     faults.raise_any()
     rule = Rule(**values, place=written.place)
     try:
-        _try_window(rule, timeline)
+        check_rule(rule, timeline, geography.overseas)
     except RuleError as error:
         raise InputError(rule_fault(error, geography)) from None
     return rule
-
-
-def _try_window(rule: Rule, timeline: Timeline) -> None:
-    quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
-    window = select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
-    if quotient and rule.hypothesis is not None:
-        hypothesis_quotients(rule, window)
-    if rule.target_year is not None:
-        progress(rule, window)
 
 
 def find_zones(written: WrittenRule, key: str, name: str, geography: Geography) -> list[int]:

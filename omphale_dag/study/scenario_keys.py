@@ -40,7 +40,13 @@ class RuleKeys(Keys):
     gain: float | None = None
     scale: float | None = None
     shift: float | None = None
+    total: float | None = None
+    on_trend: bool | None = None
     relative_to: str | None = None
+    from_zone: Names | None = None
+    from_period: Span | None = None
+    population: Annotated[float, Field(gt=0)] | None = None
+    households: Annotated[float, Field(gt=0)] | None = None
 
 
 class ScenarioKeys(Keys):

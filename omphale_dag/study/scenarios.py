@@ -16,6 +16,7 @@ from omphale_dag.study.methods import METHODS
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
 
 MOST_RULES = 5_000
+ZONE_KEYS = ("zone", "destination", "from_zone")
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,11 @@ class WrittenRule:
 
     @property
     def zone_names(self) -> list[str]:
-        return [*(self.keys.zone or ()), *(self.keys.destination or ())]
+        return [name for key in ZONE_KEYS for name in getattr(self.keys, key) or ()]
 
     def within(self, names: Sequence[str]) -> "WrittenRule | None":
         """The rule without the zones that are not in `names`, or None if that leaves it no zone."""
-        given = {key: value for key in ("zone", "destination") if (value := getattr(self.keys, key))}
+        given = {key: value for key in ZONE_KEYS if (value := getattr(self.keys, key))}
         kept = {key: [name for name in value if name in names] for key, value in given.items()}
         return replace(self, keys=self.keys.model_copy(update=kept)) if all(kept.values()) else None
 

@@ -17,7 +17,7 @@ from omphale_dag.study.geography import DEPARTEMENTS, Geography, departement_geo
 from omphale_dag.study.hypotheses import read_hypothesis
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader import Sheet, read_sheet, refuse_repeats
-from omphale_dag.study.scenarios import Scenario, read_scenario, read_toml
+from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read_toml
 
 F = TypeVar("F", bound=Callable[..., Any])
 LAST_FIVE_YEAR_CYCLE, FIRST_ONE_YEAR_CYCLE = 2008, 2013
@@ -167,7 +167,7 @@ class Study:
         known = set(departements).union(*zones.values())
         for zone, rule in named.items():
             if zone not in known:
-                key = "zone" if zone in (rule.keys.zone or ()) else "destination"
+                key = next(key for key in ZONE_KEYS if zone in (getattr(rule.keys, key) or ()))
                 faults.add(rule.fault(key, f"the zone {zone!r} is unknown", suggest(zone, known), zone))
         faults.raise_any()
         problem = f"no zoning has all the zones that the scenario names: {listed(named)}"

@@ -1,0 +1,42 @@
+from typing import Annotated
+
+import typer
+
+import omphale_dag
+from omphale_dag.cli.app import Study, app
+from omphale_dag.cli.output import show
+from omphale_dag.errors import Fault, InputError
+
+
+@app.command()
+def scenarios(
+    study: Study,
+    standard: Annotated[bool, typer.Option("--standard", help="Write INSEE's ten variants.")] = False,
+    central: Annotated[str | None, typer.Option("--from", metavar="SCENARIO", help="The central scenario.")] = None,
+    cycle: Annotated[int | None, typer.Option(metavar="YEAR", help="By default, its latest cycle.")] = None,
+    fertility: Annotated[float, typer.Option(help="Spread, in children per woman.")] = 0.15,
+    life_expectancy: Annotated[float, typer.Option(help="Spread, in years.")] = 3.0,
+    migration: Annotated[float, typer.Option(help="Spread, in people a year.")] = 50_000,
+    within: Annotated[int, typer.Option(help="Years that fertility and migration take to get there.")] = 7,
+    life_expectancy_year: Annotated[int, typer.Option(help="When life expectancy gets there.")] = 2070,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace variants that exist.")] = False,
+) -> None:
+    """Write the standard variants of a central scenario."""
+    if not standard or central is None:
+        raise InputError(
+            Fault("say which scenarios to write", "Use: omphale scenarios STUDY --standard --from SCENARIO")
+        )
+    written = omphale_dag.standard_scenarios(
+        study,
+        central,
+        cycle=cycle,
+        fertility=fertility,
+        life_expectancy=life_expectancy,
+        migration=migration,
+        within=within,
+        life_expectancy_year=life_expectancy_year,
+        overwrite=overwrite,
+    )
+    show(f"Ten variants of {central}, for the cycle {written['cycle'][0]}:")
+    for name in written["scenario"]:
+        show(f"  scenarios/{name}.toml")
