@@ -31,7 +31,7 @@ DEATHS = Table(
 BIRTHS = Table(
     "births",
     "One year's births.",
-    (YEAR.meaning("The year of birth: that in which a step ends"), ZONE, MOTHER_AGE),
+    (YEAR.meaning("The year of birth: in the flow model, that in which a step ends"), ZONE, MOTHER_AGE),
     (number("births", "Children", None),),
 )
 MOVES = Table(
@@ -45,7 +45,7 @@ MOVES = Table(
     ),
 )
 TERMS = {
-    "children_added": "Children born during the step who live in the zone at its end",
+    "children_added": "Children born during the step who live in the zone at its end; in the net migration model, births",
     "deaths": "Deaths",
     "internal_arrivals": "Arrivals from other zones",
     "internal_departures": "Departures to other zones",

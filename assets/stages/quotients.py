@@ -3,7 +3,7 @@
 import pandas as pd
 
 from omphale_dag.assets.stages.inputs import has_vital_window
-from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
+from omphale_dag.assets.stages.reporting import FLOW_QUOTIENT_ANOMALIES, STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.settings import Step, has_flows, has_heads, has_labour
 from omphale_dag.model import emigration, fertility, mortality
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, SEXES
@@ -48,7 +48,7 @@ ACTIVITY = Table("activity_rates", "Reference activity.", (ZONE, SEX, AGE), (WOR
 
 @stage(
     "quotients",
-    writes=[MORTALITY, STAGE_ANOMALIES],
+    writes=[MORTALITY, FLOW_QUOTIENT_ANOMALIES],
     formula="qd(z,s,a) = deaths / pop, over births at age −1; from 80, exp of the least-squares line through ln qd",
     when=has_vital_window,
 )
@@ -56,12 +56,12 @@ def mortality_quotients(mean_deaths: Grid, mean_births: Grid, census_population:
     """The probability of dying within the year. From 80, a 0 takes the whole territory's value before the fit."""
     result = mortality.mortality_quotients(mean_deaths.array, census_population.array, mean_births.array)
     grid = Grid.of({"quotient": result.quotients}, zone=mean_deaths.zones, sex=SEXES, age=AGES_FROM_BIRTH)
-    return {MORTALITY.name: grid, **anomaly_table(result.anomalies, grid.zones)}
+    return {MORTALITY.name: grid, **anomaly_table(result.anomalies, grid.zones, FLOW_QUOTIENT_ANOMALIES)}
 
 
 @stage(
     "quotients",
-    writes=[FERTILITY, STAGE_ANOMALIES],
+    writes=[FERTILITY, FLOW_QUOTIENT_ANOMALIES],
     formula="qf(z,m) = births(z,m) / pop(z,women,m)",
     when=has_vital_window,
 )
@@ -69,12 +69,12 @@ def fertility_quotients(mean_births: Grid, census_population: Grid) -> Tables:
     """Births per woman, by her age on 1 January."""
     quotients, anomalies = fertility.fertility_quotients(mean_births.array, census_population.array)
     grid = Grid.of({"quotient": quotients}, zone=mean_births.zones, age=MOTHER_AGES)
-    return {FERTILITY.name: grid, **anomaly_table(anomalies, grid.zones)}
+    return {FERTILITY.name: grid, **anomaly_table(anomalies, grid.zones, FLOW_QUOTIENT_ANOMALIES)}
 
 
 @stage(
     "quotients",
-    writes=[RATIOS, STAGE_ANOMALIES],
+    writes=[RATIOS, FLOW_QUOTIENT_ANOMALIES],
     formula="ratio(z,a) = pop(z,a) / births(z), for a under the step",
     when=has_flows,
 )
@@ -82,7 +82,7 @@ def birth_child_ratios(mean_births: Grid, census_population: Grid, step: Step) -
     """Children of each age per birth. It stands for the deaths and moves of those born during a step."""
     ratios, anomalies = fertility.birth_child_ratios(mean_births.array, census_population.array, step)
     grid = Grid.of({"ratio": ratios}, zone=mean_births.zones, age=range(step))
-    return {RATIOS.name: grid, **anomaly_table(anomalies, grid.zones)}
+    return {RATIOS.name: grid, **anomaly_table(anomalies, grid.zones, FLOW_QUOTIENT_ANOMALIES)}
 
 
 @stage(

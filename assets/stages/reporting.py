@@ -1,6 +1,7 @@
 """How a stage reports the corrections that it made, and the cells that fail a check."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,10 +24,13 @@ ANOMALY_COLUMNS = (
     Column("message", "category", "What happened, in words"),
 )
 STAGE_ANOMALIES = Table("stage_anomalies", "The corrections that this stage made.", (), ANOMALY_COLUMNS)
+FLOW_QUOTIENT_ANOMALIES = replace(STAGE_ANOMALIES, name="flow_quotient_anomalies")  # the other model has its own
 ANOMALY_TYPES = {column.name: column.dtype for column in ANOMALY_COLUMNS}
 
 
-def anomaly_table(anomalies: Sequence[Anomaly], zones: Sequence[str]) -> dict[str, pd.DataFrame]:
+def anomaly_table(
+    anomalies: Sequence[Anomaly], zones: Sequence[str], table: Table = STAGE_ANOMALIES
+) -> dict[str, pd.DataFrame]:
     """A stage's `stage_anomalies`, to merge into its tables. Nothing if there are none."""
     if not anomalies:
         return {}
@@ -40,7 +44,7 @@ def anomaly_table(anomalies: Sequence[Anomaly], zones: Sequence[str]) -> dict[st
         columns[name] = np.concatenate([a.cells.get(name, np.full(len(a.found), np.nan)) for a in anomalies])
     for name in ("found", "used"):
         columns[name] = np.concatenate([getattr(anomaly, name) for anomaly in anomalies])
-    return {STAGE_ANOMALIES.name: pd.DataFrame(columns)[list(ANOMALY_TYPES)].astype(ANOMALY_TYPES)}
+    return {table.name: pd.DataFrame(columns)[list(ANOMALY_TYPES)].astype(ANOMALY_TYPES)}
 
 
 def mismatches(found: Floats, expected: Floats, scale: Floats | None = None, **axes: Sequence[object]) -> pd.DataFrame:

@@ -5,8 +5,14 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.assets.stages.projection import STEP_TOTALS
-from omphale_dag.assets.stages.reporting import ANOMALY_COLUMNS, ANOMALY_TYPES, STAGE_ANOMALIES, mismatches
-from omphale_dag.assets.stages.settings import Years, has_heads, has_labour
+from omphale_dag.assets.stages.reporting import (
+    ANOMALY_COLUMNS,
+    ANOMALY_TYPES,
+    FLOW_QUOTIENT_ANOMALIES,
+    STAGE_ANOMALIES,
+    mismatches,
+)
+from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, uses_flows
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
@@ -110,8 +116,13 @@ def indicators(population: Grid, projected_mortality: Grid, projected_fertility:
 
 
 @stage("results", writes=[ANOMALIES], per_scenario=True)
-def anomalies(found: Annotated[list[pd.DataFrame], FromAll(STAGE_ANOMALIES.name)], zones: pd.DataFrame) -> Tables:
+def anomalies(
+    found: Annotated[list[pd.DataFrame], FromAll(STAGE_ANOMALIES.name)],
+    in_quotients: Annotated[list[pd.DataFrame], FromAll(FLOW_QUOTIENT_ANOMALIES.name, uses_flows)],
+    zones: pd.DataFrame,
+) -> Tables:
     """Every correction that a stage made, and the zones that are too small to trust."""
+    found = [*in_quotients, *found]
     rows = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=list(ANOMALY_TYPES))
     rows = rows[rows["zone"].isin(study_zones(zones))].reset_index(drop=True)
     text = {name: str for name, dtype in ANOMALY_TYPES.items() if dtype == "category"}

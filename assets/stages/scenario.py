@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import scenario_files
+from omphale_dag.errors import listed
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study.schemas import Column, Table
@@ -50,6 +51,9 @@ def scenario_warnings(context: Context) -> list[str]:
                 f"{name} stops in {rule.hypothesis.last_year} with {rule.hypothesis.name}. "
                 f"The years up to {wanted} keep the values that they had before the rule."
             )
+    if left_out := [rule for rule in context.scenario.rules if not context.scenario.model_takes(rule)]:
+        rules = listed(f"rule {rule.place.number} of {rule.place.file}" for rule in left_out)
+        warnings.append(f"the model {context.scenario.keys.model} has no use for what it inherits in {rules}.")
     return warnings + _pulled_back(context)
 
 

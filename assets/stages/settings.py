@@ -46,6 +46,10 @@ def uses_flows(context: Context) -> bool:
     return context.uses_flows
 
 
+def uses_net_migration(context: Context) -> bool:
+    return not context.uses_flows
+
+
 def has_heads(context: Context) -> bool:
     return context.census_has("heads")
 

@@ -7,6 +7,7 @@ from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.net_migration import periods
 from omphale_dag.study.resolve import resolve_rule
 from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
@@ -96,7 +97,7 @@ class Context:
     def written_rules(self) -> list[WrittenRule]:
         """The rules in force: the last `population` rule wins, and the benchmark has none that name a zone."""
         self.study.scenario_zonings(self.scenario.name)
-        rules = list(self.scenario.rules)
+        rules = [rule for rule in self.scenario.rules if self.scenario.model_takes(rule)]
         overruled = [rule for rule in rules if rule.keys.component == "population"][:-1]
         rules = [rule for rule in rules if not any(rule is other for other in overruled)]
         if not self.is_benchmark:
@@ -149,6 +150,8 @@ class Context:
             raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
         faults.attempt(self.rules)
         faults.attempt(self._check_baseline)
+        if not self.uses_flows:
+            faults.attempt(periods, self.scenario, self.job.cycle)
         for rule in self.written_rules():
             kind = _census_needed(rule)
             if kind and not self.census_has(kind):

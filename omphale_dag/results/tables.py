@@ -96,6 +96,8 @@ _SCENARIO_GRIDS = (
     "balance",
     "projected_mortality",
     "projected_fertility",
+    "net_migration_quotients",
+    "net_migration_methods",
     "indicators",
 )
 RESULT_TABLES = {

@@ -34,6 +34,11 @@ _ANY = {"hold": PLAIN, "override": FOLLOWS}
 _RATES = {**_ANY, "parallel": FOLLOWS, "logistic": FOLLOWS}
 _ABROAD = {**_ANY, "cancel": PLAIN, "share_metropolitan": FOLLOWS, "share_national": FOLLOWS}
 
+# The components that only one model has.
+MODEL_OF = {
+    **dict.fromkeys(("internal_migration", "immigrants", "emigrants", "foreign_balance"), "flows"),
+    "net_migration": "net_migration",
+}
 METHODS: dict[str, dict[str, Method]] = {
     "mortality": {**_ANY, "parallel": FOLLOWS, "converge": CONVERGES, "life_expectancy_gain": GAINS},
     "fertility": {
@@ -58,6 +63,7 @@ METHODS: dict[str, dict[str, Method]] = {
         "gain_metropolitan": GAINS,
         "gain_national": GAINS,
     },
+    "net_migration": {**_ANY, "borrow": Method(optional=("from_zone", "from_period"))},
     "headship": _RATES,
     "activity": _RATES,
     "population": {"calibrate_metropolitan": CALIBRATES, "calibrate_national": CALIBRATES},

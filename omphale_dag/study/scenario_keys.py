@@ -1,6 +1,6 @@
 """The keys of a scenario file, and their types."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -26,6 +26,14 @@ class Keys(BaseModel):
         """The keys that the file has, in the order of this class."""
         return self.model_dump(exclude_unset=True)
 
+    def overlaid(self, own: Self) -> Self:
+        """These keys as defaults for `own`'s, table by table."""
+        update = {}
+        for key in own.model_fields_set:
+            default, value = getattr(self, key), getattr(own, key)
+            update[key] = default.overlaid(value) if isinstance(default, Keys) else value
+        return self.model_copy(update=update)
+
 
 class RuleKeys(Keys):
     component: str
@@ -49,12 +57,25 @@ class RuleKeys(Keys):
     households: Annotated[float, Field(gt=0)] | None = None
 
 
+class NetMigrationKeys(Keys):
+    start: int | None = None
+    method: Literal["raw", "smoothed", "median_mean", "composite"] = "composite"
+    bounds: dict[str, int] | None = None
+    first_age: int | None = None
+
+    def overlaid(self, own: Self) -> Self:
+        """Another method does not inherit the ages of this one."""
+        other_method = "method" in own.model_fields_set and own.method != self.method
+        return Keys.overlaid(self.model_copy(update={"bounds": None, "first_age": None}) if other_method else self, own)
+
+
 class ScenarioKeys(Keys):
     horizon: int | None = None
     description: str = ""
     extends: str | None = None
     cycles: Annotated[list[int], Field(min_length=1)] | None = None
     zonings: Annotated[list[str], Field(min_length=1)] | None = None
-    model: Literal["flows"] = "flows"
+    model: Literal["flows", "net_migration"] = "flows"
+    net_migration: NetMigrationKeys | None = None
     fit_to_benchmark: bool | None = None
     rule: list[RuleKeys] = []

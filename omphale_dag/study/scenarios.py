@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.rules import Place
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.methods import METHODS
+from omphale_dag.study.methods import METHODS, MODEL_OF
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
 
 MOST_RULES = 5_000
@@ -62,6 +62,9 @@ class Scenario:
     def calibrated(self) -> bool:
         return any(rule.keys.component == "population" for rule in self.rules)
 
+    def model_takes(self, rule: WrittenRule) -> bool:
+        return MODEL_OF.get(rule.keys.component, self.keys.model) == self.keys.model
+
     def fault(self, key: str, problem: str, advice: str, value: object = None) -> Fault:
         file, row = self.places.get(key, (self.files[-1], None))
         return Fault(problem, advice, file, row, None if value is None else str(value))
@@ -87,8 +90,25 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
 def read_scenario(
     name: str, names: Sequence[str], source_of: Callable[[str], SourceFile], extended_by: Sequence[str] = ()
 ) -> Scenario:
-    own = _read_one(name, source_of(name))
-    parent = own.keys.extends
+    scenario = _extended(_read_one(name, source_of(name)), names, source_of, extended_by)
+    model, own_file = scenario.keys.model, scenario.files[-1]
+    faults = Faults()
+    for rule in scenario.rules:
+        if rule.place.file == own_file and not scenario.model_takes(rule):
+            component = rule.keys.component
+            advice = f'Remove the rule, or set model = "{MODEL_OF[component]}".'
+            faults.add(rule.fault("component", f"the model {model} has no component {component}", advice, component))
+    if model == "flows" and scenario.places.get("net_migration", ("",))[0] == own_file:
+        advice = 'Remove the table, or set model = "net_migration".'
+        faults.add(scenario.fault("net_migration", "the flow model does not use [net_migration]", advice))
+    faults.raise_any()
+    return scenario
+
+
+def _extended(
+    own: Scenario, names: Sequence[str], source_of: Callable[[str], SourceFile], extended_by: Sequence[str]
+) -> Scenario:
+    name, parent = own.name, own.keys.extends
     if parent is None:
         return own
     if parent not in names:
@@ -97,7 +117,7 @@ def read_scenario(
         problem = f"scenarios extend each other in a circle: {' → '.join([*extended_by, name, parent])}"
         raise InputError(own.fault("extends", problem, "Remove one `extends`.", parent))
     base = read_scenario(parent, names, source_of, [*extended_by, name])
-    keys = base.keys.model_copy(update={key: getattr(own.keys, key) for key in own.keys.model_fields_set})
+    keys = base.keys.overlaid(own.keys)
     return Scenario(name, keys, base.rules + own.rules, base.files + own.files, base.places | own.places)
 
 
