@@ -45,7 +45,7 @@ MOVES = Table(
     ),
 )
 TERMS = {
-    "children_added": "Children born during the step who live in the zone at its end; in the net migration model, births",
+    "children_added": "Children born during the step and present at its end; in the net migration model, births",
     "deaths": "Deaths",
     "internal_arrivals": "Arrivals from other zones",
     "internal_departures": "Departures to other zones",

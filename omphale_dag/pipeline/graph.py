@@ -72,9 +72,6 @@ class Graph:
         """The stages that a parameter may come from. Another job is finished first, so all of its stages count."""
         return self.writers(parameter.table, None if isinstance(parameter, FromBenchmark) else reader)
 
-    def benchmark_writers(self, table: str, reader: Stage) -> list[Stage]:
-        return self.writers(table)
-
     def upstream(self, node: Node) -> list[Node]:
         found: list[Node] = []
         for parameter in node.stage.parameters.values():
