@@ -14,7 +14,10 @@ READING = [
         "People are rounded so that zones, age groups, sexes and components add up exactly. A figure can therefore "
         "differ by one, and rarely two, from its exact value, which the CSV export gives.",
     ),
-    ("Children born", "Those born during a step who live in the zone at its end."),
+]
+READING_FLOWS = [
+    ("Children born", "Those born during a step who live in the zone at its end. Deaths leave this generation out."),
+    ("Other zones", "They include the rest of the country. For all zones together, moves between them count each way."),
 ]
 
 
@@ -50,7 +53,7 @@ def about(session: Session, job: Job) -> list[Section]:
     sections = [
         ("The projection", _projection(session, job)),
         ("Estimated inputs behind the results", estimates(session, job)),
-        ("Reading the figures", READING),
+        ("Reading the figures", READING + (READING_FLOWS if session.context(job).uses_flows else [])),
         ("Anomalies", _anomalies(session, job)),
         ("Inputs and their SHA-256", list(session.job_sources(job).items())),
     ]

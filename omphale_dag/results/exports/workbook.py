@@ -85,11 +85,11 @@ class _Layout:
     def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
         headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
         page.set_column(0, 0, min(max(longest_name + 2, 14), 50))
-        page.set_column(1, len(headings), 15 if sheet.dates else 11.5)
+        page.set_column(1, len(headings), 13.5 if sheet.dates else 11.5)
         _write_text(page, 1, 0, note, self.style(font_color="#595959"))
         if self.estimated:
             _write_text(page, 2, 0, ESTIMATED, self.style(**ALERT))
-        page.set_row(HEADER_ROW, LINE_HEIGHT * (4 if sheet.dates else 1.5))
+        page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if sheet.dates else 1.5))
         _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
         for column, heading in enumerate(headings, 1):
             page.write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
