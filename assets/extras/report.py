@@ -1,0 +1,62 @@
+"""The report as an asset, with a job of its own."""
+
+from pathlib import Path
+
+import dagster as dg
+from pydantic import Field
+
+from omphale_dag.assets.factory import PUBLISHED
+from omphale_dag.assets.partitions import PARTITIONS, partition_of
+from omphale_dag.errors import InputError, RunError
+from omphale_dag.pipeline.digest import digest
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.resources.study import StudyResource
+from omphale_dag.store.records import Job
+
+ASSET, JOB = "report", "draw_report"
+
+
+class ReportConfig(dg.Config):
+    lang: str = Field(default="en", description="en or fr.")
+    zones: list[str] = Field(default=[], description="The zones that get pages, as with `omphale report --zone`.")
+    out: str | None = Field(default=None, description="The folder to write in. By default, reports in the home.")
+
+
+def _draw(session: Session, partition: Job, scenarios: list[str], config: ReportConfig) -> dg.MaterializeResult:
+    # matplotlib is slow to import, and no other run needs it.
+    from omphale_dag.results.report.files import keep_report, report_paths
+    from omphale_dag.results.report.language import language
+    from omphale_dag.results.report.subject import Subject, check_zones, main_first
+
+    say, study = language(config.lang), session.study
+    check_zones(study, [partition.zoning], config.zones)
+    jobs = [job for job in Selection.of(partition.zoning, partition.cycle).jobs(study) if job.scenario]
+    jobs = [job for job in jobs if not scenarios or job.scenario in scenarios]
+    if not jobs:
+        nothing = {"note": "No scenario applies, so there is no report."}
+        return dg.MaterializeResult(data_version=dg.DataVersion(digest(None)), metadata=nothing)
+    if stale := [str(job) for job in jobs if job_status(session, job).state != UP_TO_DATE]:
+        raise RunError(f"Not up to date: {', '.join(stale)}. Launch the job {JOB}, which runs the projection first.")
+    subject = Subject(session, main_first(study, jobs, scenarios), say, config.zones)
+    folder = Path(config.out).expanduser().resolve() if config.out else session.disk.home / "reports"
+    fingerprint, reused = keep_report(subject, folder)
+    paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, folder).items()}
+    return dg.MaterializeResult(data_version=dg.DataVersion(fingerprint), metadata={**paths, "reused": reused})
+
+
+def definitions(graph: Graph) -> dg.Definitions:
+    @dg.asset(name=ASSET, deps=[PUBLISHED], group_name="results", partitions_def=PARTITIONS)
+    def report(context: dg.AssetExecutionContext, study: StudyResource, config: ReportConfig) -> dg.MaterializeResult:
+        """The report of a zoning and cycle, as HTML and PDF. It is drawn again only if something in it changed."""
+        try:
+            session = study.session(graph, writable=True)
+            return _draw(session, partition_of(context.partition_key), study.scenarios, config)
+        except (InputError, RunError) as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
+
+    description = "Bring one zoning and cycle up to date, then draw its report."
+    job = dg.define_asset_job(JOB, dg.AssetSelection.assets(ASSET).upstream(), description=description)
+    return dg.Definitions(assets=[report], jobs=[job])

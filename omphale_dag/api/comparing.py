@@ -1,0 +1,63 @@
+"""Scenarios or cycles side by side."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, progress
+from omphale_dag.api.reporting import fresh_scenarios
+from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
+from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
+from omphale_dag.results.report.language import language
+from omphale_dag.results.report.projection import WHOLE, Place, Projection
+from omphale_dag.results.report.subject import named_zones
+from omphale_dag.results.writing import replacing, write_table
+
+
+def _figure_name(first: Projection, place: Place) -> str:
+    """A zone's name may hold anything, so its number is what keeps two files apart."""
+    zone = "" if place is WHOLE else f"__{first.zones.index(place) + 1}_{re.sub(r'[^A-Za-z0-9]+', '-', place)[:40]}"
+    return f"comparison__{first.job.zoning}{zone}.png"
+
+
+def compare(
+    study: PathLike,
+    out: PathLike | None = None,
+    *,
+    zoning: Names = None,
+    cycle: Years = None,
+    scenario: Names = None,
+    zone: Names = None,
+    year: Years = None,
+    lang: str = "en",
+    home: PathLike | None = None,
+) -> pd.DataFrame:
+    """Bring the results up to date, and set each zoning's scenarios and cycles side by side.
+
+    The rows are for the zoning as a whole (their `zone` is empty) unless zones are named, and for the last year that
+    all reach unless years are. Differences are from the first cycle and scenario. With `out`, the table and a figure
+    for each place are written there.
+    """
+    say, zones, selection = language(lang), tuple(map(str, as_tuple(zone))), Selection.of(zoning, cycle, scenario)
+    fresh, partitions = fresh_scenarios(study, home, selection, zones)
+    fresh.raise_failures()  # with a scenario missing, the differences could be from another than the one meant
+    zonings: dict[str, list[Projection]] = {}
+    for partition in sorted(partitions, key=lambda p: selection.cycles.index(p.cycle) if selection.cycles else 0):
+        zonings.setdefault(partition.zoning, []).extend(Projection(fresh.session, j) for j in partitions[partition])
+    tables, figures = [], []
+    for projections in zonings.values():
+        places: list[Place] = [*named_zones(projections[0].zones, zones)] if zones else [WHOLE]
+        if places:
+            years = common_years(projections, [int(value) for value in as_tuple(year)])
+            tables.append(comparison_table(projections, places, years))
+            figures += [(projections, place, years[-1]) for place in places]
+    table = pd.concat(tables, ignore_index=True)
+    if out is not None:
+        folder = Path(out).expanduser()
+        write_table([table], folder / "comparison.csv")
+        for projections, place, last in figures:
+            progress(f"Drawing {(name := _figure_name(projections[0], place))}")
+            with replacing(folder / name) as path:
+                draw_comparison(projections, place, last, say, path)
+    return table

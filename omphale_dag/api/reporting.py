@@ -1,0 +1,56 @@
+"""The report, as files."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, open_session, progress
+from omphale_dag.api.running import Fresh, bring_up_to_date
+from omphale_dag.errors import Fault, Faults, InputError
+from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
+from omphale_dag.results.report.files import write_report
+from omphale_dag.results.report.language import language
+from omphale_dag.results.report.subject import Subject, check_zones, main_first
+from omphale_dag.store.records import Job
+
+
+def fresh_scenarios(
+    study: PathLike, home: PathLike | None, selection: Selection, zones: tuple[str, ...]
+) -> tuple[Fresh, dict[Job, list[Job]]]:
+    """Each partition's sound scenarios, up to date, the main one first. Bad names are refused before any run."""
+    read = open_session(study, home, parse=False).study
+    chosen = [partition for partition, jobs in selection.partitions(read).items() if jobs]
+    if not chosen:
+        raise InputError(Fault("no scenario applies to the chosen zonings and cycles", "Write one in scenarios/."))
+    check_zones(read, [partition.zoning for partition in chosen], zones)
+    fresh = bring_up_to_date(study, home, selection)
+    found = {p: [job for job in fresh.jobs if job.scenario and job.partition == p] for p in chosen}
+    return fresh, {p: main_first(fresh.session.study, jobs, selection.scenarios) for p, jobs in found.items() if jobs}
+
+
+def report(
+    study: PathLike,
+    out: PathLike,
+    *,
+    zoning: Names = None,
+    cycle: Years = None,
+    scenario: Names = None,
+    zone: Names = None,
+    lang: str = "en",
+    home: PathLike | None = None,
+) -> pd.DataFrame:
+    """Bring the results up to date, then write an HTML file and a PDF for each zoning and cycle. Returns a row each.
+
+    The detailed charts follow the first `scenario`, and `zone` picks the zones that get pages.
+    If a scenario has a fault, the others are reported before InputError is raised.
+    """
+    say, zones = language(lang), tuple(map(str, as_tuple(zone)))
+    fresh, partitions = fresh_scenarios(study, home, Selection.of(zoning, cycle, scenario), zones)
+    written, faults = [], Faults()
+    for partition, jobs in partitions.items():
+        progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
+        paths = faults.attempt(write_report, Subject(fresh.session, jobs, say, zones), Path(out).expanduser()) or {}
+        written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
+    faults.attempt(fresh.raise_failures)
+    faults.raise_any()
+    return pd.DataFrame(written, columns=["zoning", "cycle", "format", "path"])

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import omphale_dag
+from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
+from omphale_dag.cli.commands.report import Lang
+from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+
+Zones = Annotated[
+    list[str] | None,
+    typer.Option("--zone", metavar="NAME", help="Repeat it, or say all. Left out: the zoning as a whole."),
+]
+Years = Annotated[
+    list[int] | None, typer.Option("--year", metavar="YEAR", help="Repeat it. Left out: the last year that all reach.")
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the figure and the table there.")]
+SHOWN = {
+    "population": ("population", "{:,.0f}"),
+    "difference": ("difference", "{:+z,.0f}"),
+    "difference_percent": ("in %", "{:+z.1f}"),
+    "mean_age": ("mean age", "{:.1f}"),
+    "share_under_20": ("under 20", "{:.1%}"),
+    "share_65_and_over": ("65+", "{:.1%}"),
+    "households": ("households", "{:,.0f}"),
+}
+
+
+@app.command()
+def compare(
+    study: Study,
+    zoning: Zonings = None,
+    cycle: Cycles = None,
+    scenario: Scenarios = None,
+    zone: Zones = None,
+    year: Years = None,
+    out: Out = None,
+    lang: Lang = "en",
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Set scenarios or cycles side by side, as a table and a figure.
+
+    Differences are from the first --cycle and --scenario.
+    """
+    with showing_progress():
+        found = omphale_dag.compare(
+            study, out, zoning=zoning, cycle=cycle, scenario=scenario, zone=zone, year=year, lang=lang, home=home
+        )
+    if json:
+        show_json(found)
+        return
+    shown = found[["zoning", "zone", "cycle", "scenario", "year"]].fillna({"zone": "(all)"})
+    for name, (header, pattern) in SHOWN.items():
+        if found[name].notna().any():
+            cells = found[name].map(pattern.format, na_action="ignore").fillna("")
+            shown[header] = cells.str.rjust(max(len(header), cells.str.len().max()))
+    show_table(list(shown), shown.to_numpy().tolist())
+    show(f"\nThe figure and the table are in {out}." if out else "\nAdd --out DIR for the figure.")

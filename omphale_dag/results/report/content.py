@@ -1,0 +1,145 @@
+"""The outline of the report."""
+
+from functools import partial
+
+from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.results.report import cautions, charts, plots, summary
+from omphale_dag.results.report.document import (
+    Block,
+    Chart,
+    Charts,
+    Document,
+    Notice,
+    Paragraph,
+    Section,
+    Table,
+    in_pairs,
+)
+from omphale_dag.results.report.hypotheses import hypotheses
+from omphale_dag.results.report.maps import growth_map
+from omphale_dag.results.report.projection import WHOLE, Place
+from omphale_dag.results.report.style import BLUE, ORANGE
+from omphale_dag.results.report.subject import Subject
+
+EXTREMES = 8  # zones shown at each end of the ranking
+SMALL_MARK = " †"
+
+
+def describe(subject: Subject) -> Document:
+    say, main, partition = subject.say, subject.main, subject.partition
+    sections = [
+        Section("summary", say("title.summary"), _summary(subject)),
+        Section("whole", say("title.whole"), _whole(subject)),
+        Section("zones", say("title.zones"), _zones(subject)),
+        *(Section(anchor, subject.label(zone), _zone(subject, zone)) for zone, anchor in subject.pages.items()),
+        Section("hypotheses", say("title.hypotheses"), hypotheses(subject)),
+        Section("cautions", say("title.cautions"), cautions.cautions(subject), new_page=False),
+        Section("inputs", say("title.inputs"), cautions.inputs(subject), new_page=False),
+    ]
+    title = say("title.report", start=main.start, horizon=main.horizon)
+    subtitle = say("title.subtitle", zoning=say.quoted(partition.zoning), cycle=partition.cycle)
+    footer = say("title.made_up_footer" if subject.made_up else "title.footer")
+    return Document(say.code, title, subtitle, footer, say("title.contents"), sections)
+
+
+def _summary(subject: Subject) -> list[Block]:
+    return [
+        *([Notice(subject.say("text.made_up"))] if subject.made_up else []),
+        summary.key_figures(subject, WHOLE),
+        Paragraph(summary.headline(subject, WHOLE)),
+        summary.findings(subject),
+        Charts([charts.population(subject, WHOLE, 165)], wide=True),
+        *cautions.warnings(subject),
+    ]
+
+
+def _details(subject: Subject, place: Place) -> list[Block]:
+    return [
+        Charts([charts.pyramids(subject, place), charts.growth(subject, place)]),
+        summary.accounts_table(subject, place),
+        *in_pairs(charts.migration(subject, place)),
+        *in_pairs([*charts.rates(subject, place), *charts.indicators(subject, place)]),
+    ]
+
+
+def _whole(subject: Subject) -> list[Block]:
+    say = subject.say
+    intro = Paragraph(say("text.whole", scenario=say.quoted(subject.main.name)))
+    return [intro, summary.scenario_table(subject, WHOLE), *_details(subject, WHOLE)]
+
+
+def _zone(subject: Subject, zone: str) -> list[Block]:
+    say = subject.say
+    small = say("text.small_zone", limit=say.number(SMALLEST_ZONE))
+    return [
+        *([Notice(small)] if zone in subject.small_zones else []),
+        summary.key_figures(subject, zone),
+        Paragraph(f"{summary.headline(subject, zone)} {say('text.main_scenario')}"),
+        Charts([charts.population(subject, zone)], wide=True),
+        summary.scenario_table(subject, zone),
+        *_details(subject, zone),
+    ]
+
+
+def _zones(subject: Subject) -> list[Block]:
+    say, count = subject.say, len(subject.main.zones)
+    intro = [say("text.zones", scenario=say.quoted(subject.main.name))]
+    if len(subject.pages) < count:
+        key = "text.pages_asked" if subject.asked else "text.pages_largest"
+        intro.append(say(key, pages=say.number(len(subject.pages)), count=say.number(count)))
+    return [Paragraph(" ".join(intro)), *_map(subject), *_ranking(subject), _zone_table(subject)]
+
+
+def _map(subject: Subject) -> list[Block]:
+    say, main, polygons = subject.say, subject.main, subject.shapes.polygons
+    if not polygons:
+        return []
+    drawn = {zone for zone, _ in polygons}
+    missing = [subject.label(zone) for zone in main.zones if zone not in drawn]
+    note = say("note.unmapped", names=say.listing(missing, 8)) if missing else ""
+    draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes)
+    return [Charts([Chart(say("chart.map", start=main.start, horizon=main.horizon), note, draw, 330)], wide=True)]
+
+
+def _ranking(subject: Subject) -> list[Block]:
+    say, main, ranked = subject.say, subject.main, summary.ranked_zones(subject)
+    if len(ranked) < 2:
+        return []
+    note = say("note.ranking", start=main.start, horizon=main.horizon)
+    if len(ranked) < len(main.zones):
+        note += " " + say("note.ranking_large")
+
+    def chart(key: str, zones: list[str], colour: str) -> Chart:
+        series = [plots.Series("", (), [100 * subject.changes[zone] for zone in zones], colour)]
+        names = [subject.label(zone) for zone in zones]
+        draw = partial(
+            plots.bars, names=names, series=series, label=lambda v: say("format.percent", value=say.exact(v))
+        )
+        return Chart(say(f"chart.{key}"), note, draw, 24 + 11 * max(len(zones), 4))
+
+    if len(ranked) <= 2 * EXTREMES + 4:
+        return [Charts([chart("ranking", ranked, BLUE)], wide=True)]
+    return [Charts([chart("highest", ranked[:EXTREMES], BLUE), chart("lowest", ranked[: -EXTREMES - 1 : -1], ORANGE)])]
+
+
+def _zone_table(subject: Subject) -> Table:
+    say, main, small = subject.say, subject.main, set(subject.small_zones)
+    values, rows = main.by_zone, []
+    names = [
+        name for name in ("mean_age", "share_under_20", "share_65_and_over", "households") if name in values.arrays
+    ]
+    for position, zone in enumerate(main.zones):
+        first, last = values["population"][[0, -1], position]
+        others = [summary.indicator(say, name, values[name][-1, position]) if last else summary.NONE for name in names]
+        label = subject.label(zone) + SMALL_MARK * (zone in small)
+        rows.append([label, say.number(first), say.number(last), summary.change(say, first, last), *others])
+    headers = [
+        say("column.zone"),
+        f"{say('column.population')} {main.start}",
+        f"{say('column.population')} {main.horizon}",
+        say("column.change"),
+        *(f"{say(f'column.{name}')} {main.horizon}" for name in names),
+    ]
+    note = say("note.small_mark", limit=say.number(SMALLEST_ZONE)) if small else ""
+    links = {row: subject.pages[zone] for row, zone in enumerate(main.zones) if zone in subject.pages}
+    return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, note, links)

@@ -1,0 +1,81 @@
+"""A chart in its box, with its legend, grid and labels. Lengths are in points, from the top left corner."""
+
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from omphale_dag.results.report.document import Chart, Legend
+from omphale_dag.results.report.ink import Box, Ink, Text, Type
+from omphale_dag.results.report.style import CHART_TEXT, GREY, GRID, MUTED, POINTS_PER_INCH
+
+LABEL = Type(CHART_TEXT, colour=MUTED)
+LEGEND_LINE, LEGEND_KEY = 10, 26
+Ticks = list[tuple[float, str]]  # how far along the axis, from 0 to 1, and the label
+
+
+def blank_figure(width: float, height: float) -> Figure:
+    return Figure((width / POINTS_PER_INCH, height / POINTS_PER_INCH), dpi=POINTS_PER_INCH)
+
+
+def place_chart(figure: Figure, chart: Chart, left: float, top: float, width: float) -> None:
+    """The margins come from the labels, at far less cost than a layout engine's."""
+    axes = figure.add_axes((0, 0, 1, 1))
+    above = _place_legend(figure, chart.draw(axes), left, top, width) + 6
+    box = Box(left, top + above, width, chart.height - above, "")
+    if axes.axison:
+        across, up = _ticks(axes.xaxis), _ticks(axes.yaxis)
+        before = max((LABEL.width(label) for _, label in up), default=0) + 6
+        box = Box(left + before, box.y, width - before - 12, box.height - (23 if axes.get_xlabel() else 14), "")
+        figure.add_artist(Ink(_frame(axes, box, across, up)))
+        axes.set_axis_off()
+    x, y = figure.get_size_inches() * POINTS_PER_INCH
+    axes.set_position((box.x / x, 1 - (box.y + box.height) / y, box.width / x, box.height / y))
+
+
+def _ticks(axis: Axis) -> Ticks:
+    values, scaled = axis.get_majorticklocs(), axis.get_transform().transform
+    start, end = scaled(np.array(axis.get_view_interval()))
+    along = (scaled(np.asarray(values, dtype=float)) - start) / (end - start)
+    labels = axis.get_major_formatter().format_ticks(list(values))
+    return [(float(at), label) for at, label in zip(along, labels, strict=True) if -1e-9 <= at <= 1 + 1e-9]
+
+
+def _frame(axes: Axes, box: Box, across: Ticks, up: Ticks) -> list[Text | Box]:
+    """The grid follows the values: they run up the chart, except in one of horizontal bars."""
+    bottom, bars = box.y + box.height, axes.yaxis_inverted()
+    marks: list[Text | Box] = []
+    for at, label in up:
+        y = bottom - at * box.height
+        marks += [] if bars else [Box(box.x, y - 0.3, box.width, 0.6, GRID)]
+        marks.append(Text(box.x - 4 - LABEL.width(label), y + 2.5, label, LABEL))
+    for at, label in across:
+        x = box.x + at * box.width
+        marks += [Box(x - 0.3, box.y, 0.6, box.height, GRID)] if bars else []
+        marks += [Box(x - 0.3, bottom, 0.6, 2.5, GREY), Text(x - LABEL.width(label) / 2, bottom + 10.5, label, LABEL)]
+    if title := axes.get_xlabel():
+        marks.append(Text(box.x + (box.width - LABEL.width(title)) / 2, bottom + 20, title, LABEL))
+    return [*marks, Box(box.x, bottom - 0.3, box.width, 0.6, GREY)]
+
+
+def legend_shape(labels: list[str], width: float) -> tuple[int, int]:
+    """The columns and the height of a legend, in as few lines as fit."""
+    widths = [LABEL.width(label) + LEGEND_KEY for label in labels]
+    for lines in range(1, len(labels) + 1):
+        columns = ceil(len(labels) / lines)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= width + 8 or columns == 1:
+            return columns, lines * LEGEND_LINE
+    return 0, 0
+
+
+def _place_legend(figure: Figure, legend: Legend, left: float, top: float, width: float) -> int:
+    """Returns the height that it takes."""
+    labels = [label for _, label in legend]
+    columns, height = legend_shape(labels, width)
+    if legend:
+        x, y = figure.get_size_inches() * POINTS_PER_INCH
+        corner = (left + 1) / x, 1 - (top + 1) / y
+        figure.legend([key for key, _ in legend], labels, ncols=columns, loc="upper left", bbox_to_anchor=corner)
+    return height

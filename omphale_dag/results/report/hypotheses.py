@@ -1,0 +1,96 @@
+"""Each scenario's hypotheses, in words."""
+
+from collections.abc import Sequence
+from string import Formatter
+from typing import Any
+
+from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.projection import WHOLE, Projection
+from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.summary import NONE, indicator
+from omphale_dag.study.scenario_keys import RuleKeys
+
+WINDOW = ("zone", "destination", "sexes", "ages", "years")
+ABROAD = ("immigrants", "emigrants", "foreign_balance")
+VITAL = ("total_fertility", "life_expectancy_men", "life_expectancy_women")
+MOST_RULES = 40  # of a scenario, so that a generated one does not fill the report
+
+
+def rule_in_words(say: Language, rule: RuleKeys) -> str:
+    """A method that has no wording, or a key that its wording does not use, is quoted as the file has it."""
+    given = {key: value for key, value in rule.given().items() if key not in ("component", "method")}
+    values = {key: _value(say, key, value) for key, value in given.items() if key not in WINDOW}
+    what = say.words.get(f"component.{rule.component}", rule.component)
+    wording = _wording(say, rule, set(values))
+    how = wording.format(**values) if wording else say("method.unknown", method=say.quoted(rule.method))
+    unused = [f"{key} = {value}" for key, value in values.items() if f"{{{key}}}" not in wording]
+    details = [*unused, *(_limit(say, rule, key, given[key]) for key in WINDOW if key in given)]
+    return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
+
+
+def _wording(say: Language, rule: RuleKeys, keys: set[str]) -> str:
+    """Of the method's wordings (`NAME`, `NAME-2`…), the one that says the most and needs no key that is absent."""
+    options = {
+        text: {field for _, field, _, _ in Formatter().parse(text) if field}
+        for key, text in say.words.items()
+        if key.partition("-")[0] == f"method.{rule.method}"
+    }
+    return max((text for text in options if options[text] <= keys), key=lambda text: len(options[text]), default="")
+
+
+def _value(say: Language, key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return say.quoted(value)
+    if isinstance(value, list):
+        return ("–" if key.endswith("period") else ", ").join(_value(say, key, item) for item in value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or key.endswith(("year", "period")):
+        return str(value)
+    return say.exact(value, signed=key in ("gain", "shift"))
+
+
+def _limit(say: Language, rule: RuleKeys, key: str, value: Sequence[Any]) -> str:
+    if key == "sexes":
+        return say.listing(say(f"rule.sex_{sex}") for sex in sorted(set(value)))
+    if key in ("ages", "years"):
+        return say(f"rule.{key}", first=value[0], last=value[1])
+    origin = key == "zone" and rule.component == "internal_migration"
+    return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
+
+
+def _rules(say: Language, one: Projection) -> list[str]:
+    return [rule_in_words(say, rule.keys) for rule in one.context.written_rules()]
+
+
+def _scenario(subject: Subject, one: Projection) -> list[Block]:
+    say, keys = subject.say, one.context.scenario.keys
+    rules, about = _rules(say, one), [say(f"model.{keys.model}", start=one.start, horizon=one.horizon)]
+    parent = next((other for other in subject.projections if other.name == keys.extends), None)
+    if parent and (inherited := _rules(say, parent)) and rules[: len(inherited)] == inherited:
+        rules = [say("rule.inherited", name=say.quoted(parent.name)), *rules[len(inherited) :]]
+    if len(rules) > MOST_RULES:
+        rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
+    if one.context.uses_flows and not any(rule.keys.component in ABROAD for rule in one.context.written_rules()):
+        rules.append(say("rule.closed"))
+    if one.context.fitted_to_benchmark:
+        about.append(say("model.fitted"))
+    elif one.context.scenario.calibrated and not one.context.calibrated:
+        about.append(say("model.not_fitted"))
+    described = [Paragraph(keys.description)] if keys.description else []
+    return [Heading(say("rule.scenario", name=say.quoted(one.name))), *described, Bullets([" ".join(about), *rules])]
+
+
+def _outcomes(subject: Subject) -> Table:
+    say, rows = subject.say, []
+    for one in subject.projections:
+        values = one.indicators(WHOLE)
+        ends = [" → ".join(indicator(say, name, value) for value in values[name][[0, -1]]) for name in VITAL]
+        abroad = say.number(one.growth(WHOLE).yearly("foreign"), signed=True) if one.context.uses_flows else NONE
+        rows.append([one.name, str(one.horizon), *ends, abroad])
+    headers = [say(f"column.{name}") for name in ("scenario", "horizon", *VITAL, "abroad")]
+    return Table(say("table.outcomes"), "tnnnnn", headers, rows, say("note.outcomes", start=subject.main.start))
+
+
+def hypotheses(subject: Subject) -> list[Block]:
+    intro = Paragraph(subject.say("text.hypotheses", start=subject.main.start))
+    return [intro, _outcomes(subject), *(block for one in subject.projections for block in _scenario(subject, one))]

@@ -1,0 +1,92 @@
+"""A map of zones, coloured by their growth."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.results.report.document import Legend
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.shapes import Polygon
+from omphale_dag.results.report.style import GREY, RULE
+
+COLOURS = ("#b4531a", "#e9a15b", "#fae3c5", "#d6e7f4", "#7fb2d9", "#24629c")  # three of decline, three of growth
+FAR, NEAR = 20, 5  # degrees: land this far from the rest goes in an inset, with what lies this near it
+FINEST = 1 / 1500  # of the map's size: finer detail cannot be seen, and would swell the files
+INSET = 0.18  # of the map's size
+
+
+def growth_map(
+    axes: Axes, say: Language, polygons: Sequence[tuple[str, Polygon]], change: Mapping[str, float]
+) -> Legend:
+    """`change` is a share, and NaN for a zone that starts empty."""
+    values = np.array([change[zone] for zone, _ in polygons])
+    limits = _class_limits(np.array(list(change.values())))
+    classes = np.searchsorted(limits, values, side="right")
+    colours = [RULE if np.isnan(value) else COLOURS[found] for value, found in zip(values, classes, strict=True)]
+    paths, frames = _laid_out([polygon for _, polygon in polygons])
+    edge = 0.4 if len(polygons) < 300 else 0.1
+    axes.add_collection(PathCollection(paths, facecolors=colours, edgecolors=GREY, linewidths=edge))
+    for corner in frames:
+        axes.add_patch(Rectangle(corner, INSET, INSET, fill=False, edgecolor=RULE, linewidth=0.6))
+    axes.margins(0.01)
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    marks = [say("format.percent", value=say.exact(100 * limit, signed=True)) for limit in limits]
+    between = [say("map.between", low=low, high=high) for low, high in pairwise(marks)]
+    labels = [say("map.under", high=marks[0]), *between, say("map.over", low=marks[-1])]
+    return [(Patch(color=COLOURS[found]), labels[found]) for found in np.unique(classes[~np.isnan(values)])]
+
+
+def _class_limits(values: Floats) -> Floats:
+    """Round limits, the same on both sides of 0, which a few extreme zones do not stretch."""
+    sizes = np.abs(values[~np.isnan(values)])
+    reach = max(float(np.quantile(sizes, 0.9)) if len(sizes) else 0, 0.003)
+    return MaxNLocator(3, steps=[1, 1.5, 2, 2.5, 5, 10]).tick_values(0, reach)[1] * np.arange(-2, 3)
+
+
+def _laid_out(polygons: Sequence[Polygon]) -> tuple[list[Path], list[tuple[float, float]]]:
+    """The polygons in a square of side 1, with distant ones in insets on its left. Also the insets' corners."""
+    centres = np.array([polygon[0].mean(axis=0) for polygon in polygons])
+    degrees = np.abs(centres).max() <= 360
+    groups = _groups(centres) if degrees else np.zeros(len(polygons), dtype=int)
+    paths: dict[int, Path] = {}
+    frames = [(-(INSET + 0.02) * (1 + n // 5), 0.8 - (INSET + 0.02) * (n % 5)) for n in range(groups.max())]
+    for group in range(groups.max() + 1):
+        members = np.flatnonzero(groups == group).tolist()
+        squeeze = np.array([np.cos(np.radians(centres[members, 1].mean())) if degrees else 1, 1])
+        points = np.concatenate([polygons[member][0] for member in members]) * squeeze
+        low, high = points.min(axis=0), points.max(axis=0)
+        size, middle = (0.85 * INSET, np.add(frames[group - 1], INSET / 2)) if group else (1, np.full(2, 0.5))
+        scale = size / ((high - low).max() or 1)
+        for member in members:
+            paths[member] = _path([(ring * squeeze - (low + high) / 2) * scale + middle for ring in polygons[member]])
+    return [paths[position] for position in range(len(polygons))], frames
+
+
+def _groups(centres: Floats) -> Ints:
+    """0 for the mainland, and a number for each distant territory."""
+    middle = centres[np.abs(centres - np.median(centres, axis=0)).sum(axis=1).argmin()]
+    groups = np.where(np.abs(centres - middle).max(axis=1) > FAR, -1, 0)
+    while (left := groups < 0).any():
+        groups[left & (np.abs(centres - centres[left.argmax()]).max(axis=1) < NEAR)] = groups.max() + 1
+    return groups
+
+
+def _path(rings: Polygon) -> Path:
+    """A hole is left unfilled only if it turns the other way from the outer ring."""
+    parts = []
+    for position, ring in enumerate(rings):
+        x, y = ring.T
+        anticlockwise = x @ np.roll(y, -1) > y @ np.roll(x, -1)
+        points = np.round((ring if anticlockwise == (position == 0) else ring[::-1]) / FINEST) * FINEST
+        points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
+        parts.append(Path(np.vstack([points, points[:1]]), closed=True))
+    return Path.make_compound_path(*parts)

@@ -1,0 +1,183 @@
+"""A scenario's stored results, read for one zone or for the zoning as a whole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
+from omphale_dag.model.balance import SIGNS
+from omphale_dag.model.indicators import age_structure
+from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.tables import RESULT_TABLES, result_grid
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.study.keys import positions
+from omphale_dag.study.study import remembered
+
+Place = str | None  # a zone, or WHOLE
+WHOLE = None
+COUNTS = ("households", "labour_force")  # the tables that only some censuses give
+CAUSES = {
+    "births": ("children_added",),
+    "deaths": ("deaths",),
+    "internal": ("internal_arrivals", "internal_departures"),
+    "foreign": ("immigrants", "emigrants"),
+    "net_migration": ("net_migration",),
+    "adjustment": ("corrections", "calibration"),
+}
+NOBODY = 1e-3  # people: less than this is what rounding leaves of sums that cancel
+
+
+@dataclass(frozen=True)
+class Rates:
+    mortality: Floats  # (..., sex, age from -1)
+    fertility: Floats  # (..., mother's age)
+
+
+@dataclass(frozen=True)
+class Growth:
+    """What each cause adds in each step. `edges` are the years at which steps start and end."""
+
+    edges: list[int]
+    opening: float
+    causes: dict[str, Floats]
+
+    def yearly(self, cause: str) -> float:
+        return float(self.causes[cause].sum()) / (self.edges[-1] - self.edges[0]) if cause in self.causes else 0.0
+
+
+@dataclass(frozen=True)
+class Exchanges:
+    """The moves of the first step across a place's border."""
+
+    partners: pd.DataFrame  # arrivals and departures by zone, the largest first
+    by_age: dict[str, Floats]  # arrivals, departures, immigrants, emigrants, and moves within; by age at the end
+
+
+def weighted(values: Floats, weights: Floats) -> Floats:
+    """The mean over zones of (year, zone, ...). Where no zone has anybody, all count alike."""
+    total = weights.sum(axis=1)
+    return np.where(total > 0, ratio(np.einsum("yz...,yz...->y...", values, weights), total), values.mean(axis=1))
+
+
+def pooled(people: Floats, rates: Rates) -> Rates:
+    """The rates of zones taken together: each zone weighs as its people exposed. All are by (year, zone, ...)."""
+    women = people[:, :, WOMEN, MOTHERS]
+    born = np.broadcast_to((women * rates.fertility).sum(axis=-1)[..., None, None], (*people.shape[:-1], 1))
+    mortality = [weighted(rates.mortality[..., :1], born), weighted(rates.mortality[..., 1:], people)]
+    return Rates(np.concatenate(mortality, axis=-1), weighted(rates.fertility, women))
+
+
+def vital_indicators(rates: Rates) -> dict[str, Floats]:
+    expectancy = life_expectancy(rates.mortality)
+    return {
+        "total_fertility": rates.fertility.sum(axis=-1),
+        "life_expectancy_men": expectancy[..., 0],
+        "life_expectancy_women": expectancy[..., 1],
+    }
+
+
+class Projection:
+    """Only small summaries are kept, so that many scenarios of many zones fit in memory."""
+
+    def __init__(self, session: Session, job: Job) -> None:
+        self.session, self.job, self.name = session, job, str(job.scenario)
+        self.context = session.context(job)
+        self.start, self.step, self.horizon = job.cycle, self.context.timeline.step, self.context.timeline.horizon
+        self.years = list(range(self.start, self.horizon + 1))
+        listing = session.table(job, "zones")
+        self.zones, self.all_zones = study_zones(listing), all_zones(listing)
+
+    def grid(self, table: str) -> Grid:
+        grid = result_grid(self.session, self.job, table)
+        if grid is None:
+            raise LookupError(f"{self.job} has no table {table}")
+        return grid
+
+    def has(self, table: str) -> bool:
+        return self.session.writer(self.job, table) is not None
+
+    def columns(self, place: Place) -> slice:
+        """The place on an axis of zones."""
+        first = 0 if place is WHOLE else self.zones.index(place)
+        return slice(first, len(self.zones) if place is WHOLE else first + 1)
+
+    def is_nation(self, place: Place) -> bool:
+        return len(self.zones[self.columns(place)]) == len(self.all_zones)
+
+    @cached_property
+    def by_zone(self) -> Grid:
+        """The table `indicators`, with the totals of households and labour force."""
+        grid = self.grid("indicators")
+        counts = {name: self.grid(name).array.sum(axis=(2, 3)) for name in COUNTS if self.has(name)}
+        return Grid(grid.axes, grid.arrays | counts)
+
+    @remembered
+    def indicators(self, place: Place) -> dict[str, Floats]:
+        """Each indicator by year."""
+        summed = {name: values[:, self.columns(place)].sum(axis=1) for name, values in self.by_zone.arrays.items()}
+        if place is not WHOLE:
+            return summed
+        return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
+
+    def pyramids(self, place: Place) -> Floats:
+        """(year, sex, age)"""
+        return self.grid("population").array[:, self.columns(place)].sum(axis=1)
+
+    @remembered
+    def rates(self, place: Place) -> Rates:
+        """By year."""
+        tables = ("population", "projected_mortality", "projected_fertility")
+        people, mortality, fertility = (self.grid(name).array[:, self.columns(place)] for name in tables)
+        return pooled(people, Rates(mortality, fertility))
+
+    @cached_property
+    def national_rates(self) -> Rates:
+        """Those of the first year, over all the study's communes. Reservoirs have no later population here."""
+        tables = ("projected_mortality", "projected_fertility")
+        rates = Rates(*(self.session.table(self.job, name).array[:1] for name in tables))
+        nation = pooled(self.session.table(self.job, "census_population").array[None], rates)
+        return Rates(nation.mortality[0], nation.fertility[0])
+
+    @remembered
+    def growth(self, place: Place) -> Growth:
+        """Over the steps that end by the horizon, or else the only one. Moves within the place cancel out."""
+        steps = max((self.horizon - self.start) // self.step, 1)
+        terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
+        causes = {cause: np.sum([SIGNS[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
+        kept = {c: v for c, v in causes.items() if c in ("births", "deaths") or np.abs(v).max() > NOBODY}
+        edges = [self.start + self.step * done for done in range(steps + 1)]
+        return Growth(edges, float(terms["opening_population"][0]), kept)
+
+    @cached_property
+    def _first_flows(self) -> pd.DataFrame:
+        """Both sexes, with zones as positions."""
+        flows = next(iter(RESULT_TABLES["flows"].read(self.session, self.job) or ()))
+        ends = {end: positions(flows[end], self.all_zones) for end in ("origin", "destination")}
+        return pd.DataFrame({**ends, "age": np.minimum(flows["age"], AGES[-1]), "flow": flows["flow"]})
+
+    def exchanges(self, place: Place) -> Exchanges:
+        flows, inside = self._first_flows, np.zeros(len(self.all_zones), dtype=bool)
+        inside[self.columns(place)] = True
+        leaves, enters = inside[flows["origin"]], inside[flows["destination"]]
+        moves = {"arrivals": flows[enters & ~leaves], "departures": flows[leaves & ~enters]}
+        far_ends = {
+            name: np.bincount(moves[name][end], moves[name]["flow"], len(inside))
+            for name, end in (("arrivals", "origin"), ("departures", "destination"))
+        }
+        partners = pd.DataFrame(far_ends, index=self.all_zones)
+        sizes = partners.sum(axis=1).sort_values(ascending=False, kind="stable")
+        moves["within"] = flows[leaves & enters]
+        by_age = {name: np.bincount(rows["age"], rows["flow"], len(AGES)).astype(float) for name, rows in moves.items()}
+        abroad = self.grid("foreign_exchanges").arrays
+        by_age |= {name: values[0, self.columns(place)].sum(axis=(0, 1)) for name, values in abroad.items()}
+        return Exchanges(partners.loc[sizes.index[sizes > 0]], by_age)
+
+    def largest_pairs(self, count: int) -> list[tuple[str, str, float]]:
+        """The largest flows of the first step: origin, destination and people."""
+        flows = self._first_flows.groupby(["origin", "destination"])["flow"].sum().nlargest(count)
+        return [(self.all_zones[origin], self.all_zones[to], people) for (origin, to), people in flows.items()]

@@ -1,0 +1,37 @@
+"""Colours, and matplotlib's settings."""
+
+from contextlib import AbstractContextManager
+
+import matplotlib.style
+
+INK, MUTED, RULE, GRID, PALE, WARM = "#1f2933", "#5c6773", "#d5dae0", "#e4e8ec", "#f2f5f8", "#fdf3dc"
+NAVY, BLUE, SKY, ORANGE, GREEN, RED, PURPLE, GREY = (
+    "#17406b", "#2f7ebc", "#a6cbe8", "#e08a1e", "#2a9d78", "#c8482f", "#8e62ad", "#98a2ad",
+)  # fmt: skip
+PALETTE = (NAVY, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#8c6d31", "#d873ae")
+CHART_TEXT = 7  # points
+POINTS_PER_INCH = 72
+
+_SETTINGS = {
+    "text.parse_math": False,  # a name such as $x$ stays as it is
+    "font.size": CHART_TEXT,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "text.color": INK,
+    "axes.titley": 1,  # or else it is worked out at length for each chart
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "legend.borderpad": 0,
+    "legend.borderaxespad": 0,
+    "legend.labelspacing": 0.35,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.8,
+    "legend.handletextpad": 0.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "omphale",
+    "pdf.fonttype": 42,  # so that the text can be searched and copied
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """Our settings, whatever the user's own."""
+    return matplotlib.style.context(["default", _SETTINGS])
