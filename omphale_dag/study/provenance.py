@@ -16,6 +16,7 @@ class Provenance:
     sha256: str  # of the file that this describes, as it was imported
     sources: dict[str, str] = field(default_factory=dict)  # each original file's name and checksum
     estimated: list[str] = field(default_factory=list)  # what is estimated and how; empty if all is observed
+    basis: dict[str, str] = field(default_factory=dict)  # checksums of the study's populations that estimates used
 
 
 def provenance(source: SourceFile) -> Provenance | None:
@@ -25,6 +26,7 @@ def provenance(source: SourceFile) -> Provenance | None:
         return None
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-        return Provenance(content["sha256"], dict(content["sources"]), list(content["estimated"]))
+        basis = dict(content["basis"]) if "basis" in content else {}
+        return Provenance(content["sha256"], dict(content["sources"]), list(content["estimated"]), basis)
     except (OSError, ValueError, KeyError, TypeError):
         return Provenance("", {}, [f"Part of it may be estimated: {path.name} cannot be read."])

@@ -1,0 +1,63 @@
+"""Build a study from INSEE's public files."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, progress
+from omphale_dag.errors import Fault, InputError, StudyWarning
+from omphale_dag.importer.job import Options
+from omphale_dag.importer.running import Outcome, run_import, start_study
+from omphale_dag.study.layouts import YEAR
+
+
+def init(study: PathLike) -> pd.DataFrame:
+    """Start an empty study. Returns what it lacks, as `import_files` does."""
+    return _report(start_study(Path(study).expanduser()))
+
+
+def import_files(
+    study: PathLike,
+    files: PathLike | Iterable[PathLike],
+    *,
+    cycle: int | Iterable[int] | None = None,
+    level: str | Iterable[str] | None = None,
+    around: str | Iterable[str] | None = None,
+    overwrite: bool = False,
+    skip_unplaced: bool = False,
+) -> pd.DataFrame:
+    """Add INSEE's files to a study: all of them or, on an error, none.
+
+    Returns the columns status, file and detail. The status is `written`, `estimated` (written, and `detail` says
+    what in it is estimated), `note` or `lacking`.
+    """
+    paths, cycles = [Path(file).expanduser() for file in _several(files)], tuple(map(int, _several(cycle)))
+    if not paths:
+        raise InputError(Fault("there is no file to import", "Give one or more of INSEE's files."))
+    if wrong := [year for year in cycles if not (YEAR.minimum or 0) <= year <= (YEAR.maximum or year)]:
+        raise InputError(Fault(f"the cycle {wrong[0]} is not a year", "Give it in four digits.", value=str(wrong[0])))
+    options = Options(cycles, _several(level), tuple(map(str, _several(around))), skip_unplaced)
+    return _report(run_import(Path(study).expanduser(), paths, options, overwrite=overwrite, progress=progress))
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    return (
+        ()
+        if value is None
+        else tuple(value)
+        if isinstance(value, Iterable) and not isinstance(value, str)
+        else (value,)
+    )
+
+
+def _report(outcome: Outcome) -> pd.DataFrame:
+    for text in outcome.warnings:
+        warnings.warn(text, StudyWarning, stacklevel=3)
+    written = [
+        ("estimated" if m.estimated else "written", f, " ".join(m.estimated)) for f, m in outcome.written.items()
+    ]
+    rows = [*written, *(("note", "", text) for text in outcome.notes), *(("lacking", "", t) for t in outcome.lacking)]
+    return pd.DataFrame(rows, columns=["status", "file", "detail"])

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import omphale_dag
+from omphale_dag.cli.app import Json, Study, app
+from omphale_dag.cli.output import show, show_json, showing_progress
+
+
+def _show(report: Any) -> None:
+    for status, file, detail in report[report["status"] != "lacking"].itertuples(index=False):
+        show(detail if status == "note" else f"Wrote {file}" + (f" (estimated). {detail}" if detail else ""))
+    lacking = report["detail"][report["status"] == "lacking"].tolist()
+    show("The study still lacks:" if lacking else "The study lacks no table. Next: omphale check, then omphale run.")
+    for text in lacking:
+        show(f"  - {text}")
+
+
+@app.command()
+def init(study: Study) -> None:
+    """Start an empty study, and say which of INSEE's files it needs."""
+    report = omphale_dag.init(study)
+    show(f"Started the study {study}. Fill it with `omphale import`.")
+    _show(report)
+
+
+@app.command("import")
+def import_files(
+    study: Study,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="As downloaded, in any order.")],
+    cycle: Annotated[
+        list[int] | None,
+        typer.Option(metavar="YEAR", help="The census year, where a file has several or does not say."),
+    ] = None,
+    level: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The zoning to make: EPCI (the default), ZE2020... Repeat it."),
+    ] = None,
+    around: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Keep the zones that touch this département. Repeat it.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", "--force", help="Replace the study's files.")] = False,
+    skip_unplaced: Annotated[
+        bool, typer.Option("--skip-unplaced", help="Leave out the codes that fit no commune, and name them.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Add INSEE's public files to a study, and say what it still lacks."""
+    with showing_progress():
+        report = omphale_dag.import_files(
+            study, files, cycle=cycle, level=level, around=around, overwrite=overwrite, skip_unplaced=skip_unplaced
+        )
+    (show_json if json else _show)(report)

@@ -1,0 +1,1 @@
+"""Build a study from the files that INSEE publishes."""

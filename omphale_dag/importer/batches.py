@@ -1,0 +1,145 @@
+"""Turn a block of a public file's rows into numbers, and sum them by code."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model.arrays import Bools, Floats, Ints
+from omphale_dag.study.reader.codes import SEXES, clean_text, commune_code
+from omphale_dag.study.reader.headers import plain_name
+from omphale_dag.study.reader.numbers import parse_numbers
+
+EXAMPLES = 5
+SEX_POSITIONS = {"1": 0, "2": 1, **{name: sex - 1 for name, sex in SEXES.items()}}
+
+
+def whole_number(text: str) -> int | None:
+    return int(found[1]) if (found := re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", text)) else None
+
+
+def _as_text(cells: pa.ChunkedArray) -> pa.Array:
+    return cells.cast(pa.string()).fill_null("").combine_chunks()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`rows` holds the row numbers that the user sees."""
+
+    file: str
+    table: pa.Table
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, kept: Bools) -> "Batch":
+        return self if kept.all() else Batch(self.file, self.table.filter(kept), self.rows[kept])
+
+    def without_blanks(self) -> "Batch":
+        blank = np.ones(len(self), dtype=bool)
+        for cells in self.table.columns:
+            if blank.any():
+                blank &= pc.equal(pc.utf8_trim_whitespace(_as_text(cells)), "").to_numpy(zero_copy_only=False)
+        return self.where(~blank)
+
+    def refuse(self, wrong: Bools, name: str, why: str, advice: str) -> None:
+        """Raise if any row is `wrong`, naming the first row of each of the first few values."""
+        if not wrong.any():
+            return
+        values = pd.Series(_as_text(self.table[name]).filter(wrong).to_pylist(), self.rows[wrong]).drop_duplicates()
+        first = values.head(EXAMPLES).items()
+        raise InputError(*(Fault(f"{name} is {v!r}, which is {why}", advice, self.file, int(r), v) for r, v in first))
+
+    def distinct(self, name: str) -> tuple[list[str], Ints]:
+        """A column's values, and each row's position among them."""
+        encoded = _as_text(self.table[name]).dictionary_encode()
+        return [clean_text(value) for value in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+
+    def text(self, name: str, repair: Callable[[str], str] = str) -> np.ndarray:
+        values, positions = self.distinct(name)
+        return np.array([repair(value) for value in values], dtype=object)[positions]
+
+    def decode(self, name: str, meaning: Callable[[str], int | None], expected: str) -> Ints:
+        """A number for each cell. A value with no meaning is refused."""
+        values, positions = self.distinct(name)
+        meanings = [meaning(value) for value in values]
+        unknown = np.array([found is None for found in meanings], dtype=bool)
+        self.refuse(unknown[positions], name, "not a known code", f"Expected: {expected}.")
+        return np.array(meanings, dtype=np.int64)[positions]
+
+    def coded(self, name: str, meanings: Mapping[str, int]) -> Ints:
+        def meaning(text: str) -> int | None:
+            number = whole_number(text)
+            return meanings.get(plain_name(text) if number is None else str(number))
+
+        return self.decode(name, meaning, listed(meanings, 30))
+
+    def sexes(self, name: str = "SEXE") -> Ints:
+        """0 for men and 1 for women."""
+        return self.coded(name, SEX_POSITIONS)
+
+    def integers(self, name: str, lowest: int, highest: int) -> Ints:
+        def within(text: str) -> int | None:
+            number = whole_number(text)
+            return number if number is not None and lowest <= number <= highest else None
+
+        return self.decode(name, within, f"a whole number from {lowest} to {highest}")
+
+    def people(self, name: str) -> Floats:
+        """Counts or weights. INSEE does not group thousands, so a lone point or comma marks decimals."""
+        cells = self.table[name]
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            values = cells.cast(pa.float64()).to_numpy()
+        else:
+            texts = pc.replace_substring(_as_text(cells), ",", ".")
+            try:
+                values = texts.cast(pa.float64()).to_numpy()
+            except pa.ArrowInvalid:
+                values = parse_numbers(_as_text(cells), point_is_decimal=True).values
+        self.refuse(~np.isfinite(values) | (values < 0), name, "not a number of people", "Correct it.")
+        return np.asarray(values)
+
+
+class Codes:
+    """Numbers the commune codes of a file as they are met."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+        self._spellings: dict[str, int] = {}
+
+    @property
+    def codes(self) -> list[str]:
+        return list(self._numbers)
+
+    def _number(self, text: str) -> int:
+        if text not in self._spellings:
+            self._spellings[text] = self._numbers.setdefault(commune_code(text), len(self._numbers))
+        return self._spellings[text]
+
+    def of(self, batch: Batch, name: str) -> Ints:
+        values, positions = batch.distinct(name)
+        return np.array([self._number(value) for value in values], dtype=np.int64)[positions]
+
+
+class Tally:
+    """Sums by (code's number, ...), with room made as codes come."""
+
+    def __init__(self, *shape: int) -> None:
+        self._sums = np.zeros((0, *shape))
+
+    def add(self, cell: tuple[Ints | int, ...], values: Floats | float) -> None:
+        needed = int(np.max(cell[0], initial=-1)) + 1
+        if needed > len(self._sums):
+            self._sums = self.sums(needed + needed // 4)
+        np.add.at(self._sums.reshape(-1), np.ravel_multi_index(cell, self._sums.shape), values)
+
+    def sums(self, codes: int) -> Floats:
+        if codes <= len(self._sums):
+            return self._sums[:codes]
+        return np.concatenate([self._sums, np.zeros((codes - len(self._sums), *self._sums.shape[1:]))])

@@ -1,0 +1,133 @@
+"""The census's population by commune, sex and age: POP1B, long or wide, and Melodi."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from omphale_dag.errors import listed
+from omphale_dag.importer.batches import Batch, Codes, Tally
+from omphale_dag.importer.holdings import Part
+from omphale_dag.importer.job import Job, by_commune
+from omphale_dag.importer.places import Places
+from omphale_dag.importer.sources import Source
+from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
+from omphale_dag.study.layouts import CENSUS, OLDEST
+from omphale_dag.study.reader.codes import CITY_OF
+
+AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED")
+WIDE = re.compile(r"SEXE([12])_(AGED100|AGEREV100)(\d{3})")
+LEVELS = {"COM": 1, "ARM": 1}
+ALL_AGES, SOME_AGES = -1, -2
+AGE_AXIS = 102  # ages 0 to 101, so that a shift of one year leaves 100 and over together
+ROUNDING = 0.01  # by which a total may differ from the sum of its ages
+ENOUGH_CHILDREN = 200
+
+
+class Pyramids:
+    """A file's counts by (code, sex, age). A cell that is given twice is refused."""
+
+    def __init__(self) -> None:
+        self.people, self._rows = Tally(2, AGE_AXIS), Tally(2, AGE_AXIS)
+
+    def add(self, batch: Batch, column: str, code: Ints, sex: Ints, age: Ints, people: Floats) -> None:
+        cell = code, sex, np.minimum(age, AGE_AXIS - 1)
+        self.people.add(cell, people)
+        self._rows.add(cell, (age < AGE_AXIS).astype(float))
+        again = self._rows.sums(int(code.max(initial=0)) + 1)[cell] > 1
+        advice = "Keep one row for each commune, sex and age."
+        batch.refuse(again, column, "there twice with the same sex and age", advice)
+
+
+def is_wide(source: Source) -> bool:
+    return any(map(WIDE.fullmatch, source.columns))
+
+
+def import_pop1b(job: Job, source: Source) -> None:
+    year, places = job.census_year(source), Places(job, source)
+    job.claim(Part(CENSUS, year, "population"), source)
+    codes, pyramids = Codes(), Pyramids()
+    age_column = (_read_wide if is_wide(source) else _read_long)(source, codes, pyramids)
+    people = pyramids.people.sums(len(codes.codes))
+    infants, one_year_olds = people[..., :2].sum(axis=(0, 1))
+    # By difference of years, age 0 holds only those born between 1 January and the survey, a few weeks later.
+    few_infants = one_year_olds > ENOUGH_CHILDREN and infants < one_year_olds / 3
+    if age_column == "AGED" or (age_column == "AGED100" and few_infants):
+        people = np.concatenate([people[..., :2].sum(axis=-1, keepdims=True), people[..., 2:]], axis=-1)
+        job.note(source, f"{age_column} is the survey year minus the birth year here, so ages were lowered by one.")
+    _write(job, source, places, year, codes.codes, people)
+
+
+def _read_long(source: Source, codes: Codes, pyramids: Pyramids) -> str:
+    age = source.first_of(*AGE_COLUMNS) or AGE_COLUMNS[0]
+    for batch in source.batches(["CODGEO", "SEXE", age, "NB", *(["NIVGEO"] if source.has("NIVGEO") else [])]):
+        if source.has("NIVGEO"):
+            batch.coded("NIVGEO", LEVELS)
+        ages = batch.integers(age, 0, OLDEST)
+        pyramids.add(batch, "CODGEO", codes.of(batch, "CODGEO"), batch.sexes(), ages, batch.people("NB"))
+    return age
+
+
+def _read_wide(source: Source, codes: Codes, pyramids: Pyramids) -> str:
+    columns = [found for name in source.columns if (found := WIDE.fullmatch(name))]
+    for batch in source.batches(["CODGEO", *(found[0] for found in columns)]):
+        code = codes.of(batch, "CODGEO")
+        for found in columns:
+            sex, age = np.full(len(batch), int(found[1]) - 1), np.full(len(batch), int(found[3]))
+            pyramids.add(batch, "CODGEO", code, sex, age, batch.people(found[0]))
+    return columns[0][2]
+
+
+def _melodi_age(code: str) -> int | None:
+    if single := re.fullmatch(r"Y(\d{1,3})", code):
+        return int(single[1])
+    if code in (known := {"_T": ALL_AGES, "Y_LT1": 0, "Y_GE100": 100}):
+        return known[code]
+    return SOME_AGES if re.fullmatch(r"Y\d+T\d+|Y_(LT|LE|GE|GT)\d+", code) else None
+
+
+def import_melodi(job: Job, source: Source) -> None:
+    """The file mixes levels and totals. Only communes, by sex and single age, are kept."""
+    places, codes = Places(job, source), Codes()
+    pyramids: dict[int, Pyramids] = defaultdict(Pyramids)
+    totals: dict[int, Tally] = defaultdict(lambda: Tally(2))
+    for block in source.batches(["GEO", "GEO_OBJECT", "SEX", "AGE", "TIME_PERIOD", "OBS_VALUE"]):
+        block = block.where(block.decode("GEO_OBJECT", lambda level: int(level in LEVELS), "") == 1)
+        block = block.where(block.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
+        years = block.integers("TIME_PERIOD", 1900, 2500)
+        for year in set(np.unique(years).tolist()) & set(job.options.cycles or years.tolist()):
+            batch = block.where(years == year)
+            age = batch.decode("AGE", _melodi_age, "Y0 to Y99, Y_LT1, Y_GE100 or _T")
+            whole, single = batch.where(age == ALL_AGES), batch.where(age >= 0)
+            totals[year].add((codes.of(whole, "GEO"), whole.sexes("SEX")), whole.people("OBS_VALUE"))
+            cell = codes.of(single, "GEO"), single.sexes("SEX"), age[age >= 0]
+            pyramids[year].add(single, "GEO", *cell, single.people("OBS_VALUE"))
+    if not pyramids:
+        when = f" in {listed(job.options.cycles)}" if job.options.cycles else ""
+        raise source.error(f"the file has no commune by sex{when}", "Take the table by commune, sex and age.")
+    for year in sorted(pyramids):
+        people, total = pyramids[year].people.sums(len(codes.codes)), totals[year].sums(len(codes.codes))
+        summed = people.sum(axis=-1)
+        if len(wrong := np.argwhere((total > 0) & (abs(summed - total) > ROUNDING * total + AGE_AXIS / 2))):
+            cell, code = tuple(wrong[0]), codes.codes[wrong[0][0]]
+            problem = f"the single ages of {code} in {year} add up to {summed[cell]:,.0f}, not to {total[cell]:,.0f}"
+            raise source.error(problem, "Take the table by single age (POP1B), with each age's own count.", value=code)
+        _write(job, source, places, year, codes.codes, people)
+
+
+def _write(job: Job, source: Source, places: Places, year: int, codes: list[str], people: Floats) -> None:
+    people = np.concatenate([people[..., :TOP_AGE], people[..., TOP_AGE:].sum(axis=-1, keepdims=True)], axis=-1)
+    totals = people.sum(axis=(1, 2))
+    if not totals.any():
+        raise source.error(f"the file has nobody by single age in {year}", "Take the table by single age (POP1B).")
+    # A city that comes both whole and by arrondissement counts once, in the form that the study has.
+    given = {code for code, total in zip(codes, totals, strict=True) if total}
+    both = {CITY_OF[code] for code in given if CITY_OF.get(code) in given}
+    cut_up = {city for code, city in CITY_OF.items() if code in places.position} & both
+    twice = np.array([code in cut_up or CITY_OF.get(code) in both - cut_up for code in codes])
+    people[twice], totals[twice] = 0, 0
+    people = places.gather(places.place(codes, totals), people)
+    places.warn_of_empty(people.sum(axis=(1, 2)))
+    job.write(Part(CENSUS, year, "population"), by_commune(people), source)
+    job.add_cycle(year, source)
+    job.note(source, f"{people.sum():,.0f} people in {year}.")

@@ -1,0 +1,46 @@
+"""What both kinds of flow file must do about communes that they do not cover."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from omphale_dag.errors import listed
+from omphale_dag.importer.holdings import Population
+from omphale_dag.importer.job import Cells, Job, by_commune
+from omphale_dag.importer.places import Places, stand_in
+from omphale_dag.importer.sources import Source
+from omphale_dag.model.arrays import Bools, Floats, Ints
+
+STAYED, MOVED, ARRIVED = range(3)
+ASSUMED_STAYERS = "In communes whose residents the file does not cover, the whole population is entered as stayers."
+
+
+def uncovered(
+    job: Job, source: Source, places: Places, residents: Floats, origins: Ints, census: Population | None
+) -> Bools:
+    """The inhabited communes that have no resident in the file. Without stayers, one leaver would empty them."""
+    absent = residents == 0
+    for code, inside in places.members.items():
+        if stand_in(code) in places.position:  # its people are those of the département's real communes
+            absent[places.position[stand_in(code)]] = not residents[inside].any()
+    left = absent & (np.bincount(origins, minlength=len(places)) > 0)
+    inhabited = census.people.any(axis=(1, 2)) if census else np.zeros(len(places), dtype=bool)
+    if (named := absent & inhabited if census else left).any():
+        codes = places.communes.index[named].tolist()
+        text = f"it does not cover the residents of {len(codes):,} commune(s), so nobody moves there: {listed(codes)}."
+        job.warn(source, f"{text} If it is an extract, take the whole file.")
+    return absent & inhabited
+
+
+def pyramids(places: Places, census: Population) -> Floats:
+    """By (commune, sex, age). A commune where the census has nobody takes its département's shape."""
+    people = census.people.copy()
+    for inside in places.members.values():
+        people[inside[~people[inside].any(axis=(1, 2))]] = people[inside].sum(axis=0)
+    return people
+
+
+def assumed_stayers(census: Population | None, communes: Bools) -> Iterator[Cells]:
+    if census and communes.any():
+        for cells in by_commune(census.people * communes[:, None, None]):
+            yield Cells(cells.counts, dict.fromkeys(("ORIGINE", "DESTINATION"), cells.places["COMMUNE"]))

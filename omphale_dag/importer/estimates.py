@@ -1,0 +1,154 @@
+"""INSEE's population estimates by département, sex and five-year age: a workbook with a sheet per year."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from omphale_dag.errors import listed
+from omphale_dag.importer.estimation import shares, smooth_ages
+from omphale_dag.importer.geography import STAND_IN_FILE, stand_in_table, write_communes
+from omphale_dag.importer.holdings import Part, Population
+from omphale_dag.importer.job import Job, by_commune
+from omphale_dag.importer.national import imported_pyramid
+from omphale_dag.importer.places import Places, stand_in
+from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.study.layouts import CENSUS
+from omphale_dag.study.reader.codes import departement_code
+from omphale_dag.study.reader.headers import plain_name
+
+SEX_TITLES = ("HOMMES", "FEMMES")
+AGE_GROUP = re.compile(r"(\d+)_(?:A_\d+_ANS|ANS_ET_PLUS)")
+
+
+@dataclass(frozen=True)
+class Departement:
+    name: str
+    starts: list[int]
+    people: Floats  # (sex, age group)
+
+
+def years_of(source: Source) -> list[int]:
+    return sorted(int(name) for name in source.sheets if re.fullmatch(r"\d{4}", name))
+
+
+def is_estimates(source: Source) -> bool:
+    years = years_of(source)
+    cells = {plain_name(cell) for row in source.sheet_rows(str(years[-1]))[:12] for cell in row} if years else set()
+    return {*SEX_TITLES, "0_A_4_ANS"} <= cells and not any(cell.startswith("REGION") for cell in cells)
+
+
+def import_estimates(job: Job, source: Source) -> None:
+    for year in _chosen_years(job, source):
+        job.claim(Part(CENSUS, year, "population"), source)
+        departements = _read_sheet(source, year)
+        if job.study.communes().empty:
+            write_communes(job, source, stand_in_table({code: found.name for code, found in departements.items()}))
+            job.note(source, "the study had no communes, so each département is entered as one.")
+        _write_year(job, source, year, departements)
+
+
+def _chosen_years(job: Job, source: Source) -> list[int]:
+    years = years_of(source)
+    if absent := [year for year in job.options.cycles if year not in years]:
+        raise source.error(f"the workbook has no sheet for {listed(absent)}", f"It covers {years[0]} to {years[-1]}.")
+    cycles = [year for year in job.study.cycles() if year in years]
+    wanting = [year for year in cycles if year not in job.study.census_years()]
+    chosen = sorted(set(job.options.cycles)) or wanting or cycles or years[-1:]
+    if not job.options.cycles:
+        job.note(source, f"took {listed(chosen)}. --cycle chooses any year from {years[0]} to {years[-1]}.")
+    return chosen
+
+
+def _read_sheet(source: Source, year: int) -> dict[str, Departement]:
+    """A sheet may have a second header, where the overseas départements have other age groups."""
+    found: dict[str, Departement] = {}
+    columns: list[dict[str, int]] = []
+    rows = source.sheet_rows(str(year))
+    for number, row in enumerate(rows, 1):
+        titles, code = [plain_name(cell) for cell in row], departement_code(cell_text(row[0]))
+        if set(SEX_TITLES) <= set(titles) and number < len(rows):
+            columns = [_age_columns(titles, rows[number], sex) for sex in SEX_TITLES]
+        elif columns and re.fullmatch(r"\d\d\d?|2[AB]", code):
+            if code in found:
+                raise source.error(f"the sheet {year} has {code} twice", "Keep one of the two rows.", number, code)
+            found[code] = _read_row(source, year, number, row, columns)
+    if not found:
+        raise source.error(f"the sheet {year} has no département", "Take the estimates by département.")
+    return found
+
+
+def _age_columns(titles: list[str], labels: list[Any], sex: str) -> dict[str, int]:
+    """The columns under a sex's title, by the first age of their group, and its TOTAL."""
+    start = titles.index(sex)
+    end = next((column for column in range(start + 1, len(titles)) if titles[column]), len(titles))
+    names = {column: plain_name(labels[column]) for column in range(start, end)}
+    groups = {found[1]: column for column, name in names.items() if (found := AGE_GROUP.fullmatch(name))}
+    return groups | {name: column for column, name in names.items() if name == "TOTAL"}
+
+
+def _read_row(source: Source, year: int, number: int, row: list[Any], columns: list[dict[str, int]]) -> Departement:
+    for cell in (row[column] for by_sex in columns for column in by_sex.values()):
+        if not isinstance(cell, int | float) or cell < 0:
+            problem = f"the sheet {year} has {cell!r}, which is not a number of people"
+            raise source.error(problem, "Correct it.", number, str(cell))
+    starts = sorted(int(name) for name in columns[0] if name != "TOTAL")
+    if starts[:1] != [0] or len(starts) < 2 or starts[-1] > AGES[-1] or columns[0].keys() != columns[1].keys():
+        raise source.error(f"the age groups of the sheet {year} are not understood", "Download it again.", number)
+    people = np.array([[row[by_sex[str(start)]] for start in starts] for by_sex in columns], dtype=float)
+    for summed, by_sex in zip(people.sum(axis=-1), columns, strict=True):
+        if "TOTAL" in by_sex and abs(summed - row[by_sex["TOTAL"]]) > len(starts):
+            problem = f"in the sheet {year}, the ages add up to {summed:,.0f}, not to {row[by_sex['TOTAL']]:,.0f}"
+            raise source.error(problem, "Each age group must have its own count.", number)
+    return Departement(cell_text(row[1]), starts, people)
+
+
+def _commune_census(job: Job, places: Places, year: int) -> Population | None:
+    """The nearest other year in which the study has people in real communes."""
+    real = ~places.communes.index.isin([stand_in(code) for code in places.members])
+    for other in sorted(set(job.study.census_years()) - {year}, key=lambda y: abs(y - year)) if real.any() else ():
+        if (census := job.study.population_of(other)).people[real].any():
+            return census
+    return None
+
+
+def _write_year(job: Job, source: Source, year: int, departements: dict[str, Departement]) -> None:
+    places, nation = Places(job, source), job.pyramids.get(year, imported_pyramid(job, year))
+    kept = places.keep_departements({code: found.people.sum() for code, found in departements.items()}, "people")
+    estimated = ["Single ages are estimated from five-year groups, along a smooth curve."]
+    if nation is not None:
+        estimated = ["Single ages are estimated from five-year groups, after the national pyramid."]
+    if census := _commune_census(job, places, year):
+        estimated.append(f"Each département is shared among its communes as in {census.year}, by sex and age.")
+    elif cut_up := {code: departements[code].name for code in kept if len(places.in_departement(code)) > 1}:
+        _add_stand_ins(job, source, places, cut_up)
+        places = Places(job, source)
+    people = np.zeros((len(places), 2, len(AGES)))
+    for code in kept:
+        inside = places.in_departement(code)
+        if census:
+            known = census.people[inside]
+            key = shares(known, known.sum(axis=(1, 2), keepdims=True), axis=0)
+        else:
+            key = shares((places.communes.index[inside] == stand_in(code))[:, None, None] * 1.0, axis=0)
+        people[inside] = key * smooth_ages(departements[code].people, departements[code].starts, nation)
+    job.write(Part(CENSUS, year, "population"), by_commune(people), source, estimated)
+    job.add_cycle(year, source)
+    job.note(source, f"{people.sum():,.0f} people in {year}.")
+
+
+def _add_stand_ins(job: Job, source: Source, places: Places, names: dict[str, str]) -> None:
+    """Nothing says where in a département its people live, so they go in one more commune that stands for it."""
+    if new := {
+        code: f"{name} (commune unknown)" for code, name in names.items() if stand_in(code) not in places.position
+    }:
+        held = places.communes[places.communes["name"].str.endswith("(commune unknown)")]
+        table = stand_in_table({**dict(zip(held["departement"], held["name"], strict=True)), **new})
+        if STAND_IN_FILE in job.study.folder.table_files("commune") and not job.draft.as_imported(STAND_IN_FILE):
+            job.draft.refuse_taken(STAND_IN_FILE, source)
+        with job.draft.writing(STAND_IN_FILE, source) as path:
+            table.to_csv(path, index=False, lineterminator="\n")
+    text = "the study has no census by commune, so each département's people are in one stand-in commune"
+    job.warn(source, f"{text} (34000 for 34). A zoning that cuts up a département needs POP1B.")

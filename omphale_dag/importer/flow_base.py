@@ -1,0 +1,103 @@
+"""The flow base: people by previous and present commune, with no sex or age."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.importer.batches import Codes
+from omphale_dag.importer.coverage import ARRIVED, ASSUMED_STAYERS, MOVED, STAYED, assumed_stayers, pyramids, uncovered
+from omphale_dag.importer.estimation import age_shares, in_lumps, shares
+from omphale_dag.importer.holdings import Part
+from omphale_dag.importer.job import BLOCK_ROWS, Cells, Job, by_commune
+from omphale_dag.importer.places import ELSEWHERE, Places
+from omphale_dag.importer.schedules import PYRAMID, curve, migration_odds
+from omphale_dag.importer.sources import Source
+from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.study.layouts import CENSUS, FLOWS
+
+COUNT = re.compile(r"NBFLUX_C(\d\d)_POP0([15])P")
+CELLS = 2 * len(AGES)
+MOST_ROWS = 6_000_000  # about as many rows of movers are written, at most
+
+
+def count_column(source: Source) -> re.Match[str] | None:
+    return next(filter(None, map(COUNT.fullmatch, source.columns)), None)
+
+
+def import_flow_base(job: Job, source: Source) -> None:
+    column, places = count_column(source), Places(job, source)
+    if not column:
+        raise source.error("no column gives the flows' year and span", "It is named like NBFLUX_C20_POP01P.")
+    year, step = 2000 + int(column[1]), int(column[2])
+    for part in (Part(FLOWS, year), Part(CENSUS, year, "arrivals")):
+        job.claim(part, source)
+    job.add_cycle(year, source, step)
+    pairs = _read(source, places, column[0])
+    kind = np.select([pairs["origin"] == pairs["destination"], pairs["origin"] == ELSEWHERE], [STAYED, ARRIVED], MOVED)
+    if not (kind == STAYED).any():
+        raise source.error("the file has no stayers, so everybody would move", "Keep the rows where DCRAN is CODGEO.")
+    totals = np.zeros((len(places), 3))
+    np.add.at(totals, (pairs["destination"], kind), pairs["people"])
+    census, basis = job.study.population(f"~{year}"), job.study.basis(f"~{year}")
+    if not census:
+        text = "the study has no population, so sex and age follow a standard pyramid."
+        job.warn(source, f"{text} For better ones, import POP1B first.")
+    how = f"the destination's population in {census.year}" if census else "a standard pyramid"
+    estimated = [f"Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18."]
+    split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
+    absent = uncovered(job, source, places, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
+    flows = chain(_flows(totals, moves, split), assumed_stayers(census, absent))
+    job.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
+    if totals[:, ARRIVED].any():
+        arrivals = (totals[:, ARRIVED, None] * split[:, ARRIVED]).reshape(-1, 2, len(AGES))
+        job.write(Part(CENSUS, year, "arrivals"), by_commune(arrivals), source, estimated, basis)
+    _, moved, arrived = totals.sum(axis=0)
+    job.note(
+        source, f"of {totals.sum():,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad."
+    )
+
+
+def _read(source: Source, places: Places, column: str) -> pd.DataFrame:
+    codes, rows = Codes(), source.whole(["CODGEO", "DCRAN", column])
+    destination, origin, people = codes.of(rows, "CODGEO"), codes.of(rows, "DCRAN"), rows.people(column)
+    count = len(codes.codes)
+    again = pd.Series(destination * count + origin).duplicated().to_numpy()
+    abroad = np.array([code.startswith("99") for code in codes.codes])[origin]
+    rows.refuse(again & ~abroad, "CODGEO", "there twice with the same DCRAN", "Keep one of the two rows.")
+    held = np.bincount(destination, people, count) + np.bincount(origin, people * (origin != destination), count)
+    positions = places.place(codes.codes, held)
+    pairs = pd.DataFrame({"destination": positions[destination], "origin": positions[origin], "people": people})
+    places.note_elsewhere(people[pairs["destination"] == ELSEWHERE].sum(), "people")
+    kept = (pairs["destination"] >= 0) & (pairs["origin"] >= ELSEWHERE) & (people > 0)
+    return pairs[kept].groupby(["destination", "origin"], as_index=False).sum()
+
+
+def _profiles(totals: Floats, people: Floats | None, step: int) -> Floats:
+    """(destination, class, sex and age). Children born during the span are not in the file."""
+    old_enough = np.tile(step <= AGES, 2)
+    standard, odds = np.tile(curve(PYRAMID), 2) * old_enough, np.tile(migration_odds(step), 2) * old_enough
+    split = np.zeros((*totals.shape, CELLS))
+    for start in range(0, len(totals), BLOCK_ROWS):
+        block = slice(start, start + BLOCK_ROWS)
+        pyramid = standard if people is None else shares(people[block].reshape(-1, CELLS) * old_enough, standard)
+        split[block] = age_shares(totals[block], odds, pyramid)
+    return split
+
+
+def _flows(totals: Floats, moves: pd.DataFrame, split: Floats) -> Iterator[Cells]:
+    for cells in by_commune((totals[:, STAYED, None] * split[:, STAYED]).reshape(-1, 2, len(AGES))):
+        yield Cells(cells.counts, dict.fromkeys(("ORIGINE", "DESTINATION"), cells.places["COMMUNE"]))
+    lump = moves["people"].sum() / MOST_ROWS if len(moves) * CELLS > MOST_ROWS else 0
+    for start in range(0, len(moves), 10 * BLOCK_ROWS):
+        block = moves.iloc[start : start + 10 * BLOCK_ROWS]
+        destination, origin, people = (block[name].to_numpy() for name in ("destination", "origin", "people"))
+        profile = split[destination, MOVED]
+        if lump:
+            small = people < lump * CELLS
+            profile[small] = in_lumps(profile[small], np.ceil(people[small] / lump), start)
+        yield Cells(
+            (people[:, None] * profile).reshape(-1, 2, len(AGES)), {"ORIGINE": origin, "DESTINATION": destination}
+        )

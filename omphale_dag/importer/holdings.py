@@ -1,0 +1,116 @@
+"""What a study holds, counting the files that the present import has written so far."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.importer.draft import Draft
+from omphale_dag.model.aggregation import sum_by_zone
+from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.study.folder import Folder
+from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, COMMUNES, CYCLES, Layout
+from omphale_dag.study.reader import read_sheet
+from omphale_dag.study.study import default_step
+
+TYPE_OF = {kind: number for number, kind in CENSUS_TYPES.items()}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One year of a table of counts. The census has a part per `kind`."""
+
+    layout: Layout
+    year: int
+    kind: str = ""
+
+    @property
+    def file(self) -> str:
+        suffix = "" if self.kind in ("", "population") else f"_{self.kind}"
+        return f"data/{self.layout.name}_{self.year}{suffix}.parquet"
+
+
+@dataclass(frozen=True)
+class Population:
+    year: int
+    people: Floats  # (commune, sex, age)
+
+
+class Holdings:
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.folder = draft, Folder(draft.root)
+        self._parts: dict[str, set[Part]] = {}
+        self._read: dict[tuple[str, ...], pd.DataFrame] = {}
+
+    def files(self, layout: Layout) -> list[str]:
+        new = [file for file in self.draft.marks if re.match(f"data/{layout.name}[._]", file)]
+        return sorted({*self.folder.table_files(layout.name), *new})
+
+    def communes(self) -> pd.DataFrame:
+        """Indexed by code, in order. Empty if the study has none yet."""
+        sources = [self.draft.open(file) for file in self.files(COMMUNES)]
+        key = tuple(source.sha256 for source in sources)
+        if key not in self._read:
+            frames = [read_sheet(source, COMMUNES).frame.astype(str) for source in sources]
+            frame = pd.concat(frames) if frames else pd.DataFrame(columns=[field.name for field in COMMUNES.fields])
+            self._read[key] = frame.drop_duplicates("commune").set_index("commune").sort_index()
+        return self._read[key]
+
+    def parts(self, layout: Layout) -> dict[Part, list[str]]:
+        """Each part that the study has, and the files that hold it."""
+        found: dict[Part, list[str]] = {}
+        for file in self.files(layout):
+            if file not in self._parts or file in self.draft.marks:
+                self._parts[file] = self._parts_in(file, layout)
+            for part in self._parts[file]:
+                found.setdefault(part, []).append(file)
+        return found
+
+    def _parts_in(self, file: str, layout: Layout) -> set[Part]:
+        named = re.fullmatch(rf"data/{layout.name}_(\d{{4}})(?:_(arrivals|heads|labour))?\.parquet", file)
+        if named and self.draft.as_imported(file):
+            return {Part(layout, int(named[1]), named[2] or ("population" if layout is CENSUS else ""))}
+        frame = read_sheet(self.draft.open(file), layout).frame
+        if layout is not CENSUS:
+            return {Part(layout, int(year)) for year in frame["year"].unique()}
+        pairs = frame[["year", "type"]].drop_duplicates().to_numpy().tolist()
+        return {Part(layout, year, CENSUS_TYPES[kind]) for year, kind in pairs if kind in CENSUS_TYPES}
+
+    def census_years(self) -> list[int]:
+        return sorted(part.year for part in self.parts(CENSUS) if part.kind == "population")
+
+    def cycles(self) -> dict[int, int | None]:
+        """Each cycle's step, as the study will read it."""
+        steps: dict[int, int | None] = dict.fromkeys([] if self.files(CYCLES) else self.census_years())
+        for file in self.files(CYCLES):
+            for year, step in read_sheet(self.draft.open(file), CYCLES).frame[["year", "step"]].to_numpy().tolist():
+                steps[int(year)] = None if np.isnan(step) else int(step)
+        return {year: steps[year] or default_step(year) for year in sorted(steps)}
+
+    def _population_year(self, wanted: str) -> int | None:
+        year, years = int(wanted.removeprefix("~")), self.census_years()
+        nearest = min(reversed(years), key=lambda other: abs(other - year), default=None)
+        return nearest if wanted.startswith("~") or nearest == year else None
+
+    def basis(self, wanted: str) -> dict[str, str]:
+        """The checksums behind `population(wanted)`, by which an estimate is later known to be out of date."""
+        year = self._population_year(wanted)
+        files = [] if year is None else self.parts(CENSUS)[Part(CENSUS, year, "population")]
+        return {wanted: " ".join(self.draft.open(file).sha256 for file in files)}
+
+    def population(self, wanted: str) -> Population | None:
+        """`wanted` is a year, or `~` and a year for the nearest one that the study has."""
+        if (year := self._population_year(wanted)) is None:
+            return None
+        return self.population_of(year)
+
+    def population_of(self, year: int) -> Population:
+        codes = self.communes().index
+        people = np.zeros((len(codes), 2, len(AGES)))
+        for file in self.parts(CENSUS)[Part(CENSUS, year, "population")]:
+            rows = read_sheet(self.draft.open(file), CENSUS, codes).frame
+            rows = rows[(rows["year"] == year) & (rows["type"] == TYPE_OF["population"])]
+            sex, age, count = (rows[name].to_numpy() for name in ("sex", "age", "count"))
+            people += sum_by_zone(rows["commune"].cat.codes.to_numpy(), sex, age, count, len(codes), AGES)
+        return Population(year, people)

@@ -1,0 +1,132 @@
+"""One import: its options, the study as it stands, and the writing of tables of counts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from omphale_dag.errors import listed
+from omphale_dag.importer.draft import Draft
+from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
+from omphale_dag.importer.sources import Source
+from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.study.layouts import CYCLES
+from omphale_dag.study.study import default_step
+
+CYCLES_FILE = "data/cycles.csv"
+BLOCK_ROWS = 2_000  # communes, or pairs of them, written at a time
+
+
+@dataclass(frozen=True)
+class Options:
+    cycles: tuple[int, ...] = ()
+    levels: tuple[str, ...] = ()
+    around: tuple[str, ...] = ()
+    skip_unplaced: bool = False
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Counts by (row, sex, age). `places` gives each row's commune, or its origin and destination, by position."""
+
+    counts: Floats
+    places: Mapping[str, Ints]
+    ages: Ints | None = None  # (row, 1, age) or (age,); left out, they count from 0
+    sexes: Ints | None = None  # (row,), where each row is of one sex
+
+
+def by_commune(counts: Floats, ages: Ints | None = None) -> Iterable[Cells]:
+    for start in range(0, len(counts), BLOCK_ROWS):
+        block = counts[start : start + BLOCK_ROWS]
+        yield Cells(block, {"COMMUNE": start + np.arange(len(block))}, ages)
+
+
+@dataclass
+class Job:
+    draft: Draft
+    options: Options
+    study: Holdings
+    pyramids: dict[int, Floats] = field(default_factory=dict)  # the nation's, from the workbooks being imported
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def warn(self, source: Source, text: str) -> None:
+        self.warnings.append(f"{source.name}: {text}")
+
+    def note(self, source: Source, text: str) -> None:
+        self.notes.append(f"{source.name}: {text}")
+
+    def census_year(self, source: Source) -> int:
+        """For a file whose content does not give its year."""
+        named, asked = source.named_years(), set(self.options.cycles)
+        years = named & asked if named and asked else named or asked
+        if len(years) == 1:
+            return years.pop()
+        if named and asked and not years:
+            problem = f"the file's name says {listed(sorted(named))}, and --cycle says {listed(sorted(asked))}"
+            raise source.error(problem, "Leave out --cycle, or rename the file.")
+        raise source.error("the file does not say which census it is from", "Give the year with one --cycle.")
+
+    def claim(self, part: Part, source: Source) -> None:
+        """Raise unless this part may be written."""
+        self.draft.refuse_taken(part.file, source)
+        if others := [file for file in self.study.parts(part.layout).get(part, ()) if file != part.file]:
+            problem = f"the study already has {part.kind or part.layout.name} for {part.year}, in {listed(others)}"
+            raise source.error(problem, "That file may hold more: remove it, or those rows, yourself.")
+
+    def write(
+        self,
+        part: Part,
+        blocks: Iterable[Cells],
+        source: Source,
+        estimated: Sequence[str] = (),
+        basis: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the cells that are not 0, a block at a time."""
+        self.claim(part, source)
+        codes = pa.array(self.study.communes().index.tolist(), pa.string())
+        tables = (_table(part, cells, codes) for cells in blocks)
+        first = next(tables)
+        with (
+            self.draft.writing(part.file, source, estimated, basis) as path,
+            pyarrow.parquet.ParquetWriter(path, first.schema, compression="zstd") as writer,
+        ):
+            writer.write_table(first)
+            for table in tables:
+                writer.write_table(table)
+
+    def add_cycle(self, year: int, source: Source, step: int | None = None) -> None:
+        """Give the cycle its row. `step` is the span of the file's question on previous residence."""
+        steps, files = self.study.cycles(), self.study.files(CYCLES)
+        if step and steps.get(year) not in (None, step) and files:
+            problem = f"the file's flows span {step} year(s), and the study's cycle {year} has a step of {steps[year]}"
+            raise source.error(problem, "Correct PAS in the table `cycles`.")
+        if files and year in steps and (steps[year] or not step):
+            return
+        steps[year], file = step or default_step(year), CYCLES_FILE
+        if files and not (files == [file] and self.draft.as_imported(file)):
+            steps, file = {year: steps[year]}, f"data/cycles_{year}.csv"  # the user's own table is left as it is
+            if year in self.study.cycles() or file in files:
+                raise source.error(f"the cycle {year} has no step", "Give its PAS in the table `cycles`.")
+        rows = pd.DataFrame({"ANNEE": list(steps), "PAS": pd.array(list(steps.values()), "Int8")})
+        with self.draft.writing(file, source) as path:
+            rows.sort_values("ANNEE").to_csv(path, index=False, lineterminator="\n")
+        del self.draft.sources[file]  # any number of sources may add to it
+
+
+def _table(part: Part, cells: Cells, codes: pa.Array) -> pa.Table:
+    row, sex, age = found = np.nonzero(cells.counts)
+    ages = age if cells.ages is None else np.broadcast_to(cells.ages, cells.counts.shape)[found]
+    return pa.table(
+        {
+            "ANNEE": np.full(len(row), part.year, np.int16),
+            **({"TYPE_POP": np.full(len(row), TYPE_OF[part.kind], np.int8)} if part.kind else {}),
+            **{name: codes.take(positions[row]) for name, positions in cells.places.items()},
+            "SEXE": ((sex if cells.sexes is None else cells.sexes[row]) + 1).astype(np.int8),
+            "AGE": ages.astype(np.int16),
+            part.layout.field("count").header: cells.counts[found],
+        }
+    )

@@ -1,0 +1,214 @@
+"""INSEE's national projection workbooks, as hypotheses and a scenario."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.importer.job import Job
+from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
+from omphale_dag.study.hypotheses import read_hypothesis
+from omphale_dag.study.reader.headers import plain_name
+
+SHEETS = {
+    "mortality": {1: "HYP_MORTALITEH", 2: "HYP_MORTALITEF"},
+    "fertility": {2: "HYP_FECONDITE"},
+    "balance": {1: "HYP_SOLDEMIGH", 2: "HYP_SOLDEMIGF"},
+    "population": {1: "POPULATIONH", 2: "POPULATIONF"},
+}
+FIRST_CYCLE = {2021: 2018}  # INSEE's local projections under the 2021 edition start from the census of 2018
+COMPONENTS = {"FECONDITE": "fertility", "ESPERANCE": "life_expectancy", "MIGRATIONS": "migration", "SOLDE": "migration"}
+VARIANTS = {"CENTRALE": "", "BASSE": "low", "HAUTE": "high", "TRAVAIL": "working"}
+SAME_TERRITORY = 0.02  # how far a study's population may be from the nation's
+
+
+@dataclass(frozen=True)
+class Edition:
+    start: int
+    end: int
+    metropolitan: bool
+    variant: str  # empty for the central scenario
+
+    @property
+    def years(self) -> Ints:
+        return np.arange(FIRST_CYCLE.get(self.start, self.start), self.end + 1)
+
+    def hypothesis(self, kind: str) -> str:
+        return "_".join(filter(None, (kind, str(self.start), self.variant)))
+
+
+@dataclass(frozen=True)
+class Block:
+    """The first table of a sheet. An empty cell is NaN."""
+
+    title: str
+    ages: Ints
+    years: list[int]
+    values: Floats  # (age, year)
+    first_row: int
+
+
+def is_national(source: Source) -> bool:
+    return "POPULATIONH" in source.sheets and any(name.startswith("HYP_") for name in source.sheets)
+
+
+def _block(source: Source, sheet: str) -> Block:
+    if sheet not in source.sheets:
+        raise source.error(f"the sheet {sheet.lower()} is missing", "Take the whole workbook of a scenario.")
+    rows = source.sheet_rows(sheet)
+    at = next((n for n, row in enumerate(rows) if plain_name(row[0]).startswith("AGE") and _years(row)), None)
+    if at is None:
+        raise source.error(f"the sheet {sheet.lower()} has no header that starts with Âge", "Download it again.")
+    columns, ages, values = _years(rows[at]), [], []
+    for number, row in enumerate(rows[at + 1 :], at + 2):
+        if not (age := re.fullmatch(r"(\d+)(?: ?ans?)?(?: ?(?:et|ou) (?:\+|plus)| ?\+)?", cell_text(row[0]))):
+            break
+        for cell in (row[column] for column in columns.values()):
+            if not isinstance(cell, int | float) and cell_text(cell):
+                problem = f"the sheet {sheet.lower()} has {cell!r}, which is not a number"
+                raise source.error(problem, "Correct it.", number, str(cell))
+        ages.append(int(age[1]))
+        values.append([row[column] if cell_text(row[column]) else np.nan for column in columns.values()])
+    if not ages or (np.diff(ages) != 1).any() or (sheet != "HYP_FECONDITE" and (ages[0] or ages[-1] < TOP_AGE)):
+        raise source.error(f"the ages of the sheet {sheet.lower()} are incomplete", "Download it again.", at + 2)
+    title = " ".join(cell_text(cell) for row in rows[:at] for cell in row)
+    return Block(title, np.array(ages), list(columns), np.array(values, dtype=float), at + 2)
+
+
+def _years(row: list[Any]) -> dict[int, int]:
+    """Each year's column. A provisional year has a suffix."""
+    return {int(found[1]): n for n, cell in enumerate(row) if (found := re.match(r"(\d{4})(?!\d)", cell_text(cell)))}
+
+
+def _edition(source: Source) -> Edition:
+    rows = source.sheet_rows("LISEZMOI") if "LISEZMOI" in source.sheets else []
+    people, balance = _block(source, "POPULATIONH"), _block(source, "HYP_SOLDEMIGH")
+    heading = plain_name(" ".join(cell_text(cell) for row in rows[:6] for cell in row) + " " + people.title)
+    if span := re.search(r"(20\d\d)_(?:A_)?(2[01]\d\d)", heading):
+        start, end = int(span[1]), int(span[2])
+    else:
+        known = [
+            year for year, column in zip(balance.years, balance.values.T, strict=True) if np.isfinite(column).any()
+        ]
+        start, end = min(known, default=people.years[0]), people.years[-1]
+    return Edition(start, min(end, people.years[-1]), "METROPOLITAINE" in heading, _variant(rows))
+
+
+def _variant(rows: list[list[Any]]) -> str:
+    """The first sheet marks each component's hypothesis with a star."""
+    levels: dict[int, str] = {}
+    chosen = []
+    for row in rows:
+        words = [plain_name(cell).split("_") for cell in row]
+        if sum(cell[-1] in VARIANTS for cell in words) > 2:
+            levels = {column: VARIANTS[cell[-1]] for column, cell in enumerate(words) if cell[-1] in VARIANTS}
+        component = next((COMPONENTS[cell[0]] for cell in words if cell[0] in COMPONENTS), None)
+        starred = [levels.get(column) for column, cell in enumerate(row) if cell_text(cell) == "*"]
+        chosen += [f"{level}_{component}" for level in starred if level and component]
+    return "_".join(chosen)
+
+
+def _series(source: Source, edition: Edition, kind: str, sheet: str) -> pd.DataFrame:
+    """By age on 1 January (down) and year (across), in people or as a quotient."""
+    block = _block(source, sheet)
+    table = pd.DataFrame(block.values, block.ages - (kind != "population"), block.years)
+    table = table.reindex(columns=[year for year in edition.years if year <= block.years[-1]])
+    if kind == "balance":
+        early = table.columns[(table.columns < edition.start) & table.isna().all()]
+        table[early] = table[[edition.start] * len(early)].to_numpy()
+    table = table.loc[:, (table.columns >= edition.start) | table.notna().any()]
+    if len(holes := np.argwhere(table.loc[:TOP_AGE].isna().to_numpy())):
+        problem = f"the sheet {sheet.lower()} has no value for {table.columns[holes[0][1]]}"
+        raise source.error(problem, "Download it again.", block.first_row + int(holes[0][0]))
+    if kind in ("balance", "population"):
+        return table.groupby(np.minimum(table.index, TOP_AGE)).sum()
+    unit = re.search(r"POUR_(100?)_?000(?!\d)", plain_name(block.title))
+    per = int(unit[1]) * 1000 if unit else 100_000 if kind == "mortality" and edition.start >= 2021 else 10_000
+    table = table.loc[:TOP_AGE] / per
+    if table.min(axis=None) < 0 or table.max(axis=None) > 1:
+        raise source.error(f"the sheet {sheet.lower()} does not hold rates per {per:,}", "Say its unit in its title.")
+    return table
+
+
+def national_pyramids(source: Source) -> dict[int, Floats]:
+    """By year, as (sex, age)."""
+    men, women = (_block(source, sheet) for sheet in SHEETS["population"].values())
+    if men.years != women.years or len(men.ages) != len(women.ages):
+        return {}
+    people = np.add.reduceat(np.nan_to_num(np.stack([men.values, women.values])), np.arange(TOP_AGE + 1), axis=1)
+    return {year: people[..., column] for column, year in enumerate(men.years) if people[..., column].all()}
+
+
+def imported_pyramid(job: Job, year: int) -> Floats | None:
+    """The nation's (sex, age), from the latest edition in the study that has the year."""
+    for name in reversed(job.study.folder.names("hypotheses")):
+        if re.fullmatch(r"population_\d{4}", name):
+            hypothesis = read_hypothesis(job.study.folder.named("hypotheses", name))
+            covered = hypothesis.first_year <= year <= hypothesis.last_year
+            if covered and (people := hypothesis.people(np.array([year]))[0, :, 1:]).all():
+                return people
+    return None
+
+
+def import_national(job: Job, source: Source) -> None:
+    edition = _edition(source)
+    tables = {kind: {sex: _series(source, edition, kind, s) for sex, s in SHEETS[kind].items()} for kind in SHEETS}
+    known = job.options.cycles or tuple(job.study.cycles())
+    cycles = sorted({year for year in known if edition.years[0] <= year < edition.end})
+    if known and not cycles:
+        job.warn(source, f"this edition serves cycles from {edition.years[0]} on, and the study has none of them.")
+        cycles = [int(edition.years[0])]
+    year = cycles[0] if cycles else int(edition.years[0])
+    nation = sum(table[year].sum() for table in tables["population"].values() if year in table)
+    scale, whole = _coverage(job, source, edition, year, nation)
+    estimated: dict[str, list[str]] = {kind: [] for kind in SHEETS}
+    if edition.years[0] < edition.start:
+        estimated["balance"] = [f"The balances before {edition.start} are those of {edition.start}."]
+    if scale != 1:
+        estimated["population"] = [f"Scaled by {scale:.5f}, to leave out Mayotte, where the study has nobody."]
+        tables["population"] = {sex: table * scale for sex, table in tables["population"].items()}
+    for kind, by_sex in tables.items():
+        rows = pd.concat(by_sex, names=["SEXE", "AGE"]).rename_axis(columns="ANNEE").stack().rename("VALEUR")
+        frame = rows.reset_index()[["ANNEE", "SEXE", "AGE", "VALEUR"]]
+        basis = job.study.basis(str(year)) if kind == "population" else None
+        job.draft.write_csv(f"hypotheses/{edition.hypothesis(kind)}.csv", frame, source, estimated[kind], basis)
+    file = f"scenarios/{edition.variant or 'central'}_{edition.start}.toml"
+    job.draft.refuse_taken(file, source)
+    with job.draft.writing(file, source) as path:
+        path.write_text(_scenario(edition, cycles, whole), encoding="utf-8")
+
+
+def _coverage(job: Job, source: Source, edition: Edition, year: int, nation: float) -> tuple[float, bool]:
+    """The scale that takes Mayotte out of the nation, and whether the study covers the nation at all."""
+    census = job.study.population(str(year))
+    if not census or not nation:
+        return 1, True
+    departement = job.study.communes()["departement"]
+    people = pd.Series(census.people.sum(axis=(1, 2)), departement).groupby(level=0).sum()
+    total = people[~people.index.str.startswith("97")].sum() if edition.metropolitan else people.sum()
+    if abs(total / nation - 1) > SAME_TERRITORY:
+        text = f"the study has {total:,.0f} people in {year} and the nation {nation:,.0f}, so the scenario"
+        job.warn(source, f"{text} takes neither the national balance with abroad nor the national pyramid.")
+        return 1, False
+    lacks_mayotte = not edition.metropolitan and not people.get("976", 0) and total < nation
+    return total / nation if lacks_mayotte else 1, True
+
+
+def _scenario(edition: Edition, cycles: list[int], whole: bool) -> str:
+    area = "metropolitan" if edition.metropolitan else "national"
+    rules = [("mortality", "parallel", "mortality"), ("fertility", "parallel", "fertility")]
+    if whole:
+        rules += [("foreign_balance", f"split_{area}", "balance"), ("population", f"calibrate_{area}", "population")]
+    variant = edition.variant.replace("_", " ") or "central"
+    description = f"INSEE's national projection of {edition.start} to {edition.end}: {variant}"
+    keys = f"description = {json.dumps(description)}\nhorizon = {edition.end}\n" + (
+        f"cycles = {cycles}\n" * bool(cycles)
+    )
+    return keys + "".join(
+        f'\n[[rule]]\ncomponent = "{component}"\nmethod = "{method}"\nhypothesis = "{edition.hypothesis(kind)}"\n'
+        for component, method, kind in rules
+    )

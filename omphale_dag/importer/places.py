@@ -1,0 +1,171 @@
+"""Bring the commune codes of any year to the study's communes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.importer.job import Job
+from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.study.reader.codes import CITY_OF, current_code
+
+CHANGES, FORMER = "geography/changes.csv", "geography/former_communes.csv"
+ELSEWHERE, UNPLACED = -1, -2  # in place of a commune's position
+OUTSIDE = ("99", "98", "975", "977", "978", "97123", "97127")  # abroad, and the overseas collectivities
+MAYOTTE = ("976", "985")
+MOST_NAMED = 200
+
+
+def stand_in(departement: str) -> str:
+    """The code under which a whole département is entered as one commune."""
+    return departement.ljust(5, "0")
+
+
+def departement_of(code: str) -> str:
+    return code[:3] if code.startswith(("97", "98")) else code[:2]
+
+
+class Places:
+    def __init__(self, job: Job, source: Source) -> None:
+        self.job, self.source, self.communes = job, source, job.study.communes()
+        if self.communes.empty:
+            advice = "First import the geographic code (v_commune and v_mvt_commune), or give it in the same command."
+            raise source.error("the study has no communes to place this file's figures in", advice)
+        self.position = {code: position for position, code in enumerate(self.communes.index)}
+        self.members: dict[str, Ints] = self.communes.groupby("departement").indices
+        self._later: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        self._earlier: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        self._changes = self._stored(CHANGES, "DATE", "BEFORE", "AFTER", "MOD")
+        for date, before, after, _ in self._changes:
+            self._later[before][date].add(after)
+            self._earlier[after][date].add(before)
+        self._parent = dict(self._stored(FORMER, "COM", "COMPARENT"))
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    def _stored(self, file: str, *names: str) -> list[tuple[str, ...]]:
+        if not self.job.draft.path(file).is_file():
+            return []
+        rows = open_sources(self.job.draft.path(file))[0].whole(names)
+        return list(zip(*map(rows.text, names), strict=True))
+
+    def candidates(self, code: str) -> set[str]:
+        """The study's communes that a code may stand for."""
+        code = current_code(code, self.position)
+        if code in self.position:
+            return {code}
+        for other in (CITY_OF.get(code), self._parent.get(code)):
+            if other in self.position:
+                return {str(other)}
+        if found := self._follow(code, self._later) or self._follow(code, self._earlier):
+            return found
+        departement = current_code(departement_of(code), self.members)
+        whole = stand_in(departement)
+        alone = len(code) == 5 and whole in self.position and len(self.members.get(departement, ())) == 1
+        return {whole} if alone else set()
+
+    def _follow(self, code: str, events: dict[str, dict[str, set[str]]]) -> set[str]:
+        """Follow each code's last change, until known communes are reached."""
+        found, seen, waiting = set(), {code}, [code]
+        while waiting:
+            current = waiting.pop()
+            if current in self.position:
+                found.add(current)
+            elif dated := events.get(current):
+                waiting += dated[max(dated)] - seen
+                seen |= dated[max(dated)]
+        return found
+
+    def parent(self, code: str) -> set[str]:
+        """The communes that this one last came from."""
+        dated = self._earlier.get(code)
+        return dated[max(dated)] if dated else set()
+
+    def _outside(self, code: str) -> bool:
+        return "976" not in self.members if code.startswith(MAYOTTE) else code.startswith(OUTSIDE)
+
+    def locate(self, codes: Sequence[str]) -> Ints:
+        def one(code: str) -> int:
+            found = self.candidates(code)
+            return self.position[found.pop()] if len(found) == 1 else ELSEWHERE if self._outside(code) else UNPLACED
+
+        return np.array([self.position[code] if code in self.position else one(code) for code in codes], dtype=np.int64)
+
+    def place(self, codes: Sequence[str], people: Floats, what: str = "people") -> Ints:
+        """Each code's position. Those that hold people and cannot be placed are refused, or else reported."""
+        positions = self.locate(codes)
+        self.report_unplaced(
+            {codes[i]: people[i] for i in np.flatnonzero((positions == UNPLACED) & (people > 0))}, what
+        )
+        moved = [i for i in np.flatnonzero((positions >= 0) & (people > 0)) if codes[i] not in self.position]
+        if moved:
+            text = (
+                f"{len(moved):,} codes, with {people[moved].sum():,.0f} {what}, were brought to the study's communes."
+            )
+            self.job.note(self.source, text)
+        return positions
+
+    def report_unplaced(self, people: dict[str, float], what: str) -> None:
+        if not people:
+            return
+        problems = []
+        for code in sorted(people, key=lambda code: -people[code])[:MOST_NAMED]:
+            several = sorted(self.candidates(code))
+            why = f"may be any of {listed(several)}" if len(several) > 1 else "cannot be placed in the study"
+            problems.append((code, f"the code {code!r}, with {_rounded(people[code])} {what}, {why}"))
+        total = f"{len(people):,} code(s) in all, with {_rounded(sum(people.values()))} {what},"
+        if self.job.options.skip_unplaced:
+            for _, problem in problems:
+                self.job.warn(self.source, f"{problem}.")
+            self.job.warn(self.source, f"{total} were left out.")
+            return
+        advice = "Correct them" if self._changes else "First import the commune changes (v_mvt_commune)"
+        raise InputError(
+            *(Fault(problem, "", self.source.name, value=code) for code, problem in problems),
+            Fault(f"{total} cannot be placed", f"{advice}, or leave them out with --skip-unplaced.", self.source.name),
+        )
+
+    def gather(self, positions: Ints, counts: Floats, what: str = "people") -> Floats:
+        """Sum (code, ...) into (commune, ...)."""
+        self.note_elsewhere(float(counts[positions == ELSEWHERE].sum()), what)
+        sums = np.zeros((len(self) + 2, *counts.shape[1:]))  # the last two rows take the negative positions
+        for position, row in zip(positions.tolist(), counts, strict=True):
+            sums[position] += row
+        return sums[: len(self)]
+
+    def note_elsewhere(self, count: float, what: str) -> None:
+        if count:
+            text = f"left out {_rounded(count)} {what} whose residence is abroad or outside the départements."
+            self.job.note(self.source, text)
+
+    def in_departement(self, code: str) -> Ints:
+        """The positions of a département's communes. `20` is all Corsica."""
+        names = ("2A", "2B") if code == "20" and code not in self.members else (current_code(code, self.members),)
+        return np.concatenate([self.members.get(name, np.zeros(0, dtype=np.int64)) for name in names])
+
+    def keep_departements(self, people: dict[str, float], what: str) -> list[str]:
+        """The codes that are the study's départements. The others are noted, or refused."""
+        kept = [code for code in people if len(self.in_departement(code))]
+        others = {code: count for code, count in people.items() if code not in kept and count}
+        self.note_elsewhere(sum(count for code, count in others.items() if self._outside(code)), what)
+        self.report_unplaced({code: count for code, count in others.items() if not self._outside(code)}, what)
+        return kept
+
+    def warn_of_empty(self, totals: Floats) -> None:
+        """Name the communes that a census leaves empty, and for those that were split off, who has their people."""
+        empty = self.communes.index[totals == 0]
+        empty = empty.difference([stand_in(code) for code in self.members])
+        split = {after: before for _, before, after, kind in sorted(self._changes) if kind == "21" and after in empty}
+        if split:
+            pairs = listed((f"{after} (in {before})" for after, before in sorted(split.items())), MOST_NAMED)
+            text = f"these communes were split off another, which keeps their people: {pairs}."
+            self.job.warn(self.source, f"{text} Keep each pair in one zone.")
+        if others := empty.difference(list(split)).tolist():
+            self.job.warn(self.source, f"it has nobody in {len(others):,} of the study's communes: {listed(others)}.")
+
+
+def _rounded(count: float) -> str:
+    return f"{count:,.1f}".removesuffix(".0")

@@ -1,0 +1,88 @@
+"""Tell each file's kind from its content."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.importer import census, estimates, flow_base, geography, migcom, national, vital, zonings
+from omphale_dag.importer.job import Job
+from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.study.reader.unpacking import refusing_damage
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    matches: Callable[[Source], object]
+    load: Callable[[Job, Source], None]
+
+
+def _skip_dictionary(job: Job, source: Source) -> None:
+    job.note(source, "this is a dictionary of variables, with no figures to import.")
+
+
+def _is_pop1b(source: Source) -> object:
+    return source.has("CODGEO") and (census.is_wide(source) or source.first_of(*census.AGE_COLUMNS))
+
+
+def _is_membership(source: Source) -> bool:
+    return source.has("CODGEO", "DEP", "REG") and not source.has("DCRAN") and not _is_pop1b(source)
+
+
+NATIONAL = Kind("national projection", national.is_national, national.import_national)
+ESTIMATES = Kind("département estimates", estimates.is_estimates, estimates.import_estimates)
+MEMBERSHIP = Kind("membership table", _is_membership, zonings.import_zonings)
+DICTIONARY = Kind("dictionary", lambda s: s.has("COD_VAR", "LIB_VAR"), _skip_dictionary)
+# In the order of import: each kind comes after those that it draws on.
+KINDS = (
+    Kind("commune changes", lambda s: s.has("COM_AV", "COM_AP"), geography.import_changes),
+    Kind("communes", lambda s: s.has("TYPECOM", "COM", "DEP"), geography.import_communes),
+    Kind("communes of the membership table", _is_membership, zonings.import_member_communes),
+    Kind(
+        "départements",
+        lambda s: s.has("DEP", "REG", "CHEFLIEU") and not s.first_of("ARR", "CAN"),
+        geography.import_departements,
+    ),
+    Kind("POP1B", _is_pop1b, census.import_pop1b),
+    Kind("Melodi", lambda s: s.has("GEO", "OBS_VALUE", "SEX", "AGE"), census.import_melodi),
+    ESTIMATES,
+    MEMBERSHIP,
+    Kind("FD_MIGCOM", lambda s: s.has("COMMUNE", "DCRAN", "IPONDI"), migcom.import_migcom),
+    Kind("flow base", lambda s: s.has("CODGEO", "DCRAN"), flow_base.import_flow_base),
+    Kind("deaths", lambda s: s.has("ADEC", "ANAIS"), vital.import_deaths),
+    Kind("births", lambda s: s.has("ANAIS", "AGEMERE") and not s.has("ADEC"), vital.import_births),
+    NATIONAL,
+    DICTIONARY,
+)
+KNOWN = (
+    "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
+    "the flow base, the deaths and births files, and the national projection workbooks"
+)
+
+
+def _kinds(source: Source) -> list[Kind]:
+    with refusing_damage(source.name):
+        whole = [kind for kind in (NATIONAL, ESTIMATES) if kind.matches(source)]
+        return whole or [kind for kind in KINDS if kind.matches(source)]
+
+
+def _recognise_file(path: Path) -> list[tuple[Kind, Source]]:
+    """An archive may also hold notes and dictionaries, which are passed over."""
+    sources = open_sources(path)
+    found = [(kind, source) for source in sources for kind in _kinds(source)]
+    if not found:
+        advice = f"`omphale import` takes {KNOWN}."
+        if len(sources) == 1 and (columns := [name[:30] for name in sources[0].columns if name]):
+            advice = f"Its columns are {listed(columns)}. {advice}"
+        raise InputError(Fault("this is not a file of a known kind", advice, str(path)))
+    return [(kind, source) for kind, source in found if kind is not DICTIONARY] or found
+
+
+def recognise(paths: Sequence[Path]) -> list[tuple[Kind, Source]]:
+    """What the files hold, in the order in which to import it."""
+    faults = Faults()
+    distinct = {path.resolve(): path for path in paths}.values()
+    found = [pair for path in distinct for pair in faults.attempt(_recognise_file, path) or ()]
+    faults.raise_any()
+    return sorted(found, key=lambda pair: (KINDS.index(pair[0]), pair[1].name))

@@ -1,0 +1,94 @@
+"""What a study still lacks, and where INSEE publishes it."""
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.importer.geography import COMMUNE_FILE, STAND_IN_FILE
+from omphale_dag.importer.holdings import Holdings, Part
+from omphale_dag.importer.places import stand_in
+from omphale_dag.model.aggregation import window_years
+from omphale_dag.study.layouts import BIRTHS, CENSUS, COUNTS, DEATHS, FLOWS, LINKED, ZONING
+from omphale_dag.study.provenance import provenance
+from omphale_dag.study.reader import read_sheet
+from omphale_dag.study.study import Study, default_step
+
+WHERE = {
+    "communes": 'v_commune and v_mvt_commune, under "Code officiel géographique"',
+    "zoning": 'table-appartenance-geo-communes, under "Table d\'appartenance géographique des communes"',
+    "population": 'POP1B, under "Recensement de la population", "Tableaux détaillés"',
+    "flows": 'FD_MIGCOM, under "Recensement de la population", "Fichiers détail", "Migrations résidentielles"',
+    "deaths": 'the deaths file of each year, under "État civil", "Fichiers détail"',
+    "births": 'the births file of each year, under "État civil", "Fichiers détail"',
+    "scenario": 'the central scenario\'s workbook, under "Projections de population pour la France"',
+}
+
+
+def _lack(what: str, key: str) -> str:
+    return f"{what}: on insee.fr, {WHERE[key]}."
+
+
+def lacks(study: Holdings) -> list[str]:
+    found = [] if not study.communes().empty else [_lack("the communes", "communes")]
+    cycles = study.cycles()
+    for year in cycles:
+        found += _cycle_lacks(study, year)
+    if not cycles:
+        found += [_lack("a census's population", "population"), _lack("its flows", "flows")]
+        found += [_lack(f"the {key} of five years around it", key) for key in ("deaths", "births")]
+    whole = Study(study.draft.root)
+    if not whole.scenarios():
+        found.append(_lack("a scenario", "scenario"))
+    for year in cycles if whole.scenarios() else ():
+        if not any(whole.scenarios_for(zoning, year) for zoning in whole.zonings()):
+            found.append(_lack(f"cycle {year}, a scenario (add it to the `cycles` of one, or import one)", "scenario"))
+    if not study.folder.names("zonings"):
+        found.append(_lack("a zoning, unless départements are enough", "zoning"))
+    return found
+
+
+def _cycle_lacks(study: Holdings, year: int) -> list[str]:
+    found = []
+    if Part(CENSUS, year, "population") not in study.parts(CENSUS):
+        found.append(_lack(f"cycle {year}, the population", "population"))
+    has = {"flows": Part(FLOWS, year) in study.parts(FLOWS)}
+    has["arrivals from abroad"] = Part(CENSUS, year, "arrivals") in study.parts(CENSUS)
+    if absent := " and the ".join(name for name in has if not has[name]):
+        none = f"cycle {year}, the {absent}: INSEE has none for 2009 to 2012. Use the net migration model."
+        found.append(_lack(f"cycle {year}, the {absent}", "flows") if default_step(year) else none)
+    for key, layout in (("deaths", DEATHS), ("births", BIRTHS)):
+        held = study.parts(layout)
+        if years := [other for other in window_years(year) if Part(layout, other) not in held]:
+            found.append(_lack(f"cycle {year}, the {key} of {listed(years)}", key))
+    return found
+
+
+def outdated(study: Holdings) -> list[str]:
+    """Warnings for files that were estimated before the study had its present population."""
+    stale: dict[str, list[str]] = {}
+    for file in study.folder.all_files():
+        mark = provenance(study.draft.open(file))
+        if mark and any(study.basis(wanted)[wanted] != used for wanted, used in mark.basis.items()):
+            stale.setdefault(listed(mark.sources), []).append(file)
+    found = [
+        f"{listed(files)}: made before the study had its present population. Import {source} again, with --overwrite."
+        for source, files in stale.items()
+    ]
+    if STAND_IN_FILE in study.folder.table_files("commune") and (years := study.census_years()):
+        stand_ins = study.communes().index.isin([stand_in(code) for code in study.communes()["departement"].unique()])
+        if not any(study.population_of(year).people[stand_ins].any() for year in years):
+            found.append(f"{STAND_IN_FILE} holds nobody now, and stops zonings that cut up a département. Remove it.")
+    return found
+
+
+def refuse_orphans(study: Holdings) -> None:
+    """Raise if a new list of communes lacks codes that the study's other files use."""
+    if COMMUNE_FILE not in study.draft.marks or not (study.draft.root / COMMUNE_FILE).exists():
+        return
+    files = {file: layout for layout in (*COUNTS.values(), LINKED) for file in study.folder.table_files(layout.name)}
+    files |= {file: ZONING for file in study.folder.all_files() if file.startswith("zonings/")}
+    for file, layout in files.items():
+        if file not in study.draft.marks:
+            try:
+                read_sheet(study.draft.open(file), layout, study.communes().index)
+            except InputError as error:
+                problem = f"this file does not fit the new communes ({error.faults[0].problem})"
+                advice = "Import its source again in the same command, or remove it."
+                raise InputError(Fault(problem, advice, file, error.faults[0].row, error.faults[0].value)) from None

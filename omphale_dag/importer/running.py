@@ -1,0 +1,65 @@
+"""Start a study, and import files into it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.importer.draft import Draft, drafting
+from omphale_dag.importer.holdings import Holdings
+from omphale_dag.importer.job import Job, Options
+from omphale_dag.importer.national import national_pyramids
+from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, recognise
+from omphale_dag.importer.review import lacks, outdated, refuse_orphans
+from omphale_dag.study.folder import NAMED_FOLDERS
+from omphale_dag.study.provenance import Provenance
+from omphale_dag.study.reader.unpacking import refusing_damage
+
+
+@dataclass
+class Outcome:
+    written: dict[str, Provenance] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lacking: list[str] = field(default_factory=list)
+
+
+def start_study(root: Path) -> Outcome:
+    if (root / "data").exists():
+        raise InputError(Fault("this is a study already", "Add to it with `omphale import`.", str(root)))
+    folders = [root / name for name in (*NAMED_FOLDERS, "data")]
+    if taken := [path for path in (*root.parents, root, *folders) if path.exists() and not path.is_dir()]:
+        raise InputError(Fault("this is a file, where the study needs a folder", "Give a new folder.", str(taken[0])))
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
+    return _reviewed(root, Outcome())
+
+
+def run_import(
+    root: Path, paths: Sequence[Path], options: Options, *, overwrite: bool, progress: Callable[[str], None]
+) -> Outcome:
+    with drafting(root, overwrite=overwrite) as draft:
+        job, found = Job(draft, options, Holdings(draft)), recognise(paths)
+        kinds = [kind for kind, _ in found]
+        if (options.levels or options.around) and MEMBERSHIP not in kinds:
+            raise InputError(Fault("--level and --around need the membership table", "Give it among the files."))
+        for kind, source in found:
+            if kind is NATIONAL and ESTIMATES in kinds:
+                job.pyramids |= national_pyramids(source)
+        for kind, source in found:
+            progress(f"Importing {source.name} ({kind.name})")
+            with refusing_damage(source.name):
+                kind.load(job, source)
+        refuse_orphans(job.study)
+    return _reviewed(root, Outcome(draft.marks, job.notes, list(dict.fromkeys(job.warnings))))
+
+
+def _reviewed(root: Path, outcome: Outcome) -> Outcome:
+    """A fault in a file that the import did not need is no reason to fail it."""
+    study = Holdings(Draft(root, root, overwrite=False))
+    try:
+        outcome.lacking = lacks(study)
+        outcome.warnings += outdated(study)
+    except InputError as error:
+        outcome.warnings.append(f"what the study lacks is unknown until this is corrected: {error.faults[0]}")
+    return outcome

@@ -1,0 +1,188 @@
+"""A downloaded file, or one in a downloaded archive, read a block of rows at a time."""
+
+import io
+import re
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+from python_calamine import CalamineSheet, CalamineWorkbook
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.importer import dbase
+from omphale_dag.importer.batches import Batch
+from omphale_dag.study.files import SourceFile
+from omphale_dag.study.reader.encoding import utf8_stream
+from omphale_dag.study.reader.headers import HEAD, TITLE_ROWS, Header, find_header, header_row, plain_name
+from omphale_dag.study.reader.unpacking import Member, members, read_member, refusing_damage
+
+BLOCK = 1 << 24  # bytes of a large file that are held at a time
+CELL_BYTES, ROW_BYTES = 64, 32  # what a block of a workbook, or of a Parquet file, is counted in
+LARGEST_WORKBOOK = 500_000_000
+SHEETS_SEARCHED = 3
+# A header is the row that has the most of these.
+LANDMARKS = (
+    "CODGEO", "LIBGEO", "NIVGEO", "COMMUNE", "DCRAN", "SEXE", "ANAIS", "GEO", "OBS_VALUE", "TYPECOM", "COM_AV", "DEP",
+    "REG", "COD_VAR",
+)  # fmt: skip
+
+
+def cell_text(cell: object) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+
+def open_sources(path: Path) -> list["Source"]:
+    if path.is_dir():
+        raise InputError(Fault("this is a folder", "Give the files that it holds.", str(path)))
+    file = SourceFile.open(path, str(path))
+    with refusing_damage(file.name):
+        found = members(path)
+    return [Source(file, member, alone=len(found) == 1) for member in found]
+
+
+class Source:
+    def __init__(self, file: SourceFile, member: Member, *, alone: bool) -> None:
+        self.file, self.member = file, member
+        self.name = file.name if alone else f"{file.name} ({member.name})"
+
+    def error(self, problem: str, advice: str, row: int | None = None, value: str | None = None) -> InputError:
+        return InputError(Fault(problem, advice, self.name, row, value))
+
+    @cached_property
+    def format(self) -> str:
+        with self.member.open() as stream:
+            return "dbase" if dbase.is_dbase(stream.read(4)) else self.member.format()
+
+    @cached_property
+    def workbook(self) -> CalamineWorkbook:
+        return CalamineWorkbook.from_filelike(io.BytesIO(read_member(self.member, LARGEST_WORKBOOK, self.name)))
+
+    @cached_property
+    def sheets(self) -> dict[str, str]:
+        """A workbook's sheets, by their plain names."""
+        return {plain_name(name): name for name in self.workbook.sheet_names} if self.format == "workbook" else {}
+
+    def sheet_rows(self, sheet: str) -> list[list[Any]]:
+        return self.workbook.get_sheet_by_name(self.sheets[sheet]).to_python(skip_empty_area=False)
+
+    @cached_property
+    def _table_sheet(self) -> tuple[CalamineSheet | None, list[list[Any]]]:
+        """The first sheet that holds a table, and its rows down to the header."""
+        for name in islice(self.sheets.values(), SHEETS_SEARCHED):
+            sheet = self.workbook.get_sheet_by_name(name)
+            rows = list(islice(sheet.iter_rows(), TITLE_ROWS)) if sheet.height else []
+            at = header_row(rows, LANDMARKS)
+            if at is not None and len(set(map(plain_name, rows[at])) & set(LANDMARKS)) > 0:
+                return sheet, rows[: at + 1]
+        return None, [[]]
+
+    @cached_property
+    def _header(self) -> Header:
+        with self.member.open() as stream:
+            return find_header(utf8_stream(stream).read(HEAD), LANDMARKS) or Header((), ",", 1, 1, 0)
+
+    @cached_property
+    def _given_names(self) -> Sequence[str]:
+        if self.format == "text":
+            return self._header.names
+        if self.format == "workbook":
+            return [cell_text(cell) for cell in self._table_sheet[1][-1]]
+        with self.member.open() as stream:
+            if self.format == "parquet":
+                return list(pyarrow.parquet.ParquetFile(stream).schema_arrow.names)
+            return dbase.read_layout(stream)[1].names or ()
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """In capitals, without accents."""
+        return [plain_name(name) for name in self._given_names]
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.columns for name in names)
+
+    def first_of(self, *names: str) -> str | None:
+        return next((name for name in names if name in self.columns), None)
+
+    def named_years(self) -> set[int]:
+        """The years in the name of the file or, if it has none, in that of its archive."""
+        for name in (PurePosixPath(self.member.name).name, self.file.path.name):
+            if years := re.findall(r"(?<!\d)(?:19[6-9]|20\d)\d(?!\d)", name):
+                return set(map(int, years))
+        return set()
+
+    def batches(self, names: Collection[str]) -> Iterator[Batch]:
+        """These columns. Rows in which they are all empty are left out."""
+        for name in names:
+            if (count := self.columns.count(name)) != 1:
+                problem = f"the column {name} {'comes twice' if count else 'is missing'}"
+                raise self.error(problem, f"The file has: {listed(filter(None, self.columns), 40)}.", value=name)
+        positions = [self.columns.index(name) for name in names]
+        read = {"text": self._text, "workbook": self._cells, "parquet": self._parquet, "dbase": self._dbase}
+        row = self._header.next_line if self.format == "text" else 1
+        row += len(self._table_sheet[1]) if self.format == "workbook" else 0
+        found = 0
+        for table in read[self.format](positions):
+            batch = Batch(self.name, table.rename_columns(list(names)), row + np.arange(len(table))).without_blanks()
+            row, found = row + len(table), found + len(batch)
+            if len(batch):
+                yield batch
+        if not found:
+            raise self.error("the file has no rows", "Download it again.")
+
+    def whole(self, names: Collection[str]) -> Batch:
+        """For files that are small enough to hold."""
+        parts = list(self.batches(names))
+        return Batch(self.name, pa.concat_tables(p.table for p in parts), np.concatenate([p.rows for p in parts]))
+
+    def _text(self, positions: list[int]) -> Iterator[pa.Table]:
+        header, wanted = self._header, [str(position) for position in positions]
+        reading = pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(header.names)))), use_threads=False)
+        converting = pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string()))
+        uneven: list[Any] = []
+
+        def note(row: Any) -> str:
+            if row.text.strip(header.separator + ' \t"\x1a'):
+                uneven.append(row)
+            return "error" if uneven else "skip"
+
+        parsing = pyarrow.csv.ParseOptions(
+            delimiter=header.separator, ignore_empty_lines=False, invalid_row_handler=note
+        )
+        with self.member.open() as raw:
+            stream, line = utf8_stream(raw), header.next_line
+            stream.read(header.end)
+            while block := stream.read(BLOCK) + stream.readline():
+                try:
+                    table = pyarrow.csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
+                except pa.ArrowInvalid:
+                    if not uneven:
+                        raise
+                    row = uneven[0]
+                    problem = f"the row has {row.actual_columns} cells, and the header {row.expected_columns}"
+                    advice = "If the file was cut short, download it again. Otherwise correct or remove the row."
+                    raise self.error(problem, advice, line + row.number - 1, row.text[:80]) from None
+                line += len(table)
+                yield table
+
+    def _cells(self, positions: list[int]) -> Iterator[pa.Table]:
+        sheet, above = self._table_sheet
+        rows = islice(sheet.iter_rows() if sheet else (), len(above), None)
+        while block := list(islice(rows, max(1, BLOCK // CELL_BYTES // len(self.columns)))):
+            yield pa.table({str(p): pa.array([cell_text(row[p]) for row in block], pa.string()) for p in positions})
+
+    def _parquet(self, positions: list[int]) -> Iterator[pa.Table]:
+        names = [self._given_names[position] for position in positions]
+        with self.member.open() as stream:
+            file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
+            for batch in file.iter_batches(max(1, BLOCK // ROW_BYTES), columns=names, use_threads=False):
+                yield pa.Table.from_batches([batch]).select(names)
+
+    def _dbase(self, positions: list[int]) -> Iterator[pa.Table]:
+        with self.member.open() as stream:
+            yield from dbase.read_records(stream, [self._given_names[position] for position in positions], BLOCK)
