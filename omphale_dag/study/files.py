@@ -2,6 +2,8 @@
 
 import hashlib
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,8 +54,23 @@ class SourceFile:
             content = self.path.read_bytes()
         except FileNotFoundError:
             raise InputChangedError(self.name) from None
-        self.confirm()
+        if hashlib.sha256(content).hexdigest() != self.sha256:
+            raise InputChangedError(self.name)
         return content
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Around a reading of `path`: raise if the file changed, even if it was put back or the reading failed."""
+        try:
+            before = signature(self.path)
+        except FileNotFoundError:
+            raise InputChangedError(self.name) from None
+        try:
+            yield
+        finally:
+            self.confirm()
+            if signature(self.path) != before:
+                raise InputChangedError(self.name)
 
     def confirm(self) -> None:
         """Raise if the file is no longer the one that was first seen."""

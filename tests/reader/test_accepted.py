@@ -163,3 +163,8 @@ def test_counts_are_split_by_year_and_type(tmp_path):
 )
 def test_a_header_alone_is_a_table_without_rows(tmp_path, content):
     assert list(split_counts(sheet(tmp_path, content).frame, layouts.DEATHS)) == []
+
+
+def test_a_workbooks_text_may_be_doubtful(tmp_path):
+    (fault,) = faults(tmp_path, workbook(a=[HEADER.split(","), [2013, 1065, 1, 0, "1.250"], [2013, 1065, 1, 1, 3]]))
+    assert "decimals or thousands" in fault.problem

@@ -120,7 +120,15 @@ def test_an_unusable_file_is_refused_with_its_cause(tmp_path, content, cause):
     assert cause in fault.problem and fault.advice
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: zipped({"a.csv": data})])
+@pytest.mark.parametrize(
+    "pack",
+    [
+        bytes,
+        gzip.compress,
+        lambda data: gzip.compress(data) + gzip.compress(b"0"),
+        lambda data: zipped({"a.csv": data}),
+    ],
+)
 def test_a_file_past_the_size_limit_is_never_held(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(unpacking, "KEPT_UNMEASURED", 10**6)
     monkeypatch.setattr(unpacking, "BLOCK", 10**5)
@@ -162,3 +170,10 @@ def test_a_misspelt_optional_column_is_not_left_out(tmp_path, name):
 
 def test_a_percentage_is_not_taken_for_the_value(tmp_path):
     assert places(faults(tmp_path, "ANNEE,SEXE,AGE,Valeur (%)\n2013,1,0,5\n", layouts.HYPOTHESIS)) == [(1, "VALEUR")]
+
+
+def test_a_file_put_back_during_its_reading_has_changed(tmp_path):
+    (path := tmp_path / "deces.csv").write_text(CLEAN)
+    with pytest.raises(InputChangedError), SourceFile.open(path, path.name).unchanged():
+        path.rename(tmp_path / "aside")
+        path.write_text(CLEAN)

@@ -59,7 +59,7 @@ class Cells:
     columns: dict[str, Column]
     row: Callable[[int], int]
     faults: list[Fault] = field(default_factory=list)
-    point_is_decimal: bool = True  # where nothing else settles 1.234
+    point_is_decimal: bool = False  # in text such as 1.234, where nothing else settles it
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

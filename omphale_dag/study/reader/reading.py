@@ -25,16 +25,13 @@ SUFFIXES = (".csv", ".csv.gz", ".csv.zip", ".gz", ".zip", ".parquet", ".xlsx")
 def read_sheet(source: SourceFile, layout: Layout, communes: pd.Index | None = None) -> Sheet:
     """Read and check a file. Given `communes`, they are the categories of every commune column."""
     faults = Faults()
-    try:
-        with refusing_damage(source.name):
-            # Only the last reading's faults count: a quick reading cannot quote the file, nor read every number.
-            for cells in _readings(source, layout):
-                faults = Faults()
-                if sheet := faults.attempt(_checked, cells, layout, source.name, communes):
-                    return sheet
-        raise InputError(*faults.found)
-    finally:
-        source.confirm()
+    with source.unchanged(), refusing_damage(source.name):
+        # Only the last reading's faults count: a quick reading cannot quote the file, nor read every number.
+        for cells in _readings(source, layout):
+            faults = Faults()
+            if sheet := faults.attempt(_checked, cells, layout, source.name, communes):
+                return sheet
+    raise InputError(*faults.found)
 
 
 def _readings(source: SourceFile, layout: Layout) -> Iterator[Cells]:

@@ -31,6 +31,7 @@ class Member:
     name: str
     size: int | None
     open: Callable[[], IO[bytes]]
+    least_size: int = 0  # what a gzip's last bytes say: modulo 4 GB, and anything at all if it is cut short
 
     def format(self) -> Format:
         with self.open() as stream:
@@ -52,8 +53,10 @@ def members(path: Path) -> list[Member]:
     """The file itself, or what it packs, without the folders and hidden files that archivers add."""
     with path.open("rb") as file:
         start = file.read(4)
+        file.seek(-len(start), io.SEEK_END)
+        end = int.from_bytes(file.read(), "little")
     if start.startswith(GZIP):
-        return [Member(path.stem, None, lambda: cast(IO[bytes], gzip.open(path)))]
+        return [Member(path.stem, None, lambda: cast(IO[bytes], gzip.open(path)), end)]
     if start in ZIP:
         with zipfile.ZipFile(path) as archive:
             if WORKBOOK_PARTS.isdisjoint(archive.namelist()):
@@ -92,6 +95,9 @@ def read_member(member: Member, most: int, file: str) -> bytes:
                 refuse_size(size := size + len(block), most, file)
                 if size <= KEPT_UNMEASURED:
                     kept.write(block)
+                elif member.least_size > most:
+                    problem = f"the file is either cut short or, unpacked, past the limit of {most // 10**6:,} MB"
+                    raise InputError(Fault(problem, "Copy it again, or split it, for instance by year.", file))
         if size <= KEPT_UNMEASURED:
             return kept.getvalue()
     with member.open() as stream:
