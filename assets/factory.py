@@ -7,7 +7,7 @@ from typing import Any
 
 import dagster as dg
 
-from omphale_dag.assets import metadata
+from omphale_dag.assets import descriptions, metadata
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.digest import digest
@@ -39,9 +39,10 @@ def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
     @dg.asset(
         name=node.name,
         deps=[upstream.name for upstream in graph.upstream(node)],
-        group_name="benchmark" if node.benchmark else node.stage.group,
-        description=metadata.description(node),
-        metadata=metadata.definition_metadata(node),
+        group_name="baseline" if node.baseline else "benchmark" if node.benchmark else node.stage.group,
+        description=descriptions.description(graph, node),
+        metadata=descriptions.definition_metadata(node),
+        owners=descriptions.OWNERS,
         code_version=node.stage.code_version[:12],
         partitions_def=PARTITIONS,
         check_specs=checks,
@@ -52,16 +53,18 @@ def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
             outcomes = run.materialise(node)
         except CheckFailedError as error:
             for name, rows in error.failures.items():
-                shown = dg.MetadataValue.md(f"```\n{rows.head(20).to_string(index=False)}\n```")
-                yield dg.AssetCheckResult(check_name=name, passed=False, metadata={"failing rows": shown})
+                yield dg.AssetCheckResult(check_name=name, passed=False, metadata=metadata.failing_rows(rows))
             raise _failure(error) from None
         except (InputError, RunError) as error:
             raise _failure(error) from None
         # A table is stored only once it has passed its checks, so one that is reused has passed them too.
+        passed = {"outcome": "no row fails" if outcomes else metadata.NOTHING_TO_DO}
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
             metadata=metadata.materialisation_metadata(run, node, outcomes),
-            check_results=[dg.AssetCheckResult(check_name=check.name, passed=True) for check in checks],
+            check_results=[
+                dg.AssetCheckResult(check_name=check.name, passed=True, metadata=passed) for check in checks
+            ],
         )
 
     return asset
@@ -74,6 +77,7 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
         name=PUBLISHED,
         deps=[node.name for node in graph.nodes if node not in read],
         group_name="results",
+        owners=descriptions.OWNERS,
         partitions_def=PARTITIONS,
     )
     def published(context: dg.AssetExecutionContext, study: StudyResource) -> dg.MaterializeResult:
@@ -87,7 +91,7 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
             raise _failure(error) from None
         return dg.MaterializeResult(
             data_version=dg.DataVersion(digest(run.record.assets)),
-            metadata={"scenarios": ", ".join(job.scenario for job in jobs if job.scenario)},
+            metadata=metadata.publication_metadata(run, jobs),
         )
 
     return published

@@ -1,35 +1,126 @@
-"""What the Dagster UI shows of an asset and of each materialisation."""
+"""What the Dagster UI shows of each materialisation, and of a check that fails."""
 
-from collections.abc import Sequence
+import base64
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
+from omphale_dag.errors import listed
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.run import Outcome, Run
+from omphale_dag.results.summary import Figure, Summary, summary
+from omphale_dag.store.records import Job
+
+NOTHING_TO_DO = "nothing to do"
+MOST_ROWS = 20  # of those that fail a check
+MOST_SCENARIOS = 4  # with a plot and figures of their own; `key totals` has them all
 
 
-def description(node: Node) -> str:
-    stage = node.stage
-    parts = [stage.description]
-    if node.benchmark:
-        parts.insert(0, "For the benchmark, which is the zoning `departements`:")
-    if stage.formula:
-        parts.append(f"`{stage.formula}`")
-    return "\n\n".join(parts)
+def as_text(text: object) -> str:
+    """Markdown that shows users' text as it is. Only a code span also keeps an address from becoming a link."""
+    line = " ".join(str(text).split())
+    fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
+    return f"{fence} {line} {fence}" if line else ""
 
 
-def definition_metadata(node: Node) -> dict[str, Any]:
-    columns = [
-        dg.TableColumn(f"{table.name}.{column.name}", column.dtype, column.description)
-        for table in node.stage.writes
-        for column in table.columns
-    ]
-    return {"dagster/column_schema": dg.TableSchema(columns)}
+def _markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> dg.MarkdownMetadataValue:
+    # A bar ends a cell even inside a code span, unless an odd number of backslashes comes before it.
+    lines = (
+        " | ".join(re.sub(r"(\\*)\|", r"\1\1\\|", cell) for cell in row)
+        for row in (headers, ["---"] * len(headers), *rows)
+    )
+    return dg.MetadataValue.md("\n".join(f"| {line} |" for line in lines))
+
+
+def _lines(texts: Iterable[object]) -> dg.TextMetadataValue:
+    return dg.MetadataValue.text("\n".join(dict.fromkeys(map(str, texts))))
+
+
+def failing_rows(rows: pd.DataFrame) -> dict[str, Any]:
+    shown = rows.head(MOST_ROWS).astype(object).to_dict("records")
+    records = [dg.TableRecord({str(name): str(value) for name, value in row.items()}) for row in shown]
+    schema = dg.TableSchema([dg.TableColumn(str(name)) for name in rows])
+    return {"failing rows": dg.MetadataValue.table(records, schema), "rows found": len(rows)}
+
+
+def _dropped_scenarios(run: Run) -> dict[str, Any]:
+    faults = [f"{job.scenario}: {fault}" for job, found in run.faults.items() if job.scenario for fault in found]
+    return {"scenarios that dropped out": _lines(faults)} if faults else {}
 
 
 def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    dropped = _dropped_scenarios(run) if node.stage.per_scenario or node.benchmark else {}
+    if not outcomes:
+        why = "no scenario that is still in the run needs it" if dropped else "it does not apply to this partition"
+        return {"outcome": f"{NOTHING_TO_DO}: {why}", "dagster/row_count": 0, **dropped}
+    warnings = [_of_scenario(o, warning) for o in outcomes for warning in o.manifest.warnings]
     return {
-        "dagster/row_count": sum(rows for outcome in outcomes for rows in outcome.manifest.rows.values()),
+        "outcome": _outcome(outcomes),
         "reused": all(outcome.reused for outcome in outcomes),
+        "dagster/row_count": sum(rows for outcome in outcomes for rows in outcome.manifest.rows.values()),
+        **dropped,
+        **({"warnings": _lines(warnings)} if warnings else {}),
+        **_summaries(run, node, outcomes),
     }
+
+
+def publication_metadata(run: Run, jobs: Sequence[Job]) -> dict[str, Any]:
+    record = run.record
+    return {
+        "scenarios": ", ".join(job.scenario for job in jobs if job.scenario),
+        "results computed": len(record.computed),
+        "results reused": len(record.reused),
+        **({"warnings": _lines(record.warnings)} if record.warnings else {}),
+        "sources": _markdown_table(["file", "SHA-256"], [[as_text(f), sha] for f, sha in record.sources.items()]),
+    }
+
+
+def _of_scenario(outcome: Outcome, text: str) -> str:
+    return f"{outcome.job.scenario}: {text}" if outcome.job.scenario else text
+
+
+def _outcome(outcomes: Sequence[Outcome]) -> str:
+    parts = []
+    for word, reused in (("computed", False), ("reused", True)):
+        if names := [outcome.job.scenario for outcome in outcomes if outcome.reused == reused]:
+            parts.append(f"{word} for {listed(names)}" if any(names) else word)
+    return "; ".join(parts)
+
+
+def _summaries(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    try:
+        found = [(outcome, summary(run.session, node.stage, outcome.job, outcome.manifest)) for outcome in outcomes]
+    except Exception as error:  # the result is stored and checked: failing to describe it must not fail the run
+        return {"no summary": f"{type(error).__name__}: {error}"}
+    shown: dict[str, Any] = {}
+    for outcome, own in found[:MOST_SCENARIOS]:
+        shown |= {_of_scenario(outcome, name): total for name, total in _headline(own).items()}
+    rows = [[as_text(o.job.scenario or ""), *_cells(figure)] for o, own in found for figure in own.figures]
+    if rows:
+        first = 0 if node.stage.per_scenario else 1
+        headers = ["scenario", "table", "column", "year", "total", "range"]
+        shown["key totals"] = _markdown_table(headers[first:], [row[first:] for row in rows])
+    if plots := [_image(own.plot, outcome.job.scenario) for outcome, own in found[:MOST_SCENARIOS] if own.plot]:
+        shown["plot"] = dg.MetadataValue.md("\n\n".join(plots))
+    return shown
+
+
+def _headline(found: Summary) -> dict[str, float]:
+    """The first column's total in its last year, as a number, which the UI charts from run to run."""
+    figures = found.figures
+    own = [f for f in figures if (f.table, f.column) == (figures[0].table, figures[0].column)]
+    return {f"{f.column}, {f.when or 'total'}": round(f.total, 1) for f in own[-1:] if f.total is not None}
+
+
+def _cells(figure: Figure) -> list[str]:
+    total = "" if figure.total is None else f"{round(figure.total):,}"
+    extent = "" if figure.lowest is None else f"{figure.lowest:.4g} to {figure.highest:.4g}"
+    return [figure.table, figure.column, figure.when, total, extent]
+
+
+def _image(svg: str, scenario: str | None) -> str:
+    image = f"![plot](data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()})"
+    return f"{as_text(scenario)}\n\n{image}" if scenario else image

@@ -4,8 +4,11 @@ from collections.abc import Iterable
 
 import dagster as dg
 
+from omphale_dag.errors import Fault, InputError
 from omphale_dag.store.records import Job
 
+JOB = "project"  # the Dagster job that materialises a partition
+SEPARATOR = "|"
 ZONINGS = dg.DynamicPartitionsDefinition(name="zoning")
 CYCLES = dg.DynamicPartitionsDefinition(name="cycle")
 PARTITIONS = dg.MultiPartitionsDefinition({"zoning": ZONINGS, "cycle": CYCLES})
@@ -16,11 +19,31 @@ def partition_key(job: Job) -> dg.MultiPartitionKey:
 
 
 def partition_of(key: str) -> Job:
-    cycle, zoning = key.split("|")  # Dagster sorts the dimensions by name
+    cycle, zoning = key.split(SEPARATOR)  # Dagster sorts the dimensions by name
+    if not cycle.isdecimal():  # the UI lets anyone add a key
+        raise InputError(Fault(f"the cycle {cycle!r} is not a year", "Choose one of the study's cycles.", value=cycle))
     return Job(zoning, int(cycle))
 
 
-def register(instance: dg.DagsterInstance, partitions: Iterable[Job]) -> None:
+def _dimensions(partitions: Iterable[Job]) -> dict[str, list[str]]:
+    """A zoning whose name Dagster could not parse is left out. Reading its file reports the fault."""
     jobs = list(partitions)
-    instance.add_dynamic_partitions("zoning", list(dict.fromkeys(job.zoning for job in jobs)))
-    instance.add_dynamic_partitions("cycle", list(dict.fromkeys(str(job.cycle) for job in jobs)))
+    return {
+        "zoning": list(dict.fromkeys(job.zoning for job in jobs if SEPARATOR not in job.zoning)),
+        "cycle": list(dict.fromkeys(str(job.cycle) for job in jobs)),
+    }
+
+
+def register(instance: dg.DagsterInstance, partitions: Iterable[Job]) -> None:
+    for dimension, keys in _dimensions(partitions).items():
+        instance.add_dynamic_partitions(dimension, keys)
+
+
+def register_only(instance: dg.DagsterInstance, partitions: Iterable[Job]) -> None:
+    """Register these and withdraw the others, so that a backfill of everything can succeed. History is kept."""
+    for dimension, keys in _dimensions(partitions).items():
+        known = instance.get_dynamic_partitions(dimension)
+        if new := [key for key in keys if key not in known]:
+            instance.add_dynamic_partitions(dimension, new)
+        for key in set(known) - set(keys):
+            instance.delete_dynamic_partition(dimension, key)

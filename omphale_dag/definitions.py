@@ -3,16 +3,17 @@
 import os
 import pkgutil
 from importlib import import_module
+from pathlib import Path
 
 import dagster as dg
 
 from omphale_dag.assets import extras
 from omphale_dag.assets.factory import build_assets
+from omphale_dag.assets.partitions import JOB
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.resources.study import StudyResource
 
-JOB = "project"
 DEFAULT_STUDY = "omphale-demo"
 
 
@@ -35,4 +36,6 @@ def build_definitions(study: str, home: str | None = None, graph: Graph = GRAPH)
 
 @dg.definitions
 def defs() -> dg.Definitions:
-    return build_definitions(os.environ.get("OMPHALE_STUDY", DEFAULT_STUDY), os.environ.get("OMPHALE_HOME"))
+    """The study is not read here, so the graph loads without one."""
+    study = Path(os.environ.get("OMPHALE_STUDY") or DEFAULT_STUDY).expanduser().resolve()
+    return build_definitions(str(study), os.environ.get("OMPHALE_HOME") or None)

@@ -15,6 +15,8 @@ SETTINGS = b"""\
 # Dagster's settings for this study. Omphale writes this file once, and never changes it.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 concurrency:
   runs:
     max_concurrent_runs: 2

@@ -1,0 +1,87 @@
+"""The sensor and the schedule, and the environment variables that set them."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+from dagster._utils.schedules import is_valid_cron_string
+
+from omphale_dag.assets.partitions import JOB
+from omphale_dag.assets.sweep import Sweep, sweep
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.resources.study import StudyResource
+
+CRON_VARIABLE = "OMPHALE_CRON"
+DEFAULT_CRON = "0 2 * * *"
+
+
+@dataclass(frozen=True)
+class Timing:
+    cron: str | None
+    timezone: str
+    sensor_seconds: int
+    settle_seconds: int
+
+
+def _seconds(environment: Mapping[str, str], name: str, default: int, least: int) -> int:
+    text = environment.get(name) or str(default)
+    if not text.isdecimal() or int(text) < least:
+        raise InputError(Fault(f"{name} is {text!r}", f"Give a whole number of seconds, from {least}.", value=text))
+    return int(text)
+
+
+def read_timing(environment: Mapping[str, str]) -> Timing:
+    cron, timezone = environment.get(CRON_VARIABLE) or None, environment.get("OMPHALE_TIMEZONE") or "UTC"
+    if cron and not is_valid_cron_string(cron):
+        advice = f"Give the minute, hour, day, month and weekday, as in {DEFAULT_CRON!r}."
+        raise InputError(Fault(f"{cron!r} is not a cron expression", advice, value=cron))
+    try:
+        ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        problem = f"OMPHALE_TIMEZONE is {timezone!r}"
+        raise InputError(Fault(problem, "Give a name such as Europe/Paris.", value=timezone)) from None
+    sensor_seconds = _seconds(environment, "OMPHALE_SENSOR_SECONDS", default=10, least=1)
+    return Timing(cron, timezone, sensor_seconds, _seconds(environment, "OMPHALE_SETTLE_SECONDS", default=15, least=0))
+
+
+def _skip_reason(
+    context: dg.SensorEvaluationContext | dg.ScheduleEvaluationContext, found: Sweep
+) -> dg.SkipReason | None:
+    """A tick that requests runs cannot also give a reason to skip, so its notes go to its log."""
+    if not found.requests:
+        return dg.SkipReason(found.message)
+    if found.notes:
+        context.log.warning(found.message)
+    return None
+
+
+def definitions(graph: Graph) -> dg.Definitions:
+    timing = read_timing(os.environ)
+
+    @dg.sensor(
+        job_name=JOB, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING
+    )
+    def study_changes(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:
+        """Requests the partitions that are out of date, once their files are complete."""
+        found = sweep(context.instance, study, graph, timing.settle_seconds)
+        return dg.SensorResult(found.requests, _skip_reason(context, found))
+
+    @dg.schedule(
+        job_name=JOB,
+        cron_schedule=timing.cron or DEFAULT_CRON,
+        execution_timezone=timing.timezone,
+        default_status=dg.DefaultScheduleStatus.RUNNING if timing.cron else dg.DefaultScheduleStatus.STOPPED,
+    )
+    def scheduled_sweep(
+        context: dg.ScheduleEvaluationContext, study: StudyResource
+    ) -> dg.SkipReason | list[dg.RunRequest]:
+        """Requests the partitions that are out of date, at set times."""
+        found = sweep(context.instance, study, graph, timing.settle_seconds)
+        # A schedule must tell its requests apart by key. A sensor would never request the same key again.
+        keyed = [request.with_replaced_attrs(run_key=str(request.partition_key)) for request in found.requests]
+        return _skip_reason(context, found) or keyed
+
+    return dg.Definitions(sensors=[study_changes], schedules=[scheduled_sweep])

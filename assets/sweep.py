@@ -1,0 +1,83 @@
+"""The sweep that the sensor and the schedule share: register the partitions, and request those out of date."""
+
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import dagster as dg
+
+from omphale_dag.assets.partitions import JOB, partition_key, register, register_only
+from omphale_dag.errors import InputChangedError, InputError, RunError, listed
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.survey import Finding, files_being_written, survey
+from omphale_dag.resources.liveness import IN_FLIGHT, close_lost_runs
+from omphale_dag.resources.study import StudyResource
+
+PARTITION_TAG, ATTEMPT_TAG, REASON_TAG = "dagster/partition", "omphale/inputs", "omphale/reason"
+TRIES = 3  # with the same inputs, when runs end and leave neither a result nor a failure
+SUCCESS_COUNTS_FOR = 3600  # seconds: later on, it is the store that lost the result, and no run is to blame
+LONGEST_REASON = 200
+MOST_NOTES = 20
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`notes` say why partitions that are out of date were not requested, and what in the study is not read."""
+
+    requests: list[dg.RunRequest] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def message(self) -> str:
+        more = len(self.notes) - MOST_NOTES
+        return "\n".join([*self.notes[:MOST_NOTES], *[f"And {more:,} more: see `omphale check`."] * (more > 0)])
+
+
+def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, settle_seconds: float) -> Sweep:
+    try:
+        session = study.session(graph, writable=True)
+        close_lost_runs(instance, session.disk)
+        if files := files_being_written(session.study.folder.root, settle_seconds):
+            return Sweep(notes=[f"Waiting for {listed(files, 5)}, which may still be being copied."])
+        # Runs are listed first: one that ends during the survey must not look like one that left no result.
+        in_flight = instance.get_runs(dg.RunsFilter(statuses=IN_FLIGHT))
+        found = survey(session)
+    except InputChangedError:
+        return Sweep(notes=["Waiting: a file changed while it was read, and may still be being copied."])
+    except (InputError, RunError) as error:
+        return Sweep(notes=[f"Waiting: {line}" for line in str(error).splitlines()])
+    (register if in_flight else register_only)(instance, [finding.partition for finding in found.findings])
+    busy = {run.tags.get(PARTITION_TAG) for run in in_flight}
+    requests, places = [], defaultdict(list)
+    for finding in found.findings:
+        reasons = list(finding.held)
+        if finding.due:
+            running = partition_key(finding.partition) in busy
+            if obstacle := "a run is in progress." if running else _given_up(instance, finding):
+                reasons.append(obstacle)
+            else:
+                requests.append(_request(finding))
+        for reason in reasons:
+            places[reason].append(f"{finding.zoning} {finding.cycle}")
+    notes = [f"{listed(names, 4)}: {reason}" for reason, names in places.items()]
+    if not requests and not notes:
+        notes = ["Every partition is up to date."]
+    return Sweep(requests, [*notes, *found.notes])
+
+
+def _given_up(instance: dg.DagsterInstance, finding: Finding) -> str | None:
+    """Why the partition's last runs, with these same inputs, are not to be followed by another."""
+    own = dg.RunsFilter(job_name=JOB, tags={PARTITION_TAG: str(partition_key(finding.partition))})
+    records = instance.get_run_records(own, limit=TRIES)
+    same = [record for record in records if record.dagster_run.tags.get(ATTEMPT_TAG) == finding.attempt]
+    advice = "Launch it by hand, or change its inputs."
+    if same and same[0] is records[0] and same[0].dagster_run.status == dg.DagsterRunStatus.CANCELED:
+        return f"its last run was cancelled. {advice}"
+    recent = time.time() - SUCCESS_COUNTS_FOR
+    fruitless = [r for r in same if not r.dagster_run.is_success or r.create_timestamp.timestamp() > recent]
+    return f"{TRIES} runs in a row left it out of date: see their logs. {advice}" if len(fruitless) == TRIES else None
+
+
+def _request(finding: Finding) -> dg.RunRequest:
+    tags = {ATTEMPT_TAG: finding.attempt, REASON_TAG: "; ".join(finding.due)[:LONGEST_REASON]}
+    return dg.RunRequest(partition_key=partition_key(finding.partition), tags=tags)

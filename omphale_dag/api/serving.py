@@ -1,0 +1,135 @@
+"""Dagster's web server and daemon on a study, with the code server that they share."""
+
+import os
+import socket
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+from dagster._utils import find_free_port
+from filelock import FileLock, Timeout
+
+from omphale_dag import definitions
+from omphale_dag.api.common import PathLike, open_session
+from omphale_dag.api.processes import ProcessGroup
+from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
+from omphale_dag.assets.partitions import register_only
+from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
+from omphale_dag.pipeline.session import Session
+from omphale_dag.resources.history import open_history, set_aside_damage
+from omphale_dag.resources.instance import dagster_home
+from omphale_dag.resources.liveness import close_lost_runs
+from omphale_dag.store.records import Job
+
+HOST = "127.0.0.1"
+LOCATION = "omphale"  # as in workspace.yaml, so that both share the sensor's state
+SWEEP_SECONDS = "1800"  # a sweep parses new files, which can take longer than the minute that Dagster allows
+DEFAULTS = {
+    "DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": SWEEP_SECONDS,
+    "DAGSTER_SCHEDULE_GRPC_TIMEOUT_SECONDS": SWEEP_SECONDS,
+    "DAGSTER_GRPC_SHUTDOWN_GRACE_PERIOD": "1",
+}
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    log: Path
+    processes: ProcessGroup
+
+    def wait(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Raises RunError if one of the processes ends first."""
+        while not (ended := self.processes.ended()):
+            if until():
+                return
+            time.sleep(0.2)
+        raise RunError(f"Dagster's {ended[0]} stopped. Its messages are in {self.log}.")
+
+
+@contextmanager
+def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str | None = None) -> Iterator[Server]:
+    """Yields once the UI answers. Leaving the block stops every process, runs included."""
+    environment = {**DEFAULTS, **os.environ, **({CRON_VARIABLE: cron} if cron else {})}
+    read_timing(environment)
+    session = open_session(study, home, writable=True)
+    disk, folder = session.disk, dagster_home(session.disk)
+    environment |= {
+        "OMPHALE_STUDY": str(session.study.folder.root),
+        "OMPHALE_HOME": str(disk.home),
+        "DAGSTER_HOME": str(folder),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+    }
+    _refuse_taken(port)
+    with ExitStack() as stack:
+        stack.enter_context(_only_server(folder))
+        set_aside_damage(disk)
+        instance = stack.enter_context(open_history(disk))
+        if partitions := _partitions(session):
+            register_only(instance, partitions)
+        close_lost_runs(instance, disk, servers_stopped=True)
+        stack.callback(close_lost_runs, instance, disk, servers_stopped=True)
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="omphale-")))
+        log = stack.enter_context((folder / "ui.log").open("wb"))
+        processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
+        server = Server(f"http://{HOST}:{port}", Path(log.name), processes)
+        _start(server, scratch, port)
+        yield server
+
+
+def _partitions(session: Session) -> list[Job]:
+    try:
+        return [Job(zoning, cycle) for zoning in session.study.zonings() for cycle in session.study.cycles()]
+    except InputError as error:
+        warnings.warn(f"The partitions will be registered once this is mended: {error}", StudyWarning, stacklevel=2)
+        return []
+
+
+def _refuse_taken(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        problem = f"the port {port} cannot be used ({os.strerror(error.errno or 0).lower()})"
+        raise InputError(Fault(problem, "Choose another with --port.", value=str(port))) from None
+
+
+@contextmanager
+def _only_server(folder: Path) -> Iterator[None]:
+    """Two daemons on one history would each launch the same runs."""
+    try:
+        held = FileLock(folder / "ui.lock").acquire(timeout=0)
+    except Timeout:
+        problem = "`omphale ui` is already running on this store"
+        raise InputError(Fault(problem, "Use that one, or stop it first.", str(folder.parent))) from None
+    with held:
+        yield
+
+
+def _answers(address: str | tuple[str, int]) -> bool:
+    with socket.socket(socket.AF_UNIX if isinstance(address, str) else socket.AF_INET) as probe:
+        return probe.connect_ex(address) == 0
+
+
+def _start(server: Server, scratch: Path, port: int) -> None:
+    python, processes = [sys.executable, "-m"], server.processes
+    address: str | tuple[str, int] = str(scratch / "code")
+    place: dict[str, object] = {"socket": address}
+    if sys.platform == "win32":
+        address = HOST, find_free_port()
+        place = {"host": HOST, "port": address[1]}
+    options = [f"--{name}={value}" for name, value in place.items()]
+    code = ["--module-name", definitions.__name__, "--location-name", LOCATION]
+    processes.start("code server", [*python, "dagster", "api", "grpc", *code, *options])
+    server.wait(lambda: _answers(address))
+    workspace = scratch / "workspace.yaml"
+    entry = {"grpc_server": {**place, "location_name": LOCATION}}
+    workspace.write_text(yaml.safe_dump({"load_from": [entry]}), encoding="utf-8")
+    web = ["--host", HOST, "--port", str(port)]
+    processes.start("web server", [*python, "dagster_webserver", *web, "--workspace", str(workspace)])
+    processes.start("daemon", [*python, "dagster._daemon", "run", "--workspace", str(workspace)])
+    server.wait(lambda: _answers((HOST, port)))

@@ -1,0 +1,125 @@
+"""Which partitions need a run, and what keeps the others from one."""
+
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from omphale_dag.errors import Faults, InputChangedError, listed
+from omphale_dag.model.aggregation import window_years
+from omphale_dag.pipeline.check import job_faults, study_warnings
+from omphale_dag.pipeline.code_version import modules_version
+from omphale_dag.pipeline.digest import digest
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.status import FAILED, UP_TO_DATE, attempt_digest, job_status
+from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
+from omphale_dag.study.counts import part_year
+from omphale_dag.study.files import SETTLED_NS, Signature, signature
+from omphale_dag.study.folder import NAMED_FOLDERS
+
+STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
+STORE_FOLDERS = ("artefacts", "manifests", "current", "failed")
+SURVEY_FILE = "survey.json"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`due` says why a partition needs a run, and `held` what no run would mend. `attempt` stands for its inputs."""
+
+    zoning: str
+    cycle: int
+    due: list[str]
+    held: list[str]
+    attempt: str = ""
+
+    @property
+    def partition(self) -> Job:
+        return Job(self.zoning, self.cycle)
+
+
+@dataclass(frozen=True)
+class Survey:
+    findings: list[Finding]
+    notes: list[str]
+
+
+def _signatures(root: Path, folders: tuple[str, ...]) -> dict[str, Signature]:
+    """Each file's size and times, hidden files included: copying tools write to those first."""
+    found = {}
+    for folder in folders:
+        for path in (root / folder).glob("*"):
+            with suppress(OSError):
+                found[f"{folder}/{path.name}"] = signature(path)
+    return found
+
+
+def files_being_written(study: Path, settle_seconds: float) -> list[str]:
+    """The study's files that were written to in the last `settle_seconds`."""
+    since = time.time_ns() - settle_seconds * 1e9
+    # A copy may keep a modification time that is in the future, so the earlier of the two times counts.
+    return sorted(name for name, found in _signatures(study, STUDY_FOLDERS).items() if min(found[1:3]) > since)
+
+
+def survey(session: Session) -> Survey:
+    """The last survey is kept, so that nothing is read while no file of the study or the store has changed."""
+    root, disk = session.study.folder.root, session.disk
+    started, files = time.time_ns(), _signatures(root, STUDY_FOLDERS)
+    code = [modules_version(__name__), *(stage.code_version for stage in session.graph.stages)]
+    # The listing is the session's own, which may be older than the signatures.
+    key = digest([str(root), session.study.folder.all_files(), files, _signatures(disk.home, STORE_FOLDERS), code])
+    kept = disk.read_record(disk.home / SURVEY_FILE)
+    if kept and kept["key"] == key:
+        return Survey([Finding(**finding) for finding in kept["findings"]], kept["notes"])
+    partitions = Selection().partitions(session.study)
+    findings = [_finding(session, partition, scenarios) for partition, scenarios in partitions.items()]
+    found = Survey(findings, [*_unlisted_cycles(session), *study_warnings(session.study)])
+    if changed := sorted(files.items() ^ _signatures(root, STUDY_FOLDERS).items()):
+        raise InputChangedError(changed[0][0])
+    if all(started - min(times[1:3]) > SETTLED_NS for times in files.values()):
+        disk.write_record(disk.home / SURVEY_FILE, {"key": key, **asdict(found)})
+    return found
+
+
+def _finding(session: Session, partition: Job, scenarios: list[Job]) -> Finding:
+    due: dict[Job, str] = {}
+    held: dict[Job, list[str]] = {}
+    for job in (partition, *scenarios):
+        status = job_status(session, job)
+        if status.state == UP_TO_DATE:
+            continue
+        if faults := job_faults(session, job):
+            held[job] = [f"waiting: {fault}" for fault in faults]
+        elif status.state == FAILED:
+            held[job] = [f"failed, and waits for its inputs to change: {reason}" for reason in status.reasons]
+        else:
+            due[job] = listed(status.reasons, 3) or status.state
+    reasons = [reason for found in held.values() for reason in found]
+    # Where no scenario can run, the cycle is most often incomplete: its quotients alone are not worth a run.
+    if partition in held or (scenarios and all(job in held for job in scenarios)):
+        due, reasons = {}, [*reasons, *(Faults().attempt(_missing_years, session, partition) or ())]
+    attempt = digest([attempt_digest(session, job) for job in (partition, *scenarios)])[:16] if due else ""
+    why, why_not = list(dict.fromkeys(due.values())), list(dict.fromkeys(reasons))
+    return Finding(partition.zoning, partition.cycle, why, why_not, attempt)
+
+
+def _missing_years(session: Session, partition: Job) -> list[str]:
+    """Until a cycle has flows, missing years of deaths and births are no fault, and yet the flow model needs them."""
+    if session.context(partition).has_flows:
+        return []
+    years = window_years(partition.cycle)
+    return [
+        f"waiting: {layout.name} has no rows for {listed(missing)}."
+        for layout in (layouts.DEATHS, layouts.BIRTHS)
+        if (missing := [year for year in years if not session.catalogue.has(layout, [year])])
+    ]
+
+
+def _unlisted_cycles(session: Session) -> list[str]:
+    parts = Faults().attempt(session.catalogue.parts, layouts.CENSUS) or {}
+    later = sorted({year for name in parts if (year := int(part_year(name))) > max(session.study.cycles())})
+    return [
+        f"pop_legale has {year}, which the table cycles does not list. To make it a cycle, add data/cycles_{year}.csv."
+        for year in later
+    ]
