@@ -3,28 +3,40 @@
 Celery alone cannot: the task of a killed worker stays "started". This module needs the extra `cluster`.
 """
 
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import dagster as dg
 from celery import Celery, Task
-from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
+from dagster._cli.api import _execute_run_command_body
+from dagster._core.launcher import CheckRunHealthResult, LaunchRunContext, WorkerStatus
 from dagster._grpc.types import ExecuteRunArgs
 from dagster._serdes import unpack_value
+from dagster_celery.config import TASK_EXECUTE_JOB_NAME
 from dagster_celery.launcher import CeleryRunLauncher
 from dagster_celery.make_app import make_app
 from dagster_celery.tags import DAGSTER_CELERY_TASK_ID_TAG
-from dagster_celery.tasks import create_execute_job_task
 
 from omphale_dag.resources.history import close_run
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
 
 REDELIVERY_SECONDS = 60  # after which Redis offers again a run that a worker took and has not finished
+RECYCLE_SECONDS = 60  # a server or a firewall may drop a connection that is idle through a long stage
 PROBE_SECONDS = 5  # a lease that is held for longer is in use, and not just being looked at
 
 
 class WorkerLauncher(CeleryRunLauncher):
+    def keep_connections(self) -> None:
+        """By default Dagster connects to PostgreSQL afresh for every query, which takes longer than the query."""
+        self._instance.optimize_for_webserver(statement_timeout=0, pool_recycle=RECYCLE_SECONDS, max_overflow=10)
+
+    def launch_run(self, context: LaunchRunContext) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Task name .* is already registered")  # Dagster declares it for each run
+            super().launch_run(context)
+
     def check_run_worker_health(self, run: dg.DagsterRun) -> CheckRunHealthResult:
         alive = Leases(Disk(Path(self._instance.root_directory).parent, writable=True)).is_alive(run.run_id)
         return CheckRunHealthResult(WorkerStatus.RUNNING if alive else WorkerStatus.NOT_FOUND)
@@ -45,22 +57,21 @@ class WorkerLauncher(CeleryRunLauncher):
         return DAGSTER_CELERY_TASK_ID_TAG in run.tags and super().terminate(run_id)
 
 
+def _execute(disk: Disk, run_id: str, worker: str) -> None:
+    """Redis may deliver a run again, while it is under way or after its end. Only a waiting one is run."""
+    with Leases(disk).holding(run_id, PROBE_SECONDS) as ours, dg.DagsterInstance.get() as instance:
+        if not ours:
+            return
+        cast(WorkerLauncher, instance.run_launcher).keep_connections()
+        run = instance.get_run_by_id(run_id)
+        if run and run.status == dg.DagsterRunStatus.STARTING:
+            instance.report_engine_event(f"The worker {worker} took the run.", run)
+            _execute_run_command_body(run_id, instance, lambda _: None, set_exit_code_on_failure=False)
+        close_run(instance, run_id)
+
+
 def worker_app(launcher: WorkerLauncher, disk: Disk) -> Celery:
     """The Celery application of a worker. DAGSTER_HOME must name the study's Dagster folder."""
-
-    class LeasedTask(Task):
-        def __call__(self, execute_job_args_packed: Any) -> int:
-            run_id = unpack_value(execute_job_args_packed, ExecuteRunArgs).run_id
-            with Leases(disk).holding(run_id, PROBE_SECONDS) as ours, dg.DagsterInstance.get() as instance:
-                run = instance.get_run_by_id(run_id)
-                if not ours or run is None or run.is_finished:
-                    return 0
-                if run.status == dg.DagsterRunStatus.STARTING:
-                    instance.report_engine_event(f"The worker {self.request.hostname} took the run.", run)
-                    self.run(execute_job_args_packed)
-                close_run(instance, run_id)  # if it is unfinished now, nobody is at work on it
-            return 0
-
     app = make_app(launcher.app_args())
     app.conf.update(
         broker_transport_options={"visibility_timeout": REDELIVERY_SECONDS},
@@ -69,5 +80,9 @@ def worker_app(launcher: WorkerLauncher, disk: Disk) -> Celery:
         worker_prefetch_multiplier=1,
         worker_max_tasks_per_child=1,  # gives a partition's memory back
     )
-    create_execute_job_task(app, base=LeasedTask, acks_late=True, ignore_result=True, shared=False)  # type: ignore[arg-type]
+
+    @app.task(name=TASK_EXECUTE_JOB_NAME, bind=True, acks_late=True, ignore_result=True, shared=False)
+    def execute(task: Task, execute_job_args_packed: Any) -> None:
+        _execute(disk, unpack_value(execute_job_args_packed, ExecuteRunArgs).run_id, task.request.hostname)
+
     return app

@@ -46,6 +46,8 @@ def _create(disk: Disk) -> None:
 def _is_damaged(database: Path) -> bool:
     if not database.is_file():
         return False
+    if database.stat().st_size == 0:
+        return True
     try:
         with closing(sqlite3.connect(database)) as connection:
             return connection.execute("PRAGMA quick_check").fetchall() != [("ok",)]

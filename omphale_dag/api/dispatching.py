@@ -79,6 +79,7 @@ def on_workers(home: Path, orders: Sequence[Order]) -> list[list[RunRecord]]:
     with open_cluster(disk) as (instance, launcher):
         if not launcher.celery.control.ping(timeout=PING_SECONDS, limit=1):
             raise RunError("No worker answers. Start one with `omphale worker`, or leave out --cluster.")
+        launcher.keep_connections()
         try:
             while left := [position for position, records in enumerate(tries) if wants_another_try(records)]:
                 for position in left:

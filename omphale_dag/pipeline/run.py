@@ -104,6 +104,7 @@ class Run:
                         self.record.run_id, now(), sources, assets, sorted(session.catalogue.manifests)
                     )
             with self._turn():
+                session.confirm_stored()
                 self._confirm(results)
                 for job, result in results.items():
                     session.records.publish(job, result)

@@ -13,7 +13,7 @@ from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Setting, Stage, call_by_name
-from omphale_dag.store.artefacts import Artefacts, Manifest
+from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Grid, as_frame
 from omphale_dag.store.records import Job, Records, now
@@ -158,6 +158,12 @@ class Session:
         if job.scenario:
             self.context(job).check_scenario()
         return {entry: self.manifest(*task).fingerprint for entry, task in self.tasks(job).items()}
+
+    def confirm_stored(self) -> None:
+        """Raise if a result that this session found has been damaged or deleted since."""
+        for manifest in self._found.values():
+            if self.artefacts.manifest(manifest.fingerprint) is None:
+                raise ArtefactLostError(f"The stored result of {manifest.stage}")
 
     def job_sources(self, job: Job) -> dict[str, str]:
         """The checksum of every file that a job rests on."""

@@ -19,8 +19,8 @@ KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
 
 
 class ArtefactLostError(RunError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(f"The artefact {path} is missing or damaged. Run again to recompute it.")
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what} is missing or damaged. Run again to recompute it.")
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,12 @@ class Artefacts:
 
     def _read(self, sha256: str) -> Data:
         if not self.is_whole(sha256):
-            raise ArtefactLostError(self.path(sha256))
+            raise ArtefactLostError(f"The artefact {self.path(sha256)}")
         try:
             return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256))
         finally:
             if not self.is_whole(sha256):  # it changed while it was read
-                raise ArtefactLostError(self.path(sha256))
+                raise ArtefactLostError(f"The artefact {self.path(sha256)}")
 
     def _remember(self, sha256: str, data: Data) -> None:
         if isinstance(data, Grid):

@@ -75,8 +75,9 @@ def test_two_workers_give_the_figures_of_a_local_run_though_one_is_killed(small,
     workers = start_workers(processes, small)
     command = processes.omphale("run", small, "--cluster", "--json")
     with open_instance(open_session(small, None, writable=True).disk) as instance:
-        assert "Postgres" in type(instance.run_storage).__name__ + instance.info_str()
-        victim, lost = processes.once(command, lambda: worker_at_work(instance, workers), pause=0.2)
+        assert "postgres" in instance.info_str().lower()
+        instance.run_launcher.keep_connections()
+        victim, lost = processes.once(command, lambda: worker_at_work(instance, workers), pause=0.5)
         processes.kill(victim)
         outcome = processes.outcome(command)
         assert outcome.code == 0, outcome.err
