@@ -1,0 +1,58 @@
+"""`omphale explain`, from the UI's launchpad."""
+
+import textwrap
+
+import dagster as dg
+from pydantic import Field
+
+from omphale_dag.errors import InputError, RunError
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.resources.study import StudyResource
+from omphale_dag.results.explain.explanation import explain
+from omphale_dag.results.explain.families import FAMILIES
+from omphale_dag.results.explain.question import TOP, Question, resolve
+
+
+class Asked(dg.Config):
+    quotient: str = Field(description=f"One of: {', '.join(family.name for family in FAMILIES)}.")
+    zoning: str
+    cycle: int
+    zone: str = Field(description="For emigration, the origin. Put a code in quotes: '01'.")
+    age: int | None = Field(default=None, description="As in the exported table.")
+    sex: int | None = Field(default=None, description="1 men, 2 women.")
+    destination: str | None = Field(default=None, description="For emigration; left out means all.")
+    scenario: str | None = Field(default=None, description="Left out: the cycle's reference value.")
+    year: int | None = Field(default=None, description="Goes with the scenario.")
+    top: int = Field(default=TOP, description="How many communes or zones a sum lists.")
+
+
+def definitions(graph: Graph) -> dg.Definitions:
+    @dg.op(description="Trace one value back to its sources. The tree is in the step's log and in its output.")
+    def explanation(context: dg.OpExecutionContext, config: Asked, study: StudyResource) -> dg.Output[float]:
+        question = Question(**config.model_dump())
+        try:
+            session = study.session(graph)
+            resolve(session, question)
+            if (state := job_status(session, question.job).state) != UP_TO_DATE:
+                raise RunError(f"The state of {question.job} is {state!r}. Materialise that partition first.")
+            found = explain(session, question)
+        except (InputError, RunError) as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
+        context.log.info(str(found))
+        metadata = {
+            "value": found.tree.value,
+            "tree": dg.MetadataValue.md(textwrap.indent(str(found), "    ")),
+            "json": dg.MetadataValue.json(found.to_json()),
+            "made by": dg.MetadataValue.dagster_run(found.runs[-1].run_id),
+        }
+        return dg.Output(found.tree.value, metadata=metadata)
+
+    @dg.job(
+        name="explain",
+        description="Where one quotient, or one cell of a pyramid, comes from. Name it in the launchpad.",
+    )
+    def job() -> None:
+        explanation()
+
+    return dg.Definitions(jobs=[job])

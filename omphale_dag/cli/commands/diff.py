@@ -1,0 +1,69 @@
+from typing import Annotated, Any
+
+import typer
+
+from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
+from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+
+First = Annotated[
+    str | None, typer.Option("--from", metavar="RUN", help="A run's id, or its start. Left out: the one before --to.")
+]
+Second = Annotated[str | None, typer.Option("--to", metavar="RUN", help="Left out: the last run.")]
+List = Annotated[bool, typer.Option("--list", help="List the runs instead of comparing them.")]
+SHORT = 12  # characters of a checksum
+
+
+def _stage_line(row: dict[str, Any]) -> list[str]:
+    from omphale_dag.results.explain.tree import figure
+
+    before, after, largest = row["total_before"], row["total_after"], row["largest_change"]
+    total = "" if before is None else f"{figure(before)} → {figure(after)}"
+    if before and figure(before) != figure(after):
+        total += f" ({100 * (after - before) / abs(before):+.3g} %)"
+    details = [f"{largest:+.6g} at {row['where']}" if largest else "", row["note"]]
+    table = ".".join(dict.fromkeys(name for name in (row["table"], row["column"]) if name))
+    cells = row["change"] if row["cells_changed"] is None else f"{row['cells_changed']:,}"
+    return [row["name"], table, cells, total, " ".join(filter(None, details))]
+
+
+def _show_partition(rows: list[dict[str, Any]]) -> None:
+    show("Zoning {zoning}, cycle {cycle}: from run {first_run} to run {second_run}\n".format(**rows[0]))
+    inputs, stages = ([r for r in rows if r["kind"] == kind and r["change"] != "same"] for kind in ("input", "stage"))
+    if inputs:
+        sums = [[(row[key] or "")[:SHORT] for key in ("sha256_before", "sha256_after")] for row in inputs]
+        lines = [[row["name"], row["change"], *pair] for row, pair in zip(inputs, sums, strict=True)]
+        show_table(["input", "change", "SHA-256 before", "after"], lines)
+    show("" if inputs else "No input differs.")
+    if stages:
+        show_table(["stage", "table", "cells changed", "total", "largest change"], list(map(_stage_line, stages)))
+    same = sum(row["kind"] == "stage" and row["change"] == "same" for row in rows)
+    show(f"Stages with the same results: {same}.\n" if stages else "No result moved.\n")
+
+
+@app.command()
+def diff(
+    study: Study,
+    zoning: Zonings = None,
+    cycle: Cycles = None,
+    scenario: Scenarios = None,
+    first: First = None,
+    second: Second = None,
+    listing: List = False,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Say which inputs differ between two runs, and how far each stage's results moved."""
+    from omphale_dag.api import diffing
+
+    chosen: dict[str, Any] = {"zoning": zoning, "cycle": cycle, "scenario": scenario, "home": home}
+    with showing_progress():
+        found = (
+            diffing.list_runs(study, **chosen) if listing else diffing.diff(study, first=first, second=second, **chosen)
+        )
+    if json:
+        show_json(found)
+    elif listing:
+        show_table(list(found), found.to_numpy().tolist())
+    else:
+        for _, rows in found.groupby(["zoning", "cycle"], sort=False):
+            _show_partition(rows.astype(object).where(rows.notna(), None).to_dict("records"))

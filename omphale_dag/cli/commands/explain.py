@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from omphale_dag.cli.app import Home, Json, Study, app
+from omphale_dag.cli.output import show, show_json, showing_progress
+
+FAMILIES = (
+    "mortality, fertility, birth_child_ratio, emigration, survival, net_migration, headship, activity, "
+    "immigrants, emigrants, foreign_balance or population."
+)
+
+
+@app.command()
+def explain(
+    study: Study,
+    quotient: Annotated[str, typer.Argument(metavar="QUOTIENT", help=FAMILIES, show_default=False)],
+    zoning: Annotated[str, typer.Option("--zoning", metavar="NAME", help="The zoning.")],
+    cycle: Annotated[int, typer.Option("--cycle", metavar="YEAR", help="The cycle.")],
+    zone: Annotated[str, typer.Option("--zone", metavar="NAME", help="The zone; for emigration, the origin.")],
+    destination: Annotated[
+        str | None, typer.Option("--destination", metavar="NAME", help="For emigration; left out means all.")
+    ] = None,
+    sex: Annotated[int | None, typer.Option("--sex", metavar="1|2", help="1 men, 2 women.")] = None,
+    age: Annotated[int | None, typer.Option("--age", metavar="AGE", help="As in the exported table.")] = None,
+    scenario: Annotated[
+        str | None, typer.Option("--scenario", metavar="NAME", help="Left out: the cycle's reference value.")
+    ] = None,
+    year: Annotated[int | None, typer.Option("--year", metavar="YEAR", help="Goes with --scenario.")] = None,
+    top: Annotated[int, typer.Option("--top", metavar="N", help="How many communes or zones a sum lists.")] = 5,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Show where one quotient, or one cell of a pyramid, comes from."""
+    from omphale_dag.api.explaining import answer
+    from omphale_dag.results.explain.question import Question
+
+    with showing_progress():
+        found = answer(study, home, Question(quotient, zoning, cycle, zone, age, sex, destination, scenario, year, top))
+    if json:
+        show_json(found.to_json())
+    else:
+        show(str(found))

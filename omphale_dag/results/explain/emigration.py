@@ -1,0 +1,137 @@
+"""Emigration quotients: the moves from one zone to another, or to all the others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from omphale_dag.model.arrays import AGES, ratio
+from omphale_dag.model.components import axes_of
+from omphale_dag.model.emigration import emigration_quotients
+from omphale_dag.model.flows import Flows
+from omphale_dag.model.migration_rules import project_emigration, quotients_by_step
+from omphale_dag.model.rules import Rule, RuleError, select_window
+from omphale_dag.results.explain.counts import by_commune, picked
+from omphale_dag.results.explain.rules import TEMPLATES, Replay, covers, holds, hypothesis_terms, rule_node, under_rules
+from omphale_dag.results.explain.trace import Cell, Trace, among
+from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
+from omphale_dag.store.sparse import frame_changes, frame_flows
+
+COMPONENT = "internal_migration"
+
+
+def cohort_rows(rows: pd.DataFrame, sex: int, ages: Sequence[int]) -> pd.DataFrame:
+    """The rows of a table between zones for one sex and consecutive ages."""
+    age = rows["age"].to_numpy()
+    return rows[(rows["sex"].to_numpy() == sex) & (age >= ages[0]) & (age <= ages[-1])]
+
+
+def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
+    """The stored quotients of the step that starts in `year`, between all zones."""
+    zones = trace.context.geography.zones
+    reference = frame_flows(cohort_rows(trace.table("emigration_quotients"), sex, ages), zones, "quotient")
+    if trace.job.scenario is None:
+        return reference
+    changes = frame_changes(cohort_rows(trace.table("emigration_changes"), sex, ages), zones)
+    starts = trace.context.timeline.step_starts
+    return list(quotients_by_step(reference, changes, starts[starts <= year]))[-1]
+
+
+def own_moves(trace: Trace, cell: Cell, flows: Flows) -> Flows:
+    """Those that leave the cell's zone, for its destination if it has one."""
+    flows = flows.select(flows.origin == trace.position(cell.zone))
+    return flows.select(flows.destination == trace.position(cell.destination)) if cell.destination else flows
+
+
+def _by_destination(trace: Trace, label: str, flows: Flows) -> Node:
+    zones = trace.context.geography.zones
+    parts = {zones[zone]: count for zone, count in zip(flows.destination, flows.values.tolist(), strict=True)}
+    return largest_first(label, parts, leaf, "zones", trace.top)
+
+
+def _observed(trace: Trace, cell: Cell) -> Node:
+    geography, step, cycle = trace.context.geography, trace.context.step, trace.job.cycle
+    counted = cell.but(age=cell.age + step)
+    flows = frame_flows(cohort_rows(trace.observed("zone_flows"), cell.sex, [counted.age]), geography.zones, "flow")
+    flows = own_moves(trace, cell.but(destination=None), flows)
+    moves = own_moves(trace, cell, flows.select(flows.origin != flows.destination))
+
+    rows = picked(trace.zone_rows("commune_flows", "origin", cell.zone), AGES, [cell.sex], [counted.age])
+    inside = among(rows["destination"], trace.communes_of(cell.destination or cell.zone))
+    moved = rows[inside if cell.destination else ~inside]
+    who = f"{counted.people.capitalize()} at the census of {cycle} who lived in {cell.zone} in {cycle - step}"
+    movers = leaf(f"{who} and now live in {cell.destination or 'another zone'}", moves.values.sum()).adding(
+        confirmed(by_commune(trace, "By commune of origin", moved, "origin"), moves.values.sum()),
+        by_commune(trace, "By commune of destination", moved, "destination"),
+    )
+    present = leaf(f"{who}, stayers included", flows.values.sum()).adding(
+        confirmed(by_commune(trace, "By commune of origin", rows, "origin"), flows.values.sum()),
+        _by_destination(trace, "By zone at the census", flows),
+    )
+    value = own_moves(trace, cell, emigration_quotients(flows, step, geography.study_zones)).values.sum()
+    return confirmed(
+        quotient("Observed quotient", value, movers=movers, present=present), ratio(movers.value, present.value)
+    )
+
+
+def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
+    """The rules that reach the cell in some year, acting on it alone."""
+    axes, origin = axes_of(COMPONENT, trace.context.timeline), trace.position(cell.zone)
+    destination = trace.position(cell.destination) if cell.destination else None
+    rules = []
+    for rule in trace.rules(COMPONENT):
+        window = select_window(rule, axes, quotient=True)
+        reached = rule.destinations != (origin,) if destination is None else covers(rule.destinations, destination)
+        if reached and covers(rule.zones, origin) and holds(window, cell.but(year=window.years[0])):
+            ends = rule.destinations if destination is None else (destination,)
+            rules.append(
+                replace(rule, zones=(origin,), destinations=ends, sexes=(cell.sex,), ages=(cell.age, cell.age))
+            )
+    return rules
+
+
+def _by_year(trace: Trace, reference: Flows, rules: Sequence[Rule]) -> dict[int, float] | None:
+    """None if the model refuses these rules without the later ones, which bring the quotients back under 1."""
+    timeline = trace.context.timeline
+    try:
+        changes = project_emigration(reference, rules, timeline, trace.context.geography.study_zones)
+    except RuleError:
+        return None
+    steps = quotients_by_step(reference, changes, timeline.step_starts)
+    return {year: float(flows.values.sum()) for year, flows in zip(timeline.step_starts.tolist(), steps, strict=True)}
+
+
+def _rules(trace: Trace, cell: Cell, reference: Flows) -> list[Node]:
+    rules, axes = _narrowed_rules(trace, cell), axes_of(COMPONENT, trace.context.timeline)
+    found = [_by_year(trace, reference, rules[:count]) for count in range(len(rules) + 1)]
+    values: list[dict[int, float]] = []
+    for series in found:
+        values.append(series or values[-1])
+    replay = Replay(trace, rules, [select_window(rule, axes, quotient=True) for rule in rules], values)
+    nodes = []
+    for index, rule in enumerate(rules):
+        before, after = replay.change(index, cell.year)
+        if before == after and not holds(replay.windows[index], cell):
+            continue
+        alone = found[index] is not None and found[index + 1] is not None
+        template = TEMPLATES.get(rule.method, "") if cell.destination and alone else ""
+        terms = hypothesis_terms(rule, replay.windows[index], cell) if template else {}
+        start = replay.start(index, cell)
+        node = rule_node(trace, rule, before, after, template, x0=start, scale=rule.scale, shift=rule.shift, **terms)
+        if found[index + 1] is None:
+            node = node.noting("Alone, it would take the quotients above 1: its effect is shown with a later rule's.")
+        nodes.append(node)
+    return nodes
+
+
+def emigration(trace: Trace, cell: Cell) -> Node:
+    zones, step = trace.context.geography.zones, trace.context.step
+    rows = cohort_rows(trace.observed("emigration_quotients"), cell.sex, [cell.age])
+    reference = own_moves(trace, cell, frame_flows(rows, zones, "quotient"))
+    steps = [confirmed(_observed(trace, cell), reference.values.sum())]
+    label = f"Emigration quotient of {cell.people}, to {cell.destination or 'all other zones'}"
+    if trace.job.scenario is None:
+        return chain(label, steps)
+    stored = own_moves(trace, cell, step_quotients(trace, cell.sex, [cell.age], cell.year)).values.sum()
+    label = f"{label}, from {cell.year} to {cell.year + step}"
+    return confirmed(under_rules(label, steps, _rules(trace, cell, reference)), stored)

@@ -1,0 +1,149 @@
+"""A value's tree with its sources and runs, as text, JSON or a table."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from omphale_dag.model.aggregation import small_zones
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.explain.question import Question, resolve
+from omphale_dag.results.explain.trace import Trace
+from omphale_dag.results.explain.tree import Node, figure
+from omphale_dag.study.provenance import provenance
+
+WIDTH = 100  # a longer formula has its numbers on a second line
+NODE_FIELDS = [field.name for field in fields(Node) if field.name != "children"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """`estimated` says what in the file is estimated, and `imported_from` gives the originals' checksums."""
+
+    file: str
+    sha256: str
+    estimated: list[str]
+    imported_from: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The Dagster run that computed a stage's tables."""
+
+    stage: str
+    job: str
+    run_id: str
+    time: str
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The last of `runs` made the value itself."""
+
+    subject: dict[str, Any]
+    tree: Node
+    warnings: list[str]
+    sources: list[Source]
+    runs: list[Origin]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            **self.subject,
+            "value": self.tree.value,
+            "numerator": self.tree.numerator,
+            "denominator": self.tree.denominator,
+            "run_id": self.runs[-1].run_id,
+            "warnings": self.warnings,
+            "sources": [asdict(source) for source in self.sources],
+            "runs": [asdict(run) for run in self.runs],
+            "tree": _node_json(self.tree),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per node, the value first. `attrs` holds the rest of the JSON, and the `text`."""
+        rows = [[depth, *(getattr(node, name) for name in NODE_FIELDS)] for depth, node in self.tree.walk()]
+        numbers = dict.fromkeys(("before", "numerator", "denominator"), float)
+        frame = pd.DataFrame(rows, columns=["depth", *NODE_FIELDS]).astype(numbers)
+        frame.attrs = {key: value for key, value in self.to_json().items() if key != "tree"} | {"text": str(self)}
+        return frame
+
+    def __str__(self) -> str:
+        place = (f"{key} {self.subject[key]}" for key in ("zone", "zoning", "cycle", "scenario") if self.subject[key])
+        heading = ", ".join(place)
+        parts = [
+            [heading[0].upper() + heading[1:]],
+            list(_node_lines(self.tree, "", "")),
+            [f"Warning: {warning}" for warning in self.warnings],
+            ["Sources, with their SHA-256", *self._source_lines()],
+            list(self._run_lines()),
+        ]
+        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+    def _source_lines(self) -> Iterator[str]:
+        width = max(len(source.file) for source in self.sources)
+        for source in self.sources:
+            yield f"  {source.file.ljust(width)}  {source.sha256}"
+            yield from (f"    estimated: {text}" for text in source.estimated)
+
+    def _run_lines(self) -> Iterator[str]:
+        by_run: dict[str, list[Origin]] = {}
+        for origin in reversed(self.runs):
+            by_run.setdefault(origin.run_id, []).append(origin)
+        for position, (run_id, stages) in enumerate(by_run.items()):
+            verb = "From tables of" if position else "Made by"
+            yield f"{verb} the Dagster run {run_id}, on {stages[0].time[:16].replace('T', ' at ')} UTC"
+            yield "  " + ", ".join(dict.fromkeys(origin.stage for origin in stages))
+
+
+def _node_json(node: Node) -> dict[str, Any]:
+    given = {name: value for name in NODE_FIELDS if (value := getattr(node, name)) not in (None, "")}
+    return given | {"children": [_node_json(child) for child in node.children]}
+
+
+def _node_lines(node: Node, first: str, indent: str) -> Iterator[str]:
+    change = "" if node.before is None else f"{figure(node.before)} → "
+    yield f"{first}{node.label}: {change}{figure(node.value)}"
+    margin = indent + ("│  " if node.children else "   ")
+    if node.working:
+        sides = [f"= {node.formula}", f"= {node.working}"]
+        yield from (margin + side for side in (sides if len(margin + "".join(sides)) > WIDTH else [" ".join(sides)]))
+    if node.note:
+        yield margin + node.note
+    for position, child in enumerate(node.children, start=1):
+        last = position == len(node.children)
+        yield from _node_lines(child, indent + ("└─ " if last else "├─ "), indent + ("   " if last else "│  "))
+
+
+def _sources(trace: Trace) -> list[Source]:
+    files = {source.name: source for task in trace.read for source in trace.session.sources(*task)}
+    found = []
+    for name, source in sorted(files.items()):
+        marks = provenance(source)
+        found.append(Source(name, source.sha256, marks.estimated if marks else [], marks.sources if marks else {}))
+    return found
+
+
+def _runs(trace: Trace) -> list[Origin]:
+    session, own = trace.session, trace.job.zoning
+    tasks = sorted(trace.read, key=lambda task: (session.graph.stages.index(task[0]), task[1].zoning == own))
+    manifests = ((job, session.manifest(stage, job)) for stage, job in tasks)
+    return [Origin(manifest.stage, str(job), manifest.run_id, manifest.time) for job, manifest in manifests]
+
+
+def explain(session: Session, question: Question) -> Explanation:
+    """The job's results must be up to date. Raises RunError rather than give a tree that misses the stored value."""
+    family, cell = resolve(session, question)
+    trace = Trace(session, question.job, question.top)
+    tree = family.explain(trace, cell)
+    warnings = [anomaly.message for anomaly in small_zones(trace.zone_array("census_population", cell.zone))]
+    sources = _sources(trace)
+    if estimated := [source.file for source in sources if source.estimated]:
+        warnings.append(f"Part of these sources is estimated, not observed: {', '.join(estimated)}.")
+    subject = {
+        "quotient": family.name,
+        **asdict(question.job),
+        **asdict(cell),
+        "sex": cell.sex if family.by_sex else None,
+    }
+    return Explanation(subject, tree, warnings, sources, _runs(trace))

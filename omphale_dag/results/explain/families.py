@@ -1,0 +1,102 @@
+"""What can be explained, under which names, and for which ages and years."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from omphale_dag.errors import Fault, InputError, suggest
+from omphale_dag.model.arrays import TOP_AGE
+from omphale_dag.pipeline.context import Context
+from omphale_dag.results.explain import abroad, annual, emigration, net_migration, population, quotients, survival
+from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.tree import Node
+
+Labels = Callable[[Context], Sequence[int]]
+
+
+def _ages(first: int, last: int = TOP_AGE) -> Labels:
+    return lambda context: range(first, last + 1)
+
+
+def _every_year(context: Context) -> range:
+    return range(context.job.cycle, context.timeline.horizon + 1)
+
+
+def _net_migration_years(context: Context) -> range:
+    """In the flow model, the quotient belongs to a step, and none starts at the horizon."""
+    return _every_year(context)[: -1 if context.uses_flows else None]
+
+
+def _step_starts(context: Context) -> Sequence[int]:
+    return context.timeline.step_starts.tolist()
+
+
+@dataclass(frozen=True)
+class Family:
+    """`sexes` lists those that may be asked for. Unless `by_sex`, none need be."""
+
+    name: str
+    explain: Callable[[Trace, Cell], Node]
+    ages: Labels
+    years: Labels = _every_year
+    aliases: tuple[str, ...] = ()
+    age_meaning: str = "the age on 1 January"
+    sexes: tuple[int, ...] = (1, 2)
+    by_sex: bool = True
+    needs_scenario: bool = False
+    flows_only: bool = False
+
+    @property
+    def by_step(self) -> bool:
+        return self.years is _step_starts
+
+
+def _abroad(name: str, explain: Callable[[Trace, Cell], Node], *aliases: str) -> Family:
+    meaning = "the age at the step's end"
+    return Family(name, explain, _ages(0), _step_starts, aliases, meaning, needs_scenario=True, flows_only=True)
+
+
+def _net_migration(trace: Trace, cell: Cell) -> Node:
+    return (annual.yearly_net_migration if trace.uses_flows else net_migration.net_migration)(trace, cell)
+
+
+AT_START = "the age at the step's start"
+FAMILIES = (
+    Family("mortality", quotients.mortality, _ages(-1), aliases=("qd", "death", "projected_mortality")),
+    Family(
+        "fertility", quotients.fertility, _ages(14, 49), aliases=("qf", "projected_fertility"),
+        age_meaning="the mother's age", sexes=(2,), by_sex=False,
+    ),
+    Family(
+        "birth_child_ratio", quotients.birth_child_ratio, lambda context: range(context.step),
+        aliases=("ratio", "child_ratio"), age_meaning="the child's age, under the step", by_sex=False, flows_only=True,
+    ),
+    Family(
+        "emigration", emigration.emigration, lambda context: range(TOP_AGE + 1 - context.step), _step_starts,
+        ("qe", "internal_migration"), AT_START, flows_only=True,
+    ),
+    Family("survival", survival.survival, _ages(0), _step_starts, age_meaning=AT_START),
+    Family(
+        "net_migration", _net_migration, _ages(-1), _net_migration_years,
+        ("qm", "yearly_net_migration", "annual_net_migration"), needs_scenario=True,
+    ),
+    Family("headship", quotients.headship, _ages(0)),
+    Family("activity", quotients.activity, _ages(0)),
+    _abroad("immigrants", abroad.immigrants, "immigration"),
+    _abroad("emigrants", abroad.emigrants),
+    _abroad("foreign_balance", abroad.foreign_balance, "abroad", "foreign_exchanges", "exchanges_with_abroad"),
+    Family("population", population.population, _ages(0)),
+)  # fmt: skip
+
+
+def _plain(name: str) -> str:
+    """Without case, separators, a plural, or a last word that only says what kind of number it is."""
+    return re.sub(r"(?<=.)(quotient|rate|ratio)?s?$", "", re.sub(r"[\s_-]+", "", name.lower()))
+
+
+def find_family(name: str) -> Family:
+    for family in FAMILIES:
+        if _plain(name) in map(_plain, (family.name, *family.aliases)):
+            return family
+    advice = suggest(name, [family.name for family in FAMILIES])
+    raise InputError(Fault(f"the quotient {name!r} is unknown", advice, value=name))

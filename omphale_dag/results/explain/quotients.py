@@ -1,0 +1,132 @@
+"""Mortality, fertility, birth-child ratios, headship and activity."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from omphale_dag.model.arrays import MOTHER_AGES, SEXES, TOP_AGE, ratio
+from omphale_dag.model.fertility import birth_child_ratios, fertility_quotients
+from omphale_dag.model.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mortality_quotients
+from omphale_dag.model.rates import reference_rates
+from omphale_dag.results.explain.counts import census_count, mean_events
+from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
+from omphale_dag.results.explain.rules import quotient_rules, under_rules
+from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace
+from omphale_dag.results.explain.tree import Node, chain, confirmed, correction, derived, leaf, quotient
+
+BOTH_SEXES, ALL_MOTHERS = SEXES.tolist(), MOTHER_AGES.tolist()
+RATES = {"headship": ("heads", "Household heads"), "activity": ("labour", "Labour force")}
+Steps = Callable[[Trace, Cell], list[Node]]
+
+
+def _population(trace: Trace, cell: Cell) -> Node:
+    return census_count(trace, "population", cell.people.capitalize(), cell.zone, [cell.sex], [cell.age])
+
+
+def _fallback(trace: Trace, cell: Cell, result: Mortality) -> list[Node]:
+    own = trace.position(cell.zone), cell.sex - 1, cell.age + 1
+    if result.filled[own] == result.raw[own]:
+        return []
+    everywhere = (slice(None), *own[1:])
+    deaths = leaf("Deaths in all zones, yearly mean", trace.observed("mean_deaths").array[everywhere].sum())
+    people = leaf("Population of all zones", result.exposed[everywhere].sum())
+    node = quotient("Fallback on the whole territory", result.filled[own], deaths=deaths, population=people)
+    return [node.changing(result.raw[own]).noting(f"From age {FIRST_SMOOTHED_AGE}, a quotient of 0 is replaced.")]
+
+
+def _smoothing(trace: Trace, cell: Cell, result: Mortality) -> Node:
+    own = trace.position(cell.zone), cell.sex - 1
+    raw, filled, fitted = (stage[own][OLD] for stage in (result.raw, result.filled, result.smoothed))
+    points = [
+        leaf(f"Age {age}", used, "" if found else "The whole territory's." if used else "Left out of the fit.")
+        for age, found, used in zip(range(FIRST_SMOOTHED_AGE, TOP_AGE + 1), raw, filled, strict=True)
+    ]
+    offset, label = cell.age - FIRST_SMOOTHED_AGE, "Smoothing"
+    if not fitted.all():
+        return leaf(label, fitted[offset], "There is no death to fit a line to.").changing(filled[offset])
+    line = {"level": np.log(fitted[0]), "slope": np.log(fitted[1] / fitted[0]), "age": cell.age}
+    node = derived(label, fitted[offset], f"exp({{level}} + {{slope}} × ({{age}} − {FIRST_SMOOTHED_AGE}))", **line)
+    note = "The least-squares line through the logarithms of the quotients below."
+    return node.changing(filled[offset]).noting(note).adding(*points)
+
+
+def observed_mortality(trace: Trace, cell: Cell) -> list[Node]:
+    result = mortality_quotients(
+        *(trace.observed(n).array for n in ("mean_deaths", "census_population", "mean_births"))
+    )
+    own = trace.position(cell.zone), cell.sex - 1, cell.age + 1
+    deaths = mean_events(trace, "deaths", f"Deaths of {cell.people}", cell.zone, [cell.sex], [cell.age])
+    if cell.age < 0:
+        label = f"Births of {CHILD_NAMES[cell.sex]}"
+        exposed = {"births": mean_events(trace, "births", label, cell.zone, [cell.sex], ALL_MOTHERS)}
+    else:
+        exposed = {"population": _population(trace, cell)}
+    steps = [quotient("Observed quotient", result.raw[own], deaths=deaths, **exposed)]
+    if cell.age >= FIRST_SMOOTHED_AGE:
+        steps += [*_fallback(trace, cell, result), _smoothing(trace, cell, result)]
+    return steps + correction("Cap", result.smoothed[own], result.quotients[own], "A quotient above 1 is set to 1.")
+
+
+def observed_fertility(trace: Trace, cell: Cell) -> list[Node]:
+    quotients, _ = fertility_quotients(*(trace.zone_array(n, cell.zone) for n in ("mean_births", "census_population")))
+    folded = {ALL_MOTHERS[0]: " and under", ALL_MOTHERS[-1]: " and over"}.get(cell.age, "")
+    births = mean_events(trace, "births", f"Births to mothers {cell.aged}{folded}", cell.zone, BOTH_SEXES, [cell.age])
+    value = quotients[0, ALL_MOTHERS.index(cell.age)]
+    return [quotient("Observed quotient", value, births=births, women=_population(trace, cell))]
+
+
+def _observed_rate(family: str) -> Steps:
+    kind, label = RATES[family]
+
+    def steps(trace: Trace, cell: Cell) -> list[Node]:
+        arrays = (trace.zone_array(name, cell.zone) for name in (f"census_{kind}", "census_population"))
+        rates, _ = reference_rates(next(arrays), next(arrays), family)
+        members = census_count(trace, kind, f"{label}, {cell.people}", cell.zone, [cell.sex], [cell.age])
+        people = _population(trace, cell)
+        raw = quotient("Observed rate", ratio(members.value, people.value), **{kind: members}, population=people)
+        rate = rates[0, cell.sex - 1, cell.age]
+        return [raw, *correction("Cap", raw.value, rate, "A rate above 1 is set to 1.")]
+
+    return steps
+
+
+def _carried(trace: Trace, cell: Cell, component: str, table: str, made: Steps) -> Node:
+    """A reference quotient and, in a scenario, what its rules make of it."""
+    label = f"{component.capitalize()} {'rate' if component in RATES else 'quotient'} of {cell.people} in {cell.year}"
+    reference = trace.table(table)
+    steps = made(trace, cell)
+    steps[-1] = confirmed(steps[-1], cell.of(reference))
+    if trace.job.scenario is None:
+        return chain(label, steps)
+    rules = quotient_rules(trace, cell, component, trace.zone_array(table, cell.zone))
+    return confirmed(under_rules(label, steps, rules), cell.of(trace.table(f"projected_{component}")))
+
+
+def mortality(trace: Trace, cell: Cell) -> Node:
+    made = observed_mortality if trace.uses_flows else estimated_mortality
+    return _carried(trace, cell, "mortality", "mortality_quotients", made)
+
+
+def fertility(trace: Trace, cell: Cell) -> Node:
+    made = observed_fertility if trace.uses_flows else estimated_fertility
+    return _carried(trace, cell, "fertility", "fertility_quotients", made)
+
+
+def headship(trace: Trace, cell: Cell) -> Node:
+    return _carried(trace, cell, "headship", "headship_rates", _observed_rate("headship"))
+
+
+def activity(trace: Trace, cell: Cell) -> Node:
+    return _carried(trace, cell, "activity", "activity_rates", _observed_rate("activity"))
+
+
+def birth_child_ratio(trace: Trace, cell: Cell) -> Node:
+    stored = cell.of(trace.observed("birth_child_ratios"))
+    births, people = (trace.zone_array(name, cell.zone) for name in ("mean_births", "census_population"))
+    node = quotient(
+        f"Birth-child ratio at age {cell.age}",
+        birth_child_ratios(births, people, trace.context.step)[0][0, cell.age],
+        children=census_count(trace, "population", f"Children {cell.aged}", cell.zone, BOTH_SEXES, [cell.age]),
+        births=mean_events(trace, "births", "Births", cell.zone, BOTH_SEXES, ALL_MOTHERS),
+    )
+    return confirmed(node, stored).noting("It is the same for both sexes, and in every year.")

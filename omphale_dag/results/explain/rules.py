@@ -1,0 +1,169 @@
+"""What each scenario rule does to one cell, found by applying the rules one after another."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omphale_dag.model.anomalies import Anomaly
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.components import axes_of
+from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.model.quotient_rules import apply_rule, project_quotients
+from omphale_dag.model.rules import Axes, Rule, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.tree import ZERO_RATIO, Node, Term, chain, correction, derived, leaf
+
+Apply = Callable[[Floats, Rule, Axes, str], list[Anomaly]]
+ODDS = "({h} / (1 − {h})) / ({h0} / (1 − {h0}))"
+TEMPLATES = {
+    "hold": "{x0}",
+    "override": "{h}",
+    "parallel": "{h} × {x0} / {h0}",
+    "converge": "{h} × ({progress} + (1 − {progress}) × {x0} / {h0})",
+    "tfr_gain": "{x0} × (1 + {gain} / {F} × {progress})",
+    "logistic": f"1 / (1 + (1 − {{x0}}) / ({{x0}} × {ODDS}))",
+    "life_expectancy_gain": "min({x} × {factor}, 1)",
+    "affine": "{scale} × {x0} + {shift}",
+}
+
+
+def covers(zones: tuple[int, ...] | None, position: int) -> bool:
+    return zones is None or position in zones
+
+
+def holds(window: Window, cell: Cell) -> bool:
+    return cell.year in window.years and cell.sex in window.sexes and cell.age in window.ages
+
+
+def rule_name(rule: Rule) -> str:
+    return f"rule {rule.place.number} of {rule.place.file}"
+
+
+def rule_node(trace: Trace, rule: Rule, before: float, after: float, template: str = "", **terms: Term) -> Node:
+    """A rule as it is written, with the value before and after it. Terms that `template` lacks are left out."""
+    written = next(written for written in trace.context.written_rules() if written.place == rule.place)
+    keys = {key: value for key, value in written.keys.given().items() if key not in ("component", "method")}
+    note = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+    label = f"R{rule_name(rule)[1:]} ({rule.component}, {rule.method})"
+    used = {name: term for name, term in terms.items() if f"{{{name}}}" in template}
+    return derived(label, after, template, **used).changing(before).noting(f"With {note}." if note else "")
+
+
+def hypothesis_terms(rule: Rule, window: Window, cell: Cell) -> dict[str, Term]:
+    if rule.hypothesis is None:
+        return {}
+    series = hypothesis_quotients(rule, window)[:, 0, cell.sex - window.sexes[0], cell.age - window.ages[0]]
+    name, years = rule.hypothesis.name, window.years.tolist()
+    return {
+        "h": leaf(f"h, {name} in {cell.year}", series[years.index(cell.year)]),
+        "h0": leaf(f"h0, {name} in {years[0]}", series[0]),
+    }
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One cell's value by year before any rule, then after each. `windows` goes with `rules`."""
+
+    trace: Trace
+    rules: Sequence[Rule]
+    windows: Sequence[Window]
+    values: Sequence[dict[int, float]]
+
+    def touching(self, cell: Cell, count: int | None = None) -> list[int]:
+        """Which of the first `count` rules have the cell in their window."""
+        return [i for i, window in enumerate(self.windows[:count]) if holds(window, cell)]
+
+    def change(self, index: int, year: int) -> tuple[float, float]:
+        return self.values[index][year], self.values[index + 1][year]
+
+    def start(self, index: int, cell: Cell) -> Node:
+        """The value that a rule starts from, with what earlier rules did to it."""
+        year = int(self.windows[index].years[0])
+        earlier = self.touching(cell.but(year=year), index)
+        lines = [rule_node(self.trace, self.rules[i], *self.change(i, year)) for i in earlier]
+        return leaf(f"x0, the value in the rule's first year, {year}", self.values[index][year]).adding(*lines)
+
+
+def _uncapped(anomalies: Sequence[Anomaly], cell: Cell, capped: float) -> float:
+    for anomaly in (anomaly for anomaly in anomalies if anomaly.kind.endswith("_above_one")):
+        here = np.logical_and.reduce([anomaly.cells[axis] == getattr(cell, axis) for axis in ("year", "sex", "age")])
+        if here.any():
+            return float(anomaly.found[here][0])
+    return capped
+
+
+def _longevity_factor(rule: Rule, share: Node, tables: Sequence[Floats]) -> Node:
+    """The factor that the model solved for, read from the life tables before and after the rule."""
+    old, new = tables
+    moved = (old != new) & (new < 1)
+    wanted = derived(
+        "Life expectancy wanted", life_expectancy(new), "{before} + {gain} × {progress}",
+        before=leaf("Life expectancy before the rule", life_expectancy(old)), gain=rule.gain, progress=share,
+    )  # fmt: skip
+    factor = np.median(new[moved] / old[moved]) if moved.any() else 1
+    return leaf("factor, the one that gives the life expectancy wanted", factor).adding(wanted)
+
+
+def _method_terms(rule: Rule, window: Window, cell: Cell, axes: Axes, series: Sequence[Floats]) -> dict[str, Term]:
+    """`series` holds the zone's values before and after the rule."""
+    terms = {**hypothesis_terms(rule, window, cell), "gain": rule.gain}
+    if rule.target_year is None:
+        return terms
+    label = f"progress, the share of the way from {window.years[0]} to {rule.target_year}"
+    terms["progress"] = share = leaf(label, progress(rule, window.years)[cell.year - window.years[0]])
+    if rule.method == "tfr_gain":
+        year = cell.year if rule.on_trend else window.years[0]
+        label = f"F, the sum of the quotients of ages {window.ages[0]} to {window.ages[-1]} in {year}"
+        terms["F"] = leaf(label, series[0][window.index][year - window.years[0]].sum())
+    if rule.method == "life_expectancy_gain":
+        tables = [values[cell.year - axes.years[0], 0, cell.sex - 1] for values in series]
+        terms["factor"] = _longevity_factor(rule, share, tables)
+    return terms
+
+
+def _method_node(trace: Trace, rule: Rule, before: float, after: float, terms: dict[str, Term]) -> Node:
+    """Where the usual formula would divide by 0, the node says what the model does instead."""
+    given = {name: term.value for name, term in terms.items() if isinstance(term, Node)}
+    template, note = TEMPLATES.get(rule.method, ""), ""
+    if rule.on_trend:
+        template = template.replace("{x0}", "{x}")
+    if rule.method == "logistic":
+        if given["h"] in (0, 1):
+            template = TEMPLATES["override"]
+        elif given["h0"] in (0, 1) or given["x0"] == 0:
+            template, note = "0 × {x0} × {h0}", "The odds are taken as 0, since x0 is 0, or h0 is 0 or 1."
+    elif any(given.get(name) == 0 and f"/ {{{name}}}" in template for name in ("h0", "F")):
+        note = ZERO_RATIO
+    return rule_node(trace, rule, before, after, template, **terms).noting(note)
+
+
+def quotient_rules(
+    trace: Trace, cell: Cell, component: str, reference: Floats, apply: Apply = apply_rule
+) -> list[Node]:
+    """The rules that touch a cell of a dense table, replayed on its zone alone. `reference` is by sex and age."""
+    axes, position = axes_of(component, trace.context.timeline), trace.position(cell.zone)
+    rules = [replace(rule, zones=None) for rule in trace.rules(component) if covers(rule.zones, position)]
+    series, _ = project_quotients(reference.reshape(1, len(axes.sexes), len(axes.ages)), [], axes, component)
+    stages, anomalies = [series.copy()], []
+    for rule in rules:
+        anomalies.append(apply(series, rule, axes, component))
+        stages.append(series.copy())
+    years, own = axes.years.tolist(), (slice(None), 0, cell.sex - axes.sexes[0], cell.age - axes.ages[0])
+    values = [dict(zip(years, stage[own].tolist(), strict=True)) for stage in stages]
+    replay = Replay(trace, rules, [select_window(rule, axes, quotient=True) for rule in rules], values)
+    nodes = []
+    for index in replay.touching(cell):
+        before, after = replay.change(index, cell.year)
+        given = _uncapped(anomalies[index], cell, after)
+        terms = _method_terms(rules[index], replay.windows[index], cell, axes, stages[index : index + 2])
+        terms = {"x": before, "x0": replay.start(index, cell), **terms}
+        nodes.append(_method_node(trace, rules[index], before, given, terms))
+        nodes += correction("Cap", given, after, f"A {component} quotient above 1 is set to 1.")
+    return nodes
+
+
+def under_rules(label: str, steps: Sequence[Node], rules: Sequence[Node]) -> Node:
+    node = chain(label, [*steps, *rules])
+    return node if rules else node.noting("No rule of the scenario touches it.")

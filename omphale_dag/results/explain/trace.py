@@ -1,0 +1,113 @@
+"""One cell, and a reader of stored tables that remembers which stages it read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.model.arrays import TOP_AGE, Floats
+from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.session import Session, Task
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+from omphale_dag.study.study import remembered
+
+SEX_NAMES = {1: "men", 2: "women"}
+CHILD_NAMES = {1: "boys", 2: "girls"}
+NEEDS = {
+    "mortality_quotients": "deces and naissances for the five years around the cycle",
+    "fertility_quotients": "deces and naissances for the five years around the cycle",
+    "birth_child_ratios": "flux for the cycle",
+    "emigration_quotients": "flux for the cycle",
+    "headship_rates": "TYPE_POP 3 in pop_legale",
+    "activity_rates": "TYPE_POP 2 in pop_legale",
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Without a scenario, `year` is the cycle. A family that does not go by sex has 2."""
+
+    zone: str
+    sex: int
+    age: int
+    year: int
+    destination: str | None = None
+
+    def but(self, **changes: Any) -> "Cell":
+        return replace(self, **changes)
+
+    @property
+    def aged(self) -> str:
+        return f"aged {self.age}" + " and over" * (self.age == TOP_AGE)
+
+    @property
+    def people(self) -> str:
+        return f"newborn {CHILD_NAMES[self.sex]}" if self.age < 0 else f"{SEX_NAMES[self.sex]} {self.aged}"
+
+    def of(self, grid: Grid, column: str | None = None) -> float:
+        """This cell of a grid, on the axes that the grid has."""
+        index = tuple(labels.index(getattr(self, axis)) for axis, labels in grid.axes.items())
+        return float((grid[column] if column else grid.array)[index])
+
+
+class Trace:
+    """`top` is how many parts of a sum get a line of their own."""
+
+    def __init__(self, session: Session, job: Job, top: int) -> None:
+        self.session, self.job, self.top = session, job, top
+        self.context = session.context(job)
+        self.read: set[Task] = set()
+
+    def table(self, name: str, job: Job | None = None) -> Any:
+        job = job or self.job
+        stage = self.session.writer(job, name)
+        found = self.session.table(job, name)
+        if stage is None or found is None:
+            advice = f"It needs {NEEDS[name]}." if name in NEEDS else "The manual says when it exists."
+            raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
+        self.read.add((stage, job if stage.per_scenario else job.partition))
+        return found
+
+    def observed(self, name: str) -> Any:
+        """A table of the cycle, which no scenario has touched."""
+        return self.table(name, self.job.partition)
+
+    def zone_array(self, name: str, zone: str, column: str | None = None, **labels: Sequence[int]) -> Floats:
+        """One zone of a stored grid. The zone axis stays, with a length of 1."""
+        grid = self.table(name).select(zone=[zone], **labels)
+        return grid[column] if column else grid.array
+
+    @property
+    def uses_flows(self) -> bool:
+        """A cycle's own quotients are those of the flow model."""
+        return self.job.scenario is None or self.context.uses_flows
+
+    def position(self, zone: str) -> int:
+        return self.context.geography.zones.index(zone)
+
+    def rules(self, *components: str) -> list[Rule]:
+        return [rule for rule in self.context.rules() if rule.component in components]
+
+    @cached_property
+    def commune_names(self) -> pd.Series:
+        return self.context.study.communes().set_index("commune")["name"]
+
+    def communes_of(self, zone: str) -> list[str]:
+        geography = self.context.geography
+        return [geography.communes[i] for i in np.flatnonzero(geography.zone_of == self.position(zone))]
+
+    @remembered
+    def zone_rows(self, table: str, column: str, zone: str) -> pd.DataFrame:
+        """The rows of a table by commune whose `column` lies in a zone."""
+        rows = self.table(table)
+        return rows[among(rows[column], self.communes_of(zone))]
+
+
+def among(column: pd.Series, names: Sequence[str]) -> Any:
+    """Which values of a long categorical column are in `names`."""
+    return column.cat.categories.isin(names)[column.cat.codes.to_numpy()]

@@ -1,0 +1,119 @@
+"""The nodes of an explanation, and the check that they arrive at the stored values."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import fsum
+from typing import Any, SupportsFloat
+
+from omphale_dag.errors import RunError
+
+TOLERANCE = 1e-9  # relative: sums taken in another order differ by rounding
+NOTHING = 1e-12
+ZERO_RATIO = "A ratio with a denominator of 0 is 0."
+
+
+@dataclass(frozen=True)
+class Node:
+    """`working` is `formula` with its numbers in. A node that changes a value keeps the one `before`."""
+
+    label: str
+    value: float
+    formula: str = ""
+    working: str = ""
+    note: str = ""
+    before: float | None = None
+    numerator: float | None = None
+    denominator: float | None = None
+    children: tuple["Node", ...] = ()
+
+    def changing(self, before: SupportsFloat) -> "Node":
+        return replace(self, before=float(before))
+
+    def noting(self, note: str) -> "Node":
+        return replace(self, note=f"{self.note} {note}".strip())
+
+    def adding(self, *children: "Node") -> "Node":
+        return replace(self, children=(*self.children, *children))
+
+    def over(self, numerator: SupportsFloat | None, denominator: SupportsFloat | None) -> "Node":
+        """Record the ratio that the value starts from."""
+        top, bottom = (None if term is None else float(term) for term in (numerator, denominator))
+        return replace(self, numerator=top, denominator=bottom)
+
+    def walk(self, depth: int = 0) -> Iterator[tuple[int, "Node"]]:
+        yield depth, self
+        for child in self.children:
+            yield from child.walk(depth + 1)
+
+
+Term = Node | SupportsFloat
+
+
+def figure(value: float) -> str:
+    """Six significant digits, or two decimals for a large count."""
+    return f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 10_000 else f"{value + 0.0:.6g}"
+
+
+def leaf(label: str, value: SupportsFloat, note: str = "") -> Node:
+    return Node(label, float(value), note=note)
+
+
+def derived(label: str, value: SupportsFloat, template: str, /, **terms: Term) -> Node:
+    """A value with its formula, such as "{deaths} / {people}". Terms that are nodes become its children."""
+    numbers = {name: term.value if isinstance(term, Node) else float(term) for name, term in terms.items()}
+    formula = template.format(**{name: name for name in terms})
+    working = template.format(**{name: f"({figure(x)})" if x < 0 else figure(x) for name, x in numbers.items()})
+    children = tuple(term for term in terms.values() if isinstance(term, Node))
+    return Node(label, float(value), formula, working, children=children)
+
+
+def quotient(label: str, value: SupportsFloat, /, **terms: Term) -> Node:
+    """The first of two terms over the second."""
+    top, bottom = (term.value if isinstance(term, Node) else float(term) for term in terms.values())
+    node = derived(label, value, " / ".join(f"{{{name}}}" for name in terms), **terms).over(top, bottom)
+    return node if bottom else node.noting(ZERO_RATIO)
+
+
+def balance(label: str, **terms: tuple[int, Node]) -> Node:
+    """The sum of nodes, each with its sign."""
+    template = " ".join(f"{'+' if sign > 0 else '−'} {{{name}}}" for name, (sign, _) in terms.items())
+    value = fsum(sign * node.value for sign, node in terms.values())
+    return derived(label, value, template.removeprefix("+ "), **{name: node for name, (_, node) in terms.items()})
+
+
+def total(label: str, parts: Sequence[Node]) -> Node:
+    return Node(label, fsum(part.value for part in parts), "the sum of the lines below", children=tuple(parts))
+
+
+def largest_first(
+    label: str, parts: Mapping[Any, float], describe: Callable[[Any, float], Node], others: str, most: int
+) -> Node:
+    """A sum, with a line for each of its `most` largest parts and one for the `others`."""
+    ranked = sorted(((key, x) for key, x in parts.items() if x), key=lambda part: -abs(part[1]))
+    shown = len(ranked) if len(ranked) <= most + 1 else most
+    lines = [describe(key, value) for key, value in ranked[:shown]]
+    if rest := ranked[shown:]:
+        lines.append(leaf(f"{len(rest):,} other {others}", fsum(value for _, value in rest)))
+    return total(label, lines) if lines else leaf(label, 0)
+
+
+def chain(label: str, steps: Sequence[Node]) -> Node:
+    """A first value, then each change made to it in turn."""
+    first = steps[0]
+    return Node(label, steps[-1].value, children=tuple(steps)).over(first.numerator, first.denominator)
+
+
+def correction(label: str, before: SupportsFloat, after: SupportsFloat, note: str) -> list[Node]:
+    """A cap or a floor, if it changed anything."""
+    return [] if float(before) == float(after) else [leaf(label, after, note).changing(before)]
+
+
+def confirmed(node: Node, stored: SupportsFloat, scale: float = 0.0) -> Node:
+    """The node with the stored value, which it must arrive at. `scale` is the size of terms that may cancel out."""
+    value = float(stored)
+    if not abs(node.value - value) <= TOLERANCE * max(abs(value), scale) + NOTHING:
+        raise RunError(
+            f"The explanation of {node.label!r} arrives at {node.value!r}, but {value!r} is stored. "
+            "This is a fault in Omphale: please report it with the command."
+        )
+    return replace(node, value=value)
