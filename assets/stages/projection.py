@@ -57,6 +57,7 @@ TERMS = {
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(number(n, text, None) for n, text in TERMS.items())
 )
+BenchmarkMoves = Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)]
 
 
 def step_net_migrants(moves: Grid, foreign_exchanges: Grid, step: int) -> Floats:
@@ -141,7 +142,7 @@ def projection_steps(
     emigration_changes: pd.DataFrame,
     foreign_exchanges: Grid,
     zones: pd.DataFrame,
-    benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
+    benchmark_moves: BenchmarkMoves,
     timeline: Years,
 ) -> Tables:
     """The projection, one step after another. Reservoirs send migrants from the benchmark's survivors."""

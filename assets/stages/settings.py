@@ -20,10 +20,14 @@ def scenario_files(context: Context) -> tuple[str, ...]:
 
 
 def rules_on(*components: str) -> Setting:
-    """The scenario's rules on these components, with their hypotheses."""
+    """The scenario's rules on these components, with their hypotheses. Targets count as the component `target`."""
 
     def rules(context: Context) -> Rules:
-        return tuple(rule for rule in context.rules() if rule.component in components)
+        return tuple(
+            rule
+            for rule in context.rules()
+            if (rule.method if rule.method == "target" else rule.component) in components
+        )
 
     def files(context: Context) -> Iterator[str]:
         for rule in rules(context):

@@ -28,11 +28,14 @@ def show_error(text: str) -> None:
     print(f"error: {plain(text)}", file=sys.stderr)
 
 
+def records(frame: Any) -> list[dict[str, Any]]:
+    """A DataFrame's rows, with None for what is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
 def show_json(value: Any) -> None:
     """Print a DataFrame as a list of rows, or any other value as it is."""
-    if hasattr(value, "to_dict"):
-        value = value.astype(object).where(value.notna(), None).to_dict("records")
-    print(json.dumps(value, indent=2))
+    print(json.dumps(records(value) if hasattr(value, "to_dict") else value, indent=2))
 
 
 def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -7,6 +7,7 @@ from omphale_dag.model.calibration import national_target
 from omphale_dag.model.components import PEOPLE, axes_of
 from omphale_dag.model.foreign import area_of
 from omphale_dag.model.rules import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.model.targets import target_window
 
 SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negative
 
@@ -14,6 +15,8 @@ SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negativ
 def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
     quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
     window = select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
+    if rule.method == "target":
+        target_window(rule, timeline)
     if rule.target_year is not None:
         progress(rule, window.years)
     if rule.scale < 0 and rule.shift <= 0:

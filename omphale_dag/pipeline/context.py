@@ -1,14 +1,16 @@
 """What the study says about one job. Stages draw their settings from here."""
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
-from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.rules import Hypothesis, Rule
+from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.model.rules import Hypothesis, Rule, RuleError
+from omphale_dag.model.targets import refuse_overlaps
 from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
+from omphale_dag.study.dwellings import dwelling_rates
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.net_migration import periods
-from omphale_dag.study.resolve import resolve_rule
+from omphale_dag.study.resolve import resolve_rule, rule_fault
 from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
 
@@ -115,7 +117,22 @@ class Context:
         faults, geography, timeline = Faults(), self.geography, self.timeline
         found = [faults.attempt(resolve_rule, r, geography, timeline, self._hypothesis) for r in self.written_rules()]
         faults.raise_any()
-        return tuple(rule for rule in found if rule)
+        rules = tuple(rule for rule in found if rule)
+        try:
+            refuse_overlaps([rule for rule in rules if rule.method == "target"], timeline)
+        except RuleError as error:
+            raise InputError(rule_fault(error, geography)) from None
+        return rules
+
+    def dwelling_rates(self) -> Floats:
+        if not self.census_has("heads"):
+            problem = f"dwellings follow from households, and the census of {self.job.cycle} has no household heads"
+            raise InputError(self.scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
+        zonings = (
+            Faults().attempt(self.study.geography, name) for name in self.study.scenario_zonings(self.scenario.name)
+        )
+        known = {zone for found in zonings if found for zone in found.zones[: found.study_zones]}
+        return dwelling_rates(self.scenario, self.geography.zones[: self.geography.study_zones], known)
 
     def _hypothesis(self, rule: WrittenRule) -> Hypothesis:
         name, known = rule.keys.hypothesis or "", self.study.folder.names("hypotheses")
@@ -150,9 +167,16 @@ class Context:
             raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
         faults.attempt(self.rules)
         faults.attempt(self._check_baseline)
+        if self.scenario.keys.dwellings is not None:
+            faults.attempt(self.dwelling_rates)
         if not self.uses_flows:
             faults.attempt(periods, self.scenario, self.job.cycle)
         for rule in self.written_rules():
+            if (
+                rule.keys.method == "target"
+                and len({name in self.geography.departements for name in rule.zone_names}) > 1
+            ):
+                faults.add(rule.fault("zone", "a target names both zones and départements", "Name one kind."))
             kind = _census_needed(rule)
             if kind and not self.census_has(kind):
                 code, label = CENSUS_LABELS[kind]

@@ -11,6 +11,7 @@ from omphale_dag.store.records import Job
 
 BENCHMARK_PREFIX, BASELINE_PREFIX = "benchmark_", "baseline_"
 SHARED_GROUP = "inputs"  # these stages read no zoning, so the benchmark has no copy of them
+USER_ZONING_GROUP = "small_zones"  # these stages never apply to départements
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ class Graph:
             else:
                 wanted, role = True, (node.benchmark, node.baseline)
             if wanted:
-                found += [_node(stage, *role) for stage in self.candidates(parameter, node.stage)]
+                stages = self.candidates(parameter, node.stage)
+                found += [_node(stage, *role) for stage in stages if not (role[0] and stage.group == USER_ZONING_GROUP)]
         return list(dict.fromkeys(found))
 
     @cached_property

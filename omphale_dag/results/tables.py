@@ -10,6 +10,7 @@ from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.emigration import moves
 from omphale_dag.model.migration_rules import quotients_by_step
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.backtest import backtest, later_cycles
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.sparse import flows_frame, frame_changes, frame_flows
@@ -68,6 +69,10 @@ def _anomalies(session: Session, job: Job) -> list[pd.DataFrame]:
     return [frame[frame["year"].fillna(0) <= session.context(job).timeline.horizon].reset_index(drop=True)]
 
 
+def _backtests(session: Session, job: Job) -> list[pd.DataFrame] | None:
+    return [backtest(session, job, year).zones for year in later_cycles(session, job)] or None
+
+
 def _flow_steps(session: Session, job: Job) -> Iterator[pd.DataFrame]:
     zones, timeline = all_zones(session.table(job, "zones")), session.context(job).timeline
     reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
@@ -98,6 +103,7 @@ _SCENARIO_GRIDS = (
     "projected_fertility",
     "net_migration_quotients",
     "net_migration_methods",
+    "dwellings",
     "indicators",
 )
 RESULT_TABLES = {
@@ -109,6 +115,8 @@ RESULT_TABLES = {
         ResultTable("population_uncalibrated", True, _uncalibrated),
         *(ResultTable(name, True, from_grid("foreign_exchanges", name)) for name in ("immigrants", "emigrants")),
         ResultTable("flows", True, _flows, large=True),
+        ResultTable("targets", True, from_frame("targets")),
+        ResultTable("backtest", True, _backtests),
         ResultTable("anomalies", True, _anomalies),
     )
 }

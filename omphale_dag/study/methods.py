@@ -52,6 +52,7 @@ METHODS: dict[str, dict[str, Method]] = {
         "override": Method(("hypothesis",), window=FLOW_WINDOW),
         "affine": Method(optional=("scale", "shift"), window=FLOW_WINDOW),
         "cancel": Method(window=FLOW_WINDOW),
+        "target": Method(("zone", "target_year"), ("population", "households"), window=WINDOW[:-1]),
     },
     "immigrants": _ABROAD,
     "emigrants": _ABROAD,

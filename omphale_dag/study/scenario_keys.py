@@ -69,6 +69,15 @@ class NetMigrationKeys(Keys):
         return Keys.overlaid(self.model_copy(update={"bounds": None, "first_age": None}) if other_method else self, own)
 
 
+class DwellingRates(Keys):
+    vacancy: Annotated[float, Field(ge=0, lt=1)] | None = None
+    second_homes: Annotated[float, Field(ge=0, lt=1)] | None = None
+
+
+class DwellingKeys(DwellingRates):
+    zones: dict[str, DwellingRates] = {}
+
+
 class ScenarioKeys(Keys):
     horizon: int | None = None
     description: str = ""
@@ -78,4 +87,6 @@ class ScenarioKeys(Keys):
     model: Literal["flows", "net_migration"] = "flows"
     net_migration: NetMigrationKeys | None = None
     fit_to_benchmark: bool | None = None
+    shrink: bool = False
+    dwellings: DwellingKeys | None = None
     rule: list[RuleKeys] = []

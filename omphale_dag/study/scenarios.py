@@ -101,6 +101,9 @@ def read_scenario(
     if model == "flows" and scenario.places.get("net_migration", ("",))[0] == own_file:
         advice = 'Remove the table, or set model = "net_migration".'
         faults.add(scenario.fault("net_migration", "the flow model does not use [net_migration]", advice))
+    if model != "flows" and scenario.keys.shrink:
+        advice = "Set shrink = false: that model already takes its age profiles of deaths and births from the nation."
+        faults.add(scenario.fault("shrink", "the net migration model does not use `shrink`", advice))
     faults.raise_any()
     return scenario
 
@@ -176,7 +179,7 @@ def _keys_at(location: Sequence[str | int]) -> list[str]:
     """The keys allowed in the table at a validation error's location."""
     table: type[Keys] = ScenarioKeys
     for part in location:
-        if isinstance(part, str):
+        if isinstance(part, str) and part in table.model_fields:  # else it is a position, or a zone's name
             annotation = table.model_fields[part].annotation
             options = (annotation, *typing.get_args(annotation))
             table = next(option for option in options if isinstance(option, type) and issubclass(option, Keys))
@@ -194,6 +197,8 @@ def _method_faults(rule: WrittenRule) -> list[Fault]:
     faults = [rule.fault("", f"{name} needs `{key}`", "Add it.", key) for key in method.required if key not in given]
     if method.optional and not given.keys() & set(method.optional):
         faults.append(rule.fault("", f"{name} needs `{'` or `'.join(method.optional)}`", "Add one.", name))
+    if {"population", "households"} <= given.keys():
+        faults.append(rule.fault("households", "a target is a population or households, not both", "Remove one."))
     advice = f"Remove it. This method takes: {', '.join(method.keys[2:])}."
     unused = [key for key in given if key not in method.keys]
     return faults + [rule.fault(key, f"{name} on {component} does not use `{key}`", advice, key) for key in unused]

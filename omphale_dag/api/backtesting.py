@@ -1,0 +1,61 @@
+"""Compare projections with what was observed later."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.api.common import PathLike, open_session
+from omphale_dag.api.running import bring_up_to_date
+from omphale_dag.errors import Fault, InputError, StudyWarning, listed
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.results import backtest as backtests
+from omphale_dag.results.observed import years_in_file
+
+
+def run_backtest(
+    study: PathLike,
+    against: int | PathLike,
+    selection: Selection,
+    observed: PathLike | None,
+    home: PathLike | None,
+) -> backtests.Backtest:
+    file = Path(observed) if observed else None
+    if not str(against).isdecimal():
+        file = Path(str(against))
+        if len(years := years_in_file(file)) != 1:
+            problem = f"the file has the years {listed(years)}" if years else "the file has no ANNEE"
+            raise InputError(Fault(problem, "Use --against YEAR --observed FILE.", file.name))
+        against = years[0]
+    year = int(str(against))
+    jobs = [job for job in selection.jobs(open_session(study, home).study) if job.scenario]
+    jobs = [job for job in jobs if job.cycle < year] or jobs
+    if len(jobs) != 1:
+        advice = f"Choose one with --zoning, --cycle and --scenario: {listed(jobs) or 'the study has no scenario'}."
+        raise InputError(Fault(f"a backtest is of one projection, and {len(jobs)} were chosen", advice))
+    (job,) = jobs
+    fresh = bring_up_to_date(study, home, Selection.of(job.zoning, job.cycle, job.scenario))
+    fresh.raise_failures()
+    found = backtests.backtest(fresh.session, job, year, file)
+    for message in found.warnings:
+        warnings.warn(message, StudyWarning, stacklevel=3)
+    return found
+
+
+def backtest(
+    study: PathLike,
+    against: int | PathLike,
+    *,
+    zoning: str | None = None,
+    cycle: int | None = None,
+    scenario: str | None = None,
+    observed: PathLike | None = None,
+    summary: bool = False,
+    home: PathLike | None = None,
+) -> pd.DataFrame:
+    """Each zone's error in the year `against`, beside two naive rivals'; or, with `summary`, their medians and means.
+
+    The observed population is the study's census of that year, or else the file `observed`.
+    """
+    found = run_backtest(study, against, Selection.of(zoning, cycle, scenario), observed, home)
+    return found.summary if summary else found.zones

@@ -1,0 +1,79 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from omphale_dag.cli.app import Home, Json, Study, app
+from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+
+MOST_ZONES_SHOWN = 120
+
+
+@app.command()
+def backtest(
+    study: Study,
+    against: Annotated[str, typer.Option(metavar="YEAR", help="A later census, or a file that holds one year.")],
+    zoning: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    cycle: Annotated[int | None, typer.Option(metavar="YEAR")] = None,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    observed: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Observed populations: ZONE, POPULATION, and ANNEE, SEXE, AGE.")
+    ] = None,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Compare a projection with what was observed later."""
+    from omphale_dag.api.backtesting import run_backtest
+    from omphale_dag.pipeline.selection import Selection
+    from omphale_dag.results.backtest import NO_CHANGE, STRAIGHT_LINE
+
+    with showing_progress():
+        found = run_backtest(study, against, Selection.of(zoning, cycle, scenario), observed, home)
+    if json:
+        show_json(
+            {
+                **vars(found.job),
+                "against": found.year,
+                **found.overall(),
+                "rivals": {rival: found.overall(rival) for rival in (NO_CHANGE, STRAIGHT_LINE)},
+                "straight_line_from": found.trend,
+                "summary": records(found.summary),
+                "zones": records(found.zones),
+                "warnings": found.warnings,
+                "sources": [{"file": file, "sha256": sha256} for file, sha256 in found.sources.items()],
+            }
+        )
+    else:
+        _show(found)
+
+
+def _show(found: Any) -> None:
+    show(f"{found.job} against {found.year}. Errors are in per cent; a positive one is too high.\n")
+    zones = found.zones.dropna().sort_values("projection_error", key=abs, ascending=False)
+    show_table(
+        ["zone", "observed", "projected", "error", "no change", "straight line"],
+        [
+            [z.zone, f"{z.observed:,.0f}", f"{z.projection:,.0f}"]
+            + [f"{error:+.2f}" for error in (z.projection_error, z.no_change_error, z.straight_line_error)]
+            for z in zones.head(MOST_ZONES_SHOWN).itertuples()
+        ],
+    )
+    if len(zones) > MOST_ZONES_SHOWN:
+        show(f"… and {len(zones) - MOST_ZONES_SHOWN:,} zones with smaller errors: see --json.")
+    show("")
+    show_table(
+        ["method", "by", "group", "zones", "median", "mean", "signed mean"],
+        [
+            [
+                r.method.replace("_", " "),
+                r.by,
+                r.group,
+                r.zones,
+                f"{r.median_ape:.2f}",
+                f"{r.mean_ape:.2f}",
+                f"{r.mean_error:+.2f}",
+            ]
+            for r in found.summary.dropna().itertuples()
+        ],
+    )
+    show(f"\nThe straight line's slope is from {found.trend}.")

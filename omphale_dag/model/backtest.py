@@ -1,0 +1,29 @@
+"""Errors of a projection, and the naive rivals that it should beat."""
+
+import numpy as np
+
+from omphale_dag.model.arrays import Floats
+
+
+def straight_line(earlier: Floats, start: Floats, years_before: int, years_after: int) -> Floats:
+    """Carry the change from `earlier` to `start` on at the same pace, and never under 0."""
+    return np.maximum(start + (start - earlier) * years_after / years_before, 0)
+
+
+def percent_errors(projected: Floats, observed: Floats) -> Floats:
+    """Positive where the projection is too high, and NaN where nobody is observed."""
+    return 100 * np.divide(projected - observed, observed, out=np.full(observed.shape, np.nan), where=observed > 0)
+
+
+def summarise(errors: Floats) -> dict[str, float]:
+    """The median and mean of absolute errors, and the signed mean. Each zone counts once."""
+    known = errors[~np.isnan(errors)]
+    if not len(known):
+        return {"zones": 0, "median_ape": np.nan, "mean_ape": np.nan, "mean_error": np.nan}
+    size = np.abs(known)
+    return {
+        "zones": len(known),
+        "median_ape": float(np.median(size)),
+        "mean_ape": size.mean(),
+        "mean_error": known.mean(),
+    }

@@ -1,0 +1,146 @@
+"""How wrong a stored projection has been."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.backtest import percent_errors, straight_line, summarise
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.observed import Observed, census_years, observed_in_census, observed_in_file
+from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
+from omphale_dag.study.provenance import provenance
+
+PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line"
+AGE_GROUPS = (0, 15, 25, 45, 65, 80)
+SIZES = {
+    0: "under 50,000",
+    50_000: "50,000 to 200,000",
+    200_000: "200,000 to 1,000,000",
+    1_000_000: "1,000,000 and over",
+}
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Errors are in per cent of the observed figure.
+
+    `zones` has a row per zone. `summary` has one per method (the projection or a rival) and group of
+    zones or ages; `by` is "all", "size" or "age".
+    """
+
+    job: Job
+    year: int
+    zones: pd.DataFrame
+    summary: pd.DataFrame
+    trend: str  # where the straight line's slope comes from
+    warnings: list[str]
+    sources: dict[str, str]  # of the observed population
+
+    def overall(self, method: str = PROJECTION) -> dict[str, float]:
+        row = self.summary[(self.summary["method"] == method) & (self.summary["by"] == "all")].iloc[0]
+        return {name: float(row[name]) for name in ("median_ape", "mean_ape", "mean_error")}
+
+
+def later_cycles(session: Session, job: Job) -> list[int]:
+    """The cycles whose census a projection reaches."""
+    known, horizon = Faults().attempt(census_years, session) or [], session.context(job).timeline.horizon
+    return [year for year in session.study.cycles() if job.cycle < year <= horizon and year in known]
+
+
+def backtest(session: Session, job: Job, year: int, file: Path | None = None) -> Backtest:
+    """Compare with the study's census of `year`, or with that year in a file of observed populations."""
+    timeline = session.context(job).timeline
+    if not timeline.start < year <= timeline.horizon:
+        advice = f"Give a year from {timeline.start + 1} to the horizon, {timeline.horizon}."
+        raise InputError(Fault(f"the projection cannot be tested against {year}", advice, value=str(year)))
+    observed = observed_in_file(session, job, year, file) if file else observed_in_census(session, job, year)
+    start, projected = session.table(job, "population").select(year=[timeline.start, year]).array.sum(axis=2)
+    census = session.table(job, "census_population").select(zone=observed.zones).array.sum(axis=1)
+    line, trend = _straight_line(session, job, year, census)
+    pyramids = {PROJECTION: projected, NO_CHANGE: census, STRAIGHT_LINE: line}
+
+    zones = pd.DataFrame(
+        {"zone": observed.zones, "year": np.int16(year), "start": start.sum(axis=-1), "observed": observed.totals}
+    )
+    for method, pyramid in pyramids.items():
+        zones[method] = pyramid.sum(axis=-1)
+        zones[f"{method}_error"] = percent_errors(pyramid.sum(axis=-1), observed.totals)
+    summary = _summary(zones, pyramids, observed)
+    warnings = hindsight(session, job, year) + _observation_warnings(observed)
+    return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
+
+
+def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tuple[Floats, str]:
+    """From the census before the start or, if there is none, at the pace of the projection's first step."""
+    if earlier := [known for known in census_years(session) if known < job.cycle]:
+        before = observed_in_census(session, job, earlier[-1]).by_age
+        assert before is not None
+        return straight_line(
+            before, start, job.cycle - earlier[-1], year - job.cycle
+        ), f"the censuses of {earlier[-1]} and {job.cycle}"
+    step = session.context(job).timeline.step
+    first, second = (
+        session.table(job, "population_uncalibrated").select(year=[job.cycle, job.cycle + step]).array.sum(axis=2)
+    )
+    line = straight_line(start - (second - first), start, step, year - job.cycle)
+    return line, "the projection's own first step, uncalibrated, since the study has no earlier census"
+
+
+def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observed) -> pd.DataFrame:
+    size = np.digitize(zones["start"], list(SIZES)) - 1
+    ages = [f"{low} to {high - 1}" for low, high in zip(AGE_GROUPS, AGE_GROUPS[1:], strict=False)] + [
+        f"{AGE_GROUPS[-1]} and over"
+    ]
+    rows = []
+    for method, pyramid in pyramids.items():
+        errors = zones[f"{method}_error"].to_numpy()
+        groups = [
+            ("all", "all", errors),
+            *(("size", list(SIZES.values())[i], errors[size == i]) for i in np.unique(size)),
+        ]
+        if observed.by_age is not None:
+            grouped = percent_errors(*(np.add.reduceat(x, AGE_GROUPS, axis=-1) for x in (pyramid, observed.by_age)))
+            groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
+        rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
+    return pd.DataFrame(rows)
+
+
+def _observation_warnings(observed: Observed) -> list[str]:
+    absent = [zone for zone, total in zip(observed.zones, observed.totals, strict=True) if not total > 0]
+    estimated = [source.name for source in observed.sources if (found := provenance(source)) and found.estimated]
+    return [
+        *([f"Nobody is observed in {listed(absent)}: left out of the summary."] if absent else []),
+        *([f"The observed population is partly estimated: {listed(estimated)}."] if estimated else []),
+    ]
+
+
+def hindsight(session: Session, job: Job, year: int) -> list[str]:
+    """What the projection knew that somebody at its start could not have known."""
+    context, warnings = session.context(job), []
+    if context.uses_flows:
+        warnings.append(
+            f"Deaths and births of {job.cycle + 1} and {job.cycle + 2} are in the five-year means, and postdate the start."
+        )
+    for rule in context.rules():
+        name = f"Rule {rule.place.number} of {rule.place.file}"
+        if rule.component == "population" and context.calibrated:
+            warnings.append(
+                f"The scenario is calibrated on {rule.given.name}. If its figures up to {year} were drawn up after "
+                f"{job.cycle}, the errors are too small: only the share of each zone is tested."
+            )
+        elif rule.method == "target":
+            warnings.append(f"{name} is a target, so its zone's size was chosen, not projected.")
+        elif rule.from_period and rule.from_period[1] > job.cycle:
+            warnings.append(f"{name} borrows migration up to {rule.from_period[1]}, which postdates the start.")
+        elif rule.hypothesis and rule.hypothesis.first_year > job.cycle:
+            warnings.append(f"{name} follows {rule.hypothesis.name}, which begins after the start and may postdate it.")
+    for file in session.job_sources(job):
+        found = provenance(session.study.folder.source(file)) if file.startswith(f"data/{layouts.FLOWS.name}") else None
+        if found and found.estimated:
+            warnings.append(f"{file} is partly estimated, perhaps from sources that postdate the start.")
+    return warnings

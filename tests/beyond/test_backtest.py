@@ -1,0 +1,69 @@
+import pandas as pd
+import pytest
+
+import omphale_dag
+from tests.support import cli, result
+
+VALLEY = ["--zoning", "valley", "--cycle", 2008, "--scenario", "trend"]
+
+
+def census(study, year):
+    rows = pd.read_csv(study / f"data/pop_legale_{year}.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
+    return rows.merge(pd.read_csv(study / "zonings/valley.csv", dtype=str))
+
+
+def test_errors_are_those_worked_out_from_the_files(computed_study):
+    found = cli("backtest", computed_study, *VALLEY, "--against", 2013, "--json").json
+    projected = result(computed_study, "population", "valley", 2008, "trend").query("year == 2013")
+    before, after = (census(computed_study, year).groupby("ZONE")["POPULATION"].sum() for year in (2008, 2013))
+    errors = 100 * (projected.groupby("zone")["population"].sum() / after - 1)
+    assert [zone["projection_error"] for zone in found["zones"]] == pytest.approx(errors.tolist())
+    assert [found[key] for key in ("median_ape", "mean_ape", "mean_error")] == pytest.approx(
+        [errors.abs().median(), errors.abs().mean(), errors.mean()]
+    )
+    assert found["rivals"]["no_change"]["median_ape"] == pytest.approx((100 * (before / after - 1)).abs().median())
+    young = projected.query("15 <= age <= 24").groupby("zone")["population"].sum()
+    seen = census(computed_study, 2013).query("15 <= AGE <= 24").groupby("ZONE")["POPULATION"].sum()
+    (row,) = (row for row in found["summary"] if (row["method"], row["group"]) == ("projection", "15 to 24"))
+    assert row["mean_error"] == pytest.approx(100 * (young / seen - 1).mean())
+    assert any("2009 and 2010" in warning for warning in found["warnings"])
+
+
+def test_a_file_of_totals_and_a_straight_line_from_the_census_before(computed_study, tmp_path):
+    (tmp_path / "seen.csv").write_text("ZONE,ANNEE,POPULATION\ncity,2023,200000\nhills,2023,250000\n")
+    with pytest.warns(omphale_dag.StudyWarning) as warned:
+        zones = omphale_dag.backtest(
+            computed_study, tmp_path / "seen.csv", zoning="valley", cycle=2013, scenario="central"
+        )
+    messages = " ".join(str(warning.message) for warning in warned)
+    assert "calibrated on hypotheses/population.csv" in messages
+    assert "Nobody is observed in coast, suburbs" in messages
+    before, start = (census(computed_study, year).query("ZONE == 'city'")["POPULATION"].sum() for year in (2008, 2013))
+    city = zones.set_index("zone").loc["city"]
+    assert city["straight_line_error"] == pytest.approx(100 * ((start + 2 * (start - before)) / 200000 - 1))
+
+
+def test_later_cycles_are_backtested_in_the_export_without_asking(computed_study):
+    assert result(computed_study, "backtest", "valley", 2008, "central")["year"].tolist() == [2013] * 4
+    assert result(computed_study, "backtest", "valley", 2013, "central") is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "content", "words"),
+    [
+        ([*VALLEY, "--against", 2012], None, "no population for 2012"),
+        ([*VALLEY, "--against", 2008], None, "from 2009 to the horizon"),
+        (["--against", 2013], None, "Choose one"),
+        ([*VALLEY, "--against", 2013], "ZONE,POPULATION\ncity,5\ncty,5\n", "row 3: the zone 'cty' is unknown"),
+        ([*VALLEY, "--against", 2013], "ZONE,AGE,POPULATION\ncity,5,1\ncity,,1\n", "row 3: AGE is empty"),
+        ([*VALLEY, "--against", 2013], "ZONE,ANNEE,POPULATION\ncity,2014,1\n", "no study zone in 2013"),
+    ],
+)
+def test_bad_requests_exit_with_2(computed_template, tmp_path, arguments, content, words):
+    if content:
+        (tmp_path / "seen.csv").write_text(content)
+    outcome = cli(
+        "backtest", computed_template, *arguments, *(["--observed", tmp_path / "seen.csv"] if content else [])
+    )
+    assert outcome.code == 2
+    assert words in outcome.err
