@@ -178,7 +178,7 @@ def target_search(
     timeline: Years,
     projected_headship: Grid | None = None,
 ) -> Tables:
-    """Projects again and again, through to calibration, until every target is met. Targets apply after all other rules."""
+    """Projects again and again, through to calibration, until all targets are met. They apply after other rules."""
     names, own, rules = all_zones(zones), study_zones(zones), [goal.rule for goal in goals]
     drivers = step_drivers(
         projected_mortality, projected_fertility, birth_child_ratios, emigration_quotients, emigration_changes,

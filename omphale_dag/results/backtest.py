@@ -1,6 +1,7 @@
 """How wrong a stored projection has been."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -93,9 +94,7 @@ def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tupl
 
 def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observed) -> pd.DataFrame:
     size = np.digitize(zones["start"], list(SIZES)) - 1
-    ages = [f"{low} to {high - 1}" for low, high in zip(AGE_GROUPS, AGE_GROUPS[1:], strict=False)] + [
-        f"{AGE_GROUPS[-1]} and over"
-    ]
+    ages = [*(f"{low} to {high - 1}" for low, high in pairwise(AGE_GROUPS)), f"{AGE_GROUPS[-1]} and over"]
     rows = []
     for method, pyramid in pyramids.items():
         errors = zones[f"{method}_error"].to_numpy()
@@ -124,7 +123,7 @@ def hindsight(session: Session, job: Job, year: int) -> list[str]:
     context, warnings = session.context(job), []
     if context.uses_flows:
         warnings.append(
-            f"Deaths and births of {job.cycle + 1} and {job.cycle + 2} are in the five-year means, and postdate the start."
+            f"Deaths and births of {job.cycle + 1} and {job.cycle + 2} enter the five-year means, after the start."
         )
     for rule in context.rules():
         name = f"Rule {rule.place.number} of {rule.place.file}"
