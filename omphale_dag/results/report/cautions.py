@@ -11,7 +11,7 @@ from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
 
 MOST_NAMED = 60
-FAMILY_KINDS = ("above_one", "hypothesis_zero", "without_population")  # each follows the name of a family
+FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows the name of a family
 
 
 def warnings(subject: Subject) -> list[Block]:

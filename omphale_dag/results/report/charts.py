@@ -55,10 +55,20 @@ def growth(subject: Subject, place: Place) -> Chart:
 
 
 def migration(subject: Subject, place: Place) -> list[Chart]:
+    return _exchanges(subject, place) if subject.main.context.uses_flows else [_net_migrants(subject, place)]
+
+
+def _net_migrants(subject: Subject, place: Place) -> Chart:
+    say, main = subject.say, subject.main
+    people = main.grid("net_migrants").array[0, main.columns(place), :, 1:].sum(axis=0)
+    series = [Series(say("label.men"), AGES, people[0]), Series(say("label.women"), AGES, people[1], ORANGE)]
+    note = say("net.by_age", year=main.start)
+    return line_chart(subject, "net_by_age", series, note, x_label=say("label.age"), scale="zero")
+
+
+def _exchanges(subject: Subject, place: Place) -> list[Chart]:
     """The main partners and the ages of those who move, in the first step."""
     say, main = subject.say, subject.main
-    if not main.context.uses_flows:
-        return []
     found, period = main.exchanges(place), {"first": main.start, "last": main.start + main.step}
     charts = []
     if len(partners := found.partners.head(PARTNERS)):
@@ -85,7 +95,7 @@ def migration(subject: Subject, place: Place) -> list[Chart]:
         if found.by_age[name].any()
     ]
     if series:
-        note = say("note.by_age", **period)
+        note = say("note.by_age", **period) + f" {say('note.within_country')}" * bool(len(partners))
         charts.append(line_chart(subject, "by_age", series, note, x_label=say("label.age"), scale="zero"))
     return charts
 

@@ -17,8 +17,8 @@ from omphale_dag.results.report.document import (
 )
 from omphale_dag.results.report.hypotheses import hypotheses
 from omphale_dag.results.report.maps import growth_map
+from omphale_dag.results.report.net_migration import four_methods
 from omphale_dag.results.report.projection import WHOLE, Place
-from omphale_dag.results.report.style import BLUE, ORANGE
 from omphale_dag.results.report.subject import Subject
 
 EXTREMES = 8  # zones shown at each end of the ranking
@@ -78,6 +78,7 @@ def _zone(subject: Subject, zone: str) -> list[Block]:
         Charts([charts.population(subject, zone)], wide=True),
         summary.scenario_table(subject, zone),
         *_details(subject, zone),
+        *four_methods(subject, zone),
     ]
 
 
@@ -109,17 +110,15 @@ def _ranking(subject: Subject) -> list[Block]:
     if len(ranked) < len(main.zones):
         note += " " + say("note.ranking_large")
 
-    def chart(key: str, zones: list[str], colour: str) -> Chart:
-        series = [plots.Series("", (), [100 * subject.changes[zone] for zone in zones], colour)]
-        names = [subject.label(zone) for zone in zones]
-        draw = partial(
-            plots.bars, names=names, series=series, label=lambda v: say("format.percent", value=say.exact(v))
+    def chart(key: str, zones: list[str]) -> Chart:
+        shares = {subject.label(zone): subject.changes[zone] for zone in zones}
+        return Chart(
+            say(f"chart.{key}"), note, partial(plots.changes, say=say, shares=shares), 24 + 11 * max(len(zones), 4)
         )
-        return Chart(say(f"chart.{key}"), note, draw, 24 + 11 * max(len(zones), 4))
 
-    if len(ranked) <= 2 * EXTREMES + 4:
-        return [Charts([chart("ranking", ranked, BLUE)], wide=True)]
-    return [Charts([chart("highest", ranked[:EXTREMES], BLUE), chart("lowest", ranked[: -EXTREMES - 1 : -1], ORANGE)])]
+    if len(ranked) <= 2 * EXTREMES:
+        return [Charts([chart("ranking", ranked)], wide=True)]
+    return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])])]
 
 
 def _zone_table(subject: Subject) -> Table:

@@ -19,6 +19,7 @@ class Heading:
 @dataclass(frozen=True)
 class Paragraph:
     text: str
+    leads: bool = False  # it stays on the page of what follows
 
 
 @dataclass(frozen=True)

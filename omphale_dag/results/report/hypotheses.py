@@ -6,6 +6,7 @@ from typing import Any
 
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.net_migration import estimation_in_words
 from omphale_dag.results.report.projection import WHOLE, Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
@@ -19,11 +20,14 @@ MOST_RULES = 40  # of a scenario, so that a generated one does not fill the repo
 
 def rule_in_words(say: Language, rule: RuleKeys) -> str:
     """A method that has no wording, or a key that its wording does not use, is quoted as the file has it."""
-    given = {key: value for key, value in rule.given().items() if key not in ("component", "method")}
+    given = {
+        key: value for key, value in rule.given().items() if key not in ("component", "method") and value is not False
+    }
     values = {key: _value(say, key, value) for key, value in given.items() if key not in WINDOW}
     what = say.words.get(f"component.{rule.component}", rule.component)
     wording = _wording(say, rule, set(values))
-    how = wording.format(**values) if wording else say("method.unknown", method=say.quoted(rule.method))
+    flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
+    how = wording.format(**values | flags) if wording else say("method.unknown", method=say.quoted(rule.method))
     unused = [f"{key} = {value}" for key, value in values.items() if f"{{{key}}}" not in wording]
     details = [*unused, *(_limit(say, rule, key, given[key]) for key in WINDOW if key in given)]
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
@@ -46,7 +50,7 @@ def _value(say: Language, key: str, value: Any) -> str:
         return ("–" if key.endswith("period") else ", ").join(_value(say, key, item) for item in value)
     if isinstance(value, bool) or not isinstance(value, int | float) or key.endswith(("year", "period")):
         return str(value)
-    return say.exact(value, signed=key in ("gain", "shift"))
+    return say.exact(value, signed=key in ("gain", "shift", "total"))
 
 
 def _limit(say: Language, rule: RuleKeys, key: str, value: Sequence[Any]) -> str:
@@ -62,22 +66,40 @@ def _rules(say: Language, one: Projection) -> list[str]:
     return [rule_in_words(say, rule.keys) for rule in one.context.written_rules()]
 
 
+def _calibration(say: Language, one: Projection) -> list[str]:
+    return [rule_in_words(say, r.keys) for r in one.context.written_rules() if r.keys.component == "population"]
+
+
+def _setting(say: Language, one: Projection) -> str:
+    """The model, and what is done beside the rules."""
+    context = one.context
+    about = [say(f"model.{context.scenario.keys.model}", start=one.start, horizon=one.horizon)]
+    if not context.uses_flows:
+        about.append(estimation_in_words(say, one))
+    elif not any(rule.keys.component in ABROAD for rule in context.written_rules()):
+        about.append(say("rule.closed"))
+    if context.fitted_to_benchmark:
+        about.append(say("model.fitted"))
+    elif context.scenario.calibrated and not context.calibrated:
+        about.append(say("model.not_fitted"))
+    return " ".join(about)
+
+
 def _scenario(subject: Subject, one: Projection) -> list[Block]:
+    """A scenario that extends another of the report gives only what differs."""
     say, keys = subject.say, one.context.scenario.keys
-    rules, about = _rules(say, one), [say(f"model.{keys.model}", start=one.start, horizon=one.horizon)]
-    parent = next((other for other in subject.projections if other.name == keys.extends), None)
-    if parent and (inherited := _rules(say, parent)) and rules[: len(inherited)] == inherited:
-        rules = [say("rule.inherited", name=say.quoted(parent.name)), *rules[len(inherited) :]]
+    items, rules = [_setting(say, one)], _rules(say, one)
+    if parent := next((other for other in subject.projections if other.name == keys.extends), None):
+        replaced = _calibration(say, one) != _calibration(say, parent)
+        inherited = [rule for rule in _rules(say, parent) if not (replaced and rule in _calibration(say, parent))]
+        if inherited and rules[: len(inherited)] == inherited:
+            key = "rule.inherited" if len(inherited) == len(_rules(say, parent)) else "rule.inherited_but_calibration"
+            items = [*(items if items != [_setting(say, parent)] else []), say(key, name=say.quoted(parent.name))]
+            rules = rules[len(inherited) :]
     if len(rules) > MOST_RULES:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
-    if one.context.uses_flows and not any(rule.keys.component in ABROAD for rule in one.context.written_rules()):
-        rules.append(say("rule.closed"))
-    if one.context.fitted_to_benchmark:
-        about.append(say("model.fitted"))
-    elif one.context.scenario.calibrated and not one.context.calibrated:
-        about.append(say("model.not_fitted"))
-    described = [Paragraph(keys.description)] if keys.description else []
-    return [Heading(say("rule.scenario", name=say.quoted(one.name))), *described, Bullets([" ".join(about), *rules])]
+    described = [Paragraph(keys.description, leads=True)] if keys.description else []
+    return [Heading(say("rule.scenario", name=say.quoted(one.name))), *described, Bullets([*items, *rules])]
 
 
 def _outcomes(subject: Subject) -> Table:

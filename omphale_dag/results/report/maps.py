@@ -12,13 +12,15 @@ from matplotlib.ticker import MaxNLocator
 
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.results.report.document import Legend
+from omphale_dag.results.report.ink import shortened
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.shapes import Polygon
-from omphale_dag.results.report.style import GREY, RULE
+from omphale_dag.results.report.style import GREY, MUTED, RULE
 
 COLOURS = ("#b4531a", "#e9a15b", "#fae3c5", "#d6e7f4", "#7fb2d9", "#24629c")  # three of decline, three of growth
 FAR, NEAR = 20, 5  # degrees: land this far from the rest goes in an inset, with what lies this near it
 FINEST = 1 / 1500  # of the map's size: finer detail cannot be seen, and would swell the files
+MOST_NAMED = 25  # zones: more would hide the map under their names
 INSET = 0.18  # of the map's size
 
 
@@ -26,13 +28,15 @@ def growth_map(
     axes: Axes, say: Language, polygons: Sequence[tuple[str, Polygon]], change: Mapping[str, float]
 ) -> Legend:
     """`change` is a share, and NaN for a zone that starts empty."""
-    values = np.array([change[zone] for zone, _ in polygons])
+    paths, frames = _laid_out([polygon for _, polygon in polygons])
+    parts: dict[str, list[Path]] = {}
+    for (zone, _), path in zip(polygons, paths, strict=True):
+        parts.setdefault(zone, []).append(path)
+    values = np.array([change[zone] for zone in parts])
     limits = _class_limits(np.array(list(change.values())))
     classes = np.searchsorted(limits, values, side="right")
     colours = [RULE if np.isnan(value) else COLOURS[found] for value, found in zip(values, classes, strict=True)]
-    paths, frames = _laid_out([polygon for _, polygon in polygons])
-    edge = 0.4 if len(polygons) < 300 else 0.1
-    axes.add_collection(PathCollection(paths, facecolors=colours, edgecolors=GREY, linewidths=edge))
+    _paint(axes, parts, colours)
     for corner in frames:
         axes.add_patch(Rectangle(corner, INSET, INSET, fill=False, edgecolor=RULE, linewidth=0.6))
     axes.margins(0.01)
@@ -43,6 +47,23 @@ def growth_map(
     between = [say("map.between", low=low, high=high) for low, high in pairwise(marks)]
     labels = [say("map.under", high=marks[0]), *between, say("map.over", low=marks[-1])]
     return [(Patch(color=COLOURS[found]), labels[found]) for found in np.unique(classes[~np.isnan(values)])]
+
+
+def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str]) -> None:
+    outlines = [Path.make_compound_path(*paths) for paths in parts.values()]
+    if len(parts) > MOST_NAMED:
+        edge = 0.4 if len(parts) < 300 else 0.1
+        axes.add_collection(PathCollection(outlines, facecolors=colours, edgecolors=GREY, linewidths=edge))
+        return
+    for (zone, paths), outline, colour in zip(parts.items(), outlines, colours, strict=True):
+        # Painted over its own outline, a zone made of several départements shows no border inside it.
+        looks = {"facecolors": colour, "edgecolors": [MUTED, colour], "linewidths": [1.4, 0.4], "joinstyle": "round"}
+        axes.add_collection(PathCollection([outline, outline], **looks))
+        centres = np.array([path.vertices.mean(axis=0) for path in paths])
+        sizes = np.array([np.ptp(path.vertices, axis=0).prod() for path in paths])
+        x, y = centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()]
+        halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+        axes.text(x, y, shortened(zone, 16), ha="center", va="center", size=6, bbox=halo)
 
 
 def _class_limits(values: Floats) -> Floats:

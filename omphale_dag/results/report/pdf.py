@@ -63,7 +63,7 @@ def _contents(document: Document, numbers: dict[str, int]) -> list[Strip]:
     return found
 
 
-def _paginate(document: Document) -> list[list[Mark]]:
+def paginate(document: Document) -> list[list[Mark]]:
     """Twice, since the contents need the page numbers."""
     content = [[*title(s.title), *(strip for block in s.blocks for strip in strips(block))] for s in document.sections]
     numbers: dict[str, int] = {}
@@ -92,5 +92,5 @@ def _paginate(document: Document) -> list[list[Mark]]:
 def write_pdf(document: Document, path: Path) -> None:
     about = {"Title": f"{document.title} · {document.subtitle}", "Creator": "omphale-dag", "CreationDate": None}
     with styled(), PdfPages(path, metadata=about) as file:
-        for marks in _paginate(document):
+        for marks in paginate(document):
             file.savefig(figure_of(marks, PAGE_WIDTH, PAGE_HEIGHT))

@@ -1,6 +1,6 @@
 """The kinds of chart. Each draws on axes and returns its legend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, log10
 
@@ -16,7 +16,7 @@ from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.results.report.document import Legend
 from omphale_dag.results.report.ink import shortened
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.style import GREY, INK, MUTED, NAVY, PALETTE, SKY
+from omphale_dag.results.report.style import BLUE, GREY, INK, MUTED, NAVY, ORANGE, PALETTE, SKY
 
 LONGEST_LABEL = 34  # characters
 
@@ -95,7 +95,7 @@ def pyramids(axes: Axes, say: Language, first: tuple[str, Floats], last: tuple[s
     widest = 1.08 * max(first[1].max(), last[1].max(), 1)
     axes.set(xlim=(-widest, widest), ylim=(0, len(AGES) + 9))
     axes.axvline(0, color="white", linewidth=0.8)
-    _ticks(axes.xaxis, lambda value: say.exact(abs(value)), 6)
+    _ticks(axes.xaxis, lambda value: say.exact(abs(value)), 6 if widest < 10_000 else 4)
     _value_axis(axes, say)
     return [(filled, first[0]), (Line2D([], [], color=NAVY, linewidth=1), last[0])]
 
@@ -118,6 +118,19 @@ def stacked(axes: Axes, say: Language, edges: Sequence[int], parts: Sequence[Ser
     return [*((Patch(color=part.colour), part.label) for part in parts), (Line2D([], [], color=INK), total)]
 
 
+def changes(axes: Axes, say: Language, shares: Mapping[str, float]) -> Legend:
+    """Horizontal bars of growth and decline, each with its figure."""
+    values = np.array(list(shares.values()))
+    bars(axes, list(shares), [Series("", (), values)], lambda v: say("format.percent", value=say.exact(100 * v)))
+    low, high = min(values.min(), 0), max(values.max(), 0)
+    span = max(high - low, 0.001)
+    axes.set_xlim(low - 0.03 * span * (low < 0), high + 0.4 * span)
+    for row, (bar, value) in enumerate(zip(axes.patches, values, strict=True)):
+        bar.set_color(BLUE if value > 0 else ORANGE)
+        axes.text(max(value, 0) + 0.02 * span, row, say.percent(value, signed=True), va="center_baseline")
+    return []
+
+
 def bars(axes: Axes, names: Sequence[str], series: Sequence[Series], label: Callable[[float], str]) -> Legend:
     """Horizontal bars: a row per name, and in it a bar per series."""
     rows, thickness = np.arange(len(names)), 0.76 / len(series)
@@ -127,5 +140,5 @@ def bars(axes: Axes, names: Sequence[str], series: Sequence[Series], label: Call
     axes.yaxis.set_major_formatter(FixedFormatter([shortened(name, 26) for name in names]))
     axes.set_ylim(max(len(names), 4) - 0.5, -0.5)
     axes.axvline(0, color=GREY, linewidth=0.6)
-    _ticks(axes.xaxis, label, 4)
+    _ticks(axes.xaxis, label, 5)
     return [(Patch(color=one.colour), one.label) for one in series if one.label]

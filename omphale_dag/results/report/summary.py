@@ -144,10 +144,11 @@ def accounts_table(subject: Subject, place: Place) -> Table:
     first, last = (say("label.population_in", year=growth.edges[end]) for end in (0, -1))
     headers = ["", first, *(say(f"cause.{cause}") for cause in totals), last]
     title = say("table.accounts", first=growth.edges[0], last=growth.edges[-1])
-    notes = [
-        "accounts",
-        *["accounts_whole"] * (place is WHOLE),
-        *["accounts_steps"] * (growth.edges[-1] != subject.main.horizon),
-    ]
-    note = " ".join(say(f"note.{key}") for key in notes)
+    notes = {
+        "accounts_births": subject.main.context.uses_flows,
+        "accounts_whole": place is WHOLE,
+        "accounts_steps": growth.edges[-1] != subject.main.horizon,
+        "accounts": True,
+    }
+    note = " ".join(say(f"note.{key}") for key, applies in notes.items() if applies)
     return Table(title, "t" + "n" * (len(headers) - 1), headers, rows, note)

@@ -86,7 +86,7 @@ def strips(block: Block) -> list[Strip]:
         case blocks.Heading():
             return [Strip(5), *_lines(block.text, Type(10, BOLD, NAVY), keep=True), Strip(3, keep=True)]
         case blocks.Paragraph():
-            return [*_lines(block.text, BODY), Strip(7)]
+            return [*_lines(block.text, BODY, keep=block.leads), Strip(7, keep=block.leads)]
         case blocks.Bullets():
             return [*(strip for item in block.items for strip in _bullet(item)), Strip(5)]
         case blocks.Notice():
@@ -156,7 +156,7 @@ def _table(table: blocks.Table) -> list[Strip]:
 
     header = row(table.headers, [HEADER] * len(types))
     header = Strip(header.height, [Box(0, 0, WIDTH, header.height, PALE), *header.marks], keep=True)
-    short = len(table.rows) <= 14
+    short = len(table.rows) <= 20
     rows = [replace(row(cells, types), header=header, keep=short or n < 2) for n, cells in enumerate(table.rows)]
     caption = _lines(table.title, CAPTION, keep=True)
     return [*caption, Strip(3, keep=True), header, *rows, text(table.note, NOTE, y=3)]

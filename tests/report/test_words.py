@@ -1,0 +1,121 @@
+import json
+from string import Formatter
+
+import pandas as pd
+import pytest
+
+from omphale_dag.results.report import subject as choices
+from omphale_dag.results.report.content import describe
+from omphale_dag.results.report.hypotheses import rule_in_words
+from omphale_dag.results.report.language import language
+from omphale_dag.study.files import checksum
+from omphale_dag.study.methods import METHODS
+from omphale_dag.study.scenario_keys import RuleKeys
+from tests.report.support import section, subject, tables, words
+from tests.support import write_scenario
+
+EN, FR = language("en"), language("fr")
+
+
+def test_numbers():
+    assert (EN.number(-1234567.891, 1), FR.number(-1234567.891, 1)) == ("−1,234,567.9", "−1\u202f234\u202f567,9")
+    assert (EN.percent(0.1234, signed=True), FR.percent(0.1234)) == ("+12.3%", "12,3\u00a0%")
+    assert [EN.number(value, signed=True) for value in (-0.2, 0.2)] == ["0", "0"]
+    assert [EN.about(value) for value in (1234567, -86449, 12.6)] == ["1,230,000", "−86,400", "13"]
+    assert [FR.exact(value) for value in (0.15, 50000, 0.1 + 0.2)] == ["0,15", "50\u202f000", "0,3"]
+
+
+def test_both_languages_say_the_same_things():
+    def fields(say):
+        return {key: {part[1] for part in Formatter().parse(text)} - {None} for key, text in say.words.items()}
+
+    assert fields(EN) == fields(FR)
+
+
+def test_every_component_and_method_has_its_words():
+    wanted = {f"component.{name}" for name in METHODS} | {f"method.{m}" for found in METHODS.values() for m in found}
+    assert not wanted - EN.words.keys()
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (
+            {"component": "internal_migration", "method": "affine", "scale": 1.2, "zone": "a", "ages": [17, 25]},
+            "Moves within the country: the rates of the rule's first year are multiplied by 1.2 "
+            "(moves from “a”; ages 17 to 25).",
+        ),
+        (
+            {"component": "fertility", "method": "tfr_gain", "gain": -0.15, "target_year": 2020, "on_trend": True},
+            "Fertility: the number of children per woman moves gradually from its trend, by −0.15 in 2020 and after.",
+        ),
+        (
+            {"component": "weather", "method": "thaw", "gain": 2500.0, "target_year": 2030, "sexes": [2]},
+            "weather: the method “thaw” applies (target_year = 2030; gain = +2,500; women).",
+        ),
+        (
+            {"component": "mortality", "method": "hold", "hypothesis": "{x}"},
+            "Mortality: held at the level of the rule's first year (hypothesis = “{x}”).",
+        ),
+    ],
+)
+def test_a_rule_in_words_leaves_no_key_out(keys, expected):
+    assert rule_in_words(EN, RuleKeys(**keys)) == expected
+
+
+def test_a_scenario_gives_only_what_it_adds_and_only_the_rules_in_force(computed_study):
+    fit = {"component": "population", "method": "calibrate_metropolitan", "hypothesis": "population"}
+    write_scenario(computed_study, "variant", fit | {"relative_to": "central"}, extends="central")
+    write_scenario(computed_study, "bare", horizon=2020)
+    text = words(section(describe(subject(computed_study, "central", "variant", "bare")), "hypotheses"))
+    assert text.count("Mortality: each zone follows") == 1
+    assert "As “central”, whose rules apply first, except its calibration." in text
+    assert text.count("There are no moves to or from abroad.") == 1
+
+
+def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
+    file = computed_study / "data" / "deces.csv"
+    marks = {"sha256": checksum(file), "sources": {}, "estimated": ["Ages are spread as the nation's."]}
+    file.with_name("deces.csv.source.json").write_text(json.dumps(marks))
+    document = describe(subject(computed_study, "central"))
+    summary, inputs = words(section(document, "summary")), words(section(document, "inputs"))
+    for expected in ("figures are made up", "not a forecast", "estimated, not observed: data/deces.csv."):
+        assert expected in summary
+    assert "data/deces.csv Ages are spread as the nation's." in inputs
+    assert f"data/deces.csv {checksum(file)}" in inputs
+    assert "flux_2008" not in inputs
+
+
+def test_a_users_study_is_not_called_made_up(study):
+    communes = study / "data" / "commune.csv"
+    communes.write_text(communes.read_text().replace("Made-up commune", "Town"))
+    write_scenario(study, "own", horizon=2015)
+    document = describe(subject(study, "own"))
+    assert "made up" not in words(section(document, "summary"))
+    assert document.footer == "A projection is not a forecast."
+
+
+def test_small_zones_and_anomalies_are_named(study):
+    people = study / "data" / "pop_legale_2013.csv"
+    city = [line[:5] for line in (study / "zonings" / "valley.csv").read_text().split() if line.endswith(",city")]
+    rows = pd.read_csv(people, dtype={"COMMUNE": str})
+    rows[~rows["COMMUNE"].isin(city) | (rows["AGE"] > 85)].to_csv(people, index=False)
+    write_scenario(study, "own", horizon=2015)
+    document = describe(subject(study, "own", lang="fr"))
+    assert "1 sur 4" in words(section(document, "summary"))
+    assert [row[0] for row in tables(section(document, "zones"))["Toutes les zones"].rows][:2] == ["city †", "coast"]
+    assert "Cette zone compte moins de 50\u202f000 habitants" in words(section(document, "zone-1"))
+    assert "le recensement ne compte aucune femme\u00a0: le taux vaut 0. city" in words(section(document, "cautions"))
+
+
+def test_the_zones_that_get_pages(computed_template, monkeypatch):
+    def pages(*zones):
+        return list(subject(computed_template, "trend", zones=zones).pages)
+
+    assert pages() == ["city", "coast", "hills", "suburbs"]
+    assert pages("hills", "75", "city") == ["hills", "city"]
+    monkeypatch.setattr(choices, "MOST_PAGES", 3)
+    monkeypatch.setattr(choices, "LARGEST", 1)
+    sizes = subject(computed_template, "trend").sizes
+    assert pages() == [max(sizes, key=sizes.get)]
+    assert len(pages("all")) == 4
