@@ -71,7 +71,8 @@ def _charts(projections: Sequence[Projection], place: Place, year: int, say: Lan
         return Chart(say(title), "", partial(plots.lines, say=say, series=series, unit=unit), height)
 
     ages = [
-        plots.nth_series(n, "", AGES, p.pyramids(place)[year - p.start].sum(axis=0)) for n, p in enumerate(projections)
+        plots.nth_series(n, "", AGES[:-1], p.pyramids(place)[year - p.start, :, :-1].sum(axis=0))
+        for n, p in enumerate(projections)
     ]
     by_age = partial(plots.lines, say=say, series=ages, scale="zero")
     return [

@@ -81,7 +81,8 @@ def paginate(document: Document) -> list[list[Mark]]:
             if not position:
                 pages.add(_contents(document, numbers))
     for number, marks in enumerate(pages.marks, start=1):
-        current = [section.title for section in document.sections if numbers[section.anchor] <= number][-1]
+        begun = [section for section in document.sections if numbers[section.anchor] <= number]
+        current = next((section for section in begun if numbers[section.anchor] == number), begun[-1]).title
         marks.append(Box(LEFT, BOTTOM + 12, WIDTH, 0.4, RULE))
         marks += text(document.footer, NOTE, LEFT, BOTTOM + 15).marks
         place = f"{shortened(current, 40)}  ·  {number} / {len(pages.marks)}"

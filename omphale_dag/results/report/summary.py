@@ -94,7 +94,8 @@ def _spread(subject: Subject) -> list[str]:
         return []
     high, low = (f"{subject.label(z)}, {say.percent(subject.changes[z], signed=True)}" for z in (ranked[0], ranked[-1]))
     growing, count = sum(share > 0 for share in subject.changes.values()), len(subject.changes)
-    tally = say("summary.growing", growing=say.number(growing), count=say.number(count))
+    key = {0: "none_growing", count: "all_growing"}.get(growing, "growing")
+    tally = say(f"summary.{key}", growing=say.number(growing), count=say.number(count))
     return [
         f"{tally} {say('summary.extremes' if len(ranked) == count else 'summary.extremes_large', high=high, low=low)}"
     ]
