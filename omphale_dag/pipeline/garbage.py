@@ -16,6 +16,7 @@ from omphale_dag.study.study import Study
 NAMES = {
     "manifests": r"[0-9a-f]{64}\.json",
     "artefacts": r"[0-9a-f]{64}\.parquet",
+    "summaries": r"[0-9a-f]{64}-\w+\.json",
     "scratch": r"[0-9a-f]{32}",
     "locks": r"[0-9a-f]{64}\.lock",
 }
@@ -73,6 +74,7 @@ def garbage(session: Session, keep: int) -> dict[str, list[Path]]:
     manifests = filter(None, map(artefacts.read_manifest, fingerprints))
     kept = {artefacts.path(sha256) for manifest in manifests for sha256 in manifest.tables.values()}
     kept.update(map(artefacts.manifest_path, fingerprints))
+    kept.update(path for path in session.disk.home.glob("summaries/*") if path.name[:64] in fingerprints)
     for kind, name in NAMES.items():
         paths = sorted((session.disk.home / kind).glob("*"))
         found[kind] = [path for path in paths if re.fullmatch(name, path.name) and path not in kept]

@@ -142,15 +142,16 @@ class Run:
 
     def _note_failures(self) -> None:
         record = self.record
-        failed = {*self.faults, *([self.partition] if record.errors else [])}
-        attempts = {job: attempt_digest(self.session, job) for job in failed}
+        errors = {self.partition: record.errors} if record.errors else {}
+        attempts = {
+            job: attempt_digest(self.session, job, whole_study=job in errors) for job in {*self.faults, *errors}
+        }
         record.input_changed |= bool(_changed_files(self.session.study.folder))
         if record.input_changed:
             return
         for job, attempt in attempts.items():
             faults = [asdict(fault) for fault in dict.fromkeys(self.faults.get(job, []))]
-            errors = [] if job.scenario else record.errors
-            self.session.records.fail(job, Failure(record.run_id, now(), attempt, faults, errors))
+            self.session.records.fail(job, Failure(record.run_id, now(), attempt, faults, errors.get(job, [])))
 
 
 def _changed_files(folder: Folder) -> list[str]:

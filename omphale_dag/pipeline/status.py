@@ -32,9 +32,13 @@ def _files_in_reach(session: Session, job: Job) -> list[str]:
     return [file for file in files if file.startswith(("data/", "zonings/", *named)) or file in scenario.files]
 
 
-def attempt_digest(session: Session, job: Job) -> str:
-    """Stands for the files and code with which a job is tried."""
-    sources = (Faults().attempt(session.study.folder.source, file) for file in _files_in_reach(session, job))
+def attempt_digest(session: Session, job: Job, *, whole_study: bool = False) -> str:
+    """Stands for the files and code with which a job is tried.
+
+    An error that stops a partition may come from any of its scenarios, so it is tied to the `whole_study`.
+    """
+    files = session.study.folder.all_files() if whole_study else _files_in_reach(session, job)
+    sources = (Faults().attempt(session.study.folder.source, file) for file in files)
     code = [stage.code_version for stage in session.graph.stages]
     return digest([[(source.name, source.sha256) for source in sources if source], code])
 
@@ -42,7 +46,7 @@ def attempt_digest(session: Session, job: Job) -> str:
 def _failure(session: Session, job: Job) -> tuple[str, ...]:
     """What went wrong when the job was last tried, if nothing has changed since."""
     failure = session.records.failure(job)
-    if failure is None or failure.attempt != attempt_digest(session, job):
+    if failure is None or failure.attempt != attempt_digest(session, job, whole_study=bool(failure.errors)):
         return ()
     return (*(str(Fault(**fault)) for fault in failure.faults), *failure.errors)
 

@@ -2,6 +2,7 @@
 
 import shutil
 import uuid
+from unittest.mock import Mock
 
 import pytest
 
@@ -9,6 +10,7 @@ import omphale_dag
 from omphale_dag.api.common import open_session, progress_to
 from omphale_dag.errors import InputChangedError
 from omphale_dag.pipeline.run import Run
+from omphale_dag.pipeline.session import Session
 from omphale_dag.store.records import Job
 from tests.faults.support import DEPARTEMENTS, add_deaths, dagster_statuses, figures, of_departements, states, stored
 from tests.support import cli, compute, write_scenario
@@ -63,7 +65,7 @@ def add_a_file_of_deaths(study):
 @pytest.mark.parametrize("change", [add_deaths, add_a_file_of_deaths])
 def test_an_older_look_at_the_study_never_replaces_a_newer_result(small, change):
     header, *rows = (small / "data/deces.csv").read_text().splitlines(keepends=True)
-    late = [row for row in rows if {"2013", "80"} <= set(row.split(","))][:5]
+    late = [row for row in rows if {"2013", "80"} <= set(row.strip().split(","))][:5]
     (small / "late.csv").write_text("".join([header, *late]))
     (small / "data/deces.csv").write_text("".join([header, *(row for row in rows if row not in late)]))
     older = about_to_publish(small)
@@ -109,3 +111,13 @@ def test_an_input_that_changes_during_a_run_gives_the_figures_of_the_new_one(sma
     assert figures(small, "departements") == figures(undisturbed, "departements") != of_departements(expected)
     assert dagster_statuses(small) == ["FAILURE", "SUCCESS"]
     assert states(small, "departements") == {"up to date"}
+
+
+def test_an_error_in_a_scenario_is_forgotten_once_the_scenario_changes(done, monkeypatch):
+    write_scenario(done, "short", horizon=2017)
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr(Session, "arguments", Mock(side_effect=MemoryError))
+        compute(done, "departements")
+    assert states(done, "departements") == {"up to date", "failed"}
+    write_scenario(done, "short", horizon=2018)
+    assert states(done, "departements") == {"up to date", "stale"}
