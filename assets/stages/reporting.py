@@ -53,4 +53,4 @@ def mismatches(found: Floats, expected: Floats, scale: Floats | None = None, **a
     wrong = ~(np.abs(found - expected) <= TOLERANCE * np.maximum(size, 1))
     if not wrong.any():
         return pd.DataFrame()
-    return Grid.of({"found": found, "expected": expected}, **axes).to_frame()[wrong.ravel()]  # type: ignore[arg-type]
+    return Grid.of({"found": found, "expected": expected}, **axes).to_frame()[wrong.ravel()]

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from omphale_dag.model.arrays import Floats
 
@@ -29,8 +28,8 @@ class Grid:
             raise ValueError("an axis has the same label twice")
 
     @classmethod
-    def of(cls, arrays: dict[str, Floats], **axes: ArrayLike | Sequence[str]) -> "Grid":
-        labels = {name: v.tolist() if isinstance(v, np.ndarray) else list(v) for name, v in axes.items()}  # type: ignore[arg-type]
+    def of(cls, arrays: dict[str, Floats], **axes: Any) -> "Grid":
+        labels = {name: v.tolist() if isinstance(v, np.ndarray) else list(v) for name, v in axes.items()}
         return cls(labels, arrays)
 
     def __getitem__(self, name: str) -> Floats:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from omphale_dag.study.reader.codes import clean_text
+
 
 def _first_and_last(pair: list[int]) -> list[int]:
     if len(pair) != 2 or pair[0] > pair[1]:
@@ -16,7 +18,8 @@ def _as_names(value: Any) -> Any:
 
 
 Span = Annotated[list[int], AfterValidator(_first_and_last)]
-Names = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+Name = Annotated[str, AfterValidator(clean_text)]  # as zonings' names are read
+Names = Annotated[list[Name], BeforeValidator(_as_names), Field(min_length=1)]
 
 
 class Keys(BaseModel):
@@ -75,7 +78,7 @@ class DwellingRates(Keys):
 
 
 class DwellingKeys(DwellingRates):
-    zones: dict[str, DwellingRates] = {}
+    zones: dict[Name, DwellingRates] = {}
 
 
 class ScenarioKeys(Keys):

@@ -13,9 +13,11 @@ from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.rules import Place
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.methods import METHODS, MODEL_OF
+from omphale_dag.study.reader.encoding import to_utf8
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
 
 MOST_RULES = 5_000
+LARGEST_FILE = 5_000_000
 ZONE_KEYS = ("zone", "destination", "from_zone")
 
 
@@ -71,12 +73,16 @@ class Scenario:
 
 
 def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
+    if source.path.is_file() and source.path.stat().st_size > LARGEST_FILE:
+        raise InputError(
+            Fault(f"the file is above the limit of {LARGEST_FILE:,} bytes", "Is it a scenario?", source.name)
+        )
     content = source.read_bytes()
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = to_utf8(content).decode().replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeError:
-        text = content.decode("cp1252", errors="replace")  # only the description can hold such letters unchecked
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(Fault("the file is not text", "Save it in UTF-8.", source.name)) from None
+    text = re.sub(r'(?m)^[^"\'\n]+', lambda bare: re.sub("[\u00a0\u202f]", " ", bare[0]), text)  # French keyboards
     try:
         return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:
