@@ -18,6 +18,12 @@ from omphale_dag.study.provenance import SUFFIX, Provenance, provenance
 MARKED = ("data/", "hypotheses/", "geography/")  # the folders whose files have their provenance beside them
 
 
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """Without a byte-order mark, Excel would garble the accents."""
+    text = frame.to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    return str(text).encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 class Draft:
     """Files are known by their paths inside the study, such as `data/commune.csv`."""
 
@@ -69,7 +75,7 @@ class Draft:
     ) -> None:
         self.refuse_taken(file, source)
         with self.writing(file, source, estimated, basis) as path:
-            frame.to_csv(path, index=False, lineterminator="\n", float_format="%.12g")
+            path.write_bytes(csv_bytes(frame))
 
     def commit(self) -> None:
         """Move every file into the study. If one move fails, undo the others."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import listed
+from omphale_dag.importer.draft import csv_bytes
 from omphale_dag.importer.estimation import shares, smooth_ages
 from omphale_dag.importer.geography import STAND_IN_FILE, stand_in_table, write_communes
 from omphale_dag.importer.holdings import Part, Population
@@ -149,6 +150,6 @@ def _add_stand_ins(job: Job, source: Source, places: Places, names: dict[str, st
         if STAND_IN_FILE in job.study.folder.table_files("commune") and not job.draft.as_imported(STAND_IN_FILE):
             job.draft.refuse_taken(STAND_IN_FILE, source)
         with job.draft.writing(STAND_IN_FILE, source) as path:
-            table.to_csv(path, index=False, lineterminator="\n")
+            path.write_bytes(csv_bytes(table))
     text = "the study has no census by commune, so each département's people are in one stand-in commune"
     job.warn(source, f"{text} (34000 for 34). A zoning that cuts up a département needs POP1B.")

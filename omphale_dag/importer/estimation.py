@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
+from omphale_dag.importer.schedules import survivors
 from omphale_dag.model.arrays import AGES, TOP_AGE, Floats, ratio
 
 WIDTH = 5
 GROUP_STARTS = AGES[::WIDTH]  # the last group is open
-END_OF_LIFE = 107  # where the open group's curve comes down to 0
 ROUNDS = 12
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -29,13 +29,20 @@ def shares(weights: Floats, *fallbacks: Floats, axis: int = -1) -> Floats:
 
 
 def smooth_ages(counts: Floats, starts: Sequence[int], shape: Floats | None = None) -> Floats:
-    """(..., age group) as (..., age), along a monotone cubic through the cumulated counts.
+    """(..., age group) as (..., age), along a cubic spline through the cumulated counts.
 
-    The last group is open. `shape` is a finer pyramid, whose departures from its own smooth curve are copied.
+    Where the spline would give a negative count, a monotone cubic serves, which is less exact. The last group is
+    open, and follows a standard life table. `shape` is a finer pyramid, whose departures from its own smooth
+    curve are copied.
     """
-    cumulated = np.concatenate([np.zeros((*counts.shape[:-1], 1)), np.cumsum(counts, axis=-1)], axis=-1)
-    curve = PchipInterpolator([*starts, END_OF_LIFE], cumulated, axis=-1)([*AGES, END_OF_LIFE])
-    weights = np.maximum(np.diff(curve, axis=-1), 0)
+    cumulated = np.cumsum(counts, axis=-1) - counts
+    spline, monotone = (
+        np.diff(curve(starts, cumulated, axis=-1)(AGES[: starts[-1] + 1]), axis=-1)
+        for curve in (CubicSpline, PchipInterpolator)
+    )
+    closed = np.where((spline >= 0).all(axis=-1, keepdims=True), spline, np.maximum(monotone, 0))
+    oldest = survivors()[starts[-1] :]
+    weights = np.concatenate([closed, np.broadcast_to(oldest, (*closed.shape[:-1], len(oldest)))], axis=-1)
     if shape is not None:
         weights = weights * ratio(shape, smooth_ages(np.add.reduceat(shape, starts, axis=-1), starts))
     ends = [*starts[1:], TOP_AGE + 1]

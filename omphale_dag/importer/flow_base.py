@@ -68,7 +68,7 @@ def _read(source: Source, places: Places, column: str) -> pd.DataFrame:
     abroad = np.array([code.startswith("99") for code in codes.codes])[origin]
     rows.refuse(again & ~abroad, "CODGEO", "there twice with the same DCRAN", "Keep one of the two rows.")
     held = np.bincount(destination, people, count) + np.bincount(origin, people * (origin != destination), count)
-    positions = places.place(codes.codes, held)
+    positions = places.place(codes.codes, held.astype(float))
     pairs = pd.DataFrame({"destination": positions[destination], "origin": positions[origin], "people": people})
     places.note_elsewhere(people[pairs["destination"] == ELSEWHERE].sum(), "people")
     kept = (pairs["destination"] >= 0) & (pairs["origin"] >= ELSEWHERE) & (people > 0)

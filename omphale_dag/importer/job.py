@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from omphale_dag.errors import listed
-from omphale_dag.importer.draft import Draft
+from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import Floats, Ints
@@ -113,7 +113,7 @@ class Job:
                 raise source.error(f"the cycle {year} has no step", "Give its PAS in the table `cycles`.")
         rows = pd.DataFrame({"ANNEE": list(steps), "PAS": pd.array(list(steps.values()), "Int8")})
         with self.draft.writing(file, source) as path:
-            rows.sort_values("ANNEE").to_csv(path, index=False, lineterminator="\n")
+            path.write_bytes(csv_bytes(rows.sort_values("ANNEE")))
         del self.draft.sources[file]  # any number of sources may add to it
 
 

@@ -41,7 +41,7 @@ class Places:
         for date, before, after, _ in self._changes:
             self._later[before][date].add(after)
             self._earlier[after][date].add(before)
-        self._parent = dict(self._stored(FORMER, "COM", "COMPARENT"))
+        self._parent = {row[0]: row[1] for row in self._stored(FORMER, "COM", "COMPARENT")}
 
     def __len__(self) -> int:
         return len(self.position)
@@ -98,9 +98,9 @@ class Places:
         """Each code's position. Those that hold people and cannot be placed are refused, or else reported."""
         positions = self.locate(codes)
         self.report_unplaced(
-            {codes[i]: people[i] for i in np.flatnonzero((positions == UNPLACED) & (people > 0))}, what
+            {codes[i]: people[i] for i in np.flatnonzero((positions == UNPLACED) & (people > 0)).tolist()}, what
         )
-        moved = [i for i in np.flatnonzero((positions >= 0) & (people > 0)) if codes[i] not in self.position]
+        moved = [i for i in np.flatnonzero((positions >= 0) & (people > 0)).tolist() if codes[i] not in self.position]
         if moved:
             text = (
                 f"{len(moved):,} codes, with {people[moved].sum():,.0f} {what}, were brought to the study's communes."

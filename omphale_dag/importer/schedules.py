@@ -24,6 +24,12 @@ def curve(points: dict[int, float]) -> Floats:
     return np.exp(np.interp(AGES, list(points), np.log(list(points.values()))))
 
 
+def survivors() -> Floats:
+    """By age, in a life table where 24 % die at 95, and 9 % more at each age. The top age holds all who are older."""
+    dying = np.minimum(0.24 * np.exp(0.09 * (np.arange(120) - 95)), 0.6)
+    return np.add.reduceat(np.cumprod(np.concatenate([[1], 1 - dying])), AGES)
+
+
 def odds_over_step(points: dict[int, float], step: int) -> Floats:
     """The odds of having moved at least once in the `step` years before the census, by age at the census."""
     yearly = curve(points)

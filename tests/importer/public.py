@@ -66,8 +66,9 @@ def _people(study, year, step):
 def migcom(study, folder, year, step):
     people = _people(study, year, step)
     census = read(study, f"data/pop_legale_{year}").pivot(index=CELL, columns="TYPE_POP", values="POPULATION")
+    residents = people.groupby(CELL)["IPONDI"].sum()
     for column, kind, yes, no in (("LPRM", 3, "1", "2"), ("TACT", 2, "11", "25")):
-        rate = people.join((census[kind] / census[1]).rename("rate"), CELL)["rate"].fillna(0).clip(0, 1)
+        rate = people.join((census[kind] / residents).rename("rate"), CELL)["rate"].fillna(0).clip(0, 1)
         shares = ((yes, rate), (no, 1 - rate))
         parts = [people.assign(**{column: code}, IPONDI=people["IPONDI"] * share) for code, share in shares]
         people = pd.concat(parts, ignore_index=True)
