@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import dagster as dg
-from celery import Celery, Task
+from celery import Celery, Task  # type: ignore[import-untyped]
 from dagster._cli.api import _execute_run_command_body
 from dagster._core.launcher import CheckRunHealthResult, LaunchRunContext, WorkerStatus
 from dagster._grpc.types import ExecuteRunArgs
@@ -77,6 +77,7 @@ def worker_app(launcher: WorkerLauncher, disk: Disk) -> Celery:
         broker_transport_options={"visibility_timeout": REDELIVERY_SECONDS},
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        worker_redirect_stdouts_level="DEBUG",  # Dagster's event log has all that a run prints
         worker_prefetch_multiplier=1,
         worker_max_tasks_per_child=1,  # gives a partition's memory back
     )

@@ -13,6 +13,7 @@ from typing import Any, TextIO, cast
 import dagster as dg
 from dagster._core.events import RunFailureReason
 from dagster._core.execution.plan.objects import ErrorSource
+from dagster._utils.error import SerializableErrorInfo
 from dagster._utils.interrupts import check_captured_interrupt
 
 from omphale_dag.api.common import open_session, progress
@@ -68,7 +69,7 @@ def explained(record: RunRecord | None, succeeded: bool) -> bool:
 def record_from_events(order: Order, run_id: str, events: Iterable[dg.DagsterEvent]) -> RunRecord:
     """For a run whose record does not say why it failed."""
     errors = (getattr(event.event_specific_data, "error", None) for event in events)
-    messages = list(dict.fromkeys(_first_line((error.cause or error).message) for error in errors if error))
+    messages = list(dict.fromkeys(_message(error) for error in errors if error))
     record = order.failed(RunError(f"The run {run_id} of {order.partition} failed. See it in `omphale ui`."), run_id)
     record.errors = messages or record.errors
     # An asset finds nothing before it only if the study or the store changed after the assets were selected.
@@ -76,10 +77,17 @@ def record_from_events(order: Order, run_id: str, events: Iterable[dg.DagsterEve
     return record
 
 
+def _message(error: SerializableErrorInfo) -> str:
+    """Our own message, if Dagster wrapped one, or else the first cause's."""
+    name, _, text = error.message.strip().partition(": ")
+    if name.startswith("omphale_dag.") or name.endswith(".Failure"):
+        return text
+    return _message(error.cause) if error.cause else _first_line(error.message)
+
+
 def _first_line(message: str) -> str:
-    """Without the name of one of our own exceptions, or the query that a database's message goes on to quote."""
-    name, _, text = (line := message.strip().partition("\n")[0]).partition(": ")
-    return text if name.startswith("omphale_dag.") or name.endswith(".Failure") else line
+    """A database's message goes on to quote the query."""
+    return message.strip().partition("\n")[0]
 
 
 def history_error(disk: Disk, error: Exception) -> RunError:

@@ -14,7 +14,7 @@ from dagster._utils import find_free_port
 from omphale_dag.api.clustering import EXTRA
 from omphale_dag.api.common import open_session
 from omphale_dag.resources.instance import SETTINGS, open_instance
-from tests.faults.support import PATIENCE, assert_nothing_half_written, figures, states, stored
+from tests.faults.support import PATIENCE, assert_nothing_half_written, figures, states, stored, wait_for
 from tests.support import cli, need
 
 HOST = "127.0.0.1"
@@ -70,6 +70,18 @@ def worker_at_work(instance, workers):
     return None
 
 
+def assert_ctrl_c_cancels_the_runs(study, processes, worker):
+    """One run is under way, and the other waits for the only worker."""
+    command = processes.omphale("run", study, "--cluster")
+    with open_instance(open_session(study, None, writable=True).disk) as instance:
+        instance.run_launcher.keep_connections()
+        processes.once(command, lambda: len(instance.get_runs()) == 5 and worker_at_work(instance, [worker]), 0.2)
+        command.send_signal(signal.SIGINT)
+        assert "interrupted" in processes.outcome(command).err
+        wait_for(lambda: all(run.is_finished for run in instance.get_runs()), pause=0.5)
+        assert "CANCELED" in {run.status.value for run in instance.get_runs()}
+
+
 def test_two_workers_give_the_figures_of_a_local_run_though_one_is_killed(small, expected, processes, postgres, redis):
     assert cli("cluster", small, "--postgres", postgres, "--redis", redis).code == 0
     workers = start_workers(processes, small)
@@ -90,6 +102,11 @@ def test_two_workers_give_the_figures_of_a_local_run_though_one_is_killed(small,
     assert states(small) == {"up to date"}
     assert_nothing_half_written(small)
     assert not stored(small, "running/*")
+
+    (survivor,) = (worker for worker in workers if worker is not victim)
+    assert_ctrl_c_cancels_the_runs(small, processes, survivor)
+    survivor.terminate()
+    assert processes.outcome(survivor).code == 0
 
 
 def test_a_study_without_workers_is_told_how_to_get_some(small):

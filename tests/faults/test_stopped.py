@@ -7,6 +7,7 @@ import signal
 
 import pytest
 
+from omphale_dag.api.side_by_side import _Child
 from tests.faults.support import (
     DEPARTEMENTS,
     assert_nothing_half_written,
@@ -108,3 +109,18 @@ def test_a_read_only_home_can_be_read_and_refuses_a_run(done, processes, tmp_pat
     finally:
         for path in paths:
             path.chmod(0o755)
+
+
+def test_a_process_that_dies_fails_its_own_partition_and_no_other(done, monkeypatch):
+    give = _Child.give
+
+    def kill_valley(child, order):
+        give(child, order)
+        if order.zoning == "valley":
+            child.process.kill()
+
+    monkeypatch.setattr(_Child, "give", kill_valley)
+    outcome = cli("run", done, "--jobs", 2)
+    assert outcome.code == 1
+    assert [line.split()[-1] for line in outcome.out.splitlines()[1:]] == ["done", "failed"]
+    assert "valley__2013 ended with status -9" in outcome.err
