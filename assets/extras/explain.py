@@ -28,8 +28,8 @@ class Asked(dg.Config):
 
 
 def definitions(graph: Graph) -> dg.Definitions:
-    @dg.op(description="Trace one value back to its sources. The tree is in the step's log and in its output.")
-    def explanation(context: dg.OpExecutionContext, config: Asked, study: StudyResource) -> dg.Output[float]:
+    @dg.op(description="Trace one value. The tree is in the step's log and in its output.", out=dg.Out(dg.Nothing))
+    def explanation(context: dg.OpExecutionContext, config: Asked, study: StudyResource) -> dg.Output[None]:
         question = Question(**config.model_dump())
         try:
             session = study.session(graph)
@@ -40,13 +40,13 @@ def definitions(graph: Graph) -> dg.Definitions:
         except (InputError, RunError) as error:
             raise dg.Failure(str(error), allow_retries=False) from None
         context.log.info(str(found))
-        metadata = {
-            "value": found.tree.value,
+        metadata: dict[str, dg.MetadataValue] = {
+            "value": dg.MetadataValue.float(found.tree.value),
             "tree": dg.MetadataValue.md(textwrap.indent(str(found), "    ")),
             "json": dg.MetadataValue.json(found.to_json()),
             "made by": dg.MetadataValue.dagster_run(found.runs[-1].run_id),
         }
-        return dg.Output(found.tree.value, metadata=metadata)
+        return dg.Output(None, metadata=metadata)
 
     @dg.job(
         name="explain",

@@ -100,8 +100,8 @@ def _row_moves(before: pd.DataFrame, after: pd.DataFrame, keys: Sequence[str], c
     both = _stacked(before, after, keys)
     _, first, cell = np.unique(row_keys(both, keys)[0], return_index=True, return_inverse=True)
     for column in columns:
-        old = np.bincount(cell[: len(before)], before[column].to_numpy(), len(first))
-        new = np.bincount(cell[len(before) :], after[column].to_numpy(), len(first))
+        old = np.bincount(cell[: len(before)], before[column].to_numpy(), len(first)).astype(float)
+        new = np.bincount(cell[len(before) :], after[column].to_numpy(), len(first)).astype(float)
         row = _movement(old, new, lambda position: {key: both[key].iloc[first[position]] for key in keys})
         yield {"column": column, "total_before": old.sum(), "total_after": new.sum(), **row}
 

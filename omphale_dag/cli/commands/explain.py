@@ -7,7 +7,7 @@ from omphale_dag.cli.output import show, show_json, showing_progress
 
 FAMILIES = (
     "mortality, fertility, birth_child_ratio, emigration, survival, net_migration, headship, activity, "
-    "immigrants, emigrants, foreign_balance or population."
+    "immigrants, emigrants, foreign_balance, population, target or backtest."
 )
 
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, ratio
 from omphale_dag.model.components import axes_of
-from omphale_dag.model.emigration import emigration_quotients
+from omphale_dag.model.emigration import between_reservoirs, emigration_quotients
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.migration_rules import project_emigration, quotients_by_step
 from omphale_dag.model.rules import Rule, RuleError, select_window
+from omphale_dag.results.explain import targets
 from omphale_dag.results.explain.counts import by_commune, picked
 from omphale_dag.results.explain.rules import TEMPLATES, Replay, covers, holds, hypothesis_terms, rule_node, under_rules
+from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_emigration
 from omphale_dag.results.explain.trace import Cell, Trace, among
 from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
 from omphale_dag.store.sparse import frame_changes, frame_flows
@@ -26,15 +29,23 @@ def cohort_rows(rows: pd.DataFrame, sex: int, ages: Sequence[int]) -> pd.DataFra
     return rows[(rows["sex"].to_numpy() == sex) & (age >= ages[0]) & (age <= ages[-1])]
 
 
-def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
-    """The stored quotients of the step that starts in `year`, between all zones."""
+def _cohort_flows(trace: Trace, rows: pd.DataFrame, cell: Cell, column: str = "quotient") -> Flows:
+    """The rows of a table between zones that leave the cell's zone, at its sex and age."""
+    flows = frame_flows(cohort_rows(rows, cell.sex, [cell.age]), trace.context.geography.zones, column)
+    return own_moves(trace, cell.but(destination=None), flows)
+
+
+def _every_step(trace: Trace, changes: pd.DataFrame, sex: int, ages: Sequence[int]) -> list[Flows]:
     zones = trace.context.geography.zones
     reference = frame_flows(cohort_rows(trace.table("emigration_quotients"), sex, ages), zones, "quotient")
-    if trace.job.scenario is None:
-        return reference
-    changes = frame_changes(cohort_rows(trace.table("emigration_changes"), sex, ages), zones)
-    starts = trace.context.timeline.step_starts
-    return list(quotients_by_step(reference, changes, starts[starts <= year]))[-1]
+    by_year = frame_changes(cohort_rows(changes, sex, ages), zones)
+    return list(quotients_by_step(reference, by_year, trace.context.timeline.step_starts))
+
+
+def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
+    """The stored quotients of the step that starts in `year`, between all zones."""
+    position = trace.context.timeline.step_starts.tolist().index(year)
+    return _every_step(trace, trace.table("emigration_changes"), sex, ages)[position]
 
 
 def own_moves(trace: Trace, cell: Cell, flows: Flows) -> Flows:
@@ -52,8 +63,7 @@ def _by_destination(trace: Trace, label: str, flows: Flows) -> Node:
 def _observed(trace: Trace, cell: Cell) -> Node:
     geography, step, cycle = trace.context.geography, trace.context.step, trace.job.cycle
     counted = cell.but(age=cell.age + step)
-    flows = frame_flows(cohort_rows(trace.observed("zone_flows"), cell.sex, [counted.age]), geography.zones, "flow")
-    flows = own_moves(trace, cell.but(destination=None), flows)
+    flows = _cohort_flows(trace, trace.observed("zone_flows"), counted, "flow")
     moves = own_moves(trace, cell, flows.select(flows.origin != flows.destination))
 
     rows = picked(trace.zone_rows("commune_flows", "origin", cell.zone), AGES, [cell.sex], [counted.age])
@@ -79,7 +89,7 @@ def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
     axes, origin = axes_of(COMPONENT, trace.context.timeline), trace.position(cell.zone)
     destination = trace.position(cell.destination) if cell.destination else None
     rules = []
-    for rule in trace.rules(COMPONENT):
+    for rule in (rule for rule in trace.rules(COMPONENT) if rule.method != targets.METHOD):
         window = select_window(rule, axes, quotient=True)
         reached = rule.destinations != (origin,) if destination is None else covers(rule.destinations, destination)
         if reached and covers(rule.zones, origin) and holds(window, cell.but(year=window.years[0])):
@@ -124,14 +134,29 @@ def _rules(trace: Trace, cell: Cell, reference: Flows) -> list[Node]:
     return nodes
 
 
+def _targets(trace: Trace, cell: Cell) -> list[Node]:
+    """Targets act after all the other rules."""
+    if not targets.target_rules(trace.context):
+        return []
+    step, own = trace.context.step, partial(own_moves, trace, cell)
+    before = trace.written_by(trace.session.graph["projected_emigration"], trace.job, "emigration_changes")
+    steps = [own_moves(trace, cell.but(destination=None), q) for q in _every_step(trace, before, cell.sex, [cell.age])]
+    census = _cohort_flows(trace, trace.observed("zone_flows"), cell.but(age=cell.age + step), "flow")
+    elsewhere = between_reservoirs(census, step, trace.context.geography.study_zones)
+    return targets.target_steps(trace, cell, steps, elsewhere, own)
+
+
 def emigration(trace: Trace, cell: Cell) -> Node:
-    zones, step = trace.context.geography.zones, trace.context.step
-    rows = cohort_rows(trace.observed("emigration_quotients"), cell.sex, [cell.age])
-    reference = own_moves(trace, cell, frame_flows(rows, zones, "quotient"))
-    steps = [confirmed(_observed(trace, cell), reference.values.sum())]
+    raw, reference = (
+        own_moves(trace, cell, _cohort_flows(trace, read("emigration_quotients"), cell))
+        for read in (trace.observed, trace.table)
+    )
+    steps = [confirmed(_observed(trace, cell), raw.values.sum())]
     label = f"Emigration quotient of {cell.people}, to {cell.destination or 'all other zones'}"
     if trace.job.scenario is None:
         return chain(label, steps)
+    if is_shrunk(trace, "emigration_quotients"):
+        steps += shrunk_emigration(trace, cell, steps[-1].value, reference.values.sum())
     stored = own_moves(trace, cell, step_quotients(trace, cell.sex, [cell.age], cell.year)).values.sum()
-    label = f"{label}, from {cell.year} to {cell.year + step}"
-    return confirmed(under_rules(label, steps, _rules(trace, cell, reference)), stored)
+    label = f"{label}, from {cell.year} to {cell.year + trace.context.step}"
+    return confirmed(under_rules(label, steps, _rules(trace, cell, reference) + _targets(trace, cell)), stored)

@@ -1,5 +1,6 @@
 """A value's tree with its sources and runs, as text, JSON or a table."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -13,7 +14,7 @@ from omphale_dag.results.explain.trace import Trace
 from omphale_dag.results.explain.tree import Node, figure
 from omphale_dag.study.provenance import provenance
 
-WIDTH = 100  # a longer formula has its numbers on a second line
+WIDTH = 100  # of notes; a longer formula has its numbers on a second line
 NODE_FIELDS = [field.name for field in fields(Node) if field.name != "children"]
 
 
@@ -109,7 +110,9 @@ def _node_lines(node: Node, first: str, indent: str) -> Iterator[str]:
         sides = [f"= {node.formula}", f"= {node.working}"]
         yield from (margin + side for side in (sides if len(margin + "".join(sides)) > WIDTH else [" ".join(sides)]))
     if node.note:
-        yield margin + node.note
+        yield from (
+            margin + line for line in textwrap.wrap(node.note, WIDTH, break_long_words=False, break_on_hyphens=False)
+        )
     for position, child in enumerate(node.children, start=1):
         last = position == len(node.children)
         yield from _node_lines(child, indent + ("└─ " if last else "├─ "), indent + ("   " if last else "│  "))
@@ -117,6 +120,7 @@ def _node_lines(node: Node, first: str, indent: str) -> Iterator[str]:
 
 def _sources(trace: Trace) -> list[Source]:
     files = {source.name: source for task in trace.read for source in trace.session.sources(*task)}
+    files |= {name: trace.context.study.folder.source(name) for name in trace.files}
     found = []
     for name, source in sorted(files.items()):
         marks = provenance(source)
@@ -134,9 +138,10 @@ def _runs(trace: Trace) -> list[Origin]:
 def explain(session: Session, question: Question) -> Explanation:
     """The job's results must be up to date. Raises RunError rather than give a tree that misses the stored value."""
     family, cell = resolve(session, question)
-    trace = Trace(session, question.job, question.top)
+    trace = Trace(session, question.job, cell.year, question.top)
     tree = family.explain(trace, cell)
-    warnings = [anomaly.message for anomaly in small_zones(trace.zone_array("census_population", cell.zone))]
+    small = small_zones(trace.zone_array("census_population", cell.zone))
+    warnings = [*trace.warnings, *(anomaly.message for anomaly in small)]
     sources = _sources(trace)
     if estimated := [source.file for source in sources if source.estimated]:
         warnings.append(f"Part of these sources is estimated, not observed: {', '.join(estimated)}.")
@@ -145,5 +150,6 @@ def explain(session: Session, question: Question) -> Explanation:
         **asdict(question.job),
         **asdict(cell),
         "sex": cell.sex if family.by_sex else None,
+        "age": cell.age if family.ages else None,
     }
     return Explanation(subject, tree, warnings, sources, _runs(trace))

@@ -7,7 +7,17 @@ from dataclasses import dataclass
 from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.context import Context
-from omphale_dag.results.explain import abroad, annual, emigration, net_migration, population, quotients, survival
+from omphale_dag.results.explain import (
+    abroad,
+    annual,
+    backtest,
+    emigration,
+    net_migration,
+    population,
+    quotients,
+    survival,
+    targets,
+)
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node
 
@@ -37,7 +47,7 @@ class Family:
 
     name: str
     explain: Callable[[Trace, Cell], Node]
-    ages: Labels
+    ages: Labels | None
     years: Labels = _every_year
     aliases: tuple[str, ...] = ()
     age_meaning: str = "the age on 1 January"
@@ -54,6 +64,10 @@ class Family:
 def _abroad(name: str, explain: Callable[[Trace, Cell], Node], *aliases: str) -> Family:
     meaning = "the age at the step's end"
     return Family(name, explain, _ages(0), _step_starts, aliases, meaning, needs_scenario=True, flows_only=True)
+
+
+def _whole_zone(name: str, explain: Callable[[Trace, Cell], Node], years: Labels, *aliases: str) -> Family:
+    return Family(name, explain, None, years, aliases, sexes=(), by_sex=False, needs_scenario=True)
 
 
 def _net_migration(trace: Trace, cell: Cell) -> Node:
@@ -86,6 +100,8 @@ FAMILIES = (
     _abroad("emigrants", abroad.emigrants),
     _abroad("foreign_balance", abroad.foreign_balance, "abroad", "foreign_exchanges", "exchanges_with_abroad"),
     Family("population", population.population, _ages(0)),
+    _whole_zone("target", targets.target, targets.target_years, "target_factor"),
+    _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:], "backtest_error"),
 )  # fmt: skip
 
 

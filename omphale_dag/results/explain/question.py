@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.pipeline.context import Context
@@ -40,11 +41,12 @@ def _refuse(problem: str, advice: str, value: object = None) -> InputError:
 
 
 def _one_of(family: Family, what: str, value: int | None, allowed: Sequence[int], meaning: str) -> int:
-    if value in allowed:
-        return int(allowed[allowed.index(value)])
-    pace = allowed[1] - allowed[0] if len(allowed) > 1 else 1
-    span = f"from {allowed[0]} to {allowed[-1]}" if len(allowed) > 1 else f"which is {allowed[0]}"
-    advice = f"Give {meaning}, {span}" + (f", every {pace} years." if pace > 1 else ".")
+    """It may be left out where there is no choice."""
+    if value in allowed or (value is None and len(allowed) == 1):
+        return int(allowed[0] if value is None else value)
+    pace = max((later - earlier for earlier, later in pairwise(allowed)), default=1)
+    span = f"from {allowed[0]} to {allowed[-1]}" if pace == 1 and len(allowed) > 1 else f"one of {listed(allowed)}"
+    advice = f"Give {meaning}: {span}."
     if value is None:
         raise _refuse(f"{family.name} needs --{what}", advice)
     if isinstance(value, int | float):
@@ -52,14 +54,20 @@ def _one_of(family: Family, what: str, value: int | None, allowed: Sequence[int]
     raise _refuse(f"{family.name} has no {what} {value!r}", advice, value)
 
 
+def _age(family: Family, context: Context, age: int | None) -> int:
+    if family.ages is not None:
+        return _one_of(family, "age", age, family.ages(context), family.age_meaning)
+    if age is not None:
+        raise _refuse(f"{family.name} is for all ages together", "Leave --age out.", age)
+    return 0
+
+
 def _sex(family: Family, sex: int | None) -> int:
     if sex is None and not family.by_sex:
         return WOMEN
     if sex in family.sexes:
         return int(sex)
-    advice = (
-        "Give 1 for men or 2 for women." if len(family.sexes) > 1 else "It is by the mother's age: leave --sex out."
-    )
+    advice = "Give 1 for men or 2 for women." if family.by_sex else "It is not by sex: leave --sex out."
     raise _refuse(f"{family.name} needs --sex" if sex is None else f"{family.name} has no sex {sex!r}", advice, sex)
 
 
@@ -111,7 +119,7 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
         raise _refuse(problem, "Ask for net_migration, or name a scenario of the flow model.", job.scenario)
     faults.attempt(_check_zones, family, context, question.zone, question.destination)
     sex = faults.attempt(_sex, family, question.sex)
-    age = faults.attempt(_one_of, family, "age", question.age, family.ages(context), family.age_meaning)
+    age = faults.attempt(_age, family, context, question.age)
     year = faults.attempt(_year, family, context, question.year)
     faults.raise_any()
     assert sex is not None and age is not None and year is not None

@@ -11,6 +11,7 @@ from omphale_dag.model.rates import reference_rates
 from omphale_dag.results.explain.counts import census_count, mean_events
 from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
+from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_quotient
 from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace
 from omphale_dag.results.explain.tree import Node, chain, confirmed, correction, derived, leaf, quotient
 
@@ -93,11 +94,14 @@ def _observed_rate(family: str) -> Steps:
 def _carried(trace: Trace, cell: Cell, component: str, table: str, made: Steps) -> Node:
     """A reference quotient and, in a scenario, what its rules make of it."""
     label = f"{component.capitalize()} {'rate' if component in RATES else 'quotient'} of {cell.people} in {cell.year}"
-    reference = trace.table(table)
+    shrunk = is_shrunk(trace, table)
+    reference = trace.observed(table) if shrunk else trace.table(table)
     steps = made(trace, cell)
     steps[-1] = confirmed(steps[-1], cell.of(reference))
     if trace.job.scenario is None:
         return chain(label, steps)
+    if shrunk:
+        steps += shrunk_quotient(trace, cell, component, steps[-1].value)
     rules = quotient_rules(trace, cell, component, trace.zone_array(table, cell.zone))
     return confirmed(under_rules(label, steps, rules), cell.of(trace.table(f"projected_{component}")))
 

@@ -12,12 +12,15 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.session import Session, Task
+from omphale_dag.pipeline.stage import Stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
+from omphale_dag.store.slices import read_years
 from omphale_dag.study.study import remembered
 
 SEX_NAMES = {1: "men", 2: "women"}
 CHILD_NAMES = {1: "boys", 2: "girls"}
+PERIOD_TABLES = ("period_", "national_")  # their years are in the past
 NEEDS = {
     "mortality_quotients": "deces and naissances for the five years around the cycle",
     "fertility_quotients": "deces and naissances for the five years around the cycle",
@@ -30,7 +33,7 @@ NEEDS = {
 
 @dataclass(frozen=True)
 class Cell:
-    """Without a scenario, `year` is the cycle. A family that does not go by sex has 2."""
+    """Without a scenario, `year` is the cycle. A family that does not go by sex has 2, and by age 0."""
 
     zone: str
     sex: int
@@ -56,22 +59,42 @@ class Cell:
 
 
 class Trace:
-    """`top` is how many parts of a sum get a line of their own."""
+    """Projections are read only for a step either side of the cell. `top` is how many parts of a sum get a line."""
 
-    def __init__(self, session: Session, job: Job, top: int) -> None:
+    def __init__(self, session: Session, job: Job, year: int, top: int) -> None:
         self.session, self.job, self.top = session, job, top
         self.context = session.context(job)
+        step = self.context.timeline.step if job.scenario else 0
+        self.years = range(year - step, year + step + 1)
         self.read: set[Task] = set()
+        self.files: set[str] = set()  # sources that no stage reads
+        self.warnings: list[str] = []
+
+    @remembered
+    def written_by(self, stage: Stage, job: Job, name: str) -> Any:
+        """One stage's table, or None."""
+        sha256 = self.session.manifest(stage, job).tables.get(name)
+        if sha256 is None:
+            return None
+        self.read.add((stage, job if stage.per_scenario else job.partition))
+        store = self.session.artefacts
+        return store.get(sha256) if name.startswith(PERIOD_TABLES) else read_years(store, sha256, self.years)
 
     def table(self, name: str, job: Job | None = None) -> Any:
         job = job or self.job
         stage = self.session.writer(job, name)
-        found = self.session.table(job, name)
-        if stage is None or found is None:
+        if stage is None or (found := self.written_by(stage, job, name)) is None:
             advice = f"It needs {NEEDS[name]}." if name in NEEDS else "The manual says when it exists."
             raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
-        self.read.add((stage, job if stage.per_scenario else job.partition))
         return found
+
+    def found(self, table: str, kind: str, cell: Cell) -> float | None:
+        """What the stage that writes a reference table found in a cell before it corrected it, if it did."""
+        rows = self.written_by(self.session.writer(self.job, table), self.job, "stage_anomalies")
+        if rows is None:
+            return None
+        wanted = {"kind": kind, "zone": cell.zone, "sex": cell.sex, "age": cell.age}
+        return next(iter(rows["found"][(rows[list(wanted)] == pd.Series(wanted)).all(axis=1)]), None)
 
     def observed(self, name: str) -> Any:
         """A table of the cycle, which no scenario has touched."""

@@ -1,0 +1,41 @@
+"""A small zone's quotient, before and after it is drawn towards its département's age profile."""
+
+from omphale_dag.model.arrays import ratio
+from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.tree import Node, correction, derived, leaf
+
+KEPT = (
+    "The fewer events the zone has, the less of its own deviation is kept. Its totals over all ages stay as observed."
+)
+
+
+def is_shrunk(trace: Trace, table: str) -> bool:
+    session, job = trace.session, trace.job
+    return trace.uses_flows and session.writer(job, table) is not session.writer(job.partition, table)
+
+
+def _label(trace: Trace, zone: str) -> str:
+    homes = trace.table("zone_departements")
+    return f"Shrinkage towards département {homes['departement'][homes['zone'] == zone].item()}"
+
+
+def shrunk_quotient(trace: Trace, cell: Cell, component: str, before: float) -> list[Node]:
+    table = f"{component}_quotients"
+    after = cell.of(trace.table(table))
+    given = trace.found(table, f"{component}_above_one", cell) or after
+    prior = leaf("The département's profile at the zone's level", cell.of(trace.table(f"{component}_prior")))
+    label = _label(trace, cell.zone)
+    if prior.value:
+        deviation = leaf("The zone's deviation from it, once shrunk", ratio(given, prior.value), KEPT)
+        deviation = deviation.adding(leaf("Before shrinkage", before / prior.value))
+        node = derived(label, given, "{profile} × {deviation}", profile=prior, deviation=deviation)
+    else:
+        node = leaf(label, given, "The département has no event at this age.").adding(prior)
+    return [node.changing(before), *correction("Cap", given, after, "A quotient above 1 is set to 1.")]
+
+
+def shrunk_emigration(trace: Trace, cell: Cell, before: float, after: float) -> list[Node]:
+    given = after * (trace.found("emigration_quotients", "emigration_above_one", cell) or 1)
+    note = f"Each flow is spread over the ages at which the département's people move. {KEPT}"
+    node = leaf(_label(trace, cell.zone), given, note).changing(before)
+    return [node, *correction("Cap", given, after, "The origin's quotients summed above 1, and are scaled down to 1.")]
