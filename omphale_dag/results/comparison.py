@@ -11,7 +11,7 @@ import pandas as pd
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import AGES
 from omphale_dag.results.report import plots
-from omphale_dag.results.report.document import WIDTH, Chart, Charts, Heading, in_pairs
+from omphale_dag.results.report.document import WIDTH, Chart, Charts, Heading, in_rows
 from omphale_dag.results.report.frames import legend_shape
 from omphale_dag.results.report.image import write_image
 from omphale_dag.results.report.language import Language
@@ -89,4 +89,4 @@ def draw_comparison(projections: Sequence[Projection], place: Place, year: int, 
     name = say("label.whole") if place is WHOLE else place
     title = say("compare.title", place=name, zoning=say.quoted(projections[0].job.zoning))
     footer = say("title.made_up_footer" if is_made_up(projections) else "title.footer")
-    write_image([Heading(title), Charts([first], wide=True), *in_pairs(others)], footer, path)
+    write_image([Heading(title), Charts([first]), *in_rows(others)], footer, path)

@@ -36,7 +36,9 @@ def population(subject: Subject, place: Place, height: int = 125) -> Chart:
         for position, one in enumerate(subject.projections)
     ]
     height += legend_shape([one.label[: plots.LONGEST_LABEL] for one in series], WIDTH)[1]
-    return Chart(say("chart.population"), say("note.population"), partial(plots.lines, say=say, series=series), height)
+    return Chart(
+        say("chart.population"), say("note.population"), partial(plots.scenario_lines, say=say, series=series), height
+    )
 
 
 def pyramids(subject: Subject, place: Place) -> Chart:
@@ -141,7 +143,7 @@ def indicators(subject: Subject, place: Place) -> list[Chart]:
             Series(label and say(f"label.{label}"), years, values[name], colour)
             for (name, label), colour in zip(labels.items(), (NAVY, ORANGE), strict=False)
         ]
-        return replace(line_chart(subject, key, series, unit=unit), height=96)
+        return replace(line_chart(subject, key, series, unit=unit), height=104)
 
     return [
         over_time("life_expectancy", {"life_expectancy_men": "men", "life_expectancy_women": "women"}),

@@ -13,7 +13,7 @@ from omphale_dag.results.report.document import (
     Paragraph,
     Section,
     Table,
-    in_pairs,
+    in_rows,
 )
 from omphale_dag.results.report.hypotheses import hypotheses
 from omphale_dag.results.report.maps import growth_map
@@ -30,7 +30,7 @@ def describe(subject: Subject) -> Document:
     sections = [
         Section("summary", say("title.summary"), _summary(subject)),
         Section("whole", say("title.whole"), _whole(subject)),
-        Section("zones", say("title.zones"), _zones(subject)),
+        Section("zones", say("title.zones"), _zones(subject), new_page=False),
         *(Section(anchor, subject.label(zone), _zone(subject, zone)) for zone, anchor in subject.pages.items()),
         Section("hypotheses", say("title.hypotheses"), hypotheses(subject)),
         Section("cautions", say("title.cautions"), cautions.cautions(subject), new_page=False),
@@ -48,17 +48,19 @@ def _summary(subject: Subject) -> list[Block]:
         summary.key_figures(subject, WHOLE),
         Paragraph(summary.headline(subject, WHOLE)),
         summary.findings(subject),
-        Charts([charts.population(subject, WHOLE, 165)], wide=True),
+        Charts([charts.population(subject, WHOLE, 165)]),
         *cautions.warnings(subject),
     ]
 
 
 def _details(subject: Subject, place: Place) -> list[Block]:
+    indicators = charts.indicators(subject, place)
     return [
-        Charts([charts.pyramids(subject, place), charts.growth(subject, place)]),
+        *in_rows([charts.pyramids(subject, place), charts.growth(subject, place)]),
         summary.accounts_table(subject, place),
-        *in_pairs(charts.migration(subject, place)),
-        *in_pairs([*charts.rates(subject, place), *charts.indicators(subject, place)]),
+        *in_rows(charts.migration(subject, place)),
+        *in_rows(charts.rates(subject, place)),
+        *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
     ]
 
 
@@ -75,7 +77,7 @@ def _zone(subject: Subject, zone: str) -> list[Block]:
         *([Notice(small)] if zone in subject.small_zones else []),
         summary.key_figures(subject, zone),
         Paragraph(f"{summary.headline(subject, zone)} {say('text.main_scenario')}"),
-        Charts([charts.population(subject, zone)], wide=True),
+        Charts([charts.population(subject, zone)]),
         summary.scenario_table(subject, zone),
         *_details(subject, zone),
         *four_methods(subject, zone),
@@ -88,7 +90,7 @@ def _zones(subject: Subject) -> list[Block]:
     if len(subject.pages) < count:
         key = "text.pages_asked" if subject.asked else "text.pages_largest"
         intro.append(say(key, pages=say.number(len(subject.pages)), count=say.number(count)))
-    return [Paragraph(" ".join(intro)), *_map(subject), *_ranking(subject), _zone_table(subject)]
+    return [Paragraph(" ".join(intro), leads=True), *_map(subject), *_ranking(subject), _zone_table(subject)]
 
 
 def _map(subject: Subject) -> list[Block]:
@@ -99,7 +101,7 @@ def _map(subject: Subject) -> list[Block]:
     missing = [subject.label(zone) for zone in main.zones if zone not in drawn]
     note = say("note.unmapped", names=say.listing(missing, 8)) if missing else ""
     draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes)
-    return [Charts([Chart(say("chart.map", start=main.start, horizon=main.horizon), note, draw, 330)], wide=True)]
+    return [Charts([Chart(say("chart.map", start=main.start, horizon=main.horizon), note, draw, 330)])]
 
 
 def _ranking(subject: Subject) -> list[Block]:
@@ -117,8 +119,8 @@ def _ranking(subject: Subject) -> list[Block]:
         )
 
     if len(ranked) <= 2 * EXTREMES:
-        return [Charts([chart("ranking", ranked)], wide=True)]
-    return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])])]
+        return [Charts([chart("ranking", ranked)])]
+    return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])], 2)]
 
 
 def _zone_table(subject: Subject) -> Table:

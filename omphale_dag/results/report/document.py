@@ -61,14 +61,14 @@ class Chart:
 
 @dataclass(frozen=True)
 class Charts:
-    """One chart across the page, or two side by side."""
+    """A row that has room for `across` charts."""
 
     items: Sequence[Chart]
-    wide: bool = False
+    across: int = 1
 
     @property
     def width(self) -> float:
-        return WIDTH if self.wide else (WIDTH - GAP) / 2
+        return (WIDTH + GAP) / self.across - GAP
 
 
 Block: TypeAlias = Heading | Paragraph | Notice | Bullets | KeyFigures | Table | Charts
@@ -92,5 +92,5 @@ class Document:
     sections: Sequence[Section]  # the summary first
 
 
-def in_pairs(charts: Sequence[Chart]) -> list[Charts]:
-    return [Charts(charts[first : first + 2]) for first in range(0, len(charts), 2)]
+def in_rows(charts: Sequence[Chart], across: int = 2) -> list[Charts]:
+    return [Charts(charts[first : first + across], across) for first in range(0, len(charts), across)]

@@ -1,5 +1,6 @@
 """A chart in its box, with its legend, grid and labels. Lengths are in points, from the top left corner."""
 
+import re
 from math import ceil
 
 import numpy as np
@@ -29,6 +30,8 @@ def place_chart(figure: Figure, chart: Chart, left: float, top: float, width: fl
         across, up = _ticks(axes.xaxis), _ticks(axes.yaxis)
         before = max((LABEL.width(label) for _, label in up), default=0) + 6
         box = Box(left + before, box.y, width - before - 12, box.height - (23 if axes.get_xlabel() else 14), "")
+        while len(across) > 2 and len(across) * (max(LABEL.width(label) for _, label in across) + 5) > box.width + 12:
+            across = _every_other(across)
         figure.add_artist(Ink(_frame(axes, box, across, up)))
         axes.set_axis_off()
     x, y = figure.get_size_inches() * POINTS_PER_INCH
@@ -41,6 +44,12 @@ def _ticks(axis: Axis) -> Ticks:
     along = (scaled(np.asarray(values, dtype=float)) - start) / (end - start)
     labels = axis.get_major_formatter().format_ticks(list(values))
     return [(float(at), label) for at, label in zip(along, labels, strict=True) if -1e-9 <= at <= 1 + 1e-9]
+
+
+def _every_other(ticks: Ticks) -> Ticks:
+    """Keeps the 0, if there is one."""
+    zero = next((position for position, (_, label) in enumerate(ticks) if not re.search("[1-9]", label)), 0)
+    return ticks[zero % 2 :: 2]
 
 
 def _frame(axes: Axes, box: Box, across: Ticks, up: Ticks) -> list[Text | Box]:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.model.net_migration.settings import bounds, first_age
 from omphale_dag.results.report import plots
-from omphale_dag.results.report.document import Block, Chart, Heading, Legend, Paragraph, in_pairs
+from omphale_dag.results.report.document import Block, Chart, Heading, Legend, Paragraph, in_rows
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.report.style import GREY, MUTED, NAVY, ORANGE
@@ -66,4 +66,4 @@ def four_methods(subject: Subject, zone: str) -> list[Block]:
         for method, values in quotients.items()
     ]
     intro = say("net.intro", scenario=say.quoted(one.name), first=how.period[0], last=how.period[1])
-    return [Heading(say("net.title")), Paragraph(intro, leads=True), *in_pairs(charts)]
+    return [Heading(say("net.title")), Paragraph(intro, leads=True), *in_rows(charts)]

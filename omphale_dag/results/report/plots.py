@@ -77,6 +77,13 @@ def lines(
     return legend
 
 
+def scenario_lines(axes: Axes, say: Language, series: Sequence[Series]) -> Legend:
+    """The legend is in the order in which the lines end, from the top."""
+    ends = [-np.asarray(one.y)[-1] for one in series]
+    legend = lines(axes, say, series)
+    return [legend[position] for position in np.argsort(ends, kind="stable")]
+
+
 def _widen(axes: Axes) -> None:
     """A level that hardly moves must look flat, so the axis spans a twentieth of it at least."""
     low, high = axes.get_ylim()
@@ -95,7 +102,7 @@ def pyramids(axes: Axes, say: Language, first: tuple[str, Floats], last: tuple[s
     widest = 1.08 * max(first[1].max(), last[1].max(), 1)
     axes.set(xlim=(-widest, widest), ylim=(0, len(AGES) + 9))
     axes.axvline(0, color="white", linewidth=0.8)
-    _ticks(axes.xaxis, lambda value: say.exact(abs(value)), 6 if widest < 10_000 else 4)
+    _ticks(axes.xaxis, lambda value: say.exact(abs(value)), 6)
     _value_axis(axes, say)
     return [(filled, first[0]), (Line2D([], [], color=NAVY, linewidth=1), last[0])]
 

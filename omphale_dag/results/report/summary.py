@@ -65,11 +65,16 @@ def findings(subject: Subject) -> Bullets:
 
 def _causes(subject: Subject) -> str:
     say, growth = subject.say, subject.main.growth(WHOLE)
-    natural = growth.yearly("births") + growth.yearly("deaths")
-    parts = [say("summary.natural", value=say.about(natural, signed=True))]
-    for cause in growth.causes:
-        if cause not in ("births", "deaths") and round(growth.yearly(cause)):
-            parts.append(say(f"summary.{cause}", value=say.about(growth.yearly(cause), signed=True)))
+    yearly = {"natural": growth.yearly("births") + growth.yearly("deaths")}
+    yearly |= {c: growth.yearly(c) for c in growth.causes if c not in ("births", "deaths") and round(growth.yearly(c))}
+    parts = [
+        say(
+            "summary.gain" if people >= 0 else "summary.loss",
+            people=say.about(abs(people)),
+            cause=say(f"summary.{cause}"),
+        )
+        for cause, people in yearly.items()
+    ]
     return say("summary.causes", first=growth.edges[0], last=growth.edges[-1], parts=say.listing(parts))
 
 
