@@ -90,9 +90,7 @@ def model(small: Path, work: Path, repeats: int) -> None:
     study, job = working_copy(small, work), five_year_job(small)
     omphale("run", study, *selecting(job), "--scenario", job.scenario)
     fast, slow = model_alone.compare(open_session(study, None), job, repeats)
-    print(
-        f"\nthe model alone, {job}: NumPy {fast:.3f} s, pandas {slow:.2f} s, {slow / fast:.0f} times as fast, same results"
-    )
+    print(f"\nthe model alone, {job}: NumPy {fast:.3f} s, pandas {slow:.2f} s, {slow / fast:.0f} times as fast")
 
 
 def scenarios(small: Path, work: Path) -> None:
@@ -102,7 +100,8 @@ def scenarios(small: Path, work: Path) -> None:
     names = [path.stem for path in (together / "scenarios").glob(f"{job.scenario}*")]
     eleven = omphale("run", together, *selecting(job), *(f"--scenario={name}" for name in names))
     print(
-        f"\n{job}: cold {one.seconds:.1f} s, {one.gigabytes:.2f} GB; unchanged {again.seconds:.1f} s, {again.gigabytes:.2f} GB"
+        f"\n{job}: cold {one.seconds:.1f} s, {one.gigabytes:.2f} GB; "
+        f"unchanged {again.seconds:.1f} s, {again.gigabytes:.2f} GB"
     )
     print(
         f"{len(names)} scenarios in one cold run: {eleven.seconds:.1f} s, {eleven.seconds / one.seconds:.1f} times one"

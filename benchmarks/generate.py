@@ -15,7 +15,6 @@ from omphale_dag.synthetic.writing import write_study
 
 CYCLE, COMMUNES, PEOPLE, MOVES = 2013, 35_000, 65e6, 1_700_000
 ZONINGS = {"epci": 1266, "zones_100": 100, "zones_500": 500, "zones_5000": 5000}
-SCENARIO = "central"
 
 
 def write_national_study(folder: Path, scale: float = 1.0) -> None:
@@ -26,6 +25,9 @@ def write_national_study(folder: Path, scale: float = 1.0) -> None:
             path.unlink()
     for name in ("more_births", "more_students"):
         (folder / "scenarios" / f"{name}.toml").unlink()
+    trend = folder / "scenarios/trend.toml"
+    rules = trend.read_text().split("[[rule]]")
+    trend.write_text("[[rule]]".join(rule for rule in rules if "logistic" not in rule))  # it has no households
 
     rng, count = np.random.default_rng(1), int(COMMUNES * scale)
     departement = np.array(FRANCE[:96])[np.arange(count) * 96 // count]
