@@ -6,13 +6,12 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import has_flows
-from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.aggregation import window_years
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study import layouts
-from omphale_dag.study.keys import positions
+from omphale_dag.study.counts import require_stayers
 from omphale_dag.study.layouts import CENSUS_TYPES, OLDEST, Layout
 from omphale_dag.study.schemas import COMMUNE, DESTINATION, ORIGIN, SEX, YEAR, Column, Table, number
 
@@ -94,10 +93,7 @@ def census(rows: CensusRows) -> Tables:
 def census_flows(rows: Annotated[Rows, rows_setting(_flow_rows)]) -> Tables:
     """The table `flux` for the cycle's year: where people live, and where they lived one step earlier."""
     flows = rows.load()
-    origin = positions(flows["origin"], flows["destination"].cat.categories)
-    if not (origin == flows["destination"].cat.codes.to_numpy()).any():
-        problem = f"flux has no stayers in {flows['year'].iloc[0]}, so everybody would seem to move"
-        raise InputError(Fault(problem, "Add them, as rows with ORIGINE = DESTINATION.", listed(rows.files)))
+    require_stayers(flows, rows.files)
     return {FLOWS.name: flows}
 
 

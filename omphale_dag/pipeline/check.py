@@ -6,6 +6,7 @@ from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
+from omphale_dag.study.counts import require_stayers
 from omphale_dag.study.study import Study
 
 
@@ -49,4 +50,7 @@ def study_faults(session: Session, selection: Selection) -> list[Fault]:
         faults.attempt(study.scenario_zonings, name)
     for job in faults.attempt(selection.jobs, study) or ():
         faults.add(*job_faults(session, job))
+    for year in selection.cycles or Faults().attempt(study.cycles) or ():
+        if flows := Faults().attempt(session.catalogue.rows, layouts.FLOWS, [year], ""):
+            faults.attempt(require_stayers, flows.load(), flows.files)
     return faults.found

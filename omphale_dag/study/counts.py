@@ -1,10 +1,12 @@
 """Cut the four tables of counts into parts, so that a cycle depends only on the years that it reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, Layout
 
 
@@ -33,3 +35,11 @@ def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.
                 together = rows[start : start + count].all()  # a slice needs no copy
                 part = frame.iloc[start : start + count] if together else frame[rows]
                 yield part_name(year, kind), part.reset_index(drop=True)
+
+
+def require_stayers(flows: pd.DataFrame, files: Sequence[str]) -> None:
+    """Raise if one year of `flux` holds only moves."""
+    origin = positions(flows["origin"], flows["destination"].cat.categories)
+    if not (origin == flows["destination"].cat.codes.to_numpy()).any():
+        problem = f"flux has no stayers in {flows['year'].iloc[0]}, so everybody would seem to move"
+        raise InputError(Fault(problem, "Add them, as rows with ORIGINE = DESTINATION.", listed(files)))

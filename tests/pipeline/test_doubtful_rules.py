@@ -57,5 +57,6 @@ def test_a_logistic_rule_that_starts_from_1_is_reported(computed_study):
 
 def test_flows_without_stayers_are_refused(computed_study):
     edit_table(computed_study, "data/flux_2008.csv", lambda frame: frame.query("ORIGINE != DESTINATION"))
+    assert omphale_dag.check(computed_study)["message"].str.contains("no stayers in 2008").any()
     with pytest.raises(InputError, match=r"flux_2008\.csv.*stayers"):
         compute(computed_study, "departements", 2008, "trend")
