@@ -106,6 +106,14 @@ def test_a_population_that_would_be_negative_shows_its_floor(session):
         assert_sound(tree)
 
 
+def test_an_empty_cohort_has_a_raw_net_quotient_of_zero(session):
+    people = session.table(MIXED, "step_population").select(year=[2013], zone=["hills"], sex=[1]).array.ravel()
+    end_age = 6 + int(np.argmax(people[6:] == 0))
+    raw = find(ask(session, MIXED, "net_migration", "hills", end_age - 2, sex=1, year=2008).tree, "Raw quotient")
+    assert (people[end_age], raw.value) == (0, 0)
+    assert_sound(raw)
+
+
 def test_rules_that_are_sound_only_together_are_explained(study):
     write_hypothesis(study, "all", range(20, 30), lambda t, s, a: 3)
     moves = {"zone": "city", "destination": "coast", "ages": [20, 29]}

@@ -14,12 +14,8 @@ SHORT = 12  # characters of a checksum
 
 
 def _stage_line(row: dict[str, Any]) -> list[str]:
-    from omphale_dag.results.explain.tree import figure
-
     before, after, largest = row["total_before"], row["total_after"], row["largest_change"]
-    total = "" if before is None else f"{figure(before)} → {figure(after)}"
-    if before and figure(before) != figure(after):
-        total += f" ({100 * (after - before) / abs(before):+.3g} %)"
+    total = f"{100 * (after - before) / abs(before):+.3g} %" if before else "from 0" if after else ""
     details = [f"{largest:+.6g} at {row['where']}" if largest else "", row["note"]]
     table = ".".join(dict.fromkeys(name for name in (row["table"], row["column"]) if name))
     cells = row["change"] if row["cells_changed"] is None else f"{row['cells_changed']:,}"
@@ -35,7 +31,7 @@ def _show_partition(rows: list[dict[str, Any]]) -> None:
         show_table(["input", "change", "SHA-256 before", "after"], lines)
     show("" if inputs else "No input differs.")
     if stages:
-        show_table(["stage", "table", "cells changed", "total", "largest change"], list(map(_stage_line, stages)))
+        show_table(["stage", "table", "cells", "total", "largest change"], list(map(_stage_line, stages)))
     same = sum(row["kind"] == "stage" and row["change"] == "same" for row in rows)
     show(f"Stages with the same results: {same}.\n" if stages else "No result moved.\n")
 

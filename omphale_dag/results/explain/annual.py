@@ -130,8 +130,8 @@ def _raw(trace: Trace, cell: Cell, step: Step) -> Node:
     end = cell.but(age=cell.age + AGES_AHEAD, year=step.year + STEP)
     net, without = _cohort_terms(trace, end)
     net = confirmed(net, step.net[0, end.sex - 1, end.age], sum(abs(term.value) for term in net.children))
-    if value == 0 and net.value != 0:
-        node = leaf("Raw quotient", 0, "Fallback: the cohort is made of migrants alone.").adding(net, without)
+    if value == 0 and (net.value != 0 or without.value == 0):
+        node = leaf("Raw quotient", 0, "Fallback: without its migrants, the cohort is empty.").adding(net, without)
     else:
         node = derived("Raw quotient", value, f"(1 + {{net}} / {{others}}) ^ (1 / {STEP}) − 1", net=net, others=without)
     return node.over(net.value, without.value)

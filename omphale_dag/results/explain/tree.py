@@ -50,8 +50,10 @@ Term = Node | SupportsFloat
 
 
 def figure(value: float) -> str:
-    """Six significant digits, or two decimals for a large count."""
-    return f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 10_000 else f"{value + 0.0:.6g}"
+    """Six significant digits, more near 1, where what counts is the gap to it, and two decimals for a large count."""
+    if abs(value) >= 10_000:
+        return f"{value:.2f}".rstrip("0").rstrip(".")
+    return f"{value + 0.0:.{10 if abs(value - 1) < 0.05 else 6}g}"  # adding 0 turns -0 into 0
 
 
 def leaf(label: str, value: SupportsFloat, note: str = "") -> Node:
