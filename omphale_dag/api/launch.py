@@ -3,20 +3,17 @@
 import signal
 import sqlite3
 import sys
-import threading
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stderr
 from functools import cache
 from typing import Any, TextIO, cast
 
 import dagster as dg
-from dagster._core.events import RunFailureReason
-from dagster._core.execution.plan.objects import ErrorSource
 from dagster._utils.error import SerializableErrorInfo
-from dagster._utils.interrupts import check_captured_interrupt
 
 from omphale_dag.api.common import open_session, progress
+from omphale_dag.api.interrupts import hearing_interrupts
 from omphale_dag.api.orders import Order
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import partition_key, register
@@ -124,8 +121,9 @@ def launch(order: Order) -> RunRecord:
 def _execute(session: Session, order: Order) -> tuple[RunRecord, bool]:
     """The run's record, and whether the reason for its outcome is known."""
     run_id, assets = str(uuid.uuid4()), selected_assets(session, order)
-    with _sheltered(), open_history(session.disk) as instance:
-        watcher = _Watcher(instance, order, len(assets))
+    quiet = redirect_stderr(cast(TextIO, _WithoutQueries(sys.stderr)))
+    with quiet, hearing_interrupts() as interrupted, open_history(session.disk) as instance:
+        watcher = _Watcher(instance, order, len(assets), interrupted)
         register(instance, [order.partition])
         instance.add_event_listener(run_id, watcher.note)
         with Leases(session.disk).holding(run_id):
@@ -138,8 +136,8 @@ def _execute(session: Session, order: Order) -> tuple[RunRecord, bool]:
                 run_id=run_id,
                 tags=NO_RETRIES,
             )
-    if watcher.interrupted:
-        raise KeyboardInterrupt
+        if interrupted():
+            raise KeyboardInterrupt
     record = session.records.run(order.partition, run_id)
     if record and explained(record, result.success):
         return record, True
@@ -148,23 +146,22 @@ def _execute(session: Session, order: Order) -> tuple[RunRecord, bool]:
 
 
 class _Watcher:
-    """Reports progress, and notices Ctrl-C, which Dagster would take for a failure and not pass on."""
+    """Reports progress, and has Ctrl-C cancel the run, which Dagster would take for a failure."""
 
-    def __init__(self, instance: dg.DagsterInstance, order: Order, assets: int) -> None:
+    def __init__(
+        self, instance: dg.DagsterInstance, order: Order, assets: int, interrupted: Callable[[], bool]
+    ) -> None:
         self._instance, self._order, self._assets = instance, order, assets
-        self._started, self.interrupted = 0, False
+        self._interrupted, self._started, self._cancelling = interrupted, 0, False
 
     def note(self, entry: dg.EventLogEntry) -> None:
         if entry.dagster_event_type == dg.DagsterEventType.STEP_START:
             self._started += 1
             progress(f"{self._order.zoning} {self._order.cycle}: {entry.step_key} ({self._started} of {self._assets})")
-        data = entry.dagster_event.event_specific_data if entry.dagster_event else None
-        stopped = (
-            getattr(data, "error_source", None) == ErrorSource.INTERRUPT
-            or getattr(data, "failure_reason", None) == RunFailureReason.UNEXPECTED_TERMINATION
-        )
-        if not self.interrupted and (stopped or check_captured_interrupt()):
-            self.interrupted = True
+            if self._interrupted():
+                signal.raise_signal(signal.SIGINT)  # Dagster lost the first, or it would start no further step
+        if not self._cancelling and self._interrupted():
+            self._cancelling = True
             run = self._instance.get_run_by_id(entry.run_id)
             if run and run.status == dg.DagsterRunStatus.STARTED:
                 self._instance.report_run_canceling(run, "Interrupted from the command line.")
@@ -181,15 +178,3 @@ class _WithoutQueries:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
-
-
-@contextmanager
-def _sheltered() -> Iterator[None]:
-    """Keep the caller's process as it was: Dagster leaves SIGTERM with the handler of SIGINT."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        with redirect_stderr(cast(TextIO, _WithoutQueries(sys.stderr))):
-            yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)

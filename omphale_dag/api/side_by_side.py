@@ -111,12 +111,17 @@ def side_by_side(orders: Sequence[Order], jobs: int) -> list[list[RunRecord]]:
 def _serve() -> None:
     """Carry out orders until the parent closes their pipe or dies. Either one interrupts a run under way."""
     orders: SimpleQueue[Order | None] = SimpleQueue()
-    answers, busy = os.dup(1), Event()
+    answers, busy, dismissed = os.dup(1), Event(), Event()
     os.dup2(2, 1)  # nothing that a library prints may pass for an answer
 
     def send(**message: Any) -> None:
         with suppress(OSError), open(answers, "wb", closefd=False) as pipe:
             pipe.write(json.dumps(message).encode() + b"\n")
+
+    def report(text: str) -> None:
+        if dismissed.is_set():  # a library swallowed the interrupt while it was being imported
+            signal.raise_signal(signal.SIGINT)
+        send(progress=text)
 
     def listen() -> None:
         with open(0, "rb", buffering=0, closefd=False) as lines:
@@ -124,12 +129,13 @@ def _serve() -> None:
                 busy.set()
                 orders.put(Order(**json.loads(line)))
         orders.put(None)
+        dismissed.set()
         if busy.is_set():
             signal.raise_signal(signal.SIGINT)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: send(warning=str(message))
-    with suppress(KeyboardInterrupt), progress_to(lambda text: send(progress=text)):
+    with suppress(KeyboardInterrupt), progress_to(report):
         Thread(target=listen, daemon=True).start()
         while order := orders.get():
             tries = carry_out(order)

@@ -6,7 +6,10 @@ import shutil
 import signal
 
 import pytest
+from dagster._utils.interrupts import pop_captured_interrupt
 
+import omphale_dag
+from omphale_dag.api.common import progress_to
 from omphale_dag.api.side_by_side import _Child
 from tests.faults.support import (
     DEPARTEMENTS,
@@ -124,3 +127,16 @@ def test_a_process_that_dies_fails_its_own_partition_and_no_other(done, monkeypa
     assert outcome.code == 1
     assert [line.split()[-1] for line in outcome.out.splitlines()[1:]] == ["done", "failed"]
     assert "valley__2013 ended with status -9" in outcome.err
+
+
+def test_a_ctrl_c_that_dagster_loses_still_stops_the_run(small):
+    def lose_one(text):
+        if "(3 of" in text:
+            signal.raise_signal(signal.SIGINT)
+            assert pop_captured_interrupt()
+
+    handler = signal.getsignal(signal.SIGTERM)
+    with progress_to(lose_one), pytest.raises(KeyboardInterrupt):
+        omphale_dag.run(small)
+    assert dagster_statuses(small) == ["CANCELED"]
+    assert signal.getsignal(signal.SIGTERM) == handler
