@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import dagster as dg
-from celery import Celery, Task  # type: ignore[import-untyped]
+from celery import Celery, Task
 from dagster._cli.api import _execute_run_command_body
 from dagster._core.launcher import CheckRunHealthResult, LaunchRunContext, WorkerStatus
 from dagster._grpc.types import ExecuteRunArgs
