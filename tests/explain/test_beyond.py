@@ -55,6 +55,15 @@ def test_a_shrunk_quotient_goes_from_the_cycles_value_to_the_scenarios(session, 
     assert tree.value == exported(session, SHRUNK, f"projected_{quotient}", **cell)
 
 
+@pytest.mark.parametrize("age", [0, 3])
+def test_children_follow_from_the_scenarios_own_birth_child_ratio(session, age):
+    cell = {"zone": "hills", "sex": 2, "age": age, "year": 2013}
+    ratio = explained(session, SHRUNK, "birth_child_ratio", **cell)
+    assert ratio.value == find(explained(session, SHRUNK, "population", **cell), "Birth-child ratio").value
+    assert ratio.children[0].value == exported(session, SHRUNK.partition, "birth_child_ratios", **cell)
+    assert_sound(ask(session, SHRUNK, "net_migration", **cell).tree)
+
+
 @sampled
 @given(st.data())
 def test_emigration_under_shrinkage_and_targets_gives_the_exported_flow(session, data):

@@ -106,12 +106,11 @@ def test_a_population_that_would_be_negative_shows_its_floor(session):
         assert_sound(tree)
 
 
-def test_an_empty_cohort_has_a_raw_net_quotient_of_zero(session):
+def test_a_cohort_that_is_empty_without_its_migrants_shows_the_fallback(session):
     people = session.table(MIXED, "step_population").select(year=[2013], zone=["hills"], sex=[1]).array.ravel()
-    end_age = 6 + int(np.argmax(people[6:] == 0))
-    raw = find(ask(session, MIXED, "net_migration", "hills", end_age - 2, sex=1, year=2008).tree, "Raw quotient")
-    assert (people[end_age], raw.value) == (0, 0)
-    assert_sound(raw)
+    ages = [age for age in range(4, 98) if people[age + 2] == 0]
+    raw = [ask(session, MIXED, "net_migration", "hills", age, sex=1, year=2008).tree.children[0] for age in ages]
+    assert {(node.value, node.note[:8]) for node in raw if node.denominator == 0} == {(0, "Fallback")}
 
 
 def test_rules_that_are_sound_only_together_are_explained(study):

@@ -11,7 +11,7 @@ from omphale_dag.model.rates import reference_rates
 from omphale_dag.results.explain.counts import census_count, mean_events
 from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
-from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_quotient
+from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_quotient, shrunk_ratio
 from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace
 from omphale_dag.results.explain.tree import Node, chain, confirmed, correction, derived, leaf, quotient
 
@@ -125,12 +125,15 @@ def activity(trace: Trace, cell: Cell) -> Node:
 
 
 def birth_child_ratio(trace: Trace, cell: Cell) -> Node:
-    stored = cell.of(trace.observed("birth_child_ratios"))
+    stored, label = cell.of(trace.observed("birth_child_ratios")), f"Birth-child ratio at age {cell.age}"
     births, people = (trace.zone_array(name, cell.zone) for name in ("mean_births", "census_population"))
-    node = quotient(
-        f"Birth-child ratio at age {cell.age}",
+    observed = quotient(
+        "Observed ratio",
         birth_child_ratios(births, people, trace.context.step)[0][0, cell.age],
         children=census_count(trace, "population", f"Children {cell.aged}", cell.zone, BOTH_SEXES, [cell.age]),
         births=mean_events(trace, "births", "Births", cell.zone, BOTH_SEXES, ALL_MOTHERS),
     )
-    return confirmed(node, stored).noting("It is the same for both sexes, and in every year.")
+    steps = [confirmed(observed, stored)]
+    if is_shrunk(trace, "birth_child_ratios"):
+        steps.append(shrunk_ratio(trace, cell, stored))
+    return chain(label, steps).noting("It is the same for both sexes, and in every year.")

@@ -7,6 +7,7 @@ from omphale_dag.results.explain.tree import Node, correction, derived, leaf
 KEPT = (
     "The fewer events the zone has, the less of its own deviation is kept. Its totals over all ages stay as observed."
 )
+UNCHANGED = "It leaves this value as it is."
 
 
 def is_shrunk(trace: Trace, table: str) -> bool:
@@ -25,13 +26,21 @@ def shrunk_quotient(trace: Trace, cell: Cell, component: str, before: float) -> 
     given = trace.found(table, f"{component}_above_one", cell) or after
     prior = leaf("The département's profile at the zone's level", cell.of(trace.table(f"{component}_prior")))
     label = _label(trace, cell.zone)
-    if prior.value:
+    if given == before:
+        node = leaf(label, given, UNCHANGED)
+    elif prior.value:
         deviation = leaf("The zone's deviation from it, once shrunk", ratio(given, prior.value), KEPT)
         deviation = deviation.adding(leaf("Before shrinkage", before / prior.value))
         node = derived(label, given, "{profile} × {deviation}", profile=prior, deviation=deviation)
     else:
         node = leaf(label, given, "The département has no event at this age.").adding(prior)
     return [node.changing(before), *correction("Cap", given, after, "A quotient above 1 is set to 1.")]
+
+
+def shrunk_ratio(trace: Trace, cell: Cell, before: float) -> Node:
+    after = cell.of(trace.table("birth_child_ratios"))
+    note = "The département's ratio, times what the zone's counts support of its own deviation."
+    return leaf(_label(trace, cell.zone), after, UNCHANGED if after == before else note).changing(before)
 
 
 def shrunk_emigration(trace: Trace, cell: Cell, before: float, after: float) -> list[Node]:

@@ -90,8 +90,8 @@ class Trace:
 
     def found(self, table: str, kind: str, cell: Cell) -> float | None:
         """What the stage that writes a reference table found in a cell before it corrected it, if it did."""
-        rows = self.written_by(self.session.writer(self.job, table), self.job, "stage_anomalies")
-        if rows is None:
+        stage = self.session.writer(self.job, table)
+        if stage is None or (rows := self.written_by(stage, self.job, "stage_anomalies")) is None:
             return None
         wanted = {"kind": kind, "zone": cell.zone, "sex": cell.sex, "age": cell.age}
         return next(iter(rows["found"][(rows[list(wanted)] == pd.Series(wanted)).all(axis=1)]), None)
