@@ -7,12 +7,21 @@ import numpy as np
 from omphale_dag.errors import listed
 from omphale_dag.importer.holdings import Population
 from omphale_dag.importer.job import Cells, Job, by_commune
-from omphale_dag.importer.places import Places, stand_in
+from omphale_dag.importer.places import ELSEWHERE, Places, stand_in
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import Bools, Floats, Ints
 
 STAYED, MOVED, ARRIVED = range(3)
 ASSUMED_STAYERS = "In communes whose residents the file does not cover, the whole population is entered as stayers."
+
+
+def without_mayotte(places: Places, positions: Ints, residents: Floats, census: Population | None) -> Ints:
+    """Each code's position. Where Mayotte has nobody, its leavers could not be projected: they come from abroad."""
+    mayotte = places.in_departement("976")
+    inside = np.isin(positions, mayotte)
+    if not census or census.people[mayotte].any() or residents[inside].any():
+        return positions
+    return np.where(inside, ELSEWHERE, positions)
 
 
 def uncovered(

@@ -8,9 +8,18 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.importer.batches import Codes
-from omphale_dag.importer.coverage import ARRIVED, ASSUMED_STAYERS, MOVED, STAYED, assumed_stayers, pyramids, uncovered
+from omphale_dag.importer.coverage import (
+    ARRIVED,
+    ASSUMED_STAYERS,
+    MOVED,
+    STAYED,
+    assumed_stayers,
+    pyramids,
+    uncovered,
+    without_mayotte,
+)
 from omphale_dag.importer.estimation import age_shares, in_lumps, shares
-from omphale_dag.importer.holdings import Part
+from omphale_dag.importer.holdings import Part, Population
 from omphale_dag.importer.job import BLOCK_ROWS, Cells, Job, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places
 from omphale_dag.importer.schedules import PYRAMID, curve, migration_odds
@@ -35,16 +44,17 @@ def import_flow_base(job: Job, source: Source) -> None:
     for part in (Part(FLOWS, year), Part(CENSUS, year, "arrivals")):
         job.claim(part, source)
     job.add_cycle(year, source, step)
-    pairs = _read(source, places, column[0])
+    census, basis = job.study.population(f"~{year}"), job.study.basis(f"~{year}")
+    pairs = _read(source, places, column[0], census)
     kind = np.select([pairs["origin"] == pairs["destination"], pairs["origin"] == ELSEWHERE], [STAYED, ARRIVED], MOVED)
     if not (kind == STAYED).any():
         raise source.error("the file has no stayers, so everybody would move", "Keep the rows where DCRAN is CODGEO.")
     totals = np.zeros((len(places), 3))
     np.add.at(totals, (pairs["destination"], kind), pairs["people"])
-    census, basis = job.study.population(f"~{year}"), job.study.basis(f"~{year}")
     if not census:
         text = "the study has no population, so sex and age follow a standard pyramid."
         job.warn(source, f"{text} For better ones, import POP1B first.")
+    job.warn(source, "the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
     how = f"the destination's population in {census.year}" if census else "a standard pyramid"
     estimated = [f"Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18."]
     split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
@@ -60,15 +70,16 @@ def import_flow_base(job: Job, source: Source) -> None:
     )
 
 
-def _read(source: Source, places: Places, column: str) -> pd.DataFrame:
+def _read(source: Source, places: Places, column: str, census: Population | None) -> pd.DataFrame:
     codes, rows = Codes(), source.whole(["CODGEO", "DCRAN", column])
     destination, origin, people = codes.of(rows, "CODGEO"), codes.of(rows, "DCRAN"), rows.people(column)
     count = len(codes.codes)
     again = pd.Series(destination * count + origin).duplicated().to_numpy()
     abroad = np.array([code.startswith("99") for code in codes.codes])[origin]
     rows.refuse(again & ~abroad, "CODGEO", "there twice with the same DCRAN", "Keep one of the two rows.")
-    held = np.bincount(destination, people, count) + np.bincount(origin, people * (origin != destination), count)
-    positions = places.place(codes.codes, held.astype(float))
+    living = np.bincount(destination, people, count).astype(float)
+    positions = places.place(codes.codes, living + np.bincount(origin, people * (origin != destination), count))
+    positions = without_mayotte(places, positions, living, census)
     pairs = pd.DataFrame({"destination": positions[destination], "origin": positions[origin], "people": people})
     places.note_elsewhere(people[pairs["destination"] == ELSEWHERE].sum(), "people")
     kept = (pairs["destination"] >= 0) & (pairs["origin"] >= ELSEWHERE) & (people > 0)

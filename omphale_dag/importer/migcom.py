@@ -8,9 +8,18 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.importer.batches import Codes, Tally
-from omphale_dag.importer.coverage import ARRIVED, ASSUMED_STAYERS, MOVED, STAYED, assumed_stayers, pyramids, uncovered
+from omphale_dag.importer.coverage import (
+    ARRIVED,
+    ASSUMED_STAYERS,
+    MOVED,
+    STAYED,
+    assumed_stayers,
+    pyramids,
+    uncovered,
+    without_mayotte,
+)
 from omphale_dag.importer.estimation import GROUP_STARTS, WIDTH, age_shares, grouped, shares, smooth_ages, smooth_odds
-from omphale_dag.importer.holdings import Part
+from omphale_dag.importer.holdings import Part, Population
 from omphale_dag.importer.job import BLOCK_ROWS, Cells, Job
 from omphale_dag.importer.places import ELSEWHERE, UNPLACED, Places
 from omphale_dag.importer.schedules import migration_odds
@@ -46,7 +55,8 @@ def import_migcom(job: Job, source: Source) -> None:
     for part in (Part(FLOWS, year), *(Part(CENSUS, year, kind) for kind in ("arrivals", *statuses))):
         job.claim(part, source)
     job.add_cycle(year, source, step)
-    summary, census = _summarise(source, places, statuses), job.study.population(str(year))
+    census = job.study.population(str(year))
+    summary = _summarise(source, places, statuses, census)
     if not census:
         text = f"the study has no population for {year}, so single ages follow a smooth curve."
         job.warn(source, f"{text} For better ones, import POP1B first.")
@@ -71,7 +81,7 @@ def _summed(moves: pd.DataFrame) -> pd.DataFrame:
     return moves.groupby(MOVE_KEY, as_index=False).sum()
 
 
-def _summarise(source: Source, places: Places, statuses: list[str]) -> Summary:
+def _summarise(source: Source, places: Places, statuses: list[str], census: Population | None) -> Summary:
     """Memory grows with the number of communes and of distinct moves, not with that of rows."""
     codes, residents, moves = Codes(), Tally(2, GROUPS, CLASSES), []
     members = {kind: Tally(2, GROUPS) for kind in statuses}
@@ -87,9 +97,9 @@ def _summarise(source: Source, places: Places, statuses: list[str]) -> Summary:
         columns = {name: values.astype(np.int32) for name, values in zip(MOVE_KEY, key, strict=True)}
         moves.append(_summed(pd.DataFrame({**columns, "people": weight[moved]})))
     count, rows = len(codes.codes), pd.concat(moves, ignore_index=True)
-    people = residents.sums(count).sum(axis=(1, 2, 3))
-    people += sum(np.bincount(rows[end], rows["people"], count) for end in ("destination", "origin"))
-    positions = places.place(codes.codes, people)
+    living = residents.sums(count).sum(axis=(1, 2, 3)) + np.bincount(rows["destination"], rows["people"], count)
+    positions = places.place(codes.codes, living + np.bincount(rows["origin"], rows["people"], count))
+    positions = without_mayotte(places, positions, living, census)
     placed = places.gather(positions, residents.sums(count))
     by_status = {
         kind: places.gather(np.where(positions < 0, UNPLACED, positions), members[kind].sums(count)) for kind in members

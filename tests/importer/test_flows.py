@@ -122,6 +122,15 @@ def test_mayotte_as_an_origin_only_is_not_emptied(placed, load):
     assert sums(placed, "flux_2018", "ORIGINE", "DESTINATION")["97611", "97611"] == 400
 
 
+@pytest.mark.parametrize(
+    ("text", "arrivals"), [(ROWS + "01065;ZZZZZ;97611;020;1;6;1;1;22", 7), (BASE + "01065;x;97611;x;1", 10)]
+)
+def test_where_mayotte_has_nobody_its_leavers_come_from_abroad(peopled, load, text, arrivals):
+    load("flows_2018.csv", text)
+    assert sums(peopled, "pop_legale_2018_arrivals", "COMMUNE") == pytest.approx({"01065": arrivals})
+    assert "97611" not in sums(peopled, "flux_2018", "ORIGINE")
+
+
 @pytest.mark.parametrize("most_rows", [10**6, 100])
 def test_the_flow_base_keeps_each_pair_and_its_direction(peopled, load, monkeypatch, most_rows):
     monkeypatch.setattr(flow_base, "MOST_ROWS", most_rows)
