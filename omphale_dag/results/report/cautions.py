@@ -30,7 +30,9 @@ def _small_zones(subject: Subject) -> Paragraph:
     if not subject.small_zones:
         return Paragraph(say("text.no_small_zone", limit=limit))
     names = say.listing(map(subject.label, subject.small_zones), MOST_NAMED)
-    return Paragraph(say("text.small_zones", limit=limit, names=names))
+    shrunk = [say.quoted(one.name) for one in subject.projections if one.is_shrunk]
+    remedy = say("text.shrunk", names=say.listing(shrunk, 4)) if shrunk else ""
+    return Paragraph(f"{say('text.small_zones', limit=limit, names=names)} {remedy}".strip())
 
 
 def _anomaly_in_words(say: Language, kind: str, message: str) -> str:
@@ -78,7 +80,7 @@ def inputs(subject: Subject) -> list[Block]:
     estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
     checksums = [[source.name, source.sha256] for source in subject.sources]
     return [
-        Paragraph(say("text.inputs", software=f"omphale-dag {software_version()}".strip())),
-        estimated if estimates else Paragraph(say("text.none_estimated")),
+        Paragraph(say("text.inputs", software=f"omphale-dag {software_version()}".strip()), leads=True),
+        estimated if estimates else Paragraph(say("text.none_estimated"), leads=True),
         Table(say("table.checksums"), "tc", [say("column.file"), "SHA-256"], checksums),
     ]

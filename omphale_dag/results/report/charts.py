@@ -8,6 +8,7 @@ from omphale_dag.model.arrays import AGES, MOTHER_AGES
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import WIDTH, Chart
 from omphale_dag.results.report.frames import legend_shape
+from omphale_dag.results.report.ink import shortened
 from omphale_dag.results.report.plots import Series
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place, Rates, vital_indicators
 from omphale_dag.results.report.style import BLUE, GREEN, GREY, INK, NAVY, ORANGE, PURPLE, RED, SKY
@@ -81,7 +82,8 @@ def _exchanges(subject: Subject, place: Place) -> list[Chart]:
             Chart(say("chart.partners"), note, partial(plots.bars, names=names, series=sides, label=say.exact))
         )
     elif place is WHOLE and (pairs := main.largest_pairs(PARTNERS)):
-        names, sides = [f"{origin} → {to}" for origin, to, _ in pairs], [Series("", (), [p[2] for p in pairs], BLUE)]
+        names = [" → ".join(shortened(subject.shapes.names.get(zone, zone), 15) for zone in pair[:2]) for pair in pairs]
+        sides = [Series("", (), [people for _, _, people in pairs], BLUE)]
         draw = partial(plots.bars, names=names, series=sides, label=say.exact)
         charts.append(Chart(say("chart.pairs"), say("note.pairs", **period), draw))
     looks = {
@@ -129,6 +131,9 @@ def rates(subject: Subject, place: Place) -> list[Chart]:
         Series(names[0], MOTHER_AGES, 1000 * own.fertility[0]),
         Series(names[1], MOTHER_AGES, 1000 * other.fertility, INK, ":", 1),
     ]
+    if main.is_shrunk and place is not WHOLE:
+        observed = main.session.table(subject.partition, "fertility_quotients").select(zone=[place]).array[0]
+        bearing.append(Series(say("label.before_shrinkage"), MOTHER_AGES, 1000 * observed, GREY, width=0.8))
     return [
         line_chart(subject, "mortality", dying, notes[0], x_label=say("label.age"), scale="log"),
         line_chart(subject, "fertility", bearing, notes[1], x_label=say("label.mother_age"), scale="zero"),

@@ -1,11 +1,13 @@
 """The outline of the report."""
 
+from dataclasses import replace
 from functools import partial
 
 from omphale_dag.model.aggregation import SMALLEST_ZONE
-from omphale_dag.results.report import cautions, charts, plots, summary
+from omphale_dag.results.report import cautions, charts, planning, plots, summary, track_record
 from omphale_dag.results.report.document import (
     Block,
+    Bullets,
     Chart,
     Charts,
     Document,
@@ -22,20 +24,24 @@ from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 
 EXTREMES = 8  # zones shown at each end of the ranking
+LONG_TABLE = 120  # zones: a longer table goes at the end
 SMALL_MARK = " †"
 
 
 def describe(subject: Subject) -> Document:
     say, main, partition = subject.say, subject.main, subject.partition
+    limits = [*cautions.cautions(subject), *track_record.track_record(subject)]
     sections = [
         Section("summary", say("title.summary"), _summary(subject)),
         Section("whole", say("title.whole"), _whole(subject)),
         Section("zones", say("title.zones"), _zones(subject), new_page=False),
         *(Section(anchor, subject.label(zone), _zone(subject, zone)) for zone, anchor in subject.pages.items()),
         Section("hypotheses", say("title.hypotheses"), hypotheses(subject)),
-        Section("cautions", say("title.cautions"), cautions.cautions(subject), new_page=False),
+        Section("cautions", say("title.cautions"), limits, new_page=False),
         Section("inputs", say("title.inputs"), cautions.inputs(subject), new_page=False),
     ]
+    if len(main.zones) > LONG_TABLE:
+        sections.append(Section("table", say("title.table"), _appendix(subject)))
     title = say("title.report", start=main.start, horizon=main.horizon)
     subtitle = say("title.subtitle", zoning=say.quoted(partition.zoning), cycle=partition.cycle)
     footer = say("title.made_up_footer" if subject.made_up else "title.footer")
@@ -47,9 +53,9 @@ def _summary(subject: Subject) -> list[Block]:
         *([Notice(subject.say("text.made_up"))] if subject.made_up else []),
         summary.key_figures(subject, WHOLE),
         Paragraph(summary.headline(subject, WHOLE)),
-        summary.findings(subject),
-        Charts([charts.population(subject, WHOLE, 165)]),
+        Bullets([*summary.findings(subject), *planning.findings(subject), *track_record.finding(subject)]),
         *cautions.warnings(subject),
+        Charts([charts.population(subject, WHOLE, 155)]),
     ]
 
 
@@ -61,6 +67,7 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(charts.migration(subject, place)),
         *in_rows(charts.rates(subject, place)),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
+        *planning.dwellings(subject, place),
     ]
 
 
@@ -72,11 +79,14 @@ def _whole(subject: Subject) -> list[Block]:
 
 def _zone(subject: Subject, zone: str) -> list[Block]:
     say = subject.say
-    small = say("text.small_zone", limit=say.number(SMALLEST_ZONE))
+    small = say(
+        "text.small_zone_shrunk" if subject.main.is_shrunk else "text.small_zone", limit=say.number(SMALLEST_ZONE)
+    )
+    intro = [summary.headline(subject, zone), *track_record.zone_record(subject, zone), say("text.main_scenario")]
     return [
         *([Notice(small)] if zone in subject.small_zones else []),
         summary.key_figures(subject, zone),
-        Paragraph(f"{summary.headline(subject, zone)} {say('text.main_scenario')}"),
+        Paragraph(" ".join(intro)),
         Charts([charts.population(subject, zone)]),
         summary.scenario_table(subject, zone),
         *_details(subject, zone),
@@ -90,7 +100,9 @@ def _zones(subject: Subject) -> list[Block]:
     if len(subject.pages) < count:
         key = "text.pages_asked" if subject.asked else "text.pages_largest"
         intro.append(say(key, pages=say.number(len(subject.pages)), count=say.number(count)))
-    return [Paragraph(" ".join(intro), leads=True), *_map(subject), *_ranking(subject), _zone_table(subject)]
+    table = [_zone_table(subject)] if count <= LONG_TABLE else []
+    intro += [] if table else [say("text.table_at_end")]
+    return [Paragraph(" ".join(intro), leads=True), *_map(subject), *_ranking(subject), *table]
 
 
 def _map(subject: Subject) -> list[Block]:
@@ -121,6 +133,13 @@ def _ranking(subject: Subject) -> list[Block]:
     if len(ranked) <= 2 * EXTREMES:
         return [Charts([chart("ranking", ranked)])]
     return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])], 2)]
+
+
+def _appendix(subject: Subject) -> list[Block]:
+    """The table's note comes first, since its end is many pages away."""
+    table = _zone_table(subject)
+    intro = subject.say("text.zones", scenario=subject.say.quoted(subject.main.name))
+    return [Paragraph(f"{intro} {table.note}".strip(), leads=True), replace(table, title="", note="")]
 
 
 def _zone_table(subject: Subject) -> Table:

@@ -7,6 +7,7 @@ from typing import Any
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.net_migration import estimation_in_words
+from omphale_dag.results.report.planning import dwelling_rates, targets
 from omphale_dag.results.report.projection import WHOLE, Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
@@ -58,7 +59,7 @@ def _limit(say: Language, rule: RuleKeys, key: str, value: Sequence[Any]) -> str
         return say.listing(say(f"rule.sex_{sex}") for sex in sorted(set(value)))
     if key in ("ages", "years"):
         return say(f"rule.{key}", first=value[0], last=value[1])
-    origin = key == "zone" and rule.component == "internal_migration"
+    origin = key == "zone" and rule.component == "internal_migration" and rule.method != "target"
     return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
 
 
@@ -70,35 +71,39 @@ def _calibration(say: Language, one: Projection) -> list[str]:
     return [rule_in_words(say, r.keys) for r in one.context.written_rules() if r.keys.component == "population"]
 
 
-def _setting(say: Language, one: Projection) -> str:
+def _setting(subject: Subject, one: Projection) -> str:
     """The model, and what is done beside the rules."""
-    context = one.context
+    say, context = subject.say, one.context
     about = [say(f"model.{context.scenario.keys.model}", start=one.start, horizon=one.horizon)]
     if not context.uses_flows:
         about.append(estimation_in_words(say, one))
     elif not any(rule.keys.component in ABROAD for rule in context.written_rules()):
         about.append(say("rule.closed"))
+    if one.is_shrunk:
+        about.append(say("model.shrunk"))
     if context.fitted_to_benchmark:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.calibrated:
         about.append(say("model.not_fitted"))
-    return " ".join(about)
+    return " ".join([*about, *dwelling_rates(subject, one)])
 
 
 def _scenario(subject: Subject, one: Projection) -> list[Block]:
     """A scenario that extends another of the report gives only what differs."""
     say, keys = subject.say, one.context.scenario.keys
-    items, rules = [_setting(say, one)], _rules(say, one)
+    items, rules = [_setting(subject, one)], _rules(say, one)
     if parent := next((other for other in subject.projections if other.name == keys.extends), None):
         replaced = _calibration(say, one) != _calibration(say, parent)
         inherited = [rule for rule in _rules(say, parent) if not (replaced and rule in _calibration(say, parent))]
         if inherited and rules[: len(inherited)] == inherited:
             key = "rule.inherited" if len(inherited) == len(_rules(say, parent)) else "rule.inherited_but_calibration"
-            items = [*(items if items != [_setting(say, parent)] else []), say(key, name=say.quoted(parent.name))]
+            items = [*(items if items != [_setting(subject, parent)] else []), say(key, name=say.quoted(parent.name))]
             rules = rules[len(inherited) :]
     if len(rules) > MOST_RULES:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
-    described = [Paragraph(keys.description, leads=True)] if keys.description else []
+    scenario = one.context.scenario
+    is_own = scenario.places.get("description", scenario.files[-1:])[0] == scenario.files[-1]  # not inherited
+    described = [Paragraph(keys.description, leads=True)] if keys.description and is_own else []
     return [Heading(say("rule.scenario", name=say.quoted(one.name))), *described, Bullets([*items, *rules])]
 
 
@@ -115,4 +120,5 @@ def _outcomes(subject: Subject) -> Table:
 
 def hypotheses(subject: Subject) -> list[Block]:
     intro = Paragraph(subject.say("text.hypotheses", start=subject.main.start))
-    return [intro, _outcomes(subject), *(block for one in subject.projections for block in _scenario(subject, one))]
+    scenarios = [block for one in subject.projections for block in _scenario(subject, one)]
+    return [intro, _outcomes(subject), *targets(subject), *scenarios]

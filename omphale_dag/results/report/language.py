@@ -38,6 +38,16 @@ class Language:
         """A number of people, to so many significant digits."""
         return self.number(round(value, min(0, digits - len(f"{abs(value):.0f}"))), signed=signed)
 
+    def translated(self, message: str) -> str:
+        """A message that another module gives in English. One that the table `message` lacks stays as it is."""
+        for key, english in language("en").words.items():
+            pattern = (
+                re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(english)) if key.startswith("message.") else None
+            )
+            if pattern and (found := re.fullmatch(pattern, message)):
+                return self(key, **found.groupdict())
+        return message
+
     def quoted(self, name: str) -> str:
         return self("format.quoted", name=name)
 

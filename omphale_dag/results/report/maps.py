@@ -19,7 +19,7 @@ from omphale_dag.results.report.style import GREY, MUTED, RULE
 
 COLOURS = ("#b4531a", "#e9a15b", "#fae3c5", "#d6e7f4", "#7fb2d9", "#24629c")  # three of decline, three of growth
 FAR, NEAR = 20, 5  # degrees: land this far from the rest goes in an inset, with what lies this near it
-FINEST = 1 / 1500  # of the map's size: finer detail cannot be seen, and would swell the files
+FINEST = 1 / 1000  # of the map's size: finer detail cannot be seen, and would swell the files
 MOST_NAMED = 25  # zones: more would hide the map under their names
 INSET = 0.18  # of the map's size
 
@@ -44,8 +44,8 @@ def growth_map(
     axes.set_aspect("equal")
     axes.set_axis_off()
     marks = [say("format.percent", value=say.exact(100 * limit, signed=True)) for limit in limits]
-    between = [say("map.between", low=low, high=high) for low, high in pairwise(marks)]
-    labels = [say("map.under", high=marks[0]), *between, say("map.over", low=marks[-1])]
+    between = [say("range.between", low=low, high=high) for low, high in pairwise(marks)]
+    labels = [say("range.under", high=marks[0]), *between, say("range.over", low=marks[-1])]
     return [(Patch(color=COLOURS[found]), labels[found]) for found in np.unique(classes[~np.isnan(values)])]
 
 

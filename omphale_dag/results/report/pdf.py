@@ -73,7 +73,8 @@ def paginate(document: Document) -> list[list[Mark]]:
             [text(document.title, Type(20, BOLD, NAVY)), text(document.subtitle, Type(11, colour=MUTED)), Strip(14)]
         )
         for position, section in enumerate(document.sections):
-            if position and section.new_page:
+            spilled = position == 1 and len(pages.marks) > 1  # the end of the summary gets no page to itself
+            if position and section.new_page and not spilled:
                 pages.turn()
             elif position:
                 pages.add([Strip(14)])

@@ -18,7 +18,7 @@ from omphale_dag.results.report.ink import shortened
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.style import BLUE, GREY, INK, MUTED, NAVY, ORANGE, PALETTE, SKY
 
-LONGEST_LABEL = 34  # characters
+LONGEST_LABEL = 33  # characters
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def bars(axes: Axes, names: Sequence[str], series: Sequence[Series], label: Call
     for position, one in enumerate(series):
         axes.barh(rows - 0.38 + thickness * (position + 0.5), one.y, thickness, color=one.colour, linewidth=0)
     axes.yaxis.set_major_locator(FixedLocator(rows.tolist()))
-    axes.yaxis.set_major_formatter(FixedFormatter([shortened(name, 26) for name in names]))
+    axes.yaxis.set_major_formatter(FixedFormatter([shortened(name, LONGEST_LABEL) for name in names]))
     axes.set_ylim(max(len(names), 4) - 0.5, -0.5)
     axes.axvline(0, color=GREY, linewidth=0.6)
     _ticks(axes.xaxis, label, 5)

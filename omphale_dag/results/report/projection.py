@@ -101,6 +101,10 @@ class Projection:
     def has(self, table: str) -> bool:
         return self.session.writer(self.job, table) is not None
 
+    @property
+    def is_shrunk(self) -> bool:
+        return self.has("fertility_prior")
+
     def columns(self, place: Place) -> slice:
         """The place on an axis of zones."""
         first = 0 if place is WHOLE else self.zones.index(place)

@@ -8,10 +8,12 @@ import numpy as np
 from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.backtest import Backtest, backtest, later_cycles
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.report.shapes import Shapes, shape_files, zone_shapes
 from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.study import Study
@@ -107,10 +109,18 @@ class Subject:
         return {zone: f"zone-{number}" for number, zone in enumerate(zones, start=1)}
 
     @cached_property
+    def backtests(self) -> list[Backtest]:
+        """Each scenario against each later census that it reaches."""
+        jobs = [one.job for one in self.projections]
+        return [backtest(self.session, job, year) for job in jobs for year in later_cycles(self.session, job)]
+
+    @cached_property
     def sources(self) -> list[SourceFile]:
         study = self.session.study
         names = {name for one in self.projections for name in self.session.job_sources(one.job)}
         names |= {source.name for source in shape_files(study, self.partition.zoning).values()}
+        if any(later_cycles(self.session, one.job) for one in self.projections):
+            names |= set(study.folder.table_files(layouts.CENSUS.name))  # backtests read later and earlier ones
         return [study.folder.source(name) for name in sorted(names)]
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.results.report.document import Bullets, KeyFigures, Table
+from omphale_dag.results.report.document import KeyFigures, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
 from omphale_dag.results.report.subject import Subject
@@ -55,27 +55,24 @@ def _turn(subject: Subject, place: Place) -> list[str]:
     return []
 
 
-def findings(subject: Subject) -> Bullets:
+def findings(subject: Subject) -> list[str]:
     say, values = subject.say, subject.main.indicators(WHOLE)
     ends = {name: [say.percent(v, 0) for v in values[name][[0, -1]]] for name in values if name.startswith("share")}
     mean = [say.number(age, 1) for age in values["mean_age"][[0, -1]]]
     ages = say("summary.ages", young=ends["share_under_20"], old=ends["share_65_and_over"], mean=mean)
-    return Bullets([_causes(subject), ages, *_counts(say, values), *_spread(subject), *_range(subject)])
+    return [_causes(subject), ages, *_counts(say, values), *_spread(subject), *_range(subject)]
 
 
 def _causes(subject: Subject) -> str:
     say, growth = subject.say, subject.main.growth(WHOLE)
     yearly = {"natural": growth.yearly("births") + growth.yearly("deaths")}
     yearly |= {c: growth.yearly(c) for c in growth.causes if c not in ("births", "deaths") and round(growth.yearly(c))}
-    parts = [
-        say(
-            "summary.gain" if people >= 0 else "summary.loss",
-            people=say.about(abs(people)),
-            cause=say(f"summary.{cause}"),
-        )
-        for cause, people in yearly.items()
-    ]
-    return say("summary.causes", first=growth.edges[0], last=growth.edges[-1], parts=say.listing(parts))
+    sides: dict[str, list[str]] = {}
+    for cause, people in sorted(yearly.items(), key=lambda item: -abs(item[1])):
+        part = say("summary.through", people=say.about(abs(people)), cause=say(f"summary.{cause}"))
+        sides.setdefault("gain" if people >= 0 else "loss", []).append(part)
+    parts = say("summary.but").join(say(f"summary.{side}", parts=say.listing(own)) for side, own in sides.items())
+    return say("summary.causes", first=growth.edges[0], last=growth.edges[-1], parts=parts)
 
 
 def _counts(say: Language, values: Mapping[str, Floats]) -> list[str]:
@@ -133,7 +130,7 @@ def scenario_table(subject: Subject, place: Place) -> Table:
     ]:
         values = {name: series[year - one.start] for name, series in one.indicators(place).items()}
         grown = change(say, one.indicators(place)["population"][0], values["population"]) if year > one.start else NONE
-        others = [indicator(say, name, values[name]) for name in names]
+        others = [indicator(say, name, values[name]) if values["population"] else NONE for name in names]
         rows.append([label, str(year), say.number(values["population"]), grown, *others])
     headers = [say(f"column.{name}") for name in ("scenario", "year", "population", "change", *names)]
     return Table(say("table.scenarios"), "t" + "n" * (len(headers) - 1), headers, rows)

@@ -1,0 +1,77 @@
+"""What a plan would take: the arrivals that meet a target, and the dwellings that households need."""
+
+from typing import Any
+
+from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
+from omphale_dag.results.report.projection import WHOLE, Place, Projection
+from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.tables import read_result
+
+IN_SUMMARY = 2  # targets
+
+
+def _targets(subject: Subject) -> list[tuple[Projection, Any]]:
+    frames = [(one, read_result(subject.session, one.job, "targets")) for one in subject.projections]
+    return [(one, row) for one, frame in frames if frame is not None for row in frame.itertuples()]
+
+
+def _zones(subject: Subject, row: Any) -> str:
+    return subject.label(row.zone) if row.zone in subject.sizes else row.zone
+
+
+def _wanted(subject: Subject, row: Any) -> str:
+    return subject.say(f"target.{row.measure}", count=subject.say.number(row.wanted), year=row.year)
+
+
+def targets(subject: Subject) -> list[Block]:
+    say, rows = subject.say, []
+    for one, row in _targets(subject):
+        arrivals = [say.number(people) for people in (row.observed_arrivals, row.arrivals_without_targets)]
+        sizes = [_wanted(subject, row), say.number(row.without_targets), say.number(row.factor, 2)]
+        rows.append([one.name, _zones(subject, row), *sizes, *arrivals, say.number(row.extra_arrivals, signed=True)])
+    names = ("wanted", "without", "factor", "observed", "usual", "extra")
+    headers = [say("column.scenario"), say("column.zone"), *(say(f"target.{name}") for name in names)]
+    table = Table("", "tttnnnnn", headers, rows, say("target.note"))
+    return [Heading(say("target.title")), Paragraph(say("target.intro"), leads=True), table] if rows else []
+
+
+def _stock(one: Projection, place: Place) -> tuple[float, float]:
+    """The dwellings needed at the start and at the horizon."""
+    first, last = one.grid("dwellings")["dwellings"][[0, -1], one.columns(place)].sum(axis=1)
+    return float(first), float(last)
+
+
+def dwellings(subject: Subject, place: Place) -> list[Block]:
+    say, rows = subject.say, []
+    for one in (one for one in subject.projections if one.has("dwellings")):
+        first, last = _stock(one, place)
+        added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.start)]
+        rows.append([one.name, str(one.horizon), say.number(first), say.number(last), *added])
+    stocks = [say(f"dwellings.{name}") for name in ("first", "last", "added")]
+    headers = [say("column.scenario"), say("column.horizon"), *stocks, say("column.a_year")]
+    return [Table(say("dwellings.title"), "tnnnnn", headers, rows, say("dwellings.note"))] if rows else []
+
+
+def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
+    say, keys = subject.say, one.context.scenario.keys.dwellings
+    if keys is None:
+        return []
+    shares = [say("format.percent", value=say.exact(100 * (v or 0))) for v in (keys.vacancy, keys.second_homes)]
+    others = [say("dwellings.other_rates", names=say.listing(map(say.quoted, keys.zones)))] if keys.zones else []
+    return [say("dwellings.rates", vacancy=shares[0], second_homes=shares[1]), *others]
+
+
+def findings(subject: Subject) -> list[str]:
+    """For the summary."""
+    say, main, found = subject.say, subject.main, []
+    if main.has("dwellings"):
+        first, last = _stock(main, WHOLE)
+        count = say.about(abs(last - first) / (main.horizon - main.start))
+        found.append(
+            say("dwellings.more" if last >= first else "dwellings.fewer", count=count, scenario=say.quoted(main.name))
+        )
+    for one, row in _targets(subject)[:IN_SUMMARY]:
+        figures = {"extra": say.about(abs(row.extra_arrivals)), "observed": say.about(row.observed_arrivals)}
+        names = {"scenario": say.quoted(one.name), "zone": _zones(subject, row), "wanted": _wanted(subject, row)}
+        found.append(say("target.more" if row.extra_arrivals >= 0 else "target.fewer", **figures, **names))
+    return found

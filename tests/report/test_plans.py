@@ -1,0 +1,111 @@
+"""Targets, dwellings, shrinkage and backtests in the report, and zonings at the edge of what is possible."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from omphale_dag.results.report.content import describe
+from omphale_dag.results.report.html import write_html
+from omphale_dag.results.report.language import language
+from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words
+from tests.support import result, write_scenario
+
+
+def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_study):
+    wanted = round(
+        result(computed_study, "indicators", "valley", 2013, "trend").query("zone == 'city'")["population"].iloc[7]
+        + 3000
+    )
+    rule = {
+        "component": "internal_migration",
+        "method": "target",
+        "zone": "city",
+        "target_year": 2020,
+        "population": wanted,
+    }
+    write_scenario(
+        computed_study, "plan", rule, extends="trend", horizon=2023, dwellings={"vacancy": 0.05, "second_homes": 0.15}
+    )
+    document = describe(subject(computed_study, "plan", zones=["city"]))
+    row = result(computed_study, "targets", "valley", 2013, "plan").iloc[0]
+    text = words(section(document, "hypotheses"))
+    assert (
+        f"plan city {wanted:,} people in 2020 {row.without_targets:,.0f} {row.factor:.2f} {row.observed_arrivals:,.0f}"
+        in text
+    )
+    assert f"the population reaches {wanted:,} in 2020 (in “city”)" in text
+    assert "Each zone follows the national trends from" not in text  # the description of `trend`, which it extends
+    assert f"{row.extra_arrivals:.0f} more people would have to move there" in words(section(document, "summary"))
+    homes = (
+        result(computed_study, "households", "valley", 2013, "plan")
+        .query("zone == 'city'")
+        .groupby("year")["households"]
+        .sum()
+        / 0.8
+    )
+    assert tables(section(document, "zone-1"))["Dwellings needed"].rows[0][2:] == [
+        f"{homes[2013]:,.0f}", f"{homes[2023]:,.0f}", f"{homes[2023] - homes[2013]:+,.0f}", f"{(homes[2023] - homes[2013]) / 10:+,.0f}",
+    ]  # fmt: skip
+
+
+def test_shrinkage_is_said_and_shown(computed_study):
+    write_scenario(computed_study, "steady", horizon=2015, shrink=True)
+    document = describe(subject(computed_study, "steady", zones=["hills"]))
+    lines = drawn(charts(section(document, "zone-1"))["Fertility by age"])[1]
+    observed = result(computed_study, "fertility_quotients", "valley", 2013).query("zone == 'hills'")["quotient"]
+    assert lines["Zone, as observed"].get_ydata() == pytest.approx(1000 * observed.to_numpy())
+    assert lines["Zone"].get_ydata() != pytest.approx(1000 * observed.to_numpy())
+    assert "Shrinkage draws each zone's age profiles" in words(section(document, "hypotheses"))
+
+
+def test_a_later_census_gives_a_backtest(computed_template):
+    projected, counted = (
+        result(computed_template, "indicators", "valley", cycle, "trend")
+        .query("year == 2013")
+        .set_index("zone")["population"]
+        for cycle in (2008, 2013)
+    )
+    errors = projected / counted - 1
+    document = describe(subject(computed_template, "trend", cycle=2008, zones=["coast"]))
+    assert f"trend 2013 {errors.abs().median():.1%} {errors.abs().mean():.1%}" in words(section(document, "cautions"))
+    assert f"gave {projected['coast']:,.0f} people, and the census counted {counted['coast']:,.0f}" in words(
+        section(document, "zone-1")
+    )
+    assert "data/pop_legale_2013.csv" in words(section(document, "inputs"))
+    assert "cannot be tested yet" in words(section(describe(subject(computed_template, "trend")), "cautions"))
+
+
+def test_the_backtests_warnings_are_in_french_too(computed_template):
+    text = words(section(describe(subject(computed_template, "central", cycle=2008, lang="fr")), "cautions"))
+    assert "Le scénario est calé sur hypotheses/population.csv" in text
+    assert " the " not in text
+    assert language("fr").translated("Something {new}.") == "Something {new}."
+
+
+def test_an_empty_zone_can_be_drawn(study, tmp_path):
+    city = [line[:5] for line in (study / "zonings" / "valley.csv").read_text().split() if line.endswith(",city")]
+    for name in ("pop_legale_2013", "flux_2013", "deces", "naissances"):
+        rows = pd.read_csv(study / "data" / f"{name}.csv", dtype=str)
+        rows[~rows.isin(city).any(axis=1)].to_csv(study / "data" / f"{name}.csv", index=False)
+    write_scenario(study, "own", horizon=2014)
+    document = describe(subject(study, "own", zones=["city"]))
+    pages = [section(document, anchor) for anchor in ("zones", "zone-1")]
+    write_html(replace(document, sections=pages), tmp_path / "page.html")
+    assert "city † 0 0 – – – – –" in words(pages[0])
+    assert ">nan" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_zoning_of_one_zone_is_not_compared_with_itself(study):
+    rename_zones(study, suburbs="city", coast="city", hills="city")
+    document = describe(subject(study, "trend"))
+    assert [one.anchor for one in document.sections] == [
+        "summary",
+        "whole",
+        "zones",
+        "zone-1",
+        "hypotheses",
+        "cautions",
+        "inputs",
+    ]
+    assert "highest" not in words(section(document, "summary"))
