@@ -44,9 +44,9 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
         .sum()
         / 0.8
     )
-    assert tables(section(document, "zone-1"))["Dwellings needed"].rows[0][2:] == [
-        f"{homes[2013]:,.0f}", f"{homes[2023]:,.0f}", f"{homes[2023] - homes[2013]:+,.0f}", f"{(homes[2023] - homes[2013]) / 10:+,.0f}",
-    ]  # fmt: skip
+    first, last, added = homes[2013], homes[2023], homes[2023] - homes[2013]
+    expected = [f"{first:,.0f}", f"{last:,.0f}", f"{added:+,.0f}", f"{added / 10:+,.0f}"]
+    assert tables(section(document, "zone-1"))["Dwellings needed"].rows[0][2:] == expected
 
 
 def test_shrinkage_is_said_and_shown(computed_study):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from omphale_dag.model.arrays import AGES, MOTHER_AGES
 from omphale_dag.results.report import plots
@@ -25,7 +26,7 @@ CAUSE_COLOURS = {
 }
 
 
-def line_chart(subject: Subject, key: str, series: Sequence[Series], note: str = "", **options: str) -> Chart:
+def line_chart(subject: Subject, key: str, series: Sequence[Series], note: str = "", **options: Any) -> Chart:
     say = subject.say
     return Chart(say(f"chart.{key}"), note, partial(plots.lines, say=say, series=series, **options))
 

@@ -60,11 +60,11 @@ def _summary(subject: Subject) -> list[Block]:
 
 
 def _details(subject: Subject, place: Place) -> list[Block]:
-    indicators = charts.indicators(subject, place)
+    migration, indicators = charts.migration(subject, place), charts.indicators(subject, place)
     return [
         *in_rows([charts.pyramids(subject, place), charts.growth(subject, place)]),
         summary.accounts_table(subject, place),
-        *in_rows(charts.migration(subject, place)),
+        *in_rows(migration, len(migration) or 1),
         *in_rows(charts.rates(subject, place)),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
         *planning.dwellings(subject, place),

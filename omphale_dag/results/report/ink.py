@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import cast
 
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
@@ -84,7 +85,7 @@ class Ink(Artist):
         self.marks = marks
 
     def draw(self, renderer: RendererBase) -> None:
-        pen, unit = renderer.new_gc(), float(renderer.points_to_pixels(1))
+        pen, unit = renderer.new_gc(), cast(float, renderer.points_to_pixels(1))
         top = renderer.get_canvas_width_height()[1]
         pen.set_linewidth(0)
         for mark in self.marks:

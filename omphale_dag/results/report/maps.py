@@ -57,10 +57,11 @@ def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str]) 
         return
     for (zone, paths), outline, colour in zip(parts.items(), outlines, colours, strict=True):
         # Painted over its own outline, a zone made of several départements shows no border inside it.
-        looks = {"facecolors": colour, "edgecolors": [MUTED, colour], "linewidths": [1.4, 0.4], "joinstyle": "round"}
-        axes.add_collection(PathCollection([outline, outline], **looks))
-        centres = np.array([path.vertices.mean(axis=0) for path in paths])
-        sizes = np.array([np.ptp(path.vertices, axis=0).prod() for path in paths])
+        layers = PathCollection([outline] * 2, facecolors=colour, edgecolors=[MUTED, colour], linewidths=[1.4, 0.4])
+        layers.set_joinstyle("round")
+        axes.add_collection(layers)
+        centres = np.array([np.asarray(path.vertices).mean(axis=0) for path in paths])
+        sizes = np.array([np.ptp(np.asarray(path.vertices), axis=0).prod() for path in paths])
         x, y = centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()]
         halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
         axes.text(x, y, shortened(zone, 16), ha="center", va="center", size=6, bbox=halo)
@@ -70,7 +71,8 @@ def _class_limits(values: Floats) -> Floats:
     """Round limits, the same on both sides of 0, which a few extreme zones do not stretch."""
     sizes = np.abs(values[~np.isnan(values)])
     reach = max(float(np.quantile(sizes, 0.9)) if len(sizes) else 0, 0.003)
-    return MaxNLocator(3, steps=[1, 1.5, 2, 2.5, 5, 10]).tick_values(0, reach)[1] * np.arange(-2, 3)
+    width = float(MaxNLocator(3, steps=[1, 1.5, 2, 2.5, 5, 10]).tick_values(0, reach)[1])
+    return width * np.arange(-2.0, 3.0)
 
 
 def _laid_out(polygons: Sequence[Polygon]) -> tuple[list[Path], list[tuple[float, float]]]:

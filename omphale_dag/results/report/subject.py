@@ -51,7 +51,7 @@ def main_first(study: Study, jobs: Sequence[Job], named: Sequence[str]) -> list[
             return (named.index(name),)
         return name != "central", not name.startswith("central"), len(study.scenario(name).files), name
 
-    return sorted(jobs, key=rank)  # type: ignore[arg-type]
+    return sorted(jobs, key=rank)
 
 
 def is_made_up(projections: Sequence[Projection]) -> bool:

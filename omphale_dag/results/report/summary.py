@@ -149,7 +149,7 @@ def accounts_table(subject: Subject, place: Place) -> Table:
     title = say("table.accounts", first=growth.edges[0], last=growth.edges[-1])
     notes = {
         "accounts_births": subject.main.context.uses_flows,
-        "accounts_whole": place is WHOLE,
+        "accounts_whole": place is WHOLE and subject.main.context.uses_flows,
         "accounts_steps": growth.edges[-1] != subject.main.horizon,
         "accounts": True,
     }
