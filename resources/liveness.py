@@ -12,6 +12,7 @@ _STATUS = dg.DagsterRunStatus
 LAUNCHED = [_STATUS.NOT_STARTED, _STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING]
 IN_FLIGHT = [_STATUS.QUEUED, *LAUNCHED]
 CODE_SERVER_TAG = ".dagster/grpc_info"  # Dagster puts it on a run that a local code server launches
+CLUSTER_TAG = "omphale/cluster"
 SILENT_SECONDS = 600
 
 
@@ -20,7 +21,8 @@ def _is_lost(instance: dg.DagsterInstance, record: dg.RunRecord, servers_stopped
     launched_here = CODE_SERVER_TAG in run.tags
     if launched_here and servers_stopped:
         return True
-    if run.remote_job_origin and not launched_here and not isinstance(instance.run_launcher, dg.DefaultRunLauncher):
+    elsewhere = run.remote_job_origin and not isinstance(instance.run_launcher, dg.DefaultRunLauncher)
+    if CLUSTER_TAG in run.tags or (elsewhere and not launched_here):
         return False  # it may be waiting for a worker on another machine
     events = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
     return time.time() - (events[0].timestamp if events else record.create_timestamp.timestamp()) > SILENT_SECONDS

@@ -124,6 +124,7 @@ def _start(server: Server, scratch: Path, port: int) -> None:
         place = {"host": HOST, "port": address[1]}
     options = [f"--{name}={value}" for name, value in place.items()]
     code = ["--module-name", definitions.__name__, "--location-name", LOCATION]
+    code += ["--working-directory", str(Path(definitions.__file__).parents[1])]  # so that it finds this same package
     processes.start("code server", [*python, "dagster", "api", "grpc", *code, *options])
     server.wait(lambda: _answers(address))
     workspace = scratch / "workspace.yaml"

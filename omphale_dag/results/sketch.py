@@ -32,7 +32,7 @@ def _ticks(low: float, high: float) -> Floats:
     high = high if high > low else low + 1
     size = 10.0 ** math.floor(math.log10((high - low) / 6))
     step = next(size * factor for factor in (1, 2, 5, 10, 20) if (high - low) / (size * factor) <= 6)
-    return np.arange(math.floor(low / step), math.ceil(high / step) + 1) * step
+    return np.array([count * step for count in range(math.floor(low / step), math.ceil(high / step) + 1)])
 
 
 def _label(value: float) -> str:

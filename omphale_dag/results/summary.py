@@ -23,7 +23,7 @@ FORMAT = 1  # of the kept summaries; they are only ever shown
 # Only these are summed, and only over these keys. Any other number gets its range, which cannot mislead.
 PYRAMIDS = {"population", "labour_force", "labour", "households", "heads"}
 COUNTS = {*PYRAMIDS, *SIGNS, "count", "births", "flow", "survivors", "arrivals", "departures"}
-COUNTS |= {"opening_population", "closing_population"}
+COUNTS |= {"opening_population", "closing_population", "net_migrants", "vacant", "second_homes", "dwellings"}
 SUMMED_OVER = {"year", "zone", "commune", "origin", "destination", "sex", "age"}
 SEX_NAMES = {1: "men", 2: "women"}
 LOG_SCALE_FROM = 300  # the ratio of a curve's last value to its lowest, which only mortality reaches
@@ -52,15 +52,15 @@ def summary(session: Session, stage: Stage, job: Job, manifest: Manifest) -> Sum
     horizon = session.context(job).timeline.horizon if job.scenario else None
     zoned = any(key.name == "zone" for table in stage.writes for key in table.keys)
     geography = session.context(job).geography if zoned else None
-    zones = list(geography.zones[: geography.study_zones]) if geography else []
-    view = digest([FORMAT, manifest.tables, horizon, zones])[:16]
+    reservoirs = list(geography.zones[geography.study_zones :]) if geography else []
+    view = digest([FORMAT, manifest.tables, horizon, reservoirs])[:16]
     path = session.disk.home / "summaries" / f"{manifest.fingerprint}-{view}.json"
     if kept := session.disk.read_record(path):
         return Summary([Figure(**figure) for figure in kept["figures"]], kept["plot"])
     figures, plot = [], ""
     for table in stage.writes:
         if table.keys and manifest.rows.get(table.name) and (columns := _numbers(table)):
-            data = _own_zones(session.artefacts.get(manifest.tables[table.name]), zones)
+            data = _without(session.artefacts.get(manifest.tables[table.name]), reservoirs)
             years = _years(table, data, horizon)
             ends = {_when(table, year): _in_year(data, year) for year in years[:1] + years[-1:]}
             figures += [_figure(table, name, when, part) for name in columns for when, part in ends.items()]
@@ -80,11 +80,10 @@ def _adds_up(table: Table, column: str) -> bool:
     return column in COUNTS and {key.name for key in table.keys} <= SUMMED_OVER
 
 
-def _own_zones(data: Data, zones: list[str]) -> Data:
+def _without(data: Data, reservoirs: list[str]) -> Data:
     if isinstance(data, Grid):
-        present = set(data.axes.get("zone", ()))
-        return data.select(zone=[zone for zone in zones if zone in present]) if present else data
-    return data[data["zone"].isin(zones)] if "zone" in data else data
+        return data.select(zone=[z for z in data.zones if z not in reservoirs]) if "zone" in data.axes else data
+    return data[~data["zone"].isin(reservoirs)] if "zone" in data else data
 
 
 def _years(table: Table, data: Data, horizon: int | None) -> list[Any]:

@@ -1,0 +1,233 @@
+"""`omphale ui` as the operations team uses it, with the real daemon and a real browser."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from omphale_dag.api.common import open_session
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.store.records import Job
+from tests.operations.cycles import NEW_CYCLE, add_table
+from tests.support import OMPHALE, cli, need
+
+PATIENCE = 600  # seconds, for a busy machine
+OLD = [Job("departements", 2008), Job("departements", 2013)]
+BROWSER_OPTIONS = [
+    "--no-sandbox",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="lists processes in /proc")
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.5)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def processes_in(session):
+    """The living processes of a session, whoever their parent now is."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            state, _, _, own = path.read_text().rpartition(")")[2].split()[:4]
+        except OSError:
+            continue
+        found += [int(path.parent.name)] * (int(own) == session and state != "Z")
+    return found
+
+
+@dataclass
+class Ui:
+    study: Path
+    url: str
+    process: subprocess.Popen
+
+    def ask(self, query):
+        body = json.dumps({"query": query}).encode()
+        request = urllib.request.Request(f"{self.url}/graphql", body, {"Content-Type": "application/json"})
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE) as answer:
+            return json.load(answer)["data"]
+
+    def runs(self):
+        """The status of each run of the projection, by id."""
+        found = self.ask("{runsOrError {... on Runs {results {id status jobName}}}}")["runsOrError"]["results"]
+        return {run["id"]: run["status"] for run in found if run["jobName"] in ("project", "__ASSET_JOB")}
+
+    def new_runs(self, before, count):
+        """Wait for this many more runs to end, and give their statuses."""
+
+        def ended():
+            new = [status for run, status in self.runs().items() if run not in before]
+            return len(new) >= count and set(new) <= {"SUCCESS", "FAILURE", "CANCELED"} and new
+
+        return wait_for(ended)
+
+    def sensor_says(self):
+        selector = 'repositoryLocationName: "omphale", repositoryName: "__repository__", sensorName: "study_changes"'
+        ticks = "{... on Sensor {sensorState {ticks(limit: 3) {skipReason}}}}"
+        found = self.ask(f"{{sensorOrError(sensorSelector: {{{selector}}}) {ticks}}}")["sensorOrError"]
+        return "\n".join(tick["skipReason"] or "" for tick in found["sensorState"]["ticks"])
+
+    def history(self, partition):
+        return open_session(self.study, None).records.history(partition)
+
+
+@contextmanager
+def started(study):
+    port = free_port()
+    environment = {**os.environ, "OMPHALE_SENSOR_SECONDS": "2", "OMPHALE_SETTLE_SECONDS": "2"}
+    environment.pop("OMPHALE_HOME", None)
+    command = [*OMPHALE, "ui", str(study), "--port", str(port)]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, start_new_session=True) as own:
+        try:
+            yield Ui(study, f"http://127.0.0.1:{port}", own)
+        finally:
+            own.terminate()
+
+
+@pytest.fixture(scope="module")
+def ui(small_template, tmp_path_factory):
+    """One server for these tests, which must stop on SIGTERM and leave no process."""
+    study = shutil.copytree(small_template, tmp_path_factory.mktemp("ui") / "a study")
+    (study / "zonings" / "valley.csv").unlink()
+    with started(study) as running:
+        assert running.url in running.process.stdout.readline()
+        yield running
+    assert running.process.returncode == 0
+    wait_for(lambda: not processes_in(running.process.pid))
+
+
+@pytest.fixture
+def page(ui):
+    need(shutil.which("chromium"), "needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS, timeout=PATIENCE * 1000
+        )
+        opened = browser.new_page(base_url=ui.url, viewport={"width": 1400, "height": 1000})
+        opened.set_default_timeout(PATIENCE * 1000 / 2)
+        opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
+        yield opened
+        browser.close()
+
+
+def launch(page, cycles, button):
+    """Open the graph, and launch partitions in the dialogue of `Materialize all`."""
+    page.goto("/locations/omphale/jobs/project")
+    for group in ("inputs", "aggregation", "quotients"):
+        page.get_by_text(group, exact=True).first.wait_for()
+    page.get_by_role("button", name="Materialize all").click()
+    dialog = page.get_by_role("dialog")
+    for keys in (cycles, ["departements"]):
+        dialog.get_by_text("Select a partition or create one").first.click()
+        for key in keys:
+            dialog.get_by_role("menuitem", name=key).get_by_text(key).first.click()
+        dialog.get_by_text("Launch runs to materialize").click()  # closes the menu
+        dialog.get_by_role("menuitem").first.wait_for(state="hidden")
+    dialog.get_by_role("button", name=button).click()
+    dialog.wait_for(state="hidden")
+
+
+def test_in_a_browser_launch_a_partition_and_read_its_check_and_its_plot(ui, page):
+    before = ui.runs()
+    launch(page, ["2008"], "Launch 1 run")
+    assert ui.new_runs(before, 1) == ["SUCCESS"]
+
+    page.goto("/assets/projection_steps?view=checks&checkDetail=cohorts_close")
+    page.get_by_text("Each cohort ends a step with those who started it").wait_for()
+    page.get_by_text("no row fails").wait_for()
+    assert re.search(r"Evaluation result\s+Passed", page.locator("body").inner_text())
+
+    page.goto("/assets/calibration?view=partitions&partition=2008|departements")
+    page.get_by_text("reused for short").wait_for()
+    page.get_by_role("row", name=re.compile("^plot")).get_by_text("Show Markdown").click()
+    page.get_by_role("img", name="plot").wait_for()
+    page.wait_for_function("document.querySelector('img[alt=plot]').naturalWidth > 0")
+
+
+def test_in_a_browser_a_backfill_runs_every_partition(ui, page):
+    before, counts = ui.runs(), [len(ui.history(partition)) for partition in OLD]
+    launch(page, ["2008", "2013"], "Launch backfill")
+    assert ui.new_runs(before, 2) == ["SUCCESS", "SUCCESS"]
+    assert [len(ui.history(partition)) for partition in OLD] == [count + 1 for count in counts]
+
+
+def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
+    before, histories = ui.runs(), [ui.history(partition) for partition in OLD]
+    for table in ("cycles", "pop_legale", "flux", "deces"):
+        add_table(ui.study, table)
+    wait_for(lambda: "naissances has no rows for 2016" in ui.sensor_says())
+    assert ui.runs() == before
+
+    add_table(ui.study, "naissances")
+    assert ui.new_runs(before, 1) == ["SUCCESS"]
+    wait_for(lambda: "Every partition is up to date" in ui.sensor_says())
+    assert job_status(open_session(ui.study, None), Job("departements", NEW_CYCLE, "short")).state == UP_TO_DATE
+    assert len(ui.runs()) == len(before) + 1
+    assert [ui.history(partition) for partition in OLD] == histories
+
+
+def test_a_second_server_on_the_same_store_is_refused(ui):
+    outcome = cli("ui", ui.study, "--port", free_port())
+    assert outcome.code == 2
+    assert "already running" in outcome.err
+
+
+@pytest.mark.parametrize(("number", "code"), [("SIGINT", 0), ("SIGKILL", -9)])
+def test_stopped_while_it_starts_it_leaves_no_process(small, number, code):
+    with started(small) as running:
+        wait_for(lambda: len(processes_in(running.process.pid)) >= 3)
+        running.process.send_signal(getattr(signal, number))
+        assert running.process.wait(PATIENCE) == code
+    wait_for(lambda: not processes_in(running.process.pid))
+
+
+def test_a_port_that_is_taken_is_refused(study):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        outcome = cli("ui", study, "--port", port)
+    assert outcome.code == 2
+    assert f"the port {port} cannot be used (address already in use). Choose another with --port." in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("options", "variables", "message"),
+    [
+        (["--cron", "nightly"], {}, "'nightly' is not a cron expression"),
+        ([], {"OMPHALE_CRON": "61 * * * *"}, "is not a cron expression"),
+        ([], {"OMPHALE_TIMEZONE": "Paris"}, "Europe/Paris"),
+        ([], {"OMPHALE_SENSOR_SECONDS": "0"}, "OMPHALE_SENSOR_SECONDS is '0'"),
+        ([], {}, "this is not a study"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_starts(tmp_path, monkeypatch, options, variables, message):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    outcome = cli("ui", tmp_path, *options)
+    assert outcome.code == 2
+    assert message in outcome.err
+    assert list(tmp_path.iterdir()) == []
