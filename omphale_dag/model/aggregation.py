@@ -15,12 +15,16 @@ def window_years(reference_year: int) -> range:
 
 def fold_ages(age: Ints, ages: Ints) -> Ints:
     """Positions on the axis `ages`. Ages beyond either end count as that end."""
-    return np.clip(age, ages[0], ages[-1]) - ages[0]
+    return np.clip(age, int(ages[0]), int(ages[-1])) - int(ages[0])
 
 
 def sum_by_zone(zone: Ints, sex: Ints, age: Ints, count: Floats, zone_count: int, ages: Ints) -> Floats:
     """Sum rows into (zone, sex, age)."""
-    cell = (zone.astype(np.intp) * len(SEXES) + (sex - 1)) * len(ages) + fold_ages(age, ages)
+    cell = zone.astype(np.intp)  # built in place, since there may be millions of rows
+    cell *= len(SEXES)
+    cell += sex - 1
+    cell *= len(ages)
+    cell += fold_ages(age, ages)
     shape = (zone_count, len(SEXES), len(ages))
     return np.bincount(cell, weights=count, minlength=int(np.prod(shape))).astype(float, copy=False).reshape(shape)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omphale_dag.model.aggregation import fold_ages
+from omphale_dag.model.aggregation import fold_ages, sum_by_zone
 from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints
 
 CELLS_PER_ZONE = len(SEXES) * len(AGES)
@@ -69,6 +69,13 @@ def merge_keys(*keys: Ints) -> Ints:
 
 def sum_flows(origin: Ints, destination: Ints, sex: Ints, age: Ints, count: Floats, zone_count: int) -> Flows:
     """Sum rows into zones. A move inside a zone becomes a stay."""
-    keys, cell = np.unique(cell_keys(origin, destination, sex, fold_ages(age, AGES), zone_count), return_inverse=True)
-    totals = np.bincount(cell, weights=count, minlength=len(keys)).astype(float, copy=False)
-    return Flows(zone_count, keys, totals).select(totals != 0)
+    moved = origin != destination
+    # Most rows are stays, which need no sorting.
+    stays = sum_by_zone(origin, sex, age, np.where(moved, 0, count), zone_count, AGES).ravel()
+    stay_cells = np.flatnonzero(stays)
+    rows = np.flatnonzero(moved)
+    move_keys = cell_keys(origin[rows], destination[rows], sex[rows], fold_ages(age[rows], AGES), zone_count)
+    stay_keys = stay_cells * zone_count + stay_cells // CELLS_PER_ZONE
+    keys, cell = np.unique(np.concatenate([stay_keys, move_keys]), return_inverse=True)
+    totals = np.bincount(cell, weights=np.concatenate([stays[stay_cells], count[rows]]), minlength=len(keys))
+    return Flows(zone_count, keys, totals.astype(float, copy=False)).select(totals != 0)
