@@ -5,14 +5,13 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.quotients import BEARING, DYING, EMIGRATION, FERTILITY, MORTALITY
+from omphale_dag.assets.stages.quotients import BEARING, DYING, EMIGRATION, FERTILITY, MORTALITY, RATIOS
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Step, scenario_files
-from omphale_dag.errors import Fault, InputError
 from omphale_dag.model import mortality, shrinkage
 from omphale_dag.model.aggregation import WINDOW
 from omphale_dag.model.anomalies import cap_at_one, flag
-from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHERS, SEXES, WOMEN, Floats, Ints
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHERS, SEXES, WOMEN, Ints
 from omphale_dag.model.flows import Flows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
@@ -32,9 +31,7 @@ MORTALITY_PRIOR = Table(
     "mortality_prior", f"{PRIOR}.", (ZONE, SEX, AGE_FROM_BIRTH), (DYING.meaning(PRIOR, maximum=None),)
 )
 FERTILITY_PRIOR = Table("fertility_prior", f"{PRIOR}.", (ZONE, MOTHER_AGE), (BEARING.meaning(PRIOR),))
-FORMULA = (
-    "q = prior · (1 + v · observed) / (1 + v · expected), by bands of 5 ages then by age, scaled to the observed total"
-)
+FORMULA = "q = prior · (1 + v · observed) / (1 + v · expected), by 15, 5 then single ages, scaled to the observed total"
 
 
 def shrinks(context: Context) -> bool:
@@ -47,11 +44,6 @@ Asked = Annotated[bool, Setting(shrinks, scenario_files)]
 
 def _homes(zone_departements: pd.DataFrame) -> Ints:
     return pd.factorize(zone_departements["departement"].astype(str))[0]
-
-
-def _with_reservoirs(own: Floats, reference: Grid, zones: pd.DataFrame) -> Grid:
-    reservoir = zones["reservoir"].to_numpy().reshape(-1, *[1] * (own.ndim - 1))
-    return Grid(reference.axes, {"quotient": np.where(reservoir, reference.array, own)})
 
 
 @stage("small_zones", writes=[HOMES], per_scenario=True, when=shrinks)
@@ -93,9 +85,11 @@ def shrunk_mortality(
     found = shrinkage.shrink_mortality(
         YEARS * mean_deaths.array, YEARS * exposed, _homes(zone_departements), len(study_zones(zones))
     )
-    quotients, anomalies = cap_at_one(found.rates, "mortality", zone=None, sex=SEXES, age=AGES_FROM_BIRTH)
+    quotients, anomalies = cap_at_one(
+        found.over(mortality_quotients.array), "mortality", zone=None, sex=SEXES, age=AGES_FROM_BIRTH
+    )
     return {
-        MORTALITY.name: _with_reservoirs(quotients, mortality_quotients, zones),
+        MORTALITY.name: Grid(mortality_quotients.axes, {"quotient": quotients}),
         MORTALITY_PRIOR.name: Grid(mortality_quotients.axes, {"quotient": found.prior}),
         **anomaly_table(anomalies, all_zones(zones)),
     }
@@ -108,23 +102,28 @@ def births_are_kept(fertility_quotients: Grid, mean_births: Grid, census_populat
 
 
 @stage(
-    "small_zones", writes=[FERTILITY, FERTILITY_PRIOR], formula=FORMULA, per_scenario=True, when=shrinks,
+    "small_zones", writes=[FERTILITY, FERTILITY_PRIOR, RATIOS], formula=FORMULA, per_scenario=True, when=shrinks,
     checks=[births_are_kept],
 )  # fmt: skip
 def shrunk_fertility(
     fertility_quotients: Grid,
+    birth_child_ratios: Grid,
     mean_births: Grid,
     census_population: Grid,
     zone_departements: pd.DataFrame,
     zones: pd.DataFrame,
+    step: Step,
 ) -> Tables:
-    """Fertility drawn towards the département's age profile, with the zone's births kept."""
-    births, women = YEARS * mean_births.array.sum(axis=1), YEARS * census_population.array[:, WOMEN, MOTHERS]
-    found = shrinkage.shrink(births, women, _homes(zone_departements), len(study_zones(zones)))
+    """Fertility and birth-child ratios drawn towards the département's, with the zone's births kept."""
+    births, people = mean_births.array.sum(axis=1), census_population.array
+    places = _homes(zone_departements), len(study_zones(zones))
+    found = shrinkage.shrink(YEARS * births, YEARS * people[:, WOMEN, MOTHERS], *places)
+    ratios = shrinkage.shrink_ratios(people[..., :step].sum(axis=1), births.sum(axis=1, keepdims=True), *places)
     axes = fertility_quotients.axes
     return {
-        FERTILITY.name: Grid(axes, {"quotient": found.rates}),
+        FERTILITY.name: Grid(axes, {"quotient": found.over(fertility_quotients.array)}),
         FERTILITY_PRIOR.name: Grid(axes, {"quotient": found.prior}),
+        RATIOS.name: Grid(birth_child_ratios.axes, {"ratio": ratios.over(birth_child_ratios.array)}),
     }
 
 
@@ -139,14 +138,11 @@ def shrunk_emigration(
     """Each flow spread over the ages at which the département's people move, with its total kept."""
     names = all_zones(zones)
     flows, raw = frame_flows(zone_flows, names, "flow"), frame_flows(emigration_quotients, names, "quotient")
-    try:
-        shrunk = shrinkage.shrink_emigration(flows, raw, step, _homes(zone_departements))
-    except shrinkage.TooLargeError as error:
-        raise InputError(
-            Fault(f"`shrink` cannot be used here: {error}", "Use a zoning of fewer départements.")
-        ) from None
+    shrunk, left = shrinkage.shrink_emigration(flows, raw, step, _homes(zone_departements))
     leaving = shrunk.origin_totals()
     message = "The shrunk emigration quotients summed above 1, and were scaled down to 1."
     anomalies = flag("emigration_above_one", message, leaving > 1 + 1e-9, leaving, 1, zone=None, sex=SEXES, age=AGES)
+    message = f"Only {shrinkage.MOST_FLOWS:,} flows can be shrunk, so this share of the zone's leavers is as observed."
+    anomalies += flag("flows_not_shrunk", message, left > 0, left, left, zone=None)
     capped = Flows(len(names), shrunk.keys, shrunk.values / np.maximum(leaving, 1).ravel()[shrunk.origin_cell])
     return {EMIGRATION.name: flows_frame(capped, names, "quotient"), **anomaly_table(anomalies, names)}
