@@ -1,5 +1,6 @@
 """How wrong a stored projection has been."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -10,14 +11,17 @@ import pandas as pd
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.backtest import percent_errors, straight_line, summarise
+from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.observed import Observed, census_years, observed_in_census, observed_in_file
 from omphale_dag.store.records import Job
-from omphale_dag.study import layouts
+from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 
 PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line"
 AGE_GROUPS = (0, 15, 25, 45, 65, 80)
+MOST_AGE_GROUPS = 12
 SIZES = {
     0: "under 50,000",
     50_000: "50,000 to 200,000",
@@ -81,9 +85,9 @@ def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tupl
     if earlier := [known for known in census_years(session) if known < job.cycle]:
         before = observed_in_census(session, job, earlier[-1]).by_age
         assert before is not None
-        return straight_line(
-            before, start, job.cycle - earlier[-1], year - job.cycle
-        ), f"the censuses of {earlier[-1]} and {job.cycle}"
+        before = np.where(before.any(axis=-1, keepdims=True), before, start)  # a zone that it lacks has no slope
+        line = straight_line(before, start, job.cycle - earlier[-1], year - job.cycle)
+        return line, f"the censuses of {earlier[-1]} and {job.cycle}"
     step = session.context(job).timeline.step
     first, second = (
         session.table(job, "population_uncalibrated").select(year=[job.cycle, job.cycle + step]).array.sum(axis=2)
@@ -92,9 +96,16 @@ def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tupl
     return line, "the projection's own first step, uncalibrated, since the study has no earlier census"
 
 
+def _first_ages(observed: Observed) -> list[int]:
+    """Groups of ages that cut none of the source's."""
+    own = observed.first_ages.tolist()
+    return own if len(own) <= MOST_AGE_GROUPS else [age for age in AGE_GROUPS if age in own]
+
+
 def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observed) -> pd.DataFrame:
     size = np.digitize(zones["start"], list(SIZES)) - 1
-    ages = [*(f"{low} to {high - 1}" for low, high in pairwise(AGE_GROUPS)), f"{AGE_GROUPS[-1]} and over"]
+    firsts = _first_ages(observed)
+    ages = [*(f"{low} to {high - 1}" for low, high in pairwise(firsts)), f"{firsts[-1]} and over"]
     rows = []
     for method, pyramid in pyramids.items():
         errors = zones[f"{method}_error"].to_numpy()
@@ -103,43 +114,53 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
             *(("size", list(SIZES.values())[i], errors[size == i]) for i in np.unique(size)),
         ]
         if observed.by_age is not None:
-            grouped = percent_errors(*(np.add.reduceat(x, AGE_GROUPS, axis=-1) for x in (pyramid, observed.by_age)))
+            grouped = percent_errors(*(np.add.reduceat(x, firsts, axis=-1) for x in (pyramid, observed.by_age)))
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
     return pd.DataFrame(rows)
 
 
+def _estimated(sources: Iterable[SourceFile]) -> list[str]:
+    return [source.name for source in sources if (found := provenance(source)) and found.estimated]
+
+
 def _observation_warnings(observed: Observed) -> list[str]:
     absent = [zone for zone, total in zip(observed.zones, observed.totals, strict=True) if not total > 0]
-    estimated = [source.name for source in observed.sources if (found := provenance(source)) and found.estimated]
+    estimated = _estimated(observed.sources)
     return [
+        *observed.warnings,
         *([f"Nobody is observed in {listed(absent)}: left out of the summary."] if absent else []),
         *([f"The observed population is partly estimated: {listed(estimated)}."] if estimated else []),
     ]
+
+
+def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
+    start, name = context.job.cycle, f"Rule {rule.place.number} of {rule.place.file}"
+    if rule.component in ("headship", "activity") or (rule.years and rule.years[0] > year):
+        return None
+    if rule.component == "population":
+        message = (
+            f"The scenario is calibrated on {rule.given.name}. If its figures up to {year} were drawn up after "
+            f"{start}, the errors are too small: only the share of each zone is tested."
+        )
+        return message if context.calibrated else None
+    if rule.method == "target":
+        return f"{name} is a target, so its zone's size was chosen, not projected."
+    if rule.from_period and rule.from_period[1] > start:
+        return f"{name} borrows migration up to {rule.from_period[1]}, which postdates the start."
+    if rule.hypothesis and start < rule.hypothesis.first_year <= year:
+        return f"{name} follows {rule.hypothesis.name}, which begins after the start and may postdate it."
+    return None
 
 
 def hindsight(session: Session, job: Job, year: int) -> list[str]:
     """What the projection knew that somebody at its start could not have known."""
     context, warnings = session.context(job), []
     if context.uses_flows:
-        warnings.append(
-            f"Deaths and births of {job.cycle + 1} and {job.cycle + 2} enter the five-year means, after the start."
-        )
-    for rule in context.rules():
-        name = f"Rule {rule.place.number} of {rule.place.file}"
-        if rule.component == "population" and context.calibrated:
-            warnings.append(
-                f"The scenario is calibrated on {rule.given.name}. If its figures up to {year} were drawn up after "
-                f"{job.cycle}, the errors are too small: only the share of each zone is tested."
-            )
-        elif rule.method == "target":
-            warnings.append(f"{name} is a target, so its zone's size was chosen, not projected.")
-        elif rule.from_period and rule.from_period[1] > job.cycle:
-            warnings.append(f"{name} borrows migration up to {rule.from_period[1]}, which postdates the start.")
-        elif rule.hypothesis and rule.hypothesis.first_year > job.cycle:
-            warnings.append(f"{name} follows {rule.hypothesis.name}, which begins after the start and may postdate it.")
-    for file in session.job_sources(job):
-        found = provenance(session.study.folder.source(file)) if file.startswith(f"data/{layouts.FLOWS.name}") else None
-        if found and found.estimated:
-            warnings.append(f"{file} is partly estimated, perhaps from sources that postdate the start.")
+        later = f"{job.cycle + 1} and {job.cycle + 2}"
+        warnings.append(f"The deaths and births of {later} postdate the start, and enter its five-year means.")
+    warnings += [warning for rule in context.rules() if (warning := _rule_hindsight(rule, context, year))]
+    data = (session.study.folder.source(file) for file in session.job_sources(job) if file.startswith("data/"))
+    if estimated := _estimated(data):
+        warnings.append(f"Partly estimated, perhaps from sources that postdate the start: {listed(estimated)}.")
     return warnings

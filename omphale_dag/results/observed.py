@@ -8,7 +8,8 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.aggregation import sum_by_zone
-from omphale_dag.model.arrays import AGES, Floats, Ints
+from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
+from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
@@ -19,42 +20,68 @@ from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import OLDEST, Field, Layout
 from omphale_dag.study.reader import Sheet, read_sheet
 
+PLACES = ("zone", "commune", "departement")
 OBSERVED = Layout(
     "observed",
     (
-        Field("zone", ("ZONE",), "text"),
+        Field("zone", ("ZONE",), "text", optional=True),
+        Field("commune", ("COMMUNE",), "commune", optional=True),
+        Field("departement", ("DEPARTEMENT", "DEP", "ID_DEPT"), "departement", optional=True),
         Field("year", ("ANNEE", "YEAR"), "integer", 1800, 2500, optional=True),
         Field("sex", ("SEXE", "SEX"), "sex", 1, 2, optional=True),
-        Field("age", ("AGE",), "integer", 0, OLDEST, optional=True),
+        Field("age", ("AGE", "AGE5"), "integer", 0, OLDEST, optional=True),
         Field("count", ("POPULATION",), "number", 0, 1e10),
     ),
-    ("zone", "year", "sex", "age"),
+    (*PLACES, "year", "sex", "age"),
+    layouts.CENSUS.most_rows,
+    layouts.CENSUS.most_bytes,
 )
 
 
 @dataclass(frozen=True)
 class Observed:
     zones: list[str]
-    totals: Floats
+    totals: Floats  # 0 for a zone that is not observed, or only in part
     by_age: Floats | None  # (zone, age); a group of ages is counted at its first age
     sources: list[SourceFile]
+    first_ages: Ints  # of the groups of ages in the source
+    warnings: list[str]
 
 
 def census_years(session: Session) -> list[int]:
     return sorted(part_year(name) for name in session.catalogue.parts(layouts.CENSUS) if name.endswith("/population"))
 
 
-def _by_age(zone: Ints, age: Ints, count: Floats, zones: int) -> Floats:
-    return sum_by_zone(zone, np.ones(len(zone), dtype=int), age, count, zones, AGES)[:, 0]
+def census_rows(session: Session, year: int) -> Rows:
+    why = f"A backtest needs it, or a file of observed populations. The study has: {listed(census_years(session))}."
+    return session.catalogue.rows(layouts.CENSUS, [year], why, "population")
+
+
+def _unlisted(session: Session, job: Job, rows: pd.DataFrame, place: str) -> tuple[Bools, list[str]]:
+    """The study zones that `rows` cover only in part, and the inhabited places that they lack."""
+    membership, zones = session.table(job, "membership"), session.table(job, "zones")
+    start, own = census_rows(session, job.cycle).load(), study_zones(zones)
+    people = np.bincount(positions(start["commune"], membership["commune"].tolist()), start["count"], len(membership))
+    zone = positions(membership["zone"], all_zones(zones))
+    absent = ~membership[place].isin(rows[place].unique().tolist()).to_numpy() & (people > 0)
+    lost, whole = (np.bincount(zone, counted, len(zones))[: len(own)] for counted in (people * absent, people))
+    partial = (lost > 0) & (lost < whole)
+    return partial, membership[place][absent & np.isin(zone, np.flatnonzero(partial))].unique().tolist()
+
+
+def _by_age(zone: Ints, age: Ints, count: Floats, zones: pd.DataFrame) -> Floats:
+    summed = sum_by_zone(zone, np.ones(len(zone), dtype=int), age, count, len(zones), AGES)
+    return summed[: len(study_zones(zones)), 0]
 
 
 def observed_in_census(session: Session, job: Job, year: int) -> Observed:
-    why = f"A backtest needs it, or a file of observed populations. The study has: {listed(census_years(session))}."
-    found = session.catalogue.rows(layouts.CENSUS, [year], why, "population")
-    rows, zones = found.load(), session.table(job, "zones")
-    zone, own = zone_positions(rows["commune"], session.table(job, "membership"), zones), study_zones(zones)
-    by_age = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), len(zones))[: len(own)]
-    return Observed(own, by_age.sum(axis=-1), by_age, [session.study.folder.source(file) for file in found.files])
+    found, zones = census_rows(session, year), session.table(job, "zones")
+    rows, sources = found.load(), [session.study.folder.source(file) for file in found.files]
+    zone = zone_positions(rows["commune"], session.table(job, "membership"), zones)
+    by_age = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), zones)
+    absent = _unlisted(session, job, rows, "commune")[1]
+    warnings = [f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else []
+    return Observed(study_zones(zones), by_age.sum(axis=-1), by_age, sources, AGES, warnings)
 
 
 def _sheet(file: Path) -> tuple[SourceFile, Sheet]:
@@ -66,23 +93,63 @@ def years_in_file(file: Path) -> list[int]:
     return sorted(int(year) for year in _sheet(file)[1].frame["year"].dropna().unique())
 
 
+def _place_column(sheet: Sheet) -> str:
+    """The first column of `PLACES` that the file has. It, and the other keys, must be filled in on every row."""
+    empty = {name: (sheet.frame[name].isna() | (sheet.frame[name] == "")).to_numpy() for name in OBSERVED.key}
+    place = next((name for name in PLACES if not empty[name].all()), None)
+    if place is None:
+        raise InputError(Fault("no column says where people live", "Add ZONE, COMMUNE or DEPARTEMENT.", sheet.file))
+    patchy = [name for name in (place, "year", "sex", "age") if empty[name].any() and not empty[name].all()]
+    if patchy:
+        problem = f"{OBSERVED.field(patchy[0]).header} is empty"
+        advice = "Fill it in, or remove the row if it is a total."
+        raise InputError(*sheet.faults(empty[patchy[0]], lambda _: (problem, ""), advice))
+    return place
+
+
+def _zones_of(session: Session, job: Job, sheet: Sheet, place: str) -> Ints:
+    """Each row's position among the job's zones, or -1 for a département that the study does not have."""
+    membership, zones = session.table(job, "membership"), session.table(job, "zones")
+    given, names = sheet.frame[place], all_zones(zones)
+    if place == "zone":
+        found = positions(given, names)
+        found = np.where(found < 0, pd.Index(names).get_indexer(given.astype(str).str.zfill(2)), found)
+        advice = f"Correct it or remove the row. The zones are: {listed(study_zones(zones))}."
+    else:
+        pairs = membership[[place, "zone"]].astype(str).drop_duplicates()
+        if len(cut := pairs[place][pairs[place].duplicated()].unique().tolist()):
+            problem = f"the file is by département, and the zoning {job.zoning} cuts up {listed(cut)}"
+            raise InputError(Fault(problem, "Give the populations by ZONE or by COMMUNE.", sheet.file))
+        row = positions(given, pairs[place].tolist())
+        found = np.where(row < 0, -1, pd.Index(names).get_indexer(pairs["zone"])[row])
+        advice = "Use the codes of the table commune: a commune that has merged goes under its present code."
+    if place != "departement" and (found < 0).any():
+        raise InputError(*sheet.faults(found < 0, lambda i: (f"the {place} {given[i]!r} is unknown", given[i]), advice))
+    return found
+
+
 def observed_in_file(session: Session, job: Job, year: int, file: Path) -> Observed:
-    """ZONE and POPULATION, with ANNEE, SEXE and AGE if it has them."""
-    (source, sheet), zones = _sheet(file), session.table(job, "zones")
-    frame, own, names = sheet.frame, study_zones(zones), all_zones(zones)
-    for name in ("year", "sex", "age"):
-        empty, header = frame[name].isna().to_numpy(), OBSERVED.field(name).header
-        if empty.any() and not empty.all():
-            advice = "Fill it in, or remove the row if it is a total."
-            raise InputError(*sheet.faults(empty, lambda _, header=header: (f"{header} is empty", ""), advice))  # type: ignore[misc]
-    zone = positions(frame["zone"], names)
-    zone = np.where(zone < 0, pd.Index(names).get_indexer(frame["zone"].astype(str).str.zfill(2)), zone)
-    if (zone < 0).any():
-        advice, given = f"Correct it or remove the row. The zones are: {listed(own)}.", frame["zone"]
-        raise InputError(*sheet.faults(zone < 0, lambda i: (f"the zone {given[i]!r} is unknown", given[i]), advice))
-    chosen = (frame["year"].fillna(year) == year).to_numpy() & (zone < len(own))
-    if not chosen.any():
-        raise InputError(Fault(f"it has no study zone in {year}", "Choose another year or file.", source.name))
-    rows = frame[chosen]
-    by_age = _by_age(zone[chosen], rows["age"].fillna(0).to_numpy(dtype=int), rows["count"].to_numpy(), len(own))
-    return Observed(own, by_age.sum(axis=-1), by_age if rows["age"].notna().all() else None, [source])
+    """POPULATION by ZONE, COMMUNE or DEPARTEMENT, with ANNEE, SEXE and AGE if it has them."""
+    source, sheet = _sheet(file)
+    place = _place_column(sheet)
+    sheet = sheet.select(np.flatnonzero(sheet.frame["year"].fillna(year) == year))
+    frame, zone = sheet.frame, _zones_of(session, job, sheet, place)
+    rows, zones, warnings = frame[zone >= 0], session.table(job, "zones"), []
+    age = rows["age"].fillna(0).to_numpy(dtype=int)
+    by_age = _by_age(zone[zone >= 0], age, rows["count"].to_numpy(), zones)
+    if place != "zone":
+        partial, absent = _unlisted(session, job, rows, place)
+        by_age[partial] = 0  # a part of a zone would pass for a fall in its population
+        warnings += [f"{source.name} has no rows for {listed(absent)}, so a zone is left out."] if absent else []
+    if not by_age.any():
+        advice = " ".join([*warnings, "Choose another year or file."])
+        raise InputError(Fault(f"it has no study zone in {year}", advice, source.name))
+    if frame["sex"].nunique() == 1:
+        raise InputError(Fault("it has only one sex", "Give both, or their sum without SEXE.", source.name))
+    if age.min() > 0:
+        advice = "Give the whole population, with each group of ages under its first age."
+        raise InputError(Fault(f"its first age is {age.min()}", advice, source.name, value=str(age.min())))
+    if foreign := frame[place][zone < 0].unique().tolist():
+        warnings.append(f"The study has no département {listed(foreign)}: those rows of {source.name} are not used.")
+    totals, first_ages = by_age.sum(axis=-1), np.unique(np.minimum(age, AGES[-1]))
+    return Observed(study_zones(zones), totals, by_age if age.any() else None, [source], first_ages, warnings)

@@ -1,8 +1,13 @@
+import json
+
 import pandas as pd
 import pytest
 
 import omphale_dag
-from tests.support import cli, result
+from omphale_dag.api.common import open_session
+from omphale_dag.results.backtest import hindsight
+from omphale_dag.store.records import Job
+from tests.support import cli, compute, result, write_scenario
 
 VALLEY = ["--zoning", "valley", "--cycle", 2008, "--scenario", "trend"]
 
@@ -26,7 +31,7 @@ def test_errors_are_those_worked_out_from_the_files(computed_study):
     seen = census(computed_study, 2013).query("15 <= AGE <= 24").groupby("ZONE")["POPULATION"].sum()
     (row,) = (row for row in found["summary"] if (row["method"], row["group"]) == ("projection", "15 to 24"))
     assert row["mean_error"] == pytest.approx(100 * (young / seen - 1).mean())
-    assert any("2009 and 2010" in warning for warning in found["warnings"])
+    assert any("2009 and 2010 postdate" in warning for warning in found["warnings"])
 
 
 def test_a_file_of_totals_and_a_straight_line_from_the_census_before(computed_study, tmp_path):
@@ -43,6 +48,49 @@ def test_a_file_of_totals_and_a_straight_line_from_the_census_before(computed_st
     assert city["straight_line_error"] == pytest.approx(100 * ((start + 2 * (start - before)) / 200000 - 1))
 
 
+def test_a_file_by_commune_gives_the_same_errors_as_the_census(computed_template, tmp_path):
+    def run(rows):
+        rows.to_csv(tmp_path / "seen.csv", index=False)
+        return cli("backtest", computed_template, *VALLEY, "--against", tmp_path / "seen.csv", "--json").json
+
+    rows = census(computed_template, 2013).drop(columns=["ZONE", "TYPE_POP"])
+    wanted = cli("backtest", computed_template, *VALLEY, "--against", 2013, "--json").json
+    assert run(rows)["summary"] == [pytest.approx(row) for row in wanted["summary"]]
+
+    patchy = run(rows.query("COMMUNE != '34002'"))
+    assert [zone["zone"] for zone in patchy["zones"] if zone["projection_error"] is None] == ["city"]
+    assert "seen.csv has no rows for 34002, so a zone is left out." in patchy["warnings"]
+
+    grouped = rows.assign(AGE=(rows["AGE"] // 20 * 20).clip(upper=40)).groupby(["ANNEE", "COMMUNE", "AGE"])
+    summary = pd.DataFrame(run(grouped["POPULATION"].sum().reset_index())["summary"]).query("method == 'no_change'")
+    assert summary.query("by == 'age'")["group"].tolist() == ["0 to 19", "20 to 39", "40 and over"]
+    before, after = (
+        census(computed_template, year).query("AGE >= 40").groupby("ZONE")["POPULATION"].sum() for year in (2008, 2013)
+    )
+    assert summary["mean_error"].iloc[-1] == pytest.approx(100 * (before / after - 1).mean())
+
+
+def test_it_warns_only_of_hindsight_that_bears_on_the_year_tested(computed_study):
+    def warnings(*rules, **keys):
+        write_scenario(computed_study, "x", *rules, horizon=2018, **keys)
+        compute(computed_study, "valley", 2008, "x")
+        return hindsight(open_session(computed_study, None), Job("valley", 2008, "x"), 2013)[1:]
+
+    for name in ("fertility", "headship"):
+        path = computed_study / f"hypotheses/{name}.csv"
+        pd.read_csv(path).query("ANNEE >= 2011").to_csv(path, index=False)
+    late = {"component": "fertility", "method": "override", "hypothesis": "fertility"}
+    fit = {"component": "population", "method": "calibrate_metropolitan", "hypothesis": "population"}
+    unrelated = {"component": "headship", "method": "override", "hypothesis": "headship"}
+    assert warnings(late | {"years": [2014, 2018]}, unrelated, fit, fit_to_benchmark=False) == []
+    follows, calibrated = warnings(late, fit)
+    assert "Rule 1 of scenarios/x.toml follows hypotheses/fertility.csv" in follows
+    assert "calibrated on hypotheses/population.csv" in calibrated
+    mark = {"sha256": "", "sources": {}, "estimated": ["ages"]}
+    (computed_study / "data/deces.csv.source.json").write_text(json.dumps(mark))
+    assert warnings() == ["Partly estimated, perhaps from sources that postdate the start: data/deces.csv."]
+
+
 def test_later_cycles_are_backtested_in_the_export_without_asking(computed_study):
     assert result(computed_study, "backtest", "valley", 2008, "central")["year"].tolist() == [2013] * 4
     assert result(computed_study, "backtest", "valley", 2013, "central") is None
@@ -57,6 +105,12 @@ def test_later_cycles_are_backtested_in_the_export_without_asking(computed_study
         ([*VALLEY, "--against", 2013], "ZONE,POPULATION\ncity,5\ncty,5\n", "row 3: the zone 'cty' is unknown"),
         ([*VALLEY, "--against", 2013], "ZONE,AGE,POPULATION\ncity,5,1\ncity,,1\n", "row 3: AGE is empty"),
         ([*VALLEY, "--against", 2013], "ZONE,ANNEE,POPULATION\ncity,2014,1\n", "no study zone in 2013"),
+        ([*VALLEY, "--against", 2013], "NAME,POPULATION\ncity,1\n", "Add ZONE, COMMUNE or DEPARTEMENT"),
+        ([*VALLEY, "--against", 2013], "COMMUNE,POPULATION\n34001,1\n34999,1\n", "row 3: the commune '34999'"),
+        ([*VALLEY, "--against", 2013], "DEP,POPULATION\n34,1\n", "valley cuts up 34"),
+        ([*VALLEY, "--against", 2013], "ZONE,SEXE,POPULATION\ncity,2,1\n", "only one sex"),
+        ([*VALLEY, "--against", 2013], "ZONE,AGE,POPULATION\ncity,15,1\n", "its first age is 15"),
+        ([*VALLEY, "--against", "nowhere.csv"], None, "nowhere.csv"),
     ],
 )
 def test_bad_requests_exit_with_2(computed_template, tmp_path, arguments, content, words):

@@ -17,7 +17,8 @@ def backtest(
     cycle: Annotated[int | None, typer.Option(metavar="YEAR")] = None,
     scenario: Annotated[str | None, typer.Option(metavar="NAME")] = None,
     observed: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Observed populations: ZONE, POPULATION, and ANNEE, SEXE, AGE.")
+        Path | None,
+        typer.Option(metavar="FILE", help="POPULATION by ZONE, COMMUNE or DEPARTEMENT, in place of a census."),
     ] = None,
     home: Home = None,
     json: Json = False,

@@ -1,0 +1,71 @@
+"""Both models on France, against INSEE's population estimates, beside INSEE's published Omphale 2017.
+
+python -m benchmarks.backtests FOLDER, where FOLDER holds the study `france` and its `sources`
+"""
+
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import omphale_dag
+from omphale_dag.model.backtest import percent_errors, summarise
+
+OBSERVED = "sources/derived_pop_dep_sex_age5_1999_2022.csv.gz"
+PUBLISHED = "sources/omphale2017/projections_scenario_central.xls"
+SCENARIOS = {
+    "flows": 'extends = "central_2013"\nhorizon = 2022\n',
+    "flows_2007": 'extends = "central_2007"\nhorizon = 2022\n',
+    "net_migration": 'horizon = 2022\ncycles = [2013]\nmodel = "net_migration"\n[net_migration]\nstart = 2007\n'
+    + "".join(
+        f'[[rule]]\ncomponent = "{name}"\nmethod = "parallel"\nhypothesis = "{name}_2013"\n'
+        for name in ("mortality", "fertility")
+    ),
+    "net_migration_calibrated": 'extends = "net_migration"\n[[rule]]\ncomponent = "population"\n'
+    'method = "calibrate_national"\nhypothesis = "population_2013"\n',
+}
+
+
+def copy_study(folder: Path, study: Path) -> None:
+    for part in ("data", "hypotheses", "scenarios"):
+        (study / part).mkdir(parents=True)
+        for path in (folder / "france" / part).iterdir():
+            shutil.copyfile(path, study / part / path.name)
+    for name, text in SCENARIOS.items():
+        (study / f"scenarios/{name}.toml").write_text(text)
+
+
+def tested(folder: Path, study: Path, scenario: str, year: int) -> pd.DataFrame:
+    keys = {"zoning": "departements", "scenario": scenario, "home": study / ".omphale"}
+    return omphale_dag.backtest(study, year, observed=folder / OBSERVED, summary=True, **keys)
+
+
+def published_errors(folder: Path, year: int) -> dict[str, float]:
+    """INSEE's totals are in thousands. Mayotte is left out, as it is of the study."""
+    sheet = pd.read_excel(folder / PUBLISHED, "Population_DEP", header=6, index_col=0, engine="calamine", dtype=str)
+    rows = pd.read_csv(folder / OBSERVED, dtype={"dep": str})
+    observed = rows[(rows["year"] == year) & (rows["dep"] != "976")].groupby("dep")["population"].sum()
+    projected = 1000 * sheet.loc[observed.index, f"pop_{year}"].to_numpy(dtype=np.float64)
+    return summarise(percent_errors(projected, observed.to_numpy()))
+
+
+def main(folder: Path) -> None:
+    warnings.simplefilter("ignore", omphale_dag.StudyWarning)
+    with tempfile.TemporaryDirectory() as temporary:
+        study = Path(temporary)
+        copy_study(folder, study)
+        for scenario in SCENARIOS:
+            for year in (2013 if scenario.endswith("2007") else 2019, 2022):
+                summary = tested(folder, study, scenario, year)
+                shown = summary[(summary["method"] == "projection") | (summary["by"] == "all")]
+                print(f"\n{scenario} against {year}\n{shown.round(2).to_string(index=False)}", flush=True)
+    for year in (2019, 2022):
+        print(f"\nOmphale 2017 against {year}: {pd.Series(published_errors(folder, year)).round(2).to_dict()}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
