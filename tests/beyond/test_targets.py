@@ -53,6 +53,32 @@ def test_the_factor_gives_the_same_result_as_an_affine_rule(computed_study):
     assert by_target.tolist() == pytest.approx(by_hand.tolist(), rel=1e-12)
 
 
+def test_each_key_changes_the_result(computed_study):
+    people = round(1.03 * sizes(computed_study, "trend", 2013)["hills"])
+    rule = TARGET | {"zone": "hills", "population": people}
+    homes = round(1.03 * sizes(computed_study, "trend", 2013, table="households")["hills"])
+    changes = [
+        {},
+        {"population": people + 500},
+        {"population": None, "households": homes},
+        {"zone": "suburbs"},
+        {"zone": ["hills", "coast"], "population": people + round(sizes(computed_study, "trend", 2013)["coast"])},
+        {"target_year": 2022},
+        {"years": [2018, 2023]},
+        {"years": [2013, 2025]},
+        {"ages": [20, 40]},
+        {"sexes": [2]},
+    ]
+    outcomes = set()
+    for change in changes:
+        own = {key: value for key, value in (rule | change).items() if value is not None}
+        write_scenario(computed_study, "x", own, extends="trend", horizon=2026)
+        (target,) = result(computed_study, "targets", "valley", 2013, "x").itertuples()
+        assert target.reached == pytest.approx(target.wanted, abs=0.1)
+        outcomes.add(round(sizes(computed_study, "x", 2013, year=2026)["hills"], 1))
+    assert len(outcomes) == len(changes)
+
+
 @pytest.mark.parametrize("parent", ["central", "trend"])
 def test_a_departements_target_holds_in_every_zoning_and_its_people_come_from_the_others(computed_study, parent):
     study, before = computed_study, sizes(computed_study, parent, 2013, "departements")
@@ -84,7 +110,7 @@ def test_an_unreachable_target_is_refused_with_a_range_that_is_true(computed_stu
         attempt(high + 100)
 
 
-def test_dwellings_follow_from_households_and_the_rates_given(computed_study):
+def test_dwellings_follow_from_households_and_the_rates_given(computed_study, tmp_path):
     rates = {"vacancy": 0.08, "second_homes": 0.12, "zones": {"coast": {"second_homes": 0.42}}}
     write_scenario(computed_study, "x", extends="trend", dwellings=rates)
     assert not [entry for entry in compute(computed_study, "valley", 2013, "x")[0].computed if "projection" in entry]
@@ -92,6 +118,10 @@ def test_dwellings_follow_from_households_and_the_rates_given(computed_study):
     homes = sizes(computed_study, "trend", 2013, table="households")
     assert stock.loc[2024, "dwellings"].tolist() == pytest.approx((homes / [0.8, 0.5, 0.8, 0.8]).tolist())
     assert stock.loc[2024, "added"].tolist() == pytest.approx((stock.loc[2024] - stock.loc[2013])["dwellings"].tolist())
+    omphale_dag.export(computed_study, tmp_path / "out", format="xlsx", zoning="valley", cycle=2013, scenario="x")
+    (book,) = (tmp_path / "out").rglob("*.xlsx")
+    sheet = pd.read_excel(book, "Dwellings", header=None, index_col=0, engine="calamine")
+    assert sheet.loc["coast"].tolist() == pytest.approx(stock.xs("coast", level="zone")["dwellings"].tolist(), abs=1)
 
 
 @pytest.mark.parametrize(

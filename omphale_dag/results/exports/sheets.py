@@ -20,6 +20,7 @@ INTERNAL = ("internal_arrivals", "internal_departures")
 TOTALS = {
     "households": ("Households", "Households on 1 January."),
     "labour_force": ("Labour force", "People in work or looking for it, on 1 January."),
+    "dwellings": ("Dwellings", "Dwellings needed on 1 January: main homes, vacant dwellings and second homes."),
 }
 HEADINGS = {
     "children_added": "Children born",
@@ -130,5 +131,9 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups) -> list[Sheet]:
         _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
         _components(grids["balance"], population, session.context(job).timeline.step),
         _indicators(grids["indicators"], population),
-        *(_by_year(*words, grids[name]) for name, words in TOTALS.items() if name in grids),
+        *(
+            _by_year(*words, Grid(grids[name].axes, {name: grids[name][name]}))
+            for name, words in TOTALS.items()
+            if name in grids
+        ),
     ]
