@@ -97,9 +97,8 @@ def _every_year(steps: Steps, drivers: Drivers, timeline: Timeline) -> Floats:
     net = net_migrants(
         steps.arrivals[:, :zones], steps.departures[:, :zones], drivers.immigrants, drivers.emigrants, timeline.step
     )
-    return annualise(steps.population, net, drivers.birth_child_ratios, drivers.mortality, drivers.fertility, timeline)[
-        0
-    ]
+    rates = drivers.birth_child_ratios, drivers.mortality, drivers.fertility
+    return annualise(steps.population, net, *rates, timeline)[0]
 
 
 def _size(goal: Goal, population: Floats, headship: Grid | None, timeline: Timeline) -> float:
@@ -109,42 +108,32 @@ def _size(goal: Goal, population: Floats, headship: Grid | None, timeline: Timel
     return float((population[year, zones] * rates).sum())
 
 
-def _yearly_arrivals(rule: Rule, steps: Steps, quotients: list[Flows], timeline: Timeline) -> float:
-    years, inward = model.target_window(rule, timeline)[1], model.arriving(rule, quotients[0])
-    positions = np.searchsorted(timeline.step_starts, years)
-    return (
-        float(np.mean([moves(quotients[i].select(inward), steps.survivors[i]).values.sum() for i in positions]))
-        / timeline.step
-    )
+@dataclass(frozen=True)
+class Trial:
+    """A projection with some factors, and the size that it gives each target."""
+
+    sizes: Floats
+    steps: Steps
+    quotients: list[Flows]
+
+    def yearly_arrivals(self, rule: Rule, timeline: Timeline) -> float:
+        years, inward = model.target_window(rule, timeline)[1], model.arriving(rule, self.quotients[0])
+        acting = np.searchsorted(timeline.step_starts, years)
+        people = [moves(self.quotients[i].select(inward), self.steps.survivors[i]).values.sum() for i in acting]
+        return float(np.mean(people)) / timeline.step
 
 
 def _target_table(
-    goals: list[Goal],
-    factors: Floats,
-    trial: Callable[[Floats], tuple[Floats, Steps, list[Flows]]],
-    census: Flows,
-    timeline: Timeline,
+    goals: list[Goal], factors: Floats, trial: Callable[[Floats], Trial], census: Flows, timeline: Timeline
 ) -> pd.DataFrame:
-    (reached, *after), (without, *before) = trial(factors), trial(np.ones(len(goals)))
+    after, before = trial(factors), trial(np.ones(len(goals)))
     rows = []
     for i, goal in enumerate(goals):
-        usual, needed = (_yearly_arrivals(goal.rule, *run, timeline) for run in (before, after))  # type: ignore[arg-type]
-        observed = (
-            census.values[model.arriving(goal.rule, census) & (census.age >= timeline.step)].sum() / timeline.step
-        )
-        sizes = reached[i], without[i], factors[i]
-        rows.append(
-            (
-                goal.number,
-                goal.name,
-                goal.rule.target_year,
-                *model.wanted(goal.rule),
-                *sizes,
-                observed,
-                usual,
-                needed - usual,
-            )
-        )
+        usual, needed = (run.yearly_arrivals(goal.rule, timeline) for run in (before, after))
+        counted = model.arriving(goal.rule, census) & (census.age >= timeline.step)
+        asked = goal.number, goal.name, goal.rule.target_year, *model.wanted(goal.rule)
+        arrivals = census.values[counted].sum() / timeline.step, usual, needed - usual
+        rows.append((*asked, after.sizes[i], before.sizes[i], factors[i], *arrivals))
     types = {column.name: column.dtype for column in TARGETS.columns}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
@@ -189,7 +178,7 @@ def target_search(
         rules, list(drivers.emigration), between_reservoirs(census, timeline.step, len(own)), timeline
     )
 
-    def trial(factors: Floats) -> tuple[Floats, Steps, list[Flows]]:
+    def trial(factors: Floats) -> Trial:
         quotients = list(raiser.quotients(factors))
         steps = project(start, replace(drivers, emigration=quotients), timeline)
         free = Grid.of(
@@ -199,11 +188,11 @@ def target_search(
             free, zones, departement_groups, benchmark_population, national_rules, baseline_population
         )
         final = calibrate(free.array, fits, timeline.start)[0]
-        return np.array([_size(goal, final, projected_headship, timeline) for goal in goals]), steps, quotients
+        return Trial(np.array([_size(goal, final, projected_headship, timeline) for goal in goals]), steps, quotients)
 
     settled = pd.DataFrame(columns=["target", "factor"]) if benchmark_targets is None else benchmark_targets
     given = settled.set_index("target")["factor"].reindex([goal.number if goal.inherited else 0 for goal in goals])
-    factors = model.solve(rules, lambda factors: trial(factors)[0], given.to_numpy(dtype=float))
+    factors = model.solve(rules, lambda factors: trial(factors).sizes, given.to_numpy(dtype=float))
     anomalies: list[Anomaly] = []
     reference = frame_flows(emigration_quotients, names, "quotient")
     changes = model.as_changes(reference, raiser.quotients(factors, anomalies), timeline.step_starts)
