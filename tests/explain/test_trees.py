@@ -106,11 +106,16 @@ def test_a_population_that_would_be_negative_shows_its_floor(session):
         assert_sound(tree)
 
 
-def test_a_cohort_that_is_empty_without_its_migrants_shows_the_fallback(session):
-    people = session.table(MIXED, "step_population").select(year=[2013], zone=["hills"], sex=[1]).array.ravel()
-    ages = [age for age in range(4, 98) if people[age + 2] == 0]
-    raw = [ask(session, MIXED, "net_migration", "hills", age, sex=1, year=2008).tree.children[0] for age in ages]
-    assert {(node.value, node.note[:8]) for node in raw if node.denominator == 0} == {(0, "Fallback")}
+def test_a_cohort_that_is_empty_without_its_migrants_shows_the_fallback(study):
+    census = read(study, "pop_legale_2008")
+    census[census["AGE"] != 50].to_csv(study / "data/pop_legale_2008.csv", index=False)
+    write_scenario(study, "plain", horizon=2013, cycles=[2008])
+    compute(study, "departements", 2008, "plain")
+    tree = ask(
+        open_session(study, None), Job("departements", 2008, "plain"), "net_migration", "34", 53, sex=1, year=2008
+    ).tree
+    assert (tree.children[0].value, tree.children[0].note[:8]) == (0, "Fallback")
+    assert_sound(tree)
 
 
 def test_rules_that_are_sound_only_together_are_explained(study):
