@@ -20,7 +20,7 @@ LEAST_VARIANCE = 1e-4
 POOLED_CELLS = 2
 CREDIBLE_EVENTS = 1_000  # with this many, half of a profile is as observed, whatever other zones show
 RAKING_ROUNDS = 10
-MOST_FLOWS = 100_000  # each takes 200 cells once it is spread over both sexes and all ages
+MOST_FLOWS = 120_000  # each takes 200 cells once it is spread over both sexes and all ages
 TRACE = 1e-12  # people in an empty cohort, so that it has quotients when the projection fills it
 
 
