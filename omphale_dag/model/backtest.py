@@ -6,8 +6,8 @@ from omphale_dag.model.arrays import Floats
 
 
 def straight_line(earlier: Floats, start: Floats, years_before: int, years_after: int) -> Floats:
-    """Carry the change from `earlier` to `start` on at the same pace, and never under 0."""
-    return np.maximum(start + (start - earlier) * years_after / years_before, 0)
+    """Carry the change from `earlier` to `start` on at the same pace. It may go under 0."""
+    return start + (start - earlier) * years_after / years_before
 
 
 def percent_errors(projected: Floats, observed: Floats) -> Floats:

@@ -73,8 +73,8 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
         {"zone": observed.zones, "year": np.int16(year), "start": start.sum(axis=-1), "observed": observed.totals}
     )
     for method, pyramid in pyramids.items():
-        zones[method] = pyramid.sum(axis=-1)
-        zones[f"{method}_error"] = percent_errors(pyramid.sum(axis=-1), observed.totals)
+        zones[method] = _grouped(pyramid, [0])[:, 0]
+        zones[f"{method}_error"] = percent_errors(zones[method].to_numpy(), observed.totals)
     summary = _summary(zones, pyramids, observed)
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
     return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
@@ -96,6 +96,11 @@ def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tupl
     return line, "the projection's own first step, uncalibrated, since the study has no earlier census"
 
 
+def _grouped(pyramid: Floats, first_ages: list[int]) -> Floats:
+    """A line is held at 0 only once it is summed: doing so at each age would inflate a small zone."""
+    return np.maximum(np.add.reduceat(pyramid, first_ages, axis=-1), 0)
+
+
 def _first_ages(observed: Observed) -> list[int]:
     """Groups of ages that cut none of the source's."""
     own = observed.first_ages.tolist()
@@ -114,7 +119,7 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
             *(("size", list(SIZES.values())[i], errors[size == i]) for i in np.unique(size)),
         ]
         if observed.by_age is not None:
-            grouped = percent_errors(*(np.add.reduceat(x, firsts, axis=-1) for x in (pyramid, observed.by_age)))
+            grouped = percent_errors(_grouped(pyramid, firsts), _grouped(observed.by_age, firsts))
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
     return pd.DataFrame(rows)

@@ -5,7 +5,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.api.common import open_session
-from omphale_dag.results.backtest import hindsight
+from omphale_dag.results.backtest import backtest, hindsight
 from omphale_dag.store.records import Job
 from tests.support import cli, compute, result, write_scenario
 
@@ -46,6 +46,18 @@ def test_a_file_of_totals_and_a_straight_line_from_the_census_before(computed_st
     before, start = (census(computed_study, year).query("ZONE == 'city'")["POPULATION"].sum() for year in (2008, 2013))
     city = zones.set_index("zone").loc["city"]
     assert city["straight_line_error"] == pytest.approx(100 * ((start + 2 * (start - before)) / 200000 - 1))
+
+
+def test_ages_whose_line_goes_under_zero_do_not_inflate_the_total(computed_study, tmp_path):
+    path = computed_study / "data/pop_legale_2008.csv"
+    rows = pd.read_csv(path, dtype={"COMMUNE": str})
+    rows.assign(POPULATION=rows["POPULATION"].where(rows["AGE"] != 30, 5 * rows["POPULATION"])).to_csv(
+        path, index=False
+    )
+    (tmp_path / "seen.csv").write_text("ZONE,POPULATION\ncity,200000\n")
+    found = backtest(open_session(computed_study, None), Job("valley", 2013, "trend"), 2018, tmp_path / "seen.csv")
+    before, start = (census(computed_study, year).query("ZONE == 'city'")["POPULATION"].sum() for year in (2008, 2013))
+    assert found.zones.set_index("zone").loc["city", "straight_line"] == pytest.approx(2 * start - before)
 
 
 def test_a_file_by_commune_gives_the_same_errors_as_the_census(computed_template, tmp_path):
