@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,13 @@ class Batch:
     file: str
     table: pa.Table
     rows: Ints
+    comma_is_decimal: bool = True  # not so where commas also part the cells: there, "1,280" may be either
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def where(self, kept: Bools) -> "Batch":
-        return self if kept.all() else Batch(self.file, self.table.filter(kept), self.rows[kept])
+        return self if kept.all() else replace(self, table=self.table.filter(kept), rows=self.rows[kept])
 
     def without_blanks(self) -> "Batch":
         blank = np.ones(len(self), dtype=bool)
@@ -97,11 +98,13 @@ class Batch:
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             values = cells.cast(pa.float64()).to_numpy()
         else:
-            texts = pc.replace_substring(_as_text(cells), ",", ".")
+            texts = pc.replace_substring(_as_text(cells), ",", ".") if self.comma_is_decimal else _as_text(cells)
             try:
                 values = texts.cast(pa.float64()).to_numpy()
             except pa.ArrowInvalid:
-                values = parse_numbers(_as_text(cells), point_is_decimal=True).values
+                numbers = parse_numbers(_as_text(cells), point_is_decimal=True)
+                self.refuse(numbers.ambiguous, name, "a decimal or over a thousand", "Write it as 1.234 or 1234.")
+                values = numbers.values
         self.refuse(~np.isfinite(values) | (values < 0), name, "not a number of people", "Correct it.")
         return np.asarray(values)
 

@@ -45,7 +45,8 @@ def run_import(
             raise InputError(Fault("--level and --around need the membership table", "Give it among the files."))
         for kind, source in found:
             if kind is NATIONAL and ESTIMATES in kinds:
-                job.pyramids |= national_pyramids(source)
+                with refusing_damage(source.name):
+                    job.pyramids |= national_pyramids(source)
         for kind, source in found:
             progress(f"Importing {source.name} ({kind.name})")
             with refusing_damage(source.name):

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
@@ -126,9 +127,10 @@ class Source:
         read = {"text": self._text, "workbook": self._cells, "parquet": self._parquet, "dbase": self._dbase}
         row = self._header.next_line if self.format == "text" else 1
         row += len(self._table_sheet[1]) if self.format == "workbook" else 0
-        found = 0
+        found, decimal = 0, self.format != "text" or self._header.separator != ","
         for table in read[self.format](positions):
-            batch = Batch(self.name, table.rename_columns(list(names)), row + np.arange(len(table))).without_blanks()
+            batch = Batch(self.name, table.rename_columns(list(names)), row + np.arange(len(table)), decimal)
+            batch = batch.without_blanks()
             row, found = row + len(table), found + len(batch)
             if len(batch):
                 yield batch
@@ -138,7 +140,8 @@ class Source:
     def whole(self, names: Collection[str]) -> Batch:
         """For files that are small enough to hold."""
         parts = list(self.batches(names))
-        return Batch(self.name, pa.concat_tables(p.table for p in parts), np.concatenate([p.rows for p in parts]))
+        table, rows = pa.concat_tables(part.table for part in parts), np.concatenate([part.rows for part in parts])
+        return replace(parts[0], table=table, rows=rows)
 
     def _text(self, positions: list[int]) -> Iterator[pa.Table]:
         header, wanted = self._header, [str(position) for position in positions]

@@ -5,6 +5,8 @@ import pytest
 import omphale_dag
 from omphale_dag import InputError, StudyWarning
 from omphale_dag.importer import flow_base, job, migcom, sources
+from omphale_dag.study.layouts import CENSUS, FLOWS
+from omphale_dag.study.study import Study
 from tests.importer.files import FLOW_BASE, MIGCOM, flat_pyramids, sums, text_file
 
 ROWS = MIGCOM + (
@@ -142,6 +144,12 @@ def test_the_flow_base_keeps_each_pair_and_its_direction(peopled, load, monkeypa
     assert len(moves) <= most_rows + 2
     assert moves["AGE"].min() >= 1
     assert moves.query("18 <= AGE <= 22")["FLUX"].sum() > 2 * moves.query("13 <= AGE <= 17")["FLUX"].sum()
+
+
+def test_a_file_with_no_mover_and_no_status_gives_tables_that_can_be_read(peopled, load):
+    load("FD_MIGCOM_2018.csv", "COMMUNE;DCRAN;AGEREVQ;IPONDI;IRAN;SEXE\n01065;01065;030;4;1;1\n01093;01093;030;2;1;2")
+    assert [sheet.frame["count"].sum() for sheet in Study(peopled).sheets(FLOWS)] == pytest.approx([6])
+    assert sum(sheet.frame["count"].sum() for sheet in Study(peopled).sheets(CENSUS)) == 4600
 
 
 def test_a_flow_base_without_stayers_is_refused(load):

@@ -101,6 +101,11 @@ def test_a_bad_row_is_named(load, row, message):
         load("POP1B_2018.csv", f"{LONG}\n{row}\n")
 
 
+def test_a_comma_that_may_mark_thousands_is_not_guessed(load):
+    with pytest.raises(InputError, match="'1,280', which is a decimal or over a thousand"):
+        load("POP1B_2018.csv", 'CODGEO,SEXE,AGED100,NB\n01065,1,30,"1,280"\n01065,1,31,990\n')
+
+
 def test_the_year_is_never_guessed(placed, load):
     with pytest.raises(InputError, match="--cycle"):
         load("population.csv", LONG)

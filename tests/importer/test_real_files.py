@@ -59,6 +59,22 @@ def test_the_central_scenario_is_ready(shared, departements, tmp_path):
     assert people.query("zone == '34' and year == 2040")["population"].sum() == pytest.approx(1_316_314, abs=1)
 
 
+def test_a_study_without_mayotte_gets_the_pyramid_of_the_real_study(shared, sources, empty):
+    for name in ("commune.csv", "pop_legale_2018.csv.gz"):
+        shutil.copyfile(shared / "real/france/data" / name, empty / "data" / name)
+    omphale_dag.import_files(empty, sources / "national_2021-2070/00_central.xlsx")
+    expected = hypothesis(shared / "real/france", "population_2018")
+    pd.testing.assert_series_equal(hypothesis(empty, "population_2021"), expected, rtol=1e-6)
+
+
+def test_a_small_study_is_not_fitted_to_the_nation(sources, study):
+    with pytest.warns(omphale_dag.StudyWarning, match="takes neither the national balance"):
+        omphale_dag.import_files(study, sources.glob("national_2013*/*"))
+    text = (study / "scenarios/central_2013.toml").read_text()
+    assert "cycles = [2013]" in text
+    assert text.count("[[rule]]") == 2
+
+
 def test_the_estimates_keep_their_published_totals(sources, departements):
     assert sum(sums(departements, "pop_legale_1995", "SEXE").values()) == pytest.approx(59_280_577)
     published = pd.read_csv(sources / "derived_pop_dep_sex_age5_1999_2022.csv.gz", dtype={"dep": str})
