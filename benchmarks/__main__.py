@@ -96,7 +96,7 @@ def model(small: Path, work: Path, repeats: int) -> None:
 def scenarios(small: Path, work: Path) -> None:
     job, (alone, together) = five_year_job(small), (working_copy(small, work) for _ in range(2))
     one, again = (omphale("run", alone, *selecting(job), "--scenario", job.scenario) for _ in range(2))
-    omphale("scenarios", together, "--standard", "--from", job.scenario, "--cycle", job.cycle)
+    omphale("scenarios", together, "--standard", "--from", job.scenario)
     names = [path.stem for path in (together / "scenarios").glob(f"{job.scenario}*")]
     eleven = omphale("run", together, *selecting(job), *(f"--scenario={name}" for name in names))
     print(

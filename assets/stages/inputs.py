@@ -55,12 +55,7 @@ def _flow_rows(context: Context) -> Rows:
 
 
 def _window_rows(layout: Layout) -> Setting:
-    def rows(context: Context) -> Rows:
-        years = window_years(context.job.cycle)
-        why = f"The cycle {context.job.cycle} takes the mean of {years[0]} to {years[-1]}."
-        return context.catalogue.rows(layout, years, why)
-
-    return rows_setting(rows)
+    return rows_setting(lambda context: context.vital_rows(layout))
 
 
 def has_vital_window(context: Context) -> bool:

@@ -11,6 +11,7 @@ from omphale_dag.assets.stages.projection import BIRTHS, DEATHS, STEP_TOTALS, TE
 from omphale_dag.assets.stages.quotients import FERTILITY, MORTALITY
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Rules, Years, rules_on, scenario_files, uses_net_migration
+from omphale_dag.model.anomalies import lent
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES, Floats, grow_older
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.net_migration.estimation import estimate
@@ -85,7 +86,7 @@ def net_migration_estimation(
 
 @stage(
     "net_migration",
-    writes=[PROJECTED],
+    writes=[PROJECTED, STAGE_ANOMALIES],
     formula="qm(y) = qm(R2), then each rule in file order, inside its window",
     per_scenario=True,
     when=uses_net_migration,
@@ -103,15 +104,20 @@ def projected_net_migration(
     timeline: Years,
 ) -> Tables:
     """Every year's net migration quotients, after corrections and borrowing."""
+    names, anomalies = net_migration_reference.zones, []
 
     def borrowed(rule: Rule) -> Floats:
         period = rule.from_period or how.period
         zones = history(period_population, period_deaths, period_births, period)
         nation = history(national_population, national_deaths, national_births, period)
-        return estimate(zones.merged(rule.from_zones) if rule.from_zones else zones, nation, how.choice).net_migration
+        found = estimate(zones.merged(rule.from_zones) if rule.from_zones else zones, nation, how.choice)
+        borrowers = np.array(rule.zones or range(len(names)))
+        anomalies.extend(lent(found.anomalies, np.zeros_like(borrowers) if rule.from_zones else borrowers, borrowers))
+        return found.net_migration
 
     series = project_net_migration(net_migration_reference.array, rules, axes_of("net_migration", timeline), borrowed)
-    return {PROJECTED.name: Grid.of({"quotient": series}, year=timeline.years, **net_migration_reference.axes)}
+    grid = Grid.of({"quotient": series}, year=timeline.years, **net_migration_reference.axes)
+    return {PROJECTED.name: grid, **anomaly_table(anomalies, names)}
 
 
 def cohorts_close(population_uncalibrated: Grid, births: Grid, deaths: Grid, net_migrants: Grid) -> pd.DataFrame:

@@ -68,7 +68,7 @@ def _pulled_back(context: Context) -> list[str]:
         return []
     return [
         f"{own} changes {added[0].keys.component} everywhere, and the calibration of {inherited[0].place.file} "
-        "pulls it back onto the same national pyramid. Give it a population rule with `relative_to`."
+        f'pulls it back onto the same national pyramid. Add variant_of = "{context.scenario.keys.extends}".'
     ]
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
-from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.errors import Fault, InputError
 from omphale_dag.results.writing import replacing
 from omphale_dag.study.variants import VARIANTS, Spreads, variant_text
 
@@ -12,7 +12,6 @@ def standard_scenarios(
     study: PathLike,
     central: str,
     *,
-    cycle: int | None = None,
     fertility: float = Spreads.fertility,
     life_expectancy: float = Spreads.life_expectancy,
     migration: float = Spreads.migration,
@@ -20,34 +19,18 @@ def standard_scenarios(
     life_expectancy_year: int = Spreads.life_expectancy_year,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Write INSEE's ten variants of `central` as scenarios named CENTRAL_VARIANT. Returns their names and paths.
-
-    Their target years count from one cycle: `cycle`, or else the latest to which `central` applies.
-    """
+    """Write INSEE's ten variants of `central` as scenarios named CENTRAL_VARIANT. Returns their names and paths."""
     found = open_session(study, None).study
-    scenario, spreads = (
-        found.scenario(central),
-        Spreads(fertility, life_expectancy, migration, within, life_expectancy_year),
-    )
-    cycles = [year for year in found.cycles() if year in (scenario.keys.cycles or [year])]
-    if not cycles or cycle not in (None, *cycles):
-        problem = (
-            f"the scenario {central} does not apply to {f'the cycle {cycle}' if cycle else 'any cycle of the study'}"
-        )
-        raise InputError(scenario.fault("cycles", problem, f"It applies to: {listed(cycles) or 'none'}.", cycle))
+    scenario = found.scenario(central)
+    spreads = Spreads(fertility, life_expectancy, migration, within, life_expectancy_year)
     if scenario.keys.model != "flows":
         problem = "the variants move the balance with abroad, which the net migration model does not have"
         raise InputError(scenario.fault("model", problem, "Start from a scenario of the flow model."))
-    start = cycle or cycles[-1]
-    if life_expectancy_year <= start:
+    if life_expectancy_year <= (start := max(scenario.keys.cycles or found.cycles())):
         problem = f"life expectancy cannot be reached in {life_expectancy_year}"
         raise InputError(Fault(problem, f"Give a year after {start}.", value=str(life_expectancy_year)))
-    texts = {
-        found.folder.root / "scenarios" / f"{central}_{name}.toml": variant_text(
-            scenario, name, spreads, start, limit_cycle=scenario.keys.cycles != [start]
-        ).encode()
-        for name in VARIANTS
-    }
+    folder = found.folder.root / "scenarios"
+    texts = {folder / f"{central}_{name}.toml": variant_text(scenario, name, spreads).encode() for name in VARIANTS}
     taken = [path for path, text in texts.items() if path.exists() and path.read_bytes() != text]
     if taken and not overwrite:
         advice = "Nothing was written. Use --overwrite to replace it."
@@ -55,4 +38,4 @@ def standard_scenarios(
     for path, text in texts.items():
         with replacing(path) as temporary:
             temporary.write_bytes(text)
-    return pd.DataFrame({"scenario": [path.stem for path in texts], "cycle": start, "path": list(map(str, texts))})
+    return pd.DataFrame({"scenario": [path.stem for path in texts], "path": list(map(str, texts))})

@@ -1,6 +1,7 @@
 """Corrections that the model made, so that none is silent."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,7 @@ class Anomaly:
     used: Floats
 
 
-def flag(
-    kind: str, message: str, where: Bools, found: ArrayLike, used: ArrayLike, **axes: ArrayLike | None
-) -> list[Anomaly]:
+def flag(kind: str, message: str, where: Bools, found: ArrayLike, used: ArrayLike, **axes: Any) -> list[Anomaly]:
     """Describe the true cells of `where`. `axes` labels its dimensions in order; None keeps positions."""
     if not where.any():
         return []
@@ -34,14 +33,26 @@ def flag(
     return [Anomaly(kind, message, cells, before, after)]
 
 
-def cap_at_one(quotients: Floats, family: str, **axes: ArrayLike | None) -> tuple[Floats, list[Anomaly]]:
+def lent(anomalies: list[Anomaly], lenders: Ints, borrowers: Ints) -> list[Anomaly]:
+    """The anomalies of each lending zone, as those of the zone that borrows its quotients."""
+    found = []
+    for anomaly in anomalies:
+        rows, pairs = np.nonzero(anomaly.cells["zone"][:, None] == lenders)
+        cells = {name: values[rows] for name, values in anomaly.cells.items()} | {"zone": borrowers[pairs]}
+        found += [Anomaly(anomaly.kind, anomaly.message, cells, anomaly.found[rows], anomaly.used[rows])] * bool(
+            len(rows)
+        )
+    return found
+
+
+def cap_at_one(quotients: Floats, family: str, **axes: Any) -> tuple[Floats, list[Anomaly]]:
     """Bring quotients above 1 down to 1."""
     message = f"A {family} quotient above 1 was set to 1."
     anomalies = flag(f"{family}_above_one", message, quotients > 1, quotients, 1, **axes)
     return (np.minimum(quotients, 1) if anomalies else quotients), anomalies
 
 
-def floor_at_zero(population: Floats, **axes: ArrayLike | None) -> tuple[Floats, list[Anomaly]]:
+def floor_at_zero(population: Floats, **axes: Any) -> tuple[Floats, list[Anomaly]]:
     """Bring negative populations up to 0."""
     message = "A negative population was set to 0."
     anomalies = flag("negative_population", message, population < 0, population, 0, **axes)

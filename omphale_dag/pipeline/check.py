@@ -50,7 +50,8 @@ def study_faults(session: Session, selection: Selection) -> list[Fault]:
         faults.attempt(study.scenario_zonings, name)
     for job in faults.attempt(selection.jobs, study) or ():
         faults.add(*job_faults(session, job))
-    for year in selection.cycles or Faults().attempt(study.cycles) or ():
+    cycles = Faults().attempt(study.cycles)
+    for year in selection.cycles or cycles or ():
         if flows := Faults().attempt(session.catalogue.rows, layouts.FLOWS, [year], ""):
             faults.attempt(require_stayers, flows.load(), flows.files)
     return faults.found

@@ -105,7 +105,7 @@ def _definition(module: str, name: str) -> tuple[str, frozenset[Name]]:
     if not name:
         return "", frozenset([*((module, inner) for inner in definitions), *imports.values()])
     uses = {(module, LOOSE), *([imports[name]] if name in imports else [])}
-    dumps = []
+    dumps: list[str] = []
     for node in definitions.get(name, ()):
         parts = _parts(node)
         dumps += map(ast.dump, parts)

@@ -1,14 +1,16 @@
 """What the study says about one job. Stages draw their settings from here."""
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.model.targets import refuse_overlaps
-from omphale_dag.pipeline.catalogue import Catalogue
+from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import dwelling_rates
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.layouts import Layout
 from omphale_dag.study.net_migration import periods
 from omphale_dag.study.resolve import resolve_rule, rule_fault
 from omphale_dag.study.scenarios import Scenario, WrittenRule
@@ -60,7 +62,30 @@ class Context:
 
     @property
     def has_flows(self) -> bool:
-        return self.catalogue.has(layouts.FLOWS, [self.job.cycle])
+        """Whether the cycle has the flow model's quotients. What they lack must not stop the other model."""
+        if not self.catalogue.has(layouts.FLOWS, [self.job.cycle]):
+            return False
+        return not (self._flow_model_faults() and self._has_net_migration_scenario())
+
+    def vital_rows(self, layout: Layout) -> Rows:
+        years = window_years(self.job.cycle)
+        return self.catalogue.rows(
+            layout, years, f"The cycle {self.job.cycle} takes the mean of {years[0]} to {years[-1]}."
+        )
+
+    @remembered
+    def _flow_model_faults(self) -> list[Fault]:
+        faults = Faults()
+        faults.attempt(lambda: self.step)
+        for layout in (layouts.DEATHS, layouts.BIRTHS):
+            faults.attempt(self.vital_rows, layout)
+        return faults.found
+
+    def _has_net_migration_scenario(self) -> bool:
+        found = (Faults().attempt(self.study.scenario, name) for name in self.study.scenarios())
+        return any(
+            s and s.keys.model != "flows" and self.job.cycle in self.study.scenario_cycles(s.name) for s in found
+        )
 
     def census_has(self, kind: str) -> bool:
         return self.catalogue.has(layouts.CENSUS, [self.job.cycle], kind)
@@ -99,7 +124,7 @@ class Context:
     def written_rules(self) -> list[WrittenRule]:
         """The rules in force: the last `population` rule wins, and the benchmark has none that name a zone."""
         self.study.scenario_zonings(self.scenario.name)
-        rules = [rule for rule in self.scenario.rules if self.scenario.model_takes(rule)]
+        rules = [rule.dated(self.job.cycle) for rule in self.scenario.rules if self.scenario.model_takes(rule)]
         overruled = [rule for rule in rules if rule.keys.component == "population"][:-1]
         rules = [rule for rule in rules if not any(rule is other for other in overruled)]
         if not self.is_benchmark:
@@ -162,6 +187,8 @@ class Context:
         """Raise the scenario's faults that need no projection to show."""
         faults = Faults()
         if self.uses_flows and not self.has_flows:
+            if self.catalogue.has(layouts.FLOWS, [self.job.cycle]):
+                raise InputError(*self._flow_model_faults())
             advice = f'Add data/flux_{self.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
             problem = f"the flow model needs the table flux, which has no rows for {self.job.cycle}"
             raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
@@ -172,11 +199,10 @@ class Context:
         if not self.uses_flows:
             faults.attempt(periods, self.scenario, self.job.cycle)
         for rule in self.written_rules():
-            if (
-                rule.keys.method == "target"
-                and len({name in self.geography.departements for name in rule.zone_names}) > 1
-            ):
-                faults.add(rule.fault("zone", "a target names both zones and départements", "Name one kind."))
+            # The benchmark would keep only the départements of a list that is taken as one.
+            as_one = "zone" if rule.keys.method.startswith(("target", "total_", "gain_")) else "from_zone"
+            if len({name in self.geography.departements for name in getattr(rule.keys, as_one) or ()}) > 1:
+                faults.add(rule.fault(as_one, f"its `{as_one}` names both zones and départements", "Name one kind."))
             kind = _census_needed(rule)
             if kind and not self.census_has(kind):
                 code, label = CENSUS_LABELS[kind]

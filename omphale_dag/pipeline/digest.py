@@ -20,8 +20,8 @@ def digest(value: object) -> str:
 
 
 @cache
-def _class_version(kind: type) -> str:
-    return function_version(kind.__module__, kind.__name__) if kind.__module__.startswith(PACKAGE) else ""
+def _class_version(module: str, name: str) -> str:
+    return function_version(module, name) if module.startswith(PACKAGE) else ""
 
 
 def _pieces(value: object) -> Iterator[bytes]:
@@ -44,7 +44,7 @@ def _pieces(value: object) -> Iterator[bytes]:
     elif isinstance(value, BaseModel):
         yield from _pieces(value.model_dump())
     elif dataclasses.is_dataclass(value):
-        yield _class_version(type(value)).encode()  # a stage may call its methods
+        yield _class_version(type(value).__module__, type(value).__name__).encode()  # a stage may call its methods
         yield from _pieces([(f.name, getattr(value, f.name)) for f in dataclasses.fields(value) if f.compare])
     else:
         raise TypeError(f"cannot fingerprint a {type(value).__name__}")

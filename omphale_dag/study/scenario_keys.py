@@ -1,8 +1,9 @@
 """The keys of a scenario file, and their types."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from omphale_dag.study.reader.codes import clean_text
 
@@ -11,6 +12,12 @@ def _first_and_last(pair: list[int]) -> list[int]:
     if len(pair) != 2 or pair[0] > pair[1]:
         raise ValueError("give the first and the last, in that order, as in [2012, 2032]")
     return pair
+
+
+def _year_or_delay(value: Any) -> int | str:
+    if type(value) is int or (isinstance(value, str) and re.fullmatch(r"\+[0-9]{1,3}", value)):
+        return value
+    raise ValueError('give a year, as in 2030, or a number of years after the cycle, as in "+7"')
 
 
 def _as_names(value: Any) -> Any:
@@ -47,7 +54,7 @@ class RuleKeys(Keys):
     years: Span | None = None
     ages: Span | None = None
     sexes: list[Annotated[int, Field(ge=1, le=2)]] | None = None
-    target_year: int | None = None
+    target_year: Annotated[int | str, PlainValidator(_year_or_delay)] | None = None
     gain: float | None = None
     scale: float | None = None
     shift: float | None = None
@@ -85,6 +92,7 @@ class ScenarioKeys(Keys):
     horizon: int | None = None
     description: str = ""
     extends: str | None = None
+    variant_of: str | None = None
     cycles: Annotated[list[int], Field(min_length=1)] | None = None
     zonings: Annotated[list[str], Field(min_length=1)] | None = None
     model: Literal["flows", "net_migration"] = "flows"

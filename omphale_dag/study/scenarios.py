@@ -33,11 +33,19 @@ class WrittenRule:
     def zone_names(self) -> list[str]:
         return [name for key in ZONE_KEYS for name in getattr(self.keys, key) or ()]
 
+    def with_keys(self, **keys: object) -> "WrittenRule":
+        return replace(self, keys=self.keys.model_copy(update=keys))
+
+    def dated(self, cycle: int) -> "WrittenRule":
+        """The rule with a target_year such as "+7" turned into a year."""
+        year = self.keys.target_year
+        return self.with_keys(target_year=cycle + int(year)) if isinstance(year, str) else self
+
     def within(self, names: Sequence[str]) -> "WrittenRule | None":
         """The rule without the zones that are not in `names`, or None if that leaves it no zone."""
         given = {key: value for key in ZONE_KEYS if (value := getattr(self.keys, key))}
         kept = {key: [name for name in value if name in names] for key, value in given.items()}
-        return replace(self, keys=self.keys.model_copy(update=kept)) if all(kept.values()) else None
+        return self.with_keys(**kept) if all(kept.values()) else None
 
     def fault(self, key: str, problem: str, advice: str, value: object = None) -> Fault:
         row, text = self.lines.get(key, self.place.line), None if value is None else str(value)
@@ -110,8 +118,15 @@ def read_scenario(
     if model != "flows" and scenario.keys.shrink:
         advice = "Set shrink = false: that model already takes its age profiles of deaths and births from the nation."
         faults.add(scenario.fault("shrink", "the net migration model does not use `shrink`", advice))
+    central = scenario.keys.variant_of if scenario.places.get("variant_of", ("",))[0] == own_file else None
+    if central is not None and (central not in names or central == name):
+        advice = suggest(central, [other for other in names if other != name])
+        faults.add(scenario.fault("variant_of", f"it cannot be a variant of {central!r}", advice, central))
     faults.raise_any()
-    return scenario
+    if central is None:
+        return scenario
+    rules = (r.with_keys(relative_to=central) if r.keys.component == "population" else r for r in scenario.rules)
+    return replace(scenario, rules=tuple(rules))
 
 
 def _extended(

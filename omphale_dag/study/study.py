@@ -175,14 +175,23 @@ class Study:
 
     def scenario_applies(self, name: str, zoning: str, cycle: int) -> bool:
         """A faulty scenario applies wherever it may have been meant to, so that its faults are reported."""
+        return cycle in self.scenario_cycles(name) and zoning in self._meant_zonings(name)
+
+    def scenario_cycles(self, name: str) -> list[int]:
+        known, scenario = list(self.cycles()), Faults().attempt(self.scenario, name)
+        if scenario is None:
+            return self._meant(name, "cycles", known)
+        keys = scenario.keys
+        start = keys.net_migration.start if keys.net_migration and keys.model == "net_migration" else None
+        return keys.cycles or [year for year in known if year > (start or 0)] or known
+
+    def _meant_zonings(self, name: str) -> list[str]:
         try:
-            cycles, zonings = self.scenario(name).keys.cycles, self.scenario_zonings(name)
-        except InputError:
-            cycles, zonings = (
-                self._meant(name, "cycles", list(self.cycles())),
-                self._meant(name, "zonings", self.zonings()),
-            )
-        return (cycles is None or cycle in cycles) and zoning in zonings
+            return self.scenario_zonings(name)
+        except InputError as error:
+            meant, files = self._meant(name, "zonings", self.zonings()), {fault.file or "" for fault in error.faults}
+            # If the faults are a zoning's, the other zonings have no part in them.
+            return [zoning for zoning in meant if any(f.startswith(f"zonings/{zoning}.") for f in files)] or meant
 
     def _meant(self, name: str, key: str, known: list[Any]) -> list[Any]:
         try:

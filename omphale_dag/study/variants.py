@@ -51,15 +51,17 @@ def _area(central: Scenario) -> str:
     return areas[-1][1].rpartition("_")[2] if areas else "national"
 
 
-def variant_text(central: Scenario, name: str, spreads: Spreads, cycle: int, *, limit_cycle: bool) -> str:
+def variant_text(central: Scenario, name: str, spreads: Spreads) -> str:
     fertility, life, migration = VARIANTS[name]
-    reached, rules, words = cycle + spreads.within, [], []
+    cycles, rules, words = central.keys.cycles or [], [], []
+    reached = cycles[0] + spreads.within if len(cycles) == 1 else f"+{spreads.within}"
+    when = f"within {spreads.within} years"
     if fertility:
         gain = fertility * spreads.fertility
         rules.append(
             {"component": "fertility", "method": "tfr_gain", "gain": gain, "target_year": reached, "on_trend": True}
         )
-        words.append(f"{gain:+g} children per woman by {reached}")
+        words.append(f"{gain:+g} children per woman {when}")
     if life:
         gain, year = life * spreads.life_expectancy, spreads.life_expectancy_year
         rules.append({"component": "mortality", "method": "life_expectancy_gain", "gain": gain, "target_year": year})
@@ -67,10 +69,13 @@ def variant_text(central: Scenario, name: str, spreads: Spreads, cycle: int, *, 
     if migration:
         gain, method = migration * spreads.migration, f"gain_{_area(central)}"
         rules.append({"component": "foreign_balance", "method": method, "gain": gain, "target_year": reached})
-        words.append(f"{gain:+,.0f} people a year from abroad by {reached}")
-    for rule in [rule for rule in central.rules if rule.keys.component == "population"][-1:]:
-        rules.append({**rule.keys.given(), "relative_to": rule.keys.relative_to or central.name})
-    head = {"description": f"Against {central.name}: {', '.join(words)}.", "extends": central.name}
-    return _toml(head | ({"cycles": [cycle]} if limit_cycle else {})) + "".join(
-        f"\n[[rule]]\n{_toml(r)}" for r in rules
+        words.append(f"{gain:+,.0f} people a year from abroad {when}")
+    baseline = next(
+        (rule.keys.relative_to for rule in reversed(central.rules) if rule.keys.component == "population"), None
     )
+    head = {
+        "description": f"Against {central.name}: {', '.join(words)}.",
+        "extends": central.name,
+        "variant_of": baseline or central.name,
+    }
+    return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in rules)

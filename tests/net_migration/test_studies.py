@@ -140,3 +140,22 @@ def test_faults_are_found_by_check(computed_study, rules, keys, words):
     outcome = cli("check", computed_study, "--scenario", "x")
     assert outcome.code == 2
     assert words in outcome.err
+
+
+def test_it_runs_where_flux_is_there_and_the_rest_of_the_flow_model_is_not(study):
+    deaths = pd.read_csv(study / "data/deces.csv", dtype=str)
+    deaths[deaths["ANNEE"] <= "2013"].to_csv(study / "data/deces.csv", index=False)
+    write_scenario(study, "net", model="net_migration", horizon=2020, net_migration={"start": 2008})
+    assert [record.cycle for record in compute(study, "valley", scenario="net")] == [2013]
+    with pytest.raises(omphale_dag.InputError, match="deces has no rows for 2014, 2015"):
+        compute(study, "valley", 2013, "trend")
+
+
+def test_a_zone_without_deaths_is_flagged_and_so_is_one_that_borrows_from_it(computed_study):
+    deaths = pd.read_csv(computed_study / "data/deces.csv", dtype=str)
+    lost = deaths["COMMUNE"].isin(["34001", "34002"]) & (deaths["SEXE"] == "2")
+    deaths[~lost].to_csv(computed_study / "data/deces.csv", index=False)
+    rule = {"component": "net_migration", "method": "borrow", "zone": "hills", "from_zone": "city"}
+    write_scenario(computed_study, "net", rule, **NET)
+    found = result(computed_study, "anomalies", "valley", 2013, "net").query("kind == 'no_deaths'")
+    assert found[["zone", "sex"]].to_numpy().tolist() == [["city", 2], ["hills", 2]]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import omphale_dag
@@ -118,3 +119,39 @@ def test_a_variant_written_by_hand_is_warned_of_being_pulled_back(study):
     rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.1, "target_year": 2020}
     write_scenario(study, "x", rule, extends="central")
     assert omphale_dag.check(study)["message"].str.contains("pulls it back").sum() == 1
+
+
+def test_variants_follow_later_changes_to_the_central_calibration(computed_study):
+    study, variant = computed_study, "central_high_fertility"
+    omphale_dag.standard_scenarios(study, "central")
+    before = indicator(study, variant, "population")["34"][2025]
+    pyramid = pd.read_csv(study / "hypotheses/population.csv")
+    pyramid.assign(VALEUR=1.1 * pyramid["VALEUR"]).to_csv(study / "hypotheses/larger.csv", index=False)
+    rule = {"component": "population", "method": "calibrate_metropolitan", "hypothesis": "larger"}
+    write_scenario(study, "central", rule, extends="trend")
+    assert indicator(study, variant, "population")["34"][2025] == pytest.approx(1.1 * before)
+    write_scenario(study, "central", extends="trend")
+    assert result(study, "population_uncalibrated", "departements", 2013, variant) is None
+
+
+def test_variants_count_their_years_from_each_cycle(computed_study):
+    omphale_dag.standard_scenarios(computed_study, "trend")
+    for cycle in (2008, 2013):
+        high, central = (
+            indicator(computed_study, s, "total_fertility", cycle=cycle) for s in ("trend_high_fertility", "trend")
+        )
+        assert (high - central)["01"][[cycle + 6, cycle + 7]].tolist() == pytest.approx([0.15 * 6 / 7, 0.15])
+
+
+def test_a_total_over_both_a_zone_and_a_departement_is_refused(computed_study):
+    rule = {"component": "foreign_balance", "method": "gain_national", "gain": 1000, "target_year": 2020}
+    write_scenario(computed_study, "x", rule | {"zone": ["city", "75"]}, horizon=2030)
+    assert "both zones and départements" in cli("check", computed_study).err
+
+
+def test_a_faulty_zoning_does_not_bring_its_scenarios_to_other_zonings(computed_study):
+    zoning = computed_study / "zonings/valley.csv"
+    zoning.write_text("".join(zoning.read_text().splitlines(keepends=True)[:-1]))
+    status = omphale_dag.status(computed_study, zoning="departements")
+    assert set(status["state"]) == {"up to date"}
+    assert "more_students" not in set(status["scenario"])

@@ -13,7 +13,6 @@ def scenarios(
     study: Study,
     standard: Annotated[bool, typer.Option("--standard", help="Write INSEE's ten variants.")] = False,
     central: Annotated[str | None, typer.Option("--from", metavar="SCENARIO", help="The central scenario.")] = None,
-    cycle: Annotated[int | None, typer.Option(metavar="YEAR", help="By default, its latest cycle.")] = None,
     fertility: Annotated[float, typer.Option(help="Spread, in children per woman.")] = 0.15,
     life_expectancy: Annotated[float, typer.Option(help="Spread, in years.")] = 3.0,
     migration: Annotated[float, typer.Option(help="Spread, in people a year.")] = 50_000,
@@ -29,7 +28,6 @@ def scenarios(
     written = omphale_dag.standard_scenarios(
         study,
         central,
-        cycle=cycle,
         fertility=fertility,
         life_expectancy=life_expectancy,
         migration=migration,
@@ -37,6 +35,6 @@ def scenarios(
         life_expectancy_year=life_expectancy_year,
         overwrite=overwrite,
     )
-    show(f"Ten variants of {central}, for the cycle {written['cycle'][0]}:")
+    show(f"Ten variants of {central}:")
     for name in written["scenario"]:
         show(f"  scenarios/{name}.toml")

@@ -14,6 +14,7 @@ from omphale_dag.model.net_migration.settings import Choice
 ROUNDS = 3
 YOUNGEST_MOTHER = 15
 ENDS = [0, -1]
+EXTREME = 0.5  # a yearly net migration quotient beyond this is noise
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,18 @@ def effective_mothers(population: Floats, mortality: Floats, net_migration: Floa
     return population[:, WOMEN, MOTHERS] * (1 + moving / 2) * (1 - dying / 2)
 
 
+def _implausible(deaths: Floats, births: Floats, net_migration: Floats) -> list[Anomaly]:
+    immortal = "The zone has no deaths of this sex in the period, so nobody ever dies there."
+    barren = "The zone has no births in the period, so nobody is ever born there."
+    extreme = "More than half of the cohort comes or goes in a year. Use a smoother method, or borrow quotients."
+    cells = {"zone": None, "sex": SEXES, "age": AGES_FROM_BIRTH}
+    return [
+        *flag("no_deaths", immortal, deaths == 0, 0, 0, zone=None, sex=SEXES),
+        *flag("no_births", barren, births == 0, 0, 0, zone=None),
+        *flag("extreme_net_migration", extreme, np.abs(net_migration) > EXTREME, net_migration, net_migration, **cells),
+    ]
+
+
 def estimate(zones: History, nation: History, choice: Choice) -> Estimate:
     """Mortality needs net migration and the reverse, so both are computed three times, starting with no migration."""
     deaths, anomalies = regressed(zones.deaths.sum(axis=-1), nation.deaths.sum(axis=-1), "deaths")
@@ -101,5 +114,5 @@ def estimate(zones: History, nation: History, choice: Choice) -> Estimate:
     )
     mothers = effective_mothers(zones.pyramids[-1], mortality, net_migration)
     fertility = Level(profile, born[-1], (mothers * profile).sum(axis=-1))
-    anomalies += capped + falling + gained.anomalies()
+    anomalies += capped + falling + gained.anomalies() + _implausible(deaths[-1], born[-1], net_migration)
     return Estimate(mortality, net_migration, fertility.quotients, levels[-1], fertility, gained, anomalies)
