@@ -37,6 +37,18 @@ def computed_template(template, tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def shared_results_gain_no_run(request):
+    """A run added to the shared study would make other tests depend on their order."""
+    if "computed_template" not in request.fixturenames:
+        yield
+        return
+    history = request.getfixturevalue("computed_template") / ".omphale/history"
+    before = set(history.rglob("*.json"))
+    yield
+    assert set(history.rglob("*.json")) == before, "use computed_study, which is a copy"
+
+
 @pytest.fixture
 def study(template, tmp_path):
     """A copy to edit, never run."""

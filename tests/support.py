@@ -16,6 +16,7 @@ from omphale_dag.cli import main
 from omphale_dag.errors import InputError
 from omphale_dag.pipeline.run import Run
 from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
 
@@ -72,8 +73,11 @@ def compute(study, zoning=None, cycle=None, scenario=None, home=None):
 
 def result(study, table, zoning, cycle, scenario=None, home=None):
     """A result table, computed if need be."""
-    compute(study, zoning, cycle, scenario, home)
-    frame = read_result(open_session(study, home), Job(zoning, cycle, scenario), table)
+    session, job = open_session(study, home, parse=False), Job(zoning, cycle, scenario)
+    if job_status(session, job).state != UP_TO_DATE:
+        compute(study, zoning, cycle, scenario, home)
+        session = open_session(study, home)
+    frame = read_result(session, job, table)
     return None if frame is None else frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
 
 
