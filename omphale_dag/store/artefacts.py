@@ -1,6 +1,6 @@
 """Tables named by their checksum, and manifests that say which tables a fingerprint gave."""
 
-import hashlib
+import io
 from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -53,7 +53,7 @@ class Artefacts:
         self._whole: dict[str, Signature] = {}  # each file as it was when found whole
         self._recent: OrderedDict[str, Data] = OrderedDict()
         self._recent_size = 0
-        self._unsaved: dict[str, Any] = {}  # what a read-only store was given
+        self._unsaved: dict[str, bytes] = {}  # what a read-only store was given
 
     def path(self, sha256: str) -> Path:
         return self.disk.home / "artefacts" / f"{sha256}.parquet"
@@ -78,14 +78,19 @@ class Artefacts:
         for sha256, known in self._recent.items():
             if known is data and self.is_whole(sha256):
                 return sha256
-        content = encode(data, as_frame(data) if frame is None else frame)
-        sha256 = hashlib.sha256(content).hexdigest()
-        if not self.disk.writable:
-            self._unsaved[sha256] = content
-        elif not self.is_whole(sha256):
-            self.disk.write(self.path(sha256), content)
+        long = as_frame(data) if frame is None else frame
+
+        def fill(scratch: Path) -> Path:
+            with scratch.open("wb") as file:
+                return self.path(encode(data, long, file))
+
+        if self.disk.writable:
+            sha256 = self.disk.place(fill, keep=lambda path: self.is_whole(path.stem)).stem
             with suppress(FileNotFoundError):
                 self._whole[sha256] = signature(self.path(sha256))
+        else:
+            sha256 = encode(data, long, content := io.BytesIO())
+            self._unsaved[sha256] = content.getvalue()
         self._remember(sha256, data)
         return sha256
 

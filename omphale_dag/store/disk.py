@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
@@ -56,21 +56,28 @@ class Disk:
         except OSError as error:
             raise self.cannot_write(error.strerror or str(error)) from error
 
-    def write(self, path: Path, content: Any) -> None:
-        """Write bytes beside their place, then rename them into it."""
+    def write(self, path: Path, content: bytes) -> None:
+        def fill(scratch: Path) -> Path:
+            scratch.write_bytes(content)
+            return path
+
+        self.place(fill)
+
+    def place(self, fill: Callable[[Path], Path], keep: Callable[[Path], bool] = lambda path: False) -> Path:
+        """Have `fill` write a scratch file and name its place. Rename it there, unless `keep` spares what is there."""
         with self.writing():
             try:
-                self._write(path, content)
+                return self._place(fill, keep)
             except FileNotFoundError:  # `omphale clean` took the scratch file
-                self._write(path, content)
+                return self._place(fill, keep)
 
-    def _write(self, path: Path, content: Any) -> None:
+    def _place(self, fill: Callable[[Path], Path], keep: Callable[[Path], bool]) -> Path:
         scratch = self.home / "scratch" / uuid.uuid4().hex
         scratch.parent.mkdir(parents=True, exist_ok=True)
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            scratch.write_bytes(content)
-            scratch.replace(path)
+            path = fill(scratch)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            return path if keep(path) else scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
 

@@ -1,7 +1,9 @@
 """Tables to Parquet bytes and back. The same table always gives the same bytes."""
 
+import hashlib
 import json
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -22,8 +24,21 @@ def _column(series: pd.Series) -> pa.Array:
     return pa.array(series.array if series.dtype in NULLABLE.values() else series.to_numpy())
 
 
-def encode(data: Data, frame: pd.DataFrame) -> pa.Buffer:
-    """`frame` is `data` as a long table."""
+class _Hashing:
+    """A file that sums what is written to it."""
+
+    closed = False
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.sha256 = file, hashlib.sha256()
+
+    def write(self, content: bytes) -> int:
+        self.sha256.update(content)
+        return self.file.write(content)
+
+
+def encode(data: Data, frame: pd.DataFrame, file: BinaryIO) -> str:
+    """Write a table a page at a time, and return the checksum of its bytes. `frame` is `data` as a long table."""
     columns = [_column(frame[name]) for name in frame]
     fields = [
         pa.field(n, c.type, nullable=frame[n].dtype in NULLABLE.values()) for n, c in zip(frame, columns, strict=True)
@@ -32,7 +47,7 @@ def encode(data: Data, frame: pd.DataFrame) -> pa.Buffer:
     table = pa.Table.from_arrays(columns, schema=pa.schema(fields, metadata))
     floats = {field.name for field in fields if pa.types.is_floating(field.type)}
     keys = [name for name in table.column_names if name not in floats]
-    sink = pa.BufferOutputStream()
+    sink = _Hashing(file)
     pq.write_table(
         table,
         sink,
@@ -41,10 +56,10 @@ def encode(data: Data, frame: pd.DataFrame) -> pa.Buffer:
         compression={name: "none" if name in floats else "snappy" for name in table.column_names},
         write_statistics=False,
     )
-    return sink.getvalue()
+    return sink.sha256.hexdigest()
 
 
-def decode(source: Path | pa.Buffer) -> Data:
+def decode(source: Path | bytes) -> Data:
     with pq.ParquetFile(source if isinstance(source, Path) else pa.BufferReader(source)) as file:
         metadata = file.schema_arrow.metadata or {}
         if AXES not in metadata:
