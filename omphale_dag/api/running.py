@@ -16,6 +16,7 @@ from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.store.records import Job, RunRecord
+from omphale_dag.study.files import checksum_ahead
 
 
 def run_partitions(
@@ -26,6 +27,7 @@ def run_partitions(
         raise InputError(Fault(f"--jobs is {jobs!r}", "Give a whole number, 1 or more.", value=str(jobs)))
     if cluster and jobs > 1:
         raise InputError(Fault("--jobs does not go with --cluster", "Give --jobs to `omphale worker` instead."))
+    checksum_ahead([session.study.folder.root / file for file in session.study.folder.all_files()])
     study, home = str(session.study.folder.root), str(session.disk.home)
     orders = [
         Order(study, home, p.zoning, p.cycle, [str(job.scenario) for job in chosen] if selection.scenarios else [])

@@ -1,5 +1,6 @@
 """The `omphale` command. Each module of `commands` adds its own, and imports what it needs only when it runs."""
 
+import atexit
 import gc
 import pkgutil
 import sys
@@ -17,6 +18,7 @@ YOUNG_OBJECTS = 100_000  # imports make many objects and no garbage; the default
 
 def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # nor need they be scanned on the way out
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     with warnings.catch_warnings():

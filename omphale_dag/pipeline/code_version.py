@@ -105,13 +105,30 @@ def _definition(module: str, name: str) -> tuple[str, frozenset[Name]]:
     if not name:
         return "", frozenset([*((module, inner) for inner in definitions), *imports.values()])
     uses = {(module, LOOSE), *([imports[name]] if name in imports else [])}
-    dumps: list[str] = []
+    tokens: list[object] = []
     for node in definitions.get(name, ()):
-        parts = _parts(node)
-        dumps += map(ast.dump, parts)
-        used = {n.id for part in parts for n in ast.walk(part) if isinstance(n, ast.Name)} - set(_parameters(node))
+        used: set[str] = set()
+        _flatten(_parts(node), tokens, used)
+        used -= set(_parameters(node))
         uses |= {(module, other) for other in used if other in definitions or other in imports}
-    return hashlib.sha256(repr(dumps).encode()).hexdigest(), frozenset(uses)
+    return hashlib.sha256(repr(tokens).encode()).hexdigest(), frozenset(uses)
+
+
+def _flatten(value: object, tokens: list[object], names: set[str]) -> None:
+    """`ast.dump` and `ast.walk` in one pass, since every command pays for this."""
+    if isinstance(value, ast.Name):
+        tokens += "Name", value.id
+        names.add(value.id)
+    elif isinstance(value, ast.AST):
+        tokens.append(type(value).__name__)
+        for field in value._fields:
+            _flatten(getattr(value, field, None), tokens, names)
+    elif isinstance(value, list):
+        tokens.append(len(value))
+        for item in value:
+            _flatten(item, tokens, names)
+    else:
+        tokens.append(value)
 
 
 def _version(*names: Name) -> str:

@@ -1,9 +1,10 @@
 """Files, known by the checksum of their content."""
 
 import hashlib
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +31,17 @@ def checksum(path: Path) -> str:
     if started - max(before[1:3]) > SETTLED_NS and signature(path) == before:
         _checksums[path] = before, digest
     return digest
+
+
+def checksum_ahead(paths: Sequence[Path]) -> None:
+    """Start on checksums that will soon be asked for. Hashing needs no GIL, so it overlaps with imports."""
+
+    def work() -> None:
+        for path in paths:
+            with suppress(OSError):  # whoever asks will meet the same error, and report it
+                checksum(path)
+
+    threading.Thread(target=work, daemon=True).start()
 
 
 @dataclass(frozen=True)

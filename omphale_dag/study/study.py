@@ -12,6 +12,7 @@ import pandas as pd
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.model.rules import Hypothesis
 from omphale_dag.study import layouts
+from omphale_dag.study.files import SourceFile
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.geography import DEPARTEMENTS, Geography, departement_geography, user_geography
 from omphale_dag.study.hypotheses import read_hypothesis
@@ -22,6 +23,7 @@ from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read
 F = TypeVar("F", bound=Callable[..., Any])
 LAST_FIVE_YEAR_CYCLE, FIRST_ONE_YEAR_CYCLE = 2008, 2013
 MOST_ZONES = 10_000
+_last_communes: dict[tuple[SourceFile, ...], pd.DataFrame] = {}  # one command looks at a study several times
 
 
 def remembered(method: F) -> F:
@@ -82,10 +84,14 @@ class Study:
     def communes(self) -> pd.DataFrame:
         """commune, departement, region and name, in the order of the codes."""
         files = self.required_files(layouts.COMMUNES)
+        sources = tuple(map(self.folder.source, files))
+        if (known := _last_communes.get(sources)) is not None:
+            return known
         frame = pd.concat([sheet.frame.astype(str) for sheet in self.sheets(layouts.COMMUNES)])
         if frame.empty:
             raise InputError(Fault("the table has no rows", "List the study's communes.", files[0]))
-        return frame.sort_values("commune", ignore_index=True)
+        _last_communes.clear()
+        return _last_communes.setdefault(sources, frame.sort_values("commune", ignore_index=True))
 
     @remembered
     def commune_codes(self) -> pd.Index:
