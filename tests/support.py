@@ -71,13 +71,17 @@ def compute(study, zoning=None, cycle=None, scenario=None, home=None):
     return records
 
 
+def compute_if_stale(study, zoning, cycle, scenario=None, home=None):
+    session = open_session(study, home, parse=False)
+    jobs = Selection.of(zoning, cycle, scenario).jobs(session.study)
+    if any(job_status(session, job).state != UP_TO_DATE for job in jobs):
+        compute(study, zoning, cycle, scenario, home)
+
+
 def result(study, table, zoning, cycle, scenario=None, home=None):
     """A result table, computed if need be."""
-    session, job = open_session(study, home, parse=False), Job(zoning, cycle, scenario)
-    if job_status(session, job).state != UP_TO_DATE:
-        compute(study, zoning, cycle, scenario, home)
-        session = open_session(study, home)
-    frame = read_result(session, job, table)
+    compute_if_stale(study, zoning, cycle, scenario, home)
+    frame = read_result(open_session(study, home), Job(zoning, cycle, scenario), table)
     return None if frame is None else frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
 
 

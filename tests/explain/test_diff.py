@@ -66,6 +66,7 @@ def test_one_run_is_not_enough(computed_template):
 
 
 def test_other_zones_and_another_horizon_are_not_changes_from_zero(computed_study):
+    compute(computed_study, *JOB)
     before = result(computed_study, "population", *JOB)
     for file, old, new in (("zonings/valley.csv", "hills", "=uplands"), ("scenarios/trend.toml", "2050", "2028")):
         (computed_study / file).write_text((computed_study / file).read_text().replace(old, new))

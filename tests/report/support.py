@@ -8,11 +8,11 @@ from omphale_dag.results.report.frames import blank_figure
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.store.records import Job
-from tests.support import compute
+from tests.support import compute_if_stale
 
 
 def subject(study, *scenarios, zoning="valley", cycle=2013, lang="en", zones=(), home=None):
-    compute(study, zoning, cycle, scenarios, home)
+    compute_if_stale(study, zoning, cycle, scenarios, home)
     return Subject(open_session(study, home), [Job(zoning, cycle, name) for name in scenarios], language(lang), zones)
 
 
