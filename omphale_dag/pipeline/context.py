@@ -43,8 +43,8 @@ class Context:
     @property
     def baseline(self) -> Job | None:
         """The run that a variant's calibration is relative to."""
-        last = [rule for rule in self.scenario.rules if rule.keys.component == "population"][-1:]
-        return next((Job(DEPARTEMENTS, self.job.cycle, r.keys.relative_to) for r in last if r.keys.relative_to), None)
+        name = self.scenario.relative_to
+        return Job(DEPARTEMENTS, self.job.cycle, name) if name else None
 
     @property
     def needs_benchmark(self) -> bool:
@@ -168,9 +168,9 @@ class Context:
         return self.study.hypothesis(name)
 
     def _check_baseline(self) -> None:
-        if self.baseline is None:
+        rule = self.scenario.population_rule
+        if rule is None or self.baseline is None:
             return
-        rule = [rule for rule in self.scenario.rules if rule.keys.component == "population"][-1]
         name, known = str(self.baseline.scenario), self.study.scenarios()
         if name not in known:
             raise InputError(rule.fault("relative_to", f"the scenario {name!r} is unknown", suggest(name, known), name))
@@ -183,6 +183,7 @@ class Context:
             problem = f"the scenario {name!r} stops in {baseline.timeline.horizon}, before this one"
             raise InputError(rule.fault("relative_to", problem, "Give both the same horizon.", name))
 
+    @remembered
     def check_scenario(self) -> None:
         """Raise the scenario's faults that need no projection to show."""
         faults = Faults()

@@ -69,8 +69,18 @@ class Scenario:
         return self.keys.horizon
 
     @property
+    def population_rule(self) -> WrittenRule | None:
+        """The last one wins."""
+        return next((rule for rule in reversed(self.rules) if rule.keys.component == "population"), None)
+
+    @property
     def calibrated(self) -> bool:
-        return any(rule.keys.component == "population" for rule in self.rules)
+        return self.population_rule is not None
+
+    @property
+    def relative_to(self) -> str | None:
+        """The scenario that this one is calibrated against, if it is a variant."""
+        return self.population_rule.keys.relative_to if self.population_rule else None
 
     def model_takes(self, rule: WrittenRule) -> bool:
         return MODEL_OF.get(rule.keys.component, self.keys.model) == self.keys.model

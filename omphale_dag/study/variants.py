@@ -70,12 +70,9 @@ def variant_text(central: Scenario, name: str, spreads: Spreads) -> str:
         gain, method = migration * spreads.migration, f"gain_{_area(central)}"
         rules.append({"component": "foreign_balance", "method": method, "gain": gain, "target_year": reached})
         words.append(f"{gain:+,.0f} people a year from abroad {when}")
-    baseline = next(
-        (rule.keys.relative_to for rule in reversed(central.rules) if rule.keys.component == "population"), None
-    )
     head = {
         "description": f"Against {central.name}: {', '.join(words)}.",
         "extends": central.name,
-        "variant_of": baseline or central.name,
+        "variant_of": central.relative_to or central.name,
     }
     return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in rules)
