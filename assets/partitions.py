@@ -7,7 +7,7 @@ import dagster as dg
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.store.records import Job
 
-JOB = "project"  # the Dagster job that materialises a partition
+PROJECT_JOB = "project"  # the Dagster job that materialises a partition
 SEPARATOR = "|"
 ZONINGS = dg.DynamicPartitionsDefinition(name="zoning")
 CYCLES = dg.DynamicPartitionsDefinition(name="cycle")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import dagster as dg
 
-from omphale_dag.assets.partitions import JOB, partition_key, register, register_only
+from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register, register_only
 from omphale_dag.errors import InputChangedError, InputError, RunError, listed
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.survey import Finding, files_being_written, survey
@@ -67,7 +67,7 @@ def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, sett
 
 def _given_up(instance: dg.DagsterInstance, finding: Finding) -> str | None:
     """Why the partition's last runs, with these same inputs, are not to be followed by another."""
-    own = dg.RunsFilter(job_name=JOB, tags={PARTITION_TAG: str(partition_key(finding.partition))})
+    own = dg.RunsFilter(job_name=PROJECT_JOB, tags={PARTITION_TAG: str(partition_key(finding.partition))})
     records = instance.get_run_records(own, limit=TRIES)
     same = [record for record in records if record.dagster_run.tags.get(ATTEMPT_TAG) == finding.attempt]
     advice = "Launch it by hand, or change its inputs."

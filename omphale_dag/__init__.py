@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
-    from omphale_dag.api.backtesting import backtest
-    from omphale_dag.api.cleaning import clean
-    from omphale_dag.api.comparing import compare
-    from omphale_dag.api.demonstrating import demo
-    from omphale_dag.api.diffing import diff
-    from omphale_dag.api.explaining import explain
-    from omphale_dag.api.exporting import export, table
-    from omphale_dag.api.importing import import_files, init
-    from omphale_dag.api.inspecting import check, status
-    from omphale_dag.api.reporting import report
-    from omphale_dag.api.running import run
-    from omphale_dag.api.varying import standard_scenarios
+    from omphale_dag.api.backtest import backtest
+    from omphale_dag.api.clean import clean
+    from omphale_dag.api.compare import compare
+    from omphale_dag.api.demo import demo
+    from omphale_dag.api.diff import diff
+    from omphale_dag.api.explain import explain
+    from omphale_dag.api.export import export, table
+    from omphale_dag.api.import_files import import_files, init
+    from omphale_dag.api.report import report
+    from omphale_dag.api.run import run
+    from omphale_dag.api.status import check, status
+    from omphale_dag.api.variants import standard_scenarios
 
 __all__ = [
     "InputError",
@@ -42,21 +42,21 @@ __all__ = [
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
-    "backtest": "backtesting",
-    "check": "inspecting",
-    "clean": "cleaning",
-    "compare": "comparing",
-    "demo": "demonstrating",
-    "diff": "diffing",
-    "explain": "explaining",
-    "export": "exporting",
-    "import_files": "importing",
-    "init": "importing",
-    "report": "reporting",
-    "run": "running",
-    "standard_scenarios": "varying",
-    "status": "inspecting",
-    "table": "exporting",
+    "backtest": "backtest",
+    "check": "status",
+    "clean": "clean",
+    "compare": "compare",
+    "demo": "demo",
+    "diff": "diff",
+    "explain": "explain",
+    "export": "export",
+    "import_files": "import_files",
+    "init": "import_files",
+    "report": "report",
+    "run": "run",
+    "standard_scenarios": "variants",
+    "status": "status",
+    "table": "export",
 }
 
 

@@ -28,7 +28,7 @@ from omphale_dag.store.records import Job
 from omphale_dag.study.files import signature
 from omphale_dag.study.schemas import schema_failures
 
-ASSET, JOB = "backtests", "backtest_projections"
+ASSET, BACKTEST_JOB = "backtests", "backtest_projections"
 TRIES = 3  # failed runs in a row, with the same inputs
 IDLE = "Every projection that is up to date has been tested against the later cycles."
 
@@ -82,7 +82,7 @@ def _state(session: Session) -> str:
 
 def _given_up(instance: dg.DagsterInstance, partition: Job, fingerprint: str) -> bool:
     tags = {PARTITION_TAG: str(partition_key(partition)), ATTEMPT_TAG: fingerprint}
-    statuses = [run.status for run in instance.get_runs(dg.RunsFilter(job_name=JOB, tags=tags), limit=TRIES)]
+    statuses = [run.status for run in instance.get_runs(dg.RunsFilter(job_name=BACKTEST_JOB, tags=tags), limit=TRIES)]
     return statuses[:1] == [dg.DagsterRunStatus.CANCELED] or statuses == [dg.DagsterRunStatus.FAILURE] * TRIES
 
 
@@ -113,7 +113,9 @@ def _tick(instance: dg.DagsterInstance, session: Session, cursor: str | None, se
     if running:
         return dg.SensorResult(skip_reason=f"Waiting for a run of {listed(running)}.")
     if failed:
-        return dg.SensorResult(skip_reason=f"The last runs of {listed(failed)} failed or were cancelled. Launch {JOB}.")
+        return dg.SensorResult(
+            skip_reason=f"The last runs of {listed(failed)} failed or were cancelled. Launch {BACKTEST_JOB}."
+        )
     return dg.SensorResult(skip_reason=IDLE, cursor=state)
 
 
@@ -147,7 +149,9 @@ def definitions(graph: Graph) -> dg.Definitions:
         except (InputError, RunError) as error:
             raise dg.Failure(str(error), allow_retries=False) from None
 
-    job = dg.define_asset_job(JOB, [backtests], description="Test a partition's results against the later cycles.")
+    job = dg.define_asset_job(
+        BACKTEST_JOB, [backtests], description="Test a partition's results against the later cycles."
+    )
 
     @dg.sensor(job=job, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING)
     def new_censuses(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:

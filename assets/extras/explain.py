@@ -14,7 +14,7 @@ from omphale_dag.results.explain.families import FAMILIES
 from omphale_dag.results.explain.question import TOP, Question, resolve
 
 
-class Asked(dg.Config):
+class QuestionConfig(dg.Config):
     quotient: str = Field(description=f"One of: {', '.join(family.name for family in FAMILIES)}.")
     zoning: str
     cycle: int
@@ -29,7 +29,7 @@ class Asked(dg.Config):
 
 def definitions(graph: Graph) -> dg.Definitions:
     @dg.op(description="Trace one value. The tree is in the step's log and in its output.", out=dg.Out(dg.Nothing))
-    def explanation(context: dg.OpExecutionContext, config: Asked, study: StudyResource) -> dg.Output[None]:
+    def explanation(context: dg.OpExecutionContext, config: QuestionConfig, study: StudyResource) -> dg.Output[None]:
         question = Question(**config.model_dump())
         try:
             session = study.session(graph)

@@ -16,7 +16,7 @@ from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.records import Job
 
-ASSET, JOB = "report", "draw_report"
+ASSET, REPORT_JOB = "report", "draw_report"
 
 
 class ReportConfig(dg.Config):
@@ -39,7 +39,9 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
         nothing = {"note": "No scenario applies, so there is no report."}
         return dg.MaterializeResult(data_version=dg.DataVersion(digest(None)), metadata=nothing)
     if stale := [str(job) for job in jobs if job_status(session, job).state != UP_TO_DATE]:
-        raise RunError(f"Not up to date: {', '.join(stale)}. Launch the job {JOB}, which runs the projection first.")
+        raise RunError(
+            f"Not up to date: {', '.join(stale)}. Launch the job {REPORT_JOB}, which runs the projection first."
+        )
     subject = Subject(session, main_first(study, jobs, scenarios), say, config.zones)
     folder = Path(config.out).expanduser().resolve() if config.out else session.disk.home / "reports"
     fingerprint, reused = keep_report(subject, folder)
@@ -58,5 +60,5 @@ def definitions(graph: Graph) -> dg.Definitions:
             raise dg.Failure(str(error), allow_retries=False) from None
 
     description = "Bring one zoning and cycle up to date, then draw its report."
-    job = dg.define_asset_job(JOB, dg.AssetSelection.assets(ASSET).upstream(), description=description)
+    job = dg.define_asset_job(REPORT_JOB, dg.AssetSelection.assets(ASSET).upstream(), description=description)
     return dg.Definitions(assets=[report], jobs=[job])

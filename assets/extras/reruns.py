@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 from dagster._utils.schedules import is_valid_cron_string
 
-from omphale_dag.assets.partitions import JOB
+from omphale_dag.assets.partitions import PROJECT_JOB
 from omphale_dag.assets.sweep import Sweep, sweep
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.pipeline.graph import Graph
@@ -62,7 +62,9 @@ def definitions(graph: Graph) -> dg.Definitions:
     timing = read_timing(os.environ)
 
     @dg.sensor(
-        job_name=JOB, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING
+        job_name=PROJECT_JOB,
+        minimum_interval_seconds=timing.sensor_seconds,
+        default_status=dg.DefaultSensorStatus.RUNNING,
     )
     def study_changes(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:
         """Requests the partitions that are out of date, once their files are complete."""
@@ -70,7 +72,7 @@ def definitions(graph: Graph) -> dg.Definitions:
         return dg.SensorResult(found.requests, _skip_reason(context, found))
 
     @dg.schedule(
-        job_name=JOB,
+        job_name=PROJECT_JOB,
         cron_schedule=timing.cron or DEFAULT_CRON,
         execution_timezone=timing.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING if timing.cron else dg.DefaultScheduleStatus.STOPPED,

@@ -39,7 +39,7 @@ def shrinks(context: Context) -> bool:
     return context.scenario.keys.shrink and not context.is_benchmark
 
 
-Asked = Annotated[bool, Setting(shrinks, scenario_files)]
+ShrinkKey = Annotated[bool, Setting(shrinks, scenario_files)]
 
 
 def _homes(zone_departements: pd.DataFrame) -> Ints:
@@ -48,7 +48,7 @@ def _homes(zone_departements: pd.DataFrame) -> Ints:
 
 @stage("small_zones", writes=[HOMES], per_scenario=True, when=shrinks)
 def zone_departements(
-    commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, asked: Asked
+    commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, shrink: ShrinkKey
 ) -> Tables:
     """The département whose age profiles each zone is drawn towards."""
     by_commune = np.bincount(

@@ -17,7 +17,7 @@ from omphale_dag.api.interrupts import hearing_interrupts
 from omphale_dag.api.orders import Order
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import partition_key, register
-from omphale_dag.definitions import JOB, projection_definitions
+from omphale_dag.definitions import PROJECT_JOB, projection_definitions
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.graph import Node
@@ -33,7 +33,7 @@ UNWRITABLE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY
 
 @cache
 def projection_job() -> dg.JobDefinition:
-    return projection_definitions("").resolve_job_def(JOB)  # each run's configuration names the study
+    return projection_definitions("").resolve_job_def(PROJECT_JOB)  # each run's configuration names the study
 
 
 def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch, Codes, Tally
 from omphale_dag.importer.holdings import Part
-from omphale_dag.importer.job import Job, by_commune
+from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
@@ -43,9 +43,9 @@ def is_wide(source: Source) -> bool:
     return any(map(WIDE.fullmatch, source.columns))
 
 
-def import_pop1b(job: Job, source: Source) -> None:
-    year, places = job.census_year(source), Places(job, source)
-    job.claim(Part(CENSUS, year, "population"), source)
+def import_pop1b(intake: Intake, source: Source) -> None:
+    year, places = intake.census_year(source), Places(intake, source)
+    intake.claim(Part(CENSUS, year, "population"), source)
     codes, pyramids = Codes(), Pyramids()
     age_column = (_read_wide if is_wide(source) else _read_long)(source, codes, pyramids)
     people = pyramids.people.sums(len(codes.codes))
@@ -54,8 +54,8 @@ def import_pop1b(job: Job, source: Source) -> None:
     few_infants = one_year_olds > ENOUGH_CHILDREN and infants < one_year_olds / 3
     if age_column == "AGED" or (age_column == "AGED100" and few_infants):
         people = np.concatenate([people[..., :2].sum(axis=-1, keepdims=True), people[..., 2:]], axis=-1)
-        job.note(source, f"{age_column} is the survey year minus the birth year here, so ages were lowered by one.")
-    _write(job, source, places, year, codes.codes, people)
+        intake.note(source, f"{age_column} is the survey year minus the birth year here, so ages were lowered by one.")
+    _write(intake, source, places, year, codes.codes, people)
 
 
 def _read_long(source: Source, codes: Codes, pyramids: Pyramids) -> str:
@@ -86,16 +86,16 @@ def _melodi_age(code: str) -> int | None:
     return SOME_AGES if re.fullmatch(r"Y\d+T\d+|Y_(LT|LE|GE|GT)\d+", code) else None
 
 
-def import_melodi(job: Job, source: Source) -> None:
+def import_melodi(intake: Intake, source: Source) -> None:
     """The file mixes levels and totals. Only communes, by sex and single age, are kept."""
-    places, codes = Places(job, source), Codes()
+    places, codes = Places(intake, source), Codes()
     pyramids: dict[int, Pyramids] = defaultdict(Pyramids)
     totals: dict[int, Tally] = defaultdict(lambda: Tally(2))
     for block in source.batches(["GEO", "GEO_OBJECT", "SEX", "AGE", "TIME_PERIOD", "OBS_VALUE"]):
         block = block.where(block.decode("GEO_OBJECT", lambda level: int(level in LEVELS), "") == 1)
         block = block.where(block.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
         years = block.integers("TIME_PERIOD", 1900, 2500)
-        for year in set(np.unique(years).tolist()) & set(job.options.cycles or years.tolist()):
+        for year in set(np.unique(years).tolist()) & set(intake.options.cycles or years.tolist()):
             batch = block.where(years == year)
             age = batch.decode("AGE", _melodi_age, "Y0 to Y99, Y_LT1, Y_GE100 or _T")
             whole, single = batch.where(age == ALL_AGES), batch.where(age >= 0)
@@ -103,7 +103,7 @@ def import_melodi(job: Job, source: Source) -> None:
             cell = codes.of(single, "GEO"), single.sexes("SEX"), age[age >= 0]
             pyramids[year].add(single, "GEO", *cell, single.people("OBS_VALUE"))
     if not pyramids:
-        when = f" in {listed(job.options.cycles)}" if job.options.cycles else ""
+        when = f" in {listed(intake.options.cycles)}" if intake.options.cycles else ""
         raise source.error(f"the file has no commune by sex{when}", "Take the table by commune, sex and age.")
     for year in sorted(pyramids):
         people, total = pyramids[year].people.sums(len(codes.codes)), totals[year].sums(len(codes.codes))
@@ -112,10 +112,10 @@ def import_melodi(job: Job, source: Source) -> None:
             cell, code = tuple(wrong[0]), codes.codes[wrong[0][0]]
             problem = f"the single ages of {code} in {year} add up to {summed[cell]:,.0f}, not to {total[cell]:,.0f}"
             raise source.error(problem, "Take the table by single age (POP1B), with each age's own count.", value=code)
-        _write(job, source, places, year, codes.codes, people)
+        _write(intake, source, places, year, codes.codes, people)
 
 
-def _write(job: Job, source: Source, places: Places, year: int, codes: list[str], people: Floats) -> None:
+def _write(intake: Intake, source: Source, places: Places, year: int, codes: list[str], people: Floats) -> None:
     people = np.concatenate([people[..., :TOP_AGE], people[..., TOP_AGE:].sum(axis=-1, keepdims=True)], axis=-1)
     totals = people.sum(axis=(1, 2))
     if not totals.any():
@@ -128,6 +128,6 @@ def _write(job: Job, source: Source, places: Places, year: int, codes: list[str]
     people[twice], totals[twice] = 0, 0
     people = places.gather(places.place(codes, totals), people)
     places.warn_of_empty(people.sum(axis=(1, 2)))
-    job.write(Part(CENSUS, year, "population"), by_commune(people), source)
-    job.add_cycle(year, source)
-    job.note(source, f"{people.sum():,.0f} people in {year}.")
+    intake.write(Part(CENSUS, year, "population"), by_commune(people), source)
+    intake.add_cycle(year, source)
+    intake.note(source, f"{people.sum():,.0f} people in {year}.")

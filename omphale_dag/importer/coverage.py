@@ -6,7 +6,7 @@ import numpy as np
 
 from omphale_dag.errors import listed
 from omphale_dag.importer.holdings import Population
-from omphale_dag.importer.job import Cells, Job, by_commune
+from omphale_dag.importer.intake import Cells, Intake, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places, stand_in
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import Bools, Floats, Ints
@@ -25,7 +25,7 @@ def without_mayotte(places: Places, positions: Ints, residents: Floats, census: 
 
 
 def uncovered(
-    job: Job, source: Source, places: Places, residents: Floats, origins: Ints, census: Population | None
+    intake: Intake, source: Source, places: Places, residents: Floats, origins: Ints, census: Population | None
 ) -> Bools:
     """The inhabited communes that have no resident in the file. Without stayers, one leaver would empty them."""
     absent = residents == 0
@@ -37,7 +37,7 @@ def uncovered(
     if (named := absent & inhabited if census else left).any():
         codes = places.communes.index[named].tolist()
         text = f"it does not cover the residents of {len(codes):,} commune(s), so nobody moves there: {listed(codes)}."
-        job.warn(source, f"{text} If it is an extract, take the whole file.")
+        intake.warn(source, f"{text} If it is an extract, take the whole file.")
     return absent & inhabited
 
 

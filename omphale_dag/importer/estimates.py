@@ -11,7 +11,7 @@ from omphale_dag.importer.draft import csv_bytes
 from omphale_dag.importer.estimation import shares, smooth_ages
 from omphale_dag.importer.geography import STAND_IN_FILE, stand_in_table, write_communes
 from omphale_dag.importer.holdings import Part, Population
-from omphale_dag.importer.job import Job, by_commune
+from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.national import imported_pyramid
 from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
@@ -41,25 +41,25 @@ def is_estimates(source: Source) -> bool:
     return {*SEX_TITLES, "0_A_4_ANS"} <= cells and not any(cell.startswith("REGION") for cell in cells)
 
 
-def import_estimates(job: Job, source: Source) -> None:
-    for year in _chosen_years(job, source):
-        job.claim(Part(CENSUS, year, "population"), source)
+def import_estimates(intake: Intake, source: Source) -> None:
+    for year in _chosen_years(intake, source):
+        intake.claim(Part(CENSUS, year, "population"), source)
         departements = _read_sheet(source, year)
-        if job.study.communes().empty:
-            write_communes(job, source, stand_in_table({code: found.name for code, found in departements.items()}))
-            job.note(source, "the study had no communes, so each département is entered as one.")
-        _write_year(job, source, year, departements)
+        if intake.study.communes().empty:
+            write_communes(intake, source, stand_in_table({code: found.name for code, found in departements.items()}))
+            intake.note(source, "the study had no communes, so each département is entered as one.")
+        _write_year(intake, source, year, departements)
 
 
-def _chosen_years(job: Job, source: Source) -> list[int]:
+def _chosen_years(intake: Intake, source: Source) -> list[int]:
     years = years_of(source)
-    if absent := [year for year in job.options.cycles if year not in years]:
+    if absent := [year for year in intake.options.cycles if year not in years]:
         raise source.error(f"the workbook has no sheet for {listed(absent)}", f"It covers {years[0]} to {years[-1]}.")
-    cycles = [year for year in job.study.cycles() if year in years]
-    wanting = [year for year in cycles if year not in job.study.census_years()]
-    chosen = sorted(set(job.options.cycles)) or wanting or cycles or years[-1:]
-    if not job.options.cycles:
-        job.note(source, f"took {listed(chosen)}. --cycle chooses any year from {years[0]} to {years[-1]}.")
+    cycles = [year for year in intake.study.cycles() if year in years]
+    wanting = [year for year in cycles if year not in intake.study.census_years()]
+    chosen = sorted(set(intake.options.cycles)) or wanting or cycles or years[-1:]
+    if not intake.options.cycles:
+        intake.note(source, f"took {listed(chosen)}. --cycle chooses any year from {years[0]} to {years[-1]}.")
     return chosen
 
 
@@ -106,26 +106,26 @@ def _read_row(source: Source, year: int, number: int, row: list[Any], columns: l
     return Departement(cell_text(row[1]), starts, people)
 
 
-def _commune_census(job: Job, places: Places, year: int) -> Population | None:
+def _commune_census(intake: Intake, places: Places, year: int) -> Population | None:
     """The nearest other year in which the study has people in real communes."""
     real = ~places.communes.index.isin([stand_in(code) for code in places.members])
-    for other in sorted(set(job.study.census_years()) - {year}, key=lambda y: abs(y - year)) if real.any() else ():
-        if (census := job.study.population_of(other)).people[real].any():
+    for other in sorted(set(intake.study.census_years()) - {year}, key=lambda y: abs(y - year)) if real.any() else ():
+        if (census := intake.study.population_of(other)).people[real].any():
             return census
     return None
 
 
-def _write_year(job: Job, source: Source, year: int, departements: dict[str, Departement]) -> None:
-    places, nation = Places(job, source), job.pyramids.get(year, imported_pyramid(job, year))
+def _write_year(intake: Intake, source: Source, year: int, departements: dict[str, Departement]) -> None:
+    places, nation = Places(intake, source), intake.pyramids.get(year, imported_pyramid(intake, year))
     kept = places.keep_departements({code: found.people.sum() for code, found in departements.items()}, "people")
     estimated = ["Single ages are estimated from five-year groups, along a smooth curve."]
     if nation is not None:
         estimated = ["Single ages are estimated from five-year groups, after the national pyramid."]
-    if census := _commune_census(job, places, year):
+    if census := _commune_census(intake, places, year):
         estimated.append(f"Each département is shared among its communes as in {census.year}, by sex and age.")
     elif cut_up := {code: departements[code].name for code in kept if len(places.in_departement(code)) > 1}:
-        _add_stand_ins(job, source, places, cut_up)
-        places = Places(job, source)
+        _add_stand_ins(intake, source, places, cut_up)
+        places = Places(intake, source)
     people = np.zeros((len(places), 2, len(AGES)))
     for code in kept:
         inside = places.in_departement(code)
@@ -135,21 +135,21 @@ def _write_year(job: Job, source: Source, year: int, departements: dict[str, Dep
         else:
             key = shares((places.communes.index[inside] == stand_in(code))[:, None, None] * 1.0, axis=0)
         people[inside] = key * smooth_ages(departements[code].people, departements[code].starts, nation)
-    job.write(Part(CENSUS, year, "population"), by_commune(people), source, estimated)
-    job.add_cycle(year, source)
-    job.note(source, f"{people.sum():,.0f} people in {year}.")
+    intake.write(Part(CENSUS, year, "population"), by_commune(people), source, estimated)
+    intake.add_cycle(year, source)
+    intake.note(source, f"{people.sum():,.0f} people in {year}.")
 
 
-def _add_stand_ins(job: Job, source: Source, places: Places, names: dict[str, str]) -> None:
+def _add_stand_ins(intake: Intake, source: Source, places: Places, names: dict[str, str]) -> None:
     """Nothing says where in a département its people live, so they go in one more commune that stands for it."""
     if new := {
         code: f"{name} (commune unknown)" for code, name in names.items() if stand_in(code) not in places.position
     }:
         held = places.communes[places.communes["name"].str.endswith("(commune unknown)")]
         table = stand_in_table({**dict(zip(held["departement"], held["name"], strict=True)), **new})
-        if STAND_IN_FILE in job.study.folder.table_files("commune") and not job.draft.as_imported(STAND_IN_FILE):
-            job.draft.refuse_taken(STAND_IN_FILE, source)
-        with job.draft.writing(STAND_IN_FILE, source) as path:
+        if STAND_IN_FILE in intake.study.folder.table_files("commune") and not intake.draft.as_imported(STAND_IN_FILE):
+            intake.draft.refuse_taken(STAND_IN_FILE, source)
+        with intake.draft.writing(STAND_IN_FILE, source) as path:
             path.write_bytes(csv_bytes(table))
     text = "the study has no census by commune, so each département's people are in one stand-in commune"
-    job.warn(source, f"{text} (34000 for 34). A zoning that cuts up a département needs POP1B.")
+    intake.warn(source, f"{text} (34000 for 34). A zoning that cuts up a département needs POP1B.")

@@ -20,7 +20,7 @@ from omphale_dag.importer.coverage import (
 )
 from omphale_dag.importer.estimation import age_shares, in_lumps, shares
 from omphale_dag.importer.holdings import Part, Population
-from omphale_dag.importer.job import BLOCK_ROWS, Cells, Job, by_commune
+from omphale_dag.importer.intake import BLOCK_ROWS, Cells, Intake, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places
 from omphale_dag.importer.schedules import PYRAMID, curve, migration_odds
 from omphale_dag.importer.sources import Source
@@ -36,15 +36,15 @@ def count_column(source: Source) -> re.Match[str] | None:
     return next(filter(None, map(COUNT.fullmatch, source.columns)), None)
 
 
-def import_flow_base(job: Job, source: Source) -> None:
-    column, places = count_column(source), Places(job, source)
+def import_flow_base(intake: Intake, source: Source) -> None:
+    column, places = count_column(source), Places(intake, source)
     if not column:
         raise source.error("no column gives the flows' year and span", "It is named like NBFLUX_C20_POP01P.")
     year, step = 2000 + int(column[1]), int(column[2])
     for part in (Part(FLOWS, year), Part(CENSUS, year, "arrivals")):
-        job.claim(part, source)
-    job.add_cycle(year, source, step)
-    census, basis = job.study.population(f"~{year}"), job.study.basis(f"~{year}")
+        intake.claim(part, source)
+    intake.add_cycle(year, source, step)
+    census, basis = intake.study.population(f"~{year}"), intake.study.basis(f"~{year}")
     pairs = _read(source, places, column[0], census)
     kind = np.select([pairs["origin"] == pairs["destination"], pairs["origin"] == ELSEWHERE], [STAYED, ARRIVED], MOVED)
     if not (kind == STAYED).any():
@@ -53,19 +53,19 @@ def import_flow_base(job: Job, source: Source) -> None:
     np.add.at(totals, (pairs["destination"], kind), pairs["people"])
     if not census:
         text = "the study has no population, so sex and age follow a standard pyramid."
-        job.warn(source, f"{text} For better ones, import POP1B first.")
-    job.warn(source, "the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
+        intake.warn(source, f"{text} For better ones, import POP1B first.")
+    intake.warn(source, "the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
     how = f"the destination's population in {census.year}" if census else "a standard pyramid"
     estimated = [f"Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18."]
     split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
-    absent = uncovered(job, source, places, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
+    absent = uncovered(intake, source, places, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
     flows = chain(_flows(totals, moves, split), assumed_stayers(census, absent))
-    job.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
+    intake.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
     if totals[:, ARRIVED].any():
         arrivals = (totals[:, ARRIVED, None] * split[:, ARRIVED]).reshape(-1, 2, len(AGES))
-        job.write(Part(CENSUS, year, "arrivals"), by_commune(arrivals), source, estimated, basis)
+        intake.write(Part(CENSUS, year, "arrivals"), by_commune(arrivals), source, estimated, basis)
     _, moved, arrived = totals.sum(axis=0)
-    job.note(
+    intake.note(
         source, f"of {totals.sum():,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad."
     )
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch
-from omphale_dag.importer.job import Job
+from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import CHANGES, FORMER, stand_in
 from omphale_dag.importer.sources import Source
 from omphale_dag.study.layouts import COMMUNES
@@ -25,25 +25,25 @@ def commune_table(rows: Batch, code: str, name: str | None) -> pd.DataFrame:
     return pd.DataFrame({"ID_COMMUNE": codes, "ID_DEPT": departements, "ID_REGION": regions, "LIBELLE": names})
 
 
-def write_communes(job: Job, source: Source, table: pd.DataFrame) -> None:
-    others = [file for file in job.study.files(COMMUNES) if file not in (COMMUNE_FILE, STAND_IN_FILE)]
+def write_communes(intake: Intake, source: Source, table: pd.DataFrame) -> None:
+    others = [file for file in intake.study.files(COMMUNES) if file not in (COMMUNE_FILE, STAND_IN_FILE)]
     if others:
         raise source.error(f"the study already has its communes, in {listed(others)}", "Remove that file first.")
-    job.draft.write_csv(COMMUNE_FILE, table.sort_values("ID_COMMUNE"), source)
+    intake.draft.write_csv(COMMUNE_FILE, table.sort_values("ID_COMMUNE"), source)
 
 
-def import_communes(job: Job, source: Source) -> None:
+def import_communes(intake: Intake, source: Source) -> None:
     name = source.first_of("LIBELLE", "NCCENR", "NCC")
     rows = source.whole([n for n in ("TYPECOM", "COM", "REG", "DEP", name, source.first_of("COMPARENT")) if n])
     kinds = rows.coded("TYPECOM", TYPES)
-    write_communes(job, source, commune_table(rows.where(kinds == TYPES["COM"]), "COM", name))
+    write_communes(intake, source, commune_table(rows.where(kinds == TYPES["COM"]), "COM", name))
     former = rows.where(kinds == TYPES["COMD"])
     if source.has("COMPARENT") and len(former):
         parents = pd.DataFrame({column: former.text(column, commune_code) for column in ("COM", "COMPARENT")})
-        job.draft.write_csv(FORMER, parents, source)
+        intake.draft.write_csv(FORMER, parents, source)
 
 
-def import_changes(job: Job, source: Source) -> None:
+def import_changes(intake: Intake, source: Source) -> None:
     """Keep the events that take people from one commune's code to another's."""
     rows = source.whole(["MOD", "DATE_EFF", "TYPECOM_AV", "COM_AV", "TYPECOM_AP", "COM_AP"])
     given = pd.Series(rows.text("DATE_EFF")).str[:10]
@@ -58,7 +58,7 @@ def import_changes(job: Job, source: Source) -> None:
         "BEFORE": before,
         "AFTER": after,
     }
-    job.draft.write_csv(CHANGES, pd.DataFrame(changes)[kept].drop_duplicates(), source)
+    intake.draft.write_csv(CHANGES, pd.DataFrame(changes)[kept].drop_duplicates(), source)
 
 
 def stand_in_table(names: dict[str, str], regions: object = "") -> pd.DataFrame:
@@ -66,15 +66,15 @@ def stand_in_table(names: dict[str, str], regions: object = "") -> pd.DataFrame:
     return pd.DataFrame({"ID_COMMUNE": codes, "ID_DEPT": list(names), "ID_REGION": regions, "LIBELLE": names.values()})
 
 
-def import_departements(job: Job, source: Source) -> None:
+def import_departements(intake: Intake, source: Source) -> None:
     """In a study without communes, enter each département as one."""
-    if not job.study.communes().empty:
-        job.note(source, "the study already has its communes, so the list of départements adds nothing.")
+    if not intake.study.communes().empty:
+        intake.note(source, "the study already has its communes, so the list of départements adds nothing.")
         return
     name = source.first_of("LIBELLE", "NCCENR", "NCC") or "LIBELLE"
     rows = source.whole(["DEP", "REG", name])
     codes = rows.text("DEP", departement_code)
     rows.refuse(pd.Series(codes).duplicated().to_numpy(), "DEP", "there twice", "Keep one of the two rows.")
     names = dict(zip(codes, rows.text(name), strict=True))
-    write_communes(job, source, stand_in_table(names, rows.text("REG", departement_code)))
-    job.note(source, "each département is entered as one commune, so no zoning can cut one up.")
+    write_communes(intake, source, stand_in_table(names, rows.text("REG", departement_code)))
+    intake.note(source, "each département is entered as one commune, so no zoning can cut one up.")

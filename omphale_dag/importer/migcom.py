@@ -20,7 +20,7 @@ from omphale_dag.importer.coverage import (
 )
 from omphale_dag.importer.estimation import GROUP_STARTS, WIDTH, age_shares, grouped, shares, smooth_ages, smooth_odds
 from omphale_dag.importer.holdings import Part, Population
-from omphale_dag.importer.job import BLOCK_ROWS, Cells, Job
+from omphale_dag.importer.intake import BLOCK_ROWS, Cells, Intake
 from omphale_dag.importer.places import ELSEWHERE, UNPLACED, Places
 from omphale_dag.importer.schedules import migration_odds
 from omphale_dag.importer.sources import Source
@@ -47,32 +47,34 @@ class Summary:
     statuses: dict[str, Floats]  # (commune, sex, age group)
 
 
-def import_migcom(job: Job, source: Source) -> None:
-    year, places = job.census_year(source), Places(job, source)
+def import_migcom(intake: Intake, source: Source) -> None:
+    year, places = intake.census_year(source), Places(intake, source)
     if not (step := default_step(year)):
         raise source.error(f"the census of {year} has no flows", "Take one up to 2008, or from 2013.")
     statuses = [kind for kind, (column, _) in STATUSES.items() if source.has(column)]
     for part in (Part(FLOWS, year), *(Part(CENSUS, year, kind) for kind in ("arrivals", *statuses))):
-        job.claim(part, source)
-    job.add_cycle(year, source, step)
-    census = job.study.population(str(year))
+        intake.claim(part, source)
+    intake.add_cycle(year, source, step)
+    census = intake.study.population(str(year))
     summary = _summarise(source, places, statuses, census)
     if not census:
         text = f"the study has no population for {year}, so single ages follow a smooth curve."
-        job.warn(source, f"{text} For better ones, import POP1B first.")
+        intake.warn(source, f"{text} For better ones, import POP1B first.")
     ages = Ages(summary, pyramids(places, census) if census else None, step)
     how = f"the population of {year}" if census else "a smooth curve"
     text = f"Single ages are estimated from five-year groups, by {how} and"
-    estimated, basis = [f"{text} a standard schedule of migration that peaks at 18."], job.study.basis(str(year))
+    estimated, basis = [f"{text} a standard schedule of migration that peaks at 18."], intake.study.basis(str(year))
     residents = summary.residents.sum(axis=(1, 2, 3))
-    absent = uncovered(job, source, places, residents, summary.moves["origin"].to_numpy(), census)
+    absent = uncovered(intake, source, places, residents, summary.moves["origin"].to_numpy(), census)
     flows = chain(ages.flows(), assumed_stayers(census, absent))
-    job.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
-    job.write(Part(CENSUS, year, "arrivals"), ages.arrivals(), source, estimated, basis)
+    intake.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
+    intake.write(Part(CENSUS, year, "arrivals"), ages.arrivals(), source, estimated, basis)
     for kind in statuses:
-        job.write(Part(CENSUS, year, kind), ages.status(kind), source, [f"{text} the file's own rates by age."], basis)
+        intake.write(
+            Part(CENSUS, year, kind), ages.status(kind), source, [f"{text} the file's own rates by age."], basis
+        )
     _, moved, arrived, _ = summary.residents.sum(axis=(0, 1, 2))
-    job.note(
+    intake.note(
         source, f"of {residents.sum():,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad."
     )
 

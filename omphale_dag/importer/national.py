@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omphale_dag.importer.job import Job
+from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.hypotheses import read_hypothesis
@@ -143,28 +143,28 @@ def national_pyramids(source: Source) -> dict[int, Floats]:
     return {year: people[..., column] for column, year in enumerate(men.years) if people[..., column].all()}
 
 
-def imported_pyramid(job: Job, year: int) -> Floats | None:
+def imported_pyramid(intake: Intake, year: int) -> Floats | None:
     """The nation's (sex, age), from the latest edition in the study that has the year."""
-    for name in reversed(job.study.folder.names("hypotheses")):
+    for name in reversed(intake.study.folder.names("hypotheses")):
         if re.fullmatch(r"population_\d{4}", name):
-            hypothesis = read_hypothesis(job.study.folder.named("hypotheses", name))
+            hypothesis = read_hypothesis(intake.study.folder.named("hypotheses", name))
             covered = hypothesis.first_year <= year <= hypothesis.last_year
             if covered and (people := hypothesis.people(np.array([year]))[0, :, 1:]).all():
                 return people
     return None
 
 
-def import_national(job: Job, source: Source) -> None:
+def import_national(intake: Intake, source: Source) -> None:
     edition = _edition(source)
     tables = {kind: {sex: _series(source, edition, kind, s) for sex, s in SHEETS[kind].items()} for kind in SHEETS}
-    known = job.options.cycles or tuple(job.study.cycles())
+    known = intake.options.cycles or tuple(intake.study.cycles())
     cycles = sorted({year for year in known if edition.years[0] <= year < edition.end})
     if known and not cycles:
-        job.warn(source, f"this edition serves cycles from {edition.years[0]} on, and the study has none of them.")
+        intake.warn(source, f"this edition serves cycles from {edition.years[0]} on, and the study has none of them.")
         cycles = [int(edition.years[0])]
     year = cycles[0] if cycles else int(edition.years[0])
     nation = sum(table[year].sum() for table in tables["population"].values() if year in table)
-    scale, whole = _coverage(job, source, edition, year, nation)
+    scale, whole = _coverage(intake, source, edition, year, nation)
     estimated: dict[str, list[str]] = {kind: [] for kind in SHEETS}
     if edition.years[0] < edition.start:
         estimated["balance"] = [f"The balances before {edition.start} are those of {edition.start}."]
@@ -174,25 +174,25 @@ def import_national(job: Job, source: Source) -> None:
     for kind, by_sex in tables.items():
         rows = pd.concat(by_sex, names=["SEXE", "AGE"]).rename_axis(columns="ANNEE").stack().rename("VALEUR")
         frame = rows.reset_index()[["ANNEE", "SEXE", "AGE", "VALEUR"]]
-        basis = job.study.basis(str(year)) if kind == "population" else None
-        job.draft.write_csv(f"hypotheses/{edition.hypothesis(kind)}.csv", frame, source, estimated[kind], basis)
+        basis = intake.study.basis(str(year)) if kind == "population" else None
+        intake.draft.write_csv(f"hypotheses/{edition.hypothesis(kind)}.csv", frame, source, estimated[kind], basis)
     file = f"scenarios/{edition.variant or 'central'}_{edition.start}.toml"
-    job.draft.refuse_taken(file, source)
-    with job.draft.writing(file, source) as path:
+    intake.draft.refuse_taken(file, source)
+    with intake.draft.writing(file, source) as path:
         path.write_text(_scenario(edition, cycles, whole), encoding="utf-8")
 
 
-def _coverage(job: Job, source: Source, edition: Edition, year: int, nation: float) -> tuple[float, bool]:
+def _coverage(intake: Intake, source: Source, edition: Edition, year: int, nation: float) -> tuple[float, bool]:
     """The scale that takes Mayotte out of the nation, and whether the study covers the nation at all."""
-    census = job.study.population(str(year))
+    census = intake.study.population(str(year))
     if not census or not nation:
         return 1, True
-    departement = job.study.communes()["departement"]
+    departement = intake.study.communes()["departement"]
     people = pd.Series(census.people.sum(axis=(1, 2)), departement).groupby(level=0).sum()
     total = people[~people.index.str.startswith("97")].sum() if edition.metropolitan else people.sum()
     if abs(total / nation - 1) > SAME_TERRITORY:
         text = f"the study has {total:,.0f} people in {year} and the nation {nation:,.0f}, so the scenario"
-        job.warn(source, f"{text} takes neither the national balance with abroad nor the national pyramid.")
+        intake.warn(source, f"{text} takes neither the national balance with abroad nor the national pyramid.")
         return 1, False
     lacks_mayotte = not edition.metropolitan and not people.get("976", 0) and total < nation
     return total / nation if lacks_mayotte else 1, True

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.importer.job import Job
+from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.study.reader.codes import CITY_OF, current_code
@@ -28,8 +28,8 @@ def departement_of(code: str) -> str:
 
 
 class Places:
-    def __init__(self, job: Job, source: Source) -> None:
-        self.job, self.source, self.communes = job, source, job.study.communes()
+    def __init__(self, intake: Intake, source: Source) -> None:
+        self.intake, self.source, self.communes = intake, source, intake.study.communes()
         if self.communes.empty:
             advice = "First import the geographic code (v_commune and v_mvt_commune), or give it in the same command."
             raise source.error("the study has no communes to place this file's figures in", advice)
@@ -47,9 +47,9 @@ class Places:
         return len(self.position)
 
     def _stored(self, file: str, *names: str) -> list[tuple[str, ...]]:
-        if not self.job.draft.path(file).is_file():
+        if not self.intake.draft.path(file).is_file():
             return []
-        rows = open_sources(self.job.draft.path(file))[0].whole(names)
+        rows = open_sources(self.intake.draft.path(file))[0].whole(names)
         return list(zip(*map(rows.text, names), strict=True))
 
     def candidates(self, code: str) -> set[str]:
@@ -105,7 +105,7 @@ class Places:
             text = (
                 f"{len(moved):,} codes, with {people[moved].sum():,.0f} {what}, were brought to the study's communes."
             )
-            self.job.note(self.source, text)
+            self.intake.note(self.source, text)
         return positions
 
     def report_unplaced(self, people: dict[str, float], what: str) -> None:
@@ -117,10 +117,10 @@ class Places:
             why = f"may be any of {listed(several)}" if len(several) > 1 else "cannot be placed in the study"
             problems.append((code, f"the code {code!r}, with {_rounded(people[code])} {what}, {why}"))
         total = f"{len(people):,} code(s) in all, with {_rounded(sum(people.values()))} {what},"
-        if self.job.options.skip_unplaced:
+        if self.intake.options.skip_unplaced:
             for _, problem in problems:
-                self.job.warn(self.source, f"{problem}.")
-            self.job.warn(self.source, f"{total} were left out.")
+                self.intake.warn(self.source, f"{problem}.")
+            self.intake.warn(self.source, f"{total} were left out.")
             return
         advice = "Correct them" if self._changes else "First import the commune changes (v_mvt_commune)"
         raise InputError(
@@ -139,7 +139,7 @@ class Places:
     def note_elsewhere(self, count: float, what: str) -> None:
         if count:
             text = f"left out {_rounded(count)} {what} whose residence is abroad or outside the départements."
-            self.job.note(self.source, text)
+            self.intake.note(self.source, text)
 
     def in_departement(self, code: str) -> Ints:
         """The positions of a département's communes. `20` is all Corsica."""
@@ -162,9 +162,11 @@ class Places:
         if split:
             pairs = listed((f"{after} (in {before})" for after, before in sorted(split.items())), MOST_NAMED)
             text = f"these communes were split off another, which keeps their people: {pairs}."
-            self.job.warn(self.source, f"{text} Keep each pair in one zone.")
+            self.intake.warn(self.source, f"{text} Keep each pair in one zone.")
         if others := empty.difference(list(split)).tolist():
-            self.job.warn(self.source, f"it has nobody in {len(others):,} of the study's communes: {listed(others)}.")
+            self.intake.warn(
+                self.source, f"it has nobody in {len(others):,} of the study's communes: {listed(others)}."
+            )
 
 
 def _rounded(count: float) -> str:

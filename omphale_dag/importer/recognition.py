@@ -6,7 +6,7 @@ from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.importer import census, estimates, flow_base, geography, migcom, national, vital, zonings
-from omphale_dag.importer.job import Job
+from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.study.reader.unpacking import refusing_damage
 
@@ -15,11 +15,11 @@ from omphale_dag.study.reader.unpacking import refusing_damage
 class Kind:
     name: str
     matches: Callable[[Source], object]
-    load: Callable[[Job, Source], None]
+    load: Callable[[Intake, Source], None]
 
 
-def _skip_dictionary(job: Job, source: Source) -> None:
-    job.note(source, "this is a dictionary of variables, with no figures to import.")
+def _skip_dictionary(intake: Intake, source: Source) -> None:
+    intake.note(source, "this is a dictionary of variables, with no figures to import.")
 
 
 def _is_pop1b(source: Source) -> object:

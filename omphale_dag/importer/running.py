@@ -7,7 +7,7 @@ from pathlib import Path
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings
-from omphale_dag.importer.job import Job, Options
+from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.national import national_pyramids
 from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, recognise
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
@@ -39,20 +39,20 @@ def run_import(
     root: Path, paths: Sequence[Path], options: Options, *, overwrite: bool, progress: Callable[[str], None]
 ) -> Outcome:
     with drafting(root, overwrite=overwrite) as draft:
-        job, found = Job(draft, options, Holdings(draft)), recognise(paths)
+        intake, found = Intake(draft, options, Holdings(draft)), recognise(paths)
         kinds = [kind for kind, _ in found]
         if (options.levels or options.around) and MEMBERSHIP not in kinds:
             raise InputError(Fault("--level and --around need the membership table", "Give it among the files."))
         for kind, source in found:
             if kind is NATIONAL and ESTIMATES in kinds:
                 with refusing_damage(source.name):
-                    job.pyramids |= national_pyramids(source)
+                    intake.pyramids |= national_pyramids(source)
         for kind, source in found:
             progress(f"Importing {source.name} ({kind.name})")
             with refusing_damage(source.name):
-                kind.load(job, source)
-        refuse_orphans(job.study)
-    return _reviewed(root, Outcome(draft.marks, job.notes, list(dict.fromkeys(job.warnings))))
+                kind.load(intake, source)
+        refuse_orphans(intake.study)
+    return _reviewed(root, Outcome(draft.marks, intake.notes, list(dict.fromkeys(intake.warnings))))
 
 
 def _reviewed(root: Path, outcome: Outcome) -> Outcome:

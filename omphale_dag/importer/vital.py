@@ -5,7 +5,7 @@ import pandas as pd
 
 from omphale_dag.importer.estimation import shares
 from omphale_dag.importer.holdings import Part, Population
-from omphale_dag.importer.job import Job, by_commune
+from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
@@ -21,10 +21,10 @@ YOUNG = slice(0, 2)  # the children who tell a commune's fertility
 PRIOR_CHILDREN = 50  # a commune with this many is halfway between its own level and its département's
 
 
-def _whole_years(job: Job, source: Source, events: pd.DataFrame, what: str) -> list[tuple[int, pd.DataFrame]]:
+def _whole_years(intake: Intake, source: Source, events: pd.DataFrame, what: str) -> list[tuple[int, pd.DataFrame]]:
     counts = events["year"].value_counts()
     for year, count in counts[counts < STRAY * counts.max()].items():
-        job.warn(source, f"left out {count:,} {what} dated {year}: they are too few to be that whole year's.")
+        intake.warn(source, f"left out {count:,} {what} dated {year}: they are too few to be that whole year's.")
     return [(int(year), rows) for year, rows in events.groupby("year") if len(rows) >= STRAY * counts.max()]
 
 
@@ -42,9 +42,9 @@ def _by_departement(places: Places, rows: pd.DataFrame, ages: Ints, what: str) -
     return [(places.in_departement(code), events[code]) for code in kept]
 
 
-def _census(job: Job, source: Source, places: Places, year: int, what: str) -> Population:
+def _census(intake: Intake, source: Source, places: Places, year: int, what: str) -> Population:
     """The population by which a département's events are shared among its communes."""
-    if census := job.study.population(f"~{year}"):
+    if census := intake.study.population(f"~{year}"):
         return census
     if all(len(members) == 1 for members in places.members.values()):
         return Population(year, np.ones((len(places), 2, len(AGES_FROM_BIRTH) - 1)))
@@ -76,24 +76,24 @@ def _read_deaths(source: Source) -> pd.DataFrame:
     return deaths
 
 
-def import_deaths(job: Job, source: Source) -> None:
-    places = Places(job, source)
-    for year, rows in _whole_years(job, source, _read_deaths(source), "deaths"):
+def import_deaths(intake: Intake, source: Source) -> None:
+    places = Places(intake, source)
+    for year, rows in _whole_years(intake, source, _read_deaths(source), "deaths"):
         vague = (rows["commune"] == "") & (rows["departement"] != "")
         codes, counts = _by_code(rows[~vague], "commune", AGES_FROM_BIRTH)
         deaths = places.gather(places.place(codes, counts.sum(axis=(1, 2)), "deaths"), counts, "deaths")
         estimated, basis = [], None
         groups = _by_departement(places, rows[vague], AGES_FROM_BIRTH, "deaths")
         if shared := sum(events.sum() for inside, events in groups if len(inside) > 1):
-            census, basis = _census(job, source, places, year, "some deaths"), job.study.basis(f"~{year}")
+            census, basis = _census(intake, source, places, year, "some deaths"), intake.study.basis(f"~{year}")
             text = f"{shared:,.0f} deaths known by département are shared among communes"
             estimated = [f"{text} by their population of that sex and age in {census.year}."]
         for inside, events in groups:
             people = census.people[inside] if shared else np.ones((1, 1, len(AGES_FROM_BIRTH) - 1))
             exposed = np.concatenate([people[..., :1], people], axis=-1)
             deaths[inside] += events * shares(exposed, people.sum(axis=(1, 2), keepdims=True), axis=0)
-        job.write(Part(DEATHS, year), by_commune(deaths, AGES_FROM_BIRTH), source, estimated, basis)
-        job.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
+        intake.write(Part(DEATHS, year), by_commune(deaths, AGES_FROM_BIRTH), source, estimated, basis)
+        intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
 
 
 def _read_births(source: Source) -> pd.DataFrame:
@@ -131,10 +131,10 @@ def commune_shares(births: Floats, people: Floats) -> Floats:
     return shares(women * level, women.sum(axis=-1, keepdims=True), axis=0)[:, None]
 
 
-def import_births(job: Job, source: Source) -> None:
-    places = Places(job, source)
-    for year, rows in _whole_years(job, source, _read_births(source), "births"):
-        census, births = _census(job, source, places, year, "births"), np.zeros((len(places), 2, len(MOTHER_AGES)))
+def import_births(intake: Intake, source: Source) -> None:
+    places = Places(intake, source)
+    for year, rows in _whole_years(intake, source, _read_births(source), "births"):
+        census, births = _census(intake, source, places, year, "births"), np.zeros((len(places), 2, len(MOTHER_AGES)))
         found = rows["age"].min() + 1, rows["age"].max() + 1
         ends = [pooled - 1 for pooled, extreme in zip(POOLED, found, strict=True) if pooled == extreme]
         groups = _by_departement(places, rows, MOTHER_AGES, "births")
@@ -146,6 +146,6 @@ def import_births(job: Job, source: Source) -> None:
         if any(len(inside) > 1 for inside, _ in groups):
             text = "Births are known by département, and shared among communes"
             estimated.append(f"{text} by their women of each age and their young children in {census.year}.")
-            basis = job.study.basis(f"~{year}")
-        job.write(Part(BIRTHS, year), by_commune(births, MOTHER_AGES), source, estimated, basis)
-        job.note(source, f"{births.sum():,.0f} births in {year}.")
+            basis = intake.study.basis(f"~{year}")
+        intake.write(Part(BIRTHS, year), by_commune(births, MOTHER_AGES), source, estimated, basis)
+        intake.note(source, f"{births.sum():,.0f} births in {year}.")

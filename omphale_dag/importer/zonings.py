@@ -4,7 +4,7 @@ import pandas as pd
 
 from omphale_dag.errors import listed, suggest
 from omphale_dag.importer.geography import commune_table, write_communes
-from omphale_dag.importer.job import Job
+from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.study.reader.codes import commune_code, departement_code
@@ -15,18 +15,18 @@ NOT_LEVELS = ("", "CODGEO", "LIBGEO", "DEP")
 LABELS, LABEL_COLUMNS = "ZONES_SUPRA_COMMUNALES", ("NIVGEO", "CODGEO", "LIBGEO")
 
 
-def import_member_communes(job: Job, source: Source) -> None:
+def import_member_communes(intake: Intake, source: Source) -> None:
     """A study that has no communes takes the table's."""
-    if job.study.communes().empty:
+    if intake.study.communes().empty:
         name = source.first_of("LIBGEO")
         rows = source.whole([column for column in ("CODGEO", "DEP", "REG", name) if column])
-        write_communes(job, source, commune_table(rows, "CODGEO", name))
+        write_communes(intake, source, commune_table(rows, "CODGEO", name))
 
 
-def import_zonings(job: Job, source: Source) -> None:
-    places, offered = Places(job, source), [name for name in source.columns if name not in NOT_LEVELS]
-    levels = list(dict.fromkeys(map(plain_name, job.options.levels or [USUAL_LEVEL])))
-    around = sorted(set(map(departement_code, job.options.around)))
+def import_zonings(intake: Intake, source: Source) -> None:
+    places, offered = Places(intake, source), [name for name in source.columns if name not in NOT_LEVELS]
+    levels = list(dict.fromkeys(map(plain_name, intake.options.levels or [USUAL_LEVEL])))
+    around = sorted(set(map(departement_code, intake.options.around)))
     for level in levels:
         if level not in offered:
             advice = f"Give --level, from: {listed(offered, 40)}."
@@ -34,23 +34,23 @@ def import_zonings(job: Job, source: Source) -> None:
     for code in around:
         if code not in places.members:
             raise source.error(f"the study has no département {code!r}", suggest(code, places.members), value=code)
-    if not job.options.levels:
-        job.note(source, f"took the level {USUAL_LEVEL}. --level chooses among: {listed(offered, 40)}.")
+    if not intake.options.levels:
+        intake.note(source, f"took the level {USUAL_LEVEL}. --level chooses among: {listed(offered, 40)}.")
     rows = source.whole(["CODGEO", *levels])
     for level in levels:
         given = pd.Series(rows.text(level), rows.text("CODGEO", commune_code))
         rows.refuse(given.index.duplicated(), "CODGEO", "there twice", "Keep one of the two rows.")
-        zones = _by_study_commune(job, source, places, _named(source, level, given), level)
+        zones = _by_study_commune(intake, source, places, _named(source, level, given), level)
         table = _cover(zones, places.communes["departement"], around)
         if table["ZONE"].str.startswith("Rest of").all():
             raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
         name = "_".join([level.lower(), *around])
-        if (taken := job.study.folder.names("zonings")) and name in taken:
-            file = job.study.folder.named("zonings", name).name
+        if (taken := intake.study.folder.names("zonings")) and name in taken:
+            file = intake.study.folder.named("zonings", name).name
             if file != f"zonings/{name}.csv":
                 raise source.error(f"the study already has {file}", "Remove or rename it.")
-        job.draft.write_csv(f"zonings/{name}.csv", table, source)
-        job.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
+        intake.draft.write_csv(f"zonings/{name}.csv", table, source)
+        intake.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
 
 
 def _named(source: Source, level: str, codes: pd.Series) -> pd.Series:
@@ -71,11 +71,13 @@ def _named(source: Source, level: str, codes: pd.Series) -> pd.Series:
     return codes.map(names).fillna("")
 
 
-def _by_study_commune(job: Job, source: Source, places: Places, given: pd.Series, level: str) -> pd.Series:
+def _by_study_commune(intake: Intake, source: Source, places: Places, given: pd.Series, level: str) -> pd.Series:
     """Each commune's zone. A merged commune takes that of its code, and one that was split off that of its parent."""
     codes, positions = places.communes.index, places.locate(given.index.tolist())
     if unknown := given.index[positions == UNPLACED].tolist():
-        job.warn(source, f"{len(unknown):,} communes are not in the study, and are in no zone: {listed(unknown, 200)}.")
+        intake.warn(
+            source, f"{len(unknown):,} communes are not in the study, and are in no zone: {listed(unknown, 200)}."
+        )
     rows = pd.DataFrame({"commune": codes[positions[positions >= 0]], "zone": given[positions >= 0]})
     rows = rows.assign(other=rows.index != rows["commune"]).sort_values("other", kind="stable")
     distinct = rows.drop_duplicates(["commune", "zone"])
@@ -86,7 +88,7 @@ def _by_study_commune(job: Job, source: Source, places: Places, given: pd.Series
         raise source.error(problem, "Build the study from the list of communes (v_commune), or take --level REG.")
     if torn:
         text = f"these communes merged across zones of {level}, and are in that of the commune whose code they kept"
-        job.warn(source, f"{text}: {listed(sorted(torn), 200)}.")
+        intake.warn(source, f"{text}: {listed(sorted(torn), 200)}.")
     zones = distinct.drop_duplicates("commune").set_index("commune")["zone"].reindex(codes)
     for code in zones.index[zones.isna()]:
         if len(inherited := {given[parent] for parent in places.parent(code) if parent in given.index}) == 1:
@@ -95,7 +97,7 @@ def _by_study_commune(job: Job, source: Source, places: Places, given: pd.Series
         inside = zones.iloc[places.members[places.communes.at[code, "departement"]]].dropna().unique()
         zones[code] = inside[0] if len(inside) == 1 else None
     if absent := zones.index[zones.isna()].difference(stand_ins).tolist():
-        job.warn(source, f"{len(absent):,} of the study's communes are not in the table: {listed(absent)}.")
+        intake.warn(source, f"{len(absent):,} of the study's communes are not in the table: {listed(absent)}.")
     # A stand-in holds a whole département's people. Left out, it stops a zoning that would misplace them.
     return zones[zones.notna() | ~codes.isin(stand_ins)].fillna("")
 

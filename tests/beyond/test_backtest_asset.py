@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from omphale_dag.assets.extras import backtests
-from omphale_dag.assets.partitions import JOB, partition_key, register
+from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register
 from omphale_dag.assets.sweep import PARTITION_TAG
 from omphale_dag.definitions import build_definitions
 from omphale_dag.resources.study import StudyResource
@@ -51,12 +51,14 @@ class Daemon:
     def launch(self, cycle):
         partition = Job("valley", cycle)
         register(self.instance, [partition])
-        return self.repository.get_job(backtests.JOB).execute_in_process(
+        return self.repository.get_job(backtests.BACKTEST_JOB).execute_in_process(
             instance=self.instance, partition_key=partition_key(partition), raise_on_error=False
         )
 
     def pretend(self, request, status):
-        return self.instance.add_run(dg.DagsterRun(backtests.JOB, str(uuid.uuid4()), tags=request.tags, status=status))
+        return self.instance.add_run(
+            dg.DagsterRun(backtests.BACKTEST_JOB, str(uuid.uuid4()), tags=request.tags, status=status)
+        )
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +82,7 @@ def shown(run):
 def test_earlier_projections_are_tested_once_and_again_when_a_cycle_arrives(daemon, monkeypatch):
     study = daemon.study
     assert daemon.sensor.default_status == dg.DefaultSensorStatus.RUNNING
-    assert dg.AssetKey(backtests.ASSET) not in daemon.repository.get_job(JOB).asset_layer.executable_asset_keys
+    assert dg.AssetKey(backtests.ASSET) not in daemon.repository.get_job(PROJECT_JOB).asset_layer.executable_asset_keys
     assert daemon.tick() == [FIRST]
     run = daemon.launch(2008)
     assert [check.passed for check in run.get_asset_check_evaluations()] == [True]

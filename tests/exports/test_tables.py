@@ -108,7 +108,7 @@ def test_a_write_that_fails_leaves_the_earlier_file(tmp_path):
 
 
 def test_french_csv_too_long_for_excel_is_whole_and_gets_a_warning(computed_template, tmp_path, monkeypatch):
-    monkeypatch.setattr("omphale_dag.api.exporting.EXCEL_ROWS", 100)
+    monkeypatch.setattr("omphale_dag.api.export.EXCEL_ROWS", 100)
     outcome = export(computed_template, tmp_path, "--french-excel", "--table", "indicators", "--table", "balance")
     assert "indicators.csv" in outcome.err and "balance.csv" not in outcome.err
     assert len(read(tmp_path / JOB / "indicators.csv", sep=";")) == 4 * 43

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from dagster._utils import find_free_port
 
-from omphale_dag.api.clustering import EXTRA
+from omphale_dag.api.cluster import EXTRA
 from omphale_dag.api.common import open_session
 from omphale_dag.resources.instance import SETTINGS, open_instance
 from tests.faults.support import PATIENCE, assert_nothing_half_written, figures, states, stored, wait_for

@@ -4,7 +4,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag import InputError, StudyWarning
-from omphale_dag.importer import flow_base, job, migcom, sources
+from omphale_dag.importer import flow_base, intake, migcom, sources
 from omphale_dag.study.layouts import CENSUS, FLOWS
 from omphale_dag.study.study import Study
 from tests.importer.files import FLOW_BASE, MIGCOM, flat_pyramids, sums, text_file
@@ -63,7 +63,7 @@ def test_every_observed_total_is_kept(peopled, load):
 @pytest.mark.parametrize("parquet", [False, True])
 def test_small_blocks_give_the_same_result(peopled, tmp_path, monkeypatch, parquet):
     monkeypatch.setattr(sources, "BLOCK", 40)
-    for module in (job, migcom):
+    for module in (intake, migcom):
         monkeypatch.setattr(module, "BLOCK_ROWS", 1)
     path = text_file(tmp_path / "FD_MIGCOM_2018", ROWS)
     if parquet:

@@ -165,7 +165,7 @@ def nothing_is_a_reservoir(zones):
 
 def test_a_failed_check_shows_its_rows(study):
     graph = Graph([GRAPH["communes"], dataclasses.replace(GRAPH["zones"], checks=[nothing_is_a_reservoir])])
-    job = definitions.projection_definitions(str(study), graph=graph).resolve_job_def(definitions.JOB)
+    job = definitions.projection_definitions(str(study), graph=graph).resolve_job_def(definitions.PROJECT_JOB)
     with dg.DagsterInstance.ephemeral() as instance:
         register(instance, [PARTITION])
         run = job.execute_in_process(instance=instance, partition_key=partition_key(PARTITION), raise_on_error=False)

@@ -11,7 +11,7 @@ import dagster as dg
 import pytest
 
 from omphale_dag.assets.partitions import partition_key, register
-from omphale_dag.definitions import JOB, build_definitions
+from omphale_dag.definitions import PROJECT_JOB, build_definitions
 from omphale_dag.results.report import files
 from omphale_dag.results.report.document import WIDTH, Document, Paragraph, Section, Table
 from omphale_dag.results.report.ink import Text
@@ -161,7 +161,7 @@ def test_the_asset(computed_study, drawings):
     definitions, partition = build_definitions(str(computed_study)), Job("valley", 2013)
     job, key = definitions.resolve_job_def("draw_report"), dg.AssetKey("report")
     assert job.asset_layer.get(key).parent_keys == {dg.AssetKey("published")}
-    assert key not in definitions.resolve_job_def(JOB).asset_layer.executable_asset_keys
+    assert key not in definitions.resolve_job_def(PROJECT_JOB).asset_layer.executable_asset_keys
     instance = dg.DagsterInstance.ephemeral()
     register(instance, [partition])
 

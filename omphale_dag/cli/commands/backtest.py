@@ -24,7 +24,7 @@ def backtest(
     json: Json = False,
 ) -> None:
     """Compare a projection with what was observed later."""
-    from omphale_dag.api.backtesting import run_backtest
+    from omphale_dag.api.backtest import run_backtest
     from omphale_dag.pipeline.selection import Selection
     from omphale_dag.results.backtest import NO_CHANGE, STRAIGHT_LINE
 

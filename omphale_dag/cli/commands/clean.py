@@ -14,10 +14,10 @@ def clean(study: Study, keep: Keep = 2, dry_run: DryRun = False, home: Home = No
     """Free the stored results that nothing points to."""
     from rich.filesize import decimal
 
-    from omphale_dag.api import cleaning
+    from omphale_dag.api import clean as api
 
     with showing_progress():
-        freed = cleaning.clean(study, keep=keep, dry_run=dry_run, home=home)
+        freed = api.clean(study, keep=keep, dry_run=dry_run, home=home)
     if json:
         show_json(freed)
         return

@@ -13,7 +13,7 @@ Jobs = Annotated[int, typer.Option("--jobs", metavar="N", min=1, help="How many 
 @app.command()
 def cluster(study: Study, postgres: Postgres, redis: Redis, home: Home = None) -> None:
     """Set a study up to run on workers, over PostgreSQL and Redis."""
-    from omphale_dag.api.clustering import configure
+    from omphale_dag.api.cluster import configure
 
     show(f"Wrote {configure(study, postgres, redis, home)}")
     show("Start `omphale worker` on each machine. Then use `omphale run --cluster` or `omphale ui`.")
@@ -22,6 +22,6 @@ def cluster(study: Study, postgres: Postgres, redis: Redis, home: Home = None) -
 @app.command()
 def worker(study: Study, jobs: Jobs = 1, home: Home = None) -> None:
     """Run the partitions that a study's cluster hands out, until stopped."""
-    from omphale_dag.api.clustering import work
+    from omphale_dag.api.cluster import work
 
     work(study, jobs, home)

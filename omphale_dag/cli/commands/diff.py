@@ -49,13 +49,11 @@ def diff(
     json: Json = False,
 ) -> None:
     """Say which inputs differ between two runs, and how far each stage's results moved."""
-    from omphale_dag.api import diffing
+    from omphale_dag.api import diff as api
 
     chosen: dict[str, Any] = {"zoning": zoning, "cycle": cycle, "scenario": scenario, "home": home}
     with showing_progress():
-        found = (
-            diffing.list_runs(study, **chosen) if listing else diffing.diff(study, first=first, second=second, **chosen)
-        )
+        found = api.list_runs(study, **chosen) if listing else api.diff(study, first=first, second=second, **chosen)
     if json:
         show_json(found)
     elif listing:

@@ -32,7 +32,7 @@ def explain(
     json: Json = False,
 ) -> None:
     """Show where one quotient, or one cell of a pyramid, comes from."""
-    from omphale_dag.api.explaining import answer
+    from omphale_dag.api.explain import answer
     from omphale_dag.results.explain.question import Question
 
     with showing_progress():

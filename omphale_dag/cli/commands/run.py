@@ -23,7 +23,7 @@ def run(
 ) -> None:
     """Compute what is out of date, through Dagster."""
     from omphale_dag.api.common import open_session
-    from omphale_dag.api.running import raise_failures, run_partitions, run_summary
+    from omphale_dag.api.run import raise_failures, run_partitions, run_summary
     from omphale_dag.pipeline.selection import Selection
 
     session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)

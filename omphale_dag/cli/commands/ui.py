@@ -44,7 +44,7 @@ def ui(
 ) -> None:
     """Start Dagster's web UI and daemon on a study. Ctrl-C stops them."""
     with _until_stopped():
-        from omphale_dag.api.serving import serving
+        from omphale_dag.api.ui import serving
 
         with serving(study, port, home, cron) as server:
             show(f"The UI is at {server.url}. Press Ctrl-C to stop it.")

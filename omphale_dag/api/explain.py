@@ -3,7 +3,7 @@
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
-from omphale_dag.api.running import bring_up_to_date
+from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.explain import explanation

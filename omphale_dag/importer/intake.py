@@ -45,7 +45,7 @@ def by_commune(counts: Floats, ages: Ints | None = None) -> Iterable[Cells]:
 
 
 @dataclass
-class Job:
+class Intake:
     draft: Draft
     options: Options
     study: Holdings

@@ -9,7 +9,7 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.errors import Fault, InputError, StudyWarning
-from omphale_dag.importer.job import Options
+from omphale_dag.importer.intake import Options
 from omphale_dag.importer.running import Outcome, run_import, start_study
 from omphale_dag.study.layouts import YEAR
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, progress
-from omphale_dag.api.exporting import export
+from omphale_dag.api.export import export
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.synthetic.writing import TEXTS, write_study
 

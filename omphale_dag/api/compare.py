@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, progress
-from omphale_dag.api.reporting import fresh_scenarios
+from omphale_dag.api.report import fresh_scenarios
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
 from omphale_dag.results.report.language import language

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
-from omphale_dag.api.running import bring_up_to_date
+from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Fault, InputError, StudyWarning, listed
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.results import backtest as backtests

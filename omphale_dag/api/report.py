@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session, progress
-from omphale_dag.api.running import Fresh, bring_up_to_date
+from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.report.files import write_report

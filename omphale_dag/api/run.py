@@ -34,7 +34,7 @@ def run_partitions(
         for p, chosen in partitions.items()
     ]
     if cluster:
-        from omphale_dag.api.dispatching import on_workers
+        from omphale_dag.api.workers import on_workers
 
         tries = on_workers(session.disk.home, orders)
     elif min(jobs, len(orders)) > 1:

@@ -10,7 +10,7 @@ from dagster._core.definitions.reconstruct import ReconstructableRepository
 from dagster._core.launcher import LaunchRunContext
 
 from omphale_dag import definitions
-from omphale_dag.api.clustering import open_cluster
+from omphale_dag.api.cluster import open_cluster
 from omphale_dag.api.common import open_session, progress
 from omphale_dag.api.launch import (
     NO_RETRIES,
@@ -35,7 +35,9 @@ PING_SECONDS = 10
 def _submit(instance: dg.DagsterInstance, order: Order) -> str:
     assets = selected_assets(open_session(order.study, order.home, parse=False), order)
     register(instance, [order.partition])
-    code = ReconstructableRepository.for_module(definitions.__name__, "defs").get_reconstructable_job(definitions.JOB)
+    code = ReconstructableRepository.for_module(definitions.__name__, "defs").get_reconstructable_job(
+        definitions.PROJECT_JOB
+    )
     with dg.partition_loading_context(dynamic_partitions_store=instance):
         tags = projection_job().get_tags_for_partition_key(partition_key(order.partition), assets)
         run = instance.create_run_for_job(
