@@ -14,27 +14,37 @@ from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import flows_frame, frame_flows
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
-from omphale_dag.study.schemas import AGE, AGE_FROM_BIRTH, DESTINATION, MOTHER_AGE, ORIGIN, SEX, ZONE, Table, number
+from omphale_dag.study.schemas import (
+    AGE,
+    AGE_FROM_BIRTH,
+    DESTINATION,
+    MOTHER_AGE,
+    ORIGIN,
+    SEX,
+    ZONE,
+    Table,
+    amount,
+)
 
 FEWEST_STAYERS = 0.5
 TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
 
 CENSUS = [
-    Table(f"census_{kind}", f"{text}, by zone.", (ZONE, SEX, AGE), (number(kind, "People"),))
+    Table(f"census_{kind}", f"{text}, by zone.", (ZONE, SEX, AGE), (amount(kind, "People"),))
     for kind, text in CENSUS_MEANINGS.items()
 ]
 ZONE_FLOWS = Table(
     "zone_flows",
     "People by previous and present zone. Stayers have the same zone twice.",
     (ORIGIN, DESTINATION, SEX, AGE.meaning("Age at the census")),
-    (number("flow", "People"),),
+    (amount("flow", "People"),),
 )
-MEAN_DEATHS = Table("mean_deaths", "Deaths a year.", (ZONE, SEX, AGE_FROM_BIRTH), (number("deaths", "Five-year mean"),))
+MEAN_DEATHS = Table("mean_deaths", "Deaths a year.", (ZONE, SEX, AGE_FROM_BIRTH), (amount("deaths", "Five-year mean"),))
 MEAN_BIRTHS = Table(
     "mean_births",
     "Births a year.",
     (ZONE, SEX.meaning("The child's sex"), MOTHER_AGE),
-    (number("births", "Five-year mean"),),
+    (amount("births", "Five-year mean"),),
 )
 
 

@@ -13,10 +13,10 @@ from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import require_stayers
 from omphale_dag.study.layouts import CENSUS_TYPES, OLDEST, Layout
-from omphale_dag.study.schemas import COMMUNE, DESTINATION, ORIGIN, SEX, YEAR, Column, Table, number
+from omphale_dag.study.schemas import COMMUNE, DESTINATION, ORIGIN, SEX, YEAR, Column, Table, amount
 
-AGE = Column("age", "int16", "Age on 1 January, as in the file", -1, OLDEST)
-COUNT = (number("count", "People; it may be fractional"),)
+AGE = Column("age", "int16", "Age on 1 January, as in the file", -1, OLDEST, adds_up=True)
+COUNT = (amount("count", "People; it may be fractional"),)
 KEYS = (YEAR, COMMUNE, SEX, AGE)
 CENSUS_MEANINGS = {
     "population": "The population",

@@ -23,7 +23,7 @@ from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones
 from omphale_dag.study.net_migration import Reference, reference
-from omphale_dag.study.schemas import AGE_FROM_BIRTH, SEX, YEAR, ZONE, Column, Table, number
+from omphale_dag.study.schemas import AGE_FROM_BIRTH, SEX, YEAR, ZONE, Column, Table, amount, number
 
 GAINING = number("quotient", "The year's net migrants, per person", -1)
 REFERENCE = Table("net_migration_reference", "The period's net migration.", (ZONE, SEX, AGE_FROM_BIRTH), (GAINING,))
@@ -32,15 +32,20 @@ BY_METHOD = Table(
     "The period's net migration by each method that the period allows.",
     (Column("method", "category", "raw, smoothed, median_mean or composite"), ZONE, SEX, AGE_FROM_BIRTH),
     (GAINING,),
+    exported=True,
 )
 PROJECTED = Table(
-    "net_migration_quotients", "Net migration after the rules.", (YEAR, ZONE, SEX, AGE_FROM_BIRTH), (GAINING,)
+    "net_migration_quotients",
+    "Net migration after the rules.",
+    (YEAR, ZONE, SEX, AGE_FROM_BIRTH),
+    (GAINING,),
+    exported=True,
 )
 MIGRANTS = Table(
     "net_migrants",
     "The year's balance of all moves.",
     (YEAR, ZONE, SEX, AGE_FROM_BIRTH),
-    (number("net_migrants", "People", None),),
+    (amount("net_migrants", "People", None),),
 )
 Estimation = Annotated[
     Reference, Setting(lambda context: reference(context.scenario, context.job.cycle), scenario_files)

@@ -20,7 +20,7 @@ from omphale_dag.store.zones import all_zones
 from omphale_dag.study import layouts, net_migration
 from omphale_dag.study.geography import OVERSEAS_PREFIX
 from omphale_dag.study.net_migration import GeneralCensus, Period
-from omphale_dag.study.schemas import AGE, AGE_FROM_BIRTH, MOTHER_AGE, SEX, YEAR, ZONE, Table, number
+from omphale_dag.study.schemas import AGE, AGE_FROM_BIRTH, MOTHER_AGE, SEX, YEAR, ZONE, Table, amount
 
 NATION = "metropolitan France"
 COUNTS = {"population": (AGE, AGES), "deaths": (AGE_FROM_BIRTH, AGES_FROM_BIRTH), "births": (MOTHER_AGE, MOTHER_AGES)}
@@ -28,7 +28,7 @@ BY_COMMUNE = [
     Table(f"period_commune_{kind}", f"The period's {kind}, by commune.", inputs.KEYS, inputs.COUNT) for kind in COUNTS
 ]
 SUMS = [
-    Table(f"{scope}_{kind}", f"The period's {kind}, {where}.", (YEAR, ZONE, SEX, age), (number(kind, "People"),))
+    Table(f"{scope}_{kind}", f"The period's {kind}, {where}.", (YEAR, ZONE, SEX, age), (amount(kind, "People"),))
     for scope, where in (("period", "by zone"), ("national", "in metropolitan France"))
     for kind, (age, _) in COUNTS.items()
 ]

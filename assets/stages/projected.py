@@ -30,11 +30,15 @@ from omphale_dag.study.schemas import (
     YEAR,
     ZONE,
     Table,
-    number,
+    amount,
 )
 
-MORTALITY = Table("projected_mortality", "Mortality after the rules.", (YEAR, ZONE, SEX, AGE_FROM_BIRTH), (DYING,))
-FERTILITY = Table("projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,))
+MORTALITY = Table(
+    "projected_mortality", "Mortality after the rules.", (YEAR, ZONE, SEX, AGE_FROM_BIRTH), (DYING,), exported=True
+)
+FERTILITY = Table(
+    "projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,), exported=True
+)
 HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,))
 ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,))
 EMIGRATION_CHANGES = Table(
@@ -47,7 +51,10 @@ EXCHANGES = Table(
     "foreign_exchanges",
     "People who come from abroad, or go there, during a step.",
     (STEP_YEAR, ZONE, SEX, END_AGE),
-    (number("immigrants", "Arrivals from abroad"), number("emigrants", "Departures abroad")),
+    (
+        amount("immigrants", "Arrivals from abroad", exported=True),
+        amount("emigrants", "Departures abroad", exported=True),
+    ),
 )
 RULES_IN_ORDER = "x(y) = x(R), then each rule in file order, inside its window"
 

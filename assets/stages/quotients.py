@@ -31,16 +31,21 @@ MOVING = number("quotient", "The share of the origin's survivors who move there 
 HEADING = number("rate", "The share who head a household", 0, 1)
 WORKING = number("rate", "The share in the labour force", 0, 1)
 
-MORTALITY = Table("mortality_quotients", "Reference mortality.", (ZONE, SEX, AGE_FROM_BIRTH), (DYING,))
-FERTILITY = Table("fertility_quotients", "Reference fertility.", (ZONE, MOTHER_AGE), (BEARING,))
+MORTALITY = Table("mortality_quotients", "Reference mortality.", (ZONE, SEX, AGE_FROM_BIRTH), (DYING,), exported=True)
+FERTILITY = Table("fertility_quotients", "Reference fertility.", (ZONE, MOTHER_AGE), (BEARING,), exported=True)
 RATIOS = Table(
     "birth_child_ratios",
     "How one year's births become the children of each age under the step.",
     (ZONE, AGE),
     (number("ratio", "Children per birth"),),
+    exported=True,
 )
 EMIGRATION = Table(
-    "emigration_quotients", "Reference moves between zones.", (ORIGIN, DESTINATION, SEX, START_AGE), (MOVING,)
+    "emigration_quotients",
+    "Reference moves between zones.",
+    (ORIGIN, DESTINATION, SEX, START_AGE),
+    (MOVING,),
+    exported=True,
 )
 HEADSHIP = Table("headship_rates", "Reference headship.", (ZONE, SEX, AGE), (HEADING,))
 ACTIVITY = Table("activity_rates", "Reference activity.", (ZONE, SEX, AGE), (WORKING,))

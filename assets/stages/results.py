@@ -19,34 +19,40 @@ from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.stage import FromAll, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones
-from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Table, number
+from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Table, amount, number
 
 HOUSEHOLDS = Table(
     "households",
     "Households, by their head's sex and age.",
     (YEAR, ZONE, SEX, AGE),
-    (number("households", "On 1 January"),),
+    (amount("households", "On 1 January", sheet="Households on 1 January."),),
+    exported=True,
 )
 LABOUR_FORCE = Table(
-    "labour_force", "The labour force.", (YEAR, ZONE, SEX, AGE), (number("labour_force", "On 1 January"),)
+    "labour_force",
+    "The labour force.",
+    (YEAR, ZONE, SEX, AGE),
+    (amount("labour_force", "On 1 January", sheet="People in work or looking for it, on 1 January."),),
+    exported=True,
 )
 BALANCE = Table(
     "balance",
     "Each step's accounts. Deaths and departures are subtracted, and the other terms added.",
     (STEP_YEAR, ZONE),
     (
-        number("opening_population", "People at the step's start"),
+        amount("opening_population", "People at the step's start"),
         *STEP_TOTALS.values,
-        number("calibration", "What calibration adds during the step", None),
-        number("closing_population", "People at the step's end"),
+        amount("calibration", "What calibration adds during the step", None),
+        amount("closing_population", "People at the step's end"),
     ),
+    exported=True,
 )
 INDICATORS = Table(
     "indicators",
     "Summary figures of each zone and year.",
     (YEAR, ZONE),
     (
-        number("population", "People on 1 January"),
+        amount("population", "People on 1 January"),
         number("mean_age", "In years"),
         number("share_under_20", "From 0 to 1"),
         number("share_65_and_over", "From 0 to 1"),
@@ -54,8 +60,9 @@ INDICATORS = Table(
         number("life_expectancy_men", "At birth, in years"),
         number("life_expectancy_women", "At birth, in years"),
     ),
+    exported=True,
 )
-ANOMALIES = Table("anomalies", "Every correction made in a study zone.", (), ANOMALY_COLUMNS)
+ANOMALIES = Table("anomalies", "Every correction made in a study zone.", (), ANOMALY_COLUMNS, exported=True)
 
 
 def _times(table: Table, population: Grid, rates: Grid) -> Tables:

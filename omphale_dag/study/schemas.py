@@ -1,5 +1,6 @@
-"""One declaration per table, which drives its pandera check and its description."""
+"""One declaration per table, which drives its pandera check, its description, its summary and its export."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -14,7 +15,12 @@ FAILURE_CASES = 10
 
 @dataclass(frozen=True)
 class Column:
-    """`dtype` is a pandas dtype. Numbers must be finite, and within `minimum` and `maximum` where given."""
+    """`dtype` is a pandas dtype. Numbers must be finite, and within `minimum` and `maximum` where given.
+
+    A value `adds_up` if it counts something, and a key if its labels are the parts of a whole, as zones are and
+    methods are not. An `exported` value is a result table of its own, under its name. With a `sheet`, its totals by
+    zone and year are a sheet of the workbook, under that note.
+    """
 
     name: str
     dtype: str
@@ -22,6 +28,9 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     nullable: bool = False
+    adds_up: bool = False
+    exported: bool = False
+    sheet: str = ""
 
     def meaning(self, description: str, **changes: Any) -> "Column":
         return replace(self, description=description, **changes)
@@ -29,30 +38,46 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """No two rows have the same `keys`."""
+    """No two rows have the same `keys`.
+
+    An `exported` table is a result, whose name and columns users are promised. A function there says, from a job's
+    context, whether it is one for that job.
+    """
 
     name: str
     description: str
     keys: tuple[Column, ...]
     values: tuple[Column, ...]
+    exported: bool | Callable[[Any], bool] = False
 
     @property
     def columns(self) -> tuple[Column, ...]:
         return self.keys + self.values
+
+    def adds_up(self, column: Column) -> bool:
+        """Whether the sum of one year's rows means something."""
+        return column.adds_up and all(key.adds_up or key.name == "year" for key in self.keys)
 
 
 def number(name: str, description: str, minimum: float | None = 0, maximum: float | None = None) -> Column:
     return Column(name, "float64", description, minimum, maximum)
 
 
-COMMUNE = Column("commune", "category", "The commune's code")
-ZONE = Column("zone", "category", "The zone's name, or a reservoir's département code")
-ORIGIN = Column("origin", "category", "Where people lived at the step's start")
-DESTINATION = Column("destination", "category", "Where people live at the step's end")
+def amount(
+    name: str, description: str, minimum: float | None = 0, *, exported: bool = False, sheet: str = ""
+) -> Column:
+    """A number that adds up, such as people or dwellings."""
+    return Column(name, "float64", description, minimum, adds_up=True, exported=exported, sheet=sheet)
+
+
+COMMUNE = Column("commune", "category", "The commune's code", adds_up=True)
+ZONE = Column("zone", "category", "The zone's name, or a reservoir's département code", adds_up=True)
+ORIGIN = Column("origin", "category", "Where people lived at the step's start", adds_up=True)
+DESTINATION = Column("destination", "category", "Where people live at the step's end", adds_up=True)
 YEAR = Column("year", "int16", "The year", 1800, 2700)
 STEP_YEAR = YEAR.meaning("The year in which the step starts")
-SEX = Column("sex", "int8", "1 men, 2 women", 1, 2)
-AGE = Column("age", "int16", "Age on 1 January; 99 is 99 and over", 0, 99)
+SEX = Column("sex", "int8", "1 men, 2 women", 1, 2, adds_up=True)
+AGE = Column("age", "int16", "Age on 1 January; 99 is 99 and over", 0, 99, adds_up=True)
 AGE_FROM_BIRTH = AGE.meaning("Age on 1 January; -1 is a child born during the year", minimum=-1)
 START_AGE = AGE.meaning("Age at the step's start")
 END_AGE = AGE.meaning("Age at the step's end")
