@@ -1,6 +1,7 @@
 """Find every fault in a study's inputs, without computing anything."""
 
 from omphale_dag.errors import Fault, Faults, listed
+from omphale_dag.pipeline.scenario_checks import check_scenario
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting
@@ -24,7 +25,7 @@ def job_faults(session: Session, job: Job) -> list[Fault]:
     """What would stop a job, as far as its inputs alone can tell."""
     faults, context = Faults(), session.context(job)
     if job.scenario:
-        faults.attempt(context.check_scenario)
+        faults.attempt(check_scenario, context)
         if faults.found:
             return faults.found
     for node in session.graph.nodes:

@@ -11,17 +11,11 @@ from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import dwelling_rates
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.layouts import Layout
-from omphale_dag.study.net_migration import periods
 from omphale_dag.study.resolve import resolve_rule, rule_fault
 from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
 
 LONGEST_PROJECTION = 200  # years
-CENSUS_LABELS = {
-    "labour": (2, "labour force"),
-    "heads": (3, "household heads"),
-    "arrivals": (5, "arrivals from abroad"),
-}
 
 
 class Context:
@@ -65,7 +59,7 @@ class Context:
         """Whether the cycle has the flow model's quotients. What they lack must not stop the other model."""
         if not self.catalogue.has(layouts.FLOWS, [self.job.cycle]):
             return False
-        return not (self._flow_model_faults() and self._has_net_migration_scenario())
+        return not (self.flow_model_faults() and self._has_net_migration_scenario())
 
     def vital_rows(self, layout: Layout) -> Rows:
         years = window_years(self.job.cycle)
@@ -74,7 +68,7 @@ class Context:
         )
 
     @remembered
-    def _flow_model_faults(self) -> list[Fault]:
+    def flow_model_faults(self) -> list[Fault]:
         faults = Faults()
         faults.attempt(lambda: self.step)
         for layout in (layouts.DEATHS, layouts.BIRTHS):
@@ -167,55 +161,7 @@ class Context:
             )
         return self.study.hypothesis(name)
 
-    def _check_baseline(self) -> None:
-        rule = self.scenario.population_rule
-        if rule is None or self.baseline is None:
-            return
-        name, known = str(self.baseline.scenario), self.study.scenarios()
-        if name not in known:
-            raise InputError(rule.fault("relative_to", f"the scenario {name!r} is unknown", suggest(name, known), name))
-        baseline = Context(self.baseline, self.study, self.catalogue)
-        if baseline.baseline is not None:
-            problem = f"the scenario {name!r} is itself calibrated relative to one"
-            raise InputError(rule.fault("relative_to", problem, "Name the central scenario.", name))
-        baseline.check_scenario()
-        if baseline.timeline.last < self.timeline.last:
-            problem = f"the scenario {name!r} stops in {baseline.timeline.horizon}, before this one"
-            raise InputError(rule.fault("relative_to", problem, "Give both the same horizon.", name))
-
-    @remembered
     def check_scenario(self) -> None:
-        """Raise the scenario's faults that need no projection to show."""
-        faults = Faults()
-        if self.uses_flows and not self.has_flows:
-            if self.catalogue.has(layouts.FLOWS, [self.job.cycle]):
-                raise InputError(*self._flow_model_faults())
-            advice = f'Add data/flux_{self.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
-            problem = f"the flow model needs the table flux, which has no rows for {self.job.cycle}"
-            raise InputError(self.scenario.fault("model", problem, advice, self.job.cycle))
-        faults.attempt(self.rules)
-        faults.attempt(self._check_baseline)
-        if self.scenario.keys.dwellings is not None:
-            faults.attempt(self.dwelling_rates)
-        if not self.uses_flows:
-            faults.attempt(periods, self.scenario, self.job.cycle)
-        for rule in self.written_rules():
-            # The benchmark would keep only the départements of a list that is taken as one.
-            as_one = "zone" if rule.keys.method.startswith(("target", "total_", "gain_")) else "from_zone"
-            if len({name in self.geography.departements for name in getattr(rule.keys, as_one) or ()}) > 1:
-                faults.add(rule.fault(as_one, f"its `{as_one}` names both zones and départements", "Name one kind."))
-            kind = _census_needed(rule)
-            if kind and not self.census_has(kind):
-                code, label = CENSUS_LABELS[kind]
-                problem = f"the census of {self.job.cycle} has no {label}"
-                advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
-                faults.add(rule.fault("component", problem, advice, rule.keys.component))
-        faults.raise_any()
+        from omphale_dag.pipeline.scenario_checks import check_scenario
 
-
-def _census_needed(rule: WrittenRule) -> str | None:
-    """The optional part of the census that a rule reads."""
-    keys = rule.keys
-    if keys.component != "population" and keys.method.endswith(("_metropolitan", "_national")):
-        return "arrivals"
-    return "heads" if keys.households else {"headship": "heads", "activity": "labour"}.get(keys.component)
+        check_scenario(self)

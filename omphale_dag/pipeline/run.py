@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
+from omphale_dag.pipeline.scenario_checks import check_scenario
 from omphale_dag.pipeline.session import NotComputedError, Session
 from omphale_dag.pipeline.status import attempt_digest
 from omphale_dag.store.artefacts import ArtefactLostError, Manifest
@@ -76,7 +77,7 @@ class Run:
                 entry = node.entry(job.scenario)
                 with self._noting_failure(job):
                     if job.scenario:
-                        self.session.context(job).check_scenario()
+                        check_scenario(self.session.context(job))
                     task = self.session.task(node, job)
                     if task and entry not in outcomes:
                         outcomes[entry] = Outcome(task[1], *self.session.materialise(*task, self.record.run_id))

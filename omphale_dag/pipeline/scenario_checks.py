@@ -1,0 +1,69 @@
+"""The faults of a scenario, for one zoning and cycle, that need no projection to show."""
+
+from omphale_dag.errors import Faults, InputError, suggest
+from omphale_dag.pipeline.context import Context
+from omphale_dag.study import layouts
+from omphale_dag.study.net_migration import periods
+from omphale_dag.study.scenarios import WrittenRule
+from omphale_dag.study.study import remembered
+
+CENSUS_LABELS = {
+    "labour": (2, "labour force"),
+    "heads": (3, "household heads"),
+    "arrivals": (5, "arrivals from abroad"),
+}
+
+
+def _check_baseline(context: Context) -> None:
+    rule = context.scenario.population_rule
+    if rule is None or context.baseline is None:
+        return
+    name, known = str(context.baseline.scenario), context.study.scenarios()
+    if name not in known:
+        raise InputError(rule.fault("relative_to", f"the scenario {name!r} is unknown", suggest(name, known), name))
+    baseline = Context(context.baseline, context.study, context.catalogue)
+    if baseline.baseline is not None:
+        problem = f"the scenario {name!r} is itself calibrated relative to one"
+        raise InputError(rule.fault("relative_to", problem, "Name the central scenario.", name))
+    check_scenario(baseline)
+    if baseline.timeline.last < context.timeline.last:
+        problem = f"the scenario {name!r} stops in {baseline.timeline.horizon}, before this one"
+        raise InputError(rule.fault("relative_to", problem, "Give both the same horizon.", name))
+
+
+@remembered
+def check_scenario(context: Context) -> None:
+    """Raise the scenario's faults that need no projection to show."""
+    faults = Faults()
+    if context.uses_flows and not context.has_flows:
+        if context.catalogue.has(layouts.FLOWS, [context.job.cycle]):
+            raise InputError(*context.flow_model_faults())
+        advice = f'Add data/flux_{context.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
+        problem = f"the flow model needs the table flux, which has no rows for {context.job.cycle}"
+        raise InputError(context.scenario.fault("model", problem, advice, context.job.cycle))
+    faults.attempt(context.rules)
+    faults.attempt(_check_baseline, context)
+    if context.scenario.keys.dwellings is not None:
+        faults.attempt(context.dwelling_rates)
+    if not context.uses_flows:
+        faults.attempt(periods, context.scenario, context.job.cycle)
+    for rule in context.written_rules():
+        # The benchmark would keep only the départements of a list that is taken as one.
+        as_one = "zone" if rule.keys.method.startswith(("target", "total_", "gain_")) else "from_zone"
+        if len({name in context.geography.departements for name in getattr(rule.keys, as_one) or ()}) > 1:
+            faults.add(rule.fault(as_one, f"its `{as_one}` names both zones and départements", "Name one kind."))
+        kind = _census_needed(rule)
+        if kind and not context.census_has(kind):
+            code, label = CENSUS_LABELS[kind]
+            problem = f"the census of {context.job.cycle} has no {label}"
+            advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
+            faults.add(rule.fault("component", problem, advice, rule.keys.component))
+    faults.raise_any()
+
+
+def _census_needed(rule: WrittenRule) -> str | None:
+    """The optional part of the census that a rule reads."""
+    keys = rule.keys
+    if keys.component != "population" and keys.method.endswith(("_metropolitan", "_national")):
+        return "arrivals"
+    return "heads" if keys.households else {"headship": "heads", "activity": "labour"}.get(keys.component)
