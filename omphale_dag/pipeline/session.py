@@ -12,7 +12,7 @@ from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
-from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Setting, Stage, call_by_name
+from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Setting, Stage, Tables, call_by_name
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Grid, as_frame
@@ -57,8 +57,10 @@ class Plan:
 class Session:
     """One look at a study and its store. Only a `writable` session stores anything."""
 
-    def __init__(self, graph: Graph, study: Path, home: Path, *, writable: bool = False, parse: bool = True) -> None:
-        self.graph, self.study = graph, Study(study)
+    def __init__(
+        self, graph: Graph, study: Path | Study, home: Path, *, writable: bool = False, parse: bool = True
+    ) -> None:
+        self.graph, self.study = graph, study if isinstance(study, Study) else Study(study)
         self.disk = Disk(home, writable=writable)
         self.artefacts, self.records = Artefacts(self.disk), Records(self.disk)
         self.catalogue = Catalogue(self.study, self.artefacts, parse=parse)
@@ -172,7 +174,7 @@ class Session:
         )
 
     def materialise(self, stage: Stage, job: Job, run_id: str) -> tuple[Manifest, bool]:
-        """A stage's result, and whether it was already stored. Only Dagster's assets call this."""
+        """A stage's result, and whether it was already stored."""
         plan = self.plan(stage, job)
         manifest = self.artefacts.manifest(plan.fingerprint)
         if manifest is None:
@@ -182,7 +184,8 @@ class Session:
                     return self._compute(stage, job, plan, run_id), False
         return manifest, True
 
-    def _compute(self, stage: Stage, job: Job, plan: Plan, run_id: str) -> Manifest:
+    def evaluate(self, stage: Stage, job: Job) -> tuple[Tables, dict[str, pd.DataFrame], list[str]]:
+        """Call a stage, storing nothing: its tables, the rows that fail each check of meaning, and its warnings."""
         arguments = self.arguments(stage, job)
         try:
             tables = stage.function(**arguments)
@@ -190,6 +193,10 @@ class Session:
             raise InputError(rule_fault(error, self.context(job).geography)) from None
         known = {**arguments, **tables}
         failures = {c.__name__: rows for c in stage.checks if len(rows := call_by_name(c, known))}
+        return tables, failures, call_by_name(stage.warns, known) if stage.warns and not failures else []
+
+    def _compute(self, stage: Stage, job: Job, plan: Plan, run_id: str) -> Manifest:
+        tables, failures, warnings = self.evaluate(stage, job)
         checksums: dict[str, str] = {}
         totals: dict[str, float] = {}
         for name, data in tables.items():
@@ -210,7 +217,7 @@ class Session:
             checksums,
             {name: len(data) for name, data in tables.items()},
             totals,
-            call_by_name(stage.warns, known) if stage.warns else [],
+            warnings,
             stage.code_version,
             plan.inputs,
             plan.settings,
