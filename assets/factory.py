@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -12,10 +13,13 @@ from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
+from omphale_dag.pipeline.run import Outcome
 from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError
 from omphale_dag.resources.study import StudyResource
+from omphale_dag.store.records import Job
 
 PUBLISHED = "published"
+Materialised = tuple[Sequence[Outcome], dict[str, Any]]  # what an asset did, and what the UI shows of it
 
 
 def _check_specs(node: Node) -> list[dg.AssetCheckSpec]:
@@ -33,12 +37,20 @@ def _failure(error: Exception) -> dg.Failure:
     return dg.Failure(str(error), allow_retries=False)
 
 
-def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
+def _in_run(graph: Graph, node: Node, study: StudyResource, partition: Job, run_id: str) -> Materialised:
+    run = study.run(graph, partition, run_id)
+    outcomes = run.materialise(node)
+    return outcomes, metadata.materialisation_metadata(run, node, outcomes)
+
+
+def stage_asset(
+    graph: Graph, node: Node, materialise: Callable[[StudyResource, Job, str], Materialised]
+) -> dg.AssetsDefinition:
     checks = _check_specs(node)
 
     @dg.asset(
         name=node.name,
-        deps=[upstream.name for upstream in graph.upstream(node)],
+        deps=[PUBLISHED] if node.stage.on_demand else [upstream.name for upstream in graph.upstream(node)],
         group_name="baseline" if node.baseline else "benchmark" if node.benchmark else node.stage.group,
         description=descriptions.description(graph, node),
         metadata=descriptions.definition_metadata(node),
@@ -49,8 +61,7 @@ def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
     )
     def asset(context: dg.AssetExecutionContext, study: StudyResource) -> Iterator[Any]:
         try:
-            run = study.run(graph, partition_of(context.partition_key), context.run.run_id)
-            outcomes = run.materialise(node)
+            outcomes, shown = materialise(study, partition_of(context.partition_key), context.run.run_id)
         except CheckFailedError as error:
             for name, rows in error.failures.items():
                 yield dg.AssetCheckResult(check_name=name, passed=False, metadata=metadata.failing_rows(rows))
@@ -61,7 +72,7 @@ def stage_asset(graph: Graph, node: Node) -> dg.AssetsDefinition:
         passed = {"outcome": "no row fails" if outcomes else metadata.NOTHING_TO_DO}
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
-            metadata=metadata.materialisation_metadata(run, node, outcomes),
+            metadata=shown,
             check_results=[
                 dg.AssetCheckResult(check_name=check.name, passed=True, metadata=passed) for check in checks
             ],
@@ -98,4 +109,4 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
 
 
 def build_assets(graph: Graph) -> list[dg.AssetsDefinition]:
-    return [*(stage_asset(graph, node) for node in graph.nodes), published_asset(graph)]
+    return [*(stage_asset(graph, node, partial(_in_run, graph, node)) for node in graph.nodes), published_asset(graph)]

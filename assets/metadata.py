@@ -28,14 +28,14 @@ def as_text(text: object) -> str:
 
 def _markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> dg.MarkdownMetadataValue:
     # A bar ends a cell even inside a code span, unless an odd number of backslashes comes before it.
-    lines = (
+    texts = (
         " | ".join(re.sub(r"(\\*)\|", r"\1\1\\|", cell) for cell in row)
         for row in (headers, ["---"] * len(headers), *rows)
     )
-    return dg.MetadataValue.md("\n".join(f"| {line} |" for line in lines))
+    return dg.MetadataValue.md("\n".join(f"| {line} |" for line in texts))
 
 
-def _lines(texts: Iterable[object]) -> dg.TextMetadataValue:
+def lines(texts: Iterable[object]) -> dg.TextMetadataValue:
     return dg.MetadataValue.text("\n".join(dict.fromkeys(map(str, texts))))
 
 
@@ -48,7 +48,15 @@ def failing_rows(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _dropped_scenarios(run: Run) -> dict[str, Any]:
     faults = [f"{job.scenario}: {fault}" for job, found in run.faults.items() if job.scenario for fault in found]
-    return {"scenarios that dropped out": _lines(faults)} if faults else {}
+    return {"scenarios that dropped out": lines(faults)} if faults else {}
+
+
+def outcome_metadata(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    return {
+        "outcome": _outcome(outcomes),
+        "reused": all(outcome.reused for outcome in outcomes),
+        "dagster/row_count": sum(rows for outcome in outcomes for rows in outcome.manifest.rows.values()),
+    }
 
 
 def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -58,11 +66,9 @@ def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) 
         return {"outcome": f"{NOTHING_TO_DO}: {why}", "dagster/row_count": 0, **dropped}
     warnings = [_of_scenario(o, warning) for o in outcomes for warning in o.manifest.warnings]
     return {
-        "outcome": _outcome(outcomes),
-        "reused": all(outcome.reused for outcome in outcomes),
-        "dagster/row_count": sum(rows for outcome in outcomes for rows in outcome.manifest.rows.values()),
+        **outcome_metadata(outcomes),
         **dropped,
-        **({"warnings": _lines(warnings)} if warnings else {}),
+        **({"warnings": lines(warnings)} if warnings else {}),
         **_summaries(run, node, outcomes),
     }
 
@@ -73,7 +79,7 @@ def publication_metadata(run: Run, jobs: Sequence[Job]) -> dict[str, Any]:
         "scenarios": ", ".join(job.scenario for job in jobs if job.scenario),
         "results computed": len(record.computed),
         "results reused": len(record.reused),
-        **({"warnings": _lines(record.warnings)} if record.warnings else {}),
+        **({"warnings": lines(record.warnings)} if record.warnings else {}),
         "sources": _markdown_table(["file", "SHA-256"], [[as_text(f), sha] for f, sha in record.sources.items()]),
     }
 

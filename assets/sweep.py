@@ -1,4 +1,4 @@
-"""The sweep that the sensor and the schedule share: register the partitions, and request those out of date."""
+"""The sweep that the sensors and the schedule share: register the partitions, and request those out of date."""
 
 import time
 from collections import defaultdict
@@ -9,6 +9,7 @@ import dagster as dg
 from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register, register_only
 from omphale_dag.errors import InputChangedError, InputError, RunError, listed
 from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.stage import Stage
 from omphale_dag.pipeline.survey import Finding, files_being_written, survey
 from omphale_dag.resources.liveness import IN_FLIGHT, close_lost_runs
 from omphale_dag.resources.study import StudyResource
@@ -33,7 +34,15 @@ class Sweep:
         return "\n".join([*self.notes[:MOST_NOTES], *[f"And {more:,} more: see `omphale check`."] * (more > 0)])
 
 
-def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, settle_seconds: float) -> Sweep:
+def sweep(
+    instance: dg.DagsterInstance,
+    study: StudyResource,
+    graph: Graph,
+    settle_seconds: float,
+    job_name: str = PROJECT_JOB,
+    stage: Stage | None = None,
+) -> Sweep:
+    """Requests for the projection's job, or for another that materialises an on-demand `stage`."""
     try:
         session = study.session(graph, writable=True)
         close_lost_runs(instance, session.disk)
@@ -41,7 +50,7 @@ def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, sett
             return Sweep(notes=[f"Waiting for {listed(files, 5)}, which may still be being copied."])
         # Runs are listed first: one that ends during the survey must not look like one that left no result.
         in_flight = instance.get_runs(dg.RunsFilter(statuses=IN_FLIGHT))
-        found = survey(session)
+        found = survey(session, stage)
     except InputChangedError:
         return Sweep(notes=["Waiting: a file changed while it was read, and may still be being copied."])
     except (InputError, RunError) as error:
@@ -53,7 +62,7 @@ def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, sett
         reasons = list(finding.held)
         if finding.due:
             running = partition_key(finding.partition) in busy
-            if obstacle := "a run is in progress." if running else _given_up(instance, finding):
+            if obstacle := "a run is in progress." if running else _given_up(instance, job_name, finding):
                 reasons.append(obstacle)
             else:
                 requests.append(_request(finding))
@@ -65,9 +74,9 @@ def sweep(instance: dg.DagsterInstance, study: StudyResource, graph: Graph, sett
     return Sweep(requests, [*notes, *found.notes])
 
 
-def _given_up(instance: dg.DagsterInstance, finding: Finding) -> str | None:
+def _given_up(instance: dg.DagsterInstance, job_name: str, finding: Finding) -> str | None:
     """Why the partition's last runs, with these same inputs, are not to be followed by another."""
-    own = dg.RunsFilter(job_name=PROJECT_JOB, tags={PARTITION_TAG: str(partition_key(finding.partition))})
+    own = dg.RunsFilter(job_name=job_name, tags={PARTITION_TAG: str(partition_key(finding.partition))})
     records = instance.get_run_records(own, limit=TRIES)
     same = [record for record in records if record.dagster_run.tags.get(ATTEMPT_TAG) == finding.attempt]
     advice = "Launch it by hand, or change its inputs."

@@ -2,6 +2,7 @@
 
 from omphale_dag.assets.stages import (
     aggregation,
+    backtests,
     calibration,
     inputs,
     net_migration,
@@ -61,5 +62,6 @@ GRAPH = Graph(
         results.balance,
         results.indicators,
         results.anomalies,
+        backtests.backtests,
     ]
 )

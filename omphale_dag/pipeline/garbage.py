@@ -8,6 +8,7 @@ from pathlib import Path
 
 from omphale_dag.errors import Faults, InputError, RunError
 from omphale_dag.pipeline.catalogue import NotParsedError
+from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
@@ -50,11 +51,12 @@ def _recent(session: Session, partition: Job, keep: int) -> list[str]:
 
 def _reusable(session: Session) -> Iterator[str]:
     """What the next run would reuse, even if no record says so: the run that made it may have been killed."""
-    study = session.study
+    study, graph = session.study, session.graph
+    nodes = [*graph.nodes, *(Node(stage) for stage in graph.stages if stage.on_demand)]
     for zoning in study.zonings():
         for cycle in Faults().attempt(study.cycles) or ():
             for scenario in (None, *study.scenarios_for(zoning, cycle)):
-                for node in session.graph.nodes:
+                for node in nodes:
                     with suppress(InputError, RunError, NotParsedError):
                         if task := session.task(node, Job(zoning, cycle, scenario)):
                             yield session.manifest(*task).fingerprint

@@ -65,7 +65,7 @@ class Graph:
 
     def writers(self, table: str, reader: Stage | None = None) -> list[Stage]:
         """The stages that write a table and that `reader` may read from, nearest first."""
-        earlier = self.stages[: self.stages.index(reader)] if reader else self.stages
+        earlier = [s for s in self.stages[: self.stages.index(reader)] if not s.on_demand] if reader else self.stages
         visible = [stage for stage in earlier if not reader or reader.per_scenario or not stage.per_scenario]
         return [stage for stage in reversed(visible) if stage.table(table)]
 
@@ -91,9 +91,9 @@ class Graph:
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
-        """Every asset, each after those that it reads."""
+        """Every asset of a run, each after those that it reads."""
         reads: dict[Node, list[Node]] = {}
-        waiting = [Node(stage) for stage in reversed(self.stages)]
+        waiting = [Node(stage) for stage in reversed(self.stages) if not stage.on_demand]
         while waiting:
             if (node := waiting.pop()) not in reads:
                 reads[node] = self.upstream(node)

@@ -80,7 +80,7 @@ Parameter = Setting | FromStage | FromBenchmark | FromAll
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    function: Callable[..., Tables]
+    function: Callable[..., Mapping[str, Any]]
     group: str
     writes: Sequence[Table]
     formula: str
@@ -88,6 +88,7 @@ class Stage:
     when: Predicate
     checks: Sequence[Callable[..., pd.DataFrame]]
     warns: Callable[..., list[str]] | None
+    on_demand: bool = False
 
     @property
     def name(self) -> str:
@@ -125,13 +126,17 @@ def stage(
     when: Predicate = lambda context: True,
     checks: Sequence[Callable[..., pd.DataFrame]] = (),
     warns: Callable[..., list[str]] | None = None,
-) -> Callable[[Callable[..., Tables]], Stage]:
+    on_demand: bool = False,
+) -> Callable[[Callable[..., Mapping[str, Any]]], Stage]:
     """Declare a stage.
 
     A check returns the rows that fail it, and `warns` returns messages. Both take, by name, any of the
     stage's parameters and tables.
+
+    A stage that is `on_demand` is no part of a run, and no other stage reads from it. Its tables are computed when
+    they are asked for, and a `large` one comes as an iterator of DataFrames.
     """
-    return lambda function: Stage(function, group, writes, formula, per_scenario, when, checks, warns)
+    return lambda function: Stage(function, group, writes, formula, per_scenario, when, checks, warns, on_demand)
 
 
 def call_by_name(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:

@@ -6,6 +6,7 @@ from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.pipeline.stage import Stage
 from omphale_dag.store.records import Job, Result
 
 UP_TO_DATE, STALE, FAILED, NEVER_RUN = "up to date", "stale", "failed", "never run"
@@ -57,6 +58,14 @@ def job_status(session: Session, job: Job) -> Status:
     if status.state != UP_TO_DATE and (reasons := _failure(session, job) or _failure(session, job.partition)):
         return Status(job, FAILED, reasons, status.inputs)
     return status
+
+
+def ready_for(session: Session, stage: Stage, partition: Job) -> tuple[list[Job], list[Job]]:
+    """The scenarios to which an on-demand stage applies: those that are up to date, then the others."""
+    zoning, cycle = partition.zoning, partition.cycle
+    jobs = (Job(zoning, cycle, name) for name in session.study.scenarios_for(zoning, cycle))
+    states = {job: job_status(session, job).state for job in jobs if Faults().attempt(session.applies, stage, job)}
+    return [job for job in states if states[job] == UP_TO_DATE], [job for job in states if states[job] != UP_TO_DATE]
 
 
 def _compare(session: Session, job: Job, current: Result) -> Status:

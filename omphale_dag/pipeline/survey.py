@@ -12,7 +12,8 @@ from omphale_dag.pipeline.code_version import modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
-from omphale_dag.pipeline.status import FAILED, UP_TO_DATE, attempt_digest, job_status
+from omphale_dag.pipeline.stage import Stage
+from omphale_dag.pipeline.status import FAILED, UP_TO_DATE, attempt_digest, job_status, ready_for
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import part_year
@@ -21,7 +22,6 @@ from omphale_dag.study.folder import NAMED_FOLDERS
 
 STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
 STORE_FOLDERS = ("artefacts", "manifests", "current", "failed")
-SURVEY_FILE = "survey.json"
 
 
 @dataclass(frozen=True)
@@ -62,23 +62,30 @@ def files_being_written(study: Path, settle_seconds: float) -> list[str]:
     return sorted(name for name, found in _signatures(study, STUDY_FOLDERS).items() if min(found[1:3]) > since)
 
 
-def survey(session: Session) -> Survey:
-    """The last survey is kept, so that nothing is read while no file of the study or the store has changed."""
+def survey(session: Session, stage: Stage | None = None) -> Survey:
+    """What a run would bring up to date, or else an on-demand `stage`.
+
+    The last survey is kept, so that nothing is read while no file of the study or the store has changed.
+    """
     root, disk = session.study.folder.root, session.disk
+    path = disk.home / (f"survey-{stage.name}.json" if stage else "survey.json")
     started, files = time.time_ns(), _signatures(root, STUDY_FOLDERS)
-    code = [modules_version(__name__), *(stage.code_version for stage in session.graph.stages)]
+    code = [modules_version(__name__), *(each.code_version for each in session.graph.stages)]
     # The listing is the session's own, which may be older than the signatures.
     key = digest([str(root), session.study.folder.all_files(), files, _signatures(disk.home, STORE_FOLDERS), code])
-    kept = disk.read_record(disk.home / SURVEY_FILE)
+    kept = disk.read_record(path)
     if kept and kept["key"] == key:
         return Survey([Finding(**finding) for finding in kept["findings"]], kept["notes"])
     partitions = Selection().partitions(session.study)
-    findings = [_finding(session, partition, scenarios) for partition, scenarios in partitions.items()]
-    found = Survey(findings, [*_unlisted_cycles(session), *study_warnings(session.study)])
+    if stage:
+        found = Survey([_stage_finding(session, stage, partition) for partition in partitions], [])
+    else:
+        findings = [_finding(session, partition, scenarios) for partition, scenarios in partitions.items()]
+        found = Survey(findings, [*_unlisted_cycles(session), *study_warnings(session.study)])
     if changed := sorted(files.items() ^ _signatures(root, STUDY_FOLDERS).items()):
         raise InputChangedError(changed[0][0])
     if all(started - min(times[1:3]) > SETTLED_NS for times in files.values()):
-        disk.write_record(disk.home / SURVEY_FILE, {"key": key, **asdict(found)})
+        disk.write_record(path, {"key": key, **asdict(found)})
     return found
 
 
@@ -102,6 +109,14 @@ def _finding(session: Session, partition: Job, scenarios: list[Job]) -> Finding:
     attempt = digest([attempt_digest(session, job) for job in (partition, *scenarios)])[:16] if due else ""
     why, why_not = list(dict.fromkeys(due.values())), list(dict.fromkeys(reasons))
     return Finding(partition.zoning, partition.cycle, why, why_not, attempt)
+
+
+def _stage_finding(session: Session, stage: Stage, partition: Job) -> Finding:
+    ready = ready_for(session, stage, partition)[0] if session.records.current(partition) else []
+    fingerprints = {job.scenario: session.plan(stage, job).fingerprint for job in ready}
+    lacking = [name for name, fingerprint in fingerprints.items() if not session.artefacts.manifest(fingerprint)]
+    due = [f"{stage.name} is missing or out of date for {listed(lacking, 3)}"] if lacking else []
+    return Finding(partition.zoning, partition.cycle, due, [], digest(fingerprints)[:16])
 
 
 def _missing_years(session: Session, partition: Job) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,12 +10,21 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.model.arrays import Floats
+from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.backtest import percent_errors, straight_line, summarise
 from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.observed import Observed, census_years, observed_in_census, observed_in_file
+from omphale_dag.results.observed import (
+    Observed,
+    census_rows,
+    census_years,
+    observed_in_census,
+    observed_in_file,
+    observed_in_rows,
+)
+from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
@@ -51,23 +61,49 @@ class Backtest:
         return {name: float(row[name]) for name in ("median_ape", "mean_ape", "mean_error")}
 
 
-def later_cycles(session: Session, job: Job) -> list[int]:
+def later_cycles(context: Context) -> list[int]:
     """The cycles whose census a projection reaches."""
-    known, horizon = Faults().attempt(census_years, session) or [], session.context(job).timeline.horizon
-    return [year for year in session.study.cycles() if job.cycle < year <= horizon and year in known]
+    known, horizon = Faults().attempt(census_years, context) or [], context.timeline.horizon
+    return [year for year in context.study.cycles() if context.job.cycle < year <= horizon and year in known]
+
+
+def earlier_census(context: Context) -> tuple[int, Rows] | None:
+    """The last census before a projection's start, with its year."""
+    earlier = [year for year in census_years(context) if year < context.job.cycle]
+    return (earlier[-1], census_rows(context, earlier[-1])) if earlier else None
 
 
 def backtest(session: Session, job: Job, year: int, file: Path | None = None) -> Backtest:
     """Compare with the study's census of `year`, or with that year in a file of observed populations."""
-    timeline = session.context(job).timeline
+    timeline, table = session.context(job).timeline, partial(session.table, job)
     if not timeline.start < year <= timeline.horizon:
         advice = f"Give a year from {timeline.start + 1} to the horizon, {timeline.horizon}."
         raise InputError(Fault(f"the projection cannot be tested against {year}", advice, value=str(year)))
     observed = observed_in_file(session, job, year, file) if file else observed_in_census(session, job, year)
-    start, projected = session.table(job, "population").select(year=[timeline.start, year]).array.sum(axis=2)
-    census = session.table(job, "census_population").select(zone=observed.zones).array.sum(axis=1)
-    line, trend = _straight_line(session, job, year, census)
-    pyramids = {PROJECTION: projected, NO_CHANGE: census, STRAIGHT_LINE: line}
+    before, trend = None, "the projection's own first step, uncalibrated, since the study has no earlier census"
+    if earlier := earlier_census(session.context(job)):
+        before = earlier[0], observed_in_rows(earlier[1], table("membership"), table("zones"))
+        trend = f"the censuses of {earlier[0]} and {job.cycle}"
+    grids = table("population"), table("population_uncalibrated"), table("census_population")
+    zones, summary = errors(*grids, timeline, before, year, observed)
+    warnings = hindsight(session, job, year) + _observation_warnings(observed)
+    return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
+
+
+def errors(
+    population: Grid,
+    uncalibrated: Grid,
+    census: Grid,
+    timeline: Timeline,
+    before: tuple[int, Observed] | None,
+    year: int,
+    observed: Observed,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `zones` and `summary` of a backtest against what was `observed` in `year`."""
+    start, projected = population.select(year=[timeline.start, year]).array.sum(axis=2)
+    counted = census.select(zone=observed.zones).array.sum(axis=1)
+    line = _straight_line(counted, uncalibrated, timeline, before, year)
+    pyramids = {PROJECTION: projected, NO_CHANGE: counted, STRAIGHT_LINE: line}
 
     zones = pd.DataFrame(
         {"zone": observed.zones, "year": np.int16(year), "start": start.sum(axis=-1), "observed": observed.totals}
@@ -75,25 +111,20 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
     for method, pyramid in pyramids.items():
         zones[method] = _grouped(pyramid, [0])[:, 0]
         zones[f"{method}_error"] = percent_errors(zones[method].to_numpy(), observed.totals)
-    summary = _summary(zones, pyramids, observed)
-    warnings = hindsight(session, job, year) + _observation_warnings(observed)
-    return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
+    return zones, _summary(zones, pyramids, observed)
 
 
-def _straight_line(session: Session, job: Job, year: int, start: Floats) -> tuple[Floats, str]:
+def _straight_line(
+    start: Floats, uncalibrated: Grid, timeline: Timeline, before: tuple[int, Observed] | None, year: int
+) -> Floats:
     """From the census before the start or, if there is none, at the pace of the projection's first step."""
-    if earlier := [known for known in census_years(session) if known < job.cycle]:
-        before = observed_in_census(session, job, earlier[-1]).by_age
-        assert before is not None
-        before = np.where(before.any(axis=-1, keepdims=True), before, start)  # a zone that it lacks has no slope
-        line = straight_line(before, start, job.cycle - earlier[-1], year - job.cycle)
-        return line, f"the censuses of {earlier[-1]} and {job.cycle}"
-    step = session.context(job).timeline.step
-    first, second = (
-        session.table(job, "population_uncalibrated").select(year=[job.cycle, job.cycle + step]).array.sum(axis=2)
-    )
-    line = straight_line(start - (second - first), start, step, year - job.cycle)
-    return line, "the projection's own first step, uncalibrated, since the study has no earlier census"
+    if before:
+        then, by_age = before[0], before[1].by_age
+        assert by_age is not None
+        by_age = np.where(by_age.any(axis=-1, keepdims=True), by_age, start)  # a zone that it lacks has no slope
+        return straight_line(by_age, start, timeline.start - then, year - timeline.start)
+    first, second = uncalibrated.select(year=[timeline.start, timeline.start + timeline.step]).array.sum(axis=2)
+    return straight_line(start - (second - first), start, timeline.step, year - timeline.start)
 
 
 def _grouped(pyramid: Floats, first_ages: list[int]) -> Floats:

@@ -1,6 +1,6 @@
 """Observed populations, summed into a job's study zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
@@ -48,19 +49,19 @@ class Observed:
     warnings: list[str]
 
 
-def census_years(session: Session) -> list[int]:
-    return sorted(part_year(name) for name in session.catalogue.parts(layouts.CENSUS) if name.endswith("/population"))
+def census_years(context: Context) -> list[int]:
+    return sorted(part_year(name) for name in context.catalogue.parts(layouts.CENSUS) if name.endswith("/population"))
 
 
-def census_rows(session: Session, year: int) -> Rows:
-    why = f"A backtest needs it, or a file of observed populations. The study has: {listed(census_years(session))}."
-    return session.catalogue.rows(layouts.CENSUS, [year], why, "population")
+def census_rows(context: Context, year: int) -> Rows:
+    why = f"A backtest needs it, or a file of observed populations. The study has: {listed(census_years(context))}."
+    return context.catalogue.rows(layouts.CENSUS, [year], why, "population")
 
 
 def _unlisted(session: Session, job: Job, rows: pd.DataFrame, place: str) -> tuple[Bools, list[str]]:
     """The study zones that `rows` cover only in part, and the inhabited places that they lack."""
     membership, zones = session.table(job, "membership"), session.table(job, "zones")
-    start, own = census_rows(session, job.cycle).load(), study_zones(zones)
+    start, own = census_rows(session.context(job), job.cycle).load(), study_zones(zones)
     people = np.bincount(positions(start["commune"], membership["commune"].tolist()), start["count"], len(membership))
     zone = positions(membership["zone"], all_zones(zones))
     absent = ~membership[place].isin(rows[place].unique().tolist()).to_numpy() & (people > 0)
@@ -74,14 +75,22 @@ def _by_age(zone: Ints, age: Ints, count: Floats, zones: pd.DataFrame) -> Floats
     return summed[: len(study_zones(zones)), 0]
 
 
-def observed_in_census(session: Session, job: Job, year: int) -> Observed:
-    found, zones = census_rows(session, year), session.table(job, "zones")
-    rows, sources = found.load(), [session.study.folder.source(file) for file in found.files]
-    zone = zone_positions(rows["commune"], session.table(job, "membership"), zones)
+def observed_in_rows(census: Rows, membership: pd.DataFrame, zones: pd.DataFrame) -> Observed:
+    """A census's figures alone, without its sources and warnings."""
+    rows = census.load()
+    zone = zone_positions(rows["commune"], membership, zones)
     by_age = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), zones)
-    absent = _unlisted(session, job, rows, "commune")[1]
-    warnings = [f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else []
-    return Observed(study_zones(zones), by_age.sum(axis=-1), by_age, sources, AGES, warnings)
+    return Observed(study_zones(zones), by_age.sum(axis=-1), by_age, [], AGES, [])
+
+
+def observed_in_census(session: Session, job: Job, year: int) -> Observed:
+    census = census_rows(session.context(job), year)
+    absent = _unlisted(session, job, census.load(), "commune")[1]
+    return replace(
+        observed_in_rows(census, session.table(job, "membership"), session.table(job, "zones")),
+        sources=[session.study.folder.source(file) for file in census.files],
+        warnings=[f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else [],
+    )
 
 
 def _sheet(file: Path) -> tuple[SourceFile, Sheet]:

@@ -70,7 +70,7 @@ def _anomalies(session: Session, job: Job) -> list[pd.DataFrame]:
 
 
 def _backtests(session: Session, job: Job) -> list[pd.DataFrame] | None:
-    return [backtest(session, job, year).zones for year in later_cycles(session, job)] or None
+    return [backtest(session, job, year).zones for year in later_cycles(session.context(job))] or None
 
 
 def _flow_steps(session: Session, job: Job) -> Iterator[pd.DataFrame]:

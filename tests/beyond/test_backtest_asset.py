@@ -1,5 +1,6 @@
 import shutil
 import uuid
+from pathlib import Path
 
 import dagster as dg
 import pandas as pd
@@ -9,6 +10,7 @@ from omphale_dag.assets.extras import backtests
 from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register
 from omphale_dag.assets.sweep import PARTITION_TAG
 from omphale_dag.definitions import build_definitions
+from omphale_dag.pipeline import survey
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.results import backtest
 from omphale_dag.store.records import Job
@@ -75,45 +77,50 @@ def daemon(tested_template, instance, tmp_path, monkeypatch):
 
 
 def shown(run):
-    (event,) = run.asset_materializations_for_node(backtests.ASSET)
+    (event,) = run.asset_materializations_for_node("backtests")
     return {name: value.value for name, value in event.metadata.items()}
 
 
 def test_earlier_projections_are_tested_once_and_again_when_a_cycle_arrives(daemon, monkeypatch):
     study = daemon.study
     assert daemon.sensor.default_status == dg.DefaultSensorStatus.RUNNING
-    assert dg.AssetKey(backtests.ASSET) not in daemon.repository.get_job(PROJECT_JOB).asset_layer.executable_asset_keys
+    assert dg.AssetKey("backtests") not in daemon.repository.get_job(PROJECT_JOB).asset_layer.executable_asset_keys
     assert daemon.tick() == [FIRST]
     run = daemon.launch(2008)
     assert [check.passed for check in run.get_asset_check_evaluations()] == [True]
     errors = result(study, "backtest", "valley", 2008, "short")["projection_error"]
     assert shown(run)["short: median error in 2013, %"] == round(errors.abs().median(), 2)
-    assert pd.read_parquet(shown(run)["backtest"])["projection_error"].equals(errors)
+    assert pd.read_parquet(shown(run)["short: backtest"])["projection_error"].equals(errors)
+    monkeypatch.setattr(survey, "SETTLED_NS", 0)
     assert daemon.tick() == []
     with monkeypatch.context() as patch:
         patch.setattr("omphale_dag.study.folder.Folder.source", lambda *_: pytest.fail("a file was read"))
-        assert (daemon.tick(), daemon.last.skip_message) == ([], "Nothing has changed.")
+        assert (daemon.tick(), daemon.last.skip_message) == ([], "Every partition is up to date.")
 
     pd.read_csv(study / "data/pop_legale_2013.csv", dtype=str).assign(ANNEE=2018).to_csv(
         study / "data/pop_legale_2018.csv", index=False
     )
     (study / "data/cycles_2018.csv").write_text("ANNEE,PAS\n2018,1\n")
     assert daemon.tick() == [FIRST, "2013|valley"]
-    assert set(pd.read_parquet(shown(daemon.launch(2008))["backtest_summary"])["year"]) == {2013, 2018}
+    assert [record.computed for record in compute(study, "valley", [2008, 2013])] == [[], []]
+    assert set(pd.read_parquet(shown(daemon.launch(2008))["short: backtest_summary"])["year"]) == {2013, 2018}
     assert daemon.tick() == ["2013|valley"]
 
 
-def test_stale_results_wait_for_their_projection_and_a_freed_backtest_comes_back(daemon):
-    assert daemon.launch(2008).success
-    write_scenario(daemon.study, "short", horizon=2023, zonings=["valley"])
+def test_stale_results_wait_for_their_projection_and_clean_frees_only_their_old_backtest(daemon):
+    old = Path(shown(daemon.launch(2008))["short: backtest"])
+    more_moves = {"component": "internal_migration", "method": "affine", "scale": 1.2}
+    write_scenario(daemon.study, "short", more_moves, horizon=2023, zonings=["valley"])
     assert daemon.tick() == []
     assert not daemon.launch(2008).success
     compute(daemon.study, "valley", 2008)
     write_scenario(daemon.study, "broken", horizon=2020, modle="flows")
     assert daemon.tick() == [FIRST]
-    assert daemon.launch(2008).success
+    new = Path(shown(daemon.launch(2008))["short: backtest"])
     assert daemon.tick() == []
     assert cli("clean", daemon.study).code == 0
+    assert (old.exists(), new.exists(), daemon.tick()) == (False, True, [])
+    new.unlink()
     assert daemon.tick() == [FIRST]
 
 
@@ -123,7 +130,7 @@ def test_runs_are_not_piled_up(daemon, status, runs):
         assert daemon.tick() == [FIRST]
         daemon.pretend(daemon.last.run_requests[0], status)
     assert daemon.tick() == []
-    assert "valley__2008" in daemon.last.skip_message
+    assert "valley 2008" in daemon.last.skip_message
 
 
 def test_a_table_that_fails_its_check_is_not_stored(daemon, monkeypatch):

@@ -112,14 +112,14 @@ class Subject:
     def backtests(self) -> list[Backtest]:
         """Each scenario against each later census that it reaches."""
         jobs = [one.job for one in self.projections]
-        return [backtest(self.session, job, year) for job in jobs for year in later_cycles(self.session, job)]
+        return [backtest(self.session, job, year) for job in jobs for year in later_cycles(self.session.context(job))]
 
     @cached_property
     def sources(self) -> list[SourceFile]:
         study = self.session.study
         names = {name for one in self.projections for name in self.session.job_sources(one.job)}
         names |= {source.name for source in shape_files(study, self.partition.zoning).values()}
-        if any(later_cycles(self.session, one.job) for one in self.projections):
+        if any(later_cycles(self.session.context(one.job)) for one in self.projections):
             names |= set(study.folder.table_files(layouts.CENSUS.name))  # backtests read later and earlier ones
         return [study.folder.source(name) for name in sorted(names)]
 
