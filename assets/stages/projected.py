@@ -39,8 +39,8 @@ MORTALITY = Table(
 FERTILITY = Table(
     "projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,), exported=True
 )
-HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,))
-ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,))
+HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,), derived=True)
+ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,), derived=True)
 EMIGRATION_CHANGES = Table(
     "emigration_changes",
     "The emigration quotients that differ from the step before. Each holds until a later row replaces it.",
@@ -55,6 +55,7 @@ EXCHANGES = Table(
         amount("immigrants", "Arrivals from abroad", exported=True),
         amount("emigrants", "Departures abroad", exported=True),
     ),
+    derived=True,
 )
 RULES_IN_ORDER = "x(y) = x(R), then each rule in file order, inside its window"
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.model.rules import RuleError
+from omphale_dag.pipeline import keeping
 from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.digest import digest
@@ -15,11 +16,9 @@ from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Setting, Stage, Tables, call_by_name
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
 from omphale_dag.store.disk import Disk
-from omphale_dag.store.grid import Grid, as_frame
 from omphale_dag.store.records import Job, Records, now
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.resolve import rule_fault
-from omphale_dag.study.schemas import schema_failures
 from omphale_dag.study.study import Study, remembered
 
 SCHEMA_CHECK = "schema"
@@ -115,8 +114,13 @@ class Session:
             manifest = self.artefacts.manifest(self.plan(*task).fingerprint)
             if manifest is None:
                 raise NotComputedError(*task)
-            self._found[task] = manifest
+            self._found[task] = self._readable(*task, manifest)
         return self._found[task]
+
+    def _readable(self, stage: Stage, job: Job, manifest: Manifest) -> Manifest:
+        """Tell the store how to derive the tables that it does not keep. They passed their checks when first made."""
+        self.artefacts.learn(manifest, lambda: keeping.confirmed(stage, self._call(stage, job)[1], manifest))
+        return manifest
 
     def arguments(self, stage: Stage, job: Job) -> dict[str, Any]:
         """The values of a stage's parameters."""
@@ -181,48 +185,40 @@ class Session:
             with self.disk.lock(plan.fingerprint):
                 manifest = self.artefacts.manifest(plan.fingerprint)
                 if manifest is None:
-                    return self._compute(stage, job, plan, run_id), False
-        return manifest, True
+                    return self._readable(stage, job, self._compute(stage, job, plan, run_id)), False
+        return self._readable(stage, job, manifest), True
+
+    def _call(self, stage: Stage, job: Job) -> tuple[dict[str, Any], Tables]:
+        arguments = self.arguments(stage, job)
+        self.artefacts.let_go()
+        try:
+            return arguments, stage.function(**arguments)
+        except RuleError as error:
+            raise InputError(rule_fault(error, self.context(job).geography)) from None
 
     def evaluate(self, stage: Stage, job: Job) -> tuple[Tables, dict[str, pd.DataFrame], list[str]]:
         """Call a stage, storing nothing: its tables, the rows that fail each check of meaning, and its warnings."""
-        arguments = self.arguments(stage, job)
-        try:
-            tables = stage.function(**arguments)
-        except RuleError as error:
-            raise InputError(rule_fault(error, self.context(job).geography)) from None
+        arguments, tables = self._call(stage, job)
         known = {**arguments, **tables}
         failures = {c.__name__: rows for c in stage.checks if len(rows := call_by_name(c, known))}
         return tables, failures, call_by_name(stage.warns, known) if stage.warns and not failures else []
 
     def _compute(self, stage: Stage, job: Job, plan: Plan, run_id: str) -> Manifest:
         tables, failures, warnings = self.evaluate(stage, job)
-        checksums: dict[str, str] = {}
-        totals: dict[str, float] = {}
-        for name, data in tables.items():
-            table, frame = stage.table(name), as_frame(data)
-            if table is None:
-                raise ValueError(f"{stage.name} gave the table {name}, which it does not declare")
-            if len(rows := schema_failures(table, frame, keys_distinct=isinstance(data, Grid))):
-                failures.setdefault(SCHEMA_CHECK, rows.assign(table=name))
-            elif not failures:
-                checksums[name] = self.artefacts.put(data, frame)
-                summed = [column.name for column in table.values if column.dtype == "float64"]
-                totals |= {f"{name}.{column}": float(frame[column].sum()) for column in summed}
+        if len(rows := keeping.failing_rows(stage, tables)):
+            failures[SCHEMA_CHECK] = rows
         if failures:
             raise CheckFailedError(stage, job, failures)
         manifest = Manifest(
             plan.fingerprint,
             stage.name,
-            checksums,
-            {name: len(data) for name, data in tables.items()},
-            totals,
-            warnings,
-            stage.code_version,
-            plan.inputs,
-            plan.settings,
-            run_id,
-            now(),
+            **vars(keeping.store(stage, tables, self.artefacts)),
+            warnings=warnings,
+            code=stage.code_version,
+            inputs=plan.inputs,
+            settings=plan.settings,
+            run_id=run_id,
+            time=now(),
         )
         self.artefacts.save_manifest(manifest)
         return manifest

@@ -125,7 +125,8 @@ def _table_moves(session: Session, stage: str, table: str, before: Data, after: 
 
 
 def _recorded_totals(table: str, before: Manifest, after: Manifest) -> list[Row]:
-    note = "The table is no longer stored, so only its totals are compared."
+    why = "too large to be kept" if table in (*before.derived, *after.derived) else "no longer stored"
+    note = f"The table is {why}, so only its totals are compared."
     names = [name for name in after.totals if name.startswith(f"{table}.") and name in before.totals]
     return [
         {"column": n.partition(".")[2], "total_before": before.totals[n], "total_after": after.totals[n], "note": note}

@@ -2,17 +2,16 @@
 
 import io
 from collections import OrderedDict
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from omphale_dag.errors import RunError
 from omphale_dag.store.disk import Disk
-from omphale_dag.store.grid import Data, Grid, as_frame
-from omphale_dag.store.parquet import decode, encode
+from omphale_dag.store.grid import Data, Grid
+from omphale_dag.store.parquet import content_checksum, decode, encode
 from omphale_dag.study.files import Signature, checksum, signature
 
 KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
@@ -25,7 +24,10 @@ class ArtefactLostError(RunError):
 
 @dataclass(frozen=True)
 class Manifest:
-    """What one computation stored. `tables` and `inputs` hold checksums, `settings` digests."""
+    """What one computation stored. `tables` and `inputs` hold checksums, `settings` digests.
+
+    The tables named in `derived` have no artefact: the stage is called again when one is read.
+    """
 
     fingerprint: str
     stage: str
@@ -38,6 +40,12 @@ class Manifest:
     settings: dict[str, str] = field(default_factory=dict)
     run_id: str = ""
     time: str = ""
+    derived: list[str] = field(default_factory=list)
+
+    @property
+    def kept(self) -> list[str]:
+        """The checksums of the tables that have an artefact."""
+        return [sha256 for name, sha256 in self.tables.items() if name not in self.derived]
 
 
 def _size(data: Data) -> int:
@@ -54,6 +62,8 @@ class Artefacts:
         self._recent: OrderedDict[str, Data] = OrderedDict()
         self._recent_size = 0
         self._unsaved: dict[str, bytes] = {}  # what a read-only store was given
+        self._recipes: dict[str, Callable[[], Mapping[str, Data]]] = {}  # for each derived table
+        self._at_hand: dict[str, Data] = {}  # the derived tables of the last stage that was called, however large
 
     def path(self, sha256: str) -> Path:
         return self.disk.home / "artefacts" / f"{sha256}.parquet"
@@ -73,40 +83,60 @@ class Artefacts:
         self._whole[sha256] = found
         return True
 
-    def put(self, data: Data, frame: pd.DataFrame | None = None) -> str:
-        """Store a table, and return its checksum. Pass `frame` if the table's long form is at hand."""
+    def put(self, data: Data) -> str:
+        """Store a table, and return its checksum."""
         for sha256, known in self._recent.items():
             if known is data and self.is_whole(sha256):
                 return sha256
-        long = as_frame(data) if frame is None else frame
 
         def fill(scratch: Path) -> Path:
             with scratch.open("wb") as file:
-                return self.path(encode(data, long, file))
+                return self.path(encode(data, file))
 
         if self.disk.writable:
             sha256 = self.disk.place(fill, keep=lambda path: self.is_whole(path.stem)).stem
             with suppress(FileNotFoundError):
                 self._whole[sha256] = signature(self.path(sha256))
         else:
-            sha256 = encode(data, long, content := io.BytesIO())
+            sha256 = encode(data, content := io.BytesIO())
             self._unsaved[sha256] = content.getvalue()
         self._remember(sha256, data)
         return sha256
 
+    def hold(self, grid: Grid) -> str:
+        """Return the checksum of a derived table, which stays in memory at least until `let_go`."""
+        sha256 = content_checksum(grid)
+        self._at_hand[sha256] = grid
+        self._remember(sha256, grid)
+        return sha256
+
+    def let_go(self) -> None:
+        """Make room for the stage that is about to be called."""
+        self._at_hand = {}
+
+    def learn(self, manifest: Manifest, recipe: Callable[[], Mapping[str, Data]]) -> None:
+        """Note how to get a manifest's derived tables again. `recipe` gives them by checksum."""
+        self._recipes |= {manifest.tables[name]: recipe for name in manifest.derived}
+
     def get(self, sha256: str) -> Any:
-        """A stored Grid or DataFrame. It is shared: do not change it."""
-        data = self._recent.get(sha256)
+        """A stored or derived Grid or DataFrame. It is shared: do not change it."""
+        if sha256 in self._recipes and sha256 not in self._recent and sha256 not in self._at_hand:
+            self._at_hand = dict(self._recipes[sha256]())
+        data = self._recent.get(sha256, self._at_hand.get(sha256))
         if data is None:
-            data = self._read(sha256)
+            data = self.read(sha256)
         self._remember(sha256, data)
         return data
 
-    def _read(self, sha256: str) -> Data:
+    def is_derived(self, sha256: str) -> bool:
+        return sha256 in self._recipes
+
+    def read(self, sha256: str, years: range | None = None) -> Data:
+        """From the file, whatever is in memory. See `decode` for `years`."""
         if not self.is_whole(sha256):
             raise ArtefactLostError(f"The artefact {self.path(sha256)}")
         try:
-            return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256))
+            return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256), years)
         finally:
             if not self.is_whole(sha256):  # it changed while it was read
                 raise ArtefactLostError(f"The artefact {self.path(sha256)}")
@@ -132,6 +162,6 @@ class Artefacts:
         return manifest if manifest and manifest.fingerprint == fingerprint else None
 
     def manifest(self, fingerprint: str) -> Manifest | None:
-        """The manifest, if it and all its tables are whole."""
+        """The manifest, if it and all its artefacts are whole."""
         manifest = self.read_manifest(fingerprint)
-        return manifest if manifest and all(map(self.is_whole, manifest.tables.values())) else None
+        return manifest if manifest and all(map(self.is_whole, manifest.kept)) else None

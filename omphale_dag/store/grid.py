@@ -1,6 +1,6 @@
 """Dense arrays with labelled axes, and their form as a long table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any, TypeAlias
@@ -11,6 +11,7 @@ import pandas as pd
 from omphale_dag.model.arrays import Floats
 
 KEY_TYPES = {"sex": np.int8}  # other whole-number keys are int16
+LARGE = 2_000_000  # cells; 100 départements over 60 years have 1.2 million
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Grid:
         return tuple(len(labels) for labels in self.axes.values())
 
     @property
+    def is_large(self) -> bool:
+        """Whether the store takes steps to save room on it."""
+        return len(self) > LARGE
+
+    @property
     def zones(self) -> list[str]:
         return self.axes["zone"]
 
@@ -67,13 +73,26 @@ class Grid:
         return Grid(axes, arrays)
 
     def to_frame(self) -> pd.DataFrame:
+        def spread(values: Any, axis: int) -> Any:
+            return np.tile(np.repeat(values, prod(self.shape[axis + 1 :])), prod(self.shape[:axis]))
+
+        return pd.DataFrame(self._keys(spread) | {name: a.ravel() for name, a in self.arrays.items()}, copy=False)
+
+    def extremes(self) -> pd.DataFrame:
+        """A few rows that hold every label, and each array's least and greatest value, or NaN if it has one."""
+        rows = max(2, *self.shape)
+        values = {name: np.resize([array.min(), array.max()], rows) for name, array in self.arrays.items()}
+        return pd.DataFrame(self._keys(lambda labels, axis: np.resize(labels, rows)) | values)
+
+    def _keys(self, spread: Callable[[Any, int], Any]) -> dict[str, Any]:
+        """A column for each axis, which `spread` makes of its labels and its position."""
         columns: dict[str, Any] = {}
         for position, (name, labels) in enumerate(self.axes.items()):
             text = bool(labels) and isinstance(labels[0], str)
             values = np.arange(len(labels), dtype=np.int16) if text else np.array(labels, KEY_TYPES.get(name, np.int16))
-            column = np.tile(np.repeat(values, prod(self.shape[position + 1 :])), prod(self.shape[:position]))
+            column = spread(values, position)
             columns[name] = pd.Categorical.from_codes(column, labels, validate=False) if text else column
-        return pd.DataFrame(columns | {name: array.ravel() for name, array in self.arrays.items()}, copy=False)
+        return columns
 
 
 Data: TypeAlias = Grid | pd.DataFrame

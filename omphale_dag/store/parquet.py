@@ -2,18 +2,21 @@
 
 import hashlib
 import json
+from math import prod
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from omphale_dag.store.grid import Data, Grid
+from omphale_dag.model.arrays import Floats
+from omphale_dag.store.grid import Data, Grid, as_frame
 
 AXES = b"omphale.axes"  # a grid's labels, in the file's metadata
 ROW_GROUP = 16_000_000
+BATCH = 250_000  # cells read at a time
 NULLABLE = {pa.int8(): pd.Int8Dtype(), pa.int16(): pd.Int16Dtype(), pa.float64(): pd.Float64Dtype()}
 
 
@@ -37,8 +40,15 @@ class _Hashing:
         return self.file.write(content)
 
 
-def encode(data: Data, frame: pd.DataFrame, file: BinaryIO) -> str:
-    """Write a table a page at a time, and return the checksum of its bytes. `frame` is `data` as a long table."""
+def encode(data: Data, file: BinaryIO) -> str:
+    """Write a table a page at a time, and return the checksum of its bytes.
+
+    A large grid has no key columns: they take longer to write than its values, and its axes say as much.
+    """
+    if isinstance(data, Grid) and data.is_large:
+        frame = pd.DataFrame({name: array.ravel() for name, array in data.arrays.items()}, copy=False)
+    else:
+        frame = as_frame(data)
     columns = [_column(frame[name]) for name in frame]
     fields = [
         pa.field(n, c.type, nullable=frame[n].dtype in NULLABLE.values()) for n, c in zip(frame, columns, strict=True)
@@ -59,13 +69,46 @@ def encode(data: Data, frame: pd.DataFrame, file: BinaryIO) -> str:
     return sink.sha256.hexdigest()
 
 
-def decode(source: Path | bytes) -> Data:
-    with pq.ParquetFile(source if isinstance(source, Path) else pa.BufferReader(source)) as file:
+def decode(source: Path | bytes, years: range | None = None) -> Data:
+    """With `years`, only that part of a grid is held in memory: see `year_span`."""
+    content = source if isinstance(source, Path) else pa.BufferReader(source)
+    with pq.ParquetFile(content, buffer_size=8 * BATCH, pre_buffer=False) as file:
         metadata = file.schema_arrow.metadata or {}
         if AXES not in metadata:
             nullable = {field.name: NULLABLE[field.type] for field in file.schema_arrow if field.nullable}
             return file.read().to_pandas().astype(nullable)
-        axes = json.loads(metadata[AXES])
-        table = file.read([name for name in file.schema_arrow.names if name not in axes])
-    shape = [len(labels) for labels in axes.values()]
-    return Grid(axes, {name: table[name].to_numpy().reshape(shape) for name in table.column_names})
+        axes, start = json.loads(metadata[AXES]), 0
+        if span := year_span(axes, years):
+            start = span.start * prod(map(len, list(axes.values())[1:]))
+            axes["year"] = axes["year"][span]
+        shape = [len(labels) for labels in axes.values()]
+        names = [name for name in file.schema_arrow.names if name not in axes]
+        return Grid(axes, {name: _cells(file, name, start, prod(shape)).reshape(shape) for name in names})
+
+
+def year_span(axes: dict[str, list[Any]], years: range | None) -> slice | None:
+    """Where `years` are, in a grid whose first axis is the year. None for any other grid, or if it has none of them."""
+    if years is None or next(iter(axes)) != "year":
+        return None
+    found = [position for position, year in enumerate(axes["year"]) if year in years]
+    return slice(found[0], found[-1] + 1) if found else None
+
+
+def _cells(file: pq.ParquetFile, column: str, start: int, count: int) -> Floats:
+    """Read straight into one array, so that a column is never in memory twice."""
+    cells, at = np.empty(count, file.schema_arrow.field(column).type.to_pandas_dtype()), -start
+    for batch in file.iter_batches(BATCH, columns=[column], use_threads=False):
+        values = batch[column].to_numpy(zero_copy_only=False)[max(-at, 0) : count - at]
+        cells[max(at, 0) :][: len(values)] = values
+        if (at := at + len(batch)) >= count:
+            break
+    return cells
+
+
+def content_checksum(grid: Grid) -> str:
+    """What names a grid that is never written."""
+    sha256 = hashlib.sha256(json.dumps([grid.axes, {name: a.dtype.str for name, a in grid.arrays.items()}]).encode())
+    for array in grid.arrays.values():
+        for part in array:  # a selection is not contiguous, and is copied a part at a time
+            sha256.update(np.ascontiguousarray(part).data)
+    return sha256.hexdigest()

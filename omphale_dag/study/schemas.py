@@ -41,7 +41,8 @@ class Table:
     """No two rows have the same `keys`.
 
     An `exported` table is a result, whose name and columns users are promised. A function there says, from a job's
-    context, whether it is one for that job.
+    context, whether it is one for that job. A `derived` grid is not stored when it is large: reading it calls its
+    stage again.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Table:
     keys: tuple[Column, ...]
     values: tuple[Column, ...]
     exported: bool | Callable[[Any], bool] = False
+    derived: bool = False
 
     @property
     def columns(self) -> tuple[Column, ...]:

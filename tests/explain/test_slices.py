@@ -9,7 +9,7 @@ from omphale_dag.store.grid import Grid
 
 @pytest.mark.parametrize("years", [range(1995, 2001), range(2009, 2021), range(2030, 2040)])
 def test_some_years_are_the_same_cells_across_batches_and_row_groups(tmp_path, monkeypatch, years):
-    monkeypatch.setattr(slices, "BATCH", 8)
+    monkeypatch.setattr(parquet, "BATCH", 8)
     monkeypatch.setattr(parquet, "ROW_GROUP", 37)
     values = np.arange(105.0).reshape(7, 3, 5)
     grid = Grid.of({"a": values, "b": -values}, year=range(2000, 2031, 5), zone=["x", "y", "z"], age=range(5))

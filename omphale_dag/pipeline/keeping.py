@@ -1,0 +1,83 @@
+"""Check a stage's tables against their schemas, and store them or leave them to be derived."""
+
+from dataclasses import dataclass, field
+from math import isclose, isnan
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import RunError
+from omphale_dag.pipeline.stage import Stage, Tables
+from omphale_dag.store.artefacts import Artefacts, Manifest
+from omphale_dag.store.grid import Data, Grid, as_frame
+from omphale_dag.study.schemas import Table, schema_failures
+
+ROUNDING = 1e-9  # what another processor, or another NumPy, may change in a total
+
+
+@dataclass
+class Stored:
+    """The fields of a manifest that describe its tables."""
+
+    tables: dict[str, str] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)
+    totals: dict[str, float] = field(default_factory=dict)
+    derived: list[str] = field(default_factory=list)
+
+
+def _declared(stage: Stage, name: str) -> Table:
+    if (table := stage.table(name)) is None:
+        raise ValueError(f"{stage.name} gave the table {name}, which it does not declare")
+    return table
+
+
+def _failing_rows(table: Table, data: Data) -> pd.DataFrame:
+    """A schema bounds each column on its own, so a grid whose extremes pass needs no long form."""
+    if isinstance(data, Grid) and len(data):
+        extremes = data.extremes()
+        if not extremes.isna().any(axis=None) and not len(rows := schema_failures(table, extremes, keys_distinct=True)):
+            return rows
+    return schema_failures(table, as_frame(data), keys_distinct=isinstance(data, Grid))
+
+
+def failing_rows(stage: Stage, tables: Tables) -> pd.DataFrame:
+    """Those of the first table that breaks its schema. Empty if none does."""
+    for name, data in tables.items():
+        if len(rows := _failing_rows(_declared(stage, name), data)):
+            return rows.assign(table=name)
+    return pd.DataFrame()
+
+
+def _totals(table: Table, data: Data) -> dict[str, float]:
+    def total(column: str) -> float:
+        found = float(data[column].sum())
+        return float(np.nansum(data[column])) if isnan(found) else found
+
+    return {f"{table.name}.{column.name}": total(column.name) for column in table.values if column.dtype == "float64"}
+
+
+def store(stage: Stage, tables: Tables, artefacts: Artefacts) -> Stored:
+    """Write each table, but for the large grids that are declared `derived`."""
+    stored = Stored()
+    for name, data in tables.items():
+        table = _declared(stage, name)
+        if table.derived and isinstance(data, Grid) and data.is_large:
+            stored.tables[name] = artefacts.hold(data)
+            stored.derived.append(name)
+        else:
+            stored.tables[name] = artefacts.put(data)
+        stored.rows[name] = len(data)
+        stored.totals |= _totals(table, data)
+    return stored
+
+
+def confirmed(stage: Stage, tables: Tables, manifest: Manifest) -> dict[str, Data]:
+    """The derived tables by checksum, from a new call of their stage. They must have the totals that were recorded."""
+    for name in manifest.derived:
+        for column, total in _totals(_declared(stage, name), tables[name]).items():
+            if not isclose(total, manifest.totals[column], rel_tol=ROUNDING, abs_tol=ROUNDING):
+                raise RunError(
+                    f"{column} now adds up to {total}, and gave {manifest.totals[column]} when it was checked. "
+                    "A library may have changed: run again in a new home (--home)."
+                )
+    return {manifest.tables[name]: tables[name] for name in manifest.derived}
