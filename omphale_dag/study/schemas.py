@@ -18,8 +18,8 @@ class Column:
     """`dtype` is a pandas dtype. Numbers must be finite, and within `minimum` and `maximum` where given.
 
     A value `adds_up` if it counts something, and a key if its labels are the parts of a whole, as zones are and
-    methods are not. An `exported` value is a result table of its own, under its name. With a `sheet`, its totals by
-    zone and year are a sheet of the workbook, under that note.
+    methods are not. An `exported` value is a result table of its own, under its name. With a `sheet`, a grid's totals
+    by zone and year are a sheet of the workbook, under that note.
     """
 
     name: str
@@ -41,8 +41,8 @@ class Table:
     """No two rows have the same `keys`.
 
     An `exported` table is a result, whose name and columns users are promised. A function there says, from a job's
-    context, whether it is one for that job. A `derived` grid is not stored when it is large: reading it calls its
-    stage again.
+    context, whether it is one for that job. A `large` result is written only when it is asked for. A `derived` grid
+    is not stored when it has many cells: reading it calls its stage again.
     """
 
     name: str
@@ -51,6 +51,12 @@ class Table:
     values: tuple[Column, ...]
     exported: bool | Callable[[Any], bool] = False
     derived: bool = False
+    large: bool = False
+
+    def __post_init__(self) -> None:
+        by_year_and_zone = [key.name for key in self.keys[:2]] == ["year", "zone"]
+        if any(column.sheet and not (by_year_and_zone and self.adds_up(column)) for column in self.values):
+            raise ValueError(f"to have a sheet, {self.name} must add up, and its first keys be the year and the zone")
 
     @property
     def columns(self) -> tuple[Column, ...]:
