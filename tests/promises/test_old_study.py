@@ -1,0 +1,73 @@
+"""A study and a store that a release wrote open whole, with their history, and give the same figures."""
+
+import io
+import json
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+import omphale_dag
+from tests.promises.surface import CENTRAL
+from tests.support import cli, compute
+
+ROUNDING = 1e-7  # the search for a target stops there
+
+
+def runs(study):
+    return [row["run"] for row in cli("diff", study, "--list", "--zoning=valley", "--cycle=2008", "--json").json]
+
+
+def dagsters_runs(study):
+    with dg.DagsterInstance.from_config(str(study / ".omphale/dagster")) as instance:
+        return {run.run_id: (run.status, len(instance.all_logs(run.run_id))) for run in instance.get_runs()}
+
+
+def moved(diff):
+    """What a diff says has changed, beyond rounding, as it would be read from a file."""
+    rows = pd.read_csv(io.StringIO(diff.to_csv(index=False)))
+    rows = rows.query("change != 'same' and not abs(largest_change) < 1e-6")
+    said = ["kind", "name", "table", "column", "change", "total_before", "total_after", "cells_changed", "where"]
+    return rows[said].sort_values(said[:4], ignore_index=True)
+
+
+def assert_same(now, before):
+    assert len(before)
+    pd.testing.assert_frame_equal(now, before, check_dtype=False, rtol=ROUNDING)
+
+
+def test_the_history_opens_and_goes_on(kept):
+    study = kept / "study"
+    released = pd.read_csv(kept / "diff.csv")
+    first, second = released.loc[0, ["first_run", "second_run"]]
+    history = dagsters_runs(study)
+    assert set(runs(study)) == set(history) == {first, second}
+    assert_same(moved(omphale_dag.diff(study)), moved(released))
+    assert set(omphale_dag.status(study, **CENTRAL)["state"]) <= {"up to date", "stale"}
+
+    omphale_dag.run(study, **CENTRAL)
+
+    assert set(omphale_dag.status(study, **CENTRAL)["state"]) == {"up to date"}
+    (third,) = set(runs(study)) - {first, second}
+    longer = dagsters_runs(study)
+    assert longer.pop(third)[0] == dg.DagsterRunStatus.SUCCESS
+    assert longer == history
+    assert_same(moved(omphale_dag.diff(study, first=first, second=second)), moved(released))
+    # Stored tables are internal and may change their layout, so old and new are compared on inputs and results.
+    public = "kind == 'input' or name in ('calibration:central', 'households:central', 'labour_force:central')"
+    assert_same(moved(omphale_dag.diff(study, first=first, second=third).query(public)), moved(released.query(public)))
+    assert moved(omphale_dag.diff(study, first=second, second=third).query(public)).empty
+
+
+def test_the_figures_are_those_that_the_release_exported(kept, tmp_path):
+    compute(kept / "study", zoning="valley")
+    omphale_dag.export(kept / "study", tmp_path / "now", table="all", zoning="valley")
+    for name, whole in json.loads((kept / "figures/totals.json").read_text(encoding="utf-8")).items():
+        now, sample = pd.read_csv(tmp_path / "now" / name), pd.read_csv(kept / "figures" / name, index_col="row")
+        assert [column for column in now if column in sample] == list(sample), name
+        assert len(now) == whole["rows"], name
+        assert now[list(whole["sums"])].abs().sum().to_dict() == pytest.approx(whole["sums"], rel=ROUNDING), name
+        same = now.rename_axis("row").loc[sample.index, sample.columns]
+        pd.testing.assert_frame_equal(
+            same, sample, check_dtype=False, check_index_type=False, rtol=ROUNDING, atol=1e-9, obj=name
+        )
