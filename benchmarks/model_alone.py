@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import pandas_steps
-from omphale_dag.assets.stages import calibration, projection
-from omphale_dag.model.annualisation import annualise, net_migrants
+from omphale_dag.assets.stages import calibration, engine, projection
 from omphale_dag.model.arrays import AGES, SEXES, Floats
-from omphale_dag.model.calibration import calibrate, national_target
-from omphale_dag.model.steps import project
+from omphale_dag.model.engine import project
 from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.stage import call_by_name
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.sparse import frame_flows
@@ -21,21 +21,13 @@ from omphale_dag.store.sparse import frame_flows
 
 def both_versions(session: Session, job: Job) -> tuple[Callable[[], Floats], Callable[[], Floats]]:
     """For a calibrated five-year scenario on `departements`, with no rule on internal migration."""
-    given = session.arguments(projection.projection_steps, job)
-    start, timeline, zones = given.pop("census_population"), given["timeline"], given["zones"]
-    (rule,) = session.arguments(calibration.calibration, job)["rules"]
-    target = national_target(rule, zones["overseas"].to_numpy(), timeline.years)
-    drivers = projection.step_drivers(**given)
-    quotients = list(drivers.emigration)
-    drivers = type(drivers)(**vars(drivers) | {"emigration": quotients})
+    given = session.arguments(projection.projection_steps, job) | session.arguments(calibration.calibration, job)
+    whole = call_by_name(engine.inputs.function, given)
+    whole = replace(whole, drivers=replace(whole.drivers, emigration=list(whole.drivers.emigration)))
+    start, timeline, (target,) = given["census_population"], whole.timeline, whole.pyramids
 
     def with_numpy() -> Floats:
-        steps = project(start.array, drivers, timeline)
-        net = net_migrants(steps.arrivals, steps.departures, drivers.immigrants, drivers.emigrants, timeline.step)
-        yearly, _ = annualise(
-            steps.population, net, drivers.birth_child_ratios, drivers.mortality, drivers.fertility, timeline
-        )
-        return calibrate(yearly, [target], timeline.start)[0].ravel()
+        return project(whole).population.ravel()
 
     def long(grid: Grid, **names: str) -> pd.DataFrame:
         frame = grid.to_frame().rename(columns=names)
@@ -50,7 +42,7 @@ def both_versions(session: Session, job: Job) -> tuple[Callable[[], Floats], Cal
         long(given["birth_child_ratios"]),
         pd.DataFrame(moves).astype(np.int16).assign(qe=flows.values),
         long(given["foreign_exchanges"]),
-        long(Grid.of({"target": target.pyramid}, year=target.years, sex=SEXES, age=AGES)),
+        long(Grid.of({"target": target.people}, year=target.years, sex=SEXES, age=AGES)),
         target.zones.tolist(),
         timeline.step_starts.tolist(),
     )

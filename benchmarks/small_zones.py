@@ -17,8 +17,9 @@ import omphale_dag
 from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, MOTHERS, WOMEN, Floats, Ints, Timeline
 from omphale_dag.model.births import by_sex
+from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.steps import Drivers, children_added, project
+from omphale_dag.model.steps import children_added, run_steps
 from omphale_dag.synthetic import profiles
 from omphale_dag.synthetic.writing import _long
 
@@ -50,7 +51,7 @@ class Truth:
         dying, bearing = (np.broadcast_to(x, (years + 1, *x.shape)) for x in (self.mortality, self.fertility))
         nobody = np.zeros((steps, *start.shape))
         drivers = Drivers(dying, bearing, self.ratios, [moves] * steps, nobody, nobody, nobody[:, :0])
-        return project(start, drivers, Timeline(CYCLE, self.step, CYCLE + years)).population[-1]
+        return run_steps(start, drivers, Timeline(CYCLE, self.step, CYCLE + years)).population[-1]
 
 
 def _character(rng: np.random.Generator, zones: int) -> Floats:

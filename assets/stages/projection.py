@@ -1,20 +1,17 @@
 """The flow model's steps, and the years between them."""
 
-from typing import Annotated
-
 import numpy as np
 import pandas as pd
 
+from omphale_dag.assets.stages.engine import GivenDrivers
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Years, uses_flows
-from omphale_dag.model.annualisation import annualise, net_migrants
+from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
 from omphale_dag.model.balance import SIGNS
-from omphale_dag.model.migration_rules import quotients_by_step
-from omphale_dag.model.steps import Drivers, Steps, project
-from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage
+from omphale_dag.model.steps import Steps, run_steps
+from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
-from omphale_dag.store.sparse import frame_changes, frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, number
 
@@ -57,7 +54,6 @@ TERMS = {
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(number(n, text, None) for n, text in TERMS.items())
 )
-BenchmarkMoves = Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)]
 
 
 def step_net_migrants(moves: Grid, foreign_exchanges: Grid, step: int) -> Floats:
@@ -86,42 +82,18 @@ def cohorts_close(
     return pd.concat(failures)
 
 
-def _totals(steps: Steps, exchanges: Grid) -> dict[str, Floats]:
-    zones = len(exchanges.zones)
+def _totals(steps: Steps) -> dict[str, Floats]:
+    zones = steps.population.shape[1]
     by_cell = {
         "deaths": steps.deaths,
         "internal_arrivals": steps.arrivals[:, :zones],
         "internal_departures": steps.departures[:, :zones],
-        **exchanges.arrays,
+        "immigrants": steps.drivers.immigrants,
+        "emigrants": steps.drivers.emigrants,
     }
     totals = {name: values.sum(axis=(2, 3)) for name, values in by_cell.items()}
     totals |= {"children_added": steps.children, "corrections": steps.corrections}
     return {name: totals.get(name, np.zeros_like(steps.children)) for name in SIGNS if name in TERMS}
-
-
-def step_drivers(
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    birth_child_ratios: Grid,
-    emigration_quotients: pd.DataFrame,
-    emigration_changes: pd.DataFrame,
-    foreign_exchanges: Grid,
-    zones: pd.DataFrame,
-    benchmark_moves: Grid | None,
-    timeline: Timeline,
-) -> Drivers:
-    names, own = all_zones(zones), study_zones(zones)
-    reference = frame_flows(emigration_quotients, names, "quotient")
-    no_reservoirs = np.empty((len(timeline.step_starts), 0, len(SEXES), len(AGES)))
-    return Drivers(
-        projected_mortality.select(zone=own).array,
-        projected_fertility.select(zone=own).array,
-        birth_child_ratios.select(zone=own).array,
-        quotients_by_step(reference, frame_changes(emigration_changes, names), timeline.step_starts),
-        foreign_exchanges["immigrants"],
-        foreign_exchanges["emigrants"],
-        no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
-    )
 
 
 @stage(
@@ -133,25 +105,10 @@ def step_drivers(
     when=uses_flows,
     checks=[internal_flows_net_to_zero, cohorts_close],
 )
-def projection_steps(
-    census_population: Grid,
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    birth_child_ratios: Grid,
-    emigration_quotients: pd.DataFrame,
-    emigration_changes: pd.DataFrame,
-    foreign_exchanges: Grid,
-    zones: pd.DataFrame,
-    benchmark_moves: BenchmarkMoves,
-    timeline: Years,
-) -> Tables:
+def projection_steps(census_population: Grid, drivers: GivenDrivers, zones: pd.DataFrame, timeline: Years) -> Tables:
     """The projection, one step after another. Reservoirs send migrants from the benchmark's survivors."""
     own, starts = study_zones(zones), timeline.step_starts
-    drivers = step_drivers(
-        projected_mortality, projected_fertility, birth_child_ratios, emigration_quotients, emigration_changes,
-        foreign_exchanges, zones, benchmark_moves, timeline,
-    )  # fmt: skip
-    steps = project(census_population.select(zone=own).array, drivers, timeline)
+    steps = run_steps(census_population.select(zone=own).array, drivers, timeline)
     moves = {"survivors": steps.survivors, "arrivals": steps.arrivals, "departures": steps.departures}
     boundaries = timeline.years[:: timeline.step]
     return {
@@ -159,7 +116,7 @@ def projection_steps(
         DEATHS.name: Grid.of({"deaths": steps.deaths}, year=starts, zone=own, sex=SEXES, age=AGES),
         BIRTHS.name: Grid.of({"births": steps.births}, year=boundaries[1:], zone=own, age=MOTHER_AGES),
         MOVES.name: Grid.of(moves, year=starts, zone=all_zones(zones), sex=SEXES, age=AGES),
-        STEP_TOTALS.name: Grid.of(_totals(steps, foreign_exchanges), year=starts, zone=own),
+        STEP_TOTALS.name: Grid.of(_totals(steps), year=starts, zone=own),
         **anomaly_table(steps.anomalies, own),
     }
 
@@ -171,22 +128,10 @@ def projection_steps(
     per_scenario=True,
     when=uses_flows,
 )
-def annualisation(
-    step_population: Grid,
-    moves: Grid,
-    foreign_exchanges: Grid,
-    birth_child_ratios: Grid,
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    timeline: Years,
-) -> Tables:
+def annualisation(step_population: Grid, moves: Grid, drivers: GivenDrivers, timeline: Years) -> Tables:
     """The population of every year. With a one-year step, there is nothing to fill in."""
-    if timeline.step == 1:
-        return {UNCALIBRATED.name: step_population}
-    own, net = step_population.zones, step_net_migrants(moves, foreign_exchanges, timeline.step)
-    ratios, dying, bearing = (
-        g.select(zone=own).array for g in (birth_child_ratios, projected_mortality, projected_fertility)
-    )
-    population, anomalies = annualise(step_population.array, net, ratios, dying, bearing, timeline)
-    grid = Grid.of({"population": population}, year=timeline.years, zone=own, sex=SEXES, age=AGES)
-    return {UNCALIBRATED.name: grid, **anomaly_table(anomalies, own)}
+    people, anomalies = every_year(step_population.array, moves["arrivals"], moves["departures"], drivers, timeline)
+    grid = step_population  # the same table is stored once
+    if people is not grid.array:
+        grid = Grid(grid.axes | {"year": timeline.years.tolist()}, {"population": people})
+    return {UNCALIBRATED.name: grid, **anomaly_table(anomalies, grid.zones)}

@@ -13,6 +13,7 @@ from omphale_dag.assets.stages.reporting import (
     mismatches,
 )
 from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, uses_flows
+from omphale_dag.assets.stages.targets import Targets, targets_hold
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
@@ -108,8 +109,16 @@ def balance(step_totals: Grid, population_uncalibrated: Grid, population: Grid, 
     writes=[INDICATORS],
     formula="ICF = Σ qf(m); e0 = 0.25 + 0.75 · p(−1) + Σ L(n), with 15 more years at the mortality of 99",
     per_scenario=True,
+    checks=[targets_hold],
 )
-def indicators(population: Grid, projected_mortality: Grid, projected_fertility: Grid) -> Tables:
+def indicators(
+    population: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    target_rules: Targets,
+    targets: pd.DataFrame | None = None,
+    households: Grid | None = None,
+) -> Tables:
     """Total population, age structure, total fertility and life expectancy."""
     own = population.zones
     expectancy = life_expectancy(projected_mortality.select(zone=own).array)

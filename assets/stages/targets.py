@@ -1,36 +1,25 @@
 """What it would take: the arrivals that bring a zone to a target, and the dwellings that households need."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.calibration import (
-    BaselinePopulation,
-    BenchmarkPopulation,
-    NationalRules,
-    calibration_targets,
-)
+from omphale_dag.assets.stages.engine import GivenInputs
 from omphale_dag.assets.stages.projected import EMIGRATION_CHANGES
-from omphale_dag.assets.stages.projection import BenchmarkMoves, step_drivers
-from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
-from omphale_dag.assets.stages.settings import Years, rules_on, scenario_files
+from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
+from omphale_dag.assets.stages.settings import rules_on, scenario_files
 from omphale_dag.model import targets as model
-from omphale_dag.model.annualisation import annualise, net_migrants
-from omphale_dag.model.anomalies import Anomaly
-from omphale_dag.model.arrays import AGES, SEXES, Floats, Timeline
-from omphale_dag.model.calibration import calibrate
-from omphale_dag.model.emigration import between_reservoirs, moves
+from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.model.emigration import between_reservoirs
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.rules import Rule
-from omphale_dag.model.steps import Drivers, Steps, project
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromBenchmark, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import changes_frame, frame_flows
-from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.store.zones import all_zones
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 
 TARGETS = Table(
@@ -65,7 +54,7 @@ DWELLINGS = Table(
 
 
 @dataclass(frozen=True)
-class Goal:
+class Target:
     """A target rule. One on a département whose size the benchmark decides takes the benchmark's factor."""
 
     number: int
@@ -74,68 +63,56 @@ class Goal:
     inherited: bool
 
 
-def _goals(context: Context) -> list[Goal]:
-    geography, goals = context.geography, []
+def _targets(context: Context) -> list[Target]:
+    geography, targets = context.geography, []
     written = [rule.place for rule in context.scenario.rules if rule.keys.method == "target"]
     for keys, rule in zip((rule.keys for rule in context.written_rules()), context.rules(), strict=True):
         if rule.method == "target":
             names = keys.zone or []
             outside = max(rule.zones or ()) >= geography.study_zones
             inherited = outside or (context.fitted_to_benchmark and set(names) <= set(geography.departements))
-            goals.append(Goal(written.index(rule.place) + 1, " + ".join(names), rule, inherited))
-    return goals
+            targets.append(Target(written.index(rule.place) + 1, " + ".join(names), rule, inherited))
+    return targets
 
 
 def has_targets(context: Context) -> bool:
     return any(rule.keys.method == "target" for rule in context.written_rules())
 
 
-def _every_year(steps: Steps, drivers: Drivers, timeline: Timeline) -> Floats:
-    if timeline.step == 1:
-        return steps.population
-    zones = steps.population.shape[1]
-    net = net_migrants(
-        steps.arrivals[:, :zones], steps.departures[:, :zones], drivers.immigrants, drivers.emigrants, timeline.step
-    )
-    rates = drivers.birth_child_ratios, drivers.mortality, drivers.fertility
-    return annualise(steps.population, net, *rates, timeline)[0]
-
-
-def _size(goal: Goal, population: Floats, headship: Grid | None, timeline: Timeline) -> float:
-    year = (goal.rule.target_year or 0) - timeline.start
-    zones = [zone for zone in goal.rule.zones or () if zone < population.shape[1]]
-    rates = headship.array[year, zones] if goal.rule.households and headship is not None else 1
-    return float((population[year, zones] * rates).sum())
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A projection with some factors, and the size that it gives each target."""
-
-    sizes: Floats
-    steps: Steps
-    quotients: list[Flows]
-
-    def yearly_arrivals(self, rule: Rule, timeline: Timeline) -> float:
-        years, inward = model.target_window(rule, timeline)[1], model.arriving(rule, self.quotients[0])
-        acting = np.searchsorted(timeline.step_starts, years)
-        people = [moves(self.quotients[i].select(inward), self.steps.survivors[i]).values.sum() for i in acting]
-        return float(np.mean(people)) / timeline.step
+Targets = Annotated[list[Target], Setting(_targets, rules_on("target").files)]
 
 
 def _target_table(
-    goals: list[Goal], factors: Floats, trial: Callable[[Floats], Trial], census: Flows, timeline: Timeline
+    targets: list[Target], met: model.Trial, without: model.Trial, census: Flows, timeline: Timeline
 ) -> pd.DataFrame:
-    after, before = trial(factors), trial(np.ones(len(goals)))
     rows = []
-    for i, goal in enumerate(goals):
-        usual, needed = (run.yearly_arrivals(goal.rule, timeline) for run in (before, after))
-        counted = model.arriving(goal.rule, census) & (census.age >= timeline.step)
-        asked = goal.number, goal.name, goal.rule.target_year, *model.wanted(goal.rule)
-        arrivals = census.values[counted].sum() / timeline.step, usual, needed - usual
-        rows.append((*asked, after.sizes[i], before.sizes[i], factors[i], *arrivals))
+    for i, target in enumerate(targets):
+        counted = model.arriving(target.rule, census) & (census.age >= timeline.step)
+        asked = target.number, target.name, target.rule.target_year, *model.wanted(target.rule)
+        usual = without.arrivals[i]
+        arrivals = census.values[counted].sum() / timeline.step, usual, met.arrivals[i] - usual
+        rows.append((*asked, met.sizes[i], without.sizes[i], met.factors[i], *arrivals))
     types = {column.name: column.dtype for column in TARGETS.columns}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _settled_factors(targets: list[Target], benchmark: pd.DataFrame | None) -> Floats:
+    """The benchmark's factor for each target that inherits it, and NaN for the others."""
+    factors = {} if benchmark is None else dict(zip(benchmark["target"], benchmark["factor"], strict=True))
+    return np.array([factors.get(target.number, np.nan) if target.inherited else np.nan for target in targets])
+
+
+def targets_hold(
+    population: Grid, households: Grid | None, targets: pd.DataFrame | None, target_rules: Targets
+) -> pd.DataFrame:
+    """The size that the table `targets` reports is the one that the final tables hold."""
+    if targets is None:
+        return pd.DataFrame()
+    rules, held = {target.number: target.rule for target in target_rules}, []
+    for rule in map(rules.__getitem__, targets["target"]):
+        counted = households if rule.households and households is not None else population
+        held.append(model.size(rule, counted.array, None, counted.axes["year"][0]))
+    return mismatches(np.array(held), targets["reached"].to_numpy(), target=targets["target"].tolist())
 
 
 @stage(
@@ -146,61 +123,29 @@ def _target_table(
     when=has_targets,
 )
 def target_search(
-    census_population: Grid,
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    birth_child_ratios: Grid,
+    given: GivenInputs,
+    target_rules: Targets,
+    benchmark_targets: Annotated[
+        pd.DataFrame | None, FromBenchmark("targets", lambda c: any(target.inherited for target in _targets(c)))
+    ],
     emigration_quotients: pd.DataFrame,
-    emigration_changes: pd.DataFrame,
-    foreign_exchanges: Grid,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
-    departement_groups: pd.DataFrame,
-    benchmark_moves: BenchmarkMoves,
-    benchmark_population: BenchmarkPopulation,
-    baseline_population: BaselinePopulation,
-    benchmark_targets: Annotated[
-        pd.DataFrame | None, FromBenchmark("targets", lambda c: any(g.inherited for g in _goals(c)))
-    ],
-    national_rules: NationalRules,
-    goals: Annotated[list[Goal], Setting(_goals, rules_on("target").files)],
-    timeline: Years,
     projected_headship: Grid | None = None,
 ) -> Tables:
     """Projects again and again, through to calibration, until all targets are met. They apply after other rules."""
-    names, own, rules = all_zones(zones), study_zones(zones), [goal.rule for goal in goals]
-    drivers = step_drivers(
-        projected_mortality, projected_fertility, birth_child_ratios, emigration_quotients, emigration_changes,
-        foreign_exchanges, zones, benchmark_moves, timeline,
-    )  # fmt: skip
-    census, start = frame_flows(zone_flows, names, "flow"), census_population.select(zone=own).array
-    raiser = model.Raiser(
-        rules, list(drivers.emigration), between_reservoirs(census, timeline.step, len(own)), timeline
-    )
-
-    def trial(factors: Floats) -> Trial:
-        quotients = list(raiser.quotients(factors))
-        steps = project(start, replace(drivers, emigration=quotients), timeline)
-        free = Grid.of(
-            {"population": _every_year(steps, drivers, timeline)}, year=timeline.years, zone=own, sex=SEXES, age=AGES
-        )
-        fits = calibration_targets(
-            free, zones, departement_groups, benchmark_population, national_rules, baseline_population
-        )
-        final = calibrate(free.array, fits, timeline.start)[0]
-        return Trial(np.array([_size(goal, final, projected_headship, timeline) for goal in goals]), steps, quotients)
-
-    settled = pd.DataFrame(columns=["target", "factor"]) if benchmark_targets is None else benchmark_targets
-    given = settled.set_index("target")["factor"].reindex([goal.number if goal.inherited else 0 for goal in goals])
-    factors = model.solve(rules, lambda factors: trial(factors).sizes, given.to_numpy(dtype=float))
-    anomalies: list[Anomaly] = []
+    names, own, timeline = all_zones(zones), len(given.start), given.timeline
+    census, rules = frame_flows(zone_flows, names, "flow"), [target.rule for target in target_rules]
+    headship = None if projected_headship is None else projected_headship.array
+    search = model.TargetSearch(given, rules, headship, between_reservoirs(census, timeline.step, own))
+    met = search.solution(_settled_factors(target_rules, benchmark_targets))
+    table = _target_table(target_rules, met, search.trial(np.ones(len(rules))), census, timeline)
     reference = frame_flows(emigration_quotients, names, "quotient")
-    changes = model.as_changes(reference, raiser.quotients(factors, anomalies), timeline.step_starts)
-    in_study = [max(goal.rule.zones or ()) < len(own) for goal in goals]
+    changes = model.as_changes(reference, met.drivers.emigration, timeline.step_starts)
     return {
         EMIGRATION_CHANGES.name: changes_frame(changes, names),
-        TARGETS.name: _target_table(goals, factors, trial, census, timeline)[in_study].reset_index(drop=True),
-        **anomaly_table(anomalies, names),
+        TARGETS.name: table[[max(rule.zones or ()) < own for rule in rules]].reset_index(drop=True),
+        **anomaly_table(met.anomalies, names),
     }
 
 

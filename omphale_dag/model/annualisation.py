@@ -6,6 +6,7 @@ import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag, floor_at_zero
 from omphale_dag.model.arrays import AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older, ratio
+from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.smoothing import moving_geometric_mean, moving_median
 from omphale_dag.model.yearly import advance_year, with_newborns
 
@@ -66,10 +67,15 @@ def close_gap(auxiliary: Floats, end: Floats) -> Floats:
     return auxiliary[:-1] + (end - auxiliary[-1]) * (np.arange(1, STEP) / STEP).reshape(-1, 1, 1, 1)
 
 
-def annualise(
-    boundaries: Floats, net: Floats, ratios: Floats, mortality: Floats, fertility: Floats, timeline: Timeline
+def every_year(
+    boundaries: Floats, arrivals: Floats, departures: Floats, drivers: Drivers, timeline: Timeline
 ) -> tuple[Floats, list[Anomaly]]:
-    """Every year's (year, zone, sex, age) population, from those at the steps' boundaries."""
+    """Every year's (year, zone, sex, age) population, from those at the steps' boundaries and the steps' moves."""
+    if timeline.step == 1:
+        return boundaries, []
+    zones = boundaries.shape[1]
+    net = net_migrants(arrivals[:, :zones], departures[:, :zones], drivers.immigrants, drivers.emigrants, STEP)
+    ratios, mortality, fertility = drivers.birth_child_ratios, drivers.mortality, drivers.fertility
     population = np.empty((len(timeline.years), *boundaries.shape[1:]))
     population[::STEP] = boundaries
     anomalies: list[Anomaly] = []

@@ -1,7 +1,7 @@
 """Fit zones to a pyramid, for each year and sex."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,15 +13,37 @@ ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Target:
-    """A (year, sex, age) pyramid that `zones` must add up to in consecutive `years`."""
+class Pyramid:
+    """The (year, sex, age) `people` that `zones` must add up to in consecutive `years`.
+
+    A variant has a `baseline`: the same zones' uncalibrated sum in its central scenario. `source` is for explanations.
+    """
 
     zones: Ints
     years: Ints
-    pyramid: Floats
+    people: Floats
+    source: str = ""
+    baseline: Floats | None = None
 
     def index(self, first_year: int) -> tuple[slice, Ints]:
         return slice(int(self.years[0]) - first_year, int(self.years[-1]) - first_year + 1), self.zones
+
+    def during(self, first_year: int, count: int) -> "Pyramid":
+        """Only `count` years from `first_year`. None may be left."""
+        kept = slice(*np.searchsorted(self.years, [first_year, first_year + count]))
+        baseline = None if self.baseline is None else self.baseline[kept]
+        return replace(self, years=self.years[kept], people=self.people[kept], baseline=baseline)
+
+    def relative_to(self, central: Floats, first_year: int) -> "Pyramid":
+        """For a variant of the scenario whose uncalibrated (year, zone, sex, age) population is `central`."""
+        own = self.during(first_year, len(central))
+        return replace(own, baseline=central[own.index(first_year)].sum(axis=1)) if len(own.years) else own
+
+    def aim(self, group: Floats) -> Floats:
+        """What to fit the zones' uncalibrated population to. A variant keeps its ratio to its baseline."""
+        if self.baseline is None:
+            return self.people
+        return self.people * np.where(self.baseline > 0, ratio(group.sum(axis=1), self.baseline), 1)
 
 
 def fit(population: Floats, pyramid: Floats) -> Floats:
@@ -35,7 +57,7 @@ def fit(population: Floats, pyramid: Floats) -> Floats:
     return fitted
 
 
-def national_target(rule: Rule, overseas: Bools, years: Ints) -> Target:
+def national_pyramid(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
     """What a `population` rule asks of the départements."""
     zones = np.flatnonzero(~overseas) if rule.method == "calibrate_metropolitan" else np.arange(len(overseas))
     if not len(zones):
@@ -47,34 +69,35 @@ def national_target(rule: Rule, overseas: Bools, years: Ints) -> Target:
             year, sex = np.argwhere(wrong)[0]
             problem = f"{rule.given.name} has {what} in {selected[year]} for sex {sex + 1}"
             raise RuleError(rule, problem, "Give a whole pyramid for every year of the rule.")
-    return Target(zones, selected, pyramid)
+    return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by rule {rule.place.number} of {rule.place.file}")
 
 
-def variant_target(target: Target, variant: Floats, baseline: Floats, first_year: int) -> Target:
-    """A national target times the variant's own ratio to its baseline, both uncalibrated (year, zone, sex, age)."""
-    own, base = (population[target.index(first_year)].sum(axis=1) for population in (variant, baseline))
-    return Target(target.zones, target.years, target.pyramid * np.where(base > 0, ratio(own, base), 1))
-
-
-def benchmark_targets(benchmark: Floats, zone_groups: Ints, departement_groups: Ints, years: Ints) -> list[Target]:
+def benchmark_pyramids(
+    benchmark: Floats, years: Ints, departements: Sequence[str], departement_groups: Ints, zone_groups: Ints
+) -> list[Pyramid]:
     """For each group of zones, the pyramid of the départements that it covers."""
-    return [
-        Target(np.flatnonzero(zone_groups == group), years, benchmark[:, departement_groups == group].sum(axis=1))
-        for group in np.unique(zone_groups)
-    ]
+    pyramids = []
+    for group in np.unique(zone_groups):
+        covered = departement_groups == group
+        source = f"the benchmark's département {', '.join(np.array(departements)[covered])}"
+        pyramids.append(Pyramid(np.flatnonzero(zone_groups == group), years, benchmark[:, covered].sum(axis=1), source))
+    return pyramids
 
 
-def calibrate(population: Floats, targets: Sequence[Target], first_year: int) -> tuple[Floats, list[Anomaly]]:
-    """Fit (year, zone, sex, age) to each target. Cells that no target covers stay as they are."""
-    calibrated = population.copy()
+def calibrate(population: Floats, pyramids: Sequence[Pyramid], first_year: int) -> tuple[Floats, list[Anomaly]]:
+    """Fit (year, zone, sex, age) to each pyramid. Years are independent, so any run of them can be fitted alone."""
+    pyramids = [own for pyramid in pyramids if len((own := pyramid.during(first_year, len(population))).years)]
+    calibrated = population.copy() if pyramids else population
     anomalies: list[Anomaly] = []
     message = "No zone fitted with this one has anybody of this age, so the calibration target was missed."
-    for target in targets:
-        index = target.index(first_year)
-        calibrated[index] = fitted = fit(population[index], target.pyramid)
-        missed = (~fitted.any(axis=1) & (target.pyramid > 0))[:, None]
+    for pyramid in pyramids:
+        index = pyramid.index(first_year)
+        group = population[index]
+        aim = pyramid.aim(group)
+        calibrated[index] = fitted = fit(group, aim)
+        missed = (~fitted.any(axis=1) & (aim > 0))[:, None]
         anomalies += flag(
-            "calibration_target_missed", message, missed, target.pyramid[:, None], 0,
-            year=target.years, zone=target.zones[:1], sex=SEXES, age=AGES,
+            "calibration_target_missed", message, missed, aim[:, None], 0,
+            year=pyramid.years, zone=pyramid.zones[:1], sex=SEXES, age=AGES,
         )  # fmt: skip
     return calibrated, anomalies

@@ -1,5 +1,7 @@
 """Reference emigration quotients, and the moves that they give."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -32,12 +34,17 @@ class Mover:
 
     def __init__(self, quotients: Flows) -> None:
         self.quotients = quotients
-        size = quotients.zone_count * CELLS_PER_ZONE
-        source = quotients.origin_cell
-        target = quotients.destination * CELLS_PER_ZONE + source % CELLS_PER_ZONE
+
+    @cached_property
+    def _matrix(self) -> csc_array:
+        size, source = self.quotients.zone_count * CELLS_PER_ZONE, self.quotients.origin_cell
+        target = self.quotients.destination * CELLS_PER_ZONE + source % CELLS_PER_ZONE
         starts = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=size))])
-        self._matrix = csc_array((quotients.values, target, starts), shape=(size, size))
-        self._leaving = quotients.origin_totals()
+        return csc_array((self.quotients.values, target, starts), shape=(size, size))
+
+    @cached_property
+    def _leaving(self) -> Floats:
+        return self.quotients.origin_totals()
 
     def arrivals(self, survivors: Floats) -> Floats:
         return (self._matrix @ survivors.ravel()).reshape(survivors.shape)

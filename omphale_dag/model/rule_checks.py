@@ -3,7 +3,7 @@
 import numpy as np
 
 from omphale_dag.model.arrays import Bools, Floats, Timeline
-from omphale_dag.model.calibration import national_target
+from omphale_dag.model.calibration import national_pyramid
 from omphale_dag.model.components import PEOPLE, axes_of
 from omphale_dag.model.foreign import area_of
 from omphale_dag.model.rules import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
@@ -24,7 +24,7 @@ def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
     if rule.component == "internal_migration" and rule.zones and len({*rule.zones, *(rule.destinations or (-1,))}) == 1:
         raise RuleError(rule, "its origin and destination are the same zone", "Name two different zones.")
     if rule.component == "population":
-        national_target(rule, overseas, timeline.years)
+        national_pyramid(rule, overseas, timeline.years)
     elif rule.method.endswith(("_metropolitan", "_national")):
         area_of(rule, overseas)
     if rule.hypothesis is not None and rule.component not in SIGNED:

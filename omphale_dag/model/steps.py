@@ -1,44 +1,44 @@
-"""The projection itself: departures abroad, deaths, moves, arrivals, then births, one step after another."""
+"""One step of the flow model, and one step after another."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag, floor_at_zero
-from omphale_dag.model.arrays import AGES, MOTHER_AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older
+from omphale_dag.model.arrays import AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older
 from omphale_dag.model.births import by_sex
-from omphale_dag.model.emigration import Mover
-from omphale_dag.model.flows import Flows
+from omphale_dag.model.drivers import Drivers, Logbook, StepDrivers
 from omphale_dag.model.mortality import survival
 
-
-@dataclass(frozen=True)
-class Drivers:
-    """What moves the population of the study zones."""
-
-    mortality: Floats  # (year, zone, sex, age from -1)
-    fertility: Floats  # (year, zone, mother's age)
-    birth_child_ratios: Floats  # (zone, age under the step)
-    emigration: Iterable[Flows]  # one per step, over study zones then reservoirs
-    immigrants: Floats  # (step, zone, sex, end age)
-    emigrants: Floats
-    reservoir_survivors: Floats  # (step, reservoir, sex, start age), from the benchmark
+# From a step's first year, the uncalibrated population reached by then and the planned drivers: those to use.
+# It must not change its arguments. It may call `advance` to try drivers out.
+Steer = Callable[[int, Floats, StepDrivers], StepDrivers]
 
 
 @dataclass(frozen=True)
-class Steps:
-    """A projection and its events. Survivors, arrivals and departures cover the reservoirs too."""
+class Step:
+    """A step's end and its events. Survivors, arrivals and departures cover the reservoirs too."""
 
-    population: Floats  # (step boundary, zone, sex, age)
-    deaths: Floats  # (step, zone, sex, start age)
+    population: Floats  # (zone, sex, age)
+    deaths: Floats  # (zone, sex, start age)
     survivors: Floats
     arrivals: Floats
     departures: Floats
-    births: Floats  # (step, zone, mother's age): those of the year in which the step ends
-    children: Floats  # (step, zone)
-    corrections: Floats  # (step, zone): people added by setting negative cells to 0
+    births: Floats  # (zone, mother's age): those of the year in which the step ends
+    children: Floats  # (zone,)
+    corrections: Floats  # (zone,): people added by setting negative cells to 0
     anomalies: list[Anomaly]
+
+
+@dataclass(frozen=True)
+class Steps(Step):
+    """Each array has a first axis of steps. That of `population` starts with the census, so it is one longer."""
+
+    drivers: Drivers  # those really used
+
+
+EVENTS = ("deaths", "survivors", "arrivals", "departures", "births", "children", "corrections")
 
 
 def stayers(population: Floats, emigrants: Floats, step: int) -> Floats:
@@ -53,33 +53,48 @@ def children_added(births: Floats, ratios: Floats) -> Floats:
     return by_sex(births.sum(axis=-1))[..., None] * ratios[:, None]
 
 
-def project(start: Floats, drivers: Drivers, timeline: Timeline) -> Steps:
-    """Project the (zone, sex, age) population `start`."""
-    step, count, zones = timeline.step, len(timeline.step_starts), len(start)
-    population, deaths = np.empty((count + 1, *start.shape)), np.empty((count, *start.shape))
-    everywhere = (count, zones + drivers.reservoir_survivors.shape[1], *start.shape[1:])
-    survivors, arrivals, departures = np.empty(everywhere), np.empty(everywhere), np.empty(everywhere)
-    births = np.empty((count, zones, len(MOTHER_AGES)))
-    children, corrections = np.empty((count, zones)), np.empty((count, zones))
-    anomalies: list[Anomaly] = []
-    population[0], survivors[:, zones:] = start, drivers.reservoir_survivors
-    mover = None
-    for i, (year, quotients) in enumerate(zip(timeline.step_starts, drivers.emigration, strict=True)):
-        if mover is None or mover.quotients is not quotients:
-            mover = Mover(quotients)
-        staying = stayers(population[i], drivers.emigrants[i], step)
-        survivors[i, :zones] = staying * survival(drivers.mortality[i * step : (i + 1) * step])
-        deaths[i] = staying - survivors[i, :zones]
-        arrivals[i], departures[i] = mover.arrivals(survivors[i]), mover.departures(survivors[i])
-        end = grow_older((survivors[i] - departures[i] + arrivals[i])[:zones], step) + drivers.immigrants[i]
-        births[i] = end[:, WOMEN, MOTHERS] * drivers.fertility[(i + 1) * step]
-        end[..., :step] = children_added(births[i], drivers.birth_child_ratios)
-        children[i] = end[..., :step].sum(axis=(1, 2))
+def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
+    """From the (zone, sex, age) population of `year`: departures abroad, deaths, moves, arrivals, then births."""
+    step, zones = len(drivers.mortality), len(population)
+    staying = stayers(population, drivers.emigrants, step)
+    survivors = np.concatenate([staying * survival(drivers.mortality), drivers.reservoir_survivors])
+    arrivals, departures = drivers.emigration.arrivals(survivors), drivers.emigration.departures(survivors)
+    end = grow_older((survivors - departures + arrivals)[:zones], step) + drivers.immigrants
+    births = end[:, WOMEN, MOTHERS] * drivers.fertility[-1]
+    end[..., :step] = children_added(births, drivers.birth_child_ratios)
 
-        kept, negative = floor_at_zero(end[None], year=[year + step], zone=None, sex=SEXES, age=AGES)
-        population[i + 1], corrections[i] = kept[0], (kept[0] - end).sum(axis=(1, 2))
-        anomalies += negative + _too_many_emigrants(staying, int(year))
-    return Steps(population, deaths, survivors, arrivals, departures, births, children, corrections, anomalies)
+    (kept,), negative = floor_at_zero(end[None], year=[year + step], zone=None, sex=SEXES, age=AGES)
+    return Step(
+        population=kept,
+        deaths=staying - survivors[:zones],
+        survivors=survivors,
+        arrivals=arrivals,
+        departures=departures,
+        births=births,
+        children=end[..., :step].sum(axis=(1, 2)),
+        corrections=(kept - end).sum(axis=(1, 2)),
+        anomalies=negative + _too_many_emigrants(staying, year),
+    )
+
+
+def run_steps(start: Floats, drivers: Drivers, timeline: Timeline, steer: Steer | None = None) -> Steps:
+    """Advance the (zone, sex, age) population `start` until the horizon is covered."""
+    years, logbook = timeline.step_starts.tolist(), Logbook(drivers)
+    population = np.empty((len(years) + 1, *start.shape))
+    population[0] = start
+    events: dict[str, Floats] = {}
+    anomalies: list[Anomaly] = []
+    for i, (year, planned) in enumerate(zip(years, drivers.by_step(), strict=True)):
+        used = planned
+        if steer:
+            logbook.note(planned, used := steer(year, population[i], planned))
+        step = advance(year, population[i], used)
+        population[i + 1] = step.population
+        events = events or {name: np.empty((len(years), *getattr(step, name).shape)) for name in EVENTS}
+        for name, series in events.items():
+            series[i] = getattr(step, name)
+        anomalies += step.anomalies
+    return Steps(population, **events, anomalies=anomalies, drivers=logbook.drivers() if steer else drivers)
 
 
 def _too_many_emigrants(staying: Floats, year: int) -> list[Anomaly]:

@@ -1,14 +1,19 @@
 """The factor on a zone's arrivals that brings it to a chosen size."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints, Timeline, ratio
 from omphale_dag.model.components import axes_of
+from omphale_dag.model.drivers import Drivers, StepDrivers
+from omphale_dag.model.emigration import Mover, moves
+from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.rules import Rule, RuleError, Window, select_window
+from omphale_dag.model.steps import Steps
 
 LARGEST_FACTOR = 50.0
 PRECISION = 1e-7  # relative
@@ -43,57 +48,107 @@ def arriving(rule: Rule, cells: Flows) -> Bools:
     return inside[cells.destination] & ~inside[cells.origin]
 
 
-class Raiser:
-    """Multiplies the arrivals of targets. An origin never sends more people than it has."""
+class ScaledArrivals:
+    """Steers a projection by multiplying the arrivals of targets. An origin never sends more people than it has.
 
-    def __init__(
-        self, rules: Sequence[Rule], steps: Sequence[Flows], elsewhere: Floats | float, timeline: Timeline
-    ) -> None:
-        self.steps, self.elsewhere, self.years = steps, elsewhere, timeline.step_starts.tolist()
-        self.cells, self.windows = [], []
-        for rule in rules:
-            window, years = target_window(rule, timeline)
-            chosen = np.isin(steps[0].sex, window.sexes) & np.isin(steps[0].age, window.ages)
-            self.cells.append(np.flatnonzero(arriving(rule, steps[0]) & chosen))
-            self.windows.append(years)
+    `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
+    """
 
-    def _raised(self, before: Flows, factors: Mapping[int, float]) -> tuple[Flows, Floats]:
-        """The quotients, and the share of each origin cell's increase that it has room for."""
+    def __init__(self, rules: Sequence[Rule], factors: Floats, elsewhere: Floats | float, timeline: Timeline) -> None:
+        self._rules, self._factors, self._elsewhere = rules, factors, elsewhere
+        self._windows = [target_window(rule, timeline) for rule in rules]
+        self._last: tuple[Mover, list[int], Mover] | None = None
+        self.anomalies: list[Anomaly] = []
+
+    def __call__(self, year: int, population: Floats, planned: StepDrivers) -> StepDrivers:
+        before, acting = planned.emigration, self._acting(year)
+        if self._last is None or self._last[:2] != (before, acting):  # steps that are alike share one matrix
+            self._last = before, acting, Mover(self.quotients(year, before.quotients)) if acting else before
+        return replace(planned, emigration=self._last[2])
+
+    def _acting(self, year: int) -> list[int]:
+        return [target for target, (_, years) in enumerate(self._windows) if year in years]
+
+    def quotients(self, year: int, before: Flows) -> Flows:
         change = np.zeros(len(before.values))
-        for target, factor in factors.items():
-            change[self.cells[target]] = (factor - 1) * before.values[self.cells[target]]
+        for target in self._acting(year):
+            window, cells = self._windows[target][0], np.flatnonzero(arriving(self._rules[target], before))
+            inward = before.select(cells)
+            cells = cells[np.isin(inward.sex, window.sexes) & np.isin(inward.age, window.ages)]
+            change[cells] = (self._factors[target] - 1) * before.values[cells]
         lowered, extra = before.values + np.minimum(change, 0), np.maximum(change, 0)
         leaving, asked = (Flows(before.zone_count, before.keys, part).origin_totals() for part in (lowered, extra))
-        room = np.maximum(1 - leaving - self.elsewhere, 0)
+        room = np.maximum(1 - leaving - self._elsewhere, 0)
         granted = np.where(asked > room, ratio(room, asked), 1)
-        return Flows(before.zone_count, before.keys, lowered + extra * granted.ravel()[before.origin_cell]), granted
-
-    def quotients(self, factors: Floats, anomalies: list[Anomaly] | None = None) -> Iterator[Flows]:
-        """Each step's quotients. Steps that are alike share one object."""
-        last: tuple[Flows | None, dict[int, float]] = None, {}
-        current = self.steps[0]
         message = "A target asks for more people than this cohort has, so it gives only this share of the increase."
-        for year, before in zip(self.years, self.steps, strict=True):
-            active = {target: float(factors[target]) for target, years in enumerate(self.windows) if year in years}
-            if before is not last[0] or active != last[1]:
-                current, granted = self._raised(before, active) if active else (before, np.ones((1, 1, 1)))
-                if anomalies is not None:
-                    labels = {"year": [year], "zone": None, "sex": SEXES, "age": AGES}
-                    anomalies += flag("origin_exhausted", message, granted[None] < 1, 1, granted, **labels)
-            last = before, active
-            yield current
+        labels = {"year": [year], "zone": None, "sex": SEXES, "age": AGES}
+        self.anomalies += flag("origin_exhausted", message, granted[None] < 1, 1, granted, **labels)
+        return Flows(before.zone_count, before.keys, lowered + extra * granted.ravel()[before.origin_cell])
+
+
+def size(rule: Rule, population: Floats, headship: Floats | None, first_year: int) -> float:
+    """What a target counts, in a (year, zone, sex, age) population. A reservoir counts for nothing."""
+    year, zones = (rule.target_year or 0) - first_year, [z for z in rule.zones or () if z < population.shape[1]]
+    rates = headship[year, zones] if rule.households and headship is not None else 1
+    return float((population[year, zones] * rates).sum())
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What some factors give each target: its size, and its arrivals a year over the steps in which it acts."""
+
+    factors: Floats
+    sizes: Floats
+    arrivals: Floats
+    drivers: Drivers
+    anomalies: list[Anomaly]
+
+
+@dataclass(frozen=True)
+class TargetSearch:
+    """Projects again and again, through to calibration, until all targets are met."""
+
+    given: Inputs
+    rules: Sequence[Rule]
+    headship: Floats | None
+    elsewhere: Floats | float
+
+    def _project(self, factors: Floats) -> tuple[Projection, Floats, list[Anomaly]]:
+        steer = ScaledArrivals(self.rules, factors, self.elsewhere, self.given.timeline)
+        found = project(self.given, steer)
+        sizes = [size(rule, found.population, self.headship, self.given.timeline.start) for rule in self.rules]
+        return found, np.array(sizes), steer.anomalies
+
+    def trial(self, factors: Floats) -> Trial:
+        found, sizes, anomalies = self._project(factors)
+        arrivals = [_yearly_arrivals(rule, found.steps, self.given.timeline) for rule in self.rules]
+        return Trial(factors, sizes, np.array(arrivals), found.steps.drivers, anomalies)
+
+    def solution(self, settled: Floats) -> Trial:
+        """The factors of `settled` that are not NaN stay as they are."""
+        return self.trial(solve(self.rules, lambda factors: self._project(factors)[1], settled))
+
+
+def _yearly_arrivals(rule: Rule, steps: Steps, timeline: Timeline) -> float:
+    quotients = list(steps.drivers.emigration)
+    inward, acting = (
+        arriving(rule, quotients[0]),
+        np.searchsorted(timeline.step_starts, target_window(rule, timeline)[1]),
+    )
+    people = [moves(quotients[i].select(inward), steps.survivors[i]).values.sum() for i in acting]
+    return float(np.mean(people)) / timeline.step
 
 
 def solve(rules: Sequence[Rule], reached: Callable[[Floats], Floats], given: Floats) -> Floats:
     """The factors at which `reached` meets every target. Those in `given` that are not NaN stay as they are."""
     from scipy.optimize import least_squares  # slow to import, and few scenarios need it
 
-    free, goals = np.isnan(given), np.array([wanted(rule)[1] for rule in rules])
+    free, sizes = np.isnan(given), np.array([wanted(rule)[1] for rule in rules])
     factors = np.where(free, 1.0, given)
 
     def gaps(trial: Floats) -> Floats:
         factors[free] = trial
-        return (reached(factors) / goals - 1)[free]
+        return (reached(factors) / sizes - 1)[free]
 
     if not free.any():
         return factors
@@ -108,15 +163,15 @@ def solve(rules: Sequence[Rule], reached: Callable[[Floats], Floats], given: Flo
 def _refuse(rules: Sequence[Rule], target: int, reached: Callable[[Floats], Floats], factors: Floats) -> None:
     rule, alone = rules[target], np.arange(len(rules)) == target
     low, high = sorted(reached(np.where(alone, factor, factors))[target] for factor in (0, LARGEST_FACTOR))
-    measure, goal = wanted(rule)
+    measure, people = wanted(rule)
     advice = f"From no arrivals to {LARGEST_FACTOR:g} times as many, the reachable range is {low:,.0f} to {high:,.0f}"
     advice += ", given the other targets." if len(rules) > 1 else "."
     if high - low < 1:
         advice += " Nobody arrives in its window, or calibration fixes its size: see `fit_to_benchmark`."
-    raise RuleError(rule, f"its target of {goal:,.0f} ({measure}) in {rule.target_year} cannot be reached", advice)
+    raise RuleError(rule, f"its target of {people:,.0f} ({measure}) in {rule.target_year} cannot be reached", advice)
 
 
-def as_changes(reference: Flows, steps: Iterator[Flows], step_starts: Ints) -> dict[int, Flows]:
+def as_changes(reference: Flows, steps: Iterable[Flows], step_starts: Ints) -> dict[int, Flows]:
     """Each step's quotients as differences from the step before."""
     changes, previous = {}, None
     for year, current in zip(step_starts.tolist(), steps, strict=True):

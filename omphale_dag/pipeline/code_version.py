@@ -6,7 +6,7 @@ used as a whole counts whole. Comments, docstrings and layout do not count.
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -88,9 +88,10 @@ def _parts(node: ast.stmt) -> list[ast.AST]:
     """What a definition computes with. A stage's settings are fingerprinted by value, so their code is left out."""
     calls = [call for call in getattr(node, "decorator_list", ()) if isinstance(call, ast.Call)]
     declaration = next((call for call in calls if ast.unparse(call.func) == "stage"), None)
-    if declaration is None or not isinstance(node, ast.FunctionDef):
+    gathers = any(ast.unparse(mark) == "gathered" for mark in getattr(node, "decorator_list", ()))
+    if not (declaration or gathers) or not isinstance(node, ast.FunctionDef):
         return [node]
-    declared = [keyword.value for keyword in declaration.keywords if keyword.arg in COMPUTING_KEYWORDS]
+    declared = [k.value for k in (declaration.keywords if declaration else ()) if k.arg in COMPUTING_KEYWORDS]
     return [ast.Constant(", ".join(_parameters(node))), *filter(None, [node.returns]), *node.body, *declared]
 
 
@@ -148,3 +149,7 @@ def modules_version(*modules: str) -> str:
 
 def function_version(module: str, name: str) -> str:
     return _version((module, name))
+
+
+def functions_version(*functions: Callable[..., object]) -> str:
+    return _version(*((function.__module__, function.__name__) for function in functions))

@@ -6,18 +6,20 @@ Its parameters say what it reads, and nothing else can reach it, so its fingerpr
 - `Annotated[T, Setting(...)]` is a value taken from the study;
 - `Annotated[T, FromBenchmark(...)]` is a table of the same scenario on `departements`;
 - `Annotated[T, FromBaseline(...)]` is a table, on `departements`, of the scenario that this one is a variant of;
-- `Annotated[T, FromAll(...)]` is the list of every earlier stage's table of that name.
+- `Annotated[T, FromAll(...)]` is the list of every earlier stage's table of that name;
+- `Annotated[T, function]`, with a `@gathered` function, is what that function makes of its own parameters, which
+  count as the stage's. Stages that need the same things share it.
 """
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from omphale_dag.pipeline.code_version import function_version
+from omphale_dag.pipeline.code_version import functions_version
 from omphale_dag.store.grid import Data
 from omphale_dag.store.records import Job
 from omphale_dag.study.schemas import Table
@@ -78,8 +80,46 @@ class FromAll:
 Parameter = Setting | FromStage | FromBenchmark | FromAll
 
 
+def _marks(function: Callable[..., Any]) -> dict[str, "Parameter | Gathered"]:
+    found: dict[str, Parameter | Gathered] = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        marks = getattr(parameter.annotation, "__metadata__", ())
+        found[name] = marks[0] if marks else FromStage(name, optional=parameter.default is None)
+    return found
+
+
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Gathered:
+    """A function whose parameters say what it reads."""
+
+    function: Callable[..., Any]
+
+    @cached_property
+    def gathered(self) -> dict[str, "Gathered"]:
+        """Its gathered parameters, and theirs."""
+        own = {name: mark for name, mark in _marks(self.function).items() if isinstance(mark, Gathered)}
+        return {name: inner for mark in own.values() for name, inner in mark.gathered.items()} | own
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """All that it reads, by itself or through a gathered parameter."""
+        found: dict[str, Parameter] = {}
+        for name, mark in _marks(self.function).items():
+            for inner, parameter in (mark.parameters if isinstance(mark, Gathered) else {name: mark}).items():
+                if found.setdefault(inner, parameter) != parameter:
+                    raise ValueError(f"{self.function.__name__} reads two things under the name {inner}")
+        return found
+
+
+def gathered(function: Callable[..., Any]) -> Gathered:
+    """Declare a function that makes one parameter, for any stage or check, out of several."""
+    return Gathered(function)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(Gathered):
+    """`function` takes the values of `parameters`, by name."""
+
     function: Callable[..., Mapping[str, Any]]
     group: str
     writes: Sequence[Table]
@@ -100,15 +140,7 @@ class Stage:
 
     @cached_property
     def code_version(self) -> str:
-        return function_version(self.function.__module__, self.name)
-
-    @cached_property
-    def parameters(self) -> dict[str, Parameter]:
-        found: dict[str, Parameter] = {}
-        for name, parameter in inspect.signature(self.function).parameters.items():
-            marks = getattr(parameter.annotation, "__metadata__", ())
-            found[name] = marks[0] if marks else FromStage(name, optional=parameter.default is None)
-        return found
+        return functions_version(self.function, *(part.function for part in self.gathered.values()))
 
     def table(self, name: str) -> Table | None:
         return next((table for table in self.writes if table.name == name), None)
@@ -136,8 +168,19 @@ def stage(
     A stage that is `on_demand` is no part of a run, and no other stage reads from it. Its tables are computed when
     they are asked for, and a `large` one comes as an iterator of DataFrames.
     """
-    return lambda function: Stage(function, group, writes, formula, per_scenario, when, checks, warns, on_demand)
+    return lambda function: Stage(
+        _gathering(function), group, writes, formula, per_scenario, when, checks, warns, on_demand
+    )
+
+
+def _gathering(function: Callable[..., Tables]) -> Callable[..., Tables]:
+    @wraps(function)
+    def call(**values: Any) -> Tables:
+        return call_by_name(function, values)
+
+    return call
 
 
 def call_by_name(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
-    return function(**{name: values[name] for name in inspect.signature(function).parameters})
+    marks = _marks(function).items()
+    return function(**{n: call_by_name(m.function, values) if isinstance(m, Gathered) else values[n] for n, m in marks})

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.flows import sum_flows
 from omphale_dag.model.rules import Hypothesis
-from omphale_dag.model.steps import Drivers
 
 ZONES = 3
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from omphale_dag.model.annualisation import annualise, net_migrants
+from omphale_dag.model.annualisation import every_year
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.calibration import fit
 from omphale_dag.model.emigration import emigration_quotients, moves
@@ -15,7 +15,7 @@ from omphale_dag.model.flows import sum_flows
 from omphale_dag.model.foreign import foreign_exchanges
 from omphale_dag.model.mortality import life_expectancy, mortality_quotients
 from omphale_dag.model.rules import Hypothesis, Rule
-from omphale_dag.model.steps import project
+from omphale_dag.model.steps import run_steps
 from tests.model.cases import ZONES, drivers
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)
@@ -50,7 +50,7 @@ def world(rng, timeline, fill=1):
 @given(RANDOM, TIMELINES, FILLS)
 def test_every_person_is_accounted_for(rng, timeline, fill):
     start, moving = world(rng, timeline, fill)
-    steps = project(start, moving, timeline)
+    steps = run_steps(start, moving, timeline)
     events = moving.immigrants - moving.emigrants + steps.arrivals - steps.departures - steps.deaths
     growth = events.sum(axis=(2, 3)) + steps.children + steps.corrections
     assert_allclose(np.diff(steps.population.sum(axis=(2, 3)), axis=0), growth, atol=1e-7)
@@ -67,7 +67,7 @@ def test_sparse_moves_equal_the_dense_formula(rng, timeline):
     shares[..., :-step] = (dense / dense.sum(axis=1, keepdims=True).clip(1e-300))[..., step:]
     shares[range(ZONES), range(ZONES)] = 0
     start, quotients = counts(rng, SHAPE, 1000), emigration_quotients(census, step, ZONES)
-    steps = project(start, drivers(timeline, emigration=[quotients] * len(timeline.step_starts)), timeline)
+    steps = run_steps(start, drivers(timeline, emigration=[quotients] * len(timeline.step_starts)), timeline)
     assert_allclose(steps.arrivals[0], np.einsum("osa,odsa->dsa", start, shares))
     assert_allclose(moves(quotients, start).origin_totals(), np.einsum("osa,odsa->osa", start, shares))
 
@@ -76,18 +76,17 @@ def test_sparse_moves_equal_the_dense_formula(rng, timeline):
 def test_twice_the_people_give_twice_the_projection(rng, timeline):
     start, moving = world(rng, timeline)
     doubled = replace(moving, immigrants=2 * moving.immigrants, emigrants=2 * moving.emigrants)
-    assert_allclose(project(2 * start, doubled, timeline).population, 2 * project(start, moving, timeline).population)
+    assert_allclose(
+        run_steps(2 * start, doubled, timeline).population, 2 * run_steps(start, moving, timeline).population
+    )
 
 
 @given(RANDOM, FILLS)
 def test_years_between_steps_are_never_negative_and_keep_the_steps(rng, fill):
     timeline = Timeline(2000, 5, 2017)
     start, moving = world(rng, timeline, fill)
-    steps = project(start, moving, timeline)
-    net = net_migrants(steps.arrivals, steps.departures, moving.immigrants, moving.emigrants, 5)
-    yearly, _ = annualise(
-        steps.population, net, moving.birth_child_ratios, moving.mortality, moving.fertility, timeline
-    )
+    steps = run_steps(start, moving, timeline)
+    yearly, _ = every_year(steps.population, steps.arrivals, steps.departures, moving, timeline)
     assert np.isfinite(yearly).all() and yearly.min() >= 0
     assert (yearly[::5] == steps.population).all()
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from omphale_dag.model.annualisation import annualise, net_migrants, net_quotients
+from omphale_dag.model.annualisation import every_year, net_migrants, net_quotients
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.calibration import Target, calibrate
-from omphale_dag.model.steps import project
+from omphale_dag.model.calibration import Pyramid, calibrate
+from omphale_dag.model.steps import run_steps
 from tests.model.cases import ZONES, cells, corrections, drivers, flows
 
 SHAPE, STEP = (ZONES, 2, 100), Timeline(2000, 5, 2005)
@@ -31,7 +31,7 @@ def test_a_step_goes_abroad_then_deaths_then_moves_then_arrivals_then_births():
         fertility=cells((6, ZONES, 36), {(5, 1, 16): 0.1, (0, 0, 11): 0.5}),
         birth_child_ratios=RATIOS * [1, 0.9, 0.8, 0.7, 0.6],
     )
-    steps = project(cells(SHAPE, {(0, 1, 25): 1000}), given, STEP)
+    steps = run_steps(cells(SHAPE, {(0, 1, 25): 1000}), given, STEP)
     # 1000 − 200 abroad = 800, of whom 200 die and 60 move. With 40 immigrants, 100 women have 10 children.
     expected = cells(SHAPE, {(0, 1, 30): 540, (1, 1, 30): 100})
     expected[1, :, :5] = np.outer([5.12, 4.88], [1, 0.9, 0.8, 0.7, 0.6])
@@ -41,22 +41,23 @@ def test_a_step_goes_abroad_then_deaths_then_moves_then_arrivals_then_births():
 
 def test_the_oldest_cohorts_are_summed_at_99():
     start = cells(SHAPE, {(0, 0, 93): 1, (0, 0, 94): 2, (0, 0, 97): 4, (0, 0, 99): 8})
-    assert project(start, drivers(STEP), STEP).population[1, 0, 0, 97:].tolist() == [0, 1, 14]
+    assert run_steps(start, drivers(STEP), STEP).population[1, 0, 0, 97:].tolist() == [0, 1, 14]
 
 
 @pytest.mark.parametrize("step", [1, 5])
 def test_a_negative_population_becomes_0_and_is_reported(step):
     timeline = Timeline(2000, step, 2001)
     given = drivers(timeline, emigrants=cells((1, *SHAPE), {(0, 2, 0, 40 + step): 130}))
-    steps = project(cells(SHAPE, {(2, 0, 40): 100}), given, timeline)
+    steps = run_steps(cells(SHAPE, {(2, 0, 40): 100}), given, timeline)
     assert not steps.population[1].any()
     assert steps.corrections.tolist() == [[0, 0, 30]]
     assert corrections(steps.anomalies, "negative_population") == [(2000 + step, 2, 1, 40 + step, -30, 0)]
 
 
 def between_steps(start, end, net):
-    still = drivers(STEP)
-    return annualise(np.stack([start, end]), net[None], RATIOS, still.mortality, still.fertility, STEP)
+    moving = drivers(STEP, birth_child_ratios=RATIOS, immigrants=net[None])
+    nobody = np.zeros_like(net[None])
+    return every_year(np.stack([start, end]), nobody, nobody, moving, STEP)
 
 
 def test_raw_net_quotients_read_the_end_age_two_years_on_and_the_ratios_for_children():
@@ -93,7 +94,7 @@ def test_the_gap_is_closed_age_by_age_and_no_year_between_steps_is_negative():
 def test_calibration_scales_three_times_and_leaves_other_zones_and_years_alone():
     population = np.zeros((4, *SHAPE))
     population[:, :, 0, :2] = [[10, 30], [40, 20], [7, 7]]
-    target = Target(np.array([0, 1]), np.array([2001]), cells((1, 2, 100), {(0, 0, 0): 150, (0, 0, 1): 50}))
+    target = Pyramid(np.array([0, 1]), np.array([2001]), cells((1, 2, 100), {(0, 0, 0): 150, (0, 0, 1): 50}))
     fitted = np.array([[10.0, 30], [40, 20]])
     for _ in range(3):
         fitted *= [[80], [120]] / fitted.sum(axis=1, keepdims=True)
@@ -106,5 +107,5 @@ def test_calibration_scales_three_times_and_leaves_other_zones_and_years_alone()
 def test_a_target_for_an_age_that_no_zone_has_is_reported_as_missed():
     population = np.ones((1, *SHAPE))
     population[..., 1, 99] = 0
-    _, anomalies = calibrate(population, [Target(np.arange(ZONES), np.array([2000]), np.full((1, 2, 100), 6.0))], 2000)
+    _, anomalies = calibrate(population, [Pyramid(np.arange(ZONES), np.array([2000]), np.full((1, 2, 100), 6.0))], 2000)
     assert corrections(anomalies, "calibration_target_missed") == [(2000, 0, 2, 99, 6, 0)]

@@ -1,6 +1,7 @@
 """No code that a stage runs can change without changing its fingerprint."""
 
 import sys
+from dataclasses import replace
 
 from omphale_dag.api.common import open_session
 from omphale_dag.pipeline import code_version, digest
@@ -9,6 +10,7 @@ from omphale_dag.store.records import Job
 
 JOB = Job("valley", 2008, "central")
 STORAGE = ("omphale_dag.store.artefacts", "omphale_dag.store.parquet", "omphale_dag.study.files")
+WIRING = "omphale_dag.pipeline.stage"  # it only hands arguments over
 
 
 def definitions_run(function, arguments):
@@ -28,7 +30,9 @@ def definitions_run(function, arguments):
     return {
         (module, name)
         for module, name in seen
-        if module.startswith("omphale_dag.") and not name.startswith(("<", "__create_fn__")) and module not in STORAGE
+        if module.startswith("omphale_dag.")
+        and not name.startswith(("<", "__create_fn__"))
+        and module not in (*STORAGE, WIRING)
     }
 
 
@@ -40,7 +44,7 @@ def test_a_fingerprint_covers_every_definition_that_its_stage_runs(computed_temp
         arguments = session.arguments(stage, job)
         hashed.clear()
         digest._class_version.cache_clear()
-        code_version.function_version(stage.function.__module__, stage.name)
+        replace(stage).code_version  # noqa: B018
         digest.digest([arguments[name] for name, kind in stage.parameters.items() if isinstance(kind, Setting)])
         run = definitions_run(stage.function, arguments)
         assert (stage.function.__module__, stage.name) in run

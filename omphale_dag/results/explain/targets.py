@@ -9,7 +9,7 @@ from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.rules import Rule
-from omphale_dag.model.targets import Raiser, arriving, target_window
+from omphale_dag.model.targets import ScaledArrivals, arriving, target_window
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.rules import holds, rule_name, rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
@@ -70,8 +70,8 @@ def target_steps(
 
     def raised(count: int, reserved: Floats | float) -> float:
         factors = np.array([row["factor"] for row in rows[:count]])
-        quotients = list(Raiser(rules[:count], steps, reserved, timeline).quotients(factors))
-        return float(own(quotients[position]).values.sum())
+        steer = ScaledArrivals(rules[:count], factors, reserved, timeline)
+        return float(own(steer.quotients(cell.year, steps[position])).values.sum())
 
     nodes, start = [], own(steps[position])
     for index, rule in enumerate(rules):

@@ -12,7 +12,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.session import Session, Task
-from omphale_dag.pipeline.stage import Stage
+from omphale_dag.pipeline.stage import Setting, Stage, call_by_name
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.slices import read_years
@@ -87,6 +87,17 @@ class Trace:
             advice = f"It needs {NEEDS[name]}." if name in NEEDS else "The manual says when it exists."
             raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
         return found
+
+    def gathered(self, stage: str, name: str) -> Any:
+        """A stage's gathered parameter, built as the stage builds it, from the years in reach."""
+        wanted, values = self.session.graph[stage].gathered[name], {}
+        for key, parameter in wanted.parameters.items():
+            if isinstance(parameter, Setting):
+                values[key] = parameter.value(self.context)
+            else:
+                job = parameter.job(self.context)
+                values[key] = self.table(parameter.table, job) if job else None
+        return call_by_name(wanted.function, values)
 
     def found(self, table: str, kind: str, cell: Cell) -> float | None:
         """What the stage that writes a reference table found in a cell before it corrected it, if it did."""

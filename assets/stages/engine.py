@@ -1,0 +1,100 @@
+"""The engine's inputs, gathered from stored tables. Any stage that projects or calibrates takes them from here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.settings import Rules, Years, rules_on
+from omphale_dag.model.arrays import AGES, SEXES, Ints
+from omphale_dag.model.calibration import Pyramid, benchmark_pyramids, national_pyramid
+from omphale_dag.model.drivers import Drivers
+from omphale_dag.model.engine import Inputs
+from omphale_dag.model.flows import Flows
+from omphale_dag.model.migration_rules import quotients_by_step
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, Setting, gathered
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.sparse import frame_changes, frame_flows
+from omphale_dag.store.zones import all_zones, study_zones
+
+_POPULATION_RULES = rules_on("population")
+
+
+def _national_rules(context: Context) -> Rules:
+    return _POPULATION_RULES.value(context) if context.is_benchmark else ()
+
+
+@dataclass(frozen=True)
+class StepQuotients:
+    """Each step's emigration quotients, made only as they are asked for."""
+
+    reference: pd.DataFrame
+    changes: pd.DataFrame
+    zones: list[str]
+    step_starts: Ints
+
+    def __iter__(self) -> Iterator[Flows]:
+        reference = frame_flows(self.reference, self.zones, "quotient")
+        return quotients_by_step(reference, frame_changes(self.changes, self.zones), self.step_starts)
+
+
+@gathered
+def drivers(
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    birth_child_ratios: Grid,
+    emigration_quotients: pd.DataFrame,
+    emigration_changes: pd.DataFrame,
+    foreign_exchanges: Grid,
+    zones: pd.DataFrame,
+    benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
+    timeline: Years,
+) -> Drivers:
+    """Reservoirs send migrants from the benchmark's survivors."""
+    names, own = all_zones(zones), study_zones(zones)
+    no_reservoirs = np.empty((len(timeline.step_starts), 0, len(SEXES), len(AGES)))
+    return Drivers(
+        projected_mortality.select(zone=own).array,
+        projected_fertility.select(zone=own).array,
+        birth_child_ratios.select(zone=own).array,
+        StepQuotients(emigration_quotients, emigration_changes, names, timeline.step_starts),
+        foreign_exchanges["immigrants"],
+        foreign_exchanges["emigrants"],
+        no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
+    )
+
+
+@gathered
+def pyramids(
+    zones: pd.DataFrame,
+    departement_groups: pd.DataFrame,
+    benchmark_population: Annotated[Grid | None, FromBenchmark("population", lambda c: c.fitted_to_benchmark)],
+    baseline_population: Annotated[Grid | None, FromBaseline("population_uncalibrated", lambda c: c.is_benchmark)],
+    national_rules: Annotated[Rules, Setting(_national_rules, _POPULATION_RULES.files)],
+    timeline: Years,
+) -> list[Pyramid]:
+    """Départements add up to a national pyramid, and other zonings to the benchmark, if the scenario says so."""
+    if (benchmark := benchmark_population) is not None:
+        groups = departement_groups["group"].to_numpy(), zones["group"][~zones["reservoir"]].to_numpy()
+        return benchmark_pyramids(benchmark.array, np.array(benchmark.axes["year"]), benchmark.zones, *groups)
+    national = [national_pyramid(rule, zones["overseas"].to_numpy(), timeline.years) for rule in national_rules]
+    if (central := baseline_population) is None:
+        return national
+    return [pyramid.relative_to(central.array, central.axes["year"][0]) for pyramid in national]
+
+
+GivenDrivers = Annotated[Drivers, drivers]
+GivenPyramids = Annotated[list[Pyramid], pyramids]
+
+
+@gathered
+def inputs(
+    census_population: Grid, drivers: GivenDrivers, pyramids: GivenPyramids, zones: pd.DataFrame, timeline: Years
+) -> Inputs:
+    return Inputs(census_population.select(zone=study_zones(zones)).array, drivers, timeline, pyramids)
+
+
+GivenInputs = Annotated[Inputs, inputs]
