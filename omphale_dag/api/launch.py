@@ -10,11 +10,10 @@ from functools import cache
 from typing import Any, TextIO, cast
 
 import dagster as dg
-from dagster._utils.error import SerializableErrorInfo
 
 from omphale_dag.api.common import open_session, progress
 from omphale_dag.api.interrupts import hearing_interrupts
-from omphale_dag.api.orders import Order
+from omphale_dag.api.orders import Order, wants_another_try
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.definitions import PROJECT_JOB, projection_definitions
@@ -74,8 +73,8 @@ def record_from_events(order: Order, run_id: str, events: Iterable[dg.DagsterEve
     return record
 
 
-def _message(error: SerializableErrorInfo) -> str:
-    """Our own message, if Dagster wrapped one, or else the first cause's."""
+def _message(error: Any) -> str:
+    """From the error of an event: our own message, if Dagster wrapped one, or else the first cause's."""
     name, _, text = error.message.strip().partition(": ")
     if name.startswith("omphale_dag.") or name.endswith(".Failure"):
         return text
@@ -99,6 +98,17 @@ def history_error(disk: Disk, error: Exception) -> RunError:
     problem = f"Dagster failed: {type(error).__name__}: {_first_line(str(error)).rstrip('.')}."
     advice = f"Check {disk.home / 'dagster' / 'dagster.yaml'} and any server that it names"
     return RunError(f"{problem} {advice}, or move its folder away: no result depends on it.")
+
+
+def carry_out(order: Order) -> list[RunRecord]:
+    """Run a partition in this process. Returns the record of each try."""
+    tries: list[RunRecord] = []
+    while wants_another_try(tries):
+        try:
+            tries.append(launch(order))
+        except (InputError, RunError) as error:
+            tries.append(order.failed(error))
+    return tries
 
 
 def launch(order: Order) -> RunRecord:

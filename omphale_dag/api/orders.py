@@ -35,19 +35,6 @@ def wants_another_try(tries: Sequence[RunRecord]) -> bool:
     return not tries or (tries[-1].input_changed and len(tries) < TRIES)
 
 
-def carry_out(order: Order) -> list[RunRecord]:
-    """Run a partition in this process. Returns the record of each try."""
-    from omphale_dag.api.launch import launch  # Dagster is slow to import, and reading results does not need it
-
-    tries: list[RunRecord] = []
-    while wants_another_try(tries):
-        try:
-            tries.append(launch(order))
-        except (InputError, RunError) as error:
-            tries.append(order.failed(error))
-    return tries
-
-
 def credit_first(tries: Sequence[Sequence[RunRecord]]) -> list[RunRecord]:
     """Each partition's last try, with shared work counted as computed by the first partition that needs it.
 

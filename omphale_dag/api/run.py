@@ -8,7 +8,7 @@ from numbers import Integral
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
-from omphale_dag.api.orders import Order, carry_out, credit_first
+from omphale_dag.api.orders import Order, credit_first
 from omphale_dag.api.side_by_side import side_by_side
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.pipeline.check import study_warnings
@@ -40,6 +40,8 @@ def run_partitions(
     elif min(jobs, len(orders)) > 1:
         tries = side_by_side(orders, jobs)
     else:
+        from omphale_dag.api.launch import carry_out  # Dagster is slow to import, and reading results does not need it
+
         tries = [carry_out(order) for order in orders]
     records = credit_first(tries)
     for message in dict.fromkeys([*study_warnings(session.study), *(w for r in records for w in r.warnings)]):

@@ -20,7 +20,7 @@ from threading import Event, Thread
 from typing import Any
 
 from omphale_dag.api.common import progress, progress_to
-from omphale_dag.api.orders import Order, carry_out
+from omphale_dag.api.orders import Order
 from omphale_dag.errors import RunError, StudyWarning
 from omphale_dag.store.records import RunRecord
 
@@ -137,6 +137,8 @@ def _serve() -> None:
     warnings.showwarning = lambda message, *_, **__: send(warning=str(message))
     with suppress(KeyboardInterrupt), progress_to(report):
         Thread(target=listen, daemon=True).start()
+        from omphale_dag.api.launch import carry_out  # the parent does not need Dagster
+
         while order := orders.get():
             tries = carry_out(order)
             busy.clear()
