@@ -9,15 +9,12 @@ from typing import Any, cast
 
 import dagster as dg
 from celery import Celery, Task
-from dagster._cli.api import _execute_run_command_body
-from dagster._core.launcher import CheckRunHealthResult, LaunchRunContext, WorkerStatus
-from dagster._grpc.types import ExecuteRunArgs
-from dagster._serdes import unpack_value
 from dagster_celery.config import TASK_EXECUTE_JOB_NAME
 from dagster_celery.launcher import CeleryRunLauncher
 from dagster_celery.make_app import make_app
 from dagster_celery.tags import DAGSTER_CELERY_TASK_ID_TAG
 
+from omphale_dag.resources.dagster_private import execute_run, instance_of, run_id_in, worker_health
 from omphale_dag.resources.history import close_run
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
@@ -28,18 +25,22 @@ PROBE_SECONDS = 5  # a lease that is held for longer is in use, and not just bei
 
 
 class WorkerLauncher(CeleryRunLauncher):
+    @property
+    def instance(self) -> dg.DagsterInstance:
+        return instance_of(self)
+
     def keep_connections(self) -> None:
         """By default Dagster connects to PostgreSQL afresh for every query, which takes longer than the query."""
-        self._instance.optimize_for_webserver(statement_timeout=0, pool_recycle=RECYCLE_SECONDS, max_overflow=10)
+        self.instance.optimize_for_webserver(statement_timeout=0, pool_recycle=RECYCLE_SECONDS, max_overflow=10)
 
-    def launch_run(self, context: LaunchRunContext) -> None:
+    def launch_run(self, context: Any) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Task name .* is already registered")  # Dagster declares it for each run
             super().launch_run(context)
 
-    def check_run_worker_health(self, run: dg.DagsterRun) -> CheckRunHealthResult:
-        alive = Leases(Disk(Path(self._instance.root_directory).parent, writable=True)).is_alive(run.run_id)
-        return CheckRunHealthResult(WorkerStatus.RUNNING if alive else WorkerStatus.NOT_FOUND)
+    def check_run_worker_health(self, run: dg.DagsterRun) -> Any:
+        alive = Leases(Disk(Path(self.instance.root_directory).parent, writable=True)).is_alive(run.run_id)
+        return worker_health(alive)
 
     @property
     def supports_resume_run(self) -> bool:
@@ -47,13 +48,13 @@ class WorkerLauncher(CeleryRunLauncher):
 
     def terminate(self, run_id: str) -> bool:
         """Say first that the run is cancelled, or its end would pass for a crash, and it would be retried."""
-        run = self._instance.get_run_by_id(run_id)
+        run = self.instance.get_run_by_id(run_id)
         if run is None or run.is_finished:
             return False
         if run.status == dg.DagsterRunStatus.STARTED:
-            self._instance.report_run_canceling(run)
+            self.instance.report_run_canceling(run)
         else:
-            self._instance.report_run_canceled(run)
+            self.instance.report_run_canceled(run)
         return DAGSTER_CELERY_TASK_ID_TAG in run.tags and super().terminate(run_id)
 
 
@@ -66,7 +67,7 @@ def _execute(disk: Disk, run_id: str, worker: str) -> None:
         run = instance.get_run_by_id(run_id)
         if run and run.status == dg.DagsterRunStatus.STARTING:
             instance.report_engine_event(f"The worker {worker} took the run.", run)
-            _execute_run_command_body(run_id, instance, lambda _: None, set_exit_code_on_failure=False)
+            execute_run(instance, run_id)
         close_run(instance, run_id)
 
 
@@ -84,6 +85,6 @@ def worker_app(launcher: WorkerLauncher, disk: Disk) -> Celery:
 
     @app.task(name=TASK_EXECUTE_JOB_NAME, bind=True, acks_late=True, ignore_result=True, shared=False)
     def execute(task: Task, execute_job_args_packed: Any) -> None:
-        _execute(disk, unpack_value(execute_job_args_packed, ExecuteRunArgs).run_id, task.request.hostname)
+        _execute(disk, run_id_in(execute_job_args_packed), task.request.hostname)
 
     return app

@@ -9,9 +9,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import dagster as dg
-from dagster._core.storage.event_log import SqliteEventLogStorage
-from dagster._core.storage.runs import SqliteRunStorage
-from dagster._core.storage.schedules import SqliteScheduleStorage
 
 from omphale_dag.errors import StudyWarning
 from omphale_dag.resources.instance import dagster_home, open_instance
@@ -32,11 +29,9 @@ def _create(disk: Disk) -> None:
         missing, new = [folder for folder in DATABASES if not (home / folder).is_dir()], home / "new"
         shutil.rmtree(new, ignore_errors=True)
         try:
-            if "history" in missing:
-                SqliteRunStorage.from_local(str(new / "history")).dispose()
-                SqliteEventLogStorage(str(new / "history" / "runs")).dispose()
-            if "schedules" in missing:
-                SqliteScheduleStorage.from_local(str(new / "schedules")).dispose()
+            new.mkdir()
+            (new / "dagster.yaml").touch()
+            dg.DagsterInstance.from_config(str(new)).dispose()
             for folder in missing:
                 (new / folder).rename(home / folder)
         finally:

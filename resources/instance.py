@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 import yaml
-from dagster._core.instance.ref import InstanceRef
 
+from omphale_dag.resources.dagster_private import faster_storage
 from omphale_dag.store.disk import Disk
 
 SETTINGS = b"""\
@@ -36,16 +35,9 @@ def open_instance(disk: Disk) -> Iterator[dg.DagsterInstance]:
     """The study's instance, for runs inside this process."""
     home = dagster_home(disk)
     settings = yaml.safe_load((home / "dagster.yaml").read_text(encoding="utf-8")) or {}
-    overrides: dict[str, Any] = {
-        "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
-    }
-    if not {"storage", "event_log_storage"} & settings.keys():
-        overrides["event_log_storage"] = {
-            "module": "omphale_dag.resources.event_log",
-            "class": "OpenEventLog",
-            "config": {"base_dir": str(home / "history" / "runs")},
-        }
+    own_storage = {"storage", "event_log_storage"} & settings.keys()
+    overrides = faster_storage(None if own_storage else home / "history" / "runs")
     with disk.lock("dagster"):  # two processes must not create its databases at once
-        instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=overrides))
+        instance = dg.DagsterInstance.local_temp(str(home), overrides)  # a folder that it is given is kept
     with instance:
         yield instance

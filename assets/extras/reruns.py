@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-from dagster._utils.schedules import is_valid_cron_string
 
 from omphale_dag.assets.partitions import PROJECT_JOB
 from omphale_dag.assets.sweep import Sweep, sweep
@@ -33,9 +32,17 @@ def _seconds(environment: Mapping[str, str], name: str, default: int, least: int
     return int(text)
 
 
+def _is_cron(text: str) -> bool:
+    try:
+        dg.ScheduleDefinition(name="trial", job_name=PROJECT_JOB, cron_schedule=text)
+    except dg.DagsterInvalidDefinitionError:
+        return False
+    return True
+
+
 def read_timing(environment: Mapping[str, str]) -> Timing:
     cron, timezone = environment.get(CRON_VARIABLE) or None, environment.get("OMPHALE_TIMEZONE") or "UTC"
-    if cron and not is_valid_cron_string(cron):
+    if cron and not _is_cron(cron):
         advice = f"Give the minute, hour, day, month and weekday, as in {DEFAULT_CRON!r}."
         raise InputError(Fault(f"{cron!r} is not a cron expression", advice, value=cron))
     try:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
-from dagster._utils import find_free_port
 from filelock import FileLock, Timeout
 
 from omphale_dag import definitions
@@ -22,6 +21,7 @@ from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
 from omphale_dag.assets.partitions import register_only
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.pipeline.session import Session
+from omphale_dag.resources.dagster_private import daemon_command
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
 from omphale_dag.resources.liveness import close_lost_runs
@@ -90,6 +90,11 @@ def _partitions(session: Session) -> list[Job]:
         return []
 
 
+def free_port() -> int:
+    with socket.create_server((HOST, 0)) as probe:
+        return probe.getsockname()[1]
+
+
 def _refuse_taken(port: int) -> None:
     try:
         socket.create_server((HOST, port)).close()
@@ -120,7 +125,7 @@ def _start(server: Server, scratch: Path, port: int) -> None:
     address: str | tuple[str, int] = str(scratch / "code")
     place: dict[str, object] = {"socket": address}
     if sys.platform == "win32":
-        address = HOST, find_free_port()
+        address = HOST, free_port()
         place = {"host": HOST, "port": address[1]}
     options = [f"--{name}={value}" for name, value in place.items()]
     code = ["--module-name", definitions.__name__, "--location-name", LOCATION]
@@ -132,5 +137,5 @@ def _start(server: Server, scratch: Path, port: int) -> None:
     workspace.write_text(yaml.safe_dump({"load_from": [entry]}), encoding="utf-8")
     web = ["--host", HOST, "--port", str(port)]
     processes.start("web server", [*python, "dagster_webserver", *web, "--workspace", str(workspace)])
-    processes.start("daemon", [*python, "dagster._daemon", "run", "--workspace", str(workspace)])
+    processes.start("daemon", [*daemon_command(), "run", "--workspace", str(workspace)])
     server.wait(lambda: _answers((HOST, port)))

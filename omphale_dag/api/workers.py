@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import dagster as dg
-from dagster._core.definitions.reconstruct import ReconstructableRepository
-from dagster._core.launcher import LaunchRunContext
 
 from omphale_dag import definitions
 from omphale_dag.api.cluster import open_cluster
@@ -23,6 +21,7 @@ from omphale_dag.api.launch import (
 from omphale_dag.api.orders import Order, wants_another_try
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.errors import RunError
+from omphale_dag.resources.dagster_private import hand_to_launcher, job_origin
 from omphale_dag.resources.history import close_dead_runs
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
@@ -35,9 +34,6 @@ PING_SECONDS = 10
 def _submit(instance: dg.DagsterInstance, order: Order) -> str:
     assets = selected_assets(open_session(order.study, order.home, parse=False), order)
     register(instance, [order.partition])
-    code = ReconstructableRepository.for_module(definitions.__name__, "defs").get_reconstructable_job(
-        definitions.PROJECT_JOB
-    )
     with dg.partition_loading_context(dynamic_partitions_store=instance):
         tags = projection_job().get_tags_for_partition_key(partition_key(order.partition), assets)
         run = instance.create_run_for_job(
@@ -47,10 +43,10 @@ def _submit(instance: dg.DagsterInstance, order: Order) -> str:
             status=dg.DagsterRunStatus.STARTING,
             tags={**tags, **NO_RETRIES, "omphale/cluster": "true"},
             asset_selection=set(assets),
-            job_code_origin=code.get_python_origin(),
+            job_code_origin=job_origin(definitions.__name__, "defs", definitions.PROJECT_JOB),
         )
     try:
-        instance.run_launcher.launch_run(LaunchRunContext(run, None))
+        hand_to_launcher(instance, run)
     except BaseException:
         instance.report_run_failed(run, "The run could not be handed to the workers.")
         raise
