@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from omphale_dag.api.run import run
     from omphale_dag.api.status import check, status
     from omphale_dag.api.variants import standard_scenarios
+    from omphale_dag.api.what_if import project, sweep
 
 __all__ = [
     "InputError",
@@ -33,10 +34,12 @@ __all__ = [
     "export",
     "import_files",
     "init",
+    "project",
     "report",
     "run",
     "standard_scenarios",
     "status",
+    "sweep",
     "table",
 ]
 
@@ -52,10 +55,12 @@ _MODULES = {
     "export": "export",
     "import_files": "import_files",
     "init": "import_files",
+    "project": "what_if",
     "report": "report",
     "run": "run",
     "standard_scenarios": "variants",
     "status": "status",
+    "sweep": "what_if",
     "table": "export",
 }
 
@@ -63,7 +68,11 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"omphale_dag.api.{_MODULES[name]}"), name)
+    from omphale_dag.api.arguments import checked
+
+    function = checked(getattr(import_module(f"omphale_dag.api.{_MODULES[name]}"), name))
+    function.__module__ = __name__  # where pickle looks for it
+    return globals().setdefault(name, function)
 
 
 def __dir__() -> list[str]:

@@ -58,6 +58,10 @@ class Folder:
             self.seen[file] = SourceFile.open(self.root / file, file)
         return self.seen[file]
 
+    def add(self, folder: str, name: str, source: SourceFile) -> None:
+        """List a scenario or hypothesis that a program gave, for this look only."""
+        self._named[folder][name], self.seen[source.name] = [source.name], source
+
     def table_files(self, table: str) -> list[str]:
         return self._tables[table]
 
@@ -76,7 +80,8 @@ class Folder:
             raise InputError(Fault(problem, suggest(name, self.names(folder)), value=name))
         if len(files) > 1:
             raise InputError(Fault(f"{files[1]} has the same name", "Keep one of the two.", files[0], value=name))
-        if folder != "hypotheses" and ("|" in name or "__" in name or name != name.strip("_")):
+        names_results = folder != "hypotheses" and files[0].startswith(f"{folder}/")
+        if names_results and ("|" in name or "__" in name or name != name.strip("_")):
             problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
             raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
         return self.source(files[0])

@@ -4,7 +4,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -90,6 +90,13 @@ class Scenario:
         return Fault(problem, advice, file, row, None if value is None else str(value))
 
 
+@dataclass(frozen=True)
+class GivenKeys(SourceFile):
+    """Stands for the file of a scenario that a program gave as a dict."""
+
+    content: dict[str, Any] = field(compare=False)
+
+
 def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
     if source.path.is_file() and source.path.stat().st_size > LARGEST_FILE:
         raise InputError(
@@ -156,7 +163,7 @@ def _extended(
 
 
 def _read_one(name: str, source: SourceFile) -> Scenario:
-    content, text = read_toml(source)
+    content, text = (source.content, "") if isinstance(source, GivenKeys) else read_toml(source)
     top, rule_lines = _key_lines(text)
     try:
         keys = ScenarioKeys.model_validate(content)
@@ -171,7 +178,7 @@ def _read_one(name: str, source: SourceFile) -> Scenario:
         rules.append(WrittenRule(rule, Place(source.name, index + 1, lines.get("")), lines))
         faults.add(*_method_faults(rules[-1]))
     faults.raise_any()
-    return Scenario(name, keys, tuple(rules), (source.name,), {key: (source.name, n) for key, n in top.items()})
+    return Scenario(name, keys, tuple(rules), (source.name,), {key: (source.name, top.get(key)) for key in content})
 
 
 def _key_lines(text: str) -> tuple[dict[str, int], list[dict[str, int]]]:

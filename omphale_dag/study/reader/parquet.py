@@ -1,5 +1,6 @@
-"""The cells of a Parquet file, whatever the types of its columns."""
+"""The cells of a Parquet file or a DataFrame, whatever the types of its columns."""
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -19,12 +20,34 @@ def parquet_cells(content: bytes, layout: Layout, file: str) -> Cells:
     names = [schema.names[place] for place in found]
     flat = [name for name in names if not pa.types.is_nested(schema.field(name).type)]
     table = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=flat).read(names)
+    return _cells(table, [layout.field(name) for name in found.values()], faults, file)
+
+
+def frame_cells(frame: pd.DataFrame, layout: Layout, file: str) -> Cells:
+    """Columns may also go by their names in the result tables, and be levels of the index."""
+    refuse_rows(len(frame), layout, file)
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    headers = {field.name: field.header for field in layout.fields}
+    found, faults = find_columns([headers.get(name, str(name)) for name in frame.columns], layout, file, None)
+    table = pa.table({str(frame.columns[place]): _array(frame.iloc[:, place]) for place in found})
+    return _cells(table, [layout.field(name) for name in found.values()], faults, file)
+
+
+def _array(column: pd.Series) -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # numbers and text together
+        return pa.array(column.astype("string"), from_pandas=True)
+
+
+def _cells(table: pa.Table, fields: list[Field], faults: list[Fault], file: str) -> Cells:
     columns = {}
-    for name, field in zip(names, map(layout.field, found.values()), strict=True):
+    for name, field in zip(table.column_names, fields, strict=True):
         try:
             columns[field.name] = _column(table[name], field)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            kind = str(schema.field(name).type)
+            kind = str(table[name].type)
             faults.append(Fault(f"the column {name} is of type {kind}", "Store text or numbers.", file, value=kind))
     return Cells(columns, lambda position: position + 1, faults)
 

@@ -13,7 +13,7 @@ from omphale_dag.study.reader.cells import Cells, Text, empty_file
 from omphale_dag.study.reader.cities import merge_arrondissements
 from omphale_dag.study.reader.columns import ColumnCheck
 from omphale_dag.study.reader.delimited import csv_cells
-from omphale_dag.study.reader.parquet import parquet_cells
+from omphale_dag.study.reader.parquet import frame_cells, parquet_cells
 from omphale_dag.study.reader.repeated import refuse_repeats
 from omphale_dag.study.reader.sheet import Sheet
 from omphale_dag.study.reader.unpacking import members, read_member, refusing_damage
@@ -32,6 +32,11 @@ def read_sheet(source: SourceFile, layout: Layout, communes: pd.Index | None = N
             if sheet := faults.attempt(_checked, cells, layout, source.name, communes):
                 return sheet
     raise InputError(*faults.found)
+
+
+def read_frame(frame: pd.DataFrame, layout: Layout, name: str) -> Sheet:
+    """Check a DataFrame as if it were the file `name`. Its rows count from 1."""
+    return _checked(frame_cells(frame, layout, name), layout, name, None)
 
 
 def _readings(source: SourceFile, layout: Layout) -> Iterator[Cells]:

@@ -1,0 +1,232 @@
+"""Scenarios tried from Python, in memory."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from omphale_dag.api.arguments import checked, warn
+from omphale_dag.api.common import PathLike
+from omphale_dag.assets.stages import GRAPH
+from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.check import job_faults
+from omphale_dag.pipeline.memory import MemorySession
+from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.pipeline.stage import Setting, Stage
+from omphale_dag.results.tables import RESULT_TABLES, read_result
+from omphale_dag.store.artefacts import Manifest
+from omphale_dag.store.disk import default_home
+from omphale_dag.store.records import Job
+from omphale_dag.study.given import StudyWithScenario
+from omphale_dag.study.study import Study
+
+T = TypeVar("T")
+NameOrKeys = str | Mapping[str, Any]
+LABEL = "what-if"
+WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
+
+
+class WhatIf:
+    """One scenario on one zoning and cycle, as the study was when `project` was called."""
+
+    def __init__(self, session: MemorySession, job: Job) -> None:
+        self._session, self._job = session, job
+        self._warned: set[str] = set()
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the result tables that it has."""
+        probe = _Probe(GRAPH, self._session.study, self._session.disk.home)
+        probe.catalogue = self._session.catalogue
+        return [name for name in RESULT_TABLES if probe.has(self._job_of(name), name)]
+
+    @checked
+    def table(self, name: str) -> pd.DataFrame:
+        """One result table, with the columns that `export` writes. Only the stages that it needs are run."""
+        _refuse_unknown(name)
+        frame = self._read(name)
+        if frame is None:
+            raise InputError(Fault(f"{self._job} has no table {name}", WHEN_IT_EXISTS, value=name))
+        return frame
+
+    def __repr__(self) -> str:
+        job, context = self._job, self._session.context(self._job)
+        years = f"{job.cycle} to {context.timeline.horizon}"
+        return f"<WhatIf {job.scenario!r} on {job.zoning}, {years}: see .tables and .table(name)>"
+
+    def _job_of(self, table: str) -> Job:
+        return self._job if RESULT_TABLES[table].per_scenario else self._job.partition
+
+    def _read(self, name: str) -> pd.DataFrame | None:
+        try:
+            frame = read_result(self._session, self._job_of(name), name)
+        finally:
+            self._session.let_go()
+        self._warn()
+        return None if frame is None else frame.astype(dict.fromkeys(frame.select_dtypes("category"), str)).copy()
+
+    def _warn(self) -> None:
+        """Pass on, once, the warnings of the stages needed so far. As in a run, the benchmark's are left out."""
+        for (_, job), manifest in self._session.found().items():
+            for text in manifest.warnings if job in (self._job, self._job.partition) else ():
+                if text not in self._warned:
+                    self._warned.add(text)
+                    warn(f"{job}: {text}")
+
+
+class _Probe(Session):
+    """Tells whether a job has a result table, without computing it: a reader asks for no stage if it has not."""
+
+    def manifest(self, stage: Stage, job: Job) -> Manifest:
+        raise NotComputedError(stage, job)
+
+    def has(self, job: Job, table: str) -> bool:
+        try:
+            return read_result(self, job, table) is not None
+        except NotComputedError:
+            return True
+
+
+def project(
+    study: PathLike,
+    scenario: NameOrKeys,
+    *,
+    zoning: str | None = None,
+    cycle: int | None = None,
+    home: PathLike | None = None,
+) -> WhatIf:
+    """Project a scenario in memory. The result's `.table(name)` gives any result table, and `.tables` lists them.
+
+    `scenario` is the name of one of the study's, or a dict with the keys of a scenario file. In a dict, a rule's
+    `hypothesis` may be a DataFrame. `zoning` and `cycle` may be left out where only one applies.
+    No scenario is added to the study or to its store.
+    """
+    found = WhatIf(*open_what_if(study, scenario, zoning, cycle, home))
+    found._session.let_go()
+    found._warn()
+    return found
+
+
+def sweep(
+    study: PathLike,
+    scenarios: Mapping[Any, NameOrKeys],
+    *,
+    zoning: str | None = None,
+    cycle: int | None = None,
+    table: str = "indicators",
+    home: PathLike | None = None,
+) -> pd.DataFrame:
+    """One result table for each of `{label: scenario}`, end to end, with the labels in a first column `scenario`.
+
+    Each scenario is a name or a dict, as for `project`. The faults of all of them are reported together.
+    """
+    _refuse_unknown(table)
+    if not scenarios:
+        raise InputError(Fault("there is no scenario to try", "Give a dict such as {'central': 'central'}."))
+    faults = Faults()
+    read = {label: faults.attempt(_study_with, study, scenario, label) for label, scenario in scenarios.items()}
+    faults.raise_any()
+    studies = {label: found for label, found in read.items() if found}
+    partition = _partition(studies.values(), zoning, cycle)
+    frames, lacking = [], []
+    for label in list(studies):
+        opened = faults.attempt(_open, *studies.pop(label), partition, home)
+        if opened and not faults.found:
+            if (frame := faults.attempt(WhatIf(*opened)._read, table)) is None:
+                lacking.append(label)
+            else:
+                frame = frame.drop(columns="scenario", errors="ignore")
+                frame.insert(0, "scenario", pd.Series([label]).repeat(len(frame)).array)
+                frames.append(frame)
+    faults.raise_any()
+    if not frames:
+        raise InputError(Fault(f"no scenario has the table {table}", WHEN_IT_EXISTS, value=table))
+    if lacking:
+        warn(f"there is no table {table} for {listed(lacking)}.")
+    return pd.concat(frames, ignore_index=True)
+
+
+def open_what_if(
+    study: PathLike,
+    scenario: NameOrKeys,
+    zoning: str | None,
+    cycle: int | None,
+    home: PathLike | None,
+    label: str = LABEL,
+) -> tuple[MemorySession, Job]:
+    """A session from which a sound scenario's results are read, as they would be from the store, and its job."""
+    found = _study_with(study, scenario, label)
+    return _open(*found, _partition([found], zoning, cycle), home)
+
+
+def _refuse_unknown(table: str) -> None:
+    if table not in RESULT_TABLES:
+        raise InputError(Fault(f"the table {table!r} is unknown", suggest(table, RESULT_TABLES), value=table))
+
+
+def _study_with(study: PathLike, scenario: object, label: Hashable) -> tuple[Study, str]:
+    """A new look at the study, and the scenario's name in it."""
+    folder = Path(study).expanduser()
+    if isinstance(scenario, Mapping):
+        given = StudyWithScenario(folder, str(label), scenario)
+        return given, given.name
+    if not isinstance(scenario, str):
+        problem = f"the scenario {label!r} is of type {type(scenario).__name__}"
+        raise InputError(Fault(problem, "Give a scenario's name, or a dict with the keys of a scenario file."))
+    found = Study(folder)
+    found.scenario(scenario)
+    return found, scenario
+
+
+def _partition(scenarios: Iterable[tuple[Study, str]], zoning: str | None, cycle: int | None) -> Job:
+    """The zoning and cycle that were asked for, or else the only ones to which all the scenarios apply."""
+    zonings, cycles, faults = [], [], Faults()
+    for study, name in scenarios:
+        if zoning is not None:
+            study.geography(zoning)
+        if cycle is not None:
+            study.cycle(cycle)
+        zonings.append(faults.attempt(study.scenario_zonings, name) or [])
+        cycles.append([year for year in study.scenario_cycles(name) if year in study.cycles()])
+        for kind, asked, applying in (("zoning", zoning, zonings[-1]), ("cycle", cycle, cycles[-1])):
+            if asked is not None and asked not in applying and (applying or kind == "cycle"):
+                problem = f"the scenario does not apply to the {kind} {asked}"
+                advice = f"Its key `{kind}s`, or what it names, limits it to: {listed(applying) or 'none'}."
+                faults.add(study.scenario(name).fault(f"{kind}s", problem, advice, asked))
+    faults.raise_any()
+    return Job(zoning or _only("zoning", zonings), cycle or _only("cycle", cycles))
+
+
+def _only(kind: str, applying: list[list[T]]) -> T:
+    common = [one for one in dict.fromkeys(applying[0]) if all(one in others for others in applying)]
+    if not common:
+        raise InputError(Fault(f"no {kind} of the study suits every scenario given", f"See their key `{kind}s`."))
+    if len(common) > 1:
+        raise InputError(Fault(f"more than one {kind} applies", f"Give `{kind}`, one of: {listed(common)}."))
+    return common[0]
+
+
+def _open(study: Study, name: str, partition: Job, home: PathLike | None) -> tuple[MemorySession, Job]:
+    session = MemorySession(GRAPH, study, default_home(study.folder.root, home))
+    job = Job(partition.zoning, partition.cycle, name)
+    if faults := job_faults(session, job):
+        raise InputError(*faults)
+    for stage, target in session.tasks(job).values():
+        if (stage.warns and target == job) or _applies_rules(session, stage, target):
+            session.manifest(stage, target)
+    return session, job
+
+
+def _applies_rules(session: Session, stage: Stage, job: Job) -> bool:
+    """Some rules are refused only once they meet the figures, as when a quotient would pass 1."""
+    settings = (p for p in stage.parameters.values() if isinstance(p, Setting)) if stage.per_scenario else ()
+    return any(_holds_rule(setting.value(session.context(job))) for setting in settings)
+
+
+def _holds_rule(value: object) -> bool:
+    if is_dataclass(value):
+        return isinstance(value, Rule) or any(map(_holds_rule, vars(value).values()))
+    return isinstance(value, list | tuple) and any(map(_holds_rule, value))
