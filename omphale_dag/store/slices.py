@@ -12,5 +12,7 @@ def read_years(artefacts: Artefacts, sha256: str, years: range) -> Any:
     if not artefacts.is_derived(sha256):
         return artefacts.read(sha256, years)
     grid = artefacts.get(sha256)
+    if not isinstance(grid, Grid):
+        return grid
     part = grid.select(year=grid.axes["year"][span]) if (span := year_span(grid.axes, years)) else grid
     return Grid(part.axes, {name: array.copy() for name, array in part.arrays.items()})
