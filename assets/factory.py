@@ -39,7 +39,7 @@ def _failure(error: Exception) -> dg.Failure:
 
 def _in_run(graph: Graph, node: Node, study: StudyResource, partition: Job, run_id: str) -> Materialised:
     run = study.run(graph, partition, run_id)
-    outcomes = run.materialise(node)
+    outcomes = run.materialise(node, then=lambda outcome: metadata.summarise(run, node, outcome))
     return outcomes, metadata.materialisation_metadata(run, node, outcomes)
 
 

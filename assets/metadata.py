@@ -96,6 +96,12 @@ def _outcome(outcomes: Sequence[Outcome]) -> str:
     return "; ".join(parts)
 
 
+def summarise(run: Run, node: Node, outcome: Outcome) -> None:
+    """Keep a summary now, so that describing several scenarios derives no table twice."""
+    if outcome.manifest.derived:
+        _summaries(run, node, [outcome])
+
+
 def _summaries(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     try:
         found = [(outcome, summary(run.session, node.stage, outcome.job, outcome.manifest)) for outcome in outcomes]

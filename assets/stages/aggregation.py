@@ -77,7 +77,7 @@ def _stayer_warnings(zone_flows: pd.DataFrame, zones: pd.DataFrame) -> list[str]
 
 
 def _empty_year_warnings(rows: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, what: str) -> list[str]:
-    years, year = np.unique(rows["year"].to_numpy(), return_inverse=True)
+    year, years = pd.factorize(rows["year"].to_numpy(), sort=True)
     cell = zone_positions(rows["commune"], membership, zones) * len(years) + year
     counts = np.bincount(cell, rows["count"].to_numpy(), len(zones) * len(years)).reshape(len(zones), -1)
     empty = np.argwhere((counts == 0) & (counts.max(axis=1, keepdims=True) >= TOO_MANY_TO_MISS))

@@ -40,12 +40,14 @@ PROJECTED = Table(
     (YEAR, ZONE, SEX, AGE_FROM_BIRTH),
     (GAINING,),
     exported=True,
+    derived=True,
 )
 MIGRANTS = Table(
     "net_migrants",
     "The year's balance of all moves.",
     (YEAR, ZONE, SEX, AGE_FROM_BIRTH),
     (amount("net_migrants", "People", None),),
+    derived=True,
 )
 Estimation = Annotated[
     Reference, Setting(lambda context: reference(context.scenario, context.job.cycle), scenario_files)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag
-from omphale_dag.model.arrays import SEXES, Floats, Ints
+from omphale_dag.model.arrays import SEXES, Floats, Ints, blocks
 
 WINDOW = 2  # births and deaths are averaged over the reference year and this many years on each side
 SMALLEST_ZONE = 50_000  # INSEE does not project zones with fewer people
@@ -20,13 +20,11 @@ def fold_ages(age: Ints, ages: Ints) -> Ints:
 
 def sum_by_zone(zone: Ints, sex: Ints, age: Ints, count: Floats, zone_count: int, ages: Ints) -> Floats:
     """Sum rows into (zone, sex, age)."""
-    cell = zone.astype(np.intp)  # built in place, since there may be millions of rows
-    cell *= len(SEXES)
-    cell += sex - 1
-    cell *= len(ages)
-    cell += fold_ages(age, ages)
-    shape = (zone_count, len(SEXES), len(ages))
-    return np.bincount(cell, weights=count, minlength=int(np.prod(shape))).astype(float, copy=False).reshape(shape)
+    totals = np.zeros((zone_count, len(SEXES), len(ages)))
+    for rows in blocks(len(zone)):
+        cell = np.ravel_multi_index((zone[rows], sex[rows] - 1, fold_ages(age[rows], ages)), totals.shape)
+        np.add.at(totals.reshape(-1), cell, count[rows])
+    return totals
 
 
 def yearly_mean(window_total: Floats) -> Floats:

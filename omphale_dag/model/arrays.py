@@ -53,3 +53,8 @@ class Timeline:
     @property
     def years(self) -> Ints:
         return np.arange(self.start, self.last + 1)
+
+
+def blocks(rows: int, size: int = 50_000) -> list[slice]:
+    """Cut millions of rows into runs that fit in the processor's cache."""
+    return [slice(start, start + size) for start in range(0, rows, size)]

@@ -10,7 +10,8 @@ from omphale_dag.errors import RunError
 from omphale_dag.pipeline.stage import Stage, Tables
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.store.grid import Data, Grid, as_frame
-from omphale_dag.study.schemas import Table, schema_failures
+from omphale_dag.study.keys import codes_of
+from omphale_dag.study.schemas import Table, repeated_keys, schema_failures
 
 ROUNDING = 1e-9  # what another processor, or another NumPy, may change in a total
 
@@ -31,13 +32,24 @@ def _declared(stage: Stage, name: str) -> Table:
     return table
 
 
+def _extremes(data: Data) -> pd.DataFrame | None:
+    """A few rows with each column's least and greatest value. None if a value is missing, or cannot be ranked."""
+    if isinstance(data, Grid):
+        found = data.extremes()
+    else:
+        columns = [codes_of(column) if column.dtype == "category" else column.to_numpy() for _, column in data.items()]
+        if any(column.dtype.kind not in "bif" for column in columns):
+            return None
+        found = data.iloc[[end for c in columns for end in (c.argmin(), c.argmax())]].reset_index(drop=True)
+    return None if found.isna().any(axis=None) else found
+
+
 def _failing_rows(table: Table, data: Data) -> pd.DataFrame:
-    """A schema bounds each column on its own, so a grid whose extremes pass needs no long form."""
-    if isinstance(data, Grid) and len(data):
-        extremes = data.extremes()
-        if not extremes.isna().any(axis=None) and not len(rows := schema_failures(table, extremes, keys_distinct=True)):
-            return rows
-    return schema_failures(table, as_frame(data), keys_distinct=isinstance(data, Grid))
+    """A schema bounds each column on its own, so if a table's extremes pass, only its keys are left to check."""
+    extremes = _extremes(data) if len(data) else None
+    if extremes is None or len(none := schema_failures(table, extremes, keys_distinct=True)):
+        return schema_failures(table, as_frame(data), keys_distinct=isinstance(data, Grid))
+    return none if isinstance(data, Grid) else repeated_keys(table, data)
 
 
 def failing_rows(stage: Stage, tables: Tables) -> pd.DataFrame:

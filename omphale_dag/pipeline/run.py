@@ -1,6 +1,6 @@
 """One Dagster run of one partition: its scenarios, their faults, and the record that it leaves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 
@@ -70,7 +70,8 @@ class Run:
                 self.record.errors.append(message)
             raise
 
-    def materialise(self, node: Node) -> list[Outcome]:
+    def materialise(self, node: Node, then: Callable[[Outcome], object] = lambda outcome: None) -> list[Outcome]:
+        """`then` is given each scenario's outcome while its tables are still in memory."""
         outcomes: dict[str, Outcome] = {}
         with self._noting_failure(self.partition):
             for job in self.jobs() if node.stage.per_scenario or node.benchmark else [self.partition]:
@@ -82,6 +83,7 @@ class Run:
                     if task and entry not in outcomes:
                         outcomes[entry] = Outcome(task[1], *self.session.materialise(*task, self.record.run_id))
                         self._note(entry, outcomes[entry], warn=not node.benchmark)
+                        then(outcomes[entry])
         return list(outcomes.values())
 
     def _note(self, entry: str, outcome: Outcome, *, warn: bool) -> None:

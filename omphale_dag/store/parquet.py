@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from omphale_dag.model.arrays import Floats
 from omphale_dag.store.grid import Data, Grid, as_frame
+from omphale_dag.study.keys import codes_of
 
 AXES = b"omphale.axes"  # a grid's labels, in the file's metadata
 ROW_GROUP = 16_000_000
@@ -23,7 +24,7 @@ NULLABLE = {pa.int8(): pd.Int8Dtype(), pa.int16(): pd.Int16Dtype(), pa.float64()
 def _column(series: pd.Series) -> pa.Array:
     if isinstance(series.dtype, pd.CategoricalDtype):
         names = pa.array(series.cat.categories.tolist(), pa.string())
-        return pa.DictionaryArray.from_arrays(series.cat.codes.to_numpy().astype(np.int32), names, safe=False)
+        return pa.DictionaryArray.from_arrays(codes_of(series).astype(np.int32, copy=False), names, safe=False)
     return pa.array(series.array if series.dtype in NULLABLE.values() else series.to_numpy())
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from omphale_dag.model.arrays import Ints
-from omphale_dag.study.keys import positions
+from omphale_dag.study.keys import codes_of, positions
 
 
 def all_zones(zones: pd.DataFrame) -> list[str]:
@@ -18,4 +18,4 @@ def study_zones(zones: pd.DataFrame) -> list[str]:
 def zone_positions(communes: pd.Series, membership: pd.DataFrame, zones: pd.DataFrame) -> Ints:
     """The position in `zones` of each row's commune."""
     row_of_code = pd.Index(membership["commune"].astype(str)).get_indexer(communes.cat.categories)
-    return positions(membership["zone"], all_zones(zones))[row_of_code][communes.cat.codes.to_numpy()]
+    return positions(membership["zone"], all_zones(zones))[row_of_code][codes_of(communes)]

@@ -1,30 +1,41 @@
 """Find repeated keys in large tables."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.model.arrays import Ints
+from omphale_dag.model.arrays import Ints, blocks
 
 SMALL_KEY_SPACE = 64_000_000  # up to this many possible keys, ticking them off beats sorting
 
 
+def codes_of(column: pd.Series) -> Ints:
+    """A categorical column's codes, which `column.cat.codes` would copy."""
+    return cast(pd.Categorical, column.array).codes
+
+
 def row_keys(frame: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, int]:
     """One number per row, equal for equal keys, and an upper bound on those numbers."""
-    keys, space = np.zeros(len(frame), dtype=np.int64), 1
+    digits, space = [], 1
     for name in key:
         column = frame[name]
         if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = column.cat.codes.to_numpy()
+            codes = codes_of(column)
         else:
             codes = column.to_numpy() if column.dtype.kind == "i" else pd.factorize(column)[0]
         low, high = (int(codes.min()), int(codes.max())) if len(codes) else (0, 0)
         if high > low:
-            keys *= high - low + 1
-            keys += codes
-            keys -= low
+            digits.append((codes, low, high - low + 1))
             space *= high - low + 1
+    keys = np.zeros(len(frame), dtype=np.int64)
+    for rows in blocks(len(frame)):
+        block = keys[rows]
+        for codes, low, base in digits:
+            block *= base
+            block += codes[rows]
+            block -= low
     return keys, space
 
 
@@ -49,4 +60,4 @@ def repeats(frame: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, Ints]:
 
 def positions(column: pd.Series, names: Sequence[str] | pd.Index) -> Ints:
     """Where each value of a categorical column is in `names`, or -1."""
-    return pd.Index(names).get_indexer(column.cat.categories).astype(np.int32)[column.cat.codes.to_numpy()]
+    return pd.Index(names).get_indexer(column.cat.categories).astype(np.int32)[codes_of(column)]

@@ -125,8 +125,12 @@ def schema_failures(table: Table, frame: pd.DataFrame, *, keys_distinct: bool = 
         cases = errors.failure_cases.head(FAILURE_CASES)
         rows = frame.reindex(pd.to_numeric(cases["index"]).fillna(-1).astype(int)).reset_index(drop=True)
         return rows.assign(problem=[f"{c.column}: {c.check} ({c.failure_case})" for c in cases.itertuples()])
+    return frame.iloc[:0] if keys_distinct else repeated_keys(table, frame)
+
+
+def repeated_keys(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """pandera's own `unique=` takes minutes to describe a large number of repeats."""
     key = [column.name for column in table.keys]
-    # pandera's own `unique=` takes minutes to describe a large number of repeats.
-    if key and not keys_distinct and not all_distinct(frame, key):
+    if key and not all_distinct(frame, key):
         return frame.iloc[repeats(frame, key)[0][:FAILURE_CASES]].assign(problem="repeated key")
     return frame.iloc[:0]
