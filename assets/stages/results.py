@@ -28,6 +28,7 @@ HOUSEHOLDS = Table(
     (YEAR, ZONE, SEX, AGE),
     (amount("households", "On 1 January", sheet="Households on 1 January."),),
     exported=True,
+    derived=True,
 )
 LABOUR_FORCE = Table(
     "labour_force",
@@ -35,6 +36,7 @@ LABOUR_FORCE = Table(
     (YEAR, ZONE, SEX, AGE),
     (amount("labour_force", "On 1 January", sheet="People in work or looking for it, on 1 January."),),
     exported=True,
+    derived=True,
 )
 BALANCE = Table(
     "balance",
