@@ -1,13 +1,13 @@
 """Compare projections with what was observed later."""
 
-import warnings
 from pathlib import Path
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import bring_up_to_date
-from omphale_dag.errors import Fault, InputError, StudyWarning, listed
+from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.results import backtest as backtests
 from omphale_dag.results.observed import years_in_file
@@ -38,7 +38,7 @@ def run_backtest(
     fresh.raise_failures()
     found = backtests.backtest(fresh.session, job, year, file)
     for message in found.warnings:
-        warnings.warn(message, StudyWarning, stacklevel=3)
+        warn(message)
     return found
 
 

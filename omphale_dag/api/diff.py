@@ -1,11 +1,10 @@
 """Compare two runs of a partition."""
 
-import warnings
-
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session, progress
-from omphale_dag.errors import Fault, InputError, StudyWarning, listed
+from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.status import STALE, job_status
 from omphale_dag.results.diff import choose_runs, compare_runs, whole_runs
@@ -47,7 +46,7 @@ def diff(
         found.append(compare_runs(session, *runs, selection.scenarios))
         if second is None and any(job_status(session, job).state == STALE for job in (partition, *jobs)):
             message = f"{partition} is out of date. Run it to see the effect of the latest changes."
-            warnings.warn(message, StudyWarning, stacklevel=2)
+            warn(message)
     named = [run for run in (first, second) if run is not None]
     if named and not found:
         problem = f"no chosen partition has two runs to compare with the id {' and '.join(map(repr, named))}"
@@ -55,5 +54,5 @@ def diff(
     if not found:
         raise InputError(Fault(f"there are not yet two runs of {listed(skipped)}", "Change an input, and run again."))
     if skipped and not named:
-        warnings.warn(f"there are not yet two runs of {listed(skipped)}.", StudyWarning, stacklevel=2)
+        warn(f"there are not yet two runs of {listed(skipped)}.")
     return pd.concat(found, ignore_index=True)

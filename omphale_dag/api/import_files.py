@@ -1,14 +1,14 @@
 """Build a study from INSEE's public files."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, progress
-from omphale_dag.errors import Fault, InputError, StudyWarning
+from omphale_dag.errors import Fault, InputError
 from omphale_dag.importer.intake import Options
 from omphale_dag.importer.running import Outcome, run_import, start_study
 from omphale_dag.study.layouts import YEAR
@@ -55,7 +55,7 @@ def _several(value: Any) -> tuple[Any, ...]:
 
 def _report(outcome: Outcome) -> pd.DataFrame:
     for text in outcome.warnings:
-        warnings.warn(text, StudyWarning, stacklevel=3)
+        warn(text)
     written = [
         ("estimated" if m.estimated else "written", f, " ".join(m.estimated)) for f, m in outcome.written.items()
     ]

@@ -1,16 +1,16 @@
 """Bring results up to date."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.orders import Order, credit_first
 from omphale_dag.api.side_by_side import side_by_side
-from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
+from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.pipeline.check import study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.session import Session
@@ -45,7 +45,7 @@ def run_partitions(
         tries = [carry_out(order) for order in orders]
     records = credit_first(tries)
     for message in dict.fromkeys([*study_warnings(session.study), *(w for r in records for w in r.warnings)]):
-        warnings.warn(message, StudyWarning, stacklevel=3)
+        warn(message)
     return records
 
 
