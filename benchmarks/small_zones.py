@@ -21,7 +21,7 @@ from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.flows import sum_flows
 from omphale_dag.model.steps import children_added, run_steps
 from omphale_dag.synthetic import profiles
-from omphale_dag.synthetic.writing import _long
+from omphale_dag.synthetic.writing import long_table
 
 CYCLE, YEARS = 2013, 20
 SIZES = (*(2_000, 5_000, 10_000, 20_000, 50_000) * 3, 200_000, 500_000)  # the zones of each département
@@ -108,7 +108,7 @@ def _sampled_flows(rng: np.random.Generator, truth: Truth, people: Floats, weigh
     asked = rng.binomial(people[..., :-step].astype(int), 1 / weight)
     answers = np.moveaxis(rng.multinomial(asked, shares[:, :, :-step]), -1, 1).reshape(zones**2, 2, -1)
     ends = {"ORIGINE": np.repeat(truth.codes, zones), "DESTINATION": np.tile(truth.codes, zones)}
-    return _long(weight * answers, "FLUX", AGES[step:], **ends).assign(ANNEE=CYCLE)
+    return long_table(weight * answers, "FLUX", AGES[step:], **ends).assign(ANNEE=CYCLE)
 
 
 def write_study(folder: Path, rng: np.random.Generator, truth: Truth, people: Floats, weight: int) -> None:
@@ -118,12 +118,12 @@ def write_study(folder: Path, rng: np.random.Generator, truth: Truth, people: Fl
         born = rng.poisson(expected)
         exposed = np.concatenate([born.sum(axis=-1, keepdims=True), people.astype(int)], axis=-1)
         died = rng.binomial(exposed, truth.mortality)
-        births.append(_long(born, "NAISSANCES", MOTHER_AGES, COMMUNE=codes).assign(ANNEE=year))
-        deaths.append(_long(died, "DECES", AGES_FROM_BIRTH, COMMUNE=codes).assign(ANNEE=year))
+        births.append(long_table(born, "NAISSANCES", MOTHER_AGES, COMMUNE=codes).assign(ANNEE=year))
+        deaths.append(long_table(died, "DECES", AGES_FROM_BIRTH, COMMUNE=codes).assign(ANNEE=year))
     tables = {
         "data/commune": pd.DataFrame({"ID_COMMUNE": codes, "ID_DEPT": [code[:2] for code in codes]}),
         "data/cycles": pd.DataFrame({"ANNEE": [CYCLE], "PAS": [truth.step]}),
-        "data/pop_legale": _long(people, "POPULATION", AGES, COMMUNE=codes).assign(ANNEE=CYCLE, TYPE_POP=1),
+        "data/pop_legale": long_table(people, "POPULATION", AGES, COMMUNE=codes).assign(ANNEE=CYCLE, TYPE_POP=1),
         "data/flux": _sampled_flows(rng, truth, people, weight),
         "data/deces": pd.concat(deaths),
         "data/naissances": pd.concat(births),

@@ -31,7 +31,7 @@ def write_study(folder: Path, seed: int, departements: Sequence[str] = FRANCE) -
         path.write_bytes(text.read_bytes())
 
 
-def _long(values: Floats, column: str, ages: Ints, **places: Sequence[object]) -> pd.DataFrame:
+def long_table(values: Floats, column: str, ages: Ints, **places: Sequence[object]) -> pd.DataFrame:
     """The cells of (row, sex, age) that are not 0. `places` labels the rows."""
     row, sex, age = np.nonzero(values)
     labels = {name: np.asarray(names)[row] for name, names in places.items()}
@@ -52,11 +52,11 @@ def _data(country: Country) -> dict[str, pd.DataFrame]:
         tables[f"flux_{year}"] = _flows(country, year, step)
     vital = {year: country.years[year] for cycle in CYCLES for year in window_years(cycle)}
     tables["deces"] = pd.concat(
-        _long(played.deaths, "DECES", AGES_FROM_BIRTH, COMMUNE=codes).assign(ANNEE=year)
+        long_table(played.deaths, "DECES", AGES_FROM_BIRTH, COMMUNE=codes).assign(ANNEE=year)
         for year, played in vital.items()
     )
     tables["naissances"] = pd.concat(
-        _long(played.births, "NAISSANCES", MOTHER_AGES, COMMUNE=codes).assign(ANNEE=year)
+        long_table(played.births, "NAISSANCES", MOTHER_AGES, COMMUNE=codes).assign(ANNEE=year)
         for year, played in vital.items()
     )
     return {f"data/{name}": frame for name, frame in tables.items()}
@@ -75,7 +75,7 @@ def _census(country: Country, year: int, step: int) -> pd.DataFrame:
     arrivals = people * country.openness[:, None, None] * _over_step(profiles.FROM_ABROAD, step)
     types = {1: people, 2: people * profiles.activity(year), 3: people * profiles.headship(year), 5: arrivals}
     return pd.concat(
-        _long(values.round(1), "POPULATION", AGES, COMMUNE=country.communes).assign(ANNEE=year, TYPE_POP=kind)
+        long_table(values.round(1), "POPULATION", AGES, COMMUNE=country.communes).assign(ANNEE=year, TYPE_POP=kind)
         for kind, values in types.items()
     )
 
@@ -88,9 +88,9 @@ def _flows(country: Country, year: int, step: int) -> pd.DataFrame:
     )
     codes = np.array(country.communes)
     flows = (people[origin] * share[:, None]).round(1)
-    return _long(flows, "FLUX", AGES, ORIGINE=codes[origin].tolist(), DESTINATION=codes[destination].tolist()).assign(
-        ANNEE=year
-    )
+    return long_table(
+        flows, "FLUX", AGES, ORIGINE=codes[origin].tolist(), DESTINATION=codes[destination].tolist()
+    ).assign(ANNEE=year)
 
 
 def _hypotheses(country: Country) -> dict[str, pd.DataFrame]:
@@ -110,7 +110,7 @@ def _hypotheses(country: Country) -> dict[str, pd.DataFrame]:
         "population": (lambda year: country.years[year].population[mainland].sum(axis=0), AGES),
     }
     return {
-        f"hypotheses/{name}": _long(np.stack([values(year) for year in years]), "VALEUR", ages, ANNEE=years)
+        f"hypotheses/{name}": long_table(np.stack([values(year) for year in years]), "VALEUR", ages, ANNEE=years)
         for name, (values, ages) in series.items()
     }
 
