@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 import omphale_dag
 from omphale_dag.synthetic.country import FRANCE
@@ -21,6 +22,7 @@ def test_france_has_every_departement():
     assert {"01", "2A", "2B", "95", "976"} <= set(FRANCE)
 
 
+@pytest.mark.slow
 def test_a_second_demo_keeps_edits_and_says_that_it_is_made_up(computed_study):
     scenario = computed_study / "scenarios/trend.toml"
     scenario.write_text(scenario.read_text() + "# mine\n")

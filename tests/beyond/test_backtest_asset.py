@@ -16,6 +16,8 @@ from omphale_dag.results import backtest
 from omphale_dag.store.records import Job
 from tests.support import cli, compute, result, write_scenario
 
+pytestmark = pytest.mark.slow
+
 STATUS = dg.DagsterRunStatus
 FIRST = "2008|valley"
 

@@ -7,6 +7,8 @@ import omphale_dag
 from benchmarks import backtests
 from tests.support import result, write_scenario
 
+pytestmark = pytest.mark.slow
+
 MEASURES = ["median_ape", "mean_ape", "mean_error"]
 
 

@@ -142,6 +142,7 @@ def test_the_net_migration_model_arrives_at_the_exported_value(rough, quotient, 
         ("agglo__2007__local", "population", "population"),
     ],
 )
+@pytest.mark.slow
 def test_trees_arrive_at_the_results_of_insees_engine(shared, tmp_path_factory, folder, name, quotient):
     study, home = shared / "reference", tmp_path_factory.getbasetemp() / "explained-reference"
     zoning, cycle, *scenario = folder.split("__")

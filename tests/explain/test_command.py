@@ -50,6 +50,7 @@ def test_estimated_sources_are_named(computed_study):
     assert [source["file"] for source in sources if source["estimated"]] == ["data/deces.csv"]
 
 
+@pytest.mark.slow
 def test_a_result_that_is_out_of_date_is_recomputed_whatever_other_scenarios_do(computed_study):
     before = explain(computed_study, "headship --sex 1 --age 40 --json").json
     zoning = computed_study / "zonings/valley.csv"
@@ -114,6 +115,7 @@ def test_natural_spellings(spelling, name):
     assert find_family(spelling).name == name
 
 
+@pytest.mark.slow
 def test_slow_libraries_are_not_imported(computed_template):
     code = (
         f"import sys, omphale_dag; omphale_dag.explain(sys.argv[1], 'population', **{ASKED},"
@@ -123,6 +125,7 @@ def test_slow_libraries_are_not_imported(computed_template):
     assert done.stdout.strip() == "set()"
 
 
+@pytest.mark.slow
 def test_the_launchpad_job_gives_the_same_explanation(computed_study):
     job = build_definitions(str(computed_study)).resolve_job_def("explain")
 

@@ -160,6 +160,7 @@ def test_otelo_without_households_is_an_error(study, tmp_path):
     assert export(study, tmp_path / "out", "--format", "insee", scenario="bare").code == 0
 
 
+@pytest.mark.slow
 def test_a_faulty_scenario_is_not_written_and_its_earlier_files_are_named(computed_study, tmp_path):
     options = "--table", "balance", "--scenario", "more_births"
     assert export(computed_study, tmp_path / "old", *options).code == 0

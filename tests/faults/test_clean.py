@@ -105,6 +105,7 @@ def test_it_creates_no_store_and_refuses_a_negative_count(small):
     assert cli("clean", small, "--keep", -1).code == 2
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_run_under_way(small, expected):
     run, waiting = Run(open_session(small, None, writable=True), PARTITION, str(uuid.uuid4())), threading.Event()
     for node in run.session.graph.nodes:

@@ -17,6 +17,8 @@ from omphale_dag.resources.instance import SETTINGS, open_instance
 from tests.faults.support import PATIENCE, assert_nothing_half_written, figures, states, stored, wait_for
 from tests.support import cli, need
 
+pytestmark = pytest.mark.slow
+
 HOST = "127.0.0.1"
 
 

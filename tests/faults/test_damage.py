@@ -76,6 +76,7 @@ def test_an_artefact_harmed_after_its_check_is_never_read(done, harm):
         session.table(JOB, "population")
 
 
+@pytest.mark.slow
 def test_artefacts_deleted_during_a_run_are_made_again(done, expected):
     deleted = []
 
@@ -92,6 +93,7 @@ def test_artefacts_deleted_during_a_run_are_made_again(done, expected):
     assert figures(done) == expected
 
 
+@pytest.mark.slow
 def test_a_damaged_dagster_database_is_set_aside_and_costs_no_result(done):
     with open_history(open_session(done, None, writable=True).disk):
         pass
@@ -105,6 +107,7 @@ def test_a_damaged_dagster_database_is_set_aside_and_costs_no_result(done):
 
 
 @pytest.mark.parametrize("harm", [cut_short, empty, Path.unlink])
+@pytest.mark.slow
 def test_dagster_opens_whatever_became_of_its_databases(tmp_path, harm):
     disk = Disk(tmp_path, writable=True)
     with open_history(disk):
@@ -118,6 +121,7 @@ def test_dagster_opens_whatever_became_of_its_databases(tmp_path, harm):
         assert (instance.get_runs(), instance.all_instigator_state()) == ([], [])
 
 
+@pytest.mark.slow
 def test_broken_dagster_settings_get_a_message(done):
     (done / ".omphale/dagster").mkdir()
     (done / ".omphale/dagster/dagster.yaml").write_text("telemetry: [")

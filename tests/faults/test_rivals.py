@@ -31,6 +31,7 @@ def computed_fingerprints(study):
     return [run.assets[entry] for run in runs for entry in run.computed]
 
 
+@pytest.mark.slow
 def test_partitions_side_by_side_give_the_same_figures_and_summary(small, expected, tmp_path):
     in_turn = cli("run", small, "--json", "--home", tmp_path / "home")
     together = cli("run", small, "--json", "--jobs", 2)
@@ -48,6 +49,7 @@ def test_jobs_must_be_a_count(small, jobs):
         omphale_dag.run(small, jobs=jobs)
 
 
+@pytest.mark.slow
 def test_two_commands_on_a_new_store_share_the_work(small, expected, processes):
     runs = [processes.omphale("run", small, *DEPARTEMENTS) for _ in range(2)]
     assert [processes.outcome(run).code for run in runs] == [0, 0]
@@ -97,6 +99,7 @@ def test_a_fault_that_was_mended_during_the_run_is_not_recorded(done):
     assert not stored(done, "failed/*")
 
 
+@pytest.mark.slow
 def test_an_input_that_changes_during_a_run_gives_the_figures_of_the_new_one(small, expected, tmp_path):
     edits = []
 

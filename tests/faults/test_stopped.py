@@ -23,6 +23,8 @@ from tests.faults.support import (
 )
 from tests.support import OMPHALE, cli, compute, need
 
+pytestmark = pytest.mark.slow
+
 # A file that appears at that moment, and how many of them.
 MOMENTS = [("dagster/**/runs.db", 1), ("dagster/**/index.db", 1), ("artefacts/*", 2), ("manifests/*", 20)]
 

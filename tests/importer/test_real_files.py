@@ -11,6 +11,8 @@ from omphale_dag.study.study import Study
 from tests.importer.files import sums
 from tests.support import result
 
+pytestmark = pytest.mark.slow
+
 KINDS = ("mortality", "fertility", "balance", "population")
 
 

@@ -6,6 +6,8 @@ import omphale_dag
 from tests.importer import public
 from tests.importer.round_trip import errors, imported
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def full(template, tmp_path_factory):

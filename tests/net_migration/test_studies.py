@@ -17,6 +17,7 @@ def quotients(study, scenario, zone, year=2020, zoning="valley"):
 @pytest.mark.parametrize(
     ("method", "median_error"), [("composite", 0.75), ("smoothed", 0.84), ("median_mean", 0.84), ("raw", 0.87)]
 )
+@pytest.mark.slow
 def test_real_departements_in_2018_match_the_independent_reading(shared, tmp_path_factory, method, median_error):
     study = tmp_path_factory.getbasetemp() / "real_net_migration"
     if not study.exists():
@@ -36,6 +37,7 @@ def test_real_departements_in_2018_match_the_independent_reading(shared, tmp_pat
     assert round(100 * (projected["population"] / observed - 1).abs().median(), 2) == median_error
 
 
+@pytest.mark.slow
 def test_a_cycle_without_flows_runs_it_and_refuses_flow_scenarios_with_advice(study, tmp_path):
     for path in (study / "data").glob("flux*"):
         path.unlink()

@@ -93,6 +93,7 @@ def shown(study, partition=PARTITION):
     return {name: {key: getattr(value, "value", value) for key, value in own.items()} for name, own in found.items()}
 
 
+@pytest.mark.slow
 def test_totals_are_those_of_the_exported_tables(small):
     found = shown(small)
     assert [name for name, own in found.items() if "no summary" in own] == []
@@ -112,6 +113,7 @@ def test_totals_are_those_of_the_exported_tables(small):
         assert len(svg.findall("{*}polyline")) == lines
 
 
+@pytest.mark.slow
 def test_the_net_migration_model_is_summarised_too(small):
     write_scenario(small, "net", model="net_migration", horizon=2020, cycles=[2013], net_migration={"start": 2008})
     found = shown(small, Job("valley", 2013))
@@ -124,6 +126,7 @@ def test_the_net_migration_model_is_summarised_too(small):
     assert f"| national_population | population | 2013 | {mainland:,.0f} |" in totals
 
 
+@pytest.mark.slow
 def test_a_run_that_reuses_everything_loads_no_table(small, monkeypatch):
     first = shown(small)
     monkeypatch.setattr("omphale_dag.store.artefacts.Artefacts.get", lambda *_: pytest.fail("a table was loaded"))
@@ -131,6 +134,7 @@ def test_a_run_that_reuses_everything_loads_no_table(small, monkeypatch):
     assert first["calibration"]["reused"] is True
 
 
+@pytest.mark.slow
 def test_it_says_what_was_computed_what_dropped_out_and_what_does_not_apply(small):
     write_scenario(small, "a|*b*", horizon=2020)
     write_scenario(small, "<b>", horizon=2025)
@@ -143,6 +147,7 @@ def test_it_says_what_was_computed_what_dropped_out_and_what_does_not_apply(smal
     assert "reused" not in found["benchmark_calibration"]
 
 
+@pytest.mark.slow
 def test_warnings_are_shown(small):
     path = small / "zonings" / "valley.csv"
     zoning = pd.read_csv(path, dtype=str)
@@ -163,6 +168,7 @@ def nothing_is_a_reservoir(zones):
     return zones[zones["reservoir"]]
 
 
+@pytest.mark.slow
 def test_a_failed_check_shows_its_rows(study):
     graph = Graph([GRAPH["communes"], dataclasses.replace(GRAPH["zones"], checks=[nothing_is_a_reservoir])])
     job = definitions.projection_definitions(str(study), graph=graph).resolve_job_def(definitions.PROJECT_JOB)

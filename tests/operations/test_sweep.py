@@ -18,6 +18,8 @@ from omphale_dag.store.leases import Leases
 from tests.operations.cycles import add_table
 from tests.support import compute, write_scenario
 
+pytestmark = pytest.mark.slow
+
 STATUS = dg.DagsterRunStatus
 ONE = "2008|valley"
 

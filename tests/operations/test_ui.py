@@ -30,7 +30,7 @@ BROWSER_OPTIONS = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="lists processes in /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="lists processes in /proc")]
 
 
 def wait_for(condition):

@@ -132,6 +132,7 @@ def test_check_and_the_stages_name_the_file_the_row_and_the_value(computed_study
 
 
 @pytest.mark.parametrize("name", ["missing year", "negative count", "half covered département", "mistyped method"])
+@pytest.mark.slow
 def test_run_exits_with_2_and_leaves_earlier_results_as_they_were(computed_study, name):
     before, words = results(computed_study), EDITS[name](computed_study)
     outcome = cli("run", computed_study, "--zoning", "valley", "--cycle", 2008, "--scenario", "trend")
@@ -149,6 +150,7 @@ def test_check_reports_every_fault_at_once(study):
     assert all(place in outcome.err for place in places), outcome.err
 
 
+@pytest.mark.slow
 def test_a_faulty_scenario_fails_alone(study):
     write_scenario(study, "a_typo", {"component": "mortality", "method": "hodl"}, horizon=2020)
     write_scenario(study, "exodus", {"component": "internal_migration", "method": "affine", "scale": 50}, horizon=2020)

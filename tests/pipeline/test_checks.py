@@ -55,6 +55,7 @@ def test_a_check_fails_on_a_corrupted_table(computed_study, name, table, column,
         session.manifest(graph[name], JOB)
 
 
+@pytest.mark.slow
 def test_a_failed_check_stops_the_run_with_1_and_publishes_nothing(study, monkeypatch):
     monkeypatch.setattr("omphale_dag.model.balance.expected_closing", lambda terms: terms["closing_population"] + 1)
     where = ("--zoning", "departements", "--cycle", 2008, "--scenario", "trend")

@@ -31,6 +31,7 @@ def test_a_second_run_computes_nothing(computed_study):
     assert computed(computed_study, None, None, None) == set()
 
 
+@pytest.mark.slow
 def test_touching_files_and_editing_comments_computes_nothing(computed_study):
     for path in computed_study.glob("[!.]*/*"):
         os.utime(path)
@@ -41,6 +42,7 @@ def test_touching_files_and_editing_comments_computes_nothing(computed_study):
     assert {*QUOTIENTS, "calibration:central", "benchmark_projection_steps:trend"} <= set(row["reused"])
 
 
+@pytest.mark.slow
 def test_editing_deaths_leaves_other_quotients_and_other_windows_alone(computed_study):
     double_year(computed_study, "data/deces.csv", "DECES", 2006)
     first, second = run(computed_study, "--zoning", "departements", "--scenario", "trend")
@@ -112,6 +114,7 @@ def test_results_after_edits_equal_those_of_an_empty_store(computed_study, tmp_p
     assert not after.equals(before)
 
 
+@pytest.mark.slow
 def test_changing_the_models_code_recomputes_what_it_affects(computed_study, tmp_path):
     package = shutil.copytree(Path(omphale_dag.__file__).parent, tmp_path / "code/omphale_dag")
     replace_text(package / "model/births.py", "BOY_SHARE = 0.512", "BOY_SHARE = 0.52")

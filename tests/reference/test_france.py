@@ -9,6 +9,8 @@ from omphale_dag.results.tables import result_grid
 from omphale_dag.store.records import Job
 from tests.support import cli
 
+pytestmark = pytest.mark.slow
+
 CYCLES = (2007, 2013, 2018)
 
 

@@ -40,6 +40,7 @@ def test_years_that_not_all_reach(computed_study):
         omphale_dag.compare(computed_study, zoning="valley")
 
 
+@pytest.mark.slow
 def test_the_files_stay_in_their_folder_whatever_the_zones_names(study, tmp_path):
     rename_zones(study, city="../x", coast="$x^$")
     compute(study, "valley", 2013, "trend")

@@ -110,6 +110,7 @@ def test_the_net_migration_model_has_its_four_methods_and_no_flows(computed_stud
     )
 
 
+@pytest.mark.slow
 def test_france_as_a_whole_has_the_published_indicators(shared, tmp_path):
     """Those of the first year of INSEE's national projection, which rests on one year of events and not on five."""
     main = subject(shared / "real" / "france", "central_2018", zoning="departements", cycle=2018, home=tmp_path).main

@@ -52,6 +52,7 @@ def odd(template, tmp_path_factory):
     return study, study.parent / "out", cli("report", study, *chosen, "--lang", "fr", "--out", study.parent / "out")
 
 
+@pytest.mark.slow
 def test_a_faulty_scenario_fails_alone(odd):
     _, out, outcome = odd
     assert outcome.code == 2
@@ -60,6 +61,7 @@ def test_a_faulty_scenario_fails_alone(odd):
     assert sorted(path.name for path in out.parent.iterdir()) == ["out", "study"]
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_keeps_names_as_text(odd):
     page = Page(odd[1] / "valley__2013.fr.html")
     assert page.values("lang") == ["fr"]
@@ -73,6 +75,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(odd):
     assert not any(re.search(r"\d\.\d|\d,\d00", label) for label in labels if len(label) < 12)
 
 
+@pytest.mark.slow
 def test_the_pdf_has_the_same_figures_as_searchable_text(odd):
     need(shutil.which("pdftotext"), "needs pdftotext, from poppler")
     study, out, _ = odd
@@ -86,6 +89,7 @@ def test_the_pdf_has_the_same_figures_as_searchable_text(odd):
     )
 
 
+@pytest.mark.slow
 def test_long_tables_and_words_stay_inside_the_pages():
     rows = [[f"zone {number} " + "long" * (number % 50), f"{number:,}"] for number in range(1300)]
     blocks = [Paragraph("x" * 500), Table("Zones", "tn", ["Zone", "People"], rows)]
@@ -127,6 +131,7 @@ def drawings(monkeypatch):
     return written
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template, tmp_path, drawings):
     outcome = cli("report", computed_template, "--cycle", 2008, "--zone", "city", "--out", tmp_path)
     assert outcome.code == 0
@@ -137,6 +142,7 @@ def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template
     assert "Under the scenario “central”" in drawings[1].sections[0].blocks[2].text
 
 
+@pytest.mark.slow
 def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_study, tmp_path, drawings):
     def redrawn(**options):
         found = subject(computed_study, "own", **options)
@@ -157,6 +163,7 @@ def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_st
     assert [redrawn(), redrawn(zones=["city"])] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_asset(computed_study, drawings):
     definitions, partition = build_definitions(str(computed_study)), Job("valley", 2013)
     job, key = definitions.resolve_job_def("draw_report"), dg.AssetKey("report")

@@ -83,6 +83,7 @@ def test_the_backtests_warnings_are_in_french_too(computed_template):
     assert language("fr").translated("Something {new}.") == "Something {new}."
 
 
+@pytest.mark.slow
 def test_an_empty_zone_can_be_drawn(study, tmp_path):
     city = [line[:5] for line in (study / "zonings" / "valley.csv").read_text().split() if line.endswith(",city")]
     for name in ("pop_legale_2013", "flux_2013", "deces", "naissances"):
@@ -96,6 +97,7 @@ def test_an_empty_zone_can_be_drawn(study, tmp_path):
     assert ">nan" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_zoning_of_one_zone_is_not_compared_with_itself(study):
     rename_zones(study, suburbs="city", coast="city", hills="city")
     document = describe(subject(study, "trend"))
