@@ -10,7 +10,9 @@ from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Table
 
-POPULATION = Table("population", "The final population of every year.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
+POPULATION = Table(
+    "population", "The final population of every year.", (YEAR, ZONE, SEX, AGE), (PEOPLE,), exported=True
+)
 
 
 def calibrated_zones_add_up(population: Grid, population_uncalibrated: Grid, pyramids: GivenPyramids) -> pd.DataFrame:

@@ -13,32 +13,40 @@ from omphale_dag.model.steps import Steps, run_steps
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import all_zones, study_zones
-from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, number
+from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, amount
 
-PEOPLE = number("population", "People on 1 January")
+PEOPLE = amount("population", "People on 1 January")
 STEP_POPULATION = Table("step_population", "The population where steps meet.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
-UNCALIBRATED = Table("population_uncalibrated", "Every year's population.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
+UNCALIBRATED = Table(
+    "population_uncalibrated",
+    "Every year's population.",
+    (YEAR, ZONE, SEX, AGE),
+    (PEOPLE,),
+    exported=lambda context: context.calibrated,
+)
 # Events are negative in a cohort that a rule gives more emigrants than people, as in INSEE's engine.
 DEATHS = Table(
     "deaths",
     "Deaths during a step.",
     (STEP_YEAR, ZONE, SEX, START_AGE.meaning("Age at the step's start", minimum=-1)),
-    (number("deaths", "People", None),),
+    (amount("deaths", "People", None),),
+    exported=True,
 )
 BIRTHS = Table(
     "births",
     "One year's births.",
     (YEAR.meaning("The year of birth: in the flow model, that in which a step ends"), ZONE, MOTHER_AGE),
-    (number("births", "Children", None),),
+    (amount("births", "Children", None),),
+    exported=True,
 )
 MOVES = Table(
     "moves",
     "Internal migration during a step. A reservoir's rows count only its exchanges with study zones.",
     (STEP_YEAR, ZONE, SEX, START_AGE),
     (
-        number("survivors", "People who neither die nor go abroad", None),
-        number("arrivals", "From other zones", None),
-        number("departures", "To other zones", None),
+        amount("survivors", "People who neither die nor go abroad", None),
+        amount("arrivals", "From other zones", None),
+        amount("departures", "To other zones", None),
     ),
 )
 TERMS = {
@@ -52,7 +60,7 @@ TERMS = {
     "corrections": "People added by setting negative cells to 0",
 }
 STEP_TOTALS = Table(
-    "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(number(n, text, None) for n, text in TERMS.items())
+    "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(amount(n, text, None) for n, text in TERMS.items())
 )
 
 
