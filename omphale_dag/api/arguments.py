@@ -17,6 +17,7 @@ import numpy as np
 from omphale_dag.errors import Fault, Faults, InputError, StudyWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
+TAKEN_AS_TEXT = ("cycle", "year")  # whose numbers may be written as "2013"
 WORDS = {
     str: "text",
     int: "a whole number",
@@ -58,7 +59,7 @@ def _options(annotation: Any) -> tuple[Any, ...]:
 
 def _argument(name: str, value: Any, annotation: Any) -> Any:
     try:
-        return _converted(value, annotation)
+        return _converted(value, annotation, name in TAKEN_AS_TEXT)
     except (TypeError, ValueError, OverflowError):
         kinds = [get_origin(option) or option for option in _options(annotation)]
         wanted = [WORDS[kind] for kind in kinds if kind in WORDS and not (kind is str and Path in kinds)]
@@ -66,7 +67,7 @@ def _argument(name: str, value: Any, annotation: Any) -> Any:
         raise InputError(Fault(f"`{name}` cannot be {shown}", f"Give {', or '.join(wanted)}.", value=shown)) from None
 
 
-def _converted(value: Any, annotation: Any) -> Any:
+def _converted(value: Any, annotation: Any, as_text: bool) -> Any:
     options = {get_origin(option) or option: option for option in _options(annotation)}
     if not options.keys() <= {*WORDS, NoneType}:
         return value  # the function checks it
@@ -81,14 +82,15 @@ def _converted(value: Any, annotation: Any) -> Any:
     elif isinstance(value, str):
         if str in options and "\0" not in value:
             return str(value)
-        if int in options or float in options:
-            return int(value) if int in options else float(value)
+        if int in options and as_text:
+            return int(value)
     elif isinstance(value, Real):
         return _number(value, options)
     elif isinstance(value, Mapping) and Mapping in options:
         return value
     elif isinstance(value, Iterable) and not isinstance(value, bytes) and Iterable in options:
-        return [_converted(item, get_args(options[Iterable])[0]) for item in value]
+        kind = get_args(options[Iterable])[0]
+        return [_converted(item, kind | str if str in options else kind, as_text) for item in value]
     raise TypeError
 
 

@@ -19,6 +19,7 @@ from omphale_dag.pipeline.stage import Setting, Stage
 from omphale_dag.results.tables import RESULT_TABLES, read_result
 from omphale_dag.store.artefacts import Manifest
 from omphale_dag.store.disk import default_home
+from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
 from omphale_dag.study.given import StudyWithScenario
 from omphale_dag.study.study import Study
@@ -66,7 +67,7 @@ class WhatIf:
         finally:
             self._session.let_go()
         self._warn()
-        return None if frame is None else frame.astype(dict.fromkeys(frame.select_dtypes("category"), str)).copy()
+        return None if frame is None else with_plain_text(frame)
 
     def _warn(self) -> None:
         """Pass on, once, the warnings of the stages needed so far. As in a run, the benchmark's are left out."""

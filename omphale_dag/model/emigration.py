@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
+from omphale_dag.model.flows import CELLS_PER_ZONE, Flows, remainder
 
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
@@ -38,7 +38,7 @@ class Mover:
     @cached_property
     def _matrix(self) -> csc_array:
         size, source = self.quotients.zone_count * CELLS_PER_ZONE, self.quotients.origin_cell
-        target = self.quotients.destination * CELLS_PER_ZONE + source % CELLS_PER_ZONE
+        target = self.quotients.destination * CELLS_PER_ZONE + remainder(source, CELLS_PER_ZONE)
         starts = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=size))])
         return csc_array((self.quotients.values, target, starts), shape=(size, size))
 

@@ -15,6 +15,13 @@ def cell_keys(origin: Ints, destination: Ints, sex: Ints, age: Ints, zone_count:
     return ((origin.astype(np.int64) * len(SEXES) + (sex - 1)) * len(AGES) + age) * zone_count + destination
 
 
+def remainder(numbers: Ints, divisor: int) -> Ints:
+    """`numbers % divisor`, sooner: NumPy vectorises the division by one number, and not its remainder."""
+    whole = numbers // divisor
+    whole *= divisor
+    return np.subtract(numbers, whole, out=whole)
+
+
 @dataclass(frozen=True)
 class Flows:
     """Values by origin, destination, sex and age. `keys` (see `cell_keys`) are sorted and distinct."""
@@ -34,15 +41,15 @@ class Flows:
 
     @property
     def destination(self) -> Ints:
-        return self.keys % self.zone_count
+        return remainder(self.keys, self.zone_count)
 
     @property
     def sex(self) -> Ints:
-        return self.origin_cell // len(AGES) % len(SEXES) + 1
+        return remainder(self.origin_cell // len(AGES), len(SEXES)) + 1
 
     @property
     def age(self) -> Ints:
-        return self.origin_cell % len(AGES)
+        return remainder(self.origin_cell, len(AGES))
 
     def select(self, keep: Bools | Ints) -> "Flows":
         return Flows(self.zone_count, self.keys[keep], self.values[keep])
@@ -63,8 +70,11 @@ class Flows:
 
 def merge_keys(*keys: Ints) -> Ints:
     """The sorted union of sets of cells."""
-    merged = np.sort(np.concatenate(keys), kind="stable")
-    return merged[np.diff(merged, prepend=-1) != 0]
+    merged = np.concatenate(keys)
+    merged.sort(kind="stable")
+    first = np.ones(len(merged), dtype=bool)
+    np.not_equal(merged[1:], merged[:-1], out=first[1:])
+    return merged[first]
 
 
 def sum_flows(origin: Ints, destination: Ints, sex: Ints, age: Ints, count: Floats, zone_count: int) -> Flows:

@@ -100,3 +100,12 @@ Data: TypeAlias = Grid | pd.DataFrame
 
 def as_frame(data: Data) -> pd.DataFrame:
     return data.to_frame() if isinstance(data, Grid) else data
+
+
+def with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy for the caller to keep and change, with text in place of categories."""
+    plain = frame.copy()
+    for name in frame.select_dtypes("category"):
+        column = frame[name].cat
+        plain[name] = column.categories.astype(str).array.take(column.codes.to_numpy(), allow_fill=True)
+    return plain
