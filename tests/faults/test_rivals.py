@@ -45,7 +45,7 @@ def test_partitions_side_by_side_give_the_same_figures_and_summary(small, expect
 
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, "2"])
 def test_jobs_must_be_a_count(small, jobs):
-    with pytest.raises(omphale_dag.InputError, match="jobs.* Give a whole number"):
+    with pytest.raises(omphale_dag.InputError, match=r"jobs.* Give a whole number"):
         omphale_dag.run(small, jobs=jobs)
 
 
