@@ -2,6 +2,8 @@
 
 import argparse
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -11,15 +13,17 @@ from benchmarks.processes import Cost, floor, measure, median, omphale
 from omphale_dag.api.common import open_session
 from omphale_dag.store.records import Job
 
-PARTS = ("commands", "model", "scenarios", "growth")
+ON_THEIR_OWN = ("what_if", "many_rules")  # modules that take a study
+PARTS = ("commands", "model", "scenarios", "store", "growth", *ON_THEIR_OWN)
 TARGETS = {
-    "departements, cold": 4,
+    "departements, cold": 2.5,
     "the same, nothing changed": 2,
-    "then epci": 5,
+    "then epci": 2.5,
     "then one more scenario": 2,
     "status": 1,
     "explain": 1,
 }
+STORE_TARGET, MEMORY_TARGET = 0.3, 2.5  # GB, for one more scenario on epci, and for 5,000 zones
 ONE_MORE = """extends = "{}"
 [[rule]]
 component = "fertility"
@@ -77,6 +81,25 @@ def commands(national: Path, work: Path, repeats: int) -> None:
         print(f"{name:28}{cost.seconds:8.2f}{cost.seconds / base:9.2f}{TARGETS.get(name, ''):>8}{cost.gigabytes:9.2f}")
 
 
+def store(national: Path, work: Path) -> None:
+    """The variant changes every table of its scenario."""
+    study, scenario = working_copy(national, work), calibrated_scenario(national, 2013)
+    omphale("scenarios", study, "--standard", "--from", scenario)
+    (variant,) = (path.stem for path in (study / "scenarios").glob(f"{scenario}*high_population.toml"))
+    sizes, where = [], ("--zoning", "epci", "--cycle", 2013)
+    for name in (scenario, variant):
+        cost = omphale("run", study, *where, "--scenario", name)
+        sizes.append(sum(path.stat().st_size for path in (study / ".omphale").rglob("*") if path.is_file()) / 1e9)
+    print(f"\none more scenario on epci adds {sizes[1] - sizes[0]:.2f} GB (target {STORE_TARGET}) to {sizes[0]:.2f} GB")
+    print(f"it takes {cost.seconds:.1f} s, and {cost.gigabytes:.2f} GB of memory")
+    zone = open_session(study, None).context(Job("epci", 2013)).geography.zones[0]
+    cell = "--scenario", variant, "--zone", zone, "--sex", 1, "--age", 70, "--year", 2040
+    for what in ("mortality", "population"):  # only the second reads derived tables
+        cost = omphale("explain", study, what, *where, *cell)
+        print(f"explain {what}: {cost.seconds:.1f} s, {cost.gigabytes:.2f} GB")
+    shutil.rmtree(study)
+
+
 def five_year_job(study: Path) -> Job:
     cycle = next(year for year, found in open_session(study, None).study.cycles().items() if found.step == 5)
     return Job("departements", cycle, calibrated_scenario(study, cycle))
@@ -109,7 +132,7 @@ def scenarios(small: Path, work: Path) -> None:
 
 
 def growth(work: Path) -> None:
-    print(f"\n{'growth':28}{'rows':>12}{'flows':>12}{'seconds':>9}{'peak GB':>9}")
+    print(f"\n{'growth':28}{'rows':>12}{'flows':>12}{'seconds':>9}{'peak GB':>9}{'target':>8}")
     for scale, zonings in ((0.1, []), (1.0, ["zones_100", "zones_500", "epci", "zones_5000"])):
         study = working_copy(generated(work, scale), work)
         for zoning in ["departements", *zonings]:
@@ -124,7 +147,8 @@ def growth(work: Path) -> None:
             label = (
                 f"{len(session.context(job).geography.zones)} zones" if zoning in zonings else f"cold, scale {scale}"
             )
-            print(f"{label:28}{rows:12,}{flows:12,}{cost.seconds:9.1f}{cost.gigabytes:9.2f}")
+            target = MEMORY_TARGET if zoning == "zones_5000" else ""
+            print(f"{label:28}{rows:12,}{flows:12,}{cost.seconds:9.1f}{cost.gigabytes:9.2f}{target:>8}")
         shutil.rmtree(study)
 
 
@@ -140,15 +164,20 @@ def main() -> None:
         work = Path(folder)
         if "commands" in parts:
             commands(given.national or generated(work, 1.0), work, given.repeats)
+        if "store" in parts:
+            store(given.national or generated(work, 1.0), work)
         if "growth" in parts:
             growth(work)
-        if {"model", "scenarios"} & set(parts) and not given.small:
+        if {"model", "scenarios", *ON_THEIR_OWN} & set(parts) and not given.small:
             given.small = work / "demo"
             measure("-c", f"from omphale_dag.synthetic.writing import *; write_study(Path({str(given.small)!r}), 1)")
         if "scenarios" in parts:
             scenarios(given.small, work)
         if "model" in parts:
             model(given.small, work, given.repeats)
+        for part in (part for part in ON_THEIR_OWN if part in parts):
+            print(flush=True)
+            subprocess.run([sys.executable, "-m", f"benchmarks.{part}", given.small], check=True)
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ class Catalogue:
 
         def parse() -> dict[str, str]:
             frame = read_sheet(source, layout, self.study.commune_codes()).frame
-            return {name: self.artefacts.put(part) for name, part in split_counts(frame, layout)}
+            return self.artefacts.put_all(dict(split_counts(frame, layout)))
 
         return self._cached([layout.name, source.sha256], parse)
 

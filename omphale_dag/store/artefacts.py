@@ -3,6 +3,7 @@
 import io
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -85,6 +86,18 @@ class Artefacts:
 
     def put(self, data: Data) -> str:
         """Store a table, and return its checksum."""
+        self._remember(sha256 := self._write(data), data)
+        return sha256
+
+    def put_all(self, tables: Mapping[str, Data]) -> dict[str, str]:
+        """Two at a time, since encoding and hashing need no GIL."""
+        with ThreadPoolExecutor(2) as pool:
+            checksums = dict(zip(tables, pool.map(self._write, tables.values()), strict=True))
+        for name, sha256 in checksums.items():
+            self._remember(sha256, tables[name])
+        return checksums
+
+    def _write(self, data: Data) -> str:
         for sha256, known in self._recent.items():
             if known is data and self.is_whole(sha256):
                 return sha256
@@ -100,7 +113,6 @@ class Artefacts:
         else:
             sha256 = encode(data, content := io.BytesIO())
             self._unsaved[sha256] = content.getvalue()
-        self._remember(sha256, data)
         return sha256
 
     def hold(self, grid: Grid) -> str:
@@ -129,7 +141,7 @@ class Artefacts:
         return data
 
     def is_derived(self, sha256: str) -> bool:
-        return sha256 in self._recipes
+        return sha256 in self._recipes or sha256 in self._at_hand
 
     def read(self, sha256: str, years: range | None = None) -> Data:
         """From the file, whatever is in memory. See `decode` for `years`."""
@@ -150,7 +162,9 @@ class Artefacts:
         self._recent[sha256] = data
         self._recent_size += _size(data)
         while len(self._recent) > 1 and self._recent_size > KEPT_IN_MEMORY:
-            self._recent_size -= _size(self._recent.popitem(last=False)[1])
+            # The least recently used goes, and a derived table last: reading a file costs less than calling a stage.
+            leaving = min(list(self._recent)[:-1], key=self.is_derived)
+            self._recent_size -= _size(self._recent.pop(leaving))
 
     def save_manifest(self, manifest: Manifest) -> None:
         if self.disk.writable:
