@@ -1,5 +1,7 @@
 """The flow model's steps, and the years between them."""
 
+from typing import Annotated
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
 from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.steps import Steps, run_steps
-from omphale_dag.pipeline.stage import Tables, stage
+from omphale_dag.pipeline.stage import FromStage, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, amount
@@ -31,6 +33,7 @@ DEATHS = Table(
     (STEP_YEAR, ZONE, SEX, START_AGE.meaning("Age at the step's start", minimum=-1)),
     (amount("deaths", "People", None),),
     exported=True,
+    derived=True,
 )
 BIRTHS = Table(
     "births",
@@ -48,6 +51,7 @@ MOVES = Table(
         amount("arrivals", "From other zones", None),
         amount("departures", "To other zones", None),
     ),
+    derived=True,
 )
 TERMS = {
     "children_added": "Children born during the step and present at its end; in the net migration model, births",
@@ -62,6 +66,7 @@ TERMS = {
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(amount(n, text, None) for n, text in TERMS.items())
 )
+LongStepMoves = Annotated[Grid | None, FromStage(MOVES.name, True, lambda context: context.timeline.step > 1)]
 
 
 def step_net_migrants(moves: Grid, foreign_exchanges: Grid, step: int) -> Floats:
@@ -136,10 +141,10 @@ def projection_steps(census_population: Grid, drivers: GivenDrivers, zones: pd.D
     per_scenario=True,
     when=uses_flows,
 )
-def annualisation(step_population: Grid, moves: Grid, drivers: GivenDrivers, timeline: Years) -> Tables:
+def annualisation(step_population: Grid, moves: LongStepMoves, drivers: GivenDrivers, timeline: Years) -> Tables:
     """The population of every year. With a one-year step, there is nothing to fill in."""
+    if moves is None:
+        return {UNCALIBRATED.name: step_population}  # the same table is stored once
     people, anomalies = every_year(step_population.array, moves["arrivals"], moves["departures"], drivers, timeline)
-    grid = step_population  # the same table is stored once
-    if people is not grid.array:
-        grid = Grid(grid.axes | {"year": timeline.years.tolist()}, {"population": people})
+    grid = Grid(step_population.axes | {"year": timeline.years.tolist()}, {"population": people})
     return {UNCALIBRATED.name: grid, **anomaly_table(anomalies, grid.zones)}

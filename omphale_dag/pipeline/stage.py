@@ -41,12 +41,15 @@ class Setting:
 
 @dataclass(frozen=True)
 class FromStage:
+    """An `optional` table is None if it is absent, or unless `when` holds."""
+
     table: str
     optional: bool = False
+    when: Predicate = lambda context: True
 
     def job(self, context: "Context") -> Job | None:
         """The job whose table is read, if any is."""
-        return context.job
+        return context.job if self.when(context) else None
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def test_every_table_is_exactly_what_a_full_store_holds_even_after_cleaning(lean
         for name, sha256 in found.tables.items():
             assert session.artefacts.path(sha256).exists() == (name not in found.derived)
             assert as_frame(session.artefacts.get(sha256)).equals(as_frame(full.artefacts.get(expected.tables[name])))
-    assert derived >= {"foreign_exchanges", "projected_headship"}
+    assert derived >= {"foreign_exchanges", "projected_headship", "deaths", "moves", "households"}
 
 
 def test_explain_gives_the_same_figures(lean_template, computed_template):
