@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.flows import CELLS_PER_ZONE, Flows, remainder
+from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
@@ -37,9 +37,13 @@ class Mover:
 
     @cached_property
     def _matrix(self) -> csc_array:
-        size, source = self.quotients.zone_count * CELLS_PER_ZONE, self.quotients.origin_cell
-        target = self.quotients.destination * CELLS_PER_ZONE + remainder(source, CELLS_PER_ZONE)
-        starts = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=size))])
+        zones, keys = self.quotients.zone_count, self.quotients.keys
+        size = zones * CELLS_PER_ZONE
+        source = np.arange(size)
+        starts = np.append(np.searchsorted(keys, source * zones), len(keys))
+        # A key is source · zones + destination, so what depends on the source is worked out once for all its moves.
+        target = np.repeat(source % CELLS_PER_ZONE - source * zones * CELLS_PER_ZONE, np.diff(starts))
+        target += keys * CELLS_PER_ZONE
         return csc_array((self.quotients.values, target, starts), shape=(size, size))
 
     @cached_property

@@ -15,13 +15,6 @@ def cell_keys(origin: Ints, destination: Ints, sex: Ints, age: Ints, zone_count:
     return ((origin.astype(np.int64) * len(SEXES) + (sex - 1)) * len(AGES) + age) * zone_count + destination
 
 
-def remainder(numbers: Ints, divisor: int) -> Ints:
-    """`numbers % divisor`, sooner: NumPy vectorises the division by one number, and not its remainder."""
-    whole = numbers // divisor
-    whole *= divisor
-    return np.subtract(numbers, whole, out=whole)
-
-
 @dataclass(frozen=True)
 class Flows:
     """Values by origin, destination, sex and age. `keys` (see `cell_keys`) are sorted and distinct."""
@@ -41,15 +34,15 @@ class Flows:
 
     @property
     def destination(self) -> Ints:
-        return remainder(self.keys, self.zone_count)
+        return self.keys % self.zone_count
 
     @property
     def sex(self) -> Ints:
-        return remainder(self.origin_cell // len(AGES), len(SEXES)) + 1
+        return self.origin_cell // len(AGES) % len(SEXES) + 1
 
     @property
     def age(self) -> Ints:
-        return remainder(self.origin_cell, len(AGES))
+        return self.origin_cell % len(AGES)
 
     def select(self, keep: Bools | Ints) -> "Flows":
         return Flows(self.zone_count, self.keys[keep], self.values[keep])
