@@ -11,7 +11,7 @@ import pandas as pd
 from omphale_dag.model.arrays import Floats
 
 KEY_TYPES = {"sex": np.int8}  # other whole-number keys are int16
-LARGE = 2_000_000  # cells; 100 départements over 60 years have 1.2 million
+LARGE = 1_500_000  # cells; 100 départements over 60 years have 1.2 million
 
 
 @dataclass(frozen=True)
