@@ -5,14 +5,17 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from omphale_dag.assets.stages import engine
 from omphale_dag.assets.stages.engine import GivenDrivers
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Years, uses_flows
 from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
 from omphale_dag.model.balance import SIGNS
+from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.steps import Steps, run_steps
-from omphale_dag.pipeline.stage import FromStage, Tables, stage
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.stage import FromStage, OnlyIf, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.schemas import AGE, MOTHER_AGE, SEX, START_AGE, STEP_YEAR, YEAR, ZONE, Table, amount
@@ -66,7 +69,14 @@ TERMS = {
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(amount(n, text, None) for n, text in TERMS.items())
 )
-LongStepMoves = Annotated[Grid | None, FromStage(MOVES.name, True, lambda context: context.timeline.step > 1)]
+
+
+def _has_long_steps(context: Context) -> bool:
+    return context.timeline.step > 1
+
+
+LongStepMoves = Annotated[Grid | None, FromStage(MOVES.name, optional=True, when=_has_long_steps)]
+LongStepDrivers = Annotated[Drivers | None, OnlyIf(engine.drivers.function, _has_long_steps)]
 
 
 def step_net_migrants(moves: Grid, foreign_exchanges: Grid, step: int) -> Floats:
@@ -141,9 +151,9 @@ def projection_steps(census_population: Grid, drivers: GivenDrivers, zones: pd.D
     per_scenario=True,
     when=uses_flows,
 )
-def annualisation(step_population: Grid, moves: LongStepMoves, drivers: GivenDrivers, timeline: Years) -> Tables:
+def annualisation(step_population: Grid, moves: LongStepMoves, drivers: LongStepDrivers, timeline: Years) -> Tables:
     """The population of every year. With a one-year step, there is nothing to fill in."""
-    if moves is None:
+    if moves is None or drivers is None:
         return {UNCALIBRATED.name: step_population}  # the same table is stored once
     people, anomalies = every_year(step_population.array, moves["arrivals"], moves["departures"], drivers, timeline)
     grid = Grid(step_population.axes | {"year": timeline.years.tolist()}, {"population": people})

@@ -13,7 +13,7 @@ Its parameters say what it reads, and nothing else can reach it, so its fingerpr
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any
 
@@ -113,6 +113,30 @@ class Gathered:
                     raise ValueError(f"{self.function.__name__} reads two things under the name {inner}")
         return found
 
+    def value(self, values: Mapping[str, Any]) -> Any:
+        return call_by_name(self.function, values)
+
+
+@dataclass(frozen=True, eq=False)
+class OnlyIf(Gathered):
+    """None unless `when` holds, so that a stage does not load tables that it will not use."""
+
+    when: Predicate
+
+    @cached_property
+    def _required(self) -> dict[str, FromStage]:
+        read = Gathered(self.function).parameters
+        return {n: p for n, p in read.items() if isinstance(p, FromStage) and not p.optional}
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return Gathered(self.function).parameters | {
+            name: replace(table, optional=True, when=self.when) for name, table in self._required.items()
+        }
+
+    def value(self, values: Mapping[str, Any]) -> Any:
+        return None if any(values[name] is None for name in self._required) else super().value(values)
+
 
 def gathered(function: Callable[..., Any]) -> Gathered:
     """Declare a function that makes one parameter, for any stage or check, out of several."""
@@ -186,4 +210,4 @@ def _gathering(function: Callable[..., Tables]) -> Callable[..., Tables]:
 
 def call_by_name(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
     marks = _marks(function).items()
-    return function(**{n: call_by_name(m.function, values) if isinstance(m, Gathered) else values[n] for n, m in marks})
+    return function(**{n: m.value(values) if isinstance(m, Gathered) else values[n] for n, m in marks})

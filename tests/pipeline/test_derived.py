@@ -79,6 +79,16 @@ def test_a_derived_table_that_comes_out_the_same_recomputes_nothing_after_it(lea
     assert computed == {"scenario_rules", "foreign_exchanges"}
 
 
+def test_a_run_of_one_year_steps_projects_once(lean, monkeypatch):
+    called, call = [], Session._call
+    monkeypatch.setattr(Session, "_call", lambda *given: called.append(given[1:]) or call(*given))
+    write_scenario(lean, "closed", {"component": "emigrants", "method": "cancel"}, extends="central")
+    run(lean, "closed")
+    names = [stage.name for stage, job in called if job.zoning == JOB.zoning]
+    assert names[names.index("projection_steps") :].count("foreign_exchanges") <= 1  # as the steps' own input
+    assert names.count("projection_steps") == names.count("annualisation") == 1
+
+
 def test_diff_gives_the_totals_of_a_derived_table(lean):
     with (lean / "scenarios/central.toml").open("a") as file:
         file.write('\n[[rule]]\ncomponent = "emigrants"\nmethod = "cancel"\n')
