@@ -63,6 +63,7 @@ def explained(session, job, quotient, **cell):
 @pytest.mark.parametrize("quotient", EXPORTED)
 @sampled
 @given(st.data())
+@pytest.mark.slow
 def test_a_tree_arrives_at_the_exported_value(rough, quotient, data):
     session, (reference, projected) = session_of(rough, None), EXPORTED[quotient]
     job = data.draw(st.sampled_from(JOBS + [job.partition for job in JOBS[:2] if reference]))
@@ -92,6 +93,7 @@ def test_survival_leads_to_the_exported_deaths(rough, data):
 
 @sampled
 @given(st.data())
+@pytest.mark.slow
 def test_emigration_arrives_at_the_exported_quotient_and_flow(rough, data):
     session, job = session_of(rough, None), data.draw(st.sampled_from(JOBS))
     cell, context = draw_cell(data, session, job, "emigration"), session.context(job)
@@ -127,6 +129,7 @@ def test_net_migration_is_the_quotient_that_the_population_is_made_with(rough, d
 )
 @sampled
 @given(st.data())
+@pytest.mark.slow
 def test_the_net_migration_model_arrives_at_the_exported_value(rough, quotient, name, data):
     session, job = session_of(rough, None), Job("valley", 2013, data.draw(st.sampled_from(list(PERIODS))))
     cell = draw_cell(data, session, job, quotient)
