@@ -1,19 +1,16 @@
 """The engine's inputs, gathered from stored tables. Any stage that projects or calibrates takes them from here."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.settings import Rules, Years, rules_on
-from omphale_dag.model.arrays import AGES, SEXES, Ints
-from omphale_dag.model.calibration import Pyramid, benchmark_pyramids, national_pyramid
+from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, rules_on
+from omphale_dag.model.arrays import AGES, SEXES
+from omphale_dag.model.calibration import Pyramid, benchmark_pyramids
 from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.engine import Inputs
-from omphale_dag.model.flows import Flows
-from omphale_dag.model.migration_rules import quotients_by_step
+from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, Setting, gathered
 from omphale_dag.store.grid import Grid
@@ -27,18 +24,20 @@ def _national_rules(context: Context) -> Rules:
     return _POPULATION_RULES.value(context) if context.is_benchmark else ()
 
 
-@dataclass(frozen=True)
-class StepQuotients:
-    """Each step's emigration quotients, made only as they are asked for."""
+@gathered
+def emigration(
+    emigration_quotients: pd.DataFrame,
+    emigration_changes: pd.DataFrame,
+    zones: pd.DataFrame,
+    migration_rules: MigrationRules,
+    timeline: Years,
+) -> Emigration:
+    names = all_zones(zones)
+    reference, changes = frame_flows(emigration_quotients, names, "quotient"), frame_changes(emigration_changes, names)
+    return Emigration(reference, migration_rules, timeline, len(study_zones(zones)), changes)
 
-    reference: pd.DataFrame
-    changes: pd.DataFrame
-    zones: list[str]
-    step_starts: Ints
 
-    def __iter__(self) -> Iterator[Flows]:
-        reference = frame_flows(self.reference, self.zones, "quotient")
-        return quotients_by_step(reference, frame_changes(self.changes, self.zones), self.step_starts)
+GivenEmigration = Annotated[Emigration, emigration]
 
 
 @gathered
@@ -46,8 +45,7 @@ def drivers(
     projected_mortality: Grid,
     projected_fertility: Grid,
     birth_child_ratios: Grid,
-    emigration_quotients: pd.DataFrame,
-    emigration_changes: pd.DataFrame,
+    emigration: GivenEmigration,
     foreign_exchanges: Grid,
     zones: pd.DataFrame,
     benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
@@ -60,7 +58,7 @@ def drivers(
         projected_mortality.select(zone=own).array,
         projected_fertility.select(zone=own).array,
         birth_child_ratios.select(zone=own).array,
-        StepQuotients(emigration_quotients, emigration_changes, names, timeline.step_starts),
+        emigration,
         foreign_exchanges["immigrants"],
         foreign_exchanges["emigrants"],
         no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
@@ -80,7 +78,7 @@ def pyramids(
     if (benchmark := benchmark_population) is not None:
         groups = departement_groups["group"].to_numpy(), zones["group"][~zones["reservoir"]].to_numpy()
         return benchmark_pyramids(benchmark.array, np.array(benchmark.axes["year"]), benchmark.zones, *groups)
-    national = [national_pyramid(rule, zones["overseas"].to_numpy(), timeline.years) for rule in national_rules]
+    national = [rule.how.function(rule, zones["overseas"].to_numpy(), timeline.years) for rule in national_rules]
     if (central := baseline_population) is None:
         return national
     return [pyramid.relative_to(central.array, central.axes["year"][0]) for pyramid in national]

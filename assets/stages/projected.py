@@ -6,12 +6,12 @@ import pandas as pd
 
 from omphale_dag.assets.stages.quotients import BEARING, DYING, HEADING, MOVING, WORKING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
-from omphale_dag.assets.stages.settings import Rules, Years, has_heads, has_labour, rules_on, uses_flows
+from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, has_heads, has_labour, rules_on, uses_flows
 from omphale_dag.model import foreign
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.emigration import between_reservoirs
-from omphale_dag.model.migration_rules import project_emigration
+from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.quotient_rules import project_quotients
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
@@ -43,7 +43,7 @@ HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE,
 ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,), derived=True)
 EMIGRATION_CHANGES = Table(
     "emigration_changes",
-    "The emigration quotients that differ from the step before. Each holds until a later row replaces it.",
+    "The emigration quotients that steering sets, beyond the rules. Each holds until a rule or a row replaces it.",
     (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
     (MOVING,),
 )
@@ -102,16 +102,17 @@ def projected_emigration(
     emigration_quotients: pd.DataFrame,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
-    rules: Annotated[Rules, rules_on("internal_migration")],
+    rules: MigrationRules,
     timeline: Years,
 ) -> Tables:
-    """What the rules change in the emigration quotients, step by step."""
-    names = all_zones(zones)
-    reference = frame_flows(emigration_quotients, names, "quotient")
-    own = len(study_zones(zones))
-    elsewhere = between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own) if rules else 0.0
-    changes = project_emigration(reference, rules, timeline, own, elsewhere)
-    return {EMIGRATION_CHANGES.name: changes_frame(changes, names)}
+    """Tries the rules on every step. Their quotients are too many to store: whatever needs them replays the rules."""
+    names, own = all_zones(zones), len(study_zones(zones))
+    if rules:
+        elsewhere = between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own)
+        Emigration(frame_flows(emigration_quotients, names, "quotient"), rules, timeline, own).refuse_overflow(
+            elsewhere
+        )
+    return {EMIGRATION_CHANGES.name: changes_frame({}, names)}
 
 
 @stage(

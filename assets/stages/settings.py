@@ -19,15 +19,11 @@ def scenario_files(context: Context) -> tuple[str, ...]:
     return context.scenario.files
 
 
-def rules_on(*components: str) -> Setting:
-    """The scenario's rules on these components, with their hypotheses. Targets count as the component `target`."""
+def rules_on(*components: str, steering: bool = False) -> Setting:
+    """The scenario's rules on these components, with their hypotheses. Those that steer come apart."""
 
     def rules(context: Context) -> Rules:
-        return tuple(
-            rule
-            for rule in context.rules()
-            if (rule.method if rule.method == "target" else rule.component) in components
-        )
+        return tuple(r for r in context.rules() if r.component in components and r.how.steers == steering)
 
     def files(context: Context) -> Iterator[str]:
         for rule in rules(context):
@@ -40,6 +36,7 @@ def rules_on(*components: str) -> Setting:
 
 Step = Annotated[int, Setting(lambda context: context.step, cycle_files)]
 Years = Annotated[Timeline, Setting(lambda context: context.timeline, lambda c: [*cycle_files(c), *scenario_files(c)])]
+MigrationRules = Annotated[Rules, rules_on("internal_migration")]
 
 
 def has_flows(context: Context) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.engine import GivenInputs
+from omphale_dag.assets.stages.engine import GivenEmigration, GivenInputs
 from omphale_dag.assets.stages.projected import EMIGRATION_CHANGES
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import rules_on, scenario_files
@@ -65,9 +65,9 @@ class Target:
 
 def _targets(context: Context) -> list[Target]:
     geography, targets = context.geography, []
-    written = [rule.place for rule in context.scenario.rules if rule.keys.method == "target"]
+    written = [rule.place for rule in context.scenario.rules if rule.how.steers]
     for keys, rule in zip((rule.keys for rule in context.written_rules()), context.rules(), strict=True):
-        if rule.method == "target":
+        if rule.how.steers:
             names = keys.zone or []
             outside = max(rule.zones or ()) >= geography.study_zones
             inherited = outside or (context.fitted_to_benchmark and set(names) <= set(geography.departements))
@@ -76,10 +76,10 @@ def _targets(context: Context) -> list[Target]:
 
 
 def has_targets(context: Context) -> bool:
-    return any(rule.keys.method == "target" for rule in context.written_rules())
+    return any(rule.how.steers for rule in context.written_rules())
 
 
-Targets = Annotated[list[Target], Setting(_targets, rules_on("target").files)]
+Targets = Annotated[list[Target], Setting(_targets, rules_on("internal_migration", steering=True).files)]
 
 
 def _target_table(
@@ -128,7 +128,7 @@ def target_search(
     benchmark_targets: Annotated[
         pd.DataFrame | None, FromBenchmark("targets", lambda c: any(target.inherited for target in _targets(c)))
     ],
-    emigration_quotients: pd.DataFrame,
+    emigration: GivenEmigration,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
     projected_headship: Grid | None = None,
@@ -140,8 +140,7 @@ def target_search(
     search = model.TargetSearch(given, rules, headship, between_reservoirs(census, timeline.step, own))
     met = search.solution(_settled_factors(target_rules, benchmark_targets))
     table = _target_table(target_rules, met, search.trial(np.ones(len(rules))), census, timeline)
-    reference = frame_flows(emigration_quotients, names, "quotient")
-    changes = model.as_changes(reference, met.drivers.emigration, timeline.step_starts)
+    changes = emigration.changes_for(met.drivers.emigration)
     return {
         EMIGRATION_CHANGES.name: changes_frame(changes, names),
         TARGETS.name: table[[max(rule.zones or ()) < own for rule in rules]].reset_index(drop=True),

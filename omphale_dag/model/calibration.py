@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag
-from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints, ratio
-from omphale_dag.model.rules import Rule, RuleError, select_years
+from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
 
 ROUNDS = 3
 
@@ -55,21 +54,6 @@ def fit(population: Floats, pyramid: Floats) -> Floats:
         fitted *= ratio(totals, fitted.sum(axis=-1))[..., None]
         fitted *= ratio(pyramid, fitted.sum(axis=1))[:, None]
     return fitted
-
-
-def national_pyramid(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
-    """What a `population` rule asks of the départements."""
-    zones = np.flatnonzero(~overseas) if rule.method == "calibrate_metropolitan" else np.arange(len(overseas))
-    if not len(zones):
-        raise RuleError(rule, "its window selects no metropolitan zone", "Use `calibrate_national`.")
-    selected = select_years(rule, years)
-    pyramid = rule.given.people(selected)[..., 1:]
-    for wrong, what in (((pyramid < 0).any(axis=-1), "a negative count"), (~pyramid.any(axis=-1), "nobody")):
-        if wrong.any():
-            year, sex = np.argwhere(wrong)[0]
-            problem = f"{rule.given.name} has {what} in {selected[year]} for sex {sex + 1}"
-            raise RuleError(rule, problem, "Give a whole pyramid for every year of the rule.")
-    return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by rule {rule.place.number} of {rule.place.file}")
 
 
 def benchmark_pyramids(

@@ -1,10 +1,20 @@
-"""The cells on which each component's rules act."""
+"""The components that rules act on, and the cells of each."""
 
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Timeline
 from omphale_dag.model.rules import Axes
 
+COMPONENTS = (
+    "mortality", "fertility", "internal_migration", "immigrants", "emigrants", "foreign_balance", "net_migration",
+    "headship", "activity", "population",
+)  # fmt: skip
+# The components that only one model has.
+MODEL_OF = {
+    **dict.fromkeys(("internal_migration", "immigrants", "emigrants", "foreign_balance"), "flows"),
+    "net_migration": "net_migration",
+}
+CENSUS_OF = {"headship": "heads", "activity": "labour"}  # the optional part of the census that it is measured on
 PEOPLE = ("immigrants", "emigrants", "foreign_balance", "population")  # the other components are quotients
 
 

@@ -1,35 +1,58 @@
-"""Scenario rules on internal migration, kept sparse.
+"""Scenario rules on internal migration.
 
-The result is the changes from one step to the next, so quotients that no rule touches are never copied.
+Every step's quotients together would be too large to hold or store, so the rules are replayed a step at a time.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, Floats, Ints, Timeline
+from omphale_dag.model.arrays import AGES, Bools, Floats, Ints, Timeline
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows, cell_keys, merge_keys
-from omphale_dag.model.rules import Axes, Rule, RuleError, hypothesis_quotients, select_window
+from omphale_dag.model.rules import Axes, Rule, RuleError, Window, hypothesis_quotients, select_window
 
 MOST_CELLS = 40_000_000  # about 2 GB of work space
 ROUNDING = 1e-9
 
 
+@dataclass(frozen=True)
+class Moves:
+    """What a method works on: the cells of its window, in the step that starts in `year`."""
+
+    rule: Rule
+    window: Window
+    year: int
+    reference: Flows
+    inside: Bools | slice  # which of the reference's cells are in the window
+    first: Floats  # their quotients in the rule's first year, as the earlier rules left them
+
+    @property
+    def cells(self) -> Flows:
+        """With their reference quotients."""
+        return Flows(self.reference.zone_count, self.reference.keys[self.inside], self.reference.values[self.inside])
+
+    def hypothesis(self) -> Floats:
+        """The rule's hypothesis for each cell."""
+        window, cells = self.window, self.cells
+        values = hypothesis_quotients(self.rule, window)[np.searchsorted(window.years, self.year), 0]
+        return values[cells.sex - window.sexes[0], cells.age - window.ages[0]]
+
+
 class _Edit:
-    """A rule, its cells, and their values in its first year."""
+    """A rule and its window."""
 
     def __init__(self, rule: Rule, axes: Axes, zone_count: int) -> None:
         self.rule, self.zone_count = rule, zone_count
         self.window = select_window(rule, axes, quotient=True)
         self.origins = np.array(rule.zones or range(zone_count))
         self.destinations = np.array(rule.destinations or range(zone_count))
-        self.hypothesis = hypothesis_quotients(rule, self.window)[:, 0] if rule.method == "override" else None
-        self.first = np.empty(0)
 
     def new_keys(self, study_zones: int) -> Ints:
         """The cells that must exist because the rule gives a value even where nobody moved."""
-        if self.hypothesis is None and self.rule.shift == 0:
+        if self.rule.hypothesis is None and self.rule.shift == 0:
             return np.empty(0, dtype=np.int64)
         origin, destination = np.meshgrid(self.origins, self.destinations, indexing="ij", sparse=True)
         rows, columns = np.nonzero((origin != destination) & ((origin < study_zones) | (destination < study_zones)))
@@ -37,35 +60,28 @@ class _Edit:
         pairs = self.origins[rows, None, None], self.destinations[columns, None, None]
         return cell_keys(*pairs, self.window.sexes[:, None], self.window.ages, self.zone_count).ravel()
 
-    def locate(self, cells: Flows) -> None:
+    def start(self, base: Flows, origin_cell: Ints, quotients: Floats) -> Moves:
         selected = np.zeros((self.zone_count, 2, len(AGES)), dtype=bool)
         selected[self.window.index[1:]] = True
-        inside = selected.ravel()[cells.origin_cell]
+        inside = selected.ravel()[origin_cell]
         if self.rule.destinations is not None:
-            inside &= np.isin(cells.destination, self.destinations)
-        self.positions = np.flatnonzero(inside)
-        self.cells = cells.select(self.positions)
-
-    def apply(self, quotients: Floats, year: int) -> None:
-        if year == self.window.years[0]:
-            self.first = quotients[self.positions]
-        if self.hypothesis is not None:
-            values = self.hypothesis[np.searchsorted(self.window.years, year)]
-            values = values[self.cells.sex - self.window.sexes[0], self.cells.age - self.window.ages[0]]
-        elif self.rule.method == "cancel":
-            values = np.zeros(len(self.positions))
-        else:  # `hold` is `affine` with a scale of 1 and no shift
-            values = self.rule.scale * self.first + self.rule.shift
-        if (values < 0).any():
-            worst = self.cells.select(values.argmin(keepdims=True))
-            cell = f"year {year}, sex {worst.sex[0]}, age {worst.age[0]}"
-            problem = f"it gives an emigration quotient of {values.min():.6g} ({cell})"
-            advice = "A quotient must be 0 or more. To lower flows, use a `scale` under 1."
-            raise RuleError(self.rule, problem, advice, int(worst.origin[0]))
-        quotients[self.positions] = values
+            inside &= np.isin(base.destination, self.destinations)
+        cells, year = slice(None) if inside.all() else inside, int(self.window.years[0])
+        return Moves(self.rule, self.window, year, base, cells, quotients[cells].copy())
 
     def touches(self, zone: int, sex: int, age: int) -> bool:
         return zone in self.origins and sex in self.window.sexes and age in self.window.ages
+
+
+def _apply(at: Moves, quotients: Floats) -> None:
+    values = at.rule.how.function(at.rule, at)
+    if (values < 0).any():
+        worst = at.cells.select(values.argmin(keepdims=True))
+        cell = f"year {at.year}, sex {worst.sex[0]}, age {worst.age[0]}"
+        problem = f"it gives an emigration quotient of {values.min():.6g} ({cell})"
+        advice = "A quotient must be 0 or more. To lower flows, use a `scale` under 1."
+        raise RuleError(at.rule, problem, advice, int(worst.origin[0]))
+    quotients[at.inside] = values
 
 
 def _refuse_too_many(rule: Rule, cells: int) -> None:
@@ -84,55 +100,107 @@ def _refuse_overflow(quotients: Flows, elsewhere: Floats | float, edits: Sequenc
         zone, rest = divmod(int(leaving.argmax()), CELLS_PER_ZONE)
         sex, age = rest // len(AGES) + 1, rest % len(AGES)
         suspects = [edit.rule for edit in edits if edit.touches(zone, sex, age)]
-        raising = [rule for rule in suspects if rule.method == "override" or rule.scale > 1 or rule.shift > 0]
+        raising = [rule for rule in suspects if rule.hypothesis or rule.scale > 1 or rule.shift > 0]
         problem = f"it makes the emigration quotients sum to {leaving.max():.4g} (year {year}, sex {sex}, age {age})"
         advice = "More people would leave than there are: lower its values, or narrow its window."
         raise RuleError((raising or suspects)[-1], problem, advice, zone)
 
 
-def project_emigration(
-    reference: Flows, rules: Sequence[Rule], timeline: Timeline, study_zones: int, elsewhere: Floats | float = 0.0
-) -> dict[int, Flows]:
-    """For each step start where something changes, the quotients that differ from the step before.
+@dataclass(frozen=True)
+class Emigration:
+    """Each step's quotients, worked out anew each time that it is gone through.
 
-    `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
+    A step where nothing changes gives the same object as the one before. `changes` holds what steering did beyond
+    the rules, as `changes_for` gives it.
     """
-    if not rules:
-        return {}
-    axes = axes_of("internal_migration", timeline)
-    edits = [_Edit(rule, axes, reference.zone_count) for rule in rules]
-    keys = reference.keys
-    for edit in edits:
-        keys = merge_keys(keys, edit.new_keys(study_zones))
-        _refuse_too_many(edit.rule, len(keys) - len(reference.keys))
-    base = reference.on_keys(keys)
-    for edit in edits:
-        edit.locate(base)
 
-    changes: dict[int, Flows] = {}
-    previous = base.values
-    for year in timeline.step_starts.tolist():
-        active = [edit for edit in edits if year in edit.window.years]
-        current = Flows(base.zone_count, keys, base.values.copy())
-        for edit in active:
-            edit.apply(current.values, year)
-        changed = current.values != previous
-        if changed.any():
-            changes[year] = current.select(changed)
-            if active:
-                _refuse_overflow(current, elsewhere, active, year)
-                _refuse_too_many(active[-1].rule, sum(len(change.keys) for change in changes.values()))
-        previous = current.values
-    return changes
+    reference: Flows
+    rules: Sequence[Rule]
+    timeline: Timeline
+    study_zones: int
+    changes: Mapping[int, Flows] = field(default_factory=dict)
+
+    @cached_property
+    def _edits(self) -> list[_Edit]:
+        axes = axes_of("internal_migration", self.timeline)
+        return [_Edit(rule, axes, self.reference.zone_count) for rule in self.rules]
+
+    @cached_property
+    def _base(self) -> Flows:
+        """The reference quotients, on every cell that a rule gives a value to."""
+        keys = self.reference.keys
+        for edit in self._edits:
+            if len(new := edit.new_keys(self.study_zones)):
+                keys = merge_keys(keys, new)
+                _refuse_too_many(edit.rule, len(keys) - len(self.reference.keys))
+        return self.reference.on_keys(keys)
+
+    def _turns(self) -> dict[int, list[_Edit]]:
+        """The steps that may differ from the one before, and the rules that act in each."""
+        turns: dict[int, list[_Edit]] = {}
+        before: list[_Edit] = []
+        for year in self.timeline.step_starts.tolist():
+            acting = [edit for edit in self._edits if edit.window.years[0] <= year <= edit.window.years[-1]]
+            if acting != before or not all(edit.rule.how.steady for edit in acting):
+                turns[year] = before = acting
+        return turns
+
+    def _under_rules(self) -> Iterator[Flows]:
+        current = base = self._base
+        turns, origin_cell = self._turns(), base.origin_cell if self.rules else base.keys
+        started: dict[_Edit, Moves] = {}
+        for year in self.timeline.step_starts.tolist():
+            if year in turns:
+                values, coming = base.values.copy(), set(next((turns[later] for later in turns if later > year), ()))
+                for edit in turns[year]:
+                    at = started.pop(edit, None) or edit.start(base, origin_cell, values)
+                    _apply(replace(at, year=year), values)
+                    if edit in coming:
+                        started[edit] = at
+                if not np.array_equal(values, current.values):
+                    current = Flows(base.zone_count, base.keys, values)
+            yield current
+
+    def refuse_overflow(self, elsewhere: Floats | float = 0.0) -> None:
+        """Raise if the rules send away more people than there are, in any step.
+
+        `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
+        """
+        previous, turns = self._base, self._turns()
+        for year, current in zip(self.timeline.step_starts.tolist(), self._under_rules(), strict=True):
+            if current is not previous and turns[year]:
+                _refuse_overflow(current, elsewhere, turns[year], year)
+            previous = current
+
+    def __iter__(self) -> Iterator[Flows]:
+        if not self.changes:
+            yield from self._under_rules()
+            return
+        current = before = self._base
+        for year, planned in zip(self.timeline.step_starts.tolist(), self._under_rules(), strict=True):
+            current, before = _carried(current, before, planned), planned
+            if year in self.changes:
+                values = current.values.copy()
+                values[np.searchsorted(current.keys, self.changes[year].keys)] = self.changes[year].values
+                current = Flows(current.zone_count, current.keys, values)
+            yield current
+
+    def changes_for(self, used: Iterable[Flows]) -> dict[int, Flows]:
+        """The `changes` with which the rules give the steps `used`. Each holds until something replaces it."""
+        changes: dict[int, Flows] = {}
+        previous = before = self._base
+        for year, planned, current in zip(self.timeline.step_starts.tolist(), self._under_rules(), used, strict=True):
+            if not np.array_equal(current.keys, planned.keys):
+                raise ValueError("steering may only change emigration quotients whose cells the rules planned")
+            changed = current.values != _carried(previous, before, planned).values
+            if changed.any():
+                changes[year] = current.select(changed)
+            previous, before = current, planned
+        return changes
 
 
-def quotients_by_step(reference: Flows, changes: Mapping[int, Flows], step_starts: Ints) -> Iterator[Flows]:
-    """Each step's quotients. A step where nothing changes yields the same object as the one before."""
-    keys = merge_keys(reference.keys, *(change.keys for change in changes.values())) if changes else reference.keys
-    current = reference.on_keys(keys)
-    for year in step_starts.tolist():
-        if year in changes:
-            values = current.values.copy()
-            values[np.searchsorted(keys, changes[year].keys)] = changes[year].values
-            current = Flows(reference.zone_count, keys, values)
-        yield current
+def _carried(used: Flows, before: Flows, planned: Flows) -> Flows:
+    """The last step's quotients, with the cells that the rules change since then."""
+    if planned is before:
+        return used
+    return Flows(used.zone_count, used.keys, np.where(planned.values == before.values, used.values, planned.values))

@@ -3,11 +3,9 @@
 import numpy as np
 
 from omphale_dag.model.arrays import Bools, Floats, Timeline
-from omphale_dag.model.calibration import national_pyramid
 from omphale_dag.model.components import PEOPLE, axes_of
 from omphale_dag.model.foreign import area_of
 from omphale_dag.model.rules import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
-from omphale_dag.model.targets import target_window
 
 SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negative
 
@@ -15,29 +13,23 @@ SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negativ
 def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
     quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
     window = select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
-    if rule.method == "target":
-        target_window(rule, timeline)
+    if rule.how.check:
+        rule.how.check(rule, window, timeline, overseas)
     if rule.target_year is not None:
         progress(rule, window.years)
-    if rule.scale < 0 and rule.shift <= 0:
-        raise RuleError(rule, f"its scale, {rule.scale:g}, makes quotients negative", "Give a scale of 0 or more.")
     if rule.component == "internal_migration" and rule.zones and len({*rule.zones, *(rule.destinations or (-1,))}) == 1:
         raise RuleError(rule, "its origin and destination are the same zone", "Name two different zones.")
-    if rule.component == "population":
-        national_pyramid(rule, overseas, timeline.years)
-    elif rule.method.endswith(("_metropolitan", "_national")):
+    if rule.how.area:
         area_of(rule, overseas)
     if rule.hypothesis is not None and rule.component not in SIGNED:
         if quotient:
             values = hypothesis_quotients(rule, window)[:, 0]
         else:
             values = rule.hypothesis.people(window.years)[:, window.sexes - 1][..., window.ages + 1]
-        _refuse(rule, window, values, values < 0, "It must be 0 or more.")
-        if rule.method == "logistic":
-            _refuse(rule, window, values, values > 1, "Give shares from 0 to 1, not percentages.")
+        refuse_hypothesis(rule, window, values, values < 0, "It must be 0 or more.")
 
 
-def _refuse(rule: Rule, window: Window, values: Floats, wrong: Bools, advice: str) -> None:
+def refuse_hypothesis(rule: Rule, window: Window, values: Floats, wrong: Bools, advice: str) -> None:
     if wrong.any():
         year, sex, age = np.argwhere(wrong)[0]
         cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"

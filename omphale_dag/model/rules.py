@@ -1,10 +1,14 @@
 """What a scenario rule is, and the window of cells that it selects."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
+from omphale_dag.model.arrays import SEXES, TOP_AGE, Bools, Floats, Ints, Timeline
+
+WINDOW = ("years", "ages", "sexes", "zone")
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,74 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Rule:
-    """A rule with its names resolved. A window key left at None means all; zones are positions."""
+class Method:
+    """All that is known of one method of one component. `model/methods` declares them.
+
+    A rule carries its method, so a stage's fingerprint holds the code of the functions that its rules apply.
+    Fields marked `compare=False` change no figure, and are left out of it.
+    """
 
     component: str
-    method: str
+    name: str
+    function: Callable[..., Any]  # its arguments depend on the component: see the module that declares it
+    # For the report, by language. It takes the one that uses the most of the rule's keys, and needs no other.
+    wordings: tuple[Mapping[str, str], ...] = field(compare=False)
+
+    # A rule must give every key of `required`, and some of `one_of`. It may give those of `extras` and `window`.
+    required: tuple[str, ...] = field(default=(), compare=False)
+    one_of: tuple[str, ...] = field(default=(), compare=False)
+    only_one: str = field(default="", compare=False)  # the fault, if it may give no more than one of `one_of`
+    extras: tuple[str, ...] = field(default=(), compare=False)
+    window: tuple[str, ...] = field(default=WINDOW, compare=False)
+    pools: str | None = field(default=None, compare=False)  # the key whose zones it takes as one
+    # The optional parts of the census that it reads, by the key that calls for each. "method" means always.
+    census: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # Raises the faults that show without any data. The last argument tells which zones are overseas.
+    check: Callable[["Rule", "Window", Timeline, Bools], None] | None = field(default=None, compare=False)
+
+    area: str | None = None  # "metropolitan" or "national", if it works on a total of many zones
+    steers: bool = False  # it is met by a search, after the rules that do not steer
+    steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
+    bounded: bool = True  # quotients out of their range are the rule's fault
+    loses_level_at: tuple[float, ...] = ()  # first values of the hypothesis that leave nothing to divide by
+
+    # For `explain`: the arithmetic of one cell, with its terms in braces.
+    formula: str = field(default="", compare=False)
+    emigrants_formula: str = field(default="", compare=False)  # if that of the emigrants is another
+    note: str = field(default="", compare=False)
+    # From the rule and its terms' values: another formula and a note, where `formula` does not hold.
+    other_formula: Callable[..., tuple[str, str] | None] | None = field(default=None, compare=False)
+    # From the rule, its function's input and a year: the label and value of each term of its own.
+    terms: Callable[..., Mapping[str, tuple[str, float]]] | None = field(default=None, compare=False)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("component", "method", *self.required, *self.one_of, *self.extras, *self.window)
+
+    def covers(self, overseas: Bools) -> Bools:
+        """The zones of its area."""
+        return ~overseas if self.area == "metropolitan" else np.ones_like(overseas)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Values:
+    """The keys that a rule takes just as a scenario file gives them. The file's are checked against these types."""
+
+    gain: float = 0.0
+    scale: float = 1.0
+    shift: float = 0.0
+    total: float | None = None
+    on_trend: bool = False
+    relative_to: str | None = None
+    population: float | None = None
+    households: float | None = None
+
+
+@dataclass(frozen=True)
+class Rule(Values):
+    """A rule with its names resolved. A window key left at None means all; zones are positions."""
+
+    how: Method
     years: tuple[int, int] | None = None
     ages: tuple[int, int] | None = None
     sexes: tuple[int, ...] | None = None
@@ -48,17 +115,13 @@ class Rule:
     destinations: tuple[int, ...] | None = None
     hypothesis: Hypothesis | None = None
     target_year: int | None = None
-    gain: float = 0.0
-    scale: float = 1.0
-    shift: float = 0.0
-    total: float | None = None
-    on_trend: bool = False
-    relative_to: str | None = None
     from_zones: tuple[int, ...] | None = None
     from_period: tuple[int, int] | None = None
-    population: float | None = None
-    households: float | None = None
     place: Place = field(default=Place(), compare=False)
+
+    @property
+    def component(self) -> str:
+        return self.how.component
 
     @property
     def given(self) -> Hypothesis:

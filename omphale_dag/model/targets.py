@@ -1,6 +1,6 @@
 """The factor on a zone's arrivals that brings it to a chosen size."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +21,8 @@ PRECISION = 1e-7  # relative
 
 def wanted(rule: Rule) -> tuple[str, float]:
     """What a target counts, and how many."""
-    return ("households", rule.households) if rule.households else ("population", rule.population or 0.0)
+    measure, value = rule.how.function(rule)
+    return measure, value
 
 
 def target_window(rule: Rule, timeline: Timeline) -> tuple[Window, Ints]:
@@ -169,17 +170,6 @@ def _refuse(rules: Sequence[Rule], target: int, reached: Callable[[Floats], Floa
     if high - low < 1:
         advice += " Nobody arrives in its window, or calibration fixes its size: see `fit_to_benchmark`."
     raise RuleError(rule, f"its target of {people:,.0f} ({measure}) in {rule.target_year} cannot be reached", advice)
-
-
-def as_changes(reference: Flows, steps: Iterable[Flows], step_starts: Ints) -> dict[int, Flows]:
-    """Each step's quotients as differences from the step before."""
-    changes, previous = {}, None
-    for year, current in zip(step_starts.tolist(), steps, strict=True):
-        changed = current.values != (previous or reference.on_keys(current.keys)).values
-        if changed.any():
-            changes[year] = current.select(changed)
-        previous = current
-    return changes
 
 
 def dwellings(households: Floats, vacant: Floats, second_homes: Floats) -> Floats:

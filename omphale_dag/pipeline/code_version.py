@@ -87,6 +87,8 @@ def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, Name]]:
 def _parts(node: ast.stmt) -> list[ast.AST]:
     """What a definition computes with. A stage's settings are fingerprinted by value, so their code is left out."""
     calls = [call for call in getattr(node, "decorator_list", ()) if isinstance(call, ast.Call)]
+    if isinstance(node, ast.FunctionDef) and any(ast.unparse(call.func).startswith("declare") for call in calls):
+        return [node.args, *node.body]  # a rule carries what its method declares, so that counts by value too
     declaration = next((call for call in calls if ast.unparse(call.func) == "stage"), None)
     gathers = any(ast.unparse(mark) == "gathered" for mark in getattr(node, "decorator_list", ()))
     if not (declaration or gathers) or not isinstance(node, ast.FunctionDef):

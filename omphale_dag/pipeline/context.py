@@ -138,7 +138,7 @@ class Context:
         faults.raise_any()
         rules = tuple(rule for rule in found if rule)
         try:
-            refuse_overlaps([rule for rule in rules if rule.method == "target"], timeline)
+            refuse_overlaps([rule for rule in rules if rule.how.steers], timeline)
         except RuleError as error:
             raise InputError(rule_fault(error, geography)) from None
         return rules
@@ -160,8 +160,3 @@ class Context:
                 rule.fault("hypothesis", f"the hypothesis {name!r} is unknown", suggest(name, known), name)
             )
         return self.study.hypothesis(name)
-
-    def check_scenario(self) -> None:
-        from omphale_dag.pipeline.scenario_checks import check_scenario
-
-        check_scenario(self)

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 from collections.abc import Iterator, Mapping
 from functools import cache
+from types import FunctionType
 
 import numpy as np
 import pandas as pd
@@ -46,5 +47,7 @@ def _pieces(value: object) -> Iterator[bytes]:
     elif dataclasses.is_dataclass(value):
         yield _class_version(type(value).__module__, type(value).__name__).encode()  # a stage may call its methods
         yield from _pieces([(f.name, getattr(value, f.name)) for f in dataclasses.fields(value) if f.compare])
+    elif isinstance(value, FunctionType) and value.__module__.startswith(PACKAGE) and "<" not in value.__qualname__:
+        yield _class_version(value.__module__, value.__qualname__).encode()  # a rule's method
     else:
         raise TypeError(f"cannot fingerprint a {type(value).__name__}")

@@ -1,6 +1,7 @@
 """The faults of a scenario, for one zoning and cycle, that need no projection to show."""
 
 from omphale_dag.errors import Faults, InputError, suggest
+from omphale_dag.model.components import CENSUS_OF
 from omphale_dag.pipeline.context import Context
 from omphale_dag.study import layouts
 from omphale_dag.study.net_migration import periods
@@ -49,11 +50,10 @@ def check_scenario(context: Context) -> None:
         faults.attempt(periods, context.scenario, context.job.cycle)
     for rule in context.written_rules():
         # The benchmark would keep only the départements of a list that is taken as one.
-        as_one = "zone" if rule.keys.method.startswith(("target", "total_", "gain_")) else "from_zone"
-        if len({name in context.geography.departements for name in getattr(rule.keys, as_one) or ()}) > 1:
+        as_one = rule.how.pools
+        if as_one and len({name in context.geography.departements for name in getattr(rule.keys, as_one) or ()}) > 1:
             faults.add(rule.fault(as_one, f"its `{as_one}` names both zones and départements", "Name one kind."))
-        kind = _census_needed(rule)
-        if kind and not context.census_has(kind):
+        for kind in (kind for kind in _census_needed(rule) if not context.census_has(kind)):
             code, label = CENSUS_LABELS[kind]
             problem = f"the census of {context.job.cycle} has no {label}"
             advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
@@ -61,9 +61,7 @@ def check_scenario(context: Context) -> None:
     faults.raise_any()
 
 
-def _census_needed(rule: WrittenRule) -> str | None:
-    """The optional part of the census that a rule reads."""
-    keys = rule.keys
-    if keys.component != "population" and keys.method.endswith(("_metropolitan", "_national")):
-        return "arrivals"
-    return "heads" if keys.households else {"headship": "heads", "activity": "labour"}.get(keys.component)
+def _census_needed(rule: WrittenRule) -> list[str]:
+    """The optional parts of the census that a rule reads."""
+    kinds = [CENSUS_OF.get(rule.keys.component), *(rule.how.census.get(key) for key in rule.keys.given())]
+    return [kind for kind in dict.fromkeys(kinds) if kind]

@@ -13,6 +13,7 @@ from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
+from omphale_dag.pipeline.scenario_checks import check_scenario
 from omphale_dag.pipeline.stage import FromAll, FromBenchmark, FromStage, Setting, Stage, Tables, call_by_name
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
 from omphale_dag.store.disk import Disk
@@ -162,7 +163,7 @@ class Session:
     def fingerprints(self, job: Job) -> dict[str, str]:
         """The fingerprint of everything that a job needs, by entry. Raises if it is faulty or not all stored."""
         if job.scenario:
-            self.context(job).check_scenario()
+            check_scenario(self.context(job))
         return {entry: self.manifest(*task).fingerprint for entry, task in self.tasks(job).items()}
 
     def confirm_stored(self) -> None:

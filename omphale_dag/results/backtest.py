@@ -180,7 +180,7 @@ def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
             f"{start}, the errors are too small: only the share of each zone is tested."
         )
         return message if context.calibrated else None
-    if rule.method == "target":
+    if rule.how.steers:
         return f"{name} is a target, so its zone's size was chosen, not projected."
     if rule.from_period and rule.from_period[1] > start:
         return f"{name} borrows migration up to {rule.from_period[1]}, which postdates the start."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.emigration import moves
-from omphale_dag.model.migration_rules import quotients_by_step
+from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import backtest, later_cycles
 from omphale_dag.store.grid import Grid
@@ -73,11 +73,18 @@ def _backtests(session: Session, job: Job) -> list[pd.DataFrame] | None:
     return [backtest(session, job, year).zones for year in later_cycles(session.context(job))] or None
 
 
+def emigration_by_step(session: Session, job: Job) -> Emigration:
+    """The quotients that the projection used."""
+    context, zones = session.context(job), all_zones(session.table(job, "zones"))
+    reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
+    rules = [rule for rule in context.rules() if rule.component == "internal_migration" and not rule.how.steers]
+    changes = frame_changes(session.table(job, "emigration_changes"), zones)
+    return Emigration(reference, rules, context.timeline, context.geography.study_zones, changes)
+
+
 def _flow_steps(session: Session, job: Job) -> Iterator[pd.DataFrame]:
     zones, timeline = all_zones(session.table(job, "zones")), session.context(job).timeline
-    reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
-    changes = frame_changes(session.table(job, "emigration_changes"), zones)
-    steps = quotients_by_step(reference, changes, timeline.step_starts)
+    steps = emigration_by_step(session, job)
     for year, quotients, survivors in zip(
         timeline.step_starts, steps, session.table(job, "moves")["survivors"], strict=True
     ):

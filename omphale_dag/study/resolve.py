@@ -18,8 +18,8 @@ NAMING_KEYS = {"zone": "zones", "destination": "destinations", "from_zone": "fro
 def rule_fault(error: RuleError, geography: Geography) -> Fault:
     rule, place = error.rule, error.rule.place
     where = "" if error.zone is None else f", in zone {geography.zones[error.zone]!r}"
-    problem = f"rule {place.number} ({rule.component}, {rule.method}): {error.problem}{where}"
-    return Fault(problem, error.advice, place.file, place.line, rule.method)
+    problem = f"rule {place.number} ({rule.component}, {rule.how.name}): {error.problem}{where}"
+    return Fault(problem, error.advice, place.file, place.line, rule.how.name)
 
 
 def resolve_rule(
@@ -29,6 +29,8 @@ def resolve_rule(
     faults = Faults()
     values: dict[str, Any] = {}
     for key, value in written.keys.given().items():
+        if key in ("component", "method"):
+            continue
         if key == "hypothesis":
             values[key] = faults.attempt(hypothesis, written)
         elif key in NAMING_KEYS:
@@ -37,7 +39,7 @@ def resolve_rule(
         else:
             values[key] = tuple(value) if isinstance(value, list) else value
     faults.raise_any()
-    rule = Rule(**values, place=written.place)
+    rule = Rule(written.how, **values, place=written.place)
     try:
         check_rule(rule, timeline, geography.overseas)
     except RuleError as error:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
+from omphale_dag.model.rules import Values
 from omphale_dag.study.reader.codes import clean_text
 
 
@@ -45,7 +46,9 @@ class Keys(BaseModel):
         return self.model_copy(update=update)
 
 
-class RuleKeys(Keys):
+class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `Keys` is frozen
+    """Beside the model's `Values`: the keys that are looked up, converted or narrowed on the way to a `Rule`."""
+
     component: str
     method: str
     hypothesis: str | None = None
@@ -55,16 +58,14 @@ class RuleKeys(Keys):
     ages: Span | None = None
     sexes: list[Annotated[int, Field(ge=1, le=2)]] | None = None
     target_year: Annotated[int | str, PlainValidator(_year_or_delay)] | None = None
-    gain: float | None = None
-    scale: float | None = None
-    shift: float | None = None
-    total: float | None = None
-    on_trend: bool | None = None
-    relative_to: str | None = None
     from_zone: Names | None = None
     from_period: Span | None = None
     population: Annotated[float, Field(gt=0)] | None = None
     households: Annotated[float, Field(gt=0)] | None = None
+
+    def given(self) -> dict[str, Any]:
+        """What the rule is and where it acts, then its values."""
+        return dict(sorted(super().given().items(), key=lambda item: item[0] in Values.__annotations__))
 
 
 class NetMigrationKeys(Keys):

@@ -10,9 +10,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
-from omphale_dag.model.rules import Place
+from omphale_dag.model.components import MODEL_OF
+from omphale_dag.model.methods import METHODS, method_of
+from omphale_dag.model.rules import Method, Place
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.methods import METHODS, MODEL_OF
 from omphale_dag.study.reader.encoding import to_utf8
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
 
@@ -28,6 +29,10 @@ class WrittenRule:
     keys: RuleKeys
     place: Place
     lines: dict[str, int]
+
+    @property
+    def how(self) -> Method:
+        return method_of(self.keys.component, self.keys.method)
 
     @property
     def zone_names(self) -> list[str]:
@@ -233,10 +238,10 @@ def _method_faults(rule: WrittenRule) -> list[Fault]:
         return [rule.fault("method", f"{component} has no method {name!r}", suggest(name, METHODS[component]), name)]
     method = METHODS[component][name]
     faults = [rule.fault("", f"{name} needs `{key}`", "Add it.", key) for key in method.required if key not in given]
-    if method.optional and not given.keys() & set(method.optional):
-        faults.append(rule.fault("", f"{name} needs `{'` or `'.join(method.optional)}`", "Add one.", name))
-    if {"population", "households"} <= given.keys():
-        faults.append(rule.fault("households", "a target is a population or households, not both", "Remove one."))
+    if method.one_of and not given.keys() & set(method.one_of):
+        faults.append(rule.fault("", f"{name} needs `{'` or `'.join(method.one_of)}`", "Add one.", name))
+    if method.only_one and len(chosen := [key for key in method.one_of if key in given]) > 1:
+        faults.append(rule.fault(chosen[-1], method.only_one, "Remove one."))
     advice = f"Remove it. This method takes: {', '.join(method.keys[2:])}."
     unused = [key for key in given if key not in method.keys]
     return faults + [rule.fault(key, f"{name} on {component} does not use `{key}`", advice, key) for key in unused]

@@ -44,11 +44,8 @@ def _toml(keys: dict[str, Any]) -> str:
 
 def _area(central: Scenario) -> str:
     """The central scenario's area for exchanges with abroad, or else for calibration."""
-    methods = [(r.keys.component != "population", r.keys.method) for r in central.rules]
-    areas = sorted(
-        ((abroad, m) for abroad, m in methods if m.endswith(("_metropolitan", "_national"))), key=lambda x: x[0]
-    )
-    return areas[-1][1].rpartition("_")[2] if areas else "national"
+    rules = sorted(central.rules, key=lambda rule: rule.keys.component != "population")
+    return next((rule.how.area for rule in reversed(rules) if rule.how.area), "national")
 
 
 def variant_text(central: Scenario, name: str, spreads: Spreads) -> str:

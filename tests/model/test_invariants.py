@@ -13,8 +13,9 @@ from omphale_dag.model.calibration import fit
 from omphale_dag.model.emigration import emigration_quotients, moves
 from omphale_dag.model.flows import sum_flows
 from omphale_dag.model.foreign import foreign_exchanges
+from omphale_dag.model.methods import rule_of
 from omphale_dag.model.mortality import life_expectancy, mortality_quotients
-from omphale_dag.model.rules import Hypothesis, Rule
+from omphale_dag.model.rules import Hypothesis
 from omphale_dag.model.steps import run_steps
 from tests.model.cases import ZONES, drivers
 
@@ -94,7 +95,7 @@ def test_years_between_steps_are_never_negative_and_keep_the_steps(rng, fill):
 @given(RANDOM, TIMELINES, FILLS)
 def test_the_split_gives_the_national_balance_exactly(rng, timeline, fill):
     step, balance = timeline.step, rng.normal(0, 50, (7, 2, 101))
-    rule = Rule("foreign_balance", "split_metropolitan", hypothesis=Hypothesis(2000, balance))
+    rule = rule_of("foreign_balance", "split_metropolitan", hypothesis=Hypothesis(2000, balance))
     overseas = np.array([False, True, False])
     immigrants, emigrants = foreign_exchanges([rule], counts(rng, SHAPE, 40, fill), overseas, timeline)[:2]
     expected = np.zeros((len(timeline.step_starts), 2, 100))

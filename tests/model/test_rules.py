@@ -1,5 +1,7 @@
 """Each method of a scenario rule, on cases worked by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,9 +9,10 @@ from pytest import approx
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.foreign import foreign_exchanges
-from omphale_dag.model.migration_rules import project_emigration, quotients_by_step
+from omphale_dag.model.methods import rule_of
+from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.quotient_rules import project_quotients
-from omphale_dag.model.rules import Hypothesis, Rule, RuleError
+from omphale_dag.model.rules import Hypothesis, RuleError
 from tests.model.cases import ZONES, cells, corrections, flow_rows, flows, hypothesis
 
 YEARLY, STEPS = Timeline(2000, 1, 2004), Timeline(2000, 5, 2020)
@@ -22,7 +25,7 @@ ARRIVALS = cells((ZONES, 2, 100), {(0, 0, 30): 10, (1, 0, 30): 30, (1, 1, 50): 6
 def projected(component, *rules, start=0.2):
     axes = axes_of(component, YEARLY)
     reference = np.full((ZONES, len(axes.sexes), len(axes.ages)), start)
-    return project_quotients(reference, [Rule(component, **keys) for keys in rules], axes, component)
+    return project_quotients(reference, [rule_of(component, **keys) for keys in rules], axes, component)
 
 
 def path(component, *rules, start=0.2):
@@ -107,8 +110,9 @@ def test_a_rule_that_cannot_be_applied_is_an_error(keys, problem):
 
 
 def moves_by_step(*rules):
-    changes = project_emigration(MOVES, [Rule("internal_migration", **keys) for keys in rules], STEPS, ZONES)
-    return [flow_rows(step) for step in quotients_by_step(MOVES, changes, STEPS.step_starts)]
+    steps = Emigration(MOVES, [rule_of("internal_migration", **keys) for keys in rules], STEPS, ZONES)
+    steps.refuse_overflow()
+    return [flow_rows(step) for step in steps]
 
 
 def test_affine_starts_at_the_first_step_in_its_window_and_does_not_compound():
@@ -125,7 +129,23 @@ def test_hold_carries_on_a_cancelled_flow():
 
 
 def test_quotients_that_no_rule_changes_are_never_copied():
-    assert all(step is MOVES for step in quotients_by_step(MOVES, {}, STEPS.step_starts))
+    assert all(step is MOVES for step in Emigration(MOVES, [], STEPS, ZONES))
+
+
+def test_a_rule_keeps_its_first_values_when_another_ends():
+    short, long = {"scale": 0.5, "years": (2000, 2005)}, {"scale": 0.8, "years": (2005, 2015)}
+    steps = moves_by_step({"method": "affine", **short}, {"method": "affine", **long})
+    assert [step[0, 2, 2, 30] for step in steps] == approx([0.2, 0.16, 0.16, 0.16])
+
+
+def test_steering_is_replayed_exactly_from_the_cells_that_it_changes():
+    rules = [rule_of("internal_migration", "affine", scale=s, years=(y, y)) for s, y in ((0.5, 2005), (0.9, 2010))]
+    planned = Emigration(MOVES, rules, STEPS, ZONES)
+    first = np.arange(len(MOVES.keys)) == 0
+    used = [replace(q, values=np.where(first, f, 1) * q.values) for q, f in zip(planned, (2, 2, 0, 1), strict=True)]
+    changes = planned.changes_for(used)
+    assert {year: len(found.keys) for year, found in changes.items()} == {2000: 1, 2005: 1, 2010: 1}
+    assert [q.values.tolist() for q in replace(planned, changes=changes)] == [q.values.tolist() for q in used]
 
 
 @pytest.mark.parametrize(
@@ -134,7 +154,7 @@ def test_quotients_that_no_rule_changes_are_never_copied():
 def test_impossible_emigration_is_an_error_that_names_the_rule(keys, problem):
     with pytest.raises(RuleError, match=problem) as caught:
         moves_by_step({"method": "affine", **keys}, {"method": "hold"})
-    assert caught.value.rule.method == "affine"
+    assert caught.value.rule.how.name == "affine"
 
 
 def abroad(*rules, timeline=STEPS):
@@ -152,15 +172,15 @@ def men(first_year, *yearly):
     [("share_metropolitan", [200, 600, 0], [80, 720, 0]), ("share_national", [80, 240, 480], [50, 450, 300])],
 )
 def test_immigrants_are_shared_by_age_and_emigrants_by_all_ages(method, immigrants, emigrants):
-    rules = [Rule(name, method, hypothesis=men(2005, {30: 800})) for name in ("immigrants", "emigrants")]
+    rules = [rule_of(name, method, hypothesis=men(2005, {30: 800})) for name in ("immigrants", "emigrants")]
     for found, expected in zip(abroad(*rules), (immigrants, emigrants), strict=True):
         assert found[1, :, 0, 30] == approx(expected)
         assert found.sum() == approx(800)
 
 
 def test_hold_may_start_between_two_steps_and_end_ages_under_the_step_are_ignored():
-    override = Rule("emigrants", "override", hypothesis=men(2002, {4: 9, 5: 7}), zones=(1,))
-    _, emigrants = abroad(override, Rule("emigrants", "hold", years=(2002, 2010)))
+    override = rule_of("emigrants", "override", hypothesis=men(2002, {4: 9, 5: 7}), zones=(1,))
+    _, emigrants = abroad(override, rule_of("emigrants", "hold", years=(2002, 2010)))
     assert emigrants[:, 1, 0, 5].tolist() == [0, 7, 7, 0]
     assert emigrants.sum() == 14
 
@@ -170,7 +190,7 @@ def test_hold_may_start_between_two_steps_and_end_ages_under_the_step_are_ignore
     [(10, [10, 30, 0], [3, 27, 0]), (-20, [10, 30, 0], [6, 54, 0]), (100, [25, 75, 0], [0, 0, 0])],
 )
 def test_the_split_raises_arrivals_only_where_they_cannot_cover_the_balance(balance, immigrants, emigrants):
-    rule = Rule("foreign_balance", "split_metropolitan", hypothesis=men(2000, {29: balance}))
+    rule = rule_of("foreign_balance", "split_metropolitan", hypothesis=men(2000, {29: balance}))
     found = abroad(rule, timeline=YEARLY)
     assert found[0][3, :, 0, 30] == approx(immigrants)  # the hypothesis keeps its last year
     assert found[1][3, :, 0, 30] == approx(emigrants)
@@ -178,6 +198,6 @@ def test_the_split_raises_arrivals_only_where_they_cannot_cover_the_balance(bala
 
 def test_the_split_follows_the_cohort_and_uses_all_ages_where_nobody_arrived():
     yearly = men(2000, {60: 100, 94: 1, 97: 2}, {61: 20, 60: 500}, {}, {}, {64: 3, 98: 4, 99: 8})
-    immigrants, _ = abroad(Rule("foreign_balance", "split_metropolitan", hypothesis=yearly))
+    immigrants, _ = abroad(rule_of("foreign_balance", "split_metropolitan", hypothesis=yearly))
     assert immigrants[0, :, 0, 65] == approx([12.3, 110.7, 0])
     assert immigrants[0, :, 0, 99].sum() == approx(15)

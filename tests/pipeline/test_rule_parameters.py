@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from omphale_dag.api.common import open_session
+from omphale_dag.model.methods import METHODS
 from omphale_dag.store.records import Job
-from omphale_dag.study.methods import METHODS
 from tests.pipeline.editing import write_hypothesis
 from tests.support import compute, write_scenario
 

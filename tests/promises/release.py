@@ -16,7 +16,7 @@ import pandas as pd
 import surface
 
 import omphale_dag
-from omphale_dag.study.methods import METHODS
+from omphale_dag.model.methods import METHODS
 from omphale_dag.synthetic.writing import write_study
 
 SCENARIOS = {
@@ -59,8 +59,8 @@ def rules():
     """Rules that together use every key of every method."""
     for component, methods in METHODS.items():
         for name, method in methods.items():
-            for choice in method.optional or [None]:
-                keys = [key for key in method.keys[2:] if key == choice or key not in method.optional]
+            for choice in method.one_of or [None]:
+                keys = [key for key in method.keys[2:] if key == choice or key not in method.one_of]
                 hypothesis = component if component in ("mortality", "fertility", "population") else "headship"
                 values = {**VALUES, "hypothesis": hypothesis}
                 yield {"component": component, "method": name, **{key: values[key] for key in keys}}

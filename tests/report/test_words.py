@@ -4,12 +4,12 @@ from string import Formatter
 import pandas as pd
 import pytest
 
+from omphale_dag.model.methods import METHODS
 from omphale_dag.results.report import subject as choices
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
 from omphale_dag.study.files import checksum
-from omphale_dag.study.methods import METHODS
 from omphale_dag.study.scenario_keys import RuleKeys
 from tests.report.support import section, subject, tables, words
 from tests.support import write_scenario
@@ -33,8 +33,15 @@ def test_both_languages_say_the_same_things():
 
 
 def test_every_component_and_method_has_its_words():
-    wanted = {f"component.{name}" for name in METHODS} | {f"method.{m}" for found in METHODS.values() for m in found}
-    assert not wanted - EN.words.keys()
+    assert not {f"component.{name}" for name in METHODS} - EN.words.keys()
+    for method in (method for found in METHODS.values() for method in found.values()):
+        used = []
+        for wording in method.wordings:
+            english, french = ({part[1] for part in Formatter().parse(wording[code])} - {None} for code in ("en", "fr"))
+            assert english == french <= set(method.keys), method.name
+            used.append(english)
+        for chosen in [{key} for key in method.one_of] or [set()]:  # the least that a rule may give
+            assert any(keys <= {*method.required, *chosen} for keys in used), method.name
 
 
 @pytest.mark.parametrize(
@@ -50,8 +57,8 @@ def test_every_component_and_method_has_its_words():
             "Fertility: the number of children per woman moves gradually from its trend, by −0.15 in 2020 and after.",
         ),
         (
-            {"component": "weather", "method": "thaw", "gain": 2500.0, "target_year": 2030, "sexes": [2]},
-            "weather: the method “thaw” applies (target_year = 2030; gain = +2,500; women).",
+            {"component": "mortality", "method": "hold", "gain": 2500.0, "target_year": 2030, "sexes": [2]},
+            "Mortality: held at the level of the rule's first year (target_year = 2030; gain = +2,500; women).",
         ),
         (
             {"component": "mortality", "method": "hold", "hypothesis": "{x}"},

@@ -7,8 +7,8 @@ import numpy as np
 
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, Floats
 from omphale_dag.model.net_migration.estimation import effective_mothers
-from omphale_dag.model.quotient_rules import apply_rule
-from omphale_dag.model.rules import Axes, Rule, select_window
+from omphale_dag.model.quotient_rules import project_quotients
+from omphale_dag.model.rules import Axes, Rule
 from omphale_dag.model.yearly import advance_year, with_newborns
 
 
@@ -16,14 +16,7 @@ def project_net_migration(
     reference: Floats, rules: Sequence[Rule], axes: Axes, borrowed: Callable[[Rule], Floats]
 ) -> Floats:
     """Every year's quotients. `borrowed` gives those that a `borrow` rule takes: for each zone, or one set for all."""
-    series = np.repeat(reference[None], len(axes.years), axis=0)
-    for rule in rules:
-        if rule.method == "borrow":
-            index = select_window(rule, axes, quotient=True).index
-            series[index] = np.broadcast_to(borrowed(rule), reference.shape)[index[1:]]
-        else:
-            apply_rule(series, rule, axes, "net_migration")
-    return series
+    return project_quotients(reference, rules, axes, "net_migration", estimated=borrowed)[0]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from omphale_dag.results.explain.tree import Node, balance, chain, confirmed, de
 
 DIRECTIONS = ("immigrants", "emigrants")
 BALANCE = "foreign_balance"
-MOVED = {"immigrants": "max({immigrants} + {part}, 0)", "emigrants": "{emigrants} − min({immigrants} + {part}, 0)"}
 Exchanges = dict[str, Floats]  # one step's immigrants and emigrants, by zone, sex and age
 
 
@@ -52,7 +51,7 @@ def _territory(trace: Trace, zone: str) -> Territory:
 
 
 def _area(rule: Rule) -> str:
-    return "metropolitan France" if rule.method.endswith("metropolitan") else "the whole territory"
+    return "metropolitan France" if rule.how.area == "metropolitan" else "the whole territory"
 
 
 def _key(trace: Trace, cell: Cell, rule: Rule, keys: Keys, by_age: bool) -> Node:
@@ -143,18 +142,19 @@ def _replayed(trace: Trace, year: int, territory: Territory, count: int) -> Exch
 def _rule(trace: Trace, cell: Cell, name: str, territory: Territory, index: int, change: Sequence[Exchanges]) -> Node:
     rule, own = territory.rules[index], (0, cell.sex - 1, cell.age)
     before, after = (float(exchanges[name][own]) for exchanges in change)
+    formula = (name == "emigrants" and rule.how.emigrants_formula) or rule.how.formula
     if rule.target_year is not None:
         part = _difference(trace, cell, rule, _window(trace, rule), territory.keys(rule), change)
         terms = {direction: change[0][direction][own] for direction in DIRECTIONS}
-        node = rule_node(trace, rule, before, after, MOVED[name], **terms, part=part)
+        node = rule_node(trace, rule, before, after, formula, **terms, part=part)
         return node.over(part.numerator, part.denominator)
     if rule.hypothesis is None:
-        held = f"It keeps the value of {_window(trace, rule).years[0]}." if rule.method == "hold" else ""
-        return rule_node(trace, rule, before, after).noting(held)
-    if rule.method == "override":
-        return rule_node(trace, rule, before, after, "{people}", people=_given(cell, rule))
+        note = rule.how.note.format(first_year=_window(trace, rule).years[0])
+        return rule_node(trace, rule, before, after).noting(note)
+    if rule.how.area is None:
+        return rule_node(trace, rule, before, after, formula, people=_given(cell, rule))
     shared = _shared(trace, cell, name, rule, territory.keys(rule))
-    node = rule_node(trace, rule, before, after, "{people} × {share}", **shared)
+    node = rule_node(trace, rule, before, after, formula, **shared)
     return node.over(shared["share"].numerator, shared["share"].denominator)
 
 

@@ -10,11 +10,19 @@ from omphale_dag.model.arrays import AGES, ratio
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.emigration import between_reservoirs, emigration_quotients
 from omphale_dag.model.flows import Flows
-from omphale_dag.model.migration_rules import project_emigration, quotients_by_step
+from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.rules import Rule, RuleError, select_window
 from omphale_dag.results.explain import targets
 from omphale_dag.results.explain.counts import by_commune, picked
-from omphale_dag.results.explain.rules import TEMPLATES, Replay, covers, holds, hypothesis_terms, rule_node, under_rules
+from omphale_dag.results.explain.rules import (
+    Replay,
+    covers,
+    holds,
+    hypothesis_terms,
+    rule_node,
+    under_rules,
+    value_terms,
+)
 from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_emigration
 from omphale_dag.results.explain.trace import Cell, Trace, among
 from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
@@ -39,11 +47,17 @@ def _every_step(trace: Trace, changes: pd.DataFrame, sex: int, ages: Sequence[in
     zones = trace.context.geography.zones
     reference = frame_flows(cohort_rows(trace.table("emigration_quotients"), sex, ages), zones, "quotient")
     by_year = frame_changes(cohort_rows(changes, sex, ages), zones)
-    return list(quotients_by_step(reference, by_year, trace.context.timeline.step_starts))
+    timeline, rules = trace.context.timeline, []
+    for rule in (rule for rule in trace.rules(COMPONENT) if not rule.how.steers):
+        window = select_window(rule, axes_of(COMPONENT, timeline), quotient=True)
+        first, last = max(ages[0], int(window.ages[0])), min(ages[-1], int(window.ages[-1]))
+        if sex in window.sexes and first <= last:
+            rules.append(replace(rule, sexes=(sex,), ages=(first, last)))
+    return list(Emigration(reference, rules, timeline, trace.context.geography.study_zones, by_year))
 
 
 def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
-    """The stored quotients of the step that starts in `year`, between all zones."""
+    """The quotients of the step that starts in `year`, between all zones."""
     position = trace.context.timeline.step_starts.tolist().index(year)
     return _every_step(trace, trace.table("emigration_changes"), sex, ages)[position]
 
@@ -89,7 +103,7 @@ def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
     axes, origin = axes_of(COMPONENT, trace.context.timeline), trace.position(cell.zone)
     destination = trace.position(cell.destination) if cell.destination else None
     rules = []
-    for rule in (rule for rule in trace.rules(COMPONENT) if rule.method != targets.METHOD):
+    for rule in (rule for rule in trace.rules(COMPONENT) if not rule.how.steers):
         window = select_window(rule, axes, quotient=True)
         reached = rule.destinations != (origin,) if destination is None else covers(rule.destinations, destination)
         if reached and covers(rule.zones, origin) and holds(window, cell.but(year=window.years[0])):
@@ -103,11 +117,11 @@ def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
 def _by_year(trace: Trace, reference: Flows, rules: Sequence[Rule]) -> dict[int, float] | None:
     """None if the model refuses these rules without the later ones, which bring the quotients back under 1."""
     timeline = trace.context.timeline
+    steps = Emigration(reference, rules, timeline, trace.context.geography.study_zones)
     try:
-        changes = project_emigration(reference, rules, timeline, trace.context.geography.study_zones)
+        steps.refuse_overflow()
     except RuleError:
         return None
-    steps = quotients_by_step(reference, changes, timeline.step_starts)
     return {year: float(flows.values.sum()) for year, flows in zip(timeline.step_starts.tolist(), steps, strict=True)}
 
 
@@ -124,10 +138,10 @@ def _rules(trace: Trace, cell: Cell, reference: Flows) -> list[Node]:
         if before == after and not holds(replay.windows[index], cell):
             continue
         alone = found[index] is not None and found[index + 1] is not None
-        template = TEMPLATES.get(rule.method, "") if cell.destination and alone else ""
+        template = rule.how.formula if cell.destination and alone else ""
         terms = hypothesis_terms(rule, replay.windows[index], cell) if template else {}
         start = replay.start(index, cell)
-        node = rule_node(trace, rule, before, after, template, x0=start, scale=rule.scale, shift=rule.shift, **terms)
+        node = rule_node(trace, rule, before, after, template, x0=start, **value_terms(rule), **terms)
         if found[index + 1] is None:
             node = node.noting("Alone, it would take the quotients above 1: its effect is shown with a later rule's.")
         nodes.append(node)

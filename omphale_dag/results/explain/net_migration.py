@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
-from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.net_migration import methods, settings
-from omphale_dag.model.net_migration.projection import project_net_migration
 from omphale_dag.model.net_migration.residuals import LAST_END_AGE, Residuals
-from omphale_dag.model.quotient_rules import apply_rule
-from omphale_dag.model.rules import Axes, Rule, select_window
+from omphale_dag.model.rules import Rule
 from omphale_dag.model.smoothing import moving_median
 from omphale_dag.results.explain.period import estimated, own_reference, period_people
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
@@ -134,15 +131,9 @@ def net_migration(trace: Trace, cell: Cell) -> Node:
     def borrowed(rule: Rule) -> Floats:
         return estimated(trace, rule.from_zones or [trace.position(cell.zone)], rule.from_period).net_migration
 
-    def apply(series: Floats, rule: Rule, axes: Axes, component: str) -> list[Anomaly]:
-        if rule.method != "borrow":
-            return apply_rule(series, rule, axes, component)
-        index = select_window(rule, axes, quotient=True).index
-        series[index] = project_net_migration(series[0], [rule], axes, borrowed)[index]
-        return []
-
     steps = _estimation(trace, cell)
     steps[-1] = confirmed(steps[-1], cell.of(trace.table("net_migration_reference")), scale=1)
-    rules = quotient_rules(trace, cell, "net_migration", trace.zone_array("net_migration_reference", cell.zone), apply)
+    reference = trace.zone_array("net_migration_reference", cell.zone)
+    rules = quotient_rules(trace, cell, "net_migration", reference, estimated=borrowed)
     node = under_rules(f"Net migration quotient of {cell.people} in {cell.year}", steps, rules)
     return confirmed(node, cell.of(trace.table("net_migration_quotients")), scale=1)

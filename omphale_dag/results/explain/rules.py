@@ -1,8 +1,9 @@
 """What each scenario rule does to one cell, found by applying the rules one after another."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +11,10 @@ from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.components import axes_of
 from omphale_dag.model.mortality import life_expectancy
-from omphale_dag.model.quotient_rules import apply_rule, project_quotients
+from omphale_dag.model.quotient_rules import Quotients, apply_rule, project_quotients
 from omphale_dag.model.rules import Axes, Rule, Window, hypothesis_quotients, progress, select_window
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import ZERO_RATIO, Node, Term, chain, correction, derived, leaf
-
-Apply = Callable[[Floats, Rule, Axes, str], list[Anomaly]]
-ODDS = "({h} / (1 − {h})) / ({h0} / (1 − {h0}))"
-TEMPLATES = {
-    "hold": "{x0}",
-    "override": "{h}",
-    "parallel": "{h} × {x0} / {h0}",
-    "converge": "{h} × ({progress} + (1 − {progress}) × {x0} / {h0})",
-    "tfr_gain": "{x0} × (1 + {gain} / {F} × {progress})",
-    "logistic": f"1 / (1 + (1 − {{x0}}) / ({{x0}} × {ODDS}))",
-    "life_expectancy_gain": "min({x} × {factor}, 1)",
-    "affine": "{scale} × {x0} + {shift}",
-}
 
 
 def covers(zones: tuple[int, ...] | None, position: int) -> bool:
@@ -46,9 +34,14 @@ def rule_node(trace: Trace, rule: Rule, before: float, after: float, template: s
     written = next(written for written in trace.context.written_rules() if written.place == rule.place)
     keys = {key: value for key, value in written.keys.given().items() if key not in ("component", "method")}
     note = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    label = f"R{rule_name(rule)[1:]} ({rule.component}, {rule.method})"
+    label = f"R{rule_name(rule)[1:]} ({rule.component}, {rule.how.name})"
     used = {name: term for name, term in terms.items() if f"{{{name}}}" in template}
     return derived(label, after, template, **used).changing(before).noting(f"With {note}." if note else "")
+
+
+def value_terms(rule: Rule) -> dict[str, Term]:
+    """The rule's own numbers, such as `gain` and `scale`."""
+    return {key: value for key in rule.how.keys if isinstance(value := getattr(rule, key, None), int | float)}
 
 
 def hypothesis_terms(rule: Rule, window: Window, cell: Cell) -> dict[str, Term]:
@@ -106,19 +99,19 @@ def _longevity_factor(rule: Rule, share: Node, tables: Sequence[Floats]) -> Node
     return leaf("factor, the one that gives the life expectancy wanted", factor).adding(wanted)
 
 
-def _method_terms(rule: Rule, window: Window, cell: Cell, axes: Axes, series: Sequence[Floats]) -> dict[str, Term]:
-    """`series` holds the zone's values before and after the rule."""
-    terms = {**hypothesis_terms(rule, window, cell), "gain": rule.gain}
+def _method_terms(rule: Rule, cell: Cell, axes: Axes, before: Quotients, after: Floats) -> dict[str, Term]:
+    """`before` and `after` hold the values of the cell's zone alone."""
+    window = before.window
+    terms = {**hypothesis_terms(rule, window, cell), **value_terms(rule)}
+    if rule.how.terms:
+        own = rule.how.terms(rule, before, cell.year)
+        terms |= {name: leaf(label, value) for name, (label, value) in own.items()}
     if rule.target_year is None:
         return terms
     label = f"progress, the share of the way from {window.years[0]} to {rule.target_year}"
     terms["progress"] = share = leaf(label, progress(rule, window.years)[cell.year - window.years[0]])
-    if rule.method == "tfr_gain":
-        year = cell.year if rule.on_trend else window.years[0]
-        label = f"F, the sum of the quotients of ages {window.ages[0]} to {window.ages[-1]} in {year}"
-        terms["F"] = leaf(label, series[0][window.index][year - window.years[0]].sum())
-    if rule.method == "life_expectancy_gain":
-        tables = [values[cell.year - axes.years[0], 0, cell.sex - 1] for values in series]
+    if "{factor}" in rule.how.formula and "factor" not in terms:
+        tables = [values[cell.year - axes.years[0], 0, cell.sex - 1] for values in (before.series, after)]
         terms["factor"] = _longevity_factor(rule, share, tables)
     return terms
 
@@ -126,29 +119,21 @@ def _method_terms(rule: Rule, window: Window, cell: Cell, axes: Axes, series: Se
 def _method_node(trace: Trace, rule: Rule, before: float, after: float, terms: dict[str, Term]) -> Node:
     """Where the usual formula would divide by 0, the node says what the model does instead."""
     given = {name: term.value for name, term in terms.items() if isinstance(term, Node)}
-    template, note = TEMPLATES.get(rule.method, ""), ""
-    if rule.on_trend:
-        template = template.replace("{x0}", "{x}")
-    if rule.method == "logistic":
-        if given["h"] in (0, 1):
-            template = TEMPLATES["override"]
-        elif given["h0"] in (0, 1) or given["x0"] == 0:
-            template, note = "0 × {x0} × {h0}", "The odds are taken as 0, since x0 is 0, or h0 is 0 or 1."
-    elif any(given.get(name) == 0 and f"/ {{{name}}}" in template for name in ("h0", "F")):
+    other = rule.how.other_formula and rule.how.other_formula(rule, given)
+    template, note = other or (rule.how.formula, rule.how.note)
+    if any(value == 0 and f"/ {{{name}}}" in template for name, value in given.items()):
         note = ZERO_RATIO
     return rule_node(trace, rule, before, after, template, **terms).noting(note)
 
 
-def quotient_rules(
-    trace: Trace, cell: Cell, component: str, reference: Floats, apply: Apply = apply_rule
-) -> list[Node]:
+def quotient_rules(trace: Trace, cell: Cell, component: str, reference: Floats, **sources: Any) -> list[Node]:
     """The rules that touch a cell of a dense table, replayed on its zone alone. `reference` is by sex and age."""
     axes, position = axes_of(component, trace.context.timeline), trace.position(cell.zone)
     rules = [replace(rule, zones=None) for rule in trace.rules(component) if covers(rule.zones, position)]
     series, _ = project_quotients(reference.reshape(1, len(axes.sexes), len(axes.ages)), [], axes, component)
     stages, anomalies = [series.copy()], []
     for rule in rules:
-        anomalies.append(apply(series, rule, axes, component))
+        anomalies.append(apply_rule(series, rule, axes, component, **sources))
         stages.append(series.copy())
     years, own = axes.years.tolist(), (slice(None), 0, cell.sex - axes.sexes[0], cell.age - axes.ages[0])
     values = [dict(zip(years, stage[own].tolist(), strict=True)) for stage in stages]
@@ -157,7 +142,8 @@ def quotient_rules(
     for index in replay.touching(cell):
         before, after = replay.change(index, cell.year)
         given = _uncapped(anomalies[index], cell, after)
-        terms = _method_terms(rules[index], replay.windows[index], cell, axes, stages[index : index + 2])
+        at = Quotients(stages[index], replay.windows[index], sources)
+        terms = _method_terms(rules[index], cell, axes, at, stages[index + 1])
         terms = {"x": before, "x0": replay.start(index, cell), **terms}
         nodes.append(_method_node(trace, rules[index], before, given, terms))
         nodes += correction("Cap", given, after, f"A {component} quotient above 1 is set to 1.")

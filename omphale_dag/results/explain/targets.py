@@ -15,11 +15,9 @@ from omphale_dag.results.explain.rules import holds, rule_name, rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, correction, leaf, total
 
-METHOD = "target"
-
 
 def target_rules(context: Context) -> list[Rule]:
-    return [rule for rule in context.rules() if rule.method == METHOD]
+    return [rule for rule in context.rules() if rule.how.steers]
 
 
 def target_years(context: Context) -> list[int]:
@@ -32,7 +30,7 @@ def target_years(context: Context) -> list[int]:
 def _row(trace: Trace, rule: Rule) -> Any:
     """The rule's row of the table `targets`. That of a reservoir is in the benchmark's."""
     context = trace.context
-    number = [each.place for each in context.scenario.rules if each.keys.method == METHOD].index(rule.place) + 1
+    number = [each.place for each in context.scenario.rules if each.how.steers].index(rule.place) + 1
     own = max(rule.zones or ()) < context.geography.study_zones
     return trace.table("targets", trace.job if own else context.benchmark).set_index("target").loc[number]
 

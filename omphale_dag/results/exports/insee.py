@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import grow_older
-from omphale_dag.model.migration_rules import quotients_by_step
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.tables import KEY_ORDER, RESULT_TABLES, Reader, ResultTable, from_grid, result_grid
+from omphale_dag.results.tables import (
+    KEY_ORDER,
+    RESULT_TABLES,
+    Reader,
+    ResultTable,
+    emigration_by_step,
+    from_grid,
+    result_grid,
+)
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
-from omphale_dag.store.sparse import flows_frame, frame_changes, frame_flows
+from omphale_dag.store.sparse import flows_frame
 from omphale_dag.store.zones import all_zones, study_zones
 
 PARTNERS = 10  # in TOP_FLUX, for each zone, step and direction
@@ -54,9 +61,7 @@ def _migrants(column: str) -> Reader:
 
 def _emigration_quotients(session: Session, job: Job) -> Iterator[pd.DataFrame]:
     zones, starts = all_zones(session.table(job, "zones")), session.context(job).timeline.step_starts
-    reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
-    changes = frame_changes(session.table(job, "emigration_changes"), zones)
-    for year, quotients in zip(starts, quotients_by_step(reference, changes, starts), strict=True):
+    for year, quotients in zip(starts, emigration_by_step(session, job), strict=True):
         yield flows_frame(quotients, zones, "quotient").assign(year=np.int16(year))
 
 

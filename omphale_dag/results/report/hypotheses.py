@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from string import Formatter
 from typing import Any
 
+from omphale_dag.model.methods import method_of
+from omphale_dag.model.rules import Method
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
-from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.language import Language, unbroken
 from omphale_dag.results.report.net_migration import estimation_in_words
 from omphale_dag.results.report.planning import dwelling_rates, targets
 from omphale_dag.results.report.projection import WHOLE, Projection
@@ -20,28 +22,25 @@ MOST_RULES = 40  # of a scenario, so that a generated one does not fill the repo
 
 
 def rule_in_words(say: Language, rule: RuleKeys) -> str:
-    """A method that has no wording, or a key that its wording does not use, is quoted as the file has it."""
+    """A key that the method's wording does not use is quoted as the file has it."""
     given = {
         key: value for key, value in rule.given().items() if key not in ("component", "method") and value is not False
     }
     values = {key: _value(say, key, value) for key, value in given.items() if key not in WINDOW}
-    what = say.words.get(f"component.{rule.component}", rule.component)
-    wording = _wording(say, rule, set(values))
+    what, method = say(f"component.{rule.component}"), method_of(rule.component, rule.method)
+    wording = _wording(say, method, set(values))
     flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
-    how = wording.format(**values | flags) if wording else say("method.unknown", method=say.quoted(rule.method))
+    how = wording.format(**values | flags)
     unused = [f"{key} = {value}" for key, value in values.items() if f"{{{key}}}" not in wording]
-    details = [*unused, *(_limit(say, rule, key, given[key]) for key in WINDOW if key in given)]
+    details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
 
 
-def _wording(say: Language, rule: RuleKeys, keys: set[str]) -> str:
-    """Of the method's wordings (`NAME`, `NAME-2`…), the one that says the most and needs no key that is absent."""
-    options = {
-        text: {field for _, field, _, _ in Formatter().parse(text) if field}
-        for key, text in say.words.items()
-        if key.partition("-")[0] == f"method.{rule.method}"
-    }
-    return max((text for text in options if options[text] <= keys), key=lambda text: len(options[text]), default="")
+def _wording(say: Language, method: Method, keys: set[str]) -> str:
+    """Of the method's wordings, the one that says the most and needs no key that is absent."""
+    texts = (unbroken(wording[say.code]) for wording in method.wordings)
+    options = {text: {field for _, field, _, _ in Formatter().parse(text) if field} for text in texts}
+    return max((text for text in options if options[text] <= keys), key=lambda text: len(options[text]))
 
 
 def _value(say: Language, key: str, value: Any) -> str:
@@ -54,12 +53,12 @@ def _value(say: Language, key: str, value: Any) -> str:
     return say.exact(value, signed=key in ("gain", "shift", "total"))
 
 
-def _limit(say: Language, rule: RuleKeys, key: str, value: Sequence[Any]) -> str:
+def _limit(say: Language, method: Method, key: str, value: Sequence[Any]) -> str:
     if key == "sexes":
         return say.listing(say(f"rule.sex_{sex}") for sex in sorted(set(value)))
     if key in ("ages", "years"):
         return say(f"rule.{key}", first=value[0], last=value[1])
-    origin = key == "zone" and rule.component == "internal_migration" and rule.method != "target"
+    origin = key == "zone" and "destination" in method.window
     return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
 
 

@@ -63,9 +63,9 @@ def language(code: str) -> Language:
     if code not in LANGUAGES:
         raise InputError(Fault(f"the language {code!r} is unknown", f"Choose from: {listed(LANGUAGES)}.", value=code))
     tables = tomllib.loads((WORDING / f"{code}.toml").read_text(encoding="utf-8"))
-    return Language(code, {f"{name}.{k}": _unbroken(v) for name, table in tables.items() for k, v in table.items()})
+    return Language(code, {f"{name}.{k}": unbroken(v) for name, table in tables.items() for k, v in table.items()})
 
 
-def _unbroken(text: str) -> str:
+def unbroken(text: str) -> str:
     """French punctuation stays on the line of its word."""
     return re.sub(r" (?=[:;%»?])|(?<=«) ", "\u00a0", text)

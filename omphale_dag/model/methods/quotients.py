@@ -1,0 +1,179 @@
+"""Methods on the quotients that have a value by year, zone, sex and age. Each returns its window's new values."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from omphale_dag.model.arrays import Bools, Floats, Timeline, ratio
+from omphale_dag.model.life_expectancy import reachable, with_life_expectancy
+from omphale_dag.model.methods.declaration import HELD, REPLACED, declare
+from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.model.quotient_rules import Quotients
+from omphale_dag.model.rule_checks import refuse_hypothesis
+from omphale_dag.model.rules import Rule, RuleError, Window, hypothesis_quotients, progress
+
+ALL = "mortality fertility net_migration headship activity"
+ODDS = "({h} / (1 − {h})) / ({h0} / (1 − {h0}))"
+
+
+def _done(rule: Rule, window: Window) -> Floats:
+    return progress(rule, window.years).reshape(-1, 1, 1, 1)
+
+
+@declare(ALL, "hold", HELD, formula="{x0}")
+def hold(rule: Rule, at: Quotients) -> Floats:
+    return at.x[:1].copy()
+
+
+@declare(ALL, "override", REPLACED, required=("hypothesis",), formula="{h}")
+def override(rule: Rule, at: Quotients) -> Floats:
+    return hypothesis_quotients(rule, at.window)
+
+
+@declare(
+    "mortality fertility headship activity",
+    "parallel",
+    {
+        "en": "each zone follows the trend of the series {hypothesis}, from its own level",
+        "fr": "chaque zone suit la tendance de la série {hypothesis}, à partir de son propre niveau",
+    },
+    required=("hypothesis",),
+    loses_level_at=(0,),
+    formula="{h} × {x0} / {h0}",
+)
+def parallel(rule: Rule, at: Quotients) -> Floats:
+    h = hypothesis_quotients(rule, at.window)
+    return h * ratio(at.x[0], h[0])
+
+
+@declare(
+    "mortality fertility",
+    "converge",
+    {
+        "en": "each zone draws closer to the series {hypothesis}, and meets it in {target_year}",
+        "fr": "chaque zone se rapproche de la série {hypothesis} et la rejoint en {target_year}",
+    },
+    required=("hypothesis", "target_year"),
+    loses_level_at=(0,),
+    formula="{h} × ({progress} + (1 − {progress}) × {x0} / {h0})",
+)
+def converge(rule: Rule, at: Quotients) -> Floats:
+    h, done = hypothesis_quotients(rule, at.window), _done(rule, at.window)
+    return h * (done + (1 - done) * ratio(at.x[0], h[0]))
+
+
+def _on_trend(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    return (rule.how.formula.replace("{x0}", "{x}"), "") if rule.on_trend else None
+
+
+def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
+    years, ages = at.window.years, at.window.ages
+    year = year if rule.on_trend else years[0]
+    label = f"F, the sum of the quotients of ages {ages[0]} to {ages[-1]} in {year}"
+    return {"F": (label, at.x[year - years[0]].sum())}
+
+
+@declare(
+    "fertility",
+    "tfr_gain",
+    {
+        "en": "the number of children per woman moves gradually from its level of the rule's first year, "
+        "by {gain} in {target_year}, and then stays there",
+        "fr": "le nombre d’enfants par femme s’écarte peu à peu de son niveau de la première année de la règle, "
+        "de {gain} en {target_year}, puis ne bouge plus",
+    },
+    {
+        "en": "the number of children per woman moves gradually from its trend{on_trend}, "
+        "by {gain} in {target_year} and after",
+        "fr": "le nombre d’enfants par femme s’écarte peu à peu de sa tendance{on_trend}, "
+        "de {gain} à partir de {target_year}",
+    },
+    required=("gain", "target_year"),
+    extras=("on_trend",),
+    formula="{x0} × (1 + {gain} / {F} × {progress})",
+    other_formula=_on_trend,
+    terms=_fertility_sum,
+)
+def tfr_gain(rule: Rule, at: Quotients) -> Floats:
+    base = at.x if rule.on_trend else at.x[0]
+    return base * (1 + ratio(rule.gain, base.sum(axis=-1, keepdims=True)) * _done(rule, at.window))
+
+
+def _check_shares(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
+    values = hypothesis_quotients(rule, window)[:, 0]
+    refuse_hypothesis(rule, window, values, values > 1, "Give shares from 0 to 1, not percentages.")
+
+
+def _without_odds(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    if terms["h"] in (0, 1):
+        return "{h}", ""
+    if terms["h0"] in (0, 1) or terms["x0"] == 0:
+        return "0 × {x0} × {h0}", "The odds are taken as 0, since x0 is 0, or h0 is 0 or 1."
+    return None
+
+
+@declare(
+    "headship activity",
+    "logistic",
+    {
+        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
+        "and stays between 0% and 100%",
+        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
+        "en restant entre 0 % et 100 %",
+    },
+    required=("hypothesis",),
+    check=_check_shares,
+    loses_level_at=(0, 1),
+    formula=f"1 / (1 + (1 − {{x0}}) / ({{x0}} × {ODDS}))",
+    other_formula=_without_odds,
+)
+def logistic(rule: Rule, at: Quotients) -> Floats:
+    h, start = hypothesis_quotients(rule, at.window), at.x[0]
+    odds = ratio(h, 1 - h)
+    raised = start * ratio(odds, odds[0])
+    return np.where((h == 0) | (h == 1), h, ratio(raised, 1 - start + raised))
+
+
+@declare(
+    "mortality",
+    "life_expectancy_gain",
+    {
+        "en": "life expectancy at birth moves gradually from its trend, by {gain} year(s) in {target_year} and after",
+        "fr": "l’espérance de vie à la naissance s’écarte peu à peu de sa tendance, "
+        "de {gain} an(s) à partir de {target_year}",
+    },
+    required=("gain", "target_year"),
+    formula="min({x} × {factor}, 1)",
+)
+def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:
+    """It reads whole life tables, whichever ages it changes."""
+    window = at.window
+    ages, tables = window.index[3], at.series[window.index[:3]].copy()
+    for year, table, gain in zip(window.years, tables, rule.gain * progress(rule, window.years), strict=True):
+        wanted = life_expectancy(table) + gain
+        solved = with_life_expectancy(table, ages, wanted) if gain else table
+        if np.isnan(solved).any():
+            zone, sex, _ = np.argwhere(np.isnan(solved))[0]
+            low, high = reachable(table[zone, sex], ages)
+            problem = f"it asks for a life expectancy of {wanted[zone, sex]:.1f} (year {year}, sex {window.sexes[sex]})"
+            advice = f"Its ages can give {low:.1f} to {high:.1f}: lower the gain, or widen the ages."
+            raise RuleError(rule, problem, advice, window.zone(zone))
+        table[:] = solved
+    return tables[..., ages]
+
+
+@declare(
+    "net_migration",
+    "borrow",
+    {"en": "the zones take the rates of {from_zone}", "fr": "les zones prennent les taux de {from_zone}"},
+    {"en": "the zones take their rates of {from_period}", "fr": "les zones prennent leurs taux de {from_period}"},
+    {
+        "en": "the zones take the rates of {from_zone} in {from_period}",
+        "fr": "les zones prennent les taux de {from_zone} en {from_period}",
+    },
+    one_of=("from_zone", "from_period"),
+    pools="from_zone",
+    bounded=False,
+)
+def borrow(rule: Rule, at: Quotients) -> Floats:
+    return np.broadcast_to(at.sources["estimated"](rule), at.series.shape[1:])[at.window.index[1:]]

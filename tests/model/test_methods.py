@@ -1,0 +1,73 @@
+"""A method's declaration is all that the rest of the code knows of it."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from omphale_dag.model.methods import METHODS, rule_of
+from omphale_dag.pipeline import code_version, digest
+from omphale_dag.study.scenario_keys import RuleKeys
+
+EVERY = [method for found in METHODS.values() for method in found.values()]
+
+
+@pytest.mark.parametrize(
+    ("component", "name"), [("internal_migration", "thaw"), ("mortality", "affine"), ("x", "hold")]
+)
+def test_an_unknown_method_is_an_error(component, name):
+    with pytest.raises(ValueError, match=f"{component} has no method '{name}'"):
+        rule_of(component, name)
+
+
+def test_a_file_can_give_every_key_that_a_method_declares():
+    assert {key for method in EVERY for key in method.keys} == set(RuleKeys.model_fields)
+
+
+def test_the_manual_lists_every_method():
+    manual = (Path(__file__).parents[2] / "docs/scenarios.md").read_text(encoding="utf-8")
+    assert [method.name for method in EVERY if f"`{method.name}`" not in manual] == []
+
+
+def test_no_code_tests_the_name_of_a_rules_method():
+    test = re.compile(r"(rule|keys|\br|each)\.(method|how\.name)( [=!]=| in |\.(starts|ends)with)")
+    folders = code_version.ROOT, code_version.ROOT / "assets"
+    sources = [path for folder in folders for path in folder.rglob("*.py")]
+    # `study/net_migration.py` is about the ways to estimate net migration, which are no rules.
+    found = [
+        p.name for p in sources if test.search(p.read_text("utf-8")) and p.parts[-2:] != ("study", "net_migration.py")
+    ]
+    assert len(sources) > 100
+    assert found == []
+
+
+def forget():
+    for cached in (code_version._tree, code_version._contents, code_version._definition, digest._class_version):
+        cached.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("return h * ratio(at.x[0], h[0])", "return h * ratio(at.x[1], h[0])", ["parallel"]),
+        ("reshape(-1, 1, 1, 1)", "reshape(-1, 1, 1, 2)", ["converge", "tfr_gain"]),
+        ("from its own level", "from where it is", []),
+        ("{h} × {x0} / {h0}", "{x0} × {h} / {h0}", []),
+    ],
+)
+def test_a_rules_fingerprint_follows_its_function_and_not_its_words(tmp_path, monkeypatch, old, new, changed):
+    def fingerprints():
+        forget()
+        return {name: digest.digest(rule_of("fertility", name)) for name in METHODS["fertility"]}
+
+    before = fingerprints()
+    source = shutil.copytree(code_version.ROOT / "model", tmp_path / "model") / "methods/quotients.py"
+    assert old in source.read_text(encoding="utf-8")
+    source.write_text(source.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    monkeypatch.setattr(code_version, "ROOT", tmp_path)
+    try:
+        after = fingerprints()
+    finally:
+        forget()
+    assert [name for name in before if before[name] != after[name]] == changed
