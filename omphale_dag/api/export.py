@@ -1,14 +1,14 @@
 """Results as files, or as a DataFrame."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
-from omphale_dag.errors import Fault, InputError, StudyWarning, listed, suggest
+from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice
@@ -16,6 +16,7 @@ from omphale_dag.results.exports.formats import Output, choose_outputs
 from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
 from omphale_dag.results.tables import RESULT_TABLES, read_result
+from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones
 
@@ -58,7 +59,7 @@ def export(
         *(_formula_warnings(fresh) if format == "csv" and not french_excel else ()),
         *leftover_warnings(fresh.session, folder, files, absent),
     ):
-        warnings.warn(message, StudyWarning, stacklevel=2)
+        warn(message)
     fresh.raise_failures()
     _refuse_missing(outputs, written)
     return pd.DataFrame(
@@ -122,4 +123,4 @@ def table(
     frame = read_result(fresh.session, job, name)
     if frame is None:
         raise InputError(Fault(f"{job} has no table {name}", WHEN_IT_EXISTS))
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
+    return with_plain_text(frame)
