@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import isclose, isnan
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,15 +33,19 @@ def _declared(stage: Stage, name: str) -> Table:
     return table
 
 
+def _ends(column: pd.Series) -> Any:
+    """The least and greatest value, in the column's own type. Missing if any is, or if none can be ranked."""
+    if isinstance(column.dtype, pd.CategoricalDtype):  # without the other categories, which pandera would go through
+        return pd.Categorical.from_codes([min(codes_of(column).min(), 0)] * 2, column.dtype.categories[:1])
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "bif":
+        return np.array([column.to_numpy().min(), column.to_numpy().max()])
+    return [None, None]
+
+
 def _extremes(data: Data) -> pd.DataFrame | None:
-    """A few rows with each column's least and greatest value. None if a value is missing, or cannot be ranked."""
-    if isinstance(data, Grid):
-        found = data.extremes()
-    else:
-        columns = [codes_of(column) if column.dtype == "category" else column.to_numpy() for _, column in data.items()]
-        if any(column.dtype.kind not in "bif" for column in columns):
-            return None
-        found = data.iloc[[end for c in columns for end in (c.argmin(), c.argmax())]].reset_index(drop=True)
+    """Two rows that pass a schema's checks of types and bounds only if the whole table does. None if unsure."""
+    frame = data.extremes() if isinstance(data, Grid) else data
+    found = pd.DataFrame({name: _ends(column) for name, column in frame.items()})
     return None if found.isna().any(axis=None) else found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.study.keys import positions
+from omphale_dag.study.keys import codes_of, positions
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, Layout
 
 
@@ -40,6 +40,6 @@ def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.
 def require_stayers(flows: pd.DataFrame, files: Sequence[str]) -> None:
     """Raise if one year of `flux` holds only moves."""
     origin = positions(flows["origin"], flows["destination"].cat.categories)
-    if not (origin == flows["destination"].cat.codes.to_numpy()).any():
+    if not (origin == codes_of(flows["destination"])).any():
         problem = f"flux has no stayers in {flows['year'].iloc[0]}, so everybody would seem to move"
         raise InputError(Fault(problem, "Add them, as rows with ORIGINE = DESTINATION.", listed(files)))

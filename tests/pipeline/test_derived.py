@@ -125,3 +125,15 @@ def test_checking_the_extremes_finds_what_checking_every_row_does(form, value, l
     found = keeping.failing_rows(stage("results", writes=[table])(dict), {"shares": data})
     assert found.empty == ((value, last_age) == (0.5, 99))
     assert list(found.get("problem", ())) == list(schema_failures(table, as_frame(data)).get("problem", ()))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"zone": pd.Categorical(["a", None, "c"])}, {"zone": ["a", "b", "c"]}, {"age": [1, 2, 3]}, {"other": 1.0}],
+    ids=["missing zone", "text", "int64", "extra column"],
+)
+def test_checking_the_extremes_finds_wrong_columns(change):
+    declared = stage("results", writes=[Table("shares", "", (ZONE, AGE), ())])(dict)
+    frame = pd.DataFrame({"zone": pd.Categorical(["a", "b", "c"]), "age": np.int16(1)})
+    assert keeping.failing_rows(declared, {"shares": frame}).empty
+    assert len(keeping.failing_rows(declared, {"shares": frame.assign(**change)}))
