@@ -62,6 +62,7 @@ def differ(first, second):
 
 
 @pytest.mark.parametrize(("component", "name"), RULES)
+@pytest.mark.slow
 def test_a_rule_and_each_of_its_keys_change_the_result(folder, component, name):
     method, table = METHODS[component][name], TABLES.get(component, "population")
     # A method with no hypothesis of its own needs a trend to act on.
