@@ -4,6 +4,7 @@ from omphale_dag.assets.stages import (
     aggregation,
     backtests,
     calibration,
+    flows,
     inputs,
     net_migration,
     period,
@@ -62,6 +63,8 @@ GRAPH = Graph(
         results.balance,
         results.indicators,
         results.anomalies,
+        flows.flows,
+        flows.step_quotients,
         backtests.backtests,
     ]
 )

@@ -20,7 +20,7 @@ from omphale_dag.pipeline.stage import FromBenchmark, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import changes_frame, frame_flows
 from omphale_dag.store.zones import all_zones
-from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
+from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, amount, number
 
 TARGETS = Table(
     "targets",
@@ -38,18 +38,24 @@ TARGETS = Table(
         number("arrivals_without_targets", "Projected with no target at all", None),
         number("extra_arrivals", "Needed on top of those", None),
     ),
+    exported=True,
 )
 DWELLINGS = Table(
     "dwellings",
     "The dwellings that the households need.",
     (YEAR, ZONE),
     (
-        number("households", "Main homes"),
-        number("vacant", "Vacant dwellings"),
-        number("second_homes", "Second homes"),
-        number("dwellings", "All three"),
-        number("added", "Dwellings since the first year, without those that replace others", None),
+        amount("households", "Main homes"),
+        amount("vacant", "Vacant dwellings"),
+        amount("second_homes", "Second homes"),
+        amount(
+            "dwellings",
+            "All three",
+            sheet="Dwellings needed on 1 January: main homes, vacant dwellings and second homes.",
+        ),
+        amount("added", "Dwellings since the first year, without those that replace others", None),
     ),
+    exported=True,
 )
 
 

@@ -8,14 +8,15 @@ import pandas as pd
 from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
-from omphale_dag.errors import Fault, InputError, listed, suggest
+from omphale_dag.assets.stages import GRAPH
+from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice
 from omphale_dag.results.exports.formats import Output, choose_outputs
 from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
-from omphale_dag.results.tables import RESULT_TABLES, read_result
+from omphale_dag.results.tables import read_result, result_table
 from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones
@@ -42,7 +43,7 @@ def export(
     `format` is csv, parquet, xlsx, insee or otelo. `age_groups` gives the first age of each of a workbook's groups.
     If a scenario has a fault, the others are written before InputError is raised.
     """
-    outputs, folder = choose_outputs(format, as_tuple(table), age_groups, french_excel), Path(out).expanduser()
+    outputs, folder = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel), Path(out).expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault("it is a file", "Give a folder to write in.", str(folder)))
     fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))
@@ -111,9 +112,7 @@ def table(
     study: PathLike, name: str, *, zoning: str, cycle: int, scenario: str | None = None, home: PathLike | None = None
 ) -> pd.DataFrame:
     """One result table, brought up to date, with the columns that `export` writes."""
-    if name not in RESULT_TABLES:
-        raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, RESULT_TABLES), value=name))
-    per_scenario = RESULT_TABLES[name].per_scenario
+    per_scenario = result_table(GRAPH, name).per_scenario
     if per_scenario and scenario is None:
         raise InputError(Fault(f"the table {name} depends on the scenario", "Name one."))
     fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))

@@ -10,14 +10,13 @@ import pandas as pd
 from omphale_dag.api.arguments import checked, warn
 from omphale_dag.api.common import PathLike
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import MemorySession
-from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting, Stage
-from omphale_dag.results.tables import RESULT_TABLES, read_result
-from omphale_dag.store.artefacts import Manifest
+from omphale_dag.results.tables import read_result, result_names, result_table
 from omphale_dag.store.disk import default_home
 from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
@@ -40,14 +39,11 @@ class WhatIf:
     @property
     def tables(self) -> list[str]:
         """The names of the result tables that it has."""
-        probe = _Probe(GRAPH, self._session.study, self._session.disk.home)
-        probe.catalogue = self._session.catalogue
-        return [name for name in RESULT_TABLES if probe.has(self._job_of(name), name)]
+        return result_names(self._session, self._job)
 
     @checked
     def table(self, name: str) -> pd.DataFrame:
         """One result table, with the columns that `export` writes. Only the stages that it needs are run."""
-        _refuse_unknown(name)
         frame = self._read(name)
         if frame is None:
             raise InputError(Fault(f"{self._job} has no table {name}", WHEN_IT_EXISTS, value=name))
@@ -59,7 +55,7 @@ class WhatIf:
         return f"<WhatIf {job.scenario!r} on {job.zoning}, {years}: see .tables and .table(name)>"
 
     def _job_of(self, table: str) -> Job:
-        return self._job if RESULT_TABLES[table].per_scenario else self._job.partition
+        return self._job if result_table(GRAPH, table).per_scenario else self._job.partition
 
     def _read(self, name: str) -> pd.DataFrame | None:
         try:
@@ -76,19 +72,6 @@ class WhatIf:
                 if text not in self._warned:
                     self._warned.add(text)
                     warn(f"{job}: {text}")
-
-
-class _Probe(Session):
-    """Tells whether a job has a result table, without computing it: a reader asks for no stage if it has not."""
-
-    def manifest(self, stage: Stage, job: Job) -> Manifest:
-        raise NotComputedError(stage, job)
-
-    def has(self, job: Job, table: str) -> bool:
-        try:
-            return read_result(self, job, table) is not None
-        except NotComputedError:
-            return True
 
 
 def project(
@@ -124,7 +107,7 @@ def sweep(
 
     Each scenario is a name or a dict, as for `project`. The faults of all of them are reported together.
     """
-    _refuse_unknown(table)
+    result_table(GRAPH, table)  # an unknown name is refused before any work
     if not scenarios:
         raise InputError(Fault("there is no scenario to try", "Give a dict such as {'central': 'central'}."))
     faults = Faults()
@@ -161,11 +144,6 @@ def open_what_if(
     """A session from which a sound scenario's results are read, as they would be from the store, and its job."""
     found = _study_with(study, scenario, label)
     return _open(*found, _partition([found], zoning, cycle), home)
-
-
-def _refuse_unknown(table: str) -> None:
-    if table not in RESULT_TABLES:
-        raise InputError(Fault(f"the table {table!r} is unknown", suggest(table, RESULT_TABLES), value=table))
 
 
 def _study_with(study: PathLike, scenario: object, label: Hashable) -> tuple[Study, str]:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from omphale_dag.errors import RunError
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.balance import SIGNS
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
@@ -17,14 +16,9 @@ from omphale_dag.results.sketch import Line, sketch
 from omphale_dag.store.artefacts import Manifest
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
-from omphale_dag.study.schemas import STEP_YEAR, Table
+from omphale_dag.study.schemas import AGE, STEP_YEAR, Column, Table
 
 FORMAT = 1  # of the kept summaries; they are only ever shown
-# Only these are summed, and only over these keys. Any other number gets its range, which cannot mislead.
-PYRAMIDS = {"population", "labour_force", "labour", "households", "heads"}
-COUNTS = {*PYRAMIDS, *SIGNS, "count", "births", "flow", "survivors", "arrivals", "departures"}
-COUNTS |= {"opening_population", "closing_population", "net_migrants", "vacant", "second_homes", "dwellings"}
-SUMMED_OVER = {"year", "zone", "commune", "origin", "destination", "sex", "age"}
 SEX_NAMES = {1: "men", 2: "women"}
 LOG_SCALE_FROM = 300  # the ratio of a curve's last value to its lowest, which only mortality reaches
 
@@ -63,7 +57,7 @@ def summary(session: Session, stage: Stage, job: Job, manifest: Manifest) -> Sum
             data = _without(session.artefacts.get(manifest.tables[table.name]), reservoirs)
             years = _years(table, data, horizon)
             ends = {_when(table, year): _in_year(data, year) for year in years[:1] + years[-1:]}
-            figures += [_figure(table, name, when, part) for name in columns for when, part in ends.items()]
+            figures += [_figure(table, column, when, part) for column in columns for when, part in ends.items()]
             plot = plot or (_plot(table, columns[0], data, years) if years and isinstance(data, Grid) else "")
     found = Summary(figures, plot)
     if session.disk.writable:
@@ -72,12 +66,8 @@ def summary(session: Session, stage: Stage, job: Job, manifest: Manifest) -> Sum
     return found
 
 
-def _numbers(table: Table) -> list[str]:
-    return [column.name for column in table.values if column.dtype == "float64"]
-
-
-def _adds_up(table: Table, column: str) -> bool:
-    return column in COUNTS and {key.name for key in table.keys} <= SUMMED_OVER
+def _numbers(table: Table) -> list[Column]:
+    return [column for column in table.values if column.dtype == "float64"]
 
 
 def _without(data: Data, reservoirs: list[str]) -> Data:
@@ -104,12 +94,13 @@ def _in_year(data: Data, year: int | None) -> Data:
     return data.select(year=[year]) if isinstance(data, Grid) else data[data["year"] == year]
 
 
-def _figure(table: Table, column: str, when: str, data: Data) -> Figure:
-    values = np.asarray(data[column], dtype=float)
-    if _adds_up(table, column):
-        return Figure(table.name, column, when, total=float(np.nansum(values)))
+def _figure(table: Table, column: Column, when: str, data: Data) -> Figure:
+    values = np.asarray(data[column.name], dtype=float)
+    if table.adds_up(column):
+        return Figure(table.name, column.name, when, total=float(np.nansum(values)))
     known = values[~np.isnan(values)]
-    return Figure(table.name, column, when, None, *((float(known.min()), float(known.max())) if known.size else ()))
+    extent = (float(known.min()), float(known.max())) if known.size else ()
+    return Figure(table.name, column.name, when, None, *extent)
 
 
 def _along(grid: Grid, column: str, axis: str, summed: bool) -> Floats:
@@ -118,22 +109,23 @@ def _along(grid: Grid, column: str, axis: str, summed: bool) -> Floats:
     return grid[column].sum(axis=others) if summed else np.median(grid[column], axis=others)
 
 
-def _plot(table: Table, column: str, grid: Grid, years: list[Any]) -> str:
-    if not len(grid) or not grid.axes.keys() <= SUMMED_OVER or not np.isfinite(grid[column]).all():
+def _plot(table: Table, value: Column, grid: Grid, years: list[Any]) -> str:
+    column, summed = value.name, table.adds_up(value)
+    mixed = not all(key.adds_up or key.name == "year" for key in table.keys)  # as when it has several methods
+    if not len(grid) or mixed or not np.isfinite(grid[column]).all():
         return ""
-    summed = _adds_up(table, column)
     title = f"{': '.join(dict.fromkeys([table.name, column]))}, {'sum' if summed else 'median'} of the zones"
     if len(grid.axes.get("age", ())) > 1:
-        return _by_age(title, grid, column, list(dict.fromkeys([years[0], years[-1]])), summed)
+        pyramid = summed and AGE in table.keys and "sex" in grid.axes  # people on 1 January
+        return _by_age(title, grid, column, list(dict.fromkeys([years[0], years[-1]])), summed, pyramid)
     if len(years) > 1:
         values = _along(grid.select(year=years), column, "year", summed)
         return sketch(title, [Line("", np.array(years, dtype=float), values)], "year")
     return ""
 
 
-def _by_age(title: str, grid: Grid, column: str, years: list[Any], summed: bool) -> str:
+def _by_age(title: str, grid: Grid, column: str, years: list[Any], summed: bool, pyramid: bool) -> str:
     ages, lines = np.array(grid.axes["age"], dtype=float), []
-    pyramid = summed and column in PYRAMIDS and "sex" in grid.axes
     for year in years:
         for sex in grid.axes.get("sex", [None]):
             labels = {name: [label] for name, label in (("year", year), ("sex", sex)) if label is not None}

@@ -1,20 +1,18 @@
-"""The result tables, with the columns that users are promised."""
+"""The result tables, which are those that the stages declare as exported, in the form that users are promised."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 
-import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, suggest
-from omphale_dag.model.emigration import moves
-from omphale_dag.model.migration_rules import Emigration
-from omphale_dag.pipeline.session import Session
-from omphale_dag.results.backtest import backtest, later_cycles
-from omphale_dag.store.grid import Grid
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.session import CheckFailedError, Session
+from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
-from omphale_dag.store.sparse import flows_frame, frame_changes, frame_flows
-from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.store.zones import study_zones
+from omphale_dag.study.schemas import Table
 
 KEY_ORDER = ("zone", "origin", "destination", "sex", "age", "year")
 Reader = Callable[[Session, Job], Iterable[pd.DataFrame] | None]
@@ -28,118 +26,120 @@ class ResultTable:
     per_scenario: bool
     read: Reader
     large: bool = False  # written only when asked for
+    declared: Table | None = None  # the stages' table that it is, or is a column of
+
+
+def declared_tables(graph: Graph) -> list[Table]:
+    """Every table that a stage writes, in the order of the method."""
+    return list({table.name: table for stage in graph.stages for table in stage.writes}.values())
+
+
+@cache
+def result_tables(graph: Graph) -> dict[str, ResultTable]:
+    found = {}
+    for table in declared_tables(graph):
+        per_scenario = all(stage.per_scenario for stage in graph.writers(table.name))
+        columns: dict[str, str | None] = {table.name: None} if table.exported else {}
+        columns |= {column.name: column.name for column in table.values if column.exported}
+        for name, column in columns.items():
+            if name in found:
+                raise ValueError(f"two result tables are named {name}")
+            found[name] = ResultTable(name, per_scenario, partial(_exported, table, column), table.large, table)
+    return found
+
+
+def result_table(graph: Graph, name: str) -> ResultTable:
+    known = result_tables(graph)
+    if name not in known:
+        raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, known), value=name))
+    return known[name]
+
+
+def choose_tables(graph: Graph, names: Iterable[str]) -> list[ResultTable]:
+    """The named tables. `all` is every table, and no name is all but the large ones."""
+    names, known = list(names), result_tables(graph)
+    for name in names:
+        if name not in (*known, "all"):
+            raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, [*known, "all"]), value=name))
+    return [t for t in known.values() if "all" in names or t.name in names or not (names or t.large)]
+
+
+def result_names(session: Session, job: Job) -> list[str]:
+    """The result tables that a scenario and its cycle have. None of them is computed."""
+    return [
+        name for name, t in result_tables(session.graph).items() if t.declared and _exists(session, job, t.declared)
+    ]
+
+
+def read_pieces(session: Session, job: Job, name: str) -> Iterable[pd.DataFrame] | None:
+    return result_tables(session.graph)[name].read(session, job)
+
+
+def read_result(session: Session, job: Job, name: str) -> pd.DataFrame | None:
+    pieces = read_pieces(session, job, name)
+    return None if pieces is None else pd.concat(pieces, ignore_index=True)
 
 
 def result_grid(session: Session, job: Job, table: str) -> Grid | None:
     """A stored grid without its reservoirs, and without the years past the horizon."""
     grid = session.table(job, table)
-    if grid is None:
+    return None if grid is None else _shown_cells(session, job, grid)
+
+
+def from_table(name: str, column: str | None = None) -> Reader:
+    """Any stage's table, or one of its values, in the form of a result."""
+    return lambda session, job: _read(session, job, name, column)
+
+
+def _exported(table: Table, column: str | None, session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
+    return _read(session, job, table.name, column) if _exists(session, job, table) else None
+
+
+def _exists(session: Session, job: Job, table: Table) -> bool:
+    written = session.writer(job, table.name) is not None
+    return written and (not callable(table.exported) or table.exported(session.context(job)))
+
+
+def _read(session: Session, job: Job, name: str, column: str | None) -> Iterator[pd.DataFrame] | None:
+    stage = session.writer(job, name)
+    if stage is None or (table := stage.table(name)) is None:
         return None
-    grid = grid.select(zone=study_zones(session.table(job, "zones")))
-    if "year" in grid.axes:
+    if stage.on_demand:
+        tables, failures, _ = session.evaluate(stage, job)
+        if failures:
+            raise CheckFailedError(stage, job, failures)
+        data = tables.get(name)
+    else:
+        data = session.table(job, name)
+    if data is None:
+        return None
+    pieces = [data] if isinstance(data, Grid | pd.DataFrame) else data
+    return (_as_result(session, job, table, column, piece) for piece in pieces)
+
+
+def _as_result(session: Session, job: Job, table: Table, column: str | None, data: Data) -> pd.DataFrame:
+    keys = [key.name for key in table.keys]
+    if isinstance(data, Grid):
+        frame = _shown_cells(session, job, Grid(data.axes, {column: data[column]}) if column else data).to_frame()
+    else:
+        frame = _shown_rows(session, job, data[[*keys, column]] if column else data, keys or list(data))
+    first = [key for key in KEY_ORDER if key in keys]
+    return frame[[*first, *(name for name in frame if name not in first)]]
+
+
+def _shown_cells(session: Session, job: Job, grid: Grid) -> Grid:
+    if "zone" in grid.axes:
+        grid = grid.select(zone=study_zones(session.table(job, "zones")))
+    if "year" in grid.axes and job.scenario:
         horizon = session.context(job).timeline.horizon
         grid = grid.select(year=[year for year in grid.axes["year"] if year <= horizon])
     return grid
 
 
-def _keys_first(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame[[*(key for key in KEY_ORDER if key in frame), *(name for name in frame if name not in KEY_ORDER)]]
-
-
-def from_grid(table: str, column: str | None = None) -> Reader:
-    def read(session: Session, job: Job) -> list[pd.DataFrame] | None:
-        grid = result_grid(session, job, table)
-        if grid is None:
-            return None
-        return [_keys_first((Grid(grid.axes, {column: grid[column]}) if column else grid).to_frame())]
-
-    return read
-
-
-def from_frame(table: str) -> Reader:
-    return lambda session, job: None if (frame := session.table(job, table)) is None else [frame]
-
-
-def _uncalibrated(session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
-    return from_grid("population_uncalibrated")(session, job) if session.context(job).calibrated else None
-
-
-def _anomalies(session: Session, job: Job) -> list[pd.DataFrame]:
-    frame = session.table(job, "anomalies")
-    return [frame[frame["year"].fillna(0) <= session.context(job).timeline.horizon].reset_index(drop=True)]
-
-
-def _backtests(session: Session, job: Job) -> list[pd.DataFrame] | None:
-    return [backtest(session, job, year).zones for year in later_cycles(session.context(job))] or None
-
-
-def emigration_by_step(session: Session, job: Job) -> Emigration:
-    """The quotients that the projection used."""
-    context, zones = session.context(job), all_zones(session.table(job, "zones"))
-    reference = frame_flows(session.table(job, "emigration_quotients"), zones, "quotient")
-    rules = [rule for rule in context.rules() if rule.component == "internal_migration" and not rule.how.steers]
-    changes = frame_changes(session.table(job, "emigration_changes"), zones)
-    return Emigration(reference, rules, context.timeline, context.geography.study_zones, changes)
-
-
-def _flow_steps(session: Session, job: Job) -> Iterator[pd.DataFrame]:
-    zones, timeline = all_zones(session.table(job, "zones")), session.context(job).timeline
-    steps = emigration_by_step(session, job)
-    for year, quotients, survivors in zip(
-        timeline.step_starts, steps, session.table(job, "moves")["survivors"], strict=True
-    ):
-        people = moves(quotients, survivors)
-        frame = flows_frame(people.select(people.values != 0), zones, "flow")
-        yield _keys_first(frame.assign(age=frame["age"] + timeline.step, year=np.int16(year)))
-
-
-def _flows(session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
-    """Derived a step at a time from survivors and quotients, since it is too large to store."""
-    return _flow_steps(session, job) if session.writer(job, "moves") else None
-
-
-_CYCLE_GRIDS = ("mortality_quotients", "fertility_quotients", "birth_child_ratios")
-_SCENARIO_GRIDS = (
-    "population",
-    "households",
-    "labour_force",
-    "deaths",
-    "births",
-    "balance",
-    "projected_mortality",
-    "projected_fertility",
-    "net_migration_quotients",
-    "net_migration_methods",
-    "dwellings",
-    "indicators",
-)
-RESULT_TABLES = {
-    table.name: table
-    for table in (
-        *(ResultTable(name, False, from_grid(name)) for name in _CYCLE_GRIDS),
-        ResultTable("emigration_quotients", False, from_frame("emigration_quotients")),
-        *(ResultTable(name, True, from_grid(name)) for name in _SCENARIO_GRIDS),
-        ResultTable("population_uncalibrated", True, _uncalibrated),
-        *(ResultTable(name, True, from_grid("foreign_exchanges", name)) for name in ("immigrants", "emigrants")),
-        ResultTable("flows", True, _flows, large=True),
-        ResultTable("targets", True, from_frame("targets")),
-        ResultTable("backtest", True, _backtests),
-        ResultTable("anomalies", True, _anomalies),
-    )
-}
-
-
-def choose_tables(names: Iterable[str]) -> list[ResultTable]:
-    """The named tables. `all` is every table, and no name is all but the large ones."""
-    names = list(names)
-    for name in names:
-        if name not in (*RESULT_TABLES, "all"):
-            raise InputError(
-                Fault(f"the table {name!r} is unknown", suggest(name, [*RESULT_TABLES, "all"]), value=name)
-            )
-    return [t for t in RESULT_TABLES.values() if "all" in names or t.name in names or not (names or t.large)]
-
-
-def read_result(session: Session, job: Job, name: str) -> pd.DataFrame | None:
-    pieces = RESULT_TABLES[name].read(session, job)
-    return None if pieces is None else pd.concat(pieces, ignore_index=True)
+def _shown_rows(session: Session, job: Job, frame: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    shown = pd.Series(True, frame.index)
+    if "zone" in labels:
+        shown &= frame["zone"].isin(study_zones(session.table(job, "zones")))
+    if "year" in labels and job.scenario:
+        shown &= frame["year"].fillna(0) <= session.context(job).timeline.horizon
+    return frame if shown.all() else frame[shown].reset_index(drop=True)

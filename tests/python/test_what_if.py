@@ -18,7 +18,7 @@ from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import CheckFailedError
 from omphale_dag.results.explain.explanation import explain
 from omphale_dag.results.explain.question import Question
-from omphale_dag.results.tables import RESULT_TABLES, read_result
+from omphale_dag.results.tables import read_result, result_tables
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from tests.support import ROOT, compute, result, write_scenario
@@ -78,7 +78,7 @@ def test_every_table_equals_the_stored_run_of_the_same_file(computed_study, case
     write_scenario(computed_study, "same", *keys.pop("rule"), **keys)
     compute(computed_study, "valley", cycle, "same")
     session = open_session(computed_study, None)
-    for name, table in RESULT_TABLES.items():
+    for name, table in result_tables(GRAPH).items():
         stored = read_result(session, Job("valley", cycle, "same" if table.per_scenario else None), name)
         assert (stored is not None) == (name in tables), name
         if stored is not None:

@@ -7,7 +7,10 @@ from omphale_dag.cli.app import Cycles, Home, Out, Scenarios, Study, Zonings, ap
 from omphale_dag.cli.output import show, showing_progress
 
 Tables = Annotated[
-    list[str] | None, typer.Option("--table", metavar="NAME", help="Repeat it, or say all. Left out: all but flows.")
+    list[str] | None,
+    typer.Option(
+        "--table", metavar="NAME", help="Repeat it, or say all. Left out: all but the large ones, like flows."
+    ),
 ]
 Format = Annotated[
     str,

@@ -2,7 +2,7 @@
 
 from omphale_dag.errors import listed
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.tables import RESULT_TABLES
+from omphale_dag.results.tables import read_pieces
 from omphale_dag.store.records import Job
 from omphale_dag.study.provenance import provenance
 
@@ -44,7 +44,7 @@ def _projection(session: Session, job: Job) -> list[tuple[str, str]]:
 def _anomalies(session: Session, job: Job) -> list[tuple[str, str]]:
     return [
         (f"{len(rows):,} case{'s' * (len(rows) > 1)}", f"{message} In: {listed(rows['zone'].unique())}.")
-        for piece in RESULT_TABLES["anomalies"].read(session, job) or ()
+        for piece in read_pieces(session, job, "anomalies") or ()
         for message, rows in piece.groupby("message", observed=True)
     ]
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, PLAIN, Dialect
 from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups
@@ -59,7 +60,9 @@ def _refuse_unused(format: str, given: dict[str, bool]) -> None:
     faults.raise_any()
 
 
-def choose_outputs(format: str, tables: Sequence[str], age_groups: AgeChoice, french_excel: bool) -> list[Output]:
+def choose_outputs(
+    graph: Graph, format: str, tables: Sequence[str], age_groups: AgeChoice, french_excel: bool
+) -> list[Output]:
     """What to write for each job. Raises InputError for an unknown name, or an option that would have no effect."""
     if format not in OPTIONS:
         raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, OPTIONS), value=format))
@@ -73,4 +76,4 @@ def choose_outputs(format: str, tables: Sequence[str], age_groups: AgeChoice, fr
         dialect = FRENCH_EXCEL if french_excel else GUARDED
         return [_table_output(table, "csv", dialect, tables) for table in _insee_tables(tables)]
     dialect = FRENCH_EXCEL if french_excel else PLAIN
-    return [_table_output(table, format, dialect, tables) for table in choose_tables(tables)]
+    return [_table_output(table, format, dialect, tables) for table in choose_tables(graph, tables)]

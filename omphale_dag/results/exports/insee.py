@@ -7,19 +7,10 @@ import pandas as pd
 
 from omphale_dag.model.arrays import grow_older
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.tables import (
-    KEY_ORDER,
-    RESULT_TABLES,
-    Reader,
-    ResultTable,
-    emigration_by_step,
-    from_grid,
-    result_grid,
-)
+from omphale_dag.results.tables import KEY_ORDER, Reader, ResultTable, from_table, read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
-from omphale_dag.store.sparse import flows_frame
-from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.store.zones import study_zones
 
 PARTNERS = 10  # in TOP_FLUX, for each zone, step and direction
 YEARLY, STEP = "ANNEE", "ANNEE_PAS"
@@ -59,15 +50,9 @@ def _migrants(column: str) -> Reader:
     return read
 
 
-def _emigration_quotients(session: Session, job: Job) -> Iterator[pd.DataFrame]:
-    zones, starts = all_zones(session.table(job, "zones")), session.context(job).timeline.step_starts
-    for year, quotients in zip(starts, emigration_by_step(session, job), strict=True):
-        yield flows_frame(quotients, zones, "quotient").assign(year=np.int16(year))
-
-
 def _main_flows(session: Session, job: Job) -> Iterator[pd.DataFrame]:
     own = study_zones(session.table(job, "zones"))
-    for step in RESULT_TABLES["flows"].read(session, job) or ():
+    for step in read_pieces(session, job, "flows") or ():
         pairs = step.groupby(["origin", "destination", "year"], observed=True, as_index=False)["flow"].sum()
         arriving = pairs.rename(columns={"destination": "zone", "origin": "partner"}).assign(direction="ENTREE")
         leaving = pairs.rename(columns={"origin": "zone", "destination": "partner"}).assign(direction="SORTIE")
@@ -100,30 +85,30 @@ def _table(name: str, reader: Reader, value: str | None, year: str = YEARLY) -> 
 INSEE_TABLES = {
     table.name: table
     for table in (
-        _table("POPULATION_CAL", from_grid("population"), "POPULATION"),
-        _table("POPULATION_NCAL", from_grid("population_uncalibrated"), "POPULATION"),
-        _table("DECES", from_grid("deaths"), "DECES", STEP),
-        _table("NAISSANCES", from_grid("births"), "NAISSANCES"),
-        _table("QD", from_grid("projected_mortality"), "QD"),
-        _table("QF", from_grid("projected_fertility"), "QF"),
-        _table("QE", _of_flow_model(_emigration_quotients), "QE", STEP),
-        _table("QM", from_grid("net_migration_quotients"), "QM"),
-        _table("RATIO_NAI_ENF", _of_flow_model(from_grid("birth_child_ratios")), "RATIO"),
+        _table("POPULATION_CAL", from_table("population"), "POPULATION"),
+        _table("POPULATION_NCAL", from_table("population_uncalibrated"), "POPULATION"),
+        _table("DECES", from_table("deaths"), "DECES", STEP),
+        _table("NAISSANCES", from_table("births"), "NAISSANCES"),
+        _table("QD", from_table("projected_mortality"), "QD"),
+        _table("QF", from_table("projected_fertility"), "QF"),
+        _table("QE", from_table("step_quotients"), "QE", STEP),
+        _table("QM", from_table("net_migration_quotients"), "QM"),
+        _table("RATIO_NAI_ENF", _of_flow_model(from_table("birth_child_ratios")), "RATIO"),
         _table("EMIG", _migrants("departures"), "EMIG", STEP),
         _table("IMMIG", _migrants("arrivals"), "IMMIG", STEP),
-        _table("EMIG_ETR", from_grid("foreign_exchanges", "emigrants"), "EMIG_ETR", STEP),
-        _table("IMMIG_ETR", from_grid("foreign_exchanges", "immigrants"), "IMMIG_ETR", STEP),
-        _table("SURVIVANT", from_grid("moves", "survivors"), "SURVIVANT", STEP),
+        _table("EMIG_ETR", from_table("foreign_exchanges", "emigrants"), "EMIG_ETR", STEP),
+        _table("IMMIG_ETR", from_table("foreign_exchanges", "immigrants"), "IMMIG_ETR", STEP),
+        _table("SURVIVANT", from_table("moves", "survivors"), "SURVIVANT", STEP),
         _table("TOP_FLUX", _of_flow_model(_main_flows), "FLUX", STEP),
-        _table("POPULATION_MEN", from_grid("households"), "MENAGES"),
-        _table("POPULATION_ACT", from_grid("labour_force"), "ACTIFS"),
-        _table("ANOMALIES", RESULT_TABLES["anomalies"].read, None),
-        _table("AGREGE_POP", _of_reference_year(from_grid("census_population")), "POPULATION"),
-        _table("AGREGE_MEN", _of_reference_year(from_grid("census_heads")), "MENAGES"),
-        _table("AGREGE_ACT", _of_reference_year(from_grid("census_labour")), "ACTIFS"),
-        _table("AGREGE_DECES", _of_reference_year(from_grid("mean_deaths")), "DECES"),
-        _table("AGREGE_NAISSANCES", _of_reference_year(from_grid("mean_births")), "NAISSANCES"),
+        _table("POPULATION_MEN", from_table("households"), "MENAGES"),
+        _table("POPULATION_ACT", from_table("labour_force"), "ACTIFS"),
+        _table("ANOMALIES", from_table("anomalies"), None),
+        _table("AGREGE_POP", _of_reference_year(from_table("census_population")), "POPULATION"),
+        _table("AGREGE_MEN", _of_reference_year(from_table("census_heads")), "MENAGES"),
+        _table("AGREGE_ACT", _of_reference_year(from_table("census_labour")), "ACTIFS"),
+        _table("AGREGE_DECES", _of_reference_year(from_table("mean_deaths")), "DECES"),
+        _table("AGREGE_NAISSANCES", _of_reference_year(from_table("mean_births")), "NAISSANCES"),
         _table("AGREGE_FLUX", _of_flow_model(_of_reference_year(_census_flows)), "FLUX"),
-        _table("AGREGE_IMMIG_ETR", _of_flow_model(_of_reference_year(from_grid("census_arrivals"))), "IMMIG_ETR"),
+        _table("AGREGE_IMMIG_ETR", _of_flow_model(_of_reference_year(from_table("census_arrivals"))), "IMMIG_ETR"),
     )
 }

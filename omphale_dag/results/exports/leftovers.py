@@ -10,14 +10,15 @@ from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.exports.insee import INSEE_TABLES
 from omphale_dag.results.exports.otelo import PREFIX
-from omphale_dag.results.tables import RESULT_TABLES
+from omphale_dag.results.tables import result_tables
 from omphale_dag.store.records import Job
 
 _JOB_FOLDER = re.compile(r"(.+?)__([0-9]{4})(?:__(.+))?")
 
 
-def _is_export(path: Path) -> bool:
-    known = path.stem in (*RESULT_TABLES, *INSEE_TABLES, path.parent.name) or path.stem.startswith(PREFIX)
+def _is_export(session: Session, path: Path) -> bool:
+    names = (*result_tables(session.graph), *INSEE_TABLES, path.parent.name)
+    known = path.stem in names or path.stem.startswith(PREFIX)
     return known and path.suffix in (".csv", ".parquet", ".xlsx") and path.is_file()
 
 
@@ -43,7 +44,7 @@ def leftover_warnings(
     """
     for folder in sorted(out.glob("*__*")):
         match = _JOB_FOLDER.fullmatch(folder.name)
-        files = [path for path in sorted(folder.glob("*")) if path not in written and _is_export(path)]
+        files = [path for path in sorted(folder.glob("*")) if path not in written and _is_export(session, path)]
         if not (match and files):
             continue
         stored = _result_time(session, Job(match[1], int(match[2]), match[3]))

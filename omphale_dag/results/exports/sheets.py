@@ -1,6 +1,6 @@
 """The figures of a scenario's workbook. People are whole, and add up across zones, groups and sheets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,17 +11,12 @@ from omphale_dag.model.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import AgeGroups
 from omphale_dag.results.exports.rounding import round_table, round_to_total
-from omphale_dag.results.tables import result_grid
+from omphale_dag.results.tables import declared_tables, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 
 PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
 INTERNAL = ("internal_arrivals", "internal_departures")
-TOTALS = {
-    "households": ("Households", "Households on 1 January."),
-    "labour_force": ("Labour force", "People in work or looking for it, on 1 January."),
-    "dwellings": ("Dwellings", "Dwellings needed on 1 January: main homes, vacant dwellings and second homes."),
-}
 HEADINGS = {
     "children_added": "Children born",
     "internal_arrivals": "Arrivals from other zones",
@@ -120,8 +115,15 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
     return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})
 
 
+def _declared_totals(session: Session, job: Job) -> Iterator[Sheet]:
+    for table in declared_tables(session.graph):
+        for column in table.values:
+            if column.sheet and (grid := result_grid(session, job, table.name)) is not None:
+                yield _by_year(_heading(column.name), column.sheet, Grid(grid.axes, {column.name: grid[column.name]}))
+
+
 def figure_sheets(session: Session, job: Job, groups: AgeGroups) -> list[Sheet]:
-    names = ("population", "balance", "indicators", *TOTALS)
+    names = ("population", "balance", "indicators")
     grids = {name: grid for name in names if (grid := result_grid(session, job, name)) is not None}
     population = grids["population"]
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
@@ -131,9 +133,5 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups) -> list[Sheet]:
         _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
         _components(grids["balance"], population, session.context(job).timeline.step),
         _indicators(grids["indicators"], population),
-        *(
-            _by_year(*words, Grid(grids[name].axes, {name: grids[name][name]}))
-            for name, words in TOTALS.items()
-            if name in grids
-        ),
+        *_declared_totals(session, job),
     ]

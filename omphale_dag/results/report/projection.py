@@ -11,7 +11,7 @@ from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.tables import RESULT_TABLES, result_grid
+from omphale_dag.results.tables import read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones
@@ -160,7 +160,7 @@ class Projection:
     @cached_property
     def _first_flows(self) -> pd.DataFrame:
         """Both sexes, with zones as positions."""
-        flows = next(iter(RESULT_TABLES["flows"].read(self.session, self.job) or ()))
+        flows = next(iter(read_pieces(self.session, self.job, "flows") or ()))
         ends = {end: positions(flows[end], self.all_zones) for end in ("origin", "destination")}
         return pd.DataFrame({**ends, "age": np.minimum(flows["age"], AGES[-1]), "flow": flows["flow"]})
 

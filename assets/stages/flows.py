@@ -1,0 +1,54 @@
+"""The moves between each pair of zones, which are too many to store."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.engine import GivenEmigration
+from omphale_dag.assets.stages.quotients import MOVING
+from omphale_dag.assets.stages.settings import Years, uses_flows
+from omphale_dag.model.emigration import moves as moving
+from omphale_dag.pipeline.stage import stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.sparse import flows_frame
+from omphale_dag.store.zones import all_zones
+from omphale_dag.study.schemas import DESTINATION, END_AGE, ORIGIN, SEX, START_AGE, STEP_YEAR, Table, amount
+
+FLOWS = Table(
+    "flows",
+    "Moves between zones during a step.",
+    (ORIGIN, DESTINATION, SEX, END_AGE, STEP_YEAR),
+    (amount("flow", "People", None),),
+    exported=True,
+    large=True,
+)
+QUOTIENTS = Table(
+    "step_quotients",
+    "Emigration after the rules.",
+    (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
+    (MOVING,),
+    large=True,
+)
+Pieces = dict[str, Iterator[pd.DataFrame]]
+
+
+@stage("results", writes=[FLOWS], formula="survivors · qe", per_scenario=True, when=uses_flows, on_demand=True)
+def flows(moves: Grid, emigration: GivenEmigration, zones: pd.DataFrame, timeline: Years) -> Pieces:
+    """Each step's moves, one step at a time."""
+    names = all_zones(zones)
+
+    def pieces() -> Iterator[pd.DataFrame]:
+        for year, quotients, survivors in zip(timeline.step_starts, emigration, moves["survivors"], strict=True):
+            people = moving(quotients, survivors)
+            frame = flows_frame(people.select(people.values != 0), names, "flow")
+            yield frame.assign(age=frame["age"] + timeline.step, year=np.int16(year))
+
+    return {FLOWS.name: pieces()}
+
+
+@stage("results", writes=[QUOTIENTS], per_scenario=True, when=uses_flows, on_demand=True)
+def step_quotients(emigration: GivenEmigration, zones: pd.DataFrame, timeline: Years) -> Pieces:
+    """The emigration quotients that the projection used, one step at a time."""
+    names, steps = all_zones(zones), zip(timeline.step_starts, emigration, strict=True)
+    return {QUOTIENTS.name: (flows_frame(step, names, "quotient").assign(year=np.int16(year)) for year, step in steps)}
