@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omphale_dag.errors import Faults
+from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.model.rules import Hypothesis
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.hypotheses import as_hypothesis
 from omphale_dag.study.layouts import HYPOTHESIS
 from omphale_dag.study.reader import read_frame
+from omphale_dag.study.reader.headers import name_key
 from omphale_dag.study.scenarios import GivenKeys
 from omphale_dag.study.study import Study
 
@@ -32,7 +33,7 @@ class StudyWithScenario(Study):
         for number, rule in enumerate(rules if isinstance(rules, list) else (), start=1):
             if isinstance(rule, dict) and isinstance(rule.get("hypothesis"), pd.DataFrame):
                 name = f"the hypothesis of rule {number} of {where}"
-                faults.attempt(self._add_hypothesis, name, rule["hypothesis"])
+                faults.attempt(self._add_hypothesis, name, rule["hypothesis"], "zone" in rule)
                 rule["hypothesis"] = name
         source = GivenKeys(self._no_file, where, hashlib.sha256(repr(content).encode()).hexdigest(), content)
         self.folder.add("scenarios", self.name, source)
@@ -43,13 +44,24 @@ class StudyWithScenario(Study):
     def _no_file(self) -> Path:
         return self.folder.root / ".given"
 
-    def _add_hypothesis(self, name: str, frame: pd.DataFrame) -> None:
+    def _add_hypothesis(self, name: str, frame: pd.DataFrame, local: bool) -> None:
+        _refuse_zones(name, frame, local)
         hypothesis = self._hypotheses[name] = as_hypothesis(read_frame(frame, HYPOTHESIS, name))
         sha256 = hashlib.sha256(str(hypothesis.first_year).encode() + hypothesis.values.tobytes()).hexdigest()
         self.folder.add("hypotheses", name, SourceFile(self._no_file, name, sha256))
 
     def hypothesis(self, name: str) -> Hypothesis:
         return self._hypotheses[name] if name in self._hypotheses else super().hypothesis(name)
+
+
+def _refuse_zones(name: str, frame: pd.DataFrame, local: bool) -> None:
+    """A column of zones is not read, so one zone's values would pass for everybody's. A `local` rule names zones."""
+    levels = [(key, frame.index.get_level_values(level)) for level, key in enumerate(frame.index.names)]
+    for key, values in [*frame.items(), *levels]:
+        if name_key(key) == name_key("zone") and (not local or values.nunique() > 1):
+            problem = f"the column {key!r} cannot say where the values apply: all the rule's zones take the same ones"
+            advice = "Write a rule for each zone, with the key `zone`. If the values are for all, drop the column."
+            raise InputError(Fault(problem, advice, name))
 
 
 def _as_toml(value: Any) -> Any:
