@@ -43,7 +43,8 @@ def scenario_warnings(context: Context) -> list[str]:
         if context.fitted_to_benchmark and any(zone not in departements for zone in written.zone_names):
             warnings.append(
                 f"{name} names a study zone, which the benchmark ignores, so the fit takes its gain out of the "
-                "zone's neighbours. Set fit_to_benchmark = false to leave the zones free."
+                "zone's neighbours, and cancels it if the zone is made of whole départements. Name départements "
+                "instead, or set fit_to_benchmark = false to leave the zones free."
             )
         wanted = min(horizon, rule.years[1] if rule.years else horizon)
         if rule.hypothesis and rule.component != "foreign_balance" and rule.hypothesis.last_year < wanted:
