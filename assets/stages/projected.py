@@ -47,6 +47,12 @@ EMIGRATION_CHANGES = Table(
     (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
     (MOVING,),
 )
+EMIGRATION_TOTALS = Table(
+    "emigration_totals",
+    "What the rules on internal migration do, in short, so that two runs can be compared.",
+    (STEP_YEAR, ZONE),
+    (amount("quotients", "The sum of the zone's emigration quotients, over destinations, sexes and ages"),),
+)
 EXCHANGES = Table(
     "foreign_exchanges",
     "People who come from abroad, or go there, during a step.",
@@ -97,7 +103,13 @@ def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("a
     return carried(ACTIVITY, activity_rates, rules, timeline, "activity")
 
 
-@stage("scenario", writes=[EMIGRATION_CHANGES], formula=RULES_IN_ORDER, per_scenario=True, when=uses_flows)
+@stage(
+    "scenario",
+    writes=[EMIGRATION_CHANGES, EMIGRATION_TOTALS],
+    formula=RULES_IN_ORDER,
+    per_scenario=True,
+    when=uses_flows,
+)
 def projected_emigration(
     emigration_quotients: pd.DataFrame,
     zone_flows: pd.DataFrame,
@@ -107,12 +119,12 @@ def projected_emigration(
 ) -> Tables:
     """Tries the rules on every step. Their quotients are too many to store: whatever needs them replays the rules."""
     names, own = all_zones(zones), len(study_zones(zones))
-    if rules:
-        elsewhere = between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own)
-        Emigration(frame_flows(emigration_quotients, names, "quotient"), rules, timeline, own).refuse_overflow(
-            elsewhere
-        )
-    return {EMIGRATION_CHANGES.name: changes_frame({}, names)}
+    unsteered = {EMIGRATION_CHANGES.name: changes_frame({}, names)}
+    if not rules:
+        return unsteered
+    steps = Emigration(frame_flows(emigration_quotients, names, "quotient"), rules, timeline, own)
+    totals = steps.checked_totals(between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own))
+    return {**unsteered, EMIGRATION_TOTALS.name: Grid.of({"quotients": totals}, year=timeline.step_starts, zone=names)}
 
 
 @stage(

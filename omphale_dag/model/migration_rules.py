@@ -90,12 +90,11 @@ def _refuse_too_many(rule: Rule, cells: int) -> None:
         raise RuleError(rule, problem, "Give it a `zone` or a `destination`, or narrow its ages or years.")
 
 
-def _refuse_overflow(quotients: Flows, elsewhere: Floats | float, edits: Sequence[_Edit], year: int) -> None:
-    leaving = quotients.origin_totals() + elsewhere
+def _refuse_overflow(leaving: Floats, edits: Sequence[_Edit], year: int) -> None:
     named = np.zeros(leaving.shape, dtype=bool)
     for edit in edits:
         named[edit.window.index[1:]] = True
-    leaving *= named
+    leaving = leaving * named
     if leaving.max() > 1 + ROUNDING:
         zone, rest = divmod(int(leaving.argmax()), CELLS_PER_ZONE)
         sex, age = rest // len(AGES) + 1, rest % len(AGES)
@@ -161,16 +160,19 @@ class Emigration:
                     current = Flows(base.zone_count, base.keys, values)
             yield current
 
-    def refuse_overflow(self, elsewhere: Floats | float = 0.0) -> None:
-        """Raise if the rules send away more people than there are, in any step.
+    def checked_totals(self, elsewhere: Floats | float = 0.0) -> Floats:
+        """The (step, origin) sums of the quotients. Raises if the rules send away more people than there are.
 
         `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
         """
-        previous, turns = self._base, self._turns()
+        previous, turns, totals = None, self._turns(), []
         for year, current in zip(self.timeline.step_starts.tolist(), self._under_rules(), strict=True):
-            if current is not previous and turns[year]:
-                _refuse_overflow(current, elsewhere, turns[year], year)
-            previous = current
+            if current is not previous:
+                previous, leaving = current, current.origin_totals()
+                if current is not self._base and turns[year]:
+                    _refuse_overflow(leaving + elsewhere, turns[year], year)
+            totals.append(leaving.sum(axis=(1, 2)))
+        return np.array(totals)
 
     def __iter__(self) -> Iterator[Flows]:
         if not self.changes:

@@ -5,7 +5,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.api.common import open_session
-from tests.support import cli, compute, result
+from tests.support import cli, compute, result, write_scenario
 
 PARTITION = ["--zoning", "valley", "--cycle", "2008"]
 JOB = "valley", 2008, "trend"
@@ -89,3 +89,15 @@ def test_totals_outlive_a_table_that_is_no_longer_stored(corrected, tmp_path):
     mean = changes(study).loc["mean_deaths"]
     assert mean["total_after"] - mean["total_before"] == pytest.approx(10)
     assert "no longer stored" in mean["note"]
+
+
+def test_a_changed_migration_rule_shows_in_the_stage_that_applies_it(computed_study):
+    rule = {"component": "internal_migration", "method": "affine", "zone": "city", "years": [2013, 2013]}
+    for scale in (1.0, 0.5):
+        write_scenario(computed_study, "x", rule | {"scale": scale}, extends="trend", horizon=2023)
+        compute(computed_study, "valley", 2008, "x")
+    found = omphale_dag.diff(computed_study, zoning="valley", cycle=2008, scenario="x")
+    (row,) = found.query("name == 'projected_emigration:x'").itertuples()
+    assert (row.change, row.cells_changed, row.where) == ("changed", 1, "year 2013, zone city")
+    quotients = result(computed_study, "emigration_quotients", "valley", 2008).query("origin == 'city'")
+    assert row.total_before - row.total_after == pytest.approx(quotients.iloc[:, -1].sum() / 2)

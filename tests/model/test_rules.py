@@ -111,7 +111,7 @@ def test_a_rule_that_cannot_be_applied_is_an_error(keys, problem):
 
 def moves_by_step(*rules):
     steps = Emigration(MOVES, [rule_of("internal_migration", **keys) for keys in rules], STEPS, ZONES)
-    steps.refuse_overflow()
+    steps.checked_totals()
     return [flow_rows(step) for step in steps]
 
 

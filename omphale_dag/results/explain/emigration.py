@@ -119,7 +119,7 @@ def _by_year(trace: Trace, reference: Flows, rules: Sequence[Rule]) -> dict[int,
     timeline = trace.context.timeline
     steps = Emigration(reference, rules, timeline, trace.context.geography.study_zones)
     try:
-        steps.refuse_overflow()
+        steps.checked_totals()
     except RuleError:
         return None
     return {year: float(flows.values.sum()) for year, flows in zip(timeline.step_starts.tolist(), steps, strict=True)}
