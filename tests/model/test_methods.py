@@ -51,7 +51,7 @@ def forget():
     ("old", "new", "changed"),
     [
         ("return h * ratio(at.x[0], h[0])", "return h * ratio(at.x[1], h[0])", ["parallel"]),
-        ("reshape(-1, 1, 1, 1)", "reshape(-1, 1, 1, 2)", ["converge", "tfr_gain"]),
+        ("window.years).reshape(-1, 1, 1, 1)", "window.years).reshape(-1, 1, 1, 2)", ["converge", "tfr_gain"]),
         ("from its own level", "from where it is", []),
         ("{h} × {x0} / {h0}", "{x0} × {h} / {h0}", []),
     ],
