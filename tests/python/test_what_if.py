@@ -266,6 +266,7 @@ def test_explain_reads_a_session_in_memory(computed_study):
     )
     found = explain(session, Question("population", "valley", 2013, "coast", 70, 1, None, job.scenario, 2020, 3))
     assert found.to_frame().attrs["value"] == pytest.approx(people.iloc[0, -1])
+    assert "Made by a what-if, on" in str(found)
 
 
 def test_threads_get_what_one_would_alone(computed_study, monkeypatch):

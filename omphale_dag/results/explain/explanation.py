@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.model.aggregation import small_zones
+from omphale_dag.pipeline import memory
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.explain.question import Question, resolve
 from omphale_dag.results.explain.trace import Trace
@@ -93,7 +94,8 @@ class Explanation:
             by_run.setdefault(origin.run_id, []).append(origin)
         for position, (run_id, stages) in enumerate(by_run.items()):
             verb = "From tables of" if position else "Made by"
-            yield f"{verb} the Dagster run {run_id}, on {stages[0].time[:16].replace('T', ' at ')} UTC"
+            run = "a what-if" if run_id == memory.RUN_ID else f"the Dagster run {run_id}"
+            yield f"{verb} {run}, on {stages[0].time[:16].replace('T', ' at ')} UTC"
             yield "  " + ", ".join(dict.fromkeys(origin.stage for origin in stages))
 
 
