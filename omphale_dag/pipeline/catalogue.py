@@ -99,6 +99,15 @@ class Catalogue:
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:
         return all(part_name(year, kind) in self.parts(layout) for year in years)
 
+    def years(self, layout: Layout) -> list[int]:
+        """Those that a table has. None if the study lacks the table."""
+        return sorted({part_year(name) for name in self.parts(layout)})
+
+    def observed(self, layout: Layout, last_year: int | None = None) -> Rows | None:
+        """An optional table up to a year, so that later rows change no fingerprint. None if it has no such rows."""
+        years = [year for year in self.years(layout) if last_year is None or year <= last_year]
+        return self.rows(layout, years, "") if years else None
+
     def rows(self, layout: Layout, years: Iterable[int], why: str, kind: str | None = None) -> Rows:
         """These years of a table. One that is missing is an error, which says `why` it is needed."""
         files, parts = self.study.required_files(layout), self.parts(layout)

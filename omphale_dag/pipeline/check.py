@@ -41,7 +41,7 @@ def study_faults(session: Session, selection: Selection) -> list[Fault]:
     faults.attempt(study.communes)
     faults.attempt(study.cycles)
     faults.attempt(study.sheets, layouts.LINKED)
-    for layout in layouts.COUNTS.values():
+    for layout in layouts.BY_YEAR:
         faults.attempt(session.catalogue.parts, layout)
     for zoning in selection.zonings or study.zonings():
         faults.attempt(study.geography, zoning)

@@ -1,4 +1,4 @@
-"""Cut the four tables of counts into parts, so that a cycle depends only on the years that it reads."""
+"""Cut the tables of counts into parts, so that a cycle depends only on the years that it reads."""
 
 from collections.abc import Iterator, Sequence
 
@@ -22,7 +22,7 @@ def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.
     """One part per year, and for the census per type. Census types that the model does not use are left out."""
     if frame.empty:
         return
-    frame = frame.astype({"sex": np.int8})
+    frame = frame.astype({"sex": np.int8}) if "sex" in frame else frame
     types = frame.pop("type").to_numpy() if layout is CENSUS else None
     years = frame["year"].to_numpy()
     first, last = int(years.min()), int(years.max())

@@ -94,7 +94,37 @@ GENERAL_CENSUS = Layout(
     ),
     ("year", "sex", "age"),
 )
-DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, GENERAL_CENSUS, *COUNTS.values())}
+
+
+def _people(name: str, header: str) -> Field:
+    return Field(name, (header,), "number", 0, 1e10)
+
+
+DEPARTEMENT = Field("departement", ("DEPARTEMENT",), "departement")
+EDITION = Field("edition", ("EDITION",), "text")
+POPULATION = _people("population", "POPULATION")
+HISTORY = Layout("historique", (YEAR, COMMUNE, POPULATION), ("year", "commune"), most_rows=5_000_000)
+ESTIMATES = Layout("estimations", (YEAR, DEPARTEMENT, SEX, AGE, POPULATION), ("year", "departement", "sex", "age"))
+HOUSING = Layout(
+    "logements",
+    (
+        YEAR,
+        COMMUNE,
+        _people("main", "PRINCIPALES"),
+        _people("second_homes", "SECONDAIRES"),
+        _people("vacant", "VACANTS"),
+    ),
+    ("year", "commune"),
+)
+STARTS = Layout("mises_en_chantier", (YEAR, COMMUNE, _people("started", "COMMENCES")), ("year", "commune"))
+PUBLISHED = Layout("projection_publiee", (EDITION, YEAR, DEPARTEMENT, POPULATION), ("edition", "year", "departement"))
+PUBLISHED_AGES = Layout(
+    "ages_publies", (EDITION, YEAR, DEPARTEMENT, AGE, POPULATION), ("edition", "year", "departement", "age")
+)
+# Optional tables of what was counted or published apart from the cycles. No cycle's quotients depend on them.
+OBSERVATIONS = (HISTORY, ESTIMATES, HOUSING, STARTS, PUBLISHED, PUBLISHED_AGES)
+BY_YEAR = (*COUNTS.values(), *OBSERVATIONS)  # parsed once, and stored by year
+DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, GENERAL_CENSUS, *BY_YEAR)}
 
 ZONING = Layout("zoning", (COMMUNE, Field("zone", ("ZONE",), "text")), ("commune",))
 HYPOTHESIS = Layout(
