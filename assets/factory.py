@@ -24,13 +24,26 @@ Materialised = tuple[Sequence[Outcome], dict[str, Any]]  # what an asset did, an
 
 def _check_specs(node: Node) -> list[dg.AssetCheckSpec]:
     described = {SCHEMA_CHECK: "Each table passes its pandera schema: columns, types, ranges and distinct keys."}
-    described |= {check.__name__: inspect.getdoc(check) or "" for check in node.stage.checks}
+    described |= {check.__name__: inspect.getdoc(check) or "" for check in (*node.stage.checks, *node.stage.doubts)}
+    doubts = node.stage.doubted([])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)  # checks by partition
         return [
-            dg.AssetCheckSpec(name, asset=node.name, description=text, blocking=True, partitions_def=PARTITIONS)
+            dg.AssetCheckSpec(
+                name, asset=node.name, description=text, blocking=name not in doubts, partitions_def=PARTITIONS
+            )
             for name, text in described.items()
         ]
+
+
+def _check_result(node: Node, name: str, outcomes: Sequence[Outcome]) -> dg.AssetCheckResult:
+    """A stored table has passed its blocking checks, and its manifest keeps what the others found."""
+    doubts = [f"{o.job}: {text}" for o in outcomes for text in node.stage.doubted(o.manifest.warnings).get(name, ())]
+    if doubts:
+        found = {"warnings": metadata.lines(doubts)}
+        return dg.AssetCheckResult(check_name=name, passed=False, severity=dg.AssetCheckSeverity.WARN, metadata=found)
+    passed = {"outcome": "no row fails" if outcomes else metadata.NOTHING_TO_DO}
+    return dg.AssetCheckResult(check_name=name, passed=True, metadata=passed)
 
 
 def _failure(error: Exception) -> dg.Failure:
@@ -68,14 +81,10 @@ def stage_asset(
             raise _failure(error) from None
         except (InputError, RunError) as error:
             raise _failure(error) from None
-        # A table is stored only once it has passed its checks, so one that is reused has passed them too.
-        passed = {"outcome": "no row fails" if outcomes else metadata.NOTHING_TO_DO}
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
             metadata=shown,
-            check_results=[
-                dg.AssetCheckResult(check_name=check.name, passed=True, metadata=passed) for check in checks
-            ],
+            check_results=[_check_result(node, check.name, outcomes) for check in checks],
         )
 
     return asset

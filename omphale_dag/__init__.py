@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from omphale_dag import sources  # noqa: F401  # before any code that computes
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:

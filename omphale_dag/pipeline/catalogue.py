@@ -75,7 +75,7 @@ class Catalogue:
             frame = read_sheet(source, layout, self.study.commune_codes()).frame
             return self.artefacts.put_all(dict(split_counts(frame, layout)))
 
-        return self._cached([layout.name, source.sha256], parse)
+        return self._cached([layout, source.sha256], parse)
 
     @remembered
     def parts(self, layout: Layout) -> dict[str, dict[str, str]]:
@@ -93,7 +93,7 @@ class Catalogue:
             return {}
 
         if shared := sorted(sorted(files.values()) for files in parts.values() if len(files) > 1):
-            self._cached(["distinct", shared], compare_files)
+            self._cached(["distinct", layout, shared], compare_files)
         return parts
 
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:

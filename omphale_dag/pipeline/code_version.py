@@ -8,25 +8,20 @@ import ast
 import hashlib
 from collections.abc import Callable, Iterator
 from functools import cache
-from pathlib import Path
+from importlib.util import resolve_name
 
-PACKAGE = "omphale_dag"
-ROOT = Path(__file__).parent.parent
+from omphale_dag.sources import PACKAGE, is_package, source
+
 LOOSE = "<statements>"
-COMPUTING_KEYWORDS = ("writes", "checks", "warns")  # the arguments of @stage that shape what is stored
-
-
-def _path(module: str) -> Path | None:
-    base = ROOT.joinpath(*module.split(".")[1:])
-    return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
+BLOCKS = ("body", "orelse", "handlers", "finalbody", "cases")
+COMPUTING_KEYWORDS = ("writes", "checks", "doubts", "warns")  # the arguments of @stage that shape what is stored
 
 
 @cache
 def _tree(module: str) -> ast.Module:
-    path = _path(module)
-    if path is None:
+    if (text := source(module)) is None:
         raise ModuleNotFoundError(module)
-    tree = ast.parse(path.read_bytes())
+    tree = ast.parse(text)
     _strip(tree.body)
     return tree
 
@@ -47,27 +42,25 @@ def _strip(body: list[ast.stmt]) -> None:
 Name = tuple[str, str]  # a module and a name in it; the empty name is the whole module
 
 
-def _imports(body: list[ast.stmt]) -> Iterator[tuple[str, Name]]:
-    """Each name imported from the package, at any depth, and where it comes from."""
+def _imports(body: list[ast.stmt], package: str) -> Iterator[tuple[str, Name]]:
+    """Each name imported from our package, at any depth, and where it comes from. `package` holds the importer."""
     for node in body:
-        if isinstance(node, ast.ImportFrom) and node.module and node.module.split(".")[0] == PACKAGE:
-            for alias in node.names:
-                inner = f"{node.module}.{alias.name}"
-                is_module = alias.name.islower() and _is_package(node.module) and _path(inner)
-                yield alias.asname or alias.name, (inner, "") if is_module else (node.module, alias.name)
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names if module.split(".")[0] == PACKAGE else ():
+                if alias.name == "*":
+                    yield LOOSE, (module, "")
+                else:
+                    inner = f"{module}.{alias.name}"
+                    yield alias.asname or alias.name, (module, alias.name) if source(inner) is None else (inner, "")
         elif isinstance(node, ast.Import):
             yield from ((a.asname or PACKAGE, (a.name, "")) for a in node.names if a.name.split(".")[0] == PACKAGE)
         else:
-            yield from _imports([*getattr(node, "body", []), *getattr(node, "orelse", [])])
+            yield from _imports([inner for block in BLOCKS for inner in getattr(node, block, ())], package)
 
 
 @cache
-def _is_package(module: str) -> bool:
-    return ROOT.joinpath(*module.split(".")[1:]).is_dir()
-
-
-@cache
-def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, Name]]:
+def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, set[Name]]]:
     """A module's statements by the name that they define, and its imports. Other statements are under LOOSE."""
     definitions: dict[str, list[ast.stmt]] = {LOOSE: []}
     for node in _tree(module).body:
@@ -81,7 +74,10 @@ def _contents(module: str) -> tuple[dict[str, list[ast.stmt]], dict[str, Name]]:
             names = [ast.unparse(target) for target in targets] if simple else [LOOSE]
         for name in names:
             definitions.setdefault(name, []).append(node)
-    return definitions, dict(_imports(_tree(module).body))
+    imports: dict[str, set[Name]] = {}
+    for name, origin in _imports(_tree(module).body, module if is_package(module) else module.rpartition(".")[0]):
+        imports.setdefault(name, set()).add(origin)
+    return definitions, imports
 
 
 def _parts(node: ast.stmt) -> list[ast.AST]:
@@ -106,8 +102,8 @@ def _definition(module: str, name: str) -> tuple[str, frozenset[Name]]:
     """The checksum of one definition, and the others that it uses."""
     definitions, imports = _contents(module)
     if not name:
-        return "", frozenset([*((module, inner) for inner in definitions), *imports.values()])
-    uses = {(module, LOOSE), *([imports[name]] if name in imports else [])}
+        return "", frozenset((module, inner) for inner in definitions).union(*imports.values())
+    uses = {(module, LOOSE), *imports.get(name, ())}
     tokens: list[object] = []
     for node in definitions.get(name, ()):
         used: set[str] = set()

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from omphale_dag.pipeline.code_version import PACKAGE, function_version
+from omphale_dag.pipeline.code_version import function_version
+from omphale_dag.sources import PACKAGE
 
 
 def digest(value: object) -> str:

@@ -202,7 +202,7 @@ class Session:
         arguments, tables = self._call(stage, job)
         known = {**arguments, **tables}
         failures = {c.__name__: rows for c in stage.checks if len(rows := call_by_name(c, known))}
-        return tables, failures, call_by_name(stage.warns, known) if stage.warns and not failures else []
+        return tables, failures, [] if failures else stage.warnings(known)
 
     def _compute(self, stage: Stage, job: Job, plan: Plan, run_id: str) -> Manifest:
         tables, failures, warnings = self.evaluate(stage, job)

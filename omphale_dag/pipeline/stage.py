@@ -156,6 +156,7 @@ class Stage(Gathered):
     checks: Sequence[Callable[..., pd.DataFrame]]
     warns: Callable[..., list[str]] | None
     on_demand: bool = False
+    doubts: Sequence[Callable[..., list[str]]] = ()
 
     @property
     def name(self) -> str:
@@ -172,8 +173,21 @@ class Stage(Gathered):
     def table(self, name: str) -> Table | None:
         return next((table for table in self.writes if table.name == name), None)
 
+    def warnings(self, known: Mapping[str, Any]) -> list[str]:
+        """Given its parameters and tables. A doubt's messages end with its name."""
+        doubted = [text + _signature(doubt) for doubt in self.doubts for text in call_by_name(doubt, known)]
+        return [*(call_by_name(self.warns, known) if self.warns else ()), *doubted]
+
+    def doubted(self, warnings: Sequence[str]) -> dict[str, list[str]]:
+        """Those of its warnings that each doubt gave."""
+        return {doubt.__name__: [w for w in warnings if w.endswith(_signature(doubt))] for doubt in self.doubts}
+
     def __repr__(self) -> str:
         return f"<stage {self.name}>"
+
+
+def _signature(doubt: Callable[..., list[str]]) -> str:
+    return f" [{doubt.__name__}]"
 
 
 def stage(
@@ -184,19 +198,20 @@ def stage(
     per_scenario: bool = False,
     when: Predicate = lambda context: True,
     checks: Sequence[Callable[..., pd.DataFrame]] = (),
+    doubts: Sequence[Callable[..., list[str]]] = (),
     warns: Callable[..., list[str]] | None = None,
     on_demand: bool = False,
 ) -> Callable[[Callable[..., Mapping[str, Any]]], Stage]:
     """Declare a stage.
 
-    A check returns the rows that fail it, and `warns` returns messages. Both take, by name, any of the
-    stage's parameters and tables.
+    A check returns the rows that fail it, and `warns` returns messages. A doubt is a check that stops nothing: it
+    returns messages too. All take, by name, any of the stage's parameters and tables.
 
     A stage that is `on_demand` is no part of a run, and no other stage reads from it. Its tables are computed when
     they are asked for, and a `large` one comes as an iterator of DataFrames.
     """
     return lambda function: Stage(
-        _gathering(function), group, writes, formula, per_scenario, when, checks, warns, on_demand
+        _gathering(function), group, writes, formula, per_scenario, when, checks, warns, on_demand, doubts
     )
 
 

@@ -1,11 +1,11 @@
 """A method's declaration is all that the rest of the code knows of it."""
 
 import re
-import shutil
 from pathlib import Path
 
 import pytest
 
+from omphale_dag import sources
 from omphale_dag.model.methods import METHODS, rule_of
 from omphale_dag.pipeline import code_version, digest
 from omphale_dag.study.scenario_keys import RuleKeys
@@ -32,13 +32,13 @@ def test_the_manual_lists_every_method():
 
 def test_no_code_tests_the_name_of_a_rules_method():
     test = re.compile(r"(rule|keys|\br|each)\.(method|how\.name)( [=!]=| in |\.(starts|ends)with)")
-    folders = code_version.ROOT, code_version.ROOT / "assets"
-    sources = [path for folder in folders for path in folder.rglob("*.py")]
+    folders = sources.ROOT, sources.ROOT / "assets"
+    paths = [path for folder in folders for path in folder.rglob("*.py")]
     # `study/net_migration.py` is about the ways to estimate net migration, which are no rules.
     found = [
-        p.name for p in sources if test.search(p.read_text("utf-8")) and p.parts[-2:] != ("study", "net_migration.py")
+        p.name for p in paths if test.search(p.read_text("utf-8")) and p.parts[-2:] != ("study", "net_migration.py")
     ]
-    assert len(sources) > 100
+    assert len(paths) > 100
     assert found == []
 
 
@@ -56,16 +56,15 @@ def forget():
         ("{h} × {x0} / {h0}", "{x0} × {h} / {h0}", []),
     ],
 )
-def test_a_rules_fingerprint_follows_its_function_and_not_its_words(tmp_path, monkeypatch, old, new, changed):
+def test_a_rules_fingerprint_follows_its_function_and_not_its_words(monkeypatch, old, new, changed):
     def fingerprints():
         forget()
         return {name: digest.digest(rule_of("fertility", name)) for name in METHODS["fertility"]}
 
     before = fingerprints()
-    source = shutil.copytree(code_version.ROOT / "model", tmp_path / "model") / "methods/quotients.py"
-    assert old in source.read_text(encoding="utf-8")
-    source.write_text(source.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
-    monkeypatch.setattr(code_version, "ROOT", tmp_path)
+    module = "omphale_dag.model.methods.quotients"
+    assert old.encode() in sources.SOURCES[module]
+    monkeypatch.setitem(sources.SOURCES, module, sources.SOURCES[module].replace(old.encode(), new.encode()))
     try:
         after = fingerprints()
     finally:
