@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from omphale_dag.pipeline.code_version import functions_version
-from omphale_dag.store.grid import Data
+from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.schemas import Table
 
@@ -168,7 +168,7 @@ class Stage(Gathered):
 
     @cached_property
     def code_version(self) -> str:
-        return functions_version(self.function, *(part.function for part in self.gathered.values()))
+        return functions_version(self.function, Grid, *(part.function for part in self.gathered.values()))
 
     def table(self, name: str) -> Table | None:
         return next((table for table in self.writes if table.name == name), None)
