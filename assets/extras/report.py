@@ -29,10 +29,11 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
     # matplotlib is slow to import, and no other run needs it.
     from omphale_dag.results.report.files import keep_report, report_paths
     from omphale_dag.results.report.language import language
-    from omphale_dag.results.report.subject import Subject, check_zones, main_first
+    from omphale_dag.results.report.subject import Subject, main_first
+    from omphale_dag.study.territories import check_places
 
     say, study = language(config.lang), session.study
-    check_zones(study, [partition.zoning], config.zones)
+    check_places([study.territories(partition.zoning)], config.zones)
     jobs = [job for job in Selection.of(partition.zoning, partition.cycle).jobs(study) if job.scenario]
     jobs = [job for job in jobs if not scenarios or job.scenario in scenarios]
     if not jobs:

@@ -11,13 +11,15 @@ from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
-from omphale_dag.results.report.subject import named_zones
 from omphale_dag.results.writing import replacing, write_table
 
 
 def _figure_name(first: Projection, place: Place) -> str:
-    """A zone's name may hold anything, so its number is what keeps two files apart."""
-    zone = "" if place is WHOLE else f"__{first.zones.index(place) + 1}_{re.sub(r'[^A-Za-z0-9]+', '-', place)[:40]}"
+    zone = (
+        ""
+        if place is WHOLE
+        else f"__{first.territories.places.index(place) + 1}_{re.sub(r'[^A-Za-z0-9]+', '-', place)[:40]}"
+    )
     return f"comparison__{first.job.zoning}{zone}.png"
 
 
@@ -35,9 +37,9 @@ def compare(
 ) -> pd.DataFrame:
     """Bring the results up to date, and set each zoning's scenarios and cycles side by side.
 
-    The rows are for the zoning as a whole (their `zone` is empty) unless zones are named, and for the last year that
-    all reach unless years are. Differences are from the first cycle and scenario. With `out`, the table and a figure
-    for each place are written there.
+    The rows are for the zoning as a whole, without its filler zones (their `zone` is empty), unless zones or
+    territories are named, and for the last year that all reach unless years are. Differences are from the first cycle
+    and scenario. With `out`, the table and a figure for each place are written there.
     """
     say, zones, selection = language(lang), tuple(map(str, as_tuple(zone))), Selection.of(zoning, cycle, scenario)
     fresh, partitions = fresh_scenarios(study, home, selection, zones)
@@ -47,7 +49,7 @@ def compare(
         zonings.setdefault(partition.zoning, []).extend(Projection(fresh.session, j) for j in partitions[partition])
     tables, figures = [], []
     for projections in zonings.values():
-        places: list[Place] = [*named_zones(projections[0].zones, zones)] if zones else [WHOLE]
+        places: list[Place] = [*projections[0].territories.chosen(zones)] if zones else [WHOLE]
         if places:
             years = common_years(projections, [int(value) for value in as_tuple(year)])
             tables.append(comparison_table(projections, places, years))

@@ -10,8 +10,9 @@ from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.report.files import write_report
 from omphale_dag.results.report.language import language
-from omphale_dag.results.report.subject import Subject, check_zones, main_first
+from omphale_dag.results.report.subject import Subject, main_first
 from omphale_dag.store.records import Job
+from omphale_dag.study.territories import check_places
 
 
 def fresh_scenarios(
@@ -22,7 +23,7 @@ def fresh_scenarios(
     chosen = [partition for partition, jobs in selection.partitions(read).items() if jobs]
     if not chosen:
         raise InputError(Fault("no scenario applies to the chosen zonings and cycles", "Write one in scenarios/."))
-    check_zones(read, [partition.zoning for partition in chosen], zones)
+    check_places([read.territories(partition.zoning) for partition in chosen] if zones else [], zones)
     fresh = bring_up_to_date(study, home, selection)
     found = {p: [job for job in fresh.jobs if job.scenario and job.partition == p] for p in chosen}
     return fresh, {p: main_first(fresh.session.study, jobs, selection.scenarios) for p, jobs in found.items() if jobs}

@@ -14,6 +14,8 @@ from omphale_dag.study.study import Study
 def study_warnings(study: Study) -> list[str]:
     """Files that are not read, and scenarios that wait for a cycle."""
     warnings, cycles = list(study.folder.warnings), Faults().attempt(study.cycles)
+    for name in (name for name in study.folder.names("territories") if name not in study.zonings()):
+        warnings.append(f"territories/{name}.toml was not read: it is named after no zoning.")
     for name in study.scenarios() if cycles else ():
         scenario = Faults().attempt(study.scenario, name)
         if scenario and (absent := [year for year in scenario.keys.cycles or () if year not in study.cycles()]):
@@ -44,7 +46,7 @@ def study_faults(session: Session, selection: Selection) -> list[Fault]:
     for layout in layouts.BY_YEAR:
         faults.attempt(session.catalogue.parts, layout)
     for zoning in selection.zonings or study.zonings():
-        faults.attempt(study.geography, zoning)
+        faults.attempt(study.territories, zoning)
     for name in () if selection.scenarios else study.folder.names("hypotheses"):
         faults.attempt(study.hypothesis, name)
     for name in selection.scenarios or study.scenarios():

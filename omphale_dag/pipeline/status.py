@@ -30,7 +30,8 @@ def _files_in_reach(session: Session, job: Job) -> list[str]:
     if scenario is None:
         return files
     named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in scenario.rules)
-    return [file for file in files if file.startswith(("data/", "zonings/", *named)) or file in scenario.files]
+    folders = ("data/", "zonings/", "territories/")
+    return [file for file in files if file.startswith((*folders, *named)) or file in scenario.files]
 
 
 def attempt_digest(session: Session, job: Job, *, whole_study: bool = False) -> str:

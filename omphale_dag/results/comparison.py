@@ -15,8 +15,8 @@ from omphale_dag.results.report.document import WIDTH, Chart, Charts, Heading, i
 from omphale_dag.results.report.frames import legend_shape
 from omphale_dag.results.report.image import write_image
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.projection import COUNTS, WHOLE, Place, Projection
-from omphale_dag.results.report.subject import is_made_up
+from omphale_dag.results.report.projection import COUNTS, Place, Projection
+from omphale_dag.results.report.subject import Subject, is_made_up
 
 INDICATORS = (
     "mean_age",
@@ -86,7 +86,7 @@ def _charts(projections: Sequence[Projection], place: Place, year: int, say: Lan
 
 def draw_comparison(projections: Sequence[Projection], place: Place, year: int, say: Language, path: Path) -> None:
     first, *others = _charts(projections, place, year, say)
-    name = say("label.whole") if place is WHOLE else place
+    name = Subject(projections[0].session, [one.job for one in projections], say).label(place)
     title = say("compare.title", place=name, zoning=say.quoted(projections[0].job.zoning))
     footer = say("title.made_up_footer" if is_made_up(projections) else "title.footer")
     write_image([Heading(title), Charts([first]), *in_rows(others)], footer, path)

@@ -10,8 +10,8 @@ from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import DATA_TABLES
 from omphale_dag.study.reader import SUFFIXES
 
-NAMED_FOLDERS = {"zonings": SUFFIXES, "hypotheses": SUFFIXES, "scenarios": (".toml",)}
-SINGULAR = {"zonings": "zoning", "hypotheses": "hypothesis", "scenarios": "scenario"}
+NAMED_FOLDERS = {"zonings": SUFFIXES, "hypotheses": SUFFIXES, "scenarios": (".toml",), "territories": (".toml",)}
+SINGULAR = {"zonings": "zoning", "hypotheses": "hypothesis", "scenarios": "scenario", "territories": "territories file"}
 COMPANIONS = {"zonings": (".geojson",), "data": (".source.json",), "hypotheses": (".source.json",)}
 
 

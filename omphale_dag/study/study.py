@@ -19,6 +19,7 @@ from omphale_dag.study.hypotheses import read_hypothesis
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader import Sheet, read_sheet, refuse_repeats
 from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read_toml
+from omphale_dag.study.territories import Territories, read_territories
 
 F = TypeVar("F", bound=Callable[..., Any])
 LAST_FIVE_YEAR_CYCLE, FIRST_ONE_YEAR_CYCLE = 2008, 2013
@@ -139,6 +140,11 @@ class Study:
             problem = f"the zoning has {count:,} zones, and the limit is {MOST_ZONES:,}"
             raise InputError(Fault(problem, "Group its communes into larger zones.", sheet.file))
         return user_geography(self.geography(DEPARTEMENTS), sheet, self.sheets(layouts.LINKED))
+
+    @remembered
+    def territories(self, zoning: str) -> Territories:
+        declared = zoning in self.folder.names("territories")
+        return read_territories(self.geography(zoning), self.folder.named("territories", zoning) if declared else None)
 
     @remembered
     def hypothesis(self, name: str) -> Hypothesis:

@@ -10,7 +10,7 @@ from omphale_dag.cli.output import show, show_json, show_table, showing_progress
 
 Zones = Annotated[
     list[str] | None,
-    typer.Option("--zone", metavar="NAME", help="Repeat it, or say all. Left out: the zoning as a whole."),
+    typer.Option("--zone", metavar="NAME", help="A zone or territory. Repeat it, or say all. Left out: the whole."),
 ]
 Years = Annotated[
     list[int] | None, typer.Option("--year", metavar="YEAR", help="Repeat it. Left out: the last year that all reach.")

@@ -11,7 +11,7 @@ Zones = Annotated[
     typer.Option(
         "--zone",
         metavar="NAME",
-        help="A zone that gets pages. Repeat it, or say all. Left out: all of up to 20 zones, or else the 5 largest.",
+        help="A zone or territory that gets pages. Repeat it, or say all. Left out: up to 20 zones, or the 5 largest.",
     ),
 ]
 Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="en or fr.")]

@@ -132,7 +132,7 @@ def rates(subject: Subject, place: Place) -> list[Chart]:
         Series(names[0], MOTHER_AGES, 1000 * own.fertility[0]),
         Series(names[1], MOTHER_AGES, 1000 * other.fertility, INK, ":", 1),
     ]
-    if main.is_shrunk and place is not WHOLE:
+    if main.is_shrunk and place in main.zones:
         observed = main.session.table(subject.partition, "fertility_quotients").select(zone=[place]).array[0]
         bearing.append(Series(say("label.before_shrinkage"), MOTHER_AGES, 1000 * observed, GREY, width=0.8))
     return [

@@ -40,7 +40,7 @@ def describe(subject: Subject) -> Document:
         Section("cautions", say("title.cautions"), limits, new_page=False),
         Section("inputs", say("title.inputs"), cautions.inputs(subject), new_page=False),
     ]
-    if len(main.zones) > LONG_TABLE:
+    if len(subject.sizes) > LONG_TABLE:
         sections.append(Section("table", say("title.table"), _appendix(subject)))
     title = say("title.report", start=main.start, horizon=main.horizon)
     subtitle = say("title.subtitle", zoning=say.quoted(partition.zoning), cycle=partition.cycle)
@@ -95,7 +95,7 @@ def _zone(subject: Subject, zone: str) -> list[Block]:
 
 
 def _zones(subject: Subject) -> list[Block]:
-    say, count = subject.say, len(subject.main.zones)
+    say, count = subject.say, len(subject.sizes)
     intro = [say("text.zones", scenario=say.quoted(subject.main.name))]
     if len(subject.pages) < count:
         key = "text.pages_asked" if subject.asked else "text.pages_largest"
@@ -106,11 +106,12 @@ def _zones(subject: Subject) -> list[Block]:
 
 
 def _map(subject: Subject) -> list[Block]:
-    say, main, polygons = subject.say, subject.main, subject.shapes.polygons
+    say, main = subject.say, subject.main
+    polygons = [(zone, polygon) for zone, polygon in subject.shapes.polygons if zone in subject.sizes]
     if not polygons:
         return []
     drawn = {zone for zone, _ in polygons}
-    missing = [subject.label(zone) for zone in main.zones if zone not in drawn]
+    missing = [subject.label(zone) for zone in subject.sizes if zone not in drawn]
     note = say("note.unmapped", names=say.listing(missing, 8)) if missing else ""
     draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes)
     return [Charts([Chart(say("chart.map", start=main.start, horizon=main.horizon), note, draw, 330)])]
@@ -121,7 +122,7 @@ def _ranking(subject: Subject) -> list[Block]:
     if len(ranked) < 2:
         return []
     note = say("note.ranking", start=main.start, horizon=main.horizon)
-    if len(ranked) < len(main.zones):
+    if len(ranked) < len(subject.sizes):
         note += " " + say("note.ranking_large")
 
     def chart(key: str, zones: list[str]) -> Chart:
@@ -148,7 +149,8 @@ def _zone_table(subject: Subject) -> Table:
     names = [
         name for name in ("mean_age", "share_under_20", "share_65_and_over", "households") if name in values.arrays
     ]
-    for position, zone in enumerate(main.zones):
+    for zone in subject.sizes:
+        position = main.zones.index(zone)
         first, last = values["population"][[0, -1], position]
         others = [summary.indicator(say, name, values[name][-1, position]) if last else summary.NONE for name in names]
         label = subject.label(zone) + SMALL_MARK * (zone in small)
@@ -161,5 +163,5 @@ def _zone_table(subject: Subject) -> Table:
         *(f"{say(f'column.{name}')} {main.horizon}" for name in names),
     ]
     note = say("note.small_mark", limit=say.number(SMALLEST_ZONE)) if small else ""
-    links = {row: subject.pages[zone] for row, zone in enumerate(main.zones) if zone in subject.pages}
+    links = {row: subject.pages[zone] for row, zone in enumerate(subject.sizes) if zone in subject.pages}
     return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, note, links)

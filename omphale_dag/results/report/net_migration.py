@@ -50,7 +50,7 @@ def _panel(axes: Axes, say: Language, quotients: Floats, span: tuple[float, floa
 def four_methods(subject: Subject, zone: str) -> list[Block]:
     """For the first scenario that uses the model, if any does."""
     say, one = subject.say, next((one for one in subject.projections if not one.context.uses_flows), None)
-    if one is None:
+    if one is None or zone not in one.zones:
         return []
     grid, how = one.grid("net_migration_methods").select(zone=[zone]), reference(one.context.scenario, one.start)
     quotients = dict(zip(grid.axes["method"], grid.array[:, 0, :, 1:], strict=True))

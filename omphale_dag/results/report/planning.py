@@ -37,7 +37,7 @@ def targets(subject: Subject) -> list[Block]:
 
 def _stock(one: Projection, place: Place) -> tuple[float, float]:
     """The dwellings needed at the start and at the horizon."""
-    first, last = one.grid("dwellings")["dwellings"][[0, -1], one.columns(place)].sum(axis=1)
+    first, last = one.grid("dwellings")["dwellings"][[0, -1]][:, one.columns(place)].sum(axis=1)
     return float(first), float(last)
 
 

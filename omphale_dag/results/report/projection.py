@@ -1,4 +1,4 @@
-"""A scenario's stored results, read for one zone or for the zoning as a whole."""
+"""A scenario's stored results, read for one zone, for a territory or for the zoning as a whole."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.keys import positions
 from omphale_dag.study.study import remembered
 
-Place = str | None  # a zone, or WHOLE
+Place = str | None  # a zone, a territory, or WHOLE: every zone but the filler ones
 WHOLE = None
 COUNTS = ("households", "labour_force")  # the tables that only some censuses give
 CAUSES = {
@@ -91,6 +91,7 @@ class Projection:
         self.years = list(range(self.start, self.horizon + 1))
         listing = session.table(job, "zones")
         self.zones, self.all_zones = study_zones(listing), all_zones(listing)
+        self.territories = session.study.territories(job.zoning)
 
     def grid(self, table: str) -> Grid:
         grid = result_grid(self.session, self.job, table)
@@ -105,13 +106,12 @@ class Projection:
     def is_shrunk(self) -> bool:
         return self.has("fertility_prior")
 
-    def columns(self, place: Place) -> slice:
+    def columns(self, place: Place) -> slice | list[int]:
         """The place on an axis of zones."""
-        first = 0 if place is WHOLE else self.zones.index(place)
-        return slice(first, len(self.zones) if place is WHOLE else first + 1)
+        return self.territories.positions(place)
 
     def is_nation(self, place: Place) -> bool:
-        return len(self.zones[self.columns(place)]) == len(self.all_zones)
+        return len(self.territories.members(place)) == len(self.all_zones)
 
     @cached_property
     def by_zone(self) -> Grid:
@@ -124,7 +124,7 @@ class Projection:
     def indicators(self, place: Place) -> dict[str, Floats]:
         """Each indicator by year."""
         summed = {name: values[:, self.columns(place)].sum(axis=1) for name, values in self.by_zone.arrays.items()}
-        if place is not WHOLE:
+        if place in self.zones:
             return summed
         return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
 

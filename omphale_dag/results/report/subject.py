@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import Backtest, backtest, later_cycles
@@ -18,28 +17,8 @@ from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.study import Study
 
-ALL = "all"
 MOST_PAGES, LARGEST = 20, 5  # with no zone named: up to 20 zones all get pages; of more, the 5 most populous do
 MADE_UP = "Made-up"  # the demo's scenario descriptions and commune names start so
-
-
-def own_zones(study: Study, zoning: str) -> tuple[str, ...]:
-    geography = study.geography(zoning)
-    return geography.zones[: geography.study_zones]
-
-
-def check_zones(study: Study, zonings: Sequence[str], names: Sequence[str]) -> None:
-    """Each name must be a zone of one of the zonings."""
-    known = {zone for zoning in zonings for zone in own_zones(study, zoning)} if set(names) - {ALL} else set()
-    if unknown := [name for name in names if name not in known and name != ALL]:
-        raise InputError(
-            *(Fault(f"the zone {name!r} is unknown", suggest(name, known), value=name) for name in unknown)
-        )
-
-
-def named_zones(zones: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Those of a zoning's zones that were asked for. `all` means all, unless a zone bears that name."""
-    return list(zones) if ALL in names and ALL not in zones else [name for name in names if name in zones]
 
 
 def main_first(study: Study, jobs: Sequence[Job], named: Sequence[str]) -> list[Job]:
@@ -68,6 +47,7 @@ class Subject:
         self.projections = [Projection(session, job) for job in jobs]
         self.main = self.projections[0]
         self.partition = self.main.job.partition
+        self.territories = self.main.territories
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -75,24 +55,29 @@ class Subject:
 
     def label(self, place: Place) -> str:
         if place is WHOLE:
-            return self.say("label.whole")
+            return self.territories.whole_name or self.say("label.whole")
+        if place in self.territories.groups:
+            return place
         if place in self.shapes.names:
             return f"{self.shapes.names[place]} ({place})"
-        is_departement = self.main.context.is_benchmark or place not in self.sizes
+        if place in self.territories.names and not self.made_up:
+            return f"{self.territories.names[place]} ({place})"
+        is_departement = self.main.context.is_benchmark or place in self.territories.reservoirs
         return self.say("label.departement", code=place) if is_departement else place
 
     @cached_property
     def sizes(self) -> dict[str, float]:
-        """Each zone's first population."""
-        census = self.session.table(self.main.job, "census_population").select(zone=self.main.zones)
-        return dict(zip(self.main.zones, census.array.sum(axis=(1, 2)).tolist(), strict=True))
+        """Each zone's first population. Filler zones are left out."""
+        zones = self.territories.members(WHOLE)
+        census = self.session.table(self.main.job, "census_population").select(zone=list(zones))
+        return dict(zip(zones, census.array.sum(axis=(1, 2)).tolist(), strict=True))
 
     @cached_property
     def changes(self) -> dict[str, float]:
-        """Each zone's growth to the horizon as a share, or NaN if it starts empty."""
+        """Each zone's growth to the horizon as a share, or NaN if it starts empty. Filler zones are left out."""
         first, last = self.main.by_zone["population"][[0, -1]]
         shares = np.divide(last - first, first, out=np.full(len(first), np.nan), where=first > 0)
-        return dict(zip(self.main.zones, shares.tolist(), strict=True))
+        return {zone: share for zone, share in zip(self.main.zones, shares.tolist(), strict=True) if zone in self.sizes}
 
     @cached_property
     def small_zones(self) -> list[str]:
@@ -100,10 +85,10 @@ class Subject:
 
     @cached_property
     def pages(self) -> dict[str, str]:
-        """The zones that get pages, with their anchors."""
-        zones = self.main.zones
+        """The zones and territories that get pages, with their anchors."""
+        zones = list(self.sizes)
         if self.asked:
-            zones = named_zones(zones, self.asked)
+            zones = self.territories.chosen(self.asked)
         elif len(zones) > MOST_PAGES:
             zones = sorted(zones, key=lambda zone: -self.sizes[zone])[:LARGEST]
         return {zone: f"zone-{number}" for number, zone in enumerate(zones, start=1)}
@@ -119,6 +104,8 @@ class Subject:
         study = self.session.study
         names = {name for one in self.projections for name in self.session.job_sources(one.job)}
         names |= {source.name for source in shape_files(study, self.partition.zoning).values()}
+        if self.partition.zoning in study.folder.names("territories"):
+            names.add(study.folder.named("territories", self.partition.zoning).name)
         if any(later_cycles(self.session.context(one.job)) for one in self.projections):
             names |= set(study.folder.table_files(layouts.CENSUS.name))  # backtests read later and earlier ones
         return [study.folder.source(name) for name in sorted(names)]

@@ -1,0 +1,95 @@
+"""Territories, filler zones, and zones by name."""
+
+import numpy as np
+import pytest
+
+import omphale_dag
+from omphale_dag.api.common import open_session
+from omphale_dag.errors import InputError
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.results.report.content import describe
+from omphale_dag.study.study import Study
+from omphale_dag.study.territories import Territories, check_places
+from tests.report.support import section, subject, words
+from tests.support import cli, result
+
+DECLARED = 'filler = ["coast"]\n[territories]\n"SCoT de l’Étang" = ["suburbs", "city"]\n'
+SCOT, JOB = "SCoT de l’Étang", {"zoning": "valley", "cycle": 2013, "scenario": "central"}
+
+
+def declare(study, text=DECLARED, zoning="valley"):
+    (study / "territories").mkdir(exist_ok=True)
+    (study / "territories" / f"{zoning}.toml").write_text(text, encoding="utf-8")
+
+
+def people(study, zones, year=2030):
+    rows = result(study, "population", **JOB)
+    return rows[rows["zone"].isin(zones) & (rows["year"] == year)]
+
+
+def test_the_whole_leaves_out_filler_zones_and_a_territory_sums_its_own(computed_study):
+    everyone = omphale_dag.compare(computed_study, year=2030, **JOB)["population"].item()
+    assert everyone == pytest.approx(people(computed_study, ["city", "coast", "hills", "suburbs"])["population"].sum())
+    declare(computed_study)
+    for asked, zones in ((None, ["city", "hills", "suburbs"]), ("scot de l'etang", ["city", "suburbs"])):
+        (row,) = omphale_dag.compare(computed_study, zone=asked, year=2030, **JOB).itertuples()
+        rows = people(computed_study, zones)
+        assert row.population == pytest.approx(rows["population"].sum())
+        assert row.share_under_20 == pytest.approx(np.average(rows["age"] < 20, weights=rows["population"]))
+    assert row.zone == SCOT
+    assert list(omphale_dag.compare(computed_study, zone="all", **JOB)["zone"]) == ["city", "hills", "suburbs"]
+
+
+def test_a_declaration_recomputes_nothing(computed_study):
+    declare(computed_study)
+    session = open_session(computed_study, None, parse=False)
+    assert {job_status(session, job).state for job in Selection.of(**JOB).jobs(session.study)} == {UP_TO_DATE}
+
+
+def test_a_report_ranks_no_filler_zone_and_gives_a_territory_its_pages(computed_study):
+    declare(computed_study)
+    document = describe(subject(computed_study, "central", zones=[SCOT]))
+    assert "coast" not in words(section(document, "summary")) + words(section(document, "zones"))
+    assert f"{people(computed_study, ['city', 'suburbs'], 2013)['population'].sum():,.0f}" in words(
+        section(document, "zone-1")
+    )
+
+
+@pytest.mark.parametrize(("typed", "zone"), [("1", "01"), ("Hérault", "34"), ("HERAULT", "34"), ("Gard", None)])
+def test_a_departement_is_found_by_its_name_or_short_code(template, typed, zone):
+    assert Study(template).territories("departements").find(typed) == zone
+
+
+def test_a_loose_name_must_fit_one_place():
+    found = Territories(("Nord", "nord", "Sud (1)", "Sud (2)", "Est (3)", "1", "01"), ("75",), {"75": "Paris"})
+    assert found.chosen(["nord", "est", "1", "sud 2"]) == ["nord", "Est (3)", "1", "Sud (2)"]
+    for typed, message in (("NORD", "could be"), ("Sud", "could be"), ("Paris", "leaves alone"), ("?", "unknown")):
+        with pytest.raises(InputError, match=message):
+            check_places([found], [typed])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[territories]\nA = ["citty"]', "row 2: the zone 'citty' is unknown. Did you mean 'city'?"),
+        ('[territories]\nA = "city"', "row 2: 'A' is not a list"),
+        ("[territories]\nA = []", "row 2: the territory 'A' has no zone"),
+        ('[territories]\ncity = ["coast"]', "row 2: a territory cannot be named 'city'"),
+        ('[territories]\nfiller = ["coast"]', "row 2: `filler` is under"),
+        ('filler = ["city"]\n[territories]\nA = ["city"]', "row 3: the territory 'A' holds the filler zone"),
+        ('filler = ["city", "coast", "hills", "suburbs"]', "row 1: every zone is filler"),
+        ('A = ["city"]', "row 1: the key 'A' is unknown"),
+    ],
+)
+def test_a_faulty_declaration_is_refused_with_its_row(study, text, message):
+    declare(study, text)
+    with pytest.raises(InputError) as error:
+        Study(study).territories("valley")
+    assert f"territories/valley.toml, {message}" in str(error.value)
+
+
+def test_check_reads_the_declarations(computed_study):
+    declare(computed_study, 'filler = ["nowhere"]')
+    checked = cli("check", computed_study)
+    assert checked.code and "'nowhere' is unknown" in checked.out + checked.err
