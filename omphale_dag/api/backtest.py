@@ -23,7 +23,7 @@ def run_backtest(
     file = Path(observed) if observed else None
     if not str(against).isdecimal():
         file = Path(str(against))
-        if len(years := years_in_file(file)) != 1:
+        if len(years := years_in_file(Path(study).expanduser(), file)) != 1:
             problem = f"the file has the years {listed(years)}" if years else "the file has no ANNEE"
             raise InputError(Fault(problem, "Use --against YEAR --observed FILE.", file.name))
         against = years[0]

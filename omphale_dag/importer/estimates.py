@@ -44,7 +44,7 @@ def is_estimates(source: Source) -> bool:
 def import_estimates(intake: Intake, source: Source) -> None:
     for year in _chosen_years(intake, source):
         intake.claim(Part(CENSUS, year, "population"), source)
-        departements = _read_sheet(source, year)
+        departements = read_year(source, year)
         if intake.study.communes().empty:
             write_communes(intake, source, stand_in_table({code: found.name for code, found in departements.items()}))
             intake.note(source, "the study had no communes, so each département is entered as one.")
@@ -58,12 +58,24 @@ def _chosen_years(intake: Intake, source: Source) -> list[int]:
     cycles = [year for year in intake.study.cycles() if year in years]
     wanting = [year for year in cycles if year not in intake.study.census_years()]
     chosen = sorted(set(intake.options.cycles)) or wanting or cycles or years[-1:]
-    if not intake.options.cycles:
+    # A year that has a census from another file keeps it: the workbook then gives only the table `estimations`.
+    counted = [year for year in chosen if _has_other_census(intake, year)]
+    chosen = [year for year in chosen if year not in counted]
+    if counted:
+        intake.note(source, f"the study keeps its own population of {listed(counted)}.")
+    if chosen and not intake.options.cycles:
         intake.note(source, f"took {listed(chosen)}. --cycle chooses any year from {years[0]} to {years[-1]}.")
     return chosen
 
 
-def _read_sheet(source: Source, year: int) -> dict[str, Departement]:
+def _has_other_census(intake: Intake, year: int) -> bool:
+    files = intake.study.parts(CENSUS).get(Part(CENSUS, year, "population"), ())
+    if any(file in intake.draft.marks for file in files):
+        return True
+    return bool(files) and not intake.draft.overwrite
+
+
+def read_year(source: Source, year: int) -> dict[str, Departement]:
     """A sheet may have a second header, where the overseas départements have other age groups."""
     found: dict[str, Departement] = {}
     columns: list[dict[str, int]] = []

@@ -7,6 +7,7 @@ from pathlib import Path
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.importer import census, estimates, flow_base, geography, migcom, national, vital, zonings
 from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.observations import READERS
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.study.reader.unpacking import refusing_damage
 
@@ -34,6 +35,7 @@ NATIONAL = Kind("national projection", national.is_national, national.import_nat
 ESTIMATES = Kind("département estimates", estimates.is_estimates, estimates.import_estimates)
 MEMBERSHIP = Kind("membership table", _is_membership, zonings.import_zonings)
 DICTIONARY = Kind("dictionary", lambda s: s.has("COD_VAR", "LIB_VAR"), _skip_dictionary)
+OBSERVATIONS = tuple(Kind(reader.name, reader.matches, reader.load) for reader in READERS)
 # In the order of import: each kind comes after those that it draws on.
 KINDS = (
     Kind("commune changes", lambda s: s.has("COM_AV", "COM_AP"), geography.import_changes),
@@ -53,17 +55,19 @@ KINDS = (
     Kind("deaths", lambda s: s.has("ADEC", "ANAIS"), vital.import_deaths),
     Kind("births", lambda s: s.has("ANAIS", "AGEMERE") and not s.has("ADEC"), vital.import_births),
     NATIONAL,
+    *OBSERVATIONS,
     DICTIONARY,
 )
 KNOWN = (
     "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
-    "the flow base, the deaths and births files, and the national projection workbooks"
+    "the flow base, the deaths and births files, the national projection workbooks, census totals, the housing stock, "
+    "Sitadel's starts and permits, and Omphale's published results"
 )
 
 
 def _kinds(source: Source) -> list[Kind]:
     with refusing_damage(source.name):
-        whole = [kind for kind in (NATIONAL, ESTIMATES) if kind.matches(source)]
+        whole = [kind for kind in (NATIONAL, ESTIMATES, *OBSERVATIONS) if kind.matches(source)]
         return whole or [kind for kind in KINDS if kind.matches(source)]
 
 

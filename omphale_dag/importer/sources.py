@@ -30,7 +30,7 @@ SHEETS_SEARCHED = 3
 # A header is the row that has the most of these.
 LANDMARKS = (
     "CODGEO", "LIBGEO", "NIVGEO", "COMMUNE", "DCRAN", "SEXE", "ANAIS", "GEO", "OBS_VALUE", "TYPECOM", "COM_AV", "DEP",
-    "REG", "COD_VAR",
+    "REG", "COD_VAR", "COMM", "PMUN",
 )  # fmt: skip
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.importer.observations.populations import public_populations
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.pipeline.catalogue import Rows
@@ -20,6 +21,7 @@ from omphale_dag.study.files import SourceFile
 from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import OLDEST, Field, Layout
 from omphale_dag.study.reader import Sheet, read_sheet
+from omphale_dag.study.reader.reading import read_frame
 
 PLACES = ("zone", "commune", "departement")
 OBSERVED = Layout(
@@ -93,13 +95,16 @@ def observed_in_census(session: Session, job: Job, year: int) -> Observed:
     )
 
 
-def _sheet(file: Path) -> tuple[SourceFile, Sheet]:
+def _sheet(root: Path, file: Path, year: int | None) -> tuple[SourceFile, Sheet, list[str]]:
+    """One of INSEE's files, or else one with our columns. Also the warnings of its reading."""
     source = SourceFile.open(file, file.name)
-    return source, read_sheet(source, OBSERVED)
+    if public := public_populations(root, file, year):
+        return source, read_frame(public[0], OBSERVED, source.name), public[1]
+    return source, read_sheet(source, OBSERVED), []
 
 
-def years_in_file(file: Path) -> list[int]:
-    return sorted(int(year) for year in _sheet(file)[1].frame["year"].dropna().unique())
+def years_in_file(root: Path, file: Path) -> list[int]:
+    return sorted(int(year) for year in _sheet(root, file, None)[1].frame["year"].dropna().unique())
 
 
 def _place_column(sheet: Sheet) -> str:
@@ -139,11 +144,11 @@ def _zones_of(session: Session, job: Job, sheet: Sheet, place: str) -> Ints:
 
 def observed_in_file(session: Session, job: Job, year: int, file: Path) -> Observed:
     """POPULATION by ZONE, COMMUNE or DEPARTEMENT, with ANNEE, SEXE and AGE if it has them."""
-    source, sheet = _sheet(file)
+    source, sheet, warnings = _sheet(session.study.folder.root, file, year)
     place = _place_column(sheet)
     sheet = sheet.select(np.flatnonzero(sheet.frame["year"].fillna(year) == year))
     frame, zone = sheet.frame, _zones_of(session, job, sheet, place)
-    rows, zones, warnings = frame[zone >= 0], session.table(job, "zones"), []
+    rows, zones = frame[zone >= 0], session.table(job, "zones")
     age = rows["age"].fillna(0).to_numpy(dtype=int)
     by_age = _by_age(zone[zone >= 0], age, rows["count"].to_numpy(), zones)
     if place != "zone":

@@ -1,0 +1,35 @@
+"""The public files that fill a study's optional tables. Each reader gives rows, which `tables` places and writes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from omphale_dag.importer import estimates
+from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.observations import projections, sitadel, totals
+from omphale_dag.importer.observations.tables import Figures, add_to_study, in_study_places
+from omphale_dag.importer.sources import Source
+
+
+@dataclass(frozen=True)
+class Reader:
+    name: str
+    matches: Callable[[Source], object]
+    read: Callable[[Intake, Source], list[Figures]]
+
+    def placed(self, intake: Intake, source: Source) -> Iterator[Figures]:
+        return (in_study_places(intake, source, figures) for figures in self.read(intake, source))
+
+    def load(self, intake: Intake, source: Source) -> None:
+        for figures in self.placed(intake, source):
+            add_to_study(intake, source, figures)
+
+
+READERS = (
+    Reader("yearly estimates", estimates.is_estimates, projections.read_estimates),
+    Reader("published Omphale results", projections.is_published, projections.read_published),
+    Reader("census totals and housing", totals.is_wide, totals.read_wide),
+    Reader("Melodi's totals and housing", totals.is_melodi, totals.read_melodi),
+    Reader("legal populations", totals.is_legal, totals.read_legal),
+    Reader("Sitadel's starts", sitadel.is_starts, sitadel.read_starts),
+    Reader("Sitadel's permits", sitadel.is_permits, sitadel.read_permits),
+)

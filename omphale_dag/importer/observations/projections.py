@@ -1,0 +1,99 @@
+"""What INSEE publishes by département: its yearly estimates, and the results of its Omphale."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from omphale_dag.importer import estimates
+from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.observations.tables import Figures
+from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.study.layouts import ESTIMATES, PUBLISHED, PUBLISHED_AGES
+from omphale_dag.study.reader.codes import departement_code
+from omphale_dag.study.reader.headers import TITLE_ROWS, plain_name
+
+TOTALS, AGES = "POPULATION_DEP", "STRUCTURE_AGE_DEP"
+TOTAL = re.compile(r"POP_(?P<year>\d{4})")
+GROUPS = (
+    re.compile(r"TR(?P<year>\d{4})_(?:MOINS_DE_5|(?P<age>\d+))_.*"),
+    re.compile(r"(?P<age>\d+)_\d+_(?P<year>\d{4})"),
+)
+THOUSAND = 1000
+SHARES_ROUNDING = 1.5  # per cent: twenty shares, each to one decimal
+
+
+def read_estimates(intake: Intake, source: Source) -> list[Figures]:
+    cells = [
+        (year, code, sex, age, people)
+        for year in estimates.years_of(source)
+        for code, found in estimates.read_year(source, year).items()
+        for sex, by_age in enumerate(found.people.tolist(), 1)
+        for age, people in zip(found.starts, by_age, strict=True)
+    ]
+    return [Figures(ESTIMATES, pd.DataFrame(cells, columns=[field.name for field in ESTIMATES.fields]))]
+
+
+def is_published(source: Source) -> bool:
+    return TOTALS in source.sheets
+
+
+def read_published(intake: Intake, source: Source) -> list[Figures]:
+    """Years come from the columns' names, since the titles of the 2022 edition still give those of 2017's."""
+    titles = " ".join(plain_name(row[0]) for row in source.sheet_rows(TOTALS)[:TITLE_ROWS] if row)
+    if not (named := re.search(r"OMPHALE_(\d{4})", titles)) or "EN_MILLIERS" not in titles:
+        problem = "its titles do not give the edition of Omphale, and a population in thousands"
+        raise source.error(problem, "Take the workbook as INSEE publishes it.")
+    scenario = re.search(r"SCENARIO_(?!CENTRAL)([A-Z_]*[A-Z])", plain_name(source.member.name.rpartition(".")[0]))
+    edition = f"omphale{named[1]}" + (f"_{scenario[1].lower()}" if scenario else "")
+    intake.note(source, f"its edition is named {edition}. A scenario other than the central one is told by its name.")
+    totals = [
+        (edition, int(found["year"]), code, THOUSAND * value)
+        for _, code, cells in _departements(source, TOTALS)
+        for name, value in cells.items()
+        if (found := TOTAL.fullmatch(name))
+    ]
+    ages = [(edition, *row) for row in _by_age(source)] if AGES in source.sheets else []
+    return [
+        Figures(layout, pd.DataFrame(rows, columns=[field.name for field in layout.fields]))
+        for layout, rows in ((PUBLISHED, totals), (PUBLISHED_AGES, ages))
+        if rows
+    ]
+
+
+def _group(name: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(name) for pattern in GROUPS)), None)
+
+
+def _departements(source: Source, sheet: str) -> Iterator[tuple[int, str, dict[str, Any]]]:
+    """Each département's row number, code, and totals and shares by column."""
+    columns: dict[str, int] = {}
+    seen = set()
+    for number, row in enumerate(source.sheet_rows(sheet), 1):
+        code = departement_code(cell_text(row[0]))
+        if not columns and any(TOTAL.fullmatch(plain_name(cell)) for cell in row):
+            columns = {name: i for i, name in enumerate(map(plain_name, row)) if TOTAL.fullmatch(name) or _group(name)}
+        elif columns and re.fullmatch(r"\d\d\d?|2[AB]", code):
+            if code in seen:
+                raise source.error(f"the sheet {sheet} has {code} twice", "Keep one of the two rows.", number, code)
+            for cell in (row[i] for i in columns.values()):
+                if not isinstance(cell, int | float) or cell < 0:
+                    raise source.error(f"the sheet {sheet} has {cell!r}", "Give a number.", number, str(cell))
+            seen.add(code)
+            yield number, code, {name: row[i] for name, i in columns.items()}
+    if not seen:
+        raise source.error(f"the sheet {sheet} has no département", "Take the workbook as INSEE publishes it.")
+
+
+def _by_age(source: Source) -> Iterator[tuple[int, str, int, float]]:
+    """The shares are rounded, so they are scaled to the total."""
+    for number, code, cells in _departements(source, AGES):
+        groups = [(found, share) for name, share in cells.items() if (found := _group(name))]
+        for year in (found["year"] for name in cells if (found := TOTAL.fullmatch(name))):
+            shares = {int(found["age"] or 0): share for found, share in groups if found["year"] == year}
+            if abs((whole := sum(shares.values())) - 100) > SHARES_ROUNDING:
+                problem = f"the ages of {code} in {year} add up to {whole:.1f} %"
+                raise source.error(problem, "Take the workbook as INSEE publishes it.", number, code)
+            for age, share in shares.items():
+                yield int(year), code, age, THOUSAND * cells[f"POP_{year}"] * share / whole

@@ -1,0 +1,130 @@
+"""Census totals and the housing stock, by commune."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.importer.batches import Batch
+from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.observations.tables import Figures
+from omphale_dag.importer.sources import Source
+from omphale_dag.model.arrays import Floats
+from omphale_dag.study.layouts import HISTORY, HOUSING
+from omphale_dag.study.reader.codes import commune_code, departement_code
+
+WIDE_MEASURES = {"POP": "population", "RP": "main", "RSECOCC": "second_homes", "LOGVAC": "vacant"}
+OCCUPANCY = {"DW_MAIN": "main", "DW_SEC_DW_OCC": "second_homes", "DW_VAC": "vacant"}
+COUNTED_ELSEWHERE = "K"
+OTHER_LISTS = re.compile("delegue|associe|fraction|collectivite", re.IGNORECASE)  # beside the communes, in one archive
+
+
+def counts_or_gaps(batch: Batch, name: str) -> Floats:
+    given, values = batch.text(name) != "", np.full(len(batch), np.nan)
+    if given.any():
+        values[given] = batch.where(given).people(name)
+    return values
+
+
+def _codes(batch: Batch, name: str, codes: np.ndarray) -> np.ndarray:
+    batch.refuse(pd.Series(codes).str.len().to_numpy() != 5, name, "not a commune's code", "Correct or remove the row.")
+    batch.refuse(pd.Series(codes).duplicated().to_numpy(), name, "there twice", "Keep one of the two rows.")
+    return codes
+
+
+def _tables(source: Source, cells: pd.DataFrame) -> list[Figures]:
+    """From rows of commune, year, measure and value."""
+    found = []
+    for layout in (HISTORY, HOUSING):
+        names = [field.name for field in layout.fields if field.name not in layout.key]
+        own = cells[cells["measure"].isin(names)]
+        if len(own):
+            rows = own.pivot(index=["year", "commune"], columns="measure", values="value")
+            if len(rows.columns) < len(names):
+                problem = "it lacks the main homes, the second homes or the vacant dwellings"
+                raise source.error(problem, "Take base-cc-logement or the historical series, with all their columns.")
+            found.append(Figures(layout, rows.reset_index()))
+    if not found:
+        raise source.error("it has no population or housing by commune", "Take the file by commune.")
+    return found
+
+
+def _wide_columns(source: Source) -> dict[str, tuple[int, str]]:
+    """Each column's year and measure. PTOT stands for the population only before there was any other."""
+    found = {}
+    for name in source.columns:
+        if (long := re.fullmatch(r"(PMUN|PSDC|PTOT)(\d{4})", name)) and (long[1] != "PTOT" or int(long[2]) < 1962):
+            found[name] = int(long[2]), "population"
+        elif (short := re.fullmatch(r"([PD])(\d\d)_([A-Z]+)", name)) and short[3] in WIDE_MEASURES:
+            found[name] = (2000 if short[1] == "P" else 1900) + int(short[2]), WIDE_MEASURES[short[3]]
+    return found
+
+
+def is_wide(source: Source) -> bool:
+    return source.has("CODGEO") and bool(_wide_columns(source))
+
+
+def read_wide(intake: Intake, source: Source) -> list[Figures]:
+    columns = _wide_columns(source)
+    rows = source.whole(["CODGEO", *columns])
+    codes = _codes(rows, "CODGEO", rows.text("CODGEO", commune_code))
+    cells = (
+        pd.DataFrame({"commune": codes, "year": year, "measure": measure, "value": counts_or_gaps(rows, name)})
+        for name, (year, measure) in columns.items()
+    )
+    return _tables(source, pd.concat(cells).drop_duplicates(["commune", "year", "measure"]))
+
+
+def is_legal(source: Source) -> bool:
+    by_commune = source.has("COM") or source.has("DEP", "CODCOM")
+    return source.has("PMUN") and by_commune and not OTHER_LISTS.search(source.member.name.rpartition("/")[2])
+
+
+def read_legal(intake: Intake, source: Source) -> list[Figures]:
+    year, names = intake.census_year(source), ["COM"] if source.has("COM") else ["DEP", "CODCOM"]
+    rows = source.whole([*names, "PMUN"])
+    if source.has("COM"):
+        codes = rows.text("COM", commune_code)
+    else:  # overseas, the département's third digit is also the commune's first
+        codes = rows.text("DEP", lambda code: departement_code(code)[:2]) + rows.text("CODCOM", lambda n: n.zfill(3))
+    cells = {"commune": _codes(rows, names[-1], codes), "year": year, "population": rows.people("PMUN")}
+    return [Figures(HISTORY, pd.DataFrame(cells))]
+
+
+def is_melodi(source: Source) -> bool:
+    measured = source.has("POPREF_MEASURE") or source.has("RP_MEASURE", "OCS")
+    return source.has("GEO", "OBS_VALUE") and measured and not source.first_of("SEX", "AGE")
+
+
+def _melodi_measures(batch: Batch, legal: bool) -> np.ndarray:
+    """'' for a row that no table takes."""
+    if legal:
+        return batch.text("POPREF_MEASURE", lambda code: "population" if code in ("PMUN", "PSDC") else "")
+    measure, homes = batch.text("RP_MEASURE"), batch.text("OCS", lambda code: OCCUPANCY.get(code, ""))
+    return np.where(measure == "DWELLINGS", homes, np.where((measure == "POP") & (homes == ""), "population", ""))
+
+
+def read_melodi(intake: Intake, source: Source) -> list[Figures]:
+    legal, parts, elsewhere = source.has("POPREF_MEASURE"), [], set()
+    names = ["GEO", "GEO_OBJECT", "TIME_PERIOD", "OBS_VALUE", *(["POPREF_MEASURE"] if legal else ["RP_MEASURE", "OCS"])]
+    for block in source.batches([*names, *filter(source.has, ["OBS_STATUS"])]):
+        batch = block.where(np.isin(block.text("GEO_OBJECT"), ["COM", "ARM"]) & (_melodi_measures(block, legal) != ""))
+        if not len(batch):
+            continue
+        codes, values = batch.text("GEO", commune_code), counts_or_gaps(batch, "OBS_VALUE")
+        if source.has("OBS_STATUS"):
+            counted = np.isnan(values) & (batch.text("OBS_STATUS") == COUNTED_ELSEWHERE)
+            values[counted] = 0
+            elsewhere |= set(codes[counted])
+        cells = {"commune": codes, "year": batch.integers("TIME_PERIOD", 1800, 2500), "value": values}
+        parts.append(pd.DataFrame({**cells, "measure": _melodi_measures(batch, legal)}, batch.rows))
+    if not parts:
+        raise source.error("it has no population or housing by commune", "Take the file by commune.")
+    rows = pd.concat(parts)
+    if len(twice := rows[rows.duplicated(["commune", "year", "measure"])]):
+        code, year = twice["commune"].iloc[0], twice["year"].iloc[0]
+        advice = "Keep one of the two rows, or take the historical series, which has no other breakdown."
+        raise source.error(f"{code} comes twice in {year}", advice, int(twice.index[0]), code)
+    if elsewhere:
+        intake.note(source, f"{len(elsewhere):,} communes are counted in another in some years, and have 0 there.")
+    return _tables(source, rows)
