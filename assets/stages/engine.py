@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, rules_on
-from omphale_dag.model.arrays import AGES, SEXES
+from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.calibration import Pyramid, benchmark_pyramids
 from omphale_dag.model.drivers import Drivers
+from omphale_dag.model.emigration import Factors, between_reservoirs
 from omphale_dag.model.engine import Inputs
 from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, Setting, gathered
+from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, FromStage, Setting, gathered
 from omphale_dag.store.grid import Grid
+from omphale_dag.store.move_factors import frame_factors
 from omphale_dag.store.sparse import frame_changes, frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
 
@@ -37,7 +39,26 @@ def emigration(
     return Emigration(reference, migration_rules, timeline, len(study_zones(zones)), changes)
 
 
+@gathered
+def step_factors(move_factors: pd.DataFrame, zones: pd.DataFrame, timeline: Years) -> list[tuple[Factors, ...]]:
+    return frame_factors(move_factors, all_zones(zones), timeline)
+
+
+@gathered
+def elsewhere(
+    reservoir_flows: Annotated[pd.DataFrame | None, FromStage("zone_flows", True, lambda c: c.reads_reservoirs)],
+    zones: pd.DataFrame,
+    timeline: Years,
+) -> Floats | float:
+    if reservoir_flows is None:
+        return 0.0
+    census = frame_flows(reservoir_flows, all_zones(zones), "flow")
+    return between_reservoirs(census, timeline.step, len(study_zones(zones)))
+
+
 GivenEmigration = Annotated[Emigration, emigration]
+GivenFactors = Annotated[list[tuple[Factors, ...]], step_factors]
+Elsewhere = Annotated[Floats | float, elsewhere]
 
 
 @gathered
@@ -46,6 +67,8 @@ def drivers(
     projected_fertility: Grid,
     birth_child_ratios: Grid,
     emigration: GivenEmigration,
+    step_factors: GivenFactors,
+    elsewhere: Elsewhere,
     foreign_exchanges: Grid,
     zones: pd.DataFrame,
     benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
@@ -62,6 +85,8 @@ def drivers(
         foreign_exchanges["immigrants"],
         foreign_exchanges["emigrants"],
         no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
+        step_factors,
+        elsewhere,
     )
 
 

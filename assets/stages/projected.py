@@ -15,6 +15,7 @@ from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.quotient_rules import project_quotients
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
+from omphale_dag.store.move_factors import factors_frame
 from omphale_dag.store.sparse import changes_frame, frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.schemas import (
@@ -29,8 +30,10 @@ from omphale_dag.study.schemas import (
     STEP_YEAR,
     YEAR,
     ZONE,
+    Column,
     Table,
     amount,
+    number,
 )
 
 MORTALITY = Table(
@@ -46,6 +49,22 @@ EMIGRATION_CHANGES = Table(
     "The emigration quotients that steering sets, beyond the rules. Each holds until a rule or a row replaces it.",
     (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
     (MOVING,),
+)
+MOVE_FACTORS = Table(
+    "move_factors",
+    "Factors on the emigration quotients from and towards a zone, after the rules. A cell with no row has 1.",
+    (
+        Column("cause", "category", "What set them"),
+        STEP_YEAR,
+        ZONE,
+        SEX.meaning("1 men, 2 women, 0 both", minimum=0),
+        START_AGE.meaning("The first age, at the step's start", name="first_age"),
+    ),
+    (
+        START_AGE.meaning("The last age", name="last_age"),
+        number("outward", "On the quotients from the zone"),
+        number("inward", "On the quotients towards it"),
+    ),
 )
 EMIGRATION_TOTALS = Table(
     "emigration_totals",
@@ -105,7 +124,7 @@ def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("a
 
 @stage(
     "scenario",
-    writes=[EMIGRATION_CHANGES, EMIGRATION_TOTALS],
+    writes=[EMIGRATION_CHANGES, MOVE_FACTORS, EMIGRATION_TOTALS],
     formula=RULES_IN_ORDER,
     per_scenario=True,
     when=uses_flows,
@@ -119,7 +138,10 @@ def projected_emigration(
 ) -> Tables:
     """Tries the rules on every step. Their quotients are too many to store: whatever needs them replays the rules."""
     names, own = all_zones(zones), len(study_zones(zones))
-    unsteered = {EMIGRATION_CHANGES.name: changes_frame({}, names)}
+    unsteered = {
+        EMIGRATION_CHANGES.name: changes_frame({}, names),
+        MOVE_FACTORS.name: factors_frame([], names, timeline),
+    }
     if not rules:
         return unsteered
     steps = Emigration(frame_flows(emigration_quotients, names, "quotient"), rules, timeline, own)

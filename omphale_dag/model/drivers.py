@@ -1,10 +1,10 @@
 """What moves the population of the study zones: over a whole projection, and during one step."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.emigration import Mover
+from omphale_dag.model.emigration import Factors, Mover, movers
 from omphale_dag.model.flows import Flows
 
 
@@ -30,6 +30,8 @@ class Drivers:
     immigrants: Floats  # (step, zone, sex, end age)
     emigrants: Floats
     reservoir_survivors: Floats  # (step, reservoir, sex, start age)
+    move_factors: Sequence[Sequence[Factors]] = ()  # each step's, or none at all
+    elsewhere: Floats | float = 0.0  # see `Mover`
 
     def _places(self, position: int) -> dict[str, int | slice]:
         """Where a step is in each series."""
@@ -39,10 +41,7 @@ class Drivers:
         return {"mortality": slice(first, end), "fertility": slice(first + 1, end + 1), **by_step}
 
     def by_step(self) -> Iterator[StepDrivers]:
-        mover = None
-        for position, quotients in enumerate(self.emigration):
-            if mover is None or mover.quotients is not quotients:
-                mover = Mover(quotients)
+        for position, mover in enumerate(movers(self.emigration, self.move_factors, self.elsewhere)):
             series = {name: getattr(self, name)[place] for name, place in self._places(position).items()}
             yield StepDrivers(birth_child_ratios=self.birth_child_ratios, emigration=mover, **series)
 
@@ -53,6 +52,7 @@ class Logbook:
     def __init__(self, planned: Drivers) -> None:
         self._planned = planned
         self._emigration: list[Flows] = []
+        self._factors: list[Sequence[Factors]] = []
         self._series: dict[str, Floats] = {}
 
     def note(self, planned: StepDrivers, used: StepDrivers) -> None:
@@ -65,7 +65,8 @@ class Logbook:
                     self._series[name] = getattr(self._planned, name).copy()
                 self._series[name][place] = getattr(used, name)
         self._emigration.append(used.emigration.quotients)
+        self._factors.append(used.emigration.factors)
 
     def drivers(self) -> Drivers:
         """Run with these and no steering, the projection is the same."""
-        return replace(self._planned, emigration=self._emigration, **self._series)
+        return replace(self._planned, emigration=self._emigration, move_factors=self._factors, **self._series)

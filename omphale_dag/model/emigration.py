@@ -1,11 +1,13 @@
 """Reference emigration quotients, and the moves that they give."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
-from omphale_dag.model.arrays import Floats
+from omphale_dag.model.arrays import AGES, Floats, ratio
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 
 
@@ -29,14 +31,34 @@ def between_reservoirs(flows: Flows, step: int, study_zones: int) -> Floats:
     return everywhere.select(everywhere.destination >= study_zones).origin_totals()
 
 
-class Mover:
-    """One step's quotients as a sparse matrix, which steps with the same quotients share."""
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """They turn one step's quotients into q(o, d, s, a) · outward(o, s, a) · inward(d, s, a).
+
+    Both are (zone, sex, band of start ages), over study zones then reservoirs. A sex axis of 1 is for both sexes.
+    """
+
+    cause: str
+    outward: Floats
+    inward: Floats
+    first_ages: tuple[int, ...] = (0,)  # of each band
+
+    def by_age(self) -> tuple[Floats, Floats]:
+        """`outward` and `inward`, in a shape that multiplies (zone, sex, age)."""
+        if len(self.first_ages) == 1:
+            return self.outward, self.inward
+        band = np.searchsorted(self.first_ages, AGES, side="right") - 1
+        return self.outward[..., band], self.inward[..., band]
+
+
+class _Matrix:
+    """Quotients as a sparse matrix, from (zone, sex, age) cells to others."""
 
     def __init__(self, quotients: Flows) -> None:
         self.quotients = quotients
 
     @cached_property
-    def _matrix(self) -> csc_array:
+    def cells(self) -> csc_array:
         zones, keys = self.quotients.zone_count, self.quotients.keys
         size = zones * CELLS_PER_ZONE
         source = np.arange(size)
@@ -47,14 +69,77 @@ class Mover:
         return csc_array((self.quotients.values, target, starts), shape=(size, size))
 
     @cached_property
-    def _leaving(self) -> Floats:
+    def leaving(self) -> Floats:
         return self.quotients.origin_totals()
 
+
+class Mover:
+    """One step's quotients and the factors on them. Movers made by `with_factors` share one matrix.
+
+    `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs. Where the factors would
+    send away more people than are left, all the cohort's moves are scaled down alike.
+    """
+
+    def __init__(self, quotients: Flows, factors: Sequence[Factors] = (), elsewhere: Floats | float = 0.0) -> None:
+        self.quotients, self.factors, self.elsewhere = quotients, tuple(factors), elsewhere
+        self._matrix = _Matrix(quotients)
+
+    def with_factors(self, *more: Factors) -> "Mover":
+        """With these on top of its own."""
+        mover = Mover(self.quotients, (*self.factors, *more), self.elsewhere)
+        mover._matrix = self._matrix
+        return mover
+
+    @cached_property
+    def _scales(self) -> tuple[Floats, Floats, Floats]:
+        """By (zone, sex, age): all the outward factors with the cap, all the inward ones, and the share who leave."""
+        outward, inward = np.ones((2, *self._matrix.leaving.shape))
+        for factors in self.factors:
+            out, into = factors.by_age()
+            outward, inward = outward * out, inward * into
+        asked = outward * (self._matrix.cells.T @ inward.ravel()).reshape(inward.shape)
+        leaving = np.minimum(asked, np.maximum(1 - self.elsewhere, self._matrix.leaving))
+        return outward * np.where(leaving < asked, ratio(leaving, asked), 1), inward, leaving
+
     def arrivals(self, survivors: Floats) -> Floats:
-        return (self._matrix @ survivors.ravel()).reshape(survivors.shape)
+        if not self.factors:
+            return (self._matrix.cells @ survivors.ravel()).reshape(survivors.shape)
+        outward, inward, _ = self._scales
+        return inward * (self._matrix.cells @ (survivors * outward).ravel()).reshape(survivors.shape)
 
     def departures(self, survivors: Floats) -> Floats:
-        return survivors * self._leaving
+        return survivors * (self._scales[2] if self.factors else self._matrix.leaving)
+
+    def net(self, survivors: Floats) -> Floats:
+        """Each zone's arrivals less its departures."""
+        return (self.arrivals(survivors) - self.departures(survivors)).sum(axis=(1, 2))
+
+    def applied(self) -> Flows:
+        """The quotients with the factors in them."""
+        if not self.factors:
+            return self.quotients
+        (outward, inward, _), given = self._scales, self.quotients
+        scale = outward.ravel()[given.origin_cell] * inward.ravel()[self._matrix.cells.indices]
+        return Flows(given.zone_count, given.keys, given.values * scale)
+
+    def between_zones(self, survivors: Floats) -> csr_array:
+        """The people who move, as (origin, destination)."""
+        outward, inward, _ = self._scales
+        cells = np.arange(survivors.size)
+        into, out = (
+            csr_array((by.ravel(), cells, np.append(cells[::CELLS_PER_ZONE], len(cells))))
+            for by in (inward, survivors * outward)
+        )
+        return out @ self._matrix.cells.T @ into.T
+
+
+def movers(steps: Iterable[Flows], factors: Sequence[Sequence[Factors]], elsewhere: Floats | float) -> Iterator[Mover]:
+    """Each step's mover. Steps with the same quotients share a matrix. `factors` may be empty."""
+    plain = None
+    for position, quotients in enumerate(steps):
+        if plain is None or plain.quotients is not quotients:
+            plain = Mover(quotients, elsewhere=elsewhere)
+        yield plain.with_factors(*factors[position]) if factors and factors[position] else plain
 
 
 def moves(quotients: Flows, survivors: Floats) -> Flows:

@@ -58,14 +58,17 @@ class ScaledArrivals:
     def __init__(self, rules: Sequence[Rule], factors: Floats, elsewhere: Floats | float, timeline: Timeline) -> None:
         self._rules, self._factors, self._elsewhere = rules, factors, elsewhere
         self._windows = [target_window(rule, timeline) for rule in rules]
-        self._last: tuple[Mover, list[int], Mover] | None = None
+        self._last: tuple[Flows, list[int], Mover] | None = None
         self.anomalies: list[Anomaly] = []
 
     def __call__(self, year: int, population: Floats, planned: StepDrivers) -> StepDrivers:
         before, acting = planned.emigration, self._acting(year)
-        if self._last is None or self._last[:2] != (before, acting):  # steps that are alike share one matrix
-            self._last = before, acting, Mover(self.quotients(year, before.quotients)) if acting else before
-        return replace(planned, emigration=self._last[2])
+        if not acting:
+            return planned
+        if self._last is None or self._last[0] is not before.quotients or self._last[1] != acting:
+            raised = Mover(self.quotients(year, before.quotients), elsewhere=self._elsewhere)
+            self._last = before.quotients, acting, raised  # steps that are alike share one matrix
+        return replace(planned, emigration=self._last[2].with_factors(*before.factors))
 
     def _acting(self, year: int) -> list[int]:
         return [target for target, (_, years) in enumerate(self._windows) if year in years]
@@ -131,12 +134,12 @@ class TargetSearch:
 
 
 def _yearly_arrivals(rule: Rule, steps: Steps, timeline: Timeline) -> float:
-    quotients = list(steps.drivers.emigration)
-    inward, acting = (
-        arriving(rule, quotients[0]),
-        np.searchsorted(timeline.step_starts, target_window(rule, timeline)[1]),
-    )
-    people = [moves(quotients[i].select(inward), steps.survivors[i]).values.sum() for i in acting]
+    inward, acting = arriving(rule, next(iter(steps.drivers.emigration))), target_window(rule, timeline)[1]
+    people = [
+        moves(used.emigration.applied().select(inward), survivors).values.sum()
+        for year, used, survivors in zip(timeline.step_starts, steps.drivers.by_step(), steps.survivors, strict=True)
+        if year in acting
+    ]
     return float(np.mean(people)) / timeline.step
 
 

@@ -8,12 +8,13 @@ import pandas as pd
 
 from omphale_dag.model.arrays import AGES, ratio
 from omphale_dag.model.components import axes_of
-from omphale_dag.model.emigration import between_reservoirs, emigration_quotients
+from omphale_dag.model.emigration import Mover, between_reservoirs, emigration_quotients
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.rules import Rule, RuleError, select_window
 from omphale_dag.results.explain import targets
 from omphale_dag.results.explain.counts import by_commune, picked
+from omphale_dag.results.explain.move_factors import factor_steps
 from omphale_dag.results.explain.rules import (
     Replay,
     covers,
@@ -26,6 +27,7 @@ from omphale_dag.results.explain.rules import (
 from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_emigration
 from omphale_dag.results.explain.trace import Cell, Trace, among
 from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
+from omphale_dag.store.move_factors import frame_factors
 from omphale_dag.store.sparse import frame_changes, frame_flows
 
 COMPONENT = "internal_migration"
@@ -56,10 +58,17 @@ def _every_step(trace: Trace, changes: pd.DataFrame, sex: int, ages: Sequence[in
     return list(Emigration(reference, rules, timeline, trace.context.geography.study_zones, by_year))
 
 
+def _mover(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Mover:
+    timeline, rows = trace.context.timeline, trace.table("move_factors")
+    position = timeline.step_starts.tolist().index(year)
+    factors = frame_factors(rows[rows["year"] == year], trace.context.geography.zones, timeline)[position]
+    quotients = _every_step(trace, trace.table("emigration_changes"), sex, ages)[position]
+    return Mover(quotients, factors, trace.gathered("projection_steps", "elsewhere") if factors else 0.0)
+
+
 def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
     """The quotients of the step that starts in `year`, between all zones."""
-    position = trace.context.timeline.step_starts.tolist().index(year)
-    return _every_step(trace, trace.table("emigration_changes"), sex, ages)[position]
+    return _mover(trace, sex, ages, year).applied()
 
 
 def own_moves(trace: Trace, cell: Cell, flows: Flows) -> Flows:
@@ -171,6 +180,7 @@ def emigration(trace: Trace, cell: Cell) -> Node:
         return chain(label, steps)
     if is_shrunk(trace, "emigration_quotients"):
         steps += shrunk_emigration(trace, cell, steps[-1].value, reference.values.sum())
-    stored = own_moves(trace, cell, step_quotients(trace, cell.sex, [cell.age], cell.year)).values.sum()
+    mover, own = _mover(trace, cell.sex, [cell.age], cell.year), partial(own_moves, trace, cell)
+    changes = _rules(trace, cell, reference) + _targets(trace, cell) + factor_steps(trace, cell, mover, own)
     label = f"{label}, from {cell.year} to {cell.year + trace.context.step}"
-    return confirmed(under_rules(label, steps, _rules(trace, cell, reference) + _targets(trace, cell)), stored)
+    return confirmed(under_rules(label, steps, changes), own(mover.applied()).values.sum())

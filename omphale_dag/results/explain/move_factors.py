@@ -1,0 +1,33 @@
+"""What the factors on zones' arrivals and departures do to an emigration quotient."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from omphale_dag.model.arrays import AGES, SEXES
+from omphale_dag.model.emigration import Mover
+from omphale_dag.model.flows import Flows
+from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.tree import Node, correction, derived, leaf
+
+
+def factor_steps(trace: Trace, cell: Cell, mover: Mover, own: Callable[[Flows], Flows]) -> list[Node]:
+    """A node for each cause. `own` picks the quotients that are explained."""
+    moves, nodes = own(mover.quotients), []
+    values, shape = moves.values, (moves.zone_count, len(SEXES), len(AGES))
+    for factors in mover.factors:
+        outward, inward = (np.broadcast_to(by, shape)[:, cell.sex - 1, cell.age] for by in factors.by_age())
+        leaving, towards = outward[trace.position(cell.zone)], inward[moves.destination]
+        if values.any() and (leaving != 1 or (towards != 1).any()):
+            whither = cell.destination or "the other zones, on average"
+            terms = {
+                "outward": leaf(f"Factor on departures from {cell.zone}", leaving),
+                "inward": leaf(f"Factor on arrivals in {whither}", np.average(towards, weights=values)),
+            }
+            before, values = values.sum(), values * leaving * towards
+            node = derived(
+                f"Factors of `{factors.cause}`", values.sum(), "{x} × {outward} × {inward}", x=before, **terms
+            )
+            nodes.append(node.changing(before))
+    used, note = own(mover.applied()).values.sum(), "The factors ask for more people than the cohort has."
+    return nodes if np.isclose(used, values.sum(), 1e-12, 0) else nodes + correction("Cap", values.sum(), used, note)
