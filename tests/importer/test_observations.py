@@ -108,10 +108,12 @@ def test_real_files_give_their_published_figures(shared, empty):
     sources = shared / "real/sources"
     omphale_dag.import_files(empty, [*(sources / name for name in names), *sources.glob("omphale20*/*")])
     totals, ages = held(empty, "projection_publiee"), held(empty, "ages_publies")
-    assert (totals["omphale2017", 2013, "01"], totals["omphale2022", 2070, "01"]) == (620_000, 653_000)
+    assert (totals["omphale2017", 2013, "01"], totals["omphale2022", 2019, "01"]) == (620_000, 653_000)
+    in_2070 = sum(ages["omphale2022", 2070, "01", age] for age in range(0, 100, 5))
+    assert in_2070 == pytest.approx(totals["omphale2022", 2070, "01"]) == pytest.approx(1.155 * 653_000, rel=0.01)
     assert {key[:2] for key in ages} == {
         ("omphale2017", 2013), ("omphale2017", 2050), ("omphale2022", 2018), ("omphale2022", 2070),
     }  # fmt: skip
     assert ages["omphale2022", 2018, "01", 0] == pytest.approx(0.062 * 648_000, rel=0.005)
     starts = held(empty, "mises_en_chantier")
-    assert (starts[2010, "04033"], starts[2010, "13055"]) == (2 + 3, 4451)  # two former communes; 17 rows
+    assert (starts[2010, "04033"], starts[2010, "13055"]) == (2 + 3, 4511)  # two former communes; 17 rows

@@ -21,7 +21,7 @@ GROUPS = (
     re.compile(r"(?P<age>\d+)_\d+_(?P<year>\d{4})"),
 )
 THOUSAND = 1000
-SHARES_ROUNDING = 1.5  # per cent: twenty shares, each to one decimal
+ROUNDING = 0.02  # of a total that is given as twenty shares, each in per cent to one decimal
 
 
 def read_estimates(intake: Intake, source: Source) -> list[Figures]:
@@ -54,7 +54,8 @@ def read_published(intake: Intake, source: Source) -> list[Figures]:
         for name, value in cells.items()
         if (found := TOTAL.fullmatch(name))
     ]
-    ages = [(edition, *row) for row in _by_age(source)] if AGES in source.sheets else []
+    known = {(year, code): people for _, year, code, people in totals}
+    ages = [(edition, *row) for row in _by_age(source, known)] if AGES in source.sheets else []
     return [
         Figures(layout, pd.DataFrame(rows, columns=[field.name for field in layout.fields]))
         for layout, rows in ((PUBLISHED, totals), (PUBLISHED_AGES, ages))
@@ -86,14 +87,19 @@ def _departements(source: Source, sheet: str) -> Iterator[tuple[int, str, dict[s
         raise source.error(f"the sheet {sheet} has no département", "Take the workbook as INSEE publishes it.")
 
 
-def _by_age(source: Source) -> Iterator[tuple[int, str, int, float]]:
-    """The shares are rounded, so they are scaled to the total."""
+def _by_age(source: Source, totals: dict[tuple[int, str], float]) -> Iterator[tuple[int, str, int, float]]:
+    """The shares are scaled to the totals of the first sheet.
+
+    They are rounded. Also, the 2022 edition's POP_2070 here is the population of 2019, and its shares are of that.
+    """
     for number, code, cells in _departements(source, AGES):
         groups = [(found, share) for name, share in cells.items() if (found := _group(name))]
         for year in (found["year"] for name in cells if (found := TOTAL.fullmatch(name))):
             shares = {int(found["age"] or 0): share for found, share in groups if found["year"] == year}
-            if abs((whole := sum(shares.values())) - 100) > SHARES_ROUNDING:
-                problem = f"the ages of {code} in {year} add up to {whole:.1f} %"
+            whole, total = sum(shares.values()), totals.get((int(year), code), 0)
+            summed = THOUSAND * cells[f"POP_{year}"] * whole / 100
+            if not whole or abs(summed - total) > ROUNDING * total + THOUSAND:
+                problem = f"the ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}"
                 raise source.error(problem, "Take the workbook as INSEE publishes it.", number, code)
             for age, share in shares.items():
-                yield int(year), code, age, THOUSAND * cells[f"POP_{year}"] * share / whole
+                yield int(year), code, age, total * share / whole
