@@ -12,12 +12,12 @@ from omphale_dag.assets.stages.reporting import (
     STAGE_ANOMALIES,
     mismatches,
 )
-from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, uses_flows
+from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files, uses_flows
 from omphale_dag.assets.stages.targets import Targets, targets_hold
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
-from omphale_dag.pipeline.stage import FromAll, Tables, stage
+from omphale_dag.pipeline.stage import FromAll, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones
 from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Table, amount, number
@@ -40,13 +40,17 @@ LABOUR_FORCE = Table(
 )
 BALANCE = Table(
     "balance",
-    "Each step's accounts. Deaths and departures are subtracted, and the other terms added.",
+    "Each step's accounts. Deaths and departures are subtracted, and the other terms added. "
+    "births − all_deaths + child_remainder is another way to split children_added − deaths.",
     (STEP_YEAR, ZONE),
     (
         amount("opening_population", "People at the step's start"),
         *STEP_TOTALS.values,
         amount("calibration", "What calibration adds during the step", None),
         amount("closing_population", "People at the step's end"),
+        amount("births", "Births in all the step's years", None),
+        amount("all_deaths", "Deaths, with those of the children born during the step", None),
+        amount("child_remainder", "The rest of children_added: young children's moves, and census gaps", None),
     ),
     exported=True,
 )
@@ -100,10 +104,25 @@ def balance_closes(balance: Grid) -> pd.DataFrame:
     per_scenario=True,
     checks=[balance_closes],
 )
-def balance(step_totals: Grid, population_uncalibrated: Grid, population: Grid, timeline: Years) -> Tables:
+def balance(
+    step_totals: Grid,
+    population_uncalibrated: Grid,
+    population: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    by_flows: Annotated[bool, Setting(uses_flows, scenario_files)],
+    timeline: Years,
+) -> Tables:
     """Where each zone's growth comes from, step by step."""
     before, after = (grid.array[:: timeline.step].sum(axis=(2, 3)) for grid in (population_uncalibrated, population))
-    return {BALANCE.name: Grid(step_totals.axes, accounts.balance(step_totals.arrays, before, after))}
+    events = step_totals.arrays
+    if by_flows:
+        qd, qf = (grid.select(zone=step_totals.zones).array for grid in (projected_mortality, projected_fertility))
+        births, died = accounts.births_and_child_deaths(population_uncalibrated.array, qd, qf, timeline.step)
+    else:  # this model counts both already
+        births, died = events["children_added"], 0 * events["deaths"]
+    terms = accounts.balance(events, before, after) | accounts.vital_terms(events, births, died)
+    return {BALANCE.name: Grid(step_totals.axes, terms)}
 
 
 @stage(

@@ -22,7 +22,9 @@ CAUSE_COLOURS = {
     "internal": ORANGE,
     "foreign": GREEN,
     "net_migration": ORANGE,
+    "children": "#8a6d3b",
     "adjustment": PURPLE,
+    "corrections": "#5b6470",
 }
 
 

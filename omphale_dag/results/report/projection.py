@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
-from omphale_dag.model.balance import SIGNS
+from omphale_dag.model.balance import SIGNS, VITAL_SIGNS
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.session import Session
@@ -22,12 +22,14 @@ Place = str | None  # a zone, a territory, or WHOLE: every zone but the filler o
 WHOLE = None
 COUNTS = ("households", "labour_force")  # the tables that only some censuses give
 CAUSES = {
-    "births": ("children_added",),
-    "deaths": ("deaths",),
+    "births": ("births",),
+    "deaths": ("all_deaths",),
+    "children": ("child_remainder",),
     "internal": ("internal_arrivals", "internal_departures"),
     "foreign": ("immigrants", "emigrants"),
     "net_migration": ("net_migration",),
-    "adjustment": ("corrections", "calibration"),
+    "adjustment": ("calibration",),
+    "corrections": ("corrections",),
 }
 NOBODY = 1e-3  # people: less than this is what rounding leaves of sums that cancel
 
@@ -152,7 +154,8 @@ class Projection:
         """Over the steps that end by the horizon, or else the only one. Moves within the place cancel out."""
         steps = max((self.horizon - self.start) // self.step, 1)
         terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
-        causes = {cause: np.sum([SIGNS[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
+        signs = SIGNS | VITAL_SIGNS
+        causes = {cause: np.sum([signs[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
         kept = {c: v for c, v in causes.items() if c in ("births", "deaths") or np.abs(v).max() > NOBODY}
         edges = [self.start + self.step * done for done in range(steps + 1)]
         return Growth(edges, float(terms["opening_population"][0]), kept)

@@ -61,7 +61,7 @@ class Subject:
         if place in self.shapes.names:
             return f"{self.shapes.names[place]} ({place})"
         if place in self.territories.names and not self.made_up:
-            return f"{self.territories.names[place]} ({place})"
+            return self.territories.label(place)
         is_departement = self.main.context.is_benchmark or place in self.territories.reservoirs
         return self.say("label.departement", code=place) if is_departement else place
 
