@@ -1,6 +1,5 @@
 """Scenarios or cycles side by side."""
 
-import re
 from pathlib import Path
 
 import pandas as pd
@@ -12,15 +11,6 @@ from omphale_dag.results.comparison import common_years, comparison_table, draw_
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.writing import replacing, write_table
-
-
-def _figure_name(first: Projection, place: Place) -> str:
-    zone = (
-        ""
-        if place is WHOLE
-        else f"__{first.territories.places.index(place) + 1}_{re.sub(r'[^A-Za-z0-9]+', '-', place)[:40]}"
-    )
-    return f"comparison__{first.job.zoning}{zone}.png"
 
 
 def compare(
@@ -59,7 +49,8 @@ def compare(
         folder = Path(out).expanduser()
         write_table([table], folder / "comparison.csv")
         for projections, place, last in figures:
-            progress(f"Drawing {(name := _figure_name(projections[0], place))}")
+            name = f"comparison__{projections[0].job.zoning}{projections[0].territories.file_suffix(place)}.png"
+            progress(f"Drawing {name}")
             with replacing(folder / name) as path:
                 draw_comparison(projections, place, last, say, path)
     return table

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.arguments import warn
-from omphale_dag.api.common import PathLike, progress
+from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, InputError, listed
@@ -20,6 +20,7 @@ from omphale_dag.results.tables import read_result, result_table
 from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones
+from omphale_dag.study.territories import check_places
 
 Written = dict[tuple[Job, str], dict[Path, int]]  # the rows of each file, by job and table
 WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
@@ -36,17 +37,27 @@ def export(
     zoning: Names = None,
     cycle: Years = None,
     scenario: Names = None,
+    zone: Names = None,
     home: PathLike | None = None,
 ) -> pd.DataFrame:
     """Bring the results up to date, then write them under `out`. Returns a row for each file written.
 
     `format` is csv, parquet, xlsx, insee or otelo. `age_groups` gives the first age of each of a workbook's groups.
+    With `zone`, each zone or territory that is named gets a workbook of its own.
     If a scenario has a fault, the others are written before InputError is raised.
     """
-    outputs, folder = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel), Path(out).expanduser()
+    zones, selection, folder = (
+        tuple(map(str, as_tuple(zone))),
+        Selection.of(zoning, cycle, scenario),
+        Path(out).expanduser(),
+    )
+    outputs = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel, zones)
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault("it is a file", "Give a folder to write in.", str(folder)))
-    fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))
+    if zones:
+        read = open_session(study, home, parse=False).study
+        check_places([read.territories(p.zoning) for p, jobs in selection.partitions(read).items() if jobs], zones)
+    fresh = bring_up_to_date(study, home, selection)
     written: Written = {}
     for job in fresh.jobs:
         for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):

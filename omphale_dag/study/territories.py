@@ -55,6 +55,9 @@ class Territories:
         whole = self.members(None)
         return next((name for name, zones in self.groups.items() if zones == whole), None)
 
+    def label(self, place: str) -> str:
+        return f"{self.names[place]} ({place})" if place in self.names else place
+
     def file_suffix(self, place: str | None) -> str:
         """For a file's name. A place's name may hold anything, so its number is what keeps two files apart."""
         return "" if place is None else f"__{self.places.index(place) + 1}_{re.sub(r'[^A-Za-z0-9]+', '-', place)[:40]}"

@@ -11,6 +11,7 @@ from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.report.content import describe
 from omphale_dag.study.study import Study
 from omphale_dag.study.territories import Territories, check_places
+from tests.exports.support import figures, sheets
 from tests.report.support import section, subject, words
 from tests.support import cli, result
 
@@ -93,3 +94,32 @@ def test_check_reads_the_declarations(computed_study):
     declare(computed_study, 'filler = ["nowhere"]')
     checked = cli("check", computed_study)
     assert checked.code and "'nowhere' is unknown" in checked.out + checked.err
+
+
+def test_a_workbook_is_about_the_whole_a_territory_or_a_zone(computed_study, tmp_path):
+    declare(computed_study)
+    for asked, rows in (
+        (None, ["All zones", "city", "hills", "suburbs"]),
+        (SCOT, [SCOT, "city", "suburbs"]),
+        ("Coast", ["coast"]),
+    ):
+        (path,) = omphale_dag.export(computed_study, tmp_path / "out", format="xlsx", zone=asked, **JOB)["path"]
+        book = sheets(path)
+        shown = figures(book["Population"]).set_index("Zone")[2030]
+        assert list(shown.index) == rows
+        assert shown.iloc[0] == round(people(computed_study, rows)["population"].sum())
+        assert (["Filler zones, left out", "coast"] in book["About"]) == (asked is None)
+    exact = result(computed_study, "balance", **JOB).query("zone == 'coast'")
+    found = figures(book["Natural change"])["Natural change"].to_numpy()
+    assert found == pytest.approx(exact.eval("births - all_deaths").to_numpy(), abs=1)
+
+
+def test_explain_takes_a_name_and_refuses_a_territory(computed_study):
+    declare(computed_study)
+    asked = {"quotient": "fertility", "cycle": 2013, "age": 30}
+    by_name, by_code = (
+        omphale_dag.explain(computed_study, zoning="departements", zone=zone, **asked) for zone in ("Hérault", "34")
+    )
+    assert by_name.attrs["text"] == by_code.attrs["text"]
+    with pytest.raises(InputError, match="is a territory"):
+        omphale_dag.explain(computed_study, zoning="valley", zone=SCOT, **asked)

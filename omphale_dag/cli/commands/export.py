@@ -22,6 +22,10 @@ AgeGroups = Annotated[
     str | None,
     typer.Option("--age-groups", metavar="AGES", help="For xlsx: each group's first age. Left out: 0,20,40,65,75."),
 ]
+Zones = Annotated[
+    list[str] | None,
+    typer.Option("--zone", metavar="NAME", help="For xlsx: a zone or territory that gets its own workbook. Repeat it."),
+]
 FrenchExcel = Annotated[
     bool, typer.Option("--french-excel", help="For csv and insee: semicolons and decimal commas, for French Excel.")
 ]
@@ -38,6 +42,7 @@ def export(
     zoning: Zonings = None,
     cycle: Cycles = None,
     scenario: Scenarios = None,
+    zone: Zones = None,
     home: Home = None,
 ) -> None:
     """Bring the results up to date, then write them."""
@@ -52,6 +57,7 @@ def export(
             zoning=zoning,
             cycle=cycle,
             scenario=scenario,
+            zone=zone,
             home=home,
         )
     show(f"Files written in {out}: {len(written)}.")

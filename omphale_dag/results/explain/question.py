@@ -83,6 +83,16 @@ def _year(family: Family, context: Context, year: int | None) -> int:
     return _one_of(family, "year", year, years, "the year in which a step starts" if family.by_step else "a year")
 
 
+def _zone(context: Context, typed: str) -> str:
+    """The zone or reservoir that a name stands for, or else the name as it was typed."""
+    territories = context.study.territories(context.job.zoning)
+    found = territories.find(typed, (*territories.places, *territories.reservoirs))
+    if found in territories.groups:
+        advice = f"Name one of its zones: {listed(territories.groups[found])}."
+        raise _refuse(f"{found!r} is a territory, which has no quotients of its own", advice, typed)
+    return found or typed
+
+
 def _check_zones(family: Family, context: Context, zone: str, destination: str | None) -> None:
     zoning, geography = context.job.zoning, context.geography
     own = geography.zones[: geography.study_zones]
@@ -117,10 +127,12 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
     if job.scenario and family.flows_only and not context.uses_flows:
         problem = f"{job.scenario} uses the net migration model, which has no {family.name}"
         raise _refuse(problem, "Ask for net_migration, or name a scenario of the flow model.", job.scenario)
-    faults.attempt(_check_zones, family, context, question.zone, question.destination)
+    zone = _zone(context, question.zone)
+    destination = None if question.destination is None else _zone(context, question.destination)
+    faults.attempt(_check_zones, family, context, zone, destination)
     sex = faults.attempt(_sex, family, question.sex)
     age = faults.attempt(_age, family, context, question.age)
     year = faults.attempt(_year, family, context, question.year)
     faults.raise_any()
     assert sex is not None and age is not None and year is not None
-    return family, Cell(question.zone, sex, age, year, question.destination)
+    return family, Cell(zone, sex, age, year, destination)

@@ -12,7 +12,7 @@ from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, PLAIN, Dialect
 from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups
 from omphale_dag.results.exports.insee import INSEE_TABLES
 from omphale_dag.results.exports.otelo import write_otelo
-from omphale_dag.results.exports.workbook import write_workbook
+from omphale_dag.results.exports.workbook import write_workbooks
 from omphale_dag.results.tables import ResultTable, choose_tables
 from omphale_dag.results.writing import write_table
 from omphale_dag.store.records import Job
@@ -20,7 +20,7 @@ from omphale_dag.store.records import Job
 OPTIONS = {
     "csv": ("--table", "--french-excel"),
     "parquet": ("--table",),
-    "xlsx": ("--age-groups",),
+    "xlsx": ("--age-groups", "--zone"),
     "insee": ("--table", "--french-excel"),
     "otelo": (),
 }
@@ -61,15 +61,23 @@ def _refuse_unused(format: str, given: dict[str, bool]) -> None:
 
 
 def choose_outputs(
-    graph: Graph, format: str, tables: Sequence[str], age_groups: AgeChoice, french_excel: bool
+    graph: Graph,
+    format: str,
+    tables: Sequence[str],
+    age_groups: AgeChoice,
+    french_excel: bool,
+    zones: Sequence[str] = (),
 ) -> list[Output]:
     """What to write for each job. Raises InputError for an unknown name, or an option that would have no effect."""
     if format not in OPTIONS:
         raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, OPTIONS), value=format))
     named = any(name != "all" for name in tables)
-    _refuse_unused(format, {"--table": named, "--age-groups": age_groups is not None, "--french-excel": french_excel})
+    given = {"--table": named, "--age-groups": age_groups is not None, "--french-excel": french_excel}
+    _refuse_unused(format, given | {"--zone": bool(zones)})
     if format == "xlsx":
-        return [Output("workbook", True, partial(write_workbook, groups=AgeGroups.of(age_groups)))]
+        return [
+            Output("workbook", True, partial(write_workbooks, groups=AgeGroups.of(age_groups), zones=zones), not zones)
+        ]
     if format == "otelo":
         return [Output("households", True, write_otelo)]
     if format == "insee":

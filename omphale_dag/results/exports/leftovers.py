@@ -18,7 +18,7 @@ _JOB_FOLDER = re.compile(r"(.+?)__([0-9]{4})(?:__(.+))?")
 
 def _is_export(session: Session, path: Path) -> bool:
     names = (*result_tables(session.graph), *INSEE_TABLES, path.parent.name)
-    known = path.stem in names or path.stem.startswith(PREFIX)
+    known = path.stem in names or path.stem.startswith((PREFIX, f"{path.parent.name}__"))
     return known and path.suffix in (".csv", ".parquet", ".xlsx") and path.is_file()
 
 

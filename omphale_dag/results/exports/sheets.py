@@ -115,23 +115,33 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
     return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})
 
 
-def _declared_totals(session: Session, job: Job) -> Iterator[Sheet]:
+def _natural_change(balance: Grid, step: int) -> Sheet:
+    births, deaths = (_with_whole(round_to_total(balance[name])) for name in ("births", "all_deaths"))
+    columns = [Column("Births", births), Column("Deaths", deaths), Column("Natural change", births - deaths)]
+    starts = balance.axes["year"]
+    dates: dict[str, Sequence[int]] = {"From 1 January": starts, "To 1 January": [year + step for year in starts]}
+    return Sheet("Natural change", "All births and deaths, infants' included.", balance.zones, columns, dates)
+
+
+def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
     for table in declared_tables(session.graph):
         for column in table.values:
             if column.sheet and (grid := result_grid(session, job, table.name)) is not None:
-                yield _by_year(_heading(column.name), column.sheet, Grid(grid.axes, {column.name: grid[column.name]}))
+                values = Grid(grid.axes, {column.name: grid[column.name]}).select(zone=zones)
+                yield _by_year(_heading(column.name), column.sheet, values)
 
 
-def figure_sheets(session: Session, job: Job, groups: AgeGroups) -> list[Sheet]:
+def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
     names = ("population", "balance", "indicators")
-    grids = {name: grid for name in names if (grid := result_grid(session, job, name)) is not None}
-    population = grids["population"]
+    grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
+    population, step = grids["population"], session.context(job).timeline.step
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
     return [
         _by_year("Population", "People on 1 January.", population),
         _split("Age groups", "People by their age on 1 January.", population, by_group, groups.labels),
         _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
-        _components(grids["balance"], population, session.context(job).timeline.step),
+        _components(grids["balance"], population, step),
+        _natural_change(grids["balance"], step),
         _indicators(grids["indicators"], population),
-        *_declared_totals(session, job),
+        *_declared_totals(session, job, zones),
     ]

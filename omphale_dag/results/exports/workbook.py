@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -36,9 +37,9 @@ def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None
 
 
 class _Layout:
-    def __init__(self, book: Any, job: Job, estimated: bool) -> None:
-        self.book, self.estimated = book, estimated
-        self.subject = f"scenario {job.scenario}, zoning {job.zoning}, cycle {job.cycle}"
+    def __init__(self, book: Any, job: Job, estimated: bool, place: str | None) -> None:
+        self.book, self.estimated, self.place = book, estimated, place
+        self.subject = f"{place + ', ' if place else ''}scenario {job.scenario}, zoning {job.zoning}, cycle {job.cycle}"
         self.style = cache(lambda **properties: book.add_format(properties))
 
     def _page(self, name: str, title: str) -> Any:
@@ -68,19 +69,19 @@ class _Layout:
 
     def add_figures(self, sheet: Sheet) -> int:
         """Write a sheet, on several pages if Excel's rows do not suffice. Returns the number of rows of figures."""
-        whole = "All zones"
+        whole, skipped = self.place or "All zones", int(sheet.zones == [self.place])  # one zone needs no total
         while whole in sheet.zones:
             whole += " together"
         names, lines = [whole, *sheet.zones], len(sheet.columns[0].values)
         per_page = (EXCEL_ROWS - HEADER_ROW - 1) // lines
-        for number, first in enumerate(range(0, len(names), per_page), 1):
+        for number, first in enumerate(range(skipped, len(names), per_page), 1):
             zones = range(first, min(first + per_page, len(names)))
             page = self._page(sheet.name if number == 1 else f"{sheet.name} ({number})", sheet.name)
             more = f" Continued on the sheet {sheet.name} ({number + 1})." if zones.stop < len(names) else ""
             self._head(page, sheet, sheet.note + more, max(map(len, names)), len(zones) * lines)
             for zone in zones:
                 self._zone(page, HEADER_ROW + 1 + (zone - first) * lines, sheet, zone, names[zone])
-        return len(names) * lines
+        return (len(names) - skipped) * lines
 
     def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
         headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
@@ -120,14 +121,25 @@ class _Layout:
                     page.write_number(row, column, figure, styles[column])
 
 
-def write_workbook(session: Session, job: Job, folder: Path, groups: AgeGroups) -> dict[Path, int]:
-    path = folder / f"{job}.xlsx"  # Excel cannot open two workbooks of the same name
-    sheets, sections = figure_sheets(session, job, groups), about(session, job)
+def write_workbooks(
+    session: Session, job: Job, folder: Path, groups: AgeGroups, zones: Sequence[str]
+) -> dict[Path, int]:
+    """One for each zone or territory that is named, or else one for the whole."""
+    territories = session.study.territories(job.zoning)
+    places: list[str | None] = [*territories.chosen(zones)] if zones else [None]
+    # Excel cannot open two workbooks of the same name.
+    paths = {folder / f"{job}{territories.file_suffix(place)}.xlsx": place for place in places}
+    return {path: _write(session, job, path, groups, place) for path, place in paths.items()}
+
+
+def _write(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None) -> int:
+    territories = session.study.territories(job.zoning)
+    sheets, sections = figure_sheets(session, job, groups, [*territories.members(place)]), about(session, job, place)
     with replacing(path) as temporary:
         try:
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
-                layout = _Layout(book, job, bool(estimates(session, job)))
+                layout = _Layout(book, job, bool(estimates(session, job)), place or territories.whole_name)
                 layout.add_about(sections)
-                return {path: sum(map(layout.add_figures, sheets))}
+                return sum(map(layout.add_figures, sheets))
         except FileCreateError as error:
             raise error.args[0] from None
