@@ -3,7 +3,7 @@
 import re
 import tomllib
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,6 +29,7 @@ class WrittenRule:
     keys: RuleKeys
     place: Place
     lines: dict[str, int]
+    subject: str = ""  # its `zone` as written, if that names a territory
 
     @property
     def how(self) -> Method:
@@ -40,6 +41,13 @@ class WrittenRule:
 
     def with_keys(self, **keys: object) -> "WrittenRule":
         return replace(self, keys=self.keys.model_copy(update=keys))
+
+    def spelt_out(self, territories: Mapping[str, Sequence[str]]) -> "WrittenRule":
+        """The rule with each territory replaced by its zones."""
+        given = {key: names for key in ZONE_KEYS if (names := getattr(self.keys, key))}
+        zones = {key: [z for name in names for z in territories.get(name, [name])] for key, names in given.items()}
+        changed = {key: list(dict.fromkeys(names)) for key, names in zones.items() if names != given[key]}
+        return replace(self.with_keys(**changed), subject=" + ".join(given["zone"]) if "zone" in changed else "")
 
     def dated(self, cycle: int) -> "WrittenRule":
         """The rule with a target_year such as "+7" turned into a year."""

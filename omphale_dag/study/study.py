@@ -1,7 +1,7 @@
 """A study, read on demand. Make a new one to see later changes to its files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -155,7 +155,28 @@ class Study:
 
     @remembered
     def scenario(self, name: str) -> Scenario:
-        return read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
+        scenario = read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
+        if not (territories := self._named_territories(scenario)):
+            return scenario
+        return replace(scenario, rules=tuple(rule.spelt_out(territories) for rule in scenario.rules))
+
+    def _named_territories(self, scenario: Scenario) -> dict[str, tuple[str, ...]]:
+        """The zones of each territory that a scenario's rules name. A zone of the same name comes first."""
+        zonings = [z for z in self.zonings() if z == DEPARTEMENTS or z in (scenario.keys.zonings or [z])]
+        declaring = [zoning for zoning in zonings if zoning in self.folder.names("territories")]
+        named = {name: rule for rule in scenario.rules for name in rule.zone_names} if declaring else {}
+        for zoning in zonings:
+            if named and (geography := Faults().attempt(self.geography, zoning)):
+                named = {name: rule for name, rule in named.items() if name not in geography.zones}
+        found = {}
+        for name, rule in named.items():
+            meanings = {z: zones for z in declaring if (zones := self.territories(z).groups.get(name))}
+            if len(set(meanings.values())) > 1:
+                problem = f"the zonings {listed(meanings)} each have a territory {name!r}"
+                raise InputError(rule.fault("zone", problem, "Rename one, or limit the scenario's `zonings`.", name))
+            if meanings:
+                found[name] = next(iter(meanings.values()))
+        return found
 
     @remembered
     def scenario_zonings(self, name: str) -> list[str]:
