@@ -1,6 +1,7 @@
 """The scenario as it is read for this zoning and cycle."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,6 +10,11 @@ import pandas as pd
 
 from omphale_dag.assets.stages.settings import scenario_files
 from omphale_dag.errors import listed
+from omphale_dag.model.components import PEOPLE
+from omphale_dag.model.coverage import coverage_gaps
+from omphale_dag.model.rules import Rule
+from omphale_dag.model.step_windows import misfit
+from omphale_dag.model.units import doubtful_count, doubtful_unit
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.study.schemas import Column, Table
@@ -36,8 +42,7 @@ class Reading:
 
 def scenario_warnings(context: Context) -> list[str]:
     """What is allowed, and yet may not be what the author meant."""
-    warnings, horizon = [], context.timeline.horizon
-    departements = context.geography.departements
+    warnings, departements = [], context.geography.departements
     for written, rule in zip(context.written_rules(), context.rules(), strict=True):
         name = f"rule {rule.place.number} of {rule.place.file}"
         if context.fitted_to_benchmark and any(zone not in departements for zone in written.zone_names):
@@ -46,16 +51,20 @@ def scenario_warnings(context: Context) -> list[str]:
                 "zone's neighbours, and cancels it if the zone is made of whole départements. Name départements "
                 "instead, or set fit_to_benchmark = false to leave the zones free."
             )
-        wanted = min(horizon, rule.years[1] if rule.years else horizon)
-        if rule.hypothesis and rule.component != "foreign_balance" and rule.hypothesis.last_year < wanted:
-            warnings.append(
-                f"{name} stops in {rule.hypothesis.last_year} with {rule.hypothesis.name}. "
-                f"The years up to {wanted} keep the values that they had before the rule."
-            )
+        warnings += [f"{name} {doubt}" for doubt in _doubts(context, rule) if doubt]
     if left_out := [rule for rule in context.scenario.rules if not context.scenario.model_takes(rule)]:
         rules = listed(f"rule {rule.place.number} of {rule.place.file}" for rule in left_out)
         warnings.append(f"the model {context.scenario.keys.model} has no use for what it inherits in {rules}.")
     return warnings + _pulled_back(context)
+
+
+def _doubts(context: Context, rule: Rule) -> Iterator[str | None]:
+    timeline = context.timeline
+    yield from (*coverage_gaps(rule, timeline), misfit(rule, timeline), doubtful_unit(rule, timeline))
+    if rule.component in PEOPLE and (census := context.inhabitants()) is not None:
+        yield doubtful_count(rule, timeline, census, context.geography.overseas)
+    if rule.component == "mortality" and context.uses_flows and rule.ages and rule.ages[1] < 0:
+        yield "changes life expectancy, but no step's population: children come from births and birth-child ratios."
 
 
 def _pulled_back(context: Context) -> list[str]:

@@ -1,7 +1,7 @@
 """Exchanges with abroad: people per step, by (year, zone, sex, age at the step's end)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, TOP_AGE, Bools, Floats, Ints, Timeline, ratio
 from omphale_dag.model.components import axes_of
-from omphale_dag.model.rules import Hypothesis, Rule, RuleError, Window, refuse_invalid, select_window
+from omphale_dag.model.rules import Hypothesis, Rule, RuleError, Window, progress, refuse_invalid, select_window
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,35 @@ class Exchanges:
         target[window.index] = selected
 
 
+def exchange_window(rule: Rule, timeline: Timeline) -> Window:
+    """Each year stands for the step that would start in it, so a prorated rule reaches back to those that it meets."""
+    if rule.how.prorated and rule.years:
+        rule = replace(rule, years=(rule.years[0] - timeline.step + 1, rule.years[1]))
+    axes = axes_of(rule.component, timeline)
+    return select_window(rule, axes, quotient=False, open_ended=rule.component == "foreign_balance")
+
+
+def step_progress(rule: Rule, starts: Ints, timeline: Timeline) -> Floats:
+    """The mean progress over the years of the steps that start in `starts`. It is 0 outside the rule's years.
+
+    A step's people are spread evenly over its years, so a rule that reaches the horizon runs to the end of its step.
+    """
+    years = np.arange(starts[0], starts[-1] + timeline.step)
+    first, last = rule.years or (years[0], years[-1])
+    inside = (years >= first) & ((years <= last) | (last >= timeline.horizon - 1))
+    done = np.zeros(len(years))
+    done[inside] = progress(rule, years[inside])
+    return np.lib.stride_tricks.sliding_window_view(done, timeline.step).mean(axis=1)
+
+
 def foreign_exchanges(
     rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline
 ) -> tuple[Floats, Floats]:
     """Immigrants and emigrants of each step. The zones must cover the whole territory."""
     step = timeline.step
     series = {name: np.zeros((len(timeline.years), *arrivals.shape)) for name in ("immigrants", "emigrants")}
-    axes = axes_of("immigrants", timeline)
     for rule in rules:
-        window = select_window(rule, axes, quotient=False, open_ended=rule.component == "foreign_balance")
-        rule.how.function(rule, Exchanges(rule, series, window, arrivals, overseas, timeline))
+        rule.how.function(rule, Exchanges(rule, series, exchange_window(rule, timeline), arrivals, overseas, timeline))
     return series["immigrants"][:-1:step], series["emigrants"][:-1:step]
 
 

@@ -6,13 +6,27 @@ from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.components import PEOPLE, axes_of
 from omphale_dag.model.foreign import area_of
 from omphale_dag.model.rules import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.model.step_windows import refuse_between_steps
 
 SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negative
 
 
-def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
+def window_of(rule: Rule, timeline: Timeline) -> Window:
     quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
-    window = select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
+    return select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
+
+
+def hypothesis_values(rule: Rule, window: Window) -> Floats:
+    """As (year, sex, age). Past its last year, a hypothesis of people keeps its last values."""
+    if rule.component not in PEOPLE:
+        return hypothesis_quotients(rule, window)[:, 0]
+    people = rule.given.people(np.minimum(window.years, rule.given.last_year))
+    return people[:, window.sexes - 1][..., window.ages + 1]
+
+
+def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
+    refuse_between_steps(rule, timeline)
+    window = window_of(rule, timeline)
     if rule.how.check:
         rule.how.check(rule, window, timeline, overseas)
     if rule.target_year is not None:
@@ -22,10 +36,7 @@ def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
     if rule.how.area:
         area_of(rule, overseas)
     if rule.hypothesis is not None and rule.component not in SIGNED:
-        if quotient:
-            values = hypothesis_quotients(rule, window)[:, 0]
-        else:
-            values = rule.hypothesis.people(window.years)[:, window.sexes - 1][..., window.ages + 1]
+        values = hypothesis_values(rule, window)
         refuse_hypothesis(rule, window, values, values < 0, "It must be 0 or more.")
 
 

@@ -70,6 +70,10 @@ class Method:
     steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
     bounded: bool = True  # quotients out of their range are the rule's fault
     loses_level_at: tuple[float, ...] = ()  # first values of the hypothesis that leave nothing to divide by
+    prorated: bool = False  # on exchanges with abroad: a step takes the share of its years that are in the window
+    # It starts from the values of its first year, and leaves them as they are.
+    keeps_first_year: bool = field(default=False, compare=False)
+    any_unit: bool = field(default=False, compare=False)  # only the trend of its hypothesis counts
 
     # For `explain`: the arithmetic of one cell, with its terms in braces.
     formula: str = field(default="", compare=False)
@@ -98,6 +102,7 @@ class Values:
     shift: float = 0.0
     total: float | None = None
     on_trend: bool = False
+    proportional: bool = False
     relative_to: str | None = None
     population: float | None = None
     households: float | None = None

@@ -1,21 +1,28 @@
 """What the study says about one job. Stages draw their settings from here."""
 
+import numpy as np
+import pandas as pd
+
 from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
+from omphale_dag.model.step_windows import refuse_unread
 from omphale_dag.model.targets import refuse_overlaps
 from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import dwelling_rates
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.keys import codes_of
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.resolve import resolve_rule, rule_fault
 from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
 
 LONGEST_PROJECTION = 200  # years
+_COMMUNE_TOTALS: dict[tuple[str, ...], "pd.Series[float]"] = {}  # of the last censuses read, by their checksums
+MOST_CENSUSES = 16
 
 
 class Context:
@@ -84,6 +91,22 @@ class Context:
     def census_has(self, kind: str) -> bool:
         return self.catalogue.has(layouts.CENSUS, [self.job.cycle], kind)
 
+    @remembered
+    def inhabitants(self) -> Floats | None:
+        """The census's total for each zone, reservoirs included. None if the cycle has no census."""
+        if not self.census_has("population"):
+            return None
+        rows, geography = self.catalogue.rows(layouts.CENSUS, [self.job.cycle], "", "population"), self.geography
+        if (totals := _COMMUNE_TOTALS.get(rows.parts)) is None:
+            if len(_COMMUNE_TOTALS) >= MOST_CENSUSES:
+                _COMMUNE_TOTALS.clear()
+            frame = rows.load()
+            communes = frame["commune"].cat.categories
+            totals = pd.Series(np.bincount(codes_of(frame["commune"]), frame["count"], len(communes)), communes)
+            _COMMUNE_TOTALS[rows.parts] = totals
+        people = totals.reindex(geography.communes, fill_value=0).to_numpy()
+        return np.bincount(geography.zone_of, people, len(geography.zones)).astype(float)
+
     @property
     def step(self) -> int:
         """The span of the cycle's question on previous residence."""
@@ -139,6 +162,7 @@ class Context:
         rules = tuple(rule for rule in found if rule)
         try:
             refuse_overlaps([rule for rule in rules if rule.how.steers], timeline)
+            refuse_unread(rules, timeline)
         except RuleError as error:
             raise InputError(rule_fault(error, geography)) from None
         return rules

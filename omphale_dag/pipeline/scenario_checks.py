@@ -1,10 +1,13 @@
 """The faults of a scenario, for one zoning and cycle, that need no projection to show."""
 
 from omphale_dag.errors import Faults, InputError, suggest
-from omphale_dag.model.components import CENSUS_OF
+from omphale_dag.model.components import CENSUS_OF, PEOPLE
+from omphale_dag.model.rules import RuleError
+from omphale_dag.model.units import refuse_wrong_counts
 from omphale_dag.pipeline.context import Context
 from omphale_dag.study import layouts
 from omphale_dag.study.net_migration import periods
+from omphale_dag.study.resolve import rule_fault
 from omphale_dag.study.scenarios import WrittenRule
 from omphale_dag.study.study import remembered
 
@@ -32,6 +35,15 @@ def _check_baseline(context: Context) -> None:
         raise InputError(rule.fault("relative_to", problem, "Give both the same horizon.", name))
 
 
+def _check_counts(context: Context) -> None:
+    for rule in context.rules():
+        if rule.component in PEOPLE and (census := context.inhabitants()) is not None:
+            try:
+                refuse_wrong_counts(rule, context.timeline, census, context.geography.overseas)
+            except RuleError as error:
+                raise InputError(rule_fault(error, context.geography)) from None
+
+
 @remembered
 def check_scenario(context: Context) -> None:
     """Raise the scenario's faults that need no projection to show."""
@@ -42,7 +54,7 @@ def check_scenario(context: Context) -> None:
         advice = f'Add data/flux_{context.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
         problem = f"the flow model needs the table flux, which has no rows for {context.job.cycle}"
         raise InputError(context.scenario.fault("model", problem, advice, context.job.cycle))
-    faults.attempt(context.rules)
+    faults.attempt(_check_counts, context)
     faults.attempt(_check_baseline, context)
     if context.scenario.keys.dwellings is not None:
         faults.attempt(context.dwelling_rates)

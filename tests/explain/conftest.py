@@ -30,8 +30,9 @@ def write_every_method(study):
         rule("mortality", "converge", hypothesis="mortality", target_year=2020, years=[2014, 2022], sexes=[1]),
         rule("mortality", "parallel", hypothesis="steep", zone="coast"),
         rule("mortality", "hold", years=[2018, 2030], zone="34", ages=[0, 90]),
+        rule("fertility", "parallel", hypothesis="fertility", proportional=True, years=[2014, 2030], ages=[18, 45]),
         rule("fertility", "tfr_gain", gain=0.3, target_year=2020, ages=[20, 40], zone=["city", "hills"]),
-        rule("fertility", "override", hypothesis="fertility", years=[2019, 2021]),
+        rule("fertility", "override", hypothesis="fertility", years=[2019, 2023]),
         rule("internal_migration", "affine", scale=0.5, shift=0.002, ages=[5, 80], years=[2013, 2030]),
         rule("internal_migration", "override", hypothesis="moves", destination="city", years=[2013, 2018]),
         rule("internal_migration", "hold", zone=["01", "hills"], years=[2018, 2030]),
@@ -44,6 +45,7 @@ def write_every_method(study):
         rule("mortality", "life_expectancy_gain", gain=0.5, target_year=2030, zone="suburbs", years=[2021, 2030]),
         rule("fertility", "tfr_gain", gain=-0.1, target_year=2020, on_trend=True, zone="34"),
         rule("foreign_balance", "gain_national", gain=-90, target_year=2020, zone=["34", "971"], ages=[10, 70]),
+        rule("foreign_balance", "gain_national", gain=400, target_year=2015, years=[2014, 2019]),
         rule("foreign_balance", "total_metropolitan", total=150, target_year=2022, years=[2018, 2030]),
         rule("headship", "logistic", hypothesis="shares", zone="city"),
         rule("activity", "parallel", hypothesis="shares"),
@@ -87,6 +89,8 @@ def rough(template, tmp_path_factory):
             frame[column] = random.poisson(frame[column].astype(float) / 100)
             frame.to_csv(path, index=False)
     add_years(study)
+    pyramid = pd.read_csv(study / "hypotheses/population.csv")
+    pyramid.assign(VALEUR=pyramid["VALEUR"] / 100).to_csv(study / "hypotheses/population.csv", index=False)
     write_every_method(study)
     compute(study, scenario=["mixed", "variant", *PERIODS])
     return study

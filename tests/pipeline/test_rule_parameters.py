@@ -35,6 +35,7 @@ CHANGED = {
     "shift": 0.001,
     "total": 6000,
     "on_trend": True,
+    "proportional": True,
     "relative_to": "trend",
 }
 # A `target` solves for its own scale, so it is tested by the figure that it reaches.
@@ -47,7 +48,9 @@ def folder(template, tmp_path_factory):
     study = shutil.copytree(template, tmp_path_factory.mktemp("rules") / "study")
     for name, size in SIZES.items():
         for suffix, pace in (("0", 0.05), ("1", 0.02), ("2", -0.02)):
-            write_hypothesis(study, name + suffix, lambda year, *_, s=size, p=pace: s * (1 + p * (year - 2008)))
+            write_hypothesis(
+                study, name + suffix, lambda year, _, age, s=size, p=pace: s * (1 + p * (year - 2008) / (1 + age % 2))
+            )
     return study
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.foreign import Exchanges, split_balance, step_balance
+from omphale_dag.model.foreign import Exchanges, split_balance, step_balance, step_progress
 from omphale_dag.model.methods.declaration import CANCELLED, HELD, REPLACED, F, declare
-from omphale_dag.model.rules import Rule, RuleError, progress, refuse_invalid
+from omphale_dag.model.rules import Rule, RuleError, refuse_invalid
 
 EITHER = "immigrants emigrants"
 AREAS = {
@@ -30,7 +30,7 @@ def declare_by_area(components: str, stem: str, wording: dict[str, str], **trait
     return register
 
 
-@declare(EITHER, "hold", HELD, note="It keeps the value of {first_year}.")
+@declare(EITHER, "hold", HELD, keeps_first_year=True, note="It keeps the value of {first_year}.")
 def hold(rule: Rule, at: Exchanges) -> None:
     at.put(rule.component, at.series[rule.component][at.window.years[0] - at.timeline.start].copy())
 
@@ -91,6 +91,7 @@ def split(rule: Rule, at: Exchanges) -> None:
     },
     required=("gain", "target_year"),
     pools="zone",
+    prorated=True,
     **MOVED,
 )
 @declare_by_area(
@@ -104,6 +105,7 @@ def split(rule: Rule, at: Exchanges) -> None:
     },
     required=("total", "target_year"),
     pools="zone",
+    prorated=True,
     **MOVED,
 )
 def move_balance(rule: Rule, at: Exchanges) -> None:
@@ -117,9 +119,7 @@ def move_balance(rule: Rule, at: Exchanges) -> None:
     weights = (keys.by_age * keys.arrivals)[..., step:][window.index[1:]]
     if not weights.any():
         raise RuleError(rule, "the census has no arrivals from abroad in its window", "Widen it, or use `override`.")
-    # A step's people stand for all of its years, each at its own point on the way to the target.
-    done = progress(rule, np.arange(window.years[0], window.years[-1] + step))
-    done = np.lib.stride_tricks.sliding_window_view(done, step).mean(axis=1)
+    done = step_progress(rule, window.years, at.timeline)
     coming, going = immigrants[window.index], emigrants[window.index]
     balance = ((coming - going) * keys.area[window.zones, None, None]).sum(axis=(1, 2, 3))
     change = done * (step * rule.gain if rule.total is None else step * rule.total - balance)

@@ -20,7 +20,7 @@ def _done(rule: Rule, window: Window) -> Floats:
     return progress(rule, window.years).reshape(-1, 1, 1, 1)
 
 
-@declare(ALL, "hold", HELD, formula="{x0}")
+@declare(ALL, "hold", HELD, keeps_first_year=True, formula="{x0}")
 def hold(rule: Rule, at: Quotients) -> Floats:
     return at.x[:1].copy()
 
@@ -30,20 +30,62 @@ def override(rule: Rule, at: Quotients) -> Floats:
     return hypothesis_quotients(rule, at.window)
 
 
+FOLLOWS = {
+    "en": "each zone follows the trend of the series {hypothesis}, from its own level",
+    "fr": "chaque zone suit la tendance de la série {hypothesis}, à partir de son propre niveau",
+}
+PARALLEL = {
+    "required": ("hypothesis",),
+    "loses_level_at": (0,),
+    "keeps_first_year": True,
+    "any_unit": True,
+    "formula": "{h} × {x0} / {h0}",
+}
+
+
+def _age_by_age(h: Floats, at: Quotients) -> Floats:
+    return h * ratio(at.x[0], h[0])
+
+
+def _in_proportion(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    note = "Every age is scaled alike, so that the zone's total stays in proportion to that of the hypothesis."
+    return (rule.how.formula + " × {F0} × {H} / {H0} / {S}", note) if rule.proportional else None
+
+
+def _totals(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
+    years, ages = at.window.years, f"ages {at.window.ages[0]} to {at.window.ages[-1]}"
+    h, now = hypothesis_quotients(rule, at.window), year - years[0]
+    return {
+        "F0": (f"F0, the sum of the zone's quotients of {ages} in {years[0]}", at.x[0].sum()),
+        "H": (f"H, the sum of h over {ages} in {year}", h[now].sum()),
+        "H0": (f"H0, the sum of h over {ages} in {years[0]}", h[0].sum()),
+        "S": (f"S, the sum of h × x0 / h0 over {ages} in {year}", _age_by_age(h, at)[now].sum()),
+    }
+
+
+@declare("mortality headship activity", "parallel", FOLLOWS, **PARALLEL)
 @declare(
-    "mortality fertility headship activity",
+    "fertility",
     "parallel",
+    FOLLOWS,
     {
-        "en": "each zone follows the trend of the series {hypothesis}, from its own level",
-        "fr": "chaque zone suit la tendance de la série {hypothesis}, à partir de son propre niveau",
+        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
+        "and its number of children per woman stays in proportion to that of the series{proportional}",
+        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
+        "et son nombre d’enfants par femme reste proportionnel à celui de la série{proportional}",
     },
-    required=("hypothesis",),
-    loses_level_at=(0,),
-    formula="{h} × {x0} / {h0}",
+    extras=("proportional",),
+    other_formula=_in_proportion,
+    terms=_totals,
+    **PARALLEL,
 )
 def parallel(rule: Rule, at: Quotients) -> Floats:
     h = hypothesis_quotients(rule, at.window)
-    return h * ratio(at.x[0], h[0])
+    values = _age_by_age(h, at)
+    if not rule.proportional:
+        return values
+    wanted = at.x[0].sum(axis=-1) * ratio(h.sum(axis=-1), h[0].sum(axis=-1))
+    return values * ratio(wanted, values.sum(axis=-1))[..., None]
 
 
 @declare(
@@ -55,6 +97,7 @@ def parallel(rule: Rule, at: Quotients) -> Floats:
     },
     required=("hypothesis", "target_year"),
     loses_level_at=(0,),
+    keeps_first_year=True,
     formula="{h} × ({progress} + (1 − {progress}) × {x0} / {h0})",
 )
 def converge(rule: Rule, at: Quotients) -> Floats:
@@ -90,6 +133,7 @@ def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str,
     },
     required=("gain", "target_year"),
     extras=("on_trend",),
+    keeps_first_year=True,
     formula="{x0} × (1 + {gain} / {F} × {progress})",
     other_formula=_on_trend,
     terms=_fertility_sum,

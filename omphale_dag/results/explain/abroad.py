@@ -7,9 +7,16 @@ from functools import cache, partial
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Bools, Floats
-from omphale_dag.model.components import axes_of
-from omphale_dag.model.foreign import Keys, area_of, foreign_exchanges, sharing_keys, split_balance, step_balance
-from omphale_dag.model.rules import Rule, Window, select_window
+from omphale_dag.model.foreign import (
+    Keys,
+    area_of,
+    exchange_window,
+    foreign_exchanges,
+    sharing_keys,
+    split_balance,
+    step_balance,
+)
+from omphale_dag.model.rules import Rule, Window
 from omphale_dag.results.explain.counts import census_count
 from omphale_dag.results.explain.rules import covers, holds, rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
@@ -159,8 +166,7 @@ def _rule(trace: Trace, cell: Cell, name: str, territory: Territory, index: int,
 
 
 def _window(trace: Trace, rule: Rule) -> Window:
-    axes = axes_of(rule.component, trace.context.timeline)
-    return select_window(rule, axes, quotient=False, open_ended=rule.component == BALANCE)
+    return exchange_window(rule, trace.context.timeline)
 
 
 def _exchange(trace: Trace, cell: Cell, name: str) -> Node:
