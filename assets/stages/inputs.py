@@ -6,7 +6,6 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import has_flows
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
@@ -60,7 +59,7 @@ def _window_rows(layout: Layout) -> Setting:
 
 def has_vital_window(context: Context) -> bool:
     """The flow model needs five years of births and deaths. A cycle without flows may lack some."""
-    years = window_years(context.job.cycle)
+    years = context.window
     return context.has_flows or all(context.catalogue.has(t, years) for t in (layouts.DEATHS, layouts.BIRTHS))
 
 

@@ -28,9 +28,11 @@ def import_files(
     around: str | Iterable[str] | None = None,
     overwrite: bool = False,
     skip_unplaced: bool = False,
+    latest_years: bool = False,
 ) -> pd.DataFrame:
     """Add INSEE's files to a study: all of them or, on an error, none.
 
+    With `latest_years`, a cycle whose last years of deaths and births are not out takes the latest five.
     Returns the columns status, file and detail. The status is `written`, `estimated` (written, and `detail` says
     what in it is estimated), `note` or `lacking`.
     """
@@ -39,7 +41,7 @@ def import_files(
         raise InputError(Fault("there is no file to import", "Give one or more of INSEE's files."))
     if wrong := [year for year in cycles if not (YEAR.minimum or 0) <= year <= (YEAR.maximum or year)]:
         raise InputError(Fault(f"the cycle {wrong[0]} is not a year", "Give it in four digits.", value=str(wrong[0])))
-    options = Options(cycles, _several(level), tuple(map(str, _several(around))), skip_unplaced)
+    options = Options(cycles, _several(level), tuple(map(str, _several(around))), skip_unplaced, latest_years)
     return _report(run_import(Path(study).expanduser(), paths, options, overwrite=overwrite, progress=progress))
 
 

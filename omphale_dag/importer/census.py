@@ -9,15 +9,14 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch, Codes, Tally
 from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake, by_commune
+from omphale_dag.importer.melodi import LEVELS, Gaps, communes_of
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.layouts import CENSUS, OLDEST
-from omphale_dag.study.reader.codes import CITY_OF
 
 AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED")
 WIDE = re.compile(r"SEXE([12])_(AGED100|AGEREV100)(\d{3})")
-LEVELS = {"COM": 1, "ARM": 1}
 ALL_AGES, SOME_AGES = -1, -2
 AGE_AXIS = 102  # ages 0 to 101, so that a shift of one year leaves 100 and over together
 ROUNDING = 0.01  # by which a total may differ from the sum of its ages
@@ -91,17 +90,18 @@ def import_melodi(intake: Intake, source: Source) -> None:
     places, codes = Places(intake, source), Codes()
     pyramids: dict[int, Pyramids] = defaultdict(Pyramids)
     totals: dict[int, Tally] = defaultdict(lambda: Tally(2))
-    for block in source.batches(["GEO", "GEO_OBJECT", "SEX", "AGE", "TIME_PERIOD", "OBS_VALUE"]):
-        block = block.where(block.decode("GEO_OBJECT", lambda level: int(level in LEVELS), "") == 1)
+    gaps = Gaps()
+    for block in communes_of(source, ["SEX", "AGE"]):
         block = block.where(block.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
         years = block.integers("TIME_PERIOD", 1900, 2500)
         for year in set(np.unique(years).tolist()) & set(intake.options.cycles or years.tolist()):
-            batch = block.where(years == year)
+            batch = gaps.without(block.where(years == year))
             age = batch.decode("AGE", _melodi_age, "Y0 to Y99, Y_LT1, Y_GE100 or _T")
             whole, single = batch.where(age == ALL_AGES), batch.where(age >= 0)
             totals[year].add((codes.of(whole, "GEO"), whole.sexes("SEX")), whole.people("OBS_VALUE"))
             cell = codes.of(single, "GEO"), single.sexes("SEX"), age[age >= 0]
             pyramids[year].add(single, "GEO", *cell, single.people("OBS_VALUE"))
+    gaps.report(intake, source)
     if not pyramids:
         when = f" in {listed(intake.options.cycles)}" if intake.options.cycles else ""
         raise source.error(f"the file has no commune by sex{when}", "Take the table by commune, sex and age.")
@@ -120,11 +120,7 @@ def _write(intake: Intake, source: Source, places: Places, year: int, codes: lis
     totals = people.sum(axis=(1, 2))
     if not totals.any():
         raise source.error(f"the file has nobody by single age in {year}", "Take the table by single age (POP1B).")
-    # A city that comes both whole and by arrondissement counts once, in the form that the study has.
-    given = {code for code, total in zip(codes, totals, strict=True) if total}
-    both = {CITY_OF[code] for code in given if CITY_OF.get(code) in given}
-    cut_up = {city for code, city in CITY_OF.items() if code in places.position} & both
-    twice = np.array([code in cut_up or CITY_OF.get(code) in both - cut_up for code in codes])
+    twice = places.counted_twice(codes, totals)
     people[twice], totals[twice] = 0, 0
     people = places.gather(places.place(codes, totals), people)
     places.warn_of_empty(people.sum(axis=(1, 2)))

@@ -15,7 +15,12 @@ from omphale_dag.importer.sources import Source
 from omphale_dag.study.files import SourceFile, checksum
 from omphale_dag.study.provenance import SUFFIX, Provenance, provenance
 
-MARKED = ("data/", "hypotheses/", "geography/")  # the folders whose files have their provenance beside them
+MARKED = (
+    "data/",
+    "hypotheses/",
+    "geography/",
+    "registers/",
+)  # the folders whose files have their provenance beside them
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -53,14 +58,21 @@ class Draft:
 
     @contextmanager
     def writing(
-        self, file: str, source: Source, estimated: Sequence[str] = (), basis: Mapping[str, str] | None = None
+        self,
+        file: str,
+        source: Source | None,
+        estimated: Sequence[str] = (),
+        basis: Mapping[str, str] | None = None,
+        also_from: Mapping[str, str] | None = None,
     ) -> Iterator[Path]:
         """The path to write to. The caller has checked that the file may be written."""
         path = self._new / file
         path.parent.mkdir(parents=True, exist_ok=True)
         yield path
-        mark = Provenance(checksum(path), {source.file.path.name: source.file.sha256}, [*estimated], dict(basis or {}))
-        self.sources[file], self.marks[file] = source, mark
+        sources = {**(also_from or {}), **({source.file.path.name: source.file.sha256} if source else {})}
+        self.marks[file] = mark = Provenance(checksum(path), sources, [*estimated], dict(basis or {}))
+        if source:
+            self.sources[file] = source
         if file.startswith(MARKED):
             text = json.dumps(asdict(mark), indent=2, ensure_ascii=False) + "\n"
             (self._new / (file + SUFFIX)).write_text(text, encoding="utf-8", errors="replace")

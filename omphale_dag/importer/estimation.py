@@ -81,3 +81,15 @@ def in_lumps(profile: Floats, lumps: Floats, first: int) -> Floats:
     cumulated = np.cumsum(profile, axis=-1)
     steps = np.floor(cumulated / cumulated[:, -1:] * lumps[:, None] + offset)
     return np.diff(steps, axis=-1, prepend=0) / lumps[:, None]
+
+
+def fit_margins(seed: Floats, totals: Floats, pattern: Floats) -> Floats:
+    """Scale (place, sex, age) to each place's total, and so that together they follow `pattern`, of (sex, age).
+
+    A place whose seed is empty takes the pattern itself.
+    """
+    cells = shares(seed.reshape(len(seed), -1), pattern.reshape(-1))
+    target, factor = shares(pattern.reshape(-1)) * totals.sum(), np.ones(cells.shape[-1])
+    for _ in range(ROUNDS):
+        factor = ratio(target, ratio(totals, cells @ factor) @ cells)
+    return (shares(cells * factor, cells) * totals[:, None]).reshape(seed.shape)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.importer.draft import Draft
-from omphale_dag.model.aggregation import sum_by_zone
+from omphale_dag.model.aggregation import sum_by_zone, window_years
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, COMMUNES, CYCLES, Layout
@@ -41,6 +41,7 @@ class Holdings:
     def __init__(self, draft: Draft) -> None:
         self.draft, self.folder = draft, Folder(draft.root)
         self._parts: dict[str, set[Part]] = {}
+        self._last_census: tuple[object, Population] | None = None
         self._read: dict[tuple[str, ...], pd.DataFrame] = {}
 
     def files(self, layout: Layout) -> list[str]:
@@ -88,6 +89,24 @@ class Holdings:
                 steps[int(year)] = None if np.isnan(step) else int(step)
         return {year: steps[year] or default_step(year) for year in sorted(steps)}
 
+    def last_years(self) -> dict[int, int]:
+        """The last year of deaths and births, for the cycles that give one."""
+        frames = [read_sheet(self.draft.open(file), CYCLES).frame for file in self.files(CYCLES)]
+        rows = (row for frame in frames for row in frame[["year", "last_events"]].dropna().to_numpy())
+        return {int(year): int(last) for year, last in rows}
+
+    def windows(self) -> dict[int, range]:
+        """Each cycle's five years of deaths and births."""
+        last = self.last_years()
+        return {year: window_years(year, last.get(year)) for year in self.cycles()}
+
+    def sharing_population(self, year: int) -> Population | None:
+        """What a département's events are shared by. Where each is one commune, no census is needed."""
+        if census := self.population(f"~{year}"):
+            return census
+        communes = self.communes()
+        return Population(year, np.ones((len(communes), 2, len(AGES)))) if communes["departement"].is_unique else None
+
     def _population_year(self, wanted: str) -> int | None:
         year, years = int(wanted.removeprefix("~")), self.census_years()
         nearest = min(reversed(years), key=lambda other: abs(other - year), default=None)
@@ -107,10 +126,15 @@ class Holdings:
 
     def population_of(self, year: int) -> Population:
         codes = self.communes().index
+        key = year, self.basis(str(year)), codes.tolist()
+        if self._last_census and self._last_census[0] == key:
+            return self._last_census[1]
         people = np.zeros((len(codes), 2, len(AGES)))
         for file in self.parts(CENSUS)[Part(CENSUS, year, "population")]:
             rows = read_sheet(self.draft.open(file), CENSUS, codes).frame
             rows = rows[(rows["year"] == year) & (rows["type"] == TYPE_OF["population"])]
             sex, age, count = (rows[name].to_numpy() for name in ("sex", "age", "count"))
             people += sum_by_zone(rows["commune"].cat.codes.to_numpy(), sex, age, count, len(codes), AGES)
-        return Population(year, people)
+        people.flags.writeable = False
+        self._last_census = key, Population(year, people)
+        return self._last_census[1]

@@ -12,8 +12,10 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
 from omphale_dag.importer.sources import Source
+from omphale_dag.model.aggregation import WINDOW
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.study.layouts import CYCLES
+from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import default_step
 
 CYCLES_FILE = "data/cycles.csv"
@@ -26,6 +28,7 @@ class Options:
     levels: tuple[str, ...] = ()
     around: tuple[str, ...] = ()
     skip_unplaced: bool = False
+    latest_years: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Intake:
     options: Options
     study: Holdings
     pyramids: dict[int, Floats] = field(default_factory=dict)  # the nation's, from the workbooks being imported
+    replaced: set[Part] = field(default_factory=set)  # tables that newly imported registers are to replace
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -85,13 +89,24 @@ class Intake:
         estimated: Sequence[str] = (),
         basis: Mapping[str, str] | None = None,
     ) -> None:
-        """Write the cells that are not 0, a block at a time."""
         self.claim(part, source)
+        self.write_derived(part, blocks, {}, estimated, basis, source)
+
+    def write_derived(
+        self,
+        part: Part,
+        blocks: Iterable[Cells],
+        sources: Mapping[str, str],
+        estimated: Sequence[str],
+        basis: Mapping[str, str] | None,
+        source: Source | None = None,
+    ) -> None:
+        """Write the cells that are not 0, a block at a time, over any file that is there."""
         codes = pa.array(self.study.communes().index.tolist(), pa.string())
         tables = (_table(part, cells, codes) for cells in blocks)
         first = next(tables)
         with (
-            self.draft.writing(part.file, source, estimated, basis) as path,
+            self.draft.writing(part.file, source, estimated, basis, sources) as path,
             pyarrow.parquet.ParquetWriter(path, first.schema, compression="zstd") as writer,
         ):
             writer.write_table(first)
@@ -111,7 +126,22 @@ class Intake:
             steps, file = {year: steps[year]}, f"data/cycles_{year}.csv"  # the user's own table is left as it is
             if year in self.study.cycles() or file in files:
                 raise source.error(f"the cycle {year} has no step", "Give its PAS in the table `cycles`.")
+        self._write_cycles(file, steps, self.study.last_years(), source)
+
+    def end_window(self, cycle: int, last: int, source: Source) -> None:
+        """Make `last` the last of the cycle's five years of deaths and births."""
+        steps, files = self.study.cycles(), self.study.files(CYCLES)
+        file = next((f for f in (f"data/cycles_{cycle}.csv", CYCLES_FILE) if f in files), CYCLES_FILE)
+        if files and not (file in files and self.draft.as_imported(file)):
+            advice = f"Write {last} under {CYCLES.field('last_events').header} in that cycle's row."
+            raise source.error(f"the cycle {cycle} is in a table `cycles` of your own", advice)
+        held = read_sheet(self.draft.open(file), CYCLES).frame["year"].tolist() if files else steps
+        self._write_cycles(file, {year: steps[year] for year in held}, self.study.last_years() | {cycle: last}, source)
+
+    def _write_cycles(self, file: str, steps: Mapping[int, int | None], last: dict[int, int], source: Source) -> None:
         rows = pd.DataFrame({"ANNEE": list(steps), "PAS": pd.array(list(steps.values()), "Int8")})
+        if early := {year: last[year] for year in steps if last.get(year, year + WINDOW) != year + WINDOW}:
+            rows[CYCLES.field("last_events").header] = rows["ANNEE"].map(early).astype("Int16")
         with self.draft.writing(file, source) as path:
             path.write_bytes(csv_bytes(rows.sort_values("ANNEE")))
         del self.draft.sources[file]  # any number of sources may add to it

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.hypotheses import read_hypothesis
+from omphale_dag.study.layouts import HYPOTHESIS
+from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.reader.headers import plain_name
+from omphale_dag.study.study import FIRST_ONE_YEAR_CYCLE
 
 SHEETS = {
     "mortality": {1: "HYP_MORTALITEH", 2: "HYP_MORTALITEF"},
@@ -21,6 +24,8 @@ SHEETS = {
     "population": {1: "POPULATIONH", 2: "POPULATIONF"},
 }
 FIRST_CYCLE = {2021: 2018}  # INSEE's local projections under the 2021 edition start from the census of 2018
+EDITION_OF = {2023: 2026}  # by the first year of its components, where the two differ
+MAYOTTE_SINCE, MAYOTTE_PEOPLE = 2014, 220_000  # when the nation's pyramid takes in Mayotte, and about how many
 COMPONENTS = {"FECONDITE": "fertility", "ESPERANCE": "life_expectancy", "MIGRATIONS": "migration", "SOLDE": "migration"}
 VARIANTS = {"CENTRALE": "", "BASSE": "low", "HAUTE": "high", "TRAVAIL": "working"}
 SAME_TERRITORY = 0.02  # how far a study's population may be from the nation's
@@ -32,10 +37,12 @@ class Edition:
     end: int
     metropolitan: bool
     variant: str  # empty for the central scenario
+    first: int | None = None  # the first year, where it is not the edition's usual one
 
     @property
     def years(self) -> Ints:
-        return np.arange(FIRST_CYCLE.get(self.start, self.start), self.end + 1)
+        first = FIRST_ONE_YEAR_CYCLE if self.start > max(FIRST_CYCLE) else FIRST_CYCLE.get(self.start, self.start)
+        return np.arange(self.first or first, self.end + 1)
 
     def hypothesis(self, kind: str) -> str:
         return "_".join(filter(None, (kind, str(self.start), self.variant)))
@@ -64,6 +71,12 @@ def _block(source: Source, sheet: str) -> Block:
     if at is None:
         raise source.error(f"the sheet {sheet.lower()} has no header that starts with Âge", "Download it again.")
     columns, ages, values = _years(rows[at]), [], []
+    while (
+        at + 2 < len(rows)
+        and not cell_text(rows[at + 1][0])[:1].isdigit()
+        and not any(map(cell_text, rows[at + 1][1:]))
+    ):
+        at += 1  # a subtitle
     for number, row in enumerate(rows[at + 1 :], at + 2):
         if not (age := re.fullmatch(r"(\d+)(?: ?ans?)?(?: ?(?:et|ou) (?:\+|plus)| ?\+)?", cell_text(row[0]))):
             break
@@ -75,7 +88,7 @@ def _block(source: Source, sheet: str) -> Block:
         values.append([row[column] if cell_text(row[column]) else np.nan for column in columns.values()])
     if not ages or (np.diff(ages) != 1).any() or (sheet != "HYP_FECONDITE" and (ages[0] or ages[-1] < TOP_AGE)):
         raise source.error(f"the ages of the sheet {sheet.lower()} are incomplete", "Download it again.", at + 2)
-    title = " ".join(cell_text(cell) for row in rows[:at] for cell in row)
+    title = " ".join(cell_text(cell) for row in rows[: at + 1] if _years(row) != columns for cell in row)
     return Block(title, np.array(ages), list(columns), np.array(values, dtype=float), at + 2)
 
 
@@ -90,12 +103,16 @@ def _edition(source: Source) -> Edition:
     heading = plain_name(" ".join(cell_text(cell) for row in rows[:6] for cell in row) + " " + people.title)
     if span := re.search(r"(20\d\d)_(?:A_)?(2[01]\d\d)", heading):
         start, end = int(span[1]), int(span[2])
+    elif named := re.search(r"PROJECTIONS?_DE_POPULATION_(20\d\d)(?!\d)", heading):
+        start, end = int(named[1]), people.years[-1]
     else:
         known = [
             year for year, column in zip(balance.years, balance.values.T, strict=True) if np.isfinite(column).any()
         ]
         start, end = min(known, default=people.years[0]), people.years[-1]
-    return Edition(start, min(end, people.years[-1]), "METROPOLITAINE" in heading, _variant(rows))
+    return Edition(
+        EDITION_OF.get(start, start), min(end, people.years[-1]), "METROPOLITAINE" in heading, _variant(rows)
+    )
 
 
 def _variant(rows: list[list[Any]]) -> str:
@@ -117,9 +134,6 @@ def _series(source: Source, edition: Edition, kind: str, sheet: str) -> pd.DataF
     block = _block(source, sheet)
     table = pd.DataFrame(block.values, block.ages - (kind != "population"), block.years)
     table = table.reindex(columns=[year for year in edition.years if year <= block.years[-1]])
-    if kind == "balance":
-        early = table.columns[(table.columns < edition.start) & table.isna().all()]
-        table[early] = table[[edition.start] * len(early)].to_numpy()
     table = table.loc[:, (table.columns >= edition.start) | table.notna().any()]
     if len(holes := np.argwhere(table.loc[:TOP_AGE].isna().to_numpy())):
         problem = f"the sheet {sheet.lower()} has no value for {table.columns[holes[0][1]]}"
@@ -154,23 +168,53 @@ def imported_pyramid(intake: Intake, year: int) -> Floats | None:
     return None
 
 
+def _fill_past(
+    intake: Intake, source: Source, edition: Edition, balances: dict[int, pd.DataFrame]
+) -> tuple[Edition, list[str]]:
+    """Give the years before the workbook's first balance the central scenario's, which are those of that first year."""
+    first = int(balances[1].columns[0])
+    if not (past := [int(year) for year in edition.years if year < first]):
+        return edition, []
+    text = f"The balances before {first} are those of {first}"
+    if "migration" not in edition.variant:
+        for sex, table in balances.items():
+            balances[sex] = table.reindex(columns=[*past, *table.columns], method="bfill")
+        return edition, [f"{text}."]
+    file = f"hypotheses/{replace(edition, variant='').hypothesis('balance')}.csv"
+    if not intake.draft.path(file).is_file():
+        text = f"this variant has no balance before {first}, so it serves cycles from {first} on."
+        intake.warn(source, f"{text} For earlier ones, import it again after the central scenario's workbook.")
+        return replace(edition, first=first), []
+    central = read_sheet(intake.draft.open(file), HYPOTHESIS).frame.set_index(["sex", "age", "year"])["value"]
+    for sex, table in balances.items():
+        earlier = central[sex].unstack().reindex(index=table.index, columns=past)
+        if earlier.isna().any(axis=None):
+            raise source.error(f"{file} lacks balances before {first}", "Import the central scenario's workbook again.")
+        balances[sex] = pd.concat([earlier, table], axis=1)
+    return edition, [f"The balances before {first} are the central scenario's."]
+
+
+def is_variant(source: Source) -> bool:
+    return "LISEZMOI" in source.sheets and bool(_variant(source.sheet_rows("LISEZMOI")))
+
+
 def import_national(intake: Intake, source: Source) -> None:
     edition = _edition(source)
     tables = {kind: {sex: _series(source, edition, kind, s) for sex, s in SHEETS[kind].items()} for kind in SHEETS}
+    estimated: dict[str, list[str]] = {kind: [] for kind in SHEETS}
+    edition, estimated["balance"] = _fill_past(intake, source, edition, tables["balance"])
     known = intake.options.cycles or tuple(intake.study.cycles())
     cycles = sorted({year for year in known if edition.years[0] <= year < edition.end})
     if known and not cycles:
         intake.warn(source, f"this edition serves cycles from {edition.years[0]} on, and the study has none of them.")
         cycles = [int(edition.years[0])]
-    year = cycles[0] if cycles else int(edition.years[0])
+    year = (cycles[-1] if edition.start > max(FIRST_CYCLE) else cycles[0]) if cycles else int(edition.years[0])
     nation = sum(table[year].sum() for table in tables["population"].values() if year in table)
     scale, whole = _coverage(intake, source, edition, year, nation)
-    estimated: dict[str, list[str]] = {kind: [] for kind in SHEETS}
-    if edition.years[0] < edition.start:
-        estimated["balance"] = [f"The balances before {edition.start} are those of {edition.start}."]
     if scale != 1:
         estimated["population"] = [f"Scaled by {scale:.5f}, to leave out Mayotte, where the study has nobody."]
-        tables["population"] = {sex: table * scale for sex, table in tables["population"].items()}
+        for table in tables["population"].values():
+            table.loc[:, table.columns >= (MAYOTTE_SINCE if edition.start > MAYOTTE_SINCE else 0)] *= scale
     for kind, by_sex in tables.items():
         rows = pd.concat(by_sex, names=["SEXE", "AGE"]).rename_axis(columns="ANNEE").stack().rename("VALEUR")
         frame = rows.reset_index()[["ANNEE", "SEXE", "AGE", "VALEUR"]]
@@ -195,6 +239,8 @@ def _coverage(intake: Intake, source: Source, edition: Edition, year: int, natio
         intake.warn(source, f"{text} takes neither the national balance with abroad nor the national pyramid.")
         return 1, False
     lacks_mayotte = not edition.metropolitan and not people.get("976", 0) and total < nation
+    if year < MAYOTTE_SINCE < edition.start and not edition.metropolitan and not people.get("976", 0):
+        return nation / (nation + MAYOTTE_PEOPLE), True
     return total / nation if lacks_mayotte else 1, True
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
-from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.model.arrays import Bools, Floats, Ints
 from omphale_dag.study.reader.codes import CITY_OF, current_code
 
 CHANGES, FORMER = "geography/changes.csv", "geography/former_communes.csv"
 ELSEWHERE, UNPLACED = -1, -2  # in place of a commune's position
 OUTSIDE = ("99", "98", "975", "977", "978", "97123", "97127")  # abroad, and the overseas collectivities
 MAYOTTE = ("976", "985")
+POOLED = {"20": ("2A", "2B"), "97": ("971", "972", "973", "974")}
 MOST_NAMED = 200
 
 
@@ -108,6 +109,14 @@ class Places:
             self.intake.note(self.source, text)
         return positions
 
+    def counted_twice(self, codes: Sequence[str], totals: Floats) -> Bools:
+        """A city that comes both whole and by arrondissement counts once, in the form that the study has."""
+        given = {code for code, total in zip(codes, totals, strict=True) if total}
+        both = {CITY_OF[code] for code in given if CITY_OF.get(code) in given}
+        cut_up = {city for code, city in CITY_OF.items() if code in self.position} & both
+        whole = both - cut_up
+        return np.array([code in cut_up or CITY_OF.get(code) in whole for code in codes], dtype=bool)
+
     def report_unplaced(self, people: dict[str, float], what: str) -> None:
         if not people:
             return
@@ -142,8 +151,8 @@ class Places:
             self.intake.note(self.source, text)
 
     def in_departement(self, code: str) -> Ints:
-        """The positions of a département's communes. `20` is all Corsica."""
-        names = ("2A", "2B") if code == "20" and code not in self.members else (current_code(code, self.members),)
+        """The positions of a département's communes. `20` is all Corsica, and `97` four overseas départements."""
+        names = POOLED[code] if code in POOLED and code not in self.members else (current_code(code, self.members),)
         return np.concatenate([self.members.get(name, np.zeros(0, dtype=np.int64)) for name in names])
 
     def keep_departements(self, people: dict[str, float], what: str) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.importer import census, estimates, flow_base, geography, migcom, national, vital, zonings
+from omphale_dag.importer import census, estimates, flow_base, geography, migcom, national, vital, vital_totals, zonings
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations import READERS
 from omphale_dag.importer.sources import Source, open_sources
@@ -52,6 +52,7 @@ KINDS = (
     MEMBERSHIP,
     Kind("FD_MIGCOM", lambda s: s.has("COMMUNE", "DCRAN", "IPONDI"), migcom.import_migcom),
     Kind("flow base", lambda s: s.has("CODGEO", "DCRAN"), flow_base.import_flow_base),
+    Kind("totals of deaths or births", vital_totals.is_totals, vital_totals.import_totals),
     Kind("deaths", lambda s: s.has("ADEC", "ANAIS"), vital.import_deaths),
     Kind("births", lambda s: s.has("ANAIS", "AGEMERE") and not s.has("ADEC"), vital.import_births),
     NATIONAL,
@@ -60,7 +61,8 @@ KINDS = (
 )
 KNOWN = (
     "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
-    "the flow base, the deaths and births files, the national projection workbooks, census totals, the housing stock, "
+    "the flow base, the deaths and births files and their totals by commune, "
+    "the national projection workbooks, census totals, the housing stock, "
     "Sitadel's starts and permits, and Omphale's published results"
 )
 
@@ -89,4 +91,4 @@ def recognise(paths: Sequence[Path]) -> list[tuple[Kind, Source]]:
     distinct = {path.resolve(): path for path in paths}.values()
     found = [pair for path in distinct for pair in faults.attempt(_recognise_file, path) or ()]
     faults.raise_any()
-    return sorted(found, key=lambda pair: (KINDS.index(pair[0]), pair[1].name))
+    return sorted(found, key=lambda pair: (KINDS.index(pair[0]), national.is_variant(pair[1]), pair[1].name))

@@ -4,8 +4,8 @@ from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.geography import COMMUNE_FILE, STAND_IN_FILE
 from omphale_dag.importer.holdings import Holdings, Part
 from omphale_dag.importer.places import stand_in
-from omphale_dag.model.aggregation import window_years
-from omphale_dag.study.layouts import BIRTHS, CENSUS, COUNTS, DEATHS, FLOWS, LINKED, ZONING
+from omphale_dag.importer.registers import FOLDER, REGISTERS
+from omphale_dag.study.layouts import CENSUS, COUNTS, FLOWS, LINKED, ZONING
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import Study, default_step
@@ -15,8 +15,10 @@ WHERE = {
     "zoning": 'table-appartenance-geo-communes, under "Table d\'appartenance géographique des communes"',
     "population": 'POP1B, under "Recensement de la population", "Tableaux détaillés"',
     "flows": 'FD_MIGCOM, under "Recensement de la population", "Fichiers détail", "Migrations résidentielles"',
-    "deaths": 'the deaths file of each year, under "État civil", "Fichiers détail"',
-    "births": 'the births file of each year, under "État civil", "Fichiers détail"',
+    "deaths": 'the deaths file of each year, under "État civil", "Fichiers détail", and DS_ETAT_CIVIL_DECES_COMMUNES',
+    "births": 'the births file of each year, under "État civil", "Fichiers détail", and DS_ETAT_CIVIL_NAIS_COMMUNES',
+    "deaths by commune": 'the totals by commune of residence, DS_ETAT_CIVIL_DECES_COMMUNES, under "État civil"',
+    "births by commune": 'the totals by commune of residence, DS_ETAT_CIVIL_NAIS_COMMUNES, under "État civil"',
     "scenario": 'the central scenario\'s workbook, under "Projections de population pour la France"',
 }
 
@@ -53,10 +55,15 @@ def _cycle_lacks(study: Holdings, year: int) -> list[str]:
     if absent := " and the ".join(name for name in has if not has[name]):
         none = f"cycle {year}, the {absent}: INSEE has none for 2009 to 2012. Use the net migration model."
         found.append(_lack(f"cycle {year}, the {absent}", "flows") if default_step(year) else none)
-    for key, layout in (("deaths", DEATHS), ("births", BIRTHS)):
-        held = study.parts(layout)
-        if years := [other for other in window_years(year) if Part(layout, other) not in held]:
+    for register in REGISTERS:
+        held, key = study.parts(register.layout), register.what
+        years = [other for other in study.windows()[year] if Part(register.layout, other) not in held]
+        if years and not register.detailed_years(study.draft):
             found.append(_lack(f"cycle {year}, the {key} of {listed(years)}", key))
+        elif years := sorted(set(years) - set(register.counted_years(study.draft))):
+            found.append(_lack(f"cycle {year}, the {key} of {listed(years)}", f"{key} by commune"))
+        if years and years[0] > year and study.windows()[year][-1] in years:
+            found[-1] += " If they are not out yet, import with --latest-years."
     return found
 
 
@@ -65,7 +72,8 @@ def outdated(study: Holdings) -> list[str]:
     stale: dict[str, list[str]] = {}
     for file in study.folder.all_files():
         mark = provenance(study.draft.open(file))
-        if mark and any(study.basis(wanted)[wanted] != used for wanted, used in mark.basis.items()):
+        populations = {key: used for key, used in mark.basis.items() if not key.startswith(FOLDER)} if mark else {}
+        if mark and any(study.basis(wanted)[wanted] != used for wanted, used in populations.items()):
             stale.setdefault(listed(mark.sources), []).append(file)
     found = [
         f"{listed(files)}: made before the study had its present population. Import {source} again, with --overwrite."

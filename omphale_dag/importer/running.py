@@ -10,7 +10,9 @@ from omphale_dag.importer.holdings import Holdings
 from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.national import national_pyramids
 from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, recognise
+from omphale_dag.importer.registers import FOLDER
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
+from omphale_dag.importer.spreading import derive_tables, take_latest_years
 from omphale_dag.study.folder import NAMED_FOLDERS
 from omphale_dag.study.provenance import Provenance
 from omphale_dag.study.reader.unpacking import refusing_damage
@@ -52,7 +54,11 @@ def run_import(
             with refusing_damage(source.name):
                 kind.load(intake, source)
         refuse_orphans(intake.study)
-    return _reviewed(root, Outcome(draft.marks, intake.notes, list(dict.fromkeys(intake.warnings))))
+        if options.latest_years:
+            take_latest_years(intake, found[-1][1])
+        derive_tables(intake)
+    written = dict(sorted(draft.marks.items(), key=lambda pair: pair[0].startswith(FOLDER)))
+    return _reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings))))
 
 
 def _reviewed(root: Path, outcome: Outcome) -> Outcome:

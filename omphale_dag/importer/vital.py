@@ -1,31 +1,63 @@
 """Deaths and births, from the civil registration files: one row per event."""
 
+from math import comb
+
 import numpy as np
 import pandas as pd
 
+from omphale_dag.errors import listed
+from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.estimation import shares
 from omphale_dag.importer.holdings import Part, Population
 from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.places import Places
+from omphale_dag.importer.registers import BIRTHS, DEATHS, NOWHERE, Register
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
+from omphale_dag.importer.spreading import commune_shares, uncounted
 from omphale_dag.model.aggregation import sum_by_zone
-from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, MOTHERS, WOMEN, Floats, Ints, ratio
-from omphale_dag.study.layouts import BIRTHS, DEATHS, OLDEST
+from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
+from omphale_dag.study.layouts import OLDEST
 from omphale_dag.study.reader.codes import commune_code, departement_code
 
 YEARS = (1800, 2500)
-STRAY = 0.02  # a year with under this share of the main year's events is not a whole year
+STRAY = 0.5  # a year with under this share of the main year's events is not a whole year
+THIN, BUSY = 0.6, 200  # nor is one with a month under this share of the usual, where that is over this many events
+UNLIKELY = 1e-6
 POOLED = (17, 46)  # AGEMERE stands for "17 or under" and "46 or over"
-YOUNG = slice(0, 2)  # the children who tell a commune's fertility
-PRIOR_CHILDREN = 50  # a commune with this many is halfway between its own level and its département's
+
+
+def _months(batch: Batch, name: str) -> Ints | int:
+    """0 where the file does not say."""
+    if name not in batch.table.column_names:
+        return 0
+    return batch.decode(name, lambda text: int(text) if text.isdecimal() and int(text) <= 12 else 0, "")
+
+
+def _lacking_months(months: pd.Series) -> list[int]:
+    """The months that have fewer events than chance could leave them."""
+    counts = np.bincount(months, minlength=13)[1:]
+    filled = np.count_nonzero(counts)
+    if filled < 12 and comb(12, filled) * (filled / 12) ** counts.sum() < UNLIKELY:
+        return (np.flatnonzero(counts == 0) + 1).tolist()
+    usual = np.median(counts)
+    return (np.flatnonzero(counts < THIN * usual) + 1).tolist() if usual > BUSY else []
 
 
 def _whole_years(intake: Intake, source: Source, events: pd.DataFrame, what: str) -> list[tuple[int, pd.DataFrame]]:
-    counts = events["year"].value_counts()
-    for year, count in counts[counts < STRAY * counts.max()].items():
-        intake.warn(source, f"left out {count:,} {what} dated {year}: they are too few to be that whole year's.")
-    return [(int(year), rows) for year, rows in events.groupby("year") if len(rows) >= STRAY * counts.max()]
+    years, left_out, most = [], [], events["year"].value_counts().max()
+    for year, rows in events.groupby("year"):
+        if months := _lacking_months(rows["month"]):
+            left_out.append(f"{len(rows):,} {what} dated {year}: the month(s) {listed(months, 12)} are absent or thin")
+        elif len(rows) < STRAY * most:
+            left_out.append(f"{len(rows):,} {what} dated {year}: they are too few to be that whole year's")
+        else:
+            years.append((int(year), rows))
+    if not years:
+        raise source.error(f"the file has no whole year, only {'; '.join(left_out)}", "Take a whole year's file.")
+    for text in left_out:
+        intake.warn(source, f"left out {text}.")
+    return years
 
 
 def _by_code(rows: pd.DataFrame, column: str, ages: Ints) -> tuple[list[str], Floats]:
@@ -35,81 +67,113 @@ def _by_code(rows: pd.DataFrame, column: str, ages: Ints) -> tuple[list[str], Fl
     return codes.tolist(), sum_by_zone(code, sex, age, np.ones(len(rows)), len(codes), ages)
 
 
-def _by_departement(places: Places, rows: pd.DataFrame, ages: Ints, what: str) -> list[tuple[Ints, Floats]]:
-    """Each département's communes, and its events by (sex, age)."""
-    events = dict(zip(*_by_code(rows, "departement", ages), strict=True))
-    kept = places.keep_departements({code: counts.sum() for code, counts in events.items()}, what)
-    return [(places.in_departement(code), events[code]) for code in kept]
+def _by_departement(places: Places, rows: pd.DataFrame, register: Register) -> dict[str, Floats]:
+    """Each département's events by (sex, age)."""
+    events = dict(zip(*_by_code(rows, "departement", register.ages), strict=True))
+    if list(events) == [""]:
+        return {NOWHERE: events[""]}
+    kept = places.keep_departements({code: counts.sum() for code, counts in events.items()}, register.what)
+    return {code: events[code] for code in kept}
 
 
-def _census(intake: Intake, source: Source, places: Places, year: int, what: str) -> Population:
-    """The population by which a département's events are shared among its communes."""
-    if census := intake.study.population(f"~{year}"):
+def _census(intake: Intake, source: Source, year: int, what: str) -> Population:
+    if census := intake.study.sharing_population(year):
         return census
-    if all(len(members) == 1 for members in places.members.values()):
-        return Population(year, np.ones((len(places), 2, len(AGES_FROM_BIRTH) - 1)))
     problem = f"{what} are known by département, and the study has no population to share them among communes by"
     raise source.error(problem, "First import the population (POP1B), or give it in the same command.")
 
 
+def _register(
+    intake: Intake, source: Source, register: Register, year: int, events: dict[str, Floats], estimated: list[str]
+) -> None:
+    """Keep a year that has no commune of residence. Its table is made at the end of the import."""
+    if not events:
+        raise source.error(f"none of the {register.what} of {year} is in the study", "Take the whole file.")
+    if NOWHERE in events:
+        intake.note(
+            source, f"it has no residence, so it gives only the sexes and ages of the {register.what} of {year}."
+        )
+    else:
+        _census(intake, source, year, register.what)
+    if not register.is_derived(intake.draft, year):
+        part = Part(register.layout, year)
+        if NOWHERE not in events or part not in intake.study.parts(register.layout):
+            intake.claim(part, source)
+            intake.replaced.add(part)
+    register.write_ages(intake, source, year, events, estimated)
+
+
 def _read_deaths(source: Source) -> pd.DataFrame:
-    residence = [name for name in ("DEPDOM", "COMDOM") if source.has(name)]
-    if not residence:
-        problem = "this year's file does not say where the dead lived (DEPDOM or COMDOM)"
-        raise source.error(problem, "The place of death is no stand-in. Choose a cycle that does not need this year.")
     parts = []
-    for batch in source.batches(["ADEC", "ANAIS", "SEXE", *residence]):
+    for batch in source.batches(["ADEC", "ANAIS", "SEXE", *filter(source.has, ("DEPDOM", "COMDOM", "MDEC"))]):
         year = batch.integers("ADEC", *YEARS)
         age = year - batch.integers("ANAIS", *YEARS) - 1
         batch.refuse((age < -1) | (age > OLDEST), "ANAIS", "not a possible year of birth", "Correct it.")
-        departement = batch.text("DEPDOM", departement_code) if "DEPDOM" in residence else ""
-        commune = batch.text("COMDOM", commune_code) if "COMDOM" in residence else ""
+        departement = batch.text("DEPDOM", departement_code) if source.has("DEPDOM") else ""
+        commune = batch.text("COMDOM", commune_code) if source.has("COMDOM") else ""
         columns = {"year": year, "sex": batch.sexes(), "age": age, "departement": departement, "commune": commune}
-        parts.append(pd.DataFrame(columns))
+        parts.append(pd.DataFrame({**columns, "month": _months(batch, "MDEC")}))
     deaths = pd.concat(parts, ignore_index=True)
     # Some years give the commune's number without its département, and some a commune only for those in France.
     short = deaths["commune"].str.fullmatch(r"\d{1,3}") & (deaths["departement"] != "")
     deaths.loc[short, "commune"] = deaths["departement"].str[:2] + deaths["commune"].str.zfill(3)
     deaths.loc[deaths["departement"] == "99", "commune"] = "99999"
-    if ((deaths["commune"] == "") & (deaths["departement"] == "")).all():
-        raise source.error("the residence of the dead is empty in every row", "Choose a cycle without this year.")
     return deaths
 
 
 def import_deaths(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
     for year, rows in _whole_years(intake, source, _read_deaths(source), "deaths"):
-        vague = (rows["commune"] == "") & (rows["departement"] != "")
-        codes, counts = _by_code(rows[~vague], "commune", AGES_FROM_BIRTH)
-        deaths = places.gather(places.place(codes, counts.sum(axis=(1, 2)), "deaths"), counts, "deaths")
-        estimated, basis = [], None
-        groups = _by_departement(places, rows[vague], AGES_FROM_BIRTH, "deaths")
-        if shared := sum(events.sum() for inside, events in groups if len(inside) > 1):
-            census, basis = _census(intake, source, places, year, "some deaths"), intake.study.basis(f"~{year}")
+        if rows["commune"].isin(["", "99999"]).all():
+            _register(intake, source, DEATHS, year, _by_departement(places, rows, DEATHS), [])
+        else:
+            _write_residents(intake, source, places, year, rows)
+
+
+def _write_residents(intake: Intake, source: Source, places: Places, year: int, rows: pd.DataFrame) -> None:
+    """A year of deaths by commune of residence, which needs no totals."""
+    vague = (rows["commune"] == "") & (rows["departement"] != "")
+    codes, counts = _by_code(rows[~vague], "commune", DEATHS.ages)
+    deaths = places.gather(places.place(codes, counts.sum(axis=(1, 2)), "deaths"), counts, "deaths")
+    estimated, basis, shared = [], None, 0.0
+    for code, events in _by_departement(places, rows[vague], DEATHS).items():
+        inside = places.in_departement(code)
+        if len(inside) > 1:
+            census, basis = _census(intake, source, year, "some deaths"), intake.study.basis(f"~{year}")
+            shared += events.sum()
             text = f"{shared:,.0f} deaths known by département are shared among communes"
             estimated = [f"{text} by their population of that sex and age in {census.year}."]
-        for inside, events in groups:
-            people = census.people[inside] if shared else np.ones((1, 1, len(AGES_FROM_BIRTH) - 1))
-            exposed = np.concatenate([people[..., :1], people], axis=-1)
-            deaths[inside] += events * shares(exposed, people.sum(axis=(1, 2), keepdims=True), axis=0)
-        intake.write(Part(DEATHS, year), by_commune(deaths, AGES_FROM_BIRTH), source, estimated, basis)
-        intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
+            events = events * commune_shares(DEATHS, events, census.people[inside])
+        deaths[inside] += events
+    if nearest := intake.study.population(f"~{year}"):
+        people = nearest.people.sum(axis=(1, 2))
+        for text in uncounted(DEATHS, year, deaths.sum(axis=(1, 2)), people, places.communes.index):
+            estimated.append(text)
+            intake.warn(source, text)
+    part = Part(DEATHS.layout, year)
+    if not DEATHS.is_derived(intake.draft, year):
+        intake.claim(part, source)
+    intake.write_derived(part, by_commune(deaths, DEATHS.ages), {}, estimated, basis, source)
+    if deaths.any():  # for the years that have only totals to borrow
+        DEATHS.write_ages(
+            intake, source, year, {code: deaths[at].sum(axis=0) for code, at in places.members.items()}, []
+        )
+    intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
 
 
 def _read_births(source: Source) -> pd.DataFrame:
-    if not (residence := source.first_of("DEPDOM", "DEPDOMM")):
-        problem = "the file does not say where the mothers live (DEPDOM or DEPDOMM)"
-        raise source.error(problem, "The place of birth is no stand-in. Choose a cycle that does not need this year.")
+    residence = source.first_of("DEPDOM", "DEPDOMM")
     return pd.concat(
         pd.DataFrame(
             {
                 "year": batch.integers("ANAIS", *YEARS),
+                "month": _months(batch, "MNAIS"),
                 "sex": batch.sexes(),
                 "age": batch.integers("AGEMERE", 10, 70) - 1,
-                "departement": batch.text(residence, departement_code),
+                "departement": batch.text(residence, departement_code) if residence else "",
             }
         )
-        for batch in source.batches(["ANAIS", "SEXE", "AGEMERE", residence])
+        for batch in source.batches(["ANAIS", "SEXE", "AGEMERE", *filter(None, (residence, source.first_of("MNAIS")))])
     )
 
 
@@ -122,30 +186,11 @@ def unpool(births: Floats, ends: list[int]) -> Floats:
     return births
 
 
-def commune_shares(births: Floats, people: Floats) -> Floats:
-    """(commune, 1, mother's age): by its women of that age, and by how many young children it has for them."""
-    women = people[:, WOMEN, MOTHERS]
-    children = people[..., YOUNG].sum(axis=(1, 2))
-    expected = shares(women @ ratio(births.sum(axis=0), women.sum(axis=0))) * children.sum()
-    level = ((children + PRIOR_CHILDREN) / (expected + PRIOR_CHILDREN))[:, None]
-    return shares(women * level, women.sum(axis=-1, keepdims=True), axis=0)[:, None]
-
-
 def import_births(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
     for year, rows in _whole_years(intake, source, _read_births(source), "births"):
-        census, births = _census(intake, source, places, year, "births"), np.zeros((len(places), 2, len(MOTHER_AGES)))
         found = rows["age"].min() + 1, rows["age"].max() + 1
         ends = [pooled - 1 for pooled, extreme in zip(POOLED, found, strict=True) if pooled == extreme]
-        groups = _by_departement(places, rows, MOTHER_AGES, "births")
-        for inside, events in groups:
-            events = unpool(events, ends)
-            births[inside] += events * commune_shares(events, census.people[inside])
+        events = {code: unpool(given, ends) for code, given in _by_departement(places, rows, BIRTHS).items()}
         estimated = ["Mothers pooled at 17 and at 46 are spread over those ages by a standard schedule."] * bool(ends)
-        basis = None
-        if any(len(inside) > 1 for inside, _ in groups):
-            text = "Births are known by département, and shared among communes"
-            estimated.append(f"{text} by their women of each age and their young children in {census.year}.")
-            basis = intake.study.basis(f"~{year}")
-        intake.write(Part(BIRTHS, year), by_commune(births, MOTHER_AGES), source, estimated, basis)
-        intake.note(source, f"{births.sum():,.0f} births in {year}.")
+        _register(intake, source, BIRTHS, year, events, estimated)

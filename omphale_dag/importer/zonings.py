@@ -3,6 +3,7 @@
 import pandas as pd
 
 from omphale_dag.errors import listed, suggest
+from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.geography import commune_table, write_communes
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
@@ -25,7 +26,10 @@ def import_member_communes(intake: Intake, source: Source) -> None:
 
 def import_zonings(intake: Intake, source: Source) -> None:
     places, offered = Places(intake, source), [name for name in source.columns if name not in NOT_LEVELS]
-    levels = list(dict.fromkeys(map(plain_name, intake.options.levels or [USUAL_LEVEL])))
+    asked = list(dict.fromkeys(map(plain_name, intake.options.levels or [USUAL_LEVEL])))
+    # A column of names, such as LIBEPCI, stands for its codes: two zones may bear one name.
+    coded = {name: name[3:] if name.startswith("LIB") and name[3:] in offered else name for name in asked}
+    levels = list(dict.fromkeys(coded.values()))
     around = sorted(set(map(departement_code, intake.options.around)))
     for level in levels:
         if level not in offered:
@@ -36,15 +40,15 @@ def import_zonings(intake: Intake, source: Source) -> None:
             raise source.error(f"the study has no département {code!r}", suggest(code, places.members), value=code)
     if not intake.options.levels:
         intake.note(source, f"took the level {USUAL_LEVEL}. --level chooses among: {listed(offered, 40)}.")
-    rows = source.whole(["CODGEO", *levels])
-    for level in levels:
+    rows = source.whole(["CODGEO", *levels, *(f"LIB{level}" for level in levels if source.has(f"LIB{level}"))])
+    for title, level in coded.items():
         given = pd.Series(rows.text(level), rows.text("CODGEO", commune_code))
         rows.refuse(given.index.duplicated(), "CODGEO", "there twice", "Keep one of the two rows.")
-        zones = _by_study_commune(intake, source, places, _named(source, level, given), level)
+        zones = _by_study_commune(intake, source, places, _named(source, level, given, rows), level)
         table = _cover(zones, places.communes["departement"], around)
         if table["ZONE"].str.startswith("Rest of").all():
             raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
-        name = "_".join([level.lower(), *around])
+        name = "_".join([title.lower(), *around])
         if (taken := intake.study.folder.names("zonings")) and name in taken:
             file = intake.study.folder.named("zonings", name).name
             if file != f"zonings/{name}.csv":
@@ -53,9 +57,11 @@ def import_zonings(intake: Intake, source: Source) -> None:
         intake.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
 
 
-def _named(source: Source, level: str, codes: pd.Series) -> pd.Series:
+def _named(source: Source, level: str, codes: pd.Series, table: Batch) -> pd.Series:
     """Zones take the table's names, followed by their codes where two share one. A commune in none gets ''."""
     labels = {}
+    if source.has(f"LIB{level}"):
+        labels = {code.lstrip("0"): name for code, name in zip(codes, table.text(f"LIB{level}"), strict=True) if name}
     if LABELS in source.sheets:
         rows = source.sheet_rows(LABELS)
         at = header_row(rows, LABEL_COLUMNS) or 0

@@ -9,8 +9,10 @@ WINDOW = 2  # births and deaths are averaged over the reference year and this ma
 SMALLEST_ZONE = 50_000  # INSEE does not project zones with fewer people
 
 
-def window_years(reference_year: int) -> range:
-    return range(reference_year - WINDOW, reference_year + WINDOW + 1)
+def window_years(reference_year: int, last: int | None = None) -> range:
+    """The five years around the reference year, or those that end in `last`."""
+    last = last or reference_year + WINDOW
+    return range(last - 2 * WINDOW, last + 1)
 
 
 def fold_ages(age: Ints, ages: Ints) -> Ints:

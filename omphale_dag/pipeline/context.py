@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.model.step_windows import refuse_unread
@@ -68,8 +67,13 @@ class Context:
             return False
         return not (self.flow_model_faults() and self._has_net_migration_scenario())
 
+    @property
+    def window(self) -> range:
+        """The five years whose deaths and births the cycle takes."""
+        return self.study.cycle(self.job.cycle).window
+
     def vital_rows(self, layout: Layout) -> Rows:
-        years = window_years(self.job.cycle)
+        years = self.window
         return self.catalogue.rows(
             layout, years, f"The cycle {self.job.cycle} takes the mean of {years[0]} to {years[-1]}."
         )

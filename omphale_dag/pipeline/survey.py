@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from omphale_dag.errors import Faults, InputChangedError, listed
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.pipeline.check import job_faults, study_warnings
 from omphale_dag.pipeline.code_version import modules_version
 from omphale_dag.pipeline.digest import digest
@@ -123,7 +122,7 @@ def _missing_years(session: Session, partition: Job) -> list[str]:
     """Until a cycle has flows, missing years of deaths and births are no fault, and yet the flow model needs them."""
     if session.context(partition).has_flows:
         return []
-    years = window_years(partition.cycle)
+    years = session.context(partition).window
     return [
         f"waiting: {layout.name} has no rows for {listed(missing)}."
         for layout in (layouts.DEATHS, layouts.BIRTHS)

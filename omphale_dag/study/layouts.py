@@ -77,7 +77,15 @@ COMMUNES = Layout(
     ),
     ("commune",),
 )
-CYCLES = Layout("cycles", (YEAR, Field("step", ("PAS",), "integer", 1, 5, optional=True)), ("year",))
+CYCLES = Layout(
+    "cycles",
+    (
+        YEAR,
+        Field("step", ("PAS",), "integer", 1, 5, optional=True),
+        Field("last_events", ("FIN_ETAT_CIVIL",), "integer", 1800, 2500, optional=True),
+    ),
+    ("year",),
+)
 LINKED = Layout(
     "couple_com_liee",
     (Field("commune", ("COMMUNE", "COMECH"), "commune"), Field("linked", ("COMMUNE_LIEE", "DEPCOM"), "commune")),

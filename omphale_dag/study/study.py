@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.model.aggregation import WINDOW, window_years
 from omphale_dag.model.rules import Hypothesis
 from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
@@ -56,6 +57,15 @@ class Cycle:
 
     year: int
     step: int | None
+    last_events: int | None = None  # the last year of deaths and births, where the table `cycles` gives one
+
+    @property
+    def window(self) -> range:
+        return window_years(self.year, self.last_events)
+
+    @property
+    def off_centre(self) -> bool:
+        return self.window != window_years(self.year)
 
 
 class Study:
@@ -103,7 +113,16 @@ class Study:
         """The cycles of the table `cycles` or, without it, the years of the census."""
         sheets, faults = self.sheets(layouts.CYCLES), Faults()
         steps: dict[int, int | None] = {}
+        ends: dict[int, int] = {}
         for sheet in sheets:
+            for position, (year, last) in enumerate(sheet.frame[["year", "last_events"]].to_numpy()):
+                if year <= last <= year + WINDOW:
+                    ends[int(year)] = int(last)
+                elif not np.isnan(last):
+                    advice = f"It must be from {year:g} to {year + WINDOW:g}, or empty."
+                    faults.add(
+                        Fault(f"FIN_ETAT_CIVIL is {last:g}", advice, sheet.file, sheet.row(position), f"{last:g}")
+                    )
             step = sheet.frame["step"].to_numpy()
             for position in np.flatnonzero((step > 1) & (step < 5)).tolist():
                 value = f"{step[position]:g}"
@@ -115,7 +134,7 @@ class Study:
         if not steps:
             faults.add(Fault("the study has no cycle", "List its reference years under ANNEE,PAS.", "data/cycles.csv"))
         faults.raise_any()
-        return {year: Cycle(year, steps[year] or default_step(year)) for year in sorted(steps)}
+        return {year: Cycle(year, steps[year] or default_step(year), ends.get(year)) for year in sorted(steps)}
 
     def cycle(self, year: int) -> Cycle:
         if year not in self.cycles():

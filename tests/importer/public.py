@@ -63,7 +63,7 @@ def _people(study, year, step):
     return pd.concat(parts, ignore_index=True)[[*CELL, "DCRAN", "IRAN", "IPONDI"]]
 
 
-def migcom(study, folder, year, step):
+def migcom(study, folder, year, step, dated=None):
     people = _people(study, year, step)
     census = read(study, f"data/pop_legale_{year}").pivot(index=CELL, columns="TYPE_POP", values="POPULATION")
     residents = people.groupby(CELL)["IPONDI"].sum()
@@ -74,7 +74,7 @@ def migcom(study, folder, year, step):
         people = pd.concat(parts, ignore_index=True)
     people["AGEREVQ"] = (people.pop("AGE") // 5 * 5).map("{:03}".format)
     rows = people.groupby([name for name in people if name != "IPONDI"], as_index=False).sum().query("IPONDI > 0")
-    return zipped(write(folder / f"FD_MIGCOM_{year}.csv", rows), f"RP{year}_MIGCOM_csv.zip")
+    return zipped(write(folder / f"FD_MIGCOM_{dated or year}.csv", rows), f"RP{dated or year}_MIGCOM_csv.zip")
 
 
 def flow_base(study, folder, year, step):

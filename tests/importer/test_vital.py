@@ -51,10 +51,7 @@ def test_a_few_events_do_not_make_a_year(placed, load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("ADEC;ANAIS;SEXE;DEPDEC\n2019;1950;1;01\n", "does not say where the dead lived"),
-        (DEATHS + "2019;01;1;1950;;\n", "empty in every row"),
         (DEATHS + "2019;01;1;2020;01;01065\n", "row 2: ANAIS is '2020'"),
-        ("ANAIS;AGEMERE;SEXE;DEPNAIS\n2019;30;1;01\n", "place of birth is no stand-in"),
         (BIRTHS + "2019;30;01;01;1\n", "First import the population"),
     ],
 )

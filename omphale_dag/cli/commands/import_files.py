@@ -44,11 +44,24 @@ def import_files(
     skip_unplaced: Annotated[
         bool, typer.Option("--skip-unplaced", help="Leave out the codes that fit no commune, and name them.")
     ] = False,
+    latest_years: Annotated[
+        bool,
+        typer.Option(
+            "--latest-years", help="If a cycle's last deaths and births are not out, take the latest five years."
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Add INSEE's public files to a study, and say what it still lacks."""
     with showing_progress():
         report = omphale_dag.import_files(
-            study, files, cycle=cycle, level=level, around=around, overwrite=overwrite, skip_unplaced=skip_unplaced
+            study,
+            files,
+            cycle=cycle,
+            level=level,
+            around=around,
+            overwrite=overwrite,
+            skip_unplaced=skip_unplaced,
+            latest_years=latest_years,
         )
     (show_json if json else _show)(report)

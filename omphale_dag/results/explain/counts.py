@@ -43,9 +43,10 @@ def census_count(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence
 
 def mean_events(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence[int], ages: Sequence[int]) -> Node:
     """The yearly mean of deaths or births."""
-    years = window_years(trace.job.cycle)
+    years = trace.context.window
     rows = picked(trace.zone_rows(f"commune_{kind}", "commune", zone), EVENT_AGES[kind], sexes, ages)
-    summed = by_year(f"Total of {years[0]} to {years[-1]}, by year", rows, years)
+    latest = " (the latest five years, not those around the census)" * (years != window_years(trace.job.cycle))
+    summed = by_year(f"Total of {years[0]} to {years[-1]}{latest}, by year", rows, years)
     mean = yearly_mean(rows["count"].sum())
     node = derived(f"{label}, yearly mean", mean, "{total} / {years}", total=summed, years=len(years))
     stored = trace.observed(f"mean_{kind}").select(zone=[zone], sex=sexes, age=ages).array.sum()

@@ -1,0 +1,151 @@
+"""Make the tables of deaths and births from the registers: totals by commune, and ages from the detail files."""
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import listed
+from omphale_dag.importer.estimation import fit_margins, shares
+from omphale_dag.importer.holdings import Part
+from omphale_dag.importer.intake import Intake, by_commune
+from omphale_dag.importer.places import Places
+from omphale_dag.importer.registers import DEATHS, FOLDER, NOWHERE, REGISTERS, Register
+from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.model.aggregation import WINDOW, window_years
+from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, Ints, ratio
+from omphale_dag.study.provenance import provenance
+
+YOUNG = slice(0, 2)  # the children who tell a commune's fertility
+PRIOR_CHILDREN = 50  # a commune with this many is halfway between its own level and its département's
+NEVER_WITHOUT = 5_000  # so many people do not go a year without a death, or a birth
+LOWEST_RATE = 0.002  # under any département's rate of deaths or births
+SAME_COUNT = 0.05  # by which a detail file may differ from the totals of its year
+
+
+def commune_shares(register: Register, events: Floats, people: Floats) -> Floats:
+    """How (sex, age) is shared among (commune, sex, age): by those at risk and, for births, by young children."""
+    if register is DEATHS:
+        exposed = np.concatenate([people[..., :1], people], axis=-1)
+        return shares(exposed, people.sum(axis=(1, 2), keepdims=True), axis=0)
+    women = people[:, WOMEN, MOTHERS]
+    children = people[..., YOUNG].sum(axis=(1, 2))
+    expected = shares(women @ ratio(events.sum(axis=0), women.sum(axis=0))) * children.sum()
+    level = ((children + PRIOR_CHILDREN) / (expected + PRIOR_CHILDREN))[:, None]
+    return shares(women * level, women.sum(axis=-1, keepdims=True), axis=0)[:, None]
+
+
+def spread(
+    register: Register, totals: Floats, groups: list[tuple[Ints, Floats]], nation: Floats, people: Floats
+) -> Floats:
+    """Each commune's total by (sex, age). `groups` are communes with their events; the others follow `nation`."""
+    events = nation * commune_shares(register, nation, people)
+    events = fit_margins(events, totals, nation)
+    for inside, pattern in groups:
+        events[inside] = fit_margins(
+            pattern * commune_shares(register, pattern, people[inside]), totals[inside], pattern
+        )
+    return events
+
+
+def uncounted(register: Register, year: int, events: Floats, people: Floats, codes: pd.Index) -> list[str]:
+    """A mark for a year whose events, by commune, are too few for its people."""
+    if len(none := codes[(events == 0) & (people > NEVER_WITHOUT)]):
+        found = f"none in {len(none):,} commune(s) of over {NEVER_WITHOUT:,} people ({listed(none)})"
+    elif people.sum() > NEVER_WITHOUT and events.sum() < LOWEST_RATE * people.sum():
+        found = f"only {events.sum():,.0f} for {people.sum():,.0f} people"
+    else:
+        return []
+    return [f"The {register.what} of {year} are incomplete: there are {found}. Take the whole file."]
+
+
+def _possible_years(intake: Intake, register: Register) -> set[int]:
+    """The years that the study has, or that its registers can give."""
+    held = {part.year for part in intake.study.parts(register.layout)}
+    return held | set(register.counted_years(intake.draft) if register.detailed_years(intake.draft) else ())
+
+
+def take_latest_years(intake: Intake, source: Source) -> None:
+    """Give each cycle the five years of deaths and births that are nearest to its own, and no later."""
+    possible = set.intersection(*(_possible_years(intake, register) for register in REGISTERS))
+    for cycle, window in intake.study.windows().items():
+        if cycle in (intake.options.cycles or [cycle]):
+            ends = range(cycle + WINDOW, cycle - 1, -1)
+            last = next((end for end in ends if possible >= set(window_years(cycle, end))), window[-1])
+            if last != window[-1]:
+                intake.end_window(cycle, last, source)
+            if last != cycle + WINDOW:
+                intake.note(source, f"the cycle {cycle} takes the deaths and births of {last - 2 * WINDOW} to {last}.")
+
+
+def derive_tables(intake: Intake) -> None:
+    """Make each year that a cycle needs or a detail file gave, and make it again if what it rests on has changed."""
+    for register in REGISTERS:
+        if not (detailed := register.detailed_years(intake.draft)):
+            continue
+        counted, held = register.counted_years(intake.draft), intake.study.parts(register.layout)
+        needed = {year for window in intake.study.windows().values() for year in window}
+        totals = None
+        for year in sorted(
+            {*detailed, *(year for year in counted if year in needed or Part(register.layout, year) in held)}
+        ):
+            part = Part(register.layout, year)
+            if part in held and not register.is_derived(intake.draft, year) and part not in intake.replaced:
+                continue
+            nearest = min(reversed(detailed), key=lambda other: abs(other - year))
+            files = [register.ages_file(nearest), *([register.totals_file] if year in counted else [])]
+            basis = intake.study.basis(f"~{year}") | {file: intake.draft.open(file).sha256 for file in files}
+            mark = provenance(intake.draft.open(part.file)) if part in held else None
+            if not (mark and mark.basis == basis):
+                totals = register.read_totals(intake) if totals is None else totals
+                _derive(intake, register, year, nearest, totals.get(year), basis)
+
+
+def _downloads(intake: Intake, basis: dict[str, str]) -> dict[str, str]:
+    """The files that the registers came from, with their checksums."""
+    marks = (provenance(intake.draft.open(file)) for file in basis if file.startswith(FOLDER))
+    return {name: sha256 for mark in marks if mark for name, sha256 in mark.sources.items()}
+
+
+def _derive(
+    intake: Intake, register: Register, year: int, nearest: int, totals: pd.Series | None, basis: dict[str, str]
+) -> None:
+    file, what = intake.draft.open(register.ages_file(nearest)), register.what
+    source, pattern = open_sources(file.path)[0], register.read_ages(intake.draft, nearest)
+    source.name = Part(register.layout, year).file
+    places, census = Places(intake, source), intake.study.sharing_population(year)
+    groups = [(inside, events) for code, events in pattern.items() if len(inside := places.in_departement(code))]
+    if census is None or (totals is None and NOWHERE in pattern):
+        return  # the review says what is lacking
+    nation, by = sum(pattern.values(), np.zeros(1)), "population" if register is DEATHS else "women"
+    estimated = [*mark.estimated] if (mark := provenance(file)) else []
+    if totals is None:
+        events = np.zeros((len(places), *nation.shape))
+        for inside, given in groups:
+            events[inside] += given * commune_shares(register, given, census.people[inside])
+        if any(len(inside) > 1 for inside, _ in groups):
+            how = (
+                "population of that sex and age" if register is DEATHS else "women of each age and their young children"
+            )
+            text = f"{what.capitalize()} are known by département, and shared among communes"
+            estimated.append(f"{text} by their {how} in {census.year}.")
+    else:
+        events = spread(register, totals.to_numpy(), groups, nation, census.people)
+        area = "each département's" if groups else "the nation's"
+        estimated.append(
+            f"Each commune's total is observed. Sex and age are estimated from {area} {what} of {nearest}, "
+            f"and from the commune's {by} in {census.year}."
+        )
+        if nearest != year:
+            estimated.append(f"The study has no detail file for {year}, so its age pattern is borrowed from {nearest}.")
+        elif abs(nation.sum() - totals.sum()) > SAME_COUNT * totals.sum():
+            estimated.append(
+                f"The detail file has {nation.sum():,.0f} {what} and the totals {totals.sum():,.0f}: one is incomplete."
+            )
+            intake.warn(source, estimated[-1])
+    for text in uncounted(
+        register, year, events.sum(axis=(1, 2)), census.people.sum(axis=(1, 2)), places.communes.index
+    ):
+        estimated.append(text)
+        intake.warn(source, text)
+    part, sources = Part(register.layout, year), _downloads(intake, basis)
+    intake.write_derived(part, by_commune(events, register.ages), sources, estimated, basis)
+    intake.note(source, f"{events.sum():,.0f} {what} in {year}.")

@@ -1,0 +1,67 @@
+"""Yearly totals of deaths and births by commune of residence: in Melodi's form, or with a column per year."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.importer.batches import Codes, Tally
+from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.melodi import Gaps, communes_of
+from omphale_dag.importer.places import Places
+from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
+from omphale_dag.importer.sources import Source
+
+WIDE = re.compile(r"(DECES|NAIS)D(\d\d)")
+FIRST_YEAR, LAST_YEAR = 1968, 2099
+MEASURES = {"DTH": 0, "LVB": 1, "BRTH": 1}
+
+
+def is_totals(source: Source) -> bool:
+    melodi = source.has("GEO", "OBS_VALUE", "EC_MEASURE") and not source.first_of("AGE", "SEX")
+    return melodi or (source.has("CODGEO") and any(map(WIDE.fullmatch, source.columns)))
+
+
+def import_totals(intake: Intake, source: Source) -> None:
+    places, codes = Places(intake, source), Codes()
+    shape = 2, LAST_YEAR - FIRST_YEAR + 1
+    counts, rows = Tally(*shape), Tally(*shape)
+    if source.has("EC_MEASURE"):
+        gaps = Gaps()
+        for block in communes_of(source, ["EC_MEASURE", *(["FREQ"] if source.has("FREQ") else [])]):
+            if source.has("FREQ"):
+                block.coded("FREQ", {"A": 0})
+            batch = gaps.without(block)
+            years = batch.integers("TIME_PERIOD", FIRST_YEAR, LAST_YEAR) - FIRST_YEAR
+            cell = codes.of(batch, "GEO"), batch.coded("EC_MEASURE", MEASURES), years
+            counts.add(cell, batch.people("OBS_VALUE"))
+            rows.add(cell, 1)
+            batch.refuse(rows.sums(len(codes.codes))[cell] > 1, "GEO", "there twice in one year", "Keep one row.")
+        gaps.report(intake, source)
+    else:
+        columns = [found for name in source.columns if (found := WIDE.fullmatch(name))]
+        table = source.whole(["CODGEO", *(found[0] for found in columns)])
+        code = codes.of(table, "CODGEO")
+        table.refuse(pd.Series(code).duplicated().to_numpy(), "CODGEO", "there twice", "Keep one of the two rows.")
+        for found in columns:
+            given = table.text(found[0]) != ""  # Mayotte has no figure before 2014
+            column = code[given], int(found[1] == "NAIS"), 2000 + int(found[2]) - FIRST_YEAR
+            counts.add(column, table.where(given).people(found[0]))
+    events = counts.sums(len(codes.codes))
+    if not events.any():
+        raise source.error("the file has no death or birth by commune", "Take the totals by commune.")
+    for measure, register in enumerate((DEATHS, BIRTHS)):
+        if len(held := np.flatnonzero(events[:, measure].any(axis=0))):
+            _keep(
+                intake, source, places, register, pd.DataFrame(events[:, measure, held], codes.codes, held + FIRST_YEAR)
+            )
+
+
+def _keep(intake: Intake, source: Source, places: Places, register: Register, given: pd.DataFrame) -> None:
+    codes, counts = given.index.tolist(), given.to_numpy(copy=True)
+    for year in counts.T:
+        year[places.counted_twice(codes, year)] = 0
+    counts = places.gather(places.place(codes, counts.sum(axis=1), register.what), counts, register.what)
+    register.write_totals(intake, source, pd.DataFrame(counts, places.communes.index, given.columns))
+    span = " to ".join(dict.fromkeys(map(str, given.columns[[0, -1]])))
+    intake.note(source, f"{counts.sum():,.0f} {register.what} by commune, in {span}.")

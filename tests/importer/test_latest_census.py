@@ -1,0 +1,20 @@
+"""The census of 2023, from made-up files in INSEE's layouts."""
+
+import pytest
+
+import omphale_dag
+from tests.importer import latest, public
+from tests.importer.files import sums
+from tests.support import result
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_cycle_2023_imports_and_projects(template, empty, tmp_path):
+    report = omphale_dag.import_files(empty, latest.cycle_2023(template, tmp_path), latest_years=True)
+    assert "lacking" not in set(report["status"])
+    assert (empty / "data/cycles.csv").read_text() == "ANNEE,PAS,FIN_ETAT_CIVIL\n2023,1,2024\n"
+    deaths = public.read(template, "data/deces").query("ANNEE == 2015").groupby("COMMUNE")["DECES"].sum()
+    assert sums(empty, "deces_2024", "COMMUNE") == pytest.approx(deaths[deaths > 0].to_dict())
+    people = result(empty, "population", "epci", 2023, "central_2026")
+    assert (people["year"].min(), people["year"].max()) == (2023, 2070)
