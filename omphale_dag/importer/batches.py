@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,8 @@ class Batch:
     file: str
     table: pa.Table
     rows: Ints
-    comma_is_decimal: bool = True  # not so where commas also part the cells: there, "1,280" may be either
+    point_is_decimal: bool = True  # in text such as 1.234, where nothing else settles it
+    elsewhere: Callable[[str], pa.Array] | None = None  # other numbers of a column, which may settle it
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,20 +95,37 @@ class Batch:
         return self.decode(name, within, f"a whole number from {lowest} to {highest}")
 
     def people(self, name: str) -> Floats:
-        """Counts or weights. INSEE does not group thousands, so a lone point or comma marks decimals."""
+        """Counts or weights, read as in a study's own tables."""
         cells = self.table[name]
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             values = cells.cast(pa.float64()).to_numpy()
         else:
-            texts = pc.replace_substring(_as_text(cells), ",", ".") if self.comma_is_decimal else _as_text(cells)
-            try:
-                values = texts.cast(pa.float64()).to_numpy()
-            except pa.ArrowInvalid:
-                numbers = parse_numbers(_as_text(cells), point_is_decimal=True)
-                self.refuse(numbers.ambiguous, name, "a decimal or over a thousand", "Write it as 1.234 or 1234.")
-                values = numbers.values
+            values = self._numbers(name)
         self.refuse(~np.isfinite(values) | (values < 0), name, "not a number of people", "Correct it.")
         return np.asarray(values)
+
+    def _numbers(self, name: str) -> Floats:
+        texts = _as_text(self.table[name])
+        with suppress(pa.ArrowInvalid):
+            values = texts.cast(pa.float64()).to_numpy()
+            if self.point_is_decimal or (values != values.round(3)).any():  # no point here can part thousands
+                return np.asarray(values)
+        encoded = texts.dictionary_encode()
+        distinct, positions = encoded.dictionary, encoded.indices.to_numpy()
+        numbers = parse_numbers(distinct, point_is_decimal=self.point_is_decimal)
+        if numbers.ambiguous.any() and self.elsewhere:
+            numbers = parse_numbers(
+                pa.concat_arrays([distinct, self.elsewhere(name)]), point_is_decimal=self.point_is_decimal
+            )
+        advice = "Write 1234 for thousands, or 1.2340 for decimals."
+        self.refuse(numbers.ambiguous[positions], name, "a decimal or over a thousand", advice)
+        return numbers.values[positions]
+
+
+def settling(texts: pa.Array) -> pa.Array:
+    """Those that have a point or a comma, and are not like 1.234."""
+    marked = texts.filter(pc.match_substring_regex(texts, "[.,]"))
+    return marked.filter(pc.invert(pc.match_substring_regex(marked, r"^\s*[1-9][0-9]{0,2}[.,][0-9]{3}\s*$")))
 
 
 class Codes:

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from omphale_dag.errors import listed
+from omphale_dag.importer.age_groups import single_ages
 from omphale_dag.importer.batches import Batch, Codes, Tally
 from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake, by_commune
@@ -15,7 +16,7 @@ from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.layouts import CENSUS, OLDEST
 
-AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED")
+AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED", "C_AGED100", "C_AGED10")
 WIDE = re.compile(r"SEXE([12])_(AGED100|AGEREV100)(\d{3})")
 ALL_AGES, SOME_AGES = -1, -2
 AGE_AXIS = 102  # ages 0 to 101, so that a shift of one year leaves 100 and over together
@@ -44,14 +45,13 @@ def is_wide(source: Source) -> bool:
 
 def import_pop1b(intake: Intake, source: Source) -> None:
     year, places = intake.census_year(source), Places(intake, source)
-    intake.claim(Part(CENSUS, year, "population"), source)
     codes, pyramids = Codes(), Pyramids()
     age_column = (_read_wide if is_wide(source) else _read_long)(source, codes, pyramids)
     people = pyramids.people.sums(len(codes.codes))
     infants, one_year_olds = people[..., :2].sum(axis=(0, 1))
     # By difference of years, age 0 holds only those born between 1 January and the survey, a few weeks later.
     few_infants = one_year_olds > ENOUGH_CHILDREN and infants < one_year_olds / 3
-    if age_column == "AGED" or (age_column == "AGED100" and few_infants):
+    if age_column == "AGED" or (age_column.removeprefix("C_").startswith("AGED10") and few_infants):
         people = np.concatenate([people[..., :2].sum(axis=-1, keepdims=True), people[..., 2:]], axis=-1)
         intake.note(source, f"{age_column} is the survey year minus the birth year here, so ages were lowered by one.")
     _write(intake, source, places, year, codes.codes, people)
@@ -59,11 +59,12 @@ def import_pop1b(intake: Intake, source: Source) -> None:
 
 def _read_long(source: Source, codes: Codes, pyramids: Pyramids) -> str:
     age = source.first_of(*AGE_COLUMNS) or AGE_COLUMNS[0]
-    for batch in source.batches(["CODGEO", "SEXE", age, "NB", *(["NIVGEO"] if source.has("NIVGEO") else [])]):
-        if source.has("NIVGEO"):
-            batch.coded("NIVGEO", LEVELS)
+    sex, level = source.first_of("SEXE", "C_SEXE") or "SEXE", source.first_of("NIVGEO", "NIVEAU")
+    for batch in source.batches(["CODGEO", sex, age, "NB", *([level] if level else [])]):
+        if level:
+            batch.coded(level, LEVELS)
         ages = batch.integers(age, 0, OLDEST)
-        pyramids.add(batch, "CODGEO", codes.of(batch, "CODGEO"), batch.sexes(), ages, batch.people("NB"))
+        pyramids.add(batch, "CODGEO", codes.of(batch, "CODGEO"), batch.sexes(sex), ages, batch.people("NB"))
     return age
 
 
@@ -122,8 +123,30 @@ def _write(intake: Intake, source: Source, places: Places, year: int, codes: lis
         raise source.error(f"the file has nobody by single age in {year}", "Take the table by single age (POP1B).")
     twice = places.counted_twice(codes, totals)
     people[twice], totals[twice] = 0, 0
-    people = places.gather(places.place(codes, totals), people)
-    places.warn_of_empty(people.sum(axis=(1, 2)))
-    intake.write(Part(CENSUS, year, "population"), by_commune(people), source)
-    intake.add_cycle(year, source)
+    people, marks = single_ages(places.gather(places.place(codes, totals), people))
+    for text in marks:
+        intake.warn(source, text)
+    totals = people.sum(axis=(1, 2))
+    if not totals.any():
+        raise source.error(
+            f"nobody in the file lives in the study's communes in {year}", "Check that it is the right file."
+        )
+    part = _part(intake, source, places, year, totals)
+    intake.write(part, by_commune(people), source, marks)
+    if not part.mayotte:
+        intake.add_cycle(year, source)
     intake.note(source, f"{people.sum():,.0f} people in {year}.")
+
+
+def _part(intake: Intake, source: Source, places: Places, year: int, totals: Floats) -> Part:
+    """Mayotte's census is published apart, so it has a file of its own beside that of the other départements."""
+    island = (places.communes["departement"] == "976").to_numpy()
+    apart = not island.all() and not totals[~island].any()
+    part, other = (Part(CENSUS, year, "population", mayotte=flag) for flag in (apart, not apart))
+    beside = other.file in intake.study.files(CENSUS)
+    if beside and totals[island].any() and (not apart or intake.study.people_in(other.file, year)[island].any()):
+        raise source.error(f"{other.file} also has Mayotte in {year}", "Keep only one of the two.")
+    if apart and not beside:
+        intake.note(source, f"this is Mayotte alone. It serves only with the other départements' census of {year}.")
+    places.warn_of_empty(np.where(island != apart if apart or beside else False, 1, totals))
+    return part

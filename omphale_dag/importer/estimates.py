@@ -42,12 +42,13 @@ def is_estimates(source: Source) -> bool:
 
 
 def import_estimates(intake: Intake, source: Source) -> None:
-    for year in _chosen_years(intake, source):
+    sheets = {year: read_year(source, year) for year in _chosen_years(intake, source)}
+    if sheets and intake.study.communes().empty:
+        names = {code: found.name for sheet in sheets.values() for code, found in sheet.items()}
+        write_communes(intake, source, stand_in_table(names))
+        intake.note(source, "the study had no communes, so each département is entered as one.")
+    for year, departements in sheets.items():
         intake.claim(Part(CENSUS, year, "population"), source)
-        departements = read_year(source, year)
-        if intake.study.communes().empty:
-            write_communes(intake, source, stand_in_table({code: found.name for code, found in departements.items()}))
-            intake.note(source, "the study had no communes, so each département is entered as one.")
         _write_year(intake, source, year, departements)
 
 
@@ -147,6 +148,8 @@ def _write_year(intake: Intake, source: Source, year: int, departements: dict[st
         else:
             key = shares((places.communes.index[inside] == stand_in(code))[:, None, None] * 1.0, axis=0)
         people[inside] = key * smooth_ages(departements[code].people, departements[code].starts, nation)
+    if absent := [code for code, inside in places.members.items() if not people[inside].any()]:
+        intake.warn(source, f"it has nobody in {year} in the département(s) {listed(absent)}.")
     intake.write(Part(CENSUS, year, "population"), by_commune(people), source, estimated)
     intake.add_cycle(year, source)
     intake.note(source, f"{people.sum():,.0f} people in {year}.")

@@ -1,7 +1,7 @@
 """What a study holds, counting the files that the present import has written so far."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import default_step
 
 TYPE_OF = {kind: number for number, kind in CENSUS_TYPES.items()}
+MAYOTTE_SUFFIX = "_mayotte"
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ class Part:
     layout: Layout
     year: int
     kind: str = ""
+    mayotte: bool = field(default=False, compare=False)  # its census comes apart, and completes the same part
 
     @property
     def file(self) -> str:
         suffix = "" if self.kind in ("", "population") else f"_{self.kind}"
-        return f"data/{self.layout.name}_{self.year}{suffix}.parquet"
+        return f"data/{self.layout.name}_{self.year}{suffix}{MAYOTTE_SUFFIX * self.mayotte}.parquet"
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Holdings:
         key = tuple(source.sha256 for source in sources)
         if key not in self._read:
             frames = [read_sheet(source, COMMUNES).frame.astype(str) for source in sources]
-            frame = pd.concat(frames) if frames else pd.DataFrame(columns=[field.name for field in COMMUNES.fields])
+            frame = pd.concat(frames) if frames else pd.DataFrame(columns=[spec.name for spec in COMMUNES.fields])
             self._read[key] = frame.drop_duplicates("commune").set_index("commune").sort_index()
         return self._read[key]
 
@@ -79,7 +81,9 @@ class Holdings:
         return {Part(layout, year, CENSUS_TYPES[kind]) for year, kind in pairs if kind in CENSUS_TYPES}
 
     def census_years(self) -> list[int]:
-        return sorted(part.year for part in self.parts(CENSUS) if part.kind == "population")
+        """Not those that have Mayotte alone."""
+        held = ((part, files) for part, files in self.parts(CENSUS).items() if part.kind == "population")
+        return sorted(part.year for part, files in held if files != [replace(part, mayotte=True).file])
 
     def cycles(self) -> dict[int, int | None]:
         """Each cycle's step, as the study will read it."""
@@ -129,12 +133,15 @@ class Holdings:
         key = year, self.basis(str(year)), codes.tolist()
         if self._last_census and self._last_census[0] == key:
             return self._last_census[1]
-        people = np.zeros((len(codes), 2, len(AGES)))
-        for file in self.parts(CENSUS)[Part(CENSUS, year, "population")]:
-            rows = read_sheet(self.draft.open(file), CENSUS, codes).frame
-            rows = rows[(rows["year"] == year) & (rows["type"] == TYPE_OF["population"])]
-            sex, age, count = (rows[name].to_numpy() for name in ("sex", "age", "count"))
-            people += sum_by_zone(rows["commune"].cat.codes.to_numpy(), sex, age, count, len(codes), AGES)
+        files = self.parts(CENSUS)[Part(CENSUS, year, "population")]
+        people = np.sum([self.people_in(file, year) for file in files], axis=0)
         people.flags.writeable = False
         self._last_census = key, Population(year, people)
         return self._last_census[1]
+
+    def people_in(self, file: str, year: int) -> Floats:
+        codes = self.communes().index
+        rows = read_sheet(self.draft.open(file), CENSUS, codes).frame
+        rows = rows[(rows["year"] == year) & (rows["type"] == TYPE_OF["population"])]
+        sex, age, count = (rows[name].to_numpy() for name in ("sex", "age", "count"))
+        return sum_by_zone(rows["commune"].cat.codes.to_numpy(), sex, age, count, len(codes), AGES)

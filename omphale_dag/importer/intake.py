@@ -1,7 +1,7 @@
 """One import: its options, the study as it stands, and the writing of tables of counts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -77,7 +77,8 @@ class Intake:
     def claim(self, part: Part, source: Source) -> None:
         """Raise unless this part may be written."""
         self.draft.refuse_taken(part.file, source)
-        if others := [file for file in self.study.parts(part.layout).get(part, ()) if file != part.file]:
+        own = {replace(part, mayotte=flag).file for flag in (False, True)}
+        if others := [file for file in self.study.parts(part.layout).get(part, ()) if file not in own]:
             problem = f"the study already has {part.kind or part.layout.name} for {part.year}, in {listed(others)}"
             raise source.error(problem, "That file may hold more: remove it, or those rows, yourself.")
 

@@ -15,7 +15,7 @@ CHANGES, FORMER = "geography/changes.csv", "geography/former_communes.csv"
 ELSEWHERE, UNPLACED = -1, -2  # in place of a commune's position
 OUTSIDE = ("99", "98", "975", "977", "978", "97123", "97127")  # abroad, and the overseas collectivities
 MAYOTTE = ("976", "985")
-POOLED = {"20": ("2A", "2B"), "97": ("971", "972", "973", "974")}
+POOLED_DEPARTEMENTS = {"20": ("2A", "2B"), "97": ("971", "972", "973", "974")}
 MOST_NAMED = 200
 
 
@@ -101,6 +101,7 @@ class Places:
         self.report_unplaced(
             {codes[i]: people[i] for i in np.flatnonzero((positions == UNPLACED) & (people > 0)).tolist()}, what
         )
+        self._warn_of_mayotte({codes[i]: people[i] for i in np.flatnonzero(positions == ELSEWHERE).tolist()}, what)
         moved = [i for i in np.flatnonzero((positions >= 0) & (people > 0)).tolist() if codes[i] not in self.position]
         if moved:
             text = (
@@ -145,6 +146,11 @@ class Places:
             sums[position] += row
         return sums[: len(self)]
 
+    def _warn_of_mayotte(self, left_out: dict[str, float], what: str) -> None:
+        if count := sum(n for code, n in left_out.items() if code.startswith(MAYOTTE) and self._outside(code)):
+            text = f"Mayotte is not among the study's communes, so its {_rounded(count)} {what} count as abroad."
+            self.intake.warn(self.source, text)
+
     def note_elsewhere(self, count: float, what: str) -> None:
         if count:
             text = f"left out {_rounded(count)} {what} whose residence is abroad or outside the départements."
@@ -152,13 +158,15 @@ class Places:
 
     def in_departement(self, code: str) -> Ints:
         """The positions of a département's communes. `20` is all Corsica, and `97` four overseas départements."""
-        names = POOLED[code] if code in POOLED and code not in self.members else (current_code(code, self.members),)
+        pooled = code not in self.members and POOLED_DEPARTEMENTS.get(code)
+        names = pooled or (current_code(code, self.members),)
         return np.concatenate([self.members.get(name, np.zeros(0, dtype=np.int64)) for name in names])
 
     def keep_departements(self, people: dict[str, float], what: str) -> list[str]:
         """The codes that are the study's départements. The others are noted, or refused."""
         kept = [code for code in people if len(self.in_departement(code))]
         others = {code: count for code, count in people.items() if code not in kept and count}
+        self._warn_of_mayotte(others, what)
         self.note_elsewhere(sum(count for code, count in others.items() if self._outside(code)), what)
         self.report_unplaced({code: count for code, count in others.items() if not self._outside(code)}, what)
         return kept

@@ -23,6 +23,10 @@ def _skip_dictionary(intake: Intake, source: Source) -> None:
     intake.note(source, "this is a dictionary of variables, with no figures to import.")
 
 
+def _skip_unknown(intake: Intake, source: Source) -> None:
+    intake.warn(source, "this is not a file of a known kind, and was not imported.")
+
+
 def _is_pop1b(source: Source) -> object:
     return source.has("CODGEO") and (census.is_wide(source) or source.first_of(*census.AGE_COLUMNS))
 
@@ -35,6 +39,8 @@ NATIONAL = Kind("national projection", national.is_national, national.import_nat
 ESTIMATES = Kind("département estimates", estimates.is_estimates, estimates.import_estimates)
 MEMBERSHIP = Kind("membership table", _is_membership, zonings.import_zonings)
 DICTIONARY = Kind("dictionary", lambda s: s.has("COD_VAR", "LIB_VAR"), _skip_dictionary)
+UNKNOWN = Kind("unknown", lambda s: False, _skip_unknown)
+TABLE_SUFFIXES = (".csv", ".parquet", ".dbf", ".xls", ".xlsx", ".ods")
 OBSERVATIONS = tuple(Kind(reader.name, reader.matches, reader.load) for reader in READERS)
 # In the order of import: each kind comes after those that it draws on.
 KINDS = (
@@ -58,6 +64,7 @@ KINDS = (
     NATIONAL,
     *OBSERVATIONS,
     DICTIONARY,
+    UNKNOWN,
 )
 KNOWN = (
     "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
@@ -77,12 +84,17 @@ def _recognise_file(path: Path) -> list[tuple[Kind, Source]]:
     """An archive may also hold notes and dictionaries, which are passed over."""
     sources = open_sources(path)
     found = [(kind, source) for source in sources for kind in _kinds(source)]
-    if not found:
-        advice = f"`omphale import` takes {KNOWN}."
-        if len(sources) == 1 and (columns := [name[:30] for name in sources[0].columns if name]):
+    data = [(kind, source) for kind, source in found if kind is not DICTIONARY]
+    unknown = [source for source in sources if all(source is not known for _, known in found)]
+    tables = [s for s in unknown if s.member.name.lower().endswith(TABLE_SUFFIXES) or len(s.columns) > 2]
+    if not found or (tables and not data):
+        advice, named = f"`omphale import` takes {KNOWN}.", tables or unknown
+        if len(named) == 1 and (columns := [name[:30] for name in named[0].columns if name]):
             advice = f"Its columns are {listed(columns)}. {advice}"
-        raise InputError(Fault("this is not a file of a known kind", advice, str(path)))
-    return [(kind, source) for kind, source in found if kind is not DICTIONARY] or found
+        raise InputError(
+            Fault("this is not a file of a known kind", advice, named[0].name if len(named) == 1 else str(path))
+        )
+    return [*(data or found), *((UNKNOWN, source) for source in tables)]
 
 
 def recognise(paths: Sequence[Path]) -> list[tuple[Kind, Source]]:

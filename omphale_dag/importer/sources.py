@@ -7,18 +7,21 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 import pyarrow.parquet
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer import dbase
-from omphale_dag.importer.batches import Batch
+from omphale_dag.importer.batches import Batch, settling
+from omphale_dag.model.arrays import Ints
 from omphale_dag.study.files import SourceFile
+from omphale_dag.study.layouts import Field, Layout
+from omphale_dag.study.reader.cells import Text
+from omphale_dag.study.reader.delimited import csv_cells
 from omphale_dag.study.reader.encoding import utf8_stream
 from omphale_dag.study.reader.headers import HEAD, TITLE_ROWS, Header, find_header, header_row, plain_name
 from omphale_dag.study.reader.unpacking import Member, members, read_member, refusing_damage
@@ -27,6 +30,7 @@ BLOCK = 1 << 24  # bytes of a large file that are held at a time
 CELL_BYTES, ROW_BYTES = 64, 32  # what a block of a workbook, or of a Parquet file, is counted in
 LARGEST_WORKBOOK = 500_000_000
 SHEETS_SEARCHED = 3
+LONGEST_CELL = 1_000  # lines
 # A header is the row that has the most of these.
 LANDMARKS = (
     "CODGEO", "LIBGEO", "NIVGEO", "COMMUNE", "DCRAN", "SEXE", "ANAIS", "GEO", "OBS_VALUE", "TYPECOM", "COM_AV", "DEP",
@@ -47,10 +51,18 @@ def open_sources(path: Path) -> list["Source"]:
     return [Source(file, member, alone=len(found) == 1) for member in found]
 
 
+def _to_closing_quote(stream: IO[bytes]) -> Iterator[bytes]:
+    for line in islice(iter(stream.readline, b""), LONGEST_CELL):
+        yield line
+        if line.count(b'"') % 2:
+            return
+
+
 class Source:
     def __init__(self, file: SourceFile, member: Member, *, alone: bool) -> None:
         self.file, self.member = file, member
         self.name = file.name if alone else f"{file.name} ({member.name})"
+        self._settled: dict[str, pa.Array] = {}
 
     def error(self, problem: str, advice: str, row: int | None = None, value: str | None = None) -> InputError:
         return InputError(Fault(problem, advice, self.name, row, value))
@@ -124,14 +136,11 @@ class Source:
                 problem = f"the column {name} {'comes twice' if count else 'is missing'}"
                 raise self.error(problem, f"The file has: {listed(filter(None, self.columns), 40)}.", value=name)
         positions = [self.columns.index(name) for name in names]
-        read = {"text": self._text, "workbook": self._cells, "parquet": self._parquet, "dbase": self._dbase}
-        row = self._header.next_line if self.format == "text" else 1
-        row += len(self._table_sheet[1]) if self.format == "workbook" else 0
-        found, decimal = 0, self.format != "text" or self._header.separator != ","
-        for table in read[self.format](positions):
-            batch = Batch(self.name, table.rename_columns(list(names)), row + np.arange(len(table)), decimal)
-            batch = batch.without_blanks()
-            row, found = row + len(table), found + len(batch)
+        found = 0
+        for table, rows in self._text(positions) if self.format == "text" else self._numbered(positions):
+            point = self.format != "text" or self._header.separator == ","
+            batch = Batch(self.name, table.rename_columns(list(names)), rows, point, self._settling).without_blanks()
+            found += len(batch)
             if len(batch):
                 yield batch
         if not found:
@@ -143,35 +152,47 @@ class Source:
         table, rows = pa.concat_tables(part.table for part in parts), np.concatenate([part.rows for part in parts])
         return replace(parts[0], table=table, rows=rows)
 
-    def _text(self, positions: list[int]) -> Iterator[pa.Table]:
-        header, wanted = self._header, [str(position) for position in positions]
-        reading = pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(header.names)))), use_threads=False)
-        converting = pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string()))
-        uneven: list[Any] = []
+    def _settling(self, name: str) -> pa.Array:
+        """The first numbers of a column that show what its point or comma marks."""
+        if name not in self._settled:
+            found = (settling(batch.table[name].cast(pa.string()).unique()) for batch in self.batches([name]))
+            self._settled[name] = next(filter(len, found), pa.array([], pa.string()))
+        return self._settled[name]
 
-        def note(row: Any) -> str:
-            if row.text.strip(header.separator + ' \t"\x1a'):
-                uneven.append(row)
-            return "error" if uneven else "skip"
+    def _numbered(self, positions: list[int]) -> Iterator[tuple[pa.Table, Ints]]:
+        row = 1 + (len(self._table_sheet[1]) if self.format == "workbook" else 0)
+        for table in {"workbook": self._cells, "parquet": self._parquet, "dbase": self._dbase}[self.format](positions):
+            yield table, row + np.arange(len(table))
+            row += len(table)
 
-        parsing = pyarrow.csv.ParseOptions(
-            delimiter=header.separator, ignore_empty_lines=False, invalid_row_handler=note
-        )
+    def _text(self, positions: list[int]) -> Iterator[tuple[pa.Table, Ints]]:
+        """Each block goes to the study's own reader, under a header of its own."""
+        header = self._header
+        names = [f"C{position}" for position in range(len(header.names))]
+        layout = Layout("", tuple(Field(names[p], (names[p],), "text") for p in positions), (), most_rows=1 << 40)
+        top = header.separator.join(names).encode() + b"\n"
         with self.member.open() as raw:
-            stream, line = utf8_stream(raw), header.next_line
+            stream, above = utf8_stream(raw), header.next_line - 2
             stream.read(header.end)
             while block := stream.read(BLOCK) + stream.readline():
+                if block.count(b'"') % 2:  # the block may end inside a cell of several lines
+                    block += b"".join(_to_closing_quote(stream))
                 try:
-                    table = pyarrow.csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
-                except pa.ArrowInvalid:
-                    if not uneven:
-                        raise
-                    row = uneven[0]
-                    problem = f"the row has {row.actual_columns} cells, and the header {row.expected_columns}"
-                    advice = "If the file was cut short, download it again. Otherwise correct or remove the row."
-                    raise self.error(problem, advice, line + row.number - 1, row.text[:80]) from None
-                line += len(table)
-                yield table
+                    cells = next(csv_cells(top + block, layout, self.name)).without_empty_rows()
+                    if cells.faults:
+                        raise InputError(*cells.faults)
+                except InputError as error:
+                    raise InputError(*(replace(f, row=f.row and f.row + above) for f in error.faults)) from None
+                if count := len(cells):
+                    first = cells.row(0)
+                    regular = cells.row(count - 1) - first == count - 1
+                    rows = first + np.arange(count) if regular else np.array([*map(cells.row, range(count))])
+                    texts = (cast(Text, cells.columns[names[position]]) for position in positions)
+                    yield (
+                        pa.table([text.values.take(text.codes) for text in texts], list(map(str, positions))),
+                        above + rows,
+                    )
+                above += block.count(b"\n")
 
     def _cells(self, positions: list[int]) -> Iterator[pa.Table]:
         sheet, above = self._table_sheet

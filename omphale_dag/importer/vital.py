@@ -10,7 +10,7 @@ from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.estimation import shares
 from omphale_dag.importer.holdings import Part, Population
 from omphale_dag.importer.intake import Intake, by_commune
-from omphale_dag.importer.places import Places
+from omphale_dag.importer.places import POOLED_DEPARTEMENTS, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, NOWHERE, Register
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
@@ -83,6 +83,12 @@ def _census(intake: Intake, source: Source, year: int, what: str) -> Population:
     raise source.error(problem, "First import the population (POP1B), or give it in the same command.")
 
 
+def _warn_of_extract(intake: Intake, source: Source, register: Register, year: int, empty: list[str]) -> None:
+    if empty := [code for code in empty if code != "976"]:  # Mayotte's events are published apart until 2013
+        text = f"it has no {register.what} in {year} in {len(empty)} of the study's départements: {listed(empty)}."
+        intake.warn(source, f"{text} If it is an extract, take the whole file.")
+
+
 def _register(
     intake: Intake, source: Source, register: Register, year: int, events: dict[str, Floats], estimated: list[str]
 ) -> None:
@@ -95,6 +101,8 @@ def _register(
         )
     else:
         _census(intake, source, year, register.what)
+        covered = {member for code in events for member in (code, *POOLED_DEPARTEMENTS.get(code, ()))}
+        _warn_of_extract(intake, source, register, year, sorted(set(intake.study.communes()["departement"]) - covered))
     if not register.is_derived(intake.draft, year):
         part = Part(register.layout, year)
         if NOWHERE not in events or part not in intake.study.parts(register.layout):
@@ -145,6 +153,7 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
             estimated = [f"{text} by their population of that sex and age in {census.year}."]
             events = events * commune_shares(DEATHS, events, census.people[inside])
         deaths[inside] += events
+    _warn_of_extract(intake, source, DEATHS, year, [c for c, at in places.members.items() if not deaths[at].any()])
     if nearest := intake.study.population(f"~{year}"):
         people = nearest.people.sum(axis=(1, 2))
         for text in uncounted(DEATHS, year, deaths.sum(axis=(1, 2)), people, places.communes.index):

@@ -9,7 +9,8 @@ from tests.importer.files import COMMUNES, FLOW_BASE, MIGCOM, POP1B, people_in, 
 
 
 def population(study):
-    return sums(study, "pop_legale_2018", "COMMUNE")
+    (file,) = study.glob("data/pop_legale_2018*.parquet")  # Mayotte alone has a file of its own
+    return sums(study, file.stem, "COMMUNE")
 
 
 @pytest.mark.parametrize(

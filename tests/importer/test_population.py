@@ -92,7 +92,7 @@ def test_ages_by_difference_of_years_are_lowered(placed, load, column, infants, 
         ("COM;01093;x;1;020;-1", "row 7: NB is '-1'"),
         ("COM;01093;x;1;020;", "row 7: NB is ''"),
         ("DEP;01;x;1;020;1", "row 7: NIVGEO is 'DEP'"),
-        ("COM;01093;x;1", "row 7: the row has 4 cells"),
+        ("COM;01093;x;1", "row 7: .* has fewer cells than the header"),
         ("COM;01065;x;2;015;2", "'01065', which is there twice"),
     ],
 )
