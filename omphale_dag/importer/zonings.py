@@ -8,6 +8,7 @@ from omphale_dag.importer.geography import commune_table, write_communes
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.importer.territories import write_territories
 from omphale_dag.study.reader.codes import commune_code, departement_code
 from omphale_dag.study.reader.headers import header_row, plain_name
 
@@ -55,6 +56,8 @@ def import_zonings(intake: Intake, source: Source) -> None:
                 raise source.error(f"the study already has {file}", "Remove or rename it.")
         intake.draft.write_csv(f"zonings/{name}.csv", table, source)
         intake.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
+        by_departement = table["ZONE"].set_axis(places.communes["departement"][table["COMMUNE"]].to_numpy())
+        write_territories(intake, source, name, level, by_departement, around)
 
 
 def _named(source: Source, level: str, codes: pd.Series, table: Batch) -> pd.Series:

@@ -130,7 +130,8 @@ def _declared(bare: Territories, departements: Sequence[str], source: SourceFile
 
     for key in (key for key in keys if key not in KEYS):
         refuse(f"the key {key!r} is unknown", "Give `filler`, then each territory under [territories].", key)
-    filler, groups = frozenset(zones_of("filler", keys.get("filler", []))), {}
+    filler = frozenset(zones_of("filler", keys.get("filler", [])))
+    groups: dict[str, tuple[str, ...]] = {}
     if len(filler) == len(bare.zones):
         refuse("every zone is filler", "Leave at least one out of the list.", "filler")
     if not isinstance(declared := keys.get("territories", {}), dict):
