@@ -1,6 +1,6 @@
 """How wrong a stored projection has been."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.backtest import percent_errors, straight_line, summarise
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.catalogue import Rows
@@ -85,7 +85,8 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
         before = earlier[0], observed_in_rows(earlier[1], table("membership"), table("zones"))
         trend = f"the censuses of {earlier[0]} and {job.cycle}"
     grids = table("population"), table("population_uncalibrated"), table("census_population")
-    zones, summary = errors(*grids, timeline, before, year, observed)
+    filler = sorted(session.study.territories(job.zoning).filler)
+    zones, summary = errors(*grids, timeline, before, year, observed, filler)
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
     return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
 
@@ -98,8 +99,9 @@ def errors(
     before: tuple[int, Observed] | None,
     year: int,
     observed: Observed,
+    filler: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The `zones` and `summary` of a backtest against what was `observed` in `year`."""
+    """The `zones` and `summary` of a backtest against what was `observed` in `year`. Only `zones` has `filler`."""
     start, projected = population.select(year=[timeline.start, year]).array.sum(axis=2)
     counted = census.select(zone=observed.zones).array.sum(axis=1)
     line = _straight_line(counted, uncalibrated, timeline, before, year)
@@ -111,7 +113,7 @@ def errors(
     for method, pyramid in pyramids.items():
         zones[method] = _grouped(pyramid, [0])[:, 0]
         zones[f"{method}_error"] = percent_errors(zones[method].to_numpy(), observed.totals)
-    return zones, _summary(zones, pyramids, observed)
+    return zones, _summary(zones, pyramids, observed, ~zones["zone"].isin(filler).to_numpy())
 
 
 def _straight_line(
@@ -138,19 +140,19 @@ def _first_ages(observed: Observed) -> list[int]:
     return own if len(own) <= MOST_AGE_GROUPS else [age for age in AGE_GROUPS if age in own]
 
 
-def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observed) -> pd.DataFrame:
-    size = np.digitize(zones["start"], list(SIZES)) - 1
+def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observed, counted: Bools) -> pd.DataFrame:
+    size = np.digitize(zones["start"][counted], list(SIZES)) - 1
     firsts = _first_ages(observed)
     ages = [*(f"{low} to {high - 1}" for low, high in pairwise(firsts)), f"{firsts[-1]} and over"]
     rows = []
     for method, pyramid in pyramids.items():
-        errors = zones[f"{method}_error"].to_numpy()
+        errors = zones[f"{method}_error"].to_numpy()[counted]
         groups = [
             ("all", "all", errors),
             *(("size", list(SIZES.values())[i], errors[size == i]) for i in np.unique(size)),
         ]
         if observed.by_age is not None:
-            grouped = percent_errors(_grouped(pyramid, firsts), _grouped(observed.by_age, firsts))
+            grouped = percent_errors(_grouped(pyramid, firsts), _grouped(observed.by_age, firsts))[counted]
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
     return pd.DataFrame(rows)

@@ -8,12 +8,14 @@ from omphale_dag.api.common import open_session
 from omphale_dag.errors import InputError
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.results.backtest import backtest
 from omphale_dag.results.report.content import describe
+from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
 from omphale_dag.study.territories import Territories, check_places
 from tests.exports.support import figures, sheets
 from tests.report.support import section, subject, words
-from tests.support import cli, result
+from tests.support import cli, result, write_scenario
 
 DECLARED = 'filler = ["coast"]\n[territories]\n"SCoT de l’Étang" = ["suburbs", "city"]\n'
 SCOT, JOB = "SCoT de l’Étang", {"zoning": "valley", "cycle": 2013, "scenario": "central"}
@@ -123,3 +125,27 @@ def test_explain_takes_a_name_and_refuses_a_territory(computed_study):
     assert by_name.attrs["text"] == by_code.attrs["text"]
     with pytest.raises(InputError, match="is a territory"):
         omphale_dag.explain(computed_study, zoning="valley", zone=SCOT, **asked)
+
+
+@pytest.mark.slow
+def test_a_target_on_a_territory_is_one_on_its_zones_and_follows_the_declaration(computed_study):
+    declare(computed_study)
+    rule = {"component": "internal_migration", "method": "target", "zone": SCOT, "target_year": 2018}
+    wanted = round(1.01 * people(computed_study, ["city", "suburbs"], 2018)["population"].sum())
+    write_scenario(computed_study, "aim", rule | {"population": wanted}, horizon=2018, cycles=[2013])
+    job = JOB | {"scenario": "aim"}
+    rows = result(computed_study, "indicators", **job).query("year == 2018 and zone in ('city', 'suburbs')")
+    assert rows["population"].sum() == pytest.approx(wanted, abs=0.1)
+    declare(computed_study, DECLARED.replace("suburbs", "hills"))
+    assert job_status(open_session(computed_study, None, parse=False), Job(**job)).state != UP_TO_DATE
+    declare(computed_study, f'[territories]\n"{SCOT}" = ["34"]', "departements")
+    with pytest.raises(InputError, match="each have a territory"):
+        Study(computed_study).scenario("aim")
+
+
+def test_a_backtests_summary_leaves_out_filler_zones(computed_study):
+    declare(computed_study)
+    found = backtest(open_session(computed_study, None), Job("valley", 2008, "central"), 2013)
+    errors = found.zones.set_index("zone")["projection_error"]
+    assert found.overall()["mean_error"] == pytest.approx(errors.drop("coast").mean())
+    assert found.summary["zones"].max() == 3
