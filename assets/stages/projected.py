@@ -4,9 +4,9 @@ from typing import Annotated
 
 import pandas as pd
 
-from omphale_dag.assets.stages.quotients import BEARING, DYING, HEADING, MOVING, WORKING
+from omphale_dag.assets.stages.quotients import BEARING, DYING, MOVING, WORKING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
-from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, has_heads, has_labour, rules_on, uses_flows
+from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, has_labour, rules_on, uses_flows
 from omphale_dag.model import foreign
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
 from omphale_dag.model.components import axes_of
@@ -42,7 +42,6 @@ MORTALITY = Table(
 FERTILITY = Table(
     "projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,), exported=True
 )
-HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,), derived=True)
 ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,), derived=True)
 EMIGRATION_CHANGES = Table(
     "emigration_changes",
@@ -108,12 +107,6 @@ def projected_fertility(
 ) -> Tables:
     """Every year's fertility quotients."""
     return carried(FERTILITY, fertility_quotients, rules, timeline, "fertility")
-
-
-@stage("scenario", writes=[HEADSHIP, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, when=has_heads)
-def projected_headship(headship_rates: Grid, rules: Annotated[Rules, rules_on("headship")], timeline: Years) -> Tables:
-    """Every year's headship rates."""
-    return carried(HEADSHIP, headship_rates, rules, timeline, "headship")
 
 
 @stage("scenario", writes=[ACTIVITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, when=has_labour)

@@ -15,12 +15,13 @@ from omphale_dag.assets.stages.reporting import (
 from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files, uses_flows
 from omphale_dag.assets.stages.targets import Targets, targets_hold
 from omphale_dag.model import balance as accounts
+from omphale_dag.model.households import mean_size
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.stage import FromAll, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones
-from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Table, amount, number
+from omphale_dag.study.schemas import AGE, SEX, STEP_YEAR, YEAR, ZONE, Column, Table, amount, number
 
 HOUSEHOLDS = Table(
     "households",
@@ -66,6 +67,7 @@ INDICATORS = Table(
         number("total_fertility", "Children per woman (ICF)"),
         number("life_expectancy_men", "At birth, in years"),
         number("life_expectancy_women", "At birth, in years"),
+        Column("household_size", "float64", "People per household; empty without households", 0, nullable=True),
     ),
     exported=True,
 )
@@ -148,6 +150,7 @@ def indicators(
         "total_fertility": projected_fertility.select(zone=own).array.sum(axis=-1),
         "life_expectancy_men": expectancy[..., 0],
         "life_expectancy_women": expectancy[..., 1],
+        "household_size": mean_size(population.array, None if households is None else households.array),
     }
     return {INDICATORS.name: Grid.of(values, year=population.axes["year"], zone=own)}
 

@@ -1,4 +1,4 @@
-"""What it would take: the arrivals that bring a zone to a target, and the dwellings that households need."""
+"""What it would take: the arrivals that bring a zone to a target."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.engine import GivenEmigration, GivenInputs
+from omphale_dag.assets.stages.headship import GivenHeadship
 from omphale_dag.assets.stages.projected import EMIGRATION_CHANGES
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import rules_on, scenario_files
+from omphale_dag.assets.stages.settings import rules_on
 from omphale_dag.model import targets as model
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.emigration import between_reservoirs
@@ -20,7 +21,7 @@ from omphale_dag.pipeline.stage import FromBenchmark, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import changes_frame, frame_flows
 from omphale_dag.store.zones import all_zones
-from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, amount, number
+from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 
 TARGETS = Table(
     "targets",
@@ -37,23 +38,6 @@ TARGETS = Table(
         number("observed_arrivals", "In the census"),
         number("arrivals_without_targets", "Projected with no target at all", None),
         number("extra_arrivals", "Needed on top of those", None),
-    ),
-    exported=True,
-)
-DWELLINGS = Table(
-    "dwellings",
-    "The dwellings that the households need.",
-    (YEAR, ZONE),
-    (
-        amount("households", "Main homes"),
-        amount("vacant", "Vacant dwellings"),
-        amount("second_homes", "Second homes"),
-        amount(
-            "dwellings",
-            "All three",
-            sheet="Dwellings needed on 1 January: main homes, vacant dwellings and second homes.",
-        ),
-        amount("added", "Dwellings since the first year, without those that replace others", None),
     ),
     exported=True,
 )
@@ -137,12 +121,11 @@ def target_search(
     emigration: GivenEmigration,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
-    projected_headship: Grid | None = None,
+    headship: GivenHeadship,
 ) -> Tables:
     """Projects again and again, through to calibration, until all targets are met. They apply after other rules."""
     names, own, timeline = all_zones(zones), len(given.start), given.timeline
     census, rules = frame_flows(zone_flows, names, "flow"), [target.rule for target in target_rules]
-    headship = None if projected_headship is None else projected_headship.array
     search = model.TargetSearch(given, rules, headship, between_reservoirs(census, timeline.step, own))
     met = search.solution(_settled_factors(target_rules, benchmark_targets))
     table = _target_table(target_rules, met, search.trial(np.ones(len(rules))), census, timeline)
@@ -151,25 +134,4 @@ def target_search(
         EMIGRATION_CHANGES.name: changes_frame(changes, names),
         TARGETS.name: table[[max(rule.zones or ()) < own for rule in rules]].reset_index(drop=True),
         **anomaly_table(met.anomalies, names),
-    }
-
-
-@stage(
-    "targets",
-    writes=[DWELLINGS],
-    formula="dwellings = households / (1 − vacancy rate − second-home rate)",
-    per_scenario=True,
-    when=lambda context: context.scenario.keys.dwellings is not None,
-)
-def dwellings(
-    households: Grid, rates: Annotated[Floats, Setting(lambda context: context.dwelling_rates(), scenario_files)]
-) -> Tables:
-    """The housing stock, from the scenario's shares of vacant dwellings and second homes."""
-    main = households.array.sum(axis=(2, 3))
-    stock = model.dwellings(main, rates[0], rates[1])
-    values = {"households": main, "vacant": stock * rates[0], "second_homes": stock * rates[1], "dwellings": stock}
-    return {
-        DWELLINGS.name: Grid.of(
-            values | {"added": stock - stock[0]}, year=households.axes["year"], zone=households.zones
-        )
     }

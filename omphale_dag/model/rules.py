@@ -67,6 +67,8 @@ class Method:
 
     area: str | None = None  # "metropolitan" or "national", if it works on a total of many zones
     steers: bool = False  # it is met by a search, after the rules that do not steer
+    reads_population: bool = False  # on headship: it needs the final population
+    lasting: bool = False  # what it has changed by the end of its `years` stays, so its window goes on
     steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
     bounded: bool = True  # quotients out of their range are the rule's fault
     loses_level_at: tuple[float, ...] = ()  # first values of the hypothesis that leave nothing to divide by
@@ -106,6 +108,9 @@ class Values:
     relative_to: str | None = None
     population: float | None = None
     households: float | None = None
+    size: float | None = None
+    yearly_change: float = 0.0  # per cent
+    half_life: float = 15.0  # years
 
 
 @dataclass(frozen=True)
@@ -171,6 +176,8 @@ class Window:
 def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
     """The rule's years, clipped to its hypothesis unless that keeps its last values (`open_ended`)."""
     first, last = rule.years or (years[0], years[-1])
+    if rule.how.lasting and last >= years[0]:
+        last = years[-1]
     if rule.hypothesis is not None:
         first = max(first, rule.hypothesis.first_year)
         last = last if open_ended else min(last, rule.hypothesis.last_year)

@@ -12,6 +12,7 @@ from omphale_dag.model.drivers import Drivers, StepDrivers
 from omphale_dag.model.emigration import Mover, moves
 from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.flows import Flows
+from omphale_dag.model.households import Headship
 from omphale_dag.model.rules import Rule, RuleError, Window, select_window
 from omphale_dag.model.steps import Steps
 
@@ -114,13 +115,15 @@ class TargetSearch:
 
     given: Inputs
     rules: Sequence[Rule]
-    headship: Floats | None
+    headship: Headship | None
     elsewhere: Floats | float
 
     def _project(self, factors: Floats) -> tuple[Projection, Floats, list[Anomaly]]:
         steer = ScaledArrivals(self.rules, factors, self.elsewhere, self.given.timeline)
         found = project(self.given, steer)
-        sizes = [size(rule, found.population, self.headship, self.given.timeline.start) for rule in self.rules]
+        counting = self.headship if any(rule.households for rule in self.rules) else None
+        rates = counting.rates(found.population).series if counting else None
+        sizes = [size(rule, found.population, rates, self.given.timeline.start) for rule in self.rules]
         return found, np.array(sizes), steer.anomalies
 
     def trial(self, factors: Floats) -> Trial:
@@ -173,8 +176,3 @@ def _refuse(rules: Sequence[Rule], target: int, reached: Callable[[Floats], Floa
     if high - low < 1:
         advice += " Nobody arrives in its window, or calibration fixes its size: see `fit_to_benchmark`."
     raise RuleError(rule, f"its target of {people:,.0f} ({measure}) in {rule.target_year} cannot be reached", advice)
-
-
-def dwellings(households: Floats, vacant: Floats, second_homes: Floats) -> Floats:
-    """The stock that houses (year, zone) households, given each zone's shares of vacant dwellings and second homes."""
-    return households / (1 - vacant - second_homes)

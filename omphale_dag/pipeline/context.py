@@ -11,7 +11,6 @@ from omphale_dag.model.targets import refuse_overlaps
 from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
-from omphale_dag.study.dwellings import dwelling_rates
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.keys import codes_of
 from omphale_dag.study.layouts import Layout
@@ -48,7 +47,13 @@ class Context:
 
     @property
     def needs_benchmark(self) -> bool:
-        return self.reads_reservoirs or self.fitted_to_benchmark
+        return self.reads_reservoirs or self.fitted_to_benchmark or self._sizes_all_households
+
+    @property
+    def _sizes_all_households(self) -> bool:
+        """Whether a rule sets the household size of France, of which this zoning has only a part."""
+        rules = (rule for rule in self.scenario.rules if rule.how.reads_population and rule.how.pools)
+        return self.geography.has_reservoirs and any(not rule.keys.zone for rule in rules)
 
     @property
     def scenario(self) -> Scenario:
@@ -170,16 +175,6 @@ class Context:
         except RuleError as error:
             raise InputError(rule_fault(error, geography)) from None
         return rules
-
-    def dwelling_rates(self) -> Floats:
-        if not self.census_has("heads"):
-            problem = f"dwellings follow from households, and the census of {self.job.cycle} has no household heads"
-            raise InputError(self.scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
-        zonings = (
-            Faults().attempt(self.study.geography, name) for name in self.study.scenario_zonings(self.scenario.name)
-        )
-        known = {zone for found in zonings if found for zone in found.zones[: found.study_zones]}
-        return dwelling_rates(self.scenario, self.geography.zones[: self.geography.study_zones], known)
 
     def _hypothesis(self, rule: WrittenRule) -> Hypothesis:
         name, known = rule.keys.hypothesis or "", self.study.folder.names("hypotheses")

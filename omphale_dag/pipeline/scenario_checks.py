@@ -5,6 +5,7 @@ from omphale_dag.model.components import CENSUS_OF, PEOPLE
 from omphale_dag.model.rules import RuleError
 from omphale_dag.model.units import refuse_wrong_counts
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.housing import check_housing
 from omphale_dag.study import layouts
 from omphale_dag.study.net_migration import periods
 from omphale_dag.study.resolve import rule_fault
@@ -56,8 +57,7 @@ def check_scenario(context: Context) -> None:
         raise InputError(context.scenario.fault("model", problem, advice, context.job.cycle))
     faults.attempt(_check_counts, context)
     faults.attempt(_check_baseline, context)
-    if context.scenario.keys.dwellings is not None:
-        faults.attempt(context.dwelling_rates)
+    faults.attempt(check_housing, context)
     if not context.uses_flows:
         faults.attempt(periods, context.scenario, context.job.cycle)
     for rule in context.written_rules():

@@ -1,6 +1,7 @@
 """The keys of a scenario file, and their types."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
@@ -62,6 +63,9 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
     from_period: Span | None = None
     population: Annotated[float, Field(gt=0)] | None = None
     households: Annotated[float, Field(gt=0)] | None = None
+    size: Annotated[float, Field(gt=1, le=10)] | None = None
+    yearly_change: Annotated[float, Field(ge=-5, le=5)] = 0.0
+    half_life: Annotated[float, Field(gt=0)] = Values.half_life
 
     def given(self) -> dict[str, Any]:
         """What the rule is and where it acts, then its values."""
@@ -80,12 +84,43 @@ class NetMigrationKeys(Keys):
         return Keys.overlaid(self.model_copy(update={"bounds": None, "first_age": None}) if other_method else self, own)
 
 
+def _by_year(check: Callable[[float], None]) -> PlainValidator:
+    """A number, or a table of numbers by year."""
+
+    def number(value: Any) -> float:
+        if type(value) not in (int, float):
+            raise ValueError("give a number, or one for each of some years, as in {2022 = 0.09, 2040 = 0.07}")
+        check(value)
+        return float(value)
+
+    def validate(value: Any) -> float | dict[int, float]:
+        if isinstance(value, dict) and value and all(re.fullmatch(r"[12][0-9]{3}", str(year)) for year in value):
+            return {int(year): number(item) for year, item in value.items()}
+        return number(value)
+
+    return PlainValidator(validate)
+
+
+def _share(value: float) -> None:
+    if not 0 <= value < 1:
+        raise ValueError("a share is 0 or more, and less than 1: 0.07 stands for 7 %")
+
+
+def _renewal(value: float) -> None:
+    if not abs(value) <= 0.05:
+        raise ValueError("give a yearly share of the stock, from -0.05 to 0.05: 0.002 stands for 0.2 %")
+
+
 class DwellingRates(Keys):
-    vacancy: Annotated[float, Field(ge=0, lt=1)] | None = None
-    second_homes: Annotated[float, Field(ge=0, lt=1)] | None = None
+    vacancy: Annotated[Any, _by_year(_share)] = None
+    second_homes: Annotated[Any, _by_year(_share)] = None
+    renewal: Annotated[Any, _by_year(_renewal)] = None
+    backlog: Annotated[float, Field(ge=0)] | None = None
+    backlog_years: Span | None = None
 
 
 class DwellingKeys(DwellingRates):
+    periods: Annotated[list[Span], Field(min_length=1)] | None = None
     zones: dict[Name, DwellingRates] = {}
 
 

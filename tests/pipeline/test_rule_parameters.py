@@ -38,8 +38,8 @@ CHANGED = {
     "proportional": True,
     "relative_to": "trend",
 }
-# A `target` solves for its own scale, so it is tested by the figure that it reaches.
-RULES = [(component, name) for component in SIZES for name in METHODS[component] if name != "target"]
+# A method that solves for its own factors is tested by the figure that it reaches.
+RULES = [(c, name) for c in SIZES for name, how in METHODS[c].items() if not (how.steers or how.reads_population)]
 TABLES = {"headship": "households", "activity": "labour_force"}
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from omphale_dag.model.components import COMPONENTS
-from omphale_dag.model.methods import abroad, migration, population, quotients  # noqa: F401  (they declare)
+from omphale_dag.model.methods import abroad, households, migration, population, quotients  # noqa: F401  (they declare)
 from omphale_dag.model.methods.declaration import DECLARED
 from omphale_dag.model.rules import Method, Rule
 

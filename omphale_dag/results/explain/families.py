@@ -12,6 +12,7 @@ from omphale_dag.results.explain import (
     annual,
     backtest,
     emigration,
+    housing,
     net_migration,
     population,
     quotients,
@@ -100,6 +101,10 @@ FAMILIES = (
     _abroad("emigrants", abroad.emigrants),
     _abroad("foreign_balance", abroad.foreign_balance, "abroad", "foreign_exchanges", "exchanges_with_abroad"),
     Family("population", population.population, _ages(0)),
+    _whole_zone("households", housing.households, _every_year),
+    _whole_zone("household_size", housing.household_size, _every_year),
+    _whole_zone("housing_needs", housing.housing_needs, housing.building_years),
+    _whole_zone("break_even", housing.break_even, housing.building_years, "point_mort"),
     _whole_zone("target", targets.target, targets.target_years, "target_factor"),
     _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:], "backtest_error"),
 )  # fmt: skip

@@ -9,6 +9,7 @@ from omphale_dag.model.fertility import birth_child_ratios, fertility_quotients
 from omphale_dag.model.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mortality_quotients
 from omphale_dag.model.rates import reference_rates
 from omphale_dag.results.explain.counts import census_count, mean_events
+from omphale_dag.results.explain.housing import headship_factors
 from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
 from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_quotient, shrunk_ratio
@@ -102,7 +103,11 @@ def _carried(trace: Trace, cell: Cell, component: str, table: str, made: Steps) 
         return chain(label, steps)
     if shrunk:
         steps += shrunk_quotient(trace, cell, component, steps[-1].value)
-    rules = quotient_rules(trace, cell, component, trace.zone_array(table, cell.zone))
+    start, sources = trace.zone_array(table, cell.zone), dict[str, object]()
+    if component == "headship":
+        calibration, start, sources = headship_factors(trace, cell, start)
+        steps += calibration
+    rules = quotient_rules(trace, cell, component, start, **sources)
     return confirmed(under_rules(label, steps, rules), cell.of(trace.table(f"projected_{component}")))
 
 

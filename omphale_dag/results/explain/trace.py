@@ -27,6 +27,8 @@ NEEDS = {
     "birth_child_ratios": "flux for the cycle",
     "emigration_quotients": "flux for the cycle",
     "headship_rates": "TYPE_POP 3 in pop_legale",
+    "households": "TYPE_POP 3 in pop_legale",
+    "housing_needs": "[dwellings] in the scenario, or the table logements",
     "activity_rates": "TYPE_POP 2 in pop_legale",
 }
 
@@ -96,7 +98,8 @@ class Trace:
                 values[key] = parameter.value(self.context)
             else:
                 job = parameter.job(self.context)
-                values[key] = self.table(parameter.table, job) if job else None
+                absent = job and getattr(parameter, "optional", False) and not self.session.writer(job, parameter.table)
+                values[key] = self.table(parameter.table, job) if job and not absent else None
         return call_by_name(wanted.function, values)
 
     def found(self, table: str, kind: str, cell: Cell) -> float | None:

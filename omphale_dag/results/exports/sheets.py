@@ -27,7 +27,13 @@ HEADINGS = {
     "life_expectancy_men": "Life expectancy at birth, men",
     "life_expectancy_women": "Life expectancy at birth, women",
 }
-STYLES = {"population": PEOPLE, "share_under_20": SHARE, "share_65_and_over": SHARE, "total_fertility": "0.00"}
+STYLES = {
+    "population": PEOPLE,
+    "share_under_20": SHARE,
+    "share_65_and_over": SHARE,
+    "total_fertility": "0.00",
+    "household_size": "0.00",
+}
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,11 @@ def _components(balance: Grid, population: Grid, step: int) -> Sheet:
 def _indicators(indicators: Grid, population: Grid) -> Sheet:
     whole, unknown = age_structure(population.array.sum(axis=1)), np.full(indicators.shape[0], np.nan)
     values = {name: np.column_stack([whole.get(name, unknown), zones]) for name, zones in indicators.arrays.items()}
-    values["population"] = _with_whole(_totals(population))
+    people = values["population"] = _with_whole(_totals(population))
+    sizes = values.pop("household_size")[:, 1:]
+    if not np.isnan(sizes).all():
+        whole_size = people[:, 0] / np.nansum(people[:, 1:] / sizes, axis=1)
+        values["household_size"] = np.column_stack([whole_size, sizes])
     columns = [Column(_heading(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
     note = "Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none."
     return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})

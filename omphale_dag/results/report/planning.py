@@ -56,7 +56,9 @@ def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
     say, keys = subject.say, one.context.scenario.keys.dwellings
     if keys is None:
         return []
-    shares = [say("format.percent", value=say.exact(100 * (v or 0))) for v in (keys.vacancy, keys.second_homes)]
+    if not all(isinstance(share, float) for share in (keys.vacancy, keys.second_homes)):
+        return [say("dwellings.changing")]
+    shares = [say("format.percent", value=say.exact(100 * v)) for v in (keys.vacancy, keys.second_homes)]
     others = [say("dwellings.other_rates", names=say.listing(map(say.quoted, keys.zones)))] if keys.zones else []
     return [say("dwellings.rates", vacancy=shares[0], second_homes=shares[1]), *others]
 

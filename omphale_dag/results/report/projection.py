@@ -128,6 +128,8 @@ class Projection:
         summed = {name: values[:, self.columns(place)].sum(axis=1) for name, values in self.by_zone.arrays.items()}
         if place in self.zones:
             return summed
+        if "households" in summed:
+            summed["household_size"] = ratio(summed["population"], summed["households"])
         return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
 
     def pyramids(self, place: Place) -> Floats:

@@ -1,0 +1,110 @@
+"""What the censuses and Sitadel counted of housing, summed into zones."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import listed
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.housing import STOCK
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.housing import Censuses, has_stock, housing_censuses, reads_past_sizes
+from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.zones import study_zones, zone_positions
+from omphale_dag.study.keys import codes_of
+from omphale_dag.study.schemas import ZONE, Column, Table, amount
+
+COUNTS = {
+    "population": "People",
+    "main": "Main homes, or household heads in a study without `logements`",
+    "vacant": "Vacant dwellings",
+    "second_homes": "Second and occasional homes",
+}
+HISTORY = Table(
+    "housing_history",
+    "People and dwellings at each census. A count is empty where the study lacks it for some of the zone's communes.",
+    (Column("census", "int16", "The census's year"), ZONE),
+    tuple(replace(amount(name, text), nullable=True) for name, text in COUNTS.items()),
+)
+
+
+@dataclass(frozen=True)
+class Communes:
+    """Sums a table by commune into the study zones."""
+
+    membership: pd.DataFrame
+    zones: pd.DataFrame
+    inhabited: pd.DataFrame  # the rows of `membership` that a table must have, in study zones
+
+    @classmethod
+    def of(cls, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> "Communes":
+        codes = commune_population["commune"]
+        people = np.bincount(codes_of(codes), commune_population["count"], len(codes.cat.categories))
+        counted = membership["commune"].isin(codes.cat.categories[people > 0])
+        return cls(membership, zones, membership[counted & membership["zone"].isin(study_zones(zones))])
+
+    def lacking(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return self.inhabited[~self.inhabited["commune"].isin(rows["commune"].unique())]
+
+    def totals(self, rows: pd.DataFrame, column: str, *, whole: bool = True) -> Floats:
+        """NaN for a zone that lacks a commune or, unless it must be `whole`, that has no row at all."""
+        own, zone = study_zones(self.zones), zone_positions(rows["commune"], self.membership, self.zones)
+        sums, listings = (np.bincount(zone, weights, len(self.zones))[: len(own)] for weights in (rows[column], None))
+        return np.where(np.isin(own, self.lacking(rows)["zone"]) if whole else listings == 0, np.nan, sums)
+
+
+def _history_warnings(
+    censuses: Censuses, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
+) -> list[str]:
+    communes, warnings = Communes.of(commune_population, membership, zones), []
+    for year, rows in censuses.stock.items():
+        if len(lacking := communes.lacking(rows.load())):
+            warnings.append(
+                f"logements has no row in {year} for {listed(lacking['commune'])}, "
+                f"so that census is not used for {listed(lacking['zone'].unique())}."
+            )
+    years, cycle = list(censuses.stock), censuses.cycle
+    if years and cycle not in years and years[0] < cycle < years[-1]:
+        warnings.append(f"logements has no rows for {cycle}, so that year's stock is estimated from those around it.")
+    elif years and cycle not in years:
+        warnings.append(
+            f"logements has no rows for {cycle}, so households are not calibrated to it, and its shares of vacant "
+            f"dwellings and second homes are taken from {years[0] if cycle < years[0] else years[-1]}."
+        )
+    return warnings
+
+
+def has_history(context: Context) -> bool:
+    return has_stock(context) or reads_past_sizes(context)
+
+
+@stage(
+    "housing",
+    writes=[HISTORY],
+    formula="Σ over the zone's communes",
+    per_scenario=True,
+    when=has_history,
+    warns=_history_warnings,
+)
+def housing_history(
+    censuses: Annotated[Censuses, Setting(housing_censuses, lambda context: housing_censuses(context).files)],
+    commune_population: pd.DataFrame,
+    membership: pd.DataFrame,
+    zones: pd.DataFrame,
+) -> Tables:
+    """The table `logements`, with the people of the same years from `historique` or `pop_legale`."""
+    communes, own = Communes.of(commune_population, membership, zones), study_zones(zones)
+    years = sorted(censuses.stock or censuses.heads)
+    counts = {name: np.full((len(years), len(own)), np.nan) for name in COUNTS}
+    for i, year in enumerate(years):
+        if year in censuses.people:
+            rows = censuses.people[year].load().rename(columns={"count": "population"})
+            counts["population"][i] = communes.totals(rows, "population")
+        if year in censuses.heads:
+            counts["main"][i] = communes.totals(censuses.heads[year].load(), "count", whole=False)
+        for kind in STOCK if censuses.stock else ():
+            counts[kind][i] = communes.totals(censuses.stock[year].load(), kind)
+    return {HISTORY.name: Grid.of(counts, census=years, zone=own)}

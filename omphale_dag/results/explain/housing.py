@@ -1,0 +1,113 @@
+"""A zone's households, and the dwellings that it needs."""
+
+from typing import Any
+
+import numpy as np
+
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.households import ON_ODDS, with_odds
+from omphale_dag.model.housing import PARTS, Housing
+from omphale_dag.pipeline.context import Context
+from omphale_dag.results.explain.rules import covers, rule_name
+from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.tree import Node, balance, confirmed, derived, leaf, quotient, total
+
+HEAD_AGES = ((0, 29), (30, 44), (45, 59), (60, 74), (75, 99))
+
+
+def headship_factors(trace: Trace, cell: Cell, reference: Floats) -> tuple[list[Node], Floats, dict[str, object]]:
+    """The calibration to `logements`, the zone's rates after it, and what replaying its rules needs."""
+    stored, written = trace.table("headship_factors").select(zone=[cell.zone]), trace.context.scenario.rules
+    by_rule = dict(zip(stored.axes["rule"], stored.array, strict=True))
+    factor = by_rule.pop(0)[0]
+    rates, own = with_odds(reference, factor), (0, cell.sex - 1, cell.age)
+    node = derived("Calibration to logements", rates[own], ON_ODDS, x=reference[own], factor=factor[0])
+    note = "The factor, on the odds of all the zone's rates, gives the first year as many households as main homes."
+    nodes = [node.changing(reference[own]).noting(note)] if factor[0] != 1 else []
+    return nodes, rates, {"factors": {written[number - 1].place: values for number, values in by_rule.items()}}
+
+
+def _people(trace: Trace, zone: str, year: int) -> Node:
+    return leaf(f"People on 1 January {year}", trace.zone_array("population", zone, year=[year]).sum())
+
+
+def _households(trace: Trace, zone: str, year: int) -> Node:
+    return leaf(f"Households on 1 January {year}", trace.zone_array("households", zone, year=[year]).sum())
+
+
+def _why_rates_change(trace: Trace, zone: str) -> str:
+    rules = [rule_name(rule) for rule in trace.rules("headship") if covers(rule.zones, trace.position(zone))]
+    return f"The rates follow {', then '.join(rules)}." if rules else "No rule changes the rates, so they are frozen."
+
+
+def households(trace: Trace, cell: Cell) -> Node:
+    people, heads = (trace.zone_array(name, cell.zone, year=[cell.year]) for name in ("population", "households"))
+    groups = []
+    for first, last in HEAD_AGES:
+        count, among = (float(x[..., first : last + 1].sum()) for x in (heads, people))
+        terms = {"people": among, "headship": count / among if among else 0}
+        groups.append(derived(f"Headed by people aged {first} to {last}", count, "{people} × {headship}", **terms))
+    node = confirmed(total(f"Households on 1 January {cell.year}", groups), heads.sum())
+    return node.noting(_why_rates_change(trace, cell.zone)).noting("Ask for headship to see one sex and age.")
+
+
+def household_size(trace: Trace, cell: Cell) -> Node:
+    people, homes = _people(trace, cell.zone, cell.year), households(trace, cell)
+    size = people.value / homes.value if homes.value else 0
+    node = quotient(f"Mean household size in {cell.year}", size, people=people, households=homes)
+    return confirmed(node, np.nan_to_num(cell.of(trace.table("indicators"), "household_size")))
+
+
+def building_years(context: Context) -> range:
+    return range(context.job.cycle, context.timeline.horizon)
+
+
+def housing_needs(trace: Trace, cell: Cell) -> Node:
+    stored, zone, years = trace.table("housing_needs"), cell.zone, (cell.year, cell.year + 1)
+    if np.isnan(cell.of(stored, "total")):
+        raise InputError(Fault(f"{zone!r} has no shares of the stock", "Give them under [dwellings].", value=zone))
+    plan: Housing = trace.gathered("housing_needs", "housing")
+
+    def given(name: str, year: int) -> float:
+        return float(getattr(plan, name)[year - trace.job.cycle, trace.position(zone)])
+
+    def stock(year: int) -> Node:
+        shares = {name: given(name, year) for name in ("vacancy", "second_homes")}
+        homes, template = _households(trace, zone, year), "{households} / (1 − {vacancy} − {second_homes})"
+        value = homes.value / (1 - sum(shares.values()))
+        return derived(f"Dwellings on 1 January {year}", value, template, households=homes, **shares)
+
+    def change(label: str, name: str) -> Node:
+        terms: dict[str, Any] = {"share0": given(name, years[0]), "stock0": before.value}
+        terms |= {"share1": given(name, years[1]), "stock1": after}
+        value = terms["share1"] * after.value - terms["share0"] * before.value
+        return derived(label, value, "{share1} × {stock1} − {share0} × {stock0}", **terms)
+
+    before, after = map(stock, years)
+    (people0, people1), (homes0, homes1) = ([read(trace, zone, y) for y in years] for read in (_people, _households))
+    size = people1.value / homes1.value if homes1.value else np.inf
+    renewal = given("renewal", cell.year)
+    parts = [
+        derived(
+            "Population growth", (people1.value - people0.value) / size, "({people1} − {people0}) / {size}",
+            people1=people1, people0=people0, size=leaf(f"Mean household size in {years[1]}", size),
+        ),
+        derived(
+            "Smaller households", people0.value / size - homes0.value, "{people0} / {size} − {households0}",
+            people0=people0.value, size=size, households0=homes0,
+        ).noting(_why_rates_change(trace, zone)),
+        derived("Renewal", renewal * before.value, "{renewal} × {stock0}", renewal=renewal, stock0=before),
+        change("Vacancy", "vacancy"),
+        change("Second homes", "second_homes"),
+        leaf("Backlog", given("backlog", cell.year), "The year's share of the scenario's backlog."),
+    ]  # fmt: skip
+    parts = [confirmed(node, cell.of(stored, name), after.value) for node, name in zip(parts, PARTS, strict=True)]
+    return confirmed(total(f"Dwellings to build in {cell.year}", parts), cell.of(stored, "total"), after.value)
+
+
+def break_even(trace: Trace, cell: Cell) -> Node:
+    needs = housing_needs(trace, cell)
+    growth = needs.children[0]
+    node = balance(f"Break-even in {cell.year}", total=(1, needs), growth=(-1, leaf(growth.label, growth.value)))
+    return confirmed(node, cell.of(trace.table("housing_needs"), "break_even"), abs(growth.value))
