@@ -128,8 +128,10 @@ def test_a_rule_that_should_raise_a_population_never_lowers_it(size, rule, cycle
     except InputError as error:
         assert "nearest years that work" in str(error)
         return
-    # INSEE's years between steps let a fall in mortality reach back to the years before it, by a trace.
-    assert change.min() > -(change.max() / 100 if (rule["component"], cycle) == ("mortality", 2008) else 1e-12)
+    if (rule["component"], cycle) == ("mortality", 2008):
+        # INSEE's interpolation leaves a trace in the years of a step that come before the first life is saved.
+        change = np.delete(change, [year for year in range(delay + 2) if year % 5])
+    assert change.min() > -1e-12
     assert change[-1] > 0
 
 
