@@ -56,12 +56,12 @@ class Target:
 def _targets(context: Context) -> list[Target]:
     geography, targets = context.geography, []
     written = [rule.place for rule in context.scenario.rules if rule.how.steers]
-    for keys, rule in zip((rule.keys for rule in context.written_rules()), context.rules(), strict=True):
+    for given, rule in zip(context.written_rules(), context.rules(), strict=True):
         if rule.how.steers:
-            names = keys.zone or []
+            names = given.keys.zone or []
             outside = max(rule.zones or ()) >= geography.study_zones
             inherited = outside or (context.fitted_to_benchmark and set(names) <= set(geography.departements))
-            targets.append(Target(written.index(rule.place) + 1, " + ".join(names), rule, inherited))
+            targets.append(Target(written.index(rule.place) + 1, given.subject or " + ".join(names), rule, inherited))
     return targets
 
 

@@ -53,7 +53,9 @@ def test_a_declaration_recomputes_nothing(computed_study):
 def test_a_report_ranks_no_filler_zone_and_gives_a_territory_its_pages(computed_study):
     declare(computed_study)
     document = describe(subject(computed_study, "central", zones=[SCOT]))
-    assert "coast" not in words(section(document, "summary")) + words(section(document, "zones"))
+    assert "coast" not in words(section(document, "zones"))
+    assert words(section(document, "summary")).count("coast") == 1
+    assert "only complete a département: coast" in words(section(document, "summary"))
     assert f"{people(computed_study, ['city', 'suburbs'], 2013)['population'].sum():,.0f}" in words(
         section(document, "zone-1")
     )
@@ -136,6 +138,7 @@ def test_a_target_on_a_territory_is_one_on_its_zones_and_follows_the_declaration
     job = JOB | {"scenario": "aim"}
     rows = result(computed_study, "indicators", **job).query("year == 2018 and zone in ('city', 'suburbs')")
     assert rows["population"].sum() == pytest.approx(wanted, abs=0.1)
+    assert result(computed_study, "targets", **job)["zone"].item() == SCOT
     declare(computed_study, DECLARED.replace("suburbs", "hills"))
     assert job_status(open_session(computed_study, None, parse=False), Job(**job)).state != UP_TO_DATE
     declare(computed_study, f'[territories]\n"{SCOT}" = ["34"]', "departements")

@@ -17,6 +17,8 @@ FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows
 def warnings(subject: Subject) -> list[Block]:
     """For the first page."""
     say, texts = subject.say, [subject.say("text.not_a_forecast")]
+    if filler := sorted(subject.territories.filler):
+        texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
     if subject.estimated:
         texts.append(say("text.estimated", files=say.listing(subject.estimated, 4)))
     if subject.small_zones:
