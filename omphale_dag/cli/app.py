@@ -1,17 +1,58 @@
 """The application, and the options that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
+
+# In the order of a study's life. A command that is not named here comes last.
+GROUPS = {
+    "Start a study": ("demo", "download", "init", "import"),
+    "Prepare it": ("scenarios", "check"),
+    "Project": ("run", "status"),
+    "Read the results": ("report", "export", "explore", "compare", "explain"),
+    "Judge them": ("backtest", "diff"),
+    "Operate": ("ui", "cluster", "worker", "clean"),
+}
+
+
+class GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        shown = {name: command for name, command in self.commands.items() if not command.hidden}
+        width, named = max(map(len, shown)), [name for names in GROUPS.values() for name in names]
+        for title, names in {**GROUPS, "Other commands": [name for name in shown if name not in named]}.items():
+            if rows := [(name.ljust(width), shown[name].get_short_help_str(200)) for name in names if name in shown]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
 
 app = typer.Typer(
+    cls=GroupedCommands,
     help="Local population projections for France. Not affiliated with INSEE.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"omphale {version('omphale-dag')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
 
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study folder.", show_default=False)]
 Zonings = Annotated[list[str] | None, typer.Option("--zoning", metavar="NAME", help="Repeat it; left out means all.")]
