@@ -15,6 +15,7 @@ from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice
 from omphale_dag.results.exports.formats import Output, choose_outputs
 from omphale_dag.results.exports.leftovers import leftover_warnings
+from omphale_dag.results.exports.otelo import otelo_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
 from omphale_dag.results.tables import read_result, result_table
 from omphale_dag.store.grid import with_plain_text
@@ -42,7 +43,7 @@ def export(
 ) -> pd.DataFrame:
     """Bring the results up to date, then write them under `out`. Returns a row for each file written.
 
-    `format` is csv, parquet, xlsx, insee or otelo. `age_groups` gives the first age of each of a workbook's groups.
+    `format` is csv, parquet, xlsx, insee, insee-layout or otelo. `age_groups` gives a workbook's groups' first ages.
     With `zone`, each zone or territory that is named gets a workbook of its own.
     If a scenario has a fault, the others are written before InputError is raised.
     """
@@ -69,6 +70,7 @@ def export(
         *_absence_warnings(outputs, written),
         *_row_limit_warnings(files if french_excel else {}),
         *(_formula_warnings(fresh) if format == "csv" and not french_excel else ()),
+        *otelo_warnings(job for (job, _), found in written.items() if found and format == "otelo"),
         *leftover_warnings(fresh.session, folder, files, absent),
     ):
         warn(message)

@@ -24,14 +24,15 @@ class Dialect:
 
     guarded: bool = False
     french: bool = False
+    semicolons: bool = False  # with CRLF, as `french` has, but nothing else of it
 
     @property
     def _separator(self) -> str:
-        return ";" if self.french else ","
+        return ";" if self.french or self.semicolons else ","
 
     @property
     def _line_end(self) -> str:
-        return "\r\n" if self.french else "\n"
+        return "\r\n" if self.french or self.semicolons else "\n"
 
     def header(self, names: list[str]) -> bytes:
         return (self._separator.join(names) + self._line_end).encode("utf-8-sig" if self.french else "utf-8")
@@ -62,4 +63,5 @@ class Dialect:
 
 PLAIN = Dialect()
 GUARDED = Dialect(guarded=True)
+INSEE_FILES = Dialect(guarded=True, semicolons=True)
 FRENCH_EXCEL = Dialect(guarded=True, french=True)

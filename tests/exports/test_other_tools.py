@@ -1,10 +1,11 @@
 """The formats insee and otelo."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from omphale_dag.results.exports import insee
-from omphale_dag.results.exports.otelo import file_names
+from omphale_dag.results.exports.otelo import carried_back, file_names
 from tests.exports.support import JOB, ZONES, export, read
 
 CELL = ["ZONE", "SEXE", "AGE"]
@@ -31,7 +32,6 @@ def values(table):
         ("QD", "ZONE SEXE AGE ANNEE QD", f"{JOB}/projected_mortality"),
         ("QF", "ZONE AGE ANNEE QF", f"{JOB}/projected_fertility"),
         ("RATIO_NAI_ENF", "ZONE AGE RATIO", "valley__2008/birth_child_ratios"),
-        ("EMIG_ETR", "ZONE SEXE AGE ANNEE_PAS EMIG_ETR", f"{JOB}/emigrants"),
         ("IMMIG_ETR", "ZONE SEXE AGE ANNEE_PAS IMMIG_ETR", f"{JOB}/immigrants"),
         ("POPULATION_MEN", "ZONE SEXE AGE ANNEE MENAGES", f"{JOB}/households"),
         ("POPULATION_ACT", "ZONE SEXE AGE ANNEE ACTIFS", f"{JOB}/labour_force"),
@@ -42,11 +42,41 @@ def test_renamed_tables_hold_our_figures(tables, plain, name, columns, ours):
     assert tables[name].to_numpy().tolist() == read(plain / f"{ours}.csv").to_numpy().tolist()
 
 
+def test_emigrants_are_by_age_at_the_steps_start(tables, plain):
+    ours = values(read(plain / JOB / "emigrants.csv"))
+    assert list(tables["EMIG_ETR"]) == [*CELL, "ANNEE_PAS", "EMIG_ETR"]
+    assert values(tables["EMIG_ETR"])["city", 1, 20, 2013] == ours["city", 1, 25, 2013] > 0
+    assert tables["EMIG_ETR"]["EMIG_ETR"].sum() == pytest.approx(ours.sum())
+
+
+def test_insees_own_layouts_have_whole_numbers_that_keep_the_totals(tables, computed_template, tmp_path):
+    assert export(computed_template, tmp_path, "--format", "insee-layout").code == 0
+    assert (tmp_path / JOB / "DECES.csv").read_bytes().startswith(b"ZONE;SEXE;AGE;ANNEE_PAS;POPULATION\r\n")
+    laid = {path.stem: pd.read_csv(path, sep=";") for path in (tmp_path / JOB).iterdir()}
+    assert {"QMEN", "QACT", "AGREGE_POPREF", "AGREGE_DEC", "AGREGE_NAI", "AGREGE_TOP_FLUX"} <= set(laid)
+    for name in ("DECES", "EMIG_ETR", "IMMIG_ETR"):
+        whole = laid[name].groupby(["ZONE", "ANNEE_PAS"])["POPULATION"].sum()
+        assert whole.tolist() == tables[name].groupby(["ZONE", "ANNEE_PAS"])[name].sum().round().tolist()
+    births = laid["NAISSANCES"]
+    assert list(births)[-4:] == ["ANNEE_PAS", "NAISSANCES", "GARS", "FILLES"] and births["ANNEE_PAS"].min() == 2008
+    assert births["GARS"].sum() / births["NAISSANCES"].sum() == pytest.approx(0.512, abs=0.001)
+    assert (births["GARS"] + births["FILLES"] == births["NAISSANCES"]).all() and births["FILLES"].min() >= 0
+    assert laid["QD"]["AGE"].min() == 0 and 0 < laid["QD"]["QD"].median() < 0.1
+    arrived = tables["AGREGE_FLUX"].query("DESTINATION == 'city' and ORIGINE != 'city'")["FLUX"].sum()
+    assert laid["AGREGE_IMMIG"].query("ZONE == 'city'")["IMMIG"].sum() == round(arrived)
+
+
+def test_otelos_base_year_is_reached_at_the_first_years_growth():
+    totals = np.array([[121 * 1.1**year, 0] for year in range(7)])
+    np.testing.assert_allclose(carried_back(totals, 2)[:3], [[100, 0], [110, 0], [121, 0]])
+    np.testing.assert_array_equal(carried_back(totals, -3), totals)
+
+
 def test_a_cohort_can_be_followed_through_a_step(tables):
     def cell(name, age, year):
         return values(tables[name])["city", 2, age, year]
 
-    survivors = cell("POPULATION_NCAL", 20, 2013) - cell("EMIG_ETR", 25, 2013) - cell("DECES", 20, 2013)
+    survivors = cell("POPULATION_NCAL", 20, 2013) - cell("EMIG_ETR", 20, 2013) - cell("DECES", 20, 2013)
     assert cell("SURVIVANT", 20, 2013) == pytest.approx(survivors)
     leaving = tables["QE"].query("ORIGINE == 'city' and SEXE == 2 and AGE == 20 and ANNEE_PAS == 2013")["QE"].sum()
     assert cell("EMIG", 25, 2013) == pytest.approx(survivors * leaving)

@@ -15,7 +15,9 @@ Tables = Annotated[
 Format = Annotated[
     str,
     typer.Option(
-        "--format", metavar="NAME", help="csv, parquet, xlsx (a workbook), insee (INSEE's table names) or otelo."
+        "--format",
+        metavar="NAME",
+        help="csv, parquet, xlsx (a workbook), insee (INSEE's table names), insee-layout (its layouts too) or otelo.",
     ),
 ]
 AgeGroups = Annotated[

@@ -8,9 +8,10 @@ from pathlib import Path
 from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, PLAIN, Dialect
+from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, INSEE_FILES, PLAIN, Dialect
 from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups
 from omphale_dag.results.exports.insee import INSEE_TABLES
+from omphale_dag.results.exports.insee_layout import LAID_OUT_TABLES
 from omphale_dag.results.exports.otelo import write_otelo
 from omphale_dag.results.exports.workbook import write_workbooks
 from omphale_dag.results.tables import ResultTable, choose_tables
@@ -22,6 +23,7 @@ OPTIONS = {
     "parquet": ("--table",),
     "xlsx": ("--age-groups", "--zone"),
     "insee": ("--table", "--french-excel"),
+    "insee-layout": ("--table",),
     "otelo": (),
 }
 
@@ -44,11 +46,14 @@ def _table_output(table: ResultTable, suffix: str, dialect: Dialect, names: Sequ
     return Output(table.name, table.per_scenario, write, table.name in names)
 
 
-def _insee_tables(names: Sequence[str]) -> list[ResultTable]:
-    known = [*INSEE_TABLES, "all"]
+def _insee_tables(format: str, names: Sequence[str]) -> list[ResultTable]:
+    tables = INSEE_TABLES if format == "insee" else LAID_OUT_TABLES
+    known = [*tables, "all"]
     if unknown := [name for name in names if name not in known]:
-        raise InputError(*(Fault(f"the format insee has no table {n!r}", suggest(n, known), value=n) for n in unknown))
-    return [table for name, table in INSEE_TABLES.items() if name in names or "all" in names or not names]
+        raise InputError(
+            *(Fault(f"the format {format} has no table {n!r}", suggest(n, known), value=n) for n in unknown)
+        )
+    return [table for name, table in tables.items() if name in names or "all" in names or not names]
 
 
 def _refuse_unused(format: str, given: dict[str, bool]) -> None:
@@ -80,8 +85,8 @@ def choose_outputs(
         ]
     if format == "otelo":
         return [Output("households", True, write_otelo)]
-    if format == "insee":
-        dialect = FRENCH_EXCEL if french_excel else GUARDED
-        return [_table_output(table, "csv", dialect, tables) for table in _insee_tables(tables)]
+    if format in ("insee", "insee-layout"):
+        dialect = INSEE_FILES if format == "insee-layout" else FRENCH_EXCEL if french_excel else GUARDED
+        return [_table_output(table, "csv", dialect, tables) for table in _insee_tables(format, tables)]
     dialect = FRENCH_EXCEL if french_excel else PLAIN
     return [_table_output(table, format, dialect, tables) for table in choose_tables(graph, tables)]

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from omphale_dag.model.arrays import Floats
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.tables import result_grid
@@ -14,6 +16,8 @@ from omphale_dag.results.writing import write_table
 from omphale_dag.store.records import Job
 
 PREFIX = "MENAGES_"
+BASE_YEAR = 2021  # Otelo ignores a series without it
+TREND_YEARS = 5
 LONGEST_NAME = 50  # characters of a zone's name in its file's
 
 
@@ -28,12 +32,27 @@ def file_names(zones: Iterable[str]) -> Iterator[str]:
         yield f"{PREFIX}{name}.csv"
 
 
+def carried_back(totals: Floats, years: int) -> Floats:
+    """(year, zone), with `years` more before the first, at each zone's rate of growth over its first years."""
+    span = min(TREND_YEARS, len(totals) - 1)
+    growth = np.divide(totals[span], totals[0], out=np.ones(totals.shape[1]), where=totals[0] * totals[span] > 0)
+    return np.concatenate([totals[0] * growth ** (np.arange(-years, 0)[:, None] / max(span, 1)), totals])
+
+
+def otelo_warnings(jobs: Iterable[Job]) -> Iterator[str]:
+    for cycle in sorted({job.cycle for job in jobs if job.cycle > BASE_YEAR}):
+        yield (
+            f"Otelo needs {PREFIX}{BASE_YEAR}. For the cycle {cycle}, the years before it are estimated, "
+            f"at the rate of growth of the projection's first {TREND_YEARS} years."
+        )
+
+
 def write_otelo(session: Session, job: Job, folder: Path) -> dict[Path, int]:
     households = result_grid(session, job, "households")
     if households is None:
         return {}
-    columns = [f"{PREFIX}{year}" for year in households.axes["year"]]
-    frame = pd.DataFrame(households.array.sum(axis=(2, 3)).T, columns=columns)
+    totals = carried_back(households.array.sum(axis=(2, 3)), job.cycle - BASE_YEAR)
+    frame = pd.DataFrame(totals.T, columns=[f"{PREFIX}{min(job.cycle, BASE_YEAR) + i}" for i in range(len(totals))])
     frame.insert(0, "ZONE", households.zones)
     paths = [folder / name for name in file_names(households.zones)]
     return {path: write_table([frame.iloc[[row]]], path, GUARDED) for row, path in enumerate(paths)}
