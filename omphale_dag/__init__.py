@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from omphale_dag.api.compare import compare
     from omphale_dag.api.demo import demo
     from omphale_dag.api.diff import diff
+    from omphale_dag.api.download import download
     from omphale_dag.api.explain import explain
     from omphale_dag.api.export import export, table
     from omphale_dag.api.import_files import import_files, init
@@ -31,6 +32,7 @@ __all__ = [
     "compare",
     "demo",
     "diff",
+    "download",
     "explain",
     "export",
     "import_files",
@@ -52,6 +54,7 @@ _MODULES = {
     "compare": "compare",
     "demo": "demo",
     "diff": "diff",
+    "download": "download",
     "explain": "explain",
     "export": "export",
     "import_files": "import_files",

@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 
 import pytest
 from hypothesis import settings
@@ -21,6 +22,17 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def no_home_from_the_environment(monkeypatch):
     monkeypatch.delenv("OMPHALE_HOME", raising=False)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def closed_port(tmp_path_factory):
+    """Downloads go to a port that is held here and never answers, so no test, nor its subprocess, can reach INSEE."""
+    with socket.socket() as held, pytest.MonkeyPatch.context() as patch:
+        held.bind(("127.0.0.1", 0))
+        patch.setenv("OMPHALE_MIRROR", url := f"http://127.0.0.1:{held.getsockname()[1]}")
+        patch.setenv("OMPHALE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        yield url
 
 
 @pytest.fixture(scope="session")

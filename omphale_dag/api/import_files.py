@@ -16,7 +16,7 @@ from omphale_dag.study.layouts import YEAR
 
 def init(study: PathLike) -> pd.DataFrame:
     """Start an empty study. Returns what it lacks, as `import_files` does."""
-    return _report(start_study(Path(study).expanduser()))
+    return outcome_table(start_study(Path(study).expanduser()))
 
 
 def import_files(
@@ -42,7 +42,7 @@ def import_files(
     if wrong := [year for year in cycles if not (YEAR.minimum or 0) <= year <= (YEAR.maximum or year)]:
         raise InputError(Fault(f"the cycle {wrong[0]} is not a year", "Give it in four digits.", value=str(wrong[0])))
     options = Options(cycles, _several(level), tuple(map(str, _several(around))), skip_unplaced, latest_years)
-    return _report(run_import(Path(study).expanduser(), paths, options, overwrite=overwrite, progress=progress))
+    return outcome_table(run_import(Path(study).expanduser(), paths, options, overwrite=overwrite, progress=progress))
 
 
 def _several(value: Any) -> tuple[Any, ...]:
@@ -55,7 +55,7 @@ def _several(value: Any) -> tuple[Any, ...]:
     )
 
 
-def _report(outcome: Outcome) -> pd.DataFrame:
+def outcome_table(outcome: Outcome) -> pd.DataFrame:
     for text in outcome.warnings:
         warn(text)
     written = [

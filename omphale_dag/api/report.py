@@ -31,7 +31,7 @@ def fresh_scenarios(
 
 def report(
     study: PathLike,
-    out: PathLike,
+    out: PathLike | None = None,
     *,
     zoning: Names = None,
     cycle: Years = None,
@@ -42,12 +42,13 @@ def report(
 ) -> pd.DataFrame:
     """Bring the results up to date, then write an HTML file and a PDF for each zoning and cycle. Returns a row each.
 
+    They go in `out`, by default the folder `report` of the study.
     The detailed charts follow the first `scenario`, and `zone` picks the zones that get pages.
     If a scenario has a fault, the others are reported before InputError is raised.
     """
     say, zones = language(lang), tuple(map(str, as_tuple(zone)))
     fresh, partitions = fresh_scenarios(study, home, Selection.of(zoning, cycle, scenario), zones)
-    written, faults = [], Faults()
+    written, faults, out = [], Faults(), out or Path(study) / "report"
     for partition, jobs in partitions.items():
         progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
         paths = faults.attempt(write_report, Subject(fresh.session, jobs, say, zones), Path(out).expanduser()) or {}

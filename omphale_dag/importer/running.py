@@ -34,7 +34,7 @@ def start_study(root: Path) -> Outcome:
         raise InputError(Fault("this is a file, where the study needs a folder", "Give a new folder.", str(taken[0])))
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
-    return _reviewed(root, Outcome())
+    return reviewed(root, Outcome())
 
 
 def run_import(
@@ -58,10 +58,10 @@ def run_import(
             take_latest_years(intake, found[-1][1])
         derive_tables(intake)
     written = dict(sorted(draft.marks.items(), key=lambda pair: pair[0].startswith(FOLDER)))
-    return _reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings))))
+    return reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings))))
 
 
-def _reviewed(root: Path, outcome: Outcome) -> Outcome:
+def reviewed(root: Path, outcome: Outcome) -> Outcome:
     """A fault in a file that the import did not need is no reason to fail it."""
     study = Holdings(Draft(root, root, overwrite=False))
     try:

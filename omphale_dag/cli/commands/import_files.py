@@ -7,12 +7,19 @@ import omphale_dag
 from omphale_dag.cli.app import Json, Study, app
 from omphale_dag.cli.output import show, show_json, showing_progress
 
+Around = Annotated[
+    list[str] | None, typer.Option(metavar="CODE", help="Keep the zones that touch this département. Repeat it.")
+]
+SkipUnplaced = Annotated[
+    bool, typer.Option("--skip-unplaced", help="Leave out the codes that fit no commune, and name them.")
+]
 
-def _show(report: Any) -> None:
+
+def show_import(report: Any, following: str = "omphale check, then omphale run.") -> None:
     for status, file, detail in report[report["status"] != "lacking"].itertuples(index=False):
         show(detail if status == "note" else f"Wrote {file}" + (f" (estimated). {detail}" if detail else ""))
     lacking = report["detail"][report["status"] == "lacking"].tolist()
-    show("The study still lacks:" if lacking else "The study lacks no table. Next: omphale check, then omphale run.")
+    show("The study still lacks:" if lacking else f"The study lacks no table. Next: {following}")
     for text in lacking:
         show(f"  - {text}")
 
@@ -22,7 +29,7 @@ def init(study: Study) -> None:
     """Start an empty study, and say which of INSEE's files it needs."""
     report = omphale_dag.init(study)
     show(f"Started the study {study}. Fill it with `omphale import`.")
-    _show(report)
+    show_import(report)
 
 
 @app.command("import")
@@ -37,13 +44,9 @@ def import_files(
         list[str] | None,
         typer.Option(metavar="NAME", help="The zoning to make: EPCI (the default), ZE2020... Repeat it."),
     ] = None,
-    around: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="Keep the zones that touch this département. Repeat it.")
-    ] = None,
+    around: Around = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", "--force", help="Replace the study's files.")] = False,
-    skip_unplaced: Annotated[
-        bool, typer.Option("--skip-unplaced", help="Leave out the codes that fit no commune, and name them.")
-    ] = False,
+    skip_unplaced: SkipUnplaced = False,
     latest_years: Annotated[
         bool,
         typer.Option(
@@ -64,4 +67,4 @@ def import_files(
             skip_unplaced=skip_unplaced,
             latest_years=latest_years,
         )
-    (show_json if json else _show)(report)
+    (show_json if json else show_import)(report)

@@ -1,9 +1,10 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import omphale_dag
-from omphale_dag.cli.app import Cycles, Home, Out, Scenarios, Study, Zonings, app
+from omphale_dag.cli.app import Cycles, Home, Scenarios, Study, Zonings, app
 from omphale_dag.cli.output import show, showing_progress
 
 Zones = Annotated[
@@ -14,13 +15,14 @@ Zones = Annotated[
         help="A zone or territory that gets pages. Repeat it, or say all. Left out: up to 20 zones, or the 5 largest.",
     ),
 ]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write. Left out: STUDY/report.")]
 Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="en or fr.")]
 
 
 @app.command()
 def report(
     study: Study,
-    out: Out,
+    out: Out = None,
     zoning: Zonings = None,
     cycle: Cycles = None,
     scenario: Scenarios = None,

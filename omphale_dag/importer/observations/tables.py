@@ -139,7 +139,7 @@ def add_to_study(intake: Intake, source: Source, figures: Figures) -> None:
     if len(new):
         rows = pd.concat([*kept, new]).sort_values(list(layout.key))
         estimated = list(dict.fromkeys([*(earlier.estimated if earlier else ()), *figures.estimated]))
-        with draft.writing(file, source, estimated) as path:
+        with draft.writing(file, source, estimated, also_from=earlier.sources if earlier else None) as path:
             replace(figures, rows=rows).headed.to_parquet(path, index=False, compression="zstd")
         intake.note(source, f"{layout.name} takes {len(new):,} rows, for {span(new['year'])}.")
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.melodi import communes_of
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import Floats
@@ -106,9 +107,8 @@ def _melodi_measures(batch: Batch, legal: bool) -> np.ndarray:
 
 def read_melodi(intake: Intake, source: Source) -> list[Figures]:
     legal, parts, elsewhere = source.has("POPREF_MEASURE"), [], set()
-    names = ["GEO", "GEO_OBJECT", "TIME_PERIOD", "OBS_VALUE", *(["POPREF_MEASURE"] if legal else ["RP_MEASURE", "OCS"])]
-    for block in source.batches([*names, *filter(source.has, ["OBS_STATUS"])]):
-        batch = block.where(np.isin(block.text("GEO_OBJECT"), ["COM", "ARM"]) & (_melodi_measures(block, legal) != ""))
+    for block in filter(len, communes_of(source, ["POPREF_MEASURE"] if legal else ["RP_MEASURE", "OCS"])):
+        batch = block.where(_melodi_measures(block, legal) != "")
         if not len(batch):
             continue
         codes, values = batch.text("GEO", commune_code), counts_or_gaps(batch, "OBS_VALUE")

@@ -1,0 +1,1 @@
+"""Fetch the public files of a census, and import them."""

@@ -1,0 +1,193 @@
+"""`omphale download`, against a server on this machine."""
+
+import gzip
+import json
+import random
+import shutil
+import zipfile
+
+import dagster as dg
+import pytest
+
+import omphale_dag
+from omphale_dag.definitions import build_definitions
+from omphale_dag.importer.download import fetching
+from omphale_dag.importer.download.addresses import CYCLES, Address, Catalogue, addresses_for
+from omphale_dag.importer.download.fetching import Fetcher, NotFetchedError
+from tests.importer.files import snapshot
+from tests.importer.server import made_up_site, serving
+from tests.support import cli
+
+NAMES = ("data.zip", "data.parquet", "data.csv")
+
+
+def address(name, edition=""):
+    return Address("data", name, "", "page", edition=edition)
+
+
+def catalogue(year):
+    return json.dumps([{"identifier": "DS_RP_POPULATION_PRINC", "temporal": {"endPeriod": f"{year}-01-01"}}])
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    (folder := tmp_path / "site").mkdir()
+    noise = random.Random(1).randbytes(3000)
+    with zipfile.ZipFile(folder / "data.zip", "w") as archive:
+        archive.writestr("data.csv", noise)
+    (folder / "data.parquet").write_bytes(b"PAR1" + noise + b"PAR1")
+    (folder / "data.csv").write_bytes(b"".join(b"%03d,yyyyy\n" % row for row in range(300)))
+    with serving(folder) as site:
+        monkeypatch.setenv(fetching.MIRROR, site.url)
+        monkeypatch.setenv(fetching.CACHE, str(tmp_path / "cache"))
+        monkeypatch.setattr(fetching, "PAUSES", (0, 0))
+        yield site
+
+
+@pytest.fixture(scope="module")
+def published(template, tmp_path_factory):
+    made_up_site(template, folder := tmp_path_factory.mktemp("published"))
+    return folder
+
+
+@pytest.fixture
+def insee(site, published, shared):
+    """The made-up files of the cycle 2023, and a real reply of the catalogue."""
+    shutil.copytree(published, site.folder, dirs_exist_ok=True)
+    reply = gzip.decompress((shared / "real/sources/melodi_catalog_2026-01.json.gz").read_bytes())
+    (site.folder / "catalogue.json").write_bytes(reply)
+    return site
+
+
+def test_no_test_can_leave_this_machine():
+    urls = [Fetcher().url(one) for cycle in CYCLES for one in addresses_for(cycle, Catalogue())]
+    assert urls and all(url.startswith("http://127.0.0.1:") for url in urls)
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+@pytest.mark.parametrize("length", [True, False])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_download_cut_short_with_status_200_is_completed(site, name, length, ranges):
+    site.ranges, site.faults[name] = ranges, [{"cut": 1000, "length": length}, {"status": 503}]
+    site.faults[name] += [{"cut": 2000, "length": length}]
+    assert Fetcher().fetch(address(name)).read_bytes() == (site.folder / name).read_bytes()
+    assert [asked for _, asked in site.asked[:4]] == [None, "bytes=1000-", "bytes=1000-", "bytes=2000-"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_whole_file_needs_no_length(site, name):
+    site.faults[name] = [{"length": False}] * 9
+    assert Fetcher().fetch(address(name)).read_bytes() == (site.folder / name).read_bytes()
+
+
+@pytest.mark.parametrize("republished", [False, True])
+def test_the_next_command_resumes_unless_the_file_has_changed(site, republished):
+    site.faults["data.csv"] = [{"cut": 1000}] * 9
+    with pytest.raises(NotFetchedError, match="cut short"):
+        Fetcher().fetch(address("data.csv"))
+    assert not Fetcher().place(address("data.csv")).exists()
+    site.faults.clear()
+    if republished:
+        (site.folder / "data.csv").write_text("other\n" * 400)
+    assert Fetcher().fetch(address("data.csv")).read_bytes() == (site.folder / "data.csv").read_bytes()
+    assert site.asked[-1] == ("data.csv", "bytes=1000-")
+
+
+def test_the_cache_serves_until_the_catalogue_has_a_new_edition(site):
+    for edition in ("January", "January", "", "June"):
+        Fetcher().fetch(address("data.zip", edition))
+    assert len(site.asked) == 2
+
+
+@pytest.mark.parametrize("fault", [{"status": 404}, {"type": "text/html"}])
+def test_a_moved_file_is_not_asked_for_twice(site, fault):
+    site.faults["data.csv"] = [fault]
+    with pytest.raises(NotFetchedError, match="it has moved"):
+        Fetcher().fetch(address("data.csv"))
+
+
+def test_a_proxy_is_honoured(site, monkeypatch, closed_port):
+    monkeypatch.delenv("no_proxy")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    monkeypatch.setenv("http_proxy", site.url)
+    assert Fetcher(closed_port).fetch(address("data.csv")).stat().st_size == 3000
+
+
+def test_without_a_network_the_list_is_still_given_and_the_check_fails(closed_port):
+    listing = cli("download", "--list", "--cycle", 2018)
+    assert listing.code == 0 and "fichier/5395755/RP2018_migcom_csv.zip" in listing.out and "237.9" in listing.out
+    assert "catalogue was not read" in listing.err
+    assert cli("download", "--check").code == 1
+
+
+@pytest.mark.parametrize("arguments", ["--cycle 2012", "--cycle 2024", "--around Hérault", "--mirror nowhere"])
+def test_bad_options_are_refused_before_anything_is_made(site, tmp_path, arguments):
+    assert cli("download", tmp_path / "new", *arguments.split()).code == 2
+    assert not (tmp_path / "new").exists() and len(site.asked) <= 1
+
+
+def test_the_catalogue_gives_addresses_sizes_and_the_last_year(shared):
+    reply = gzip.decompress((shared / "real/sources/melodi_catalog_2026-01.json.gz").read_bytes())
+    real = Catalogue.parse(reply)
+    assert (real.census, real.last_events) == (2023, 2024)
+    later = Catalogue.parse(reply.replace(b"HISTORIQUE_2022_CSV", b"HISTORIQUE_2023_CSV").replace(b"21312400", b"7"))
+    housing = next(one for one in addresses_for(2023, later) if one.what == "housing")
+    assert housing.url.endswith("/DS_RP_SERIE_HISTORIQUE/DS_RP_SERIE_HISTORIQUE_2023_CSV_FR") and housing.size == 7
+
+
+@pytest.mark.slow
+def test_two_commands_give_the_report_of_the_cycle_2023(insee, tmp_path):
+    study, flows = tmp_path / "mine", insee.folder / "RP2023_migcom.zip"
+    aside = flows.replace(tmp_path / flows.name)
+    moved = cli("download", study, "--around", 34)
+    assert moved.code == 1 and "https://www.insee.fr/fr/statistiques/9004805" in moved.err
+    assert not list((study / "data").iterdir())
+
+    aside.replace(flows)
+    insee.asked.clear()
+    insee.faults[flows.name] = [{"cut": 5000, "length": False}]
+    done = cli("download", study, "--around", 34)
+    assert done.code == 0 and f"Next: omphale report {study}" in done.out, done.err
+    assert {name for name, _ in insee.asked if "estim" not in name} == {"catalogue.json", flows.name}
+    assert {"historique", "logements"} == {path.name.split("_")[0] for path in study.glob("data/*_imported.parquet")}
+
+    assert cli("report", study).code == 0
+    page = (study / "report/epci_34__2023.en.html").read_text(encoding="utf-8")
+    assert "city" in page and "2070" in page and (study / "report/epci_34__2023.en.pdf").is_file()
+
+    (study / "zonings/epci_34.csv").write_text(
+        (study / "zonings/epci_34.csv").read_text("utf-8").replace("hills", "mine")
+    )
+    before = snapshot(study)
+    assert "has the census of 2023 already" in cli("download", study, "--around", 34).out
+    assert snapshot(study) == before
+
+
+@pytest.mark.slow
+def test_the_schedule_imports_a_census_when_it_arrives(insee, tmp_path):
+    with pytest.warns(omphale_dag.StudyWarning):
+        omphale_dag.download(study := tmp_path / "mine", around=34, mirror=insee.folder)
+    assert not insee.asked and not (tmp_path / "cache").exists()
+    definitions = build_definitions(str(study))
+    schedule, repository = definitions.resolve_schedule_def("new_census"), definitions.get_repository_def()
+
+    def requests():
+        with dg.build_schedule_context(repository_def=repository, resources=definitions.resources) as context:
+            return schedule.evaluate_tick(context).run_requests
+
+    assert schedule.default_status == dg.DefaultScheduleStatus.STOPPED and not requests()
+    assert cli("download", study, "--check", "--json").json == {"latest": 2023, "study": 2023, "newer": False}
+
+    (insee.folder / "catalogue.json").write_text(catalogue(2024))
+    for old in [*insee.folder.glob("*PRINC_2023*"), insee.folder / "RP2023_migcom.zip"]:
+        with (
+            zipfile.ZipFile(old) as before,
+            zipfile.ZipFile(old.with_name(old.name.replace("2023", "2024")), "w") as new,
+        ):
+            for name in before.namelist():
+                new.writestr(name.replace("2023", "2024"), before.read(name).replace(b";2023;", b";2024;"))
+    assert "a newer census, that of 2024" in cli("download", study, "--check").out and len(requests()) == 1
+    assert definitions.resolve_job_def("download_census").execute_in_process().success
+    waiting = omphale_dag.status(study, cycle=2024, zoning="epci_34")
+    assert "central_2026" in set(waiting["scenario"]) and not requests()
+    assert cli("check", study).code == 0
