@@ -13,7 +13,7 @@ from benchmarks.processes import Cost, floor, measure, median, omphale
 from omphale_dag.api.common import open_session
 from omphale_dag.store.records import Job
 
-ON_THEIR_OWN = ("what_if", "many_rules")  # modules that take a study
+ON_THEIR_OWN = ("what_if", "ui_launch", "many_rules")  # modules that take a study
 PARTS = ("commands", "model", "scenarios", "store", "growth", *ON_THEIR_OWN)
 TARGETS = {
     "departements, cold": 2.5,

@@ -22,7 +22,7 @@ def _cpu() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def _timed(action: Callable[..., object], *arguments: object) -> tuple[float, float]:
+def timed(action: Callable[..., object], *arguments: object) -> tuple[float, float]:
     """Seconds on the clock, and of CPU."""
     clock, cpu = time.perf_counter(), _cpu()
     action(*arguments)
@@ -44,9 +44,9 @@ def what_ifs(study: Path, cycle: int, repeats: int) -> None:
         what_if = partial(_what_if, study, home, cycle, scenario)
         what_if("indicators", 0.9)
         for repeat in range(repeats):
-            costs["imports"].append(_timed(measure, "-c", "import dagster, pandas, pandera.pandas"))
-            costs["indicators"].append(_timed(what_if, "indicators", 1.1 + repeat / 1000))
-            costs["population"].append(_timed(what_if, "population", 1.2 + repeat / 1000))
+            costs["imports"].append(timed(measure, "-c", "import dagster, pandas, pandera.pandas"))
+            costs["indicators"].append(timed(what_if, "indicators", 1.1 + repeat / 1000))
+            costs["population"].append(timed(what_if, "population", 1.2 + repeat / 1000))
     medians = {name: [median(column) for column in zip(*cost, strict=True)] for name, cost in costs.items()}
     print(f"\n{'a what-if after the first':28}{'seconds':>8}{'× imports':>11}{'CPU':>8}{'× imports':>11}{'target':>8}")
     for name, (clock, cpu) in medians.items():

@@ -3,10 +3,12 @@
 What only a cluster needs is imported when it is called, so that a local run neither waits for it nor breaks with it.
 """
 
+import os
 import sys
 import sysconfig
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,9 +18,18 @@ import sqlalchemy
 from sqlalchemy.engine import Connection, Engine
 
 BUSY_SECONDS = 60
+PARTITION_SECONDS = 1  # for which a partition is taken to be still there: another process may withdraw it
+INDEX_SHARD = "index"
 DAEMON = "dagster._daemon"
 NO_COMPUTE_LOGS = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
-EVENT_LOG_HOOKS = ("_connect", "_initdb", "conn_string_for_shard", "has_table", "has_dynamic_partition")
+EVENT_LOG_HOOKS = (
+    "_connect",
+    "_initdb",
+    "conn_string_for_shard",
+    "path_for_shard",
+    "has_table",
+    "has_dynamic_partition",
+)
 
 
 def _find(module: str, name: str) -> Any:
@@ -36,31 +47,39 @@ class OpenEventLog(StockEventLog):
     """Dagster's SQLite event log, with its connections kept open.
 
     The stock class opens and closes a database for every query, which takes most of the time of a run
-    that computes nothing. The files are the same, so the UI reads them with the stock class.
+    that computes nothing. The files are the same, so the stock class can read them.
     """
 
-    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+    def __init__(self, base_dir: str) -> None:
         self._engines: dict[str, Engine] = {}
+        self._ready: set[str] = set()
         self._tables: set[str] = set()
-        self._partitions: set[tuple[str, str]] = set()
-        super().__init__(base_dir, inst_data)
-
-    @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "OpenEventLog":
-        return cls(inst_data=inst_data, **config_value)
+        self._partitions: dict[tuple[str, str], float] = {}
+        super().__init__(base_dir)
 
     @contextmanager
     def _connect(self, shard: str) -> Iterator[Connection]:
         with self._db_lock:
             if shard not in self._engines:
+                if shard != INDEX_SHARD:  # each run has a database, and a server reads those of all runs
+                    for other in self._engines.keys() - {INDEX_SHARD}:
+                        self._engines.pop(other).dispose()
                 engine = sqlalchemy.create_engine(
                     self.conn_string_for_shard(shard), connect_args={"timeout": BUSY_SECONDS}
                 )
                 sqlalchemy.event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL"))
-                self._initdb(engine)
+                if shard not in self._ready:
+                    self._initdb(engine)
+                    self._ready.add(shard)
                 self._engines[shard] = engine
             with self._engines[shard].begin() as connection:
                 yield connection
+
+    def store_event(self, event: dg.EventLogEntry) -> None:
+        """The UI follows a run by watching its database, which SQLite leaves alone while a connection is open."""
+        super().store_event(event)
+        with suppress(OSError):
+            os.utime(self.path_for_shard(event.run_id))
 
     def has_table(self, table_name: str) -> bool:
         if table_name not in self._tables and super().has_table(table_name):
@@ -70,9 +89,15 @@ class OpenEventLog(StockEventLog):
     def has_dynamic_partition(self, partitions_def_name: str, partition_key: str) -> bool:
         """Dagster asks this four times for every edge of the graph."""
         key = partitions_def_name, partition_key
-        if key not in self._partitions and super().has_dynamic_partition(*key):
-            self._partitions.add(key)
-        return key in self._partitions
+        if time.monotonic() >= self._partitions.get(key, 0):
+            if not super().has_dynamic_partition(*key):
+                return False
+            self._partitions[key] = time.monotonic() + PARTITION_SECONDS
+        return True
+
+    def delete_dynamic_partition(self, partitions_def_name: str, partition_key: str) -> None:
+        self._partitions.clear()
+        super().delete_dynamic_partition(partitions_def_name, partition_key)
 
     def dispose(self) -> None:
         super().dispose()
@@ -80,15 +105,24 @@ class OpenEventLog(StockEventLog):
             self._engines.popitem()[1].dispose()
 
 
-def faster_storage(event_log: Path | None) -> dict[str, Any]:
-    """Settings for a run inside this process. Dagster's own, slower classes stand in for any that cannot be had."""
-    settings: dict[str, Any] = {}
-    if _find(NO_COMPUTE_LOGS["module"], NO_COMPUTE_LOGS["class"]):
-        settings["compute_logs"] = NO_COMPUTE_LOGS
-    if event_log and all(hasattr(StockEventLog, hook) for hook in EVENT_LOG_HOOKS):
-        config = {"base_dir": str(event_log)}
-        settings["event_log_storage"] = {"module": __name__, "class": OpenEventLog.__name__, "config": config}
-    return settings
+def faster_event_log(given: Any) -> Any:
+    """An `OpenEventLog` on the same files, if `given` is Dagster's SQLite event log as this module knows it."""
+    if type(given) is not StockEventLog or not all(hasattr(given, hook) for hook in EVENT_LOG_HOOKS):
+        return given
+    given.dispose()
+    return OpenEventLog(str(Path(given.path_for_shard(INDEX_SHARD)).parent))
+
+
+def default_storage(base_dir: str) -> Any:
+    """Where Dagster keeps things unless told otherwise, which it asks of any subclass of its instance."""
+    from dagster._core.instance import InstanceRef
+
+    return InstanceRef.config_defaults(base_dir)
+
+
+def without_compute_logs() -> dict[str, Any]:
+    """Settings for a run inside this process, whose output is the user's to see."""
+    return {"compute_logs": NO_COMPUTE_LOGS} if _find(NO_COMPUTE_LOGS["module"], NO_COMPUTE_LOGS["class"]) else {}
 
 
 def daemon_command() -> list[str]:

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
-import yaml
 
-from omphale_dag.resources.dagster_private import faster_storage
+from omphale_dag.resources.dagster_private import default_storage, faster_event_log, without_compute_logs
 from omphale_dag.store.disk import Disk
 
-SETTINGS = b"""\
-# Dagster's settings for this study. Omphale writes this file once, and never changes it.
+COMMON = b"""\
 telemetry:
   enabled: false
 nux:
@@ -20,12 +19,40 @@ concurrency:
   runs:
     max_concurrent_runs: 2
 """
+INSTANCE_CLASS = {"module": __name__, "class": "Instance"}
+SETTINGS = (
+    b"# Dagster's settings for this study. Once you edit this file, Omphale never changes it.\n"
+    + COMMON
+    + "instance_class:\n  module: {module}\n  class: {class}\n".format_map(INSTANCE_CLASS).encode()
+)
+FORMER_SETTINGS = (
+    b"# Dagster's settings for this study. Omphale writes this file once, and never changes it.\n" + COMMON
+)
+
+
+class Instance(dg.DagsterInstance):
+    """Gives the faster event log to every process of Dagster's. Users' dagster.yaml names this class: it must stay.
+
+    Naming the event log there instead would take an absolute path, which a copy of the study would go on using.
+    """
+
+    def __init__(self, *, event_storage: Any, **others: Any) -> None:
+        super().__init__(event_storage=faster_event_log(event_storage), **others)
+
+    @classmethod
+    def config_schema(cls) -> dict[str, Any]:
+        """It has no setting of its own."""
+        return {}
+
+    @classmethod
+    def config_defaults(cls, base_dir: str) -> Any:
+        return default_storage(base_dir)
 
 
 def dagster_home(disk: Disk) -> Path:
     """The folder to give Dagster as DAGSTER_HOME."""
     settings = disk.home / "dagster" / "dagster.yaml"
-    if not settings.is_file():
+    if not settings.is_file() or (disk.writable and settings.read_bytes() == FORMER_SETTINGS):
         disk.write(settings, SETTINGS)
     return settings.parent
 
@@ -34,9 +61,7 @@ def dagster_home(disk: Disk) -> Path:
 def open_instance(disk: Disk) -> Iterator[dg.DagsterInstance]:
     """The study's instance, for runs inside this process."""
     home = dagster_home(disk)
-    settings = yaml.safe_load((home / "dagster.yaml").read_text(encoding="utf-8")) or {}
-    own_storage = {"storage", "event_log_storage"} & settings.keys()
-    overrides = faster_storage(None if own_storage else home / "history" / "runs")
+    overrides = {"instance_class": INSTANCE_CLASS, **without_compute_logs()}
     with disk.lock("dagster"):  # two processes must not create its databases at once
         instance = dg.DagsterInstance.local_temp(str(home), overrides)  # a folder that it is given is kept
     with instance:

@@ -48,7 +48,9 @@ def test_dagsters_private_api_is_in_one_module():
 
 
 def test_this_dagster_needs_no_fallback(tmp_path):
-    assert set(dagster_private.faster_storage(tmp_path)) == {"compute_logs", "event_log_storage"}
+    assert dagster_private.without_compute_logs()
+    with open_history(Disk(tmp_path, writable=True)) as instance:
+        assert isinstance(instance.event_log_storage, dagster_private.OpenEventLog)
     assert dagster_private.daemon_command()[0] == sys.executable
 
 

@@ -17,7 +17,7 @@ from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.launch import history_error
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.resources.history import open_history
-from omphale_dag.resources.instance import SETTINGS, dagster_home
+from omphale_dag.resources.instance import COMMON, SETTINGS, dagster_home
 from omphale_dag.store.disk import Disk
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def configure(study: PathLike, postgres: str, redis: str, home: PathLike | None 
     database = _address("--postgres", postgres, POSTGRES_SCHEMES, "postgresql://USER@HOST:5432/DATABASE")
     _address("--redis", redis, ("redis", "rediss"), "redis://HOST:6379/0")
     template = files("omphale_dag.resources").joinpath("cluster.yaml").read_text(encoding="utf-8")
-    settings = yaml.safe_load(SETTINGS) | yaml.safe_load(template)
+    settings = yaml.safe_load(COMMON) | yaml.safe_load(template)
     settings["storage"]["postgres"]["postgres_url"] = f"postgresql+psycopg2://{database}"
     settings["run_launcher"]["config"] = {"broker": redis, "backend": redis}
     disk = open_session(study, home, writable=True).disk
