@@ -6,18 +6,26 @@ from omphale_dag.cli.app import Home, Json, Study, app
 from omphale_dag.cli.output import show, show_json, show_table, showing_progress
 
 Keep = Annotated[int, typer.Option("--keep", metavar="N", help="How many versions of each asset stay, for `diff`.")]
+Logs = Annotated[
+    float | None,
+    typer.Option(
+        "--logs-older-than", metavar="DAYS", help="Also free Dagster's logs of older runs that were replaced."
+    ),
+]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Count, and free nothing.")]
 
 
 @app.command()
-def clean(study: Study, keep: Keep = 2, dry_run: DryRun = False, home: Home = None, json: Json = False) -> None:
+def clean(
+    study: Study, keep: Keep = 2, logs: Logs = None, dry_run: DryRun = False, home: Home = None, json: Json = False
+) -> None:
     """Free the stored results that nothing points to."""
     from rich.filesize import decimal
 
     from omphale_dag.api import clean as api
 
     with showing_progress():
-        freed = api.clean(study, keep=keep, dry_run=dry_run, home=home)
+        freed = api.clean(study, keep=keep, logs_older_than=logs, dry_run=dry_run, home=home)
     if json:
         show_json(freed)
         return
