@@ -8,7 +8,7 @@ from typing import Any
 
 import dagster as dg
 
-from omphale_dag.assets import descriptions, metadata
+from omphale_dag.assets import descriptions, groups, metadata
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.digest import digest
@@ -46,10 +46,6 @@ def _check_result(node: Node, name: str, outcomes: Sequence[Outcome]) -> dg.Asse
     return dg.AssetCheckResult(check_name=name, passed=True, metadata=passed)
 
 
-def _failure(error: Exception) -> dg.Failure:
-    return dg.Failure(str(error), allow_retries=False)
-
-
 def _in_run(graph: Graph, node: Node, study: StudyResource, partition: Job, run_id: str) -> Materialised:
     run = study.run(graph, partition, run_id)
     outcomes = run.materialise(node, then=lambda outcome: metadata.summarise(run, node, outcome))
@@ -64,7 +60,7 @@ def stage_asset(
     @dg.asset(
         name=node.name,
         deps=[PUBLISHED] if node.stage.on_demand else [upstream.name for upstream in graph.upstream(node)],
-        group_name="baseline" if node.baseline else "benchmark" if node.benchmark else node.stage.group,
+        group_name=groups.group_of(graph, node),
         description=descriptions.description(graph, node),
         metadata=descriptions.definition_metadata(node),
         owners=descriptions.OWNERS,
@@ -78,9 +74,9 @@ def stage_asset(
         except CheckFailedError as error:
             for name, rows in error.failures.items():
                 yield dg.AssetCheckResult(check_name=name, passed=False, metadata=metadata.failing_rows(rows))
-            raise _failure(error) from None
+            raise metadata.failure(error) from None
         except (InputError, RunError) as error:
-            raise _failure(error) from None
+            raise metadata.failure(error) from None
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
             metadata=shown,
@@ -96,7 +92,7 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
     @dg.asset(
         name=PUBLISHED,
         deps=[node.name for node in graph.nodes if node not in read],
-        group_name="results",
+        group_name=groups.RESULTS,
         owners=descriptions.OWNERS,
         partitions_def=PARTITIONS,
     )
@@ -108,7 +104,7 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
             if faults := [fault for found in run.faults.values() for fault in found]:
                 raise InputError(*faults)
         except (InputError, RunError) as error:
-            raise _failure(error) from None
+            raise metadata.failure(error) from None
         return dg.MaterializeResult(
             data_version=dg.DataVersion(digest(run.record.assets)),
             metadata=metadata.publication_metadata(run, jobs),

@@ -2,7 +2,8 @@
 
 import base64
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -33,6 +34,19 @@ def _markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> dg
         for row in (headers, ["---"] * len(headers), *rows)
     )
     return dg.MetadataValue.md("\n".join(f"| {line} |" for line in texts))
+
+
+def failure(error: Exception) -> dg.Failure:
+    return dg.Failure(str(error), allow_retries=False)
+
+
+def fault_rows(faults: Mapping[str, str]) -> dict[str, Any]:
+    """Each fault, with the partitions that it stops."""
+    if not faults:
+        return {"outcome": "no fault"}
+    rows = enumerate(list(faults.items())[:MOST_ROWS], 1)
+    shown = {f"fault {number}": f"{fault} Stops: {where}." for number, (fault, where) in rows}
+    return {"faults found": len(faults), **shown}
 
 
 def lines(texts: Iterable[object]) -> dg.TextMetadataValue:
@@ -75,13 +89,27 @@ def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) 
 
 def publication_metadata(run: Run, jobs: Sequence[Job]) -> dict[str, Any]:
     record = run.record
+    done = {
+        "computed": record.computed,
+        "computed by another run": run.borrowed,
+        "reused": [entry for entry in record.reused if entry not in run.borrowed],
+    }
     return {
         "scenarios": ", ".join(job.scenario for job in jobs if job.scenario),
         "results computed": len(record.computed),
         "results reused": len(record.reused),
+        **{label: _stages(entries) for label, entries in done.items() if entries},
         **({"warnings": lines(record.warnings)} if record.warnings else {}),
         "sources": _markdown_table(["file", "SHA-256"], [[as_text(f), sha] for f, sha in record.sources.items()]),
     }
+
+
+def _stages(entries: Iterable[str]) -> str:
+    """As in `census, calibration (central, trend)`."""
+    scenarios: dict[str, list[str]] = defaultdict(list)
+    for name, _, scenario in (entry.partition(":") for entry in entries):
+        scenarios[name] += [scenario] if scenario else []
+    return ", ".join(f"{name} ({listed(own)})" if own else name for name, own in scenarios.items())
 
 
 def _of_scenario(outcome: Outcome, text: str) -> str:
@@ -89,11 +117,13 @@ def _of_scenario(outcome: Outcome, text: str) -> str:
 
 
 def _outcome(outcomes: Sequence[Outcome]) -> str:
-    parts = []
-    for word, reused in (("computed", False), ("reused", True)):
-        if names := [outcome.job.scenario for outcome in outcomes if outcome.reused == reused]:
-            parts.append(f"{word} for {listed(names)}" if any(names) else word)
-    return "; ".join(parts)
+    names: dict[str, list[str | None]] = defaultdict(list)
+    for outcome in sorted(outcomes, key=lambda outcome: (outcome.reused, not outcome.borrowed)):
+        elsewhere = f"computed by the run {outcome.manifest.run_id[:8]}"
+        names[elsewhere if outcome.borrowed else "reused" if outcome.reused else "computed"].append(
+            outcome.job.scenario
+        )
+    return "; ".join(f"{words} for {listed(own)}" if any(own) else words for words, own in names.items())
 
 
 def summarise(run: Run, node: Node, outcome: Outcome) -> None:

@@ -2,23 +2,27 @@
 
 import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import dagster as dg
 
+from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register, register_only
 from omphale_dag.errors import InputChangedError, InputError, RunError, listed
 from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
-from omphale_dag.pipeline.survey import Finding, files_being_written, survey
+from omphale_dag.pipeline.survey import WAITING, Finding, files_being_written, survey
 from omphale_dag.resources.liveness import IN_FLIGHT, close_lost_runs
+from omphale_dag.resources.run_logs import PARTITION_TAG, newest_first, planned
 from omphale_dag.resources.study import StudyResource
 
-PARTITION_TAG, ATTEMPT_TAG, REASON_TAG = "dagster/partition", "omphale/inputs", "omphale/reason"
+ATTEMPT_TAG, REASON_TAG = "omphale/inputs", "omphale/reason"
 TRIES = 3  # with the same inputs, when runs end and leave neither a result nor a failure
 SUCCESS_COUNTS_FOR = 3600  # seconds: later on, it is the store that lost the result, and no run is to blame
 LONGEST_REASON = 200
 MOST_NOTES = 20
+MENDED = "its last run failed, and nothing is at fault any more"
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,10 @@ def sweep(
     requests, places = [], defaultdict(list)
     for finding in found.findings:
         reasons = list(finding.held)
+        running = partition_key(finding.partition) in busy
+        if finding.may_run and not finding.due and not running and _is_red(instance, session, finding, stage):
+            finding = replace(finding, due=[MENDED])
         if finding.due:
-            running = partition_key(finding.partition) in busy
             if obstacle := "a run is in progress." if running else _given_up(instance, job_name, finding):
                 reasons.append(obstacle)
             else:
@@ -72,6 +78,51 @@ def sweep(
     if not requests and not notes:
         notes = ["Every partition is up to date."]
     return Sweep(requests, [*notes, *found.notes])
+
+
+def study_faults(study: StudyResource, graph: Graph, settle_seconds: float) -> dict[str, str]:
+    """Each fault that stops reruns, once, with the partitions that it stops.
+
+    Raises InputChangedError while a file is being written.
+    """
+    try:
+        session = study.session(graph, writable=True)
+        if files := files_being_written(session.study.folder.root, settle_seconds):
+            raise InputChangedError(files[0])
+        found = survey(session)
+    except InputChangedError:
+        raise
+    except (InputError, RunError) as error:
+        return dict.fromkeys(str(error).splitlines(), "every partition")
+    places = defaultdict(list)
+    for finding in found.findings:
+        for reason in finding.held:
+            places[" ".join(reason.removeprefix(WAITING).split())].append(f"{finding.zoning} {finding.cycle}")
+    return {fault: listed(names, 4) for fault, names in places.items()}
+
+
+def _is_red(instance: dg.DagsterInstance, session: Session, finding: Finding, stage: Stage | None) -> bool:
+    """Whether Dagster shows as failed an asset of the partition that a run would now materialise.
+
+    The store cannot tell: once a fault is undone, its results are up to date again without any run.
+    """
+    own = {PARTITION_TAG: str(partition_key(finding.partition))}
+    if not instance.get_run_ids(dg.RunsFilter(tags=own, statuses=[dg.DagsterRunStatus.FAILURE]), limit=1):
+        return False
+    unknown = {stage.name} if stage else {node.name for node in session.graph.nodes}
+    if not stage and not finding.held:  # or else a faulty scenario would fail it again
+        unknown.add(PUBLISHED)
+    for run in (record.dagster_run for record in newest_first(instance, dg.RunsFilter(tags=own))):
+        if run.is_success:
+            unknown -= planned(run)
+        elif run.status == dg.DagsterRunStatus.FAILURE and unknown & planned(run):
+            done = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_MATERIALIZATION)
+            unknown -= {str(entry.step_key) for entry in done}
+            if unknown & planned(run):
+                return True
+        if not unknown:
+            break
+    return False
 
 
 def _given_up(instance: dg.DagsterInstance, job_name: str, finding: Finding) -> str | None:

@@ -9,6 +9,7 @@ import dagster as dg
 
 from omphale_dag.assets import extras
 from omphale_dag.assets.factory import build_assets
+from omphale_dag.assets.groups import METHOD
 from omphale_dag.assets.partitions import PROJECT_JOB
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.pipeline.graph import Graph
@@ -22,7 +23,7 @@ def projection_definitions(study: str, home: str | None = None, graph: Graph = G
     assets = build_assets(graph)
     return dg.Definitions(
         assets=assets,
-        jobs=[dg.define_asset_job(PROJECT_JOB, assets, description="Bring one zoning and cycle up to date.")],
+        jobs=[dg.define_asset_job(PROJECT_JOB, assets, description=METHOD)],
         resources={"study": StudyResource(folder=study, home=home)},
         # A process per asset would spend far longer importing than computing.
         executor=dg.in_process_executor,

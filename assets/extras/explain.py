@@ -1,10 +1,14 @@
 """`omphale explain`, from the UI's launchpad."""
 
+import re
+import sys
 import textwrap
+from collections.abc import Callable, Iterator
 
 import dagster as dg
 from pydantic import Field
 
+from omphale_dag.assets.metadata import failure
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
@@ -12,6 +16,8 @@ from omphale_dag.resources.study import StudyResource
 from omphale_dag.results.explain.explanation import explain
 from omphale_dag.results.explain.families import FAMILIES
 from omphale_dag.results.explain.question import TOP, Question, resolve
+
+EXAMPLE = {"quotient": "mortality", "zoning": "departements", "cycle": 2013, "zone": "34", "sex": 2, "age": 85}
 
 
 class QuestionConfig(dg.Config):
@@ -27,9 +33,29 @@ class QuestionConfig(dg.Config):
     top: int = Field(default=TOP, description="How many communes or zones a sum lists.")
 
 
+@dg.resource
+def refusal() -> Iterator[Callable[[Exception], dg.Failure]]:
+    """Turns an error in the question into a failure in the launchpad's terms, with no stack trace."""
+    before = getattr(sys, "tracebacklimit", None)
+
+    def refuse(error: Exception) -> dg.Failure:
+        sys.tracebacklimit = 0  # Dagster records one for every failure, and does so before this resource ends
+        return failure(RunError(re.sub(rf"--({'|'.join(QuestionConfig.model_fields)})\b", r"`\1`", str(error))))
+
+    try:
+        yield refuse
+    finally:
+        sys.tracebacklimit = before  # type: ignore[assignment]
+
+
 def definitions(graph: Graph) -> dg.Definitions:
     @dg.op(description="Trace one value. The tree is in the step's log and in its output.", out=dg.Out(dg.Nothing))
-    def explanation(context: dg.OpExecutionContext, config: QuestionConfig, study: StudyResource) -> dg.Output[None]:
+    def explanation(
+        context: dg.OpExecutionContext,
+        config: QuestionConfig,
+        study: StudyResource,
+        refuse: dg.ResourceParam[Callable[[Exception], dg.Failure]],
+    ) -> dg.Output[None]:
         question = Question(**config.model_dump())
         try:
             session = study.session(graph)
@@ -38,7 +64,7 @@ def definitions(graph: Graph) -> dg.Definitions:
                 raise RunError(f"The state of {question.job} is {state!r}. Materialise that partition first.")
             found = explain(session, question)
         except (InputError, RunError) as error:
-            raise dg.Failure(str(error), allow_retries=False) from None
+            raise refuse(error) from None
         context.log.info(str(found))
         metadata: dict[str, dg.MetadataValue] = {
             "value": dg.MetadataValue.float(found.tree.value),
@@ -51,8 +77,9 @@ def definitions(graph: Graph) -> dg.Definitions:
     @dg.job(
         name="explain",
         description="Where one quotient, or one cell of a pyramid, comes from. Name it in the launchpad.",
+        config={"ops": {"explanation": {"config": EXAMPLE}}},
     )
     def job() -> None:
         explanation()
 
-    return dg.Definitions(jobs=[job])
+    return dg.Definitions(jobs=[job], resources={"refuse": refusal})

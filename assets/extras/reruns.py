@@ -23,6 +23,7 @@ class Timing:
     timezone: str
     sensor_seconds: int
     settle_seconds: int
+    alert_seconds: int
 
 
 def _seconds(environment: Mapping[str, str], name: str, default: int, least: int) -> int:
@@ -51,7 +52,9 @@ def read_timing(environment: Mapping[str, str]) -> Timing:
         problem = f"OMPHALE_TIMEZONE is {timezone!r}"
         raise InputError(Fault(problem, "Give a name such as Europe/Paris.", value=timezone)) from None
     sensor_seconds = _seconds(environment, "OMPHALE_SENSOR_SECONDS", default=10, least=1)
-    return Timing(cron, timezone, sensor_seconds, _seconds(environment, "OMPHALE_SETTLE_SECONDS", default=15, least=0))
+    settle_seconds = _seconds(environment, "OMPHALE_SETTLE_SECONDS", default=15, least=0)
+    alert_seconds = _seconds(environment, "OMPHALE_ALERT_SECONDS", default=600, least=0)
+    return Timing(cron, timezone, sensor_seconds, settle_seconds, alert_seconds)
 
 
 def _skip_reason(

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from omphale_dag import definitions
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.processes import ProcessGroup
+from omphale_dag.assets.alerts import read_channels
 from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
 from omphale_dag.assets.partitions import register_only
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
@@ -57,6 +58,7 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
     """Yields once the UI answers. Leaving the block stops every process, runs included."""
     environment = {**DEFAULTS, **os.environ, **({CRON_VARIABLE: cron} if cron else {})}
     read_timing(environment)
+    read_channels(environment)
     session = open_session(study, home, writable=True)
     disk, folder = session.disk, dagster_home(session.disk)
     environment |= {

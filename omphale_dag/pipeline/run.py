@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.scenario_checks import check_scenario
-from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.pipeline.session import NotComputedError, Session, Task
 from omphale_dag.pipeline.status import attempt_digest
 from omphale_dag.store.artefacts import ArtefactLostError, Manifest
 from omphale_dag.store.leases import Leases
@@ -18,11 +19,15 @@ from omphale_dag.study.folder import Folder
 
 @dataclass(frozen=True)
 class Outcome:
-    """What an asset did for one scenario, or for the partition if `job` has no scenario."""
+    """What an asset did for one scenario, or for the partition if `job` has no scenario.
+
+    A result is `borrowed` if it is new to the partition, and another run has already computed it.
+    """
 
     job: Job
     manifest: Manifest
     reused: bool
+    borrowed: bool = False
 
 
 class Run:
@@ -35,6 +40,7 @@ class Run:
         self.session, self.partition, self._wanted = session, partition, scenarios
         self.record = RunRecord(run_id, now(), partition.zoning, partition.cycle)
         self.faults: dict[Job, list[Fault]] = {}
+        self.borrowed: list[str] = []
         self._lease = Leases(session.disk).take_store(run_id) if session.disk.writable else None
 
     def jobs(self) -> list[Job]:
@@ -81,14 +87,29 @@ class Run:
                         check_scenario(self.session.context(job))
                     task = self.session.task(node, job)
                     if task and entry not in outcomes:
-                        outcomes[entry] = Outcome(task[1], *self.session.materialise(*task, self.record.run_id))
+                        outcomes[entry] = self._outcome(task)
                         self._note(entry, outcomes[entry], warn=not node.benchmark)
                         then(outcomes[entry])
         return list(outcomes.values())
 
+    @cached_property
+    def _before(self) -> set[str]:
+        """The fingerprints of the partition's current results."""
+        zoning, cycle = self.partition.zoning, self.partition.cycle
+        results = (self.session.records.current(Job(zoning, cycle, n)) for n in (None, *self.session.study.scenarios()))
+        return {fingerprint for result in results if result for fingerprint in result.assets.values()}
+
+    def _outcome(self, task: Task) -> Outcome:
+        known = self._before
+        manifest, reused = self.session.materialise(*task, self.record.run_id)
+        borrowed = manifest.fingerprint not in known and manifest.run_id != self.record.run_id
+        return Outcome(task[1], manifest, reused, borrowed)
+
     def _note(self, entry: str, outcome: Outcome, *, warn: bool) -> None:
         self.record.assets[entry] = outcome.manifest.fingerprint
         (self.record.reused if outcome.reused else self.record.computed).append(entry)
+        if outcome.borrowed:
+            self.borrowed.append(entry)
         if warn:
             self.record.warnings += [f"{outcome.job}: {warning}" for warning in outcome.manifest.warnings]
 

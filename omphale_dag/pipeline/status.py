@@ -1,12 +1,13 @@
 """Whether a job's stored results still match the study, and if not, why."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import NotComputedError, Session
-from omphale_dag.pipeline.stage import Stage
+from omphale_dag.pipeline.stage import Setting, Stage
 from omphale_dag.store.records import Job, Result
 
 UP_TO_DATE, STALE, FAILED, NEVER_RUN = "up to date", "stale", "failed", "never run"
@@ -27,11 +28,14 @@ def _files_in_reach(session: Session, job: Job) -> list[str]:
     if job.scenario is None:
         return [file for file in files if file.startswith(("data/", f"zonings/{job.zoning}."))]
     scenario = Faults().attempt(study.scenario, job.scenario)
-    if scenario is None:
+    baseline = scenario  # the one that it is calibrated against, which it need not extend
+    if scenario and (name := scenario.relative_to):
+        baseline = Faults().attempt(study.scenario, name) if name in study.scenarios() else None
+    if scenario is None or baseline is None:
         return files
-    named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in scenario.rules)
+    named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in (*scenario.rules, *baseline.rules))
     folders = ("data/", "zonings/", "territories/")
-    return [file for file in files if file.startswith((*folders, *named)) or file in scenario.files]
+    return [file for file in files if file.startswith((*folders, *named)) or file in (*scenario.files, *baseline.files)]
 
 
 def attempt_digest(session: Session, job: Job, *, whole_study: bool = False) -> str:
@@ -78,7 +82,8 @@ def _compare(session: Session, job: Job, current: Result) -> Status:
         faults = tuple(map(str, error.faults))
     except (NotComputedError, NotParsedError):
         pass
-    changes = _changed_files(session, job, current)
+    causes = _causes(session, job, current)
+    changes = dict(sorted(_changed_files(session, job, current).items(), key=lambda change: change[0] not in causes))
     reasons = (*(f"{file} {change}" for file, change in changes.items()), *faults, *_other_causes(session, current))
     return Status(
         job,
@@ -87,6 +92,22 @@ def _compare(session: Session, job: Job, current: Result) -> Status:
         or ("the inputs must be read again: their parsed copy is missing, or the code that reads them changed",),
         tuple(changes),
     )
+
+
+def _causes(session: Session, job: Job, current: Result) -> set[str]:
+    """The files behind the settings that differ. Another may have changed only in rows that the job never reads."""
+    found: set[str] = set()
+    with suppress(InputError, NotParsedError):
+        for entry, (stage, own) in session.tasks(job).items():
+            before = session.artefacts.read_manifest(current.assets[entry]) if entry in current.assets else None
+            context = session.context(own)
+            for name, parameter in stage.parameters.items():
+                if isinstance(parameter, Setting) and (files := set(parameter.files(context))) - found:
+                    with suppress(InputError, NotParsedError):
+                        if before and before.settings.get(name) == digest(parameter.value(context)):
+                            continue
+                    found |= files
+    return found
 
 
 def _changed_files(session: Session, job: Job, current: Result) -> dict[str, str]:

@@ -1,18 +1,20 @@
 """Which partitions need a run, and what keeps the others from one."""
 
 import time
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from omphale_dag.errors import Faults, InputChangedError, listed
+from omphale_dag.errors import Fault, Faults, InputChangedError, listed
 from omphale_dag.pipeline.check import job_faults, study_warnings
 from omphale_dag.pipeline.code_version import modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
-from omphale_dag.pipeline.status import FAILED, UP_TO_DATE, attempt_digest, job_status, ready_for
+from omphale_dag.pipeline.status import FAILED, NEVER_RUN, UP_TO_DATE, Status, attempt_digest, job_status, ready_for
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import part_year
@@ -21,17 +23,22 @@ from omphale_dag.study.folder import NAMED_FOLDERS
 
 STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
 STORE_FOLDERS = ("artefacts", "manifests", "current", "failed")
+WAITING = "waiting: "
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`due` says why a partition needs a run, and `held` what no run would mend. `attempt` stands for its inputs."""
+    """`due` says why a partition needs a run, and `held` what no run would mend. `attempt` stands for its inputs.
+
+    `may_run` says that a run, even if none is due, would get as far as publishing.
+    """
 
     zoning: str
     cycle: int
     due: list[str]
     held: list[str]
-    attempt: str = ""
+    attempt: str
+    may_run: bool
 
     @property
     def partition(self) -> Job:
@@ -79,7 +86,7 @@ def survey(session: Session, stage: Stage | None = None) -> Survey:
     if stage:
         found = Survey([_stage_finding(session, stage, partition) for partition in partitions], [])
     else:
-        findings = [_finding(session, partition, scenarios) for partition, scenarios in partitions.items()]
+        findings = _findings(session, partitions)
         found = Survey(findings, [*_unlisted_cycles(session), *study_warnings(session.study)])
     if changed := sorted(files.items() ^ _signatures(root, STUDY_FOLDERS).items()):
         raise InputChangedError(changed[0][0])
@@ -88,26 +95,54 @@ def survey(session: Session, stage: Stage | None = None) -> Survey:
     return found
 
 
-def _finding(session: Session, partition: Job, scenarios: list[Job]) -> Finding:
+def _told_once(faults: Iterable[Fault]) -> dict[Fault, str]:
+    """What to say of each fault. Scenarios that have the same one, such as a missing table, share a line."""
+    alike: dict[object, list[Fault]] = defaultdict(list)
+    for fault in dict.fromkeys(faults):
+        alike[(fault.problem, fault.advice) if str(fault.file).startswith("scenarios/") else fault].append(fault)
+    lines = {}
+    for first, *others in alike.values():
+        files = dict.fromkeys(fault.file for fault in (first, *others))
+        shared = replace(first, file=listed(files, 3), row=None) if others else first
+        lines |= dict.fromkeys((first, *others), f"{WAITING}{shared}")
+    return lines
+
+
+def _findings(session: Session, partitions: dict[Job, list[Job]]) -> list[Finding]:
+    statuses = {job: job_status(session, job) for own, scenarios in partitions.items() for job in (own, *scenarios)}
+    faults = {job: job_faults(session, job) for job, status in statuses.items() if status.state != UP_TO_DATE}
+    lines = _told_once(fault for found in faults.values() for fault in found)
+    behind = {job: (statuses[job], [lines[fault] for fault in found]) for job, found in faults.items()}
+    return [_finding(session, partition, scenarios, behind) for partition, scenarios in partitions.items()]
+
+
+def _finding(
+    session: Session, partition: Job, scenarios: list[Job], behind: dict[Job, tuple[Status, list[str]]]
+) -> Finding:
+    """`behind` has the status and the faults of each job that is not up to date."""
     due: dict[Job, str] = {}
     held: dict[Job, list[str]] = {}
-    for job in (partition, *scenarios):
-        status = job_status(session, job)
-        if status.state == UP_TO_DATE:
-            continue
-        if faults := job_faults(session, job):
-            held[job] = [f"waiting: {fault}" for fault in faults]
+    may_run = True
+    for job in (job for job in (partition, *scenarios) if job in behind):
+        status, faults = behind[job]
+        if faults:
+            held[job] = faults
         elif status.state == FAILED:
             held[job] = [f"failed, and waits for its inputs to change: {reason}" for reason in status.reasons]
+            may_run = False
+        elif status.state == NEVER_RUN:
+            whole = job.scenario is None or (partition in behind and behind[partition][0].state == NEVER_RUN)
+            due[job] = "the partition has never run" if whole else f"the scenario {job.scenario} is new"
         else:
             due[job] = listed(status.reasons, 3) or status.state
     reasons = [reason for found in held.values() for reason in found]
     # Where no scenario can run, the cycle is most often incomplete: its quotients alone are not worth a run.
     if partition in held or (scenarios and all(job in held for job in scenarios)):
         due, reasons = {}, [*reasons, *(Faults().attempt(_missing_years, session, partition) or ())]
-    attempt = digest([attempt_digest(session, job) for job in (partition, *scenarios)])[:16] if due else ""
+        may_run = False
+    attempt = digest([attempt_digest(session, job) for job in (partition, *scenarios)])[:16] if due or may_run else ""
     why, why_not = list(dict.fromkeys(due.values())), list(dict.fromkeys(reasons))
-    return Finding(partition.zoning, partition.cycle, why, why_not, attempt)
+    return Finding(partition.zoning, partition.cycle, why, why_not, attempt, may_run)
 
 
 def _stage_finding(session: Session, stage: Stage, partition: Job) -> Finding:
@@ -115,7 +150,7 @@ def _stage_finding(session: Session, stage: Stage, partition: Job) -> Finding:
     fingerprints = {job.scenario: session.plan(stage, job).fingerprint for job in ready}
     lacking = [name for name, fingerprint in fingerprints.items() if not session.artefacts.manifest(fingerprint)]
     due = [f"{stage.name} is missing or out of date for {listed(lacking, 3)}"] if lacking else []
-    return Finding(partition.zoning, partition.cycle, due, [], digest(fingerprints)[:16])
+    return Finding(partition.zoning, partition.cycle, due, [], digest(fingerprints)[:16], bool(ready))
 
 
 def _missing_years(session: Session, partition: Job) -> list[str]:
@@ -124,7 +159,7 @@ def _missing_years(session: Session, partition: Job) -> list[str]:
         return []
     years = session.context(partition).window
     return [
-        f"waiting: {layout.name} has no rows for {listed(missing)}."
+        f"{WAITING}{layout.name} has no rows for {listed(missing)}."
         for layout in (layouts.DEATHS, layouts.BIRTHS)
         if (missing := [year for year in years if not session.catalogue.has(layout, [year])])
     ]

@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import graphlib
 import itertools
 import re
 import uuid
@@ -17,20 +18,22 @@ from omphale_dag.api.common import open_session
 from omphale_dag.assets import metadata
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.run import Run
 from omphale_dag.store.records import Job
 from tests.support import ROOT, result, write_scenario
 
 PARTITION = Job("valley", 2008)
 GROUPS = {
-    "inputs": ["communes", "census", "census_flows", "registered_deaths", "registered_births"],
-    "aggregation": ["zones", "census_aggregation", "flow_aggregation", "mean_deaths", "mean_births"],
-    "quotients": ["mortality_quotients", "fertility_quotients", "birth_child_ratios", "emigration_quotients"],
-    "scenario": ["scenario_rules", "projected_mortality", "projected_fertility", "foreign_exchanges"],
-    "projection": ["projection_steps", "annualisation", "calibration"],
-    "benchmark": ["benchmark_projection_steps", "benchmark_calibration"],
-    "results": ["households", "labour_force", "balance", "indicators", "anomalies", "published"],
+    "inputs": ["communes", "census", "census_flows", "registered_deaths", "registered_births", "zones"],
+    "1_census_aggregation": ["census_aggregation", "flow_aggregation"],
+    "2_death_birth_averaging": ["mean_deaths", "mean_births"],
+    "3_quotient_families": ["mortality_quotients", "birth_child_ratios", "emigration_quotients", "projected_fertility"],
+    "4_emigrant_split": ["foreign_exchanges"],
+    "5_five_year_steps": ["projection_steps"],
+    "6_annualisation": ["annualisation"],
+    "benchmark_copies": ["benchmark_projection_steps", "benchmark_calibration", "baseline_annualisation"],
+    "results": ["calibration", "households", "dwellings", "balance", "indicators", "anomalies", "published"],
 }
 PATHS = [
     "communes zones census_aggregation mortality_quotients projected_mortality projection_steps annualisation",
@@ -71,6 +74,15 @@ def test_the_graph_follows_the_method(assets):
     for path in map(str.split, PATHS):
         for before, after in itertools.pairwise(path):
             assert before in upstream(assets, after)
+
+
+def test_the_groups_form_no_loop(assets):
+    order = graphlib.TopologicalSorter()
+    for spec in assets.values():
+        read = {assets[dep.asset_key.to_user_string()].group_name for dep in spec.deps}
+        order.add(spec.group_name, *read - {spec.group_name})
+    groups = list(order.static_order())
+    assert groups.index("3_quotient_families") < groups.index("5_five_year_steps") < groups.index("results")
 
 
 def test_every_stage_says_what_it_is_and_where_it_comes_from(assets):
@@ -145,6 +157,22 @@ def test_it_says_what_was_computed_what_dropped_out_and_what_does_not_apply(smal
     assert "a|*b*: scenarios/a|*b*.toml" in found["calibration"]["scenarios that dropped out"]
     assert found["benchmark_calibration"]["outcome"].startswith("nothing to do")
     assert "reused" not in found["benchmark_calibration"]
+
+
+def test_a_result_that_another_run_has_just_computed_is_not_called_reused(small):
+    write_scenario(small, "short", horizon=2025)
+    session, node = open_session(small, None, writable=True), Node(GRAPH["projected_mortality"])
+    runs = [Run(session, PARTITION, name) for name in ("first", "second")]
+    try:
+        assert [metadata.outcome_metadata(run.materialise(node))["outcome"] for run in runs] == [
+            "computed for short",
+            "computed by the run first for short",
+        ]
+        named = [metadata.publication_metadata(run, []) for run in runs]
+        assert named[0]["computed"] == named[1]["computed by another run"] == "projected_mortality (short)"
+    finally:
+        for run in runs:
+            run.finish()
 
 
 @pytest.mark.slow

@@ -1,0 +1,47 @@
+"""The groups that the UI draws. They follow the method, and no arrow between two of them goes backwards."""
+
+from functools import cache
+
+from omphale_dag.pipeline.graph import Graph, Node
+
+INPUTS, RESULTS, COPIES = "inputs", "results", "benchmark_copies"
+# In order, each with the stages, or else the stages' own groups, that it starts from.
+GROUPS = {
+    INPUTS: ("inputs", "zones", "scenario_rules"),
+    "1_census_aggregation": ("aggregation",),
+    "2_death_birth_averaging": ("mean_deaths", "mean_births"),
+    "net_migration_rates": ("net_migration",),
+    "3_quotient_families": ("quotients", "small_zones", "scenario"),
+    "4_emigrant_split": ("foreign_exchanges",),
+    "net_migration_model": ("yearly_projection",),
+    "5_five_year_steps": ("targets", "projection"),
+    "6_annualisation": ("annualisation",),
+    RESULTS: ("results", "calibration"),
+}
+METHOD = """\
+Brings one zoning and cycle up to date. Double-click a group to open it.
+
+1. **Census aggregation**: communes are summed into zones.
+2. **Death and birth averaging**, over the years around the census.
+3. **The quotient families**: mortality, fertility, emigration and the others, measured, then carried forward by each \
+scenario's rules.
+4. **The metropolitan emigrant split**: those who leave for abroad are shared among the zones.
+5. **The five-year steps**, or one-year steps if the census asks about one year.
+6. **Annualisation** fills in the years between them.
+
+`results` calibrates, derives households and indicators, and publishes.
+
+`benchmark_copies` repeats these stages on `departements`, and can stay closed.
+"""
+
+
+@cache
+def group_of(graph: Graph, node: Node) -> str:
+    """A stage goes no earlier than those that it reads, so one that is not named above still finds its place."""
+    if node.benchmark:
+        return COPIES
+    if node.stage.on_demand:
+        return RESULTS
+    named = (group for key in (node.stage.name, node.stage.group) for group, keys in GROUPS.items() if key in keys)
+    read = (group_of(graph, upstream) for upstream in graph.upstream(node) if not upstream.benchmark)
+    return max([next(named, INPUTS), *read], key=list(GROUPS).index)
