@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.national_spreads import stated_spreads
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
+from omphale_dag.study.editions import spreads_file
 from omphale_dag.study.hypotheses import read_hypothesis
 from omphale_dag.study.layouts import HYPOTHESIS
 from omphale_dag.study.reader import read_sheet
@@ -224,6 +226,13 @@ def import_national(intake: Intake, source: Source) -> None:
     intake.draft.refuse_taken(file, source)
     with intake.draft.writing(file, source) as path:
         path.write_text(_scenario(edition, cycles, whole), encoding="utf-8")
+    if (
+        not edition.variant
+        and "LISEZMOI" in source.sheets
+        and (spreads := stated_spreads(source.sheet_rows("LISEZMOI")))
+    ):
+        with intake.draft.writing(spreads_file(edition.start), source) as path:
+            path.write_text(json.dumps(spreads) + "\n", encoding="utf-8")
 
 
 def _coverage(intake: Intake, source: Source, edition: Edition, year: int, nation: float) -> tuple[float, bool]:

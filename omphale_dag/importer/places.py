@@ -9,7 +9,7 @@ from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.model.arrays import Bools, Floats, Ints
-from omphale_dag.study.reader.codes import CITY_OF, current_code
+from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, current_code
 
 CHANGES, FORMER = "geography/changes.csv", "geography/former_communes.csv"
 ELSEWHERE, UNPLACED = -1, -2  # in place of a commune's position
@@ -112,8 +112,10 @@ class Places:
 
     def counted_twice(self, codes: Sequence[str], totals: Floats) -> Bools:
         """A city that comes both whole and by arrondissement counts once, in the form that the study has."""
-        given = {code for code, total in zip(codes, totals, strict=True) if total}
-        both = {CITY_OF[code] for code in given if CITY_OF.get(code) in given}
+        given = dict(zip(codes, totals, strict=True))
+        parts = {city: sum(given.get(code, 0) for code in codes) for city, codes in ARRONDISSEMENTS.items()}
+        # A figure far under its arrondissements' sum is no total: it holds those whose arrondissement is unknown.
+        both = {city for city, summed in parts.items() if summed and given.get(city, 0) > summed / 2}
         cut_up = {city for code, city in CITY_OF.items() if code in self.position} & both
         whole = both - cut_up
         return np.array([code in cut_up or CITY_OF.get(code) in whole for code in codes], dtype=bool)

@@ -37,12 +37,13 @@ def spread(
     register: Register, totals: Floats, groups: list[tuple[Ints, Floats]], nation: Floats, people: Floats
 ) -> Floats:
     """Each commune's total by (sex, age). `groups` are communes with their events; the others follow `nation`."""
-    events = nation * commune_shares(register, nation, people)
-    events = fit_margins(events, totals, nation)
-    for inside, pattern in groups:
-        events[inside] = fit_margins(
-            pattern * commune_shares(register, pattern, people[inside]), totals[inside], pattern
-        )
+    events, others = np.zeros((len(totals), *nation.shape)), np.ones(len(totals), dtype=bool)
+    for inside, _ in groups:
+        others[inside] = False
+    for inside, pattern in [*groups, (np.flatnonzero(others), nation)]:
+        if len(inside):
+            seed = pattern * commune_shares(register, pattern, people[inside])
+            events[inside] = fit_margins(seed, totals[inside], pattern)
     return events
 
 
@@ -128,8 +129,8 @@ def _derive(
             text = f"{what.capitalize()} are known by département, and shared among communes"
             estimated.append(f"{text} by their {how} in {census.year}.")
     else:
-        events = spread(register, totals.to_numpy(), groups, nation, census.people)
-        area = "each département's" if groups else "the nation's"
+        events = spread(register, totals.to_numpy(), groups, pattern.get(NOWHERE, nation), census.people)
+        area = "the nation's" if NOWHERE in pattern else "each département's"
         estimated.append(
             f"Each commune's total is observed. Sex and age are estimated from {area} {what} of {nearest}, "
             f"and from the commune's {by} in {census.year}."

@@ -45,9 +45,11 @@ def _lacking_months(months: pd.Series) -> list[int]:
 
 
 def _whole_years(intake: Intake, source: Source, events: pd.DataFrame, what: str) -> list[tuple[int, pd.DataFrame]]:
-    years, left_out, most = [], [], events["year"].value_counts().max()
-    for year, rows in events.groupby("year"):
-        if months := _lacking_months(rows["month"]):
+    years, left_out, by_year = [], [], events.groupby("year")
+    lacking = {year: _lacking_months(rows["month"]) for year, rows in by_year}
+    most = max((len(rows) for year, rows in by_year if not lacking[year]), default=0)
+    for year, rows in by_year:
+        if months := lacking[year]:
             left_out.append(f"{len(rows):,} {what} dated {year}: the month(s) {listed(months, 12)} are absent or thin")
         elif len(rows) < STRAY * most:
             left_out.append(f"{len(rows):,} {what} dated {year}: they are too few to be that whole year's")
@@ -70,10 +72,9 @@ def _by_code(rows: pd.DataFrame, column: str, ages: Ints) -> tuple[list[str], Fl
 def _by_departement(places: Places, rows: pd.DataFrame, register: Register) -> dict[str, Floats]:
     """Each département's events by (sex, age)."""
     events = dict(zip(*_by_code(rows, "departement", register.ages), strict=True))
-    if list(events) == [""]:
-        return {NOWHERE: events[""]}
+    nowhere = {NOWHERE: events.pop(NOWHERE)} if NOWHERE in events else {}
     kept = places.keep_departements({code: counts.sum() for code, counts in events.items()}, register.what)
-    return {code: events[code] for code in kept}
+    return {code: events[code] for code in kept} | nowhere
 
 
 def _census(intake: Intake, source: Source, year: int, what: str) -> Population:
@@ -113,14 +114,15 @@ def _register(
 
 def _read_deaths(source: Source) -> pd.DataFrame:
     parts = []
-    for batch in source.batches(["ADEC", "ANAIS", "SEXE", *filter(source.has, ("DEPDOM", "COMDOM", "MDEC"))]):
+    for batch in source.batches(["ADEC", "ANAIS", "SEXE", *filter(source.has, ("DEPDOM", "COMDOM", "MDEC", "DEPDEC"))]):
         year = batch.integers("ADEC", *YEARS)
         age = year - batch.integers("ANAIS", *YEARS) - 1
         batch.refuse((age < -1) | (age > OLDEST), "ANAIS", "not a possible year of birth", "Correct it.")
         departement = batch.text("DEPDOM", departement_code) if source.has("DEPDOM") else ""
         commune = batch.text("COMDOM", commune_code) if source.has("COMDOM") else ""
         columns = {"year": year, "sex": batch.sexes(), "age": age, "departement": departement, "commune": commune}
-        parts.append(pd.DataFrame({**columns, "month": _months(batch, "MDEC")}))
+        place = batch.text("DEPDEC", departement_code) if source.has("DEPDEC") else ""
+        parts.append(pd.DataFrame({**columns, "place": place, "month": _months(batch, "MDEC")}))
     deaths = pd.concat(parts, ignore_index=True)
     # Some years give the commune's number without its département, and some a commune only for those in France.
     short = deaths["commune"].str.fullmatch(r"\d{1,3}") & (deaths["departement"] != "")
@@ -132,10 +134,14 @@ def _read_deaths(source: Source) -> pd.DataFrame:
 def import_deaths(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
     for year, rows in _whole_years(intake, source, _read_deaths(source), "deaths"):
-        if rows["commune"].isin(["", "99999"]).all():
-            _register(intake, source, DEATHS, year, _by_departement(places, rows, DEATHS), [])
-        else:
+        if not rows["commune"].isin(["", "99999"]).all():
             _write_residents(intake, source, places, year, rows)
+            continue
+        if (rows["departement"] == "").all():
+            # Only overseas does the place of death tell the ages of residents better than the nation's deaths do.
+            overseas = rows["place"].isin([code for code in places.members if code.startswith("97")])
+            rows = rows.assign(departement=rows["place"].where(overseas & (not overseas.all()), NOWHERE))
+        _register(intake, source, DEATHS, year, _by_departement(places, rows, DEATHS), [])
 
 
 def _write_residents(intake: Intake, source: Source, places: Places, year: int, rows: pd.DataFrame) -> None:
@@ -179,7 +185,7 @@ def _read_births(source: Source) -> pd.DataFrame:
                 "month": _months(batch, "MNAIS"),
                 "sex": batch.sexes(),
                 "age": batch.integers("AGEMERE", 10, 70) - 1,
-                "departement": batch.text(residence, departement_code) if residence else "",
+                "departement": batch.text(residence, departement_code) if residence else NOWHERE,
             }
         )
         for batch in source.batches(["ANAIS", "SEXE", "AGEMERE", *filter(None, (residence, source.first_of("MNAIS")))])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.study.editions import MOVED, Edition
 from omphale_dag.study.scenarios import Scenario
 
 # The direction in which each variant moves fertility, life expectancy and migration.
@@ -22,19 +23,23 @@ VARIANTS = {
 }
 
 
+DEFAULTS = {"fertility": 0.15, "life_expectancy": 3.0, "migration": 50_000.0}  # those of INSEE's 2013 exercise
+WITHIN, LIFE_EXPECTANCY_YEAR = 7, 2070
+
+
 @dataclass(frozen=True)
 class Spreads:
-    """How far the variants are from the central scenario. The defaults are those of INSEE's 2013 exercise."""
+    """How far the user wants the variants from the central scenario. None leaves it to the edition, or the defaults."""
 
-    fertility: float = 0.15  # children per woman
-    life_expectancy: float = 3.0  # years
-    migration: float = 50_000  # people a year
-    within: int = 7  # years from the cycle, for fertility and migration
-    life_expectancy_year: int = 2070
+    fertility: float | None = None  # children per woman
+    life_expectancy: float | None = None  # years
+    migration: float | None = None  # people a year
+    within: int | None = None  # years, for fertility and migration
+    life_expectancy_year: int | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not 0 < value < float("inf"):
+            if value is not None and not 0 < value < float("inf"):
                 raise InputError(Fault(f"the spread `{name}` is {value}", "It must be above 0.", value=str(value)))
 
 
@@ -48,25 +53,46 @@ def _area(central: Scenario) -> str:
     return next((rule.how.area for rule in reversed(rules) if rule.how.area), "national")
 
 
-def variant_text(central: Scenario, name: str, spreads: Spreads) -> str:
-    fertility, life, migration = VARIANTS[name]
-    cycles, rules, words = central.keys.cycles or [], [], []
-    reached = cycles[0] + spreads.within if len(cycles) == 1 else f"+{spreads.within}"
-    when = f"within {spreads.within} years"
-    if fertility:
-        gain = fertility * spreads.fertility
-        rules.append(
-            {"component": "fertility", "method": "tfr_gain", "gain": gain, "target_year": reached, "on_trend": True}
-        )
-        words.append(f"{gain:+g} children per woman {when}")
-    if life:
-        gain, year = life * spreads.life_expectancy, spreads.life_expectancy_year
-        rules.append({"component": "mortality", "method": "life_expectancy_gain", "gain": gain, "target_year": year})
-        words.append(f"{gain:+g} years of life expectancy by {year}")
-    if migration:
-        gain, method = migration * spreads.migration, f"gain_{_area(central)}"
-        rules.append({"component": "foreign_balance", "method": method, "gain": gain, "target_year": reached})
-        words.append(f"{gain:+,.0f} people a year from abroad {when}")
+def _move(
+    central: Scenario, cycles: list[int], spread: str, direction: int, asked: Spreads, edition: Edition | None
+) -> tuple[dict[str, Any], str]:
+    """The rule that moves one component, and what it does in words."""
+    size, timing = getattr(asked, spread), asked.life_expectancy_year if spread == "life_expectancy" else asked.within
+    if edition and size is None and timing is None and (own := edition.own.get((spread, direction))):
+        return own, f"INSEE's {own['hypothesis']}"
+    stated = edition.stated.get(spread) if edition else None
+    gain = direction * (size or (stated[0] if stated else DEFAULTS[spread]))
+    first = edition.year if edition and edition.year > min(cycles) else None  # the years before it are past
+    start = max(*cycles, first or 0)
+    reached: int | str
+    if spread == "life_expectancy":
+        reached = timing or (stated and stated[1]) or LIFE_EXPECTANCY_YEAR
+        if int(reached) <= start:
+            problem = f"life expectancy cannot be reached in {reached}"
+            raise InputError(Fault(problem, f"Give a year after {start}.", value=str(reached)))
+        when = f"by {reached}"
+    elif stated and timing is None:
+        reached = max(stated[1] or 0, start + 1)
+        when = f"by {reached}"
+    else:
+        years = timing or WITHIN
+        reached = start + years if first or len(central.keys.cycles or ()) == 1 else f"+{years}"
+        when = f"within {years} years"
+    method, words = {
+        "fertility": ("tfr_gain", f"{gain:+g} children per woman"),
+        "life_expectancy": ("life_expectancy_gain", f"{gain:+g} years of life expectancy"),
+        "migration": (f"gain_{_area(central)}", f"{gain:+,.0f} people a year from abroad"),
+    }[spread]
+    rule = {"component": MOVED[spread][0], "method": method, "gain": gain, "target_year": reached}
+    rule |= {"on_trend": True} if spread == "fertility" else {}
+    rule |= {"years": [first, central.horizon]} if first and first < central.horizon else {}
+    return rule, f"{words} {when}"
+
+
+def variant_text(central: Scenario, cycles: list[int], name: str, asked: Spreads, edition: Edition | None) -> str:
+    directions = zip(MOVED, VARIANTS[name], strict=True)
+    moves = [_move(central, cycles, spread, direction, asked, edition) for spread, direction in directions if direction]
+    rules, words = zip(*moves, strict=True)
     head = {
         "description": f"Against {central.name}: {', '.join(words)}.",
         "extends": central.name,

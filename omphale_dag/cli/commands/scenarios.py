@@ -13,14 +13,17 @@ def scenarios(
     study: Study,
     standard: Annotated[bool, typer.Option("--standard", help="Write INSEE's ten variants.")] = False,
     central: Annotated[str | None, typer.Option("--from", metavar="SCENARIO", help="The central scenario.")] = None,
-    fertility: Annotated[float, typer.Option(help="Spread, in children per woman.")] = 0.15,
-    life_expectancy: Annotated[float, typer.Option(help="Spread, in years.")] = 3.0,
-    migration: Annotated[float, typer.Option(help="Spread, in people a year.")] = 50_000,
-    within: Annotated[int, typer.Option(help="Years that fertility and migration take to get there.")] = 7,
-    life_expectancy_year: Annotated[int, typer.Option(help="When life expectancy gets there.")] = 2070,
+    fertility: Annotated[float | None, typer.Option(help="Spread, in children per woman.")] = None,
+    life_expectancy: Annotated[float | None, typer.Option(help="Spread, in years.")] = None,
+    migration: Annotated[float | None, typer.Option(help="Spread, in people a year.")] = None,
+    within: Annotated[int | None, typer.Option(help="Years that fertility and migration take to get there.")] = None,
+    life_expectancy_year: Annotated[int | None, typer.Option(help="When life expectancy gets there.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace variants that exist.")] = False,
 ) -> None:
-    """Write the standard variants of a central scenario."""
+    """Write the standard variants of a central scenario.
+
+    Spreads that are left out are those of its national edition, or else those of 2013.
+    """
     if not standard or central is None:
         raise InputError(
             Fault("say which scenarios to write", "Use: omphale scenarios STUDY --standard --from SCENARIO")
