@@ -27,7 +27,6 @@ from omphale_dag.study.schemas import (
 )
 
 FEWEST_STAYERS = 0.5
-TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
 
 CENSUS = [
     Table(f"census_{kind}", f"{text}, by zone.", (ZONE, SEX, AGE), (amount(kind, "People"),))
@@ -62,7 +61,7 @@ def nobody_is_lost(commune_population: pd.DataFrame, census_population: Grid) ->
 
 def _small_zone_warnings(census_population: Grid, zones: pd.DataFrame) -> list[str]:
     totals = census_population.array.sum(axis=(1, 2))
-    small = [zone for zone, total in zip(study_zones(zones), totals, strict=False) if total < SMALLEST_ZONE]
+    small = [zone for zone, total in zip(study_zones(zones), totals, strict=False) if 0 < total < SMALLEST_ZONE]
     return [f"under {SMALLEST_ZONE:,} people, so projected from noisy quotients: {listed(small)}."] if small else []
 
 
@@ -71,18 +70,9 @@ def _stayer_warnings(zone_flows: pd.DataFrame, zones: pd.DataFrame) -> list[str]
     present, stayed = (
         part.origin_totals().sum(axis=(1, 2)) for part in (flows, flows.select(flows.origin == flows.destination))
     )
-    odd = [zone for zone, few in zip(all_zones(zones), stayed <= FEWEST_STAYERS * present, strict=True) if few]
-    message = f"in flux, half of the people or more leave, or nobody is listed, for: {listed(odd)}."
+    odd = [zone for zone, few in zip(all_zones(zones), stayed < FEWEST_STAYERS * present, strict=True) if few]
+    message = f"in flux, more than half of the people leave for: {listed(odd)}."
     return [f"{message} Are the stayers there, as ORIGINE = DESTINATION?"] if odd else []
-
-
-def _empty_year_warnings(rows: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, what: str) -> list[str]:
-    year, years = pd.factorize(rows["year"].to_numpy(), sort=True)
-    cell = zone_positions(rows["commune"], membership, zones) * len(years) + year
-    counts = np.bincount(cell, rows["count"].to_numpy(), len(zones) * len(years)).reshape(len(zones), -1)
-    empty = np.argwhere((counts == 0) & (counts.max(axis=1, keepdims=True) >= TOO_MANY_TO_MISS))
-    places = [f"{all_zones(zones)[zone]} in {years[year]}" for zone, year in empty.tolist()[:1000]]
-    return [f"no {what} at all, which lowers the five-year mean, for: {listed(places)}."] if places else []
 
 
 @stage(
@@ -134,7 +124,6 @@ def flow_aggregation(commune_flows: pd.DataFrame, membership: pd.DataFrame, zone
     writes=[MEAN_DEATHS],
     formula="deaths(z,s,a) = (Σ of the years R−2 … R+2) / 5",
     when=has_vital_window,
-    warns=lambda commune_deaths, membership, zones: _empty_year_warnings(commune_deaths, membership, zones, "deaths"),
 )
 def mean_deaths(commune_deaths: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> Tables:
     """Deaths a year by zone, averaged over the five years around the cycle."""
@@ -147,7 +136,6 @@ def mean_deaths(commune_deaths: pd.DataFrame, membership: pd.DataFrame, zones: p
     writes=[MEAN_BIRTHS],
     formula="births(z,s,m) = (Σ of the years R−2 … R+2) / 5; mothers are folded into ages 14 to 49",
     when=has_vital_window,
-    warns=lambda commune_births, membership, zones: _empty_year_warnings(commune_births, membership, zones, "births"),
 )
 def mean_births(commune_births: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> Tables:
     """Births a year by zone, averaged over the five years around the cycle."""

@@ -7,12 +7,14 @@ import pandas as pd
 
 from omphale_dag.assets.stages import engine
 from omphale_dag.assets.stages.engine import GivenDrivers
+from omphale_dag.assets.stages.plausibility import events_are_not_negative
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import Years, uses_flows
+from omphale_dag.assets.stages.settings import Rules, Years, rules_on, uses_flows
 from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
 from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.drivers import Drivers
+from omphale_dag.model.impossible import refuse_exodus, refuse_filling
 from omphale_dag.model.steps import Steps, run_steps
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromStage, OnlyIf, Tables, stage
@@ -127,13 +129,22 @@ def _totals(steps: Steps) -> dict[str, Floats]:
     per_scenario=True,
     when=uses_flows,
     checks=[internal_flows_net_to_zero, cohorts_close],
+    doubts=[events_are_not_negative],
 )
-def projection_steps(census_population: Grid, drivers: GivenDrivers, zones: pd.DataFrame, timeline: Years) -> Tables:
+def projection_steps(
+    census_population: Grid,
+    drivers: GivenDrivers,
+    zones: pd.DataFrame,
+    timeline: Years,
+    moving_rules: Annotated[Rules, rules_on("internal_migration", "immigrants", "foreign_balance")],
+) -> Tables:
     """The projection, one step after another. Reservoirs send migrants from the benchmark's survivors."""
     own, starts = study_zones(zones), timeline.step_starts
     steps = run_steps(census_population.select(zone=own).array, drivers, timeline)
     moves = {"survivors": steps.survivors, "arrivals": steps.arrivals, "departures": steps.departures}
     boundaries = timeline.years[:: timeline.step]
+    refuse_exodus(moving_rules, steps.population, steps.drivers.emigrants, timeline)
+    refuse_filling(moving_rules, steps.population, boundaries)
     return {
         STEP_POPULATION.name: Grid.of({"population": steps.population}, year=boundaries, zone=own, sex=SEXES, age=AGES),
         DEATHS.name: Grid.of({"deaths": steps.deaths}, year=starts, zone=own, sex=SEXES, age=AGES),

@@ -88,6 +88,11 @@ def shrunk_mortality(
     quotients, anomalies = cap_at_one(
         found.over(mortality_quotients.array), "mortality", zone=None, sex=SEXES, age=AGES_FROM_BIRTH
     )
+    if (level := found.raised) is not None:
+        message = "The zone has under half the deaths that its département's rates give, so it takes half those rates."
+        anomalies += flag(
+            "mortality_level_raised", message, ~np.isnan(level), level, shrinkage.LOWEST_MORTALITY, zone=None
+        )
     return {
         MORTALITY.name: Grid(mortality_quotients.axes, {"quotient": quotients}),
         MORTALITY_PRIOR.name: Grid(mortality_quotients.axes, {"quotient": found.prior}),

@@ -8,6 +8,7 @@ from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.report import fresh_scenarios
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
+from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.writing import replacing, write_table
@@ -47,7 +48,7 @@ def compare(
     table = pd.concat(tables, ignore_index=True)
     if out is not None:
         folder = Path(out).expanduser()
-        write_table([table], folder / "comparison.csv")
+        write_table([table], folder / "comparison.csv", GUARDED)
         for projections, place, last in figures:
             name = f"comparison__{projections[0].job.zoning}{projections[0].territories.file_suffix(place)}.png"
             progress(f"Drawing {name}")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from omphale_dag.api.cautions import pass_on
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.pipeline.selection import Selection
@@ -19,6 +20,8 @@ def answer(study: PathLike, home: PathLike | None, question: Question) -> explan
         if job not in fresh.jobs:
             fresh.raise_failures()
         session = fresh.session
+    else:
+        pass_on(session, [job])
     return explanation.explain(session, question)
 
 

@@ -6,12 +6,11 @@ from numbers import Integral
 
 import pandas as pd
 
-from omphale_dag.api.arguments import warn
+from omphale_dag.api.cautions import pass_on
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.orders import Order, credit_first
 from omphale_dag.api.side_by_side import side_by_side
 from omphale_dag.errors import Fault, InputError, RunError
-from omphale_dag.pipeline.check import study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
@@ -19,10 +18,20 @@ from omphale_dag.store.records import Job, RunRecord
 from omphale_dag.study.files import checksum_ahead
 
 
+def _badly_named(session: Session, order: Order) -> RunRecord | None:
+    """A zoning's name becomes a partition key and a folder, so Dagster must not be given a faulty one."""
+    try:
+        if order.zoning in session.study.folder.names("zonings"):
+            session.study.folder.named("zonings", order.zoning)
+    except InputError as error:
+        return order.failed(error)
+    return None
+
+
 def run_partitions(
     session: Session, partitions: dict[Job, list[Job]], selection: Selection, jobs: int = 1, cluster: bool = False
 ) -> list[RunRecord]:
-    """Run every partition, whatever becomes of the others, and pass on their warnings."""
+    """Run every partition, whatever becomes of the others."""
     if not isinstance(jobs, Integral) or jobs < 1:
         raise InputError(Fault(f"--jobs is {jobs!r}", "Give a whole number, 1 or more.", value=str(jobs)))
     if cluster and jobs > 1:
@@ -33,6 +42,8 @@ def run_partitions(
         Order(study, home, p.zoning, p.cycle, [str(job.scenario) for job in chosen] if selection.scenarios else [])
         for p, chosen in partitions.items()
     ]
+    refused = {order.partition: record for order in orders if (record := _badly_named(session, order))}
+    orders = [order for order in orders if order.partition not in refused]
     if cluster:
         from omphale_dag.api.workers import on_workers
 
@@ -43,9 +54,22 @@ def run_partitions(
         from omphale_dag.api.launch import carry_out  # Dagster is slow to import, and reading results does not need it
 
         tries = [carry_out(order) for order in orders]
-    records = credit_first(tries)
-    for message in dict.fromkeys([*study_warnings(session.study), *(w for r in records for w in r.warnings)]):
-        warn(message)
+    return [*credit_first(tries), *refused.values()]
+
+
+def _is_fresh(session: Session, job: Job) -> bool:
+    return job_status(session, job).state == UP_TO_DATE
+
+
+def run_selection(
+    study: PathLike, home: PathLike | None, selection: Selection, jobs: int, cluster: bool
+) -> list[RunRecord]:
+    """Run the chosen partitions, up to date or not, and pass on their warnings."""
+    session = open_session(study, home)
+    partitions = selection.partitions(session.study)
+    records = run_partitions(session, partitions, selection, jobs, cluster)
+    after = open_session(study, home, parse=False)
+    pass_on(after, [job for chosen in partitions.values() for job in chosen if _is_fresh(after, job)], records)
     return records
 
 
@@ -77,8 +101,7 @@ def run(
     `jobs` partitions run side by side. With `cluster`, they go to the study's workers instead.
     Raises InputError for faults in the input, after storing every result that they do not touch.
     """
-    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
-    records = run_partitions(session, selection.partitions(session.study), selection, jobs, cluster)
+    records = run_selection(study, home, Selection.of(zoning, cycle, scenario), jobs, cluster)
     raise_failures(records)
     return run_summary(records)
 
@@ -99,16 +122,13 @@ def bring_up_to_date(study: PathLike, home: PathLike | None, selection: Selectio
     """For commands that read results: run the partitions that are out of date, and only those."""
     session = open_session(study, home, parse=False)
     partitions = selection.partitions(session.study)
-
-    def is_fresh(job: Job) -> bool:
-        return job_status(session, job).state == UP_TO_DATE
-
-    stale = {p: jobs for p, jobs in partitions.items() if not all(map(is_fresh, [p, *jobs]))}
+    stale = {p: jobs for p, jobs in partitions.items() if not all(_is_fresh(session, job) for job in (p, *jobs))}
     runs = run_partitions(session, stale, selection) if stale else []
     if runs:
         session = open_session(study, home, parse=False)
     chosen = [job for partition, jobs in partitions.items() for job in (partition, *jobs)]
-    fresh = [job for job in chosen if is_fresh(job)]
+    fresh = [job for job in chosen if _is_fresh(session, job)]
     if len(fresh) < len(chosen) and not any(record.faults or record.errors for record in runs):
         raise RunError("The study changed while its results were being made. Run the command again.")
+    pass_on(session, fresh, runs)
     return Fresh(session, fresh, runs)

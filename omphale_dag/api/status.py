@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from omphale_dag.api.cautions import contradictions
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.assets.stages.scenario import scenario_warnings
 from omphale_dag.errors import Fault, Faults
@@ -23,6 +24,8 @@ def check(
     for job in Faults().attempt(selection.jobs, session.study) or ():
         if job.scenario:
             warnings += Faults().attempt(scenario_warnings, session.context(job)) or []
+    for cycle in selection.cycles or Faults().attempt(session.study.cycles) or ():
+        warnings += Faults().attempt(contradictions, session, cycle) or []
     found += [("warning", Fault(text.removesuffix("."))) for text in dict.fromkeys(warnings)]
     rows = [{"level": level, **asdict(fault), "message": str(fault)} for level, fault in found]
     return pd.DataFrame(rows, columns=["level", "file", "row", "value", "message"]).astype({"row": "Int64"})

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from omphale_dag.api.arguments import checked, warn
+from omphale_dag.api.cautions import anomaly_summary
 from omphale_dag.api.common import PathLike
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
@@ -35,6 +36,7 @@ class WhatIf:
     def __init__(self, session: MemorySession, job: Job) -> None:
         self._session, self._job = session, job
         self._warned: set[str] = set()
+        self._reviewed = False
 
     @property
     def tables(self) -> list[str]:
@@ -60,10 +62,23 @@ class WhatIf:
     def _read(self, name: str) -> pd.DataFrame | None:
         try:
             frame = read_result(self._session, self._job_of(name), name)
+            self._review()
         finally:
             self._session.let_go()
         self._warn()
         return None if frame is None else with_plain_text(frame)
+
+    def _review(self) -> None:
+        """Once there is a projection, whichever table needed it, check that it is plausible."""
+        session, job = self._session, self._job
+        if self._reviewed or not any(own == job and stage.table("step_totals") for stage, own in session.found()):
+            return
+        self._reviewed = True
+        for stage, own in session.tasks(job).values():
+            if stage.doubts and own in (job, job.partition):
+                session.manifest(stage, own)
+        for text in anomaly_summary(session.table(job, "anomalies")):
+            warn(f"{job}: {text}")
 
     def _warn(self) -> None:
         """Pass on, once, the warnings of the stages needed so far. As in a run, the benchmark's are left out."""

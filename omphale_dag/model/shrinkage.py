@@ -21,6 +21,7 @@ POOLED_CELLS = 2
 CREDIBLE_EVENTS = 1_000  # with this many, half of a profile is as observed, whatever other zones show
 RAKING_ROUNDS = 10
 MOST_FLOWS = 120_000  # each takes 200 cells once it is spread over both sexes and all ages
+LOWEST_MORTALITY = 0.5  # of the département's, at the same ages: about six more years of life
 TRACE = 1e-12  # people in an empty cohort, so that it has quotients when the projection fills it
 
 
@@ -31,6 +32,7 @@ class Shrunk:
     prior: Floats
     rates: Floats
     zones: Bools  # not reservoirs, zones alone in their département, or zones with no event
+    raised: Floats | None = None  # (zone,): the observed level where it was too low, and NaN elsewhere
 
     def over(self, standard: Floats) -> Floats:
         """The shrunk zones' rates, and the standard ones elsewhere."""
@@ -125,11 +127,19 @@ def shrink_ratios(children: Floats, births: Floats, departement: Ints, study_zon
 
 
 def shrink_mortality(deaths: Floats, exposed: Floats, departement: Ints, study_zones: int) -> Shrunk:
-    """Like `shrink`, with the method's straight line from age 80, scaled to keep the deaths of those ages."""
+    """Like `shrink`, with the method's straight line from age 80, scaled to keep the deaths of those ages.
+
+    A village may see one death in five years, or none: a level under `LOWEST_MORTALITY` is raised to it.
+    """
     found = shrink(deaths, exposed, departement, study_zones)
-    rates, old = found.rates.copy(), exposed[..., OLD]
-    rates[..., OLD] = _to_total(log_linear_fit(rates[..., OLD]), old, rates[..., OLD] * old)
-    return Shrunk(found.prior, rates, found.zones)
+    profile = departement_profile(deaths, exposed, departement)
+    observed, expected = deaths.sum(axis=(1, 2)), (profile * exposed).sum(axis=(1, 2))
+    low = _sharing(departement, study_zones) & (observed < LOWEST_MORTALITY * expected)
+    prior, rates = (np.where(low[:, None, None], LOWEST_MORTALITY * profile, x) for x in (found.prior, found.rates))
+    line, old = log_linear_fit(rates[..., OLD]), exposed[..., OLD]
+    scaled = _to_total(line, old, rates[..., OLD] * old)
+    rates[..., OLD] = np.where(scaled.any(axis=(1, 2), keepdims=True), scaled, line)  # a zone may have no old people
+    return Shrunk(prior, rates, found.zones | low, raised=np.where(low, ratio(observed, expected), np.nan))
 
 
 def _spread(observed: Floats, moving: Floats, ends: tuple[Ints, Ints], zones: int) -> Floats:

@@ -174,7 +174,8 @@ class Stage(Gathered):
         return next((table for table in self.writes if table.name == name), None)
 
     def warnings(self, known: Mapping[str, Any]) -> list[str]:
-        """Given its parameters and tables. A doubt's messages end with its name."""
+        """Given its parameters and tables, of which one left out is None. A doubt's messages end with its name."""
+        known = {**dict.fromkeys(table.name for table in self.writes), **known}
         doubted = [text + _signature(doubt) for doubt in self.doubts for text in call_by_name(doubt, known)]
         return [*(call_by_name(self.warns, known) if self.warns else ()), *doubted]
 

@@ -1,5 +1,7 @@
 """What each run did, and which results are current."""
 
+import hashlib
+import os
 import re
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -9,6 +11,7 @@ from typing import Any
 from omphale_dag.store.disk import Disk
 
 STATES = ("current", "failed")
+LONGEST_STEM = 250  # bytes
 JOB_NAME = re.compile(r"(.+?)__(\d+)(?:__(.+))?")
 
 
@@ -81,7 +84,10 @@ class Records:
         self.disk = disk
 
     def _path(self, folder: str, job: Job) -> Path:
-        return self.disk.home / folder / f"{job}.json"
+        """A name that is too long for a file is a fault of the study, and its failure must still be recorded."""
+        name = os.fsencode(str(job))
+        stem = job if len(name) <= LONGEST_STEM else hashlib.sha256(name).hexdigest()
+        return self.disk.home / folder / f"{stem}.json"
 
     def current(self, job: Job) -> Result | None:
         return self.disk.read_as(Result, self._path("current", job))

@@ -1,5 +1,6 @@
 """Which files a study folder holds, and what each is for."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from omphale_dag.study.reader import SUFFIXES
 NAMED_FOLDERS = {"zonings": SUFFIXES, "hypotheses": SUFFIXES, "scenarios": (".toml",), "territories": (".toml",)}
 SINGULAR = {"zonings": "zoning", "hypotheses": "hypothesis", "scenarios": "scenario", "territories": "territories file"}
 COMPANIONS = {"zonings": (".geojson",), "data": (".source.json",), "hypotheses": (".source.json",)}
+LONGEST_NAME = {"zonings": 80, "scenarios": 150}  # in bytes: both go into one file name, of 255 at most
 
 
 def _stem(name: str, suffixes: Sequence[str]) -> str | None:
@@ -83,5 +85,10 @@ class Folder:
         names_results = folder != "hypotheses" and files[0].startswith(f"{folder}/")
         if names_results and ("|" in name or "__" in name or name != name.strip("_")):
             problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
+            raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
+        if names_results and len(os.fsencode(name)) > LONGEST_NAME[folder]:
+            problem = (
+                f"the name is beyond the limit of {LONGEST_NAME[folder]} letters, where an accented one counts twice"
+            )
             raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
         return self.source(files[0])

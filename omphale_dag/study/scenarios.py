@@ -18,6 +18,9 @@ from omphale_dag.study.reader.encoding import to_utf8
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
 
 MOST_RULES = 5_000
+LONGEST_CHAIN = 100  # scenarios that extend one another
+DEEPEST = 20  # lists and tables inside one another
+MOST_DIGITS = 18  # of a whole number
 LARGEST_FILE = 5_000_000
 ZONE_KEYS = ("zone", "destination", "from_zone")
 
@@ -129,6 +132,30 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
         value = text.split("\n")[row - 1].strip() if row else None
         problem = f"{value!r} is not valid TOML: {error}" if value else f"the file is not valid TOML: {error}"
         raise InputError(Fault(problem, "Correct it. Text goes in quotes.", source.name, row, value)) from None
+    except RecursionError:
+        raise _too_deep(source.name) from None
+    except ValueError:  # Python's own limit on digits
+        raise _too_long(source.name) from None
+
+
+def _too_deep(file: str) -> InputError:
+    return InputError(Fault(f"lists or tables are nested beyond the limit of {DEEPEST}", "Check the brackets.", file))
+
+
+def _too_long(file: str) -> InputError:
+    return InputError(Fault(f"a whole number is beyond the limit of {MOST_DIGITS} digits", "Correct it.", file))
+
+
+def _check_limits(content: dict[str, Any], file: str) -> None:
+    level: list[Any] = [content]
+    for _ in range(DEEPEST + 1):
+        if any(isinstance(item, int) and abs(item) >= 10**MOST_DIGITS for item in level):
+            raise _too_long(file)
+        nested = [item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)]
+        if not nested:
+            return
+        level = [item for items in nested for item in items]
+    raise _too_deep(file)
 
 
 def read_scenario(
@@ -170,21 +197,30 @@ def _extended(
     if parent in (*extended_by, name):
         problem = f"scenarios extend each other in a circle: {' → '.join([*extended_by, name, parent])}"
         raise InputError(own.fault("extends", problem, "Remove one `extends`.", parent))
+    if len(extended_by) + 1 >= LONGEST_CHAIN:
+        problem = f"the chain of `extends` is beyond the limit of {LONGEST_CHAIN} scenarios"
+        raise InputError(Fault(problem, "Extend one nearer to its start.", source_of(extended_by[0]).name))
     base = read_scenario(parent, names, source_of, [*extended_by, name])
+    _refuse_many_rules(len(base.rules) + len(own.rules), own.files[-1])
     keys = base.keys.overlaid(own.keys)
     return Scenario(name, keys, base.rules + own.rules, base.files + own.files, base.places | own.places)
 
 
+def _refuse_many_rules(count: int, file: str) -> None:
+    if count > MOST_RULES:
+        problem = f"the scenario has {count:,} rules, and the limit is {MOST_RULES:,}, with those that it inherits"
+        raise InputError(Fault(problem, "Give one rule a list of zones.", file))
+
+
 def _read_one(name: str, source: SourceFile) -> Scenario:
     content, text = (source.content, "") if isinstance(source, GivenKeys) else read_toml(source)
+    _check_limits(content, source.name)
     top, rule_lines = _key_lines(text)
     try:
         keys = ScenarioKeys.model_validate(content)
     except ValidationError as error:
         raise InputError(*(_type_fault(source.name, dict(e), top, rule_lines) for e in error.errors())) from None
-    if len(keys.rule) > MOST_RULES:
-        problem = f"the scenario has {len(keys.rule):,} rules, and the limit is {MOST_RULES:,}"
-        raise InputError(Fault(problem, "Give one rule a list of zones.", source.name))
+    _refuse_many_rules(len(keys.rule), source.name)
     rules, faults = [], Faults()
     for index, rule in enumerate(keys.rule):
         lines = rule_lines[index] if index < len(rule_lines) else {}

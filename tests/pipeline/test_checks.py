@@ -11,9 +11,10 @@ from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import CheckFailedError, NotComputedError, Session
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
-from tests.support import cli
+from tests.support import cli, compute, write_scenario
 
 JOB = Job("departements", 2008, "central")
+NET_MIGRATION = {"model": "net_migration", "net_migration": {"start": 2008}}
 CORRUPTIONS = [  # stage, table, column, what is added to one cell, the check that must fail
     ("census_aggregation", "census_population", "population", 1, "nobody_is_lost"),
     ("projection_steps", "moves", "departures", 0.01, "internal_flows_net_to_zero"),
@@ -53,6 +54,24 @@ def test_a_check_fails_on_a_corrupted_table(computed_study, name, table, column,
     assert 1 <= len(caught.value.failures[check]) <= 2  # it points at the cell
     with pytest.raises(NotComputedError):
         session.manifest(graph[name], JOB)
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "table", "column", "check"),
+    [
+        ({"shrink": True}, "shrunk_fertility", "fertility_quotients", "quotient", "births_are_kept"),
+        (NET_MIGRATION, "yearly_projection", "deaths", "deaths", "cohorts_close"),
+        (NET_MIGRATION, "yearly_projection", "population_uncalibrated", "population", "cohorts_close"),
+    ],
+)
+def test_the_checks_of_optional_stages_fail_too(computed_study, keys, name, table, column, check):
+    write_scenario(computed_study, "x", horizon=2016, **keys)
+    compute(computed_study, "valley", 2013, "x")
+    graph = corrupted(name, table, column, 0.01)
+    session = Session(graph, computed_study, computed_study / ".omphale", writable=True)
+    with pytest.raises(CheckFailedError) as caught:
+        session.materialise(graph[name], Job("valley", 2013, "x"), "run")
+    assert 1 <= len(caught.value.failures[check]) <= 2
 
 
 @pytest.mark.slow

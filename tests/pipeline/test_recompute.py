@@ -68,7 +68,7 @@ def test_an_edit_recomputes_the_quotients_that_read_it(computed_study, file, col
 
 def test_a_table_that_comes_out_the_same_stops_the_recomputing(computed_study):
     edit_table(computed_study, "data/deces.csv", lambda frame: frame[::-1])
-    assert computed(computed_study) == {"registered_deaths", "mean_deaths"}
+    assert computed(computed_study) == {"registered_deaths", "mean_deaths", "input_totals"}
 
 
 def test_editing_a_hypothesis_recomputes_its_component_and_what_follows(computed_study):

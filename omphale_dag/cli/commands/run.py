@@ -22,14 +22,12 @@ def run(
     json: Json = False,
 ) -> None:
     """Compute what is out of date, through Dagster."""
-    from omphale_dag.api.common import open_session
-    from omphale_dag.api.run import raise_failures, run_partitions, run_summary
+    from omphale_dag.api.run import raise_failures, run_selection, run_summary
     from omphale_dag.pipeline.selection import Selection
 
-    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
     try:
         with showing_progress():
-            records = run_partitions(session, selection.partitions(session.study), selection, jobs, cluster)
+            records = run_selection(study, home, Selection.of(zoning, cycle, scenario), jobs, cluster)
     except KeyboardInterrupt:
         raise RunError("The run was interrupted. What it finished is kept: run again to go on.") from None
     if json:

@@ -1,0 +1,105 @@
+"""Results that a demographer would not believe. They are published all the same, with a warning."""
+
+import numpy as np
+
+from omphale_dag.errors import listed
+from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.pipeline.stage import Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
+
+MOST_NAMED = 5
+FEWEST_PEOPLE = 1_000  # in the census. Under it, chance alone gives any figure
+# The lowest and highest believable value: for a zone of SMALLEST_ZONE people or more, then for a smaller one.
+Range = tuple[tuple[float, float], tuple[float, float]]
+LIFE_EXPECTANCY: Range = (65, 100), (55, 105)
+FERTILITY: Range = (0.8, 5), (0.4, 6)
+HOUSEHOLD_SIZE: Range = (1.4, 5), (1.2, 6)
+GROWTH: Range = (-3, 5), (-8, 10)  # per cent a year
+CALIBRATION: Range = (-10, 10), (-20, 20)  # per cent of the population before it
+FIGURES = Table(
+    "plausibility",
+    "The figures that are checked beside the indicators.",
+    (YEAR, ZONE),
+    (
+        Column("household_size", "float64", "People for each household; empty without households", 0, nullable=True),
+        number("growth", "During the year, in per cent; 0 in the last", None),
+        number("calibration", "What calibration adds, in per cent", None),
+    ),
+)
+
+
+def _outside(what: str, values: Floats, bounds: Range, grid: Grid, unit: str = "") -> list[str]:
+    """`values` are by the indicators' (year, zone), and NaN where there are none. Each zone is shown at its worst."""
+    people = grid["population"][0]
+    low, high = np.where(people[:, None] >= SMALLEST_ZONE, *np.array(bounds)).T
+    excess = np.nan_to_num(np.maximum(low - values, values - high)) * (people >= FEWEST_PEOPLE)
+    worst, when = excess.max(axis=0), excess.argmax(axis=0)
+    zones = [zone for zone in np.argsort(-worst, kind="stable").tolist() if worst[zone] > 0]
+    places = (f"{grid.zones[z]} ({values[when[z], z]:,.1f}{unit} in {grid.axes['year'][when[z]]})" for z in zones)
+    return [f"implausible {what}: {listed(places, MOST_NAMED)}."] if zones else []
+
+
+def life_expectancy_is_plausible(indicators: Grid) -> list[str]:
+    """Life expectancy at birth is between 65 and 100 years, or 55 and 105 in a small zone."""
+    men, women = (
+        _outside(f"life expectancy of {sex}", indicators[f"life_expectancy_{sex}"], LIFE_EXPECTANCY, indicators)
+        for sex in ("men", "women")
+    )
+    return men + women
+
+
+def fertility_is_plausible(indicators: Grid) -> list[str]:
+    """Women have between 0.8 and 5 children, or 0.4 and 6 in a small zone."""
+    return _outside("total fertility", indicators["total_fertility"], FERTILITY, indicators)
+
+
+def household_size_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
+    """There are between 1.4 and 5 people for each household, or 1.2 and 6 in a small zone."""
+    return _outside("household size", plausibility["household_size"], HOUSEHOLD_SIZE, indicators, " people")
+
+
+def growth_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
+    """A year adds between −3 % and 5 % to a zone, or −8 % and 10 % to a small one. An empty zone stays empty."""
+    people, found = indicators["population"], _outside("growth", plausibility["growth"], GROWTH, indicators, " %")
+    if filled := [indicators.zones[z] for z in np.flatnonzero((people[0] == 0) & (people[-1] >= 1))]:
+        found.append(f"empty in the census, so those who arrive have no quotients: {listed(filled, MOST_NAMED)}.")
+    return found
+
+
+def calibration_is_small(indicators: Grid, plausibility: Grid) -> list[str]:
+    """Calibration changes a zone's population by under 10 %, or 20 % in a small zone."""
+    return _outside("calibration", plausibility["calibration"], CALIBRATION, indicators, " %")
+
+
+@stage(
+    "results",
+    writes=[FIGURES],
+    per_scenario=True,
+    doubts=[
+        life_expectancy_is_plausible,
+        fertility_is_plausible,
+        household_size_is_plausible,
+        growth_is_plausible,
+        calibration_is_small,
+    ],
+)
+def plausibility(indicators: Grid, population_uncalibrated: Grid, households: Grid | None = None) -> Tables:
+    """Whether each zone's figures can be believed. Its checks warn, and stop nothing."""
+    people, before = indicators["population"], population_uncalibrated.array.sum(axis=(2, 3))
+    homes = np.nan if households is None else households.array.sum(axis=(2, 3))
+    values = {
+        "household_size": np.where(people >= 1, people / np.maximum(homes, 1), np.nan),
+        "growth": 100 * ratio(np.diff(people, axis=0, append=people[-1:]), people),
+        "calibration": 100 * ratio(people - before, before),
+    }
+    return {FIGURES.name: Grid(indicators.axes, values)}
+
+
+def events_are_not_negative(births: Grid, deaths: Grid) -> list[str]:
+    """No zone's negative births and deaths add up to a person. They follow from more emigrants than people."""
+    lost = sum(np.minimum(g.array, 0).sum(axis=0).reshape(len(g.zones), -1).sum(axis=1) for g in (births, deaths))
+    places = [f"{zone} ({total:,.0f})" for zone, total in zip(births.zones, lost, strict=True) if total <= -1]
+    text = f"negative births or deaths, as more people go abroad than there are: {listed(places, MOST_NAMED)}."
+    return [text] if places else []

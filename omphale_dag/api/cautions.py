@@ -1,0 +1,62 @@
+"""What the reader of a result should be told, whether it was computed just now or long ago."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from omphale_dag.api.arguments import warn
+from omphale_dag.assets.stages.contradictions import input_totals
+from omphale_dag.errors import listed
+from omphale_dag.pipeline.check import study_warnings
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.stage import FromStage, Setting, Stage
+from omphale_dag.store.records import Job, RunRecord
+from omphale_dag.study.geography import DEPARTEMENTS
+
+MOST_KINDS, MOST_ZONES = 3, 3
+
+
+def anomaly_summary(anomalies: pd.DataFrame) -> list[str]:
+    """One line, or none. Small zones have a warning of their own, and an empty one has no result to spoil."""
+    small = anomalies["kind"] == "small_zone"
+    empty = anomalies["zone"][small & (anomalies["found"] == 0)]
+    kinds = anomalies[~small & ~anomalies["zone"].isin(empty)].groupby("kind", observed=True)["zone"]
+    counts = kinds.size().sort_values(ascending=False, kind="stable")
+    parts = (f"{n:,} {kind} (in {listed(kinds.get_group(kind).unique(), MOST_ZONES)})" for kind, n in counts.items())
+    return [f"anomalies: {listed(parts, MOST_KINDS)}. The table `anomalies` has them all."] if len(counts) else []
+
+
+def _stored(session: Session, job: Job) -> Iterator[str]:
+    """As in a run, the benchmark's warnings are left out."""
+    for stage, own in session.tasks(job).values():
+        if own in (job, job.partition):
+            yield from (f"{own}: {text}" for text in session.manifest(stage, own).warnings)
+    if job.scenario:
+        yield from (f"{job}: {text}" for text in anomaly_summary(session.table(job, "anomalies")))
+
+
+def pass_on(session: Session, jobs: Iterable[Job], runs: Iterable[RunRecord] = ()) -> None:
+    """Give, once each, the warnings of the study, of some runs and of jobs that are up to date."""
+    of_runs, stored = (w for run in runs for w in run.warnings), (w for job in jobs for w in _stored(session, job))
+    for message in dict.fromkeys([*study_warnings(session.study), *of_runs, *stored]):
+        warn(message)
+
+
+def contradictions(session: Session, cycle: int) -> list[str]:
+    """What a run on départements would say of the cycle's inputs. It stores nothing, so `check` can ask."""
+    job, made = Job(DEPARTEMENTS, cycle), dict[Stage, dict[str, Any]]()
+
+    def known(stage: Stage) -> dict[str, Any]:
+        if stage not in made:
+            values = {}
+            for name, parameter in stage.parameters.items():
+                if isinstance(parameter, Setting):
+                    values[name] = parameter.value(session.context(job))
+                elif isinstance(parameter, FromStage):
+                    writer = session.writer(job, parameter.table)
+                    values[name] = writer and known(writer).get(parameter.table)
+            made[stage] = values | dict(stage.function(**values))
+        return made[stage]
+
+    return [f"{job}: {text}" for text in input_totals.warnings(known(input_totals))]
