@@ -7,9 +7,11 @@ import pandas as pd
 from omphale_dag.assets.stages.quotients import BEARING, DYING, MOVING, WORKING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, has_labour, rules_on, uses_flows
+from omphale_dag.errors import listed
 from omphale_dag.model import foreign
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
 from omphale_dag.model.components import axes_of
+from omphale_dag.model.drift import LARGE_DRIFT, fertility_drifts
 from omphale_dag.model.emigration import between_reservoirs
 from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.quotient_rules import project_quotients
@@ -101,7 +103,24 @@ def projected_mortality(
     return carried(MORTALITY, mortality_quotients, rules, timeline, "mortality")
 
 
-@stage("scenario", writes=[FERTILITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True)
+def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline) -> list[str]:
+    warnings = []
+    for drift in fertility_drifts(fertility_quotients.array, rules, timeline):
+        zones = (
+            f"{fertility_quotients.zones[zone]!r} ({found:.2f} for {wanted:.2f})"
+            for zone, found, wanted in zip(drift.zones, drift.found, drift.in_proportion, strict=True)
+        )
+        warnings.append(
+            f"rule {drift.rule.place.number} of {drift.rule.place.file} moves each age on its own, so by {drift.year} "
+            f"children per woman are more than {LARGE_DRIFT:.0%} out of proportion to {drift.rule.given.name} in "
+            f"{listed(zones, 4)}. That is INSEE's rule. Add proportional = true to keep the totals in proportion."
+        )
+    return warnings
+
+
+@stage(
+    "scenario", writes=[FERTILITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, warns=_drift_warnings
+)
 def projected_fertility(
     fertility_quotients: Grid, rules: Annotated[Rules, rules_on("fertility")], timeline: Years
 ) -> Tables:
