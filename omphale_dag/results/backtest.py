@@ -195,8 +195,10 @@ def hindsight(session: Session, job: Job, year: int) -> list[str]:
     """What the projection knew that somebody at its start could not have known."""
     context, warnings = session.context(job), []
     if context.uses_flows:
-        later = f"{job.cycle + 1} and {job.cycle + 2}"
-        warnings.append(f"The deaths and births of {later} postdate the start, and enter its five-year means.")
+        cycle = session.study.cycle(job.cycle)
+        if later := " and ".join(str(other) for other in cycle.window if other > cycle.year):
+            warnings.append(f"The deaths and births of {later} postdate the start, and enter its five-year means.")
+        warnings += cycle.window_notes
     warnings += [warning for rule in context.rules() if (warning := _rule_hindsight(rule, context, year))]
     data = (session.study.folder.source(file) for file in session.job_sources(job) if file.startswith("data/"))
     if estimated := _estimated(data):

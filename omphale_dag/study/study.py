@@ -67,6 +67,11 @@ class Cycle:
     def off_centre(self) -> bool:
         return self.window != window_years(self.year)
 
+    @property
+    def window_notes(self) -> list[str]:
+        taken = f"The cycle {self.year} takes the deaths and births of {self.window[0]} to {self.window[-1]}"
+        return [f"{taken}, not those of the five years around it."] * self.off_centre
+
 
 class Study:
     def __init__(self, root: Path) -> None:

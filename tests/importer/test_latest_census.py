@@ -3,6 +3,12 @@
 import pytest
 
 import omphale_dag
+from omphale_dag.api.common import open_session
+from omphale_dag.pipeline.check import study_warnings
+from omphale_dag.results.backtest import hindsight
+from omphale_dag.results.exports.about import estimates
+from omphale_dag.results.report.language import language
+from omphale_dag.store.records import Job
 from tests.importer import latest, public
 from tests.importer.files import sums
 from tests.support import result
@@ -18,3 +24,10 @@ def test_the_cycle_2023_imports_and_projects(template, empty, tmp_path):
     assert sums(empty, "deces_2024", "COMMUNE") == pytest.approx(deaths[deaths > 0].to_dict())
     people = result(empty, "population", "epci", 2023, "central_2026")
     assert (people["year"].min(), people["year"].max()) == (2023, 2070)
+    session, job = open_session(empty, None), Job("epci", 2023, "central_2026")
+    note = "The cycle 2023 takes the deaths and births of 2020 to 2024, not those of the five years around it."
+    assert note in study_warnings(session.study)
+    assert ("cycles", note) in estimates(session, job)
+    means = "The deaths and births of 2024 postdate the start, and enter its five-year means."
+    assert hindsight(session, job, 2025)[:2] == [means, note]
+    assert "de 2020 à 2024" in language("fr").translated(note)

@@ -30,7 +30,8 @@ READING_FLOWS = [
 def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
     """Each estimated input that the job rests on, and how it was estimated."""
     marks = {name: provenance(session.study.folder.source(name)) for name in session.job_sources(job)}
-    return [(name, text) for name, mark in marks.items() if mark for text in mark.estimated]
+    window = [("cycles", note) for note in session.study.cycle(job.cycle).window_notes]
+    return [*window, *((name, text) for name, mark in marks.items() if mark for text in mark.estimated)]
 
 
 def _projection(session: Session, job: Job, place: str | None) -> list[tuple[str, str]]:

@@ -19,6 +19,7 @@ def warnings(subject: Subject) -> list[Block]:
     say, texts = subject.say, [subject.say("text.not_a_forecast")]
     if filler := sorted(subject.territories.filler):
         texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
+    texts += map(say.translated, subject.session.study.cycle(subject.main.job.cycle).window_notes)
     if subject.estimated:
         texts.append(say("text.estimated", files=say.listing(subject.estimated, 4)))
     if subject.small_zones:
