@@ -1,5 +1,6 @@
 """Dagster's own state for a study: its settings, run history and partitions."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import dagster as dg
 
 from omphale_dag.resources.dagster_private import default_storage, faster_event_log, without_compute_logs
+from omphale_dag.resources.location import usable
 from omphale_dag.store.disk import Disk
 
 COMMON = b"""\
@@ -49,12 +51,18 @@ class Instance(dg.DagsterInstance):
         return default_storage(base_dir)
 
 
-def dagster_home(disk: Disk) -> Path:
-    """The folder to give Dagster as DAGSTER_HOME."""
+def settings_file(disk: Disk) -> Path:
     settings = disk.home / "dagster" / "dagster.yaml"
     if not settings.is_file() or (disk.writable and settings.read_bytes() == FORMER_SETTINGS):
         disk.write(settings, SETTINGS)
-    return settings.parent
+    return settings
+
+
+def dagster_home(disk: Disk) -> Path:
+    """The folder to give Dagster as DAGSTER_HOME."""
+    settings = settings_file(disk)
+    own_database = re.search(rb"(?m)^storage\s*:", settings.read_bytes())
+    return settings.parent if own_database else usable(settings.parent, disk)
 
 
 @contextmanager

@@ -44,16 +44,16 @@ def clean(
 
 def _free_logs(session: Session, days: float, dry_run: bool) -> tuple[int, int]:
     """The files and bytes freed. A dry run cannot count the room won back in the databases that runs share."""
-    home = session.disk.home / "dagster"
-    if not (home / "dagster.yaml").is_file():
+    if not (session.disk.home / "dagster" / "dagster.yaml").is_file():
         return 0, 0
     from omphale_dag.resources import run_logs  # Dagster is slow to import
-    from omphale_dag.resources.instance import open_instance
+    from omphale_dag.resources.instance import dagster_home, open_instance
 
     results = [result for job in session.records.jobs() if (result := session.records.current(job))]
     manifests = map(session.artefacts.read_manifest, {own for result in results for own in result.assets.values()})
     named_by_explain = {made.run_id for made in (*results, *manifests) if made}
     disk = Disk(session.disk.home, writable=True)
+    home = dagster_home(disk)
     with Leases(disk).alone(_waiting), disk.writing(), open_instance(disk) as instance:
         runs = run_logs.superseded(instance, days, named_by_explain)
         files = run_logs.log_files(home, runs)

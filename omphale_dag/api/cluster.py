@@ -8,7 +8,7 @@ from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import dagster as dg
 import yaml
@@ -17,7 +17,7 @@ from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.launch import history_error
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.resources.history import open_history
-from omphale_dag.resources.instance import COMMON, SETTINGS, dagster_home
+from omphale_dag.resources.instance import COMMON, SETTINGS, dagster_home, settings_file
 from omphale_dag.store.disk import Disk
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 EXTRA = ("dagster_celery", "dagster_postgres", "redis")
 HEADER = "# Written by `omphale cluster`. Delete this file to go back to SQLite and local runs.\n"
+CERTIFICATES = ("required", "optional", "none")
 POSTGRES_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg2")
 
 
@@ -45,17 +46,34 @@ def _address(option: str, url: str, schemes: tuple[str, ...], example: str) -> s
     return rest
 
 
+def _redis_address(url: str) -> str:
+    """Over TLS, Celery must be told whether to check the server's certificate. It does, unless the address says."""
+    _address("--redis", url, ("redis", "rediss"), "redis://HOST:6379/0")
+    parts = urlsplit(url)
+    options = parse_qs(parts.query)
+    if others := [name for name in options if not name.startswith("ssl_")]:
+        raise InputError(Fault(f"--redis has the option {others[0]}", "Celery takes only those that start with ssl_."))
+    if parts.scheme == "redis":
+        if options:
+            raise InputError(Fault("--redis has options for TLS, and does not use it", "Start it with rediss://"))
+    elif "ssl_cert_reqs" not in options:
+        return url.rstrip("?") + ("&" if parts.query else "?") + "ssl_cert_reqs=required"
+    elif options["ssl_cert_reqs"][0] not in (*CERTIFICATES, *(f"CERT_{word.upper()}" for word in CERTIFICATES)):
+        raise InputError(Fault("--redis has an unknown ssl_cert_reqs", f"Give one of: {', '.join(CERTIFICATES)}."))
+    return url
+
+
 def configure(study: PathLike, postgres: str, redis: str, home: PathLike | None = None) -> Path:
     """Write the study's dagster.yaml, and return its path. Settings that someone edited are never replaced."""
     _need_extra()
     database = _address("--postgres", postgres, POSTGRES_SCHEMES, "postgresql://USER@HOST:5432/DATABASE")
-    _address("--redis", redis, ("redis", "rediss"), "redis://HOST:6379/0")
+    redis = _redis_address(redis)
     template = files("omphale_dag.resources").joinpath("cluster.yaml").read_text(encoding="utf-8")
     settings = yaml.safe_load(COMMON) | yaml.safe_load(template)
     settings["storage"]["postgres"]["postgres_url"] = f"postgresql+psycopg2://{database}"
     settings["run_launcher"]["config"] = {"broker": redis, "backend": redis}
     disk = open_session(study, home, writable=True).disk
-    path, content = dagster_home(disk) / "dagster.yaml", (HEADER + yaml.safe_dump(settings, sort_keys=False)).encode()
+    path, content = settings_file(disk), (HEADER + yaml.safe_dump(settings, sort_keys=False)).encode()
     before = path.read_bytes()
     if before not in (SETTINGS, content):
         raise InputError(Fault("the study has settings of its own", "Edit them, or move the file away.", str(path)))
@@ -77,7 +95,7 @@ def open_cluster(disk: Disk) -> Iterator[tuple[dg.DagsterInstance, "WorkerLaunch
 
     from omphale_dag.resources.cluster import WorkerLauncher
 
-    path = dagster_home(disk) / "dagster.yaml"
+    path = settings_file(disk)
     try:
         with open_history(disk) as instance:
             launcher = instance.run_launcher

@@ -12,6 +12,7 @@ from omphale_dag.study.resolve import rule_fault
 from omphale_dag.study.scenarios import WrittenRule
 from omphale_dag.study.study import remembered
 
+MOST_ZONE_YEARS = 500_000  # about 11 GB of memory
 CENSUS_LABELS = {
     "labour": (2, "labour force"),
     "heads": (3, "household heads"),
@@ -45,6 +46,14 @@ def _check_counts(context: Context) -> None:
                 raise InputError(rule_fault(error, context.geography)) from None
 
 
+def _check_size(context: Context) -> None:
+    zones, years = context.geography.study_zones, len(context.timeline.years)
+    if zones * years > MOST_ZONE_YEARS:
+        problem = f"{zones:,} zones over {years} years is beyond the limit of {MOST_ZONE_YEARS:,} for zones × years"
+        advice = f"Stop by {context.job.cycle + MOST_ZONE_YEARS // zones - context.timeline.step}, or limit `zonings`."
+        raise InputError(context.scenario.fault("horizon", problem, advice, context.timeline.horizon))
+
+
 @remembered
 def check_scenario(context: Context) -> None:
     """Raise the scenario's faults that need no projection to show."""
@@ -55,6 +64,7 @@ def check_scenario(context: Context) -> None:
         advice = f'Add data/flux_{context.job.cycle}.csv, limit `cycles`, or use model = "net_migration".'
         problem = f"the flow model needs the table flux, which has no rows for {context.job.cycle}"
         raise InputError(context.scenario.fault("model", problem, advice, context.job.cycle))
+    _check_size(context)
     faults.attempt(_check_counts, context)
     faults.attempt(_check_baseline, context)
     faults.attempt(check_housing, context)

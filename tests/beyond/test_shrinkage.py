@@ -89,7 +89,7 @@ def test_other_scenarios_reservoirs_and_departements_are_as_without_it(computed_
 
 
 @pytest.mark.parametrize("cycle", [2008, 2013])
-def test_an_empty_zone_and_one_with_no_event_keep_their_standard_quotients(study, cycle):
+def test_an_empty_zone_and_one_with_no_birth_keep_their_standard_quotients(study, cycle):
     zoning = pd.read_csv(study / "zonings/valley.csv", dtype=str)
     zoning.loc[zoning["COMMUNE"] == "34012", "ZONE"] = "quiet"
     zoning.loc[len(zoning)] = "34099", "empty"
@@ -100,7 +100,9 @@ def test_an_empty_zone_and_one_with_no_event_keep_their_standard_quotients(study
         pd.read_csv(path, dtype=str).query("COMMUNE != '34012'").to_csv(path, index=False)
     standard, shrunk = tables(study, cycle)
     for name in QUOTIENTS:
-        assert np.array_equal(*(t(name).select(zone=["empty", "quiet"]).array for t in (shrunk, standard)))
+        kept = ["empty"] if name == "mortality_quotients" else ["empty", "quiet"]
+        assert np.array_equal(*(t(name).select(zone=kept).array for t in (shrunk, standard)))
+    assert shrunk("anomalies").query("kind == 'mortality_level_raised'")["zone"].tolist() == ["quiet"]
     assert not shrunk("population").select(zone=["empty"]).array.any()
 
 

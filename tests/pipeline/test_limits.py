@@ -54,6 +54,20 @@ def test_a_scenario_beyond_a_limit_fails_alone(computed_study, write, words):
     assert found["state"].tolist()[1:] == ["failed", "up to date"]
 
 
+def test_too_many_zones_for_the_horizon_are_refused_by_check(study):
+    codes = [f"34{letter}{number:02}" for letter in "123456789" for number in range(100)]
+    codes = [departement + code[2:] for departement in ("01", "34", "75") for code in codes]
+    communes = pd.read_csv(study / "data/commune.csv", dtype=str)
+    added = pd.DataFrame({"ID_COMMUNE": codes, "ID_DEPT": [code[:2] for code in codes]})
+    communes = pd.concat([communes, added]).drop_duplicates("ID_COMMUNE")
+    communes.to_csv(study / "data/commune.csv", index=False)
+    zoning = pd.DataFrame({"COMMUNE": communes["ID_COMMUNE"], "ZONE": "z" + communes["ID_COMMUNE"]})
+    zoning.to_csv(study / "zonings/fine.csv", index=False)
+    write_scenario(study, "far", horizon=2213)
+    found = omphale_dag.check(study, zoning="fine", cycle=2013, scenario="far").query("level == 'error'")
+    assert "over 201 years is beyond the limit of 500,000" in found["message"].item()
+
+
 @pytest.mark.parametrize("name", ["a|b", "z" * 240])
 def test_a_badly_named_zoning_is_bad_input(study, name):
     shutil.copy(study / "zonings/valley.csv", study / f"zonings/{name}.csv")

@@ -112,7 +112,7 @@ def test_only_what_is_needed_and_new_is_computed(computed_study, computed_stages
     found = project(computed_study, on_trend(moves(1.2)), **VALLEY)
     found.table("population")
     assert "projected_mortality" in computed_stages
-    assert not {"households", "indicators"} & set(computed_stages)
+    assert not {"labour_force", "balance"} & set(computed_stages)
     computed_stages.clear()
     project(computed_study, on_trend(moves(1.3)), **VALLEY).table("population")
     assert "projected_emigration" in computed_stages
