@@ -81,6 +81,9 @@ def every_year(
     anomalies: list[Anomaly] = []
     for i, year in enumerate(timeline.step_starts.tolist()):
         years, inside = slice(i * STEP, (i + 1) * STEP), slice(i * STEP + 1, (i + 1) * STEP)
+        if drivers.observed is not None and years.stop < len(drivers.observed):
+            population[inside] = drivers.observed[inside]
+            continue
         yearly = net_quotients(net[i], boundaries[i + 1], ratios, year)
         auxiliary = auxiliary_projection(boundaries[i], mortality[years], fertility[years], yearly.quotients)
         population[inside], negative = floor_at_zero(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.emigration import Factors, Mover, movers
@@ -17,6 +18,7 @@ class StepDrivers:
     immigrants: Floats  # (zone, sex, end age)
     emigrants: Floats
     reservoir_survivors: Floats  # (reservoir, sex, start age), from the benchmark
+    observed: Floats | None = None  # the (zone, sex, age) population at the step's end, if it is known
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Drivers:
     reservoir_survivors: Floats  # (step, reservoir, sex, start age)
     move_factors: Sequence[Sequence[Factors]] = ()  # each step's, or none at all
     elsewhere: Floats | float = 0.0  # see `Mover`
+    observed: Floats | None = None  # (year, zone, sex, age), from the first year to the end of some step
+
+    def first_steps(self, count: int) -> "Drivers":
+        by_step = {name: getattr(self, name)[:count] for name in ("immigrants", "emigrants", "reservoir_survivors")}
+        return replace(self, emigration=list(islice(self.emigration, count)), **by_step)
 
     def _places(self, position: int) -> dict[str, int | slice]:
         """Where a step is in each series."""
@@ -43,6 +50,8 @@ class Drivers:
     def by_step(self) -> Iterator[StepDrivers]:
         for position, mover in enumerate(movers(self.emigration, self.move_factors, self.elsewhere)):
             series = {name: getattr(self, name)[place] for name, place in self._places(position).items()}
+            end = (position + 1) * self.birth_child_ratios.shape[-1]
+            series["observed"] = self.observed[end] if self.observed is not None and end < len(self.observed) else None
             yield StepDrivers(birth_child_ratios=self.birth_child_ratios, emigration=mover, **series)
 
 

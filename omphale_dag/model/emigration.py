@@ -43,6 +43,9 @@ class Factors:
     inward: Floats
     first_ages: tuple[int, ...] = (0,)  # of each band
 
+    def equals(self, other: "Factors") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
     def by_age(self) -> tuple[Floats, Floats]:
         """`outward` and `inward`, in a shape that multiplies (zone, sex, age)."""
         if len(self.first_ages) == 1:
@@ -86,7 +89,13 @@ class Mover:
 
     def with_factors(self, *more: Factors) -> "Mover":
         """With these on top of its own."""
-        mover = Mover(self.quotients, (*self.factors, *more), self.elsewhere)
+        return self._under((*self.factors, *more))
+
+    def without(self, *causes: str) -> "Mover":
+        return self._under([factors for factors in self.factors if factors.cause not in causes])
+
+    def _under(self, factors: Sequence[Factors]) -> "Mover":
+        mover = Mover(self.quotients, factors, self.elsewhere)
         mover._matrix = self._matrix
         return mover
 
@@ -135,11 +144,14 @@ class Mover:
 
 def movers(steps: Iterable[Flows], factors: Sequence[Sequence[Factors]], elsewhere: Floats | float) -> Iterator[Mover]:
     """Each step's mover. Steps with the same quotients share a matrix. `factors` may be empty."""
-    plain = None
+    plain = mover = None
     for position, quotients in enumerate(steps):
         if plain is None or plain.quotients is not quotients:
-            plain = Mover(quotients, elsewhere=elsewhere)
-        yield plain.with_factors(*factors[position]) if factors and factors[position] else plain
+            plain = mover = Mover(quotients, elsewhere=elsewhere)
+        wanted = factors[position] if factors else ()
+        if mover is None or len(wanted) != len(mover.factors) or not all(map(Factors.equals, wanted, mover.factors)):
+            mover = plain.with_factors(*wanted)
+        yield mover
 
 
 def moves(quotients: Flows, survivors: Floats) -> Flows:

@@ -28,6 +28,7 @@ class Step:
     births: Floats  # (zone, mother's age): those of the year in which the step ends
     children: Floats  # (zone,)
     corrections: Floats  # (zone,): people added by setting negative cells to 0
+    rebasing: Floats  # (zone,): people added by taking the observed population
     anomalies: list[Anomaly]
 
 
@@ -38,7 +39,7 @@ class Steps(Step):
     drivers: Drivers  # those really used
 
 
-EVENTS = ("deaths", "survivors", "arrivals", "departures", "births", "children", "corrections")
+EVENTS = ("deaths", "survivors", "arrivals", "departures", "births", "children", "corrections", "rebasing")
 
 
 def stayers(population: Floats, emigrants: Floats, step: int) -> Floats:
@@ -64,8 +65,9 @@ def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
     end[..., :step] = children_added(births, drivers.birth_child_ratios)
 
     (kept,), negative = floor_at_zero(end[None], year=[year + step], zone=None, sex=SEXES, age=AGES)
+    closing = kept if drivers.observed is None else drivers.observed
     return Step(
-        population=kept,
+        population=closing,
         deaths=staying - survivors[:zones],
         survivors=survivors,
         arrivals=arrivals,
@@ -73,6 +75,7 @@ def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
         births=births,
         children=end[..., :step].sum(axis=(1, 2)),
         corrections=(kept - end).sum(axis=(1, 2)),
+        rebasing=(closing - kept).sum(axis=(1, 2)),
         anomalies=negative + _too_many_emigrants(staying, year),
     )
 
