@@ -8,6 +8,7 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source
+from omphale_dag.study.reader.headers import plain_name
 
 LEVELS = {"COM": 1, "ARM": 1}
 STATUS = "OBS_STATUS"
@@ -17,7 +18,7 @@ def communes_of(source: Source, dimensions: Sequence[str]) -> Iterator[Batch]:
     """The rows of communes and arrondissements."""
     names = ["GEO", "GEO_OBJECT", *dimensions, "TIME_PERIOD", "OBS_VALUE", *([STATUS] if source.has(STATUS) else [])]
     for block in source.batches(names):
-        yield block.where(block.decode("GEO_OBJECT", lambda level: int(level in LEVELS), "") == 1)
+        yield block.where(block.decode("GEO_OBJECT", lambda level: int(plain_name(level) in LEVELS), "") == 1)
 
 
 class Gaps:
