@@ -49,14 +49,14 @@ def _years(rule: Rule, timeline: Timeline) -> Iterator[str]:
 
 def _cells(rule: Rule, timeline: Timeline) -> Iterator[str]:
     axes, given = axes_of(rule.component, timeline), rule.given
-    listed = ~np.isnan(given.values).all(axis=0)
+    listed = np.argwhere(~np.isnan(given.values))  # positions of the year, the sex and the age
     first, last = rule.ages or USUAL_AGES.get(rule.component, (-1, TOP_AGE))
     ages = axes.ages[(axes.ages >= first) & (axes.ages <= last)]
     sexes = axes.sexes[np.isin(axes.sexes, rule.sexes or SEXES)]
     outcome = "They count as nobody." if rule.component in PEOPLE else "The rule leaves them as they were."
     for key, what, absent in (
-        ("sexes", "sex", sexes[~listed.any(axis=1)[sexes - 1]]),
-        ("ages", "ages", ages[~listed.any(axis=0)[ages + 1]]),
+        ("sexes", "sex", np.setdiff1d(sexes, listed[:, 1] + 1)),
+        ("ages", "ages", np.setdiff1d(ages, listed[:, 2] - 1)),
     ):
         if len(absent):
             narrow = f", or narrow the rule's `{key}`" * (key in rule.how.window)

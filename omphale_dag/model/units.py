@@ -10,7 +10,7 @@ from omphale_dag.model.rules import Rule, RuleError
 
 MOST_SHARE = 2.0  # a share that is measured on few people may pass 1 a little, and is then capped
 # The least and the most that a hypothesis may hold, and its unit.
-QUOTIENTS = {
+QUOTIENTS: dict[str, tuple[float, float, str]] = {
     "mortality": (0, MOST_SHARE, "deaths per person"),
     "fertility": (0, MOST_CHILDREN, "births per woman of that age"),
     "internal_migration": (0, 1, "moves per person"),
@@ -21,7 +21,7 @@ QUOTIENTS = {
 # A median size that no real population has, among the ages up to the one given.
 UNLIKELY = {"mortality": (0.05, 59), "fertility": (0.3, 49), "net_migration": (0.2, 99)}
 # By component and key: the most that it may be, and its unit.
-KEYS = {
+KEYS: dict[tuple[str, str], tuple[float, str]] = {
     ("fertility", "gain"): (10, "children per woman"),
     ("mortality", "gain"): (100, "years"),
     ("internal_migration", "shift"): (1, "moves per person"),
