@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dagster as dg
@@ -11,10 +11,11 @@ import dagster as dg
 from omphale_dag.assets import descriptions, groups, metadata
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
+from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.run import Outcome
-from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError
+from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError, Session
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.records import Job
 
@@ -113,5 +114,21 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
     return published
 
 
+def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:
+    try:
+        return any(session.task(node, job) for job in jobs)
+    except (InputError, NotParsedError):
+        return True
+
+
+def assets_with_work(session: Session, partition: Job, scenarios: Sequence[str] = ()) -> list[dg.AssetKey]:
+    """Each asset costs Dagster's bookkeeping, so a run leaves out those that surely have nothing to do."""
+    names = scenarios or session.study.scenarios_for(partition.zoning, partition.cycle)
+    jobs = [partition, *(Job(partition.zoning, partition.cycle, name) for name in names)]
+    assets = [node.name for node in session.graph.nodes if _may_have_work(session, node, jobs)]
+    return [dg.AssetKey(name) for name in (*assets, PUBLISHED)]
+
+
+@cache  # Dagster loads the definitions more than once in a process
 def build_assets(graph: Graph) -> list[dg.AssetsDefinition]:
     return [*(stage_asset(graph, node, partial(_in_run, graph, node)) for node in graph.nodes), published_asset(graph)]

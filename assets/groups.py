@@ -1,6 +1,7 @@
 """The groups that the UI draws. They follow the method, and no arrow between two of them goes backwards."""
 
 from functools import cache
+from urllib.parse import quote
 
 from omphale_dag.pipeline.graph import Graph, Node
 
@@ -18,14 +19,15 @@ GROUPS = {
     "6_annualisation": ("annualisation",),
     RESULTS: ("results", "calibration"),
 }
-METHOD = """\
-Brings one zoning and cycle up to date. Double-click a group to open it.
+_NUMBERED = " or ".join(f'group:"{group[:2]}*"' for group in GROUPS if group[0].isdigit())
+METHOD = f"""\
+Brings one zoning and cycle up to date. [See the method's six stages, full size](/asset-groups~{quote(_NUMBERED)}/).
 
 1. **Census aggregation**: communes are summed into zones.
 2. **Death and birth averaging**, over the years around the census.
 3. **The quotient families**: mortality, fertility, emigration and the others, measured, then carried forward by each \
 scenario's rules.
-4. **The metropolitan emigrant split**: those who leave for abroad are shared among the zones.
+4. **The metropolitan emigrant split**: the national balance with abroad gives each zone its departures.
 5. **The five-year steps**, or one-year steps if the census asks about one year.
 6. **Annualisation** fills in the years between them.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import dagster as dg
 
-from omphale_dag.assets.factory import PUBLISHED
+from omphale_dag.assets.factory import PUBLISHED, assets_with_work
 from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register, register_only
 from omphale_dag.errors import InputChangedError, InputError, RunError, listed
 from omphale_dag.pipeline.graph import Graph
@@ -65,13 +65,16 @@ def sweep(
     for finding in found.findings:
         reasons = list(finding.held)
         running = partition_key(finding.partition) in busy
-        if finding.may_run and not finding.due and not running and _is_red(instance, session, finding, stage):
+        red = not running and bool(finding.due or finding.may_run) and _is_red(instance, session, finding, stage)
+        if red and not finding.due:
             finding = replace(finding, due=[MENDED])
         if finding.due:
             if obstacle := "a run is in progress." if running else _given_up(instance, job_name, finding):
                 reasons.append(obstacle)
             else:
-                requests.append(_request(finding))
+                # An asset stays red until it is materialised, even if it has nothing to do.
+                assets = None if red or stage else assets_with_work(session, finding.partition)
+                requests.append(_request(finding, assets))
         for reason in reasons:
             places[reason].append(f"{finding.zoning} {finding.cycle}")
     notes = [f"{listed(names, 4)}: {reason}" for reason, names in places.items()]
@@ -138,6 +141,6 @@ def _given_up(instance: dg.DagsterInstance, job_name: str, finding: Finding) -> 
     return f"{TRIES} runs in a row left it out of date: see their logs. {advice}" if len(fruitless) == TRIES else None
 
 
-def _request(finding: Finding) -> dg.RunRequest:
+def _request(finding: Finding, assets: list[dg.AssetKey] | None) -> dg.RunRequest:
     tags = {ATTEMPT_TAG: finding.attempt, REASON_TAG: "; ".join(finding.due)[:LONGEST_REASON]}
-    return dg.RunRequest(partition_key=partition_key(finding.partition), tags=tags)
+    return dg.RunRequest(partition_key=partition_key(finding.partition), tags=tags, asset_selection=assets)

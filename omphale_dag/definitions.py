@@ -1,5 +1,7 @@
 """What Dagster loads. `workspace.yaml` points here, and OMPHALE_STUDY names the study."""
 
+import atexit
+import gc
 import os
 import pkgutil
 from importlib import import_module
@@ -39,4 +41,7 @@ def build_definitions(study: str, home: str | None = None, graph: Graph = GRAPH)
 def defs() -> dg.Definitions:
     """The study is not read here, so the graph loads without one."""
     study = Path(os.environ.get("OMPHALE_STUDY") or DEFAULT_STUDY).expanduser().resolve()
-    return build_definitions(str(study), os.environ.get("OMPHALE_HOME") or None)
+    found = build_definitions(str(study), os.environ.get("OMPHALE_HOME") or None)
+    gc.freeze()  # all that is loaded by now stays, and the collector would go through it again and again
+    atexit.register(gc.freeze)
+    return found

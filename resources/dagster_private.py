@@ -7,7 +7,7 @@ import os
 import sys
 import sysconfig
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +55,8 @@ class OpenEventLog(StockEventLog):
         self._ready: set[str] = set()
         self._tables: set[str] = set()
         self._partitions: dict[tuple[str, str], float] = {}
+        self._made: dict[dg.AssetKey, dg.AssetMaterialization] = {}  # by the run under way in this process
+        self._records: dict[dg.AssetKey, Any] = {}
         super().__init__(base_dir)
 
     @contextmanager
@@ -80,6 +82,29 @@ class OpenEventLog(StockEventLog):
         super().store_event(event)
         with suppress(OSError):
             os.utime(self.path_for_shard(event.run_id))
+        if event.step_key and (made := event.asset_materialization):
+            self._made[made.asset_key] = made
+            self._records.pop(made.asset_key, None)
+        elif event.dagster_event and event.dagster_event.is_job_event:
+            self._made, self._records = {}, {}
+
+    # Each step asks these two of every asset that it reads, to note which versions it was made from.
+
+    def get_latest_tags_by_partition(
+        self, asset_key: dg.AssetKey, event_type: Any, tag_keys: Sequence[str], *others: Any, **options: Any
+    ) -> Any:
+        made = self._made.get(asset_key)
+        own = made and not others and options == {"asset_partitions": [made.partition]}
+        if made and own and event_type == dg.DagsterEventType.ASSET_MATERIALIZATION:
+            return {made.partition: {key: value for key, value in (made.tags or {}).items() if key in tag_keys}}
+        return super().get_latest_tags_by_partition(asset_key, event_type, tag_keys, *others, **options)
+
+    def get_asset_records(self, asset_keys: Sequence[dg.AssetKey] | None = None) -> Any:
+        if not asset_keys or not self._made.keys() >= set(asset_keys):
+            return super().get_asset_records(asset_keys)
+        if new := [key for key in asset_keys if key not in self._records]:
+            self._records |= {record.asset_entry.asset_key: record for record in super().get_asset_records(new)}
+        return [self._records[key] for key in asset_keys if key in self._records]
 
     def has_table(self, table_name: str) -> bool:
         if table_name not in self._tables and super().has_table(table_name):

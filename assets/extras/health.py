@@ -21,7 +21,7 @@ from omphale_dag.resources.study import StudyResource
 
 ASSET, CHECK, HEALTH_JOB = "study", "nothing_stops_reruns", "check_study"
 FAULTS_TAG, SINCE_TAG = "omphale/faults", "omphale/faults_since"
-REMIND_SECONDS = 1800  # the Overview opens on the last hour's runs, and must still show a red one
+REMIND_SECONDS = 1800  # the Overview may show only the last hour's runs, and must still have a red one
 MOST_LINES = 50
 
 

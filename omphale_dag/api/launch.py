@@ -4,7 +4,7 @@ import signal
 import sqlite3
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import redirect_stderr
 from functools import cache
 from typing import Any, TextIO, cast
@@ -14,17 +14,15 @@ import dagster as dg
 from omphale_dag.api.common import open_session, progress
 from omphale_dag.api.interrupts import hearing_interrupts
 from omphale_dag.api.orders import Order, wants_another_try
-from omphale_dag.assets.factory import PUBLISHED
+from omphale_dag.assets.factory import assets_with_work
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.definitions import PROJECT_JOB, projection_definitions
 from omphale_dag.errors import InputError, RunError
-from omphale_dag.pipeline.catalogue import NotParsedError
-from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import NotComputedError, Session
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
-from omphale_dag.store.records import Job, RunRecord
+from omphale_dag.store.records import RunRecord
 
 NO_RETRIES = {"dagster/max_retries": "0"}  # the command tries again itself, so a daemon must not
 UNWRITABLE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
@@ -35,19 +33,8 @@ def projection_job() -> dg.JobDefinition:
     return projection_definitions("").resolve_job_def(PROJECT_JOB)  # each run's configuration names the study
 
 
-def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:
-    """Each asset costs Dagster's bookkeeping, so those that surely have nothing to do are not selected."""
-    try:
-        return any(session.task(node, job) for job in jobs)
-    except (InputError, NotParsedError):
-        return True
-
-
 def selected_assets(session: Session, order: Order) -> list[dg.AssetKey]:
-    names = order.scenarios or session.study.scenarios_for(order.zoning, order.cycle)
-    jobs = [order.partition, *(Job(order.zoning, order.cycle, name) for name in names)]
-    assets = [node.name for node in session.graph.nodes if _may_have_work(session, node, jobs)]
-    return [dg.AssetKey(name) for name in (*assets, PUBLISHED)]
+    return assets_with_work(session, order.partition, order.scenarios)
 
 
 def run_config(order: Order) -> dict[str, Any]:

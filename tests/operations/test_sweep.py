@@ -58,7 +58,10 @@ def test_a_study_that_is_up_to_date_is_registered_and_left_alone(tick, instance)
 def test_a_new_scenario_requests_only_where_it_applies(tick, small):
     tick()
     add_scenario(small)
-    assert keys(tick()) == [ONE]
+    found = tick()
+    assert keys(found) == [ONE]
+    selected = {key.to_user_string() for key in found.requests[0].asset_selection}
+    assert {"calibration", "published"} <= selected and "baseline_annualisation" not in selected
     compute(small, "valley", 2008)
     assert keys(tick()) == []
 
