@@ -111,5 +111,5 @@ def input_totals(
             year, years = pd.factorize(rows["year"].to_numpy(), sort=True)
             cell = zone_positions(rows["commune"], membership, zones) * len(years) + year
             events = np.bincount(cell, rows["count"].to_numpy(), len(names) * len(years)).reshape(len(names), -1)
-            tables[YEARLY[what].name] = Grid.of({what: events}, zone=names, year=years.tolist())
+            tables[YEARLY[what].name] = Grid.of({what: events.astype(float)}, zone=names, year=years.tolist())
     return tables

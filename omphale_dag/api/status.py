@@ -24,7 +24,8 @@ def check(
     for job in Faults().attempt(selection.jobs, session.study) or ():
         if job.scenario:
             warnings += Faults().attempt(scenario_warnings, session.context(job)) or []
-    for cycle in selection.cycles or Faults().attempt(session.study.cycles) or ():
+    cycles = Faults().attempt(session.study.cycles)
+    for cycle in selection.cycles or cycles or ():
         warnings += Faults().attempt(contradictions, session, cycle) or []
     found += [("warning", Fault(text.removesuffix("."))) for text in dict.fromkeys(warnings)]
     rows = [{"level": level, **asdict(fault), "message": str(fault)} for level, fault in found]

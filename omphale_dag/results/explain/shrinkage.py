@@ -7,6 +7,7 @@ from omphale_dag.results.explain.tree import Node, correction, derived, leaf
 KEPT = (
     "The fewer events the zone has, the less of its own deviation is kept. Its totals over all ages stay as observed."
 )
+RAISED = "The zone has under half the deaths expected, so it takes half its département's rates."
 UNCHANGED = "It leaves this value as it is."
 
 
@@ -20,6 +21,11 @@ def _label(trace: Trace, zone: str) -> str:
     return f"Shrinkage towards département {homes['departement'][homes['zone'] == zone].item()}"
 
 
+def _level_raised(trace: Trace, zone: str) -> bool:
+    rows = trace.table("anomalies")
+    return bool(((rows["kind"] == "mortality_level_raised") & (rows["zone"] == zone)).any())
+
+
 def shrunk_quotient(trace: Trace, cell: Cell, component: str, before: float) -> list[Node]:
     table = f"{component}_quotients"
     after = cell.of(trace.table(table))
@@ -28,6 +34,8 @@ def shrunk_quotient(trace: Trace, cell: Cell, component: str, before: float) -> 
     label = _label(trace, cell.zone)
     if given == before:
         node = leaf(label, given, UNCHANGED)
+    elif component == "mortality" and _level_raised(trace, cell.zone):
+        node = leaf(label, given, RAISED)
     elif prior.value:
         deviation = leaf("The zone's deviation from it, once shrunk", ratio(given, prior.value), KEPT)
         deviation = deviation.adding(leaf("Before shrinkage", before / prior.value))
