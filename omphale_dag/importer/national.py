@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.national_spreads import stated_spreads
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.editions import spreads_file
 from omphale_dag.study.hypotheses import read_hypothesis
-from omphale_dag.study.layouts import HYPOTHESIS
+from omphale_dag.study.layouts import CENSUS, HYPOTHESIS
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.reader.headers import plain_name
 from omphale_dag.study.study import FIRST_ONE_YEAR_CYCLE
@@ -30,6 +31,14 @@ EDITION_OF = {2023: 2026}  # by the first year of its components, where the two 
 MAYOTTE_SINCE, MAYOTTE_PEOPLE = 2014, 220_000  # when the nation's pyramid takes in Mayotte, and about how many
 COMPONENTS = {"FECONDITE": "fertility", "ESPERANCE": "life_expectancy", "MIGRATIONS": "migration", "SOLDE": "migration"}
 VARIANTS = {"CENTRALE": "", "BASSE": "low", "HAUTE": "high", "TRAVAIL": "working"}
+HOUSEHOLDS = """
+# The pace that takes France from 29.8 million households in 2018 to 34.0 million in 2050 (Insee Focus 317).
+[[rule]]
+component = "headship"
+method = "household_size"
+yearly_change = -0.31
+target_year = 2050
+"""
 SAME_TERRITORY = 0.02  # how far a study's population may be from the nation's
 
 
@@ -225,7 +234,7 @@ def import_national(intake: Intake, source: Source) -> None:
     file = f"scenarios/{edition.variant or 'central'}_{edition.start}.toml"
     intake.draft.refuse_taken(file, source)
     with intake.draft.writing(file, source) as path:
-        path.write_text(_scenario(edition, cycles, whole), encoding="utf-8")
+        path.write_text(_scenario(edition, cycles, whole) + _households(intake, cycles), encoding="utf-8")
     if (
         not edition.variant
         and "LISEZMOI" in source.sheets
@@ -251,6 +260,12 @@ def _coverage(intake: Intake, source: Source, edition: Edition, year: int, natio
     if year < MAYOTTE_SINCE < edition.start and not edition.metropolitan and not people.get("976", 0):
         return nation / (nation + MAYOTTE_PEOPLE), True
     return total / nation if lacks_mayotte else 1, True
+
+
+def _households(intake: Intake, cycles: list[int]) -> str:
+    """The rule on households, if every cycle of the scenario has household heads."""
+    parts = intake.study.parts(CENSUS)
+    return HOUSEHOLDS if cycles and all(Part(CENSUS, year, "heads") in parts for year in cycles) else ""
 
 
 def _scenario(edition: Edition, cycles: list[int], whole: bool) -> str:

@@ -29,6 +29,15 @@ def rules(study, name):
     return tomllib.loads((study / f"scenarios/{name}.toml").read_text())["rule"]
 
 
+@pytest.mark.parametrize("with_heads", [True, False])
+def test_a_study_with_heads_gets_a_rule_on_households(empty, books, with_heads):
+    (empty / "data/commune.csv").write_text("ID_COMMUNE,ID_DEPT\n01001,01\n")
+    rows = "".join(f"2023,{kind},01001,1,40,1000\n" for kind in ((1, 3) if with_heads else (1,)))
+    (empty / "data/pop_legale.csv").write_text("ANNEE,TYPE_POP,COMMUNE,SEXE,AGE,POPULATION\n" + rows)
+    omphale_dag.import_files(empty, books[0], cycle=2023)
+    assert [rule["method"] for rule in rules(empty, "central_2026")].count("household_size") == with_heads
+
+
 def test_variants_share_the_past_and_keep_their_own_future(empty, books):
     omphale_dag.import_files(empty, books, cycle=[2013, 2023])
     assert "cycles = [2013, 2023]" in (empty / "scenarios/central_2026.toml").read_text()
