@@ -2,6 +2,7 @@
 
 from omphale_dag.assets.stages import (
     aggregation,
+    anchor,
     backtests,
     calibration,
     contradictions,
@@ -16,6 +17,7 @@ from omphale_dag.assets.stages import (
     projected,
     projection,
     quotients,
+    rebase,
     results,
     scenario,
     shrinkage,
@@ -57,6 +59,8 @@ GRAPH = Graph(
         projected.projected_emigration,
         projected.foreign_exchanges,
         projected.projected_activity,
+        rebase.rebase,
+        anchor.anchor,
         housing_history.housing_history,
         targets.target_search,
         projection.projection_steps,

@@ -1,5 +1,7 @@
 """The engine's inputs, gathered from stored tables. Any stage that projects or calibrates takes them from here."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -12,7 +14,9 @@ from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.emigration import Factors, between_reservoirs
 from omphale_dag.model.engine import Inputs
 from omphale_dag.model.migration_rules import Emigration
+from omphale_dag.model.rebase import rebased_pyramid
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import is_rebased, rebase_year
 from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, FromStage, Setting, gathered
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.move_factors import frame_factors
@@ -62,7 +66,7 @@ Elsewhere = Annotated[Floats | float, elsewhere]
 
 
 @gathered
-def drivers(
+def planned_drivers(
     projected_mortality: Grid,
     projected_fertility: Grid,
     birth_child_ratios: Grid,
@@ -91,7 +95,7 @@ def drivers(
 
 
 @gathered
-def pyramids(
+def planned_pyramids(
     zones: pd.DataFrame,
     departement_groups: pd.DataFrame,
     benchmark_population: Annotated[Grid | None, FromBenchmark("population", lambda c: c.fitted_to_benchmark)],
@@ -107,6 +111,31 @@ def pyramids(
     if (central := baseline_population) is None:
         return national
     return [pyramid.relative_to(central.array, central.axes["year"][0]) for pyramid in national]
+
+
+PlannedDrivers = Annotated[Drivers, planned_drivers]
+PlannedPyramids = Annotated[list[Pyramid], planned_pyramids]
+RebasedPopulation = Annotated[Grid | None, FromStage("rebased_population", True, is_rebased)]
+
+
+@gathered
+def drivers(planned_drivers: PlannedDrivers, rebased_population: RebasedPopulation) -> Drivers:
+    return replace(planned_drivers, observed=None if rebased_population is None else rebased_population.array)
+
+
+@gathered
+def pyramids(
+    planned_pyramids: PlannedPyramids,
+    calibration_gaps: Annotated[
+        Grid | None, FromStage("calibration_gaps", True, lambda c: c.calibrated and is_rebased(c))
+    ],
+    rebased_until: Annotated[int | None, Setting(rebase_year)],
+) -> list[Pyramid]:
+    """With `rebase`, the observed years are not fitted, and later pyramids go on from the last of them."""
+    if calibration_gaps is None or rebased_until is None:
+        return planned_pyramids
+    later = map(partial(rebased_pyramid, year=rebased_until), planned_pyramids, calibration_gaps.array)
+    return [pyramid for pyramid in later if len(pyramid.years)]
 
 
 GivenDrivers = Annotated[Drivers, drivers]

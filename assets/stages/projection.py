@@ -10,9 +10,9 @@ from omphale_dag.assets.stages.engine import GivenDrivers
 from omphale_dag.assets.stages.plausibility import events_are_not_negative
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Rules, Years, rules_on, uses_flows
+from omphale_dag.model.anchor import anchored_moves
 from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
-from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.impossible import refuse_exodus, refuse_filling
 from omphale_dag.model.steps import Steps, run_steps
@@ -68,6 +68,11 @@ TERMS = {
     "net_migration": "The net migration model's balance of all moves; 0 in the flow model",
     "corrections": "People added by setting negative cells to 0",
 }
+OBSERVED_TERMS = {
+    "rebasing": "People added by `rebase`, to reach the population observed",
+    "anchoring": "The net moves that `anchor` adds. They are already in the internal arrivals and departures",
+}
+TERMS |= OBSERVED_TERMS
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(amount(n, text, None) for n, text in TERMS.items())
 )
@@ -94,14 +99,21 @@ def internal_flows_net_to_zero(moves: Grid) -> pd.DataFrame:
 
 
 def cohorts_close(
-    step_population: Grid, deaths: Grid, moves: Grid, foreign_exchanges: Grid, timeline: Timeline
+    step_population: Grid,
+    deaths: Grid,
+    moves: Grid,
+    foreign_exchanges: Grid,
+    timeline: Timeline,
+    rebased_population: Grid | None,
 ) -> pd.DataFrame:
-    """Each cohort ends a step with those who started it, less deaths, plus net migration, and never under 0."""
+    """Each cohort ends a step as observed, or else with those who started it, less deaths, plus net migration."""
     step, people = timeline.step, step_population.array
     failures = []
     for i, year in enumerate(timeline.step_starts.tolist()):
         net = step_net_migrants(moves.select(year=[year]), foreign_exchanges.select(year=[year]), step)
         closing = np.maximum(grow_older(people[i] - deaths.array[i], step) + net, 0)[..., step:]
+        if rebased_population is not None and year + step in rebased_population.axes["year"]:
+            closing = rebased_population.array[(i + 1) * step][None, ..., step:]
         axes = deaths.axes | {"year": [year], "age": AGES[step:].tolist()}
         failures.append(mismatches(people[i + 1][None, ..., step:], closing, None, **axes))
     return pd.concat(failures)
@@ -117,8 +129,9 @@ def _totals(steps: Steps) -> dict[str, Floats]:
         "emigrants": steps.drivers.emigrants,
     }
     totals = {name: values.sum(axis=(2, 3)) for name, values in by_cell.items()}
-    totals |= {"children_added": steps.children, "corrections": steps.corrections}
-    return {name: totals.get(name, np.zeros_like(steps.children)) for name in SIGNS if name in TERMS}
+    totals |= {"children_added": steps.children, "corrections": steps.corrections, "rebasing": steps.rebasing}
+    totals["anchoring"] = anchored_moves(steps)[:, :zones]
+    return {name: totals.get(name, np.zeros_like(steps.children)) for name in TERMS}
 
 
 @stage(

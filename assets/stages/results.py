@@ -4,7 +4,7 @@ from typing import Annotated
 
 import pandas as pd
 
-from omphale_dag.assets.stages.projection import STEP_TOTALS
+from omphale_dag.assets.stages.projection import OBSERVED_TERMS, STEP_TOTALS
 from omphale_dag.assets.stages.reporting import (
     ANOMALY_COLUMNS,
     ANOMALY_TYPES,
@@ -46,12 +46,13 @@ BALANCE = Table(
     (STEP_YEAR, ZONE),
     (
         amount("opening_population", "People at the step's start"),
-        *STEP_TOTALS.values,
+        *(column for column in STEP_TOTALS.values if column.name not in OBSERVED_TERMS),
         amount("calibration", "What calibration adds during the step", None),
         amount("closing_population", "People at the step's end"),
         amount("births", "Births in all the step's years", None),
         amount("all_deaths", "Deaths, with those of the children born during the step", None),
         amount("child_remainder", "The rest of children_added: young children's moves, and census gaps", None),
+        *(column for column in STEP_TOTALS.values if column.name in OBSERVED_TERMS),
     ),
     exported=True,
 )
@@ -102,7 +103,7 @@ def balance_closes(balance: Grid) -> pd.DataFrame:
     "results",
     writes=[BALANCE],
     formula="closing = opening + children − deaths + arrivals − departures + immigrants − emigrants "
-    "+ net migration + corrections + calibration",
+    "+ net migration + corrections + calibration + rebasing",
     per_scenario=True,
     checks=[balance_closes],
 )
@@ -124,7 +125,7 @@ def balance(
     else:  # this model counts both already
         births, died = events["children_added"], 0 * events["deaths"]
     terms = accounts.balance(events, before, after) | accounts.vital_terms(events, births, died)
-    return {BALANCE.name: Grid(step_totals.axes, terms)}
+    return {BALANCE.name: Grid(step_totals.axes, {column.name: terms[column.name] for column in BALANCE.values})}
 
 
 @stage(

@@ -17,6 +17,7 @@ SIGNS = {
     "net_migration": 1,
     "corrections": 1,
     "calibration": 1,
+    "rebasing": 1,
 }
 VITAL_SIGNS = {"births": 1, "all_deaths": -1, "child_remainder": 1}  # together, they equal children_added − deaths
 

@@ -9,6 +9,7 @@ from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.model.step_windows import refuse_unread
 from omphale_dag.model.targets import refuse_overlaps
 from omphale_dag.pipeline.catalogue import Catalogue, Rows
+from omphale_dag.pipeline.observed import after_rebase
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
@@ -168,8 +169,8 @@ class Context:
         faults, geography, timeline = Faults(), self.geography, self.timeline
         found = [faults.attempt(resolve_rule, r, geography, timeline, self._hypothesis) for r in self.written_rules()]
         faults.raise_any()
-        rules = tuple(rule for rule in found if rule)
         try:
+            rules = tuple(after_rebase(self, rule) for rule in found if rule)
             refuse_overlaps([rule for rule in rules if rule.how.steers], timeline)
             refuse_unread(rules, timeline)
         except RuleError as error:

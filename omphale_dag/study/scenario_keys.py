@@ -22,6 +22,12 @@ def _year_or_delay(value: Any) -> int | str:
     raise ValueError('give a year, as in 2030, or a number of years after the cycle, as in "+7"')
 
 
+def _flag_or_year(value: Any) -> bool | int:
+    if isinstance(value, int):
+        return value
+    raise ValueError("give true, false, or a year, as in 2019")
+
+
 def _as_names(value: Any) -> Any:
     return [str(item) if type(item) is int else item for item in (value if isinstance(value, list) else [value])]
 
@@ -135,5 +141,7 @@ class ScenarioKeys(Keys):
     net_migration: NetMigrationKeys | None = None
     fit_to_benchmark: bool | None = None
     shrink: bool = False
+    rebase: Annotated[bool | int, PlainValidator(_flag_or_year)] = False
+    anchor: bool = False
     dwellings: DwellingKeys | None = None
     rule: list[RuleKeys] = []

@@ -1,0 +1,206 @@
+"""`rebase`: the years after the cycle that were observed."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.aggregation import summed
+from omphale_dag.assets.stages.engine import PlannedDrivers, PlannedPyramids
+from omphale_dag.assets.stages.projected import FERTILITY, MORTALITY
+from omphale_dag.assets.stages.record import Communes, GivenCommunes, RecordRows
+from omphale_dag.assets.stages.reporting import mismatches
+from omphale_dag.assets.stages.settings import Years
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model import rebase as model
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, Floats
+from omphale_dag.model.engine import Inputs
+from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import age_groups, commune_totals, is_rebased, rebase_year, rows_between
+from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, Setting, Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.zones import study_zones
+from omphale_dag.study import layouts
+from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount, number
+
+DISAGREEMENT = 0.005
+TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
+COUNTED, ESTIMATED, INTERPOLATED = "historique", "estimations", "interpolated"
+
+REBASED = Table(
+    "rebased_population",
+    "The population from the cycle to the end of the step that holds the last observation.",
+    (YEAR, ZONE, SEX, AGE),
+    (amount("population", "People on 1 January"),),
+)
+REBASE = Table(
+    "rebase",
+    "The years that `rebase` takes as observed.",
+    (YEAR, ZONE),
+    (
+        amount("observed", "The final population on 1 January"),
+        amount("projected", "What the flow model gives alone, before calibration"),
+        Column("source", "category", "Of the total: historique, estimations (shared out) or interpolated"),
+        Column("ages_observed", "bool", "Whether estimations gives its département's sex and age"),
+        Column("births_registered", "bool", "Whether the births of the year before are those registered"),
+        Column("deaths_registered", "bool", "Likewise for the deaths"),
+    ),
+    exported=True,
+)
+GAPS = Table(
+    "calibration_gaps",
+    "In the last observed year, the people observed over those of each calibration pyramid.",
+    (Column("pyramid", "int16", "Its position", 0), SEX, AGE),
+    (number("gap", "The cohort keeps it afterwards"),),
+)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The rows after the cycle, up to `year`."""
+
+    year: int
+    totals: Rows | None
+    ages: Rows | None
+    births: Rows | None
+    deaths: Rows | None
+
+    @property
+    def files(self) -> list[str]:
+        return [file for rows in (self.totals, self.ages, self.births, self.deaths) if rows for file in rows.files]
+
+
+def _sources(context: Context) -> Sources:
+    cycle, year = context.job.cycle, rebase_year(context) or context.job.cycle
+    stocks = (rows_between(context, layout, cycle + 1, year) for layout in (layouts.HISTORY, layouts.ESTIMATES))
+    events = (rows_between(context, layout, cycle, year - 1) for layout in (layouts.BIRTHS, layouts.DEATHS))
+    return Sources(year, *stocks, *events)
+
+
+def _shares_its_past(context: Context) -> bool:
+    """Whether this is a variant whose central scenario observes the same years."""
+    if not context.is_benchmark or context.baseline is None:
+        return False
+    return rebase_year(Context(context.baseline, context.study, context.catalogue)) == rebase_year(context)
+
+
+def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> tuple[model.Pieces, dict[int, Floats]]:
+    years, people = commune_totals(rows, places.codes, cycle, places.census)
+    inside, width = places.zone < own, int(places.departement.max()) + 1
+    for year, lacking in zip(years, np.isnan(people) & inside & (places.census > 0), strict=True):
+        if rows and lacking.any():
+            codes = listed(places.codes[position] for position in np.flatnonzero(lacking))
+            problem = f"`rebase` needs every commune, and in {year} historique has no row for {codes}"
+            advice = "Add the rows, with 0 for a commune that is counted in another, or remove that year's."
+            raise InputError(Fault(problem, advice, listed(rows.files), value=codes))
+    pairs, piece = np.unique(places.zone[inside].astype(int) * width + places.departement[inside], return_inverse=True)
+    totals = (np.bincount(piece, np.nan_to_num(counts[inside])) for counts in people)
+    return model.Pieces(*np.divmod(pairs, width)), dict(zip(years.tolist(), totals, strict=True))
+
+
+def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame, usual: Grid) -> dict[int, Floats]:
+    """Each year's events, as (study zone, sex, age from -1)."""
+    found, own = {}, study_zones(zones)
+    for year, frame in rows.load().groupby("year") if rows else ():
+        found[int(year)] = events = summed(frame, membership, zones, AGES_FROM_BIRTH)[: len(own)]
+        empty = ~events.any(axis=(1, 2)) & (usual.array[: len(own)].sum(axis=(1, 2)) >= TOO_MANY_TO_MISS)
+        if rows and empty.any():
+            names, (what,) = listed(own[position] for position in np.flatnonzero(empty)), usual.arrays
+            problem = f"`rebase` takes the registered {what} of {year}, and there are none for {names}"
+            raise InputError(Fault(problem, "Add them, or remove that year's rows.", listed(rows.files), value=names))
+    return found
+
+
+def _with_own(whole: Grid, own: Floats) -> Grid:
+    """A table by year and zone, with these values for the study zones."""
+    if np.array_equal(whole.array[:, : own.shape[1]], own):
+        return whole
+    return Grid(whole.axes, dict.fromkeys(whole.arrays, np.concatenate([own, whole.array[:, own.shape[1] :]], axis=1)))
+
+
+def totals_are_those_counted(rebased_population: Grid, sources: Sources, membership: pd.DataFrame) -> pd.DataFrame:
+    """In each year of historique, a zone has as many people as its communes."""
+    if sources.totals is None:
+        return pd.DataFrame()
+    rows, names = sources.totals.load(), rebased_population.zones
+    zone = rows["commune"].map(dict(zip(membership["commune"], membership["zone"], strict=True))).astype(str)
+    counted = rows.groupby(["year", zone])["population"].sum().unstack().reindex(columns=names).fillna(0)
+    found = rebased_population.select(year=counted.index.tolist()).array.sum(axis=(2, 3))
+    return mismatches(found, counted.to_numpy(), year=counted.index.tolist(), zone=names)
+
+
+def _disagreements(sources: Sources, membership: pd.DataFrame) -> list[str]:
+    if sources.totals is None or sources.ages is None:
+        return []
+    totals, ages = sources.totals.load(), sources.ages.load()
+    home = totals["commune"].map(dict(zip(membership["commune"], membership["departement"], strict=True)))
+    counted = totals.groupby(["year", home.astype(str).rename("departement")])["population"].sum()
+    gaps = (ages.groupby(["year", ages["departement"].astype(str)])["population"].sum() / counted - 1).dropna()
+    far = gaps[gaps.abs() > DISAGREEMENT].sort_values(key=abs, ascending=False)
+    places = listed(f"{code} in {year} ({gap:+.1%})" for (year, code), gap in far.items())
+    message = f"estimations differs from historique for {places}. `rebase` takes the total of historique in a year "
+    return (
+        [message + "that has both, so the gap shows as growth in a year that has only estimations."] if len(far) else []
+    )
+
+
+@stage(
+    "targets",
+    writes=[REBASED, REBASE, GAPS, MORTALITY, FERTILITY],
+    formula="each year: last year's cohorts, carried as projected, then fitted to the totals and the age groups",
+    per_scenario=True,
+    when=is_rebased,
+    checks=[totals_are_those_counted],
+    warns=_disagreements,
+)
+def rebase(
+    sources: Annotated[Sources, Setting(_sources, lambda context: _sources(context).files)],
+    record_rows: RecordRows,
+    places: GivenCommunes,
+    planned_drivers: PlannedDrivers,
+    planned_pyramids: PlannedPyramids,
+    benchmark_past: Annotated[Grid | None, FromBenchmark(REBASED.name, lambda context: context.fitted_to_benchmark)],
+    baseline_past: Annotated[Grid | None, FromBaseline(REBASED.name, _shares_its_past)],
+    census_population: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    mean_births: Grid,
+    mean_deaths: Grid,
+    membership: pd.DataFrame,
+    zones: pd.DataFrame,
+    departement_groups: pd.DataFrame,
+    timeline: Years,
+) -> Tables:
+    """The population that was observed after the cycle, and the quotients that give the registered events."""
+    own, cycle, last = study_zones(zones), timeline.start, sources.year
+    years = list(range(cycle + 1, last + 1))
+    pieces, totals = _piece_totals(sources.totals, places, len(own), cycle)
+    ages = estimates = age_groups(
+        sources.ages, departement_groups["departement"].tolist(), np.unique(pieces.departement)
+    )
+    if (settled := baseline_past if benchmark_past is None else benchmark_past) is not None:
+        ages = {year: model.AgeGroups(AGES, settled.array[year - cycle]) for year in years}
+    births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, membership, zones, mean_births).items()}
+    seen = model.Observations(pieces, totals, ages, births, _registered(sources.deaths, membership, zones, mean_deaths))
+    record = places.record(record_rows, cycle) if record_rows and max(totals) < last else None
+    given = Inputs(census_population.select(zone=own).array, planned_drivers, timeline)
+    found = model.rebase(given, seen, record.expected(max(totals), 1)[: len(own)] if record else None)
+
+    people, observed = found.population, slice(1, len(years) + 1)
+    sizes = {"observed": people[observed].sum(axis=(2, 3)), "projected": found.projected[observed]}
+    table = Grid.of(sizes, year=years, zone=own).to_frame()
+    year = table["year"]
+    source = np.select([year.isin(totals), year.isin(estimates)], [COUNTED, ESTIMATED], INTERPOLATED)
+    table = table.assign(source=pd.Categorical(source), ages_observed=year.isin(estimates))
+    table = table.assign(births_registered=(year - 1).isin(births), deaths_registered=(year - 1).isin(seen.deaths))
+    gaps = [model.pyramid_gap(pyramid, people[last - cycle], last) for pyramid in planned_pyramids]
+    axes = {"sex": SEXES, "age": AGES}
+    return {
+        REBASED.name: Grid.of({"population": people}, year=timeline.years[: len(people)], zone=own, **axes),
+        REBASE.name: table,
+        **({GAPS.name: Grid.of({"gap": np.array(gaps)}, pyramid=range(len(gaps)), **axes)} if gaps else {}),
+        MORTALITY.name: _with_own(projected_mortality, found.mortality),
+        FERTILITY.name: _with_own(projected_fertility, found.fertility),
+    }

@@ -1,0 +1,45 @@
+"""The censuses' totals by commune, which `rebase` and `anchor` both read."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.model.record import Record, record_of
+from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.pipeline.observed import commune_totals, record_rows
+from omphale_dag.pipeline.stage import Setting, gathered
+from omphale_dag.store.zones import all_zones
+from omphale_dag.study.keys import positions
+
+RecordRows = Annotated[Rows | None, Setting(record_rows, lambda c: rows.files if (rows := record_rows(c)) else ())]
+
+
+@dataclass(frozen=True)
+class Communes:
+    codes: list[str]
+    zone: Ints
+    departement: Ints
+    census: Floats  # the cycle's totals
+    zone_count: int
+
+    def record(self, rows: Rows, cycle: int) -> Record:
+        years, people = commune_totals(rows, self.codes, cycle, self.census)
+        return record_of(people, years, self.zone, self.zone_count)
+
+
+@gathered
+def places(
+    membership: pd.DataFrame, zones: pd.DataFrame, departement_groups: pd.DataFrame, commune_population: pd.DataFrame
+) -> Communes:
+    codes = membership["commune"].tolist()
+    census = np.bincount(positions(commune_population["commune"], codes), commune_population["count"], len(codes))
+    departement = positions(membership["departement"], departement_groups["departement"].tolist())
+    return Communes(
+        codes, positions(membership["zone"], all_zones(zones)), departement, census.astype(float), len(zones)
+    )
+
+
+GivenCommunes = Annotated[Communes, places]

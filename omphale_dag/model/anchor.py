@@ -1,0 +1,150 @@
+"""The factors on moves with which each zone grows as its record says, and its cohorts as they did.
+
+They are found in a projection on the cycle's own quotients, so a scenario's rules keep their effect on top of them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omphale_dag.model.arrays import AGES, Floats, grow_older, ratio
+from omphale_dag.model.drivers import StepDrivers
+from omphale_dag.model.emigration import Factors
+from omphale_dag.model.move_factors import pull_between, pulling
+from omphale_dag.model.record import Record, faded
+from omphale_dag.model.steps import Step, Steps, advance
+
+TOTALS, BY_AGE = "anchor", "anchor_ages"  # the causes of its factors
+LARGEST_PULL = 5.0
+PRECISION = 1e-4  # of a pull
+FOLLOWED = 10  # years; the factors are then held
+# The variance of the flows' error on a year's growth is FLOW_NOISE / people + FLOW_BIAS².
+FLOW_NOISE, FLOW_BIAS = 2.0, 0.0042
+
+BAND = 5  # ages
+CORRECTED = slice(15, 75)  # censuses miss children and misplace the very old, which is not migration
+# The variance of the error on a band of a census is CENSUS_NOISE / people + CENSUS_BIAS².
+CENSUS_NOISE, CENSUS_BIAS = 20.0, 0.015
+STANDS_OUT = 2.0  # standard errors
+SAME_PLACE = 0.4  # with a larger gap in its total, a zone is taken to be partly missing from the earlier pyramid
+AGE_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The whole territory under one step's drivers, repeated. Zones from `study_zones` on are reservoirs."""
+
+    census: Floats
+    drivers: StepDrivers
+    study_zones: int
+
+    @property
+    def step(self) -> int:
+        return len(self.drivers.mortality)
+
+    def advance(self, population: Floats, *factors: Factors) -> Step:
+        """Moves between reservoirs are not known, so at each age they keep the shares that the census gives them."""
+        found = advance(0, population, replace(self.drivers, emigration=self.drivers.emigration.with_factors(*factors)))
+        reservoirs, counted = found.population[self.study_zones :], self.census[self.study_zones :]
+        reservoirs[:] = reservoirs.sum(axis=0) * ratio(counted, counted.sum(axis=0))
+        return found
+
+
+def _bands(people: Floats) -> Floats:
+    return np.add.reduceat(people.sum(axis=1), AGES[::BAND], axis=-1)
+
+
+def _cohort_gaps(projected: Floats, census: Floats) -> Floats:
+    """By (zone, band), the logarithm of counted over projected, less what the band and the zone have everywhere."""
+    counted, found = _bands(census), _bands(projected * ratio(census.sum(axis=0), projected.sum(axis=0)))
+    gaps = np.log(np.where((counted > 0) & (found > 0), ratio(counted, found), 1))
+    return gaps - np.median(gaps, axis=1, keepdims=True)
+
+
+def _age_factors(logs: Floats, step: int) -> Factors:
+    """`logs` is the logarithm of the pull, by (zone, band of ages at the step's end)."""
+    first_ages, pull = AGES[::BAND] - step, np.exp(logs[:, None])
+    reached = first_ages > -BAND
+    return Factors(
+        BY_AGE, pull[..., reached] ** -0.5, pull[..., reached] ** 0.5, (*first_ages[reached].clip(0).tolist(),)
+    )
+
+
+def age_factors(reference: Reference, earlier: Floats, steps: int) -> Factors:
+    """Project the `earlier` pyramids up to the census, and correct the moves into the bands that clearly miss it."""
+    counted, step = _bands(reference.census), reference.step
+    logs, tolerated = np.zeros(counted.shape), None
+    open_to_it = np.zeros(counted.shape, dtype=bool)
+    open_to_it[: reference.study_zones, CORRECTED.start // BAND : CORRECTED.stop // BAND] = True
+    open_to_it &= (np.abs(ratio(_bands(earlier).sum(axis=1), counted.sum(axis=1)) - 1) < SAME_PLACE)[:, None]
+    for _ in range(AGE_ROUNDS):
+        people, factors = earlier, _age_factors(logs, step)
+        for _ in range(steps):
+            found = reference.advance(people, factors)
+            people = found.population
+        gaps = _cohort_gaps(people, reference.census)
+        if tolerated is None:
+            noise = STANDS_OUT**2 * (CENSUS_NOISE / np.maximum(counted, 1) + CENSUS_BIAS**2)
+            open_to_it &= gaps**2 > noise
+            tolerated = ratio(noise, gaps)  # so a gap that only just stands out is hardly corrected
+        # By then, a band's people have made its moves for about half its width, or for one long step.
+        moved = _bands(grow_older(found.arrivals + found.departures, step)) / 2 * min(steps, (BAND // 2 + step) // step)
+        change = ratio((gaps - tolerated) * counted, moved).clip(-0.5, 0.5)
+        logs = (logs + open_to_it * change).clip(-np.log(LARGEST_PULL), np.log(LARGEST_PULL))
+    return _age_factors(logs, step)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """By zone, reservoirs included. Growths are those of its share in the first year, in logarithms."""
+
+    from_record: Floats  # NaN for a zone with no record, which is left alone
+    from_flows: Floats
+    weight: Floats  # of the record
+    aim: Floats
+    pulls: list[Floats]  # one for each step in which the aim is followed
+    missed: Floats  # the people by whom the last of those falls short
+
+
+def record_weight(miss: Floats, people: Floats) -> Floats:
+    """The record and the flows each count by the inverse of their error's variance."""
+    flows = FLOW_NOISE / np.maximum(people, 1) + FLOW_BIAS**2
+    return flows / (flows + miss**2)
+
+
+def anchor(reference: Reference, start: Floats, year: int, record: Record, *by_age: Factors) -> Anchor:
+    """Follow, from the population `start` of `year`, a fading mean of what the record and the flows foretell."""
+    step, opening = reference.step, start.sum(axis=(1, 2))
+    plain = reference.advance(start)
+    closing = plain.population.sum(axis=(1, 2))
+    known = ~np.isnan(record.growth) & (opening > 0) & (closing > 0)
+    everyone = ratio(closing[known].sum(), opening[known].sum())
+    from_flows = np.log(np.where(known, ratio(closing, opening * everyone), 1)) / faded(step)
+    from_record, weight = record.expected(year, 1), known * record_weight(record.miss, opening)
+    aim = weight * np.nan_to_num(from_record) + (1 - weight) * from_flows
+    own = np.arange(len(start)) < reference.study_zones
+
+    def shortfall(found: Step, years: int) -> Floats:
+        reached, shares = found.population.sum(axis=(1, 2)), known * opening * np.exp(aim * faded(years))
+        return np.where(known & own, shares * ratio(reached[known].sum(), shares.sum()) - reached, np.nan)
+
+    between = reference.drivers.emigration.with_factors(*by_age).between_zones(plain.survivors)
+    people, pull, pulls = start, np.ones(len(start)), []
+    for years in range(step, FOLLOWED + 1, step):
+        found = reference.advance(people, *by_age, pulling(TOTALS, pull))
+        for _ in range(1 if step == 1 and pulls else 3):  # what one round leaves, the next step makes up
+            pull = pull_between(between, shortfall(found, years), pull, largest=LARGEST_PULL, precision=PRECISION)
+            found = reference.advance(people, *by_age, pulling(TOTALS, pull))
+        people = found.population
+        pulls.append(pull)
+    return Anchor(from_record, from_flows, weight, aim, pulls, np.nan_to_num(shortfall(found, FOLLOWED)))
+
+
+def anchored_moves(steps: Steps) -> Floats:
+    """By (step, zone), the net moves of a projection less those that its survivors would make with no anchor."""
+    added = np.zeros(steps.survivors.shape[:2])
+    if any(factors.cause in (TOTALS, BY_AGE) for step in steps.drivers.move_factors for factors in step):
+        for i, used in enumerate(steps.drivers.by_step()):
+            if len((plain := used.emigration.without(TOTALS, BY_AGE)).factors) < len(used.emigration.factors):
+                added[i] = (steps.arrivals[i] - steps.departures[i]).sum(axis=(1, 2)) - plain.net(steps.survivors[i])
+    return added
