@@ -90,7 +90,10 @@ class Batch:
     def integers(self, name: str, lowest: int, highest: int) -> Ints:
         def within(text: str) -> int | None:
             number = whole_number(text)
-            return number if number is not None and lowest <= number <= highest else None
+            if number is not None and lowest <= number <= highest:
+                return number
+            value = parse_numbers(pa.array([text]), whole=True).values[0]  # such as 2 021
+            return int(value) if lowest <= value <= highest and value.is_integer() else None
 
         return self.decode(name, within, f"a whole number from {lowest} to {highest}")
 

@@ -148,5 +148,8 @@ def _part(intake: Intake, source: Source, places: Places, year: int, totals: Flo
         raise source.error(f"{other.file} also has Mayotte in {year}", "Keep only one of the two.")
     if apart and not beside:
         intake.note(source, f"this is Mayotte alone. It serves only with the other départements' census of {year}.")
-    places.warn_of_empty(np.where(island != apart if apart or beside else False, 1, totals))
+    absent = island.any() and not totals[island].any()
+    if absent and not beside:
+        intake.note(source, "it does not cover Mayotte, whose census is published apart.")
+    places.warn_of_empty(np.where(~island if apart else island & absent, 1, totals))
     return part

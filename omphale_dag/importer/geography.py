@@ -51,7 +51,8 @@ def import_changes(intake: Intake, source: Source) -> None:
     dates = dates.fillna(pd.to_datetime(given, format="%d/%m/%Y", errors="coerce"))
     rows.refuse(dates.isna().to_numpy(), "DATE_EFF", "not a date", "Write it as 2019-01-31 or 31/01/2019.")
     before, after = (rows.text(name, commune_code) for name in ("COM_AV", "COM_AP"))
-    kept = (rows.text("TYPECOM_AV") == "COM") & (rows.text("TYPECOM_AP") == "COM") & (before != after)
+    was, became = (rows.coded(name, {**TYPES, "": -1}) == TYPES["COM"] for name in ("TYPECOM_AV", "TYPECOM_AP"))
+    kept = was & became & (before != after)
     changes = {
         "DATE": dates.dt.strftime("%Y-%m-%d"),
         "MOD": rows.integers("MOD", 0, 99),

@@ -1,5 +1,6 @@
 """Melodi's form: one value a row, with every level of geography in one file."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,11 +15,16 @@ LEVELS = {"COM": 1, "ARM": 1}
 STATUS = "OBS_STATUS"
 
 
+def _is_commune(level: str) -> int | None:
+    """None for text that is no level's code, whose rows must not be passed over as another level's."""
+    return 1 if plain_name(level) in LEVELS else 0 if re.fullmatch(r"[A-Z0-9_-]+", level) else None
+
+
 def communes_of(source: Source, dimensions: Sequence[str]) -> Iterator[Batch]:
     """The rows of communes and arrondissements."""
     names = ["GEO", "GEO_OBJECT", *dimensions, "TIME_PERIOD", "OBS_VALUE", *([STATUS] if source.has(STATUS) else [])]
     for block in source.batches(names):
-        yield block.where(block.decode("GEO_OBJECT", lambda level: int(plain_name(level) in LEVELS), "") == 1)
+        yield block.where(block.decode("GEO_OBJECT", _is_commune, "COM, ARM, DEP or another level") == 1)
 
 
 class Gaps:

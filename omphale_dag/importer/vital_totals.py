@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Codes, Tally
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.melodi import Gaps, communes_of
-from omphale_dag.importer.places import Places
+from omphale_dag.importer.places import MAYOTTE, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
 from omphale_dag.importer.sources import Source
 
@@ -44,7 +45,10 @@ def import_totals(intake: Intake, source: Source) -> None:
         code = codes.of(table, "CODGEO")
         table.refuse(pd.Series(code).duplicated().to_numpy(), "CODGEO", "there twice", "Keep one of the two rows.")
         for found in columns:
-            given = table.text(found[0]) != ""  # Mayotte has no figure before 2014
+            given = table.text(found[0]) != ""
+            empty = [c for c in table.where(~given).text("CODGEO") if not c.startswith(MAYOTTE)]  # it starts in 2014
+            if empty:
+                intake.warn(source, f"{found[0]} is empty for {len(empty):,} commune(s): {listed(empty)}.")
             column = code[given], int(found[1] == "NAIS"), 2000 + int(found[2]) - FIRST_YEAR
             counts.add(column, table.where(given).people(found[0]))
     events = counts.sums(len(codes.codes))

@@ -135,3 +135,11 @@ def test_namesakes_are_told_apart(placed, load, level):
     load("epci.csv", "CODGEO;EPCI;LIBEPCI;DEP;REG\n01065;21;CC du Val;01;84\n01093;22;CC du Val;01;84\n", level=level)
     zones = pd.read_csv(placed / f"zonings/{level.lower()}.csv")["ZONE"]
     assert zones[:2].tolist() == ["CC du Val (21)", "CC du Val (22)"]
+
+
+def test_a_misspelt_level_is_read_or_refused_and_never_passed_over(placed, load):
+    text = "GEO;GEO_OBJECT;AGE;SEX;TIME_PERIOD;OBS_VALUE\n01065;com;Y0;M;2 023;10\n01;DEP;Y0;M;2023;10\n"
+    with pytest.raises(InputError, match="row 4: GEO_OBJECT"):
+        load("melodi.csv", text + "01093;<b>COM</b>;Y0;M;2023;3\n")
+    load("melodi.csv", text)
+    assert sums(placed, "pop_legale_2023", "COMMUNE") == {"01065": 10}
