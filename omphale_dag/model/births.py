@@ -8,5 +8,5 @@ BOY_SHARE = 0.512
 
 
 def by_sex(births: Floats) -> Floats:
-    """Share (zone,) between boys and girls, as (zone, sex)."""
-    return births[:, None] * np.array([BOY_SHARE, 1 - BOY_SHARE])
+    """Share (..., zone) between boys and girls, as (..., zone, sex)."""
+    return births[..., None] * np.array([BOY_SHARE, 1 - BOY_SHARE])

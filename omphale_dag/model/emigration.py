@@ -10,6 +10,8 @@ from scipy.sparse import csc_array, csr_array
 from omphale_dag.model.arrays import AGES, Floats, ratio
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 
+DENSE = 0.1  # with this share of all possible moves, many trajectories go faster through dense matrices
+
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
     """Each move's share of those who lived in the origin, by age at the step's start.
@@ -72,6 +74,24 @@ class _Matrix:
         return csc_array((self.quotients.values, target, starts), shape=(size, size))
 
     @cached_property
+    def _blocks(self) -> Floats:
+        """(sex and age, origin, destination)"""
+        given, zones = self.quotients, self.quotients.zone_count
+        blocks = np.zeros((CELLS_PER_ZONE, zones, zones))
+        blocks[given.origin_cell % CELLS_PER_ZONE, given.origin, given.destination] = given.values
+        return blocks
+
+    def carry(self, people: Floats) -> Floats:
+        """Those who arrive from (zone, sex, age) `people`, which may have a first axis of trajectories."""
+        if people.ndim == 3:
+            return (self.cells @ people.ravel()).reshape(people.shape)
+        count, zones = people.shape[:2]
+        if len(self.quotients.keys) < DENSE * CELLS_PER_ZONE * zones**2:
+            return (self.cells @ people.reshape(count, -1).T).T.reshape(people.shape)
+        by_cell = np.ascontiguousarray(people.reshape(-1, CELLS_PER_ZONE).T).reshape(-1, count, zones)
+        return (by_cell @ self._blocks).reshape(CELLS_PER_ZONE, -1).T.reshape(people.shape)
+
+    @cached_property
     def leaving(self) -> Floats:
         return self.quotients.origin_totals()
 
@@ -112,9 +132,9 @@ class Mover:
 
     def arrivals(self, survivors: Floats) -> Floats:
         if not self.factors:
-            return (self._matrix.cells @ survivors.ravel()).reshape(survivors.shape)
+            return self._matrix.carry(survivors)
         outward, inward, _ = self._scales
-        return inward * (self._matrix.cells @ (survivors * outward).ravel()).reshape(survivors.shape)
+        return inward * self._matrix.carry(survivors * outward)
 
     def departures(self, survivors: Floats) -> Floats:
         return survivors * (self._scales[2] if self.factors else self._matrix.leaving)

@@ -54,29 +54,43 @@ def children_added(births: Floats, ratios: Floats) -> Floats:
     return by_sex(births.sum(axis=-1))[..., None] * ratios[:, None]
 
 
+def _added(before: Floats, after: Floats) -> Floats:
+    return np.zeros(before.shape[:-2]) if after is before else (after - before).sum(axis=(-2, -1))
+
+
 def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
-    """From the (zone, sex, age) population of `year`: departures abroad, deaths, moves, arrivals, then births."""
-    step, zones = len(drivers.mortality), len(population)
+    """From the (zone, sex, age) population of `year`: departures abroad, deaths, moves, arrivals, then births.
+
+    The population may have a first axis of trajectories. The reservoirs' survivors then have it too, and so may the
+    other drivers, after their years. Trajectories have no anomalies.
+    """
+    step, zones = len(drivers.mortality), np.s_[..., : population.shape[-3], :, :]
     staying = stayers(population, drivers.emigrants, step)
-    survivors = np.concatenate([staying * survival(drivers.mortality), drivers.reservoir_survivors])
+    survivors = staying * survival(drivers.mortality)
+    if drivers.reservoir_survivors.size:
+        survivors = np.concatenate([survivors, drivers.reservoir_survivors], axis=-3)
     arrivals, departures = drivers.emigration.arrivals(survivors), drivers.emigration.departures(survivors)
-    end = grow_older((survivors - departures + arrivals)[:zones], step) + drivers.immigrants
-    births = end[:, WOMEN, MOTHERS] * drivers.fertility[-1]
+    end = grow_older((survivors - departures + arrivals)[zones], step) + drivers.immigrants
+    births = end[..., WOMEN, MOTHERS] * drivers.fertility[-1]
     end[..., :step] = children_added(births, drivers.birth_child_ratios)
 
-    (kept,), negative = floor_at_zero(end[None], year=[year + step], zone=None, sex=SEXES, age=AGES)
+    if population.ndim > 3:
+        kept, anomalies = np.maximum(end, 0) if end.min() < 0 else end, list[Anomaly]()
+    else:
+        (kept,), anomalies = floor_at_zero(end[None], year=[year + step], zone=None, sex=SEXES, age=AGES)
+        anomalies += _too_many_emigrants(staying, year)
     closing = kept if drivers.observed is None else drivers.observed
     return Step(
         population=closing,
-        deaths=staying - survivors[:zones],
+        deaths=staying - survivors[zones],
         survivors=survivors,
         arrivals=arrivals,
         departures=departures,
         births=births,
-        children=end[..., :step].sum(axis=(1, 2)),
-        corrections=(kept - end).sum(axis=(1, 2)),
-        rebasing=(closing - kept).sum(axis=(1, 2)),
-        anomalies=negative + _too_many_emigrants(staying, year),
+        children=end[..., :step].sum(axis=(-2, -1)),
+        corrections=_added(end, kept),
+        rebasing=_added(kept, closing),
+        anomalies=anomalies,
     )
 
 
