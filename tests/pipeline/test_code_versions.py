@@ -16,6 +16,7 @@ from omphale_dag.pipeline import code_version, digest
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.stage import Setting
 from omphale_dag.study import layouts
+from tests.beyond.test_housing import write_housing
 
 # Between them, these must reach every stage. For a new stage, add a line: (zoning, cycle, the scenario's keys).
 # If it needs a table that the demo lacks, write that table in `covering_study`.
@@ -30,6 +31,7 @@ COVERING = [
 
 @pytest.fixture
 def covering_study(computed_study):
+    write_housing(computed_study)
     return computed_study
 
 
