@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from omphale_dag import sources
@@ -26,12 +27,17 @@ COVERING = [
     ("valley", 2013, {"extends": "trend", "shrink": True, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}),
     ("valley", 2013, {"extends": "trend", "rule": [TARGET | {"population": 420_000}]}),
     ("valley", 2013, {"model": "net_migration", "net_migration": {"start": 2008}}),
+    ("valley", 2013, {"extends": "trend", "rebase": True, "anchor": True}),
 ]
 
 
 @pytest.fixture
 def covering_study(computed_study):
     write_housing(computed_study)
+    census = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
+    people = census.groupby("COMMUNE")["POPULATION"].sum()
+    history = pd.concat({year: people * 1.003 ** (year - 2013) for year in (1999, 2008, 2013, 2018)}, names=["ANNEE"])
+    history.to_csv(computed_study / "data/historique.csv")
     return computed_study
 
 
@@ -64,6 +70,7 @@ def definitions_run(function, arguments):
     }
 
 
+@pytest.mark.slow
 def test_a_fingerprint_covers_every_definition_that_its_stage_runs(covering_study, monkeypatch):
     hashed, definition, uncovered = set(), code_version._definition, {}
     monkeypatch.setattr(code_version, "_definition", lambda *name: hashed.add(name) or definition(*name))
