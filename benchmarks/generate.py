@@ -23,7 +23,7 @@ def write_national_study(folder: Path, scale: float = 1.0) -> None:
     for name in ("data", "zonings"):
         for path in (folder / name).iterdir():
             path.unlink()
-    for name in ("more_births", "more_students"):
+    for name in ("more_births", "more_students", "programme"):
         (folder / "scenarios" / f"{name}.toml").unlink()
     trend = folder / "scenarios/trend.toml"
     rules = trend.read_text().split("[[rule]]")

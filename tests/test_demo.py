@@ -17,6 +17,13 @@ def test_the_same_seed_gives_the_same_files_and_another_seed_does_not(template, 
         assert ((tmp_path / "data/deces.csv").read_bytes() == (template / "data/deces.csv").read_bytes()) is same
 
 
+def test_the_demos_city_builds_its_programme(tmp_path):
+    write_study(tmp_path, 1, ("01", "34", "75", "971"))
+    assert omphale_dag.check(tmp_path).empty
+    needs = omphale_dag.project(tmp_path, "programme").table("housing_needs_by_period")
+    assert needs.query("zone == 'city'")["total_per_year"].tolist() == pytest.approx([1400, 1400])
+
+
 def test_france_has_every_departement():
     assert len(set(FRANCE)) == 101
     assert {"01", "2A", "2B", "95", "976"} <= set(FRANCE)

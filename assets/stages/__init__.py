@@ -22,6 +22,7 @@ from omphale_dag.assets.stages import (
     scenario,
     shrinkage,
     targets,
+    yearly_targets,
     zoning,
 )
 from omphale_dag.pipeline.graph import Graph
@@ -62,6 +63,7 @@ GRAPH = Graph(
         rebase.rebase,
         anchor.anchor,
         housing_history.housing_history,
+        yearly_targets.commune_programme,
         targets.target_search,
         projection.projection_steps,
         projection.annualisation,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, rules_on
 from omphale_dag.model.arrays import AGES, SEXES, Floats
-from omphale_dag.model.calibration import Pyramid, benchmark_pyramids
+from omphale_dag.model.calibration import Pyramid, benchmark_pyramids, shifted
 from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.emigration import Factors, between_reservoirs
 from omphale_dag.model.engine import Inputs
@@ -130,12 +130,19 @@ def pyramids(
         Grid | None, FromStage("calibration_gaps", True, lambda c: c.calibrated and is_rebased(c))
     ],
     rebased_until: Annotated[int | None, Setting(rebase_year)],
+    pyramid_shifts: Grid | None = None,
 ) -> list[Pyramid]:
-    """With `rebase`, the observed years are not fitted, and later pyramids go on from the last of them."""
-    if calibration_gaps is None or rebased_until is None:
-        return planned_pyramids
-    later = map(partial(rebased_pyramid, year=rebased_until), planned_pyramids, calibration_gaps.array)
-    return [pyramid for pyramid in later if len(pyramid.years)]
+    """With `rebase`, the observed years are not fitted, and later pyramids go on from the last of them.
+
+    They then move with the people whom targets draw from other départements.
+    """
+    found = planned_pyramids
+    if calibration_gaps is not None and rebased_until is not None:
+        later = map(partial(rebased_pyramid, year=rebased_until), found, calibration_gaps.array)
+        found = [pyramid for pyramid in later if len(pyramid.years)]
+    if pyramid_shifts is None:
+        return found
+    return shifted(found, pyramid_shifts.array.swapaxes(0, 1), pyramid_shifts.axes["year"][0])
 
 
 GivenDrivers = Annotated[Drivers, drivers]

@@ -7,12 +7,13 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.housing_history import Communes
+from omphale_dag.assets.stages.housing_history import Communes, with_counted_shares
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years, scenario_files
+from omphale_dag.assets.stages.yearly_targets import Targets, programmes_are_met
 from omphale_dag.errors import listed
-from omphale_dag.model.arrays import Floats, ratio
-from omphale_dag.model.housing import PARTS, STOCK, Housing, at_year, past_needs
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.housing import PARTS, Housing, past_needs
 from omphale_dag.pipeline import housing as settings
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
@@ -88,17 +89,7 @@ Plan = Annotated[HousingPlan | None, Setting(_plan, scenario_files)]
 
 @gathered
 def housing(housing_plan: Plan, timeline: Years, housing_history: Grid | None = None) -> Housing | None:
-    """The scenario's hypotheses, with the shares of `logements` where it gives none."""
-    if housing_plan is None:
-        return None
-    if (history := housing_history) is None:
-        return housing_plan.housing({})
-    censuses = np.array(history.axes["census"])
-    stock = {kind: at_year(censuses, history[kind], timeline.start, nearest=True) for kind in STOCK}
-    whole = sum(stock.values())
-    return housing_plan.housing(
-        {"vacancy": ratio(stock["vacant"], whole), "second_homes": ratio(stock["second_homes"], whole)}
-    )
+    return with_counted_shares(housing_plan, timeline, housing_history)
 
 
 GivenHousing = Annotated[Housing | None, housing]
@@ -155,11 +146,16 @@ def _unknown_share_warnings(housing_needs: Grid) -> list[str]:
     "break-even = total − population growth",
     per_scenario=True,
     when=settings.counts_dwellings,
-    checks=[needs_lead_to_the_stock],
+    checks=[needs_lead_to_the_stock, programmes_are_met],
     warns=_unknown_share_warnings,
 )
 def housing_needs(
-    population: Grid, households: Grid, housing: GivenHousing, housing_plan: Plan, timeline: Years
+    population: Grid,
+    households: Grid,
+    housing: GivenHousing,
+    housing_plan: Plan,
+    target_rules: Targets,
+    timeline: Years,
 ) -> Tables:
     """What must be built each year and in each period, by the method of the point mort."""
     assert housing is not None and housing_plan is not None

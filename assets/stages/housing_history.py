@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
-from omphale_dag.model.arrays import Floats
-from omphale_dag.model.housing import STOCK
+from omphale_dag.model.arrays import Floats, Timeline, ratio
+from omphale_dag.model.housing import STOCK, Housing, at_year
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.housing import Censuses, has_stock, housing_censuses, reads_past_sizes
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones, zone_positions
+from omphale_dag.study.dwellings import HousingPlan
 from omphale_dag.study.keys import codes_of
 from omphale_dag.study.schemas import ZONE, Column, Table, amount
 
@@ -75,6 +76,18 @@ def _history_warnings(
             f"dwellings and second homes are taken from {years[0] if cycle < years[0] else years[-1]}."
         )
     return warnings
+
+
+def with_counted_shares(plan: HousingPlan | None, timeline: Timeline, history: Grid | None) -> Housing | None:
+    """The scenario's hypotheses, with the shares of `logements` where it gives none."""
+    if plan is None:
+        return None
+    if history is None:
+        return plan.housing({})
+    censuses = np.array(history.axes["census"])
+    stock = {kind: at_year(censuses, history[kind], timeline.start, nearest=True) for kind in STOCK}
+    whole = sum(stock.values())
+    return plan.housing({"vacancy": ratio(stock["vacant"], whole), "second_homes": ratio(stock["second_homes"], whole)})
 
 
 def has_history(context: Context) -> bool:

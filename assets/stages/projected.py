@@ -67,6 +67,12 @@ MOVE_FACTORS = Table(
         number("inward", "On the quotients towards it"),
     ),
 )
+PYRAMID_SHIFTS = Table(
+    "pyramid_shifts",
+    "How the pyramids that zones are fitted to move, where targets draw people from beyond their départements.",
+    (YEAR, Column("pyramid", "int16", "Its position among the calibration groups", 0), SEX, AGE),
+    (number("shift", "The factor on the pyramid"),),
+)
 EMIGRATION_TOTALS = Table(
     "emigration_totals",
     "What the rules on internal migration do, in short, so that two runs can be compared.",
@@ -136,7 +142,7 @@ def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("a
 
 @stage(
     "scenario",
-    writes=[EMIGRATION_CHANGES, MOVE_FACTORS, EMIGRATION_TOTALS],
+    writes=[EMIGRATION_CHANGES, MOVE_FACTORS, PYRAMID_SHIFTS, EMIGRATION_TOTALS],
     formula=RULES_IN_ORDER,
     per_scenario=True,
     when=uses_flows,

@@ -13,7 +13,8 @@ from omphale_dag.assets.stages.reporting import (
     mismatches,
 )
 from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files, uses_flows
-from omphale_dag.assets.stages.targets import Targets, targets_hold
+from omphale_dag.assets.stages.targets import targets_hold
+from omphale_dag.assets.stages.yearly_targets import Targets, growth_rates_are_met
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.households import mean_size
 from omphale_dag.model.indicators import age_structure
@@ -133,7 +134,7 @@ def balance(
     writes=[INDICATORS],
     formula="ICF = Σ qf(m); e0 = 0.25 + 0.75 · p(−1) + Σ L(n), with 15 more years at the mortality of 99",
     per_scenario=True,
-    checks=[targets_hold],
+    checks=[targets_hold, growth_rates_are_met],
 )
 def indicators(
     population: Grid,

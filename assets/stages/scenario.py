@@ -10,13 +10,14 @@ import pandas as pd
 
 from omphale_dag.assets.stages.settings import scenario_files
 from omphale_dag.errors import listed
-from omphale_dag.model.components import PEOPLE
+from omphale_dag.model.components import CENSUS_OF, PEOPLE
 from omphale_dag.model.coverage import coverage_gaps
 from omphale_dag.model.rules import Rule
 from omphale_dag.model.step_windows import misfit
 from omphale_dag.model.units import doubtful_count, doubtful_unit
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.targets import unused_figures
 from omphale_dag.study.schemas import Column, Table
 
 NATIONAL_COMPONENTS = ("mortality", "fertility", "immigrants", "emigrants", "foreign_balance")
@@ -45,7 +46,14 @@ def scenario_warnings(context: Context) -> list[str]:
     warnings, departements = [], context.geography.departements
     for written, rule in zip(context.written_rules(), context.rules(), strict=True):
         name = f"rule {rule.place.number} of {rule.place.file}"
-        if context.fitted_to_benchmark and any(zone not in departements for zone in written.zone_names):
+        local = context.fitted_to_benchmark and any(zone not in departements for zone in written.zone_names)
+        if local and rule.how.steers and not rule.newcomers_from:
+            warnings.append(
+                f"{name} names a study zone, which the benchmark ignores, so the fit takes its gain out of the "
+                "zone's neighbours, and cancels it if the zone is made of whole départements. Set `newcomers_from` "
+                'to "neighbours", "rest_of_france" or "anywhere" to choose.'
+            )
+        elif local and not rule.how.steers and rule.component not in CENSUS_OF:
             warnings.append(
                 f"{name} names a study zone, which the benchmark ignores, so the fit takes its gain out of the "
                 "zone's neighbours, and cancels it if the zone is made of whole départements. Name départements "
@@ -55,7 +63,7 @@ def scenario_warnings(context: Context) -> list[str]:
     if left_out := [rule for rule in context.scenario.rules if not context.scenario.model_takes(rule)]:
         rules = listed(f"rule {rule.place.number} of {rule.place.file}" for rule in left_out)
         warnings.append(f"the model {context.scenario.keys.model} has no use for what it inherits in {rules}.")
-    return warnings + _pulled_back(context)
+    return warnings + _pulled_back(context) + unused_figures(context)
 
 
 def _doubts(context: Context, rule: Rule) -> Iterator[str | None]:

@@ -1,24 +1,32 @@
 """What it would take: the arrivals that bring a zone to a target."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.engine import GivenEmigration, GivenInputs
-from omphale_dag.assets.stages.headship import GivenHeadship
-from omphale_dag.assets.stages.projected import EMIGRATION_CHANGES
+from omphale_dag.assets.stages.projected import EMIGRATION_CHANGES, MOVE_FACTORS, PYRAMID_SHIFTS
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import rules_on
+from omphale_dag.assets.stages.yearly_targets import (
+    NEWCOMERS,
+    TARGET,
+    YEARLY_TARGETS,
+    GivenYearly,
+    Targets,
+    newcomers,
+    newcomers_come_from_somewhere,
+)
 from omphale_dag.model import targets as model
-from omphale_dag.model.arrays import Floats, Timeline
-from omphale_dag.model.emigration import between_reservoirs
+from omphale_dag.model.arrays import AGES, SEXES, Floats, Timeline
 from omphale_dag.model.flows import Flows
-from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline import targets as settings
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import FromBenchmark, Setting, Tables, stage
-from omphale_dag.store.grid import Grid
+from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage
+from omphale_dag.pipeline.targets import Target
+from omphale_dag.store.grid import Data, Grid
+from omphale_dag.store.move_factors import factors_frame
 from omphale_dag.store.sparse import changes_frame, frame_flows
 from omphale_dag.store.zones import all_zones
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
@@ -26,7 +34,7 @@ from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 TARGETS = Table(
     "targets",
     "What each target takes. Arrivals are from other zones, a year, over the steps in which the target acts.",
-    (Column("target", "int16", "1 is the scenario's first target", 1),),
+    (TARGET,),
     (
         ZONE.meaning("The zone or zones that the rule names"),
         YEAR.meaning("The target year"),
@@ -39,37 +47,16 @@ TARGETS = Table(
         number("arrivals_without_targets", "Projected with no target at all", None),
         number("extra_arrivals", "Needed on top of those", None),
     ),
-    exported=True,
+    exported=lambda context: bool(_on_sizes(context)),
 )
-
-
-@dataclass(frozen=True)
-class Target:
-    """A target rule. One on a département whose size the benchmark decides takes the benchmark's factor."""
-
-    number: int
-    name: str
-    rule: Rule
-    inherited: bool
-
-
-def _targets(context: Context) -> list[Target]:
-    geography, targets = context.geography, []
-    written = [rule.place for rule in context.scenario.rules if rule.how.steers]
-    for given, rule in zip(context.written_rules(), context.rules(), strict=True):
-        if rule.how.steers:
-            names = given.keys.zone or []
-            outside = max(rule.zones or ()) >= geography.study_zones
-            inherited = outside or (context.fitted_to_benchmark and set(names) <= set(geography.departements))
-            targets.append(Target(written.index(rule.place) + 1, given.subject or " + ".join(names), rule, inherited))
-    return targets
 
 
 def has_targets(context: Context) -> bool:
     return any(rule.how.steers for rule in context.written_rules())
 
 
-Targets = Annotated[list[Target], Setting(_targets, rules_on("internal_migration", steering=True).files)]
+def _on_sizes(context: Context) -> list[Target]:
+    return [target for target in settings.targets(context) if model.is_size(target.rule)]
 
 
 def _target_table(
@@ -96,7 +83,7 @@ def targets_hold(
     population: Grid, households: Grid | None, targets: pd.DataFrame | None, target_rules: Targets
 ) -> pd.DataFrame:
     """The size that the table `targets` reports is the one that the final tables hold."""
-    if targets is None:
+    if targets is None or targets.empty:
         return pd.DataFrame()
     rules, held = {target.number: target.rule for target in target_rules}, []
     for rule in map(rules.__getitem__, targets["target"]):
@@ -107,31 +94,43 @@ def targets_hold(
 
 @stage(
     "targets",
-    writes=[EMIGRATION_CHANGES, TARGETS, STAGE_ANOMALIES],
-    formula="qe(o,z) · factor for every other zone o, with the factors that bring each final size to its target",
+    writes=[EMIGRATION_CHANGES, MOVE_FACTORS, PYRAMID_SHIFTS, TARGETS, YEARLY_TARGETS, NEWCOMERS, STAGE_ANOMALIES],
+    formula="for a size, qe(o,z) · factor for every other zone o; for a programme or a growth rate, each year's own "
+    "factor on arrivals and departures; all such that the final population meets them",
     per_scenario=True,
     when=has_targets,
+    checks=[newcomers_come_from_somewhere],
 )
 def target_search(
     given: GivenInputs,
-    target_rules: Targets,
+    yearly: GivenYearly,
     benchmark_targets: Annotated[
-        pd.DataFrame | None, FromBenchmark("targets", lambda c: any(target.inherited for target in _targets(c)))
+        pd.DataFrame | None, FromBenchmark("targets", lambda c: any(target.inherited for target in _on_sizes(c)))
     ],
     emigration: GivenEmigration,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
-    headship: GivenHeadship,
 ) -> Tables:
-    """Projects again and again, through to calibration, until all targets are met. They apply after other rules."""
+    """Projects again and again, through to calibration, until all targets and programmes are met."""
     names, own, timeline = all_zones(zones), len(given.start), given.timeline
-    census, rules = frame_flows(zone_flows, names, "flow"), [target.rule for target in target_rules]
-    search = model.TargetSearch(given, rules, headship, between_reservoirs(census, timeline.step, own))
-    met = search.solution(_settled_factors(target_rules, benchmark_targets))
-    table = _target_table(target_rules, met, search.trial(np.ones(len(rules))), census, timeline)
-    changes = emigration.changes_for(met.drivers.emigration)
-    return {
-        EMIGRATION_CHANGES.name: changes_frame(changes, names),
-        TARGETS.name: table[[max(rule.zones or ()) < own for rule in rules]].reset_index(drop=True),
-        **anomaly_table(met.anomalies, names),
+    targets = [target for target in yearly.targets if model.is_size(target.rule)]
+    rules, settled = [target.rule for target in targets], _settled_factors(targets, benchmark_targets)
+    search = model.TargetSearch(yearly.inputs(given), rules, yearly.headship)
+    without = search.trial(np.nan_to_num(settled, nan=1))
+    steering = yearly.steering(search.given, without.found)
+    met = replace(search, steering=steering).solution(settled)
+    usual = without if np.isnan(settled).all() else replace(search, given=given).trial(np.ones(len(rules)))
+    table = _target_table(targets, met, usual, frame_flows(zone_flows, names, "flow"), timeline)
+    drivers = met.found.steps.drivers
+    tables: dict[str, Data] = {
+        EMIGRATION_CHANGES.name: changes_frame(emigration.changes_for(drivers.emigration) if rules else {}, names),
+        MOVE_FACTORS.name: factors_frame(drivers.move_factors, names, timeline),
+        TARGETS.name: table.loc[[max(rule.zones or ()) < own for rule in rules]].reset_index(drop=True),
+        YEARLY_TARGETS.name: yearly.table(steering),
+        NEWCOMERS.name: newcomers(met.found, without.found, names, timeline),
     }
+    if steering and steering.follows and given.pyramids:
+        shifts = steering.shifts(met.found.uncalibrated, timeline.start).swapaxes(0, 1)
+        axes = {"year": timeline.years, "pyramid": range(shifts.shape[1]), "sex": SEXES, "age": AGES}
+        tables[PYRAMID_SHIFTS.name] = Grid.of({"shift": np.ascontiguousarray(shifts)}, **axes)
+    return tables | anomaly_table(met.anomalies, names)

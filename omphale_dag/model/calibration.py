@@ -68,6 +68,32 @@ def benchmark_pyramids(
     return pyramids
 
 
+def shifts_between(
+    before: Floats, after: Floats, pyramids: Sequence[Pyramid], first_year: int, *, closed: bool
+) -> Floats:
+    """The (pyramid, year, sex, age) ratio between two uncalibrated populations of each pyramid's zones.
+
+    If they are `closed`, the pyramids cover the country, and their sum stays what it was.
+    """
+    shifts, people = np.ones((2, len(pyramids), len(after), *after.shape[2:]))
+    for shift, counted, pyramid in zip(shifts, people, pyramids, strict=True):
+        old, new = (population[:, pyramid.zones].sum(axis=1) for population in (before, after))
+        shift[:], counted[:] = np.where(old > 0, ratio(new, old), 1), 0
+        own = pyramid.during(first_year, len(after))
+        counted[own.years - first_year] = own.people
+    moved = (people * shifts).sum(axis=0)
+    return shifts * np.where(moved > 0, ratio(people.sum(axis=0), moved), 1) if closed else shifts
+
+
+def shifted(pyramids: Sequence[Pyramid], shifts: Floats, first_year: int) -> list[Pyramid]:
+    """The pyramids times their shifts, in the years that both have."""
+    parts = (pyramid.during(first_year, shifts.shape[1]) for pyramid in pyramids)
+    return [
+        replace(own, people=own.people * shift[own.years - first_year], source=f"{own.source}, moved by the targets")
+        for own, shift in zip(parts, shifts, strict=True)
+    ]
+
+
 def calibrate(population: Floats, pyramids: Sequence[Pyramid], first_year: int) -> tuple[Floats, list[Anomaly]]:
     """Fit (year, zone, sex, age) to each pyramid. Years are independent, so any run of them can be fitted alone."""
     pyramids = [own for pyramid in pyramids if len((own := pyramid.during(first_year, len(population))).years)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -108,6 +108,10 @@ class Values:
     relative_to: str | None = None
     population: float | None = None
     households: float | None = None
+    growth_rate: float | None = None  # per cent a year
+    dwellings_per_year: float | dict[int, float] | str | None = None  # text names a file
+    after: Literal["stay", "revert", "continue"] | None = None
+    newcomers_from: Literal["neighbours", "rest_of_france", "anywhere"] | None = None
     size: float | None = None
     yearly_change: float = 0.0  # per cent
     half_life: float = 15.0  # years

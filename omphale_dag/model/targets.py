@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from omphale_dag.model.aims import Aim
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints, Timeline, ratio
 from omphale_dag.model.components import axes_of
-from omphale_dag.model.drivers import Drivers, StepDrivers
+from omphale_dag.model.drivers import StepDrivers
 from omphale_dag.model.emigration import Mover, moves
 from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.households import Headship
 from omphale_dag.model.rules import Rule, RuleError, Window, select_window
+from omphale_dag.model.steering import Steering
 from omphale_dag.model.steps import Steps
 
 LARGEST_FACTOR = 50.0
@@ -26,22 +28,28 @@ def wanted(rule: Rule) -> tuple[str, float]:
     return measure, value
 
 
+def is_size(rule: Rule) -> bool:
+    """Whether a rule that steers aims at one year's size, and not at something in every year."""
+    return bool(rule.population or rule.households)
+
+
 def target_window(rule: Rule, timeline: Timeline) -> tuple[Window, Ints]:
     """The cells of a target, and the steps in which it acts: unless it gives `years`, those before its year."""
-    if rule.target_year is None or not timeline.start < rule.target_year <= timeline.horizon:
+    if rule.target_year is not None and not timeline.start < rule.target_year <= timeline.horizon:
         advice = f"Give a `target_year` from {timeline.start + 1} to the horizon, {timeline.horizon}."
         raise RuleError(rule, f"its target_year, {rule.target_year}, is outside the projection", advice)
     window = select_window(rule, axes_of("internal_migration", timeline), quotient=True)
-    return window, window.years if rule.years else window.years[window.years < rule.target_year]
+    if is_size(rule) and rule.after == "continue":
+        return window, timeline.step_starts[timeline.step_starts >= window.years[0]]
+    return window, window.years if rule.years else window.years[window.years < (rule.target_year or timeline.last)]
 
 
-def refuse_overlaps(rules: Sequence[Rule], timeline: Timeline) -> None:
-    for position, rule in enumerate(rules):
-        for other in rules[:position]:
-            steps = np.intersect1d(target_window(rule, timeline)[1], target_window(other, timeline)[1])
-            if len(steps) and set(rule.zones or ()) & set(other.zones or ()):
-                problem = f"rule {other.place.number} already has a target for the same zone in {steps[0]}"
-                raise RuleError(rule, problem, "Give them `years` that do not overlap.")
+def refuse_overlaps(aims: Sequence[Aim]) -> None:
+    for position, aim in enumerate(aims):
+        for other in aims[:position]:
+            if set(aim.zones) & set(other.zones) and (steps := aim.wanted.keys() & other.wanted.keys()):
+                problem = f"rule {other.rule.place.number} already has a target for the same zone in {min(steps)}"
+                raise RuleError(aim.rule, problem, "Give them `years` that do not overlap.")
 
 
 def arriving(rule: Rule, cells: Flows) -> Bools:
@@ -58,12 +66,15 @@ class ScaledArrivals:
 
     def __init__(self, rules: Sequence[Rule], factors: Floats, elsewhere: Floats | float, timeline: Timeline) -> None:
         self._rules, self._factors, self._elsewhere = rules, factors, elsewhere
+        self._first_year = timeline.start
         self._windows = [target_window(rule, timeline) for rule in rules]
         self._last: tuple[Flows, list[int], Mover] | None = None
         self.anomalies: list[Anomaly] = []
 
     def __call__(self, year: int, population: Floats, planned: StepDrivers) -> StepDrivers:
         before, acting = planned.emigration, self._acting(year)
+        if year == self._first_year:  # a search may project several times with the same factors
+            self.anomalies, self._last = [], None
         if not acting:
             return planned
         if self._last is None or self._last[0] is not before.quotients or self._last[1] != acting:
@@ -105,7 +116,7 @@ class Trial:
     factors: Floats
     sizes: Floats
     arrivals: Floats
-    drivers: Drivers
+    found: Projection
     anomalies: list[Anomaly]
 
 
@@ -116,11 +127,11 @@ class TargetSearch:
     given: Inputs
     rules: Sequence[Rule]
     headship: Headship | None
-    elsewhere: Floats | float
+    steering: Steering | None = None  # what else must hold in every trial
 
     def _project(self, factors: Floats) -> tuple[Projection, Floats, list[Anomaly]]:
-        steer = ScaledArrivals(self.rules, factors, self.elsewhere, self.given.timeline)
-        found = project(self.given, steer)
+        steer = ScaledArrivals(self.rules, factors, self.given.drivers.elsewhere, self.given.timeline)
+        found = self.steering.project(steer) if self.steering else project(self.given, steer)
         counting = self.headship if any(rule.households for rule in self.rules) else None
         rates = counting.rates(found.population).series if counting else None
         sizes = [size(rule, found.population, rates, self.given.timeline.start) for rule in self.rules]
@@ -129,11 +140,13 @@ class TargetSearch:
     def trial(self, factors: Floats) -> Trial:
         found, sizes, anomalies = self._project(factors)
         arrivals = [_yearly_arrivals(rule, found.steps, self.given.timeline) for rule in self.rules]
-        return Trial(factors, sizes, np.array(arrivals), found.steps.drivers, anomalies)
+        return Trial(factors, sizes, np.array(arrivals), found, anomalies)
 
     def solution(self, settled: Floats) -> Trial:
         """The factors of `settled` that are not NaN stay as they are."""
-        return self.trial(solve(self.rules, lambda factors: self._project(factors)[1], settled))
+        return self.trial(
+            solve(self.rules, lambda factors: self._project(factors)[1], settled, exact=not self.steering)
+        )
 
 
 def _yearly_arrivals(rule: Rule, steps: Steps, timeline: Timeline) -> float:
@@ -146,8 +159,11 @@ def _yearly_arrivals(rule: Rule, steps: Steps, timeline: Timeline) -> float:
     return float(np.mean(people)) / timeline.step
 
 
-def solve(rules: Sequence[Rule], reached: Callable[[Floats], Floats], given: Floats) -> Floats:
-    """The factors at which `reached` meets every target. Those in `given` that are not NaN stay as they are."""
+def solve(rules: Sequence[Rule], reached: Callable[[Floats], Floats], given: Floats, *, exact: bool = True) -> Floats:
+    """The factors at which `reached` meets every target. Those in `given` that are not NaN stay as they are.
+
+    `reached` is not `exact` if it comes from a search of its own.
+    """
     from scipy.optimize import least_squares  # slow to import, and few scenarios need it
 
     free, sizes = np.isnan(given), np.array([wanted(rule)[1] for rule in rules])
@@ -155,11 +171,13 @@ def solve(rules: Sequence[Rule], reached: Callable[[Floats], Floats], given: Flo
 
     def gaps(trial: Floats) -> Floats:
         factors[free] = trial
-        return (reached(factors) / sizes - 1)[free]
+        found = (reached(factors) / sizes - 1)[free]
+        return found * (exact or np.abs(found).max() > PRECISION / 10)
 
     if not free.any():
         return factors
-    best = least_squares(gaps, factors[free], bounds=(0, LARGEST_FACTOR), method="dogbox", gtol=1e-13, max_nfev=40)
+    limits = {"bounds": (0, LARGEST_FACTOR), "gtol": 1e-13, "max_nfev": 40, "diff_step": None if exact else 1e-3}
+    best = least_squares(gaps, factors[free], method="dogbox", **limits)
     factors[free] = best.x
     if np.abs(best.fun).max() > PRECISION:
         stuck = np.where(best.active_mask != 0, 2, 1) * (np.abs(best.fun) > PRECISION)  # at a bound: the likely cause
@@ -174,5 +192,5 @@ def _refuse(rules: Sequence[Rule], target: int, reached: Callable[[Floats], Floa
     advice = f"From no arrivals to {LARGEST_FACTOR:g} times as many, the reachable range is {low:,.0f} to {high:,.0f}"
     advice += ", given the other targets." if len(rules) > 1 else "."
     if high - low < 1:
-        advice += " Nobody arrives in its window, or calibration fixes its size: see `fit_to_benchmark`."
+        advice += " Nobody arrives in its window, or calibration fixes its size: see `newcomers_from`."
     raise RuleError(rule, f"its target of {people:,.0f} ({measure}) in {rule.target_year} cannot be reached", advice)

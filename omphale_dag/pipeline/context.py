@@ -7,7 +7,6 @@ from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.model.step_windows import refuse_unread
-from omphale_dag.model.targets import refuse_overlaps
 from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.pipeline.observed import after_rebase
 from omphale_dag.store.records import Job
@@ -171,7 +170,6 @@ class Context:
         faults.raise_any()
         try:
             rules = tuple(after_rebase(self, rule) for rule in found if rule)
-            refuse_overlaps([rule for rule in rules if rule.how.steers], timeline)
             refuse_unread(rules, timeline)
         except RuleError as error:
             raise InputError(rule_fault(error, geography)) from None

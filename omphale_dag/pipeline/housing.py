@@ -7,6 +7,7 @@ from omphale_dag.model.households import trend_period
 from omphale_dag.model.rules import Method, Rule, RuleError
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.targets import targets
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import HousingPlan, housing_plan
 from omphale_dag.study.resolve import rule_fault
@@ -60,9 +61,14 @@ def housing_censuses(context: Context) -> Censuses:
     return Censuses(cycle, stock, heads, dict(sorted(people.items())))
 
 
+def has_programme(context: Context) -> bool:
+    return any(rule.keys.dwellings_per_year is not None for rule in context.written_rules())
+
+
 def counts_dwellings(context: Context) -> bool:
     """A scenario with no [dwellings] has housing needs too, if `logements` gives its shares."""
-    return context.scenario.keys.dwellings is not None or (has_stock(context) and context.census_has("heads"))
+    asked = context.scenario.keys.dwellings is not None or has_programme(context)
+    return asked or (has_stock(context) and context.census_has("heads"))
 
 
 def plan(context: Context) -> HousingPlan:
@@ -76,7 +82,8 @@ def plan(context: Context) -> HousingPlan:
 
 
 def check_housing(context: Context) -> None:
-    """Raise the faults that need no projection to show."""
+    """Raise the faults of households, dwellings and programmes that need no projection to show."""
+    targets(context)
     if counts_dwellings(context):
         given = plan(context)
         if not has_stock(context):

@@ -11,6 +11,7 @@ from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
 from omphale_dag.model.rebase import AgeGroups
 from omphale_dag.model.record import COMPARABLE
 from omphale_dag.model.rules import Rule, RuleError
+from omphale_dag.model.targets import is_size
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.keys import positions
@@ -51,8 +52,8 @@ def first_free_year(context: "Context") -> int:
 
 
 def after_rebase(context: "Context", rule: Rule) -> Rule:
-    """A target acts only in the steps that follow the observed ones."""
-    if rule.how.name != "target" or rule.target_year is None or (free := first_free_year(context)) == context.job.cycle:
+    """A target on a size acts only in the steps that follow the observed ones."""
+    if not is_size(rule) or rule.target_year is None or (free := first_free_year(context)) == context.job.cycle:
         return rule
     first, last = rule.years or (free, rule.target_year - 1)
     if min(last, rule.target_year - 1) < free:

@@ -11,8 +11,20 @@ from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import DATA_TABLES
 from omphale_dag.study.reader import SUFFIXES
 
-NAMED_FOLDERS = {"zonings": SUFFIXES, "hypotheses": SUFFIXES, "scenarios": (".toml",), "territories": (".toml",)}
-SINGULAR = {"zonings": "zoning", "hypotheses": "hypothesis", "scenarios": "scenario", "territories": "territories file"}
+NAMED_FOLDERS = {
+    "zonings": SUFFIXES,
+    "hypotheses": SUFFIXES,
+    "programmes": SUFFIXES,
+    "scenarios": (".toml",),
+    "territories": (".toml",),
+}
+SINGULAR = {
+    "zonings": "zoning",
+    "hypotheses": "hypothesis",
+    "programmes": "programme",
+    "scenarios": "scenario",
+    "territories": "territories file",
+}
 COMPANIONS = {"zonings": (".geojson",), "data": (".source.json",), "hypotheses": (".source.json",)}
 LONGEST_NAME = {"zonings": 80, "scenarios": 150}  # in bytes: both go into one file name, of 255 at most
 
@@ -82,7 +94,7 @@ class Folder:
             raise InputError(Fault(problem, suggest(name, self.names(folder)), value=name))
         if len(files) > 1:
             raise InputError(Fault(f"{files[1]} has the same name", "Keep one of the two.", files[0], value=name))
-        names_results = folder != "hypotheses" and files[0].startswith(f"{folder}/")
+        names_results = folder not in ("hypotheses", "programmes") and files[0].startswith(f"{folder}/")
         if names_results and ("|" in name or "__" in name or name != name.strip("_")):
             problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
             raise InputError(Fault(problem, "Rename the file.", files[0], value=name))

@@ -138,3 +138,6 @@ ZONING = Layout("zoning", (COMMUNE, Field("zone", ("ZONE",), "text")), ("commune
 HYPOTHESIS = Layout(
     "hypothesis", (YEAR, SEX, AGE_FROM_BIRTH, Field("value", ("VALEUR",), "number")), ("year", "sex", "age")
 )
+BUILT = _people("dwellings", "LOGEMENTS")
+COMMUNE_PROGRAMME = Layout("programme", (YEAR, COMMUNE, BUILT), ("year", "commune"))
+ZONE_PROGRAMME = Layout("programme", (YEAR, ZONING.field("zone"), BUILT), ("year", "zone"))

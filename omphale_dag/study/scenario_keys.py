@@ -32,6 +32,41 @@ def _as_names(value: Any) -> Any:
     return [str(item) if type(item) is int else item for item in (value if isinstance(value, list) else [value])]
 
 
+def _by_year(check: Callable[[float], None], example: str, *, or_file: bool = False) -> PlainValidator:
+    """A number, or a table of numbers by year."""
+
+    def number(value: Any) -> float:
+        if type(value) not in (int, float):
+            raise ValueError(f"give a number, or one for each of some years, as in {{{example}}}")
+        check(value)
+        return float(value)
+
+    def validate(value: Any) -> float | dict[int, float] | str:
+        if or_file and isinstance(value, str):
+            return value
+        if isinstance(value, dict) and value and all(re.fullmatch(r"[12][0-9]{3}", str(year)) for year in value):
+            return {int(year): number(item) for year, item in value.items()}
+        return number(value)
+
+    return PlainValidator(validate)
+
+
+def _share(value: float) -> None:
+    if not 0 <= value < 1:
+        raise ValueError("a share is 0 or more, and less than 1: 0.07 stands for 7 %")
+
+
+def _renewal(value: float) -> None:
+    if not abs(value) <= 0.05:
+        raise ValueError("give a yearly share of the stock, from -0.05 to 0.05: 0.002 stands for 0.2 %")
+
+
+def _built(value: float) -> None:
+    if not 0 <= value < 1e7:
+        raise ValueError("give the dwellings built in a year: 0 or more")
+
+
+SHARES_BY_YEAR = "2022 = 0.09, 2040 = 0.07"
 Span = Annotated[list[int], AfterValidator(_first_and_last)]
 Name = Annotated[str, AfterValidator(clean_text)]  # as zonings' names are read
 Names = Annotated[list[Name], BeforeValidator(_as_names), Field(min_length=1)]
@@ -69,6 +104,8 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
     from_period: Span | None = None
     population: Annotated[float, Field(gt=0)] | None = None
     households: Annotated[float, Field(gt=0)] | None = None
+    growth_rate: Annotated[float, Field(ge=-20, le=20)] | None = None
+    dwellings_per_year: Annotated[Any, _by_year(_built, "2026 = 900, 2032 = 600", or_file=True)] = None
     size: Annotated[float, Field(gt=1, le=10)] | None = None
     yearly_change: Annotated[float, Field(ge=-5, le=5)] = 0.0
     half_life: Annotated[float, Field(gt=0)] = Values.half_life
@@ -90,37 +127,10 @@ class NetMigrationKeys(Keys):
         return Keys.overlaid(self.model_copy(update={"bounds": None, "first_age": None}) if other_method else self, own)
 
 
-def _by_year(check: Callable[[float], None]) -> PlainValidator:
-    """A number, or a table of numbers by year."""
-
-    def number(value: Any) -> float:
-        if type(value) not in (int, float):
-            raise ValueError("give a number, or one for each of some years, as in {2022 = 0.09, 2040 = 0.07}")
-        check(value)
-        return float(value)
-
-    def validate(value: Any) -> float | dict[int, float]:
-        if isinstance(value, dict) and value and all(re.fullmatch(r"[12][0-9]{3}", str(year)) for year in value):
-            return {int(year): number(item) for year, item in value.items()}
-        return number(value)
-
-    return PlainValidator(validate)
-
-
-def _share(value: float) -> None:
-    if not 0 <= value < 1:
-        raise ValueError("a share is 0 or more, and less than 1: 0.07 stands for 7 %")
-
-
-def _renewal(value: float) -> None:
-    if not abs(value) <= 0.05:
-        raise ValueError("give a yearly share of the stock, from -0.05 to 0.05: 0.002 stands for 0.2 %")
-
-
 class DwellingRates(Keys):
-    vacancy: Annotated[Any, _by_year(_share)] = None
-    second_homes: Annotated[Any, _by_year(_share)] = None
-    renewal: Annotated[Any, _by_year(_renewal)] = None
+    vacancy: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
+    second_homes: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
+    renewal: Annotated[Any, _by_year(_renewal, "2022 = 0.001, 2040 = 0.002")] = None
     backlog: Annotated[float, Field(ge=0)] | None = None
     backlog_years: Span | None = None
 

@@ -6,7 +6,7 @@ from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.methods.declaration import CANCELLED, HELD, REPLACED, declare
 from omphale_dag.model.migration_rules import Moves
 from omphale_dag.model.rules import WINDOW, Rule, RuleError, Window
-from omphale_dag.model.targets import target_window
+from omphale_dag.model.targets import is_size, target_window
 
 MIGRATION = "internal_migration"
 BETWEEN_ZONES = (*WINDOW, "destination")
@@ -59,6 +59,23 @@ def cancel(rule: Rule, at: Moves) -> Floats:
 
 def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
     target_window(rule, timeline)
+    if is_size(rule):
+        if rule.target_year is None:
+            raise RuleError(rule, "a size needs `target_year`", "Add it.")
+    elif timeline.step > 1:
+        advice = (
+            f"Leave the cycle {timeline.start} out with `cycles`, or give a target on `population` or `households`."
+        )
+        raise RuleError(
+            rule, "it must be met in every year, and a five-year step has one set of moves for five", advice
+        )
+    elif rule.ages or rule.sexes:
+        raise RuleError(rule, "a growth rate scales the moves of all ages and both sexes", "Remove `ages` and `sexes`.")
+    elif rule.years and rule.target_year:
+        raise RuleError(rule, "`years` and `target_year` both say when it ends", "Remove one.")
+
+
+STEERS = {"extras": ("after", "newcomers_from"), "pools": "zone", "steers": True, "check": _check_target}
 
 
 @declare(
@@ -73,15 +90,42 @@ def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bool
         "en": "arrivals from other zones are scaled so that there are {households} households in {target_year}",
         "fr": "les arrivées des autres zones sont ajustées pour atteindre {households} ménages en {target_year}",
     },
-    required=("zone", "target_year"),
-    one_of=("population", "households"),
-    only_one="a target is a population or households, not both",
+    {
+        "en": "moves are scaled so that the population changes by {growth_rate}% every year",
+        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année",
+    },
+    {
+        "en": "moves are scaled so that the population changes by {growth_rate}% every year until {target_year}",
+        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année "
+        "jusqu’en {target_year}",
+    },
+    {"en": "a target of {population} people", "fr": "objectif de {population} habitants"},
+    {"en": "a target of {households} households", "fr": "objectif de {households} ménages"},
+    required=("zone",),
+    one_of=("population", "households", "growth_rate"),
+    only_one="a target is a population, households or a growth rate: one of them, not both",
     window=("years", "ages", "sexes"),
-    pools="zone",
-    steers=True,
     census={"households": "heads"},
-    check=_check_target,
+    **STEERS | {"extras": ("target_year", "after", "newcomers_from")},
 )
 def target(rule: Rule) -> tuple[str, float]:
-    """A method that steers returns what the search must reach: a measure, and its value."""
+    """What the search must reach, if it is a size: a measure, and its value."""
     return ("households", rule.households) if rule.households else ("population", rule.population or 0.0)
+
+
+@declare(
+    MIGRATION,
+    "programme",
+    {
+        "en": "moves are scaled so that each year's housing needs equal the dwellings built: {dwellings_per_year}",
+        "fr": "les migrations sont ajustées pour que le besoin en logements de chaque année égale le nombre de "
+        "logements construits : {dwellings_per_year}",
+    },
+    required=("zone", "dwellings_per_year"),
+    window=("years",),
+    census={"method": "heads"},
+    **STEERS,
+)
+def programme(rule: Rule) -> tuple[str, float]:
+    """It has no one size to reach: `model/steering.py` meets it year by year."""
+    return "dwellings", np.nan

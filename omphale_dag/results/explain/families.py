@@ -106,6 +106,7 @@ FAMILIES = (
     _whole_zone("housing_needs", housing.housing_needs, housing.building_years),
     _whole_zone("break_even", housing.break_even, housing.building_years, "point_mort"),
     _whole_zone("target", targets.target, targets.target_years, "target_factor"),
+    _whole_zone("programme", targets.yearly_target, _step_starts, "growth", "yearly_target", "newcomers"),
     _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:], "backtest_error"),
 )  # fmt: skip
 

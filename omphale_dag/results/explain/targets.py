@@ -1,23 +1,27 @@
 """A target's factor, and what it does to the emigration quotients towards its zone."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model.aims import Measure
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.rules import Rule
-from omphale_dag.model.targets import ScaledArrivals, arriving, target_window
+from omphale_dag.model.targets import ScaledArrivals, arriving, is_size, target_window
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.targets import targets
+from omphale_dag.results.explain.housing import housing_needs
 from omphale_dag.results.explain.rules import holds, rule_name, rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
-from omphale_dag.results.explain.tree import Node, confirmed, correction, leaf, total
+from omphale_dag.results.explain.tree import Node, confirmed, correction, largest_first, leaf, total
 
 
 def target_rules(context: Context) -> list[Rule]:
-    return [rule for rule in context.rules() if rule.how.steers]
+    return [rule for rule in context.rules() if is_size(rule)]
 
 
 def target_years(context: Context) -> list[int]:
@@ -82,3 +86,30 @@ def target_steps(
             nodes.append(rule_node(trace, rule, before, after, template, **terms))
     note = "Targets ask for more people than the cohort has, so it gives only part of the increase."
     return nodes and nodes + correction("Cap", nodes[-1].value, raised(len(rules), elsewhere), note)
+
+
+def yearly_target(trace: Trace, cell: Cell) -> Node:
+    """The factor that meets a programme or a growth rate in one year."""
+    position, rows = trace.position(cell.zone), trace.table("yearly_targets")
+    own = {(t.number, aim.name): t.rule for t in targets(trace.context) for aim in t.aims if position in aim.zones}
+    rows = rows[[key in own for key in zip(rows["target"], rows["place"], strict=True)]]
+    if (row := next(rows[rows["year"] == cell.year].itertuples(), None)) is None:
+        advice = f"It has one in: {listed(rows['year'])}." if len(rows) else "Name a zone that has one."
+        raise InputError(Fault(f"{cell.zone!r} has no programme or growth rate in {cell.year}", advice))
+    note = "Arrivals are multiplied by its square root, and departures divided by it."
+    node = leaf(f"Factor on the moves of {row.place} in {cell.year}", row.factor, note)
+    least = "At least" if row.measure == Measure.ADDED else "Wanted"
+    figures = {least: row.wanted, "Without any target": row.without_targets, "Reached": row.reached}
+    lines = [leaf(f"{label}: {row.measure}", value) for label, value in figures.items() if not np.isnan(value)]
+    if row.measure == Measure.DWELLINGS:
+        aims = (aim for t in targets(trace.context) if t.number == row.target for aim in t.aims)
+        zones = [trace.context.geography.zones[z] for aim in aims if aim.name == row.place for z in aim.zones]
+        needs = [replace(housing_needs(trace, cell.but(zone=zone)), label=zone) for zone in zones]
+        lines[-1] = confirmed(total("Reached: the dwellings to build, by zone", needs), row.reached, 1e6)
+    moves = trace.table("newcomers").select(year=[cell.year])
+    by_zone = dict(zip(moves.axes["origin"], moves["net_moves"][0], strict=True))
+    label, others = "Net moves {} through all the scenario's targets", "zones and reservoirs"
+    for word, sign in (("gained", 1), ("lost", -1)):
+        parts = {zone: sign * people for zone, people in by_zone.items() if sign * people > 0}
+        lines.append(largest_first(label.format(word), parts, leaf, others, trace.top))
+    return node.noting(f"It comes from {rule_name(own[row.target, row.place])}.").adding(*lines)

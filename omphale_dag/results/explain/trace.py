@@ -27,6 +27,7 @@ NEEDS = {
     "birth_child_ratios": "flux for the cycle",
     "emigration_quotients": "flux for the cycle",
     "headship_rates": "TYPE_POP 3 in pop_legale",
+    "yearly_targets": "a rule `programme`, or a `target` with `growth_rate`",
     "households": "TYPE_POP 3 in pop_legale",
     "housing_needs": "[dwellings] in the scenario, or the table logements",
     "activity_rates": "TYPE_POP 2 in pop_legale",
@@ -90,6 +91,10 @@ class Trace:
             raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
         return found
 
+    def has(self, name: str, job: Job) -> bool:
+        stage = self.session.writer(job, name)
+        return stage is not None and name in self.session.manifest(stage, job).tables
+
     def gathered(self, stage: str, name: str) -> Any:
         """A stage's gathered parameter, built as the stage builds it, from the years in reach."""
         wanted, values = self.session.graph[stage].gathered[name], {}
@@ -98,7 +103,7 @@ class Trace:
                 values[key] = parameter.value(self.context)
             else:
                 job = parameter.job(self.context)
-                absent = job and getattr(parameter, "optional", False) and not self.session.writer(job, parameter.table)
+                absent = job and getattr(parameter, "optional", False) and not self.has(parameter.table, job)
                 values[key] = self.table(parameter.table, job) if job and not absent else None
         return call_by_name(wanted.function, values)
 
