@@ -94,7 +94,7 @@ class Folder:
             raise InputError(Fault(problem, suggest(name, self.names(folder)), value=name))
         if len(files) > 1:
             raise InputError(Fault(f"{files[1]} has the same name", "Keep one of the two.", files[0], value=name))
-        names_results = folder not in ("hypotheses", "programmes") and files[0].startswith(f"{folder}/")
+        names_results = folder in LONGEST_NAME and files[0].startswith(f"{folder}/")
         if names_results and ("|" in name or "__" in name or name != name.strip("_")):
             problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
             raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
