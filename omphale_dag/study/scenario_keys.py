@@ -84,7 +84,7 @@ class Keys(BaseModel):
         update = {}
         for key in own.model_fields_set:
             default, value = getattr(self, key), getattr(own, key)
-            update[key] = default.overlaid(value) if isinstance(default, Keys) else value
+            update[key] = default.overlaid(value) if isinstance(default, Keys) and value else value
         return self.model_copy(update=update)
 
 
@@ -140,6 +140,23 @@ class DwellingKeys(DwellingRates):
     zones: dict[Name, DwellingRates] = {}
 
 
+def _table_or_flag(value: Any) -> Any:
+    if not isinstance(value, bool | dict):
+        raise ValueError("give true, false, or a table [intervals]")
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+class IntervalKeys(Keys):
+    trajectories: Annotated[int, Field(ge=20, le=20_000)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    quantiles: Annotated[
+        list[Annotated[float, Field(gt=0, lt=1)]],
+        Field(min_length=1, max_length=25),
+        AfterValidator(lambda levels: sorted(set(levels))),
+    ] = [0.05, 0.1, 0.5, 0.9, 0.95]
+    refit: bool = False
+
+
 class ScenarioKeys(Keys):
     horizon: int | None = None
     description: str = ""
@@ -154,4 +171,5 @@ class ScenarioKeys(Keys):
     rebase: Annotated[bool | int, PlainValidator(_flag_or_year)] = False
     anchor: bool = False
     dwellings: DwellingKeys | None = None
+    intervals: Annotated[IntervalKeys | None, BeforeValidator(_table_or_flag)] = None
     rule: list[RuleKeys] = []

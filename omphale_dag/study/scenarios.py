@@ -175,7 +175,7 @@ def read_scenario(
     if model != "flows" and scenario.keys.shrink:
         advice = "Set shrink = false: that model already takes its age profiles of deaths and births from the nation."
         faults.add(scenario.fault("shrink", "the net migration model does not use `shrink`", advice))
-    for key in (key for key in ("rebase", "anchor") if model != "flows" and getattr(scenario.keys, key) is not False):
+    for key in (key for key in ("rebase", "anchor", "intervals") if model != "flows" and getattr(scenario.keys, key)):
         faults.add(scenario.fault(key, f"the net migration model does not use `{key}`", f"Set {key} = false."))
     central = scenario.keys.variant_of if scenario.places.get("variant_of", ("",))[0] == own_file else None
     if central is not None and (central not in names or central == name):

@@ -27,7 +27,11 @@ COVERING = [
     ("valley", 2013, {"extends": "trend", "shrink": True, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}),
     ("valley", 2013, {"extends": "trend", "rule": [TARGET | {"population": 420_000}]}),
     ("valley", 2013, {"model": "net_migration", "net_migration": {"start": 2008}}),
-    ("valley", 2013, {"extends": "trend", "rebase": True, "anchor": True}),
+    (
+        "valley",
+        2013,
+        {"extends": "trend", "rebase": True, "anchor": True, "intervals": {"trajectories": 20, "refit": True}},
+    ),
 ]
 
 
@@ -36,7 +40,7 @@ def covering_study(computed_study):
     write_housing(computed_study)
     census = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
     people = census.groupby("COMMUNE")["POPULATION"].sum()
-    history = pd.concat({year: people * 1.003 ** (year - 2013) for year in (1999, 2008, 2013, 2018)}, names=["ANNEE"])
+    history = pd.concat({year: people * 1.003 ** (year - 2013) for year in range(1978, 2019, 5)}, names=["ANNEE"])
     history.to_csv(computed_study / "data/historique.csv")
     return computed_study
 

@@ -1,0 +1,152 @@
+"""How sure the projection is: quantiles of many trajectories around it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.engine import GivenDrivers
+from omphale_dag.assets.stages.record import GivenCommunes
+from omphale_dag.assets.stages.settings import Years, scenario_files
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.intervals import PERCENTILES, Measures, Spread, spreads
+from omphale_dag.model.past_errors import all_misses, rescaled
+from omphale_dag.model.trajectories import Central, Simulation
+from omphale_dag.model.uncertainty import RECORD
+from omphale_dag.pipeline import intervals as settings
+from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.pipeline.observed import commune_totals
+from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.progress import progress
+from omphale_dag.store.grid import Grid
+from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
+
+KEYS = (
+    YEAR,
+    Column("measure", "category", "population, an age group such as aged_0_19, households, dwellings or births"),
+    Column("quantile", "float64", "The share of the trajectories that are below the value", 0, 1),
+)
+VALUE = number("value", "On 1 January; births are those of the year. Quantiles do not add up over zones")
+INTERVALS = Table("intervals", "Each zone's estimated range of outcomes.", (ZONE, *KEYS), (VALUE,), exported=True)
+TERRITORY_INTERVALS = Table(
+    "territory_intervals",
+    "The same for each territory and for the whole, from the sums of their zones in each trajectory.",
+    (Column("territory", "category", "A territory's name, or `all` for the whole"), *KEYS),
+    (VALUE,),
+    exported=True,
+)
+POPULATION_PERCENTILES = Table(
+    "population_percentiles",
+    "The chances of each size.",
+    (
+        YEAR,
+        Column("place", "int16", "The position among the zones, then the territories, then the whole", 0),
+        Column("percentile", "int16", "From 1 to 99", 1, 99),
+    ),
+    (
+        number("population", "On 1 January"),
+        number("highest", "A trajectory's highest population up to that year"),
+        number("lowest", "Its lowest"),
+    ),
+)
+
+
+def _frame(table: Table, found: Sequence[Spread], places: slice, names: list[str], levels: Floats) -> pd.DataFrame:
+    measures = list(dict.fromkeys(name for spread in found for name in spread.quantiles))
+    rows = [(one.year, measures.index(name), values[places]) for one in found for name, values in one.quantiles.items()]
+    years, codes, values = (np.array(column) for column in zip(*rows, strict=True))
+    row = np.tile(np.repeat(np.arange(len(rows)), len(levels)), len(names))
+    place = np.repeat(np.arange(len(names)), len(rows) * len(levels))
+    return pd.DataFrame(
+        {
+            table.keys[0].name: pd.Categorical.from_codes(place, pd.Index(names)),
+            "year": years.astype(np.int16)[row],
+            "measure": pd.Categorical.from_codes(codes[row], pd.Index(measures)),
+            "quantile": np.tile(levels, len(names) * len(rows)),
+            "value": values.swapaxes(0, 1).ravel(),
+        }
+    )
+
+
+REFITTED = Table(
+    "interval_errors",
+    "The size of the local errors that `refit` found.",
+    (),
+    (
+        number("scale", "Over the size that Omphale ships with"),
+        Column("forecasts", "int32", "It rests on this many", 1),
+    ),
+    exported=True,
+)
+RefitRows = Annotated[
+    Rows | None, Setting(settings.refit_rows, lambda c: rows.files if (rows := settings.refit_rows(c)) else ())
+]
+
+
+@stage(
+    "results",
+    writes=[REFITTED],
+    formula="the scale at which 80 % intervals would have held 80 % of the zones' past forecasts",
+    per_scenario=True,
+    when=lambda context: settings.keys(context).refit,
+)
+def interval_errors(refit_rows: RefitRows, communes: GivenCommunes, timeline: Years) -> Tables:
+    """Forecasts each zone and reservoir from each past census, and measures by how much the later ones were missed."""
+    years, people = commune_totals(refit_rows, communes.codes, timeline.start, communes.census)
+    found = all_misses(people, years, communes.zone, communes.zone_count)
+    if (count := sum(len(one.zones) for one in found)) < settings.FEWEST_MISSES:
+        problem = f"`refit` needs {settings.FEWEST_MISSES} past forecasts, and historique gives {count}"
+        raise InputError(Fault(problem, "A zone needs 1,000 people and most of its communes. Add some, or remove it."))
+    scale = rescaled(RECORD, found).own / RECORD.own
+    return {REFITTED.name: pd.DataFrame({"scale": [scale], "forecasts": np.array([count], np.int32)})}
+
+
+@stage(
+    "results",
+    writes=[INTERVALS, TERRITORY_INTERVALS, POPULATION_PERCENTILES],
+    formula="quantiles over trajectories, each a projection with random errors on fertility, mortality, "
+    "the balance with abroad and each zone's moves",
+    per_scenario=True,
+    when=settings.has_intervals,
+)
+def intervals(
+    drivers: GivenDrivers,
+    population_uncalibrated: Grid,
+    population: Grid,
+    births: Grid,
+    timeline: Years,
+    simulation: Annotated[Simulation, Setting(settings.simulation, scenario_files)],
+    quantiles: Annotated[list[float], Setting(lambda context: settings.keys(context).quantiles, scenario_files)],
+    groups: Annotated[list[tuple[str, list[int]]], Setting(settings.groups)],
+    projected_headship: Grid | None = None,
+    dwellings: Grid | None = None,
+    interval_errors: pd.DataFrame | None = None,
+) -> Tables:
+    """Simulates trajectories around the scenario, with errors of the sizes seen in the past, and keeps quantiles."""
+    zones, levels, found = population.zones, np.array(quantiles), []
+    if interval_errors is not None:
+        record, *others = simulation.errors
+        simulation = replace(simulation, errors=[record.times(float(interval_errors["scale"].iloc[0])), *others])
+    headship = None if projected_headship is None else projected_headship.select(zone=zones).array
+    central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship)
+    per_household = None if dwellings is None else ratio(dwellings["dwellings"], dwellings["households"])
+    more = Measures(births.array.sum(axis=-1).clip(0), per_household)
+    for spread in spreads(central, more, simulation, [np.array(members) for _, members in groups], levels):
+        progress(f"Simulating {simulation.trajectories:,} trajectories: {spread.year} of {timeline.horizon}")
+        found += [spread] * (spread.year <= timeline.horizon)
+    percentiles = np.stack([spread.percentiles for spread in found], axis=1)
+    return {
+        INTERVALS.name: _frame(INTERVALS, found, slice(len(zones)), zones, levels),
+        TERRITORY_INTERVALS.name: _frame(
+            TERRITORY_INTERVALS, found, slice(len(zones), None), [name for name, _ in groups], levels
+        ),
+        POPULATION_PERCENTILES.name: Grid.of(
+            {column.name: values for column, values in zip(POPULATION_PERCENTILES.values, percentiles, strict=True)},
+            year=[spread.year for spread in found],
+            place=range(len(zones) + len(groups)),
+            percentile=PERCENTILES,
+        ),
+    }
