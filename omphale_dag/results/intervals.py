@@ -1,0 +1,49 @@
+"""A place's fan: the chances of each size, year by year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.model.intervals import PERCENTILES, share_under
+from omphale_dag.pipeline.session import Session
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+
+TABLE = "population_percentiles"
+
+
+@dataclass(frozen=True)
+class Fan:
+    """Each array is by (year, percentile). `highest` and `lowest` are a trajectory's own, up to that year."""
+
+    years: Ints
+    population: Floats
+    highest: Floats
+    lowest: Floats
+
+    @classmethod
+    def of(cls, percentiles: Grid, place: int) -> "Fan":
+        return cls(np.array(percentiles.axes["year"]), **{n: v[:, place] for n, v in percentiles.arrays.items()})
+
+    def band(self, per_cent: int) -> tuple[Floats, Floats]:
+        """By year, the bounds that hold this much of the trajectories: 10, 20 and so on to 90."""
+        low, high = (PERCENTILES.tolist().index(50 + side * per_cent // 2) for side in (-1, 1))
+        return self.population[:, low], self.population[:, high]
+
+    def above(self, size: float, year: int) -> float:
+        """The chance of at least this size in that year. It is 0 under 1 %, and 1 over 99 %."""
+        return 1 - share_under(self.population[year - self.years[0]], size)
+
+    def chance(self, size: float, year: int) -> float:
+        """That of having come to this size at some time up to that year, from below or from above."""
+        if size >= self.population[0, 0]:
+            return 1 - share_under(self.highest[year - self.years[0]], size)
+        return share_under(self.lowest[year - self.years[0]], size)
+
+
+def read_fan(session: Session, job: Job, place: str | None) -> Fan | None:
+    """Of a zone, a territory or the whole. None if the scenario has no intervals."""
+    if (percentiles := session.table(job, TABLE)) is None:
+        return None
+    return Fan.of(percentiles, -1 if place is None else session.study.territories(job.zoning).places.index(place))
