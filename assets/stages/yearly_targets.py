@@ -106,19 +106,17 @@ class Yearly:
 
     def steering(self, given: Inputs, without: Projection) -> Steering | None:
         """None if the targets are all on sizes, and ask nothing more."""
-        inside = [t for t in self.targets if max(t.rule.zones or ()) < len(given.start)]
-        own = [aim for target in inside if not target.inherited for aim in target.aims]
+        own = [aim for target in self.targets if not target.inherited for aim in target.aims]
         sources = {aim.rule.newcomers_from for aim in own}
         # The benchmark meets a programme on its own households, so this zoning corrects it on those of its zones.
-        corrected = [aim for target in inside if target.inherited for aim in target.aims if aim.measure]
+        inherited = (aim for target in self.targets if target.inherited for aim in target.aims)
+        corrected = [aim for aim in inherited if aim.measure and max(aim.zones) < len(given.start)]
         follows = self.fitted and bool(corrected or sources & {"rest_of_france", "anywhere"})
         aims = [aim for aim in own if aim.measure] + corrected
         if not (aims or any(aim.rule.after == "stay" for aim in own) or sources - {None}):
             return None
-        totals, near = (
-            self.totals(without),
-            {a.zones: n for t in inside for a, n in zip(t.aims, t.neighbours, strict=True)},
-        )
+        totals = self.totals(without)
+        near = {aim.zones: zones for t in self.targets for aim, zones in zip(t.aims, t.neighbours, strict=True)}
         aims += after_ends(own + corrected, totals, given.timeline)
         aims += on_neighbours(own, near, totals, given.timeline, Measure.PEOPLE if follows else Measure.UNCALIBRATED)
         return Steering(given, aims, without, self.headship, self.housing, follows)

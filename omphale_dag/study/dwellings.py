@@ -30,7 +30,7 @@ class HousingPlan:
         """`counted` has the zones' shares in the first year. A share that neither it nor the scenario gives is NaN."""
         unknown = np.full(len(self.zones), np.nan)
         vacancy, second_homes = (self._series(key, counted.get(key, unknown)) for key in SHARES)
-        for zone in np.flatnonzero((vacancy + second_homes >= 1).any(axis=0)):
+        for zone in np.flatnonzero((vacancy + second_homes >= 1).any(axis=0)).tolist():
             name, keys = self.zones[zone]
             if keys.keys() & set(SHARES):
                 problem = f"vacant dwellings and second homes leave no main home in {name!r}"

@@ -165,6 +165,13 @@ def test_a_file_gives_each_zone_its_own_programme(computed_study, text):
     )
 
 
+def test_a_file_may_name_a_departement_that_the_zoning_leaves_alone(computed_study):
+    (computed_study / "programmes").mkdir()
+    (computed_study / "programmes/two.csv").write_text("ANNEE,ZONE,LOGEMENTS\n2016,34,9000\n2016,75,5000\n")
+    found = run(computed_study, BUILD | {"zone": ["34", "75"], "dwellings_per_year": "two", "years": None}, **KEYS)
+    assert wide(found, "housing_needs", "total").loc[2016].sum() == pytest.approx(9000, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("rules", "keys", "words"),
     [
