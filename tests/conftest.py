@@ -43,10 +43,11 @@ def shared():
 
 @pytest.fixture(scope="session")
 def template(tmp_path_factory):
-    """The demo with four départements, and without its programme. Read it, and never change it."""
+    """The demo with four départements, without its programme and territory. Read it, and never change it."""
     folder = tmp_path_factory.mktemp("template")
     write_study(folder, seed=1, departements=("01", "34", "75", "971"))
     (folder / "scenarios/programme.toml").unlink()  # it would make every run of this study longer
+    shutil.rmtree(folder / "territories")  # so that a test can change the zones
     return folder
 
 

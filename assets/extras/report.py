@@ -22,14 +22,18 @@ ASSET, REPORT_JOB = "report", "draw_report"
 class ReportConfig(dg.Config):
     lang: str = Field(default="en", description="en or fr.")
     zones: list[str] = Field(default=[], description="The zones that get pages, as with `omphale report --zone`.")
+    years: list[int] = Field(default=[], description="As with `--year`. By default, the horizon.")
+    age_groups: str | None = Field(default=None, description="As with `--age-groups`.")
+    title: str = Field(default="", description="By default, the place and the year.")
     out: str | None = Field(default=None, description="The folder to write in. By default, reports in the home.")
 
 
 def _draw(session: Session, partition: Job, scenarios: list[str], config: ReportConfig) -> dg.MaterializeResult:
     # matplotlib is slow to import, and no other run needs it.
+    from omphale_dag.results.exports.age_groups import age_ranges
     from omphale_dag.results.report.files import keep_report, report_paths
     from omphale_dag.results.report.language import language
-    from omphale_dag.results.report.subject import Subject, main_first
+    from omphale_dag.results.report.subject import Choices, Subject, main_first
     from omphale_dag.study.territories import check_places
 
     say, study = language(config.lang), session.study
@@ -43,7 +47,8 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
         raise RunError(
             f"Not up to date: {', '.join(stale)}. Launch the job {REPORT_JOB}, which runs the projection first."
         )
-    subject = Subject(session, main_first(study, jobs, scenarios), say, config.zones)
+    choices = Choices(tuple(config.zones), tuple(config.years), age_ranges(config.age_groups), config.title)
+    subject = Subject(session, main_first(study, jobs, scenarios), say, choices)
     folder = Path(config.out).expanduser().resolve() if config.out else session.disk.home / "reports"
     fingerprint, reused = keep_report(subject, folder)
     paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, folder).items()}

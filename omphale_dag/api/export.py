@@ -39,12 +39,13 @@ def export(
     cycle: Years = None,
     scenario: Names = None,
     zone: Names = None,
+    lang: str = "en",
     home: PathLike | None = None,
 ) -> pd.DataFrame:
     """Bring the results up to date, then write them under `out`. Returns a row for each file written.
 
     `format` is csv, parquet, xlsx, insee, insee-layout or otelo. `age_groups` gives a workbook's groups' first ages.
-    With `zone`, each zone or territory that is named gets a workbook of its own.
+    With `zone`, each zone or territory that is named gets a workbook of its own. `lang` is the workbooks'.
     If a scenario has a fault, the others are written before InputError is raised.
     """
     zones, selection, folder = (
@@ -52,7 +53,7 @@ def export(
         Selection.of(zoning, cycle, scenario),
         Path(out).expanduser(),
     )
-    outputs = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel, zones)
+    outputs = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel, zones, lang)
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault("it is a file", "Give a folder to write in.", str(folder)))
     if zones:

@@ -8,9 +8,10 @@ from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
+from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.report.files import write_report
 from omphale_dag.results.report.language import language
-from omphale_dag.results.report.subject import Subject, main_first
+from omphale_dag.results.report.subject import Choices, Subject, main_first
 from omphale_dag.store.records import Job
 from omphale_dag.study.territories import check_places
 
@@ -37,21 +38,27 @@ def report(
     cycle: Years = None,
     scenario: Names = None,
     zone: Names = None,
+    year: Years = None,
+    age_groups: AgeChoice = None,
+    title: str | None = None,
     lang: str = "en",
     home: PathLike | None = None,
 ) -> pd.DataFrame:
     """Bring the results up to date, then write an HTML file and a PDF for each zoning and cycle. Returns a row each.
 
     They go in `out`, by default the folder `report` of the study.
-    The detailed charts follow the first `scenario`, and `zone` picks the zones that get pages.
+    The detailed charts follow the first `scenario`, and `zone` picks the zones or territories that get pages.
+    The opening pages are about the first `zone` and the last `year`.
     If a scenario has a fault, the others are reported before InputError is raised.
     """
     say, zones = language(lang), tuple(map(str, as_tuple(zone)))
+    choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "")
     fresh, partitions = fresh_scenarios(study, home, Selection.of(zoning, cycle, scenario), zones)
     written, faults, out = [], Faults(), out or Path(study) / "report"
     for partition, jobs in partitions.items():
         progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
-        paths = faults.attempt(write_report, Subject(fresh.session, jobs, say, zones), Path(out).expanduser()) or {}
+        subject = faults.attempt(Subject, fresh.session, jobs, say, choices)
+        paths = (subject and faults.attempt(write_report, subject, Path(out).expanduser())) or {}
         written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
     faults.attempt(fresh.raise_failures)
     faults.raise_any()

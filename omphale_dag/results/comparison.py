@@ -1,9 +1,11 @@
 """Projections of one zoning side by side, as a table and as a figure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,12 @@ import pandas as pd
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import AGES
 from omphale_dag.results.report import plots
-from omphale_dag.results.report.document import WIDTH, Chart, Charts, Heading, in_rows
-from omphale_dag.results.report.frames import legend_shape
+from omphale_dag.results.report.document import Chart, Charts, Heading, in_rows
 from omphale_dag.results.report.image import write_image
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, Place, Projection
-from omphale_dag.results.report.subject import Subject, is_made_up
+from omphale_dag.results.report.scenarios import coinciding, gaps_chart, lines_or_band, population_chart
+from omphale_dag.results.report.subject import Subject
 
 INDICATORS = (
     "mean_age",
@@ -57,36 +59,40 @@ def comparison_table(projections: Sequence[Projection], places: Sequence[Place],
     return pd.DataFrame(rows, columns=COLUMNS).astype({"zone": "str"})
 
 
-def _charts(projections: Sequence[Projection], place: Place, year: int, say: Language) -> list[Chart]:
+def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:
     """Only the first has a legend, which serves them all."""
-    cycles = {one.start for one in projections}
-    names = [say("compare.run", scenario=p.name, cycle=p.start) if len(cycles) > 1 else p.name for p in projections]
+    say, projections = subject.say, subject.projections
+    several = len({one.start for one in projections}) > 1
+    labels = [subject.scenario(one) for one in projections]
+    if several:
+        labels = [say("compare.run", scenario=subject.scenario(one), cycle=one.start) for one in projections]
 
-    def over_time(title: str, name: str, labels: Sequence[str] = (), unit: str = "") -> Chart:
-        series = [
-            plots.nth_series(n, labels[n] if labels else "", one.years, one.indicators(place)[name])
-            for n, one in enumerate(projections)
-        ]
-        height = 170 + legend_shape([label[: plots.LONGEST_LABEL] for label in labels], WIDTH)[1] if labels else 115
-        return Chart(say(title), "", partial(plots.lines, say=say, series=series, unit=unit), height)
+    def over_time(name: str) -> list[plots.Series]:
+        return [plots.nth_series(n, "", one.years, one.indicators(place)[name]) for n, one in enumerate(projections)]
 
+    def small(title: str, series: Sequence[plots.Series], **options: Any) -> Chart:
+        lines, bands = lines_or_band(say, series)
+        named = [replace(one, label=label) for one, label in zip(lines, labels, strict=False)]
+        draw = partial(plots.lines, say=say, series=lines, bands=bands, **options)
+        return Chart(title, " ".join(coinciding(say, named)), draw, 115)
+
+    runs = [replace(one, label=label) for one, label in zip(over_time("population"), labels, strict=True)]
     ages = [
-        plots.nth_series(n, "", AGES[:-1], p.pyramids(place)[year - p.start, :, :-1].sum(axis=0))
-        for n, p in enumerate(projections)
+        plots.nth_series(n, "", AGES[:-1], one.pyramids(place)[year - one.start, :, :-1].sum(axis=0))
+        for n, one in enumerate(projections)
     ]
-    by_age = partial(plots.lines, say=say, series=ages, scale="zero")
-    return [
-        over_time("compare.population", "population", names),
-        Chart(say("compare.by_age", year=year), "", by_age, 115),
-        over_time("compare.old", "share_65_and_over", unit="%"),
-        over_time("chart.total_fertility", "total_fertility"),
-        over_time("chart.mean_age", "mean_age"),
+    large = [population_chart(say, say("compare.population"), runs, height=170), *gaps_chart(say, runs, year)]
+    others = [
+        small(say("compare.by_age", year=year), ages, scale="zero"),
+        small(say("compare.old"), over_time("share_65_and_over"), unit="%"),
+        small(say("chart.total_fertility"), over_time("total_fertility")),
+        small(say("chart.mean_age"), over_time("mean_age")),
     ]
+    return [*in_rows(large, 1), *in_rows(others)]
 
 
 def draw_comparison(projections: Sequence[Projection], place: Place, year: int, say: Language, path: Path) -> None:
-    first, *others = _charts(projections, place, year, say)
-    name = Subject(projections[0].session, [one.job for one in projections], say).label(place)
-    title = say("compare.title", place=name, zoning=say.quoted(projections[0].job.zoning))
-    footer = say("title.made_up_footer" if is_made_up(projections) else "title.footer")
-    write_image([Heading(title), Charts([first]), *in_rows(others)], footer, path)
+    subject = Subject(projections[0].session, [one.job for one in projections], say)
+    title = say("compare.title", place=subject.label(place))
+    footer = say("title.made_up_footer" if subject.made_up else "title.footer")
+    write_image([Heading(title), *_charts(subject, place, year)], footer, path)

@@ -6,14 +6,15 @@ from omphale_dag.api.common import open_session
 from omphale_dag.results.report.document import Bullets, Charts, Heading, KeyFigures, Notice, Paragraph, Table
 from omphale_dag.results.report.frames import blank_figure
 from omphale_dag.results.report.language import language
-from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.subject import Choices, Subject
 from omphale_dag.store.records import Job
 from tests.support import compute_if_stale
 
 
-def subject(study, *scenarios, zoning="valley", cycle=2013, lang="en", zones=(), home=None):
+def subject(study, *scenarios, zoning="valley", cycle=2013, lang="en", zones=(), home=None, **choices):
     compute_if_stale(study, zoning, cycle, scenarios, home)
-    return Subject(open_session(study, home), [Job(zoning, cycle, name) for name in scenarios], language(lang), zones)
+    jobs = [Job(zoning, cycle, name) for name in scenarios]
+    return Subject(open_session(study, home), jobs, language(lang), Choices(tuple(zones), **choices))
 
 
 def section(document, anchor):

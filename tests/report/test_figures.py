@@ -68,13 +68,14 @@ def test_the_nation_is_the_same_whatever_the_zoning(computed_template):
 
 
 def test_a_zones_pages_show_its_own_results(computed_template):
-    pages = section(describe(subject(computed_template, "central", "more_births", zones=["hills"])), "zone-1")
+    pages = section(describe(subject(computed_template, "central", "more_births", zones=["city", "hills"])), "zone-2")
     found = charts(pages)
-    assert len(found) == 13
-    for scenario, line in drawn(found["Population, by scenario"])[1].items():
+    assert len(found) == 11
+    lines = drawn(found["Population"])[1]
+    for scenario, label in {"central": "central", "more_births": "more_births"}.items():
         rows = result(computed_template, "indicators", "valley", 2013, scenario).query("zone == 'hills'")
-        assert line.get_ydata() == pytest.approx(rows["population"].to_numpy())
-        assert f"{scenario} 2050 {rows['population'].iloc[-1]:,.0f}" in words(pages)
+        assert lines[label].get_ydata() == pytest.approx(rows["population"].to_numpy())
+        assert f"{label} 2050 {rows['population'].iloc[-1]:,.0f}" in words(pages)
     people = result(computed_template, "population", "valley", 2013, "central").query("zone == 'hills' and sex == 2")
     women = [patch.get_data().values for patch in drawn(found["Age pyramids"])[0].patches[2:]]
     assert women[0] == pytest.approx(people.query("year == 2013")["population"].to_numpy())
@@ -89,14 +90,14 @@ def test_the_range_of_scenarios_is_for_a_year_that_all_reach(computed_study):
 def test_a_horizon_inside_the_first_step_still_has_accounts(computed_study):
     write_scenario(computed_study, "short", horizon=2010)
     found = tables(section(describe(subject(computed_study, "short", cycle=2008)), "whole"))
-    assert "do not end at the horizon" in found["From 2008 to 2013: the accounts"].note
+    assert "do not end in 2010" in found["From 2008 to 2013: the accounts"].note
 
 
 def test_the_net_migration_model_has_its_four_methods_and_no_flows(computed_study):
     keys = {"start": 2008, "bounds": {"B": 17, "C": 26, "D": 80}}
     write_scenario(computed_study, "net", horizon=2030, cycles=[2013], model="net_migration", net_migration=keys)
     document = describe(subject(computed_study, "net", "trend", zones=["coast"]))
-    found = charts(section(document, "zone-1"))
+    found = {title: chart for part in document.sections[::-1] for title, chart in charts(part).items()}
     assert "Main exchange partners" not in found
     assert list(drawn(found["Where growth comes from"])[1]) == ["Births", "Deaths", "Net migration", "Net change"]
     stored = result(computed_study, "net_migration_methods", "valley", 2013, "net")

@@ -138,7 +138,10 @@ def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template
     assert outcome.out.split() == [
         str(tmp_path / f"{z}__2008.en.{f}") for z in ("departements", "valley") for f in files.FORMATS
     ]
-    assert [[s.title for s in d.sections if s.anchor.startswith("zone-")] for d in drawings] == [[], ["city"]]
+    assert [[s.title for s in d.sections if s.anchor.startswith("zone-")] for d in drawings] == [
+        [],
+        ["city, in detail"],
+    ]
     assert "Under the scenario “central”" in drawings[1].sections[0].blocks[2].text
 
 

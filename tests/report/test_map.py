@@ -21,6 +21,7 @@ def mapped(change, **rings):
 
 
 def colour_at(axes, x, y):
+    axes.figure.set_size_inches(5, 5)  # as large as in a report, or the labels would cover the zones
     canvas = FigureCanvasAgg(axes.figure)
     canvas.draw()
     column, row = axes.transData.transform((x, y)).astype(int)

@@ -36,7 +36,7 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
     )
     assert f"the population reaches {wanted:,} in 2020 (in “city”)" in text
     assert "Each zone follows the national trends from" not in text  # the description of `trend`, which it extends
-    assert f"{row.extra_arrivals:.0f} more people would have to move there" in words(section(document, "summary"))
+    assert f"{row.extra_arrivals:.0f} more people would have to move there" in words(section(document, "outlook"))
     homes = (
         result(computed_study, "households", "valley", 2013, "plan")
         .query("zone == 'city'")
@@ -52,7 +52,7 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
 def test_shrinkage_is_said_and_shown(computed_study):
     write_scenario(computed_study, "steady", horizon=2015, shrink=True)
     document = describe(subject(computed_study, "steady", zones=["hills"]))
-    lines = drawn(charts(section(document, "zone-1"))["Fertility by age"])[1]
+    lines = drawn(section(document, "rates").blocks[1].items[1])[1]
     observed = result(computed_study, "fertility_quotients", "valley", 2013).query("zone == 'hills'")["quotient"]
     assert lines["Zone, as observed"].get_ydata() == pytest.approx(1000 * observed.to_numpy())
     assert lines["Zone"].get_ydata() != pytest.approx(1000 * observed.to_numpy())
@@ -101,13 +101,5 @@ def test_an_empty_zone_can_be_drawn(study, tmp_path):
 def test_a_zoning_of_one_zone_is_not_compared_with_itself(study):
     rename_zones(study, suburbs="city", coast="city", hills="city")
     document = describe(subject(study, "trend"))
-    assert [one.anchor for one in document.sections] == [
-        "summary",
-        "whole",
-        "zones",
-        "zone-1",
-        "hypotheses",
-        "cautions",
-        "inputs",
-    ]
-    assert "highest" not in words(section(document, "summary"))
+    assert not charts(section(document, "zones"))
+    assert "range from" not in words(section(document, "outlook"))

@@ -85,8 +85,8 @@ def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
     marks = {"sha256": checksum(file), "sources": {}, "estimated": ["Ages are spread as the nation's."]}
     file.with_name("deces.csv.source.json").write_text(json.dumps(marks))
     document = describe(subject(computed_study, "central"))
-    summary, inputs = words(section(document, "summary")), words(section(document, "inputs"))
-    for expected in ("figures are made up", "not a forecast", "estimated, not observed: data/deces.csv."):
+    summary, inputs = "".join(map(words, document.sections[:2])), words(section(document, "inputs"))
+    for expected in ("figures are made up", "not a forecast", "estimated, not observed"):
         assert expected in summary
     assert "data/deces.csv Ages are spread as the nation's." in inputs
     assert f"data/deces.csv {checksum(file)}" in inputs
@@ -109,10 +109,10 @@ def test_small_zones_and_anomalies_are_named(study):
     rows[~rows["COMMUNE"].isin(city) | (rows["AGE"] > 85)].to_csv(people, index=False)
     write_scenario(study, "own", horizon=2015)
     document = describe(subject(study, "own", lang="fr"))
-    assert "1 sur 4" in words(section(document, "summary"))
-    assert [row[0] for row in tables(section(document, "zones"))["Toutes les zones"].rows][:2] == ["city †", "coast"]
-    assert "Cette zone compte moins de 50\u202f000 habitants" in words(section(document, "zone-1"))
-    assert "le recensement ne compte aucune femme\u00a0: le taux vaut 0. city" in words(section(document, "cautions"))
+    assert "1\u00a0zone sur 4" in words(section(document, "outlook"))
+    assert [row[0] for row in tables(section(document, "zones"))["Résultats par zone"].rows][:2] == ["city †", "coast"]
+    assert "Ce territoire compte moins de 50\u202f000 habitants" in words(section(document, "zone-1"))
+    assert "le recensement ne compte aucune femme\u00a0: le taux vaut 0. city" in words(section(document, "anomalies"))
 
 
 def test_the_zones_that_get_pages(computed_template, monkeypatch):

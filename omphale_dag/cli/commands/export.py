@@ -28,6 +28,7 @@ Zones = Annotated[
     list[str] | None,
     typer.Option("--zone", metavar="NAME", help="For xlsx: a zone or territory that gets its own workbook. Repeat it."),
 ]
+Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="For xlsx: en or fr.")]
 FrenchExcel = Annotated[
     bool, typer.Option("--french-excel", help="For csv and insee: semicolons and decimal commas, for French Excel.")
 ]
@@ -45,6 +46,7 @@ def export(
     cycle: Cycles = None,
     scenario: Scenarios = None,
     zone: Zones = None,
+    lang: Lang = "en",
     home: Home = None,
 ) -> None:
     """Bring the results up to date, then write them."""
@@ -60,6 +62,7 @@ def export(
             cycle=cycle,
             scenario=scenario,
             zone=zone,
+            lang=lang,
             home=home,
         )
     show(f"Files written in {out}: {len(written)}.")

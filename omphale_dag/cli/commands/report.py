@@ -12,9 +12,18 @@ Zones = Annotated[
     typer.Option(
         "--zone",
         metavar="NAME",
-        help="A zone or territory that gets pages. Repeat it, or say all. Left out: up to 20 zones, or the 5 largest.",
+        help="A zone or territory that gets pages. Repeat it, or say all. The first leads the report.",
     ),
 ]
+Years = Annotated[
+    list[int] | None,
+    typer.Option("--year", metavar="YEAR", help="The year that the findings are for. Left out: the horizon."),
+]
+AgeGroups = Annotated[
+    str | None,
+    typer.Option("--age-groups", metavar="AGES", help="Those of the tables. Left out: 0-19,20-64,65+,75+,85+."),
+]
+Title = Annotated[str | None, typer.Option("--title", metavar="TEXT", help="Left out: the place and the year.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write. Left out: STUDY/report.")]
 Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="en or fr.")]
 
@@ -27,6 +36,9 @@ def report(
     cycle: Cycles = None,
     scenario: Scenarios = None,
     zone: Zones = None,
+    year: Years = None,
+    age_groups: AgeGroups = None,
+    title: Title = None,
     lang: Lang = "en",
     home: Home = None,
 ) -> None:
@@ -36,7 +48,17 @@ def report(
     """
     with showing_progress():
         written = omphale_dag.report(
-            study, out, zoning=zoning, cycle=cycle, scenario=scenario, zone=zone, lang=lang, home=home
+            study,
+            out,
+            zoning=zoning,
+            cycle=cycle,
+            scenario=scenario,
+            zone=zone,
+            year=year,
+            age_groups=age_groups,
+            title=title,
+            lang=lang,
+            home=home,
         )
     for path in written["path"]:
         show(path)

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from omphale_dag.errors import listed
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.report.labels import anomaly_in_words, description, scenario_labels
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.tables import read_pieces
 from omphale_dag.store.records import Job
 from omphale_dag.study.provenance import provenance
+from omphale_dag.study.scenarios import Scenario
 
 Section = tuple[str, list[tuple[str, str]]]  # a heading, and rows of a label and a text
 READING = [
@@ -34,36 +37,52 @@ def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
     return [*window, *((name, text) for name, mark in marks.items() if mark for text in mark.estimated)]
 
 
-def _projection(session: Session, job: Job, place: str | None) -> list[tuple[str, str]]:
+def scenario_name(say: Language, scenario: Scenario) -> str:
+    """Its label, with the name that its files bear."""
+    label = scenario_labels(say, [scenario])[scenario.name]
+    return label if label == scenario.name else f"{label} ({scenario.name})"
+
+
+def _projection(session: Session, job: Job, place: str | None, say: Language) -> list[tuple[str, str]]:
     context = session.context(job)
     timeline, territories = context.timeline, session.study.territories(job.zoning)
     rows = {
-        "Scenario": str(job.scenario),
-        "Description": context.scenario.keys.description,
+        "Scenario": scenario_name(say, context.scenario),
+        "Description": description(say, context.scenario),
         "Zoning": job.zoning,
         "Place": territories.label(place or territories.whole_name or ""),
-        "Filler zones, left out": "" if place else listed(sorted(territories.filler)),
-        "Years": f"{timeline.start} to {timeline.horizon}, in {timeline.step}-year steps",
-        "Model": "Flows between zones" if context.uses_flows else "Net migration",
-        "Calibrated": "Yes" if context.calibrated else "No",
+        "Filler zones, left out": "" if place else listed(map(say.translated, sorted(territories.filler))),
+        "Years": say.translated(f"{timeline.start} to {timeline.horizon}, in {timeline.step}-year steps"),
+        "Model": say.translated("Flows between zones" if context.uses_flows else "Net migration"),
+        "Calibrated": say.translated("Yes" if context.calibrated else "No"),
     }
-    return [(label, text) for label, text in rows.items() if text]
+    return [(say.translated(label), text) for label, text in rows.items() if text]
 
 
-def _anomalies(session: Session, job: Job, zones: Sequence[str]) -> list[tuple[str, str]]:
+def _anomalies(session: Session, job: Job, zones: Sequence[str], say: Language) -> list[tuple[str, str]]:
+    def in_words(kind: str, message: str) -> str:
+        return message if say.code == "en" else anomaly_in_words(say, kind, message)
+
     return [
-        (f"{len(rows):,} case{'s' * (len(rows) > 1)}", f"{message} In: {listed(rows['zone'].unique())}.")
+        (
+            f"{len(rows):,} case{'s' * (len(rows) > 1)}",
+            f"{in_words(kind, message)} In: {listed(rows['zone'].unique())}.",
+        )
         for piece in read_pieces(session, job, "anomalies") or ()
-        for message, rows in piece[piece["zone"].isin(zones)].groupby("message", observed=True)
+        for (kind, message), rows in piece[piece["zone"].isin(zones)].groupby(["kind", "message"], observed=True)
     ]
 
 
-def about(session: Session, job: Job, place: str | None) -> list[Section]:
+def about(session: Session, job: Job, place: str | None, say: Language) -> list[Section]:
+    def translated(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        return [(say.translated(label), say.translated(text)) for label, text in rows]
+
+    zones = session.study.territories(job.zoning).members(place)
     sections = [
-        ("The projection", _projection(session, job, place)),
-        ("Estimated inputs behind the results", estimates(session, job)),
-        ("Reading the figures", READING + (READING_FLOWS if session.context(job).uses_flows else [])),
-        ("Anomalies", _anomalies(session, job, session.study.territories(job.zoning).members(place))),
+        ("The projection", _projection(session, job, place, say)),
+        ("Estimated inputs behind the results", translated(estimates(session, job))),
+        ("Reading the figures", translated(READING + (READING_FLOWS if session.context(job).uses_flows else []))),
+        ("Anomalies", translated(_anomalies(session, job, zones, say))),
         ("Inputs and their SHA-256", list(session.job_sources(job).items())),
     ]
-    return [section for section in sections if section[1]]
+    return [(say.translated(heading), rows) for heading, rows in sections if rows]

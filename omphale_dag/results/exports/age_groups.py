@@ -11,6 +11,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
 
 AgeChoice = str | Iterable[int] | None
+AgeRange = tuple[int, int]  # the first and the last
 _GROUP = re.compile(r"([0-9]{1,3})(?:-([0-9]{1,3})|(\+))?")
 _ADVICE = f"Give each group's first age in rising order, up to {TOP_AGE}, as in 0,20,65, or write 0-19,20-64,65+."
 
@@ -23,10 +24,7 @@ class AgeGroups:
 
     @classmethod
     def of(cls, choice: AgeChoice) -> "AgeGroups":
-        if choice is None:
-            return cls()
-        text = ",".join(map(str, choice)) if isinstance(choice, Iterable) and not isinstance(choice, str) else choice
-        return cls(_first_ages(str(text)))
+        return cls() if choice is None else cls(_first_ages(_as_text(choice)))
 
     @property
     def labels(self) -> list[str]:
@@ -36,6 +34,23 @@ class AgeGroups:
     def sums(self, by_age: Floats) -> Floats:
         """(..., age) as (..., group)."""
         return np.add.reduceat(by_age, self.starts, axis=-1)
+
+
+def age_ranges(choice: AgeChoice) -> tuple[AgeRange, ...]:
+    """A report's groups. Written as ranges, they may overlap and leave ages out."""
+    text = _as_text("0-19,20-64,65+,75+,85+" if choice is None else choice)
+    groups = [_GROUP.fullmatch(item.strip()) for item in text.split(",")]
+    ranges = [(int(g[1]), min(int(g[2] or TOP_AGE), TOP_AGE)) for g in groups if g and (g[2] or g[3])]
+    if len(ranges) < len(groups):
+        return tuple((first, after - 1) for first, after in pairwise([*_first_ages(text), TOP_AGE + 1]))
+    if any(first > last for first, last in ranges):
+        advice = f"Write each as in 3-10 or 75+, with ages up to {TOP_AGE}."
+        raise InputError(Fault(f"one of the age groups {text!r} is empty", advice, value=text))
+    return tuple(dict.fromkeys(ranges))
+
+
+def _as_text(choice: str | Iterable[int]) -> str:
+    return ",".join(map(str, choice)) if isinstance(choice, Iterable) and not isinstance(choice, str) else str(choice)
 
 
 def _first_ages(text: str) -> tuple[int, ...]:

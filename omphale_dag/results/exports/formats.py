@@ -14,6 +14,7 @@ from omphale_dag.results.exports.insee import INSEE_TABLES
 from omphale_dag.results.exports.insee_layout import LAID_OUT_TABLES
 from omphale_dag.results.exports.otelo import write_otelo
 from omphale_dag.results.exports.workbook import write_workbooks
+from omphale_dag.results.report.language import language
 from omphale_dag.results.tables import ResultTable, choose_tables
 from omphale_dag.results.writing import write_table
 from omphale_dag.store.records import Job
@@ -21,7 +22,7 @@ from omphale_dag.store.records import Job
 OPTIONS = {
     "csv": ("--table", "--french-excel"),
     "parquet": ("--table",),
-    "xlsx": ("--age-groups", "--zone"),
+    "xlsx": ("--age-groups", "--zone", "--lang"),
     "insee": ("--table", "--french-excel"),
     "insee-layout": ("--table",),
     "otelo": (),
@@ -72,17 +73,17 @@ def choose_outputs(
     age_groups: AgeChoice,
     french_excel: bool,
     zones: Sequence[str] = (),
+    lang: str = "en",
 ) -> list[Output]:
     """What to write for each job. Raises InputError for an unknown name, or an option that would have no effect."""
     if format not in OPTIONS:
         raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, OPTIONS), value=format))
     named = any(name != "all" for name in tables)
     given = {"--table": named, "--age-groups": age_groups is not None, "--french-excel": french_excel}
-    _refuse_unused(format, given | {"--zone": bool(zones)})
+    _refuse_unused(format, given | {"--zone": bool(zones), "--lang": lang != "en"})
     if format == "xlsx":
-        return [
-            Output("workbook", True, partial(write_workbooks, groups=AgeGroups.of(age_groups), zones=zones), not zones)
-        ]
+        write = partial(write_workbooks, groups=AgeGroups.of(age_groups), zones=zones, say=language(lang))
+        return [Output("workbook", True, write, not zones)]
     if format == "otelo":
         return [Output("households", True, write_otelo)]
     if format in ("insee", "insee-layout"):

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.exports.about import Section, about, estimates
+from omphale_dag.results.exports.about import Section, about, estimates, scenario_name
 from omphale_dag.results.exports.age_groups import AgeGroups
 from omphale_dag.results.exports.sheets import YEAR, Sheet, figure_sheets
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.writing import replacing
 from omphale_dag.store.records import Job
 
@@ -37,9 +39,9 @@ def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None
 
 
 class _Layout:
-    def __init__(self, book: Any, job: Job, estimated: bool, place: str | None) -> None:
-        self.book, self.estimated, self.place = book, estimated, place
-        self.subject = f"{place + ', ' if place else ''}scenario {job.scenario}, zoning {job.zoning}, cycle {job.cycle}"
+    def __init__(self, book: Any, say: Language, subject: str, estimated: bool, place: str | None) -> None:
+        self.book, self.say, self.subject, self.place = book, say, subject, place
+        self.alert = say.translated(ESTIMATED) if estimated else ""
         self.style = cache(lambda **properties: book.add_format(properties))
 
     def _page(self, name: str, title: str) -> Any:
@@ -47,12 +49,12 @@ class _Layout:
         page.hide_gridlines(2)
         page.set_landscape()
         page.set_paper(A4)
-        page.set_footer(f"&L&A&C{ESTIMATED if self.estimated else ''}&R&P / &N")
-        _write_text(page, 0, 0, f"{title}: {self.subject}", self.style(**TITLE))
+        page.set_footer(f"&L&A&C{self.alert}&R&P / &N")
+        _write_text(page, 0, 0, self.say.pairs([(title, self.subject)]), self.style(**TITLE))
         return page
 
     def add_about(self, sections: list[Section]) -> None:
-        page, row = self._page("About", "Population projection"), 0
+        page, row = self._page(*map(self.say.translated, ("About", "Population projection"))), 0
         page.fit_to_pages(1, 0)
         page.set_column(0, 0, LABEL_WIDTH)
         page.set_column(1, 1, TEXT_WIDTH)
@@ -69,27 +71,32 @@ class _Layout:
 
     def add_figures(self, sheet: Sheet) -> int:
         """Write a sheet, on several pages if Excel's rows do not suffice. Returns the number of rows of figures."""
-        whole, skipped = self.place or "All zones", int(sheet.zones == [self.place])  # one zone needs no total
+        sheet = replace(sheet, name=self.say.translated(sheet.name))
+        whole, skipped = (
+            self.place or self.say.translated("All zones"),
+            int(sheet.zones == [self.place]),
+        )  # one zone needs no total
         while whole in sheet.zones:
-            whole += " together"
+            whole = self.say("workbook.together", name=whole)
         names, lines = [whole, *sheet.zones], len(sheet.columns[0].values)
         per_page = (EXCEL_ROWS - HEADER_ROW - 1) // lines
         for number, first in enumerate(range(skipped, len(names), per_page), 1):
             zones = range(first, min(first + per_page, len(names)))
             page = self._page(sheet.name if number == 1 else f"{sheet.name} ({number})", sheet.name)
             more = f" Continued on the sheet {sheet.name} ({number + 1})." if zones.stop < len(names) else ""
-            self._head(page, sheet, sheet.note + more, max(map(len, names)), len(zones) * lines)
+            self._head(page, sheet, self.say.translated(sheet.note + more), max(map(len, names)), len(zones) * lines)
             for zone in zones:
                 self._zone(page, HEADER_ROW + 1 + (zone - first) * lines, sheet, zone, names[zone])
         return (len(names) - skipped) * lines
 
     def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
         headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
+        headings = [self.say.translated(text) if isinstance(text, str) else text for text in headings]
         page.set_column(0, 0, min(max(longest_name + 2, 14), 50))
         page.set_column(1, len(headings), 13.5 if sheet.dates else 11.5)
         _write_text(page, 1, 0, note, self.style(font_color="#595959"))
-        if self.estimated:
-            _write_text(page, 2, 0, ESTIMATED, self.style(**ALERT))
+        if self.alert:
+            _write_text(page, 2, 0, self.alert, self.style(**ALERT))
         page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if sheet.dates else 1.5))
         _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
         for column, heading in enumerate(headings, 1):
@@ -103,7 +110,9 @@ class _Layout:
         else:  # the years run over several printed pages, where the repeated first column would cut the title
             page.repeat_columns(0)
             page.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(headings))
-            page.set_header("&L&B" + textwrap.shorten(f"{sheet.name}: {self.subject}", 120).replace("&", "&&"))
+            page.set_header(
+                "&L&B" + textwrap.shorten(self.say.pairs([(sheet.name, self.subject)]), 120).replace("&", "&&")
+            )
 
     def _zone(self, page: Any, first_row: int, sheet: Sheet, zone: int, name: str) -> None:
         values = np.column_stack([*sheet.dates.values(), *(column.values[:, zone] for column in sheet.columns)])
@@ -122,23 +131,30 @@ class _Layout:
 
 
 def write_workbooks(
-    session: Session, job: Job, folder: Path, groups: AgeGroups, zones: Sequence[str]
+    session: Session, job: Job, folder: Path, groups: AgeGroups, zones: Sequence[str], say: Language
 ) -> dict[Path, int]:
     """One for each zone or territory that is named, or else one for the whole."""
     territories = session.study.territories(job.zoning)
     places: list[str | None] = [*territories.chosen(zones)] if zones else [None]
     # Excel cannot open two workbooks of the same name.
     paths = {folder / f"{job}{territories.file_suffix(place)}.xlsx": place for place in places}
-    return {path: _write(session, job, path, groups, place) for path, place in paths.items()}
+    return {path: _write(session, job, path, groups, place, say) for path, place in paths.items()}
 
 
-def _write(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None) -> int:
+def _write(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None, say: Language) -> int:
     territories = session.study.territories(job.zoning)
-    sheets, sections = figure_sheets(session, job, groups, [*territories.members(place)]), about(session, job, place)
+    sheets, sections = (
+        figure_sheets(session, job, groups, [*territories.members(place)]),
+        about(session, job, place, say),
+    )
+    name, scenario = place or territories.whole_name, scenario_name(say, session.context(job).scenario)
+    subject = (f"{name}, " if name else "") + say(
+        "workbook.subject", scenario=scenario, zoning=job.zoning, cycle=job.cycle
+    )
     with replacing(path) as temporary:
         try:
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
-                layout = _Layout(book, job, bool(estimates(session, job)), place or territories.whole_name)
+                layout = _Layout(book, say, subject, bool(estimates(session, job)), name)
                 layout.add_about(sections)
                 return sum(map(layout.add_figures, sheets))
         except FileCreateError as error:

@@ -6,22 +6,21 @@ import pandas as pd
 
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
-from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.labels import anomaly_in_words
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
 
 MOST_NAMED = 60
-FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows the name of a family
 
 
 def warnings(subject: Subject) -> list[Block]:
-    """For the first page."""
-    say, texts = subject.say, [subject.say("text.not_a_forecast")]
+    """For the opening pages."""
+    say, texts = subject.say, [subject.say("text.limits")]
     if filler := sorted(subject.territories.filler):
         texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
     texts += map(say.translated, subject.session.study.cycle(subject.main.job.cycle).window_notes)
     if subject.estimated:
-        texts.append(say("text.estimated", files=say.listing(subject.estimated, 4)))
+        texts.append(say("text.estimated"))
     if subject.small_zones:
         counts = {"small": say.number(len(subject.small_zones)), "count": say.number(len(subject.sizes))}
         texts.append(say("text.small_count", limit=say.number(SMALLEST_ZONE), **counts))
@@ -33,26 +32,18 @@ def _small_zones(subject: Subject) -> Paragraph:
     if not subject.small_zones:
         return Paragraph(say("text.no_small_zone", limit=limit))
     names = say.listing(map(subject.label, subject.small_zones), MOST_NAMED)
-    shrunk = [say.quoted(one.name) for one in subject.projections if one.is_shrunk]
+    shrunk = [subject.quoted(one) for one in subject.projections if one.is_shrunk]
     remedy = say("text.shrunk", names=say.listing(shrunk, 4)) if shrunk else ""
     return Paragraph(f"{say('text.small_zones', limit=limit, names=names)} {remedy}".strip())
 
 
-def _anomaly_in_words(say: Language, kind: str, message: str) -> str:
-    """A kind that has no wording keeps the model's own message."""
-    family, _, rest = kind.partition("_")
-    if f"anomaly.{kind}" not in say.words and rest in FAMILY_KINDS and f"component.{family}" in say.words:
-        return say("rule.plain", what=say(f"component.{family}"), how=say(f"anomaly.{rest}"))
-    return say.words.get(f"anomaly.{kind}", message)
-
-
-def _anomalies(subject: Subject) -> Block:
+def anomalies(subject: Subject) -> Block:
     say, keys = subject.say, ["kind", "zone", "sex", "age", "year"]
     found = pd.concat([read_result(subject.session, one.job, "anomalies") for one in subject.projections])
     rows = []
     for kind, cells in found[found["kind"] != "small_zone"].drop_duplicates(keys).groupby("kind", observed=True):
         zones = say.listing(map(subject.label, cells["zone"].unique()), 4)
-        rows.append([_anomaly_in_words(say, kind, cells["message"].iloc[0]), zones, say.number(len(cells))])
+        rows.append([anomaly_in_words(say, kind, cells["message"].iloc[0]), zones, say.number(len(cells))])
     if not rows:
         return Paragraph(say("text.no_anomaly"))
     headers = [say(f"column.{name}") for name in ("anomaly", "zones", "cases")]
@@ -60,14 +51,7 @@ def _anomalies(subject: Subject) -> Block:
 
 
 def cautions(subject: Subject) -> list[Block]:
-    say = subject.say
-    return [
-        Paragraph(say("text.limits")),
-        Heading(say("title.small_zones")),
-        _small_zones(subject),
-        Heading(say("title.anomalies")),
-        _anomalies(subject),
-    ]
+    return [Heading(subject.say("title.small_zones")), _small_zones(subject)]
 
 
 def software_version() -> str:
@@ -79,7 +63,7 @@ def software_version() -> str:
 
 def inputs(subject: Subject) -> list[Block]:
     say = subject.say
-    estimates = [[file, " ".join(notes)] for file, notes in subject.estimated.items()]
+    estimates = [[file, " ".join(map(say.translated, notes))] for file, notes in subject.estimated.items()]
     estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
     checksums = [[source.name, source.sha256] for source in subject.sources]
     return [

@@ -5,17 +5,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from omphale_dag.model.arrays import AGES, MOTHER_AGES
 from omphale_dag.results.report import plots
-from omphale_dag.results.report.document import WIDTH, Chart
-from omphale_dag.results.report.frames import legend_shape
-from omphale_dag.results.report.ink import shortened
+from omphale_dag.results.report.document import Chart
 from omphale_dag.results.report.plots import Series
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place, Rates, vital_indicators
+from omphale_dag.results.report.scenarios import gaps_chart, population_chart
 from omphale_dag.results.report.style import BLUE, GREEN, GREY, INK, NAVY, ORANGE, PURPLE, RED, SKY
 from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.summary import ageing, causes, edition_name, indicator
 
 PARTNERS = 8
+LEAST_PAST = 20  # years
+LIFE_EXPECTANCIES = ("life_expectancy_men", "life_expectancy_women")
 CAUSE_COLOURS = {
     "births": SKY,
     "deaths": "#c3c9d0",
@@ -28,28 +32,47 @@ CAUSE_COLOURS = {
 }
 
 
-def line_chart(subject: Subject, key: str, series: Sequence[Series], note: str = "", **options: Any) -> Chart:
+def by_age(subject: Subject, key: str, series: Sequence[Series], note: str, **options: Any) -> Chart:
     say = subject.say
-    return Chart(say(f"chart.{key}"), note, partial(plots.lines, say=say, series=series, **options))
+    draw = partial(plots.lines, say=say, series=series, **{"x_label": say("label.age"), "scale": "zero"} | options)
+    return Chart(say(f"chart.{key}"), note, draw, 150, plots.peaks(say, series, say.about))
+
+
+def _with_caveat(subject: Subject, note: str) -> str:
+    return f"{note} {subject.say(subject.ages_caveat)}" if subject.ages_caveat else note
+
+
+def _runs(subject: Subject, place: Place) -> list[Series]:
+    """Up to the report's year."""
+    shown = slice(subject.ends[1] + 1)
+    return [
+        plots.nth_series(position, subject.scenario(one), one.years[shown], one.indicators(place)["population"][shown])
+        for position, one in enumerate(subject.projections)
+    ]
 
 
 def population(subject: Subject, place: Place, height: int = 125) -> Chart:
-    say = subject.say
-    series = [
-        plots.nth_series(position, one.name, one.years, one.indicators(place)["population"])
-        for position, one in enumerate(subject.projections)
-    ]
-    height += legend_shape([one.label[: plots.LONGEST_LABEL] for one in series], WIDTH)[1]
-    return Chart(
-        say("chart.population"), say("note.population"), partial(plots.scenario_lines, say=say, series=series), height
-    )
+    """The past goes back about as far as the projection goes forward."""
+    say, main, others = subject.say, subject.main, []
+    span = range(main.start - max(subject.year - main.start, LEAST_PAST), subject.year + 1)
+    if past := {year: people for year, people in subject.outside.observed(place).items() if year in span}:
+        others.append(Series(say("label.observed"), [*past], [*past.values()], INK, width=0.8, marker="o"))
+    if (published := subject.outside.published(place)) and not published.departement:
+        shown = {year: people for year, people in published.people.items() if year in span}
+        others.append(Series(edition_name(say, published.edition), [*shown], [*shown.values()], PURPLE, ":"))
+    drawn = [one for one in others if np.size(one.x)]
+    return population_chart(say, say("chart.population"), _runs(subject, place), drawn, height)
+
+
+def gaps(subject: Subject, place: Place) -> list[Chart]:
+    return gaps_chart(subject.say, _runs(subject, place), subject.year)
 
 
 def pyramids(subject: Subject, place: Place) -> Chart:
     say, main = subject.say, subject.main
-    people = main.pyramids(place)[[0, -1]]
-    draw = partial(plots.pyramids, say=say, first=(str(main.start), people[0]), last=(str(main.horizon), people[1]))
-    return Chart(say("chart.pyramids"), say("note.pyramids"), draw, 160)
+    people = main.pyramids(place)[subject.ends]
+    draw = partial(plots.pyramids, say=say, first=(str(main.start), people[0]), last=(str(subject.year), people[1]))
+    return Chart(say("chart.pyramids"), _with_caveat(subject, say("note.pyramids")), draw, 170, ageing(subject, place))
 
 
 def growth(subject: Subject, place: Place) -> Chart:
@@ -57,7 +80,7 @@ def growth(subject: Subject, place: Place) -> Chart:
     found = main.growth(place)
     parts = [Series(say(f"cause.{c}"), (), v / main.step, CAUSE_COLOURS[c]) for c, v in found.causes.items()]
     draw = partial(plots.stacked, say=say, edges=found.edges, parts=parts, total=say("cause.total"))
-    return Chart(say("chart.growth"), say("note.growth"), draw, 160)
+    return Chart(say("chart.growth"), say("note.growth"), draw, 170, causes(subject, place))
 
 
 def migration(subject: Subject, place: Place) -> list[Chart]:
@@ -69,7 +92,7 @@ def _net_migrants(subject: Subject, place: Place) -> Chart:
     people = main.grid("net_migrants").array[0, main.columns(place), :, 1:].sum(axis=0)
     series = [Series(say("label.men"), AGES, people[0]), Series(say("label.women"), AGES, people[1], ORANGE)]
     note = say("net.by_age", year=main.start)
-    return line_chart(subject, "net_by_age", series, note, x_label=say("label.age"), scale="zero")
+    return by_age(subject, "net_by_age", series, _with_caveat(subject, note))
 
 
 def _exchanges(subject: Subject, place: Place) -> list[Chart]:
@@ -81,14 +104,11 @@ def _exchanges(subject: Subject, place: Place) -> list[Chart]:
         names = [subject.label(zone) for zone in partners.index]
         sides = [Series(say(f"label.{n}"), (), partners[n], c) for n, c in (("arrivals", BLUE), ("departures", ORANGE))]
         note = say("note.partners_whole" if place is WHOLE else "note.partners", **period)
-        charts.append(
-            Chart(say("chart.partners"), note, partial(plots.bars, names=names, series=sides, label=say.exact))
-        )
+        charts.append(plots.bar_chart(say, say("chart.partners"), note, names, sides, say.exact))
     elif place is WHOLE and (pairs := main.largest_pairs(PARTNERS)):
-        names = [" → ".join(shortened(subject.shapes.names.get(zone, zone), 15) for zone in pair[:2]) for pair in pairs]
+        names = [" → ".join(map(subject.label, pair[:2])) for pair in pairs]
         sides = [Series("", (), [people for _, _, people in pairs], BLUE)]
-        draw = partial(plots.bars, names=names, series=sides, label=say.exact)
-        charts.append(Chart(say("chart.pairs"), say("note.pairs", **period), draw))
+        charts.append(plots.bar_chart(say, say("chart.pairs"), say("note.pairs", **period), names, sides, say.exact))
     looks = {
         "arrivals": (BLUE, "-"),
         "departures": (ORANGE, "-"),
@@ -103,7 +123,7 @@ def _exchanges(subject: Subject, place: Place) -> list[Chart]:
     ]
     if series:
         note = say("note.by_age", **period) + f" {say('note.within_country')}" * bool(len(partners))
-        charts.append(line_chart(subject, "by_age", series, note, x_label=say("label.age"), scale="zero"))
+        charts.append(by_age(subject, "by_age", series, _with_caveat(subject, note)))
     return charts
 
 
@@ -137,9 +157,11 @@ def rates(subject: Subject, place: Place) -> list[Chart]:
     if main.is_shrunk and place in main.zones:
         observed = main.session.table(subject.partition, "fertility_quotients").select(zone=[place]).array[0]
         bearing.append(Series(say("label.before_shrinkage"), MOTHER_AGES, 1000 * observed, GREY, width=0.8))
+    first = main.indicators(place)
+    lives = say.pairs((say(f"column.{name}"), indicator(say, name, first[name][0])) for name in LIFE_EXPECTANCIES)
     return [
-        line_chart(subject, "mortality", dying, notes[0], x_label=say("label.age"), scale="log"),
-        line_chart(subject, "fertility", bearing, notes[1], x_label=say("label.mother_age"), scale="zero"),
+        replace(by_age(subject, "mortality", dying, notes[0], scale="log"), finding=lives),
+        by_age(subject, "fertility", bearing, notes[1], x_label=say("label.mother_age")),
     ]
 
 
@@ -151,7 +173,9 @@ def indicators(subject: Subject, place: Place) -> list[Chart]:
             Series(label and say(f"label.{label}"), years, values[name], colour)
             for (name, label), colour in zip(labels.items(), (NAVY, ORANGE), strict=False)
         ]
-        return replace(line_chart(subject, key, series, unit=unit), height=104)
+        finding = plots.ends(say, series, partial(indicator, say, next(iter(labels))))
+        note = _with_caveat(subject, "").strip() if key == "shares" else ""
+        return Chart(say(f"chart.{key}"), note, partial(plots.lines, say=say, series=series, unit=unit), 104, finding)
 
     return [
         over_time("life_expectancy", {"life_expectancy_men": "men", "life_expectancy_women": "women"}),

@@ -1,167 +1,204 @@
-"""The outline of the report."""
+"""The outline of the report: two pages for elected officials, the places in detail, then the annexes."""
 
 from dataclasses import replace
 from functools import partial
 
 from omphale_dag.model.aggregation import SMALLEST_ZONE
-from omphale_dag.results.report import cautions, charts, planning, plots, summary, track_record
+from omphale_dag.results.report import cautions, charts, planning, plots, summary, tables, track_record
 from omphale_dag.results.report.document import (
     Block,
     Bullets,
     Chart,
     Charts,
     Document,
+    Heading,
     Notice,
     Paragraph,
     Section,
-    Table,
     in_rows,
 )
 from omphale_dag.results.report.hypotheses import hypotheses
-from omphale_dag.results.report.maps import growth_map
+from omphale_dag.results.report.maps import growth_map, map_labels
 from omphale_dag.results.report.net_migration import four_methods
 from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 
 EXTREMES = 8  # zones shown at each end of the ranking
-LONG_TABLE = 120  # zones: a longer table goes at the end
-SMALL_MARK = " †"
+LONG_TABLE = 120  # zones: longer tables go at the end
 
 
 def describe(subject: Subject) -> Document:
-    say, main, partition = subject.say, subject.main, subject.partition
-    limits = [*cautions.cautions(subject), *track_record.track_record(subject)]
-    sections = [
+    say, lead = subject.say, subject.lead
+    anchors: dict[Place, str] = {WHOLE: "whole"}
+    anchors |= subject.pages.items()
+    others = [place for place in (*subject.pages, WHOLE) if place != lead]
+    opening = [
         Section("summary", say("title.summary"), _summary(subject)),
-        Section("whole", say("title.whole"), _whole(subject)),
-        Section("zones", say("title.zones"), _zones(subject), new_page=False),
-        *(Section(anchor, subject.label(zone), _zone(subject, zone)) for zone, anchor in subject.pages.items()),
-        Section("hypotheses", say("title.hypotheses"), hypotheses(subject)),
-        Section("cautions", say("title.cautions"), limits, new_page=False),
-        Section("inputs", say("title.inputs"), cautions.inputs(subject), new_page=False),
+        Section("outlook", say("title.outlook"), _outlook(subject)),
     ]
+    body = [
+        Section(anchors[lead], say("title.in_detail", place=subject.label(lead)), _details(subject, lead)),
+        Section("zones", say("title.zones"), _zones(subject), new_page=False),
+        *(Section(anchors[place], subject.label(place), _place(subject, place)) for place in others),
+        Section("cautions", say("title.cautions"), [*cautions.cautions(subject), *track_record.track_record(subject)]),
+    ]
+    annexes = {
+        "hypotheses": hypotheses(subject),
+        "rates": [block for place in (lead, *others) for block in _rates(subject, place)],
+        "anomalies": [cautions.anomalies(subject)],
+        "inputs": cautions.inputs(subject),
+    }
     if len(subject.sizes) > LONG_TABLE:
-        sections.append(Section("table", say("title.table"), _appendix(subject)))
-    title = say("title.report", start=main.start, horizon=main.horizon)
-    subtitle = say("title.subtitle", zoning=say.quoted(partition.zoning), cycle=partition.cycle)
+        annexes["table"] = _long_tables(subject)
+    end = [
+        Section(name, say("title.annex", number=number, title=say(f"title.{name}")), blocks, new_page=False)
+        for number, (name, blocks) in enumerate(annexes.items(), start=1)
+    ]
     footer = say("title.made_up_footer" if subject.made_up else "title.footer")
-    return Document(say.code, title, subtitle, footer, say("title.contents"), sections)
+    return Document(say.code, *_titles(subject), footer, say("title.contents"), [*opening, *body, *end], len(opening))
+
+
+def _titles(subject: Subject) -> tuple[str, str]:
+    say, lead, partition = subject.say, subject.lead, subject.partition
+    place, source = subject.label(lead), say("title.subtitle", cycle=partition.cycle)
+    if subject.choices.title:
+        return subject.choices.title, f"{place} · {source}"
+    if lead is WHOLE and not subject.territories.whole_name:
+        zoning = say("title.zoning", count=say.number(len(subject.sizes)), zoning=say.quoted(partition.zoning))
+        return say("title.report", year=subject.year), f"{zoning} · {source}"
+    return say("title.report_of", place=place, year=subject.year), source
+
+
+def _small(subject: Subject, place: Place) -> list[Block]:
+    if summary.at_ends(subject, place)[0] >= SMALLEST_ZONE:
+        return []
+    key = "text.small_zone_shrunk" if subject.main.is_shrunk else "text.small_zone"
+    return [Notice(subject.say(key, limit=subject.say.number(SMALLEST_ZONE)))]
+
+
+def _findings(subject: Subject, place: Place) -> list[str]:
+    parts = (summary.findings, planning.housing, summary.scenario_range, summary.published)
+    return [sentence for part in parts for sentence in part(subject, place)]
 
 
 def _summary(subject: Subject) -> list[Block]:
+    say, lead = subject.say, subject.lead
     return [
-        *([Notice(subject.say("text.made_up"))] if subject.made_up else []),
-        summary.key_figures(subject, WHOLE),
-        Paragraph(summary.headline(subject, WHOLE)),
-        Bullets([*summary.findings(subject), *planning.findings(subject), *track_record.finding(subject)]),
+        *([Notice(say("text.made_up"))] if subject.made_up else []),
+        *_small(subject, lead),
+        summary.key_figures(subject, lead),
+        Paragraph(summary.headline(subject, lead)),
+        Bullets([*_findings(subject, lead), *summary.elsewhere(subject)]),
+        Charts([charts.population(subject, lead, 175)]),
+        Notice(say("text.not_a_forecast")),
+    ]
+
+
+def _outlook(subject: Subject) -> list[Block]:
+    lead = subject.lead
+    sentences = [
+        *summary.counts(subject, lead),
+        *summary.spread(subject),
+        *planning.target_findings(subject),
+        summary.assumptions(subject, lead),
+        *track_record.finding(subject),
+    ]
+    beside = _map(subject, 170, keyed=False) or [charts.growth(subject, lead)]
+    return [
+        *tables.decades(subject, lead),
+        Charts([charts.pyramids(subject, lead), *beside], 2),
+        Bullets(sentences),
         *cautions.warnings(subject),
-        Charts([charts.population(subject, WHOLE, 155)]),
+    ]
+
+
+def _place(subject: Subject, place: Place) -> list[Block]:
+    return [
+        *_small(subject, place),
+        summary.key_figures(subject, place),
+        Paragraph(summary.headline(subject, place)),
+        Bullets([*_findings(subject, place), *summary.counts(subject, place)]),
+        Charts([charts.population(subject, place)]),
+        *tables.decades(subject, place),
+        *_details(subject, place),
     ]
 
 
 def _details(subject: Subject, place: Place) -> list[Block]:
-    migration, indicators = charts.migration(subject, place), charts.indicators(subject, place)
+    say, migration, indicators = subject.say, charts.migration(subject, place), charts.indicators(subject, place)
+    intro = [say("text.main_scenario", scenario=subject.quoted(subject.main))] if place == subject.lead else []
+    intro += [] if place is WHOLE else track_record.zone_record(subject, place)
+    first = [charts.growth(subject, place), charts.pyramids(subject, place)]
+    if place == subject.lead:  # the opening pages have its pyramids, and its growth if there is no map
+        first = first[:1] if subject.shapes.polygons else []
     return [
-        *in_rows([charts.pyramids(subject, place), charts.growth(subject, place)]),
-        summary.accounts_table(subject, place),
+        *([Paragraph(" ".join(intro), leads=True)] if intro else []),
+        *(tables.scenarios(subject, place) if len(subject.projections) > 1 else []),
+        *in_rows(charts.gaps(subject, place), 1),
+        *in_rows(first, len(first) or 1),
+        tables.accounts(subject, place),
         *in_rows(migration, len(migration) or 1),
-        *in_rows(charts.rates(subject, place)),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
+        *planning.needs_tables(subject, place),
         *planning.dwellings(subject, place),
     ]
 
 
-def _whole(subject: Subject) -> list[Block]:
-    say = subject.say
-    intro = Paragraph(say("text.whole", scenario=say.quoted(subject.main.name)))
-    return [intro, summary.scenario_table(subject, WHOLE), *_details(subject, WHOLE)]
-
-
-def _zone(subject: Subject, zone: str) -> list[Block]:
-    say = subject.say
-    small = say(
-        "text.small_zone_shrunk" if subject.main.is_shrunk else "text.small_zone", limit=say.number(SMALLEST_ZONE)
-    )
-    intro = [summary.headline(subject, zone), *track_record.zone_record(subject, zone), say("text.main_scenario")]
-    return [
-        *([Notice(small)] if zone in subject.small_zones else []),
-        summary.key_figures(subject, zone),
-        Paragraph(" ".join(intro)),
-        Charts([charts.population(subject, zone)]),
-        summary.scenario_table(subject, zone),
-        *_details(subject, zone),
-        *four_methods(subject, zone),
-    ]
+def _rates(subject: Subject, place: Place) -> list[Block]:
+    return [Heading(subject.label(place)), *in_rows(charts.rates(subject, place)), *four_methods(subject, place)]
 
 
 def _zones(subject: Subject) -> list[Block]:
     say, count = subject.say, len(subject.sizes)
-    intro = [say("text.zones", scenario=say.quoted(subject.main.name))]
-    if len(subject.pages) < count:
-        key = "text.pages_asked" if subject.asked else "text.pages_largest"
-        intro.append(say(key, pages=say.number(len(subject.pages)), count=say.number(count)))
-    table = [_zone_table(subject)] if count <= LONG_TABLE else []
-    intro += [] if table else [say("text.table_at_end")]
-    return [Paragraph(" ".join(intro), leads=True), *_map(subject), *_ranking(subject), *table]
+    intro = [say("text.zones", scenario=subject.quoted(subject.main))]
+    if len(subject.pages) < count and not subject.choices.zones:
+        intro.append(say("text.pages_largest", pages=say.number(len(subject.pages)), count=say.number(count)))
+    listed = [tables.zones(subject), *tables.zones_by_decade(subject)] if count <= LONG_TABLE else []
+    intro += [] if listed else [say("text.table_at_end")]
+    return [Paragraph(" ".join(intro), leads=True), *in_rows(_map(subject, 330), 1), *_ranking(subject), *listed]
 
 
-def _map(subject: Subject) -> list[Block]:
-    say, main = subject.say, subject.main
-    polygons = [(zone, polygon) for zone, polygon in subject.shapes.polygons if zone in subject.sizes]
-    if not polygons:
+def _map(subject: Subject, height: int, *, keyed: bool = True) -> list[Chart]:
+    """Without `keyed`, the key to the zones' numbers is left to the large map."""
+    say, polygons = subject.say, subject.shapes.polygons
+    drawn = list(dict.fromkeys(zone for zone, _ in polygons if zone in subject.sizes))
+    if not drawn:
         return []
-    drawn = {zone for zone, _ in polygons}
-    missing = [subject.label(zone) for zone in subject.sizes if zone not in drawn]
-    note = say("note.unmapped", names=say.listing(missing, 8)) if missing else ""
-    draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes)
-    return [Charts([Chart(say("chart.map", start=main.start, horizon=main.horizon), note, draw, 330)])]
+    named, notes = [place for place in subject.named if place is not WHOLE], []
+    marked = [subject.territories.members(place) for place in reversed(named)]
+    if set(drawn).intersection(zone for zones in marked for zone in zones):
+        notes.append(say("note.marked", names=say.listing(map(subject.label, named), 6)))
+    if numbers := [(text, subject.label(zone)) for zone, text in map_labels(drawn).items() if text != zone]:
+        notes.append(f"{say.pairs(numbers)}." if keyed else say("note.numbered"))
+    if missing := [subject.label(zone) for zone in subject.sizes if zone not in drawn]:
+        notes.append(say("note.unmapped", names=say.listing(missing, 8)))
+    draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes, marked=marked)
+    growing = sum(subject.changes[zone] > 0 for zone in drawn)
+    finding = say("alt.map", growing=say.number(growing), count=say.number(len(drawn)))
+    title = say("chart.map", **subject.period)
+    return [Chart(title, " ".join(notes), draw, lambda width: min(height, width + 20), finding)]
 
 
 def _ranking(subject: Subject) -> list[Block]:
-    say, main, ranked = subject.say, subject.main, summary.ranked_zones(subject)
+    say, ranked = subject.say, summary.ranked_zones(subject)
     if len(ranked) < 2:
         return []
-    note = say("note.ranking", start=main.start, horizon=main.horizon)
-    if len(ranked) < len(subject.sizes):
+    note = say("note.ranking", **subject.period)
+    if len(ranked) < len(summary.compared_zones(subject)):
         note += " " + say("note.ranking_large")
 
     def chart(key: str, zones: list[str]) -> Chart:
-        shares = {subject.label(zone): subject.changes[zone] for zone in zones}
-        return Chart(
-            say(f"chart.{key}"), note, partial(plots.changes, say=say, shares=shares), 24 + 11 * max(len(zones), 4)
-        )
+        shares = [(subject.label(zone), subject.changes[zone]) for zone in zones]
+        return plots.changes_chart(say, say(f"chart.{key}"), note, shares)
 
     if len(ranked) <= 2 * EXTREMES:
         return [Charts([chart("ranking", ranked)])]
     return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])], 2)]
 
 
-def _appendix(subject: Subject) -> list[Block]:
-    """The table's note comes first, since its end is many pages away."""
-    table = _zone_table(subject)
-    intro = subject.say("text.zones", scenario=subject.say.quoted(subject.main.name))
-    return [Paragraph(f"{intro} {table.note}".strip(), leads=True), replace(table, title="", note="")]
-
-
-def _zone_table(subject: Subject) -> Table:
-    say, main, small = subject.say, subject.main, set(subject.small_zones)
-    values, rows = main.by_zone, []
-    names = [
-        name for name in ("mean_age", "share_under_20", "share_65_and_over", "households") if name in values.arrays
-    ]
-    for zone in subject.sizes:
-        position = main.zones.index(zone)
-        first, last = values["population"][[0, -1], position]
-        others = [summary.indicator(say, name, values[name][-1, position]) if last else summary.NONE for name in names]
-        label = subject.label(zone) + SMALL_MARK * (zone in small)
-        rows.append([label, say.number(first), say.number(last), summary.change(say, first, last), *others])
-    headers = [
-        say("column.zone"),
-        f"{say('column.population')} {main.start}",
-        f"{say('column.population')} {main.horizon}",
-        say("column.change"),
-        *(f"{say(f'column.{name}')} {main.horizon}" for name in names),
-    ]
-    note = say("note.small_mark", limit=say.number(SMALLEST_ZONE)) if small else ""
-    links = {row: subject.pages[zone] for row, zone in enumerate(subject.sizes) if zone in subject.pages}
-    return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, note, links)
+def _long_tables(subject: Subject) -> list[Block]:
+    """The first table's note comes before it, since its end is many pages away."""
+    table = tables.zones(subject)
+    intro = subject.say("text.zones", scenario=subject.quoted(subject.main))
+    first = Paragraph(f"{intro} {table.note}".strip(), leads=True)
+    return [first, replace(table, title="", note=""), *tables.zones_by_decade(subject)]

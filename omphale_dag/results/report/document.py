@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 WIDTH, GAP = 495, 19  # in points: that of the text, and that between two charts
+NARROW = (WIDTH - GAP) / 2  # the widest that a chart is drawn for a phone
 Legend: TypeAlias = list[tuple[Artist, str]]
 
 
@@ -56,7 +57,11 @@ class Chart:
     title: str
     note: str
     draw: Callable[[Axes], Legend]
-    height: int = 132  # in points
+    height: float | Callable[[float], float] = 136  # in points, or from the width if the chart wraps its labels
+    finding: str = ""  # what it shows, for those who cannot see it
+
+    def height_at(self, width: float) -> float:
+        return self.height(width) if callable(self.height) else self.height
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,8 @@ class Document:
     subtitle: str
     footer: str
     contents: str  # the title of the table of contents
-    sections: Sequence[Section]  # the summary first
+    sections: Sequence[Section]
+    opening: int = 1  # how many sections come before the contents
 
 
 def in_rows(charts: Sequence[Chart], across: int = 2) -> list[Charts]:

@@ -1,5 +1,6 @@
 """Write a report's two files, and know when they need drawing again."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import matplotlib
@@ -37,8 +38,9 @@ def report_fingerprint(subject: Subject) -> str:
         for one in subject.projections
     ]
     code = [modules_version(__name__), checksum(TEMPLATE), software_version(), matplotlib.__version__]
+    words = [subject.say.words, list(subject.say.from_english.values())]
     inputs = {source.name: source.sha256 for source in subject.sources}
-    return digest([results, inputs, subject.estimated, subject.asked, subject.say.words, code])
+    return digest([results, inputs, subject.estimated, asdict(subject.choices), words, code])
 
 
 def keep_report(subject: Subject, folder: Path) -> tuple[str, bool]:

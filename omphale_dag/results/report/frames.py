@@ -1,6 +1,7 @@
 """A chart in its box, with its legend, grid and labels. Lengths are in points, from the top left corner."""
 
 import re
+from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
@@ -9,11 +10,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from omphale_dag.results.report.document import Chart, Legend
-from omphale_dag.results.report.ink import Box, Ink, Text, Type
+from omphale_dag.results.report.ink import Box, Ink, Text, Type, wrap
 from omphale_dag.results.report.style import CHART_TEXT, GREY, GRID, MUTED, POINTS_PER_INCH
 
 LABEL = Type(CHART_TEXT, colour=MUTED)
-LEGEND_LINE, LEGEND_KEY = 10, 26
+LEGEND_LINE, LEGEND_KEY = 10.5, 27
+NAMES, NAME_LINE = 0.46, 9  # the most of a chart's width that its rows' names take, and the height of their lines
+END = "end"  # marks a text that stands on the right of the axes
 Ticks = list[tuple[float, str]]  # how far along the axis, from 0 to 1, and the label
 
 
@@ -25,17 +28,33 @@ def place_chart(figure: Figure, chart: Chart, left: float, top: float, width: fl
     """The margins come from the labels, at far less cost than a layout engine's."""
     axes = figure.add_axes((0, 0, 1, 1))
     above = _place_legend(figure, chart.draw(axes), left, top, width) + 6
-    box = Box(left, top + above, width, chart.height - above, "")
+    box = Box(left, top + above, width, chart.height_at(width) - above, "")
     if axes.axison:
         across, up = _ticks(axes.xaxis), _ticks(axes.yaxis)
-        before = max((LABEL.width(label) for _, label in up), default=0) + 6
-        box = Box(left + before, box.y, width - before - 12, box.height - (23 if axes.get_xlabel() else 14), "")
+        before = max((LABEL.width(line) for _, label in up for line in name_lines(label, width)), default=0) + 6
+        box = Box(
+            left + before,
+            box.y,
+            width - before - 12 - _end_labels(axes),
+            box.height - (24 if axes.get_xlabel() else 14),
+            "",
+        )
         while len(across) > 2 and len(across) * (max(LABEL.width(label) for _, label in across) + 5) > box.width + 12:
             across = _every_other(across)
-        figure.add_artist(Ink(_frame(axes, box, across, up)))
+        figure.add_artist(Ink(_frame(axes, box, across, up, width)))
         axes.set_axis_off()
     x, y = figure.get_size_inches() * POINTS_PER_INCH
     axes.set_position((box.x / x, 1 - (box.y + box.height) / y, box.width / x, box.height / y))
+
+
+def name_lines(name: str, width: float) -> list[str]:
+    """A row's name, in a chart of this width."""
+    return wrap(name, LABEL, NAMES * width)
+
+
+def _end_labels(axes: Axes) -> float:
+    """The room that figures take on the right of the lines or bars that they end."""
+    return max((LABEL.width(text.get_text()) - 6 for text in axes.texts if text.get_gid() == END), default=0)
 
 
 def _ticks(axis: Axis) -> Ticks:
@@ -52,37 +71,45 @@ def _every_other(ticks: Ticks) -> Ticks:
     return ticks[zero % 2 :: 2]
 
 
-def _frame(axes: Axes, box: Box, across: Ticks, up: Ticks) -> list[Text | Box]:
+def _frame(axes: Axes, box: Box, across: Ticks, up: Ticks, width: float) -> list[Text | Box]:
     """The grid follows the values: they run up the chart, except in one of horizontal bars."""
     bottom, bars = box.y + box.height, axes.yaxis_inverted()
     marks: list[Text | Box] = []
     for at, label in up:
         y = bottom - at * box.height
         marks += [] if bars else [Box(box.x, y - 0.3, box.width, 0.6, GRID)]
-        marks.append(Text(box.x - 4 - LABEL.width(label), y + 2.5, label, LABEL))
+        lines = name_lines(label, width)
+        for number, line in enumerate(lines):
+            down = (number - (len(lines) - 1) / 2) * NAME_LINE
+            marks.append(Text(box.x - 4 - LABEL.width(line), y + 2.5 + down, line, LABEL))
     for at, label in across:
         x = box.x + at * box.width
         marks += [Box(x - 0.3, box.y, 0.6, box.height, GRID)] if bars else []
         marks += [Box(x - 0.3, bottom, 0.6, 2.5, GREY), Text(x - LABEL.width(label) / 2, bottom + 10.5, label, LABEL)]
     if title := axes.get_xlabel():
-        marks.append(Text(box.x + (box.width - LABEL.width(title)) / 2, bottom + 20, title, LABEL))
+        marks.append(Text(box.x + (box.width - LABEL.width(title)) / 2, bottom + 21, title, LABEL))
     return [*marks, Box(box.x, bottom - 0.3, box.width, 0.6, GREY)]
 
 
-def legend_shape(labels: list[str], width: float) -> tuple[int, int]:
-    """The columns and the height of a legend, in as few lines as fit."""
-    widths = [LABEL.width(label) + LEGEND_KEY for label in labels]
-    for lines in range(1, len(labels) + 1):
-        columns = ceil(len(labels) / lines)
-        if sum(part.max() for part in np.array_split(widths, columns)) <= width + 8 or columns == 1:
-            return columns, lines * LEGEND_LINE
-    return 0, 0
+def _legend_layout(labels: Sequence[str], width: float) -> tuple[list[str], int, float]:
+    """A legend's wrapped labels, its columns and its height, in as few rows as fit."""
+    wrapped = [wrap(label, LABEL, width - LEGEND_KEY) or [""] for label in labels]
+    widths = [max(map(LABEL.width, lines)) + LEGEND_KEY for lines in wrapped]
+    for rows in range(1, len(labels) + 1):
+        columns = ceil(len(labels) / rows)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= width + 4 or columns == 1:
+            lines = max(part.sum() for part in np.array_split([len(own) for own in wrapped], columns))
+            return ["\n".join(own) for own in wrapped], columns, lines * LEGEND_LINE
+    return [], 0, 0
 
 
-def _place_legend(figure: Figure, legend: Legend, left: float, top: float, width: float) -> int:
+def legend_height(labels: Sequence[str], width: float) -> float:
+    return _legend_layout(labels, width)[2]
+
+
+def _place_legend(figure: Figure, legend: Legend, left: float, top: float, width: float) -> float:
     """Returns the height that it takes."""
-    labels = [label for _, label in legend]
-    columns, height = legend_shape(labels, width)
+    labels, columns, height = _legend_layout([label for _, label in legend], width)
     if legend:
         x, y = figure.get_size_inches() * POINTS_PER_INCH
         corner = (left + 1) / x, 1 - (top + 1) / y

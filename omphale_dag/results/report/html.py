@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from omphale_dag.results.report.document import Chart, Document
+from omphale_dag.results.report.document import NARROW, Chart, Document
 from omphale_dag.results.report.frames import blank_figure, place_chart
 from omphale_dag.results.report.style import styled
 
@@ -14,7 +14,7 @@ TEMPLATE = Path(__file__).with_name("page.html.jinja")
 
 
 def _picture(chart: Chart, width: float) -> str:
-    figure, content = blank_figure(width, chart.height), io.BytesIO()
+    figure, content = blank_figure(width, chart.height_at(width)), io.BytesIO()
     place_chart(figure, chart, 0, 0, width)
     figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
@@ -26,5 +26,7 @@ def write_html(document: Document, path: Path) -> None:
     )
     template = environment.from_string(TEMPLATE.read_text(encoding="utf-8"))
     with styled():
-        page = template.render(document=document, picture=_picture, kind=lambda block: type(block).__name__)
+        page = template.render(
+            document=document, picture=_picture, narrow=NARROW, kind=lambda block: type(block).__name__
+        )
     path.write_text(page, encoding="utf-8", errors="replace")

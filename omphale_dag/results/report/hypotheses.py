@@ -7,10 +7,11 @@ from typing import Any
 from omphale_dag.model.methods import method_of
 from omphale_dag.model.rules import Method
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
+from omphale_dag.results.report.labels import description
 from omphale_dag.results.report.language import Language, unbroken
 from omphale_dag.results.report.net_migration import estimation_in_words
 from omphale_dag.results.report.planning import dwelling_rates, targets
-from omphale_dag.results.report.projection import WHOLE, Projection
+from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
 from omphale_dag.study.scenario_keys import RuleKeys
@@ -31,15 +32,19 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
     wording = _wording(say, method, set(values))
     flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
     how = wording.format(**values | flags)
-    unused = [f"{key} = {value}" for key, value in values.items() if f"{{{key}}}" not in wording]
+    unused = [f"{key} = {value}" for key, value in values.items() if key not in _fields(wording)]
     details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
+
+
+def _fields(wording: str) -> set[str]:
+    return {field for _, field, _, _ in Formatter().parse(wording) if field}
 
 
 def _wording(say: Language, method: Method, keys: set[str]) -> str:
     """Of the method's wordings, the one that says the most and needs no key that is absent."""
     texts = (unbroken(wording[say.code]) for wording in method.wordings)
-    options = {text: {field for _, field, _, _ in Formatter().parse(text) if field} for text in texts}
+    options = {text: _fields(text) for text in texts}
     return max((text for text in options if options[text] <= keys), key=lambda text: len(options[text]))
 
 
@@ -62,8 +67,14 @@ def _limit(say: Language, method: Method, key: str, value: Sequence[Any]) -> str
     return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
 
 
+def _dated(rule: RuleKeys, start: int) -> RuleKeys:
+    """A delay, such as "+7", is given as its year."""
+    delay = rule.target_year
+    return rule.model_copy(update={"target_year": start + int(delay)}) if isinstance(delay, str) else rule
+
+
 def _rules(say: Language, one: Projection) -> list[str]:
-    return [rule_in_words(say, rule.keys) for rule in one.context.written_rules()]
+    return [rule_in_words(say, _dated(rule.keys, one.start)) for rule in one.context.written_rules()]
 
 
 def _calibration(say: Language, one: Projection) -> list[str]:
@@ -96,25 +107,25 @@ def _scenario(subject: Subject, one: Projection) -> list[Block]:
         inherited = [rule for rule in _rules(say, parent) if not (replaced and rule in _calibration(say, parent))]
         if inherited and rules[: len(inherited)] == inherited:
             key = "rule.inherited" if len(inherited) == len(_rules(say, parent)) else "rule.inherited_but_calibration"
-            items = [*(items if items != [_setting(subject, parent)] else []), say(key, name=say.quoted(parent.name))]
+            items = [*(items if items != [_setting(subject, parent)] else []), say(key, name=subject.quoted(parent))]
             rules = rules[len(inherited) :]
     if len(rules) > MOST_RULES:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
-    scenario = one.context.scenario
-    is_own = scenario.places.get("description", scenario.files[-1:])[0] == scenario.files[-1]  # not inherited
-    described = [Paragraph(keys.description, leads=True)] if keys.description and is_own else []
-    return [Heading(say("rule.scenario", name=say.quoted(one.name))), *described, Bullets([*items, *rules])]
+    described = [Paragraph(text, leads=True)] if (text := description(say, one.context.scenario)) else []
+    name = subject.quoted(one) + f" ({one.name})" * (one.name not in subject.scenario(one))
+    return [Heading(say("rule.scenario", name=name)), *described, Bullets([*items, *rules])]
 
 
 def _outcomes(subject: Subject) -> Table:
     say, rows = subject.say, []
     for one in subject.projections:
-        values = one.indicators(WHOLE)
+        values = one.indicators(subject.lead)
         ends = [" → ".join(indicator(say, name, value) for value in values[name][[0, -1]]) for name in VITAL]
-        abroad = say.number(one.growth(WHOLE).yearly("foreign"), signed=True) if one.context.uses_flows else NONE
-        rows.append([one.name, str(one.horizon), *ends, abroad])
+        abroad = say.number(one.growth(subject.lead).yearly("foreign"), signed=True) if one.context.uses_flows else NONE
+        rows.append([subject.scenario(one), str(one.horizon), *ends, abroad])
     headers = [say(f"column.{name}") for name in ("scenario", "horizon", *VITAL, "abroad")]
-    return Table(say("table.outcomes"), "tnnnnn", headers, rows, say("note.outcomes", start=subject.main.start))
+    note = say("note.outcomes", place=subject.label(subject.lead), start=subject.main.start)
+    return Table(say("table.outcomes"), "tnnnnn", headers, rows, note)
 
 
 def hypotheses(subject: Subject) -> list[Block]:

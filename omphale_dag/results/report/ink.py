@@ -23,12 +23,6 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
-def shortened(text: str, most: int) -> str:
-    """A label cut in its middle, since names often differ by their end."""
-    text = printable(text)
-    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
-
-
 @cache
 def _font(face: str, size: float) -> FontProperties:
     """These come with matplotlib. The generic name lets a browser that lacks them take the like."""
@@ -56,6 +50,21 @@ class Type:
 
     def width(self, text: str) -> float:
         return self.size * sum(_advance(character, self.face) for character in text)
+
+
+def wrap(text: str, type: Type, width: float) -> list[str]:
+    """Break at spaces; inside a word only if it is too long for a line, and then after a hyphen if it has one."""
+    lines, width = [""], width + 0.01
+    for word in filter(None, printable(text).split(" ")):
+        if type.width(joined := f"{lines[-1]} {word}".lstrip(" ")) <= width:
+            lines[-1] = joined
+            continue
+        lines += [""] * bool(lines[-1])
+        for part in re.split("(?<=[-_])", word):
+            for piece in [part] if type.width(part) <= width else part:
+                lines += [""] * (type.width(lines[-1] + piece) > width and bool(lines[-1]))
+                lines[-1] += piece
+    return lines if lines[0] else []
 
 
 @dataclass(frozen=True)

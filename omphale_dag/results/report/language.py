@@ -1,4 +1,8 @@
-"""The words and the number formats of a language. The words are in wording/CODE.toml."""
+"""The words and the number formats of a language.
+
+The report's own words are in wording/CODE.toml. What other modules write in English is translated in
+wording/from_en.CODE.toml.
+"""
 
 import re
 import tomllib
@@ -13,10 +17,25 @@ LANGUAGES = ("en", "fr")
 WORDING = Path(__file__).parent / "wording"
 
 
+# Fields of from_en.CODE.toml that take only numbers, so that a user's own sentence does not pass for one of ours.
+AMOUNTS = ("gain", "count", "total", "scale")
+FIELDS = dict.fromkeys(AMOUNTS, r"[+-]?\d[\d,]*(?:\.\d+)?") | dict.fromkeys(("year", "first", "last", "age"), r"\d+")
+
+
+class Figure(str):
+    """A number as text. In a wording, `{gain:year|years}` writes it with the noun that agrees."""
+
+    plural = True
+
+    def __format__(self, spec: str) -> str:
+        return f"{self!s}\u00a0{spec.split('|')[self.plural]}" if "|" in spec else super().__format__(spec)
+
+
 @dataclass(frozen=True)
 class Language:
     code: str
     words: dict[str, str]  # by "table.key"
+    from_english: dict[re.Pattern[str], str]
 
     def __call__(self, key: str, /, **values: object) -> str:
         return self.words[key].format(**values)
@@ -25,7 +44,9 @@ class Language:
         rounded = round(float(value), decimals)
         marks = {ord(","): self.words["format.thousands"], ord("."): self.words["format.decimal"]}
         sign = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
-        return sign + f"{abs(rounded):,.{decimals}f}".translate(marks)
+        figure = Figure(sign + f"{abs(rounded):,.{decimals}f}".translate(marks))
+        figure.plural = abs(rounded) >= 2 if self.code == "fr" else abs(rounded) != 1
+        return figure
 
     def percent(self, share: float, decimals: int = 1, *, signed: bool = False) -> str:
         return self("format.percent", value=self.number(100 * share, decimals, signed=signed))
@@ -39,14 +60,30 @@ class Language:
         return self.number(round(value, min(0, digits - len(f"{abs(value):.0f}"))), signed=signed)
 
     def translated(self, message: str) -> str:
-        """A message that another module gives in English. One that the table `message` lacks stays as it is."""
-        for key, english in language("en").words.items():
-            pattern = (
-                re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(english)) if key.startswith("message.") else None
-            )
-            if pattern and (found := re.fullmatch(pattern, message)):
-                return self(key, **found.groupdict())
-        return message
+        """What another module wrote in English, a sentence at a time. One that has no translation stays as it is."""
+        return " ".join(self._sentence(text) or text for text in re.split(r"(?<=\.) (?=[A-Z])", message))
+
+    def _sentence(self, text: str) -> str | None:
+        for pattern, wording in self.from_english.items():
+            if found := pattern.fullmatch(text):
+                parts = {name: self._part(name, value) for name, value in found.groupdict().items()}
+                if None not in parts.values():
+                    return wording.format(**parts)
+        return None
+
+    def _part(self, name: str, text: str) -> str | None:
+        if name == "phrase":  # translated in turn, item by item
+            items = [self._sentence(item) for item in text.split(", ")]
+            return None if None in items else ", ".join(map(str, items))
+        if name in AMOUNTS:
+            return self.exact(float(text.replace(",", "")), signed=text.startswith("+"))
+        return text
+
+    def pairs(self, items: Iterable[tuple[str, str]]) -> str:
+        """Names, which may be empty, each with what is said of it."""
+        return self("rule.and").join(
+            self("format.pair", name=name, text=text) if name else text for name, text in items
+        )
 
     def quoted(self, name: str) -> str:
         return self("format.quoted", name=name)
@@ -62,8 +99,17 @@ class Language:
 def language(code: str) -> Language:
     if code not in LANGUAGES:
         raise InputError(Fault(f"the language {code!r} is unknown", f"Choose from: {listed(LANGUAGES)}.", value=code))
-    tables = tomllib.loads((WORDING / f"{code}.toml").read_text(encoding="utf-8"))
-    return Language(code, {f"{name}.{k}": unbroken(v) for name, table in tables.items() for k, v in table.items()})
+    words = {f"{name}.{k}": unbroken(v) for name, table in _tables(code).items() for k, v in table.items()}
+    others = [] if code == "en" else [pair for table in _tables(f"from_en.{code}").values() for pair in table.items()]
+    return Language(code, words, {_pattern(english): unbroken(wording) for english, wording in others})
+
+
+def _tables(name: str) -> dict[str, dict[str, str]]:
+    return tomllib.loads((WORDING / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def _pattern(english: str) -> re.Pattern[str]:
+    return re.compile(re.sub(r"\\\{(\w+)\\\}", lambda f: f"(?P<{f[1]}>{FIELDS.get(f[1], '.+?')})", re.escape(english)))
 
 
 def unbroken(text: str) -> str:

@@ -1,6 +1,6 @@
 """A map of zones, coloured by their growth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -12,31 +12,49 @@ from matplotlib.ticker import MaxNLocator
 
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.results.report.document import Legend
-from omphale_dag.results.report.ink import shortened
+from omphale_dag.results.report.ink import printable
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.shapes import Polygon
-from omphale_dag.results.report.style import GREY, MUTED, RULE
+from omphale_dag.results.report.style import GREY, INK, MUTED, RULE
 
 COLOURS = ("#b4531a", "#e9a15b", "#fae3c5", "#d6e7f4", "#7fb2d9", "#24629c")  # three of decline, three of growth
 FAR, NEAR = 20, 5  # degrees: land this far from the rest goes in an inset, with what lies this near it
 FINEST = 1 / 1000  # of the map's size: finer detail cannot be seen, and would swell the files
 MOST_NAMED = 25  # zones: more would hide the map under their names
+LONGEST_NAME = 12  # characters: with a longer one, zones are numbered
 INSET = 0.18  # of the map's size
 
 
+def map_labels(zones: Sequence[str]) -> dict[str, str]:
+    """What is written on each zone: its name, or a number if names are long, or nothing if zones are many."""
+    if len(zones) > MOST_NAMED:
+        return {}
+    short = all(len(zone) <= LONGEST_NAME for zone in zones)
+    return {zone: zone if short else str(number) for number, zone in enumerate(zones, start=1)}
+
+
 def growth_map(
-    axes: Axes, say: Language, polygons: Sequence[tuple[str, Polygon]], change: Mapping[str, float]
+    axes: Axes,
+    say: Language,
+    polygons: Sequence[tuple[str, Polygon]],
+    change: Mapping[str, float],
+    marked: Sequence[Collection[str]] = (),
 ) -> Legend:
-    """`change` is a share, and NaN for a zone that starts empty."""
+    """`change` is a share. A zone that has none, or NaN, is grey. Each `marked` group gets a thick outline."""
     paths, frames = _laid_out([polygon for _, polygon in polygons])
     parts: dict[str, list[Path]] = {}
     for (zone, _), path in zip(polygons, paths, strict=True):
         parts.setdefault(zone, []).append(path)
-    values = np.array([change[zone] for zone in parts])
+    values = np.array([change.get(zone, np.nan) for zone in parts])
     limits = _class_limits(np.array(list(change.values())))
     classes = np.searchsorted(limits, values, side="right")
     colours = [RULE if np.isnan(value) else COLOURS[found] for value, found in zip(values, classes, strict=True)]
-    _paint(axes, parts, colours)
+    _paint(axes, parts, colours, map_labels([zone for zone in parts if zone in change]))
+    for group in marked:
+        chosen = [(zone, colour) for zone, colour in zip(parts, colours, strict=True) if zone in group]
+        outlines, fills = [Path.make_compound_path(*parts[zone]) for zone, _ in chosen], [fill for _, fill in chosen]
+        axes.add_collection(PathCollection(outlines, edgecolors=INK, linewidths=4.4, joinstyle="round", gid="marked"))
+        axes.add_collection(PathCollection(outlines, facecolors=fills, edgecolors=GREY, linewidths=0.4))
     for corner in frames:
         axes.add_patch(Rectangle(corner, INSET, INSET, fill=False, edgecolor=RULE, linewidth=0.6))
     axes.margins(0.01)
@@ -49,9 +67,9 @@ def growth_map(
     return [(Patch(color=COLOURS[found]), labels[found]) for found in np.unique(classes[~np.isnan(values)])]
 
 
-def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str]) -> None:
+def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str], labels: Mapping[str, str]) -> None:
     outlines = [Path.make_compound_path(*paths) for paths in parts.values()]
-    if len(parts) > MOST_NAMED:
+    if not labels:
         edge = 0.4 if len(parts) < 300 else 0.1
         axes.add_collection(PathCollection(outlines, facecolors=colours, edgecolors=GREY, linewidths=edge))
         return
@@ -64,7 +82,7 @@ def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str]) 
         sizes = np.array([np.ptp(np.asarray(path.vertices), axis=0).prod() for path in paths])
         x, y = centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()]
         halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-        axes.text(x, y, shortened(zone, 16), ha="center", va="center", size=6, bbox=halo)
+        axes.text(x, y, printable(labels.get(zone, "")), ha="center", va="center", bbox=halo)
 
 
 def _class_limits(values: Floats) -> Floats:

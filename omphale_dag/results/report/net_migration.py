@@ -9,7 +9,7 @@ from omphale_dag.model.net_migration.settings import bounds, first_age
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Block, Chart, Heading, Legend, Paragraph, in_rows
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.projection import Projection
+from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.style import GREY, MUTED, NAVY, ORANGE
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.study.net_migration import reference
@@ -47,10 +47,10 @@ def _panel(axes: Axes, say: Language, quotients: Floats, span: tuple[float, floa
     return plots.lines(axes, say, series, unit="%", x_label=say("label.age"), scale="zero")
 
 
-def four_methods(subject: Subject, zone: str) -> list[Block]:
+def four_methods(subject: Subject, zone: Place) -> list[Block]:
     """For the first scenario that uses the model, if any does."""
     say, one = subject.say, next((one for one in subject.projections if not one.context.uses_flows), None)
-    if one is None or zone not in one.zones:
+    if one is None or zone is None or zone not in one.zones:
         return []
     grid, how = one.grid("net_migration_methods").select(zone=[zone]), reference(one.context.scenario, one.start)
     quotients = dict(zip(grid.axes["method"], grid.array[:, 0, :, 1:], strict=True))
@@ -62,8 +62,9 @@ def four_methods(subject: Subject, zone: str) -> list[Block]:
             say(f"net.{method}"),
             partial(_panel, say=say, quotients=values, span=span, marks=_marked_ages(one, method)),
             150,
+            plots.peaks(say, [plots.Series("", AGES, values.mean(axis=0))], say.percent),
         )
         for method, values in quotients.items()
     ]
-    intro = say("net.intro", scenario=say.quoted(one.name), first=how.period[0], last=how.period[1])
+    intro = say("net.intro", scenario=subject.quoted(one), first=how.period[0], last=how.period[1])
     return [Heading(say("net.title")), Paragraph(intro, leads=True), *in_rows(charts)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.backends.backend_pdf import PdfPages
 
 from omphale_dag.results.report.document import GAP, WIDTH, Document
-from omphale_dag.results.report.ink import BOLD, Box, Type, shortened
+from omphale_dag.results.report.ink import BOLD, Box, Type
 from omphale_dag.results.report.style import MUTED, NAVY, RULE, styled
 from omphale_dag.results.report.typesetting import CELL, NOTE, Mark, Strip, figure_of, strips, text, title
 
@@ -49,17 +49,18 @@ class Pages:
 
 
 def _contents(document: Document, numbers: dict[str, int]) -> list[Strip]:
-    """In three columns."""
-    sections, width = document.sections[1:], (WIDTH - 2 * GAP) / 3
-    rows = -(-len(sections) // 3)
+    """In two columns."""
+    sections, width = document.sections[document.opening :], (WIDTH - GAP) / 2
+    rows = -(-len(sections) // 2)
     found = [replace(text(document.contents, Type(10, BOLD, NAVY)), height=17, keep=True)]
     for row in range(rows):
-        marks: list[Mark] = []
+        parts = []
         for column, section in enumerate(sections[row::rows]):
             x = column * (width + GAP)
-            marks += text(shortened(section.title, 32), CELL, x).marks
-            marks += text(str(numbers.get(section.anchor, "")), CELL, x, width=width, right=True).marks
-        found.append(Strip(CELL.line + 1, marks, keep=rows < 15))
+            parts.append(text(section.title, CELL, x, width=width - 20))
+            parts.append(text(str(numbers.get(section.anchor, "")), CELL, x, width=width, right=True))
+        marks = [mark for part in parts for mark in part.marks]
+        found.append(Strip(max(part.height for part in parts) + 1, marks, keep=rows < 15))
     return found
 
 
@@ -70,24 +71,25 @@ def paginate(document: Document) -> list[list[Mark]]:
     for _ in range(2):
         pages = Pages()
         pages.add(
-            [text(document.title, Type(20, BOLD, NAVY)), text(document.subtitle, Type(11, colour=MUTED)), Strip(14)]
+            [text(document.title, Type(17, BOLD, NAVY)), text(document.subtitle, Type(10, colour=MUTED)), Strip(10)]
         )
         for position, section in enumerate(document.sections):
-            spilled = position == 1 and len(pages.marks) > 1  # the end of the summary gets no page to itself
+            if position == document.opening:
+                pages.turn()
+                pages.add(_contents(document, numbers))
+            spilled = pages.y < BOTTOM / 3  # the end of a section gets no page to itself
             if position and section.new_page and not spilled:
                 pages.turn()
             elif position:
                 pages.add([Strip(14)])
             numbers[section.anchor] = pages.add(content[position])
-            if not position:
-                pages.add(_contents(document, numbers))
     for number, marks in enumerate(pages.marks, start=1):
         begun = [section for section in document.sections if numbers[section.anchor] <= number]
         current = next((section for section in begun if numbers[section.anchor] == number), begun[-1]).title
         marks.append(Box(LEFT, BOTTOM + 12, WIDTH, 0.4, RULE))
         marks += text(document.footer, NOTE, LEFT, BOTTOM + 15).marks
-        place = f"{shortened(current, 40)}  ·  {number} / {len(pages.marks)}"
-        marks += text(place, NOTE, LEFT, BOTTOM + 15, right=True).marks
+        place = f"{current}  ·  {number} / {len(pages.marks)}"
+        marks += text(place, NOTE, LEFT + 0.45 * WIDTH, BOTTOM + 15, 0.55 * WIDTH, right=True).marks
     return pages.marks
 
 

@@ -1,13 +1,18 @@
 """What a plan would take: the arrivals that meet a target, and the dwellings that households need."""
 
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
-from omphale_dag.results.report.projection import WHOLE, Place, Projection
+from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.tables import by_year, milestones
 from omphale_dag.results.tables import read_result
 
 IN_SUMMARY = 2  # targets
+NEEDS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
 
 
 def _targets(subject: Subject) -> list[tuple[Projection, Any]]:
@@ -28,7 +33,15 @@ def targets(subject: Subject) -> list[Block]:
     for one, row in _targets(subject):
         arrivals = [say.number(people) for people in (row.observed_arrivals, row.arrivals_without_targets)]
         sizes = [_wanted(subject, row), say.number(row.without_targets), say.number(row.factor, 2)]
-        rows.append([one.name, _zones(subject, row), *sizes, *arrivals, say.number(row.extra_arrivals, signed=True)])
+        rows.append(
+            [
+                subject.scenario(one),
+                _zones(subject, row),
+                *sizes,
+                *arrivals,
+                say.number(row.extra_arrivals, signed=True),
+            ]
+        )
     names = ("wanted", "without", "factor", "observed", "usual", "extra")
     headers = [say("column.scenario"), say("column.zone"), *(say(f"target.{name}") for name in names)]
     table = Table("", "tttnnnnn", headers, rows, say("target.note"))
@@ -46,7 +59,7 @@ def dwellings(subject: Subject, place: Place) -> list[Block]:
     for one in (one for one in subject.projections if one.has("dwellings")):
         first, last = _stock(one, place)
         added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.start)]
-        rows.append([one.name, str(one.horizon), say.number(first), say.number(last), *added])
+        rows.append([subject.scenario(one), str(one.horizon), say.number(first), say.number(last), *added])
     stocks = [say(f"dwellings.{name}") for name in ("first", "last", "added")]
     headers = [say("column.scenario"), say("column.horizon"), *stocks, say("column.a_year")]
     return [Table(say("dwellings.title"), "tnnnnn", headers, rows, say("dwellings.note"))] if rows else []
@@ -63,17 +76,40 @@ def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
     return [say("dwellings.rates", vacancy=shares[0], second_homes=shares[1]), *others]
 
 
-def findings(subject: Subject) -> list[str]:
-    """For the summary."""
-    say, main, found = subject.say, subject.main, []
-    if main.has("dwellings"):
-        first, last = _stock(main, WHOLE)
-        count = say.about(abs(last - first) / (main.horizon - main.start))
-        found.append(
-            say("dwellings.more" if last >= first else "dwellings.fewer", count=count, scenario=say.quoted(main.name))
-        )
+def _needs(subject: Subject, place: Place, first: int, last: int) -> dict[str, float]:
+    """The dwellings to build a year, between two 1 January. Nothing unless they are known for all the place's zones."""
+    main = subject.main
+    if not main.has("housing_needs"):
+        return {}
+    cells = slice(first - main.start, last - main.start), main.columns(place)
+    needs = {name: float(v[cells].sum()) / (last - first) for name, v in main.grid("housing_needs").arrays.items()}
+    return needs if np.isfinite(needs["total"]) else {}
+
+
+def housing(subject: Subject, place: Place) -> list[str]:
+    say, needs = subject.say, _needs(subject, place, subject.main.start, subject.year)
+    if not needs:
+        return []
+    key = "none" if needs["total"] <= 0 else "split" if 1 <= needs["break_even"] <= needs["total"] else "total"
+    figures = {name: say.about(abs(needs[name])) for name in ("total", "break_even")}
+    frozen = all(rule.keys.component != "headship" for rule in subject.main.context.written_rules())
+    return [say(f"needs.say_{key}", **figures, **subject.period) + f" {say('needs.frozen')}" * frozen]
+
+
+def needs_tables(subject: Subject, place: Place) -> list[Table]:
+    say, periods = subject.say, list(pairwise(milestones(subject)))
+    needs = [_needs(subject, place, *period) for period in periods]
+    if not all(needs):
+        return []
+    names = [*(name for name in NEEDS if any(round(own[name]) for own in needs)), "total", "break_even"]
+    rows = {say(f"needs.{name}"): [say.number(own[name]) for own in needs] for name in names}
+    return by_year(say("needs.title"), [f"{first}–{last}" for first, last in periods], rows, say("needs.note"))
+
+
+def target_findings(subject: Subject) -> list[str]:
+    say, found = subject.say, []
     for one, row in _targets(subject)[:IN_SUMMARY]:
         figures = {"extra": say.about(abs(row.extra_arrivals)), "observed": say.about(row.observed_arrivals)}
-        names = {"scenario": say.quoted(one.name), "zone": _zones(subject, row), "wanted": _wanted(subject, row)}
+        names = {"scenario": subject.quoted(one), "zone": _zones(subject, row), "wanted": _wanted(subject, row)}
         found.append(say("target.more" if row.extra_arrivals >= 0 else "target.fewer", **figures, **names))
     return found

@@ -132,6 +132,7 @@ class Projection:
             summed["household_size"] = ratio(summed["population"], summed["households"])
         return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
 
+    @remembered
     def pyramids(self, place: Place) -> Floats:
         """(year, sex, age)"""
         return self.grid("population").array[:, self.columns(place)].sum(axis=1)
@@ -152,9 +153,9 @@ class Projection:
         return Rates(nation.mortality[0], nation.fertility[0])
 
     @remembered
-    def growth(self, place: Place) -> Growth:
-        """Over the steps that end by the horizon, or else the only one. Moves within the place cancel out."""
-        steps = max((self.horizon - self.start) // self.step, 1)
+    def growth(self, place: Place, until: int | None = None) -> Growth:
+        """Over the steps that end by a year or the horizon, or else the first. Moves within the place cancel out."""
+        steps = max(((until or self.horizon) - self.start) // self.step, 1)
         terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
         signs = SIGNS | VITAL_SIGNS
         causes = {cause: np.sum([signs[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}

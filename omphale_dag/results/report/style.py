@@ -9,7 +9,7 @@ NAVY, BLUE, SKY, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#17406b", "#2f7ebc", "#a6cbe8", "#e08a1e", "#2a9d78", "#c8482f", "#8e62ad", "#98a2ad",
 )  # fmt: skip
 PALETTE = (NAVY, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#8c6d31", "#d873ae")
-CHART_TEXT = 7  # points
+CHART_TEXT = 7.5  # points: 11 px on a phone
 POINTS_PER_INCH = 72
 
 _SETTINGS = {

@@ -1,15 +1,16 @@
-"""The findings in plain words, and the tables that back them."""
+"""The findings in plain words."""
 
-from collections.abc import Mapping
+import re
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.results.report.document import KeyFigures, Table
+from omphale_dag.results.report.document import KeyFigures
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 
 STABLE = 0.005  # a smaller change over the whole projection is neither growth nor decline
 DECIMALS = {"mean_age": 1, "total_fertility": 2, "life_expectancy_men": 1, "life_expectancy_women": 1}
+MOST_NAMED = 6  # places, on the first page
 NONE = "–"
 
 
@@ -21,26 +22,29 @@ def change(say: Language, first: float, last: float) -> str:
     return say.percent(last / first - 1, signed=True) if first > 0 else NONE
 
 
+def at_ends(subject: Subject, place: Place, name: str = "population") -> Floats:
+    """An indicator in the first year and in the report's."""
+    return subject.main.indicators(place)[name][subject.ends]
+
+
 def key_figures(subject: Subject, place: Place) -> KeyFigures:
-    say, main = subject.say, subject.main
-    values, years = main.indicators(place), {"start": main.start, "horizon": main.horizon}
-    people, old = values["population"], values["share_65_and_over"]
+    say, people, old = subject.say, at_ends(subject, place), at_ends(subject, place, "share_65_and_over")
     return KeyFigures(
         [
-            (say.about(people[0], 4), say("key.people", year=main.start)),
-            (say.about(people[-1], 4), say("key.people", year=main.horizon)),
-            (change(say, people[0], people[-1]), say("key.change", **years)),
-            (say.percent(old[-1], 0), say("key.old", first=say.percent(old[0], 0), **years)),
+            (say.about(people[0], 4), say("key.people", year=subject.main.start)),
+            (say.about(people[1], 4), say("key.people", year=subject.year)),
+            (change(say, *people), say("key.change", **subject.period)),
+            (say.percent(old[1], 0), say("key.old", first=say.percent(old[0], 0), **subject.period)),
         ]
     )
 
 
 def headline(subject: Subject, place: Place) -> str:
-    say, main = subject.say, subject.main
-    first, last = main.indicators(place)["population"][[0, -1]]
+    say, (first, last) = subject.say, at_ends(subject, place)
     trend = "stable" if abs(last - first) <= STABLE * first else "grows" if last > first else "falls"
-    figures = {"first": say.about(first, 4), "last": say.about(last, 4), "start": main.start, "horizon": main.horizon}
-    return " ".join([say(f"summary.{trend}", scenario=say.quoted(main.name), **figures), *_turn(subject, place)])
+    figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
+    opening = say(f"summary.{trend}", scenario=subject.quoted(subject.main), **figures, **subject.period)
+    return " ".join([opening, *_turn(subject, place)])
 
 
 def _turn(subject: Subject, place: Place) -> list[str]:
@@ -55,103 +59,121 @@ def _turn(subject: Subject, place: Place) -> list[str]:
     return []
 
 
-def findings(subject: Subject) -> list[str]:
-    say, values = subject.say, subject.main.indicators(WHOLE)
-    ends = {name: [say.percent(v, 0) for v in values[name][[0, -1]]] for name in values if name.startswith("share")}
-    mean = [say.number(age, 1) for age in values["mean_age"][[0, -1]]]
-    ages = say("summary.ages", young=ends["share_under_20"], old=ends["share_65_and_over"], mean=mean)
-    return [_causes(subject), ages, *_counts(say, values), *_spread(subject), *_range(subject)]
+def causes(subject: Subject, place: Place) -> str:
+    """The model's own terms are given as one, since they largely cancel out."""
+    say, growth = subject.say, subject.main.growth(place, subject.year)
+    births, deaths = growth.yearly("births"), -growth.yearly("deaths")
+    moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
+    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections")))
+    natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
+    key = "summary.more_births" if births >= deaths else "summary.more_deaths"
+    found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]
+    for people, keys in ((moves, ("more_arrivals", "more_departures")), (rest, ("rest_adds", "rest_takes"))):
+        found += [say(f"summary.{keys[people < 0]}", people=say.about(abs(people)))] if round(people) else []
+    return " ".join(found)
 
 
-def _causes(subject: Subject) -> str:
-    say, growth = subject.say, subject.main.growth(WHOLE)
-    yearly = {"natural": growth.yearly("births") + growth.yearly("deaths")}
-    yearly |= {c: growth.yearly(c) for c in growth.causes if c not in ("births", "deaths") and round(growth.yearly(c))}
-    sides: dict[str, list[str]] = {}
-    for cause, people in sorted(yearly.items(), key=lambda item: -abs(item[1])):
-        part = say("summary.through", people=say.about(abs(people)), cause=say(f"summary.{cause}"))
-        sides.setdefault("gain" if people >= 0 else "loss", []).append(part)
-    parts = say("summary.but").join(say(f"summary.{side}", parts=say.listing(own)) for side, own in sides.items())
-    return say("summary.causes", first=growth.edges[0], last=growth.edges[-1], parts=parts)
+def ageing(subject: Subject, place: Place) -> str:
+    say, people = subject.say, subject.main.pyramids(place)[subject.ends].sum(axis=1)
+    young, old = (
+        [say.percent(v, 0) for v in at_ends(subject, place, f"share_{n}")] for n in ("under_20", "65_and_over")
+    )
+    elderly = {f"over_{age}": [say.about(count) for count in people[:, age:].sum(axis=1)] for age in (75, 85)}
+    return say("summary.ages", young=young, old=old, **elderly)
 
 
-def _counts(say: Language, values: Mapping[str, Floats]) -> list[str]:
-    ends = {name: values[name][[0, -1]] for name in COUNTS if name in values}
+def findings(subject: Subject, place: Place) -> list[str]:
+    """Why the population changes, and how it ages."""
+    caveat = [subject.say("text.ages_unknown")] if subject.ages_caveat == "text.ages_unknown" else []
+    return [causes(subject, place), " ".join([ageing(subject, place), *caveat])]
+
+
+def counts(subject: Subject, place: Place) -> list[str]:
+    say, values = subject.say, subject.main.indicators(place)
+    ends = {name: values[name][subject.ends] for name in COUNTS if name in values}
     return [
         say(f"summary.{name}", first=say.about(first, 4), last=say.about(last, 4), change=change(say, first, last))
         for name, (first, last) in ends.items()
     ]
 
 
+def assumptions(subject: Subject, place: Place) -> str:
+    say, names = subject.say, ("total_fertility", "life_expectancy_men", "life_expectancy_women")
+    figures = {name: [indicator(say, name, value) for value in at_ends(subject, place, name)] for name in names}
+    return say("summary.assumptions", **figures, **subject.period)
+
+
+def elsewhere(subject: Subject) -> list[str]:
+    """The other places that were asked for, and the whole as a yardstick."""
+    say, places = subject.say, list(dict.fromkeys([*subject.named[:MOST_NAMED], WHOLE]))[1:]
+    parts = []
+    for place in places:
+        unnamed = place is WHOLE and not subject.territories.whole_name
+        name, (first, last) = (
+            say("summary.whole") if unnamed else say.quoted(subject.label(place)),
+            at_ends(subject, place),
+        )
+        parts.append(say("summary.place", name=name, people=say.about(last, 4), change=change(say, first, last)))
+    return [say("summary.elsewhere", year=subject.year, places=say.listing(parts))] if parts else []
+
+
+def edition_name(say: Language, edition: str) -> str:
+    found = re.fullmatch(r"omphale(\d{4})", edition)
+    return say("label.omphale", year=found[1]) if found else say.quoted(edition)
+
+
+def published(subject: Subject, place: Place) -> list[str]:
+    """For the report's year, or else the last one before it that was published."""
+    say, found = subject.say, subject.outside.published(place)
+    years = [year for year in found.people if subject.main.start < year <= subject.year] if found else []
+    if not found or not years:
+        return []
+    year, first = max(years), min(found.people)
+    figures = {"edition": edition_name(say, found.edition), "year": year, "people": say.about(found.people[year], 4)}
+    if found.departement:
+        grown = change(say, found.people[first], found.people[year])
+        name = subject.departement(found.departement)
+        return [say("summary.published_around", name=name, change=grown, first=first, **figures)]
+    ours = subject.main.indicators(place)["population"][year - subject.main.start]
+    return [say("summary.published", gap=change(say, found.people[year], ours), **figures)]
+
+
+def compared_zones(subject: Subject) -> list[str]:
+    """The zones of the leading territory, or else all."""
+    members = subject.territories.members(subject.lead)
+    return list(members) if len(members) > 1 else list(subject.sizes)
+
+
 def ranked_zones(subject: Subject) -> list[str]:
     """From the fastest growth down. Zones too small to trust are left out, unless hardly any other is left."""
-    peopled, small = [zone for zone, size in subject.sizes.items() if size > 0], set(subject.small_zones)
+    peopled, small = [zone for zone in compared_zones(subject) if subject.sizes[zone] > 0], set(subject.small_zones)
     trusted = [zone for zone in peopled if zone not in small]
     return sorted(trusted if len(trusted) > 1 else peopled, key=lambda zone: -subject.changes[zone])
 
 
-def _spread(subject: Subject) -> list[str]:
-    say, ranked = subject.say, ranked_zones(subject)
-    if len(ranked) < 2:
+def spread(subject: Subject) -> list[str]:
+    """For a place of several zones."""
+    say, ranked, zones = subject.say, ranked_zones(subject), subject.territories.members(subject.lead)
+    if len(ranked) < 2 or len(zones) < 2:
         return []
-    high, low = (f"{subject.label(z)}, {say.percent(subject.changes[z], signed=True)}" for z in (ranked[0], ranked[-1]))
-    growing, count = sum(share > 0 for share in subject.changes.values()), len(subject.changes)
-    key = {0: "none_growing", count: "all_growing"}.get(growing, "growing")
-    tally = say(f"summary.{key}", growing=say.number(growing), count=say.number(count))
-    return [
-        f"{tally} {say('summary.extremes' if len(ranked) == count else 'summary.extremes_large', high=high, low=low)}"
-    ]
+    extremes = ranked[0], ranked[-1]
+    figures = {
+        "names": [subject.label(zone) for zone in extremes],
+        "changes": [say.percent(subject.changes[zone], signed=True) for zone in extremes],
+    }
+    growing = sum(subject.changes[zone] > 0 for zone in zones)
+    key = {0: "none_growing", 1: "one_growing", len(zones): "all_growing"}.get(growing, "growing")
+    tally = say(f"summary.{key}", growing=say.number(growing), count=say.number(len(zones)))
+    return [f"{tally} {say('summary.extremes' if len(ranked) == len(zones) else 'summary.extremes_large', **figures)}"]
 
 
-def _range(subject: Subject) -> list[str]:
-    say, year = subject.say, min(one.horizon for one in subject.projections)
-    totals = {one.name: one.indicators(WHOLE)["population"][year - one.start] for one in subject.projections}
+def scenario_range(subject: Subject, place: Place) -> list[str]:
+    say, year = subject.say, min(subject.year, *(one.horizon for one in subject.projections))
+    totals = {subject.quoted(one): one.indicators(place)["population"][year - one.start] for one in subject.projections}
     if len(totals) < 2:
         return []
     low, *_, high = sorted(totals, key=totals.__getitem__)
     figures = [say.about(totals[name], 4) for name in (low, high)]
     if figures[0] == figures[1]:
         return [say("summary.no_range", count=len(totals), year=year, people=figures[0])]
-    return [
-        say("summary.range", count=len(totals), year=year, people=figures, names=[say.quoted(low), say.quoted(high)])
-    ]
-
-
-def scenario_table(subject: Subject, place: Place) -> Table:
-    """The first year, then each scenario at its horizon."""
-    say, main = subject.say, subject.main
-    names = [
-        name for name in ("mean_age", "share_under_20", "share_65_and_over", *COUNTS) if name in main.by_zone.arrays
-    ]
-    rows = []
-    for label, one, year in [
-        (say("label.start"), main, main.start),
-        *((p.name, p, p.horizon) for p in subject.projections),
-    ]:
-        values = {name: series[year - one.start] for name, series in one.indicators(place).items()}
-        grown = change(say, one.indicators(place)["population"][0], values["population"]) if year > one.start else NONE
-        others = [indicator(say, name, values[name]) if values["population"] else NONE for name in names]
-        rows.append([label, str(year), say.number(values["population"]), grown, *others])
-    headers = [say(f"column.{name}") for name in ("scenario", "year", "population", "change", *names)]
-    return Table(say("table.scenarios"), "t" + "n" * (len(headers) - 1), headers, rows)
-
-
-def accounts_table(subject: Subject, place: Place) -> Table:
-    say, growth = subject.say, subject.main.growth(place)
-    totals = {cause: values.sum() for cause, values in growth.causes.items()}
-    ends = [say.number(people) for people in (growth.opening, growth.opening + sum(totals.values()))]
-    rows = [
-        [say("column.people"), ends[0], *(say.number(total, signed=True) for total in totals.values()), ends[1]],
-        [say("column.a_year"), "", *(say.number(growth.yearly(cause), signed=True) for cause in totals), ""],
-    ]
-    first, last = (say("label.population_in", year=growth.edges[end]) for end in (0, -1))
-    headers = ["", first, *(say(f"cause.{cause}") for cause in totals), last]
-    title = say("table.accounts", first=growth.edges[0], last=growth.edges[-1])
-    notes = {
-        "accounts_births": subject.main.context.uses_flows,
-        "accounts_whole": place is WHOLE and subject.main.context.uses_flows,
-        "accounts_steps": growth.edges[-1] != subject.main.horizon,
-        "accounts": True,
-    }
-    note = " ".join(say(f"note.{key}") for key, applies in notes.items() if applies)
-    return Table(title, "t" + "n" * (len(headers) - 1), headers, rows, note)
+    return [say("summary.range", count=len(totals), year=year, people=figures, names=[low, high])]

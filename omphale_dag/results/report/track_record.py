@@ -1,7 +1,6 @@
 """How wrong the projection has been, where the study has a later census."""
 
 import re
-from functools import partial
 from math import isfinite
 
 from omphale_dag.results.backtest import NO_CHANGE, PROJECTION, STRAIGHT_LINE, Backtest
@@ -53,7 +52,7 @@ def _table(subject: Subject) -> Table:
     for test in subject.backtests:
         own = [_error(say, value, signed=name == "mean_error") for name, value in test.overall().items()]
         rivals = [_error(say, test.overall(method)["median_ape"]) for method in (NO_CHANGE, STRAIGHT_LINE)]
-        rows.append([str(test.job.scenario), str(test.year), *own, *rivals])
+        rows.append([subject.scenario_labels[str(test.job.scenario)], str(test.year), *own, *rivals])
     names = ("census", "median_ape", "mean_ape", "mean_error", "no_change_median", "straight_line_median")
     return Table("", "tnnnnnn", [say("column.scenario"), *(say(f"backtest.{name}") for name in names)], rows)
 
@@ -65,16 +64,20 @@ def _group(say: Language, name: str) -> str:
     return say(f"range.{shape}", low=limits[0], high=limits[-1])
 
 
-def _chart(say: Language, test: Backtest, by: str) -> Chart:
-    rows = test.summary[test.summary["by"] == by]
+def _scenario(subject: Subject, test: Backtest) -> str:
+    return subject.say.quoted(subject.scenario_labels[str(test.job.scenario)])
+
+
+def _chart(subject: Subject, test: Backtest, by: str) -> Chart:
+    say, rows = subject.say, test.summary[test.summary["by"] == by]
     series = [
         plots.Series(say(f"backtest.{method}"), (), rows[rows["method"] == method]["median_ape"].fillna(0), colour)
         for method, colour in METHODS.items()
     ]
     names = [_group(say, group) for group in rows["group"].unique()]
-    draw = partial(plots.bars, names=names, series=series, label=lambda v: say("format.percent", value=say.exact(v)))
-    note = say("backtest.note", scenario=say.quoted(str(test.job.scenario)), year=test.year)
-    return Chart(say(f"backtest.by_{by}"), note, draw, 140)
+    note = say("backtest.note", scenario=_scenario(subject, test), year=test.year)
+    title = say(f"backtest.by_{by}")
+    return plots.bar_chart(say, title, note, names, series, lambda v: say("format.percent", value=say.exact(v)))
 
 
 def track_record(subject: Subject) -> list[Block]:
@@ -83,12 +86,12 @@ def track_record(subject: Subject) -> list[Block]:
         return [title, Paragraph(say("backtest.none", start=subject.main.start))]
     shown = _latest(subject) or subject.backtests[-1]
     intro = Paragraph(say("backtest.intro", trend=say.translated(shown.trend)), leads=True)
-    charts = [_chart(say, shown, by) for by in ("size", "age") if (shown.summary["by"] == by).any()]
+    charts = [_chart(subject, shown, by) for by in ("size", "age") if (shown.summary["by"] == by).any()]
     lasts = {test.job: test for test in subject.backtests}.values()
     scenarios: dict[str, list[str]] = {}
     for test in lasts:
         for warning in test.warnings:
-            scenarios.setdefault(say.translated(warning), []).append(say.quoted(str(test.job.scenario)))
+            scenarios.setdefault(say.translated(warning), []).append(_scenario(subject, test))
     warnings = [
         text if len(names) == len(lasts) else f"{text} ({say.listing(names, 3)})" for text, names in scenarios.items()
     ]

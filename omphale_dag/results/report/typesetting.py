@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from omphale_dag.results.report import document as blocks
 from omphale_dag.results.report.document import GAP, WIDTH, Block, Chart
 from omphale_dag.results.report.frames import blank_figure, place_chart
-from omphale_dag.results.report.ink import BOLD, MONO, Box, Ink, Text, Type, printable
+from omphale_dag.results.report.ink import BOLD, MONO, Box, Ink, Text, Type, wrap
 from omphale_dag.results.report.style import MUTED, NAVY, ORANGE, PALE, RULE, WARM
 
 PADDING = 4  # on each side of a table's cell
@@ -44,20 +44,6 @@ def figure_of(marks: Sequence[Mark], width: float, height: float) -> Figure:
         if isinstance(mark, Picture):
             place_chart(figure, mark.chart, mark.x, mark.y, mark.width)
     return figure
-
-
-def wrap(text: str, type: Type, width: float) -> list[str]:
-    """Break at spaces, and inside a word only if it is too long for a line."""
-    lines, width = [""], width + 0.01
-    for word in filter(None, printable(text).split(" ")):
-        if type.width(joined := f"{lines[-1]} {word}".lstrip(" ")) <= width:
-            lines[-1] = joined
-            continue
-        lines += [""] * bool(lines[-1])
-        for character in word:
-            lines += [""] * (type.width(lines[-1] + character) > width and bool(lines[-1]))
-            lines[-1] += character
-    return lines if lines[0] else []
 
 
 def text(content: str, type: Type, x: float = 0, y: float = 0, width: float = WIDTH, *, right: bool = False) -> Strip:
@@ -122,7 +108,7 @@ def _charts(block: blocks.Charts) -> Strip:
     top = max(part.height for part in parts) + 2
     for x, chart in zip(lefts, block.items, strict=True):
         parts.append(Strip(0, [Picture(x, top, block.width, chart)]))
-        parts.append(text(chart.note, NOTE, x, top + chart.height + 1, block.width))
+        parts.append(text(chart.note, NOTE, x, top + chart.height_at(block.width) + 1, block.width))
     return Strip(max(part.height for part in parts), [mark for part in parts for mark in part.marks])
 
 

@@ -1,0 +1,111 @@
+"""Figures from outside the projection, summed for a place: the observed past, and a published projection."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.model.arrays import Bools, Floats
+from omphale_dag.results.observed import census_rows, census_years
+from omphale_dag.results.report.projection import Place, Projection
+from omphale_dag.study import layouts
+from omphale_dag.study.keys import positions
+
+OUTSIDE_TABLES = (layouts.HISTORY, layouts.ESTIMATES, layouts.PUBLISHED)
+LACKING = 0.001  # of a place's people: a year that has no rows for more of them is not shown
+Years = dict[int, float]
+
+
+@dataclass(frozen=True)
+class Published:
+    edition: str
+    people: Years
+    departement: str | None  # the place's main one, if the place is not made of whole départements
+
+
+class Outside:
+    def __init__(self, main: Projection) -> None:
+        self.main, self.geography = main, main.session.study.geography(main.job.zoning)
+
+    def _rows(self, layout: layouts.Layout) -> pd.DataFrame | None:
+        rows = self.main.context.catalogue.observed(layout)
+        return None if rows is None else rows.load()
+
+    def _by_commune(self, rows: pd.DataFrame, column: str) -> Floats:
+        """NaN for a commune without rows."""
+        at, count = positions(rows["commune"], self.geography.communes), len(self.geography.communes)
+        sums = np.bincount(at[at >= 0], rows[column].to_numpy()[at >= 0], count)
+        return np.where(np.bincount(at[at >= 0], minlength=count) > 0, sums, np.nan)
+
+    def _census(self, year: int) -> Floats:
+        return self._by_commune(census_rows(self.main.context, year).load(), "count")
+
+    @cached_property
+    def _people(self) -> Floats:
+        return np.nan_to_num(self._census(self.main.start))
+
+    @cached_property
+    def _counted(self) -> dict[int, Floats]:
+        """By commune: the table `historique`, or else the study's censuses if it has several."""
+        if (rows := self._rows(layouts.HISTORY)) is not None:
+            return {int(year): self._by_commune(own, layouts.POPULATION.name) for year, own in rows.groupby("year")}
+        years = census_years(self.main.context)
+        return {year: self._census(year) for year in years} if len(years) > 1 else {}
+
+    def _communes(self, place: Place) -> Bools:
+        return np.isin(self.geography.zone_of, np.arange(self.geography.study_zones)[self.main.columns(place)])
+
+    def _departements(self, place: Place) -> list[str]:
+        """Those that make up the place, or none if it cuts one."""
+        inside, of = self._communes(place), self.geography.departement_of
+        touched = np.unique(of[inside])
+        return [self.geography.departements[n] for n in touched] if (np.isin(of, touched) == inside).all() else []
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame | None:
+        rows = self._rows(layouts.ESTIMATES)
+        return None if rows is None else _by_departement(rows)
+
+    def observed(self, place: Place) -> Years:
+        """The censuses, with the yearly estimates for other years if the place is made of whole départements."""
+        inside = self._communes(place)
+        counted = {
+            year: float(np.nansum(people[inside]))
+            for year, people in self._counted.items()
+            if self._people[inside & np.isnan(people)].sum() <= LACKING * self._people[inside].sum()
+        }
+        estimated = {} if self._estimates is None else _summed(self._estimates, self._departements(place))
+        return dict(sorted((estimated | counted).items()))
+
+    @cached_property
+    def _edition(self) -> tuple[str, pd.DataFrame] | None:
+        """The one that starts last."""
+        if (rows := self._rows(layouts.PUBLISHED)) is None:
+            return None
+        name = rows.groupby("edition", observed=True)["year"].min().idxmax()
+        return str(name), _by_departement(rows[rows["edition"] == name])
+
+    def published(self, place: Place) -> Published | None:
+        if self._edition is None:
+            return None
+        (name, table), codes, main = self._edition, self._departements(place), None
+        if not codes:
+            inside = self._communes(place)
+            main = self.geography.departements[
+                np.bincount(self.geography.departement_of[inside], self._people[inside]).argmax()
+            ]
+        people = _summed(table, [main] if main else codes)
+        return Published(name, people, main) if people else None
+
+
+def _by_departement(rows: pd.DataFrame) -> pd.DataFrame:
+    """(year, département)"""
+    keys = [rows["year"], rows["departement"].astype(str)]
+    return rows.groupby(keys)[layouts.POPULATION.name].sum().unstack()
+
+
+def _summed(table: pd.DataFrame, codes: list[str]) -> Years:
+    """The years that have all these départements."""
+    sums = table.reindex(columns=codes).dropna().sum(axis=1) if codes else {}
+    return {int(year): float(people) for year, people in sums.items()}

@@ -1,0 +1,139 @@
+"""The tables of a place, and the table of zones."""
+
+from collections.abc import Mapping, Sequence
+
+from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.model.arrays import TOP_AGE
+from omphale_dag.results.exports.age_groups import AgeRange
+from omphale_dag.results.report.document import Table
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
+from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.summary import NONE, change, edition_name, indicator
+
+MOST_COLUMNS = 8  # of years: more go in a further table
+SMALL_MARK = " †"
+
+
+def milestones(subject: Subject) -> list[int]:
+    """The first year, each decade, the years asked for and the horizon."""
+    main = subject.main
+    return sorted({main.start, *(y for y in main.years if y % 10 == 0), *subject.choices.years, main.horizon})
+
+
+def by_year(title: str, headers: Sequence[str], rows: Mapping[str, Sequence[str]], note: str) -> list[Table]:
+    """A row for each measure, in as many tables as the columns need."""
+    parts = [slice(first, first + MOST_COLUMNS) for first in range(0, len(headers), MOST_COLUMNS)]
+    return [
+        Table(
+            title if part is parts[0] else "",
+            "t" + "n" * len(headers[part]),
+            ["", *headers[part]],
+            [[name, *figures[part]] for name, figures in rows.items()],
+            note if part is parts[-1] else "",
+        )
+        for part in parts
+    ]
+
+
+def _ages(say: Language, ages: AgeRange) -> str:
+    first, last = ages
+    key = "over" if last == TOP_AGE else "one" if first == last else "between" if first else "under"
+    return say(f"ages.{key}", first=say.number(first), last=say.number(last), after=say.number(last + 1))
+
+
+def decades(subject: Subject, place: Place) -> list[Table]:
+    say, main, years = subject.say, subject.main, milestones(subject)
+    at = [year - main.start for year in years]
+    values, by_age = {name: v[at] for name, v in main.indicators(place).items()}, main.pyramids(place)[at].sum(axis=1)
+    people = values["population"]
+    rows = {
+        say("column.population"): [say.number(count) for count in people],
+        say("column.since", start=main.start): [NONE, *(change(say, people[0], count) for count in people[1:])],
+    }
+    for first, last in subject.choices.ages:
+        rows[_ages(say, (first, last))] = [say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)]
+    for name in (name for name in ("mean_age", *COUNTS) if name in values):
+        rows[say(f"column.{name}")] = [indicator(say, name, value) for value in values[name]]
+    if (found := subject.outside.published(place)) and not found.departement:
+        name = say("column.published", edition=edition_name(say, found.edition))
+        rows[name] = [say.number(found.people[year]) if year in found.people else NONE for year in years]
+    notes = [
+        say("note.decades", scenario=subject.quoted(main)),
+        say(subject.ages_caveat) if subject.ages_caveat else "",
+    ]
+    return by_year(say("table.decades"), [str(year) for year in years], rows, " ".join(notes).strip())
+
+
+def scenarios(subject: Subject, place: Place) -> list[Table]:
+    """The first year, then each scenario in the year asked for, or at its horizon."""
+    say, main = subject.say, subject.main
+    names = [
+        name for name in ("mean_age", "share_under_20", "share_65_and_over", *COUNTS) if name in main.by_zone.arrays
+    ]
+    lines = [(say("label.start"), main, main.start)]
+    for one in subject.projections:
+        lines.append((subject.scenario(one), one, min([one.horizon, *subject.choices.years[-1:]])))
+    rows = []
+    for label, one, year in lines:
+        values = {name: series[year - one.start] for name, series in one.indicators(place).items()}
+        grown = change(say, one.indicators(place)["population"][0], values["population"]) if year > one.start else NONE
+        others = [indicator(say, name, values[name]) if values["population"] else NONE for name in names]
+        rows.append([label, str(year), say.number(values["population"]), grown, *others])
+    headers = [say(f"column.{name}") for name in ("scenario", "year", "population", "change", *names)]
+    return [Table(say("table.scenarios"), "t" + "n" * (len(headers) - 1), headers, rows)]
+
+
+def accounts(subject: Subject, place: Place) -> Table:
+    say, growth = subject.say, subject.main.growth(place, subject.year)
+    totals = {cause: values.sum() for cause, values in growth.causes.items()}
+    first, last = growth.edges[0], growth.edges[-1]
+    rows = [
+        [say("label.population_in", year=first), say.number(growth.opening), ""],
+        *(
+            [say(f"cause.{cause}"), *(say.number(people, signed=True) for people in (total, growth.yearly(cause)))]
+            for cause, total in totals.items()
+        ),
+        [say("label.population_in", year=last), say.number(growth.opening + sum(totals.values())), ""],
+    ]
+    notes = {
+        "accounts_births": subject.main.context.uses_flows,
+        "accounts_calibration": "adjustment" in totals,
+        "accounts_whole": place is WHOLE and subject.main.context.uses_flows,
+        "accounts_steps": last != subject.year,
+        "accounts": True,
+    }
+    note = " ".join(say(f"note.{key}", year=subject.year) for key, applies in notes.items() if applies)
+    headers = ["", say("column.people"), say("column.a_year")]
+    return Table(say("table.accounts", first=first, last=last), "tnn", headers, rows, note)
+
+
+def zones(subject: Subject) -> Table:
+    say, main, small = subject.say, subject.main, set(subject.small_zones)
+    values, rows = main.by_zone, []
+    names = [name for name in ("share_under_20", "share_65_and_over", "households") if name in values.arrays]
+    names.insert(0, "mean_age")
+    for zone in subject.sizes:
+        own = {name: values[name][subject.ends, main.zones.index(zone)] for name in ("population", *names)}
+        first, last = own["population"]
+        others = [indicator(say, name, own[name][1]) if last else NONE for name in names]
+        label = subject.label(zone) + SMALL_MARK * (zone in small)
+        rows.append([label, say.number(first), say.number(last), change(say, first, last), *others])
+    headers = [
+        say("column.zone"),
+        f"{say('column.population')} {main.start}",
+        f"{say('column.population')} {subject.year}",
+        say("column.change"),
+        *(f"{say(f'column.{name}')} {subject.year}" for name in names),
+    ]
+    notes = [say("note.small_mark", limit=say.number(SMALLEST_ZONE))] if small else []
+    notes += [say(subject.ages_caveat)] if subject.ages_caveat else []
+    links = {row: subject.pages[zone] for row, zone in enumerate(subject.sizes) if zone in subject.pages}
+    return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, " ".join(notes), links)
+
+
+def zones_by_decade(subject: Subject) -> list[Table]:
+    say, main, years = subject.say, subject.main, milestones(subject)
+    people = main.by_zone["population"][[year - main.start for year in years]]
+    rows = {subject.label(z): [say.number(count) for count in people[:, main.zones.index(z)]] for z in subject.sizes}
+    return by_year(say("table.zones_by_decade"), [str(year) for year in years], rows, "")
