@@ -38,7 +38,8 @@ ANCHOR = Table(
     (ZONE,),
     (
         Column("year", "int16", "The first year in which it acts"),
-        number("record", "The growth that the censuses show, the latest counting most", None),
+        number("record", "The growth between the last two comparable censuses", None),
+        number("around", "That of its département, or the mean of its départements", None),
         number("miss", "How far off the record was when it was last put to the test"),
         number("from_record", "The growth that the record foretells for the first year", None),
         number("from_flows", "That which the census's flows give", None),
@@ -150,6 +151,7 @@ def anchor(
         "zone": zones["zone"],
         "year": np.int16(first_year),
         "record": np.nan_to_num(record.growth),
+        "around": np.nan_to_num(record.around),
         "miss": record.miss,
         "from_record": np.nan_to_num(found.from_record),
         "from_flows": found.from_flows,

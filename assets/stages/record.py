@@ -23,11 +23,10 @@ class Communes:
     zone: Ints
     departement: Ints
     census: Floats  # the cycle's totals
-    zone_count: int
 
     def record(self, rows: Rows, cycle: int) -> Record:
         years, people = commune_totals(rows, self.codes, cycle, self.census)
-        return record_of(people, years, self.zone, self.zone_count)
+        return record_of(people, years, self.zone, self.departement)
 
 
 @gathered
@@ -37,9 +36,7 @@ def places(
     codes = membership["commune"].tolist()
     census = np.bincount(positions(commune_population["commune"], codes), commune_population["count"], len(codes))
     departement = positions(membership["departement"], departement_groups["departement"].tolist())
-    return Communes(
-        codes, positions(membership["zone"], all_zones(zones)), departement, census.astype(float), len(zones)
-    )
+    return Communes(codes, positions(membership["zone"], all_zones(zones)), departement, census.astype(float))
 
 
 GivenCommunes = Annotated[Communes, places]

@@ -19,14 +19,16 @@ LARGEST_PULL = 5.0
 PRECISION = 1e-4  # of a pull
 FOLLOWED = 10  # years; the factors are then held
 # The variance of the flows' error on a year's growth is FLOW_NOISE / people + FLOW_BIAS².
-FLOW_NOISE, FLOW_BIAS = 2.0, 0.0042
+FLOW_NOISE, FLOW_BIAS = 8.0, 0.005
 
 BAND = 5  # ages
-CORRECTED = slice(15, 75)  # censuses miss children and misplace the very old, which is not migration
+JUDGED = slice(15 // BAND, 75 // BAND)  # censuses miss children and misplace the very old, which is not migration
+CORRECTED = slice(15 // BAND, 30 // BAND)  # the ages of studies and first jobs
 # The variance of the error on a band of a census is CENSUS_NOISE / people + CENSUS_BIAS².
-CENSUS_NOISE, CENSUS_BIAS = 20.0, 0.015
+CENSUS_NOISE, CENSUS_BIAS = 3.0, 0.01
 STANDS_OUT = 2.0  # standard errors
 SAME_PLACE = 0.4  # with a larger gap in its total, a zone is taken to be partly missing from the earlier pyramid
+PULL_SPREAD = 0.2  # of the logarithm of a band's pull, before its cohorts are seen
 AGE_ROUNDS = 4
 
 
@@ -55,10 +57,9 @@ def _bands(people: Floats) -> Floats:
 
 
 def _cohort_gaps(projected: Floats, census: Floats) -> Floats:
-    """By (zone, band), the logarithm of counted over projected, less what the band and the zone have everywhere."""
+    """By (zone, band), the logarithm of counted over projected, less the gap that all zones share."""
     counted, found = _bands(census), _bands(projected * ratio(census.sum(axis=0), projected.sum(axis=0)))
-    gaps = np.log(np.where((counted > 0) & (found > 0), ratio(counted, found), 1))
-    return gaps - np.median(gaps, axis=1, keepdims=True)
+    return np.log(np.where((counted > 0) & (found > 0), ratio(counted, found), 1))
 
 
 def _age_factors(logs: Floats, step: int) -> Factors:
@@ -70,28 +71,43 @@ def _age_factors(logs: Floats, step: int) -> Factors:
     )
 
 
+def _passages(steps: int, step: int) -> Floats:
+    """By (band at the census, band), the mean number of steps that the people of the first ended in the second."""
+    ages = AGES[:, None] - step * np.arange(steps)
+    counts = (ages[..., None] // BAND == np.arange(len(AGES) // BAND)).sum(axis=1)
+    return np.add.reduceat(counts, AGES[::BAND]) / BAND
+
+
 def age_factors(reference: Reference, earlier: Floats, steps: int) -> Factors:
-    """Project the `earlier` pyramids up to the census, and correct the moves into the bands that clearly miss it."""
+    """Project the `earlier` pyramids up to the census, and correct the moves into the bands that clearly miss it.
+
+    The pulls are fitted by least squares to the gaps of all bands, since a cohort carries a correction into the next.
+    One more, on all ages, stands for the zone's growth in those years, and is not kept.
+    """
     counted, step = _bands(reference.census), reference.step
-    logs, tolerated = np.zeros(counted.shape), None
-    open_to_it = np.zeros(counted.shape, dtype=bool)
-    open_to_it[: reference.study_zones, CORRECTED.start // BAND : CORRECTED.stop // BAND] = True
-    open_to_it &= (np.abs(ratio(_bands(earlier).sum(axis=1), counted.sum(axis=1)) - 1) < SAME_PLACE)[:, None]
-    for _ in range(AGE_ROUNDS):
-        people, factors = earlier, _age_factors(logs, step)
+    judged = np.zeros(counted.shape, dtype=bool)
+    judged[: reference.study_zones, JUDGED] = True
+    judged &= (np.abs(ratio(_bands(earlier).sum(axis=1), counted.sum(axis=1)) - 1) < SAME_PLACE)[:, None]
+    precision = judged / (CENSUS_NOISE / np.maximum(counted, 1) + CENSUS_BIAS**2)
+    logs = np.zeros((len(counted), counted.shape[1] + 1))  # the last is that on all ages
+    free = np.zeros(logs.shape, dtype=bool)
+    free[:, -1] = True
+    for attempt in range(AGE_ROUNDS):
+        people, factors = earlier, _age_factors(logs[:, :-1] + logs[:, -1:], step)
         for _ in range(steps):
             found = reference.advance(people, factors)
             people = found.population
         gaps = _cohort_gaps(people, reference.census)
-        if tolerated is None:
-            noise = STANDS_OUT**2 * (CENSUS_NOISE / np.maximum(counted, 1) + CENSUS_BIAS**2)
-            open_to_it &= gaps**2 > noise
-            tolerated = ratio(noise, gaps)  # so a gap that only just stands out is hardly corrected
-        # By then, a band's people have made its moves for about half its width, or for one long step.
-        moved = _bands(grow_older(found.arrivals + found.departures, step)) / 2 * min(steps, (BAND // 2 + step) // step)
-        change = ratio((gaps - tolerated) * counted, moved).clip(-0.5, 0.5)
-        logs = (logs + open_to_it * change).clip(-np.log(LARGEST_PULL), np.log(LARGEST_PULL))
-    return _age_factors(logs, step)
+        if attempt == 0:
+            free[:, CORRECTED] = (gaps**2 * precision > STANDS_OUT**2)[:, CORRECTED]
+        moved = _bands(grow_older(found.arrivals + found.departures, step)) / 2
+        slopes = ratio(_passages(steps, step) * moved[:, None], counted[..., None])
+        slopes = np.concatenate([slopes, slopes.sum(axis=-1, keepdims=True)], axis=-1) * free[:, None]
+        weighted = slopes.swapaxes(1, 2) * precision[:, None]
+        normal = weighted @ slopes + np.eye(logs.shape[1]) / PULL_SPREAD**2
+        logs += np.linalg.solve(normal, weighted @ gaps[..., None] - logs[..., None] / PULL_SPREAD**2)[..., 0]
+        logs = logs.clip(-np.log(LARGEST_PULL), np.log(LARGEST_PULL))
+    return _age_factors(logs[:, :-1], step)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A zone's record: how its share of the population has grown from census to census, and how long that lasts.
 
-The constants were fitted on France's EPCI and départements, from 1968 to 2015.
+docs/anchor.md says where the constants come from.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,7 @@ from omphale_dag.model.arrays import Floats, Ints, ratio
 from omphale_dag.model.shrinkage import sum_rows
 
 COMPARABLE = 5  # years: closer censuses share some of their surveys
-MEMORY = 7.0  # years: growth this much older counts e times less
-PERSISTENCE = 0.85  # the part of the record that goes on in the next year
+OWN, AROUND = 0.7, 0.25  # the parts of a zone's growth, and of its département's, that go on in the next year
 FADE = 0.95  # and of that, from each year to the next
 USUAL_MISS = 0.0045  # a year, for a record too short to be tested
 LEAST_COVERAGE = 0.8  # of a zone's people, for the communes that two censuses both have
@@ -23,12 +22,13 @@ class Record:
     """By zone, in logarithms a year. `growth` is NaN for a zone with no record."""
 
     year: int  # of the last census read
-    growth: Floats
+    growth: Floats  # between the last two comparable censuses
+    around: Floats  # that of its départements
     miss: Floats  # how far off the record was when it was last put to the test
 
     def expected(self, first_year: int, years: int) -> Floats:
         """The mean yearly growth that it foretells from `first_year` on."""
-        return PERSISTENCE * self.growth * FADE ** (first_year - self.year) * faded(years) / years
+        return (OWN * self.growth + AROUND * self.around) * FADE ** (first_year - self.year) * faded(years) / years
 
 
 def faded(years: int) -> float:
@@ -54,11 +54,12 @@ def comparable(years: Ints) -> Ints:
     return np.array(kept[::-1])
 
 
-def share_growth(people: Floats, years: Ints, zone: Ints, zone_count: int) -> Floats:
+def share_growth(people: Floats, years: Ints, zone: Ints) -> Floats:
     """Each zone's yearly growth less that of all of them, as (interval, zone), from (year, commune) `people`.
 
     Two censuses are compared on the communes that have people in both. If those are too few, the growth is NaN.
     """
+    zone_count = int(zone.max()) + 1
     both = (people[:-1] > 0) & (people[1:] > 0)
     before, after = (sum_rows(np.where(both, ends, 0).T, zone, zone_count).T for ends in (people[:-1], people[1:]))
     latest = np.nan_to_num(people[-1])
@@ -68,24 +69,31 @@ def share_growth(people: Floats, years: Ints, zone: Ints, zone_count: int) -> Fl
     return np.log(np.where(known, ratio(after, before * everyone), np.nan)) / np.diff(years)[:, None]
 
 
-def _recent(growth: Floats, years: Ints) -> Floats:
-    weights = np.diff(np.exp((years - years[-1]) / MEMORY))[:, None] * ~np.isnan(growth)
-    return np.where(
-        weights.any(axis=0), ratio((weights * np.nan_to_num(growth)).sum(axis=0), weights.sum(axis=0)), np.nan
-    )
+def _latest(growth: Floats) -> Floats:
+    """Of (interval, zone), each zone's last figure."""
+    last = len(growth) - 1 - np.isnan(growth[::-1]).argmin(axis=0)
+    return growth[last, np.arange(growth.shape[1])]
 
 
-def record_of(people: Floats, years: Ints, zone: Ints, zone_count: int) -> Record:
-    """From the (year, commune) totals, which are NaN where they are not known, and each commune's `zone`.
+def record_of(people: Floats, years: Ints, zone: Ints, departement: Ints) -> Record:
+    """From the (year, commune) totals, which are NaN where they are not known, and each commune's two places.
 
-    A zone's miss is half its own, in squares, and half that of the typical zone: one test says little.
+    A zone's miss is half its own, in squares, and half that of the mean zone: one test says little.
     """
     kept = comparable(years)
-    people, years = interpolated(people, years)[kept], years[kept]
-    growth, miss = share_growth(people, years, zone, zone_count), np.full(zone_count, USUAL_MISS)
-    if len(years) > 2:
-        earlier = Record(int(years[-2]), _recent(growth[:-1], years[:-1]), miss)
-        squares = (growth[-1] - earlier.expected(earlier.year, int(years[-1] - years[-2]))) ** 2
+    people, years, count = interpolated(people, years)[kept], years[kept], int(zone.max()) + 1
+    own, wider = (share_growth(people, years, place) for place in (zone, departement))
+    size, miss = np.nan_to_num(people[-1]), np.full(count, USUAL_MISS)
+
+    def record(intervals: int) -> Record:
+        growth, homes = _latest(own[:intervals]), _latest(wider[:intervals])[departement]
+        homes = np.where(np.isnan(homes), growth[zone], homes)
+        around = ratio(np.bincount(zone, size * homes), np.bincount(zone, size))
+        return Record(int(years[intervals]), growth, around, miss)
+
+    if len(own) > 1:
+        earlier = record(len(own) - 1)
+        squares = (own[-1] - earlier.expected(earlier.year, int(years[-1] - years[-2]))) ** 2
         if (tested := ~np.isnan(squares)).any():
             miss[tested] = np.sqrt((squares[tested] + squares[tested].mean()) / 2)
-    return Record(int(years[-1]), _recent(growth, years), miss)
+    return record(len(own))

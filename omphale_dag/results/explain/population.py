@@ -5,6 +5,7 @@ from omphale_dag.model.calibration import ROUNDS, Pyramid, calibrate
 from omphale_dag.results.explain.annual import inside_step
 from omphale_dag.results.explain.cohort import step_end
 from omphale_dag.results.explain.counts import census_count
+from omphale_dag.results.explain.observed import rebased_cell
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, leaf
 from omphale_dag.results.explain.yearly import yearly_population
@@ -19,6 +20,8 @@ def _uncalibrated(trace: Trace, cell: Cell, label: str) -> Node:
         return yearly_population(trace, cell, label)
     if cell.year == trace.job.cycle:
         return _census(trace, cell)
+    if node := rebased_cell(trace, cell, label):
+        return node
     return (inside_step if (cell.year - trace.job.cycle) % trace.context.step else step_end)(trace, cell, label)
 
 

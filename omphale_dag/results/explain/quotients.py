@@ -10,6 +10,7 @@ from omphale_dag.model.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mort
 from omphale_dag.model.rates import reference_rates
 from omphale_dag.results.explain.counts import census_count, mean_events
 from omphale_dag.results.explain.housing import headship_factors
+from omphale_dag.results.explain.observed import registered_level
 from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
 from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_quotient, shrunk_ratio
@@ -107,7 +108,7 @@ def _carried(trace: Trace, cell: Cell, component: str, table: str, made: Steps) 
     if component == "headship":
         calibration, start, sources = headship_factors(trace, cell, start)
         steps += calibration
-    rules = quotient_rules(trace, cell, component, start, **sources)
+    rules = quotient_rules(trace, cell, component, start, **sources) + registered_level(trace, cell, component)
     return confirmed(under_rules(label, steps, rules), cell.of(trace.table(f"projected_{component}")))
 
 
