@@ -25,6 +25,30 @@ def test_numbers():
     assert [FR.exact(value) for value in (0.15, 50000, 0.1 + 0.2)] == ["0,15", "50\u202f000", "0,3"]
 
 
+@pytest.mark.parametrize(("gain", "words"), [(3.0, "+3 ans"), (-1.5, "−1,5 an")])
+def test_a_gain_is_reached_in_its_year_and_its_noun_agrees(gain, words):
+    rule = RuleKeys(component="mortality", method="life_expectancy_gain", gain=gain, target_year=2070)
+    assert f"l’écart atteint {words} en 2070, puis se stabilise" in rule_in_words(FR, rule).replace("\u00a0", " ")
+
+
+@pytest.mark.parametrize(
+    ("english", "french"),
+    [
+        ("Rest of département 2A", "Reste du département 2A"),
+        (
+            "Against central: -0.15 children per woman within 7 years, +50,000 people a year from abroad by 2025.",
+            "Par rapport au scénario « central » : −0,15 enfant par femme en 7 ans, "
+            "+50\u202f000 personnes par an pour le solde avec l’étranger d’ici 2025.",
+        ),
+        ("Two children per woman by 2030", "Two children per woman by 2030"),  # a user's own words
+        ("Against the tide: a new town.", "Against the tide: a new town."),
+    ],
+)
+def test_what_the_product_writes_is_translated_and_nothing_else(english, french):
+    assert FR.translated(english).replace("\u00a0", " ") == french
+    assert EN.translated(english) == english
+
+
 def test_both_languages_say_the_same_things():
     def fields(say):
         return {key: {part[1] for part in Formatter().parse(text)} - {None} for key, text in say.words.items()}
@@ -54,7 +78,8 @@ def test_every_component_and_method_has_its_words():
         ),
         (
             {"component": "fertility", "method": "tfr_gain", "gain": -0.15, "target_year": 2020, "on_trend": True},
-            "Fertility: the number of children per woman moves gradually from its trend, by −0.15 in 2020 and after.",
+            "Fertility: the number of children per woman moves gradually from its trend, "
+            "until the gap is −0.15 in 2020, and then keeps that gap.",
         ),
         (
             {"component": "mortality", "method": "hold", "gain": 2500.0, "target_year": 2030, "sexes": [2]},

@@ -12,7 +12,7 @@ from omphale_dag.model.rules import Rule, RuleError, refuse_invalid
 EITHER = "immigrants emigrants"
 AREAS = {
     "metropolitan": {"en": "metropolitan France", "fr": "la France métropolitaine"},
-    "national": {"en": "the whole country", "fr": "tout le pays"},
+    "national": {"en": "the whole country", "fr": "l’ensemble du pays"},
 }
 SHARED = "{people} × {share}"
 MOVED = {"formula": "max({immigrants} + {part}, 0)", "emigrants_formula": "{emigrants} − min({immigrants} + {part}, 0)"}
@@ -51,7 +51,7 @@ def cancel(rule: Rule, at: Exchanges) -> None:
     {
         "en": "the series {hypothesis}, for {area}, is shared between zones as the census's arrivals from abroad are",
         "fr": "la série {hypothesis}, pour {area}, est répartie entre les zones "
-        "comme les arrivées de l’étranger au recensement",
+        "au prorata des arrivées de l’étranger observées au recensement",
     },
     required=("hypothesis",),
     formula=SHARED,
@@ -68,7 +68,7 @@ def share(rule: Rule, at: Exchanges) -> None:
         "en": "the series {hypothesis}, for {area}, is split into arrivals and departures, "
         "which zones share as they share the census's arrivals from abroad",
         "fr": "la série {hypothesis}, pour {area}, est décomposée en arrivées et en départs, "
-        "répartis entre les zones comme les arrivées de l’étranger au recensement",
+        "répartis entre les zones au prorata des arrivées de l’étranger observées au recensement",
     },
     required=("hypothesis",),
     formula=SHARED,
@@ -84,10 +84,10 @@ def split(rule: Rule, at: Exchanges) -> None:
     "foreign_balance",
     "gain",
     {
-        "en": "it moves gradually from its trend, by {gain} people a year in {target_year} and after, "
-        "in total over {area} or the zones named",
-        "fr": "il s’écarte peu à peu de sa tendance, de {gain} personnes par an à partir de {target_year}, "
-        "au total pour {area} ou les zones citées",
+        "en": "it moves gradually from its trend, until the gap is {gain} people a year in {target_year}, "
+        "and then keeps that gap, in total over {area} or the zones named",
+        "fr": "il s’éloigne progressivement de sa tendance ; pour {area} ou les zones citées, "
+        "l’écart atteint {gain} personnes par an en {target_year}, puis se stabilise",
     },
     required=("gain", "target_year"),
     pools="zone",
@@ -100,8 +100,8 @@ def split(rule: Rule, at: Exchanges) -> None:
     {
         "en": "it moves gradually to {total} people a year in {target_year} and after, "
         "in total over {area} or the zones named",
-        "fr": "il passe peu à peu à {total} personnes par an à partir de {target_year}, "
-        "au total pour {area} ou les zones citées",
+        "fr": "pour {area} ou les zones citées, il atteint progressivement {total} personnes par an "
+        "en {target_year}, puis se stabilise",
     },
     required=("total", "target_year"),
     pools="zone",

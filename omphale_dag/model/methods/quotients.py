@@ -93,7 +93,7 @@ def parallel(rule: Rule, at: Quotients) -> Floats:
     "converge",
     {
         "en": "each zone draws closer to the series {hypothesis}, and meets it in {target_year}",
-        "fr": "chaque zone se rapproche de la série {hypothesis} et la rejoint en {target_year}",
+        "fr": "chaque zone se rapproche de la série {hypothesis} jusqu’à la rejoindre en {target_year}",
     },
     required=("hypothesis", "target_year"),
     loses_level_at=(0,),
@@ -122,14 +122,14 @@ def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str,
     {
         "en": "the number of children per woman moves gradually from its level of the rule's first year, "
         "by {gain} in {target_year}, and then stays there",
-        "fr": "le nombre d’enfants par femme s’écarte peu à peu de son niveau de la première année de la règle, "
-        "de {gain} en {target_year}, puis ne bouge plus",
+        "fr": "le nombre d’enfants par femme s’éloigne progressivement de son niveau de départ ; "
+        "l’écart atteint {gain} en {target_year}, puis se stabilise",
     },
     {
         "en": "the number of children per woman moves gradually from its trend{on_trend}, "
-        "by {gain} in {target_year} and after",
-        "fr": "le nombre d’enfants par femme s’écarte peu à peu de sa tendance{on_trend}, "
-        "de {gain} à partir de {target_year}",
+        "until the gap is {gain} in {target_year}, and then keeps that gap",
+        "fr": "le nombre d’enfants par femme s’éloigne progressivement de sa tendance{on_trend} ; "
+        "l’écart atteint {gain} en {target_year}, puis se stabilise",
     },
     required=("gain", "target_year"),
     extras=("on_trend",),
@@ -182,9 +182,10 @@ def logistic(rule: Rule, at: Quotients) -> Floats:
     "mortality",
     "life_expectancy_gain",
     {
-        "en": "life expectancy at birth moves gradually from its trend, by {gain} year(s) in {target_year} and after",
-        "fr": "l’espérance de vie à la naissance s’écarte peu à peu de sa tendance, "
-        "de {gain} an(s) à partir de {target_year}",
+        "en": "life expectancy at birth moves gradually from its trend, "
+        "until the gap is {gain:year|years} in {target_year}, and then keeps that gap",
+        "fr": "l’espérance de vie à la naissance s’éloigne progressivement de sa tendance ; "
+        "l’écart atteint {gain:an|ans} en {target_year}, puis se stabilise",
     },
     required=("gain", "target_year"),
     formula="min({x} × {factor}, 1)",
@@ -209,11 +210,11 @@ def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:
 @declare(
     "net_migration",
     "borrow",
-    {"en": "the zones take the rates of {from_zone}", "fr": "les zones prennent les taux de {from_zone}"},
-    {"en": "the zones take their rates of {from_period}", "fr": "les zones prennent leurs taux de {from_period}"},
+    {"en": "the zones take the rates of {from_zone}", "fr": "les zones reprennent les taux de {from_zone}"},
+    {"en": "the zones take their rates of {from_period}", "fr": "les zones reprennent leurs taux de {from_period}"},
     {
         "en": "the zones take the rates of {from_zone} in {from_period}",
-        "fr": "les zones prennent les taux de {from_zone} en {from_period}",
+        "fr": "les zones reprennent les taux de {from_zone} en {from_period}",
     },
     one_of=("from_zone", "from_period"),
     pools="from_zone",
