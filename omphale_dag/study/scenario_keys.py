@@ -157,9 +157,22 @@ class IntervalKeys(Keys):
     refit: bool = False
 
 
+def _words(value: Any) -> str | dict[str, str]:
+    by_language = (
+        isinstance(value, dict) and value and all(k in ("en", "fr") and type(v) is str for k, v in value.items())
+    )
+    if not isinstance(value, str) and not by_language:
+        raise ValueError('give a text, or one for each language, as in {en = "Trend", fr = "Tendance"}')
+    return value  # type: ignore[no-any-return]
+
+
+Words = Annotated[str | dict[str, str], PlainValidator(_words)]
+
+
 class ScenarioKeys(Keys):
     horizon: int | None = None
-    description: str = ""
+    label: Words = ""
+    description: Words = ""
     extends: str | None = None
     variant_of: str | None = None
     cycles: Annotated[list[int], Field(min_length=1)] | None = None

@@ -72,7 +72,7 @@ def test_a_zones_pages_show_its_own_results(computed_template):
     found = charts(pages)
     assert len(found) == 11
     lines = drawn(found["Population"])[1]
-    for scenario, label in {"central": "central", "more_births": "more_births"}.items():
+    for scenario, label in {"central": "central", "more_births": "more births"}.items():
         rows = result(computed_template, "indicators", "valley", 2013, scenario).query("zone == 'hills'")
         assert lines[label].get_ydata() == pytest.approx(rows["population"].to_numpy())
         assert f"{label} 2050 {rows['population'].iloc[-1]:,.0f}" in words(pages)

@@ -41,6 +41,6 @@ def _standard_label(say: Language, name: str) -> str:
 
 def scenario_labels(say: Language, scenarios: Sequence[Scenario]) -> dict[str, str]:
     """By name. Scenarios that would share a label keep their names beside it."""
-    labels = {one.name: _standard_label(say, one.name) for one in scenarios}
+    labels = {one.name: _own_words(say, one, "label") or _standard_label(say, one.name) for one in scenarios}
     uses = Counter(labels.values())
     return {name: label if uses[label] == 1 or label == name else f"{label} ({name})" for name, label in labels.items()}
