@@ -27,7 +27,7 @@ _POPULATION_RULES = rules_on("population")
 
 
 def _national_rules(context: Context) -> Rules:
-    return _POPULATION_RULES.value(context) if context.is_benchmark else ()
+    return tuple(rule for rule in _POPULATION_RULES.value(context) if rule.hypothesis) if context.is_benchmark else ()
 
 
 @gathered

@@ -106,6 +106,7 @@ class Values:
     on_trend: bool = False
     proportional: bool = False
     relative_to: str | None = None
+    edition: str | None = None  # of a published projection
     population: float | None = None
     households: float | None = None
     growth_rate: float | None = None  # per cent a year

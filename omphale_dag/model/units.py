@@ -55,6 +55,8 @@ def refuse_wrong_counts(rule: Rule, timeline: Timeline, census: Floats, overseas
     """Compare a rule on people with `census`, the population of each zone of the whole territory."""
     inhabitants = _inhabitants(rule, census, overseas)
     against = f"where the census has {inhabitants:,.0f} inhabitants"
+    if rule.edition is not None:
+        return
     if rule.component == "population":
         people = _people(rule, timeline)[0]
         if not inhabitants / PYRAMID_FACTOR <= people <= inhabitants * PYRAMID_FACTOR:

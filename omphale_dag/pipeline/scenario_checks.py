@@ -7,6 +7,7 @@ from omphale_dag.model.units import refuse_wrong_counts
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.housing import check_housing
 from omphale_dag.pipeline.intervals import has_intervals, refit_rows, trajectories
+from omphale_dag.pipeline.published import check_edition
 from omphale_dag.study import layouts
 from omphale_dag.study.net_migration import periods
 from omphale_dag.study.resolve import rule_fault
@@ -69,6 +70,7 @@ def check_scenario(context: Context) -> None:
     faults.attempt(_check_counts, context)
     faults.attempt(_check_baseline, context)
     faults.attempt(check_housing, context)
+    faults.attempt(check_edition, context)
     if has_intervals(context):
         faults.attempt(trajectories, context)
         faults.attempt(refit_rows, context)

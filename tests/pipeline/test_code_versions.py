@@ -22,7 +22,9 @@ from tests.beyond.test_housing import write_housing
 # Between them, these must reach every stage. For a new stage, add a line: (zoning, cycle, the scenario's keys).
 # If it needs a table that the demo lacks, write that table in `covering_study`.
 TARGET = {"component": "internal_migration", "method": "target", "zone": "city", "target_year": 2018}
+PUBLISHED = {"component": "population", "method": "calibrate_published", "edition": "own"}
 COVERING = [
+    ("departements", 2013, {"extends": "trend", "rule": [PUBLISHED]}),
     ("valley", 2008, {"extends": "central"}),
     ("valley", 2013, {"extends": "trend", "shrink": True, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}),
     ("valley", 2013, {"extends": "trend", "rule": [TARGET | {"population": 420_000}]}),
@@ -42,6 +44,8 @@ def covering_study(computed_study):
     people = census.groupby("COMMUNE")["POPULATION"].sum()
     history = pd.concat({year: people * 1.003 ** (year - 2013) for year in range(1978, 2019, 5)}, names=["ANNEE"])
     history.to_csv(computed_study / "data/historique.csv")
+    published = f"EDITION,ANNEE,DEPARTEMENT,POPULATION\nown,2020,34,{people.filter(regex='^34').sum()}\n"
+    (computed_study / "data/projection_publiee.csv").write_text(published)
     return computed_study
 
 

@@ -1,10 +1,11 @@
-"""Methods that calibrate the population. Each returns the pyramids that the départements must add up to."""
+"""Methods that calibrate the population. Each gives the pyramids that the départements must add up to."""
 
 import numpy as np
 
 from omphale_dag.model.arrays import Bools, Ints, Timeline
 from omphale_dag.model.calibration import Pyramid
 from omphale_dag.model.methods.declaration import declare
+from omphale_dag.model.published import fit_published
 from omphale_dag.model.rules import Rule, RuleError, Window, select_years
 
 
@@ -59,3 +60,24 @@ def calibrate(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
             problem = f"{rule.given.name} has {what} in {selected[year]} for sex {sex + 1}"
             raise RuleError(rule, problem, "Give a whole pyramid for every year of the rule.")
     return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by rule {rule.place.number} of {rule.place.file}")
+
+
+declare(
+    "population",
+    "calibrate_published",
+    {
+        "en": "each département is fitted to the totals of the published projection {edition}, "
+        "and to its ages where it gives them",
+        "fr": "chaque département est calé sur les totaux de la projection publiée {edition}, "
+        "et sur sa structure par âge lorsqu’elle est fournie",
+    },
+    {
+        "en": "each département is fitted to the published projection {edition}, "
+        "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
+        "fr": "chaque département est calé sur la projection publiée {edition}, "
+        "multipliée par le rapport de ce scénario à {relative_to}, pour qu’il garde son écart",
+    },
+    required=("edition",),
+    extras=("relative_to",),
+    window=(),
+)(fit_published)

@@ -2,6 +2,7 @@
 
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.calibration import ROUNDS, Pyramid, calibrate
+from omphale_dag.pipeline.published import edition_of, fits_an_edition
 from omphale_dag.results.explain.annual import inside_step
 from omphale_dag.results.explain.cohort import step_end
 from omphale_dag.results.explain.counts import census_count
@@ -36,6 +37,20 @@ def _aim(trace: Trace, cell: Cell, pyramid: Pyramid, aim: Floats, group: Floats)
     return derived("Their target", aim[own], template, **terms)
 
 
+def _published(trace: Trace, cell: Cell, projected: float) -> list[Node]:
+    """The edition's own figures for the département."""
+    edition = edition_of(trace.context)
+    nodes = [leaf("Both sexes and all ages, before calibration", projected)]
+    if (own := edition.by_departement(cell.year, cell.year).get(cell.zone)) is None:
+        return nodes
+    note = f"From {', '.join(edition.files)}. Where a year has no ages, their factors come from the years that do."
+    nodes.append(leaf(f"The total of {edition.name}", own.totals[cell.year], note))
+    for first_ages, people in own.ages.values():
+        group = int((first_ages <= cell.age).sum()) - 1
+        nodes.append(leaf(f"Its group of ages from {first_ages[group]}, both sexes", people[group]))
+    return nodes
+
+
 def _fitting(trace: Trace, cell: Cell, pyramid: Pyramid) -> Node:
     """`pyramid` has the cell's year alone."""
     everyone = trace.table("population_uncalibrated").select(year=[cell.year]).array
@@ -49,6 +64,8 @@ def _fitting(trace: Trace, cell: Cell, pyramid: Pyramid) -> Node:
         leaf("All ages of that sex in those zones", group[0, :, cell.sex - 1].sum()),
         leaf("Their target, all ages", aim[0, cell.sex - 1].sum()),
     )
+    if fits_an_edition(trace.context):
+        factor = factor.adding(*_published(trace, cell, group.sum()))
     node = derived(f"Calibration on {pyramid.source}", after, "{people} × {factor}", people=before, factor=factor)
     return node.changing(before)
 

@@ -1,0 +1,102 @@
+"""`calibrate_published`: the pyramids that make the départements those of a published projection."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.reporting import mismatches
+from omphale_dag.assets.stages.settings import Years
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model.arrays import Timeline
+from omphale_dag.model.published import fit_published
+from omphale_dag.pipeline.observed import rebase_year
+from omphale_dag.pipeline.published import Edition, edition_of, fits_an_edition
+from omphale_dag.pipeline.stage import FromBaseline, Setting, Tables, stage
+from omphale_dag.store.grid import Grid
+from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Table, amount
+
+DOUBTFUL_GAP, WRONG_FACTOR = 0.05, 2  # between the projection and the edition, in the first year that both have
+
+PYRAMIDS = Table(
+    "published_pyramids",
+    "What each département of the edition is fitted to. A variant has those of its central scenario.",
+    (YEAR, ZONE, SEX, AGE),
+    (amount("population", "People on 1 January"),),
+)
+
+
+def totals_are_those_published(
+    published_pyramids: Grid, edition: Edition, timeline: Timeline, rebased_until: int | None
+) -> pd.DataFrame:
+    """Unless `rebase` sets its level, a département has the published total in each year that has one."""
+    if rebased_until is not None:
+        return pd.DataFrame()
+    axes = {name: published_pyramids.axes[name] for name in ("year", "zone")}
+    found = published_pyramids.array.sum(axis=(2, 3))
+    table = edition.own(edition.totals).pivot(index="year", columns="departement", values="population")
+    wanted = table.reindex(index=axes["year"], columns=axes["zone"]).to_numpy(dtype=float)
+    return mismatches(found, np.where(np.isnan(wanted), found, wanted), **axes)
+
+
+def _first_ratios(edition: Edition, population: Grid, timeline: Timeline) -> dict[str, float]:
+    """The edition's first total over the projection's, for each inhabited département that both have."""
+    sizes = dict(zip(population.zones, population.array.sum(axis=(2, 3)).T, strict=True))
+    firsts = {c: min(p.totals.items()) for c, p in edition.by_departement(timeline.start, timeline.last).items()}
+    return {
+        code: total / sizes[code][year - timeline.start]
+        for code, (year, total) in firsts.items()
+        if code in sizes and sizes[code].all()
+    }
+
+
+def _gaps(edition: Edition, population_uncalibrated: Grid, timeline: Timeline, rebased_until: int | None) -> list[str]:
+    name, ratios = edition.name, _first_ratios(edition, population_uncalibrated, timeline)
+    inhabited = np.array(population_uncalibrated.zones)[population_uncalibrated.array[0].any(axis=(1, 2))].tolist()
+    years, found = edition.own(edition.totals)["year"], []
+    if lacking := [code for code in inhabited if code not in ratios]:
+        found.append(f"{name} lacks the département {listed(lacking)}, which is left as projected.")
+    if far := [f"{code} ({ratio - 1:+.0%})" for code, ratio in ratios.items() if abs(ratio - 1) > DOUBTFUL_GAP]:
+        found.append(f"In its first year, {name} is far from the projection of {listed(far)}.")
+    if years.min() > timeline.start and rebased_until is None:
+        found.append(f"{name} starts in {years.min()}: the fit sets in by degrees from {timeline.start}.")
+    if years.max() < timeline.horizon:
+        found.append(f"{name} stops in {years.max()}: later years keep that year's factors.")
+    aged = edition.own(edition.ages)["year"].unique().tolist() if edition.ages else []
+    if later := sorted(year for year in aged if year > timeline.last):
+        found.append(f"The ages of {name} in {listed(later)} are after the horizon, and are not used.")
+    if rebased_until is not None:
+        found.append(f"With `rebase`, départements keep their gap of {rebased_until} to {name}, and follow its growth.")
+    return found
+
+
+@stage(
+    "projection",
+    writes=[PYRAMIDS],
+    formula="uncalibrated · published share of the age group / its own, scaled to the published total",
+    per_scenario=True,
+    when=fits_an_edition,
+    checks=[totals_are_those_published],
+    warns=_gaps,
+)
+def published_fit(
+    edition: Annotated[Edition, Setting(edition_of, lambda context: edition_of(context).files)],
+    population_uncalibrated: Grid,
+    baseline_population: Annotated[Grid | None, FromBaseline("population_uncalibrated", lambda context: True)],
+    rebased_until: Annotated[int | None, Setting(rebase_year)],
+    timeline: Years,
+) -> Tables:
+    """Each département's own pyramids, with the totals and the age structure of a published projection."""
+    central = (population_uncalibrated if baseline_population is None else baseline_population).select(
+        year=timeline.years.tolist()
+    )
+    ratios, published = _first_ratios(edition, central, timeline), edition.by_departement(timeline.start, timeline.last)
+    if wrong := [code for code, ratio in ratios.items() if not 1 / WRONG_FACTOR < ratio < WRONG_FACTOR]:
+        problem = f"in its first year, {edition.name} is over twice or under half the population of {listed(wrong)}"
+        advice = "Give people, not thousands, and only for départements that the study has whole."
+        raise InputError(Fault(problem, advice, listed(edition.totals.files), value=listed(wrong)))
+    own = central.select(zone=[code for code in central.zones if code in ratios])
+    people = np.empty_like(own.array)
+    for position, code in enumerate(own.zones):
+        people[:, position] = fit_published(own.array[:, position], timeline.years, published[code], rebased_until)
+    return {PYRAMIDS.name: Grid(own.axes, {"population": people})}
