@@ -19,7 +19,7 @@ from omphale_dag.pipeline.run import Outcome
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import ready_for
 from omphale_dag.resources.study import StudyResource
-from omphale_dag.results.backtest import PROJECTION, backtest, later_cycles
+from omphale_dag.results.backtest import PROJECTION, backtest, shown_years
 from omphale_dag.store.leases import Leases
 from omphale_dag.store.records import Job
 
@@ -27,9 +27,9 @@ BACKTEST_JOB = "backtest_projections"
 
 
 def _notes(session: Session, job: Job) -> Iterator[str]:
-    for year in later_cycles(session.context(job)):
+    for year in shown_years(session.context(job)):
         found = backtest(session, job, year)
-        yield from (*found.warnings, f"The straight line's slope is from {found.trend}.")
+        yield from (*found.warnings, f"The trends' slope is from {found.trend}.")
 
 
 def _findings(session: Session, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def _materialise(graph: Graph, study: StudyResource, partition: Job, run_id: str
             raise RunError(f"Not up to date: {listed(stale)}. Launch the job project first.")
         outcomes = [Outcome(job, *session.materialise(backtests, job, run_id)) for job in ready]
         if not outcomes:
-            return [], {"outcome": f"{metadata.NOTHING_TO_DO}: no projection of this partition reaches a later cycle"}
+            return [], {"outcome": f"{metadata.NOTHING_TO_DO}: no projection of this partition reaches a later census"}
         shown = metadata.outcome_metadata(outcomes) | _findings(session, outcomes)
         return outcomes, shown | ({"not up to date, so not tested": listed(stale)} if stale else {})
     finally:
@@ -72,11 +72,11 @@ def _materialise(graph: Graph, study: StudyResource, partition: Job, run_id: str
 
 def definitions(graph: Graph) -> dg.Definitions:
     timing, asset = read_timing(os.environ), stage_asset(graph, Node(backtests), partial(_materialise, graph))
-    job = dg.define_asset_job(BACKTEST_JOB, [asset], description="Test a partition's results against the later cycles.")
+    job = dg.define_asset_job(BACKTEST_JOB, [asset], description="Test a partition's results against later years.")
 
     @dg.sensor(job=job, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING)
     def new_censuses(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:
-        """Requests a backtest of the results that have not yet been tested against a later cycle."""
+        """Requests a backtest of the results that have not yet been tested against a later observation."""
         found = sweep(context.instance, study, graph, timing.settle_seconds, BACKTEST_JOB, backtests)
         return dg.SensorResult(found.requests, None if found.requests else found.message)
 

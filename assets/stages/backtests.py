@@ -1,20 +1,34 @@
-"""A projection against the censuses of later cycles. No run waits for it, so a new cycle leaves results as they are."""
+"""A projection against what was observed later. No run waits for it, so a new census leaves results as they are."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import pandas as pd
 
-from omphale_dag.assets.stages.settings import Years
-from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
-from omphale_dag.results.backtest import NO_CHANGE, PROJECTION, STRAIGHT_LINE, earlier_census, errors, later_cycles
-from omphale_dag.results.observed import census_rows, observed_in_rows
+from omphale_dag.results.backtest import (
+    DAMPED_TREND,
+    NO_CHANGE,
+    PROJECTION,
+    STRAIGHT_LINE,
+    TRENDS,
+    Past,
+    errors,
+    past_of,
+    tested_years,
+)
+from omphale_dag.results.observed import Places, YearRows, observed_in_rows, year_rows
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, amount
 
-METHODS = {PROJECTION: "The projection", NO_CHANGE: "The starting census", STRAIGHT_LINE: "A straight line"}
-LATER_CYCLE = YEAR.meaning("The later cycle")
+METHODS = {
+    PROJECTION: "The projection",
+    NO_CHANGE: "The starting census",
+    STRAIGHT_LINE: "A straight line",
+    DAMPED_TREND: "A damped trend",
+}
+LATER_CYCLE = YEAR.meaning("The year observed")
 
 
 def _per_cent(name: str, description: str, minimum: float = -100.001) -> Column:
@@ -22,16 +36,19 @@ def _per_cent(name: str, description: str, minimum: float = -100.001) -> Column:
 
 
 def _with_error(method: str, text: str) -> tuple[Column, Column]:
-    return amount(method, f"{text}, in people"), _per_cent(f"{method}_error", f"{text}, less what is observed")
+    people = amount(method, f"{text}, in people")
+    if method in TRENDS:
+        people = replace(people, description=f"{text}, in people; empty without an earlier census", nullable=True)
+    return people, _per_cent(f"{method}_error", f"{text}, less what is observed")
 
 
 ZONES = Table(
     "backtest",
-    "Each zone's error, beside those of two naive rivals.",
+    "Each zone's error, beside those of three naive rivals.",
     (ZONE.meaning("The zone's name"), LATER_CYCLE),
     (
         amount("start", "People in the first year"),
-        amount("observed", "People in the later census"),
+        amount("observed", "People observed"),
         *(column for method, text in METHODS.items() for column in _with_error(method, text)),
     ),
     exported=True,
@@ -54,8 +71,8 @@ SUMMARY = Table(
 )
 
 
-def _later_censuses(context: Context) -> dict[int, Rows]:
-    return {year: census_rows(context, year) for year in later_cycles(context)}
+def _tests(context: Context) -> list[tuple[YearRows, Past]]:
+    return [(year_rows(context, year), past_of(context, year)) for year in tested_years(context)]
 
 
 @stage(
@@ -63,27 +80,24 @@ def _later_censuses(context: Context) -> dict[int, Rows]:
     writes=[ZONES, SUMMARY],
     formula="error = 100 · (projected − observed) / observed",
     per_scenario=True,
-    when=lambda context: bool(later_cycles(context)),
+    when=lambda context: bool(tested_years(context)),
     on_demand=True,
 )
 def backtests(
     population: Grid,
-    population_uncalibrated: Grid,
     census_population: Grid,
+    commune_population: pd.DataFrame,
     membership: pd.DataFrame,
     zones: pd.DataFrame,
-    timeline: Years,
-    later: Annotated[dict[int, Rows], Setting(_later_censuses)],
-    earlier: Annotated[tuple[int, Rows] | None, Setting(earlier_census)],
+    tests: Annotated[list[tuple[YearRows, Past]], Setting(_tests)],
 ) -> Tables:
-    """How wrong each scenario has been, against the census of every later cycle, beside two naive rivals."""
-    before = earlier and (earlier[0], observed_in_rows(earlier[1], membership, zones))
+    """How wrong each scenario has been, against every later year that was observed, beside three naive rivals."""
+    places = Places.of(membership, zones, commune_population)
     frames: dict[Table, list[pd.DataFrame]] = {ZONES: [], SUMMARY: []}
-    for year, rows in later.items():
-        observed = observed_in_rows(rows, membership, zones)
-        found = errors(population, population_uncalibrated, census_population, timeline, before, year, observed)
+    for rows, past in tests:
+        found = errors(population, census_population, places, past, rows.year, observed_in_rows(rows, places))
         for table, frame in zip(frames, found, strict=True):
-            frames[table].append(frame.assign(year=year)[[column.name for column in table.columns]])
+            frames[table].append(frame.assign(year=rows.year)[[column.name for column in table.columns]])
     return {
         table.name: pd.concat(years, ignore_index=True).astype({column.name: column.dtype for column in table.columns})
         for table, years in frames.items()

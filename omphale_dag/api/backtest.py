@@ -53,9 +53,9 @@ def backtest(
     summary: bool = False,
     home: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Each zone's error in the year `against`, beside two naive rivals'; or, with `summary`, their medians and means.
+    """Each zone's error in the year `against`, beside three naive rivals'; or, with `summary`, their medians and means.
 
-    The observed population is the study's census of that year, or else the file `observed`.
+    The observed population is the file `observed`, or else that year in pop_legale, historique or estimations.
     """
     found = run_backtest(study, against, Selection.of(zoning, cycle, scenario), observed, home)
     return found.summary if summary else found.zones

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from omphale_dag.model.arrays import Floats
+from omphale_dag.model.arrays import Floats, ratio
+
+DAMPING = 0.95  # the part of a year's growth that is left in the next
 
 
 def straight_line(earlier: Floats, start: Floats, years_before: int, years_after: int) -> Floats:
     """Carry the change from `earlier` to `start` on at the same pace. It may go under 0."""
     return start + (start - earlier) * years_after / years_before
+
+
+def damped_trend(earlier: Floats, start: Floats, years_before: int, years_after: int) -> Floats:
+    """Carry the rate of growth from `earlier` to `start` on, a little less of it each year."""
+    years = (DAMPING ** np.arange(1, years_after + 1)).sum()
+    return start * np.where(earlier > 0, ratio(start, earlier), 1) ** (years / years_before)
 
 
 def percent_errors(projected: Floats, observed: Floats) -> Floats:

@@ -10,19 +10,25 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.model.arrays import Bools, Floats, Timeline
-from omphale_dag.model.backtest import percent_errors, straight_line, summarise
+from omphale_dag.model.arrays import Bools, Floats, ratio
+from omphale_dag.model.backtest import damped_trend, percent_errors, straight_line, summarise
+from omphale_dag.model.record import COMPARABLE
 from omphale_dag.model.rules import Rule
-from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.observed import (
     Observed,
-    census_rows,
+    Places,
+    YearRows,
     census_years,
-    observed_in_census,
     observed_in_file,
     observed_in_rows,
+    observed_in_study,
+    observed_years,
+    places_of,
+    year_rows,
+    years_by_table,
 )
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
@@ -30,6 +36,10 @@ from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 
 PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line"
+DAMPED_TREND = "damped_trend"
+TRENDS = (STRAIGHT_LINE, DAMPED_TREND)
+RIVALS = (NO_CHANGE, *TRENDS)
+NO_TREND = "nowhere, since the study has no earlier census"
 AGE_GROUPS = (0, 15, 25, 45, 65, 80)
 MOST_AGE_GROUPS = 12
 SIZES = {
@@ -45,88 +55,115 @@ class Backtest:
     """Errors are in per cent of the observed figure.
 
     `zones` has a row per zone. `summary` has one per method (the projection or a rival) and group of
-    zones or ages; `by` is "all", "size" or "age".
+    zones or ages; `by` is "all", "size" or "age". A rival that the study cannot give has NaN.
     """
 
     job: Job
     year: int
     zones: pd.DataFrame
     summary: pd.DataFrame
-    trend: str  # where the straight line's slope comes from
+    trend: str  # where the slope of the straight line and of the damped trend comes from
     warnings: list[str]
     sources: dict[str, str]  # of the observed population
+
+    @property
+    def rivals(self) -> list[str]:
+        """Those that the study can give."""
+        return [rival for rival in RIVALS if self.zones[rival].notna().any()]
 
     def overall(self, method: str = PROJECTION) -> dict[str, float]:
         row = self.summary[(self.summary["method"] == method) & (self.summary["by"] == "all")].iloc[0]
         return {name: float(row[name]) for name in ("median_ape", "mean_ape", "mean_error")}
 
 
-def later_cycles(context: Context) -> list[int]:
-    """The cycles whose census a projection reaches."""
-    known, horizon = Faults().attempt(census_years, context) or [], context.timeline.horizon
-    return [year for year in context.study.cycles() if context.job.cycle < year <= horizon and year in known]
+def _reached(context: Context, years: Iterable[int]) -> list[int]:
+    """Those that are projected: `rebase` takes the earlier ones as they were observed."""
+    first = Faults().attempt(rebase_year, context) or context.job.cycle
+    return [year for year in years if first < year <= context.timeline.horizon]
 
 
-def earlier_census(context: Context) -> tuple[int, Rows] | None:
-    """The last census before a projection's start, with its year."""
-    earlier = [year for year in census_years(context) if year < context.job.cycle]
-    return (earlier[-1], census_rows(context, earlier[-1])) if earlier else None
+def tested_years(context: Context) -> list[int]:
+    """The observed years that a projection reaches."""
+    censuses, *others = Faults().attempt(years_by_table, context) or [[]]
+    cycles = (year for year in censuses if year in context.study.cycles())
+    return _reached(context, sorted({*cycles, *(year for years in others for year in years)}))
+
+
+def shown_years(context: Context) -> list[int]:
+    """Of those, the ones worth showing: each cycle, and the last year of historique and of estimations."""
+    tested, tables = tested_years(context), Faults().attempt(years_by_table, context) or []
+    lasts = [max(set(years) & set(tested), default=None) for years in tables[1:]]
+    return [year for year in tested if year in lasts or year in context.study.cycles()]
+
+
+@dataclass(frozen=True)
+class Past:
+    """What the rivals know: the year that they start from, and an earlier one if the study has any."""
+
+    start: int
+    before: YearRows | None
+
+    @property
+    def trend(self) -> str:
+        return f"the censuses of {self.before.year} and {self.start}" if self.before else NO_TREND
+
+
+def past_of(context: Context, year: int) -> Past:
+    """To be tested on `year`. With `rebase`, the rivals know as much as the projection."""
+    rebased = rebase_year(context)
+    start = rebased if rebased is not None and rebased < year else context.job.cycle
+    earlier = [other for other in census_years(context) if other < start == context.job.cycle]
+    earlier = earlier or [other for other in observed_years(context) if other <= start - COMPARABLE]
+    return Past(start, year_rows(context, earlier[-1]) if earlier else None)
 
 
 def backtest(session: Session, job: Job, year: int, file: Path | None = None) -> Backtest:
-    """Compare with the study's census of `year`, or with that year in a file of observed populations."""
-    timeline, table = session.context(job).timeline, partial(session.table, job)
-    if not timeline.start < year <= timeline.horizon:
-        advice = f"Give a year from {timeline.start + 1} to the horizon, {timeline.horizon}."
+    """Compare with what the study holds for `year`, or with that year in a file of observed populations."""
+    context, table = session.context(job), partial(session.table, job)
+    if not job.cycle < year <= context.timeline.horizon:
+        advice = f"Give a year from {job.cycle + 1} to the horizon, {context.timeline.horizon}."
         raise InputError(Fault(f"the projection cannot be tested against {year}", advice, value=str(year)))
-    observed = observed_in_file(session, job, year, file) if file else observed_in_census(session, job, year)
-    before, trend = None, "the projection's own first step, uncalibrated, since the study has no earlier census"
-    if earlier := earlier_census(session.context(job)):
-        before = earlier[0], observed_in_rows(earlier[1], table("membership"), table("zones"))
-        trend = f"the censuses of {earlier[0]} and {job.cycle}"
-    grids = table("population"), table("population_uncalibrated"), table("census_population")
+    places, past = places_of(session, job), past_of(context, year)
+    observed = observed_in_file(session, job, year, file) if file else observed_in_study(session, job, year, places)
     filler = sorted(session.study.territories(job.zoning).filler)
-    zones, summary = errors(*grids, timeline, before, year, observed, filler)
+    zones, summary = errors(table("population"), table("census_population"), places, past, year, observed, filler)
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
-    return Backtest(job, year, zones, summary, trend, warnings, {s.name: s.sha256 for s in observed.sources})
+    return Backtest(job, year, zones, summary, past.trend, warnings, {s.name: s.sha256 for s in observed.sources})
 
 
 def errors(
     population: Grid,
-    uncalibrated: Grid,
     census: Grid,
-    timeline: Timeline,
-    before: tuple[int, Observed] | None,
+    places: Places,
+    past: Past,
     year: int,
     observed: Observed,
     filler: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The `zones` and `summary` of a backtest against what was `observed` in `year`. Only `zones` has `filler`."""
-    start, projected = population.select(year=[timeline.start, year]).array.sum(axis=2)
-    counted = census.select(zone=observed.zones).array.sum(axis=1)
-    line = _straight_line(counted, uncalibrated, timeline, before, year)
-    pyramids = {PROJECTION: projected, NO_CHANGE: counted, STRAIGHT_LINE: line}
+    cycle = population.axes["year"][0]
+    start, rebased, projected = (population.select(year=[y]).array[0].sum(axis=1) for y in (cycle, past.start, year))
+    counted = census.select(zone=observed.zones).array.sum(axis=1) if past.start == cycle else rebased
+    pyramids = {PROJECTION: projected, NO_CHANGE: counted}
+    totals = {method: pyramid.sum(axis=-1) for method, pyramid in pyramids.items()}
+    totals |= dict.fromkeys(TRENDS, np.full(len(counted), np.nan))
+    if past.before:
+        before, spans = observed_in_rows(past.before, places), (past.start - past.before.year, year - past.start)
+        earlier = np.where(before.totals > 0, before.totals, totals[NO_CHANGE])  # a zone that it lacks has no slope
+        totals[STRAIGHT_LINE] = np.maximum(straight_line(earlier, totals[NO_CHANGE], *spans), 0)
+        totals[DAMPED_TREND] = trend = damped_trend(earlier, totals[NO_CHANGE], *spans)
+        if len(places.zones) == len(counted) > 1:  # the zones cover the country, whose total they share out
+            totals[DAMPED_TREND] = trend * ratio(projected.sum(), trend.sum())
+        if before.by_age is not None and np.isin(_first_ages(observed), before.first_ages).all():
+            by_age = np.where(before.by_age.any(axis=-1, keepdims=True), before.by_age, counted)
+            pyramids[STRAIGHT_LINE] = straight_line(by_age, counted, *spans)
 
     zones = pd.DataFrame(
         {"zone": observed.zones, "year": np.int16(year), "start": start.sum(axis=-1), "observed": observed.totals}
     )
-    for method, pyramid in pyramids.items():
-        zones[method] = _grouped(pyramid, [0])[:, 0]
-        zones[f"{method}_error"] = percent_errors(zones[method].to_numpy(), observed.totals)
+    for method, people in totals.items():
+        zones[method], zones[f"{method}_error"] = people, percent_errors(people, observed.totals)
     return zones, _summary(zones, pyramids, observed, ~zones["zone"].isin(filler).to_numpy())
-
-
-def _straight_line(
-    start: Floats, uncalibrated: Grid, timeline: Timeline, before: tuple[int, Observed] | None, year: int
-) -> Floats:
-    """From the census before the start or, if there is none, at the pace of the projection's first step."""
-    if before:
-        then, by_age = before[0], before[1].by_age
-        assert by_age is not None
-        by_age = np.where(by_age.any(axis=-1, keepdims=True), by_age, start)  # a zone that it lacks has no slope
-        return straight_line(by_age, start, timeline.start - then, year - timeline.start)
-    first, second = uncalibrated.select(year=[timeline.start, timeline.start + timeline.step]).array.sum(axis=2)
-    return straight_line(start - (second - first), start, timeline.step, year - timeline.start)
 
 
 def _grouped(pyramid: Floats, first_ages: list[int]) -> Floats:
@@ -145,13 +182,14 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
     firsts = _first_ages(observed)
     ages = [*(f"{low} to {high - 1}" for low, high in pairwise(firsts)), f"{firsts[-1]} and over"]
     rows = []
-    for method, pyramid in pyramids.items():
+    for method in (PROJECTION, *RIVALS):
         errors = zones[f"{method}_error"].to_numpy()[counted]
         groups = [
             ("all", "all", errors),
             *(("size", list(SIZES.values())[i], errors[size == i]) for i in np.unique(size)),
         ]
         if observed.by_age is not None:
+            pyramid = pyramids.get(method, np.full(observed.by_age.shape, np.nan))
             grouped = percent_errors(_grouped(pyramid, firsts), _grouped(observed.by_age, firsts))[counted]
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
@@ -178,8 +216,8 @@ def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
         return None
     if rule.component == "population":
         message = (
-            f"The scenario is calibrated on {rule.given.name}. If its figures up to {year} were drawn up after "
-            f"{start}, the errors are too small: only the share of each zone is tested."
+            f"The scenario is calibrated on {rule.edition or rule.given.name}. If its figures up to {year} "
+            f"were drawn up after {start}, the errors are too small: only the share of each zone is tested."
         )
         return message if context.calibrated else None
     if rule.how.steers:
@@ -194,7 +232,9 @@ def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
 def hindsight(session: Session, job: Job, year: int) -> list[str]:
     """What the projection knew that somebody at its start could not have known."""
     context, warnings = session.context(job), []
-    if context.uses_flows:
+    if (rebased := rebase_year(context)) and year <= rebased:
+        warnings.append(f"`rebase` takes the population up to {rebased} as observed, so {year} is no test.")
+    if context.uses_flows and not rebased:
         cycle = session.study.cycle(job.cycle)
         if later := " and ".join(str(other) for other in cycle.window if other > cycle.year):
             warnings.append(f"The deaths and births of {later} postdate the start, and enter its five-year means.")

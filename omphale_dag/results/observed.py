@@ -12,6 +12,7 @@ from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import age_groups
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
@@ -56,20 +57,74 @@ def census_years(context: Context) -> list[int]:
 
 
 def census_rows(context: Context, year: int) -> Rows:
-    why = f"A backtest needs it, or a file of observed populations. The study has: {listed(census_years(context))}."
-    return context.catalogue.rows(layouts.CENSUS, [year], why, "population")
+    why = "A backtest needs it, that year in historique or estimations, or a file of observed populations."
+    known = f"The study has: {listed(observed_years(context))}."
+    return context.catalogue.rows(layouts.CENSUS, [year], f"{why} {known}", "population")
 
 
-def _unlisted(session: Session, job: Job, rows: pd.DataFrame, place: str) -> tuple[Bools, list[str]]:
-    """The study zones that `rows` cover only in part, and the inhabited places that they lack."""
-    membership, zones = session.table(job, "membership"), session.table(job, "zones")
-    start, own = census_rows(session.context(job), job.cycle).load(), study_zones(zones)
-    people = np.bincount(positions(start["commune"], membership["commune"].tolist()), start["count"], len(membership))
-    zone = positions(membership["zone"], all_zones(zones))
-    absent = ~membership[place].isin(rows[place].unique().tolist()).to_numpy() & (people > 0)
-    lost, whole = (np.bincount(zone, counted, len(zones))[: len(own)] for counted in (people * absent, people))
-    partial = (lost > 0) & (lost < whole)
-    return partial, membership[place][absent & np.isin(zone, np.flatnonzero(partial))].unique().tolist()
+def _estimate_years(context: Context) -> list[int]:
+    """They are by département, so a zoning that cuts one up cannot use them."""
+    whole = (context.geography.overlaps.sum(axis=0) <= 1).all()
+    return context.catalogue.years(layouts.ESTIMATES) if whole else []
+
+
+def years_by_table(context: Context) -> list[list[int]]:
+    """The years of pop_legale, historique and estimations."""
+    return [census_years(context), context.catalogue.years(layouts.HISTORY), _estimate_years(context)]
+
+
+def observed_years(context: Context) -> list[int]:
+    return sorted({year for years in years_by_table(context) for year in years})
+
+
+@dataclass(frozen=True)
+class YearRows:
+    """What the study holds for one year: its census, or else the rows of historique, of estimations, or of both."""
+
+    year: int
+    census: Rows | None = None
+    totals: Rows | None = None
+    estimates: Rows | None = None
+
+    @property
+    def files(self) -> list[str]:
+        return [file for rows in (self.census, self.totals, self.estimates) if rows for file in rows.files]
+
+
+def year_rows(context: Context, year: int) -> YearRows:
+    censuses, history, estimates = years_by_table(context)
+    if year in censuses or year not in (*history, *estimates):
+        return YearRows(year, census_rows(context, year))
+    tables = (layouts.HISTORY, history), (layouts.ESTIMATES, estimates)
+    return YearRows(year, None, *(context.catalogue.rows(t, [year], "") if year in y else None for t, y in tables))
+
+
+@dataclass(frozen=True)
+class Places:
+    """A zoning's communes, with the people that each has in the cycle's census."""
+
+    membership: pd.DataFrame
+    zones: pd.DataFrame
+    people: Floats
+
+    @classmethod
+    def of(cls, membership: pd.DataFrame, zones: pd.DataFrame, census: pd.DataFrame) -> "Places":
+        commune = positions(census["commune"], membership["commune"].tolist())
+        return cls(membership, zones, np.bincount(commune, census["count"], len(membership)).astype(float))
+
+    def unlisted(self, rows: pd.DataFrame, place: str) -> tuple[Bools, list[str]]:
+        """The study zones that `rows` cover only in part, and the inhabited places that they lack."""
+        membership, people, own = self.membership, self.people, len(study_zones(self.zones))
+        zone = positions(membership["zone"], all_zones(self.zones))
+        absent = ~membership[place].isin(rows[place].unique().tolist()).to_numpy() & (people > 0)
+        lost, whole = (np.bincount(zone, counted, len(self.zones))[:own] for counted in (people * absent, people))
+        partial = (lost > 0) & (lost < whole)
+        return partial, membership[place][absent & np.isin(zone, np.flatnonzero(partial))].unique().tolist()
+
+
+def places_of(session: Session, job: Job) -> Places:
+    census = census_rows(session.context(job), job.cycle).load()
+    return Places.of(session.table(job, "membership"), session.table(job, "zones"), census)
 
 
 def _by_age(zone: Ints, age: Ints, count: Floats, zones: pd.DataFrame) -> Floats:
@@ -77,22 +132,43 @@ def _by_age(zone: Ints, age: Ints, count: Floats, zones: pd.DataFrame) -> Floats
     return summed[: len(study_zones(zones)), 0]
 
 
-def observed_in_rows(census: Rows, membership: pd.DataFrame, zones: pd.DataFrame) -> Observed:
-    """A census's figures alone, without its sources and warnings."""
-    rows = census.load()
-    zone = zone_positions(rows["commune"], membership, zones)
-    by_age = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), zones)
-    return Observed(study_zones(zones), by_age.sum(axis=-1), by_age, [], AGES, [])
+def _in_table(rows: pd.DataFrame, place: str, places: Places) -> tuple[Floats, list[str]]:
+    """(zone, age) people, with 0 for a zone that the rows cover only in part; and the places that they lack."""
+    pairs = places.membership[[place, "zone"]].astype(str).drop_duplicates()
+    row = positions(rows[place], pairs[place].tolist())
+    rows, zone = rows[row >= 0], pd.Index(all_zones(places.zones)).get_indexer(pairs["zone"])[row[row >= 0]]
+    age = rows["age"].to_numpy() if "age" in rows else np.zeros(len(rows), dtype=int)
+    by_age = _by_age(zone, age, rows["population"].to_numpy(), places.zones)
+    partial, absent = places.unlisted(rows, place)
+    by_age[partial] = 0
+    return by_age, absent
 
 
-def observed_in_census(session: Session, job: Job, year: int) -> Observed:
-    census = census_rows(session.context(job), year)
-    absent = _unlisted(session, job, census.load(), "commune")[1]
-    return replace(
-        observed_in_rows(census, session.table(job, "membership"), session.table(job, "zones")),
-        sources=[session.study.folder.source(file) for file in census.files],
-        warnings=[f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else [],
-    )
+def observed_in_rows(found: YearRows, places: Places) -> Observed:
+    """Without its sources. In a year that both have, historique gives the totals and estimations the ages."""
+    names, year = study_zones(places.zones), found.year
+    if found.census:
+        rows = found.census.load()
+        zone = zone_positions(rows["commune"], places.membership, places.zones)
+        people = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), places.zones)
+        absent = places.unlisted(rows, "commune")[1]
+        warnings = [f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else []
+        return Observed(names, people.sum(axis=-1), people, [], AGES, warnings)
+    by_age, first_ages, table = None, AGES[:1], layouts.ESTIMATES
+    if found.estimates:
+        rows = found.estimates.load()
+        age_groups(found.estimates, codes := sorted(rows["departement"].unique()), np.arange(len(codes)))  # all whole
+        by_age, absent = _in_table(rows, "departement", places)
+        people, first_ages = by_age, np.unique(np.minimum(rows["age"], AGES[-1]))
+    if found.totals:
+        table, (people, absent) = layouts.HISTORY, _in_table(found.totals.load(), "commune", places)
+    warnings = [f"In {year}, {table.name} has no rows for {listed(absent)}, so a zone is left out."] if absent else []
+    return Observed(names, people.sum(axis=-1), by_age, [], first_ages, warnings)
+
+
+def observed_in_study(session: Session, job: Job, year: int, places: Places) -> Observed:
+    found = year_rows(session.context(job), year)
+    return replace(observed_in_rows(found, places), sources=[session.study.folder.source(f) for f in found.files])
 
 
 def _sheet(root: Path, file: Path, year: int | None) -> tuple[SourceFile, Sheet, list[str]]:
@@ -152,7 +228,7 @@ def observed_in_file(session: Session, job: Job, year: int, file: Path) -> Obser
     age = rows["age"].fillna(0).to_numpy(dtype=int)
     by_age = _by_age(zone[zone >= 0], age, rows["count"].to_numpy(), zones)
     if place != "zone":
-        partial, absent = _unlisted(session, job, rows, place)
+        partial, absent = places_of(session, job).unlisted(rows, place)
         by_age[partial] = 0  # a part of a zone would pass for a fall in its population
         warnings += [f"{source.name} has no rows for {listed(absent)}, so a zone is left out."] if absent else []
     if not by_age.any():

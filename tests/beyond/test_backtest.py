@@ -103,6 +103,61 @@ def test_it_warns_only_of_hindsight_that_bears_on_the_year_tested(computed_study
     assert warnings() == ["Partly estimated, perhaps from sources that postdate the start: data/deces.csv."]
 
 
+def write_history(study, growth):
+    """Each commune's total of 2013, times a factor for each year."""
+    people = census(study, 2013).groupby("COMMUNE")["POPULATION"].sum()
+    rows = pd.concat({year: people * factor for year, factor in growth.items()}, names=["ANNEE"])
+    rows.drop((2019, "34012"), errors="ignore").to_csv(study / "data/historique.csv")
+
+
+def test_without_an_earlier_census_no_trend_is_shown_and_the_columns_stay(computed_template):
+    arguments = "backtest", computed_template, *VALLEY, "--against", 2013
+    found = cli(*arguments, "--json").json
+    assert {zone[name] for zone in found["zones"] for name in ("straight_line", "damped_trend_error")} == {None}
+    assert found["rivals"]["straight_line"]["median_ape"] is None
+    shown = cli(*arguments).out
+    assert "straight line" not in shown and "no change" in shown and "suburbs" in shown
+
+
+def test_historique_gives_the_later_totals_and_the_earlier_ones(computed_study):
+    write_history(computed_study, {2002: 0.8, 2006: 5, 2019: 1.1})  # 2006 is too near to 2008 to be compared
+    found = backtest(open_session(computed_study, None), Job("valley", 2008, "trend"), 2019)
+    start, later = (census(computed_study, year).query("ZONE == 'city'")["POPULATION"].sum() for year in (2008, 2013))
+    city, years = found.zones.set_index("zone").loc["city"], 0.95 * (1 - 0.95**11) / 0.05
+    assert city["observed"] == pytest.approx(1.1 * later)
+    assert city["straight_line"] == pytest.approx(start + (start - 0.8 * later) * 11 / 6)
+    assert city["damped_trend"] == pytest.approx(start * (start / (0.8 * later)) ** (years / 6))
+    assert "In 2019, historique has no rows for 34012, so a zone is left out." in found.warnings
+    assert set(found.summary.query("by == 'all'")["zones"]) == {3}
+    assert set(result(computed_study, "backtest", "valley", 2008, "trend")["year"]) == {2013, 2019}
+
+
+def test_estimations_give_the_ages_of_whole_departements_only(computed_study):
+    people = result(computed_study, "population", "departements", 2013, "trend").query("year == 2020")
+    rows = people.assign(age=people["age"].ge(20) * 20).groupby(["year", "zone", "sex", "age"])["population"].sum()
+    rows = rows.where(rows.index.get_level_values("age") == 20, rows / 1.25)
+    rows.rename_axis(["ANNEE", "DEPARTEMENT", "SEXE", "AGE"]).rename("POPULATION").to_csv(
+        computed_study / "data/estimations.csv"
+    )
+    summary = backtest(open_session(computed_study, None), Job("departements", 2013, "trend"), 2020).summary
+    assert summary.query("method == 'projection' and by == 'age'")["mean_error"].tolist() == pytest.approx([25, 0])
+    assert result(computed_study, "backtest", "valley", 2013, "trend") is None
+
+
+def test_a_rebased_projection_is_tested_after_that_year_against_rivals_that_know_it(computed_study):
+    write_history(computed_study, {2018: 1.1, 2022: 1.2})
+    write_scenario(computed_study, "x", rebase=2018, horizon=2023, cycles=[2013], zonings=["valley"])
+    history = pd.read_csv(computed_study / "data/historique.csv", dtype={"COMMUNE": str})
+    rows = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
+    others = rows[~rows["COMMUNE"].isin(history["COMMUNE"])].groupby("COMMUNE", as_index=False)["POPULATION"].sum()
+    others.assign(ANNEE=2018).to_csv(computed_study / "data/historique_others.csv", index=False)
+    table = result(computed_study, "backtest", "valley", 2013, "x")
+    assert set(table["year"]) == {2022}
+    assert table["no_change_error"].tolist() == pytest.approx([100 * (1.1 / 1.2 - 1)] * 4)
+    assert table["straight_line_error"].tolist() == pytest.approx([100 * (1.18 / 1.2 - 1)] * 4)
+    assert "2018 is no test" in hindsight(open_session(computed_study, None), Job("valley", 2013, "x"), 2018)[0]
+
+
 def test_later_cycles_are_backtested_in_the_export_without_asking(computed_study):
     assert result(computed_study, "backtest", "valley", 2008, "central")["year"].tolist() == [2013] * 4
     assert result(computed_study, "backtest", "valley", 2013, "central") is None

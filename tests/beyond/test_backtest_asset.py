@@ -136,7 +136,7 @@ def test_runs_are_not_piled_up(daemon, status, runs):
 
 
 def test_a_table_that_fails_its_check_is_not_stored(daemon, monkeypatch):
-    monkeypatch.setattr(backtest, "straight_line", lambda earlier, *_: earlier * float("nan"))
+    monkeypatch.setattr(backtest, "percent_errors", lambda projected, _: projected * 0 - 200)
     run = daemon.launch(2008)
     assert ([check.passed for check in run.get_asset_check_evaluations()], run.success) == ([False], False)
     assert daemon.tick() == [FIRST]

@@ -69,7 +69,7 @@ def test_a_later_census_gives_a_backtest(computed_template):
     errors = projected / counted - 1
     document = describe(subject(computed_template, "trend", cycle=2008, zones=["coast"]))
     assert f"trend 2013 {errors.abs().median():.1%} {errors.abs().mean():.1%}" in words(section(document, "cautions"))
-    assert f"gave {projected['coast']:,.0f} people, and the census counted {counted['coast']:,.0f}" in words(
+    assert f"gave {projected['coast']:,.0f} people, and {counted['coast']:,.0f} were observed" in words(
         section(document, "zone-1")
     )
     assert "data/pop_legale_2013.csv" in words(section(document, "inputs"))

@@ -1,3 +1,4 @@
+from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ MOST_ZONES_SHOWN = 120
 @app.command()
 def backtest(
     study: Study,
-    against: Annotated[str, typer.Option(metavar="YEAR", help="A later census, or a file that holds one year.")],
+    against: Annotated[str, typer.Option(metavar="YEAR", help="An observed year, or a file that holds one year.")],
     zoning: Annotated[str | None, typer.Option(metavar="NAME")] = None,
     cycle: Annotated[int | None, typer.Option(metavar="YEAR")] = None,
     scenario: Annotated[str | None, typer.Option(metavar="NAME")] = None,
@@ -26,7 +27,7 @@ def backtest(
     """Compare a projection with what was observed later."""
     from omphale_dag.api.backtest import run_backtest
     from omphale_dag.pipeline.selection import Selection
-    from omphale_dag.results.backtest import NO_CHANGE, STRAIGHT_LINE
+    from omphale_dag.results.backtest import RIVALS
 
     with showing_progress():
         found = run_backtest(study, against, Selection.of(zoning, cycle, scenario), observed, home)
@@ -36,7 +37,7 @@ def backtest(
                 **vars(found.job),
                 "against": found.year,
                 **found.overall(),
-                "rivals": {rival: found.overall(rival) for rival in (NO_CHANGE, STRAIGHT_LINE)},
+                "rivals": {rival: _known(found.overall(rival)) for rival in RIVALS},
                 "straight_line_from": found.trend,
                 "summary": records(found.summary),
                 "zones": records(found.zones),
@@ -48,14 +49,18 @@ def backtest(
         _show(found)
 
 
+def _known(errors: dict[str, float]) -> dict[str, float | None]:
+    return {name: None if isnan(value) else value for name, value in errors.items()}
+
+
 def _show(found: Any) -> None:
     show(f"{found.job} against {found.year}. Errors are in per cent; a positive one is too high.\n")
-    zones = found.zones.dropna().sort_values("projection_error", key=abs, ascending=False)
+    zones = found.zones.dropna(subset="projection_error").sort_values("projection_error", key=abs, ascending=False)
     show_table(
-        ["zone", "observed", "projected", "error", "no change", "straight line"],
+        ["zone", "observed", "projected", "error", *(rival.replace("_", " ") for rival in found.rivals)],
         [
             [z.zone, f"{z.observed:,.0f}", f"{z.projection:,.0f}"]
-            + [f"{error:+.2f}" for error in (z.projection_error, z.no_change_error, z.straight_line_error)]
+            + [f"{getattr(z, method + '_error'):+.2f}" for method in ("projection", *found.rivals)]
             for z in zones.head(MOST_ZONES_SHOWN).itertuples()
         ],
     )
@@ -77,4 +82,7 @@ def _show(found: Any) -> None:
             for r in found.summary.dropna().itertuples()
         ],
     )
-    show(f"\nThe straight line's slope is from {found.trend}.")
+    if len(found.rivals) > 1:
+        show(f"\nThe slope of the straight line and of the damped trend is from {found.trend}.")
+    else:
+        show("\nThe study has no earlier census, so no trend is a rival. The table historique would give one.")

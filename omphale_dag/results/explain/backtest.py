@@ -1,17 +1,20 @@
 """How wrong the projection of one zone has been."""
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.results.backtest import NO_CHANGE, PROJECTION, STRAIGHT_LINE, backtest
+from omphale_dag.results.backtest import DAMPED_TREND, NO_CHANGE, PROJECTION, STRAIGHT_LINE, backtest
 from omphale_dag.results.explain.counts import by_commune
 from omphale_dag.results.explain.trace import Cell, Trace, among
 from omphale_dag.results.explain.tree import Node, confirmed, derived, leaf
-from omphale_dag.study import layouts
+from omphale_dag.results.observed import year_rows
 
 ERROR = "100 × ({projected} − {observed}) / {observed}"
 
 
 def _observed(trace: Trace, cell: Cell, total: float) -> Node:
-    rows = trace.session.catalogue.rows(layouts.CENSUS, [cell.year], "The backtest reads it.", "population").load()
+    found = year_rows(trace.context, cell.year)
+    if (by_place := found.census or found.totals) is None:
+        return leaf(f"Estimated for {cell.year}", total, "The sum of its départements in the table estimations.")
+    rows = by_place.load().rename(columns={"population": "count"})
     rows = rows[among(rows["commune"], trace.communes_of(cell.zone))]
     return confirmed(by_commune(trace, f"Census of {cell.year}, by commune", rows), total)
 
@@ -28,9 +31,11 @@ def backtest_error(trace: Trace, cell: Cell) -> Node:
     projected = confirmed(people, row[PROJECTION]).adding(leaf(f"At the start, in {trace.job.cycle}", row["start"]))
     observed = _observed(trace, cell, row["observed"])
     rivals = {NO_CHANGE: "no change", STRAIGHT_LINE: f"a straight line, from {found.trend}"}
+    rivals[DAMPED_TREND] = "the same trend, damped"
     others = [
         derived(f"For comparison, {name}", row[f"{rival}_error"], ERROR, projected=row[rival], observed=observed.value)
         for rival, name in rivals.items()
+        if rival in found.rivals
     ]
     label = f"Error on the population of {cell.year}, in per cent"
     node = derived(label, row[f"{PROJECTION}_error"], ERROR, projected=projected, observed=observed)

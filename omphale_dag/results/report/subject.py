@@ -10,7 +10,7 @@ import numpy as np
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.backtest import Backtest, backtest, later_cycles
+from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
 from omphale_dag.results.report.labels import in_language, scenario_labels
 from omphale_dag.results.report.language import Language
@@ -153,7 +153,7 @@ class Subject:
     def backtests(self) -> list[Backtest]:
         """Each scenario against each later census that it reaches."""
         jobs = [one.job for one in self.projections]
-        return [backtest(self.session, job, year) for job in jobs for year in later_cycles(self.session.context(job))]
+        return [backtest(self.session, job, year) for job in jobs for year in shown_years(self.session.context(job))]
 
     @cached_property
     def sources(self) -> list[SourceFile]:
@@ -163,8 +163,9 @@ class Subject:
         if self.partition.zoning in study.folder.names("territories"):
             names.add(study.folder.named("territories", self.partition.zoning).name)
         names |= {file for table in OUTSIDE_TABLES for file in study.folder.table_files(table.name)}
-        if any(later_cycles(self.session.context(one.job)) for one in self.projections):
-            names |= set(study.folder.table_files(layouts.CENSUS.name))  # backtests read later and earlier ones
+        if any(shown_years(self.session.context(one.job)) for one in self.projections):
+            observed = (layouts.CENSUS, layouts.HISTORY, layouts.ESTIMATES)  # backtests read later and earlier years
+            names |= {file for table in observed for file in study.folder.table_files(table.name)}
         return [study.folder.source(name) for name in sorted(names)]
 
     @cached_property

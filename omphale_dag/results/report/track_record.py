@@ -3,15 +3,15 @@
 import re
 from math import isfinite
 
-from omphale_dag.results.backtest import NO_CHANGE, PROJECTION, STRAIGHT_LINE, Backtest
+from omphale_dag.results.backtest import DAMPED_TREND, NO_CHANGE, PROJECTION, RIVALS, STRAIGHT_LINE, Backtest
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Block, Bullets, Chart, Heading, Paragraph, Table, in_rows
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.style import GREY, NAVY, ORANGE
+from omphale_dag.results.report.style import GREEN, GREY, NAVY, ORANGE
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE
 
-METHODS = {PROJECTION: NAVY, NO_CHANGE: GREY, STRAIGHT_LINE: ORANGE}
+METHODS = {PROJECTION: NAVY, NO_CHANGE: GREY, STRAIGHT_LINE: ORANGE, DAMPED_TREND: GREEN}
 
 
 def _error(say: Language, per_cent: float, *, signed: bool = False) -> str:
@@ -49,12 +49,15 @@ def zone_record(subject: Subject, zone: str) -> list[str]:
 
 def _table(subject: Subject) -> Table:
     say, rows = subject.say, []
+    shown = [rival for rival in RIVALS if any(rival in test.rivals for test in subject.backtests)]
     for test in subject.backtests:
         own = [_error(say, value, signed=name == "mean_error") for name, value in test.overall().items()]
-        rivals = [_error(say, test.overall(method)["median_ape"]) for method in (NO_CHANGE, STRAIGHT_LINE)]
+        rivals = [_error(say, test.overall(method)["median_ape"]) for method in shown]
         rows.append([subject.scenario_labels[str(test.job.scenario)], str(test.year), *own, *rivals])
-    names = ("census", "median_ape", "mean_ape", "mean_error", "no_change_median", "straight_line_median")
-    return Table("", "tnnnnnn", [say("column.scenario"), *(say(f"backtest.{name}") for name in names)], rows)
+    names = ("census", "median_ape", "mean_ape", "mean_error", *(f"{rival}_median" for rival in shown))
+    return Table(
+        "", "t" + "n" * len(names), [say("column.scenario"), *(say(f"backtest.{name}") for name in names)], rows
+    )
 
 
 def _group(say: Language, name: str) -> str:
@@ -73,6 +76,7 @@ def _chart(subject: Subject, test: Backtest, by: str) -> Chart:
     series = [
         plots.Series(say(f"backtest.{method}"), (), rows[rows["method"] == method]["median_ape"].fillna(0), colour)
         for method, colour in METHODS.items()
+        if method == PROJECTION or rows[rows["method"] == method]["zones"].any()
     ]
     names = [_group(say, group) for group in rows["group"].unique()]
     note = say("backtest.note", scenario=_scenario(subject, test), year=test.year)
@@ -85,7 +89,10 @@ def track_record(subject: Subject) -> list[Block]:
     if not subject.backtests:
         return [title, Paragraph(say("backtest.none", start=subject.main.start))]
     shown = _latest(subject) or subject.backtests[-1]
-    intro = Paragraph(say("backtest.intro", trend=say.translated(shown.trend)), leads=True)
+    rivals = (
+        say("backtest.rivals", trend=say.translated(shown.trend)) if len(shown.rivals) > 1 else say("backtest.rival")
+    )
+    intro = Paragraph(f"{say('backtest.intro')} {rivals}", leads=True)
     charts = [_chart(subject, shown, by) for by in ("size", "age") if (shown.summary["by"] == by).any()]
     lasts = {test.job: test for test in subject.backtests}.values()
     scenarios: dict[str, list[str]] = {}
