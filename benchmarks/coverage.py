@@ -9,7 +9,7 @@ SOURCES holds the public series that docs/intervals.md lists. STUDY is France by
 import argparse
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,51 +21,53 @@ from omphale_dag.model import uncertainty
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.model.past_errors import COVERED, SCORE, Misses, all_misses, misses, rescaled, weights
 from omphale_dag.model.record import record_of
-from omphale_dag.model.uncertainty import FLOWS, RECORD, LocalError, Wander, shared_weights
+from omphale_dag.model.uncertainty import RECORD, LocalError, Wander, shared_weights
 
 LAST_FITTED = 2015
 SIZES = {0: "under 10,000", 10_000: "to 20,000", 20_000: "to 50,000", 50_000: "to 200,000", 200_000: "above"}
 HORIZONS = {0: "4 to 6", 7: "7 to 9", 10: "10 to 20", 21: "21 to 29"}
+ANCHORED_KEYS = {"anchor": True, "shrink": True}
 ORIGINS = (1990, 1999, 2006, 2010, 2015)
 ENDS = (1999, 2006, 2011, 2015, 2019)
 
 
 @dataclass(frozen=True)
 class History:
-    """Totals by (year, zone), and each zone's département."""
+    """Totals by (year, commune), and each commune's two places."""
 
     table: pd.DataFrame
-    departements: Ints
+    zone: Ints
+    departement: Ints
 
-    def until(self, last: int) -> tuple[Floats, Ints, Ints, int]:
+    @classmethod
+    def of(cls, table: pd.DataFrame, zone: "pd.Series[str]", departement: "pd.Series[str]") -> "History":
+        """Zones are numbered in the order of their names. A commune with no zone is left out."""
+        kept = table.columns.intersection(zone.dropna().index)
+        return cls(
+            table[kept].sort_index(), *(pd.factorize(place[kept], sort=True)[0] for place in (zone, departement))
+        )
+
+    @property
+    def departements(self) -> Ints:
+        """That of each zone's first commune."""
+        return pd.Series(self.departement).groupby(self.zone).first().to_numpy()
+
+    def until(self, last: int) -> tuple[Floats, Ints, Ints, Ints]:
         known = self.table.loc[:last]
-        return known.to_numpy(float), known.index.to_numpy(), np.arange(known.shape[1]), known.shape[1]
+        return known.to_numpy(float), known.index.to_numpy(), self.zone, self.departement
 
 
 def histories(sources: Path) -> tuple[History, History]:
     """The EPCI, from the censuses since 1968, and the metropolitan départements, from the estimates since 1975."""
     communes = pd.read_csv(sources / "derived_commune_populations_1968_2019.csv.gz", dtype=str).set_index("CODGEO")
     totals = communes.filter(regex="PMUN|PSDC").astype(float).rename(columns=lambda name: int(name[4:]))
-    epci = pd.read_csv(sources / "derived_epci_2026.csv.gz", dtype=str)
-    epci = epci.set_index(epci.columns[0]).iloc[:, 0].reindex(communes.index)
-    sheets = pd.read_excel(
-        sources / "estim-pop-dep-sexe-aq-1975-2022.xlsx",
-        sheet_name=None,
-        header=None,
-        dtype={0: str},
-        engine="calamine",
-    )
-    estimates = pd.DataFrame({int(year): sheet.set_index(0)[22] for year, sheet in _metropolitan(sheets).items()})
-    codes = pd.Index(sorted(set(communes["DEP"])))
-    main = communes["DEP"].groupby(epci).agg(lambda own: own.mode()[0])
-    return (
-        History(totals.groupby(epci).sum().T.sort_index(), codes.get_indexer(main)),
-        History(estimates.T.sort_index().astype(float), codes.get_indexer(estimates.index)),
-    )
-
-
-def _metropolitan(sheets: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {name: s[s[0].str.fullmatch("[0-9][0-9AB]", na=False)] for name, s in sheets.items() if name.isdigit()}
+    epci = pd.read_csv(sources / "derived_epci_2026.csv.gz", dtype=str).set_index("CODGEO")["EPCI"]
+    workbook = sources / "estim-pop-dep-sexe-aq-1975-2022.xlsx"
+    sheets = pd.read_excel(workbook, sheet_name=None, header=None, dtype={0: str}, engine="calamine")
+    rows = {int(n): s[s[0].str.fullmatch("[0-9][0-9AB]", na=False)] for n, s in sheets.items() if n.isdigit()}
+    estimates = pd.DataFrame({year: sheet.set_index(0)[22] for year, sheet in rows.items()}).astype(float).sort_index()
+    codes = estimates.index.to_series()
+    return History.of(totals.T, epci, communes["DEP"]), History.of(estimates.T, codes, codes)
 
 
 def fit_local(found: Sequence[Misses], correlation: float) -> LocalError:
@@ -154,24 +156,27 @@ def fit_national(sources: Path) -> dict[str, Wander]:
     return found
 
 
-def fit_flows(study: Path, epci: History) -> LocalError:
-    """How far the projection with no anchor strays from the record's forecast. This needs no later census."""
-    table = omphale_dag.project(study, {"extends": "central"}, zoning="epci").table("indicators")
-    plain = table.pivot(index="year", columns="zone", values="population")
-    communes = pd.read_parquet(study / "data" / "historique.parquet").query("ANNEE <= @LAST_FITTED")
+def _study_history(study: Path) -> History:
+    rows = pd.read_parquet(study / "data" / "historique.parquet")
     zone = pd.read_csv(study / "zonings" / "epci.csv", dtype=str).set_index("COMMUNE")["ZONE"]
-    past = communes.pivot_table("POPULATION", "ANNEE", communes["COMMUNE"].map(zone), "sum")[plain.columns]
-    record, start, found = record_of(*replace(epci, table=past).until(LAST_FITTED)), plain.iloc[0].to_numpy(), []
+    return History.of(
+        rows.pivot(index="ANNEE", columns="COMMUNE", values="POPULATION"), zone, zone.index.to_series().str[:2]
+    )
+
+
+def fit_gap(study: Path, history: History, keys: dict[str, bool]) -> LocalError:
+    """How far a projection strays from the record's forecast. This needs no later census."""
+    table = omphale_dag.project(study, {"extends": "central", "horizon": 2040, **keys}, zoning="epci").table(
+        "indicators"
+    )
+    projected = table.pivot(index="year", columns="zone", values="population").sort_index(axis=1).to_numpy()
+    record, found = record_of(*history.until(LAST_FITTED)), []
     kept = np.flatnonzero(~np.isnan(record.growth))
     for years in (2, 4, 8, 16, 25):
-        foretold, projected = (
-            (start * np.exp(record.expected(LAST_FITTED, years) * years))[kept],
-            plain.iloc[years, kept].to_numpy(),
-        )
-        gaps = np.log(projected / projected.sum() * foretold.sum() / foretold)
-        found.append(Misses(LAST_FITTED, years, kept, start[kept], gaps))
-    main = pd.factorize(zone.index.str[:2].to_series(zone.to_numpy()).groupby(level=0).first()[plain.columns])[0]
-    return fit_local(found, max(np.mean([_correlation(one, main) for one in found]), 0))
+        foretold = (projected[0] * np.exp(record.expected(LAST_FITTED, years) * years))[kept]
+        gaps = np.log(projected[years, kept] / projected[years, kept].sum() * foretold.sum() / foretold)
+        found.append(Misses(LAST_FITTED, years, kept, projected[0, kept], gaps))
+    return fit_local(found, max(float(np.mean([_correlation(one, history.departements) for one in found])), 0))
 
 
 def rolling(epci: History, departements: History) -> pd.DataFrame:
@@ -199,7 +204,7 @@ def whole_product(study: Path) -> pd.DataFrame:
     zone = pd.read_csv(study / "zonings" / "epci.csv", dtype=str).set_index("COMMUNE")["ZONE"]
     communes = pd.read_parquet(study / "data" / "historique.parquet").query("ANNEE == 2019")
     counted, rows = communes.groupby(communes["COMMUNE"].map(zone))["POPULATION"].sum(), []
-    for name, keys in ("plain", {}), ("anchored", {"anchor": True, "shrink": True}):
+    for name, keys in ("plain", {}), ("anchored", ANCHORED_KEYS):
         scenario = {"extends": "central", "horizon": 2019, "intervals": True, **keys}
         table = omphale_dag.project(study, scenario, zoning="epci").table("intervals")
         bounds = table.query("year == 2019 and measure == 'population'").pivot(
@@ -233,7 +238,9 @@ def main() -> None:
     _show(tested, "horizon", "size")
     _show(tested, "origin", "size")
     if options.study:
-        print(f"\nFLOWS: {fit_flows(options.study, epci)}\n  shipped: {FLOWS}")
+        history = _study_history(options.study)
+        for name, keys in ("PLAIN", {}), ("ANCHORED", ANCHORED_KEYS):
+            print(f"{name}: {fit_gap(options.study, history, keys)}\n  shipped: {getattr(uncertainty, name)}")
         _show(whole_product(options.study), "scenario", "size")
 
 

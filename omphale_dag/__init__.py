@@ -8,6 +8,7 @@ from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
     from omphale_dag.api.backtest import backtest
+    from omphale_dag.api.chance import chance
     from omphale_dag.api.clean import clean
     from omphale_dag.api.compare import compare
     from omphale_dag.api.demo import demo
@@ -27,6 +28,7 @@ __all__ = [
     "RunError",
     "StudyWarning",
     "backtest",
+    "chance",
     "check",
     "clean",
     "compare",
@@ -49,6 +51,7 @@ __all__ = [
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
     "backtest": "backtest",
+    "chance": "chance",
     "check": "status",
     "clean": "clean",
     "compare": "compare",

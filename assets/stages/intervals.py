@@ -96,7 +96,7 @@ RefitRows = Annotated[
 def interval_errors(refit_rows: RefitRows, communes: GivenCommunes, timeline: Years) -> Tables:
     """Forecasts each zone and reservoir from each past census, and measures by how much the later ones were missed."""
     years, people = commune_totals(refit_rows, communes.codes, timeline.start, communes.census)
-    found = all_misses(people, years, communes.zone, communes.zone_count)
+    found = all_misses(people, years, communes.zone, communes.departement)
     if (count := sum(len(one.zones) for one in found)) < settings.FEWEST_MISSES:
         problem = f"`refit` needs {settings.FEWEST_MISSES} past forecasts, and historique gives {count}"
         raise InputError(Fault(problem, "A zone needs 1,000 people and most of its communes. Add some, or remove it."))

@@ -3,10 +3,23 @@
 import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.pipeline.selection import Names, as_tuple
 from omphale_dag.results.writing import replacing
 from omphale_dag.study.editions import edition_of
-from omphale_dag.study.variants import VARIANTS, Spreads, variant_text
+from omphale_dag.study.study import Study
+from omphale_dag.study.territories import check_places
+from omphale_dag.study.variants import LOCAL_VARIANTS, VARIANTS, Spreads, attractiveness_text, variant_text
+
+
+def _places(study: Study, central: str, typed: list[str]) -> list[str]:
+    """As a scenario must spell them."""
+    zonings = [study.territories(zoning) for zoning in study.scenario_zonings(central)]
+    check_places(zonings, typed)
+    for territories in zonings:
+        if all(territories.chosen([name]) for name in typed):
+            return territories.chosen(typed)
+    raise InputError(Fault(f"no one zoning has {listed(typed)}", "Name the zones of one zoning."))
 
 
 def standard_scenarios(
@@ -19,14 +32,17 @@ def standard_scenarios(
     within: int | None = None,
     life_expectancy_year: int | None = None,
     overwrite: bool = False,
+    zone: Names = None,
+    attractiveness: float | None = None,
 ) -> pd.DataFrame:
     """Write INSEE's ten variants of `central` as scenarios named CENTRAL_VARIANT. Returns their names and paths.
 
     A spread that is left out is that of the national edition that `central` was imported from, or else that of 2013.
+    With `zone`, two more variants raise and lower the arrivals of those zones or territories, by `attractiveness`.
     """
     found = open_session(study, None).study
     scenario = found.scenario(central)
-    spreads = Spreads(fertility, life_expectancy, migration, within, life_expectancy_year)
+    spreads = Spreads(fertility, life_expectancy, migration, within, life_expectancy_year, attractiveness)
     if scenario.keys.model != "flows":
         problem = "the variants move the balance with abroad, which the net migration model does not have"
         raise InputError(scenario.fault("model", problem, "Start from a scenario of the flow model."))
@@ -36,6 +52,12 @@ def standard_scenarios(
         folder / f"{central}_{name}.toml": variant_text(scenario, cycles, name, spreads, edition).encode()
         for name in VARIANTS
     }
+    if typed := [str(name) for name in as_tuple(zone)]:
+        zones = _places(found, central, typed)
+        for name in LOCAL_VARIANTS:
+            texts[folder / f"{central}_{name}.toml"] = attractiveness_text(scenario, zones, name, spreads).encode()
+    elif attractiveness is not None:
+        raise InputError(Fault("`attractiveness` is for named zones", "Give --zone too."))
     taken = [path for path, text in texts.items() if path.exists() and path.read_bytes() != text]
     if taken and not overwrite:
         advice = "Nothing was written. Use --overwrite to replace it."

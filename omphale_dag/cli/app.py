@@ -11,7 +11,7 @@ GROUPS = {
     "Start a study": ("demo", "download", "init", "import"),
     "Prepare it": ("scenarios", "check"),
     "Project": ("run", "status"),
-    "Read the results": ("report", "export", "explore", "compare", "explain"),
+    "Read the results": ("report", "export", "explore", "compare", "chance", "explain"),
     "Judge them": ("backtest", "diff"),
     "Operate": ("ui", "cluster", "worker", "clean"),
 }

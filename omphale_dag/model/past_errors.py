@@ -30,13 +30,13 @@ class Misses:
         return np.abs(self.errors) / np.sqrt(error.variance(self.people, self.years))
 
 
-def misses(people: Floats, years: Ints, zone: Ints, zone_count: int, origin: int, end: int) -> Misses:
-    """From (year, commune) totals and each commune's `zone`. The forecast reads nothing after `origin`."""
+def misses(people: Floats, years: Ints, zone: Ints, departement: Ints, origin: int, end: int) -> Misses:
+    """From (year, commune) totals and each commune's two places. The forecast reads nothing after `origin`."""
     ends, known = np.searchsorted(years, [origin, end]), years <= origin
-    foretold = record_of(people[known], years[known], zone, zone_count).expected(origin, end - origin)
+    foretold = record_of(people[known], years[known], zone, departement).expected(origin, end - origin)
     counts = interpolated(people, years)[ends]
-    errors = (share_growth(counts, years[ends], zone, zone_count)[0] - foretold) * (end - origin)
-    sizes = sum_rows(np.nan_to_num(counts[0]), zone, zone_count)
+    errors = (share_growth(counts, years[ends], zone)[0] - foretold) * (end - origin)
+    sizes = sum_rows(np.nan_to_num(counts[0]), zone, len(errors))
     kept = np.flatnonzero(~np.isnan(errors) & (sizes >= SMALLEST))
     if len(kept):  # forecasts of shares must add up too
         grown = sizes[kept] * np.exp(foretold[kept] * (end - origin))
@@ -44,11 +44,11 @@ def misses(people: Floats, years: Ints, zone: Ints, zone_count: int, origin: int
     return Misses(origin, end - origin, kept, sizes[kept], errors[kept])
 
 
-def all_misses(people: Floats, years: Ints, zone: Ints, zone_count: int) -> list[Misses]:
+def all_misses(people: Floats, years: Ints, zone: Ints, departement: Ints) -> list[Misses]:
     """From each census that has one before it to each later one, among those that are far enough apart."""
     dates = years[comparable(years)].tolist()[1:]
     pairs = [(origin, end) for origin in dates for end in dates if end > origin]
-    return [misses(people, years, zone, zone_count, *pair) for pair in pairs]
+    return [misses(people, years, zone, departement, *pair) for pair in pairs]
 
 
 def weights(found: Sequence[Misses]) -> list[float]:

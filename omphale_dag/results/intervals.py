@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.model.intervals import PERCENTILES, share_under
@@ -11,6 +12,7 @@ from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 
 TABLE = "population_percentiles"
+BANDS = (80, 90)  # per cent
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Fan:
         low, high = (PERCENTILES.tolist().index(50 + side * per_cent // 2) for side in (-1, 1))
         return self.population[:, low], self.population[:, high]
 
+    @property
+    def median(self) -> Floats:
+        return self.population[:, PERCENTILES.tolist().index(50)]
+
     def above(self, size: float, year: int) -> float:
         """The chance of at least this size in that year. It is 0 under 1 %, and 1 over 99 %."""
         return 1 - share_under(self.population[year - self.years[0]], size)
@@ -40,6 +46,25 @@ class Fan:
         if size >= self.population[0, 0]:
             return 1 - share_under(self.highest[year - self.years[0]], size)
         return share_under(self.lowest[year - self.years[0]], size)
+
+
+def zone_bands(session: Session, job: Job, year: int) -> dict[str, Floats]:
+    """Each study zone's `low_80`, `high_80`, `low_90` and `high_90` in a year. Empty without intervals."""
+    if (percentiles := session.table(job, TABLE)) is None:
+        return {}
+    people = percentiles["population"][year - job.cycle, : session.context(job).geography.study_zones]
+    sides = {f"{name}_{band}": 50 + sign * band // 2 for band in BANDS for name, sign in (("low", -1), ("high", 1))}
+    return {name: people[:, PERCENTILES.tolist().index(level)] for name, level in sides.items()}
+
+
+def coverage(zones: pd.DataFrame) -> dict[str, float]:
+    """In per cent: the `observed` zones that lie inside their bands, and the median half-width of those."""
+    zones, found = zones[zones["observed"] > 0], {}
+    for band in BANDS:
+        low, high = zones[f"low_{band}"], zones[f"high_{band}"]
+        found[f"covered_{band}"] = 100 * zones["observed"].between(low * (1 - 1e-9), high * (1 + 1e-9)).mean()
+        found[f"half_width_{band}"] = 100 * ((high - low) / (high + low)).median()
+    return found
 
 
 def read_fan(session: Session, job: Job, place: str | None) -> Fan | None:

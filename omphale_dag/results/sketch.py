@@ -21,6 +21,7 @@ class Line:
     y: Floats
     colour: int = 0
     dashed: bool = False
+    filled: bool = False  # it goes round a band
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
@@ -48,7 +49,8 @@ def sketch(title: str, lines: Sequence[Line], x_label: str, *, log: bool = False
     if log:
         y_ticks = np.arange(math.floor(all_y.min()), math.floor(all_y.max()) + 2, dtype=float)
     else:
-        y_ticks = _ticks(min(0, all_y.min()), max(0, all_y.max()))
+        shown = all_y if any(line.filled for line in lines) else np.append(all_y, 0)
+        y_ticks = _ticks(shown.min(), shown.max())
     x_span = x_ticks[[0, -1]] if mirrored else np.array([all_x.min(), all_x.max()])
 
     def across(x: Floats) -> Floats:
@@ -67,6 +69,8 @@ def sketch(title: str, lines: Sequence[Line], x_label: str, *, log: bool = False
     for number, (line, (xs, ys)) in enumerate(zip(lines, points, strict=True)):
         style = f'fill="none" stroke="{COLOURS[line.colour]}"' + ' stroke-dasharray="3"' * line.dashed
         path = " ".join(f"{x:.0f},{y:.1f}" for x, y in zip(across(xs), up(ys), strict=True))
+        if line.filled:
+            style = f'fill="{COLOURS[line.colour]}" fill-opacity="0.18"'
         parts += [f'<polyline points="{path}" {style}/>']
         if line.label:
             start = 8 + 102 * number

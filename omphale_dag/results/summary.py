@@ -12,6 +12,7 @@ from omphale_dag.model.arrays import Floats
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
+from omphale_dag.results import intervals
 from omphale_dag.results.sketch import Line, sketch
 from omphale_dag.store.artefacts import Manifest
 from omphale_dag.store.grid import Data, Grid
@@ -59,6 +60,8 @@ def summary(session: Session, stage: Stage, job: Job, manifest: Manifest) -> Sum
             ends = {_when(table, year): _in_year(data, year) for year in years[:1] + years[-1:]}
             figures += [_figure(table, column, when, part) for column in columns for when, part in ends.items()]
             plot = plot or (_plot(table, columns[0], data, years) if years and isinstance(data, Grid) else "")
+    if intervals.TABLE in manifest.tables:
+        plot = _fan(intervals.Fan.of(session.artefacts.get(manifest.tables[intervals.TABLE]), -1))
     found = Summary(figures, plot)
     if session.disk.writable:
         with suppress(RunError):  # a full disk matters to results, not to this
@@ -122,6 +125,14 @@ def _plot(table: Table, value: Column, grid: Grid, years: list[Any]) -> str:
         values = _along(grid.select(year=years), column, "year", summed)
         return sketch(title, [Line("", np.array(years, dtype=float), values)], "year")
     return ""
+
+
+def _fan(fan: intervals.Fan) -> str:
+    years, (low, high) = fan.years.astype(float), fan.band(80)
+    around = [np.append(lower, upper[::-1]) for lower, upper in map(fan.band, intervals.BANDS)]
+    lines = [Line("", np.append(years, years[::-1]), edge, filled=True) for edge in around]
+    title = f"The whole: 8 chances in 10 of {low[-1]:,.0f} to {high[-1]:,.0f} people in {fan.years[-1]}"
+    return sketch(title, [*lines, Line("median", years, fan.median)], "year; the bands hold 80 % and 90 %")
 
 
 def _by_age(title: str, grid: Grid, column: str, years: list[Any], summed: bool, pyramid: bool) -> str:

@@ -1,6 +1,7 @@
-"""INSEE's ten standard variants of a central scenario, as scenario files."""
+"""INSEE's ten standard variants of a central scenario, and two of local attractiveness, as scenario files."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,8 @@ VARIANTS = {
     "young_population": (1, -1, 1),
     "old_population": (-1, 1, -1),
 }
+LOCAL_VARIANTS = {"high_attractiveness": 1, "low_attractiveness": -1}
+ATTRACTIVENESS = 0.1
 
 
 DEFAULTS = {"fertility": 0.15, "life_expectancy": 3.0, "migration": 50_000.0}  # those of INSEE's 2013 exercise
@@ -36,11 +39,15 @@ class Spreads:
     migration: float | None = None  # people a year
     within: int | None = None  # years, for fertility and migration
     life_expectancy_year: int | None = None
+    attractiveness: float | None = None  # a share of the arrivals
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None and not 0 < value < float("inf"):
                 raise InputError(Fault(f"the spread `{name}` is {value}", "It must be above 0.", value=str(value)))
+        if (share := self.attractiveness or 0) >= 1:
+            advice = "Give a share under 1: 0.1 stands for 10 %."
+            raise InputError(Fault(f"the spread `attractiveness` is {share}", advice, value=str(share)))
 
 
 def _toml(keys: dict[str, Any]) -> str:
@@ -93,9 +100,21 @@ def variant_text(central: Scenario, cycles: list[int], name: str, asked: Spreads
     directions = zip(MOVED, VARIANTS[name], strict=True)
     moves = [_move(central, cycles, spread, direction, asked, edition) for spread, direction in directions if direction]
     rules, words = zip(*moves, strict=True)
-    head = {
-        "description": f"Against {central.name}: {', '.join(words)}.",
+    return _text(central, rules, ", ".join(words))
+
+
+def attractiveness_text(central: Scenario, zones: Sequence[str], name: str, asked: Spreads) -> str:
+    """The zones' arrivals from the rest of the country go up or down."""
+    change = LOCAL_VARIANTS[name] * (asked.attractiveness or ATTRACTIVENESS)
+    rule = {"component": "internal_migration", "method": "affine", "destination": zones, "scale": round(1 + change, 9)}
+    return _text(central, [rule], f"{100 * change:+g} % arrivals from other zones in {', '.join(zones)}")
+
+
+def _text(central: Scenario, rules: Sequence[dict[str, Any]], words: str) -> str:
+    head: dict[str, Any] = {
+        "description": f"Against {central.name}: {words}.",
         "extends": central.name,
         "variant_of": central.relative_to or central.name,
     }
+    head |= {"intervals": False} if central.keys.intervals else {}
     return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in rules)

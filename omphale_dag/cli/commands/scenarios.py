@@ -18,6 +18,10 @@ def scenarios(
     migration: Annotated[float | None, typer.Option(help="Spread, in people a year.")] = None,
     within: Annotated[int | None, typer.Option(help="Years that fertility and migration take to get there.")] = None,
     life_expectancy_year: Annotated[int | None, typer.Option(help="When life expectancy gets there.")] = None,
+    zone: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Add two variants of its attractiveness. Repeat it.")
+    ] = None,
+    attractiveness: Annotated[float | None, typer.Option(help="Spread, as a share of arrivals: 0.1.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace variants that exist.")] = False,
 ) -> None:
     """Write the standard variants of a central scenario.
@@ -37,7 +41,9 @@ def scenarios(
         within=within,
         life_expectancy_year=life_expectancy_year,
         overwrite=overwrite,
+        zone=zone,
+        attractiveness=attractiveness,
     )
-    show(f"Ten variants of {central}:")
+    show(f"{'Twelve' if zone else 'Ten'} variants of {central}:")
     for name in written["scenario"]:
         show(f"  scenarios/{name}.toml")

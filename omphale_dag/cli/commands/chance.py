@@ -1,0 +1,41 @@
+from typing import Annotated
+
+import typer
+
+import omphale_dag
+from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
+from omphale_dag.cli.commands.compare import Zones
+from omphale_dag.cli.output import show, show_json, showing_progress
+
+
+def _in_words(share: float) -> str:
+    return "under 1 %" if share < 0.01 else "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
+
+
+@app.command()
+def chance(
+    study: Study,
+    population: Annotated[float, typer.Option(metavar="PEOPLE", help="The size to reach.")],
+    year: Annotated[int, typer.Option("--year", metavar="YEAR")],
+    zoning: Zonings = None,
+    cycle: Cycles = None,
+    scenario: Scenarios = None,
+    zone: Zones = None,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """Give the chance of reaching a size, in scenarios with intervals."""
+    with showing_progress():
+        found = omphale_dag.chance(
+            study, population, year, zoning=zoning, cycle=cycle, scenario=scenario, zone=zone, home=home
+        )
+    if json:
+        show_json(found)
+        return
+    for row in found.fillna({"zone": "the whole"}).to_dict("records"):
+        show(f"{row['zone']}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f}.")
+        verb = "reaching" if population >= row["start"] else "falling to"
+        show(f"  The chance of {verb} {population:,.0f} people by {year} is {_in_words(row['by_year'])}.")
+        show(f"  That of having at least as many in {year} is {_in_words(row['at_least_in_year'])}.")
+        show(f"  There are 8 chances in 10 of {row['low']:,.0f} to {row['high']:,.0f} people in {year}.")
+    show("These chances are estimated from past errors.")

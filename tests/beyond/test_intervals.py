@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import omphale_dag
+from omphale_dag import InputError
+from omphale_dag.api.common import open_session
+from omphale_dag.results.summary import summary
+from omphale_dag.store.records import Job
+from tests.support import cli, compute, write_scenario
+
+pytestmark = pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")
+FEW = {"trajectories": 40}
+ON_CITY = {"component": "internal_migration", "zone": "city"}
+DWELLINGS = {"vacancy": 0.1, "second_homes": 0.1}
+
+
+def what_if(study, cycle=2013, **keys):
+    keys = {"extends": "trend", "horizon": 2023, "intervals": FEW, **keys}
+    return omphale_dag.project(study, keys, zoning="valley", cycle=cycle)
+
+
+def bounds(found, measure="population", zone="city"):
+    rows = found.table("intervals").query("measure == @measure and zone == @zone")
+    return rows.pivot(index="year", columns="quantile", values="value")
+
+
+@pytest.mark.parametrize("keys", [{"dwellings": DWELLINGS}, {"cycle": 2008, "extends": "central"}])
+def test_the_table_surrounds_the_scenario(computed_study, keys):
+    found = what_if(computed_study, **keys)
+    table, people = found.table("intervals"), bounds(found)
+    assert list(table) == ["zone", "year", "measure", "quantile", "value"]
+    assert list(people) == [0.05, 0.1, 0.5, 0.9, 0.95]
+    assert {"population", "aged_0_19", "households", "births"} < set(table["measure"])
+    assert ("dwellings" in set(table["measure"])) == ("dwellings" in keys)
+    own = found.table("indicators").query("zone == 'city'")["population"].to_numpy()
+    assert people[0.5].to_numpy() == pytest.approx(own, rel=0.002)
+    widths = (people[0.9] - people[0.1]).to_numpy()
+    assert widths[0] == 0 and (np.diff(widths) > 0).all()
+
+
+def test_a_territory_of_one_zone_has_that_zones_intervals(computed_study):
+    (computed_study / "territories").mkdir(exist_ok=True)
+    (computed_study / "territories/valley.toml").write_text('[territories]\nalone = ["city"]\n')
+    found = what_if(computed_study)
+    groups = found.table("territory_intervals")
+    assert set(groups["territory"]) == {"alone", "all"}
+    city = found.table("intervals").query("zone == 'city'")
+    assert groups.query("territory == 'alone'")["value"].tolist() == city["value"].tolist()
+
+
+def test_a_target_leaves_the_ages_free(computed_study):
+    found = what_if(computed_study, rule=[ON_CITY | {"method": "target", "target_year": 2019, "population": 420_000}])
+    assert bounds(found).loc[2019].tolist() == pytest.approx([420_000] * 5)
+    assert bounds(found).loc[2023].std() > 1000 and bounds(found, "aged_0_19").loc[2019].std() > 100
+
+
+def test_a_programme_leaves_the_people_free(computed_study):
+    rule = ON_CITY | {"method": "programme", "dwellings_per_year": 2500, "years": [2013, 2018]}
+    found = what_if(computed_study, rule=[rule], dwellings=DWELLINGS)
+    assert bounds(found, "dwellings").loc[2019].std() < 1e-3
+    assert bounds(found).loc[2019].std() > 100
+
+
+def test_rebased_years_have_no_spread_and_an_anchor_narrows_the_others(computed_study):
+    census = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
+    people = census.groupby("COMMUNE")["POPULATION"].sum()
+    history = pd.concat({year: people * 1.003 ** (year - 2013) for year in (2008, 2013, 2018)}, names=["ANNEE"])
+    history.to_csv(computed_study / "data/historique.csv")
+    keys = {"rebase": 2018, "intervals": {"trajectories": 200}}
+    plain, anchored = (bounds(what_if(computed_study, anchor=anchor, **keys)) for anchor in (False, True))
+    assert (plain.loc[:2018].nunique(axis=1) == 1).all()
+    assert 0 < anchored.loc[2023].std() < plain.loc[2023].std()
+    with pytest.raises(InputError, match="`refit` needs 30"):
+        what_if(computed_study, intervals={"refit": True})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"intervals": {"quantiles": [5, 95]}}, "less than 1"),
+        ({"intervals": {"trajectory": 50}}, "trajectories"),
+        ({"intervals": "yes"}, "true, false, or a table"),
+        ({"model": "net_migration"}, "does not use `intervals`"),
+    ],
+)
+def test_what_is_refused(study, keys, message):
+    with pytest.raises(InputError, match=message):
+        what_if(study, **keys)
+
+
+def test_the_variants_of_attractiveness_surround_the_scenario(computed_study):
+    write_scenario(computed_study, "sure", extends="trend", horizon=2018, intervals=True)
+    assert cli("scenarios", computed_study, "--standard", "--from", "sure", "--zone", "nowhere").code == 2
+    assert "Twelve" in cli("scenarios", computed_study, "--standard", "--from", "sure", "--zone", "City").out
+    arrivals = []
+    for name in ("sure_low_attractiveness", "sure", "sure_high_attractiveness"):
+        found = omphale_dag.project(computed_study, {"extends": name}, zoning="valley", cycle=2013)
+        arrivals.append(found.table("balance").query("zone == 'city' and year == 2013")["internal_arrivals"].item())
+    assert np.array(arrivals) / arrivals[1] == pytest.approx([0.9, 1, 1.1])
+    assert open_session(computed_study, None).study.scenario("sure_high_fertility").keys.intervals is None
+
+
+@pytest.mark.slow
+def test_the_commands(computed_study, tmp_path):
+    write_scenario(computed_study, "sure", extends="central", horizon=2023, intervals=FEW)
+    compute(computed_study, "valley", 2008, "sure")
+    chosen = ["--zoning", "valley", "--cycle", 2008, "--scenario", "sure"]
+    table = omphale_dag.table(computed_study, "intervals", zoning="valley", cycle=2008, scenario="sure")
+    city = table.query("zone == 'city' and measure == 'population'").set_index(["year", "quantile"])["value"]
+
+    asked = ["chance", computed_study, *chosen, "--zone", "city", "--population", city[2020, 0.9] - 0.01]
+    (row,) = cli(*asked, "--year", 2020, "--json").json
+    assert row["at_least_in_year"] == pytest.approx(0.1, abs=1e-3) and row["by_year"] >= row["at_least_in_year"]
+    assert "in 2020 is 10 %" in cli(*asked, "--year", 2020).out
+    assert "covers 2090" in cli(*asked, "--year", 2090).err
+
+    session, job = open_session(computed_study, None), Job("valley", 2008, "sure")
+    stage = session.graph["intervals"]
+    assert "8 chances in 10" in summary(session, stage, job, session.manifest(stage, job)).plot
