@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.results.report.hypotheses import rule_in_words
+from omphale_dag.results.report.language import language
+from omphale_dag.study.scenario_keys import RuleKeys
 from tests.beyond.test_housing import CITY, SHARES, SIZE, run, wide
 from tests.support import cli, compute, write_scenario
 
@@ -202,3 +205,10 @@ def test_faults_are_found_by_check(computed_study, rules, keys, words):
 def test_what_cannot_be_met_is_refused(computed_template, change, words):
     with pytest.raises(omphale_dag.InputError, match=words):
         run(computed_template, BUILD | change, **KEYS)
+
+
+def test_the_report_words_a_programme():
+    rule = RuleKeys(**BUILD | {"dwellings_per_year": {2016: 1400, 2019: 900}, "newcomers_from": "neighbours"})
+    words = rule_in_words(language("en"), rule)
+    assert "1,400 (2016) and 900 (2019)" in words
+    assert "newcomers come from the neighbours" in words

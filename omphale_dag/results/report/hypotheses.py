@@ -32,7 +32,11 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
     wording = _wording(say, method, set(values))
     flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
     how = wording.format(**values | flags)
-    unused = [f"{key} = {value}" for key, value in values.items() if key not in _fields(wording)]
+    unused = [
+        say(f"rule.{key}_{given[key]}") if key in ("after", "newcomers_from") else f"{key} = {value}"
+        for key, value in values.items()
+        if key not in _fields(wording)
+    ]
     details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
 
@@ -53,7 +57,9 @@ def _value(say: Language, key: str, value: Any) -> str:
         return say.quoted(value)
     if isinstance(value, list):
         return ("–" if key.endswith("period") else ", ").join(_value(say, key, item) for item in value)
-    if isinstance(value, bool) or not isinstance(value, int | float) or key.endswith(("year", "period")):
+    if isinstance(value, dict):
+        return say.listing(f"{_value(say, key, item)} ({year})" for year, item in sorted(value.items()))
+    if isinstance(value, bool) or not isinstance(value, int | float) or key.endswith(("target_year", "period")):
         return str(value)
     return say.exact(value, signed=key in ("gain", "shift", "total"))
 
