@@ -1,0 +1,169 @@
+"""`rebase` and `anchor` in the demo, with made-up censuses."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import omphale_dag
+from omphale_dag.api.common import open_session
+from omphale_dag.errors import InputError
+from omphale_dag.store.records import Job
+from tests.explain.support import ask, assert_sound, find
+from tests.support import compute, write_scenario
+
+pytestmark = pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")
+CITY, GROUPS = ["34001", "34002"], [0, 20, 60]
+BOTH = {"rebase": True, "anchor": True}
+
+
+def read(path):
+    return pd.read_csv(path, dtype={"COMMUNE": str, "DEPARTEMENT": str})
+
+
+@pytest.fixture(scope="module")
+def observed(computed_template, tmp_path_factory):
+    """The city gains 2 % a year on the rest. Communes are counted up to 2016, and départements up to 2019."""
+    study = shutil.copytree(computed_template, tmp_path_factory.mktemp("observed") / "study")
+    for path in [*study.glob("data/historique*"), *study.glob("data/estimations*")]:
+        path.unlink()
+    census = pd.concat(map(read, study.glob("data/pop_legale*.csv"))).query("ANNEE == 2013 and TYPE_POP == 1")
+
+    def grown(year):
+        return census.assign(
+            ANNEE=year,
+            POPULATION=census["POPULATION"] * np.where(census["COMMUNE"].isin(CITY), 1.02, 1) ** (year - 2013),
+        )
+
+    counts = pd.concat(map(grown, (1998, 2003, 2008, 2013, 2016))).groupby(["ANNEE", "COMMUNE"])["POPULATION"].sum()
+    counts.to_csv(study / "data/historique.csv")
+    rows = pd.concat(map(grown, (2016, 2018, 2019)))
+    rows["DEPARTEMENT"] = rows["COMMUNE"].str[:2].replace("97", "971")
+    rows["AGE"] = np.array(GROUPS)[np.digitize(rows["AGE"], GROUPS) - 1]
+    rows.groupby(["ANNEE", "DEPARTEMENT", "SEXE", "AGE"])["POPULATION"].sum().to_csv(study / "data/estimations.csv")
+    return study
+
+
+@pytest.fixture
+def edited(observed, tmp_path):
+    return shutil.copytree(observed, tmp_path / "study")
+
+
+def what_if(study, zoning="valley", cycle=2013, **keys):
+    return omphale_dag.project(study, {"extends": "trend", "horizon": 2030, **keys}, zoning=zoning, cycle=cycle)
+
+
+def totals(found):
+    return found.table("indicators").pivot(index="year", columns="zone", values="population")
+
+
+@pytest.mark.parametrize(("cycle", "parent"), [(2008, "central"), (2013, "trend")])
+def test_the_final_population_is_the_one_observed_and_goes_on_without_a_jump(observed, cycle, parent):
+    zones, whole = (what_if(observed, z, cycle, extends=parent, **BOTH) for z in ("valley", "departements"))
+    counted = read(observed / "data/historique.csv").query("ANNEE == 2016 and COMMUNE in @CITY")["POPULATION"].sum()
+    assert totals(zones).loc[2016, "city"] == pytest.approx(counted, rel=1e-12)
+    people = whole.table("population").query("year == 2019")
+    found = people.groupby(["zone", "sex", np.digitize(people["age"], GROUPS)])["population"].sum()
+    assert_allclose(found, read(observed / "data/estimations.csv").query("ANNEE == 2019")["POPULATION"], rtol=1e-10)
+    assert (totals(zones).pct_change().loc[2017:].abs() < 0.025).all(axis=None)
+    sources = zones.table("rebase").groupby("year")["source"].first()
+    assert sources.loc[2016:].tolist() == ["historique", "interpolated", "estimations", "estimations"]
+
+
+def test_the_balance_has_the_registered_events_and_both_keys(observed):
+    balance = what_if(observed, "departements", **BOTH).table("balance").groupby("year").sum(numeric_only=True)
+    for table, value, column in (("naissances", "NAISSANCES", "births"), ("deces", "DECES", "all_deaths")):
+        registered = pd.concat(map(read, observed.glob(f"data/{table}*.csv"))).query("ANNEE == 2014")[value].sum()
+        assert balance.loc[2014, column] == pytest.approx(registered)
+    assert (balance["rebasing"] != 0).tolist() == (balance.index < 2019).tolist()
+    assert_allclose(balance["anchoring"], 0, atol=1e-6)
+
+
+def test_a_variant_has_its_central_scenarios_past_and_its_own_future(edited):
+    write_scenario(edited, "now", extends="central", horizon=2030, **BOTH)
+    rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.3, "target_year": 2018}
+    central = what_if(edited, "departements", extends="now").table("population")
+    variant = what_if(edited, "departements", extends="now", variant_of="now", rule=[rule]).table("population")
+    past = central["year"] <= 2019
+    assert_allclose(variant["population"][past], central["population"][past], rtol=1e-9)
+    born = (central["year"] == 2025) & (central["age"] == 0)
+    assert variant["population"][born].sum() > 1.1 * central["population"][born].sum()
+
+
+@pytest.mark.parametrize(("cycle", "parent"), [(2008, "central"), (2013, "trend")])
+def test_a_zone_follows_its_record_by_moves(observed, cycle, parent):
+    keys = {"extends": parent, "shrink": True, "fit_to_benchmark": False}
+    plain, found = (what_if(observed, cycle=cycle, anchor=anchor, **keys) for anchor in (False, True))
+    city = found.table("anchor").set_index("zone").loc["city"]
+    assert 0.015 < city["record"] < 0.02
+    gained = np.log(totals(found) / totals(plain)).loc[cycle + 5, "city"]
+    assert gained == pytest.approx((city["growth"] - city["from_flows"]) * (1 - 0.95**5) / 0.05, abs=0.006)
+    assert gained > 0.02
+    with_it, without = (one.table("balance").query(f"year == {cycle}").set_index("zone") for one in (found, plain))
+    extra = with_it.select_dtypes("number") - without.select_dtypes("number")
+    assert_allclose(with_it["anchoring"], extra["internal_arrivals"] - extra["internal_departures"], atol=1e-6)
+    arriving = found.table("flows").query("year == @cycle and destination == 'city'")["flow"].sum()
+    assert arriving == pytest.approx(with_it.loc["city", "internal_arrivals"])
+
+
+def test_anchor_reads_nothing_after_the_cycle(observed, edited):
+    rows = read(edited / "data/historique.csv")
+    rows.query("ANNEE <= 2013").to_csv(edited / "data/historique.csv", index=False)
+    (edited / "data/estimations.csv").unlink()
+    pd.testing.assert_frame_equal(*(totals(what_if(study, anchor=True)) for study in (observed, edited)))
+
+
+def test_rules_and_targets_act_on_top(observed):
+    plain = what_if(observed, **BOTH)
+    rule = {"component": "internal_migration", "method": "affine", "scale": 1.2, "destination": "hills"}
+    raised = what_if(observed, rule=[rule], **BOTH)
+    pd.testing.assert_frame_equal(
+        plain.table("anchor")[["record", "weight"]], raised.table("anchor")[["record", "weight"]]
+    )
+    assert totals(raised).loc[2030, "hills"] > 1.02 * totals(plain).loc[2030, "hills"]
+    goal = round(1.03 * totals(plain).loc[2028, "hills"])
+    target = {"component": "internal_migration", "method": "target", "zone": "hills", "population": goal}
+    met = totals(what_if(observed, rule=[target | {"target_year": 2028}], **BOTH))
+    assert met.loc[2028, "hills"] == pytest.approx(goal, abs=0.1)
+    assert_allclose(met.loc[:2019], totals(plain).loc[:2019])
+    with pytest.raises(InputError, match="no step is left"):
+        what_if(observed, rule=[target | {"target_year": 2018}], **BOTH)
+
+
+@pytest.mark.parametrize(
+    ("table", "kept", "keys", "problem"),
+    [
+        ("historique", "ANNEE != 2016 or COMMUNE != '34001'", BOTH, "in 2016 historique has no row for 34001"),
+        ("estimations", "ANNEE != 2018 or AGE != 20 or DEPARTEMENT != '34'", BOTH, "an age group in 2018.*34"),
+        ("historique", "ANNEE >= 2013", {"anchor": True}, "two censuses at least 5 years apart"),
+        ("historique", "ANNEE > 0", {"rebase": 2017}, "not a year of historique or estimations"),
+        ("historique", "ANNEE > 0", {"rebase": "yes"}, "true, false, or a year"),
+    ],
+)
+def test_what_is_missing_is_refused(edited, table, kept, keys, problem):
+    read(edited / f"data/{table}.csv").query(kept).to_csv(edited / f"data/{table}.csv", index=False)
+    with pytest.raises(InputError, match=problem):
+        what_if(edited, **keys).table("population")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("cycle", "parent", "free"), [(2008, "central", 2023), (2013, "trend", 2019)])
+def test_explanations_arrive_at_the_stored_values(edited, cycle, parent, free):
+    write_scenario(edited, "x", extends=parent, horizon=2030, shrink=True, **BOTH)
+    compute(edited, "valley", cycle, "x")
+    session, job = open_session(edited, None), Job("valley", cycle, "x")
+
+    def tree(quotient, age, **others):
+        assert_sound(found := ask(session, job, quotient, "city", age, **others).tree)
+        return found
+
+    for year in (cycle, 2014, 2019, 2020, 2023, 2024, 2028):
+        tree("population", 22, sex=1, year=year)
+    tree("net_migration", 22, sex=1, year=free)
+    assert find(tree("emigration", 22, sex=1, year=free), "Factors of `anchor`")
+    assert find(tree("mortality", 70, sex=2, year=2014), "Registered deaths")
+    assert find(tree("fertility", 30, year=2014), "Registered births")
+    assert find(tree("anchor", None, year=free), "Weight of the record")
+    assert "historique" in tree("rebase", None, year=2016).note
