@@ -1,9 +1,11 @@
 """Both models on France, against INSEE's population estimates, beside INSEE's published Omphale 2017.
 
-python -m benchmarks.backtests FOLDER, where FOLDER holds the study `france` and its `sources`
+python -m benchmarks.backtests FOLDER, where FOLDER holds the study `france` and its `sources`. A second argument is the
+study of France by commune; without it, `../tools/make_commune_study.py` beside FOLDER writes one.
 """
 
 import shutil
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -13,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import omphale_dag
+from benchmarks import anchored
 from omphale_dag.model.backtest import percent_errors, summarise
 
 OBSERVED = "sources/derived_pop_dep_sex_age5_1999_2022.csv.gz"
@@ -53,8 +56,21 @@ def published_errors(folder: Path, year: int) -> dict[str, float]:
     return summarise(percent_errors(projected, observed.to_numpy()))
 
 
-def main(folder: Path) -> None:
+def show_anchored(folder: Path, communes: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as temporary:
+        france, epci = Path(temporary) / "france", Path(temporary) / "communes"
+        copy_study(folder, france)
+        if communes:
+            shutil.copytree(communes, epci, ignore=shutil.ignore_patterns(".omphale", "historique*", "estimations*"))
+        else:
+            subprocess.run([sys.executable, folder.resolve().parent / "tools/make_commune_study.py", epci], check=True)
+        for title, table in (anchored.epci_tables(folder, epci) | anchored.departement_tables(folder, france)).items():
+            print(f"\n{title}\n{table.round(2).to_string()}", flush=True)
+
+
+def main(folder: Path, communes: Path | None = None) -> None:
     warnings.simplefilter("ignore", omphale_dag.StudyWarning)
+    show_anchored(folder, communes)
     with tempfile.TemporaryDirectory() as temporary:
         study = Path(temporary)
         copy_study(folder, study)
@@ -68,4 +84,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:3]))
