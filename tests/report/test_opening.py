@@ -110,6 +110,17 @@ def test_housing_needs_are_those_of_the_table(computed_study):
     assert table.rows[-1][1:] == [f"{own.mean():,.0f}" for _, own in needs.groupby(needs["year"] >= 2020)["break_even"]]
 
 
+def test_the_interval_is_the_places_own(computed_study):
+    write_scenario(computed_study, "own", horizon=2020, intervals={"trajectories": 40})
+    document = describe(subject(computed_study, "own"))
+    rows = result(computed_study, "territory_intervals", "valley", 2013, "own")
+    rows = rows.query("territory == 'all' and measure == 'population' and year == 2020").set_index("quantile")["value"]
+    assert f"between {EN.about(rows[0.1])} and {EN.about(rows[0.9])}" in opening(document)
+    axes, _ = drawn(charts(document.sections[0])["Population"])
+    corners = axes.collections[0].get_paths()[0].vertices
+    assert np.unique(corners[corners[:, 0] == 2020, 1]) == pytest.approx(rows[[0.1, 0.9]].to_numpy())
+
+
 def test_many_scenarios_make_a_band_and_a_few_say_when_they_coincide():
     runs = [plots.nth_series(n, f"s{n}", [2020, 2030], [100, end]) for n, end in enumerate([150, 150.1, 200, 90, 120])]
     assert "The lines of “s0” and “s1” all but coincide." in population_chart(EN, "", runs[:3]).note

@@ -61,7 +61,11 @@ def population(subject: Subject, place: Place, height: int = 125) -> Chart:
         shown = {year: people for year, people in published.people.items() if year in span}
         others.append(Series(edition_name(say, published.edition), [*shown], [*shown.values()], PURPLE, ":"))
     drawn = [one for one in others if np.size(one.x)]
-    return population_chart(say, say("chart.population"), _runs(subject, place), drawn, height)
+    runs, band = _runs(subject, place), None
+    if bounds := main.interval(place):
+        low, high = (bound[: subject.ends[1] + 1] for bound in bounds)
+        band = plots.Band(say("label.interval"), runs[0].x, low, high, SKY)
+    return population_chart(say, say("chart.population"), runs, drawn, height, band)
 
 
 def gaps(subject: Subject, place: Place) -> list[Chart]:

@@ -77,7 +77,7 @@ def _small(subject: Subject, place: Place) -> list[Block]:
 
 
 def _findings(subject: Subject, place: Place) -> list[str]:
-    parts = (summary.findings, planning.housing, summary.scenario_range, summary.published)
+    parts = (summary.interval, summary.findings, planning.housing, summary.scenario_range, summary.published)
     return [sentence for part in parts for sentence in part(subject, place)]
 
 
@@ -134,7 +134,7 @@ def _details(subject: Subject, place: Place) -> list[Block]:
     return [
         *([Paragraph(" ".join(intro), leads=True)] if intro else []),
         *(tables.scenarios(subject, place) if len(subject.projections) > 1 else []),
-        *in_rows(charts.gaps(subject, place), 1),
+        *in_rows(charts.gaps(subject, place) if place == subject.lead else [], 1),
         *in_rows(first, len(first) or 1),
         tables.accounts(subject, place),
         *in_rows(migration, len(migration) or 1),

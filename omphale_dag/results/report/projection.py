@@ -11,6 +11,7 @@ from omphale_dag.model.balance import SIGNS, VITAL_SIGNS
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.intervals import read_fan
 from omphale_dag.results.tables import read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
@@ -136,6 +137,17 @@ class Projection:
     def pyramids(self, place: Place) -> Floats:
         """(year, sex, age)"""
         return self.grid("population").array[:, self.columns(place)].sum(axis=1)
+
+    @remembered
+    def interval(self, place: Place) -> tuple[Floats, Floats] | None:
+        """By year, the bounds that the population has 8 chances in 10 of lying between. None without intervals."""
+        fan = read_fan(self.session, self.job, place)
+        return None if fan is None else fan.band(80)
+
+    @cached_property
+    def observed_until(self) -> int | None:
+        """The last year that `rebase` takes as observed."""
+        return int(self.session.table(self.job, "rebase")["year"].max()) if self.has("rebase") else None
 
     @remembered
     def rates(self, place: Place) -> Rates:

@@ -40,7 +40,12 @@ def coinciding(say: Language, series: Sequence[Series], others: Sequence[Series]
 
 
 def population_chart(
-    say: Language, title: str, runs: Sequence[Series], others: Sequence[Series] = (), height: int = 125
+    say: Language,
+    title: str,
+    runs: Sequence[Series],
+    others: Sequence[Series] = (),
+    height: int = 125,
+    interval: Band | None = None,
 ) -> Chart:
     """`runs` are the projections, the main one first. Those that reach the right edge end in their figure."""
     series, bands = lines_or_band(say, runs)
@@ -50,9 +55,11 @@ def population_chart(
     def end(x: object, y: object) -> str:
         return figure(np.asarray(y)[-1]) if np.asarray(x)[-1] == last else ""
 
-    note = " ".join([say("note.population"), *coinciding(say, series, others)])
+    edges = [Series("", interval.x, y) for y in (interval.low, interval.high)] if interval else []
+    note = " ".join([say("note.population"), *coinciding(say, series, [*others, *edges])])
     series = [replace(one, end=end(one.x, one.y)) for one in series]
-    bands = [replace(band, ends=(end(band.x, band.low), end(band.x, band.high))) for band in bands]
+    bands = [interval, *bands] if interval else bands
+    bands[:1] = [replace(band, ends=(end(band.x, band.low), end(band.x, band.high))) for band in bands[:1]]
     labels = [*(one.label for one in (*series, *others)), *(band.label for band in bands)]
     draw = partial(plots.lines, say=say, series=[*series, *others], bands=bands)
     return Chart(

@@ -44,7 +44,15 @@ def headline(subject: Subject, place: Place) -> str:
     trend = "stable" if abs(last - first) <= STABLE * first else "grows" if last > first else "falls"
     figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
     opening = say(f"summary.{trend}", scenario=subject.quoted(subject.main), **figures, **subject.period)
-    return " ".join([opening, *_turn(subject, place)])
+    observed = [say("summary.rebased", year=until)] if (until := subject.main.observed_until) else []
+    return " ".join([opening, *_turn(subject, place), *observed])
+
+
+def interval(subject: Subject, place: Place) -> list[str]:
+    """Nothing for a year without spread, such as one that is observed or is a target's."""
+    say, bounds = subject.say, subject.main.interval(place) or ()
+    people = [say.about(bound[subject.ends[1]]) for bound in bounds]
+    return [say("summary.interval", year=subject.year, people=people)] if len(set(people)) > 1 else []
 
 
 def _turn(subject: Subject, place: Place) -> list[str]:
@@ -100,7 +108,8 @@ def counts(subject: Subject, place: Place) -> list[str]:
 def assumptions(subject: Subject, place: Place) -> str:
     say, names = subject.say, ("total_fertility", "life_expectancy_men", "life_expectancy_women")
     figures = {name: [indicator(say, name, value) for value in at_ends(subject, place, name)] for name in names}
-    return say("summary.assumptions", **figures, **subject.period)
+    anchored = f" {say('summary.anchored')}" * subject.main.context.scenario.keys.anchor
+    return say("summary.assumptions", **figures, **subject.period) + anchored
 
 
 def elsewhere(subject: Subject) -> list[str]:
@@ -130,6 +139,8 @@ def published(subject: Subject, place: Place) -> list[str]:
         return []
     year, first = max(years), min(found.people)
     figures = {"edition": edition_name(say, found.edition), "year": year, "people": say.about(found.people[year], 4)}
+    if found.departement and place != subject.lead:
+        return []
     if found.departement:
         grown = change(say, found.people[first], found.people[year])
         name = subject.departement(found.departement)

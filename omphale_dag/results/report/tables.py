@@ -51,6 +51,8 @@ def decades(subject: Subject, place: Place) -> list[Table]:
         say("column.population"): [say.number(count) for count in people],
         say("column.since", start=main.start): [NONE, *(change(say, people[0], count) for count in people[1:])],
     }
+    for side, bound in zip(("low", "high"), main.interval(place) or (), strict=False):
+        rows[say(f"column.interval_{side}")] = [say.about(count, 4) for count in bound[at]]
     for first, last in subject.choices.ages:
         rows[_ages(say, (first, last))] = [say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)]
     for name in (name for name in ("mean_age", *COUNTS) if name in values):
