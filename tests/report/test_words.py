@@ -37,7 +37,7 @@ def test_a_gain_is_reached_in_its_year_and_its_noun_agrees(gain, words):
         ("Rest of département 2A", "Reste du département 2A"),
         (
             "Against central: -0.15 children per woman within 7 years, +50,000 people a year from abroad by 2025.",
-            "Par rapport au scénario « central » : −0,15 enfant par femme en 7 ans, "
+            "Par rapport au scénario « central » : −0,15 enfant par femme au bout de 7 ans, "
             "+50\u202f000 personnes par an pour le solde avec l’étranger d’ici 2025.",
         ),
         ("Two children per woman by 2030", "Two children per woman by 2030"),  # a user's own words

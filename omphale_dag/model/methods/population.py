@@ -27,7 +27,7 @@ CALIBRATES = {"required": ("hypothesis",), "extras": ("relative_to",), "window":
         "en": "the départements are fitted to the national pyramids of the series {hypothesis}, "
         "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
         "fr": "les départements sont calés sur les pyramides nationales de la série {hypothesis}, "
-        "multipliées par le rapport de ce scénario à {relative_to}, pour qu’il garde son écart",
+        "en conservant l’écart relatif au scénario {relative_to}",
     },
     area="national",
     **CALIBRATES,
@@ -43,7 +43,7 @@ CALIBRATES = {"required": ("hypothesis",), "extras": ("relative_to",), "window":
         "en": "the metropolitan départements are fitted to the pyramids of the series {hypothesis}, "
         "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
         "fr": "les départements métropolitains sont calés sur les pyramides de la série {hypothesis}, "
-        "multipliées par le rapport de ce scénario à {relative_to}, pour qu’il garde son écart",
+        "en conservant l’écart relatif au scénario {relative_to}",
     },
     area="metropolitan",
     **CALIBRATES,
@@ -75,7 +75,7 @@ declare(
         "en": "each département is fitted to the published projection {edition}, "
         "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
         "fr": "chaque département est calé sur la projection publiée {edition}, "
-        "multipliée par le rapport de ce scénario à {relative_to}, pour qu’il garde son écart",
+        "en conservant l’écart relatif au scénario {relative_to}",
     },
     required=("edition",),
     extras=("relative_to",),

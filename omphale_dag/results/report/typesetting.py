@@ -70,7 +70,7 @@ def title(content: str) -> list[Strip]:
 def strips(block: Block) -> list[Strip]:
     match block:
         case blocks.Heading():
-            return [Strip(5), *_lines(block.text, Type(10, BOLD, NAVY), keep=True), Strip(3, keep=True)]
+            return [Strip(5, keep=True), *_lines(block.text, Type(10, BOLD, NAVY), keep=True), Strip(3, keep=True)]
         case blocks.Paragraph():
             return [*_lines(block.text, BODY, keep=block.leads), Strip(7, keep=block.leads)]
         case blocks.Bullets():
