@@ -146,6 +146,15 @@ def test_the_first_year_has_the_main_homes_and_shares_of_logements(housed):
     assert share[[2018, 2023, 2030]].tolist() == pytest.approx([(share[2013] + 0.02) / 2, 0.02, 0.02])
 
 
+def test_a_cycle_between_two_censuses_takes_an_estimated_stock(housed):
+    edit(housed, "logements", lambda rows: rows.replace({"ANNEE": {2008: 2011, 2013: 2016}}))
+    rows = pd.read_csv(housed / "data/logements.csv", dtype={"COMMUNE": str})
+    counted = rows[rows["COMMUNE"].isin(CITY)].groupby("ANNEE")["PRINCIPALES"].sum()
+    with pytest.warns(omphale_dag.StudyWarning, match="estimated from those around it"):
+        homes = wide(run(housed), "households").loc[2013, "city"]
+    assert homes == pytest.approx(0.6 * counted[2011] + 0.4 * counted[2016])
+
+
 def test_a_zone_that_logements_covers_in_part_is_left_empty_and_named(housed):
     edit(housed, "logements", lambda rows: rows[rows["COMMUNE"] != "34002"])
     with pytest.warns(omphale_dag.StudyWarning) as said:
