@@ -45,7 +45,7 @@ def refusal() -> Iterator[Callable[[Exception], dg.Failure]]:
     try:
         yield refuse
     finally:
-        sys.tracebacklimit = before  # type: ignore[assignment]
+        sys.tracebacklimit = before
 
 
 def definitions(graph: Graph) -> dg.Definitions:

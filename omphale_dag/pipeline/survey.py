@@ -100,7 +100,7 @@ def _told_once(faults: Iterable[Fault]) -> dict[Fault, str]:
     alike: dict[object, list[Fault]] = defaultdict(list)
     for fault in dict.fromkeys(faults):
         alike[(fault.problem, fault.advice) if str(fault.file).startswith("scenarios/") else fault].append(fault)
-    lines = {}
+    lines: dict[Fault, str] = {}
     for first, *others in alike.values():
         files = dict.fromkeys(fault.file for fault in (first, *others))
         shared = replace(first, file=listed(files, 3), row=None) if others else first

@@ -22,13 +22,24 @@ def unknown_commune(study):
     return _edited(study / "zonings" / "valley.csv", "COMMUNE", "34999")
 
 
+def negative_count(study):
+    return _edited(study / "data" / "pop_legale_2013.csv", "POPULATION", "-5")
+
+
+@contextmanager
+def mistyped_scenario(study):
+    path = write_scenario(study, "typo", horizon=2020, modle="flows")
+    try:
+        yield
+    finally:
+        path.unlink()
+
+
 @contextmanager
 def break_three_things(study):
     """Gives the files at fault."""
-    typo = write_scenario(study, "typo", horizon=2020, modle="flows")
-    with unknown_commune(study), _edited(study / "data" / "pop_legale_2013.csv", "POPULATION", "-5"):
+    with unknown_commune(study), negative_count(study), mistyped_scenario(study):
         yield ["data/pop_legale_2013.csv", "zonings/valley.csv", "scenarios/typo.toml"]
-    typo.unlink()
 
 
 def add_death(study, year=2013):

@@ -14,12 +14,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import dagster as dg
+import pandas as pd
 import pytest
 
 from omphale_dag.api.common import open_session
+from omphale_dag.api.launch import projection_job, run_config
+from omphale_dag.api.orders import Order
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.resources.instance import open_instance
 from omphale_dag.store.records import Job
 from tests.operations.cycles import NEW_CYCLE, add_table
+from tests.operations.faults import mistyped_scenario, negative_count
 from tests.support import OMPHALE, cli, need
 
 PATIENCE = 600  # seconds, for a busy machine
@@ -70,10 +76,10 @@ class Ui:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE) as answer:
             return json.load(answer)["data"]
 
-    def runs(self):
-        """The status of each run of the projection, by id."""
+    def runs(self, jobs=("project", "__ASSET_JOB")):
+        """The status of each run of these jobs, by id, newest first."""
         found = self.ask("{runsOrError {... on Runs {results {id status jobName}}}}")["runsOrError"]["results"]
-        return {run["id"]: run["status"] for run in found if run["jobName"] in ("project", "__ASSET_JOB")}
+        return {run["id"]: run["status"] for run in found if run["jobName"] in jobs}
 
     def new_runs(self, before, count):
         """Wait for this many more runs to end, and give their statuses."""
@@ -128,7 +134,7 @@ def page(ui):
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS, timeout=PATIENCE * 1000
         )
-        opened = browser.new_page(base_url=ui.url, viewport={"width": 1400, "height": 1000})
+        opened = browser.new_page(base_url=ui.url, viewport={"width": 1440, "height": 900})
         opened.set_default_timeout(PATIENCE * 1000 / 2)
         opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
         yield opened
@@ -138,7 +144,7 @@ def page(ui):
 def launch(page, cycles, button):
     """Open the graph, and launch partitions in the dialogue of `Materialize all`."""
     page.goto("/locations/omphale/jobs/project")
-    for group in ("inputs", "aggregation", "quotients"):
+    for group in ("inputs", "4_emigrant_split", "results"):
         page.get_by_text(group, exact=True).first.wait_for()
     page.get_by_role("button", name="Materialize all").click()
     dialog = page.get_by_role("dialog")
@@ -174,6 +180,49 @@ def test_in_a_browser_a_backfill_runs_every_partition(ui, page):
     launch(page, ["2008", "2013"], "Launch backfill")
     assert ui.new_runs(before, 2) == ["SUCCESS", "SUCCESS"]
     assert [len(ui.history(partition)) for partition in OLD] == [count + 1 for count in counts]
+
+
+def test_in_a_browser_the_job_leads_to_the_method_in_order(page):
+    page.goto("/locations/omphale/jobs/project")
+    page.goto(page.get_by_role("link", name="six stages").get_attribute("href"))
+    page.get_by_text("2_death_birth_averaging").first.wait_for()
+    text = page.locator("body").inner_text()
+    assert re.search("1_census_aggregation.*3_quotient_families.*4_emigrant_split.*6_annualisation", text, re.S)
+    assert "benchmark" not in text
+
+
+def test_in_a_browser_a_broken_study_is_red_and_lists_its_faults(ui, page):
+    def last_check_is(status):
+        wait_for(lambda: next(iter(ui.runs(["check_study"]).values()), None) == status)
+
+    with negative_count(ui.study), mistyped_scenario(ui.study):
+        last_check_is("FAILURE")
+        page.goto("/")
+        page.get_by_text("check_study").first.wait_for()
+        page.goto("/assets/study?view=checks")
+        page.get_by_role("row", name=re.compile("^faults found 2")).wait_for()
+        assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
+        for file in ("data/pop_legale_2013.csv", "scenarios/typo.toml"):
+            assert page.get_by_role("row", name=f"{file}, row 2").count() == 1
+    last_check_is("SUCCESS")
+
+
+def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(ui, page, tmp_path, monkeypatch):
+    """No input can fail a check, so this process plays the faulty code, with the server's history and another store."""
+    rows = pd.DataFrame({"column": ["commune"], "failure_case": ["a made-up commune"]})
+    monkeypatch.setattr("omphale_dag.pipeline.keeping.failing_rows", lambda *_: rows)
+    config = run_config(Order(str(ui.study), str(tmp_path), "departements", 2013, []))
+    check = "/assets/communes?view=checks&checkDetail=schema"
+    with negative_count(ui.study), open_instance(open_session(ui.study, None, writable=True).disk) as instance:
+        only = [dg.AssetKey("communes")]
+        projection_job().execute_in_process(config, instance, "2013|departements", False, asset_selection=only)
+        page.goto(check)
+        page.get_by_text("a made-up commune").wait_for()
+        assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
+        before = ui.runs()
+    assert ui.new_runs(before, 1) == ["SUCCESS"]
+    page.goto(check)
+    page.get_by_text("no row fails").wait_for()
 
 
 def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
@@ -221,6 +270,7 @@ def test_a_port_that_is_taken_is_refused(study):
         ([], {"OMPHALE_CRON": "61 * * * *"}, "is not a cron expression"),
         ([], {"OMPHALE_TIMEZONE": "Paris"}, "Europe/Paris"),
         ([], {"OMPHALE_SENSOR_SECONDS": "0"}, "OMPHALE_SENSOR_SECONDS is '0'"),
+        ([], {"OMPHALE_ALERT_COMMAND": "no-such-program"}, "Give its full path"),
         ([], {}, "this is not a study"),
     ],
 )
