@@ -17,6 +17,7 @@ from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.intervals import coverage, zone_bands
 from omphale_dag.results.observed import (
     Observed,
     Places,
@@ -127,6 +128,9 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
     observed = observed_in_file(session, job, year, file) if file else observed_in_study(session, job, year, places)
     filler = sorted(session.study.territories(job.zoning).filler)
     zones, summary = errors(table("population"), table("census_population"), places, past, year, observed, filler)
+    if bands := zone_bands(session, job, year):
+        zones = zones.assign(**bands)
+        summary = _with_coverage(summary, zones[~zones["zone"].isin(filler)])
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
     return Backtest(job, year, zones, summary, past.trend, warnings, {s.name: s.sha256 for s in observed.sources})
 
@@ -194,6 +198,14 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
     return pd.DataFrame(rows)
+
+
+def _with_coverage(summary: pd.DataFrame, zones: pd.DataFrame) -> pd.DataFrame:
+    """For the projection's totals, in all and by size."""
+    sizes = np.array(list(SIZES.values()))[np.digitize(zones["start"], list(SIZES)) - 1]
+    groups = {"all": zones, **{str(size): zones[sizes == size] for size in np.unique(sizes)}}
+    rows = [{"method": PROJECTION, "group": label, **coverage(own)} for label, own in groups.items()]
+    return summary.merge(pd.DataFrame(rows), how="left")
 
 
 def _estimated(sources: Iterable[SourceFile]) -> list[str]:

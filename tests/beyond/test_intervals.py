@@ -118,3 +118,10 @@ def test_the_commands(computed_study, tmp_path):
     session, job = open_session(computed_study, None), Job("valley", 2008, "sure")
     stage = session.graph["intervals"]
     assert "8 chances in 10" in summary(session, stage, job, session.manifest(stage, job)).plot
+
+    tested = cli("backtest", computed_study, *chosen, "--against", 2013, "--json").json
+    zones = pd.DataFrame(tested["zones"]).set_index("zone")
+    assert zones.loc["city", ["low_80", "high_90"]].tolist() == pytest.approx([city[2013, 0.1], city[2013, 0.95]])
+    inside = zones["observed"].between(zones["low_80"], zones["high_80"]).mean()
+    assert tested["summary"][0]["covered_80"] == pytest.approx(100 * inside)
+    assert "half-width" in cli("backtest", computed_study, *chosen, "--against", 2013).out

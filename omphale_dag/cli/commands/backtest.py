@@ -79,9 +79,22 @@ def _show(found: Any) -> None:
                 f"{r.mean_ape:.2f}",
                 f"{r.mean_error:+.2f}",
             ]
-            for r in found.summary.dropna().itertuples()
+            for r in found.summary.dropna(subset="median_ape").itertuples()
         ],
     )
+    if "covered_80" in found.summary:
+        show("\nThe zones that lie inside their intervals, and the median half-width of those:")
+        show_table(
+            ["group", "zones", "in the 80 %", "half-width", "in the 90 %", "half-width"],
+            [
+                [
+                    r.group,
+                    r.zones,
+                    *(f"{v:.1f}" for v in (r.covered_80, r.half_width_80, r.covered_90, r.half_width_90)),
+                ]
+                for r in found.summary.dropna(subset="covered_80").itertuples()
+            ],
+        )
     if len(found.rivals) > 1:
         show(f"\nThe slope of the straight line and of the damped trend is from {found.trend}.")
     else:
