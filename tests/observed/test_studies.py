@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import omphale_dag
 from omphale_dag.api.common import open_session
 from omphale_dag.errors import InputError
+from omphale_dag.results.report.projection import WHOLE, Projection
 from omphale_dag.store.records import Job
 from tests.explain.support import ask, assert_sound, find
 from tests.support import compute, write_scenario
@@ -167,3 +168,14 @@ def test_explanations_arrive_at_the_stored_values(edited, cycle, parent, free):
     assert find(tree("fertility", 30, year=2014), "Registered births")
     assert find(tree("anchor", None, year=free), "Weight of the record")
     assert "historique" in tree("rebase", None, year=2016).note
+
+
+@pytest.mark.slow
+def test_the_reports_accounts_end_on_the_final_population(edited):
+    write_scenario(edited, "x", extends="trend", horizon=2030, **BOTH)
+    compute(edited, "valley", 2013, "x")
+    one = Projection(open_session(edited, None), Job("valley", 2013, "x"))
+    growth = one.growth(WHOLE)
+    assert growth.causes["rebasing"].any()
+    closing = growth.opening + sum(people.sum() for people in growth.causes.values())
+    assert closing == pytest.approx(one.indicators(WHOLE)["population"][-1])

@@ -29,6 +29,7 @@ CAUSE_COLOURS = {
     "children": "#8a6d3b",
     "adjustment": PURPLE,
     "corrections": "#5b6470",
+    "rebasing": NAVY,
 }
 
 

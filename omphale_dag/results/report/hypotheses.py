@@ -97,6 +97,10 @@ def _setting(subject: Subject, one: Projection) -> str:
         about.append(say("rule.closed"))
     if one.is_shrunk:
         about.append(say("model.shrunk"))
+    if one.observed_until:
+        about.append(say("summary.rebased", year=one.observed_until))
+    if context.scenario.keys.anchor:
+        about.append(say("summary.anchored"))
     if context.fitted_to_benchmark:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.calibrated:

@@ -31,6 +31,7 @@ CAUSES = {
     "net_migration": ("net_migration",),
     "adjustment": ("calibration",),
     "corrections": ("corrections",),
+    "rebasing": ("rebasing",),
 }
 NOBODY = 1e-3  # people: less than this is what rounding leaves of sums that cancel
 

@@ -72,7 +72,7 @@ def causes(subject: Subject, place: Place) -> str:
     say, growth = subject.say, subject.main.growth(place, subject.year)
     births, deaths = growth.yearly("births"), -growth.yearly("deaths")
     moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
-    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections")))
+    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections", "rebasing")))
     natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
     key = "summary.more_births" if births >= deaths else "summary.more_deaths"
     found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]
