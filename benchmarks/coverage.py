@@ -239,8 +239,8 @@ def main() -> None:
     _show(tested, "origin", "size")
     if options.study:
         history = _study_history(options.study)
-        for name, keys in ("PLAIN", {}), ("ANCHORED", ANCHORED_KEYS):
-            print(f"{name}: {fit_gap(options.study, history, keys)}\n  shipped: {getattr(uncertainty, name)}")
+        print(f"PLAIN: {fit_gap(options.study, history, {})}\n  shipped: {uncertainty.PLAIN}")
+        print(f"With an anchor, which is neglected: {fit_gap(options.study, history, ANCHORED_KEYS)}")
         _show(whole_product(options.study), "scenario", "size")
 
 

@@ -59,11 +59,9 @@ class LocalError:
 FERTILITY = Wander(0.022, 0.22)  # on the change in its logarithm
 MORTALITY = Wander(0.018, 0.0)  # likewise
 BALANCE = Wander(0.00094, 0.85)  # on the balance with abroad, for each inhabitant
-RECORD = LocalError(0.0047, -0.17, 0.0022, 0.955)  # the error of a forecast from the censuses alone
-# A projection has that error, and its own gap to that forecast.
-PLAIN = LocalError(0.0082, -0.36, 0.0012, 0.84)
-ANCHORED = LocalError(0.002, -0.1, 0.001, 0.9)
-PARTNERS = 1.9  # the weight, in a département's error, of those with which it exchanges people
+RECORD = LocalError(0.0048, -0.2, 0.0023, 0.937)  # of a forecast from the censuses, which `anchor` follows
+PLAIN = LocalError(0.0081, -0.4, 0.001, 0.84)  # what a projection with no anchor has on top of it
+PARTNERS = 1.4  # the weight, in a département's error, of those with which it exchanges people
 
 
 def shared_weights(composition: Floats, exchanges: Floats, partners: float = PARTNERS) -> Floats:

@@ -9,7 +9,7 @@ from omphale_dag.model.aims import Measure
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.record import COMPARABLE, comparable
 from omphale_dag.model.trajectories import Hold, Simulation
-from omphale_dag.model.uncertainty import ANCHORED, PLAIN, RECORD
+from omphale_dag.model.uncertainty import PLAIN, RECORD
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.observed import rebase_year
@@ -69,7 +69,7 @@ def simulation(context: Context) -> Simulation:
     observed = counted = rebase_year(context) or cycle
     if observed > cycle and (geography.overlaps.sum(axis=0) > 1).any():
         counted = max([cycle, *(year for year in context.catalogue.years(layouts.HISTORY) if year <= observed)])
-    errors = [RECORD, ANCHORED if context.scenario.keys.anchor else PLAIN]
+    errors = [RECORD] if context.scenario.keys.anchor else [RECORD, PLAIN]
     shares = composition(geography)
     return Simulation(trajectories(context), keys(context).seed, errors, shares, counted, observed, _holds(context))
 
