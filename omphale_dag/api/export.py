@@ -12,7 +12,7 @@ from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
-from omphale_dag.results.exports.age_groups import AgeChoice
+from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.exports.formats import Output, choose_outputs
 from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.exports.otelo import otelo_warnings
@@ -44,7 +44,7 @@ def export(
 ) -> pd.DataFrame:
     """Bring the results up to date, then write them under `out`. Returns a row for each file written.
 
-    `format` is csv, parquet, xlsx, insee, insee-layout or otelo. `age_groups` gives a workbook's groups' first ages.
+    `format` is csv, parquet, xlsx, insee, insee-layout or otelo. `age_groups` replaces single ages with groups.
     With `zone`, each zone or territory that is named gets a workbook of its own. `lang` is the workbooks'.
     If a scenario has a fault, the others are written before InputError is raised.
     """
@@ -123,17 +123,24 @@ def _formula_warnings(fresh: Fresh) -> Iterator[str]:
 
 
 def table(
-    study: PathLike, name: str, *, zoning: str, cycle: int, scenario: str | None = None, home: PathLike | None = None
+    study: PathLike,
+    name: str,
+    *,
+    zoning: str,
+    cycle: int,
+    scenario: str | None = None,
+    age_groups: AgeChoice = None,
+    home: PathLike | None = None,
 ) -> pd.DataFrame:
     """One result table, brought up to date, with the columns that `export` writes."""
-    per_scenario = result_table(GRAPH, name).per_scenario
+    per_scenario, ages = result_table(GRAPH, name).per_scenario, () if age_groups is None else age_ranges(age_groups)
     if per_scenario and scenario is None:
         raise InputError(Fault(f"the table {name} depends on the scenario", "Name one."))
     fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))
     job = Job(zoning, int(cycle), scenario if per_scenario else None)
     if job not in fresh.jobs:
         fresh.raise_failures()
-    frame = read_result(fresh.session, job, name)
+    frame = read_result(fresh.session, job, name, ages)
     if frame is None:
         raise InputError(Fault(f"{job} has no table {name}", WHEN_IT_EXISTS))
     return with_plain_text(frame)

@@ -1,6 +1,6 @@
 """Scenarios tried from Python, in memory."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting, Stage
+from omphale_dag.results.exports.age_groups import AgeChoice, AgeRange, age_ranges
 from omphale_dag.results.tables import read_result, result_names, result_table
 from omphale_dag.store.disk import default_home
 from omphale_dag.store.grid import with_plain_text
@@ -44,9 +45,9 @@ class WhatIf:
         return result_names(self._session, self._job)
 
     @checked
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, *, age_groups: AgeChoice = None) -> pd.DataFrame:
         """One result table, with the columns that `export` writes. Only the stages that it needs are run."""
-        frame = self._read(name)
+        frame = self._read(name, () if age_groups is None else age_ranges(age_groups))
         if frame is None:
             raise InputError(Fault(f"{self._job} has no table {name}", WHEN_IT_EXISTS, value=name))
         return frame
@@ -59,9 +60,9 @@ class WhatIf:
     def _job_of(self, table: str) -> Job:
         return self._job if result_table(GRAPH, table).per_scenario else self._job.partition
 
-    def _read(self, name: str) -> pd.DataFrame | None:
+    def _read(self, name: str, ages: Sequence[AgeRange] = ()) -> pd.DataFrame | None:
         try:
-            frame = read_result(self._session, self._job_of(name), name)
+            frame = read_result(self._session, self._job_of(name), name, ages)
             self._review()
         finally:
             self._session.let_go()

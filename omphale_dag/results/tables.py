@@ -1,20 +1,22 @@
 """The result tables, which are those that the stages declare as exported, in the form that users are promised."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import CheckFailedError, Session
+from omphale_dag.results.exports.age_groups import AgeRange, summed_by_group
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import study_zones
-from omphale_dag.study.schemas import Table
+from omphale_dag.study.schemas import AGE, Table
 
-KEY_ORDER = ("zone", "origin", "destination", "sex", "age", "year")
+KEY_ORDER = ("commune", "zone", "need", "origin", "destination", "sex", "age", "age_group", "year")
 Reader = Callable[[Session, Job], Iterable[pd.DataFrame] | None]
 
 
@@ -39,7 +41,7 @@ def result_tables(graph: Graph) -> dict[str, ResultTable]:
     found = {}
     for table in declared_tables(graph):
         per_scenario = all(stage.per_scenario for stage in graph.writers(table.name))
-        columns: dict[str, str | None] = {table.name: None} if table.exported else {}
+        columns: dict[str, str | None] = {table.result or table.name: None} if table.exported else {}
         columns |= {column.name: column.name for column in table.values if column.exported}
         for name, column in columns.items():
             if name in found:
@@ -64,6 +66,24 @@ def choose_tables(graph: Graph, names: Iterable[str]) -> list[ResultTable]:
     return [t for t in known.values() if "all" in names or t.name in names or not (names or t.large)]
 
 
+def in_age_groups(table: ResultTable, ages: Sequence[AgeRange]) -> ResultTable | None:
+    """The table with `age_group` for its ages, or None unless it counts people by their age on 1 January."""
+    declared = table.declared
+    source = declared and (declared.by_age or declared)
+    if not (declared and source and AGE in source.keys and all(value.adds_up for value in source.values)):
+        return None
+    keys = [key.name for key in declared.keys if key != AGE]
+
+    def read(session: Session, job: Job) -> Iterator[pd.DataFrame] | None:
+        grids = _pieces(session, job, source.name) if _exists(session, job, source) else None
+        return grids and (
+            _in_order(summed_by_group(_shown_cells(session, job, grid), keys, ages).to_frame(), [*keys, "age_group"])
+            for grid in grids
+        )
+
+    return replace(table, read=read)
+
+
 def result_names(session: Session, job: Job) -> list[str]:
     """The result tables that a scenario and its cycle have. None of them is computed."""
     return [
@@ -75,9 +95,17 @@ def read_pieces(session: Session, job: Job, name: str) -> Iterable[pd.DataFrame]
     return result_tables(session.graph)[name].read(session, job)
 
 
-def read_result(session: Session, job: Job, name: str) -> pd.DataFrame | None:
-    pieces = read_pieces(session, job, name)
+def read_result(session: Session, job: Job, name: str, ages: Sequence[AgeRange] = ()) -> pd.DataFrame | None:
+    table = result_tables(session.graph)[name]
+    if (chosen := in_age_groups(table, ages) if ages else table) is None:
+        raise no_age_groups(name)
+    pieces = chosen.read(session, job)
     return None if pieces is None else pd.concat(pieces, ignore_index=True)
+
+
+def no_age_groups(name: str) -> InputError:
+    advice = "They are for tables such as population, households, needs and commune_population."
+    return InputError(Fault(f"the table {name} has no age groups", advice, value=name))
 
 
 def result_grid(session: Session, job: Job, table: str) -> Grid | None:
@@ -101,8 +129,14 @@ def _exists(session: Session, job: Job, table: Table) -> bool:
 
 
 def _read(session: Session, job: Job, name: str, column: str | None) -> Iterator[pd.DataFrame] | None:
-    stage = session.writer(job, name)
-    if stage is None or (table := stage.table(name)) is None:
+    stage, pieces = session.writer(job, name), _pieces(session, job, name)
+    if stage is None or pieces is None or (table := stage.table(name)) is None:
+        return None
+    return (_as_result(session, job, table, column, piece) for piece in pieces)
+
+
+def _pieces(session: Session, job: Job, name: str) -> Iterator[Any] | None:
+    if (stage := session.writer(job, name)) is None:
         return None
     if stage.on_demand:
         tables, failures, _ = session.evaluate(stage, job)
@@ -111,10 +145,7 @@ def _read(session: Session, job: Job, name: str, column: str | None) -> Iterator
         data = tables.get(name)
     else:
         data = session.table(job, name)
-    if data is None:
-        return None
-    pieces = [data] if isinstance(data, Grid | pd.DataFrame) else data
-    return (_as_result(session, job, table, column, piece) for piece in pieces)
+    return None if data is None else iter([data] if isinstance(data, Grid | pd.DataFrame) else data)
 
 
 def _as_result(session: Session, job: Job, table: Table, column: str | None, data: Data) -> pd.DataFrame:
@@ -123,13 +154,17 @@ def _as_result(session: Session, job: Job, table: Table, column: str | None, dat
         frame = _shown_cells(session, job, Grid(data.axes, {column: data[column]}) if column else data).to_frame()
     else:
         frame = _shown_rows(session, job, data[[*keys, column]] if column else data, keys or list(data))
+    return _in_order(frame, keys)
+
+
+def _in_order(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     first = [key for key in KEY_ORDER if key in keys]
     return frame[[*first, *(name for name in frame if name not in first)]]
 
 
 def _shown_cells(session: Session, job: Job, grid: Grid) -> Grid:
-    if "zone" in grid.axes:
-        grid = grid.select(zone=study_zones(session.table(job, "zones")))
+    if held := set(grid.axes.get("zone", ())):
+        grid = grid.select(zone=[zone for zone in study_zones(session.table(job, "zones")) if zone in held])
     if "year" in grid.axes and job.scenario:
         horizon = session.context(job).timeline.horizon
         grid = grid.select(year=[year for year in grid.axes["year"] if year <= horizon])

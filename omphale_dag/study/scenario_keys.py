@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
+from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.rules import Values
 from omphale_dag.study.reader.codes import clean_text
 
@@ -64,6 +66,30 @@ def _renewal(value: float) -> None:
 def _built(value: float) -> None:
     if not 0 <= value < 1e7:
         raise ValueError("give the dwellings built in a year: 0 or more")
+
+
+def _rate(value: float) -> None:
+    if not 0 <= value < 1e6:
+        raise ValueError("give a rate per person, 0 or more: 0.12 stands for 12 %")
+
+
+def age_span(ages: str) -> tuple[int, int]:
+    """The first and the last of "6-10", "85+" or "3"."""
+    found = re.fullmatch(r"([0-9]{1,2})(?:-([0-9]{1,2})|(\+))?", ages)
+    if not found or int(found[1]) > (last := TOP_AGE if found[3] else int(found[2] or found[1])):
+        raise ValueError(f'write ages as in "3", "6-10" or "85+", up to {TOP_AGE}')
+    return int(found[1]), last
+
+
+def _ages(ages: str) -> str:
+    age_span(ages)
+    return ages
+
+
+def _need_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,59}", name):
+        raise ValueError("name a need with up to 60 letters, digits, - and _, and put other text in its `label`")
+    return name
 
 
 SHARES_BY_YEAR = "2022 = 0.09, 2040 = 0.07"
@@ -169,6 +195,26 @@ def _words(value: Any) -> str | dict[str, str]:
 Words = Annotated[str | dict[str, str], PlainValidator(_words)]
 
 
+RatesByAge = dict[Annotated[str, AfterValidator(_ages)], Annotated[Any, _by_year(_rate, "2022 = 0.2, 2040 = 0.17")]]
+
+
+class NeedKeys(Keys):
+    label: str = ""
+    rates: RatesByAge = {}
+    men: RatesByAge = {}
+    women: RatesByAge = {}
+
+    @model_validator(mode="after")
+    def _one_rate_each(self) -> Self:
+        if not (self.rates or self.men or self.women):
+            raise ValueError('give it `rates`, `men` or `women`, as in rates = {"6-10" = 0.98}')
+        for own in (self.men, self.women):
+            for earlier, later in pairwise(sorted([*self.rates, *own], key=age_span)):
+                if age_span(later)[0] <= age_span(earlier)[1]:
+                    raise ValueError(f"give each sex and age one rate: {earlier} and {later} overlap")
+        return self
+
+
 class ScenarioKeys(Keys):
     horizon: int | None = None
     label: Words = ""
@@ -185,4 +231,11 @@ class ScenarioKeys(Keys):
     anchor: bool = False
     dwellings: DwellingKeys | None = None
     intervals: Annotated[IntervalKeys | None, BeforeValidator(_table_or_flag)] = None
+    communes: bool = False
+    needs: dict[Annotated[str, AfterValidator(_need_name)], NeedKeys] = {}
     rule: list[RuleKeys] = []
+
+    def overlaid(self, own: Self) -> Self:
+        """A need replaces the one of the same name, and the others stay."""
+        merged = super().overlaid(own)
+        return merged.model_copy(update={"needs": self.needs | own.needs}) if own.needs else merged

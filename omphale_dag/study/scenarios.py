@@ -252,8 +252,8 @@ def _type_fault(file: str, error: dict[str, Any], top: dict[str, int], rule_line
     location, lines, prefix = error["loc"], top, ""
     if location[0] == "rule" and len(location) > 1 and isinstance(location[1], int):
         lines, prefix = (rule_lines[location[1]] if location[1] < len(rule_lines) else {}), f"rule {location[1] + 1}: "
-    key = [part for part in location if isinstance(part, str)][-1]
-    row, value = lines.get(key, lines.get("")), error["input"]
+    key = [part for part in location if isinstance(part, str) and part != "[key]"][-1]
+    row, value = lines.get(key, lines.get("", top.get(location[0]))), error["input"]
     if error["type"] == "missing":
         return Fault(f"{prefix}the key `{key}` is missing", "Add it.", file, row, key)
     if error["type"] == "extra_forbidden":

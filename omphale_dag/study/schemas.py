@@ -42,7 +42,8 @@ class Table:
 
     An `exported` table is a result, whose name and columns users are promised. A function there says, from a job's
     context, whether it is one for that job. A `large` result is written only when it is asked for. A `derived` grid
-    is not stored when it has many cells: reading it calls its stage again.
+    is not stored when it has many cells: reading it calls its stage again. Users know it as `result`, if that is
+    given, and its age groups are summed from `by_age` if it has no ages itself.
     """
 
     name: str
@@ -52,6 +53,8 @@ class Table:
     exported: bool | Callable[[Any], bool] = False
     derived: bool = False
     large: bool = False
+    result: str = ""
+    by_age: "Table | None" = None
 
     def __post_init__(self) -> None:
         by_year_and_zone = [key.name for key in self.keys[:2]] == ["year", "zone"]

@@ -54,13 +54,11 @@ def test_ways_to_write_the_same_age_groups(choice):
         "0,20,20",
         "0,100",
         "-5,20",
-        "0-19,25+",
         "0-20,20+",
-        "0-19",
-        "15-64,65+",
+        "10-6",
         "0+,5",
     ],
 )
-def test_age_groups_that_miss_or_repeat_an_age_are_refused(choice):
+def test_age_groups_that_are_unclear_or_overlap_are_refused(choice):
     with pytest.raises(InputError, match="0,20,65"):
         AgeGroups.of(choice)

@@ -120,7 +120,7 @@ def test_french_csv_too_long_for_excel_is_whole_and_gets_a_warning(computed_temp
         ("--format xslx", "Did you mean 'xlsx'"),
         ("--table populaton", "Did you mean 'population'"),
         ("--format insee --table deces", "Did you mean 'DECES'"),
-        ("--age-groups 0,20", "csv does not take --age-groups"),
+        ("--table balance --age-groups 0,20", "balance has no age groups"),
         ("--format insee --age-groups 0,20", "insee does not take --age-groups"),
         ("--format parquet --french-excel", "parquet does not take --french-excel"),
         ("--format otelo --french-excel", "otelo does not take --french-excel"),

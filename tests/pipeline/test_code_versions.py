@@ -24,6 +24,7 @@ from tests.beyond.test_housing import write_housing
 TARGET = {"component": "internal_migration", "method": "target", "zone": "city", "target_year": 2018}
 PUBLISHED = {"component": "population", "method": "calibrate_published", "edition": "own"}
 COVERING = [
+    ("valley", 2013, {"rebase": True, "communes": True, "needs": {"pupils": {"rates": {"6-10": 1}}}}),
     ("departements", 2013, {"extends": "trend", "rule": [PUBLISHED]}),
     ("valley", 2008, {"extends": "central"}),
     ("valley", 2013, {"extends": "trend", "shrink": True, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}),

@@ -22,7 +22,11 @@ Format = Annotated[
 ]
 AgeGroups = Annotated[
     str | None,
-    typer.Option("--age-groups", metavar="AGES", help="For xlsx: each group's first age. Left out: 0,20,40,65,75."),
+    typer.Option(
+        "--age-groups",
+        metavar="AGES",
+        help="For csv, parquet and xlsx: groups in place of single ages, as in 0,20,65 or 3-5,6-10,85+.",
+    ),
 ]
 Zones = Annotated[
     list[str] | None,

@@ -150,7 +150,7 @@ def explain(session: Session, question: Question) -> Explanation:
     subject = {
         "quotient": family.name,
         **asdict(question.job),
-        **asdict(cell),
+        **{key: value for key, value in asdict(cell).items() if key != "commune" or value},
         "sex": cell.sex if family.by_sex else None,
         "age": cell.age if family.ages else None,
     }

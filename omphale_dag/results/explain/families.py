@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
-from omphale_dag.errors import Fault, InputError, suggest
+from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain import (
     abroad,
     annual,
     backtest,
+    communes,
     emigration,
     housing,
+    needs,
     net_migration,
     observed,
     population,
@@ -57,6 +60,7 @@ class Family:
     by_sex: bool = True
     needs_scenario: bool = False
     flows_only: bool = False
+    of_commune: bool = False  # the zone asked for is a commune
 
     @property
     def by_step(self) -> bool:
@@ -108,6 +112,8 @@ FAMILIES = (
     _whole_zone("break_even", housing.break_even, housing.building_years, "point_mort"),
     _whole_zone("rebase", observed.rebased_total, observed.rebased_years, "rebasing"),
     _whole_zone("anchor", observed.anchor, observed.anchored_years, "anchoring"),
+    replace(_whole_zone("commune_population", communes.commune_population, _every_year, "commune"), of_commune=True),
+    Family("commune_pyramids", communes.commune_pyramid, _ages(0), needs_scenario=True, of_commune=True),
     _whole_zone("target", targets.target, targets.target_years, "target_factor"),
     _whole_zone("programme", targets.yearly_target, _step_starts, "growth", "yearly_target", "newcomers"),
     _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:], "backtest_error"),
@@ -119,9 +125,14 @@ def _plain(name: str) -> str:
     return re.sub(r"(?<=.)(quotient|rate|ratio)?s?$", "", re.sub(r"[\s_-]+", "", name.lower()))
 
 
-def find_family(name: str) -> Family:
+def find_family(name: str, own_needs: Sequence[str] = ()) -> Family:
+    """`own_needs` are the scenario's. One that has a family's name is asked for as needs.NAME."""
     for family in FAMILIES:
         if _plain(name) in map(_plain, (family.name, *family.aliases)):
             return family
-    advice = suggest(name, [family.name for family in FAMILIES])
+    if (need := name.removeprefix("needs.")) in own_needs:
+        return _whole_zone(name, partial(needs.need, need), _every_year)
+    advice = suggest(name, [*own_needs, *(family.name for family in FAMILIES)])
+    if _plain(name) == "need":
+        advice = f"Give --scenario, and name one of its needs: {listed(own_needs) or 'none is known'}."
     raise InputError(Fault(f"the quotient {name!r} is unknown", advice, value=name))

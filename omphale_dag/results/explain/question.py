@@ -93,6 +93,13 @@ def _zone(context: Context, typed: str) -> str:
     return found or typed
 
 
+def _zone_of_commune(context: Context, code: str) -> str:
+    geography = context.geography
+    if code not in geography.communes:
+        raise _refuse(f"the study has no commune {code!r}", "Give a commune's code as --zone.", code)
+    return geography.zones[geography.zone_of[geography.communes.index(code)]]
+
+
 def _check_zones(family: Family, context: Context, zone: str, destination: str | None) -> None:
     zoning, geography = context.job.zoning, context.geography
     own = geography.zones[: geography.study_zones]
@@ -117,7 +124,8 @@ def _check_zones(family: Family, context: Context, zone: str, destination: str |
 def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
     """Raises InputError with everything that is wrong in the question."""
     faults, job = Faults(), question.job
-    family = faults.attempt(find_family, question.quotient)
+    scenario = Faults().attempt(session.study.scenario, job.scenario) if job.scenario else None
+    family = faults.attempt(find_family, question.quotient, list(scenario.keys.needs) if scenario else [])
     faults.attempt(Selection.of(job.zoning, job.cycle, job.scenario).partitions, session.study)
     if question.top < 1:
         faults.add(Fault(f"--top is {question.top}", "Give 1 or more.", value=str(question.top)))
@@ -127,7 +135,8 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
     if job.scenario and family.flows_only and not context.uses_flows:
         problem = f"{job.scenario} uses the net migration model, which has no {family.name}"
         raise _refuse(problem, "Ask for net_migration, or name a scenario of the flow model.", job.scenario)
-    zone = _zone(context, question.zone)
+    commune = question.zone if family.of_commune else None
+    zone = _zone(context, question.zone) if commune is None else _zone_of_commune(context, commune)
     destination = None if question.destination is None else _zone(context, question.destination)
     faults.attempt(_check_zones, family, context, zone, destination)
     sex = faults.attempt(_sex, family, question.sex)
@@ -135,4 +144,4 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
     year = faults.attempt(_year, family, context, question.year)
     faults.raise_any()
     assert sex is not None and age is not None and year is not None
-    return family, Cell(zone, sex, age, year, destination)
+    return family, Cell(zone, sex, age, year, destination, commune)

@@ -30,6 +30,7 @@ NEEDS = {
     "yearly_targets": "a rule `programme`, or a `target` with `growth_rate`",
     "households": "TYPE_POP 3 in pop_legale",
     "housing_needs": "[dwellings] in the scenario, or the table logements",
+    "commune_shares": "`communes = true` in the scenario",
     "activity_rates": "TYPE_POP 2 in pop_legale",
 }
 
@@ -43,6 +44,7 @@ class Cell:
     age: int
     year: int
     destination: str | None = None
+    commune: str | None = None
 
     def but(self, **changes: Any) -> "Cell":
         return replace(self, **changes)

@@ -1,7 +1,7 @@
 """The age groups that a user chooses."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,43 +9,72 @@ import numpy as np
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
+from omphale_dag.store.grid import Grid
 
 AgeChoice = str | Iterable[int] | None
 AgeRange = tuple[int, int]  # the first and the last
 _GROUP = re.compile(r"([0-9]{1,3})(?:-([0-9]{1,3})|(\+))?")
-_ADVICE = f"Give each group's first age in rising order, up to {TOP_AGE}, as in 0,20,65, or write 0-19,20-64,65+."
+_ADVICE = f"Give each group's first age in rising order, up to {TOP_AGE}, as in 0,20,65, or ranges, as in 3-5,6-10,85+."
 
 
 @dataclass(frozen=True)
 class AgeGroups:
-    """Groups that cover every age once, known by their first ages."""
+    """A workbook's groups. No two share an age, and those left out make a last group, so that they add up."""
 
-    starts: tuple[int, ...] = (0, 20, 40, 65, 75)
+    ranges: tuple[AgeRange, ...]
 
     @classmethod
     def of(cls, choice: AgeChoice) -> "AgeGroups":
-        return cls() if choice is None else cls(_first_ages(_as_text(choice)))
+        text = _as_text("0,20,40,65,75" if choice is None else choice)
+        ranges = age_ranges(text)
+        if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(ranges))):
+            problem = f"the age groups {text!r} overlap, and a workbook's add up to the total"
+            raise InputError(Fault(problem, _ADVICE, value=text))
+        return cls(ranges)
+
+    @property
+    def _others(self) -> list[int]:
+        return [age for age in range(TOP_AGE + 1) if not any(first <= age <= last for first, last in self.ranges)]
 
     @property
     def labels(self) -> list[str]:
-        closed = [f"{age} to {after - 1}" if after > age + 1 else str(age) for age, after in pairwise(self.starts)]
-        return [f"Aged {ages}" for ages in (*closed, f"{self.starts[-1]} and over")]
+        ages = (group_name(ages).replace("-", " to ").replace("+", " and over") for ages in self.ranges)
+        return [*(f"Aged {text}" for text in ages), *["Other ages"] * bool(self._others)]
 
     def sums(self, by_age: Floats) -> Floats:
         """(..., age) as (..., group)."""
-        return np.add.reduceat(by_age, self.starts, axis=-1)
+        others = [by_age[..., self._others].sum(axis=-1, keepdims=True)] if self._others else []
+        return np.concatenate([group_sums(by_age, self.ranges), *others], axis=-1)
+
+
+def group_name(ages: AgeRange) -> str:
+    """As users write it."""
+    first, last = ages
+    return f"{first}+" if last == TOP_AGE else f"{first}-{last}" if first < last else str(first)
+
+
+def group_sums(by_age: Floats, ranges: Sequence[AgeRange]) -> Floats:
+    """(..., age) as (..., group)."""
+    return np.stack([by_age[..., first : last + 1].sum(axis=-1) for first, last in ranges], axis=-1)
+
+
+def summed_by_group(grid: Grid, keys: Sequence[str], ranges: Sequence[AgeRange]) -> Grid:
+    """A grid whose last axis is the age, with only `keys` and `age_group` for its axes."""
+    others = tuple(position for position, name in enumerate(grid.axes) if name not in (*keys, "age"))
+    axes = {name: labels for name, labels in grid.axes.items() if name in keys}
+    arrays = {name: group_sums(array, ranges).sum(axis=others) for name, array in grid.arrays.items()}
+    return Grid.of(arrays, **axes, age_group=map(group_name, ranges))
 
 
 def age_ranges(choice: AgeChoice) -> tuple[AgeRange, ...]:
-    """A report's groups. Written as ranges, they may overlap and leave ages out."""
+    """The groups, by default a report's. Written as ranges, they may overlap and leave ages out."""
     text = _as_text("0-19,20-64,65+,75+,85+" if choice is None else choice)
     groups = [_GROUP.fullmatch(item.strip()) for item in text.split(",")]
     ranges = [(int(g[1]), min(int(g[2] or TOP_AGE), TOP_AGE)) for g in groups if g and (g[2] or g[3])]
     if len(ranges) < len(groups):
         return tuple((first, after - 1) for first, after in pairwise([*_first_ages(text), TOP_AGE + 1]))
     if any(first > last for first, last in ranges):
-        advice = f"Write each as in 3-10 or 75+, with ages up to {TOP_AGE}."
-        raise InputError(Fault(f"one of the age groups {text!r} is empty", advice, value=text))
+        raise InputError(Fault(f"one of the age groups {text!r} is empty", _ADVICE, value=text))
     return tuple(dict.fromkeys(ranges))
 
 

@@ -9,19 +9,19 @@ from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, INSEE_FILES, PLAIN, Dialect
-from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups
+from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups, age_ranges
 from omphale_dag.results.exports.insee import INSEE_TABLES
 from omphale_dag.results.exports.insee_layout import LAID_OUT_TABLES
 from omphale_dag.results.exports.otelo import write_otelo
 from omphale_dag.results.exports.workbook import write_workbooks
 from omphale_dag.results.report.language import language
-from omphale_dag.results.tables import ResultTable, choose_tables
+from omphale_dag.results.tables import ResultTable, choose_tables, in_age_groups, no_age_groups
 from omphale_dag.results.writing import write_table
 from omphale_dag.store.records import Job
 
 OPTIONS = {
-    "csv": ("--table", "--french-excel"),
-    "parquet": ("--table",),
+    "csv": ("--table", "--age-groups", "--french-excel"),
+    "parquet": ("--table", "--age-groups"),
     "xlsx": ("--age-groups", "--zone", "--lang"),
     "insee": ("--table", "--french-excel"),
     "insee-layout": ("--table",),
@@ -90,4 +90,10 @@ def choose_outputs(
         dialect = INSEE_FILES if format == "insee-layout" else FRENCH_EXCEL if french_excel else GUARDED
         return [_table_output(table, "csv", dialect, tables) for table in _insee_tables(format, tables)]
     dialect = FRENCH_EXCEL if french_excel else PLAIN
-    return [_table_output(table, format, dialect, tables) for table in choose_tables(graph, tables)]
+    chosen = choose_tables(graph, tables)
+    if age_groups is not None:
+        grouped = [in_age_groups(table, age_ranges(age_groups)) for table in chosen]
+        if not any(grouped):
+            raise no_age_groups(chosen[0].name)
+        chosen = [found or table for found, table in zip(grouped, chosen, strict=True)]
+    return [_table_output(table, format, dialect, tables) for table in chosen]

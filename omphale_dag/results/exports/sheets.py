@@ -141,6 +141,17 @@ def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[S
                 yield _by_year(_heading(column.name), column.sheet, values)
 
 
+def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
+    if (grid := result_grid(session, job, "needs")) is not None:
+        counts, named = grid.select(zone=zones).array.sum(axis=(3, 4)), session.context(job).scenario.keys.needs
+        columns = [
+            Column(keys.label or name, _with_whole(round_to_total(counts[..., position])))
+            for position, (name, keys) in enumerate(named.items())
+        ]
+        note = "The scenario's rates by sex and age, times the people on 1 January."
+        yield Sheet("Needs by age", note, zones, columns, {"Year": grid.axes["year"]})
+
+
 def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
     names = ("population", "balance", "indicators")
     grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
@@ -154,4 +165,5 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str
         _natural_change(grids["balance"], step),
         _indicators(grids["indicators"], population),
         *_declared_totals(session, job, zones),
+        *_needs(session, job, zones),
     ]

@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +100,8 @@ class _Layout:
         page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if sheet.dates else 1.5))
         _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
         for column, heading in enumerate(headings, 1):
-            page.write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
+            write = partial(_write_text, page) if isinstance(heading, str) else page.write_number
+            write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
         page.freeze_panes(HEADER_ROW + 1, 1 + len(sheet.dates))
         page.ignore_errors({"number_stored_as_text": f"A1:A{EXCEL_ROWS}"})
         page.repeat_rows(HEADER_ROW)

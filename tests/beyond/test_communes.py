@@ -1,0 +1,117 @@
+"""Zones shared among their communes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import omphale_dag
+from omphale_dag.model import communes as model
+from tests.beyond.test_housing import CITY, run, wide
+from tests.beyond.test_programmes import BUILD, KEYS
+from tests.support import cli, compute, write_scenario
+
+
+def by_commune(found):
+    return found.table("commune_population").pivot(index="year", columns="commune", values="population")
+
+
+def census(study, year=2013):
+    rows = pd.read_csv(study / f"data/pop_legale_{year}.csv", dtype={"COMMUNE": str})
+    return rows[rows["TYPE_POP"] == 1]
+
+
+def test_a_programme_worked_by_hand():
+    """The first zone had 1,000 dwellings, 750 and 250, and builds 200 in its second commune. The other builds none."""
+    shares, zone = np.array([0.75, 0.25, 0.4, 0.6]), np.array([0, 0, 1, 1])
+    found = model.after_building(shares, zone, np.array([0, 200.0, 0, 0]), np.array([1200.0, 0]))
+    assert found == pytest.approx([750 / 1200, 450 / 1200, 0.4, 0.6])
+
+
+def test_a_bulge_of_parents_grows_older_and_one_of_students_does_not():
+    people = np.full((3, 2, 100), 100.0)
+    people[0, :, 45], people[1, :, 19] = 300, 300
+    zone = np.repeat(np.full((1, 2, 100), people.sum() / 200), 11, axis=0)
+    zone[0] = people.sum(axis=0)
+    *_, last = model.pyramids(people, np.tile(people.sum(axis=(1, 2)) / people.sum(), (11, 1)), zone)
+    shares = last[:, 0] / last[:, 0].sum(axis=0)
+    assert (shares[0].argmax(), shares[1].argmax()) == (55, 19)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pyramids_add_up_with_empty_cells_and_a_commune_that_starts_empty(seed):
+    random = np.random.default_rng(seed)
+    people = random.poisson(np.array([0, 0.02, 0.3, 40])[:, None, None], (4, 2, 100)).astype(float)
+    zone, shares = random.uniform(1, 90, (6, 2, 100)), random.dirichlet(np.ones(4), 6)
+    zone[0], shares[:2] = people.sum(axis=0), people.sum(axis=(1, 2)) / people.sum()
+    found = np.array(list(model.pyramids(people, shares, zone)))
+    assert found[0] == pytest.approx(people) and found.min() >= 0
+    assert found.sum(axis=1) == pytest.approx(zone)
+    assert found.sum(axis=(2, 3)) == pytest.approx(shares * zone.sum(axis=(1, 2))[:, None])
+
+
+@pytest.mark.parametrize(
+    ("cycle", "keys"),
+    [(2013, {"extends": "trend"}), (2008, {}), (2013, {"model": "net_migration", "net_migration": {"start": 2008}})],
+)
+def test_communes_start_from_the_census_and_add_up_to_their_zones(computed_template, cycle, keys):
+    found = run(computed_template, cycle=cycle, communes=True, horizon=2021, **keys)
+    totals, cells, zones = (found.table(name) for name in ("commune_population", "commune_pyramids", "population"))
+    assert list(totals) == ["commune", "zone", "year", "population"] and totals["year"].max() == 2021
+    for whole, by in ((zones, ["zone", "sex", "age", "year"]), (totals, ["commune", "zone", "year"])):
+        pd.testing.assert_series_equal(*(t.groupby(by)["population"].sum() for t in (cells, whole)), rtol=1e-9)
+    counted, people = census(computed_template, cycle).groupby("COMMUNE")["POPULATION"].sum(), by_commune(found)
+    assert people.loc[2021, CITY[0]] / people.loc[2021, CITY[1]] == pytest.approx(counted[CITY[0]] / counted[CITY[1]])
+    groups = found.table("commune_population", age_groups="3-5,85+")
+    assert list(groups) == ["commune", "zone", "age_group", "year", "population"]
+    old = [t["population"].sum() for t in (groups.query("age_group == '85+'"), zones.query("age >= 85"))]
+    assert old[0] == pytest.approx(old[1])
+
+
+def test_there_are_no_communes_unless_asked(computed_template):
+    assert not {"commune_population", "commune_pyramids"} & set(run(computed_template).tables)
+
+
+def test_rebased_communes_equal_their_counts_and_keep_their_last_share(computed_study):
+    counted = census(computed_study).groupby("COMMUNE")["POPULATION"].sum()
+    counted *= np.random.default_rng(0).uniform(0.95, 1.1, len(counted))
+    pd.concat({2017: counted}, names=["ANNEE"]).to_csv(computed_study / "data/historique.csv")
+    people = by_commune(run(computed_study, extends="trend", communes=True, rebase=True, horizon=2020))
+    assert people.loc[2017].tolist() == pytest.approx(counted[people.columns].tolist())
+    share = people[CITY[0]] / people[CITY].sum(axis=1)
+    assert share[2015] == pytest.approx((share[2013] + share[2017]) / 2) and share[2020] == pytest.approx(share[2017])
+
+
+@pytest.fixture
+def building(computed_study):
+    (computed_study / "programmes").mkdir()
+    rows = "".join(f"{year},{CITY[1]},3000\n" for year in (2016, 2017))
+    (computed_study / "programmes/plh.csv").write_text(f"ANNEE,COMMUNE,LOGEMENTS\n{rows}")
+    return computed_study, BUILD | {"dwellings_per_year": "plh", "years": [2016, 2017]}
+
+
+def test_the_commune_that_builds_gains_the_people_and_keeps_them(building):
+    found = run(*building, communes=True, **KEYS)
+    people, stock = by_commune(found), wide(found, "dwellings")["city"]
+    homes = people[CITY].div(people[CITY].sum(axis=1), axis=0).mul(stock, axis=0)
+    lost = 0.001 * homes.loc[2016]
+    assert (homes.loc[2017] - homes.loc[2016] + lost).tolist() == pytest.approx([0, 3000], abs=1e-2)
+    assert (homes.loc[2025] / stock[2025]).tolist() == pytest.approx((homes.loc[2018] / stock[2018]).tolist())
+
+
+def test_explain_arrives_at_the_tables(building):
+    study, rule = building
+    write_scenario(study, "x", rule, communes=True, cycles=[2013], **KEYS)
+    compute(study, "valley", 2013, "x")
+    job = {"zoning": "valley", "cycle": 2013, "scenario": "x"}
+    cells = omphale_dag.project(study, "x", zoning="valley").table("commune_pyramids").query("commune == @CITY[1]")
+    tree = omphale_dag.explain(study, "commune_population", zone=CITY[1], year=2022, **job)
+    assert tree["value"][0] == pytest.approx(cells.query("year == 2022")["population"].sum())
+    assert "The programme of 2017" in set(tree["label"])
+    for year, age in ((2013, 40), (2018, 0), (2022, 40)):
+        tree = omphale_dag.explain(study, "commune_pyramids", zone=CITY[1], year=year, sex=2, age=age, **job)
+        assert [tree["value"][0]] == pytest.approx(
+            cells.query("year == @year and sex == 2 and age == @age")["population"].tolist()
+        )
+    options = [f"--{key}={value}" for key, value in job.items()]
+    outcome = cli("explain", study, "commune_population", "--zone=city", "--year=2020", *options)
+    assert outcome.code == 2 and "no commune 'city'" in outcome.err
