@@ -2,7 +2,7 @@
 
     python -m benchmarks.coverage SOURCES [--study STUDY]
 
-SOURCES holds the public series that docs/intervals.md lists. STUDY is France by commune in 2015, with the zoning
+SOURCES holds the public series, under the names read below. STUDY is France by commune in 2015, with the zoning
 `epci`, the scenario `central` and the table `historique`. Nothing is fitted on a year after 2015.
 """
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import AGES
-from omphale_dag.results.report import plots
+from omphale_dag.results.report import fan, plots
 from omphale_dag.results.report.document import Chart, Charts, Heading, in_rows
 from omphale_dag.results.report.image import write_image
 from omphale_dag.results.report.language import Language
@@ -82,6 +82,7 @@ def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:
         for n, one in enumerate(projections)
     ]
     large = [population_chart(say, say("compare.population"), runs, height=170), *gaps_chart(say, runs, year)]
+    large += fan.charts(subject, place, year)
     others = [
         small(say("compare.by_age", year=year), ages, scale="zero"),
         small(say("compare.old"), over_time("share_65_and_over"), unit="%"),

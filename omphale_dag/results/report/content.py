@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from omphale_dag.model.aggregation import SMALLEST_ZONE
-from omphale_dag.results.report import cautions, charts, planning, plots, summary, tables, track_record
+from omphale_dag.results.report import cautions, charts, fan, planning, plots, summary, tables, track_record
 from omphale_dag.results.report.document import (
     Block,
     Bullets,
@@ -77,7 +77,7 @@ def _small(subject: Subject, place: Place) -> list[Block]:
 
 
 def _findings(subject: Subject, place: Place) -> list[str]:
-    parts = (summary.interval, summary.findings, planning.housing, summary.scenario_range, summary.published)
+    parts = (summary.interval, fan.aims, summary.findings, planning.housing, summary.scenario_range, summary.published)
     return [sentence for part in parts for sentence in part(subject, place)]
 
 
