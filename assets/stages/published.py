@@ -50,24 +50,10 @@ def _first_ratios(edition: Edition, population: Grid, timeline: Timeline) -> dic
     }
 
 
-def _gaps(edition: Edition, population_uncalibrated: Grid, timeline: Timeline, rebased_until: int | None) -> list[str]:
-    name, ratios = edition.name, _first_ratios(edition, population_uncalibrated, timeline)
-    inhabited = np.array(population_uncalibrated.zones)[population_uncalibrated.array[0].any(axis=(1, 2))].tolist()
-    years, found = edition.own(edition.totals)["year"], []
-    if lacking := [code for code in inhabited if code not in ratios]:
-        found.append(f"{name} lacks the département {listed(lacking)}, which is left as projected.")
-    if far := [f"{code} ({ratio - 1:+.0%})" for code, ratio in ratios.items() if abs(ratio - 1) > DOUBTFUL_GAP]:
-        found.append(f"In its first year, {name} is far from the projection of {listed(far)}.")
-    if years.min() > timeline.start and rebased_until is None:
-        found.append(f"{name} starts in {years.min()}: the fit sets in by degrees from {timeline.start}.")
-    if years.max() < timeline.horizon:
-        found.append(f"{name} stops in {years.max()}: later years keep that year's factors.")
-    aged = edition.own(edition.ages)["year"].unique().tolist() if edition.ages else []
-    if later := sorted(year for year in aged if year > timeline.last):
-        found.append(f"The ages of {name} in {listed(later)} are after the horizon, and are not used.")
-    if rebased_until is not None:
-        found.append(f"With `rebase`, départements keep their gap of {rebased_until} to {name}, and follow its growth.")
-    return found
+def _far_from_it(edition: Edition, population_uncalibrated: Grid, timeline: Timeline) -> list[str]:
+    ratios = _first_ratios(edition, population_uncalibrated, timeline)
+    far = [f"{code} ({ratio - 1:+.0%})" for code, ratio in ratios.items() if abs(ratio - 1) > DOUBTFUL_GAP]
+    return [f"In its first year, {edition.name} is far from the projection of {listed(far)}."] if far else []
 
 
 @stage(
@@ -77,7 +63,7 @@ def _gaps(edition: Edition, population_uncalibrated: Grid, timeline: Timeline, r
     per_scenario=True,
     when=fits_an_edition,
     checks=[totals_are_those_published],
-    warns=_gaps,
+    warns=_far_from_it,
 )
 def published_fit(
     edition: Annotated[Edition, Setting(edition_of, lambda context: edition_of(context).files)],

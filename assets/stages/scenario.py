@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import scenario_files
-from omphale_dag.errors import listed
+from omphale_dag.errors import Faults, listed
 from omphale_dag.model.components import CENSUS_OF, PEOPLE
 from omphale_dag.model.coverage import coverage_gaps
 from omphale_dag.model.rules import Rule
 from omphale_dag.model.step_windows import misfit
 from omphale_dag.model.units import doubtful_count, doubtful_unit
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.published import edition_gaps
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.pipeline.targets import unused_figures
 from omphale_dag.study.schemas import Column, Table
@@ -63,6 +64,7 @@ def scenario_warnings(context: Context) -> list[str]:
     if left_out := [rule for rule in context.scenario.rules if not context.scenario.model_takes(rule)]:
         rules = listed(f"rule {rule.place.number} of {rule.place.file}" for rule in left_out)
         warnings.append(f"the model {context.scenario.keys.model} has no use for what it inherits in {rules}.")
+    warnings += Faults().attempt(edition_gaps, context) or []
     return warnings + _pulled_back(context) + unused_figures(context)
 
 

@@ -17,7 +17,7 @@ class Published:
     ages: Mapping[int, tuple[Ints, Floats]]
 
 
-def _every_year(known: Mapping[int, Floats], years: Ints, width: int, settled: int | None) -> Floats:
+def _every_year(known: Mapping[int, Floats], years: Ints, width: int) -> Floats:
     """(year, width) factors: 1 at the start unless known, on straight lines between those known, then the last."""
     factors = np.full((len(years), width), np.nan)
     factors[0] = 1
@@ -25,11 +25,7 @@ def _every_year(known: Mapping[int, Floats], years: Ints, width: int, settled: i
         factors[year - years[0]] = values
     last = max(known, default=years[0]) - years[0]
     factors[last:] = factors[last]
-    factors = interpolated(factors, years)
-    if settled is None:
-        return factors
-    then = factors[settled - years[0]]
-    return np.where((years > settled)[:, None] & (then > 0), ratio(factors, then), 1)
+    return interpolated(factors, years)
 
 
 def _age_factors(people: Floats, first_ages: Ints, published: Floats) -> Floats:
@@ -42,12 +38,17 @@ def _age_factors(people: Floats, first_ages: Ints, published: Floats) -> Floats:
 def fit_published(population: Floats, years: Ints, published: Published, settled: int | None = None) -> Floats:
     """The (year, sex, age) `population` with the published totals and shares of ages, which are within `years`.
 
-    If it is observed up to the year `settled`, it keeps the gap that it has then, and follows the published changes.
+    If it is observed up to the year `settled`, its total keeps the gap that it has then.
     """
     by_age, start = population.sum(axis=1), years[0]
     shares = {year: _age_factors(by_age[year - start], *groups) for year, groups in published.ages.items()}
-    shaped = population * _every_year(shares, years, len(AGES), settled)[:, None]
+    if settled is not None:
+        shares = {year: factors for year, factors in shares.items() if year > settled} | {settled: np.ones(len(AGES))}
+    shaped = population * _every_year(shares, years, len(AGES))[:, None]
     own = by_age.sum(axis=1, keepdims=True)
     sizes = {year: ratio(np.array([total]), own[year - start]) for year, total in published.totals.items()}
-    totals = own * _every_year(sizes, years, 1, settled)
+    factors = _every_year(sizes, years, 1)
+    if settled is not None:
+        factors = np.where((years > settled)[:, None], ratio(factors, factors[settled - start]), 1)
+    totals = own * factors
     return shaped * ratio(totals[:, 0], shaped.sum(axis=(1, 2)))[:, None, None]

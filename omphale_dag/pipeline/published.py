@@ -10,6 +10,7 @@ from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.published import Published
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.study import layouts
 
 
@@ -66,6 +67,28 @@ def edition_of(context: Context) -> Edition:
         problem = f"{name} has no département of the study from {timeline.start} to {timeline.horizon}"
         raise InputError(written.fault("edition", problem, "Choose another edition, horizon or cycle.", name))
     return Edition(name, totals, context.catalogue.observed(layouts.PUBLISHED_AGES))
+
+
+def edition_gaps(context: Context) -> list[str]:
+    """What the edition leaves open, for any zoning that is fitted to it."""
+    rule, timeline = context.scenario.population_rule, context.timeline
+    if rule is None or rule.keys.edition is None or not context.calibrated:
+        return []
+    edition, rebased, found = edition_of(context), rebase_year(context), []
+    name, totals = edition.name, edition.own(edition.totals)
+    years, covered = totals["year"], set(totals["departement"][totals["year"].between(timeline.start, timeline.last)])
+    if lacking := [code for code in context.geography.departements if code not in covered]:
+        found.append(f"{name} lacks the département {listed(lacking)}, which is left as projected.")
+    if years.min() > timeline.start and rebased is None:
+        found.append(f"{name} starts in {years.min()}: the fit sets in by degrees from {timeline.start}.")
+    if years.max() < timeline.horizon:
+        found.append(f"{name} stops in {years.max()}: later years keep that year's factors.")
+    aged = edition.own(edition.ages)["year"].unique().tolist() if edition.ages else []
+    if later := sorted(year for year in aged if year > timeline.last):
+        found.append(f"The ages of {name} in {listed(later)} are after the horizon, and are not used.")
+    if rebased is not None:
+        found.append(f"With `rebase`, départements keep their gap of {rebased} to {name}, and follow its growth.")
+    return found
 
 
 def check_edition(context: Context) -> None:

@@ -2,11 +2,8 @@ import numpy as np
 import pytest
 
 import omphale_dag
-from omphale_dag.api.common import open_session
-from omphale_dag.assets.stages.published import published_fit
 from omphale_dag.errors import InputError
 from omphale_dag.model.published import Published, fit_published
-from omphale_dag.store.records import Job
 from tests.support import cli, compute, result, write_scenario
 
 FIT = {"component": "population", "method": "calibrate_published", "edition": "own"}
@@ -23,6 +20,7 @@ def test_factors_go_in_straight_lines_between_the_published_years_and_then_stay(
     assert young == pytest.approx([0.5, 0.5625, 0.625, 0.6875, 0.75, 0.75, 0.75])
     rebased = fit_published(people, years, published, settled=2002)
     assert rebased.sum(axis=(1, 2))[:5] == pytest.approx([200, 200, 200, 200 * 240 / 220, 200 * 260 / 220])
+    assert rebased[2:5, :, :50].sum(axis=(1, 2)) / rebased[2:5].sum(axis=(1, 2)) == pytest.approx([0.5, 0.625, 0.75])
 
 
 @pytest.fixture
@@ -47,9 +45,9 @@ def test_local_zones_add_up_to_the_edition_and_the_departements_that_it_lacks_ar
         [0.55 * plain.loc[2030, "34"]] * 2
     )
     assert totals(fitted, "departements", "fit")["01"].tolist() == pytest.approx(plain.loc[:2030, "01"].tolist())
-    session = open_session(fitted, None)
-    (warning, *_) = session.manifest(published_fit, Job("departements", 2013, "fit")).warnings
-    assert "own lacks the département 01, 75, 971" in warning
+    with pytest.warns(omphale_dag.StudyWarning) as warned:
+        omphale_dag.project(fitted, "fit", zoning="valley").table("population")
+    assert any("own lacks the département 01, 75, 971" in str(warning.message) for warning in warned)
     cell = "--zoning", "departements", "--cycle", 2013, "--scenario", "fit", "--zone", "34", "--sex", 1, "--age", 70
     assert "The total of own" in cli("explain", fitted, "population", *cell, "--year", 2030).out
 
