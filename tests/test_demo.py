@@ -24,6 +24,14 @@ def test_the_demos_city_builds_its_programme(tmp_path):
     assert needs.query("zone == 'city'")["total_per_year"].tolist() == pytest.approx([1400, 1400])
 
 
+def test_the_demos_observed_scenario_has_the_last_census(tmp_path):
+    write_study(tmp_path, 1, ("01", "34", "75", "971"), observed=True)
+    assert omphale_dag.check(tmp_path).empty
+    people = omphale_dag.project(tmp_path, "observed", zoning="valley").table("population").query("year == 2019")
+    counted = pd.read_csv(tmp_path / "data/historique.csv").query("ANNEE == 2019 and COMMUNE in (34001, 34002)")
+    assert people.query("zone == 'city'")["population"].sum() == pytest.approx(counted["POPULATION"].sum())
+
+
 def test_france_has_every_departement():
     assert len(set(FRANCE)) == 101
     assert {"01", "2A", "2B", "95", "976"} <= set(FRANCE)

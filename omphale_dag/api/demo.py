@@ -23,5 +23,5 @@ def demo(folder: PathLike = "omphale-demo", *, seed: int = 1, home: PathLike | N
         if study.exists() and (not study.is_dir() or any(study.iterdir())):
             raise InputError(Fault("it is not empty, and holds no demo", "Give a new folder.", str(study)))
         progress("Writing a made-up study")
-        write_study(study, seed)
+        write_study(study, seed, observed=True)
     return export(study, study / "results", table=["indicators", "balance", "anomalies"], home=home)

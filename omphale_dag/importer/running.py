@@ -9,6 +9,7 @@ from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings
 from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.national import national_pyramids
+from omphale_dag.importer.observed_scenario import add_observed_scenarios
 from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, recognise
 from omphale_dag.importer.registers import FOLDER
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
@@ -58,6 +59,7 @@ def run_import(
             take_latest_years(intake, found[-1][1])
         derive_tables(intake)
     written = dict(sorted(draft.marks.items(), key=lambda pair: pair[0].startswith(FOLDER)))
+    intake.notes += add_observed_scenarios(root, written)
     return reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings))))
 
 

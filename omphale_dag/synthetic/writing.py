@@ -14,18 +14,22 @@ from omphale_dag.synthetic.country import DETAILED, FRANCE, Country, make_countr
 
 CYCLES = {2008: 5, 2013: 1}
 YEARS = range(2003, 2054)
+CENSUSES, ESTIMATED, PUBLISHED = (2003, 2008, 2013, 2019), (2019, 2020, 2021), range(2013, 2051)
 ZONES = ("city", "city", "suburbs", "suburbs", "suburbs", "coast", "coast", "coast", "hills", "hills", "hills", "hills")
 TEXTS = Path(__file__).parent / "texts"  # the study's README and scenarios
 
 
-def write_study(folder: Path, seed: int, departements: Sequence[str] = FRANCE) -> None:
-    """`departements` must hold the one that the zoning cuts up."""
+def write_study(folder: Path, seed: int, departements: Sequence[str] = FRANCE, *, observed: bool = False) -> None:
+    """`departements` must hold the one that the zoning cuts up. `observed` adds optional tables, and their scenario."""
     country = make_country(departements, YEARS, seed)
-    for name, frame in {**_data(country), **_hypotheses(country), "zonings/valley": _zoning(country)}.items():
+    tables = {**_data(country), **_hypotheses(country), "zonings/valley": _zoning(country)}
+    for name, frame in (tables | (_observations(country) if observed else {})).items():
         path = folder / f"{name}.csv"
         path.parent.mkdir(parents=True, exist_ok=True)
         frame.to_csv(path, index=False, float_format="%.7g", lineterminator="\n")
     for text in (*TEXTS.glob("*.md"), *TEXTS.glob("*/*.toml")):
+        if text.stem == "observed" and not observed:
+            continue
         path = folder / text.relative_to(TEXTS)
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(text.read_bytes())
@@ -60,6 +64,29 @@ def _data(country: Country) -> dict[str, pd.DataFrame]:
         for year, played in vital.items()
     )
     return {f"data/{name}": frame for name, frame in tables.items()}
+
+
+def _observations(country: Country) -> dict[str, pd.DataFrame]:
+    """Later and earlier counts of the made-up country. Its own future stands for a published projection."""
+
+    def by_departement(years: Sequence[int], *keys: str) -> pd.DataFrame:
+        rows = pd.concat(
+            long_table(
+                country.years[year].population, "POPULATION", AGES // 5 * 5, DEPARTEMENT=country.departements
+            ).assign(ANNEE=year)
+            for year in years
+        )
+        return rows.groupby(["ANNEE", "DEPARTEMENT", *keys], as_index=False)[["POPULATION"]].sum()
+
+    totals = {year: country.years[year].population.sum(axis=(1, 2)) for year in CENSUSES}
+    history = pd.DataFrame(totals, pd.Index(country.communes, name="COMMUNE")).reset_index()
+    tables = {
+        "historique": history.melt("COMMUNE", var_name="ANNEE", value_name="POPULATION"),
+        "estimations": by_departement(ESTIMATED, "SEXE", "AGE"),
+        "projection_publiee": by_departement(PUBLISHED).assign(EDITION="made_up"),
+        "ages_publies": by_departement(PUBLISHED[-1:], "AGE").assign(EDITION="made_up"),
+    }
+    return {f"data/{name}": frame.round({"POPULATION": 0}) for name, frame in tables.items()}
 
 
 def _over_step(profile: Floats, step: int) -> Floats:

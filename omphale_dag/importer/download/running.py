@@ -12,6 +12,7 @@ from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings, Part
 from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.observations import READERS
+from omphale_dag.importer.observed_scenario import AWAITED, add_observed_scenarios
 from omphale_dag.importer.running import Outcome, reviewed, run_import, start_study
 from omphale_dag.importer.sources import open_sources
 from omphale_dag.importer.zonings import USUAL_LEVEL
@@ -93,6 +94,8 @@ def run_download(root: Path, cycle: int | None, options: Options, fetcher: Fetch
             fetcher.progress(f"Importing {path.name} ({address.what})")
             _import_optional(root, path, outcome)
     _add_to_scenario(root, cycle, outcome)
+    earlier = [note for note in outcome.notes if AWAITED not in note]  # the optional tables have come since
+    outcome.notes = earlier + add_observed_scenarios(root, outcome.written)
     if not outcome.written:
         outcome.notes.append(f"The study has the census of {cycle} already. --overwrite imports every file again.")
     outcome = reviewed(root, outcome)
