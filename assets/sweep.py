@@ -116,12 +116,13 @@ def _is_red(instance: dg.DagsterInstance, session: Session, finding: Finding, st
     if not stage and not finding.held:  # or else a faulty scenario would fail it again
         unknown.add(PUBLISHED)
     for run in (record.dagster_run for record in newest_first(instance, dg.RunsFilter(tags=own))):
+        steps = planned(instance, run)
         if run.is_success:
-            unknown -= planned(run)
-        elif run.status == dg.DagsterRunStatus.FAILURE and unknown & planned(run):
+            unknown -= steps
+        elif run.status == dg.DagsterRunStatus.FAILURE and unknown & steps:
             done = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_MATERIALIZATION)
             unknown -= {str(entry.step_key) for entry in done}
-            if unknown & planned(run):
+            if unknown & steps:
                 return True
         if not unknown:
             break

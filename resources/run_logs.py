@@ -22,9 +22,12 @@ def newest_first(instance: dg.DagsterInstance, filters: dg.RunsFilter) -> Iterat
         cursor = records[-1].dagster_run.run_id
 
 
-def planned(run: dg.DagsterRun) -> set[str]:
+def planned(instance: dg.DagsterInstance, run: dg.DagsterRun) -> set[str]:
     """The assets that a run set out to materialise. Each is a step of the same name."""
-    return set(run.step_keys_to_execute or (key.to_user_string() for key in run.asset_selection or ()))
+    if run.step_keys_to_execute or not run.execution_plan_snapshot_id:
+        return set(run.step_keys_to_execute or ())
+    # The daemon's runs name their steps only in their plan.
+    return set(instance.get_execution_plan_snapshot(run.execution_plan_snapshot_id).step_keys_to_execute)
 
 
 def superseded(instance: dg.DagsterInstance, days: float, spared: Collection[str]) -> list[str]:
@@ -33,7 +36,7 @@ def superseded(instance: dg.DagsterInstance, days: float, spared: Collection[str
     redone: dict[str | None, set[str]] = defaultdict(set)
     for record in newest_first(instance, dg.RunsFilter()):
         run = record.dagster_run
-        steps, done = planned(run) or {f"job {run.job_name}"}, redone[run.tags.get(PARTITION_TAG)]
+        steps, done = planned(instance, run) or {f"job {run.job_name}"}, redone[run.tags.get(PARTITION_TAG)]
         if run.is_finished and steps <= done and run.run_id not in spared and (record.end_time or 0) < limit:
             found.append(run.run_id)
         if run.is_success:

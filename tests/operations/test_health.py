@@ -5,6 +5,7 @@ import shlex
 import shutil
 import sys
 import threading
+import uuid
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -117,6 +118,15 @@ def test_a_partition_turns_green_once_its_faults_are_undone(operator, small):
     deaths = operator.study.session(GRAPH).study.folder.source("data/deces.csv")
     assert deaths.sha256 in published.metadata["sources"].value
     assert "calibration (short)" in published.metadata["reused"].value
+
+
+@pytest.mark.slow
+def test_the_daemons_runs_count_although_they_do_not_name_their_steps(operator):
+    run = operator.launch(key=partition_key(VALLEY), asset_selection=[dg.AssetKey("communes")]).dagster_run
+    for status, requests in ((dg.DagsterRunStatus.FAILURE, 1), (dg.DagsterRunStatus.SUCCESS, 0)):
+        unnamed = {"step_keys_to_execute": None, "asset_selection": None}
+        operator.instance.add_run(run._replace(run_id=str(uuid.uuid4()), status=status, **unnamed))
+        assert len(operator.requests()) == requests
 
 
 @pytest.mark.parametrize("fault", ["horizon =", "horizon = 2014", None])
