@@ -9,6 +9,7 @@ from omphale_dag.api.report import fresh_scenarios
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
 from omphale_dag.results.csv_text import GUARDED
+from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.writing import replacing, write_table
@@ -23,6 +24,7 @@ def compare(
     scenario: Names = None,
     zone: Names = None,
     year: Years = None,
+    age_groups: AgeChoice = None,
     lang: str = "en",
     home: PathLike | None = None,
 ) -> pd.DataFrame:
@@ -31,8 +33,10 @@ def compare(
     The rows are for the zoning as a whole, without its filler zones (their `zone` is empty), unless zones or
     territories are named, and for the last year that all reach unless years are. Differences are from the first cycle
     and scenario. With `out`, the table and a figure for each place are written there.
+    Each of `age_groups`, and each of the scenarios' needs, adds a column.
     """
     say, zones, selection = language(lang), tuple(map(str, as_tuple(zone))), Selection.of(zoning, cycle, scenario)
+    ages = () if age_groups is None else age_ranges(age_groups)
     fresh, partitions = fresh_scenarios(study, home, selection, zones)
     fresh.raise_failures()  # with a scenario missing, the differences could be from another than the one meant
     zonings: dict[str, list[Projection]] = {}
@@ -43,7 +47,7 @@ def compare(
         places: list[Place] = [*projections[0].territories.chosen(zones)] if zones else [WHOLE]
         if places:
             years = common_years(projections, [int(value) for value in as_tuple(year)])
-            tables.append(comparison_table(projections, places, years))
+            tables.append(comparison_table(projections, places, years, ages))
             figures += [(projections, place, years[-1]) for place in places]
     table = pd.concat(tables, ignore_index=True)
     if out is not None:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.model.arrays import AGES
+from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.results.exports.age_groups import AgeRange, group_name, group_sums
 from omphale_dag.results.report import fan, plots
 from omphale_dag.results.report.document import Chart, Charts, Heading, in_rows
 from omphale_dag.results.report.image import write_image
@@ -45,9 +46,17 @@ def common_years(projections: Sequence[Projection], years: Sequence[int]) -> lis
     return list(years) or [shortest.horizon]
 
 
-def comparison_table(projections: Sequence[Projection], places: Sequence[Place], years: Sequence[int]) -> pd.DataFrame:
+def _counts(one: Projection, place: Place, ages: Sequence[AgeRange]) -> dict[str, Floats]:
+    """By year, the people of each age group, and the scenario's needs."""
+    groups = {f"aged_{group_name(own)}": group_sums(one.pyramids(place), [own]).sum(axis=(1, 2)) for own in ages}
+    return groups | {f"needs.{name}": counts for name, counts in one.needs(place).items()}
+
+
+def comparison_table(
+    projections: Sequence[Projection], places: Sequence[Place], years: Sequence[int], ages: Sequence[AgeRange] = ()
+) -> pd.DataFrame:
     """A row per place, year and projection. Differences are from the first projection."""
-    rows = []
+    rows, more = [], dict[str, float]()
     for place, year in product(places, years):
         found = [{name: v[year - one.start] for name, v in one.indicators(place).items()} for one in projections]
         base = found[0]["population"]
@@ -55,8 +64,10 @@ def comparison_table(projections: Sequence[Projection], places: Sequence[Place],
             gap = values["population"] - base
             gaps = {"difference": gap, "difference_percent": 100 * gap / base if base else np.nan}
             keys = {"zoning": one.job.zoning, "zone": place, "cycle": one.start, "scenario": one.name, "year": year}
-            rows.append(keys | values | gaps)
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"zone": "str"})
+            counts = {name: v[year - one.start] for name, v in _counts(one, place, ages).items()}
+            rows.append(keys | values | gaps | counts)
+            more |= counts
+    return pd.DataFrame(rows, columns=[*COLUMNS, *more]).astype({"zone": "str"})
 
 
 def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:

@@ -6,6 +6,12 @@ import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.api.common import open_session
+from omphale_dag.results.exports.age_groups import age_ranges
+from omphale_dag.results.report.language import language
+from omphale_dag.results.report.subject import Choices, Subject
+from omphale_dag.results.report.tables import decades
+from omphale_dag.store.records import Job
 from tests.beyond.test_housing import run
 from tests.exports.support import figures, sheets
 from tests.support import cli, compute, result
@@ -100,3 +106,20 @@ def test_the_workbook_has_the_needs_and_adds_up_with_the_ages_left_out(schools, 
     assert groups["Aged 6 to 10"] == pytest.approx(people(2020, "6 <= age <= 10"), abs=1)
     assert list(groups)[-2] == "Other ages" and sum(list(groups.values())[2:-1]) == groups["Total"]
     assert row("Needs by age")["=Élèves <b>"] == pytest.approx(pupils(people, 2020), abs=1)
+
+
+def test_the_report_has_a_row_for_each_need_and_age_group(schools, people):
+    choices = Choices(("city",), ages=age_ranges(GAPS))
+    subject = Subject(open_session(schools, None), [Job(*JOB.values())], language("en"), choices)
+    (table,) = decades(subject, "city")
+    rows = {row[0]: row[table.headers.index("2020")] for row in table.rows}
+    assert rows["=Élèves <b>"] == f"{pupils(people, 2020):,.0f}" and "care" in rows
+    assert f"{people(2020, '11 <= age <= 14'):,.0f}" in rows.values()
+
+
+def test_compare_has_age_groups_and_needs(schools, people):
+    options = [*(f"--{key}={value}" for key, value in JOB.items()), "--scenario=central", "--zone=city", "--year=2020"]
+    own, central = cli("compare", schools, *options, "--age-groups", GAPS, "--json").json
+    assert own["aged_85+"] == central["aged_85+"] == pytest.approx(people(2020, "age >= 85"))
+    assert own["needs.pupils"] == pytest.approx(pupils(people, 2020)) and central["needs.pupils"] is None
+    assert "aged 11-14" in cli("compare", schools, *options, "--age-groups", GAPS).out

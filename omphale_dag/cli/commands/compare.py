@@ -16,6 +16,9 @@ Years = Annotated[
     list[int] | None, typer.Option("--year", metavar="YEAR", help="Repeat it. Left out: the last year that all reach.")
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the figure and the table there.")]
+AgeGroups = Annotated[
+    str | None, typer.Option("--age-groups", metavar="AGES", help="A column for each, as in 3-5,6-10,85+ or 0,20,65.")
+]
 SHOWN = {
     "population": ("population", "{:,.0f}"),
     "difference": ("difference", "{:+z,.0f}"),
@@ -35,6 +38,7 @@ def compare(
     scenario: Scenarios = None,
     zone: Zones = None,
     year: Years = None,
+    age_groups: AgeGroups = None,
     out: Out = None,
     lang: Lang = "en",
     home: Home = None,
@@ -46,13 +50,23 @@ def compare(
     """
     with showing_progress():
         found = omphale_dag.compare(
-            study, out, zoning=zoning, cycle=cycle, scenario=scenario, zone=zone, year=year, lang=lang, home=home
+            study,
+            out,
+            zoning=zoning,
+            cycle=cycle,
+            scenario=scenario,
+            zone=zone,
+            year=year,
+            age_groups=age_groups,
+            lang=lang,
+            home=home,
         )
     if json:
         show_json(found)
         return
     shown = found[["zoning", "zone", "cycle", "scenario", "year"]].fillna({"zone": "(all)"})
-    for name, (header, pattern) in SHOWN.items():
+    counts = {name: (name.replace("aged_", "aged "), "{:,.0f}") for name in found.filter(regex=r"^(aged_|needs\.)")}
+    for name, (header, pattern) in (SHOWN | counts).items():
         if found[name].notna().any():
             cells = found[name].map(pattern.format, na_action="ignore").fillna("")
             shown[header] = cells.str.rjust(max(len(header), cells.str.len().max()))

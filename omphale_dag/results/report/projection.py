@@ -135,6 +135,14 @@ class Projection:
         return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
 
     @remembered
+    @remembered
+    def needs(self, place: Place) -> dict[str, Floats]:
+        """Each of the scenario's needs by age, by year."""
+        if not self.has("needs"):
+            return {}
+        grid = self.grid("needs")
+        return dict(zip(grid.axes["need"], grid.array[:, self.columns(place)].sum(axis=(1, 3, 4)).T, strict=True))
+
     def pyramids(self, place: Place) -> Floats:
         """(year, sex, age)"""
         return self.grid("population").array[:, self.columns(place)].sum(axis=1)

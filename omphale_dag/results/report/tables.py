@@ -57,6 +57,9 @@ def decades(subject: Subject, place: Place) -> list[Table]:
         rows[_ages(say, (first, last))] = [say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)]
     for name in (name for name in ("mean_age", *COUNTS) if name in values):
         rows[say(f"column.{name}")] = [indicator(say, name, value) for value in values[name]]
+    for name, counts in main.needs(place).items():
+        label = main.context.scenario.keys.needs[name].label or name
+        rows[f"{label} ({name})" if label in rows else label] = [say.number(count) for count in counts[at]]
     if (found := subject.outside.published(place)) and not found.departement:
         name = say("column.published", edition=edition_name(say, found.edition))
         rows[name] = [say.number(found.people[year]) if year in found.people else NONE for year in years]
