@@ -55,9 +55,10 @@ def report(
     choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "")
     fresh, partitions = fresh_scenarios(study, home, Selection.of(zoning, cycle, scenario), zones)
     written, faults, out = [], Faults(), out or Path(study) / "report"
+    session = open_session(study, home)  # it may parse: the report reads optional tables that no run needed
     for partition, jobs in partitions.items():
         progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
-        subject = faults.attempt(Subject, fresh.session, jobs, say, choices)
+        subject = faults.attempt(Subject, session, jobs, say, choices)
         paths = (subject and faults.attempt(write_report, subject, Path(out).expanduser())) or {}
         written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
     faults.attempt(fresh.raise_failures)

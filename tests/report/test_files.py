@@ -17,7 +17,7 @@ from omphale_dag.results.report.document import WIDTH, Document, Paragraph, Sect
 from omphale_dag.results.report.ink import Text
 from omphale_dag.results.report.pdf import BOTTOM, LEFT, paginate
 from omphale_dag.store.records import Job
-from tests.report.support import rename_zones, square, subject, write_map
+from tests.report.support import rename_zones, square, subject, words, write_map
 from tests.support import cli, compute, need, result, write_scenario
 
 ODD = {"city": "<b>&", "coast": "$x^$", "hills": "../x", "suburbs": "=1+1"}
@@ -129,6 +129,16 @@ def drawings(monkeypatch):
     monkeypatch.setattr(files, "write_html", lambda document, path: (written.append(document), path.write_text("page")))
     monkeypatch.setattr(files, "write_pdf", lambda document, path: path.write_text("book"))
     return written
+
+
+def test_the_command_takes_its_options_and_a_table_that_no_run_read(computed_study, drawings):
+    published = "EDITION,ANNEE,DEPARTEMENT,POPULATION\nomphale2022,2040,34,1100000\n"
+    (computed_study / "data" / "projection_publiee.csv").write_text(published)
+    chosen = ["--zoning", "valley", "--cycle", 2013, "--scenario", "trend", "--zone", "city"]
+    assert cli("report", computed_study, *chosen, "--year", 2045, "--age-groups", "90+", "--title", "Ours").code == 0
+    text = "".join(map(words, drawings[0].sections[:2]))
+    assert drawings[0].title == "Ours"
+    assert all(part in text for part in ("people in 2045", "Aged 90 and over", "1,100,000 people in 2040"))
 
 
 @pytest.mark.slow
