@@ -96,7 +96,7 @@ def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> 
             advice = "Add the rows, with 0 for a commune that is counted in another, or remove that year's."
             raise InputError(Fault(problem, advice, listed(rows.files), value=codes))
     pairs, piece = np.unique(places.zone[inside].astype(int) * width + places.departement[inside], return_inverse=True)
-    totals = (np.bincount(piece, np.nan_to_num(counts[inside])) for counts in people)
+    totals = (np.bincount(piece, np.nan_to_num(counts[inside])).astype(float) for counts in people)
     return model.Pieces(*np.divmod(pairs, width)), dict(zip(years.tolist(), totals, strict=True))
 
 

@@ -145,7 +145,8 @@ def anchor(reference: Reference, start: Floats, year: int, record: Record, *by_a
         return np.where(known & own, shares * ratio(reached[known].sum(), shares.sum()) - reached, np.nan)
 
     between = reference.drivers.emigration.with_factors(*by_age).between_zones(plain.survivors)
-    people, pull, pulls = start, np.ones(len(start)), []
+    people, pull = start, np.ones(len(start))
+    pulls: list[Floats] = []
     for years in range(step, FOLLOWED + 1, step):
         found = reference.advance(people, *by_age, pulling(TOTALS, pull))
         for _ in range(1 if step == 1 and pulls else 3):  # what one round leaves, the next step makes up
