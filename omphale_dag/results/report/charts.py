@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, MOTHER_AGES
+from omphale_dag.model.arrays import AGES, MOTHER_AGES, Floats
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Chart
 from omphale_dag.results.report.plots import Series
@@ -182,10 +182,15 @@ def indicators(subject: Subject, place: Place) -> list[Chart]:
         note = _with_caveat(subject, "").strip() if key == "shares" else ""
         return Chart(say(f"chart.{key}"), note, partial(plots.lines, say=say, series=series, unit=unit), 104, finding)
 
+    def need(name: str, counts: Floats) -> Chart:
+        title, series = subject.main.context.scenario.keys.needs[name].label or name, [Series("", years, counts, NAVY)]
+        return Chart(title, "", partial(plots.lines, say=say, series=series), 104, plots.ends(say, series, say.number))
+
     return [
         over_time("life_expectancy", {"life_expectancy_men": "men", "life_expectancy_women": "women"}),
         over_time("total_fertility", {"total_fertility": ""}),
         over_time("mean_age", {"mean_age": ""}),
         over_time("shares", {"share_under_20": "under_20", "share_65_and_over": "over_65"}, "%"),
         *(over_time(name, {name: ""}) for name in COUNTS if name in values),
+        *(need(name, counts) for name, counts in subject.main.needs(place).items()),
     ]

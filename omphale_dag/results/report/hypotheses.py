@@ -14,6 +14,8 @@ from omphale_dag.results.report.planning import dwelling_rates, targets
 from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
+from omphale_dag.results.report.tables import ages_in_words
+from omphale_dag.study.needs import Band, bands
 from omphale_dag.study.scenario_keys import RuleKeys
 
 WINDOW = ("zone", "destination", "sexes", "ages", "years")
@@ -87,6 +89,22 @@ def _calibration(say: Language, one: Projection) -> list[str]:
     return [rule_in_words(say, r.keys) for r in one.context.written_rules() if r.keys.component == "population"]
 
 
+def _need_rates(say: Language, one: Projection) -> list[str]:
+    def rate(band: Band) -> tuple[str, str]:
+        who = ages_in_words(say, (band.first, band.last))
+        if len(band.sexes) == 1:
+            who += f" ({say('label.men' if band.sexes == (1,) else 'label.women').lower()})"
+        if not isinstance(band.rate, dict):
+            return who, say.exact(band.rate)
+        points = sorted(band.rate.items())
+        return who, say.listing(say("ages.rate_in", rate=say.exact(value), year=year) for year, value in points)
+
+    return [
+        say("ages.rates", name=say.quoted(keys.label or name), rates=say.pairs(map(rate, bands(keys))))
+        for name, keys in one.context.scenario.keys.needs.items()
+    ]
+
+
 def _setting(subject: Subject, one: Projection) -> str:
     """The model, and what is done beside the rules."""
     say, context = subject.say, one.context
@@ -105,7 +123,7 @@ def _setting(subject: Subject, one: Projection) -> str:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.calibrated:
         about.append(say("model.not_fitted"))
-    return " ".join([*about, *dwelling_rates(subject, one)])
+    return " ".join([*about, *dwelling_rates(subject, one), *_need_rates(say, one)])
 
 
 def _scenario(subject: Subject, one: Projection) -> list[Block]:

@@ -36,7 +36,7 @@ def by_year(title: str, headers: Sequence[str], rows: Mapping[str, Sequence[str]
     ]
 
 
-def _ages(say: Language, ages: AgeRange) -> str:
+def ages_in_words(say: Language, ages: AgeRange) -> str:
     first, last = ages
     key = "over" if last == TOP_AGE else "one" if first == last else "between" if first else "under"
     return say(f"ages.{key}", first=say.number(first), last=say.number(last), after=say.number(last + 1))
@@ -54,7 +54,9 @@ def decades(subject: Subject, place: Place) -> list[Table]:
     for side, bound in zip(("low", "high"), main.interval(place) or (), strict=False):
         rows[say(f"column.interval_{side}")] = [say.about(count, 4) for count in bound[at]]
     for first, last in subject.choices.ages:
-        rows[_ages(say, (first, last))] = [say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)]
+        rows[ages_in_words(say, (first, last))] = [
+            say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)
+        ]
     for name in (name for name in ("mean_age", *COUNTS) if name in values):
         rows[say(f"column.{name}")] = [indicator(say, name, value) for value in values[name]]
     for name, counts in main.needs(place).items():
