@@ -14,7 +14,7 @@ from omphale_dag.api.common import open_session
 from omphale_dag.store.records import Job
 
 ON_THEIR_OWN = ("what_if", "ui_launch", "many_rules")  # modules that take a study
-PARTS = ("commands", "model", "scenarios", "store", "growth", *ON_THEIR_OWN)
+PARTS = ("commands", "model", "scenarios", "store", "growth", "intervals", *ON_THEIR_OWN)
 TARGETS = {
     "departements, cold": 2.5,
     "the same, nothing changed": 2,
@@ -166,6 +166,11 @@ def main() -> None:
             commands(given.national or generated(work, 1.0), work, given.repeats)
         if "store" in parts:
             store(given.national or generated(work, 1.0), work)
+        if "intervals" in parts:
+            national = given.national or generated(work, 1.0)
+            for part in ("departements", "epci"):
+                command = ["-m", "benchmarks.intervals", part, str(national), "--scenario", "central_2013"]
+                subprocess.run([sys.executable, *command], check=True)
         if "growth" in parts:
             growth(work)
         if {"model", "scenarios", *ON_THEIR_OWN} & set(parts) and not given.small:

@@ -126,7 +126,8 @@ def _nationwide(year: int, before: Floats, people: Floats, planned: StepDrivers,
         np.tensordot(planned.fertility, weights, (1, 0))[:, None],
         (weights @ planned.birth_child_ratios)[None],
         Mover(Flows(1, np.empty(0, dtype=int), np.empty(0))),
-        *(by_zone.sum(axis=0, keepdims=True) for by_zone in (planned.immigrants, planned.emigrants)),
+        planned.immigrants.sum(axis=0, keepdims=True),
+        planned.emigrants.sum(axis=0, keepdims=True),
         planned.reservoir_survivors[:0],
     )
     whole = people.sum(axis=0, keepdims=True)
@@ -177,7 +178,7 @@ class _Held:
         movable = weighed(people, (self.weights * mobility)[..., None])[..., 0] @ self.members.T
         free = ~self.members.any(axis=0)
         if has_reservoirs or free.any():
-            _move(people, ratio(lacking, movable) @ self.members, mobility, free * float(not has_reservoirs))
+            _move(people, ratio(lacking, movable) @ self.members, mobility, np.where(free, float(not has_reservoirs), 0.0))
 
 
 def _calibration(central: Central, year: int) -> Floats:

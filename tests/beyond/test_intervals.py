@@ -5,6 +5,9 @@ import pytest
 import omphale_dag
 from omphale_dag import InputError
 from omphale_dag.api.common import open_session
+from omphale_dag.results.report import fan
+from omphale_dag.results.report.language import language
+from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.summary import summary
 from omphale_dag.store.records import Job
 from tests.support import cli, compute, write_scenario
@@ -125,3 +128,18 @@ def test_the_commands(computed_study, tmp_path):
     inside = zones["observed"].between(zones["low_80"], zones["high_80"]).mean()
     assert tested["summary"][0]["covered_80"] == pytest.approx(100 * inside)
     assert "half-width" in cli("backtest", computed_study, *chosen, "--against", 2013).out
+
+
+@pytest.mark.slow
+def test_the_report_sets_a_targets_chance_beside_it_and_compare_draws_fans(computed_study):
+    write_scenario(computed_study, "sure", extends="trend", horizon=2023, intervals=FEW)
+    size = round(bounds(what_if(computed_study)).loc[2020, 0.9])
+    rule = ON_CITY | {"method": "target", "target_year": 2020, "population": size}
+    write_scenario(computed_study, "aim", rule, extends="trend", horizon=2023)
+    compute(computed_study, "valley", 2013, ["sure", "aim"])
+    jobs = [Job("valley", 2013, name) for name in ("sure", "aim")]
+    subject = Subject(open_session(computed_study, None), jobs, language("en"))
+    (sentence,) = fan.aims(subject, "city")
+    assert f"{size:,} people by 2020 is 10%" in sentence
+    (chart,) = fan.charts(subject, None, 2020)
+    assert "8 chances in 10" in chart.note
