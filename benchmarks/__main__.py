@@ -169,7 +169,7 @@ def main() -> None:
         if "intervals" in parts:
             national = given.national or generated(work, 1.0)
             for part in ("departements", "epci"):
-                command = ["-m", "benchmarks.intervals", part, str(national), "--scenario", "central_2013"]
+                command = ["-m", "benchmarks.intervals", part, str(national)]
                 subprocess.run([sys.executable, *command], check=True)
         if "growth" in parts:
             growth(work)

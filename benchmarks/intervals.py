@@ -13,6 +13,7 @@ from benchmarks.what_if import timed
 from omphale_dag.api.what_if import open_what_if
 from omphale_dag.assets.stages import GRAPH, engine
 from omphale_dag.model.engine import project
+from omphale_dag.study.study import Study
 
 YEARS = 35
 
@@ -60,10 +61,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["departements", "epci"])
     parser.add_argument("study", type=Path, help="nothing is written in it")
-    parser.add_argument("--scenario", default="central")
+    parser.add_argument("--scenario", help="by default, the first calibrated one")
     parser.add_argument("--cycle", type=int, default=2013)
     given = parser.parse_args()
-    (epci if given.part == "epci" else departements)(given.study, given.scenario, given.cycle)
+    found = Study(given.study)
+    calibrated = (name for name in found.scenarios_for(given.part, given.cycle) if found.scenario(name).calibrated)
+    (epci if given.part == "epci" else departements)(given.study, given.scenario or next(calibrated), given.cycle)
 
 
 if __name__ == "__main__":

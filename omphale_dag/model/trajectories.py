@@ -178,7 +178,9 @@ class _Held:
         movable = weighed(people, (self.weights * mobility)[..., None])[..., 0] @ self.members.T
         free = ~self.members.any(axis=0)
         if has_reservoirs or free.any():
-            _move(people, ratio(lacking, movable) @ self.members, mobility, np.where(free, float(not has_reservoirs), 0.0))
+            _move(
+                people, ratio(lacking, movable) @ self.members, mobility, np.where(free, float(not has_reservoirs), 0.0)
+            )
 
 
 def _calibration(central: Central, year: int) -> Floats:
