@@ -146,7 +146,7 @@ def commune_shares(
         for year in np.unique(commune_programme["year"]).tolist():
             rows = commune_programme[commune_programme["year"] == year]
             place = positions(rows["commune"], codes)
-            built = np.bincount(place[place >= 0], rows["dwellings"][place >= 0], len(codes))
+            built = np.bincount(place[place >= 0], rows["dwellings"][place >= 0], len(codes)).astype(float)
             shares[year + 1] = model.after_building(shares[max(shares)], zone, built, stock[year + 1 - start])
             sources[year + 1] = PROGRAMME
     table = {

@@ -38,7 +38,8 @@ def needs_follow_their_rates(needs: Grid, population: Grid, need_bands: Bands, t
         for band in own:
             people = population.array[..., band.first : band.last + 1].sum(axis=-1)[..., np.array(band.sexes) - 1]
             expected[..., position] += band.during(timeline.years)[:, None] * people.sum(axis=-1)
-    return mismatches(needs.array.sum(axis=(3, 4)), expected, **dict(list(needs.axes.items())[:3]))
+    found, axes = needs.array.sum(axis=(3, 4)), needs.axes
+    return mismatches(found, expected, year=axes["year"], zone=axes["zone"], need=axes["need"])
 
 
 @stage(

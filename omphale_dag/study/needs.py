@@ -19,7 +19,7 @@ class Band:
 
     def during(self, years: Ints) -> Floats:
         points = self.rate if isinstance(self.rate, dict) else {0: self.rate}
-        return np.interp(years, *zip(*sorted(points.items()), strict=True))
+        return np.interp(years, sorted(points), [points[year] for year in sorted(points)])
 
 
 def bands(keys: NeedKeys) -> list[Band]:

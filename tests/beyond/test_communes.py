@@ -71,14 +71,16 @@ def test_there_are_no_communes_unless_asked(computed_template):
     assert not {"commune_population", "commune_pyramids"} & set(run(computed_template).tables)
 
 
-def test_rebased_communes_equal_their_counts_and_keep_their_last_share(computed_study):
+@pytest.mark.parametrize("cycle", [2008, 2013])
+def test_rebased_communes_equal_their_counts_and_keep_their_last_share(computed_study, cycle):
     counted = census(computed_study).groupby("COMMUNE")["POPULATION"].sum()
     counted *= np.random.default_rng(0).uniform(0.95, 1.1, len(counted))
     pd.concat({2017: counted}, names=["ANNEE"]).to_csv(computed_study / "data/historique.csv")
-    people = by_commune(run(computed_study, extends="trend", communes=True, rebase=True, horizon=2020))
+    people = by_commune(run(computed_study, extends="central", cycle=cycle, communes=True, rebase=True, horizon=2020))
     assert people.loc[2017].tolist() == pytest.approx(counted[people.columns].tolist())
     share = people[CITY[0]] / people[CITY].sum(axis=1)
-    assert share[2015] == pytest.approx((share[2013] + share[2017]) / 2) and share[2020] == pytest.approx(share[2017])
+    assert share[2016] == pytest.approx(np.interp(2016, [cycle, 2017], share[[cycle, 2017]]))
+    assert share[2020] == pytest.approx(share[2017])
 
 
 @pytest.fixture

@@ -18,5 +18,5 @@ def need(name: str, trace: Trace, cell: Cell) -> Node:
         rate = leaf("The scenario's rate", band.during(np.array([cell.year]))[0])
         label = f"Among {who} aged {band.first}{ages}"
         parts.append(derived(label, people.value * rate.value, "{people} × {rate}", people=people, rate=rate))
-    stored = trace.zone_array("needs", cell.zone, year=[cell.year], need=[name]).sum()
+    stored = trace.table("needs").select(zone=[cell.zone], year=[cell.year], need=[name]).array.sum()
     return confirmed(total(f"{keys.label or name} on 1 January {cell.year}", parts), stored)

@@ -100,7 +100,7 @@ class _Layout:
         page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if sheet.dates else 1.5))
         _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
         for column, heading in enumerate(headings, 1):
-            write = partial(_write_text, page) if isinstance(heading, str) else page.write_number
+            write: Any = partial(_write_text, page) if isinstance(heading, str) else page.write_number
             write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
         page.freeze_panes(HEADER_ROW + 1, 1 + len(sheet.dates))
         page.ignore_errors({"number_stored_as_text": f"A1:A{EXCEL_ROWS}"})
