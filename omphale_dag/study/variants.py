@@ -54,7 +54,13 @@ def _toml(keys: dict[str, Any]) -> str:
     return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
 
 
-def _area(central: Scenario) -> str:
+def scenario_text(keys: dict[str, Any]) -> str:
+    """A scenario's file. Its keys hold no table but the rules."""
+    head = {key: value for key, value in keys.items() if key != "rule"}
+    return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in keys["rule"])
+
+
+def exchange_area(central: Scenario) -> str:
     """The central scenario's area for exchanges with abroad, or else for calibration."""
     rules = sorted(central.rules, key=lambda rule: rule.keys.component != "population")
     return next((rule.how.area for rule in reversed(rules) if rule.how.area), "national")
@@ -88,7 +94,7 @@ def _move(
     method, words = {
         "fertility": ("tfr_gain", f"{gain:+g} children per woman"),
         "life_expectancy": ("life_expectancy_gain", f"{gain:+g} years of life expectancy"),
-        "migration": (f"gain_{_area(central)}", f"{gain:+,.0f} people a year from abroad"),
+        "migration": (f"gain_{exchange_area(central)}", f"{gain:+,.0f} people a year from abroad"),
     }[spread]
     rule = {"component": MOVED[spread][0], "method": method, "gain": gain, "target_year": reached}
     rule |= {"on_trend": True} if spread == "fertility" else {}
@@ -117,4 +123,4 @@ def _text(central: Scenario, rules: Sequence[dict[str, Any]], words: str) -> str
         "variant_of": central.relative_to or central.name,
     }
     head |= {"intervals": False} if central.keys.intervals else {}
-    return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in rules)
+    return scenario_text({**head, "rule": rules})

@@ -72,14 +72,17 @@ def _projected(trace: Trace, cell: Cell, step: Step) -> Node:
         note = "From the auxiliary projection's women and that year's fertility."
         return leaf(label, step.births[elapsed, 0, cell.sex - 1], note)
     if elapsed == 0:
-        return leaf(label, step.start[0, cell.sex - 1, cell.age])
+        return leaf(label, step.start[0, cell.sex - 1, cell.age]).citing("population", cell)
     terms: dict[str, Node] = {}
     products = []
     for suffix, age in {"": cell.age - 1, **({"_top": TOP_AGE} if cell.age == TOP_AGE else {})}.items():
         earlier = cell.but(age=age, year=cell.year - 1)
         moving = leaf(f"Net migration quotient at age {age}", step.yearly.quotients[0, cell.sex - 1, age + 1])
         terms[f"people{suffix}"] = _projected(trace, earlier, step)
-        terms |= {f"qm{suffix}": moving, f"qd{suffix}": stored_mortality(trace, earlier)}
+        terms |= {
+            f"qm{suffix}": moving.citing("net_migration", earlier),
+            f"qd{suffix}": stored_mortality(trace, earlier),
+        }
         products.append(f"{{people{suffix}}} × (1 + {{qm{suffix}}}) × (1 − {{qd{suffix}}})")
     value = step.auxiliary[elapsed - 1, 0, cell.sex - 1, cell.age]
     return derived(f"{label}, auxiliary projection", value, " + ".join(products), **terms)
@@ -93,7 +96,7 @@ def _inside(trace: Trace, cell: Cell, step: Step, label: str) -> Node:
         close_gap(auxiliary, step.end)[elapsed - 1][own],
         f"{{auxiliary}} + ({{end}} − {{auxiliary_end}}) × {{years}} / {STEP}",
         auxiliary=_projected(trace, cell, step),
-        end=leaf(f"{last}, at the step's end", step.end[own]),
+        end=leaf(f"{last}, at the step's end", step.end[own]).citing("population", cell.but(year=step.year + STEP)),
         auxiliary_end=leaf(f"{last}, auxiliary projection", auxiliary[-1][own]),
         years=elapsed,
     )

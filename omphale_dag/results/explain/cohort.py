@@ -36,7 +36,8 @@ def summed(label: str, parts: list[Node]) -> Node:
 
 
 def stored_mortality(trace: Trace, cell: Cell) -> Node:
-    return leaf(f"Mortality quotient of {cell.people} in {cell.year}", cell.of(trace.table("projected_mortality")))
+    node = leaf(f"Mortality quotient of {cell.people} in {cell.year}", cell.of(trace.table("projected_mortality")))
+    return node.citing("mortality", cell)
 
 
 def _deaths(trace: Trace, start: Cell) -> Node:
@@ -57,10 +58,12 @@ def _internal(trace: Trace, starts: list[Cell], column: str) -> Node:
 
     def line(zone: int, count: float) -> Node:
         label, own = f"{word} {zones[zone]}", quotients.select(partner == zone)
+        ends = {near: first.zone, far: zones[zone]}
+        cell = first.but(zone=ends["origin"], destination=ends["destination"])
         if len(own.keys) > 1:
-            return leaf(label, count)
+            return leaf(label, count).citing("emigration", cell)
         terms = {"survivors": survivors.ravel()[own.origin_cell[0]], "quotient": own.values[0]}
-        return derived(label, count, "{survivors} × {quotient}", **terms)
+        return derived(label, count, "{survivors} × {quotient}", **terms).citing("emigration", cell)
 
     label = "Arrivals from other zones" if column == "arrivals" else "Departures to other zones"
     node = largest_first(label, pd.Series(people).groupby(partner).sum().to_dict(), line, "zones", trace.top)
@@ -73,14 +76,20 @@ def migration_terms(trace: Trace, cell: Cell) -> dict[str, tuple[int, Node]]:
     return {
         "departures": (-1, _internal(trace, starts, "departures")),
         "arrivals": (1, _internal(trace, starts, "arrivals")),
-        "emigrants": (-1, leaf("Emigrants, to abroad", dated.of(exchanges, "emigrants"))),
-        "immigrants": (1, leaf("Immigrants, from abroad", dated.of(exchanges, "immigrants"))),
+        "emigrants": (-1, leaf("Emigrants, to abroad", dated.of(exchanges, "emigrants")).citing("emigrants", dated)),
+        "immigrants": (
+            1,
+            leaf("Immigrants, from abroad", dated.of(exchanges, "immigrants")).citing("immigrants", dated),
+        ),
     }
 
 
 def _cohort(trace: Trace, cell: Cell, label: str) -> Node:
     starts, people = _start_cells(trace, cell), trace.table("step_population")
-    opening = [leaf(f"{start.people.capitalize()} in {start.year}", start.of(people)) for start in starts]
+    opening = [
+        leaf(f"{start.people.capitalize()} in {start.year}", start.of(people)).citing("population", start)
+        for start in starts
+    ]
     return balance(
         label,
         opening=(1, summed(f"The cohorts in {starts[0].year}", opening)),
@@ -99,7 +108,9 @@ def _births(trace: Trace, cell: Cell, births: Floats) -> Node:
         women, fertility = (mothers.of(trace.table(name)) for name in ("step_population", "projected_fertility"))
         if count < 0:
             return leaf(label, count, "More women left the country than there were.")
-        return derived(label, count, "{women} × {fertility}", women=women, fertility=fertility)
+        return derived(label, count, "{women} × {fertility}", women=women, fertility=fertility).citing(
+            "fertility", mothers
+        )
 
     parts = dict(zip(MOTHER_AGES.tolist(), births.ravel().tolist(), strict=True))
     return largest_first(f"Births of {cell.year}", parts, line, "ages", trace.top)
@@ -114,7 +125,7 @@ def _children(trace: Trace, cell: Cell, label: str) -> Node:
         "{share} × {births} × {ratio}",
         share=sex_share(cell),
         births=_births(trace, cell, births),
-        ratio=leaf(f"Birth-child ratio at age {cell.age}", ratios[0, cell.age]),
+        ratio=leaf(f"Birth-child ratio at age {cell.age}", ratios[0, cell.age]).citing("birth_child_ratio", cell),
     )
 
 

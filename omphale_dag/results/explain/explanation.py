@@ -16,7 +16,7 @@ from omphale_dag.results.explain.tree import Node, figure
 from omphale_dag.study.provenance import provenance
 
 WIDTH = 100  # of notes; a longer formula has its numbers on a second line
-NODE_FIELDS = [field.name for field in fields(Node) if field.name != "children"]
+NODE_FIELDS = [field.name for field in fields(Node) if field.name not in ("children", "cites")]
 
 
 @dataclass(frozen=True)

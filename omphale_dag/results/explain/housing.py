@@ -33,7 +33,8 @@ def _people(trace: Trace, zone: str, year: int) -> Node:
 
 
 def _households(trace: Trace, zone: str, year: int) -> Node:
-    return leaf(f"Households on 1 January {year}", trace.zone_array("households", zone, year=[year]).sum())
+    node = leaf(f"Households on 1 January {year}", trace.zone_array("households", zone, year=[year]).sum())
+    return node.citing("households", Cell(zone, 2, 0, year))
 
 
 def _why_rates_change(trace: Trace, zone: str) -> str:

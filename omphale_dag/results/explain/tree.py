@@ -6,6 +6,7 @@ from math import fsum
 from typing import Any, SupportsFloat
 
 from omphale_dag.errors import RunError
+from omphale_dag.results.explain.trace import Cell
 
 TOLERANCE = 1e-9  # relative: sums taken in another order differ by rounding
 NOTHING = 1e-12
@@ -25,6 +26,10 @@ class Node:
     numerator: float | None = None
     denominator: float | None = None
     children: tuple["Node", ...] = ()
+    cites: tuple[tuple[str, Cell], ...] = ()  # the values that it uses and that have trees of their own, by family
+
+    def citing(self, family: str, cell: Cell) -> "Node":
+        return replace(self, cites=(*self.cites, (family, cell)))
 
     def changing(self, before: SupportsFloat) -> "Node":
         return replace(self, before=float(before))

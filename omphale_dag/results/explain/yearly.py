@@ -16,7 +16,7 @@ def _births(trace: Trace, cell: Cell, births: Floats) -> Node:
         mothers = cell.but(sex=2, age=age)
         terms = {name: mothers.of(trace.table(t)) for name, t in {"women": "population_uncalibrated", **TABLES}.items()}
         template = "{women} × {fertility} × (1 + {qm} / 2) × (1 − {qd} / 2)"
-        return derived(f"To mothers aged {age}", count, template, **terms)
+        return derived(f"To mothers aged {age}", count, template, **terms).citing("fertility", cell.but(sex=2, age=age))
 
     parts = dict(zip(MOTHER_AGES.tolist(), births.ravel().tolist(), strict=True))
     return largest_first(f"Births of {cell.year}", parts, line, "ages", trace.top)
@@ -26,12 +26,13 @@ def _terms(trace: Trace, start: Cell, year: Years) -> tuple[Node, Node, Node]:
     """A cohort at the year's start, its deaths and its net migrants."""
     own, label = (0, start.sex - 1, start.age + 1), f"{start.people.capitalize()} in {start.year}"
     people = with_newborns(year.population[0], year.births[0].sum(axis=-1))[own]
-    opening = leaf(label, people)
+    opening = leaf(label, people).citing("population", start)
     if start.age < 0:
         births = _births(trace, start, year.births[0])
         opening = derived(label, people, "{share} × {births}", share=sex_share(start), births=births)
     dying = stored_mortality(trace, start)
     moving = leaf(f"Net migration quotient of {start.people} in {start.year}", start.of(trace.table(TABLES["qm"])))
+    moving = moving.citing("net_migration", start)
     deaths = derived(
         f"Deaths of {start.people}", year.deaths[0][own], "{people} × {qd} × (1 + {qm} / 2)",
         people=people, qd=dying, qm=moving.value,
