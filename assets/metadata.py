@@ -12,6 +12,7 @@ import pandas as pd
 from omphale_dag.errors import listed
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.run import Outcome, Run
+from omphale_dag.resources.addresses import explorer_url
 from omphale_dag.results.summary import Figure, Summary, summary
 from omphale_dag.store.records import Job
 
@@ -81,6 +82,7 @@ def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) 
     warnings = [_of_scenario(o, warning) for o in outcomes for warning in o.manifest.warnings]
     return {
         **outcome_metadata(outcomes),
+        "explore": dg.MetadataValue.url(explorer_url(run.partition)),
         **dropped,
         **({"warnings": lines(warnings)} if warnings else {}),
         **_summaries(run, node, outcomes),
@@ -96,6 +98,7 @@ def publication_metadata(run: Run, jobs: Sequence[Job]) -> dict[str, Any]:
     }
     return {
         "scenarios": ", ".join(job.scenario for job in jobs if job.scenario),
+        "explore": dg.MetadataValue.url(explorer_url(run.partition)),
         "results computed": len(record.computed),
         "results reused": len(record.reused),
         **{label: _stages(entries) for label, entries in done.items() if entries},

@@ -1,4 +1,4 @@
-"""Dagster's web server and daemon on a study, with the code server that they share."""
+"""Dagster's web server and daemon on a study, with the code server that they share, and the explorer."""
 
 import os
 import socket
@@ -7,7 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
 from omphale_dag.assets.partitions import register_only
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.pipeline.session import Session
+from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
 from omphale_dag.resources.dagster_private import daemon_command
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
@@ -41,6 +42,7 @@ DEFAULTS = {
 @dataclass(frozen=True)
 class Server:
     url: str
+    explorer: str
     log: Path
     processes: ProcessGroup
 
@@ -67,7 +69,10 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         "DAGSTER_HOME": str(folder),
         "DAGSTER_DISABLE_TELEMETRY": "1",
     }
-    _refuse_taken(port)
+    listening(port).close()
+    beside = _port_beside(port)
+    url, explorer = f"http://{HOST}:{port}", f"http://{HOST}:{beside}"
+    environment |= {UI_VARIABLE: url, EXPLORER_VARIABLE: explorer}
     with ExitStack() as stack:
         stack.enter_context(_only_server(folder))
         set_aside_damage(disk)
@@ -79,8 +84,11 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="omphale-")))
         log = stack.enter_context((folder / "ui.log").open("wb"))
         processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
-        server = Server(f"http://{HOST}:{port}", Path(log.name), processes)
+        server = Server(url, explorer, Path(log.name), processes)
+        explore = ["explore", str(session.study.folder.root), f"--port={beside}"]
+        processes.start("explorer", [sys.executable, "-m", "omphale_dag", *explore])
         _start(server, scratch, port)
+        server.wait(lambda: _answers((HOST, beside)))
         yield server
 
 
@@ -97,9 +105,16 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def _refuse_taken(port: int) -> None:
+def _port_beside(port: int) -> int:
+    """The next one, if it is free."""
+    with suppress(OSError, OverflowError), socket.create_server((HOST, port + 1)):
+        return port + 1
+    return free_port()
+
+
+def listening(port: int) -> socket.socket:
     try:
-        socket.create_server((HOST, port)).close()
+        return socket.create_server((HOST, port))
     except OSError as error:
         problem = f"the port {port} cannot be used ({os.strerror(error.errno or 0).lower()})"
         raise InputError(Fault(problem, "Choose another with --port.", value=str(port))) from None

@@ -17,7 +17,7 @@ ALL = "all"
 KEYS = ("filler", "territories")
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     """Without case, accents or punctuation."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
     return " ".join(re.findall(r"\w+", letters))
@@ -68,10 +68,10 @@ class Territories:
         for exact in (typed, clean_text(typed), departement_code(typed)):
             if exact in known:
                 return exact
-        wanted = _plain(typed)
+        wanted = plain(typed)
         spellings = {place: [place, self.names.get(place, place)] for place in known}
         for cut in ("$", r"\([^()]*\)$"):  # then without a last word in brackets
-            found = [p for p in known if wanted and wanted in (_plain(re.sub(cut, "", n)) for n in spellings[p])]
+            found = [p for p in known if wanted and wanted in (plain(re.sub(cut, "", n)) for n in spellings[p])]
             if len(found) > 1:
                 raise InputError(Fault(f"{typed!r} could be {listed(map(repr, found))}", "Give one.", value=typed))
             if found:

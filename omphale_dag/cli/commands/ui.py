@@ -13,7 +13,7 @@ STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 
 
 @contextmanager
-def _until_stopped() -> Iterator[None]:
+def until_stopped() -> Iterator[None]:
     """The first signal leaves the block. Later ones are ignored, so that they cannot cut the clean-up short."""
 
     def stop(*_: object) -> None:
@@ -42,12 +42,13 @@ def ui(
     ] = None,
     home: Home = None,
 ) -> None:
-    """Start Dagster's web UI and daemon on a study. Ctrl-C stops them."""
-    with _until_stopped():
+    """Start Dagster's web UI and daemon on a study, and the explorer on the next port. Ctrl-C stops them."""
+    with until_stopped():
         from omphale_dag.api.ui import serving
 
         with serving(study, port, home, cron) as server:
             show(f"The UI is at {server.url}. Press Ctrl-C to stop it.")
+            show(f"The explorer is at {server.explorer}.")
             show(f"Dagster's messages go to {server.log}.")
             sys.stdout.flush()
             server.wait()

@@ -1,0 +1,1 @@
+"""The pages of `omphale explore`. They hold no formula: figures come from the report, `explain` and `project`."""

@@ -1,0 +1,92 @@
+"""Where a sheet's marks go in an SVG picture. The report's charts are images, whose points cannot be links."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import ceil, floor, log10
+
+from matplotlib.ticker import MaxNLocator
+
+from omphale_dag.explore.sheets import Line, Sheet
+from omphale_dag.results.report.language import Language
+
+WIDTH, HEIGHT = 400, 270
+TOP, RIGHT, BOTTOM = 10, 384, 246  # of the plot
+DIGIT = 6.6  # the width of one
+Scale = Callable[[float], float]
+
+
+@dataclass
+class Drawing:
+    """A mark is a line, one of its rows, and a box: left, top, width and height."""
+
+    left: float
+    across: list[tuple[float, str]]  # the ticks
+    up: list[tuple[float, str]]
+    paths: list[tuple[str, str]] = field(default_factory=list)  # a class, and points
+    marks: list[tuple[Line, int, tuple[float, ...]]] = field(default_factory=list)
+
+
+def _ticks(low: float, high: float, most: int) -> list[float]:
+    """Round values that cover the range."""
+    return list(map(float, MaxNLocator(most, steps=[1, 2, 5, 10], integer=high - low > 3).tick_values(low, high)))
+
+
+def _scale(low: float, high: float, first: float, last: float) -> Scale:
+    return lambda value: round(first + (last - first) * (value - low) / (high - low or 1), 1)
+
+
+def _points(points: list[tuple[float, float]]) -> str:
+    return " ".join(f"{x},{y}" for x, y in points)
+
+
+def _value_axis(sheet: Sheet, values: list[float]) -> tuple[list[float], Scale]:
+    if sheet.chart == "log":
+        powers = range(floor(log10(min(values, default=1))), ceil(log10(max(values, default=1))) + 1)
+        scale = _scale(powers[0], powers[-1], BOTTOM, TOP)
+        return [10.0**power for power in powers], lambda value: scale(log10(value))
+    low, high = min(values), max(values)
+    room = max(abs(high) / 20 - (high - low), 0) / 2  # a level that hardly moves must look flat
+    ticks = _ticks(low - room, high + room, 6) if sheet.chart == "free" else _ticks(min(low, 0), max(high, 0), 6)
+    return ticks, _scale(ticks[0], ticks[-1], BOTTOM, TOP)
+
+
+def _curves(sheet: Sheet, say: Language) -> Drawing:
+    lines = [line for line in reversed(sheet.lines) if line.look]
+    shown = [{x: v for x, v in line.values.items() if v > 0 or sheet.chart != "log"} for line in lines]
+    ticks, y = _value_axis(sheet, [value for values in shown for value in values.values()])
+    up = [(y(tick), say.exact(tick * sheet.per)) for tick in ticks]
+    left, first, last = 8 + DIGIT * max(len(text) for _, text in up), sheet.rows[0], sheet.rows[-1]
+    x = _scale(first, last, left, RIGHT)
+    across = [(x(tick), f"{tick:.0f}") for tick in _ticks(first, last, 6) if first <= tick <= last and tick % 1 == 0]
+    drawing, bounds = Drawing(left, across, up), []
+    for line, values in zip(lines, shown, strict=True):
+        points = [(x(row), y(value)) for row, value in values.items()]
+        if line.look in ("low", "high"):
+            bounds += points[:: 1 if line.look == "low" else -1]
+            continue
+        width = 5 if line.look == "dots" else round((RIGHT - left) / max(last - first, 1), 1)
+        height = 5 if line.look == "dots" else 14
+        drawing.paths.append((line.look, _points(points)))
+        for row, (at, level) in zip(values, points, strict=True) if line.link or line.look == "dots" else ():
+            drawing.marks.append((line, row, (at - width / 2, level - height / 2, width, height)))
+    drawing.paths[:0] = [("band", _points(bounds))] if bounds else []
+    return drawing
+
+
+def _pyramid(sheet: Sheet, say: Language) -> Drawing:
+    widest = 1.03 * max(1, *(value for line in sheet.lines for value in line.values.values()))
+    x, y = _scale(-widest, widest, 30, RIGHT), _scale(0, len(sheet.rows), BOTTOM, TOP)
+    across = [(x(tick), say.exact(abs(tick))) for tick in _ticks(-widest, widest, 6) if abs(tick) <= widest]
+    drawing = Drawing(30, across, [(y(age), str(age)) for age in range(0, len(sheet.rows) + 1, 20)])
+    for line in sheet.lines:
+        ends = {age: x(people if "women" in line.look else -people) for age, people in line.values.items()}
+        if "outline" in line.look:
+            drawing.paths.append((line.look, _points([(at, y(age + up)) for age, at in ends.items() for up in (0, 1)])))
+            continue
+        for age, at in ends.items():
+            drawing.marks.append((line, age, (min(at, x(0)), y(age + 1), abs(at - x(0)), y(age) - y(age + 1))))
+    return drawing
+
+
+def draw(sheet: Sheet, say: Language) -> Drawing:
+    return (_pyramid if sheet.chart == "pyramid" else _curves)(sheet, say)

@@ -1,0 +1,142 @@
+"""All that the explorer asks of the report's code."""
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from omphale_dag.api.cautions import pass_on
+from omphale_dag.errors import StudyWarning
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.explain.trace import Cell
+from omphale_dag.results.report import cautions
+from omphale_dag.results.report.content import describe
+from omphale_dag.results.report.document import Notice
+from omphale_dag.results.report.html import write_html
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.pdf import write_pdf
+from omphale_dag.results.report.projection import Place, Rates
+from omphale_dag.results.report.subject import Choices, Subject
+from omphale_dag.store.records import Job
+
+WRITERS = {"html": write_html, "pdf": write_pdf}
+BY_AGE = {"population": "population", "mortality": "projected_mortality", "fertility": "projected_fertility"}
+NEEDS = (
+    "total",
+    "break_even",
+    "population_growth",
+    "smaller_households",
+    "renewal",
+    "vacancy",
+    "second_homes",
+    "backlog",
+)
+
+
+def warnings_of(work: Callable[[], object]) -> list[str]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StudyWarning)
+        work()
+    return [str(one.message) for one in caught if one.category is StudyWarning]
+
+
+def ages_of(name: str) -> list[int]:
+    return {"fertility": MOTHER_AGES, "mortality": AGES_FROM_BIRTH}.get(name, AGES).tolist()
+
+
+def _rate(rates: Rates, name: str, sex: int, age: int) -> np.ndarray:
+    return rates.mortality[..., sex - 1, age + 1] if name == "mortality" else rates.fertility[..., age - MOTHER_AGES[0]]
+
+
+class Reading:
+    """One scenario's figures. A figure's name is a column of `indicators` or of `housing_needs`, or one of BY_AGE."""
+
+    def __init__(self, session: Session, job: Job, say: Language) -> None:
+        self.session, self.job, self._subject = session, job, Subject(session, [job], say)
+        self._one = self._subject.main
+        self.years, self.territories, self.context = self._one.years, self._one.territories, self._one.context
+        self.label, self.is_nation, self.made_up = self._subject.label, self._one.is_nation, self._subject.made_up
+
+    @property
+    def name(self) -> str:
+        return self._subject.scenario(self._one)
+
+    @cached_property
+    def places(self) -> dict[str, Place]:
+        """By label."""
+        return {self.label(place): place for place in (None, *self.territories.groups, *self.territories.zones)}
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """What the report says before any figure."""
+        return [block.text for block in cautions.warnings(self._subject) if isinstance(block, Notice)]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return warnings_of(lambda: pass_on(self.session, [self.job]))
+
+    def by_year(self, name: str, place: Place) -> dict[int, float]:
+        """Empty if the scenario does not have the figure."""
+        if name not in NEEDS:
+            values = self._one.indicators(place).get(name, ())
+        elif self._one.has("housing_needs"):
+            values = self._one.grid("housing_needs")[name][:, self._one.columns(place)].sum(axis=1)
+        else:
+            return {}
+        return {year: float(value) for year, value in zip(self.years, values, strict=False) if np.isfinite(value)}
+
+    def cell(self, name: str, place: Place, year: int, sex: int, age: int) -> float:
+        if name == "population":
+            return float(self._one.pyramids(place)[year - self.years[0], sex - 1, age])
+        return float(_rate(self._one.rates(place), name, sex, age)[year - self.years[0]])
+
+    def national(self, name: str, sex: int, age: int) -> float:
+        """A quotient of the first year."""
+        return float(_rate(self._one.national_rates, name, sex, age))
+
+    def by_zone(self, name: str, place: Place, year: int, sex: int | None, age: int | None) -> dict[str, float]:
+        """The stored figure of each of the place's zones."""
+        if age is not None:
+            grid, column = self._one.grid(BY_AGE[name]), None
+        else:
+            grid, column = self._one.grid("housing_needs") if name in NEEDS else self._one.by_zone, name
+        return {z: Cell(z, sex or 2, age or 0, year).of(grid, column) for z in self.territories.members(place)}
+
+    def observed(self, place: Place) -> dict[int, float]:
+        return self._subject.outside.observed(place)
+
+    def departements(self, place: Place) -> list[str]:
+        """Those that make up the place, or none if it cuts one."""
+        geography = self.context.geography
+        inside = geography.overlaps[: geography.study_zones][self._one.columns(place)]
+        touched = np.flatnonzero(inside.any(axis=0))
+        is_whole = geography.overlaps[:, touched].sum() == inside.sum()
+        return [geography.departements[position] for position in touched] if is_whole else []
+
+    def interval(self, place: Place) -> list[dict[int, float]]:
+        """By year, the bounds that the population has 8 chances in 10 of lying between. Empty without intervals."""
+        return [dict(zip(self.years, bound.tolist(), strict=True)) for bound in self._one.interval(place) or ()]
+
+
+def last_population(session: Session, job: Job, zones: tuple[str, ...]) -> dict[int, float]:
+    """By year, as the job's last run left it, whatever has changed since. Empty if it has none for these zones."""
+    current = session.records.current(job)
+    fingerprint = current and current.assets.get(f"indicators:{job.scenario}")
+    manifest = session.artefacts.manifest(fingerprint) if fingerprint else None
+    if manifest is None or "indicators" in manifest.derived:
+        return {}
+    grid = session.artefacts.get(manifest.tables["indicators"])
+    if not set(zones) <= set(grid.zones):
+        return {}
+    return dict(zip(grid.axes["year"], grid.select(zone=zones)["population"].sum(axis=1).tolist(), strict=True))
+
+
+def report_file(session: Session, job: Job, say: Language, place: Place, year: int, format: str) -> bytes:
+    choices = Choices((place,) if place else (), (year,) if year > job.cycle else ())
+    with tempfile.TemporaryDirectory(prefix="omphale-") as folder:
+        WRITERS[format](describe(Subject(session, [job], say, choices)), path := Path(folder, f"report.{format}"))
+        return path.read_bytes()

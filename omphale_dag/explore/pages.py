@@ -1,0 +1,202 @@
+"""What each address answers."""
+
+import re
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+import jinja2
+from starlette.responses import FileResponse, HTMLResponse, RedirectResponse, Response
+
+from omphale_dag.api.common import open_session
+from omphale_dag.errors import Faults, InputError, RunError
+from omphale_dag.explore import drawing, figures, lineage, sheets, trial
+from omphale_dag.explore.sheets import Line, Sheet, Source
+from omphale_dag.explore.trial import Trial
+from omphale_dag.explore.view import View
+from omphale_dag.pipeline.catalogue import NotParsedError
+from omphale_dag.pipeline.check import job_faults
+from omphale_dag.pipeline.memory import RUN_ID
+from omphale_dag.resources.addresses import dagster_url
+from omphale_dag.results.explain.tree import figure
+from omphale_dag.study.territories import plain
+
+Page = Callable[[View], Response]
+FOLDER = Path(__file__).parent / "templates"
+STYLE = (FOLDER / "style.css").read_text(encoding="utf-8")
+MOST_MATCHES = 40
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(FOLDER),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.globals |= {"drawing": drawing, "lineage": lineage, "figure": figure, "form": trial, "WHAT_IF": RUN_ID}
+
+
+def _render(template: str, view: View, status: int = 200, /, **values: object) -> Response:
+    page = TEMPLATES.get_template(f"{template}.html.jinja").render(view=view, say=view.say, **values)
+    return HTMLResponse(page.encode(errors="replace"), status)
+
+
+def _attachment(view: View, content: bytes, name: str, media_type: str) -> Response:
+    """A file's name keeps only plain letters of what users have named."""
+    start = re.sub(r"[^a-z0-9_]+", "-", plain(f"{view.job.scenario} {view.place or view.job.zoning}"))[:80]
+    disposition = {"Content-Disposition": f'attachment; filename="{start}-{name}"'}
+    return Response(content, media_type=media_type, headers=disposition)
+
+
+def refusal(view: View, reason: str, status: int) -> Response:
+    """It says nothing of the study."""
+    return _render("refusal", view, status, reason=reason, faults=[])
+
+
+def answer(page: Page, view: View) -> Response:
+    """A report takes long, so it does not hold up the pages."""
+    try:
+        with nullcontext() if page is report else view.site.turn:
+            return page(view)
+    except InputError as error:
+        return _render("refusal", view, 400, reason="faults", faults=list(map(str, error.faults)))
+    except (RunError, OSError) as error:
+        view.site.forget()
+        return _render("refusal", view, 500, reason="failed", faults=[str(error)])
+
+
+def _fresh(page: Page) -> Page:
+    return lambda view: page(view) if view.is_fresh else _out_of_date(view)
+
+
+def _out_of_date(view: View) -> Response:
+    """Why, with the study's faults and the population that the last run gave."""
+    site, faults, last = view.site, Faults(), []
+    site.forget()
+    with suppress(NotParsedError):  # the run will read the files, and report on them
+        faults.add(*faults.attempt(job_faults, view.look.stored, view.job) or ())
+    if territories := faults.attempt(view.look.study.territories, view.job.zoning):
+        people = figures.last_population(view.look.stored, view.job, territories.members(view.place))
+        line = Line("population", view.say("state.last"), people, "dashed")
+        last = [Sheet("last", view.say("state.chart"), "year", [line], "free")] if people else []
+    failure = site.update.failure if site.update and site.update.job == view.job else ""
+    texts = list(map(str, faults.found))
+    status = 200 if view.path in ("/", "/try", "/trace") else 409
+    return _render("stale", view, status, faults=texts, sheets=last, failure=failure, updating=site.updating)
+
+
+def browse(view: View) -> Response:
+    return _render("browse", view, sheets=sheets.browsed(view))
+
+
+def go(view: View) -> Response:
+    """From the form of choices to an address. What the new zoning or cycle does not have gives way to its default."""
+    given, page = view.given, "/try" if view.given.get("page") == "/try" else "/"
+    if given.get("scenario") not in view.scenarios(*_partition(view)):
+        given.pop("scenario", None)
+    territories, wanted = view.look.study.territories(view.job.zoning), given.get("find", "").strip()
+    if given.get("zone") not in territories.places:
+        view.choices["zone"] = None
+    if not view.is_fresh or view.whole_number("year") not in view.reading.years:
+        view.choices["year"] = None
+    if wanted:
+        places = view.reading.places if view.is_fresh else {territories.label(p): p for p in territories.places}
+        found = {label: place for label, place in places.items() if plain(wanted) in plain(label)}
+        exact = [places[wanted]] if wanted in places else Faults().attempt(territories.chosen, [wanted])
+        if len(chosen := exact or list(found.values())) != 1:
+            matches = {label: view.url(page, zone=place) for label, place in list(found.items())[:MOST_MATCHES]}
+            return _render("matches", view, wanted=wanted, matches=matches, count=len(found))
+        view.choices["zone"] = chosen[0]
+    return RedirectResponse(view.url(page), 303)
+
+
+def _partition(view: View) -> tuple[str, int]:
+    zoning, cycle = view.given.get("zoning", ""), view.whole_number("cycle") or 0
+    view.look.study.geography(zoning)
+    view.look.study.cycle(cycle)
+    return zoning, cycle
+
+
+def _source(view: View) -> Source:
+    """The trial, if the address holds one, or else the scenario."""
+    if not trial.typed(view):
+        return Source(view, view.reading, {})
+    if (found := (tried := Trial(view)).result) is None:
+        raise view.refused("trial", reasons=" ".join(tried.errors.values()))
+    return found
+
+
+def trace(view: View) -> Response:
+    source = _source(view)
+    return _render("trace", view, source=source, found=lineage.lineage(source), dagster=dagster_url())
+
+
+def _trial_page(tried: Trial, unsaved: str | None = None) -> Response:
+    shown = (
+        sheets.compared(tried.result)
+        if tried.result
+        else [sheets.population(Source(tried.view, tried.view.reading, {}))]
+    )
+    return _render(
+        "try", tried.view, 400 if tried.errors or unsaved else 200, trial=tried, sheets=shown, unsaved=unsaved
+    )
+
+
+def save(view: View) -> Response:
+    tried, name = Trial(view), view.given.get("name", "").strip()
+    if tried.result is None:
+        return _trial_page(tried)
+    if reason := tried.save(name, replace=view.given.get("replace") == name):
+        return _trial_page(tried, reason)
+    return RedirectResponse(view.url("/", scenario=name, saved=1), 303)
+
+
+def update(view: View) -> Response:
+    view.site.start_update(view.job)
+    return RedirectResponse(view.url("/"), 303)
+
+
+def table(view: View) -> Response:
+    source = _source(view)
+    for sheet in sheets.compared(source) if source.form else sheets.browsed(view):
+        if sheet.key == view.given.get("sheet"):
+            return _attachment(view, sheet.csv(view.say.code), f"{sheet.key}.csv", "text/csv")
+    raise view.refused("figure")
+
+
+def report(view: View) -> Response:
+    site, format = view.site, "pdf" if view.given.get("format") == "pdf" else "html"
+    with site.turn:
+        if not view.is_fresh:
+            return _out_of_date(view)
+        asked = view.job, view.say, view.place, view.year
+    with site.drawing:
+        content = figures.report_file(open_session(site.root, site.home, parse=False), *asked, format)
+    return _attachment(view, content, f"report.{format}", "application/pdf" if format == "pdf" else "text/html")
+
+
+def is_served(view: View, file: str) -> bool:
+    """Only an input of the study, and not through a link that leaves it."""
+    path = view.site.root / file
+    return (
+        file in view.look.study.folder.all_files() and path.resolve().is_relative_to(view.site.root) and path.is_file()
+    )
+
+
+def source_file(view: View) -> Response:
+    if not is_served(view, file := view.given.get("file", "")):
+        return refusal(view, "missing", 404)
+    return FileResponse(view.site.root / file, media_type="application/octet-stream", filename=Path(file).name)
+
+
+TEMPLATES.globals["is_served"] = is_served
+PAGES: dict[tuple[str, str], Page] = {
+    ("GET", "/"): _fresh(browse),
+    ("GET", "/go"): go,
+    ("GET", "/trace"): _fresh(trace),
+    ("GET", "/try"): _fresh(lambda view: _trial_page(Trial(view))),
+    ("GET", "/table"): _fresh(table),
+    ("GET", "/report"): report,
+    ("GET", "/source"): source_file,
+    ("POST", "/save"): _fresh(save),
+    ("POST", "/update"): update,
+}

@@ -1,0 +1,106 @@
+"""The web server, and what it refuses."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from contextlib import closing
+from urllib.parse import parse_qsl
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from omphale_dag.api.common import PathLike
+from omphale_dag.api.ui import HOST, listening
+from omphale_dag.explore import pages
+from omphale_dag.explore.site import Site
+from omphale_dag.explore.view import View
+
+LARGEST = 8_000  # bytes, of an address or of a form
+MOST_AT_ONCE = 8  # requests, running or waiting their turn
+PATIENCE = 10  # seconds, for a form to arrive
+OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+def _is_foreign(request: Request) -> bool:
+    """Another port of this machine, such as Dagster's, may link to a page, and do nothing else."""
+    headers, own = request.headers, f"http://{request.headers['host']}"
+    if headers.get("origin", None if request.method == "POST" else own) != own:
+        return True
+    linked = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
+    return headers.get("sec-fetch-site", "none") not in ("none", "same-origin", *(["same-site"] * linked))
+
+
+async def _form(request: Request) -> bytes:
+    """It stops reading once there is too much."""
+    content = b""
+    async with asyncio.timeout(PATIENCE):
+        async for piece in request.stream():
+            if len(content := content + piece) > LARGEST:
+                break
+    return content
+
+
+def application(site: Site) -> Starlette:
+    running = 0
+
+    async def guarded(request: Request) -> Response:
+        nonlocal running
+        path, given = request.scope["path"], request.scope["query_string"]
+
+        def view() -> View:
+            values = dict(parse_qsl(given[:LARGEST].decode(errors="replace")))
+            return View(site, path, values, request.headers.get("accept-language", ""))
+
+        if not OWN_HOST.fullmatch(request.headers.get("host", "")):
+            return pages.refusal(view(), "host", 403)
+        if _is_foreign(request):
+            return pages.refusal(view(), "site", 403)
+        if len(path) + len(given) > LARGEST:
+            return pages.refusal(view(), "size", 414)
+        if path == "/style.css":
+            return Response(pages.STYLE, media_type="text/css")
+        if (page := pages.PAGES.get((request.method, path))) is None:
+            return pages.refusal(view(), "missing", 404)
+        if running >= MOST_AT_ONCE:
+            return pages.refusal(view(), "busy", 503)
+        running += 1
+        try:
+            if request.method == "POST" and len(given := await _form(request)) > LARGEST:
+                return pages.refusal(view(), "size", 413)
+            return await run_in_threadpool(pages.answer, page, view())
+        except (TimeoutError, ClientDisconnect):
+            return pages.refusal(view(), "slow", 408)
+        finally:
+            running -= 1
+
+    async def endpoint(request: Request) -> Response:
+        response = await guarded(request)
+        response.headers.update(HEADERS)
+        return response
+
+    return Starlette(routes=[Route("/{path:path}", endpoint, methods=["GET", "POST"])])
+
+
+def web_server(site: Site) -> uvicorn.Server:
+    limits = {"limit_concurrency": 100, "h11_max_incomplete_event_size": 8 * LARGEST, "timeout_graceful_shutdown": 2}
+    options = {"http": "h11", "ws": "none", "lifespan": "off", "proxy_headers": False, "log_level": "warning"}
+    return uvicorn.Server(uvicorn.Config(application(site), **limits, **options))  # type: ignore[arg-type]
+
+
+def serve(study: PathLike, port: int, home: PathLike | None, announce: Callable[[str], None]) -> None:
+    """Until it is interrupted. `announce` is given the address, once requests can be sent to it."""
+    with closing(Site(study, home)) as site, listening(port) as listener:
+        announce(f"http://{HOST}:{port}")
+        web_server(site).run([listener])

@@ -1,0 +1,160 @@
+"""The tables of a page. Each is shown as a chart, as rows and as a CSV file, so the three cannot differ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from omphale_dag.explore.figures import NEEDS, Reading, ages_of
+from omphale_dag.explore.view import View
+from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED
+
+SEXES = {1: "men", 2: "women"}
+DECIMALS = {
+    "population": 0,
+    "households": 0,
+    "household_size": 2,
+    "total_fertility": 2,
+    "life_expectancy_men": 1,
+    "life_expectancy_women": 1,
+    "mean_age": 1,
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    """`look` is its class in the style sheet; without one it is not drawn. `link` leads to a value's tree."""
+
+    column: str
+    label: str
+    values: dict[int, float]
+    look: str = ""
+    link: Callable[[int], str] | None = None
+    decimals: int = 0
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`chart` is free, zero (its axis includes 0), log, pyramid, or empty for none. `per` multiplies what is shown."""
+
+    key: str
+    title: str
+    axis: str
+    lines: list[Line]
+    chart: str = ""
+    note: str = ""
+    per: int = 1
+
+    @property
+    def rows(self) -> list[int]:
+        return sorted({x for line in self.lines for x in line.values})
+
+    def csv(self, language: str) -> bytes:
+        rows, dialect = self.rows, FRENCH_EXCEL if language == "fr" else GUARDED
+        columns = {line.column: pa.array([line.values.get(x) for x in rows], pa.float64()) for line in self.lines}
+        batch = pa.RecordBatch.from_pydict({self.axis: rows, **columns})
+        return dialect.header(batch.schema.names) + dialect.lines(batch).to_pybytes()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A scenario or a trial, for the view's place. `form` is what a trial's addresses carry."""
+
+    view: View
+    reading: Reading
+    form: dict[str, str]
+
+    def by_year(self, name: str, label: str, look: str = "") -> Line:
+        address = self.view.url("/trace", **self.form, quotient=name, year=None)
+        values = self.reading.by_year(name, self.view.place)
+        return Line(name, label, values, look, lambda year: f"{address}&year={year}", DECIMALS.get(name, 0))
+
+    def by_age(self, name: str, sex: int, year: int, column: str, label: str, look: str) -> Line:
+        address = self.view.url("/trace", **self.form, quotient=name, year=year, sex=sex)
+        values = {age: self.reading.cell(name, self.view.place, year, sex, age) for age in ages_of(name)}
+        return Line(column, label, values, look, lambda age: f"{address}&age={age}", 0 if name == "population" else 2)
+
+    def pyramid(self, year: int, suffix: str, label: str, look: str) -> list[Line]:
+        return [
+            self.by_age(
+                "population", sex, year, f"{n}_{suffix}", f"{self.view.say(f'label.{n}')}, {label}", f"{look} {n}"
+            )
+            for sex, n in SEXES.items()
+        ]
+
+    def milestones(self, suffix: str = "") -> list[Line]:
+        years, say = self.reading.years, self.view.say
+        shown = {years[0], *(year for year in years if year % 10 == 0), self.view.year, years[-1]}
+        lines = (self.by_year(name, say(f"figure.{name}")) for name in DECIMALS)
+        return [
+            replace(line, column=line.column + suffix, values={y: v for y, v in line.values.items() if y in shown})
+            for line in lines
+        ]
+
+
+def _sheet(view: View, key: str, axis: str, lines: list[Line], chart: str = "", note: str = "", per: int = 1) -> Sheet:
+    """Without the lines that have no value."""
+    title = view.say(f"sheet.{key}", year=view.year)
+    return Sheet(key, title, axis, [line for line in lines if line.values], chart, note, per)
+
+
+def population(own: Source) -> Sheet:
+    view, say, years = own.view, own.view.say, own.reading.years
+    past = {year: people for year, people in own.reading.observed(view.place).items() if year >= years[0] - len(years)}
+    lines = [own.by_year("population", own.reading.name, "first"), Line("observed", say("line.observed"), past, "dots")]
+    interval = own.reading.interval(view.place)
+    ends = zip(("low", "high"), interval, strict=False)
+    lines += [Line(f"{end}_80", say(f"line.{end}"), values, end) for end, values in ends]
+    note = say("sheet.interval") if interval else ""
+    return _sheet(view, "population", "year", lines, "free", note)
+
+
+def _quotients(own: Source, key: str, name: str, sex: int) -> Sheet:
+    view, start = own.view, own.reading.years[0]
+    looks = {view.year: "second", start: "first"}
+    lines = [own.by_age(name, sex, year, f"quotient_{year}", str(year), looks[year]) for year in sorted(looks)]
+    if not own.reading.is_nation(view.place):
+        nation = {age: own.reading.national(name, sex, age) for age in lines[0].values}
+        lines.append(Line(f"nation_{start}", view.say("line.nation", year=start), nation, "dashed", decimals=2))
+    return _sheet(view, key, "age", lines, "log" if name == "mortality" else "zero", per=1000)
+
+
+def browsed(view: View) -> list[Sheet]:
+    own, say, start = Source(view, view.reading, {}), view.say, view.job.cycle
+    pyramids = own.pyramid(view.year, str(view.year), str(view.year), "bars")
+    pyramids += own.pyramid(start, str(start), str(start), "outline") if view.year != start else []
+    looks = {"total": "first", "break_even": "second"}
+    needs = [own.by_year(name, say(f"figure.{name}"), looks.get(name, "")) for name in NEEDS]
+    sheets = [
+        population(own),
+        _sheet(view, "pyramid", "age", pyramids, "pyramid"),
+        _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
+        _quotients(own, "fertility", "fertility", 2),
+        *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
+        _sheet(view, "indicators", "year", own.milestones()),
+    ]
+    return [sheet for sheet in sheets if sheet.lines]
+
+
+def compared(trial: Source) -> list[Sheet]:
+    """A trial beside the scenario that it starts from."""
+    view, say = trial.view, trial.view.say
+    base, tried = Source(view, view.reading, {}), say("line.trial")
+
+    def both(key: str, name: str, chart: str) -> Sheet:
+        lines = [trial.by_year(name, tried, "second"), base.by_year(name, view.reading.name, "first")]
+        return _sheet(view, key, "year", [replace(lines[0], column=f"{name}_trial"), lines[1]], chart)
+
+    pyramids = trial.pyramid(view.year, "trial", tried, "bars") + base.pyramid(
+        view.year, "start", view.reading.name, "outline"
+    )
+    pairs = zip(base.milestones(), trial.milestones("_trial"), strict=True)
+    indicators = [line for start, own in pairs for line in (start, replace(own, label=f"↳ {tried}"))]
+    sheets = [
+        both("population", "population", "free"),
+        _sheet(view, "pyramid", "age", pyramids, "pyramid"),
+        both("households", "households", "free"),
+        both("housing", "total", "zero"),
+        _sheet(view, "indicators", "year", indicators),
+    ]
+    return [sheet for sheet in sheets if sheet.lines]

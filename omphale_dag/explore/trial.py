@@ -1,0 +1,196 @@
+"""The form of hypotheses: the scenario that it stands for, tried in memory or saved as a file."""
+
+import os
+import re
+from functools import cached_property
+from typing import Any
+
+from omphale_dag.api.what_if import LABEL, WhatIf, open_what_if
+from omphale_dag.errors import InputError, RunError
+from omphale_dag.explore.figures import Reading, warnings_of
+from omphale_dag.explore.sheets import DECIMALS, Source
+from omphale_dag.explore.view import View
+from omphale_dag.results.writing import replacing
+from omphale_dag.study.variants import exchange_area, scenario_text
+
+EVERYWHERE = ("fertility", "life_expectancy", "abroad")
+LOCAL = ("arrivals", "household_size", "dwellings", "target")
+YEARS = ("from", "by")
+# What cannot be meant, whatever the study. The model refuses the rest.
+LIMITS = {
+    "fertility": (-3, 3),
+    "life_expectancy": (-30, 30),
+    "abroad": (-5_000_000, 5_000_000),
+    "arrivals": (-100, 1_000),
+    "household_size": (1.01, 10),
+    "dwellings": (0, 1_000_000),
+    "target": (1, 100_000_000),
+}
+USUAL_SPAN = 20  # years, about
+NAME = re.compile(r"[^\W_]+([_-][^\W_]+)*")
+LONGEST_NAME = 50
+
+
+def typed(view: View) -> dict[str, str]:
+    """What the address holds of the form. Years alone change nothing."""
+    form = {name: text for name in (*LIMITS, *YEARS) if (text := view.given.get(name, "").strip())}
+    return form if form.keys() & LIMITS.keys() else {}
+
+
+class Trial:
+    """`errors` holds why each field is refused. Those of no field are under the empty name."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.form, self.base = view, typed(view), view.reading.context.scenario
+        self.errors: dict[str, str] = {}
+        self.warnings: list[str] = []
+        first, self.horizon = view.job.cycle, view.reading.years[-1]
+        self.years = {"from": first, "by": min(round(first + USUAL_SPAN, -1), self.horizon)}
+        self.values = {name: value for name in self.form if (value := self._number(name)) is not None}
+        self.years |= {name: int(self.values.pop(name)) for name in YEARS if name in self.values}
+        if self.years["by"] <= self.years["from"]:
+            self.errors.setdefault("by", view.say("wrong.order", year=self.years["from"]))
+        if {"dwellings", "target"} <= self.values.keys():
+            self.errors["target"] = view.say("wrong.both")
+
+    @cached_property
+    def fields(self) -> list[str]:
+        """Those that make sense for this scenario and place."""
+        reading, place = self.view.reading, self.view.place
+        moves = reading.context.uses_flows and not reading.is_nation(place)
+        needs = {
+            "abroad": reading.context.uses_flows,
+            "arrivals": moves,
+            "household_size": bool(reading.by_year("households", place)),
+            "dwellings": moves and reading.context.step == 1 and bool(reading.by_year("total", place)),
+            "target": moves,
+        }
+        return [name for name in (*LIMITS, *YEARS) if needs.get(name, True)]
+
+    @cached_property
+    def starting(self) -> dict[str, object]:
+        """The scenario's own figures, to show beside the fields."""
+        view, first, by = self.view, self.years["from"], self.years["by"]
+        found: dict[str, object] = {"first": first, "year": by}
+        for name, year in (("population", by), ("household_size", by), ("total", first)):
+            found[name] = view.say.number(view.reading.by_year(name, view.place).get(year, 0), DECIMALS.get(name, 0))
+        return found
+
+    def _number(self, name: str) -> float | None:
+        say, text = self.view.say, re.sub(r"\s", "", self.form[name]).replace("−", "-")
+        if say.code == "fr":
+            text = text.replace(",", ".")
+        elif re.fullmatch(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+", text):
+            text = text.replace(",", "")
+        low, high = LIMITS.get(name, (self.view.job.cycle, self.horizon))
+        if name not in self.fields:
+            self.errors[""] = say("wrong.field", name=say(f"field.{name}"))
+        elif name in YEARS and not (re.fullmatch("[0-9]{4}", text) and low <= int(text) <= high):
+            self.errors[name] = say("wrong.year", first=low, last=high)
+        elif not re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+", text):
+            self.errors[name] = say("wrong.number")
+        elif not low <= float(text) <= high:
+            self.errors[name] = say("wrong.range", low=say.exact(low), high=say.exact(high))
+        else:
+            return float(text) if "." in text else int(float(text))
+        return None
+
+    @property
+    def _zones(self) -> str | list[str] | None:
+        """Calibration undoes a rule on whole départements, unless the rule names them."""
+        reading, place = self.view.reading, self.view.place
+        if reading.is_nation(place):
+            return None
+        if self.base.calibrated and (codes := reading.departements(place)):
+            return codes[0] if len(codes) == 1 else codes
+        return place or reading.territories.whole_name or list(reading.territories.members(None))
+
+    def _rule(self, name: str, value: float) -> dict[str, Any]:
+        first, by, moves, zones = self.years["from"], self.years["by"], "internal_migration", self._zones
+        component, method, keys = {
+            "fertility": ("fertility", "tfr_gain", {"gain": value, "on_trend": True, "target_year": by}),
+            "life_expectancy": ("mortality", "life_expectancy_gain", {"gain": value, "target_year": by}),
+            "abroad": ("foreign_balance", f"gain_{exchange_area(self.base)}", {"gain": value, "target_year": by}),
+            "arrivals": (moves, "affine", {"destination": zones, "scale": round(1 + value / 100, 10)}),
+            "household_size": ("headship", "household_size", {"zone": zones, "size": value, "target_year": by}),
+            "dwellings": (moves, "programme", {"zone": zones, "dwellings_per_year": value}),
+            "target": (moves, "target", {"zone": zones, "population": value, "target_year": by}),
+        }[name]
+        last = by - 1 if name in ("dwellings", "target") else self.horizon
+        years = [first, last] if first > self.view.job.cycle or name == "dwellings" else None
+        rule = {"component": component, "method": method, **keys, "years": years}  # type: ignore[dict-item]
+        return {key: given for key, given in rule.items() if given is not None}
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Those of a scenario file."""
+        job, base = self.view.job, self.base
+        moves_nation = base.calibrated and self.values.keys() & set(EVERYWHERE)
+        return {
+            "extends": base.name,
+            **({"variant_of": base.relative_to or base.name} if moves_nation else {}),
+            "zonings": [job.zoning],
+            "cycles": [job.cycle],
+            "rule": [self._rule(name, value) for name, value in self.values.items()],
+        }
+
+    def _project(self) -> tuple[Reading, list[str]]:
+        site, job = self.view.site, self.view.job
+        keys = self.keys | ({"intervals": False} if self.has_intervals else {})
+        session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home)
+        warnings = warnings_of(lambda: WhatIf(session, own).table("indicators"))
+        return Reading(session, own, self.view.say), [text.removeprefix(f"{own}: ") for text in warnings]
+
+    @property
+    def has_intervals(self) -> bool:
+        return bool(self.base.keys.intervals)
+
+    @cached_property
+    def result(self) -> Source | None:
+        """None if the form is empty or refused."""
+        if self.errors or not self.values:
+            return None
+        view, names = self.view, list(self.values)
+        try:
+            reading, self.warnings = view.look.kept((view.job, view.say.code, repr(self.keys)), self._project)
+            return Source(view, reading, self.form)
+        except InputError as error:
+            for fault in error.faults:
+                rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
+                text = f"{rule[2].upper()}{rule[3]}. {fault.advice}" if rule else str(fault)
+                self.errors[names[int(rule[1]) - 1] if rule else names[0] * (len(names) == 1)] = view.say.translated(
+                    text
+                )
+        except RunError as error:
+            self.errors[""] = str(error)
+        return None
+
+    @property
+    def text(self) -> str:
+        say, place = self.view.say, self.view.reading.label(self.view.place)
+        years = {"first": self.years["from"], "year": self.years["by"]}
+        changes = [
+            say(
+                f"change.{name}", value=say.exact(value, signed=name in (*EVERYWHERE, "arrivals")), place=place, **years
+            )
+            for name, value in self.values.items()
+        ]
+        description = say("change.all", name=self.base.name, changes=say.listing(changes))
+        return scenario_text({"description": description, **self.keys})
+
+    def save(self, name: str, *, replace: bool) -> str | None:
+        """The key of the reason, if nothing was written."""
+        study, folder = self.view.look.study, self.view.site.root / "scenarios"
+        if len(name) > LONGEST_NAME or not NAME.fullmatch(name):
+            return "name"
+        if folder.resolve() != folder:
+            return "folder"
+        path, central = folder / f"{name}.toml", self.base.relative_to
+        needed = (*self.base.files, *(study.scenario(central).files if central else ()))
+        if f"scenarios/{path.name}".casefold() in map(str.casefold, needed):
+            return "needed"
+        if not replace and (name in study.scenarios() or os.path.lexists(path)):
+            return "taken"
+        with replacing(path) as temporary:
+            temporary.write_text(self.text, encoding="utf-8")
+        return None
