@@ -25,16 +25,8 @@ from omphale_dag.store.records import Job
 
 WRITERS = {"html": write_html, "pdf": write_pdf}
 BY_AGE = {"population": "population", "mortality": "projected_mortality", "fertility": "projected_fertility"}
-NEEDS = (
-    "total",
-    "break_even",
-    "population_growth",
-    "smaller_households",
-    "renewal",
-    "vacancy",
-    "second_homes",
-    "backlog",
-)
+TERMS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
+NEEDS = ("total", "break_even", *TERMS)
 
 
 def warnings_of(work: Callable[[], object]) -> list[str]:

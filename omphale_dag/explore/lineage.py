@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from omphale_dag.explore.figures import BY_AGE, NEEDS, ages_of
+from omphale_dag.explore.figures import BY_AGE, NEEDS, TERMS, ages_of
 from omphale_dag.explore.sheets import DECIMALS, SEXES, Source
 from omphale_dag.results.explain.explanation import Explanation, explain
 from omphale_dag.results.explain.families import find_family
@@ -74,7 +74,7 @@ def lineage(source: Source) -> Explanation | Parts:
             return _by_zone(source, name, sex, age)
         if age is None and name in MADE_OF:
             return _by_age(source, name)
-    name = "housing_needs" if name in NEEDS and name != "break_even" else name
+    name = "housing_needs" if name in ("total", *TERMS) else name
     end, top = view.given.get("destination"), MANY if "all" in view.given else TOP
     question = Question(name, job.zoning, job.cycle, str(zone), age, sex, end, job.scenario, view.year, top)
     return explain(source.reading.session, question)

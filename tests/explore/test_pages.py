@@ -1,0 +1,157 @@
+import html
+import io
+import re
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from omphale_dag import explore
+from tests.explore.conftest import JOB, serving
+from tests.support import compute, result
+
+TERRITORY = "<i>Côte</i> & co"
+
+
+def sheet(served, name, **values):
+    return pd.read_csv(io.StringIO(served.get("/table", sheet=name, **values).text), index_col=0)
+
+
+def stored(served, table, where, scenario="homes"):
+    return result(served.site.root, table, "valley", 2013, scenario).query(where)
+
+
+def root(answer):
+    assert answer.status == 200, answer.text[-1500:]
+    return float(re.search(r'(?:<b>|id="value">)([^<]+)<', answer.text)[1].replace(",", "").replace("−", "-"))
+
+
+@pytest.mark.parametrize(("zone", "zones"), [("city", ["city"]), (TERRITORY, ["coast", "hills"])])
+def test_downloads_hold_the_stored_figures(served, zone, zones):
+    people, own = stored(served, "population", f"zone in {zones}"), sheet(served, "population", zone=zone)
+    assert own["population"].dropna().to_dict() == pytest.approx(people.groupby("year")["population"].sum().to_dict())
+    assert own["observed"][2013] == pytest.approx(own["population"][2013], rel=0.02)
+    women = people.query("year == 2020 and sex == 2").groupby("age")["population"].sum()
+    assert list(sheet(served, "pyramid", zone=zone, year=2020)["women_2020"]) == pytest.approx(list(women))
+    needs = stored(served, "housing_needs", f"zone in {zones}").groupby("year")["total"].sum()
+    assert sheet(served, "housing", zone=zone)["total"].to_dict() == pytest.approx(needs.to_dict())
+
+
+def test_the_band_is_the_stored_interval(served):
+    high = stored(served, "intervals", "zone == 'hills' and measure == 'population' and quantile == 0.9")
+    assert list(sheet(served, "population", zone="hills")["high_80"].dropna()) == pytest.approx(list(high["value"]))
+
+
+@pytest.mark.parametrize("asked", [{"zone": "city"}, {"zone": TERRITORY}, {"cycle": 2008, "scenario": "five"}])
+@pytest.mark.slow
+def test_a_cell_leads_to_a_tree_of_its_value(served, asked):
+    cells = re.findall(r'<td><a href="([^"]*)">([^<]*)</a>', served.get(**asked).text)
+    kinds = {re.sub(r"&amp;(age|year)=-?\d+", "", url): (url, text) for url, text in cells[::-1][::5] + cells[-1:]}
+    assert len(kinds) >= 10
+    for url, text in kinds.values():
+        per = 1000 if re.search("quotient=(mortality|fertility)", url) else 1
+        shown, last_digit = float(text.replace(",", "").replace("−", "-")), 10 ** -len(text.partition(".")[2])
+        assert per * root(served.send(html.unescape(url))) == pytest.approx(shown, abs=0.51 * last_digit), url
+
+
+@pytest.mark.parametrize(
+    "job", [{"year": 2020}, *({"cycle": 2008, "scenario": "five", "year": y} for y in (2013, 2015))]
+)
+@pytest.mark.parametrize("age", [0, 30, 99])
+@pytest.mark.slow
+def test_the_quotients_of_a_tree_lead_to_their_own(served, job, age):
+    links = served.get("/trace", zone="city", quotient="population", sex=2, age=age, **job).links('"cite" lang="en"')
+    assert links
+    for url in {re.search(r"quotient=(\w+)", url)[1]: url for url in links}.values():
+        tree = served.send(url)
+        assert tree.status == 200 and "data/pop_legale" in tree.text and "/runs/" in tree.text, url
+
+
+def test_places_are_found_by_name_and_names_stay_text(served):
+    answer = served.send(served.get("/go", find="cote").headers["Location"])
+    assert f"<h1>{html.escape(TERRITORY)}</h1>" in answer.text and "<i>" not in answer.text
+    assert "<b>x" not in served.get("/go", find="<b>x").text + served.get(zone="<b>x").text
+    assert "zone=" not in served.get("/go", zoning="departements", zone="city").headers["Location"]
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"zone": "nowhere"}, {"year": 1900}, {"cycle": "x"}, {"scenario": "../x"}, {"age": 500}]
+)
+def test_a_wrong_address_says_why(served, wrong):
+    answer = served.get("/trace", **{"quotient": "population", "sex": 1, "age": 3} | wrong)
+    assert answer.status == 400 and 'class="fault"' in answer.text
+
+
+@pytest.mark.parametrize(
+    ("form", "field", "words"),
+    [
+        ({"fertility": "many"}, "fertility", "Give a number"),
+        ({"fertility": "0,2"}, "fertility", "Give a number"),
+        ({"household_size": "0,5", "lang": "fr"}, "household_size", "entre 1,01 et 10"),
+        ({"fertility": 0.1, "by": 2090}, "by", "2013 to 2030"),
+        ({"fertility": 0.1, "target": "90,000,000"}, "target", "reach"),
+        ({"life_expectancy": 1, "fertility": -3}, "fertility", "0 or more"),
+    ],
+)
+@pytest.mark.slow
+def test_a_refused_value_says_why_beside_its_field(served, form, field, words):
+    answer = served.get("/try", zone="hills", **form)
+    assert answer.status == 400 and words in re.search(f'id="{field}-help" class="fault">(.*)', answer.text)[1]
+
+
+@pytest.mark.slow
+def test_a_trial_does_what_its_fields_say(served):
+    asked = {"zone": "hills", "by": 2030, "fertility": 0.2, "life_expectancy": -1, "household_size": 2.1}
+    size = round(1.03 * sheet(served, "population", zone="hills")["population"][2030])
+    found = sheet(served, "indicators", target=size, **asked).loc[2030]
+    assert [found["population_trial"], found["household_size_trial"]] == pytest.approx([size, 2.1], rel=1e-5)
+    assert found["total_fertility_trial"] - found["total_fertility"] == pytest.approx(0.2)
+    assert found["life_expectancy_men_trial"] - found["life_expectancy_men"] == pytest.approx(-1, abs=1e-3)
+    built = sheet(served, "housing", zone="hills", dwellings=900, by=2025, **{"from": 2020})["total_trial"]
+    assert list(built.loc[2020:2024]) == pytest.approx([900] * 5, abs=0.5)
+    assert "leaves out the scenario" in served.get("/try", **asked).text
+
+
+@pytest.mark.slow
+def test_a_saved_trial_gives_the_same_figures_and_replaces_nothing_unasked(served):
+    form, path = {"zone": "city", "arrivals": 10, "abroad": 2000}, served.site.root / "scenarios/kept.toml"
+    path.write_text("# mine")
+    assert "tick the box" in served.post("/save", name="kept", **form).text and path.read_text() == "# mine"
+    assert served.post("/save", name="kept", replace="kept", **form).status == 303
+    assert "not been run yet" in served.get(scenario="kept").text
+    compute(served.site.root, "valley", 2013, "kept")
+    tried = sheet(served, "population", **form)
+    assert list(tried["population_trial"]) == pytest.approx(
+        list(stored(served, "indicators", "zone == 'city'", "kept")["population"]), rel=1e-12
+    )
+    assert tried["population_trial"][2030] > 1.005 * tried["population"][2030]
+    assert "Key figures" in served.get(scenario="kept").text
+
+
+@pytest.mark.slow
+def test_stale_results_and_faults_are_shown(computed_study):
+    trend, asked = computed_study / "scenarios/trend.toml", JOB | {"scenario": "trend"}
+    with serving(computed_study) as own:
+        assert "Key figures" in own.get(**asked).text
+        trend.write_text(trend.read_text().replace("2050", "2040"))
+        page = own.get(**asked).text
+        assert all(t in page for t in ("Population (out of date)", "scenarios/trend.toml changed", 'action="/update"'))
+        assert own.get("/table", sheet="population", **asked).status == own.get("/report", **asked).status == 409
+        trend.write_text(trend.read_text().replace('"parallel"', '"paralel"'))
+        assert "no method &#39;paralel&#39;" in own.get(**asked).text
+        (computed_study / "data/commune.csv").write_text("nothing")
+        assert "data/commune.csv" in own.send("/").text
+
+
+def test_both_languages_have_the_same_words():
+    texts = [(Path(explore.__file__).parent / f"wording/{code}.toml").read_text("utf-8") for code in ("en", "fr")]
+    fields = [
+        {
+            (name, key): set(re.findall(r"\{(\w+)", text))
+            for name, table in tomllib.loads(own).items()
+            for key, text in table.items()
+        }
+        for own in texts
+    ]
+    assert fields[0] == fields[1]
