@@ -175,10 +175,10 @@ class Source:
             stream, above = utf8_stream(raw), header.next_line - 2
             stream.read(header.end)
             while block := stream.read(BLOCK) + stream.readline():
-                if block.count(b'"') % 2:  # the block may end inside a cell of several lines
+                if b'"' in block and block.count(b'"') % 2:  # the block may end inside a cell of several lines
                     block += b"".join(_to_closing_quote(stream))
                 try:
-                    cells = next(csv_cells(top + block, layout, self.name)).without_empty_rows()
+                    cells = next(csv_cells(top + block, layout, self.name, distinct=False)).without_empty_rows()
                     if cells.faults:
                         raise InputError(*cells.faults)
                 except InputError as error:

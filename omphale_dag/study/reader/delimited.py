@@ -27,9 +27,12 @@ PARSED_BLOCK = 1 << 24  # each has its own dictionary of codes, so few are bette
 LF, CR = 10, 13
 
 
-def csv_cells(content: bytes, layout: Layout, file: str) -> Iterator[Cells]:
-    """Readings of the file: a quick one, if it can be made, then one that keeps the text of every cell."""
-    reader = _Reader(to_utf8(content), layout, file)
+def csv_cells(content: bytes, layout: Layout, file: str, *, distinct: bool = True) -> Iterator[Cells]:
+    """Readings of the file: a quick one, if it can be made, then one that keeps the text of every cell.
+
+    Unless `distinct`, a text column has a value for each row, which takes half the time where few of them repeat.
+    """
+    reader = _Reader(to_utf8(content), layout, file, TEXT if distinct else pa.string())
     del content
     for typed in (True, False):
         with suppress(pa.ArrowInvalid, _IrregularError):
@@ -48,9 +51,15 @@ def _count(text: bytes, byte: int, start: int = 0) -> int:
     return sum(int(np.count_nonzero(view[at : at + BLOCK] == byte)) for at in range(start, len(text), BLOCK))
 
 
+def _column(cells: pa.ChunkedArray) -> Column:
+    if cells.type == pa.string():
+        return Text(np.arange(len(cells), dtype=np.int32), cells.combine_chunks())
+    return Text.of(cells) if cells.type == TEXT else cells.to_numpy()
+
+
 class _Reader:
-    def __init__(self, text: bytes, layout: Layout, file: str) -> None:
-        self.text, self.layout, self.file = text.rstrip(b"\x1a"), layout, file
+    def __init__(self, text: bytes, layout: Layout, file: str, text_type: pa.DataType) -> None:
+        self.text, self.layout, self.file, self.text_type = text.rstrip(b"\x1a"), layout, file, text_type
         if len(text) > layout.most_rows:
             refuse_rows(_count(text, LF if b"\n" in text else CR), layout, file)
         if (zero := text.find(0)) >= 0:
@@ -70,10 +79,10 @@ class _Reader:
     def _type(self, field: Field) -> pa.DataType:
         if field.kind == "number" and self.header.separator == "," and not field.optional:
             return pa.float64()
-        return pa.int16() if field.kind in ("integer", "sex") and not field.optional else TEXT
+        return pa.int16() if field.kind in ("integer", "sex") and not field.optional else self.text_type
 
     def _parse(self, body: memoryview, row: Callable[[int], int], *, typed: bool, quoted: bool) -> Cells:
-        types = {str(place): self._type(field) if typed else TEXT for place, field in self.fields.items()}
+        types = {str(place): self._type(field) if typed else self.text_type for place, field in self.fields.items()}
         names = [str(place) for place in range(len(self.header.names))]
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body or b"\n"),
@@ -81,10 +90,7 @@ class _Reader:
             pyarrow.csv.ParseOptions(delimiter=self.header.separator, newlines_in_values=quoted),
             pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""]),
         )
-        columns: dict[str, Column] = {
-            field.name: Text.of(column) if column.type == TEXT else column.to_numpy()
-            for field, column in zip(self.fields.values(), table.columns, strict=True)
-        }
+        columns = {field.name: _column(cells) for field, cells in zip(self.fields.values(), table.columns, strict=True)}
         return Cells(columns, row, list(self.faults), point_is_decimal=self.header.separator == ",")
 
     @cached_property
