@@ -144,10 +144,12 @@ def _part(intake: Intake, source: Source, places: Places, year: int, totals: Flo
     apart = not island.all() and not totals[~island].any()
     part, other = (Part(CENSUS, year, "population", mayotte=flag) for flag in (apart, not apart))
     beside = other.file in intake.study.files(CENSUS)
+    if apart and beside and not intake.study.people_in(other.file, year)[~island].any():
+        return other  # a study from an earlier version has Mayotte alone under the usual name
     if beside and totals[island].any() and (not apart or intake.study.people_in(other.file, year)[island].any()):
         raise source.error(f"{other.file} also has Mayotte in {year}", "Keep only one of the two.")
     if apart and not beside:
-        intake.note(source, f"this is Mayotte alone. It serves only with the other départements' census of {year}.")
+        intake.note(source, f"this is Mayotte alone. For a wider study, add the other départements' census of {year}.")
     absent = island.any() and not totals[island].any()
     if absent and not beside:
         intake.note(source, "it does not cover Mayotte, whose census is published apart.")

@@ -81,9 +81,10 @@ class Holdings:
         return {Part(layout, year, CENSUS_TYPES[kind]) for year, kind in pairs if kind in CENSUS_TYPES}
 
     def census_years(self) -> list[int]:
-        """Not those that have Mayotte alone."""
-        held = ((part, files) for part, files in self.parts(CENSUS).items() if part.kind == "population")
-        return sorted(part.year for part, files in held if files != [replace(part, mayotte=True).file])
+        """Those that have Mayotte alone count only in a study that has no other."""
+        held = {part: files for part, files in self.parts(CENSUS).items() if part.kind == "population"}
+        wider = [part for part, files in held.items() if files != [replace(part, mayotte=True).file]]
+        return sorted(part.year for part in wider or held)
 
     def cycles(self) -> dict[int, int | None]:
         """Each cycle's step, as the study will read it."""

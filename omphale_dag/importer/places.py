@@ -85,6 +85,14 @@ class Places:
         dated = self._earlier.get(code)
         return dated[max(dated)] if dated else set()
 
+    def absorbed(self, positions: Ints) -> list[str]:
+        """The communes that are not among `positions` and have joined one that is, as `01002 (in 01001)`."""
+        given = set(self.communes.index[positions[positions >= 0]])
+        last = {code: dated[max(dated)] for code, dated in self._later.items() if code in self.position}
+        joined = {code: self.locate(sorted(last[code])) for code in sorted(last) if code not in given}
+        hosts = {code: given & set(self.communes.index[at[at >= 0]]) for code, at in joined.items()}
+        return [f"{code} (in {listed(sorted(hosts[code]))})" for code in hosts if hosts[code]]
+
     def _outside(self, code: str) -> bool:
         return "976" not in self.members if code.startswith(MAYOTTE) else code.startswith(OUTSIDE)
 

@@ -9,7 +9,7 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Codes, Tally
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.melodi import Gaps, communes_of
-from omphale_dag.importer.places import MAYOTTE, Places
+from omphale_dag.importer.places import MAYOTTE, MOST_NAMED, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
 from omphale_dag.importer.sources import Source
 
@@ -65,7 +65,11 @@ def _keep(intake: Intake, source: Source, places: Places, register: Register, gi
     codes, counts = given.index.tolist(), given.to_numpy(copy=True)
     for year in counts.T:
         year[places.counted_twice(codes, year)] = 0
-    counts = places.gather(places.place(codes, counts.sum(axis=1), register.what), counts, register.what)
+    positions = places.place(codes, counts.sum(axis=1), register.what)
+    counts = places.gather(positions, counts, register.what)
+    if merged := places.absorbed(positions):
+        text = f"it counts the {register.what} of {len(merged):,} of the study's communes in those that they joined"
+        intake.warn(source, f"{text}: {listed(merged, MOST_NAMED)}. Keep each pair in one zone.")
     register.write_totals(intake, source, pd.DataFrame(counts, places.communes.index, given.columns))
     span = " to ".join(dict.fromkeys(map(str, given.columns[[0, -1]])))
     intake.note(source, f"{counts.sum():,.0f} {register.what} by commune, in {span}.")

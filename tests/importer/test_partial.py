@@ -122,6 +122,23 @@ def test_mayotte_completes_a_census_and_is_never_counted_twice(placed, load, ord
     assert sum(pd.read_parquet(path)["POPULATION"].sum() for path in placed.glob("data/pop*.parquet")) == 6
 
 
+def test_mayotte_alone_is_a_census_under_either_name(placed, load):
+    load("mayotte_2017.csv", people_in(c97611=2))
+    load("births.csv", BIRTHS + "2017;30;976;976;1\n2017;30;01;01;1\n")
+    assert sums(placed, "naissances_2017", "COMMUNE")["97611"] == pytest.approx(1)
+    for path in list(placed.glob("data/*_mayotte*")):
+        path.rename(path.with_name(path.name.replace("_mayotte", "")))
+    load("mayotte_2017.csv", people_in(c97611=3), overwrite=True)
+    assert [pd.read_parquet(path)["POPULATION"].sum() for path in placed.glob("data/pop*.parquet")] == [3]
+
+
+def test_totals_in_a_later_geography_name_the_communes_that_lose_their_events(placed, load):
+    changes = "MOD,DATE_EFF,TYPECOM_AV,COM_AV,TYPECOM_AP,COM_AP\n32,2025-01-01,COM,01093,COM,01065\n"
+    load("changes.csv", changes, overwrite=True)
+    with pytest.warns(StudyWarning, match=r"01093 \(in 01065\). Keep each pair"):
+        load("base_deces.csv", "CODGEO;DECESD21\n01065;7\n")
+
+
 def test_a_departement_that_joins_the_estimates_later_is_kept(empty, tmp_path):
     groups = ["0 à 4 ans", "5 à 9 ans", "10 ans et plus"]
     top = [["", "", "Hommes", "", "", "Femmes", "", ""], ["", "", *groups, *groups], ["34", "Hérault", *[10] * 6]]
