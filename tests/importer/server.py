@@ -20,6 +20,10 @@ class Handler(BaseHTTPRequestHandler):
         site, name = self.server, self.path.rpartition("/")[2]
         site.asked.append((name, self.headers.get("Range")))
         fault = site.faults[name].pop(0) if site.faults.get(name) else {}
+        if "moved" in fault:
+            self.send_response(302)
+            self.send_header("Location", fault["moved"])
+            return self.end_headers()
         if "status" in fault or not (site.folder / name).is_file():
             return self.send_error(fault.get("status", 404))
         content = (site.folder / name).read_bytes()

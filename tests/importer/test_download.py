@@ -7,6 +7,7 @@ import shutil
 import zipfile
 
 import dagster as dg
+import pandas as pd
 import pytest
 
 import omphale_dag
@@ -14,7 +15,8 @@ from omphale_dag.definitions import build_definitions
 from omphale_dag.importer.download import fetching
 from omphale_dag.importer.download.addresses import CYCLES, Address, Catalogue, addresses_for
 from omphale_dag.importer.download.fetching import Fetcher, NotFetchedError
-from tests.importer.files import snapshot
+from omphale_dag.importer.download.running import _kept
+from tests.importer.files import BIRTHS, flat_pyramids, snapshot
 from tests.importer.server import made_up_site, serving
 from tests.support import cli
 
@@ -106,6 +108,30 @@ def test_a_moved_file_is_not_asked_for_twice(site, fault):
         Fetcher().fetch(address("data.csv"))
 
 
+def test_a_text_cut_twice_inside_the_same_line_is_not_whole(site):
+    site.ranges, site.faults["data.csv"] = False, [{"cut": 1005, "length": False}] * 9
+    with pytest.raises(NotFetchedError, match="cut short"):
+        Fetcher().fetch(address("data.csv"))
+
+
+@pytest.mark.parametrize("circle", [True, False])
+def test_a_redirection_is_followed_and_a_bad_one_costs_no_other_file(site, closed_port, circle):
+    fetcher = Fetcher()
+    site.faults["lost.csv"] = [{"moved": "/lost.csv" if circle else f"{closed_port}/lost.csv"}] * 200
+    site.faults["old.csv"] = [{"moved": "/data.csv"}]
+    with pytest.raises(NotFetchedError, match="it has moved" if circle else "does not answer"):
+        fetcher.fetch(address("lost.csv"))
+    assert fetcher.fetch(address("old.csv")).stat().st_size == 3000
+
+
+def test_a_year_of_events_that_the_user_wrote_is_not_fetched_over(placed, load):
+    load("POP1B_2023.csv", flat_pyramids(c01065=2))
+    load("births.csv", BIRTHS + "2021;30;01;01;1\n")
+    (placed / "data/deces.csv").write_text("ANNEE,COMMUNE,SEXE,AGE,DECES\n2020,01065,1,80,3\n")
+    pd.read_csv(placed / "data/deces.csv", dtype=str).assign(ANNEE=2021).to_parquet(placed / "data/deces_2021.parquet")
+    assert {what for what in _kept(placed, 2023, ()) if " of " in what} == {"deaths of 2020", "deaths of 2021"}
+
+
 def test_a_proxy_is_honoured(site, monkeypatch, closed_port):
     monkeypatch.delenv("no_proxy")
     monkeypatch.delenv("NO_PROXY", raising=False)
@@ -151,7 +177,7 @@ def test_two_commands_give_the_report_of_the_cycle_2023(insee, tmp_path):
     assert {name for name, _ in insee.asked if "estim" not in name} == {"catalogue.json", flows.name}
     assert {"historique", "logements"} == {path.name.split("_")[0] for path in study.glob("data/*_imported.parquet")}
 
-    assert cli("report", study).code == 0
+    assert cli("report", study, "--zoning", "epci_34").code == 0
     page = (study / "report/epci_34__2023.en.html").read_text(encoding="utf-8")
     assert "city" in page and "2070" in page and (study / "report/epci_34__2023.en.pdf").is_file()
 

@@ -45,10 +45,14 @@ def is_whole(path: Path, name: str) -> bool | None:
             return False
         except NotImplementedError:  # a compression that cannot be tested here; the directory at its end was read
             return True
+    end = _end(path)
+    return end == b"PAR1" if name.endswith(".parquet") else None if end else False
+
+
+def _end(path: Path) -> bytes:
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 4, 0))
-        end = file.read()
-    return end == b"PAR1" if name.endswith(".parquet") else None if end else False
+        return file.read()
 
 
 class Fetcher:
@@ -114,6 +118,8 @@ class Fetcher:
         while True:
             try:
                 return transfer.attempt()
+            except requests.TooManyRedirects:
+                raise NotFetchedError("it has moved: its address leads round in a circle") from None
             except (_TryAgainError, *BROKEN) as error:
                 if transfer.size > furthest:
                     furthest = transfer.size
@@ -140,16 +146,19 @@ class _Transfer:
     def size(self) -> int:
         return self.part.stat().st_size if self.part.is_file() else 0
 
+    def _note_answer(self, reply: requests.Response, **options: Any) -> None:
+        self.answered = True
+
     def attempt(self) -> None:
         headers = AS_STORED | ({"Range": f"bytes={self.size}-"} if self.size else {})
         headers |= {"If-Range": self.version} if self.size and self.version else {}
-        with requests.get(self.url, headers=headers, stream=True, timeout=TIMEOUT) as reply:
-            self.answered = True
+        hooks = {"response": self._note_answer}  # a redirection is an answer, even to a host that gives none
+        with requests.get(self.url, headers=headers, stream=True, timeout=TIMEOUT, hooks=hooks) as reply:
             length = self._receive(reply) if reply.status_code != 416 else self.size
         whole = is_whole(self.part, self.path.name) if self.size else False
         if length is None and whole is None:
-            # With no length and no end mark, the end is known only when a second reply stops at the same place.
-            whole, self._ended_at = self.size == self._ended_at, self.size
+            # With no length and no end mark, the end is known only when a second reply stops at the same line's end.
+            whole, self._ended_at = self.size == self._ended_at and _end(self.part).endswith(b"\n"), self.size
         if whole is False or self.size < (length or 0):
             if self.size >= (length or self.size + 1):
                 self.part.unlink()

@@ -13,6 +13,7 @@ from omphale_dag.importer.holdings import Holdings, Part
 from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.observations import READERS
 from omphale_dag.importer.observed_scenario import AWAITED, add_observed_scenarios
+from omphale_dag.importer.registers import REGISTERS
 from omphale_dag.importer.running import Outcome, reviewed, run_import, start_study
 from omphale_dag.importer.sources import open_sources
 from omphale_dag.importer.zonings import USUAL_LEVEL
@@ -117,6 +118,9 @@ def _kept(root: Path, cycle: int, around: tuple[str, ...]) -> set[str]:
         "population": Part(CENSUS, cycle, "population") in study.parts(CENSUS),
         "flows": Part(FLOWS, cycle) in study.parts(FLOWS),
     }
+    for register in REGISTERS:
+        for part in study.parts(register.layout):
+            has[f"{register.what} of {part.year}"] = not register.is_derived(study.draft, part.year)
     return {what for what in has if has[what]}
 
 
