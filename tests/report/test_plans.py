@@ -73,7 +73,7 @@ def test_a_later_census_gives_a_backtest(computed_template):
         section(document, "zone-1")
     )
     assert "data/pop_legale_2013.csv" in words(section(document, "inputs"))
-    assert "cannot be tested yet" in words(section(describe(subject(computed_template, "trend")), "cautions"))
+    assert "no observed population" in words(section(describe(subject(computed_template, "trend")), "cautions"))
 
 
 def test_the_backtests_warnings_are_in_french_too(computed_template):
