@@ -189,7 +189,7 @@ def _words(value: Any) -> str | dict[str, str]:
     )
     if not isinstance(value, str) and not by_language:
         raise ValueError('give a text, or one for each language, as in {en = "Trend", fr = "Tendance"}')
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 Words = Annotated[str | dict[str, str], PlainValidator(_words)]

@@ -35,7 +35,8 @@ CAUSE_COLOURS = {
 
 def by_age(subject: Subject, key: str, series: Sequence[Series], note: str, **options: Any) -> Chart:
     say = subject.say
-    draw = partial(plots.lines, say=say, series=series, **{"x_label": say("label.age"), "scale": "zero"} | options)
+    options = {"x_label": say("label.age"), "scale": "zero"} | options
+    draw = partial(plots.lines, say=say, series=series, **options)
     return Chart(say(f"chart.{key}"), note, draw, 150, plots.peaks(say, series, say.about))
 
 

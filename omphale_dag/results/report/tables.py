@@ -118,8 +118,7 @@ def accounts(subject: Subject, place: Place) -> Table:
 def zones(subject: Subject) -> Table:
     say, main, small = subject.say, subject.main, set(subject.small_zones)
     values, rows = main.by_zone, []
-    names = [name for name in ("share_under_20", "share_65_and_over", "households") if name in values.arrays]
-    names.insert(0, "mean_age")
+    names = [n for n in ("mean_age", "share_under_20", "share_65_and_over", "households") if n in values.arrays]
     for zone in subject.sizes:
         own = {name: values[name][subject.ends, main.zones.index(zone)] for name in ("population", *names)}
         first, last = own["population"]
