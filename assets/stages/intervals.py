@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.engine import GivenDrivers
+from omphale_dag.assets.stages.housing import GivenHousing
 from omphale_dag.assets.stages.record import GivenCommunes
 from omphale_dag.assets.stages.settings import Years, scenario_files
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.arrays import Floats
 from omphale_dag.model.intervals import PERCENTILES, Measures, Spread, spreads
 from omphale_dag.model.past_errors import all_misses, rescaled
 from omphale_dag.model.trajectories import Central, Simulation
@@ -26,10 +27,10 @@ from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 
 KEYS = (
     YEAR,
-    Column("measure", "category", "population, an age group such as aged_0_19, households, dwellings or births"),
+    Column("measure", "category", "population, an age group such as aged_0_19, households, births and so on"),
     Column("quantile", "float64", "The share of the trajectories that are below the value", 0, 1),
 )
-VALUE = number("value", "On 1 January; births are those of the year. Quantiles do not add up over zones")
+VALUE = number("value", "On 1 January; births are those of the year. Quantiles do not add up over zones", None)
 INTERVALS = Table("intervals", "Each zone's estimated range of outcomes.", (ZONE, *KEYS), (VALUE,), exported=True)
 TERRITORY_INTERVALS = Table(
     "territory_intervals",
@@ -121,8 +122,8 @@ def intervals(
     simulation: Annotated[Simulation, Setting(settings.simulation, scenario_files)],
     quantiles: Annotated[list[float], Setting(lambda context: settings.keys(context).quantiles, scenario_files)],
     groups: Annotated[list[tuple[str, list[int]]], Setting(settings.groups)],
+    housing: GivenHousing,
     projected_headship: Grid | None = None,
-    dwellings: Grid | None = None,
     interval_errors: pd.DataFrame | None = None,
 ) -> Tables:
     """Simulates trajectories around the scenario, with errors of the sizes seen in the past, and keeps quantiles."""
@@ -132,8 +133,8 @@ def intervals(
         simulation = replace(simulation, errors=[record.times(float(interval_errors["scale"].iloc[0])), *others])
     headship = None if projected_headship is None else projected_headship.select(zone=zones).array
     central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship)
-    per_household = None if dwellings is None else ratio(dwellings["dwellings"], dwellings["households"])
-    more = Measures(births.array.sum(axis=-1).clip(0), per_household)
+    known = housing is not None and np.isfinite(housing.vacancy + housing.second_homes).all()
+    more = Measures(births.array.sum(axis=-1).clip(0), housing if known else None)
     for spread in spreads(central, more, simulation, [np.array(members) for _, members in groups], levels):
         progress(f"Simulating {simulation.trajectories:,} trajectories: {spread.year} of {timeline.horizon}")
         found += [spread] * (spread.year <= timeline.horizon)

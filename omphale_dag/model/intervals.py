@@ -8,6 +8,7 @@ import numpy as np
 
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
 from omphale_dag.model.flows import CELLS_PER_ZONE
+from omphale_dag.model.housing import Housing
 from omphale_dag.model.trajectories import Central, Simulation, simulate, weighed
 
 AGE_GROUPS = {
@@ -22,10 +23,10 @@ PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])
 
 @dataclass(frozen=True)
 class Measures:
-    """Beside people and households. Births are by (step, zone), and the dwellings for a household by (year, zone)."""
+    """Beside people and households. Births are by (step, zone)."""
 
     births: Floats
-    dwellings_per_household: Floats | None = None
+    housing: Housing | None = None
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ def _weights(central: Central, more: Measures, at: int) -> dict[str, Floats]:
     found = {name: np.tile(1.0 * (ages >= first) * (ages <= last), (zones, 1)) for name, (first, last) in spans.items()}
     if central.headship is not None:
         found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
-        if more.dwellings_per_household is not None:
-            found["dwellings"] = found["households"] * more.dwellings_per_household[at][:, None]
+        if more.housing is not None:
+            found["dwellings"] = found["households"] * more.housing.stock(np.ones(zones))["dwellings"][at][:, None]
     return found
 
 
@@ -83,6 +84,20 @@ def measured(central: Central, more: Measures, simulation: Simulation) -> Iterat
         last, before = reached.year, ratios
 
 
+def _with_needs(
+    years: Iterator[tuple[int, dict[str, Floats]]], housing: Housing | None
+) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """Add the dwellings to build since the first year: what the stock has gained, its renewal, and the backlog."""
+    offset = None
+    for at, (year, measures) in enumerate(years):
+        if housing is not None:
+            stock = measures["dwellings"]
+            offset = -stock if offset is None else offset
+            measures["dwellings_to_build"] = stock + offset
+            offset = offset + housing.renewal[at] * stock + housing.backlog[at]
+        yield year, measures
+
+
 def _quantiles(values: Floats, levels: Floats) -> Floats:
     """Of (place, trajectory), on straight lines between the sorted values. Sorting is faster than `np.quantile`."""
     ordered, rank = np.sort(values, axis=-1), levels * (values.shape[-1] - 1)
@@ -100,7 +115,7 @@ def spreads(
 
     highest: Floats | float = 0.0
     lowest: Floats | float = np.inf
-    for year, measures in measured(central, more, simulation):
+    for year, measures in _with_needs(measured(central, more, simulation), more.housing):
         people = by_place(measures["population"])
         highest, lowest = np.maximum(highest, people), np.minimum(lowest, people)
         yield Spread(

@@ -15,7 +15,7 @@ from tests.support import cli, compute, write_scenario
 pytestmark = pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")
 FEW = {"trajectories": 40}
 ON_CITY = {"component": "internal_migration", "zone": "city"}
-DWELLINGS = {"vacancy": 0.1, "second_homes": 0.1}
+DWELLINGS = {"vacancy": 0.1, "second_homes": 0.1, "renewal": 0.001}
 
 
 def what_if(study, cycle=2013, **keys):
@@ -62,6 +62,7 @@ def test_a_programme_leaves_the_people_free(computed_study):
     rule = ON_CITY | {"method": "programme", "dwellings_per_year": 2500, "years": [2013, 2018]}
     found = what_if(computed_study, rule=[rule], dwellings=DWELLINGS)
     assert bounds(found, "dwellings").loc[2019].std() < 1e-3
+    assert bounds(found, "dwellings_to_build").loc[2019].tolist() == pytest.approx([6 * 2500] * 5)
     assert bounds(found).loc[2019].std() > 100
 
 
