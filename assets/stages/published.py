@@ -36,7 +36,7 @@ def totals_are_those_published(
     found = published_pyramids.array.sum(axis=(2, 3))
     table = edition.own(edition.totals).pivot(index="year", columns="departement", values="population")
     wanted = table.reindex(index=axes["year"], columns=axes["zone"]).to_numpy(dtype=float)
-    return mismatches(found, np.where(np.isnan(wanted), found, wanted), **axes)
+    return mismatches(found, np.where(np.isnan(wanted), found, wanted), None, **axes)
 
 
 def _first_ratios(edition: Edition, population: Grid, timeline: Timeline) -> dict[str, float]:

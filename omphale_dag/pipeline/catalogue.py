@@ -12,7 +12,7 @@ from omphale_dag.pipeline.code_version import modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.study.counts import part_name, part_year, split_counts
-from omphale_dag.study.layouts import Layout
+from omphale_dag.study.layouts import OBSERVATIONS, Layout
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import Study, remembered
 
@@ -54,11 +54,12 @@ class Catalogue:
     def _communes(self) -> str:
         return digest(self.study.commune_codes().tolist())
 
-    def _cached(self, key: object, compute: Callable[[], dict[str, str]]) -> Manifest:
+    def _cached(self, key: object, compute: Callable[[], dict[str, str]], layout: Layout) -> Manifest:
+        """The optional tables are parsed in any case: backtests read them, though no run may have."""
         fingerprint = digest([PARSE_STAGE, _reader_version(), self._communes(), key])
         manifest = self.artefacts.manifest(fingerprint)
         if manifest is None:
-            if not self.parse:
+            if not self.parse and layout not in OBSERVATIONS:
                 raise NotParsedError
             with self.artefacts.disk.lock(fingerprint):
                 manifest = self.artefacts.manifest(fingerprint)
@@ -75,7 +76,7 @@ class Catalogue:
             frame = read_sheet(source, layout, self.study.commune_codes()).frame
             return self.artefacts.put_all(dict(split_counts(frame, layout)))
 
-        return self._cached([layout, source.sha256], parse)
+        return self._cached([layout, source.sha256], parse, layout)
 
     @remembered
     def parts(self, layout: Layout) -> dict[str, dict[str, str]]:
@@ -93,7 +94,7 @@ class Catalogue:
             return {}
 
         if shared := sorted(sorted(files.values()) for files in parts.values() if len(files) > 1):
-            self._cached(["distinct", layout, shared], compare_files)
+            self._cached(["distinct", layout, shared], compare_files, layout)
         return parts
 
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:

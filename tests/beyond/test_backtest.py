@@ -121,6 +121,8 @@ def test_without_an_earlier_census_no_trend_is_shown_and_the_columns_stay(comput
 
 def test_historique_gives_the_later_totals_and_the_earlier_ones(computed_study):
     write_history(computed_study, {2002: 0.8, 2006: 5, 2019: 1.1})  # 2006 is too near to 2008 to be compared
+    assert "damped" in cli("explain", computed_study, "backtest", *VALLEY, "--zone", "city", "--year", 2019).out
+    assert "damped trend" in cli("backtest", computed_study, *VALLEY, "--against", 2019).out
     found = backtest(open_session(computed_study, None), Job("valley", 2008, "trend"), 2019)
     start, later = (census(computed_study, year).query("ZONE == 'city'")["POPULATION"].sum() for year in (2008, 2013))
     city, years = found.zones.set_index("zone").loc["city"], 0.95 * (1 - 0.95**11) / 0.05
