@@ -23,7 +23,9 @@ from tests.beyond.test_housing import write_housing
 # If it needs a table that the demo lacks, write that table in `covering_study`.
 TARGET = {"component": "internal_migration", "method": "target", "zone": "city", "target_year": 2018}
 PUBLISHED = {"component": "population", "method": "calibrate_published", "edition": "own"}
+PROGRAMME = {"component": "internal_migration", "method": "programme", "zone": "city", "dwellings_per_year": "plh"}
 COVERING = [
+    ("valley", 2013, {"communes": True, "rule": [PROGRAMME]}),
     ("valley", 2013, {"rebase": True, "communes": True, "needs": {"pupils": {"rates": {"6-10": 1}}}}),
     ("departements", 2013, {"extends": "trend", "rule": [PUBLISHED]}),
     ("valley", 2008, {"extends": "central"}),
@@ -41,6 +43,8 @@ COVERING = [
 @pytest.fixture
 def covering_study(computed_study):
     write_housing(computed_study)
+    (computed_study / "programmes").mkdir(exist_ok=True)
+    (computed_study / "programmes/plh.csv").write_text("ANNEE,COMMUNE,LOGEMENTS\n2016,34002,2000\n")
     census = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
     people = census.groupby("COMMUNE")["POPULATION"].sum()
     history = pd.concat({year: people * 1.003 ** (year - 2013) for year in range(1978, 2019, 5)}, names=["ANNEE"])
