@@ -3,7 +3,9 @@
 What only a cluster needs is imported when it is called, so that a local run neither waits for it nor breaks with it.
 """
 
+import glob
 import os
+import re
 import sys
 import sysconfig
 import time
@@ -22,6 +24,13 @@ PARTITION_SECONDS = 1  # for which a partition is taken to be still there: anoth
 INDEX_SHARD = "index"
 DAEMON = "dagster._daemon"
 NO_COMPUTE_LOGS = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
+MISREAD = re.compile(r"\?|%[0-9A-Fa-f]{2}")  # in a path that is put into a URL as it is
+SETTINGS_READER = "dagster._core.instance.config"
+SQLITE_STORAGES = (
+    "dagster._core.storage.runs.sqlite.sqlite_run_storage",
+    "dagster._core.storage.event_log.sqlite.sqlite_event_log",
+    "dagster._core.storage.schedules.sqlite.sqlite_schedule_storage",
+)
 EVENT_LOG_HOOKS = (
     "_connect",
     "_initdb",
@@ -38,6 +47,22 @@ def _find(module: str, name: str) -> Any:
         return getattr(import_module(module), name, None)
     except ImportError:
         return None
+
+
+def _database_url(base_dir: str, db_name: str) -> str:
+    path = Path(base_dir, f"{db_name}.db").absolute()
+    if not MISREAD.search(str(path)):
+        return f"sqlite:///{path.as_posix()}"
+    return sqlalchemy.URL.create("sqlite", database=path.as_uri(), query={"uri": "true"}).render_as_string()
+
+
+def escape_paths() -> None:
+    """Dagster puts paths into URLs and patterns as they are, so that one with `?`, `%20` or `[` names another file."""
+    if load := _find(SETTINGS_READER, "load_yaml_from_globs"):
+        vars(import_module(SETTINGS_READER))["load_yaml_from_globs"] = lambda *paths: load(*map(glob.escape, paths))
+    for module in SQLITE_STORAGES:
+        if _find(module, "create_db_conn_string"):
+            vars(import_module(module))["create_db_conn_string"] = _database_url
 
 
 StockEventLog: Any = _find("dagster._core.storage.event_log", "SqliteEventLogStorage") or object

@@ -8,9 +8,11 @@ from typing import Any
 
 import dagster as dg
 
-from omphale_dag.resources.dagster_private import default_storage, faster_event_log, without_compute_logs
+from omphale_dag.resources.dagster_private import default_storage, escape_paths, faster_event_log, without_compute_logs
 from omphale_dag.resources.location import usable
 from omphale_dag.store.disk import Disk
+
+escape_paths()
 
 COMMON = b"""\
 telemetry:

@@ -1,8 +1,4 @@
-"""Where Dagster's SQLite databases can work. Two kinds of store cannot hold them as they are.
-
-- SQLite's write-ahead log needs memory shared by all who use it, which a network drive does not give.
-- Dagster puts paths into URLs and patterns unescaped, so that `?`, `%` and `[` change their meaning.
-"""
+"""Where Dagster's folder can work. SQLite's write-ahead log needs shared memory, which a network drive lacks."""
 
 import hashlib
 import os
@@ -10,15 +6,16 @@ import re
 import shutil
 import subprocess
 import sys
+import uuid
 import warnings
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from omphale_dag.errors import Fault, InputError, StudyWarning
+from omphale_dag.errors import StudyWarning
 from omphale_dag.store.disk import Disk
 
-MISREAD = re.compile(r"[?%*\[\n\udc80-\udcff]")  # the range stands for bytes that are not UTF-8
+IDENTITY = "identity"  # a file of the store's Dagster folder
 NETWORK = re.compile(r"nfs4?|cifs|smb.*|afp?fs|afs|webdav|davfs|ceph|lustre|gpfs|.*(sshfs|glusterfs|rclone)")
 
 
@@ -40,42 +37,56 @@ def on_network(path: Path) -> bool:
     return path.drive.startswith("\\\\") or bool(NETWORK.fullmatch(kind))
 
 
-def _stand_in(folder: Path) -> Path:
+def plainly_named(folder: Path, scratch: Path) -> Path:
+    """For Dagster's own programs, which misread some paths before any code of ours is loaded: a link in `scratch`."""
+    if re.search(r"[?%*\[]", str(folder)):
+        with suppress(OSError):  # Windows may not allow it
+            (link := scratch / "dagster").symlink_to(folder, target_is_directory=True)
+            return link
+    return folder
+
+
+def _own_files() -> Path:
     state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
-    return Path(state).absolute() / "omphale" / hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
+    return Path(state).absolute() / "omphale"
 
 
 def usable(folder: Path, disk: Disk) -> Path:
-    """The store's Dagster folder, or else one among the user's own files: a link to it, or a local copy."""
-    remote, misread = on_network(folder), MISREAD.search(str(folder))
-    if not (remote or misread):
+    """The store's Dagster folder or, if that is on a network drive, a copy among the user's own files."""
+    if not on_network(folder):
         return folder
-    own = _stand_in(folder)
-    if misread and MISREAD.search(str(own)):
-        advice = "Set XDG_STATE_HOME to a folder with a plainer path."
-        raise InputError(Fault(f"Dagster cannot use a path that holds {misread[0]!r}", advice, str(own)))
-    if remote and on_network(own):
-        remote = False
+    if on_network(_own_files()):
         message = (
             f"{folder} is on a network drive, where two machines at once can damage Dagster's history, though no "
             "result. Set XDG_STATE_HOME to a folder on this machine, and the history will be kept there."
         )
         warnings.warn(message, StudyWarning, stacklevel=2)
-        if not misread:
-            return folder
-    if not os.path.lexists(own):
-        with disk.lock("dagster-location"):
-            _make(own, folder, link=not remote)
-    copy, settings = own / "dagster.yaml", (folder / "dagster.yaml").read_bytes()
-    if copy.read_bytes() != settings:
-        copy.write_bytes(settings)
+        return folder
+    with disk.lock("dagster-location"):
+        own = _local_copy(folder, disk)
+        copy, settings = own / "dagster.yaml", (folder / "dagster.yaml").read_bytes()
+        if copy.read_bytes() != settings:
+            copy.write_bytes(settings)
     return own
 
 
-def _make(own: Path, folder: Path, *, link: bool) -> None:
-    own.parent.mkdir(parents=True, exist_ok=True)
-    if link and not os.path.lexists(own):
-        with suppress(OSError):  # Windows may not allow it
-            own.symlink_to(folder, target_is_directory=True)
-    if not os.path.lexists(own):
-        shutil.copytree(folder, own.with_suffix(".new"), dirs_exist_ok=True).rename(own)
+def _local_copy(folder: Path, disk: Disk) -> Path:
+    """Named by the store's identity, so that another study in its place has its own, and by its path, for its copies.
+
+    A study that was moved or copied starts from the history that it had.
+    """
+    if not (folder / IDENTITY).is_file():
+        disk.write(folder / IDENTITY, uuid.uuid4().hex.encode())
+    store, place = (
+        hashlib.sha256(name).hexdigest()[:12] for name in ((folder / IDENTITY).read_bytes(), bytes(folder.resolve()))
+    )
+    own = _own_files() / f"{store}-{place}"
+    if not own.is_dir():
+        former = max(own.parent.glob(f"{store}-*"), key=_last_written, default=folder)
+        shutil.rmtree(new := own.with_name(f"new-{own.name}"), ignore_errors=True)
+        shutil.copytree(former, new).rename(own)
+    return own
+
+
+def _last_written(folder: Path) -> float:
+    return max((path.stat().st_mtime for path in folder.glob("history/runs.db")), default=0)

@@ -26,6 +26,7 @@ from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
 from omphale_dag.resources.dagster_private import daemon_command
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
+from omphale_dag.resources.location import plainly_named
 from omphale_dag.resources.liveness import close_lost_runs
 from omphale_dag.store.records import Job
 
@@ -66,7 +67,6 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
     environment |= {
         "OMPHALE_STUDY": str(session.study.folder.root),
         "OMPHALE_HOME": str(disk.home),
-        "DAGSTER_HOME": str(folder),
         "DAGSTER_DISABLE_TELEMETRY": "1",
     }
     listening(port).close()
@@ -82,6 +82,7 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         close_lost_runs(instance, disk, servers_stopped=True)
         stack.callback(close_lost_runs, instance, disk, servers_stopped=True)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="omphale-")))
+        environment["DAGSTER_HOME"] = str(plainly_named(folder, scratch))
         log = stack.enter_context((folder / "ui.log").open("wb"))
         processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
         server = Server(url, explorer, Path(log.name), processes)

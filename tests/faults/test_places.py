@@ -1,12 +1,16 @@
 """A study works wherever the system lets it be, and with any address that `omphale cluster` accepts."""
 
+import os
 import shutil
 import ssl
+import subprocess
+import sys
 
 import pytest
 
 from omphale_dag.errors import InputError, StudyWarning
 from omphale_dag.resources import location
+from omphale_dag.resources.instance import dagster_home
 from omphale_dag.store.disk import Disk
 from tests.support import cli, write_scenario
 
@@ -26,6 +30,7 @@ def run_in(template, folder):
     assert outcome.code == 0, outcome.err
     assert cli("clean", folder).code == 0
     with open_history(Disk(folder / ".omphale", writable=True)) as instance:
+        assert instance.get_settings("concurrency")["runs"]["max_concurrent_runs"] == 2
         return [run.is_success for run in instance.get_runs()]
 
 
@@ -35,7 +40,17 @@ def test_any_path_works_and_its_history_stays_in_the_study(template, tmp_path, s
     assert run_in(template, study) == [True]
     assert list(tmp_path.iterdir()) == [study]
     assert (study / ".omphale/dagster/history/runs.db").is_file()
-    assert [path.is_symlink() for path in state.glob("omphale/*")] == [True]
+    assert not list(state.iterdir())
+
+
+@pytest.mark.slow
+def test_dagsters_own_programs_read_the_settings_in_any_path(tmp_path, tmp_path_factory):
+    folder = dagster_home(disk := Disk(tmp_path / "why? 100%20 [1]", writable=True))
+    environment = os.environ | {"DAGSTER_HOME": str(location.plainly_named(folder, tmp_path_factory.mktemp("ui")))}
+    code = "import dagster; assert not dagster.DagsterInstance.get().telemetry_enabled"
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    assert list(tmp_path.iterdir()) == [disk.home]
+    assert {path.name for path in disk.home.rglob("*.db")} == {"runs.db", "index.db", "schedules.db"}
 
 
 @pytest.mark.slow
@@ -55,6 +70,21 @@ def test_the_local_copy_starts_from_the_history_and_follows_the_settings(tmp_pat
         own = location.usable(folder, disk)
         assert own.resolve().is_relative_to(state)
         assert [(own / name).read_bytes() for name in ("dagster.yaml", "history/runs.db")] == [settings, b"old runs"]
+
+
+def test_a_local_history_follows_its_study_and_no_other(tmp_path, state, monkeypatch):
+    monkeypatch.setattr(location, "_mounts", lambda: {tmp_path: "nfs4"})
+
+    def runs(name):
+        return dagster_home(Disk(tmp_path / name, writable=True)) / "runs"
+
+    runs("first").write_text("1")
+    (tmp_path / "first").rename(tmp_path / "moved")
+    assert runs("moved").read_text() == "1"
+    assert not runs("first").exists()  # a new study, in the same place
+    shutil.copytree(tmp_path / "moved", tmp_path / "copy")
+    runs("copy").write_text("2")
+    assert runs("moved").read_text() == "1"
 
 
 def test_with_no_local_folder_the_user_is_told_what_to_do(tmp_path, state, monkeypatch):
