@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 import subprocess
+import tempfile
 import urllib.request
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -14,7 +15,7 @@ from urllib.parse import urlsplit
 from omphale_dag.errors import Fault, InputError, RunError
 
 COMMAND_VARIABLE, URL_VARIABLE = "OMPHALE_ALERT_COMMAND", "OMPHALE_ALERT_URL"
-PATIENCE = 30  # seconds
+PATIENCE = 12  # seconds: a tick may send two alerts by two channels, and Dagster drops it after 60
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,9 @@ class Alert:
 
     @property
     def text(self) -> str:
-        return "\n".join([f"Omphale, {self.study}: {self.headline}", *self.lines]) + "\n"
+        """No line starts with a study's own words: some mail programs take one that starts with ~ as a command."""
+        first = " ".join(f"Omphale, {self.study}: {self.headline}".splitlines())
+        return "\n- ".join([first, *(part for line in self.lines for part in line.splitlines())]) + "\n"
 
 
 class _NoRedirect(urllib.request.HTTPRedirectHandler):
@@ -44,14 +47,20 @@ class Command:
     name = COMMAND_VARIABLE
 
     def send(self, alert: Alert) -> None:
+        text = alert.text.encode(errors="replace")
         try:
-            done = subprocess.run(self.words, input=alert.text.encode(), capture_output=True, timeout=PATIENCE)
+            # A pipe would stay open for as long as whatever the command leaves running, such as a mail's delivery.
+            with tempfile.TemporaryFile() as errors:
+                done = subprocess.run(
+                    self.words, input=text, stdout=subprocess.DEVNULL, stderr=errors, timeout=PATIENCE
+                )
+                errors.seek(0)
+                said = errors.read().decode(errors="replace").strip()[-500:]
         except subprocess.TimeoutExpired:
             raise RunError(f"{self.name} did not end within {PATIENCE} seconds.") from None
         except OSError as error:
             raise RunError(f"{self.name} could not be started: {error.strerror}.") from None
         if done.returncode:
-            said = done.stderr.decode(errors="replace").strip()[-500:]
             raise RunError(f"{self.name} ended with the status {done.returncode}. {said}".strip())
 
 

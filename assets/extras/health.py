@@ -23,6 +23,7 @@ ASSET, CHECK, HEALTH_JOB = "study", "nothing_stops_reruns", "check_study"
 FAULTS_TAG, SINCE_TAG = "omphale/faults", "omphale/faults_since"
 REMIND_SECONDS = 1800  # the Overview may show only the last hour's runs, and must still have a red one
 MOST_LINES = 50
+RETRY_SECONDS = (0, 60, 300, 900, 3600)  # an alert that seemed to fail may have arrived
 
 
 def _last_check(instance: dg.DagsterInstance) -> dg.RunRecord | None:
@@ -114,16 +115,21 @@ def send_alerts(
     sent, errors = 0, []
     for channel in channels:
         state = states.setdefault(channel.name, {"after": time.time()})
+        if time.time() < state.get("retry_at", 0):
+            errors.append(state["error"])
+            continue
         try:
             for alert, told in (
                 *_failures(instance, study, state),
                 *_lasting_faults(instance, study, state, timing.alert_seconds),
             ):
                 channel.send(alert)
-                state |= told
+                state |= told | {"tries": 0}
                 sent += 1
         except RunError as error:
             errors.append(str(error))
+            tries = min(state.get("tries", 0), len(RETRY_SECONDS) - 1)
+            state |= {"tries": tries + 1, "retry_at": time.time() + RETRY_SECONDS[tries], "error": str(error)}
     return sent, errors
 
 

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import sys
 import threading
+import time
 import uuid
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -191,6 +192,30 @@ def test_the_operator_is_told_once_of_a_failure_and_of_a_fault_that_lasts(operat
     assert (failure["event"], fault["event"], fault["headline"]) == ("failure", "fault", "1 fault stops reruns")
     assert all("zonings/valley.csv" in alert["lines"][0] for alert in (failure, fault))
     assert log.read_text() == failure["text"] + fault["text"]
+
+
+def test_an_alert_that_keeps_failing_is_not_repeated_at_every_tick(listener, monkeypatch):
+    monkeypatch.setattr(health, "_failures", lambda *_: [(Alert("failure", "a study", "1 run failed", []), {})])
+    monkeypatch.setattr(health, "_lasting_faults", lambda *_: [])
+    listener.status, states, start = 500, {}, time.time()
+    channels = read_channels({URL_VARIABLE: listener.url})
+    for elapsed, calls in ((0, 1), (10, 2), (20, 2), (69, 2), (71, 3), (300, 3)):
+        monkeypatch.setattr(time, "time", lambda now=start + elapsed: now)
+        _, errors = health.send_alerts(None, "a study", channels, read_timing({}), states)
+        assert (len(listener.received), len(errors)) == (calls, 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+def test_a_command_may_leave_its_delivery_running(tmp_path):
+    told, held = tmp_path / "told", tmp_path / "held"
+    held.touch()
+    script = 'cat > "$0"; while [ -e "$1" ]; do sleep 0.1; done &'
+    (channel,) = read_channels({COMMAND_VARIABLE: shlex.join(["sh", "-c", script, str(told), str(held)])})
+    try:
+        channel.send(Alert("fault", "a study", "2 faults", ["~one", "a\n~two"]))
+    finally:
+        held.unlink()
+    assert told.read_text() == "Omphale, a study: 2 faults\n- ~one\n- a\n- ~two\n"
 
 
 def test_an_alert_that_is_not_taken_is_an_error(listener):
