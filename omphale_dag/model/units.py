@@ -27,6 +27,7 @@ KEYS: dict[tuple[str, str], tuple[float, str]] = {
     ("internal_migration", "shift"): (1, "moves per person"),
 }
 UNLIKELY_SCALE = 20
+LEAST_PERCENT = 0.03  # a yearly change under it was probably given as a fraction
 PYRAMID_FACTOR = 10  # between a pyramid and the census
 FEWEST_MIGRANTS = 2e-5  # a year, per inhabitant: France's balance, summed without its signs, is 100 times that
 
@@ -76,6 +77,9 @@ def doubtful_unit(rule: Rule, timeline: Timeline) -> str | None:
     """The end of a sentence that names the rule."""
     if rule.scale >= UNLIKELY_SCALE:
         return f"multiplies moves by {rule.scale:g}. If that is a percentage, write {rule.scale / 100:g}."
+    for key in ("growth_rate", "yearly_change"):
+        if 0 < abs(rate := getattr(rule, key) or 0) <= LEAST_PERCENT:
+            return f"has a {key} of {rate:g}% a year. If you meant {100 * rate:g}%, write {100 * rate:g}."
     if rule.hypothesis is None or rule.component not in UNLIKELY or rule.how.any_unit:
         return None
     window, (most, oldest) = window_of(rule, timeline), UNLIKELY[rule.component]

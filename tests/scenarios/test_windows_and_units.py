@@ -202,3 +202,15 @@ def test_a_balance_of_boys_and_newborns_is_reported(folder):
 
 def test_the_demo_raises_no_doubt(template):
     assert omphale_dag.check(template)["message"].tolist() == []
+
+
+@pytest.mark.parametrize(
+    ("rule", "key", "percent"),
+    [
+        ({"component": "internal_migration", "method": "target", "zone": "34"}, "growth_rate", 1.5),
+        ({"component": "headship", "method": "household_size"}, "yearly_change", -0.4),
+    ],
+)
+def test_a_yearly_rate_that_is_given_as_a_fraction_is_doubted(folder, rule, key, percent):
+    assert f"write {percent}." in said(folder, rule | {key: percent / 100}, cycle=2013)["warning"]
+    assert "you meant" not in str(said(folder, rule | {key: percent}, cycle=2013))
