@@ -26,8 +26,8 @@ from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
 from omphale_dag.resources.dagster_private import daemon_command
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
-from omphale_dag.resources.location import plainly_named
 from omphale_dag.resources.liveness import close_lost_runs
+from omphale_dag.resources.location import plainly_named
 from omphale_dag.store.records import Job
 
 HOST = "127.0.0.1"
