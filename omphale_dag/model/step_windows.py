@@ -86,16 +86,19 @@ def refuse_unread(rules: Sequence[Rule], timeline: Timeline) -> None:
     """Raise for a rule that no step reads, unless it is a piece of a longer path that one does.
 
     It is such a piece if it ends or starts next to another rule, or if a later rule starts from one of its years.
+    A `hold` that comes first keeps what is constant anyway, so its words are true in any years.
     """
     read: dict[Piece, int] = {}  # the position of the last rule with each
     unread: dict[Piece, tuple[int, Fit]] = {}
+    changed: set[str] = set()
     for position, rule in enumerate(rules):
         if fit := _fit(rule, timeline):
             key = "balance" if rule.component in ("immigrants", "emigrants", "foreign_balance") else rule.component
             if len(fit.steps):
                 read[key, fit.years] = position
-            elif fit.years[0] < timeline.horizon:
+            elif fit.years[0] < timeline.horizon and (rule.how.name != "hold" or key in changed):
                 unread[key, fit.years] = position, fit
+            changed.add(key)
     while unread:
         joined = [piece for piece, (position, _) in unread.items() if _joins(piece, position, read)]
         if not joined:

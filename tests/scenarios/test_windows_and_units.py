@@ -214,3 +214,9 @@ def test_the_demo_raises_no_doubt(template):
 def test_a_yearly_rate_that_is_given_as_a_fraction_is_doubted(folder, rule, key, percent):
     assert f"write {percent}." in said(folder, rule | {key: percent / 100}, cycle=2013)["warning"]
     assert "you meant" not in str(said(folder, rule | {key: percent}, cycle=2013))
+
+
+def test_holding_what_no_rule_has_changed_is_sound_in_any_years(folder):
+    hold = {"component": "fertility", "method": "hold", "years": [2014, 2016]}
+    assert run(folder, hold).equals(run(folder))
+    assert "no step reads" in said(folder, BIRTHS | {"target_year": 2025}, hold)["error"]
