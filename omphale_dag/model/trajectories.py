@@ -13,7 +13,7 @@ from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 from omphale_dag.model.steps import advance
 from omphale_dag.model.uncertainty import LocalError
 
-BATCH_ZONES, LEAST_BATCH = 3200, 8  # a batch of trajectories has about this many zones, to stay in the cache
+BATCH_ZONES, LEAST_BATCH = 3200, 2  # a batch of trajectories has about this many zones, to stay in the cache
 LARGEST_MOVE = 0.45  # of a cohort in one step; what a zone still lacks is moved in the next
 
 
