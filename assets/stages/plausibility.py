@@ -10,6 +10,7 @@ from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 
 MOST_NAMED = 5
+ADVICE = "Check the rules that act on it and their units, then the data of those zones."
 FEWEST_PEOPLE = 1_000  # in the census. Under it, chance alone gives any figure
 # The lowest and highest believable value: for a zone of SMALLEST_ZONE people or more, then for a smaller one.
 Range = tuple[tuple[float, float], tuple[float, float]]
@@ -38,7 +39,7 @@ def _outside(what: str, values: Floats, bounds: Range, grid: Grid, unit: str = "
     worst, when = excess.max(axis=0), excess.argmax(axis=0)
     zones = [zone for zone in np.argsort(-worst, kind="stable").tolist() if worst[zone] > 0]
     places = (f"{grid.zones[z]} ({values[when[z], z]:,.1f}{unit} in {grid.axes['year'][when[z]]})" for z in zones)
-    return [f"implausible {what}: {listed(places, MOST_NAMED)}."] if zones else []
+    return [f"implausible {what}: {listed(places, MOST_NAMED)}. {ADVICE}"] if zones else []
 
 
 def life_expectancy_is_plausible(indicators: Grid) -> list[str]:

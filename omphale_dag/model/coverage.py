@@ -83,8 +83,20 @@ def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
         yield f"does not use the rows of {given.name} for sex 1: fertility is by mother, under sex 2."
 
 
+def _other_step(rule: Rule, timeline: Timeline) -> Iterator[str]:
+    """Migrants are given for one step, from the age of its length. So the youngest age tells a file's step."""
+    if rule.component in ("immigrants", "emigrants") and not rule.ages:
+        ages = np.flatnonzero(~np.isnan(rule.given.values).all(axis=(0, 1))) - 1
+        if len(ages) and {int(ages[0]), timeline.step} == {1, 5}:
+            yield (
+                f"reads {rule.given.name} as the people of a {timeline.step}-year step, but it starts at age "
+                f"{ages[0]}, like a file for {ages[0]}-year steps. If it is one, its figures are five times too "
+                f"{'large' if timeline.step == 1 else 'small'}: give each cycle its own scenario, with `cycles`."
+            )
+
+
 def coverage_gaps(rule: Rule, timeline: Timeline) -> list[str]:
     """Each is the end of a sentence that names the rule."""
     if rule.hypothesis is None:
         return []
-    return [*_years(rule, timeline), *_cells(rule, timeline), *_unused(rule, timeline)]
+    return [*_years(rule, timeline), *_other_step(rule, timeline), *_cells(rule, timeline), *_unused(rule, timeline)]

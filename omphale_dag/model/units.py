@@ -27,6 +27,8 @@ KEYS: dict[tuple[str, str], tuple[float, str]] = {
     ("internal_migration", "shift"): (1, "moves per person"),
 }
 UNLIKELY_SCALE = 20
+LEVELS = {"fertility": 1.2, "mortality": 30}  # a gain above this is more likely the level that its author aims at
+FURTHEST_TARGET = 150  # years after the cycle
 LEAST_PERCENT = 0.03  # a yearly change under it was probably given as a fraction
 PYRAMID_FACTOR = 10  # between a pyramid and the census
 FEWEST_MIGRANTS = 2e-5  # a year, per inhabitant: France's balance, summed without its signs, is 100 times that
@@ -80,6 +82,11 @@ def doubtful_unit(rule: Rule, timeline: Timeline) -> str | None:
     for key in ("growth_rate", "yearly_change"):
         if 0 < abs(rate := getattr(rule, key) or 0) <= LEAST_PERCENT:
             return f"has a {key} of {rate:g}% a year. If you meant {100 * rate:g}%, write {100 * rate:g}."
+    if rule.gain > LEVELS.get(rule.component, np.inf):
+        unit = KEYS[rule.component, "gain"][1]
+        return f"adds {rule.gain:g} {unit}. If that is the level to reach, give only its difference from today's."
+    if rule.target_year and rule.target_year > max(timeline.last, timeline.start + FURTHEST_TARGET):
+        return f"is whole only in {rule.target_year}, so it does little by {timeline.horizon}. Check its `target_year`."
     if rule.hypothesis is None or rule.component not in UNLIKELY or rule.how.any_unit:
         return None
     window, (most, oldest) = window_of(rule, timeline), UNLIKELY[rule.component]
