@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +16,22 @@ SkipUnplaced = Annotated[
 ]
 
 
+def _show_written(rows: Any) -> None:
+    """The yearly files of a table share a line, if they were made in the same way."""
+    groups: dict[tuple[str, str], list[tuple[str, str]]] = {}
+    for file, detail in zip(rows["file"], rows["detail"], strict=True):
+        year = found[0] if (found := re.search(r"(?<=_)\d{4}(?=\.)", file)) else "YEAR"
+        key = file.replace(year, "YEAR"), detail.replace(f"of {year}", "of that year")
+        groups.setdefault(key, []).append((year, f"{file} (estimated). {detail}" if detail else file))
+    for (file, detail), members in groups.items():
+        together = f"{file}, for {', '.join(year for year, _ in members)}" + f" (estimated). {detail}" * bool(detail)
+        show(f"Wrote {together if len(members) > 1 else members[0][1]}")
+
+
 def show_import(report: Any, following: str = "omphale check, then omphale run.") -> None:
-    for status, file, detail in report[report["status"] != "lacking"].itertuples(index=False):
-        show(detail if status == "note" else f"Wrote {file}" + (f" (estimated). {detail}" if detail else ""))
+    for note in report["detail"][report["status"] == "note"]:
+        show(note)
+    _show_written(report[~report["status"].isin(["note", "lacking"])])
     lacking = report["detail"][report["status"] == "lacking"].tolist()
     show("The study still lacks:" if lacking else f"The study lacks no table. Next: {following}")
     for text in lacking:

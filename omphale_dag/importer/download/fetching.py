@@ -86,6 +86,8 @@ class Fetcher:
             return Catalogue.parse(reply.content)
         except BROKEN as error:
             raise NotFetchedError(_reason(error)) from None
+        except FileNotFoundError:
+            raise NotFetchedError("it is not in the mirror's folder") from None
         except (OSError, ValueError) as error:
             raise NotFetchedError(getattr(error, "strerror", None) or str(error)) from None
 
@@ -93,7 +95,7 @@ class Fetcher:
         path = self.place(address)
         if self.folder:
             if not path.is_file():
-                raise NotFetchedError("it is not in the folder")
+                raise NotFetchedError("it is not in the mirror's folder")
             return path
         self.cache.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name(f".{path.name}.lock")):

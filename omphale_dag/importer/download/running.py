@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from omphale_dag.errors import Fault, InputError, RunError, listed
-from omphale_dag.importer.download.addresses import BOOK, CYCLES, Address, Catalogue, addresses_for
+from omphale_dag.importer.download.addresses import BOOK, CATALOGUE, CYCLES, Address, Catalogue, addresses_for
 from omphale_dag.importer.download.fetching import Fetcher, NotFetchedError
 from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings, Part
@@ -50,7 +50,10 @@ def news(root: Path | None, fetcher: Fetcher) -> News:
     try:
         latest = fetcher.catalogue().census
     except NotFetchedError as error:
-        raise RunError(f"Cannot tell whether there is a newer census: as to the catalogue, {error}.") from None
+        problem, advice = f"INSEE's catalogue was not read, since {error}.", "Try again later, or see docs/download.md."
+        if fetcher.mirror:
+            advice = f"Save the reply of {CATALOGUE.url} in the mirror, as {CATALOGUE.name}."
+        raise RunError(f"Cannot tell whether there is a newer census. {problem} {advice}") from None
     return News(latest, max(_holdings(root).cycles(), default=None) if root and (root / "data").is_dir() else None)
 
 
@@ -137,7 +140,8 @@ def _fetch_all(fetcher: Fetcher, addresses: list[Address], warnings: list[str]) 
             failures += [] if address.optional else [text]
     if failures:
         kept = f"The {len(files)} other files are kept. " if files else ""
-        summary = f"{len(failures)} file(s) could not be fetched, so nothing was imported. {kept}Then run this again."
+        count = "1 file" if len(failures) == 1 else f"{len(failures)} files"
+        summary = f"{count} could not be fetched, so nothing was imported. {kept}Save what lacks, and run this again."
         raise RunError("\n".join([*failures, summary]))
     return files
 
