@@ -40,7 +40,7 @@ def import_zonings(intake: Intake, source: Source) -> None:
         if code not in places.members:
             raise source.error(f"the study has no département {code!r}", suggest(code, places.members), value=code)
     if not intake.options.levels:
-        intake.note(source, f"took the level {USUAL_LEVEL}. --level chooses among: {listed(offered, 40)}.")
+        intake.note(source, f"took the level {USUAL_LEVEL}. `import --level` chooses among: {listed(offered, 40)}.")
     rows = source.whole(["CODGEO", *levels, *(f"LIB{level}" for level in levels if source.has(f"LIB{level}"))])
     for title, level in coded.items():
         given = pd.Series(rows.text(level), rows.text("CODGEO", commune_code))

@@ -5,7 +5,7 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Study, app
 from omphale_dag.cli.output import show
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, listed
 
 
 @app.command()
@@ -29,9 +29,10 @@ def scenarios(
     Spreads that are left out are those of its national edition, or else those of 2013.
     """
     if not standard or central is None:
-        raise InputError(
-            Fault("say which scenarios to write", "Use: omphale scenarios STUDY --standard --from SCENARIO")
-        )
+        problem = "say which scenario to make variants of" if standard else "say which scenarios to write"
+        names = listed(sorted(path.stem for path in study.glob("scenarios/*.toml"))) or "none"
+        advice = f"Use: omphale scenarios STUDY --standard --from SCENARIO. The study has: {names}."
+        raise InputError(Fault(problem, advice))
     written = omphale_dag.standard_scenarios(
         study,
         central,

@@ -33,9 +33,16 @@ def description(say: Language, scenario: Scenario) -> str:
     return say.translated(_own_words(say, scenario, "description"))
 
 
+def is_observed(name: str) -> bool:
+    """Whether it is the name that `import` gives to a central scenario with `rebase` and `anchor`."""
+    return bool(re.fullmatch(r"observed_\d{4}", name))
+
+
 def _standard_label(say: Language, name: str) -> str:
     """The names that `import` and `variants` give, such as central_2018_low_fertility, are put in words."""
-    bare = re.sub(r"_\d{4}(?=_|$)", "", name).removeprefix("central_")
+    if is_observed(name):
+        return say.words["scenario.central_adjusted"]
+    bare = re.sub(r"_\d{4}(?=_|$)", "", re.sub(r"^observed_\d{4}_", "", name)).removeprefix("central_")
     return say.words.get(f"scenario.{bare}", name)
 
 

@@ -12,7 +12,7 @@ from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
-from omphale_dag.results.report.labels import in_language, scenario_labels
+from omphale_dag.results.report.labels import in_language, is_observed, scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.outside import OUTSIDE_TABLES, Outside
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
@@ -40,13 +40,14 @@ class Choices:
 
 
 def main_first(study: Study, jobs: Sequence[Job], named: Sequence[str]) -> list[Job]:
-    """Scenarios in the order named; or else `central` first, then those that extend the fewest others."""
+    """Scenarios in the order named; or else `central`, `observed_YEAR`, then those that extend the fewest others."""
 
     def rank(job: Job) -> tuple[object, ...]:
         name = str(job.scenario)
         if named:
             return (named.index(name),)
-        return name != "central", not name.startswith("central"), len(study.scenario(name).files), name
+        usual = name == "central", is_observed(name), name.startswith("central")
+        return [not kind for kind in usual], len(study.scenario(name).files), name
 
     return sorted(jobs, key=rank)
 
