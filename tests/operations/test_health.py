@@ -120,6 +120,11 @@ def test_a_partition_turns_green_once_its_faults_are_undone(operator, small):
     assert deaths.sha256 in published.metadata["sources"].value
     assert "calibration (short)" in published.metadata["reused"].value
 
+    omphale_dag.clean(small, logs_older_than=0)
+    assert len(operator.instance.get_run_ids()) < 3
+    assert (operator.red(), operator.requests()) == ([], [])
+    assert operator.instance.get_materialized_partitions(dg.AssetKey("zones")) == {"2013|valley"}
+
 
 @pytest.mark.slow
 def test_the_daemons_runs_count_although_they_do_not_name_their_steps(operator):
