@@ -49,7 +49,7 @@ POPULATION_PERCENTILES = Table(
     ),
     (
         number("population", "On 1 January"),
-        number("highest", "A trajectory's highest population up to that year"),
+        number("highest", "A trajectory's highest population since the last observed year"),
         number("lowest", "Its lowest"),
     ),
 )
@@ -121,7 +121,7 @@ def intervals(
     timeline: Years,
     simulation: Annotated[Simulation, Setting(settings.simulation, scenario_files)],
     quantiles: Annotated[list[float], Setting(lambda context: settings.keys(context).quantiles, scenario_files)],
-    groups: Annotated[list[tuple[str, list[int]]], Setting(settings.groups)],
+    groups: Annotated[list[tuple[str, list[int]]], Setting(settings.groups, settings.territory_files)],
     housing: GivenHousing,
     projected_headship: Grid | None = None,
     interval_errors: pd.DataFrame | None = None,

@@ -28,6 +28,7 @@ def rules_on(*components: str, steering: bool = False) -> Setting:
     def files(context: Context) -> Iterator[str]:
         for rule in rules(context):
             yield rule.place.file
+            yield from context.scenario.territory_files
             if rule.hypothesis:
                 yield rule.hypothesis.name
 

@@ -25,8 +25,9 @@ def chance(
 ) -> pd.DataFrame:
     """For each scenario with intervals, the chance that a zone, a territory or the whole comes to this `population`.
 
-    `by_year` is the chance of having risen or fallen to it by `year`, and `at_least_in_year` that of having at least
-    as many in that year. They are 0 under 1 % and 1 over 99 %. `low` and `high` bound that year's 80 % interval.
+    `by_year` is the chance of rising or falling to it by `year` from `start`, the last observed population.
+    `at_least_in_year` is that of having at least as many in that year. They are 0 under 1 % and 1 over 99 %.
+    `low` and `high` bound that year's 80 % interval.
     """
     if not 0 < population < math.inf:
         raise InputError(Fault(f"the population is {population}", "Give a number above 0.", value=str(population)))
@@ -50,6 +51,6 @@ def chance(
             assert fan is not None
             low, high = (bound[year - job.cycle] for bound in fan.band(80))
             chances = {"by_year": fan.chance(population, year), "at_least_in_year": fan.above(population, year)}
-            asked = {"zone": place, "year": year, "population": population, "start": fan.population[0, 0]}
+            asked = {"zone": place, "year": year, "population": population, "start": fan.start(year)}
             rows.append(vars(job) | asked | chances | {"low": low, "high": high})
     return pd.DataFrame(rows).astype({"zone": "str"})

@@ -113,8 +113,14 @@ def _row_limit_warnings(files: dict[Path, int]) -> Iterator[str]:
         yield f"Excel opens only the first {EXCEL_ROWS:,} lines of {listed(long)}. For totals, use --format xlsx."
 
 
+def _territories_written(fresh: Fresh, job: Job) -> list[str]:
+    has_table = fresh.session.writer(job, "territory_intervals") is not None
+    return [*fresh.session.study.territories(job.zoning).groups] if has_table else []
+
+
 def _formula_warnings(fresh: Fresh) -> Iterator[str]:
     zones = {zone for job in fresh.jobs if not job.scenario for zone in all_zones(fresh.session.table(job, "zones"))}
+    zones |= {name for job in fresh.jobs for name in _territories_written(fresh, job)}
     if risky := sorted(filter(is_formula, zones)):
         yield (
             f"plain CSV keeps names as they are, and a spreadsheet would take these for formulas: {listed(risky)}. "

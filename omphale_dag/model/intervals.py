@@ -35,7 +35,7 @@ class Spread:
 
     year: int
     quantiles: Mapping[str, Floats]  # each measure's (place, quantile)
-    percentiles: Floats  # (3, place, percentile): of the population, and of its highest and its lowest so far
+    percentiles: Floats  # (3, place, percentile): of the population, and of its highest and lowest since observed
 
 
 def _weights(central: Central, more: Measures, at: int) -> dict[str, Floats]:
@@ -117,6 +117,8 @@ def spreads(
     lowest: Floats | float = np.inf
     for year, measures in _with_needs(measured(central, more, simulation), more.housing):
         people = by_place(measures["population"])
+        if year <= simulation.observed:
+            highest = lowest = people
         highest, lowest = np.maximum(highest, people), np.minimum(lowest, people)
         yield Spread(
             year,

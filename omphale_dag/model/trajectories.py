@@ -83,12 +83,20 @@ class _Errors:
         self.held = np.ones_like(self.shares)  # what the holds have made of each zone
         self._levels = np.zeros((2, count))
 
-    def through(self, step: int) -> Floats:
+    def _observe_departements(self, sizes: Floats) -> None:
+        """Their totals are known, so what is left of a zone's error is its gap to its département's."""
+        inside = self._simulation.composition[: len(sizes)]
+        people = inside * sizes[:, None]
+        self.shares -= ratio(self.shares @ people, people.sum(axis=0)) @ inside.T
+
+    def through(self, step: int, sizes: Floats) -> Floats:
         """For each year of the next step, the factors on fertility and on mortality and the error on the balance."""
         found = np.zeros((3, step, len(self.shares)))
         for i, year in enumerate(range(self._year, self._year + step)):
             if year >= self._simulation.counted:
                 self.shares += sum(next(draws) for draws in self._local)
+            if self._simulation.counted <= year == self._simulation.observed - 1:
+                self._observe_departements(sizes)
             if year >= self._simulation.observed:
                 drawn = np.array([next(draws)[:, 0] for draws in self._national])
                 self._levels += drawn[:2]
@@ -231,11 +239,14 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             moves = planned.emigration.between_zones(np.concatenate([start, planned.reservoir_survivors]))
             shared = uncertainty.shared_weights(simulation.composition, moves + moves.T)[:zones]
             errors = _Errors(simulation, start.sum(axis=(1, 2)), shared, year)
-        national = errors.through(step)
+        totals, rebasing = end.sum(axis=(1, 2)), None
+        national = errors.through(step, totals)
         if year + step <= simulation.observed:
             people[:] = end.reshape(zones, -1)
             continue
-        totals = end.sum(axis=(1, 2))
+        if planned.observed is not None:  # the step ends after the last observation, and must not erase the errors
+            planned = replace(planned, observed=None)
+            rebasing = ratio(end, advance(year, start, planned).population)
         mobility = _mobility(start, planned, planned.reservoir_survivors)
         by_zone = np.tile(np.stack([np.ones_like(mobility), mobility], axis=-1), (zones, 1, 1))
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
@@ -245,6 +256,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             drivers = _under(planned, national[..., own], start.sum(), nationwide[own])
             pyramids = people[own].reshape(-1, *shape)
             pyramids[:] = advance(year, pyramids, drivers).population
+            if rebasing is not None:
+                pyramids *= rebasing
 
             reached, movable = np.moveaxis(weighed(people[own], by_zone), -1, 0)
             whole = (after[own] * end.sum(axis=0)).sum(axis=(1, 2)) if has_reservoirs else reached.sum(axis=1)

@@ -50,15 +50,20 @@ def composition(geography: Geography) -> Floats:
 
 
 def _holds(context: Context) -> list[Hold]:
-    found = []
-    for aim in (aim for target in targets(context) for aim in target.aims):
+    """A size is held up to its year even if its rule's `years` end sooner, but for the steps of another rule."""
+    found, aims = list[Hold](), [aim for target in targets(context) for aim in target.aims]
+    for aim in aims:
         rule, years = aim.rule, tuple(aim.wanted)
         if max(aim.zones) >= context.geography.study_zones:
             continue
         if aim.measure:
             found.append(Hold(aim.zones, aim.measure is Measure.DWELLINGS, years))
         elif rule.target_year:
-            before = tuple(year for year in years if year < rule.target_year)
+            others = (other for other in aims if other is not aim and set(other.zones) & set(aim.zones))
+            taken = {year for other in others for year in other.wanted}
+            taken |= {year for hold in found if set(hold.zones) & set(aim.zones) for year in hold.years}
+            steps = range(min(years), rule.target_year, context.timeline.step)
+            before = tuple(year for year in steps if year not in taken)
             found.append(Hold(aim.zones, bool(rule.households), before, rule.target_year))
     return found
 
@@ -86,6 +91,10 @@ def refit_rows(context: Context) -> Rows | None:
         advice = f"Each takes three censuses of historique, {COMPARABLE} years apart or more. Add some, or remove it."
         raise InputError(context.scenario.fault("intervals", problem, advice))
     return context.catalogue.observed(layouts.HISTORY, last)
+
+
+def territory_files(context: Context) -> tuple[str, ...]:
+    return context.study.territory_files(context.job.zoning)
 
 
 def groups(context: Context) -> list[tuple[str, list[int]]]:

@@ -17,7 +17,7 @@ BANDS = (80, 90)  # per cent
 
 @dataclass(frozen=True)
 class Fan:
-    """Each array is by (year, percentile). `highest` and `lowest` are a trajectory's own, up to that year."""
+    """Each array is by (year, percentile). `highest` and `lowest` are a trajectory's, since the last observed year."""
 
     years: Ints
     population: Floats
@@ -37,13 +37,18 @@ class Fan:
     def median(self) -> Floats:
         return self.population[:, PERCENTILES.tolist().index(50)]
 
+    def start(self, year: int) -> float:
+        """The last population that was observed, up to that year."""
+        observed = (self.highest == self.lowest).all(axis=1)[: year - self.years[0] + 1]
+        return float(self.population[np.cumprod(observed).sum() - 1, 0])
+
     def above(self, size: float, year: int) -> float:
         """The chance of at least this size in that year. It is 0 under 1 %, and 1 over 99 %."""
         return 1 - share_under(self.population[year - self.years[0]], size)
 
     def chance(self, size: float, year: int) -> float:
-        """That of having come to this size at some time up to that year, from below or from above."""
-        if size >= self.population[0, 0]:
+        """That of rising or falling from `start` to this size, at some time up to that year."""
+        if size >= self.start(year):
             return 1 - share_under(self.highest[year - self.years[0]], size)
         return share_under(self.lowest[year - self.years[0]], size)
 

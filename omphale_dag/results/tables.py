@@ -58,12 +58,14 @@ def result_table(graph: Graph, name: str) -> ResultTable:
 
 
 def choose_tables(graph: Graph, names: Iterable[str]) -> list[ResultTable]:
-    """The named tables. `all` is every table, and no name is all but the large ones."""
+    """The named tables. `all` leaves out only those that split another by age, and no name the large ones too."""
     names, known = list(names), result_tables(graph)
     for name in names:
         if name not in (*known, "all"):
             raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, [*known, "all"]), value=name))
-    return [t for t in known.values() if "all" in names or t.name in names or not (names or t.large)]
+    splits = {t.declared.by_age.name for t in known.values() if t.declared and t.declared.by_age}
+    usual = {t.name for t in known.values() if t.name not in splits and ("all" in names or not (names or t.large))}
+    return [t for t in known.values() if t.name in names or t.name in usual]
 
 
 def in_age_groups(table: ResultTable, ages: Sequence[AgeRange]) -> ResultTable | None:

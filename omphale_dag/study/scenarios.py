@@ -77,6 +77,7 @@ class Scenario:
     rules: tuple[WrittenRule, ...]
     files: tuple[str, ...]
     places: dict[str, tuple[str, int | None]]  # the file and line of each key
+    territory_files: tuple[str, ...] = ()  # if its rules name a territory
 
     @property
     def horizon(self) -> int:

@@ -170,6 +170,10 @@ class Study:
         declared = zoning in self.folder.names("territories")
         return read_territories(self.geography(zoning), self.folder.named("territories", zoning) if declared else None)
 
+    def territory_files(self, *zonings: str) -> tuple[str, ...]:
+        declared = self.folder.names("territories")
+        return tuple(self.folder.named("territories", zoning).name for zoning in zonings if zoning in declared)
+
     @remembered
     def hypothesis(self, name: str) -> Hypothesis:
         return read_hypothesis(self.folder.named("hypotheses", name))
@@ -182,7 +186,9 @@ class Study:
         scenario = read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
         if not (territories := self._named_territories(scenario)):
             return scenario
-        return replace(scenario, rules=tuple(rule.spelt_out(territories) for rule in scenario.rules))
+        rules = tuple(rule.spelt_out(territories) for rule in scenario.rules)
+        files = self.territory_files(*(scenario.keys.zonings or self.zonings()))
+        return replace(scenario, rules=rules, territory_files=files)
 
     def _named_territories(self, scenario: Scenario) -> dict[str, tuple[str, ...]]:
         """The zones of each territory that a scenario's rules name. A zone of the same name comes first."""

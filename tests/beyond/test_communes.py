@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.assets.stages import GRAPH
 from omphale_dag.model import communes as model
+from omphale_dag.results.tables import choose_tables
 from tests.beyond.test_housing import CITY, run, wide
 from tests.beyond.test_programmes import BUILD, KEYS
 from tests.support import cli, compute, write_scenario
@@ -65,6 +67,12 @@ def test_communes_start_from_the_census_and_add_up_to_their_zones(computed_templ
     assert list(groups) == ["commune", "zone", "age_group", "year", "population"]
     old = [t["population"].sum() for t in (groups.query("age_group == '85+'"), zones.query("age >= 85"))]
     assert old[0] == pytest.approx(old[1])
+
+
+def test_the_pyramids_are_exported_only_by_name():
+    for names, written in ([], False), (["all"], False), (["all", "commune_pyramids"], True):
+        chosen = {table.name for table in choose_tables(GRAPH, names)}
+        assert "commune_population" in chosen and ("commune_pyramids" in chosen) == written
 
 
 def test_there_are_no_communes_unless_asked(computed_template):

@@ -5,6 +5,7 @@ import pytest
 import omphale_dag
 from omphale_dag import InputError
 from omphale_dag.api.common import open_session
+from omphale_dag.pipeline.status import job_status
 from omphale_dag.results.report import fan
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import Subject
@@ -52,10 +53,28 @@ def test_a_territory_of_one_zone_has_that_zones_intervals(computed_study):
     assert groups.query("territory == 'alone'")["value"].tolist() == city["value"].tolist()
 
 
-def test_a_target_leaves_the_ages_free(computed_study):
-    found = what_if(computed_study, rule=[ON_CITY | {"method": "target", "target_year": 2019, "population": 420_000}])
+@pytest.mark.parametrize("window", [{}, {"years": [2013, 2016]}])
+def test_a_target_leaves_the_ages_free(computed_study, window):
+    rule = ON_CITY | {"method": "target", "target_year": 2019, "population": 420_000}
+    found = what_if(computed_study, rule=[rule | window])
     assert bounds(found).loc[2019].tolist() == pytest.approx([420_000] * 5)
     assert bounds(found).loc[2023].std() > 1000 and bounds(found, "aged_0_19").loc[2019].std() > 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("named", [False, True])
+def test_status_names_the_territory_that_was_edited(computed_study, tmp_path, named):
+    file = computed_study / "territories/valley.toml"
+    file.parent.mkdir()
+    file.write_text('[territories]\n"=town" = ["city"]\n')
+    rules = [ON_CITY | {"zone": "=town", "method": "target", "target_year": 2015, "population": 370_000}] * named
+    write_scenario(computed_study, "x", *rules, extends="trend", horizon=2015, intervals=False if named else FEW)
+    compute(computed_study, "valley", 2013, "x")
+    chosen = ["--zoning", "valley", "--cycle", 2013, "--scenario", "x", "--table", "indicators"]
+    assert ("formulas" in cli("export", computed_study, "--out", tmp_path / "out", *chosen).err) != named
+    file.write_text('[territories]\n"=town" = ["city", "coast"]\n')
+    status = job_status(open_session(computed_study, None), Job("valley", 2013, "x"))
+    assert status.reasons == ("territories/valley.toml changed",)
 
 
 def test_a_programme_leaves_the_people_free(computed_study):

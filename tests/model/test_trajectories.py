@@ -12,6 +12,7 @@ from omphale_dag.model.past_errors import all_misses, misses, rescaled
 from omphale_dag.model.steps import advance
 from omphale_dag.model.trajectories import Central, Hold, Simulation, simulate
 from omphale_dag.model.uncertainty import LocalError, Wander
+from omphale_dag.results.intervals import Fan
 from tests.model.cases import ZONES, drivers
 
 ERROR = LocalError(own=0.004, by_size=-0.2, shared=0.003, persistence=0.9)
@@ -142,3 +143,30 @@ def test_refitting_finds_the_size_of_made_up_errors():
     people = 20_000 * np.array([np.ones(3000), np.ones(3000), grown])
     found = rescaled(ERROR, all_misses(people, np.array([2000, 2005, 2010]), np.arange(3000), np.arange(3000)))
     assert found.variance(np.array(20_000), 5) ** 0.5 == pytest.approx(0.03, rel=0.04)
+
+
+def test_a_departement_whose_total_was_observed_starts_afresh(steady_nation):
+    """Zones 0 and 1 make one département, and zone 2 another. Only their totals are known from 2010 to 2018."""
+    central, _ = scenario(reservoirs=1)
+    keys = {"composition": np.eye(3)[[0, 0, 1, 2]], "observed": 2018}
+    late, counted = (totals(central, asked(200, 1, counted=year, **keys))[0] for year in (2010, 2018))
+    assert late[:, 0].std() > 3 * counted[:, 0].std()
+    for zones in ([0, 1], [2]):
+        assert late[:, zones].sum(axis=1).std() == pytest.approx(counted[:, zones].sum(axis=1).std(), rel=0.25)
+
+
+def test_a_step_that_holds_the_last_observation_keeps_its_national_errors():
+    central, _ = scenario(5)
+    rebased = replace(central, drivers=replace(central.drivers, observed=central.uncalibrated[:6]))
+    simulation = asked(counted=2012, observed=2012)
+    assert totals(rebased, simulation) == pytest.approx(totals(central, simulation))
+
+
+def test_a_chance_counts_from_the_last_observed_year():
+    central, more = scenario()
+    people = central.population.copy()
+    people[1:] *= 0.6
+    found = spreads(replace(central, population=people), more, asked(counted=2013, observed=2013), [], np.array([0.5]))
+    fan = Fan(np.arange(2010, 2021), *np.stack([spread.percentiles[:, 0] for spread in found], axis=1))
+    assert fan.start(2020) == pytest.approx(people[3, 0].sum())
+    assert fan.chance(0.99 * people[0, 0].sum(), 2015) == 0  # it had as many once, and will not have them again

@@ -135,7 +135,6 @@ class Projection:
         return summed | age_structure(self.pyramids(place)) | vital_indicators(self.rates(place))
 
     @remembered
-    @remembered
     def needs(self, place: Place) -> dict[str, Floats]:
         """Each of the scenario's needs by age, by year."""
         if not self.has("needs"):
@@ -143,6 +142,7 @@ class Projection:
         grid = self.grid("needs")
         return dict(zip(grid.axes["need"], grid.array[:, self.columns(place)].sum(axis=(1, 3, 4)).T, strict=True))
 
+    @remembered
     def pyramids(self, place: Place) -> Floats:
         """(year, sex, age)"""
         return self.grid("population").array[:, self.columns(place)].sum(axis=1)
