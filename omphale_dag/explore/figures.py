@@ -10,7 +10,7 @@ import numpy as np
 
 from omphale_dag.api.cautions import pass_on
 from omphale_dag.errors import StudyWarning
-from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Floats
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.explain.trace import Cell
 from omphale_dag.results.report import cautions
@@ -36,12 +36,13 @@ def warnings_of(work: Callable[[], object]) -> list[str]:
     return [str(one.message) for one in caught if one.category is StudyWarning]
 
 
-def ages_of(name: str) -> list[int]:
-    return {"fertility": MOTHER_AGES, "mortality": AGES_FROM_BIRTH}.get(name, AGES).tolist()
+def _by_age(name: str, values: Floats) -> dict[int, float]:
+    ages = {"fertility": MOTHER_AGES, "mortality": AGES_FROM_BIRTH}.get(name, AGES)
+    return dict(zip(ages.tolist(), values.tolist(), strict=True))
 
 
-def _rate(rates: Rates, name: str, sex: int, age: int) -> np.ndarray:
-    return rates.mortality[..., sex - 1, age + 1] if name == "mortality" else rates.fertility[..., age - MOTHER_AGES[0]]
+def _quotients(rates: Rates, name: str, sex: int) -> Floats:
+    return rates.mortality[..., sex - 1, :] if name == "mortality" else rates.fertility
 
 
 class Reading:
@@ -56,6 +57,9 @@ class Reading:
     @property
     def name(self) -> str:
         return self._subject.scenario(self._one)
+
+    def is_small(self, place: Place) -> bool:
+        return place in self._subject.small_zones
 
     @cached_property
     def places(self) -> dict[str, Place]:
@@ -81,14 +85,14 @@ class Reading:
             return {}
         return {year: float(value) for year, value in zip(self.years, values, strict=False) if np.isfinite(value)}
 
-    def cell(self, name: str, place: Place, year: int, sex: int, age: int) -> float:
-        if name == "population":
-            return float(self._one.pyramids(place)[year - self.years[0], sex - 1, age])
-        return float(_rate(self._one.rates(place), name, sex, age)[year - self.years[0]])
+    def by_age(self, name: str, place: Place, year: int, sex: int) -> dict[int, float]:
+        one = self._one
+        values = one.pyramids(place)[:, sex - 1] if name == "population" else _quotients(one.rates(place), name, sex)
+        return _by_age(name, values[year - one.start])
 
-    def national(self, name: str, sex: int, age: int) -> float:
-        """A quotient of the first year."""
-        return float(_rate(self._one.national_rates, name, sex, age))
+    def national(self, name: str, sex: int) -> dict[int, float]:
+        """The quotients of the first year."""
+        return _by_age(name, _quotients(self._one.national_rates, name, sex))
 
     def by_zone(self, name: str, place: Place, year: int, sex: int | None, age: int | None) -> dict[str, float]:
         """The stored figure of each of the place's zones."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from omphale_dag.explore.figures import BY_AGE, NEEDS, TERMS, ages_of
+from omphale_dag.explore.figures import BY_AGE, NEEDS, TERMS
 from omphale_dag.explore.sheets import DECIMALS, SEXES, Source
 from omphale_dag.results.explain.explanation import Explanation, explain
 from omphale_dag.results.explain.families import find_family
@@ -40,8 +40,8 @@ def _by_zone(source: Source, name: str, sex: int | None, age: int | None) -> Par
     if age is None:
         sex, value = None, reading.by_year(name, view.place).get(view.year)
     else:
-        known = name in BY_AGE and sex in SEXES and age in ages_of(name)
-        value = reading.cell(name, view.place, view.year, sex or 2, age) if known else None
+        known = name in BY_AGE and sex in SEXES
+        value = reading.by_age(name, view.place, view.year, sex or 2).get(age) if known else None
     if value is None:
         raise view.refused("figure")
     parts = [

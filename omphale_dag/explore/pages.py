@@ -106,7 +106,7 @@ def go(view: View) -> Response:
             matches = {label: view.url(page, zone=place) for label, place in list(found.items())[:MOST_MATCHES]}
             return _render("matches", view, wanted=wanted, matches=matches, count=len(found))
         view.choices["zone"] = chosen[0]
-    return RedirectResponse(view.url(page), 303)
+    return RedirectResponse(view.url(page, **({} if wanted else trial.typed(view))), 303)
 
 
 def _partition(view: View) -> tuple[str, int]:

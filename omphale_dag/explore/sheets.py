@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
-from omphale_dag.explore.figures import NEEDS, Reading, ages_of
+from omphale_dag.explore.figures import NEEDS, Reading
 from omphale_dag.explore.view import View
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED
 
@@ -71,7 +71,7 @@ class Source:
 
     def by_age(self, name: str, sex: int, year: int, column: str, label: str, look: str) -> Line:
         address = self.view.url("/trace", **self.form, quotient=name, year=year, sex=sex)
-        values = {age: self.reading.cell(name, self.view.place, year, sex, age) for age in ages_of(name)}
+        values = self.reading.by_age(name, self.view.place, year, sex)
         return Line(column, label, values, look, lambda age: f"{address}&age={age}", 0 if name == "population" else 2)
 
     def pyramid(self, year: int, suffix: str, label: str, look: str) -> list[Line]:
@@ -114,7 +114,7 @@ def _quotients(own: Source, key: str, name: str, sex: int) -> Sheet:
     looks = {view.year: "second", start: "first"}
     lines = [own.by_age(name, sex, year, f"quotient_{year}", str(year), looks[year]) for year in sorted(looks)]
     if not own.reading.is_nation(view.place):
-        nation = {age: own.reading.national(name, sex, age) for age in lines[0].values}
+        nation = own.reading.national(name, sex)
         lines.append(Line(f"nation_{start}", view.say("line.nation", year=start), nation, "dashed", decimals=2))
     return _sheet(view, key, "age", lines, "log" if name == "mortality" else "zero", per=1000)
 

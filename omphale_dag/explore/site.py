@@ -83,6 +83,7 @@ class Site:
                 state[str(path)] = signature(path)
         if state != self._state:
             self._look, self._state = Look(self.root, self.home), state
+        self._look.reader.let_go()
         return self._look
 
     def forget(self) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from omphale_dag.api.what_if import LABEL, WhatIf, open_what_if
-from omphale_dag.errors import InputError, RunError
+from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.explore.figures import Reading, warnings_of
 from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
@@ -25,6 +25,12 @@ LIMITS = {
     "household_size": (1.01, 10),
     "dwellings": (0, 1_000_000),
     "target": (1, 100_000_000),
+}
+# The model's commonest refusals speak of rules and keys, in English. The form has its own words for them.
+USUAL_REFUSALS = {
+    "at_best": r"\(dwellings\).* gives (-?[\d,]+)(?:\.\d+)? at best",
+    "reachable": r"reachable range is ([\d,]+) to ([\d,]+)",
+    "negative": r"fertility quotient of -",
 }
 USUAL_SPAN = 20  # years, about
 NAME = re.compile(r"[^\W_]+([_-][^\W_]+)*")
@@ -150,20 +156,28 @@ class Trial:
         """None if the form is empty or refused."""
         if self.errors or not self.values:
             return None
-        view, names = self.view, list(self.values)
+        view = self.view
         try:
             reading, self.warnings = view.look.kept((view.job, view.say.code, repr(self.keys)), self._project)
             return Source(view, reading, self.form)
         except InputError as error:
-            for fault in error.faults:
-                rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
-                text = f"{rule[2].upper()}{rule[3]}. {fault.advice}" if rule else str(fault)
-                self.errors[names[int(rule[1]) - 1] if rule else names[0] * (len(names) == 1)] = view.say.translated(
-                    text
-                )
+            self.errors |= dict(map(self._placed, error.faults))
         except RunError as error:
             self.errors[""] = str(error)
         return None
+
+    def _placed(self, fault: Fault) -> tuple[str, str]:
+        """The field that a fault is about, and its words."""
+        say, names = self.view.say, list(self.values)
+        rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
+        if rule is None:
+            return names[0] if len(names) == 1 else "", say.translated(str(fault))
+        name, text = names[int(rule[1]) - 1], f"{rule[2].upper()}{rule[3]}. {fault.advice}"
+        for key, pattern in USUAL_REFUSALS.items():
+            if found := re.search(pattern, text):
+                figures = [say.number(float(figure.replace(",", ""))) for figure in found.groups()]
+                return name, say(f"wrong.{key}", figures=figures)
+        return name, say.translated(text)
 
     @property
     def text(self) -> str:

@@ -90,8 +90,9 @@ def test_a_wrong_address_says_why(served, wrong):
         ({"fertility": "0,2"}, "fertility", "Give a number"),
         ({"household_size": "0,5", "lang": "fr"}, "household_size", "entre 1,01 et 10"),
         ({"fertility": 0.1, "by": 2090}, "by", "2013 to 2030"),
-        ({"fertility": 0.1, "target": "90,000,000"}, "target", "reach"),
-        ({"life_expectancy": 1, "fertility": -3}, "fertility", "0 or more"),
+        ({"fertility": 0.1, "target": "90,000,000"}, "target", "Out of reach"),
+        ({"dwellings": "900 000", "lang": "fr"}, "dwellings", "Hors d’atteinte"),
+        ({"life_expectancy": 1, "fertility": -3}, "fertility", "fertility negative"),
     ],
 )
 @pytest.mark.slow

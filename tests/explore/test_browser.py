@@ -1,0 +1,110 @@
+"""The four uses, as a reader goes through them. Figures are checked against `omphale export`."""
+
+import re
+import shutil
+import subprocess
+from urllib.request import urlopen
+
+import pandas as pd
+import pytest
+
+from omphale_dag.api.ui import free_port
+from tests.operations.test_ui import BROWSER_OPTIONS
+from tests.support import OMPHALE, cli, need
+
+pytestmark = pytest.mark.slow
+START = "/?zoning=valley&cycle=2013&scenario=homes"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need(shutil.which("chromium"), "needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS)
+
+
+@pytest.fixture
+def page(browser, served):
+    opened, asked = browser.new_page(base_url=served.url, locale="en-GB"), []
+    opened.set_default_timeout(300_000)
+    opened.on("request", lambda request: asked.append(request.url))
+    yield opened
+    opened.close()
+    assert all(url.startswith(served.url) for url in asked)
+
+
+def exported(served, folder, table, scenario):
+    chosen = ["--zoning", "valley", "--cycle", 2013, "--scenario", scenario, "--table", table]
+    assert cli("export", served.site.root, "--out", folder, *chosen).code == 0
+    (path,) = folder.rglob(f"*{table}.csv")
+    return pd.read_csv(path)
+
+
+def downloaded(page, link):
+    with page.expect_download() as download:
+        link.click()
+    return download.value.path()
+
+
+def test_browse_trace_and_take_away(page, served, tmp_path):
+    people = exported(served, tmp_path, "population", "homes").query("zone == 'hills' and year == 2030 and sex == 2")
+    page.goto(START)
+    page.get_by_label("Zone or territory").fill("Hil")
+    page.keyboard.press("Enter")
+    page.locator("#pyramid a[href*='zone=hills'][href$='sex=2&age=40']").first.click()
+    value = page.locator(".tree b").first
+    assert float(value.inner_text()) == pytest.approx(people.set_index("age")["population"][40], rel=1e-5)
+
+    quotient = page.locator("a.cite[href*='quotient=mortality']").first
+    assert not quotient.is_visible()
+    page.locator("summary", has_text="Survival of").press("Enter")
+    quotient.click()
+    page.get_by_text("Unfold everything").click()
+    page.get_by_text("Made-up commune").first.wait_for()
+    file = page.locator("#sources a", has_text="deces").first
+    assert downloaded(page, file).read_bytes() == (served.site.root / file.inner_text()).read_bytes()
+    assert "/runs/" in page.locator("#runs a").first.get_attribute("href")
+
+    for _ in range(3):
+        page.go_back()
+    assert page.locator("h1").inner_text() == "hills"
+    table = pd.read_csv(downloaded(page, page.locator("#pyramid").get_by_text("Download")))
+    assert list(table["women_2030"]) == pytest.approx(list(people["population"]), rel=1e-9)
+    assert "hills" in downloaded(page, page.get_by_role("link", name="HTML")).read_text("utf-8")
+
+
+def test_try_save_and_run(page, served, tmp_path):
+    page.goto(f"{START}&zone=city")
+    page.get_by_role("link", name="Try").click()
+    page.get_by_label("Children per woman", exact=True).fill("a lot")
+    page.keyboard.press("Enter")
+    page.locator("#fertility[aria-invalid]").fill("0.3")
+    page.keyboard.press("Enter")
+    tried = int(page.locator(".finding").inner_text().split()[0].replace(",", ""))
+    page.get_by_label("Name", exact=True).fill("meeting")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Bring up to date").click()
+    page.locator("#indicators").wait_for()
+    people = exported(served, tmp_path, "population", "meeting").query("zone == 'city' and year == 2030")
+    assert round(people["population"].sum()) == tried
+
+
+def test_french_pages_fit_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    for path, more in (("/", ""), ("/try", "&fertility=0,1"), ("/trace", "&quotient=population&sex=1&age=30&all=1")):
+        page.goto(f"{path}{START[1:]}&zone=city&lang=fr{more}")
+        assert page.get_by_role("link", name="Essayer").is_visible() and not page.locator(".fault:visible").count()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_command_serves_until_it_is_stopped(served):
+    command = [*OMPHALE, "explore", str(served.site.root), "--port", str(free_port())]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            with urlopen(re.search(r"http://[\d.]+:\d+", process.stdout.readline())[0] + START) as answer:
+                assert b"Key figures" in answer.read()
+        finally:
+            process.terminate()
+    assert process.returncode == 0
