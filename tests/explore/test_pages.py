@@ -8,6 +8,10 @@ import pandas as pd
 import pytest
 
 from omphale_dag import explore
+from omphale_dag.api.common import open_session
+from omphale_dag.assets.metadata import publication_metadata
+from omphale_dag.pipeline.run import Run
+from omphale_dag.store.records import Job
 from tests.explore.conftest import JOB, serving
 from tests.support import compute, result
 
@@ -156,3 +160,10 @@ def test_both_languages_have_the_same_words():
         for own in texts
     ]
     assert fields[0] == fields[1]
+
+
+def test_an_asset_links_to_its_partition(served, monkeypatch):
+    monkeypatch.setenv("OMPHALE_EXPLORER_URL", served.url)
+    run = Run(open_session(served.site.root, None), Job("valley", 2008), "unstarted", ())
+    link = publication_metadata(run, [])["explore"].url
+    assert "zoning valley, census of 2008" in served.send(link.removeprefix(served.url)).text

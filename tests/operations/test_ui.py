@@ -240,6 +240,11 @@ def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
     assert [ui.history(partition) for partition in OLD] == histories
 
 
+def test_the_explorer_is_served_beside_it(ui, page):
+    page.goto(re.search(r"The explorer is at (\S+)\.", ui.process.stdout.readline())[1])
+    page.get_by_label("Zone or territory").wait_for()
+
+
 def test_a_second_server_on_the_same_store_is_refused(ui):
     outcome = cli("ui", ui.study, "--port", free_port())
     assert outcome.code == 2
