@@ -23,6 +23,7 @@ from omphale_dag.model.rebase import AgeGroups, fitted
 from omphale_dag.model.record import COMPARABLE
 from omphale_dag.model.shrinkage import sum_rows
 from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.observed import EarlierPyramid, age_groups, earlier_pyramid, first_free_year
 from omphale_dag.pipeline.stage import Setting, Tables, gathered, stage
 from omphale_dag.store.grid import Grid
@@ -52,8 +53,15 @@ ANCHOR = Table(
     exported=True,
 )
 _ABROAD = rules_on("immigrants", "emigrants", "foreign_balance")
-# Those for named zones, and those that move away from a trend, keep their effect on top of the anchor.
-_NATIONAL = Setting(lambda c: tuple(r for r in _ABROAD.value(c) if not r.zones and not r.target_year), _ABROAD.files)
+
+
+def _national_exchanges(context: Context) -> Rules:
+    """Rules for named zones, moves away from a trend, and what a later file adds keep their effect on top."""
+    rules = [rule for rule in _ABROAD.value(context) if not rule.zones and not rule.target_year]
+    return tuple(rule for rule in rules if rule.place.file == rules[0].place.file)
+
+
+_NATIONAL = Setting(_national_exchanges, _ABROAD.files)
 FirstYear = Annotated[int, Setting(first_free_year)]
 
 

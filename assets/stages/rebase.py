@@ -26,6 +26,7 @@ from omphale_dag.study import layouts
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount, number
 
 DISAGREEMENT = 0.005
+SURPRISE = 1.5  # between the observed and the projected total, either way
 TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
 COUNTED, ESTIMATED, INTERPOLATED = "historique", "estimations", "interpolated"
 
@@ -146,6 +147,17 @@ def _disagreements(sources: Sources, membership: pd.DataFrame) -> list[str]:
     )
 
 
+def _doubts(rebase: pd.DataFrame, sources: Sources, membership: pd.DataFrame) -> list[str]:
+    rows = rebase[rebase["source"] != INTERPOLATED]
+    far = rows[(rows["observed"] > SURPRISE * rows["projected"]) | (rows["projected"] > SURPRISE * rows["observed"])]
+    places = listed(
+        f"{row.zone} in {row.year} ({row.observed:,.0f} in {row.source}, against {row.projected:,.0f})"
+        for row in far.drop_duplicates("zone").itertuples()
+    )
+    message = f"`rebase` takes totals that are far from those projected: {places}. Check their unit and their places."
+    return _disagreements(sources, membership) + [message] * bool(len(far))
+
+
 @stage(
     "targets",
     writes=[REBASED, REBASE, GAPS, MORTALITY, FERTILITY],
@@ -153,7 +165,7 @@ def _disagreements(sources: Sources, membership: pd.DataFrame) -> list[str]:
     per_scenario=True,
     when=is_rebased,
     checks=[totals_are_those_counted],
-    warns=_disagreements,
+    warns=_doubts,
 )
 def rebase(
     sources: Annotated[Sources, Setting(_sources, lambda context: _sources(context).files)],

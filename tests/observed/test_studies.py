@@ -133,6 +133,25 @@ def test_rules_and_targets_act_on_top(observed):
         what_if(observed, rule=[target | {"target_year": 2018}], **BOTH)
 
 
+def test_added_immigrants_stay_where_they_arrive(edited):
+    balance = pd.read_csv(edited / "hypotheses/balance.csv")
+    balance.assign(VALEUR=4 * balance["VALEUR"]).to_csv(edited / "hypotheses/high.csv", index=False)
+    rule = {"component": "foreign_balance", "method": "split_metropolitan", "hypothesis": "high"}
+
+    def effect(anchor):
+        high, usual = (what_if(edited, "departements", horizon=2020, anchor=anchor, rule=r) for r in ([rule], []))
+        return (totals(high) / totals(usual)).loc[2020]
+
+    assert_allclose(effect(True), effect(False), atol=0.002)
+
+
+def test_estimates_in_thousands_get_a_warning(edited):
+    rows = read(edited / "data/estimations.csv").query("ANNEE == 2019")
+    rows.assign(POPULATION=rows["POPULATION"] / 1000).to_csv(edited / "data/estimations.csv", index=False)
+    with pytest.warns(omphale_dag.StudyWarning, match="far from those projected: 01 in 2019"):
+        what_if(edited, "departements", horizon=2020, rebase=True).table("population")
+
+
 @pytest.mark.parametrize(
     ("table", "kept", "keys", "problem"),
     [
