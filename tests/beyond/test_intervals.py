@@ -155,11 +155,13 @@ def test_the_report_sets_a_targets_chance_beside_it_and_compare_draws_fans(compu
     write_scenario(computed_study, "sure", extends="trend", horizon=2023, intervals=FEW)
     size = round(bounds(what_if(computed_study)).loc[2020, 0.9])
     rule = ON_CITY | {"method": "target", "target_year": 2020, "population": size}
-    write_scenario(computed_study, "aim", rule, extends="trend", horizon=2023)
+    kept = rule | {"target_year": 2015, "population": 355_000}  # fewer than at the start
+    write_scenario(computed_study, "aim", kept, rule | {"years": [2015, 2019]}, extends="trend", horizon=2023)
     compute(computed_study, "valley", 2013, ["sure", "aim"])
     jobs = [Job("valley", 2013, name) for name in ("sure", "aim")]
     subject = Subject(open_session(computed_study, None), jobs, language("en"))
-    (sentence,) = fan.aims(subject, "city")
+    keeping, sentence = fan.aims(subject, "city")
+    assert "still having at least 355,000 people in 2015 is over 99%" in keeping
     assert f"{size:,} people by 2020 is 10%" in sentence
     (chart,) = fan.charts(subject, None, 2020)
     assert "8 chances in 10" in chart.note

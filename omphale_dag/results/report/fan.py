@@ -25,7 +25,10 @@ def _sentence(subject: Subject, one: Projection, fan: Fan, year: int) -> str:
 
 
 def aims(subject: Subject, place: Place) -> list[str]:
-    """The chance of each size that another scenario sets as the place's target, around the main scenario."""
+    """The chance of each size that another scenario sets as the place's target, around the main scenario.
+
+    A size below today's is one to keep: that a shrinking place will pass through it says nothing of the target.
+    """
     say, free, sizes = subject.say, subject.main, set[tuple[int, float]]()
     if (fan := read_fan(free.session, free.job, place)) is None:
         return []
@@ -37,8 +40,10 @@ def aims(subject: Subject, place: Place) -> list[str]:
             sizes |= set(zip(rows["year"].tolist(), rows["wanted"].tolist(), strict=True))
     found = []
     for year, size in sorted(sizes):
-        share = fan.chance(size, year)
-        key = "fan.aim_under" if share < 0.01 else "fan.aim_over" if share > 0.99 else "fan.aim"
+        key, share = (
+            ("fan.aim", fan.chance(size, year)) if size > fan.start(year) else ("fan.keep", fan.above(size, year))
+        )
+        key += "_under" if share < 0.01 else "_over" if share > 0.99 else ""
         found.append(say(key, people=say.number(size), year=year, chance=say.percent(min(max(share, 0.01), 0.99), 0)))
     return found
 
