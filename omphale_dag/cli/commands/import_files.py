@@ -24,7 +24,9 @@ def _show_written(rows: Any) -> None:
         key = file.replace(year, "YEAR"), detail.replace(f"of {year}", "of that year")
         groups.setdefault(key, []).append((year, f"{file} (estimated). {detail}" if detail else file))
     for (file, detail), members in groups.items():
-        together = f"{file}, for {', '.join(year for year, _ in members)}" + f" (estimated). {detail}" * bool(detail)
+        together = f"{file}, for {', '.join(year for year, _ in sorted(members))}" + f" (estimated). {detail}" * bool(
+            detail
+        )
         show(f"Wrote {together if len(members) > 1 else members[0][1]}")
 
 
