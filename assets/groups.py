@@ -14,8 +14,8 @@ GROUPS = {
     "net_migration_rates": ("net_migration",),
     "3_quotient_families": ("quotients", "small_zones", "scenario"),
     "4_emigrant_split": ("foreign_exchanges",),
-    "net_migration_model": ("yearly_projection",),
     "5_five_year_steps": ("targets", "projection"),
+    "net_migration_model": ("yearly_projection",),
     "6_annualisation": ("annualisation",),
     RESULTS: ("results", "calibration"),
 }

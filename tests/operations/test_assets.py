@@ -31,6 +31,7 @@ GROUPS = {
     "3_quotient_families": ["mortality_quotients", "birth_child_ratios", "emigration_quotients", "projected_fertility"],
     "4_emigrant_split": ["foreign_exchanges"],
     "5_five_year_steps": ["projection_steps"],
+    "net_migration_model": ["yearly_projection"],
     "6_annualisation": ["annualisation"],
     "benchmark_copies": ["benchmark_projection_steps", "benchmark_calibration", "baseline_annualisation"],
     "results": ["calibration", "households", "dwellings", "balance", "indicators", "anomalies", "published"],
