@@ -57,11 +57,13 @@ def comparable(years: Ints) -> Ints:
 def share_growth(people: Floats, years: Ints, zone: Ints) -> Floats:
     """Each zone's yearly growth less that of all of them, as (interval, zone), from (year, commune) `people`.
 
-    Two censuses are compared on the communes that have people in both. If those are too few, the growth is NaN.
+    Two censuses are compared on the communes that both have: one with 0 may be counted in its neighbour.
+    If too few have people in both, the growth is NaN.
     """
     zone_count = int(zone.max()) + 1
     both = (people[:-1] > 0) & (people[1:] > 0)
-    before, after = (sum_rows(np.where(both, ends, 0).T, zone, zone_count).T for ends in (people[:-1], people[1:]))
+    listed = ~np.isnan(people[:-1] + people[1:])
+    before, after = (sum_rows(np.where(listed, ends, 0).T, zone, zone_count).T for ends in (people[:-1], people[1:]))
     latest = np.nan_to_num(people[-1])
     covered = sum_rows((both * latest).T, zone, zone_count).T
     known = (covered > 0) & (covered >= LEAST_COVERAGE * sum_rows(latest, zone, zone_count))

@@ -114,8 +114,10 @@ def unused_figures(context: Context) -> list[str]:
     for target in targets(context):
         rule, built = target.rule, target.rule.dwellings_per_year
         first = min(rule.years or (built if isinstance(built, dict) else [free]))
+        name = f"rule {rule.place.number} of {rule.place.file}"
+        if isinstance(built, dict) and rule.years and (late := [year for year in built if year > rule.years[1]]):
+            warnings.append(f"{name} ends in {rule.years[1]}, so its dwellings of {listed(late)} are not built.")
         if first < free and not is_size(rule):
-            name = f"rule {rule.place.number} of {rule.place.file}"
             warnings.append(f"{name} starts in {first}, but acts only from {free}: the years before are observed.")
         if target.rows is not None:
             used.setdefault(str(target.rule.dwellings_per_year), set()).update(target.rows.index)

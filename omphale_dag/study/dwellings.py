@@ -81,6 +81,10 @@ def housing_plan(scenario: Scenario, zones: tuple[str, ...], known: set[str], ti
         if given.get("backlog") and not start <= given["backlog_years"][0] <= last:
             problem = f"the backlog of {name!r} starts in {given['backlog_years'][0]}, outside the projection"
             raise InputError(fault(problem, f"Start it from {start} to {last}, or limit `cycles`.", name))
+    written = [keys, *keys.zones.values()]
+    if any(one.backlog_years for one in written) and all(one.backlog is None for one in written):
+        advice = "Give a zone its `backlog` under [dwellings.zones.NAME], or remove the key."
+        raise InputError(fault("`backlog_years` is given, and no zone has a `backlog`", advice))
     usual = [[first, min(first + PERIOD - 1, last)] for first in range(start, last + 1, PERIOD)]
     periods = list(dict.fromkeys((first, end) for first, end in keys.periods or usual))
     for first, end in periods:

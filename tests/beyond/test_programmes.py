@@ -168,6 +168,11 @@ def test_a_file_gives_each_zone_its_own_programme(computed_study, text):
     )
 
 
+def test_a_figure_after_the_rules_years_gets_a_warning(computed_template):
+    with pytest.warns(omphale_dag.StudyWarning, match="its dwellings of 2022 are not built"):
+        built(run(computed_template, BUILD | {"dwellings_per_year": {2016: 3000, 2022: 100}}, **KEYS))
+
+
 def test_a_file_may_name_a_departement_that_the_zoning_leaves_alone(computed_study):
     (computed_study / "programmes").mkdir()
     (computed_study / "programmes/two.csv").write_text("ANNEE,ZONE,LOGEMENTS\n2016,34,9000\n2016,75,5000\n")
@@ -185,6 +190,7 @@ def test_a_file_may_name_a_departement_that_the_zoning_leaves_alone(computed_stu
         ([BUILD | {"dwellings_per_year": -1}], {}, "0 or more"),
         ([BUILD | {"after": "empty"}], {}, "'stay', 'revert' or 'continue'"),
         ([BUILD], {"dwellings": {}}, "has no `vacancy`"),
+        ([], {"dwellings": SHARES | {"backlog_years": [2016, 2020]}}, "no zone has a `backlog`"),
         ([GROW | {"ages": [20, 30]}], {}, "all ages"),
         ([MOVES | {"method": "target", "population": 9}], {}, "needs `target_year`"),
     ],

@@ -25,6 +25,13 @@ def test_a_commune_that_a_census_lacks_is_not_taken_for_empty():
     assert_allclose(record.growth, [0, NAN, 0])
 
 
+def test_a_commune_that_is_counted_in_another_is_not_taken_for_growth():
+    """The first zone's communes merge, and the second's split."""
+    people = np.array([[100, 900, 0, 1000, 500], [0, 1000, 100, 900, 500.0]])
+    record = record_of(people, np.array([2010, 2015]), np.array([0, 0, 1, 1, 2]), np.zeros(5, dtype=int))
+    assert_allclose(record.growth, 0, atol=1e-15)
+
+
 def test_a_record_that_misled_has_the_larger_miss():
     people = np.array([[1000, 1000, 1000], [1000, 1100, 900], [1000, 1000, 1000.0]])
     miss = record_of(people, np.array([2005, 2010, 2015]), np.arange(3), ONE_DEPARTEMENT).miss
