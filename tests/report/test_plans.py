@@ -49,6 +49,26 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
     assert tables(section(document, "zone-1"))["Dwellings needed"].rows[0][2:] == expected
 
 
+def test_a_plh_has_its_programme_its_period_and_its_hypotheses(computed_study):
+    rule = {"component": "internal_migration", "method": "programme", "zone": "city", "years": [2015, 2017]}
+    dwellings = {"vacancy": {"2013": 0.09, "2018": 0.07}, "second_homes": 0.05, "periods": [[2015, 2017]]}
+    write_scenario(computed_study, "plh", rule | {"dwellings_per_year": 900}, horizon=2019, dwellings=dwellings)
+    document = describe(subject(computed_study, "plh", zones=["city"]))
+    opening = words(section(document, "summary")).replace("\u00a0", " ")
+    assert "assumes that 900 dwellings a year are built in “city” from 2015 to 2017" in opening
+    assert "From 2015 to 2017 inclusive, 900 dwellings a year would be needed" in opening
+    rows = tables(section(document, "zone-1"))["Dwellings to build, 2015 to 2017"].rows
+    row = result(computed_study, "housing_needs_by_period", "valley", 2013, "plh").query("zone == 'city'").iloc[0]
+    assert rows[-2] == ["Total", "2,700", "900"]
+    assert rows[-1][1:] == [language("en").number(row[name]) for name in ("break_even", "break_even_per_year")]
+    assert "9% in 2013 and 7% in 2018" in words(section(document, "hypotheses"))
+
+
+def test_the_end_of_a_long_list_is_in_french():
+    text = language("fr").translated("The observed population is partly estimated: a.csv, b.csv and 2 more.")
+    assert text.endswith("a.csv, b.csv et 2 autres.")
+
+
 def test_shrinkage_is_said_and_shown(computed_study):
     write_scenario(computed_study, "steady", horizon=2015, shrink=True)
     document = describe(subject(computed_study, "steady", zones=["hills"]))

@@ -117,9 +117,9 @@ def target(rule: Rule) -> tuple[str, float]:
     MIGRATION,
     "programme",
     {
-        "en": "moves are scaled so that each year's housing needs equal the dwellings built: {dwellings_per_year}",
-        "fr": "les migrations sont ajustées pour que le besoin en logements de chaque année égale le nombre de "
-        "logements construits : {dwellings_per_year}",
+        "en": "moves are scaled so that housing needs equal the dwellings built each year: {dwellings_per_year}",
+        "fr": "les migrations sont ajustées pour que le besoin en logements corresponde au programme de "
+        "construction, en logements par an : {dwellings_per_year}",
     },
     required=("zone", "dwellings_per_year"),
     window=("years",),

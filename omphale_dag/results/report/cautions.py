@@ -63,8 +63,13 @@ def software_version() -> str:
 
 def inputs(subject: Subject) -> list[Block]:
     say = subject.say
-    estimates = [[file, " ".join(map(say.translated, notes))] for file, notes in subject.estimated.items()]
-    estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
+    files: dict[str, list[str]] = {}  # by what is estimated in them
+    for file, notes in subject.estimated.items():
+        files.setdefault(" ".join(map(say.translated, notes)), []).append(file)
+    estimates = [[", ".join(names), text] for text, names in files.items()]
+    foreign = say.from_english and any(say.translated(n) == n for notes in subject.estimated.values() for n in notes)
+    headers, note = [say("column.file"), say("column.estimated")], say("note.untranslated") if foreign else ""
+    estimated = Table(say("table.estimated"), "tt", headers, estimates, note)
     checksums = [[source.name, source.sha256] for source in subject.sources]
     return [
         Paragraph(say("text.inputs", software=f"omphale-dag {software_version()}".strip()), leads=True),

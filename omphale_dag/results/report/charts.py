@@ -152,7 +152,7 @@ def rates(subject: Subject, place: Place) -> list[Chart]:
             say("note.fertility_nation", year=main.start, value=say.number(nation["total_fertility"], 2)),
         )
     dying = [
-        Series(f"{say(f'label.{sex}')}, {name.lower()}", AGES, 1000 * values[position, 1:], colour, dashes, width)
+        Series(f"{say(f'label.{sex}')} ({name})", AGES, 1000 * values[position, 1:], colour, dashes, width)
         for position, (sex, colour) in enumerate((("men", NAVY), ("women", ORANGE)))
         for name, values, dashes, width in ((names[0], own.mortality[0], "-", 1.1), (names[1], other.mortality, ":", 1))
     ]

@@ -88,7 +88,7 @@ def _summary(subject: Subject) -> list[Block]:
         *_small(subject, lead),
         summary.key_figures(subject, lead),
         Paragraph(summary.headline(subject, lead)),
-        Bullets([*_findings(subject, lead), *summary.elsewhere(subject)]),
+        Bullets([*planning.programmes(subject), *_findings(subject, lead), *summary.elsewhere(subject)]),
         Charts([charts.population(subject, lead, 175)]),
         Notice(say("text.not_a_forecast")),
     ]

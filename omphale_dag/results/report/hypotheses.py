@@ -105,7 +105,7 @@ def _need_rates(say: Language, one: Projection) -> list[str]:
     ]
 
 
-def _setting(subject: Subject, one: Projection) -> str:
+def _setting(subject: Subject, one: Projection) -> list[str]:
     """The model, and what is done beside the rules."""
     say, context = subject.say, one.context
     about = [say(f"model.{context.scenario.keys.model}", start=one.start, horizon=one.horizon)]
@@ -123,19 +123,19 @@ def _setting(subject: Subject, one: Projection) -> str:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.calibrated:
         about.append(say("model.not_fitted"))
-    return " ".join([*about, *dwelling_rates(subject, one), *_need_rates(say, one)])
+    return [" ".join(about), *dwelling_rates(subject, one), *_need_rates(say, one)]
 
 
 def _scenario(subject: Subject, one: Projection) -> list[Block]:
     """A scenario that extends another of the report gives only what differs."""
     say, keys = subject.say, one.context.scenario.keys
-    items, rules = [_setting(subject, one)], _rules(say, one)
+    items, rules = _setting(subject, one), _rules(say, one)
     if parent := next((other for other in subject.projections if other.name == keys.extends), None):
         replaced = _calibration(say, one) != _calibration(say, parent)
         inherited = [rule for rule in _rules(say, parent) if not (replaced and rule in _calibration(say, parent))]
         if inherited and rules[: len(inherited)] == inherited:
             key = "rule.inherited" if len(inherited) == len(_rules(say, parent)) else "rule.inherited_but_calibration"
-            items = [*(items if items != [_setting(subject, parent)] else []), say(key, name=subject.quoted(parent))]
+            items = [*(items if items != _setting(subject, parent) else []), say(key, name=subject.quoted(parent))]
             rules = rules[len(inherited) :]
     if len(rules) > MOST_RULES:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]

@@ -77,6 +77,9 @@ class Language:
             return None if None in items else ", ".join(map(str, items))
         if name in AMOUNTS:
             return self.exact(float(text.replace(",", "")), signed=text.startswith("+"))
+        if found := re.fullmatch(r"(.+) and ([\d,]+) more", text):  # the end of a long list
+            more = self("format.more", count=self.number(int(found[2].replace(",", ""))))
+            return self("format.and", first=found[1], last=more)
         return text
 
     def pairs(self, items: Iterable[tuple[str, str]]) -> str:

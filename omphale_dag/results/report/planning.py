@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.tables import by_year, milestones
 from omphale_dag.results.tables import read_result
+from omphale_dag.study.scenario_keys import DwellingRates
 
 IN_SUMMARY = 2  # targets
 NEEDS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
+SHARES = ("vacancy", "second_homes", "renewal")
 
 
 def _targets(subject: Subject) -> list[tuple[Projection, Any]]:
@@ -65,15 +68,30 @@ def dwellings(subject: Subject, place: Place) -> list[Block]:
     return [Table(say("dwellings.title"), "tnnnnn", headers, rows, say("dwellings.note"))] if rows else []
 
 
+def _dwelling_keys(say: Language, keys: DwellingRates) -> list[str]:
+    """Each key that is given, with its value in words."""
+
+    def share(value: float | dict[int, float]) -> str:
+        if not isinstance(value, dict):
+            return say("format.percent", value=say.exact(100 * value))
+        return say.listing(say("ages.rate_in", rate=share(own), year=year) for year, own in sorted(value.items()))
+
+    found = [say(f"dwellings.{name}", value=share(v)) for name in SHARES if (v := getattr(keys, name)) is not None]
+    return [*found, say("dwellings.backlog", value=say.number(keys.backlog))] if keys.backlog else found
+
+
 def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
+    """The common hypotheses, then each zone's own."""
     say, keys = subject.say, one.context.scenario.keys.dwellings
     if keys is None:
         return []
-    if not all(isinstance(share, float) for share in (keys.vacancy, keys.second_homes)):
-        return [say("dwellings.changing")]
-    shares = [say("format.percent", value=say.exact(100 * v)) for v in (keys.vacancy, keys.second_homes)]
-    others = [say("dwellings.other_rates", names=say.listing(map(say.quoted, keys.zones)))] if keys.zones else []
-    return [say("dwellings.rates", vacancy=shares[0], second_homes=shares[1]), *others]
+    given = [(say("dwellings.stock"), keys), *((say("dwellings.stock_of", name=z), k) for z, k in keys.zones.items())]
+    lines = [
+        say("rule.plain", what=title, how=say("rule.and").join(pairs))
+        for title, own in given
+        if (pairs := _dwelling_keys(say, own))
+    ]
+    return lines + [say("dwellings.from_census")] * (keys.vacancy is None or keys.second_homes is None)
 
 
 def _needs(subject: Subject, place: Place, first: int, last: int) -> dict[str, float]:
@@ -86,24 +104,60 @@ def _needs(subject: Subject, place: Place, first: int, last: int) -> dict[str, f
     return needs if np.isfinite(needs["total"]) else {}
 
 
+def _periods(subject: Subject) -> list[tuple[int, int]]:
+    """Those that the main scenario names, such as a PLH's. Both years are included."""
+    keys = subject.main.context.scenario.keys.dwellings
+    return list(dict.fromkeys((first, last) for first, last in keys.periods or ())) if keys else []
+
+
 def housing(subject: Subject, place: Place) -> list[str]:
-    say, needs = subject.say, _needs(subject, place, subject.main.start, subject.year)
-    if not needs:
+    """Over the first period that the scenario names, or else up to the report's year."""
+    say, (start, year) = subject.say, (subject.main.start, subject.year)
+    when = say("needs.between", start=start, year=year)
+    for first, last in _periods(subject)[:1]:
+        start, year, when = first, last + 1, say("needs.during", first=first, last=last)
+    if not (needs := _needs(subject, place, start, year)):
         return []
     key = "none" if needs["total"] <= 0 else "split" if 1 <= needs["break_even"] <= needs["total"] else "total"
     figures = {name: say.about(abs(needs[name])) for name in ("total", "break_even")}
     frozen = all(rule.keys.component != "headship" for rule in subject.main.context.written_rules())
-    return [say(f"needs.say_{key}", **figures, **subject.period) + f" {say('needs.frozen')}" * frozen]
+    return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
+
+
+def programmes(subject: Subject) -> list[str]:
+    """The main scenario's, the leading place's first: its needs are then a choice, and not a finding."""
+    say, found = subject.say, []
+    if (frame := read_result(subject.session, subject.main.job, "yearly_targets")) is None:
+        return []
+    built = frame[frame["measure"] == "dwellings"].groupby(["target", "place"], observed=True)
+    for (_, place), rows in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
+        name = subject.label(place) if place in subject.sizes else place
+        years = {"first": rows["year"].min(), "last": rows["year"].max()}
+        text = say("needs.programme", place=say.quoted(name), built=say.about(rows["wanted"].mean(), 4), **years)
+        usual = rows["without_targets"].mean()  # unknown for a rule that was solved on the départements
+        found.append(f"{text} {say('needs.unplanned', total=say.about(usual))}" if usual > 0 else text)
+    return found
+
+
+def _needs_table(say: Language, title: str, columns: dict[str, dict[str, float]], note: str) -> list[Table]:
+    needs = columns.values()
+    names = [*(name for name in NEEDS if any(round(own[name]) for own in needs)), "total", "break_even"]
+    rows = {say(f"needs.{name}"): [say.number(own[name]) for own in needs] for name in names}
+    return by_year(title, list(columns), rows, f"{note} {say('needs.note')}")
 
 
 def needs_tables(subject: Subject, place: Place) -> list[Table]:
-    say, periods = subject.say, list(pairwise(milestones(subject)))
-    needs = [_needs(subject, place, *period) for period in periods]
-    if not all(needs):
+    """For each period that the scenario names, then by decade."""
+    say, found = subject.say, []
+    decades = {f"{first}–{last}": _needs(subject, place, first, last) for first, last in pairwise(milestones(subject))}
+    if not all(decades.values()):
         return []
-    names = [*(name for name in NEEDS if any(round(own[name]) for own in needs)), "total", "break_even"]
-    rows = {say(f"needs.{name}"): [say.number(own[name]) for own in needs] for name in names}
-    return by_year(say("needs.title"), [f"{first}–{last}" for first, last in periods], rows, say("needs.note"))
+    for first, last in _periods(subject):
+        yearly = _needs(subject, place, first, last + 1)
+        sums = {name: value * (last + 1 - first) for name, value in yearly.items()}
+        title, note = (say(f"needs.period_{key}", first=first, last=last) for key in ("title", "note"))
+        found += _needs_table(say, title, {say("needs.period_sum"): sums, say("column.a_year"): yearly}, note)
+    return found + _needs_table(say, say("needs.title"), decades, say("needs.decades_note"))
 
 
 def target_findings(subject: Subject) -> list[str]:

@@ -105,7 +105,7 @@ class Subject:
 
     def label(self, place: Place) -> str:
         if place is WHOLE:
-            return self.territories.whole_name or self.say("label.whole")
+            return self.territories.whole_name or self.say("label.france" if self.is_france else "label.whole")
         if place in self.territories.groups:
             return place
         if place in self.territories.filler and place not in self.shapes.names:
@@ -116,6 +116,13 @@ class Subject:
             return self.territories.label(place)
         is_departement = self.main.context.is_benchmark or place in self.territories.reservoirs
         return self.departement(place) if is_departement else place
+
+    @cached_property
+    def is_france(self) -> bool:
+        """Whether the zones together are a real country: at least every metropolitan département."""
+        covered = set(self.session.study.geography(self.partition.zoning).departements)
+        metropolitan = {code for code in NAMES if len(code) == 2}
+        return metropolitan <= covered and self.main.is_nation(WHOLE) and not self.made_up
 
     def departement(self, code: str) -> str:
         """The demo's have real codes, but must not pass for real places."""

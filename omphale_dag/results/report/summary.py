@@ -44,6 +44,9 @@ def headline(subject: Subject, place: Place) -> str:
     trend = "stable" if abs(last - first) <= STABLE * first else "grows" if last > first else "falls"
     figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
     opening = say(f"summary.{trend}", scenario=subject.quoted(subject.main), **figures, **subject.period)
+    if trend != "stable" and first > 0:
+        pace = (last / first) ** (1 / subject.ends[1]) - 1
+        opening += " " + say("summary.pace", pace=say.percent(pace, 2, signed=True))
     observed = [say("summary.rebased", year=until)] if (until := subject.main.observed_until) else []
     return " ".join([opening, *_turn(subject, place), *observed])
 
@@ -119,7 +122,9 @@ def elsewhere(subject: Subject) -> list[str]:
     for place in places:
         unnamed = place is WHOLE and not subject.territories.whole_name
         name, (first, last) = (
-            say("summary.whole") if unnamed else say.quoted(subject.label(place)),
+            say("summary.france" if subject.is_france else "summary.whole")
+            if unnamed
+            else say.quoted(subject.label(place)),
             at_ends(subject, place),
         )
         parts.append(say("summary.place", name=name, people=say.about(last, 4), change=change(say, first, last)))

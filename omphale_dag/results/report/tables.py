@@ -51,8 +51,10 @@ def decades(subject: Subject, place: Place) -> list[Table]:
         say("column.population"): [say.number(count) for count in people],
         say("column.since", start=main.start): [NONE, *(change(say, people[0], count) for count in people[1:])],
     }
-    for side, bound in zip(("low", "high"), main.interval(place) or (), strict=False):
-        rows[say(f"column.interval_{side}")] = [say.about(count, 4) for count in bound[at]]
+    if bounds := main.interval(place):
+        spans = [[say.about(bound[year], 4) for bound in bounds] for year in at]
+        for end, side in enumerate(("low", "high")):
+            rows[say(f"column.interval_{side}")] = [span[end] if span[0] != span[1] else NONE for span in spans]
     for first, last in subject.choices.ages:
         rows[ages_in_words(say, (first, last))] = [
             say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)
