@@ -1,5 +1,8 @@
 """Territories, filler zones, and zones by name."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -9,6 +12,7 @@ from omphale_dag.errors import InputError
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.backtest import backtest
+from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.report.content import describe
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
@@ -152,3 +156,14 @@ def test_a_backtests_summary_leaves_out_filler_zones(computed_study):
     errors = found.zones.set_index("zone")["projection_error"]
     assert found.overall()["mean_error"] == pytest.approx(errors.drop("coast").mean())
     assert found.summary["zones"].max() == 3
+
+
+def test_a_workbook_from_before_a_territory_was_edited_is_pointed_out(computed_study, tmp_path):
+    declare(computed_study)
+    (book,) = omphale_dag.export(computed_study, tmp_path / "out", format="xlsx", zone=SCOT, **JOB)["path"]
+    session = open_session(computed_study, None)
+    assert not list(leftover_warnings(session, tmp_path / "out", [], []))
+    later = Path(book).stat().st_mtime + 1
+    os.utime(computed_study / "territories/valley.toml", (later, later))
+    (warning,) = leftover_warnings(session, tmp_path / "out", [], [])
+    assert Path(book).name in warning

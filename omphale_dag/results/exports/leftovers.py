@@ -47,11 +47,13 @@ def leftover_warnings(
         files = [path for path in sorted(folder.glob("*")) if path not in written and _is_export(session, path)]
         if not (match and files):
             continue
-        stored = _result_time(session, Job(match[1], int(match[2]), match[3]))
+        stored = _result_time(session, job := Job(match[1], int(match[2]), match[3]))
         if stored is None:
             reason = "and the study has no up-to-date results of that name"
         else:
-            files = [path for path in files if path.with_suffix("") in absent or path.stat().st_mtime < stored]
+            grouped = [session.study.folder.root / file for file in session.study.territory_files(job.zoning)]
+            since = {".xlsx": max([stored, *(path.stat().st_mtime for path in grouped)])}  # workbooks sum territories
+            files = [p for p in files if p.with_suffix("") in absent or p.stat().st_mtime < since.get(p.suffix, stored)]
             reason = "which may not match the present results"
         if files:
             names = listed((path.name for path in files), most=30)
