@@ -7,7 +7,9 @@ import pytest
 
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.html import write_html
+from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
+from omphale_dag.study.scenario_keys import RuleKeys
 from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words
 from tests.support import result, write_scenario
 
@@ -62,6 +64,12 @@ def test_a_plh_has_its_programme_its_period_and_its_hypotheses(computed_study):
     assert rows[-2] == ["Total", "2,700", "900"]
     assert rows[-1][1:] == [language("en").number(row[name]) for name in ("break_even", "break_even_per_year")]
     assert "9% in 2013 and 7% in 2018" in words(section(document, "hypotheses"))
+
+
+def test_a_household_size_with_no_zone_is_said_to_be_the_nations():
+    keys = {"component": "headship", "method": "household_size", "yearly_change": -0.3}
+    assert rule_in_words(language("en"), RuleKeys(**keys)).endswith("(for France as a whole).")
+    assert "France" not in rule_in_words(language("en"), RuleKeys(**keys, zone=["city"]))
 
 
 def test_the_end_of_a_long_list_is_in_french():
