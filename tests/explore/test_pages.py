@@ -167,3 +167,20 @@ def test_an_asset_links_to_its_partition(served, monkeypatch):
     run = Run(open_session(served.site.root, None), Job("valley", 2008), "unstarted", ())
     link = publication_metadata(run, [])["explore"].url
     assert "zoning valley, census of 2008" in served.send(link.removeprefix(served.url)).text
+
+
+@pytest.mark.slow
+def test_the_net_migration_model_has_pages_too(served):
+    text = 'model = "net_migration"\nhorizon = 2020\n[net_migration]\nstart = 2008\n'
+    (served.site.root / "scenarios/net.toml").write_text(text)
+    compute(served.site.root, "valley", 2013, "net")
+    asked = {"scenario": "net", "zone": "city"}
+    tried = served.get("/try", fertility=0.1, **asked)
+    assert served.get(**asked).status == tried.status == 200 and 'id="arrivals"' not in tried.text
+    links = served.get("/trace", quotient="population", sex=1, age=30, fertility=0.1, **asked).links('"cite" lang="en"')
+    assert [served.send(url).status for url in links] == [200] * 3
+
+
+@pytest.mark.slow
+def test_the_report_comes_as_a_pdf(served):
+    assert served.get("/report", format="pdf", zone=TERRITORY, year=2025, lang="fr").text.startswith("%PDF")
