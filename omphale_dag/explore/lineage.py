@@ -40,7 +40,7 @@ def _by_zone(source: Source, name: str, sex: int | None, age: int | None) -> Par
     if age is None:
         sex, value = None, reading.by_year(name, view.place).get(view.year)
     else:
-        known = name in BY_AGE and sex in SEXES
+        known = name in BY_AGE and sex in ((2,) if name == "fertility" else SEXES)
         value = reading.by_age(name, view.place, view.year, sex or 2).get(age) if known else None
     if value is None:
         raise view.refused("figure")

@@ -3,6 +3,7 @@
 import os
 import re
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from omphale_dag.api.what_if import LABEL, WhatIf, open_what_if
@@ -11,6 +12,7 @@ from omphale_dag.explore.figures import Reading, warnings_of
 from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
 from omphale_dag.results.writing import replacing
+from omphale_dag.study.scenarios import WrittenRule
 from omphale_dag.study.variants import exchange_area, scenario_text
 
 EVERYWHERE = ("fertility", "life_expectancy", "abroad")
@@ -59,6 +61,14 @@ class Trial:
         if {"dwellings", "target"} <= self.values.keys():
             self.errors["target"] = view.say("wrong.both")
 
+    @property
+    def _base_moves(self) -> list[WrittenRule]:
+        return [rule for rule in self.base.rules if rule.keys.component == "internal_migration"]
+
+    @property
+    def is_steered(self) -> bool:
+        return any(rule.how.steers for rule in self._base_moves)
+
     @cached_property
     def fields(self) -> list[str]:
         """Those that make sense for this scenario and place."""
@@ -66,7 +76,7 @@ class Trial:
         moves = reading.context.uses_flows and not reading.is_nation(place)
         needs = {
             "abroad": reading.context.uses_flows,
-            "arrivals": moves,
+            "arrivals": moves and all(rule.how.steady or rule.how.steers for rule in self._base_moves),
             "household_size": bool(reading.by_year("households", place)),
             "dwellings": moves and reading.context.step == 1 and bool(reading.by_year("total", place)),
             "target": moves,
@@ -127,6 +137,25 @@ class Trial:
         rule = {"component": component, "method": method, **keys, "years": years}  # type: ignore[dict-item]
         return {key: given for key, given in rule.items() if given is not None}
 
+    def _by_period(self, rule: dict[str, Any]) -> list[dict[str, Any]]:
+        """`affine` holds the rates of its first year, so it starts again wherever the scenario's own rates change."""
+        spans = [own.keys.years for own in self._base_moves if own.keys.years and not own.how.steers]
+        first, step = self.years["from"], self.view.reading.context.step
+        changes = {year for start, end in spans for year in (start, end + 1)}
+        starts = [
+            year
+            for year in range(self.view.job.cycle, self.horizon, step)
+            if first <= year - step and any(year - step < change <= year for change in changes)
+        ]
+        periods = pairwise([first, *starts, self.horizon + 1])
+        return [rule | {"years": [start, end - 1]} for start, end in periods] if starts else [rule]
+
+    @cached_property
+    def _rules(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each with its field."""
+        whole = {name: self._rule(name, value) for name, value in self.values.items()}
+        return [(n, own) for n, rule in whole.items() for own in (self._by_period(rule) if n == "arrivals" else [rule])]
+
     @property
     def keys(self) -> dict[str, Any]:
         """Those of a scenario file."""
@@ -137,7 +166,7 @@ class Trial:
             **({"variant_of": base.relative_to or base.name} if moves_nation else {}),
             "zonings": [job.zoning],
             "cycles": [job.cycle],
-            "rule": [self._rule(name, value) for name, value in self.values.items()],
+            "rule": [rule for _, rule in self._rules],
         }
 
     def _project(self) -> tuple[Reading, list[str]]:
@@ -172,7 +201,7 @@ class Trial:
         rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
         if rule is None:
             return names[0] if len(names) == 1 else "", say.translated(str(fault))
-        name, text = names[int(rule[1]) - 1], f"{rule[2].upper()}{rule[3]}. {fault.advice}"
+        name, text = self._rules[int(rule[1]) - 1][0], f"{rule[2].upper()}{rule[3]}. {fault.advice}"
         for key, pattern in USUAL_REFUSALS.items():
             if found := re.search(pattern, text):
                 figures = [say.number(float(figure.replace(",", ""))) for figure in found.groups()]

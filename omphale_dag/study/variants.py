@@ -51,7 +51,8 @@ class Spreads:
 
 
 def _toml(keys: dict[str, Any]) -> str:
-    return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+    text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+    return text.replace("\x7f", "\\u007f")  # the one character that JSON leaves bare and TOML refuses
 
 
 def scenario_text(keys: dict[str, Any]) -> str:
