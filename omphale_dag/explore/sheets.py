@@ -105,7 +105,10 @@ def population(own: Source) -> Sheet:
     interval = own.reading.interval(view.place)
     ends = zip(("low", "high"), interval, strict=False)
     lines += [Line(f"{end}_80", say(f"line.{end}"), values, end) for end, values in ends]
+    people = [say.about(bound[view.year]) for bound in interval]
     note = say("sheet.interval") if interval else ""
+    if len(set(people)) > 1:
+        note = say("summary.interval", year=view.year, people=people)
     return _sheet(view, "population", "year", lines, "free", note)
 
 

@@ -135,7 +135,8 @@ def test_the_commands(computed_study, tmp_path):
     asked = ["chance", computed_study, *chosen, "--zone", "city", "--population", city[2020, 0.9] - 0.01]
     (row,) = cli(*asked, "--year", 2020, "--json").json
     assert row["at_least_in_year"] == pytest.approx(0.1, abs=1e-3) and row["by_year"] >= row["at_least_in_year"]
-    assert "in 2020 is 10 %" in cli(*asked, "--year", 2020).out
+    said = cli(*asked, "--year", 2020).out
+    assert "in 2020 is 10 %" in said and f"and {round(city[2020, 0.9], -3):,.0f}." in said
     assert "covers 2090" in cli(*asked, "--year", 2090).err
 
     session, job = open_session(computed_study, None), Job("valley", 2008, "sure")

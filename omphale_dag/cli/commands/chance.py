@@ -3,9 +3,11 @@ from typing import Annotated
 import typer
 
 import omphale_dag
+from omphale_dag.api.common import open_session
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
 from omphale_dag.cli.commands.compare import Zones
 from omphale_dag.cli.output import show, show_json, showing_progress
+from omphale_dag.results.report.language import language
 
 
 def _in_words(share: float) -> str:
@@ -32,10 +34,14 @@ def chance(
     if json:
         show_json(found)
         return
-    for row in found.fillna({"zone": "the whole"}).to_dict("records"):
-        show(f"{row['zone']}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f}.")
-        verb = "reaching" if population >= row["start"] else "falling to"
-        show(f"  The chance of {verb} {population:,.0f} people by {year} is {_in_words(row['by_year'])}.")
-        show(f"  That of having at least as many in {year} is {_in_words(row['at_least_in_year'])}.")
-        show(f"  There are 8 chances in 10 of {row['low']:,.0f} to {row['high']:,.0f} people in {year}.")
+    say = language("en")
+    for row in found.fillna({"zone": "The whole"}).to_dict("records"):
+        place = open_session(study, home, parse=False).study.territories(row["zoning"]).label(row["zone"])
+        show(f"{place}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f} people.")
+        verb, size = "reaching" if population >= row["start"] else "falling to", f"{population:,.0f} people"
+        show(f"  The chance of {verb} {size} by {year} is {_in_words(row['by_year'])}.")
+        show(f"  The chance of having at least {size} in {year} is {_in_words(row['at_least_in_year'])}.")
+        low, high = say.about(row["low"]), say.about(row["high"])
+        if low != high:
+            show(f"  There are 8 chances in 10 that the population in {year} will be between {low} and {high}.")
     show("These chances are estimated from past errors.")

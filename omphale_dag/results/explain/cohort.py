@@ -55,9 +55,10 @@ def _internal(trace: Trace, starts: list[Cell], column: str) -> Node:
     quotients = quotients.select(getattr(quotients, near) == trace.position(first.zone))
     survivors = stored.select(year=[first.year])["survivors"][0]
     people, partner = moves(quotients, survivors).values, getattr(quotients, far)
+    territories = trace.context.study.territories(trace.context.job.zoning)
 
     def line(zone: int, count: float) -> Node:
-        label, own = f"{word} {zones[zone]}", quotients.select(partner == zone)
+        label, own = f"{word} {territories.label(zones[zone])}", quotients.select(partner == zone)
         ends = {near: first.zone, far: zones[zone]}
         cell = first.but(zone=ends["origin"], destination=ends["destination"])
         if len(own.keys) > 1:

@@ -52,8 +52,9 @@ class Language:
         return self("format.percent", value=self.number(100 * share, decimals, signed=signed))
 
     def exact(self, value: float, *, signed: bool = False) -> str:
-        """With the decimals that the value has, and no more."""
-        return self.number(value, len(f"{value:.10f}".rstrip("0").partition(".")[2]), signed=signed)
+        """With the decimals that the value has, and no more. A float's digits past the 15th are noise."""
+        decimals = min(10, max(0, 15 - len(f"{abs(value):.0f}")))
+        return self.number(value, len(f"{value:#.{decimals}f}".rstrip("0").partition(".")[2]), signed=signed)
 
     def about(self, value: float, digits: int = 3, *, signed: bool = False) -> str:
         """A number of people, to so many significant digits."""
