@@ -1,5 +1,7 @@
 """Values of a rule that can only be in the wrong unit, which are refused, and those that probably are."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from omphale_dag.model.arrays import Bools, Floats, Timeline
@@ -43,7 +45,17 @@ def _inhabitants(rule: Rule, census: Floats, overseas: Bools) -> float:
     return float(census[rule.how.covers(overseas)].sum())
 
 
-def refuse_wrong_units(rule: Rule, timeline: Timeline) -> None:
+def wrong_units(rules: Sequence[Rule], timeline: Timeline) -> Iterator[RuleError]:
+    """A later rule may scale moves down to the right unit. If it does not, the projection refuses their sum."""
+    for position, rule in enumerate(rules):
+        if not any(later.component == rule.component and later.scale < 1 for later in rules[position + 1 :]):
+            try:
+                _refuse_wrong_units(rule, timeline)
+            except RuleError as error:
+                yield error
+
+
+def _refuse_wrong_units(rule: Rule, timeline: Timeline) -> None:
     for (component, key), (most, unit) in KEYS.items():
         if component == rule.component and abs(value := getattr(rule, key)) > most:
             raise RuleError(rule, f"its {key}, {value:g}, is in the wrong unit", f"Give it in {unit}.")

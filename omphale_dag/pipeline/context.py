@@ -7,6 +7,7 @@ from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
 from omphale_dag.model.step_windows import refuse_unread
+from omphale_dag.model.units import wrong_units
 from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.pipeline.observed import after_rebase
 from omphale_dag.store.records import Job
@@ -167,6 +168,7 @@ class Context:
     def rules(self) -> tuple[Rule, ...]:
         faults, geography, timeline = Faults(), self.geography, self.timeline
         found = [faults.attempt(resolve_rule, r, geography, timeline, self._hypothesis) for r in self.written_rules()]
+        faults.add(*(rule_fault(error, geography) for error in wrong_units([r for r in found if r], timeline)))
         faults.raise_any()
         try:
             rules = tuple(after_rebase(self, rule) for rule in found if rule)

@@ -9,7 +9,6 @@ from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.rule_checks import check_rule
 from omphale_dag.model.rules import Hypothesis, Rule, RuleError
-from omphale_dag.model.units import refuse_wrong_units
 from omphale_dag.study.geography import Geography
 from omphale_dag.study.scenarios import WrittenRule
 
@@ -43,7 +42,6 @@ def resolve_rule(
     rule = Rule(written.how, **values, place=written.place)
     try:
         check_rule(rule, timeline, geography.overseas)
-        refuse_wrong_units(rule, timeline)
     except RuleError as error:
         raise InputError(rule_fault(error, geography)) from None
     return rule
