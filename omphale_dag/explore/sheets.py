@@ -130,7 +130,7 @@ def browsed(view: View) -> list[Sheet]:
     needs = [own.by_year(name, say(f"figure.{name}"), looks.get(name, "")) for name in NEEDS]
     sheets = [
         population(own),
-        _sheet(view, "pyramid", "age", pyramids, "pyramid"),
+        _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
         _quotients(own, "fertility", "fertility", 2),
         *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
@@ -155,7 +155,7 @@ def compared(trial: Source) -> list[Sheet]:
     indicators = [line for start, own in pairs for line in (start, replace(own, label=f"↳ {tried}"))]
     sheets = [
         both("population", "population", "free"),
-        _sheet(view, "pyramid", "age", pyramids, "pyramid"),
+        _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         both("households", "households", "free"),
         both("housing", "total", "zero"),
         _sheet(view, "indicators", "year", indicators),

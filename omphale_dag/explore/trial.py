@@ -209,7 +209,7 @@ class Trial:
         return name, say.translated(text)
 
     @property
-    def text(self) -> str:
+    def description(self) -> str:
         say, place = self.view.say, self.view.reading.label(self.view.place)
         years = {"first": self.years["from"], "year": self.years["by"]}
         changes = [
@@ -218,8 +218,11 @@ class Trial:
             )
             for name, value in self.values.items()
         ]
-        description = say("change.all", name=self.base.name, changes=say.listing(changes))
-        return scenario_text({"description": description, **self.keys})
+        return say("change.all", name=self.base.name, changes=say.listing(changes))
+
+    @property
+    def text(self) -> str:
+        return scenario_text({"description": self.description, **self.keys})
 
     def save(self, name: str, *, replace: bool) -> str | None:
         """The key of the reason, if nothing was written."""

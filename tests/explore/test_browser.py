@@ -78,7 +78,7 @@ def test_browse_trace_and_take_away(page, served, tmp_path):
 def test_try_save_and_run(page, served, tmp_path):
     page.goto(f"{START}&zone=city")
     page.get_by_role("link", name="Try").click()
-    page.get_by_label("Children per woman", exact=True).fill("a lot")
+    page.get_by_label("Children per woman (+/−)", exact=True).fill("a lot")
     page.keyboard.press("Enter")
     page.locator("#fertility[aria-invalid]").fill("0.3")
     page.keyboard.press("Enter")
