@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import socket
@@ -104,7 +105,9 @@ class Ui:
 def started(study):
     port = free_port()
     environment = {**os.environ, "OMPHALE_SENSOR_SECONDS": "2", "OMPHALE_SETTLE_SECONDS": "2"}
-    environment.pop("OMPHALE_HOME", None)
+    environment["OMPHALE_ALERT_COMMAND"] = shlex.join(["tee", "-a", str(study.with_name("alerts.txt"))])
+    for name in ("OMPHALE_HOME", "OMPHALE_ALERT_URL"):
+        environment.pop(name, None)
     command = [*OMPHALE, "ui", str(study), "--port", str(port)]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, start_new_session=True) as own:
         try:
@@ -164,7 +167,7 @@ def test_in_a_browser_launch_a_partition_and_read_its_check_and_its_plot(ui, pag
     assert ui.new_runs(before, 1) == ["SUCCESS"]
 
     page.goto("/assets/projection_steps?view=checks&checkDetail=cohorts_close")
-    page.get_by_text("Each cohort ends a step with those who started it").wait_for()
+    page.get_by_text("Each cohort ends a step").wait_for()
     page.get_by_text("no row fails").wait_for()
     assert re.search(r"Evaluation result\s+Passed", page.locator("body").inner_text())
 
@@ -191,7 +194,9 @@ def test_in_a_browser_the_job_leads_to_the_method_in_order(page):
     assert "benchmark" not in text
 
 
-def test_in_a_browser_a_broken_study_is_red_and_lists_its_faults(ui, page):
+def test_in_a_browser_a_broken_study_is_red_lists_its_faults_alerts_and_recovers_by_itself(ui, page):
+    alerts, published = ui.study.with_name("alerts.txt"), "/assets/published?view=partitions"
+
     def last_check_is(status):
         wait_for(lambda: next(iter(ui.runs(["check_study"]).values()), None) == status)
 
@@ -204,7 +209,20 @@ def test_in_a_browser_a_broken_study_is_red_and_lists_its_faults(ui, page):
         assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
         for file in ("data/pop_legale_2013.csv", "scenarios/typo.toml"):
             assert page.get_by_role("row", name=f"{file}, row 2").count() == 1
+
+        before = ui.runs()
+        launch(page, ["2013"], "Launch 1 run")
+        assert ui.new_runs(before, 1) == ["FAILURE"]
+        page.goto(published)
+        page.get_by_text("Failed (1)").wait_for()
+        wait_for(lambda: alerts.is_file() and "project 2013|departements" in alerts.read_text())
+        before = ui.runs()
+    assert ui.new_runs(before, 1) == ["SUCCESS"]
     last_check_is("SUCCESS")
+    page.goto(published)
+    page.get_by_text(re.compile(r"Materialized \([12]\)")).wait_for()
+    page.get_by_text("Failed (0)").wait_for()
+    assert alerts.read_text().count("1 run failed") == 1
 
 
 def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(ui, page, tmp_path, monkeypatch):
