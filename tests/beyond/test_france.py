@@ -31,10 +31,25 @@ def test_both_models_after_six_years(shared, france, scenario, errors):
         summary = backtests.tested(shared / "real", france, scenario, 2019)
     assert any("no département 976" in str(warning.message) for warning in warned)
     overall = summary.query("by == 'all'").set_index("method")[MEASURES]
-    assert overall.round(2).to_numpy().tolist() == [errors, [2.05, 2.58, -1.23], [1.41, 1.57, 1.23]]
+    assert overall.drop("damped_trend").round(2).to_numpy().tolist() == [
+        errors,
+        [2.05, 2.58, -1.23],
+        [1.41, 1.57, 1.23],
+    ]
     rows = pd.read_csv(shared / "real" / backtests.OBSERVED, dtype={"dep": str}).query("year == 2019")
     gaps = 100 * (totals["population"] / rows.groupby("dep")["population"].sum() - 1)
     assert overall.loc["projection", "median_ape"] == pytest.approx(gaps.abs().median())
+    before, start = (
+        pd.read_csv(france / f"data/pop_legale_{year}.csv.gz", dtype={"COMMUNE": str})
+        .query("TYPE_POP == 1")
+        .groupby("COMMUNE")["POPULATION"]
+        .sum()
+        for year in (2007, 2013)
+    )
+    trend = start * (start / before) ** (sum(0.95**year for year in range(1, 7)) / 6)
+    trend = trend.groupby(pd.read_csv(france / "data/commune.csv", dtype=str).set_index("ID_COMMUNE")["ID_DEPT"]).sum()
+    gaps = 100 * (trend / trend.sum() * totals["population"].sum() / rows.groupby("dep")["population"].sum() - 1)
+    assert overall.loc["damped_trend", "median_ape"] == pytest.approx(gaps.abs().median())
 
 
 def test_what_it_would_take_for_creuse(france):

@@ -12,6 +12,7 @@ from tests.promises.surface import CENTRAL
 from tests.support import cli, compute
 
 ROUNDING = 1e-7  # the search for a target stops there
+OWN_RIVAL = ["straight_line", "straight_line_error"]
 
 
 def runs(study):
@@ -66,6 +67,10 @@ def test_the_figures_are_those_that_the_release_exported(kept, tmp_path):
         now, sample = pd.read_csv(tmp_path / "now" / name), pd.read_csv(kept / "figures" / name, index_col="row")
         assert [column for column in now if column in sample] == list(sample), name
         assert len(now) == whole["rows"], name
+        if name.endswith("/backtest.csv") and "__2008__" in name:
+            # Corrected: with no earlier census, the release drew this rival from the projection itself.
+            assert now[OWN_RIVAL].isna().all(axis=None), name
+            sample, whole["sums"] = sample.drop(columns=OWN_RIVAL), pd.Series(whole["sums"]).drop(OWN_RIVAL).to_dict()
         assert now[list(whole["sums"])].abs().sum().to_dict() == pytest.approx(whole["sums"], rel=ROUNDING), name
         same = now.rename_axis("row").loc[sample.index, sample.columns]
         pd.testing.assert_frame_equal(
