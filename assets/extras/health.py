@@ -22,6 +22,7 @@ from omphale_dag.resources.study import StudyResource
 ASSET, CHECK, HEALTH_JOB = "study", "nothing_stops_reruns", "check_study"
 FAULTS_TAG, SINCE_TAG = "omphale/faults", "omphale/faults_since"
 REMIND_SECONDS = 1800  # the Overview may show only the last hour's runs, and must still have a red one
+RECHECK_SECONDS = 60  # after a check of a sound study was cut short, as by stopping the UI
 MOST_LINES = 50
 RETRY_SECONDS = (0, 60, 300, 900, 3600)  # an alert that seemed to fail may have arrived
 
@@ -51,9 +52,10 @@ def next_check(
     mark = digest(sorted(faults))[:16] if faults else "none"
     same = last is not None and tags.get(FAULTS_TAG) == mark
     if last and same and _shows_faults(instance) == bool(faults):
-        if not faults:
+        age = time.time() - last.create_timestamp.timestamp()
+        if not faults and (last.dagster_run.is_success or age < RECHECK_SECONDS):
             return dg.SkipReason("Nothing stops reruns.")
-        if time.time() - last.create_timestamp.timestamp() < REMIND_SECONDS:
+        if faults and age < REMIND_SECONDS:
             return dg.SkipReason(f"{_counted(len(faults))}: see the asset {ASSET}.")
     return dg.RunRequest(tags={FAULTS_TAG: mark, SINCE_TAG: tags[SINCE_TAG] if same else str(int(time.time()))})
 

@@ -291,3 +291,14 @@ def test_the_explain_launchpad_has_an_example_and_refuses_in_its_own_terms(opera
     error = run.failure_data_for_node("explanation").error
     assert "mortality needs `sex`" in error.message
     assert (error.stack, getattr(sys, "tracebacklimit", None)) == ([], None)
+
+
+@pytest.mark.slow
+def test_a_check_that_was_cut_short_is_made_again(operator, monkeypatch):
+    tags = operator.check().dagster_run.tags
+    assert operator.check() is None
+    cut_short = dg.DagsterRun(health.HEALTH_JOB, str(uuid.uuid4()), tags=tags, status=dg.DagsterRunStatus.FAILURE)
+    operator.instance.add_run(cut_short)
+    monkeypatch.setattr(health, "RECHECK_SECONDS", 0)
+    assert operator.check().success
+    assert operator.check() is None
