@@ -18,9 +18,9 @@ ZONINGS = {"epci": 1266, "zones_100": 100, "zones_500": 500, "zones_5000": 5000}
 
 
 def write_national_study(folder: Path, scale: float = 1.0) -> None:
-    """The hypotheses and scenarios are the demo's, and the data is replaced."""
+    """The hypotheses and scenarios are the demo's, at this scale, and the data is replaced."""
     write_study(folder, seed=1)
-    for name in ("data", "zonings"):
+    for name in ("data", "zonings", "territories"):
         for path in (folder / name).iterdir():
             path.unlink()
     for name in ("more_births", "more_students", "programme"):
@@ -28,6 +28,8 @@ def write_national_study(folder: Path, scale: float = 1.0) -> None:
     trend = folder / "scenarios/trend.toml"
     rules = trend.read_text().split("[[rule]]")
     trend.write_text("[[rule]]".join(rule for rule in rules if "logistic" not in rule))  # it has no households
+    for path in (folder / "hypotheses/population.csv", folder / "hypotheses/balance.csv"):
+        pd.read_csv(path).eval(f"VALEUR = VALEUR * {scale}").to_csv(path, index=False)
 
     rng, count = np.random.default_rng(1), int(COMMUNES * scale)
     departement = np.array(FRANCE[:96])[np.arange(count) * 96 // count]
@@ -74,15 +76,15 @@ def _rows(values: Floats | Ints, column: str, ages: Ints, codes: pa.Array, **fix
 
 
 def _flows(people: Floats, codes: pa.Array, moves: int, rng: np.random.Generator) -> list[pa.Table]:
-    """Two movers in three go to a commune nearby in the list, and the others anywhere, large communes first."""
+    """Two movers in three come from a commune nearby in the list, and the others from anywhere, large ones first."""
     count, sizes, weights = len(people), people.sum(axis=(1, 2)), (people * profiles.MOBILITY * (AGES > 0)).ravel()
     cell = rng.choice(len(weights), moves, p=weights / weights.sum())
-    origin = cell // people[0].size
-    near = (origin + rng.integers(1, 60, moves) * rng.choice([-1, 1], moves)) % count
-    destination = np.where(rng.random(moves) < 2 / 3, near, rng.choice(count, moves, p=sizes / sizes.sum()))
-    keys, times = np.unique((cell * count + destination)[destination != origin], return_counts=True)
-    origin, sex, age = np.unravel_index(keys // count, people.shape)
-    ends = {"ORIGINE": codes.take(origin), "DESTINATION": codes.take(keys % count)}
+    destination = cell // people[0].size
+    near = (destination + rng.integers(1, 60, moves) * rng.choice([-1, 1], moves)) % count
+    origin = np.where(rng.random(moves) < 2 / 3, near, rng.choice(count, moves, p=sizes / sizes.sum()))
+    keys, times = np.unique((cell * count + origin)[destination != origin], return_counts=True)
+    destination, sex, age = np.unravel_index(keys // count, people.shape)
+    ends = {"ORIGINE": codes.take(keys % count), "DESTINATION": codes.take(destination)}
     movers = pa.table({**ends, "SEXE": sex + 1, "AGE": age, "FLUX": 1.5 * times, "ANNEE": np.full(len(keys), CYCLE)})
     stayers = _rows((people * (1 - profiles.MOBILITY) * (AGES > 0)).round(3), "FLUX", AGES, codes, ANNEE=CYCLE)
     stayers = stayers.append_column("DESTINATION", stayers["COMMUNE"]).rename_columns({"COMMUNE": "ORIGINE"})

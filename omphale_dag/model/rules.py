@@ -75,6 +75,7 @@ class Method:
     prorated: bool = False  # on exchanges with abroad: a step takes the share of its years that are in the window
     # It starts from the values of its first year, and leaves them as they are.
     keeps_first_year: bool = field(default=False, compare=False)
+    only_keeps: bool = field(default=False, compare=False)  # it changes nothing, unless an earlier rule did
     any_unit: bool = field(default=False, compare=False)  # only the trend of its hypothesis counts
 
     # For `explain`: the arithmetic of one cell, with its terms in braces.

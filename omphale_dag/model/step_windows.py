@@ -96,7 +96,7 @@ def refuse_unread(rules: Sequence[Rule], timeline: Timeline) -> None:
             key = "balance" if rule.component in ("immigrants", "emigrants", "foreign_balance") else rule.component
             if len(fit.steps):
                 read[key, fit.years] = position
-            elif fit.years[0] < timeline.horizon and (rule.how.name != "hold" or key in changed):
+            elif fit.years[0] < timeline.horizon and (not rule.how.only_keeps or key in changed):
                 unread[key, fit.years] = position, fit
             changed.add(key)
     while unread:

@@ -12,7 +12,7 @@ def small_template(template, tmp_path_factory):
     folder = shutil.copytree(template, tmp_path_factory.mktemp("small") / "study")
     shutil.rmtree(folder / "scenarios")
     (folder / "scenarios").mkdir()
-    write_scenario(folder, "short", horizon=2016)
+    write_scenario(folder, "short", {"component": "headship", "method": "hold"}, horizon=2016)
     (folder / "data/cycles.csv").write_text("ANNEE,PAS\n2013,1\n")
     for path in folder.glob("data/*_2008.csv"):
         path.unlink()

@@ -1,6 +1,7 @@
 """INSEE's own files."""
 
 import shutil
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ def test_a_small_study_is_not_fitted_to_the_nation(sources, study):
         omphale_dag.import_files(study, sources.glob("national_2013*/*"))
     text = (study / "scenarios/central_2013.toml").read_text()
     assert "cycles = [2013]" in text
-    assert text.count("[[rule]]") == 2
+    assert [rule["component"] for rule in tomllib.loads(text)["rule"]] == ["mortality", "fertility", "headship"]
 
 
 def test_the_estimates_keep_their_published_totals(sources, departements):

@@ -44,7 +44,7 @@ def test_a_cycle_without_flows_runs_it_and_refuses_flow_scenarios_with_advice(st
     for name in ("deces", "naissances"):  # nor does it need the two years after the cycle
         table = pd.read_csv(study / f"data/{name}.csv", dtype=str)
         table[table["ANNEE"] <= "2013"].to_csv(study / f"data/{name}.csv", index=False)
-    write_scenario(study, "net", **NET)
+    write_scenario(study, "net", {"component": "headship", "method": "hold"}, **NET)
     outcome = cli("export", study, "--zoning", "valley", "--scenario", "net", "--out", tmp_path / "out")
     assert (outcome.code, "warning" in outcome.err) == (0, False)
     births = pd.read_csv(tmp_path / "out/valley__2013__net/births.csv")

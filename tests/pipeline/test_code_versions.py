@@ -1,5 +1,6 @@
 """No code that a stage runs can change without changing its fingerprint."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -152,8 +153,9 @@ import omphale_dag.model.rates
 @pytest.mark.slow
 def test_a_process_keeps_the_version_of_the_code_that_it_runs_and_loads_no_other(tmp_path):
     shutil.copytree(sources.ROOT, tmp_path / "omphale_dag")
+    copy = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     before, during, after = (
-        subprocess.run([sys.executable, "-c", UPDATED_WHILE_RUNNING, do], cwd=tmp_path, capture_output=True, text=True)
+        subprocess.run([sys.executable, "-c", UPDATED_WHILE_RUNNING, do], capture_output=True, text=True, **copy)
         for do in ("wait", "update", "wait")
     )
     assert before.stdout == during.stdout != after.stdout

@@ -38,8 +38,13 @@ CHANGED = {
     "proportional": True,
     "relative_to": "trend",
 }
-# A method that solves for its own factors is tested by the figure that it reaches.
-RULES = [(c, name) for c in SIZES for name, how in METHODS[c].items() if not (how.steers or how.reads_population)]
+# A method that solves for its own factors, or fits a published edition, is tested by the figure that it reaches.
+RULES = [
+    (component, name)
+    for component in SIZES
+    for name, how in METHODS[component].items()
+    if not (how.steers or how.reads_population or "edition" in how.keys)
+]
 TABLES = {"headship": "households", "activity": "labour_force"}
 
 

@@ -30,7 +30,7 @@ def declare_by_area(components: str, stem: str, wording: dict[str, str], **trait
     return register
 
 
-@declare(EITHER, "hold", HELD, keeps_first_year=True, note="It keeps the value of {first_year}.")
+@declare(EITHER, "hold", HELD, keeps_first_year=True, only_keeps=True, note="It keeps the value of {first_year}.")
 def hold(rule: Rule, at: Exchanges) -> None:
     at.put(rule.component, at.series[rule.component][at.window.years[0] - at.timeline.start].copy())
 

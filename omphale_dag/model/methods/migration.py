@@ -12,7 +12,7 @@ MIGRATION = "internal_migration"
 BETWEEN_ZONES = (*WINDOW, "destination")
 
 
-@declare(MIGRATION, "hold", HELD, window=BETWEEN_ZONES, steady=True, formula="{x0}")
+@declare(MIGRATION, "hold", HELD, window=BETWEEN_ZONES, steady=True, only_keeps=True, formula="{x0}")
 def hold(rule: Rule, at: Moves) -> Floats:
     return at.first
 

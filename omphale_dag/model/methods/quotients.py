@@ -20,7 +20,7 @@ def _done(rule: Rule, window: Window) -> Floats:
     return progress(rule, window.years).reshape(-1, 1, 1, 1)
 
 
-@declare(ALL, "hold", HELD, keeps_first_year=True, formula="{x0}")
+@declare(ALL, "hold", HELD, keeps_first_year=True, only_keeps=True, formula="{x0}")
 def hold(rule: Rule, at: Quotients) -> Floats:
     return at.x[:1].copy()
 

@@ -40,7 +40,7 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
         if key not in _fields(wording)
     ]
     details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
-    if rule.method == "household_size" and "zone" not in given:  # a zone's own size may change at another pace
+    if method.reads_population and method.pools and "zone" not in given:  # a zone's own pace may be another
         details.insert(0, say("rule.nationwide"))
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
 
