@@ -1,6 +1,8 @@
 """`omphale --help` and `omphale --version`."""
 
 import re
+import subprocess
+import sys
 from importlib.metadata import version
 
 from tests.support import cli
@@ -15,3 +17,10 @@ def test_every_command_is_in_a_group_in_the_order_of_a_studys_life():
 
 def test_the_version_is_the_packages():
     assert cli("--version").out == f"omphale {version('omphale-dag')}\n"
+
+
+def test_help_imports_no_library_that_computes():
+    command = [sys.executable, "-X", "importtime", "-m", "omphale_dag", "--help"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = set(re.findall(r"\| +(\w+)$", log, re.MULTILINE))
+    assert imported & {"typer", "numpy", "pandas", "pydantic", "dagster"} == {"typer"}

@@ -67,7 +67,10 @@ def test_without_the_private_names_the_public_ways_are_taken(tmp_path, monkeypat
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "unwanted"),
-    [("table(study, 'births', **job)", ["dagster"]), ("run(study, **job)", ["celery", "dagster._cli"])],
+    [
+        ("table(study, 'births', **job)", ["dagster"]),
+        ("run(study, **job)", ["celery", "dagster._cli", "scipy.interpolate"]),
+    ],
 )
 def test_a_call_imports_only_what_it_needs(computed_study, call, unwanted):
     program = f"""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from omphale_dag.importer.schedules import survivors
 from omphale_dag.model.arrays import AGES, TOP_AGE, Floats, ratio
@@ -35,6 +34,8 @@ def smooth_ages(counts: Floats, starts: Sequence[int], shape: Floats | None = No
     open, and follows a standard life table. `shape` is a finer pyramid, whose departures from its own smooth
     curve are copied.
     """
+    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import, and most commands need neither
+
     cumulated = np.cumsum(counts, axis=-1) - counts
     spline, monotone = (
         np.diff(curve(starts, cumulated, axis=-1)(AGES[: starts[-1] + 1]), axis=-1)
@@ -66,6 +67,8 @@ def age_shares(totals: Floats, odds: Floats, pyramid: Floats) -> Floats:
 
 def smooth_odds(members: Floats, people: Floats) -> Floats:
     """The odds of being a member by (..., age), from counts by (..., five-year group)."""
+    from scipy.interpolate import PchipInterpolator
+
     rates = np.clip(ratio(members, people), 1e-4, 1 - 1e-4)
     middles = GROUP_STARTS + (WIDTH - 1) / 2
     curve = PchipInterpolator(middles, np.log(rates / (1 - rates)), axis=-1)

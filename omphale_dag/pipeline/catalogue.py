@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.pipeline.code_version import modules_version
+from omphale_dag.pipeline.code_version import functions_version, modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.study.counts import part_name, part_year, split_counts
+from omphale_dag.study.keys import codes_of
 from omphale_dag.study.layouts import OBSERVATIONS, Layout
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import Study, remembered
@@ -45,6 +47,13 @@ def _reader_version() -> str:
     return modules_version(read_sheet.__module__, split_counts.__module__)
 
 
+def _commune_totals(frame: pd.DataFrame) -> pd.DataFrame:
+    """One row for each category, in their order."""
+    communes = frame["commune"].cat.categories
+    totals = np.bincount(codes_of(frame["commune"]), frame["count"], len(communes))
+    return pd.DataFrame({"commune": pd.Categorical(communes, communes), "count": totals})
+
+
 class Catalogue:
     def __init__(self, study: Study, artefacts: Artefacts, *, parse: bool = True) -> None:
         self.study, self.artefacts, self.parse = study, artefacts, parse
@@ -54,12 +63,12 @@ class Catalogue:
     def _communes(self) -> str:
         return digest(self.study.commune_codes().tolist())
 
-    def _cached(self, key: object, compute: Callable[[], dict[str, str]], layout: Layout) -> Manifest:
-        """The optional tables are parsed in any case: backtests read them, though no run may have."""
+    def _cached(self, key: object, compute: Callable[[], dict[str, str]], layout: Layout | None = None) -> Manifest:
+        """`layout` is what `compute` parses. Optional tables are parsed in any case, since backtests read them."""
         fingerprint = digest([PARSE_STAGE, _reader_version(), self._communes(), key])
         manifest = self.artefacts.manifest(fingerprint)
         if manifest is None:
-            if not self.parse and layout not in OBSERVATIONS:
+            if not self.parse and layout and layout not in OBSERVATIONS:
                 raise NotParsedError
             with self.artefacts.disk.lock(fingerprint):
                 manifest = self.artefacts.manifest(fingerprint)
@@ -96,6 +105,13 @@ class Catalogue:
         if shared := sorted(sorted(files.values()) for files in parts.values() if len(files) > 1):
             self._cached(["distinct", layout, shared], compare_files, layout)
         return parts
+
+    def by_commune(self, rows: Rows) -> "pd.Series[float]":
+        """Each commune's total. It is stored, so that a run with nothing to compute reads no census."""
+        key = [functions_version(_commune_totals), rows.parts]
+        manifest = self._cached(key, lambda: {"totals": self.artefacts.put(_commune_totals(rows.load()))})
+        totals = self.artefacts.get(manifest.tables["totals"])
+        return pd.Series(totals["count"].to_numpy(), totals["commune"].cat.categories)
 
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:
         return all(part_name(year, kind) in self.parts(layout) for year in years)

@@ -1,7 +1,6 @@
 """What the study says about one job. Stages draw their settings from here."""
 
 import numpy as np
-import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
 from omphale_dag.model.arrays import Floats, Timeline
@@ -13,15 +12,12 @@ from omphale_dag.pipeline.observed import after_rebase
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
-from omphale_dag.study.keys import codes_of
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.resolve import resolve_rule, rule_fault
 from omphale_dag.study.scenarios import Scenario, WrittenRule
 from omphale_dag.study.study import Study, remembered
 
 LONGEST_PROJECTION = 200  # years
-_COMMUNE_TOTALS: dict[tuple[str, ...], "pd.Series[float]"] = {}  # of the last censuses read, by their checksums
-MOST_CENSUSES = 16
 
 
 class Context:
@@ -107,14 +103,7 @@ class Context:
         if not self.census_has("population"):
             return None
         rows, geography = self.catalogue.rows(layouts.CENSUS, [self.job.cycle], "", "population"), self.geography
-        if (totals := _COMMUNE_TOTALS.get(rows.parts)) is None:
-            if len(_COMMUNE_TOTALS) >= MOST_CENSUSES:
-                _COMMUNE_TOTALS.clear()
-            frame = rows.load()
-            communes = frame["commune"].cat.categories
-            totals = pd.Series(np.bincount(codes_of(frame["commune"]), frame["count"], len(communes)), communes)
-            _COMMUNE_TOTALS[rows.parts] = totals
-        people = totals.reindex(geography.communes, fill_value=0).to_numpy()
+        people = self.catalogue.by_commune(rows).reindex(geography.communes, fill_value=0).to_numpy()
         return np.bincount(geography.zone_of, people, len(geography.zones)).astype(float)
 
     @property

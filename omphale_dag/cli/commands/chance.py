@@ -3,11 +3,9 @@ from typing import Annotated
 import typer
 
 import omphale_dag
-from omphale_dag.api.common import open_session
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
 from omphale_dag.cli.commands.compare import Zones
 from omphale_dag.cli.output import show, show_json, showing_progress
-from omphale_dag.results.report.language import language
 
 
 def _in_words(share: float) -> str:
@@ -27,6 +25,9 @@ def chance(
     json: Json = False,
 ) -> None:
     """Give the chance of reaching a size, in scenarios with intervals."""
+    from omphale_dag.api.common import open_session
+    from omphale_dag.results.report.language import language
+
     with showing_progress():
         found = omphale_dag.chance(
             study, population, year, zoning=zoning, cycle=cycle, scenario=scenario, zone=zone, home=home
