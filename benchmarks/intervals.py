@@ -32,13 +32,13 @@ def departements(study: Path, scenario: str, cycle: int) -> None:
 
         arguments = session.arguments(GRAPH["intervals"], job)
         singles = {
-            "the engine alone": median(timed(project, engine.inputs.value(given))[1] for _ in range(5)),
-            "a what-if": median(timed(what_if, 1.1 + repeat / 100)[1] for repeat in range(5)),
+            "the engine alone": median(timed(project, engine.inputs.value(given))[0] for _ in range(5)),
+            "a what-if": median(timed(what_if, 1.1 + repeat / 100)[0] for repeat in range(5)),
         }
-        cost = timed(lambda: GRAPH["intervals"].function(**arguments))[1]
-    print(f"1,000 trajectories of the départements: {cost:.1f} s of CPU. The target is 100 projections.")
+        clock, cpu = timed(lambda: GRAPH["intervals"].function(**arguments))
+    print(f"1,000 trajectories of the départements: {clock:.1f} s, {cpu:.1f} s of CPU. The target is 100 projections.")
     for name, single in singles.items():
-        print(f"  {cost / single:.0f} times {name}, {single:.2f} s")
+        print(f"  {clock / single:.0f} times {name} ({single:.2f} s), and {cpu / single:.0f} times in CPU")
 
 
 def epci(study: Path, scenario: str, cycle: int) -> None:

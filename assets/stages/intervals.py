@@ -15,7 +15,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.intervals import PERCENTILES, Measures, Spread, spreads
 from omphale_dag.model.past_errors import all_misses, rescaled
-from omphale_dag.model.trajectories import Central, Simulation
+from omphale_dag.model.simulation import Central, Simulation
 from omphale_dag.model.uncertainty import RECORD
 from omphale_dag.pipeline import intervals as settings
 from omphale_dag.pipeline.catalogue import Rows

@@ -27,7 +27,8 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
 
 def grow_older(people: Floats, years: int) -> Floats:
     """Move (..., age) up the age axis, summing at the top age. The youngest ages are left at 0."""
-    older = np.zeros_like(people)
+    older = np.empty_like(people)
+    older[..., :years] = 0
     older[..., years:] = people[..., :-years]
     older[..., -1] += people[..., -years:].sum(axis=-1)
     return older

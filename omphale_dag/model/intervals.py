@@ -9,7 +9,8 @@ import numpy as np
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
 from omphale_dag.model.flows import CELLS_PER_ZONE
 from omphale_dag.model.housing import Housing
-from omphale_dag.model.trajectories import Central, Simulation, simulate, weighed
+from omphale_dag.model.simulation import Central, Simulation, weighed
+from omphale_dag.model.trajectories import simulate
 
 AGE_GROUPS = {
     "aged_0_19": (0, 19),

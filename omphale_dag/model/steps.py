@@ -70,7 +70,10 @@ def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
     if drivers.reservoir_survivors.size:
         survivors = np.concatenate([survivors, drivers.reservoir_survivors], axis=-3)
     arrivals, departures = drivers.emigration.arrivals(survivors), drivers.emigration.departures(survivors)
-    end = grow_older((survivors - departures + arrivals)[zones], step) + drivers.immigrants
+    moved = survivors[zones] - departures[zones]
+    moved += arrivals[zones]
+    end = grow_older(moved, step)
+    end += drivers.immigrants
     births = end[..., WOMEN, MOTHERS] * drivers.fertility[-1]
     end[..., :step] = children_added(births, drivers.birth_child_ratios)
 

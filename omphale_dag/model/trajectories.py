@@ -1,70 +1,24 @@
 """Whole projections around a scenario, under random errors. All go through one step before any takes the next."""
 
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from omphale_dag.model import uncertainty
-from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, Timeline, blocks, grow_older, ratio
-from omphale_dag.model.drivers import Drivers, StepDrivers
+from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio
+from omphale_dag.model.drivers import StepDrivers
 from omphale_dag.model.emigration import Mover
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
+from omphale_dag.model.holds import Held, holding, move
+from omphale_dag.model.simulation import Central, Reached, Simulation
 from omphale_dag.model.steps import advance
-from omphale_dag.model.uncertainty import LocalError
 
-BATCH_ZONES, LEAST_BATCH = 3200, 2  # a batch of trajectories has about this many zones, to stay in the cache
-LARGEST_MOVE = 0.45  # of a cohort in one step; what a zone still lacks is moved in the next
-
-
-@dataclass(frozen=True)
-class Hold:
-    """What a target or a programme settles for some zones together, in the steps that start in `years`.
-
-    With a `target_year`, that is their size in that year. Otherwise it is their growth in each step.
-    """
-
-    zones: tuple[int, ...]
-    households: bool
-    years: tuple[int, ...]
-    target_year: int | None = None
-
-
-@dataclass(frozen=True)
-class Simulation:
-    trajectories: int
-    seed: int
-    errors: Sequence[LocalError]
-    composition: Floats  # (zone, département): shares, over study zones then reservoirs
-    counted: int  # the last year in which the zones were counted: their errors grow from there
-    observed: int  # the last year with no spread
-    holds: Sequence[Hold] = ()
-
-
-@dataclass(frozen=True)
-class Central:
-    """The scenario itself. Its arrays are by (year, zone, sex, age)."""
-
-    drivers: Drivers
-    timeline: Timeline
-    uncalibrated: Floats
-    population: Floats
-    headship: Floats | None
-
-
-@dataclass(frozen=True)
-class Reached:
-    """The trajectories at a step's end."""
-
-    year: int
-    uncalibrated: Floats  # (trajectory, zone, sex and age); the next step overwrites it
-    calibration: Floats  # (zone, sex and age): the scenario's own factors, which every trajectory takes
-    births: Floats  # (trajectory, zone), over the scenario's
-
-
-def weighed(people: Floats, weights: Floats) -> Floats:
-    """(trajectory, zone, cell) by (zone, cell, measure), as (trajectory, zone, measure)."""
-    return (people.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+BATCH_ZONES = 2000  # a batch of trajectories has about this many zones, to stay in the cache
+THREADS = min(os.cpu_count() or 1, 8)
 
 
 class _Errors:
@@ -156,68 +110,45 @@ def _mobility(people: Floats, planned: StepDrivers, reservoirs: Floats) -> Float
     return (rates / rates.max() if rates.any() else np.ones_like(rates)).ravel()
 
 
-def _move(people: Floats, gains: Floats, mobility: Floats, givers: Floats) -> None:
-    """Each (trajectory, zone) gains this share of its most mobile cohort, and less of the others.
-
-    The `givers`, 1 or 0 by zone, make up the balance at each sex and age. If there are none, the reservoirs do.
-    """
-    by_zone = np.stack([gains.clip(-LARGEST_MOVE, LARGEST_MOVE), np.broadcast_to(givers, gains.shape)], axis=1)
-    gained, available = (by_zone @ people).swapaxes(0, 1)
-    given = np.minimum(ratio(gained, available), 1 - LARGEST_MOVE)
-    by_cell = np.stack([np.broadcast_to(mobility, given.shape), -given * mobility, np.ones_like(given)], axis=1)
-    people *= np.concatenate([by_zone, np.ones_like(by_zone[:, :1])], axis=1).swapaxes(1, 2) @ by_cell
-
-
 @dataclass(frozen=True)
-class _Held:
-    """The holds of one step. Their zones do not overlap."""
+class _Course:
+    """What all trajectories have in common during one step."""
 
-    members: Floats  # (hold, zone)
-    weights: Floats  # (zone, cell): what each counts of an uncalibrated person
-    scenario: Floats  # (hold,): the size at the step's end
-    from_start: Floats  # the part of the gap to the scenario at the step's start that is left at its end
-    from_end: Floats  # the same, for the gap that the step would leave
+    year: int
+    planned: StepDrivers
+    inhabitants: float  # the scenario's, at the start
+    totals: Floats  # at the end, by zone
+    pyramid: Floats  # and by (sex, age)
+    rebasing: Floats | None
+    mobility: Floats
+    holding: tuple[Held, Held] | None
 
-    def gaps(self, people: Floats) -> Floats:
-        return weighed(people, self.weights[..., None])[..., 0] @ self.members.T - self.scenario
+    def follow(
+        self, people: Floats, national: Floats, before: Floats, after: Floats, shares: Floats, held: Floats
+    ) -> Floats:
+        """Take a batch through the step, changing `people` and `held`. Returns its births by (trajectory, zone).
 
-    def meet(self, people: Floats, before: Floats, mobility: Floats, has_reservoirs: bool) -> None:
-        lacking = self.from_start * before + (self.from_end - 1) * self.gaps(people)
-        movable = weighed(people, (self.weights * mobility)[..., None])[..., 0] @ self.members.T
-        free = ~self.members.any(axis=0)
-        if has_reservoirs or free.any():
-            _move(
-                people, ratio(lacking, movable) @ self.members, mobility, np.where(free, float(not has_reservoirs), 0.0)
-            )
+        `before` and `after` are what `_nationwide` gives at both ends.
+        """
+        totals, has_reservoirs = self.totals, bool(self.planned.reservoir_survivors.size)
+        gaps = self.holding[0].gaps(people) if self.holding else None
+        drivers = _under(self.planned, national, self.inhabitants, before)
+        pyramids = people.reshape(-1, len(totals), *self.pyramid.shape)
+        pyramids[:] = advance(self.year, pyramids, drivers).population
+        if self.rebasing is not None:
+            pyramids *= self.rebasing
 
-
-def _calibration(central: Central, year: int) -> Floats:
-    final, before = (people[year - central.timeline.start] for people in (central.population, central.uncalibrated))
-    return np.where(before > 0, ratio(final, before), 1).reshape(-1, CELLS_PER_ZONE)
-
-
-def _held(holds: Sequence[Hold], central: Central, year: int) -> _Held:
-    at, weights = year - central.timeline.start, _calibration(central, year)
-    members = np.array([np.isin(np.arange(len(weights)), hold.zones) for hold in holds], dtype=float)
-    for hold in holds:
-        if hold.households and central.headship is not None:
-            weights[list(hold.zones)] *= central.headship[at, list(hold.zones)].reshape(-1, CELLS_PER_ZONE)
-    sizes = members @ (weights * central.uncalibrated[at].reshape(weights.shape)).sum(axis=1)
-    return _Held(members, weights, sizes, *np.zeros((2, len(holds))))
-
-
-def _holding(holds: Sequence[Hold], central: Central, year: int) -> tuple[_Held, _Held] | None:
-    """At the start and at the end of a step. The gap to a target closes by equal parts in the steps that are left."""
-    if not (holds := [hold for hold in holds if year in hold.years]):
-        return None
-    step = central.timeline.step
-    start, end = _held(holds, central, year), _held(holds, central, year + step)
-    for i, hold in enumerate(holds):
-        if hold.target_year is None:
-            end.from_start[i] = 1 if hold.households else ratio(end.scenario[i], start.scenario[i])
-        else:
-            end.from_end[i] = 1 - 1 / max((hold.target_year - year) // step, 1)
-    return start, end
+        reached, movable = np.moveaxis(people @ np.stack([np.ones_like(self.mobility), self.mobility], axis=-1), -1, 0)
+        whole = (after * self.pyramid).sum(axis=(1, 2)) if has_reservoirs else reached.sum(axis=1)
+        # Unlike the exponential, this is symmetric, so the zones' medians add up as the scenario does.
+        wanted = totals * (1 + np.tanh(shares)) * held
+        wanted *= ratio(whole, totals.sum() if has_reservoirs else wanted.sum(axis=1))[:, None]
+        move(people, ratio(wanted - reached, movable), self.mobility, np.full(len(totals), float(not has_reservoirs)))
+        if self.holding and gaps is not None:
+            free = people.sum(axis=-1)
+            self.holding[1].meet(people, gaps, self.mobility, has_reservoirs)
+            held *= np.where(free > 0, ratio(people.sum(axis=-1), free), 1)
+        return np.einsum("tza,tza->tz", pyramids[:, :, WOMEN, MOTHERS], drivers.fertility[-1])
 
 
 def simulate(central: Central, simulation: Simulation, batch: int | None = None) -> Iterator[Reached]:
@@ -229,7 +160,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     timeline, count = central.timeline, simulation.trajectories
     step, shape = timeline.step, central.uncalibrated.shape[1:]
     zones, has_reservoirs = shape[0], len(simulation.composition) > shape[0]
-    batches = blocks(count, batch or max(BATCH_ZONES // zones, LEAST_BATCH))
+    batches = blocks(count, batch or max(BATCH_ZONES // zones, 1))
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
     errors = None
@@ -248,30 +179,18 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             planned = replace(planned, observed=None)
             rebasing = ratio(end, advance(year, start, planned).population)
         mobility = _mobility(start, planned, planned.reservoir_survivors)
-        by_zone = np.tile(np.stack([np.ones_like(mobility), mobility], axis=-1), (zones, 1, 1))
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
-        holding, births = _holding(simulation.holds, central, year), np.empty((count, zones))
-        for own in batches:
-            before = holding[0].gaps(people[own]) if holding else None
-            drivers = _under(planned, national[..., own], start.sum(), nationwide[own])
-            pyramids = people[own].reshape(-1, *shape)
-            pyramids[:] = advance(year, pyramids, drivers).population
-            if rebasing is not None:
-                pyramids *= rebasing
-
-            reached, movable = np.moveaxis(weighed(people[own], by_zone), -1, 0)
-            whole = (after[own] * end.sum(axis=0)).sum(axis=(1, 2)) if has_reservoirs else reached.sum(axis=1)
-            # Unlike the exponential, this is symmetric, so the zones' medians add up as the scenario does.
-            wanted = totals * (1 + np.tanh(errors.shares[own])) * errors.held[own]
-            wanted *= ratio(whole, totals.sum() if has_reservoirs else wanted.sum(axis=1))[:, None]
-            _move(people[own], ratio(wanted - reached, movable), mobility, np.full(zones, float(not has_reservoirs)))
-            if holding and before is not None:
-                free = people[own].sum(axis=-1)
-                holding[1].meet(people[own], before, mobility, has_reservoirs)
-                errors.held[own] *= np.where(free > 0, ratio(people[own].sum(axis=-1), free), 1)
-            births[own] = np.einsum("tza,tza->tz", pyramids[:, :, WOMEN, MOTHERS], drivers.fertility[-1])
+        holds = holding(simulation.holds, central, year)
+        course = _Course(year, planned, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
+        views = [
+            (people[own], national[..., own], nationwide[own], after[own], errors.shares[own], errors.held[own])
+            for own in batches
+        ]
+        # Batches share nothing that they write. The matrix library's own threads would only get in their way.
+        with threadpool_limits(1), ThreadPoolExecutor(THREADS) as pool:
+            births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
         yield Reached(
-            year + step, people, _calibration(central, year + step), np.where(usual > 0, ratio(births, usual), 1)
+            year + step, people, central.calibration(year + step), np.where(usual > 0, ratio(births, usual), 1)
         )

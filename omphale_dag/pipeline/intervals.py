@@ -8,7 +8,7 @@ from omphale_dag.errors import InputError
 from omphale_dag.model.aims import Measure
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.record import COMPARABLE, comparable
-from omphale_dag.model.trajectories import Hold, Simulation
+from omphale_dag.model.simulation import Hold, Simulation
 from omphale_dag.model.uncertainty import PLAIN, RECORD
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context

@@ -9,8 +9,9 @@ from omphale_dag.model.engine import Inputs, project
 from omphale_dag.model.flows import sum_flows
 from omphale_dag.model.intervals import PERCENTILES, Measures, share_under, spreads
 from omphale_dag.model.past_errors import all_misses, misses, rescaled
+from omphale_dag.model.simulation import Central, Hold, Simulation
 from omphale_dag.model.steps import advance
-from omphale_dag.model.trajectories import Central, Hold, Simulation, simulate
+from omphale_dag.model.trajectories import simulate
 from omphale_dag.model.uncertainty import LocalError, Wander
 from omphale_dag.results.intervals import Fan
 from tests.model.cases import ZONES, drivers
@@ -88,11 +89,16 @@ def test_a_zone_strays_as_far_as_its_error_says(steady_nation):
     assert 0.1 < np.corrcoef(found.T)[1, 2] < 0.6
 
 
-def test_the_seed_decides_and_the_batches_do_not():
+def test_the_seed_decides_and_neither_the_batches_nor_the_threads_do(monkeypatch):
     central, _ = scenario(reservoirs=1)
     first = totals(central, asked(21, 1), batch=21)
     assert totals(central, asked(21, 1), batch=4) == pytest.approx(first, rel=1e-12)
     assert np.array_equal(totals(central, asked(21, 1), batch=21), first)
+    by_threads = []
+    for threads in (1, 5):
+        monkeypatch.setattr("omphale_dag.model.trajectories.THREADS", threads)
+        by_threads.append(totals(central, asked(21, 1), batch=2))
+    assert np.array_equal(*by_threads)
     assert not np.allclose(totals(central, asked(21, 1, seed=2)), first, rtol=1e-3)
 
 

@@ -1,0 +1,66 @@
+"""What a simulation of trajectories is given, and what it gives at each step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from omphale_dag.model.arrays import Floats, Timeline, ratio
+from omphale_dag.model.drivers import Drivers
+from omphale_dag.model.flows import CELLS_PER_ZONE
+from omphale_dag.model.uncertainty import LocalError
+
+
+@dataclass(frozen=True)
+class Hold:
+    """What a target or a programme settles for some zones together, in the steps that start in `years`.
+
+    With a `target_year`, that is their size in that year. Otherwise it is their growth in each step.
+    """
+
+    zones: tuple[int, ...]
+    households: bool
+    years: tuple[int, ...]
+    target_year: int | None = None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    trajectories: int
+    seed: int
+    errors: Sequence[LocalError]
+    composition: Floats  # (zone, département): shares, over study zones then reservoirs
+    counted: int  # the last year in which the zones were counted: their errors grow from there
+    observed: int  # the last year with no spread
+    holds: Sequence[Hold] = ()
+
+
+@dataclass(frozen=True)
+class Central:
+    """The scenario itself. Its arrays are by (year, zone, sex, age)."""
+
+    drivers: Drivers
+    timeline: Timeline
+    uncalibrated: Floats
+    population: Floats
+    headship: Floats | None
+
+    def calibration(self, year: int) -> Floats:
+        """Its factors, by (zone, sex and age)."""
+        final, before = (people[year - self.timeline.start] for people in (self.population, self.uncalibrated))
+        return np.where(before > 0, ratio(final, before), 1).reshape(-1, CELLS_PER_ZONE)
+
+
+@dataclass(frozen=True)
+class Reached:
+    """The trajectories at a step's end."""
+
+    year: int
+    uncalibrated: Floats  # (trajectory, zone, sex and age); the next step overwrites it
+    calibration: Floats  # (zone, sex and age): the scenario's own factors, which every trajectory takes
+    births: Floats  # (trajectory, zone), over the scenario's
+
+
+def weighed(people: Floats, weights: Floats) -> Floats:
+    """(trajectory, zone, cell) by (zone, cell, measure), as (trajectory, zone, measure)."""
+    return (people.swapaxes(0, 1) @ weights).swapaxes(0, 1)
