@@ -100,7 +100,8 @@ def plausibility(indicators: Grid, population_uncalibrated: Grid, households: Gr
 
 def events_are_not_negative(births: Grid, deaths: Grid) -> list[str]:
     """No zone's negative births and deaths add up to a person. They follow from more emigrants than people."""
-    lost = np.minimum(births.array, 0).sum(axis=(0, 2)) + np.minimum(deaths.array, 0).sum(axis=(0, 2, 3))
+    lost = np.minimum(births.array, 0).sum(axis=(0, 2))
+    lost += sum(np.minimum(step, 0).sum(axis=(1, 2)) for step in deaths.array)  # with no copy of the whole table
     places = [f"{zone} ({total:,.0f})" for zone, total in zip(births.zones, lost, strict=True) if total <= -1]
     text = f"negative births or deaths, as more people go abroad than there are: {listed(places, MOST_NAMED)}."
     return [text] if places else []
