@@ -1,9 +1,6 @@
-"""Both models on France, against INSEE's population estimates, beside INSEE's published Omphale 2017.
+"""Both models on France, against INSEE's censuses and estimates: python -m benchmarks.backtests [--help]."""
 
-python -m benchmarks.backtests FOLDER, where FOLDER holds the study `france` and its `sources`. A second argument is the
-study of France by commune; without it, `../tools/make_commune_study.py` beside FOLDER writes one.
-"""
-
+import argparse
 import shutil
 import subprocess
 import sys
@@ -68,9 +65,19 @@ def show_anchored(folder: Path, communes: Path | None) -> None:
             print(f"\n{title}\n{table.round(2).to_string()}", flush=True)
 
 
-def main(folder: Path, communes: Path | None = None) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    beside = Path(__file__).resolve().parents[2] / "shared/real"
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=beside, help="holds the study `france` and its `sources`"
+    )
+    by_default = "by default, ../tools/make_commune_study.py beside the folder writes it"
+    parser.add_argument("communes", type=Path, nargs="?", help=f"the study of France by commune; {by_default}")
+    given = parser.parse_args()
+    if not ((folder := given.folder) / "france").is_dir():
+        parser.error(f"{folder} has no study `france`: give the folder that does")
     warnings.simplefilter("ignore", omphale_dag.StudyWarning)
-    show_anchored(folder, communes)
+    show_anchored(folder, given.communes)
     with tempfile.TemporaryDirectory() as temporary:
         study = Path(temporary)
         copy_study(folder, study)
@@ -84,4 +91,4 @@ def main(folder: Path, communes: Path | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:3]))
+    main()
