@@ -11,6 +11,7 @@ from omphale_dag.model.arrays import AGES, Floats, ratio
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 
 DENSE = 0.1  # with this share of all possible moves, many trajectories go faster through dense matrices
+CROWDED = 20  # moves from the mean cell, as after shrinkage. Reading them is then the cost, so trajectories share it
 
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
@@ -25,6 +26,10 @@ def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
     )
     present = flows.origin_totals().ravel()[moves.origin_cell]
     return Flows(flows.zone_count, moves.keys - step * flows.zone_count, moves.values / present)
+
+
+def is_crowded(quotients: Flows) -> bool:
+    return len(quotients.keys) > CROWDED * CELLS_PER_ZONE * quotients.zone_count
 
 
 def between_reservoirs(flows: Flows, step: int, study_zones: int) -> Floats:
@@ -75,7 +80,7 @@ class _Matrix:
 
     @cached_property
     def _pairs(self) -> coo_array:
-        """Few moves leave each cell, so a plain list of them is three times as fast to go through."""
+        """Where few moves leave each cell, a plain list of them is three times as fast to go through."""
         return self.cells.tocoo()
 
     @cached_property
@@ -92,6 +97,8 @@ class _Matrix:
             return (self.cells @ people.ravel()).reshape(people.shape)
         count, zones = people.shape[:2]
         if len(self.quotients.keys) < DENSE * CELLS_PER_ZONE * zones**2:
+            if is_crowded(self.quotients):
+                return (self.cells @ people.reshape(count, -1).T).T.reshape(people.shape)
             return np.array([self._pairs @ one.ravel() for one in people]).reshape(people.shape)
         by_cell = np.ascontiguousarray(people.reshape(-1, CELLS_PER_ZONE).T).reshape(-1, count, zones)
         return (by_cell @ self._blocks).reshape(CELLS_PER_ZONE, -1).T.reshape(people.shape)

@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 from omphale_dag.model import uncertainty
 from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio
 from omphale_dag.model.drivers import StepDrivers
-from omphale_dag.model.emigration import Mover
+from omphale_dag.model.emigration import Mover, is_crowded
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
 from omphale_dag.model.holds import Held, holding, move
 from omphale_dag.model.simulation import Central, Reached, Simulation
 from omphale_dag.model.steps import advance
 
 BATCH_ZONES = 2000  # a batch of trajectories has about this many zones, to stay in the cache
+CROWDED_BATCH = 4
 THREADS = min(os.cpu_count() or 1, 8)
 
 
@@ -160,7 +161,6 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     timeline, count = central.timeline, simulation.trajectories
     step, shape = timeline.step, central.uncalibrated.shape[1:]
     zones, has_reservoirs = shape[0], len(simulation.composition) > shape[0]
-    batches = blocks(count, batch or max(BATCH_ZONES // zones, 1))
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
     errors = None
@@ -182,6 +182,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
         holds = holding(simulation.holds, central, year)
         course = _Course(year, planned, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
+        least = CROWDED_BATCH if is_crowded(planned.emigration.quotients) else 1
+        batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
         views = [
             (people[own], national[..., own], nationwide[own], after[own], errors.shares[own], errors.held[own])
             for own in batches

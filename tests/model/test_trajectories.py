@@ -52,9 +52,10 @@ def steady_nation(monkeypatch):
         monkeypatch.setattr(uncertainty, name, Wander(0, 0))
 
 
-@pytest.mark.parametrize("dense", [0, 2])
-def test_a_step_of_several_trajectories_is_the_step_of_each(monkeypatch, dense):
+@pytest.mark.parametrize(("dense", "crowded"), [(0, 0), (2, 0), (2, 1000)])
+def test_a_step_of_several_trajectories_is_the_step_of_each(monkeypatch, dense, crowded):
     monkeypatch.setattr(emigration, "DENSE", dense)
+    monkeypatch.setattr(emigration, "CROWDED", crowded)
     planned = next(scenario()[0].drivers.by_step())
     people = 100 * np.random.default_rng(1).random((5, ZONES, 2, 100))
     together = advance(2010, people, planned).population
