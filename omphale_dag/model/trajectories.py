@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from omphale_dag.model import uncertainty
 from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio
@@ -163,7 +163,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     zones, has_reservoirs = shape[0], len(simulation.composition) > shape[0]
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
-    errors = None
+    errors, libraries = None, ThreadpoolController()
     for year, planned in zip(timeline.step_starts.tolist(), central.drivers.by_step(), strict=True):
         start, end = central.uncalibrated[[year - timeline.start, year + step - timeline.start]]
         if errors is None:
@@ -189,7 +189,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             for own in batches
         ]
         # Batches share nothing that they write. The matrix library's own threads would only get in their way.
-        with threadpool_limits(1), ThreadPoolExecutor(THREADS) as pool:
+        with libraries.limit(limits=1), ThreadPoolExecutor(THREADS) as pool:
             births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
