@@ -111,7 +111,7 @@ def _gaps(anchor: pd.DataFrame, record_rows: Rows, membership: pd.DataFrame) -> 
     rows, messages = record_rows.load(), []
     if len(alone := anchor["zone"][anchor["weight"] == 0]):
         messages.append(f"historique has no two censuses {COMPARABLE} years apart, so no anchor, for: {listed(alone)}.")
-    counts = rows["commune"].astype(str).value_counts().reindex(membership["commune"].astype(str), fill_value=0)
+    counts = rows["commune"].value_counts().rename(str).reindex(membership["commune"].astype(str), fill_value=0)
     if len(lacking := counts.index[counts < rows["year"].nunique()]):
         messages.append(
             f"historique lacks some years for {listed(lacking)}: `anchor` compares the communes that it has."
