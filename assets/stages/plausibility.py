@@ -15,6 +15,7 @@ FEWEST_PEOPLE = 1_000  # in the census. Under it, chance alone gives any figure
 # The lowest and highest believable value: for a zone of SMALLEST_ZONE people or more, then for a smaller one.
 Range = tuple[tuple[float, float], tuple[float, float]]
 LIFE_EXPECTANCY: Range = (65, 100), (55, 105)
+MENS_LEAD = 1  # years of life expectancy; women lead by five or more in France
 FERTILITY: Range = (0.8, 5), (0.4, 6)
 HOUSEHOLD_SIZE: Range = (1.4, 5), (1.2, 6)
 GROWTH: Range = (-3, 5), (-8, 10)  # per cent a year
@@ -43,12 +44,18 @@ def _outside(what: str, values: Floats, bounds: Range, grid: Grid, unit: str = "
 
 
 def life_expectancy_is_plausible(indicators: Grid) -> list[str]:
-    """Life expectancy at birth is between 65 and 100 years, or 55 and 105 in a small zone."""
+    """Life expectancy at birth is between 65 and 100 years, or 55 and 105 in a small zone. Women's starts higher."""
     men, women = (
         _outside(f"life expectancy of {sex}", indicators[f"life_expectancy_{sex}"], LIFE_EXPECTANCY, indicators)
         for sex in ("men", "women")
     )
-    return men + women
+    lead = (indicators["life_expectancy_men"] - indicators["life_expectancy_women"])[0]
+    odd = np.flatnonzero((lead > MENS_LEAD) & (indicators["population"][0] >= SMALLEST_ZONE))
+    places = listed(
+        (f"{indicators.zones[z]} (by {lead[z]:.1f} years)" for z in odd[np.argsort(-lead[odd])]), MOST_NAMED
+    )
+    swapped = f"men outlive women in the first year: {places}. Is SEXE 1 for men and 2 for women in every table?"
+    return men + women + ([swapped] if places else [])
 
 
 def fertility_is_plausible(indicators: Grid) -> list[str]:

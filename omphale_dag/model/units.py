@@ -22,6 +22,7 @@ QUOTIENTS: dict[str, tuple[float, float, str]] = {
 }
 # A median size that no real population has, among the ages up to the one given.
 UNLIKELY = {"mortality": (0.05, 59), "fertility": (0.3, 49), "net_migration": (0.2, 99)}
+LEAST_PEAK = {"headship": 0.02, "activity": 0.02}  # what the highest rate passes, over all the working ages
 # By component and key: the most that it may be, and its unit.
 KEYS: dict[tuple[str, str], tuple[float, str]] = {
     ("fertility", "gain"): (10, "children per woman"),
@@ -99,7 +100,13 @@ def doubtful_unit(rule: Rule, timeline: Timeline) -> str | None:
         return f"adds {rule.gain:g} {unit}. If that is the level to reach, give only its difference from today's."
     if rule.target_year and rule.target_year > max(timeline.last, timeline.start + FURTHEST_TARGET):
         return f"is whole only in {rule.target_year}, so it does little by {timeline.horizon}. Check its `target_year`."
-    if rule.hypothesis is None or rule.component not in UNLIKELY or rule.how.any_unit:
+    if rule.hypothesis is None or rule.how.any_unit:
+        return None
+    if rule.component in LEAST_PEAK and not rule.ages:
+        peak = hypothesis_values(rule, window_of(rule, timeline)).max(initial=0)
+        if 0 < peak < LEAST_PEAK[rule.component]:
+            return f"reads at most {peak:.3g} {QUOTIENTS[rule.component][2]} in {rule.given.name}. Write 80% as 0.8."
+    if rule.component not in UNLIKELY:
         return None
     window, (most, oldest) = window_of(rule, timeline), UNLIKELY[rule.component]
     values = np.abs(hypothesis_values(rule, window)[..., window.ages <= oldest])

@@ -57,6 +57,19 @@ def test_an_implausible_result_is_given_with_a_warning(computed_study, component
     assert words in said(projected, computed_study, rule)
 
 
+def test_swapped_sexes_are_pointed_out(study):
+    for table in ("deces", "pop_legale"):
+        edit_counts(study, table, lambda frame: frame.assign(SEXE=3 - frame["SEXE"].astype(int)))
+    assert "men outlive women in the first year: " in said(projected, study)
+
+
+@pytest.mark.parametrize(("rate", "doubted"), [(0.008, True), (0.8, False)])
+def test_rates_divided_by_100_once_too_often_are_pointed_out(computed_study, rate, doubted):
+    write_hypothesis(computed_study, "odd", lambda *_: rate, range(15, 100))
+    rule = {"component": "activity", "method": "override", "hypothesis": "odd"}
+    assert (f"reads at most {rate} active people per person" in said(projected, computed_study, rule)) == doubted
+
+
 def test_a_large_calibration_is_given_with_a_warning(computed_study):
     (path,) = computed_study.glob("hypotheses/population.*")
     edit_table(computed_study, path, lambda frame: frame.assign(VALEUR=1.3 * frame["VALEUR"].astype(float)))

@@ -140,3 +140,14 @@ def test_the_workbook_is_in_french_too(computed_template, tmp_path):
 
     names = {"", "valley", "central", "city", "coast", "hills", "suburbs"}
     assert texts("en") & texts("fr") <= names | {"Description", "Population", "Sexes", "Total", "Zone", "Corrections"}
+
+
+def test_an_implausible_result_is_said_above_the_places_that_have_it(computed_study):
+    rule = {"component": "fertility", "method": "tfr_gain", "gain": 4, "target_year": 2016, "zone": "hills"}
+    write_scenario(computed_study, "teeming", rule, horizon=2018)
+    document = describe(subject(computed_study, "teeming", zones=["hills", "coast"], lang="fr"))
+    assert "donne des valeurs peu vraisemblables pour la fécondité. Il convient" in words(document.sections[0])
+    assert "peu vraisemblables" not in words(section(document, "zone-2"))
+    whole = subject(computed_study, "teeming")
+    assert "In at least one zone, it gives figures that are hard to believe for fertility." in opening(describe(whole))
+    assert all(f"doubt.{doubt.__name__}" in EN.words for doubt in whole.session.graph["plausibility"].doubts)

@@ -100,6 +100,8 @@ def _components(balance: Grid, population: Grid, step: int) -> Sheet:
     if len(shown) == len(starts):
         shown = np.vstack([shown, round_to_total(balance["closing_population"][-1])])
         note += f" The last step ends in {ends[-1]}, after the horizon."
+    if len(balance.zones) > 1 and balance["internal_arrivals"].any():
+        note += " For all zones together, a move between two of them counts as an arrival and as a departure."
     names = [name for name in SIGNS if name in ("children_added", "deaths") or balance[name].any()]
     terms = np.stack([SIGNS[name] * balance[name] for name in names], axis=-1)
     growth = np.diff(shown, axis=0)

@@ -7,6 +7,7 @@ import pandas as pd
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words
+from omphale_dag.results.report.projection import Place
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
 
@@ -25,6 +26,16 @@ def warnings(subject: Subject) -> list[Block]:
         counts = {"small": say.number(len(subject.small_zones)), "count": say.number(len(subject.sizes))}
         texts.append(say("text.small_count", limit=say.number(SMALLEST_ZONE), **counts))
     return [Notice(" ".join(texts))]
+
+
+def implausible(subject: Subject, place: Place) -> list[Block]:
+    """The checks of plausibility that the main scenario fails in the place's own zones."""
+    say, main = subject.say, subject.main
+    stage, zones = subject.session.graph["plausibility"], list(subject.territories.members(place))
+    known = {name: subject.session.table(main.job, name).select(zone=zones) for name in ("indicators", "plausibility")}
+    failed = [say(f"doubt.{name}") for name, found in stage.doubted(stage.warnings(known)).items() if found]
+    key = "doubt.here" if len(zones) == 1 else "doubt.among"
+    return [Notice(say(key, scenario=subject.quoted(main), figures=say.listing(failed, len(failed))))] if failed else []
 
 
 def _small_zones(subject: Subject) -> Paragraph:

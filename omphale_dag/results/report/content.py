@@ -86,6 +86,7 @@ def _summary(subject: Subject) -> list[Block]:
     return [
         *([Notice(say("text.made_up"))] if subject.made_up else []),
         *_small(subject, lead),
+        *cautions.implausible(subject, lead),
         summary.key_figures(subject, lead),
         Paragraph(summary.headline(subject, lead)),
         Bullets([*planning.programmes(subject), *_findings(subject, lead), *summary.elsewhere(subject)]),
@@ -115,6 +116,7 @@ def _outlook(subject: Subject) -> list[Block]:
 def _place(subject: Subject, place: Place) -> list[Block]:
     return [
         *_small(subject, place),
+        *cautions.implausible(subject, place),
         summary.key_figures(subject, place),
         Paragraph(summary.headline(subject, place)),
         Bullets([*_findings(subject, place), *summary.counts(subject, place)]),
