@@ -5,6 +5,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
+from omphale_dag.results.explain.families import FAMILIES
 from tests.support import cli
 
 
@@ -24,3 +25,7 @@ def test_help_imports_no_library_that_computes():
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = set(re.findall(r"\| +(\w+)$", log, re.MULTILINE))
     assert imported & {"typer", "numpy", "pandas", "pydantic", "dagster"} == {"typer"}
+
+
+def test_explain_lists_all_that_it_can_explain():
+    assert {family.name for family in FAMILIES} <= set(re.findall(r"\w+", cli("explain", "--help").out))

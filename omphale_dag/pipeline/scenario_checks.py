@@ -14,7 +14,7 @@ from omphale_dag.study.resolve import rule_fault
 from omphale_dag.study.scenarios import WrittenRule
 from omphale_dag.study.study import remembered
 
-MOST_ZONE_YEARS = 500_000  # about 11 GB of memory
+MOST_ZONE_YEARS = 500_000  # about 8 GB of memory
 CENSUS_LABELS = {
     "labour": (2, "labour force"),
     "heads": (3, "household heads"),

@@ -11,10 +11,12 @@ First = Annotated[
 Second = Annotated[str | None, typer.Option("--to", metavar="RUN", help="Left out: the last run.")]
 List = Annotated[bool, typer.Option("--list", help="List the runs instead of comparing them.")]
 SHORT = 12  # characters of a checksum
+NOISE = 1e-9  # a total under this is rounding, of which a percentage would mean nothing
 
 
 def _stage_line(row: dict[str, Any]) -> list[str]:
     before, after, largest = row["total_before"], row["total_after"], row["largest_change"]
+    before, after = (value if value and abs(value) > NOISE else 0 for value in (before, after))
     total = f"{100 * (after - before) / abs(before):+.3g} %" if before else "from 0" if after else ""
     details = [f"{largest:+.6g} at {row['where']}" if largest else "", row["note"]]
     table = ".".join(dict.fromkeys(name for name in (row["table"], row["column"]) if name))
