@@ -140,7 +140,7 @@ def pyramids(
     if calibration_gaps is not None and rebased_until is not None:
         later = map(partial(rebased_pyramid, year=rebased_until), found, calibration_gaps.array)
         found = [pyramid for pyramid in later if len(pyramid.years)]
-    if pyramid_shifts is None:
+    if pyramid_shifts is None or not found:
         return found
     return shifted(found, pyramid_shifts.array.swapaxes(0, 1), pyramid_shifts.axes["year"][0])
 

@@ -16,6 +16,7 @@ from omphale_dag.model.rules import Rule
 from omphale_dag.model.step_windows import misfit
 from omphale_dag.model.units import doubtful_count, doubtful_unit
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.housing import unused_stock
 from omphale_dag.pipeline.published import edition_gaps
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.pipeline.targets import unused_figures
@@ -65,7 +66,7 @@ def scenario_warnings(context: Context) -> list[str]:
         rules = listed(f"rule {rule.place.number} of {rule.place.file}" for rule in left_out)
         warnings.append(f"the model {context.scenario.keys.model} has no use for what it inherits in {rules}.")
     warnings += Faults().attempt(edition_gaps, context) or []
-    return warnings + _pulled_back(context) + unused_figures(context)
+    return warnings + _pulled_back(context) + unused_figures(context) + unused_stock(context)
 
 
 def _doubts(context: Context, rule: Rule) -> Iterator[str | None]:

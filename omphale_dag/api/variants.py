@@ -4,12 +4,15 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.pipeline.selection import Names, as_tuple
 from omphale_dag.results.writing import replacing
+from omphale_dag.store.records import Job
 from omphale_dag.study.editions import edition_of
+from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.study import Study
 from omphale_dag.study.territories import check_places
-from omphale_dag.study.variants import LOCAL_VARIANTS, VARIANTS, Spreads, attractiveness_text, variant_text
+from omphale_dag.study.variants import LOCAL_VARIANTS, VARIANTS, Past, Spreads, attractiveness_text, variant_text
 
 
 def _places(study: Study, central: str, typed: list[str]) -> list[str]:
@@ -40,29 +43,33 @@ def standard_scenarios(
     A spread that is left out is that of the national edition that `central` was imported from, or else that of 2013.
     With `zone`, two more variants raise and lower the arrivals of those zones or territories, by `attractiveness`.
     """
-    found = open_session(study, None).study
+    session = open_session(study, None)
+    found = session.study
     scenario = found.scenario(central)
     spreads = Spreads(fertility, life_expectancy, migration, within, life_expectancy_year, attractiveness)
     if scenario.keys.model != "flows":
         problem = "the variants move the balance with abroad, which the net migration model does not have"
         raise InputError(scenario.fault("model", problem, "Start from a scenario of the flow model."))
     cycles, edition = list(scenario.keys.cycles or found.cycles()), edition_of(scenario, found.folder)
+    rebased = (rebase_year(session.context(Job(DEPARTEMENTS, cycle, central))) for cycle in cycles)
+    past = Past(cycles, max(filter(None, rebased), default=None))
     folder = found.folder.root / "scenarios"
     texts = {
-        folder / f"{central}_{name}.toml": variant_text(scenario, cycles, name, spreads, edition).encode()
+        folder / f"{central}_{name}.toml": variant_text(scenario, past, name, spreads, edition).encode()
         for name in VARIANTS
     }
     if typed := [str(name) for name in as_tuple(zone)]:
         zones = _places(found, central, typed)
         for name in LOCAL_VARIANTS:
-            texts[folder / f"{central}_{name}.toml"] = attractiveness_text(scenario, zones, name, spreads).encode()
+            text = attractiveness_text(scenario, past, zones, name, spreads)
+            texts[folder / f"{central}_{name}.toml"] = text.encode()
     elif attractiveness is not None:
         raise InputError(Fault("`attractiveness` is for named zones", "Give --zone too."))
-    taken = [path for path, text in texts.items() if path.exists() and path.read_bytes() != text]
+    taken = [path for path, content in texts.items() if path.exists() and path.read_bytes() != content]
     if taken and not overwrite:
         advice = "Nothing was written. Use --overwrite to replace it."
         raise InputError(*(Fault("the file exists, with other content", advice, f"scenarios/{p.name}") for p in taken))
-    for path, text in texts.items():
+    for path, content in texts.items():
         with replacing(path) as temporary:
-            temporary.write_bytes(text)
+            temporary.write_bytes(content)
     return pd.DataFrame({"scenario": [path.stem for path in texts], "path": list(map(str, texts))})

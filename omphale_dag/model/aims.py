@@ -73,34 +73,49 @@ def after_ends(aims: Sequence[Aim], without: Totals, timeline: Timeline) -> list
     return found
 
 
+def _areas(
+    aims: Sequence[Aim], neighbours: Mapping[tuple[int, ...], Ints], free: set[int]
+) -> list[tuple[set[int], Aim]]:
+    """Areas that do not overlap, each with the aim that starts first in or beside it. `free` zones can give people.
+
+    The aims with the fewest neighbours choose first, so that a zone astride two départements does not pool them.
+    One whose neighbours are all taken joins the area that has most of them.
+    """
+    asking = [(aim, {*aim.zones, *neighbours[aim.zones].tolist()}) for aim in aims]
+    claimed = {zone for aim in aims for zone in aim.zones}
+    areas: list[tuple[set[int], Aim]] = []
+    for aim, area in sorted(asking, key=lambda pair: len(pair[1])):
+        near = [other for other, other_area in asking if other_area & area]
+        for other in (other for other in near if other.rule.newcomers_from != aim.rule.newcomers_from):
+            problem = f"rule {other.rule.place.number} has the same neighbours, and another `newcomers_from`"
+            raise RuleError(aim.rule, problem, "Give both the same.")
+        left = (area - claimed).union(aim.zones).difference(*(taken for taken, _ in areas))
+        if left & free:
+            areas.append((left, min(near, key=lambda one: min(one.wanted))))
+        elif area & free:
+            max((taken for taken, _ in areas), key=lambda taken: len(taken & area & free)).update(left)
+        elif aim.rule.newcomers_from == "neighbours":
+            advice = 'Neighbours are the other zones of its départements that no rule steers. Use "rest_of_france".'
+            raise RuleError(aim.rule, "it has no neighbours to take newcomers from", advice)
+    return areas
+
+
 def on_neighbours(
     aims: Sequence[Aim], neighbours: Mapping[tuple[int, ...], Ints], without: Totals, timeline: Timeline, kept: Measure
 ) -> list[Aim]:
     """What each rule's `newcomers_from` asks of the other zones of its départements, from its first step on.
 
     For the rest of France, each of them keeps its population. For the neighbours, they and the steered zones among
-    them keep their sum, as `kept` counts it. Areas that overlap are taken as one.
+    them keep their sum, as `kept` counts it.
     """
-    steered, found = {zone for aim in aims for zone in aim.zones}, []
-    areas: list[tuple[set[int], Aim]] = []
-    for aim in (aim for aim in aims if aim.rule.newcomers_from in ("neighbours", "rest_of_france")):
-        area, first = {*aim.zones, *neighbours[aim.zones].tolist()}, aim
-        for other_area, other in [pair for pair in areas if pair[0] & area]:
-            if other.rule.newcomers_from != aim.rule.newcomers_from:
-                problem = f"rule {other.rule.place.number} has the same neighbours, and another `newcomers_from`"
-                raise RuleError(aim.rule, problem, "Give both the same.")
-            areas = [pair for pair in areas if pair[0] is not other_area]
-            area, first = area | other_area, min(first, other, key=lambda one: min(one.wanted))
-        areas.append((area, first))
-    for area, aim in areas:
-        ring = tuple(sorted(zone for zone in area - steered if without.people[:, zone].all()))
+    free = set(np.flatnonzero(without.people.all(axis=0)).tolist()).difference(*(aim.zones for aim in aims))
+    asking, found = [aim for aim in aims if aim.rule.newcomers_from in ("neighbours", "rest_of_france")], []
+    for area, aim in _areas(asking, neighbours, free):
+        ring = tuple(sorted(area & free))
         if aim.rule.newcomers_from == "rest_of_france":
             held = [replace(aim, zones=(zone,), pulled=(zone,), measure=Measure.PEOPLE) for zone in ring]
-        elif ring:
-            held = [replace(aim, zones=tuple(sorted(area)), pulled=ring, measure=kept)]
         else:
-            advice = 'Neighbours are the other zones of its départements that no rule steers. Use "rest_of_france".'
-            raise RuleError(aim.rule, "it has no neighbours to take newcomers from", advice)
+            held = [replace(aim, zones=tuple(sorted(area)), pulled=ring, measure=kept)]
         years = [year for year in timeline.step_starts.tolist() if year >= min(aim.wanted)]
         found += [replace(one, wanted={y: measured(one, y, without, None, timeline) for y in years}) for one in held]
     return found

@@ -1,6 +1,5 @@
 """Whole projections around a scenario, under random errors. All go through one step before any takes the next."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from omphale_dag.model.steps import advance
 
 BATCH_ZONES = 2000  # a batch of trajectories has about this many zones, to stay in the cache
 CROWDED_BATCH = 4
-THREADS = min(os.cpu_count() or 1, 8)
+MOST_THREADS = 8
 
 
 class _Errors:
@@ -164,6 +163,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
     errors, libraries = None, ThreadpoolController()
+    threads = min(max((library["num_threads"] for library in libraries.info()), default=2), MOST_THREADS)
     for year, planned in zip(timeline.step_starts.tolist(), central.drivers.by_step(), strict=True):
         start, end = central.uncalibrated[[year - timeline.start, year + step - timeline.start]]
         if errors is None:
@@ -188,8 +188,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             (people[own], national[..., own], nationwide[own], after[own], errors.shares[own], errors.held[own])
             for own in batches
         ]
-        # Batches share nothing that they write. The matrix library's own threads would only get in their way.
-        with libraries.limit(limits=1), ThreadPoolExecutor(THREADS) as pool:
+        # Batches share nothing that they write. They take the matrix library's threads, which would get in their way.
+        with libraries.limit(limits=1), ThreadPoolExecutor(threads) as pool:
             births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after

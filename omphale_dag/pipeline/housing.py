@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from omphale_dag.errors import Faults, InputError
+from omphale_dag.errors import Faults, InputError, listed
 from omphale_dag.model.households import trend_period
 from omphale_dag.model.rules import Method, Rule, RuleError
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.pipeline.targets import targets
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import HousingPlan, housing_plan
@@ -29,6 +30,13 @@ class Censuses:
 
 def has_stock(context: Context) -> bool:
     return bool(context.catalogue.years(layouts.HOUSING))
+
+
+def unused_stock(context: Context) -> list[str]:
+    rebased, cycle = Faults().attempt(rebase_year, context) or 0, context.job.cycle
+    later = [year for year in context.catalogue.years(layouts.HOUSING) if cycle < year <= rebased]
+    text = f"`rebase` observes people only: the households and dwellings of {listed(later)} are projected from {cycle}"
+    return [f"{text}, and may differ from logements."] if later else []
 
 
 def _is_trend(method: Method) -> bool:

@@ -11,6 +11,7 @@ from omphale_dag.model.published import Published
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.observed import rebase_year
+from omphale_dag.pipeline.targets import targets
 from omphale_dag.study import layouts
 
 
@@ -79,6 +80,9 @@ def edition_gaps(context: Context) -> list[str]:
     years, covered = totals["year"], set(totals["departement"][totals["year"].between(timeline.start, timeline.last)])
     if lacking := [code for code in context.geography.departements if code not in covered]:
         found.append(f"{name} lacks the département {listed(lacking)}, which is left as projected.")
+    groups = context.geography.departement_groups
+    if pooled := [code for code, g in zip(context.geography.departements, groups, strict=True) if sum(groups == g) > 1]:
+        found.append(f"Zones straddle the départements {listed(pooled)}, which add up to {name} only together.")
     if years.min() > timeline.start and rebased is None:
         found.append(f"{name} starts in {years.min()}: the fit sets in by degrees from {timeline.start}.")
     if years.max() < timeline.horizon:
@@ -92,10 +96,13 @@ def edition_gaps(context: Context) -> list[str]:
 
 
 def check_edition(context: Context) -> None:
-    if not fits_an_edition(context):
+    """In any zoning, no target may rest on the benchmark's search, since the fit would undo it."""
+    rule = context.scenario.population_rule
+    if rule is None or rule.keys.edition is None or not (context.calibrated or context.reads_reservoirs):
         return
     name = edition_of(context).name
-    for rule in (rule for rule in context.written_rules() if rule.how.steers):
+    undone = [target.rule.place for target in targets(context) if context.is_benchmark or target.inherited]
+    for written in (written for written in context.written_rules() if written.place in undone):
         problem = f"it aims at a département, whose population is fitted to {name}"
         advice = "Aim at a zone of another zoning, or use a scenario without `calibrate_published`."
-        raise InputError(rule.fault("zone", problem, advice))
+        raise InputError(written.fault("zone", problem, advice))

@@ -124,5 +124,7 @@ def unused_figures(context: Context) -> list[str]:
     for name, rows in used.items():
         sheet = read_programme(context.study, name)
         if left := sheet.frame["dwellings"].drop(list(rows)).sum():
-            warnings.append(f"{sheet.file} has {left:,.0f} dwellings outside the zones and years that rules give it.")
+            why = f", or before {free}, when the population is observed" if free > context.job.cycle else ""
+            where = f"outside the zones and years that rules give it{why}"
+            warnings.append(f"{sheet.file} has {left:,.0f} dwellings {where}.")
     return warnings

@@ -50,6 +50,14 @@ class Spreads:
             raise InputError(Fault(f"the spread `attractiveness` is {share}", advice, value=str(share)))
 
 
+@dataclass(frozen=True)
+class Past:
+    """No variant moves the years that are past: those before the edition's, and those that `rebase` observes."""
+
+    cycles: list[int]
+    observed: int | None
+
+
 def _toml(keys: dict[str, Any]) -> str:
     text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
     return text.replace("\x7f", "\\u007f")  # the one character that JSON leaves bare and TOML refuses
@@ -67,8 +75,12 @@ def exchange_area(central: Scenario) -> str:
     return next((rule.how.area for rule in reversed(rules) if rule.how.area), "national")
 
 
+def _from(first: int | None, central: Scenario) -> dict[str, list[int]]:
+    return {"years": [first, central.horizon]} if first and first < central.horizon else {}
+
+
 def _move(
-    central: Scenario, cycles: list[int], spread: str, direction: int, asked: Spreads, edition: Edition | None
+    central: Scenario, past: Past, spread: str, direction: int, asked: Spreads, edition: Edition | None
 ) -> tuple[dict[str, Any], str]:
     """The rule that moves one component, and what it does in words."""
     size, timing = getattr(asked, spread), asked.life_expectancy_year if spread == "life_expectancy" else asked.within
@@ -76,8 +88,8 @@ def _move(
         return own, f"INSEE's {own['hypothesis']}"
     stated = edition.stated.get(spread) if edition else None
     gain = direction * (size or (stated[0] if stated else DEFAULTS[spread]))
-    first = edition.year if edition and edition.year > min(cycles) else None  # the years before it are past
-    start = max(*cycles, first or 0)
+    first = max(edition.year if edition and edition.year > min(past.cycles) else 0, past.observed or 0)
+    start = max(*past.cycles, first)
     reached: int | str
     if spread == "life_expectancy":
         reached = timing or (stated and stated[1]) or LIFE_EXPECTANCY_YEAR
@@ -99,22 +111,22 @@ def _move(
     }[spread]
     rule = {"component": MOVED[spread][0], "method": method, "gain": gain, "target_year": reached}
     rule |= {"on_trend": True} if spread == "fertility" else {}
-    rule |= {"years": [first, central.horizon]} if first and first < central.horizon else {}
-    return rule, f"{words} {when}"
+    return rule | _from(first, central), f"{words} {when}"
 
 
-def variant_text(central: Scenario, cycles: list[int], name: str, asked: Spreads, edition: Edition | None) -> str:
+def variant_text(central: Scenario, past: Past, name: str, asked: Spreads, edition: Edition | None) -> str:
     directions = zip(MOVED, VARIANTS[name], strict=True)
-    moves = [_move(central, cycles, spread, direction, asked, edition) for spread, direction in directions if direction]
+    moves = [_move(central, past, spread, direction, asked, edition) for spread, direction in directions if direction]
     rules, words = zip(*moves, strict=True)
     return _text(central, rules, ", ".join(words))
 
 
-def attractiveness_text(central: Scenario, zones: Sequence[str], name: str, asked: Spreads) -> str:
+def attractiveness_text(central: Scenario, past: Past, zones: Sequence[str], name: str, asked: Spreads) -> str:
     """The zones' arrivals from the rest of the country go up or down."""
     change = LOCAL_VARIANTS[name] * (asked.attractiveness or ATTRACTIVENESS)
     rule = {"component": "internal_migration", "method": "affine", "destination": zones, "scale": round(1 + change, 9)}
-    return _text(central, [rule], f"{100 * change:+g} % arrivals from other zones in {', '.join(zones)}")
+    rules = [rule | _from(past.observed, central)]
+    return _text(central, rules, f"{100 * change:+g} % arrivals from other zones in {', '.join(zones)}")
 
 
 def _text(central: Scenario, rules: Sequence[dict[str, Any]], words: str) -> str:

@@ -213,6 +213,18 @@ def test_what_cannot_be_met_is_refused(computed_template, change, words):
         run(computed_template, BUILD | change, **KEYS)
 
 
+def test_a_zone_astride_two_departements_does_not_pool_their_neighbours(computed_study):
+    with (computed_study / "zonings/valley.csv").open("a") as zoning:
+        zoning.write("01001,hills\n01002,ain\n")
+    usual, near = run(computed_study, **KEYS), {"newcomers_from": "neighbours"}
+    own_needs = dict(zip(range(2016, 2021), built(usual, "hills"), strict=True))
+    idle = BUILD | near | {"zone": "hills", "dwellings_per_year": own_needs}
+    gains = (wide(run(computed_study, BUILD | near, idle, **KEYS), "population") - wide(usual, "population")).loc[2021]
+    assert gains["city"] > 1000
+    assert gains[["coast", "suburbs"]].sum() == pytest.approx(-gains["city"], rel=0.01)
+    assert gains[["ain", "hills"]].abs().max() < 0.01 * gains["city"]
+
+
 def test_the_report_words_a_programme():
     rule = RuleKeys(**BUILD | {"dwellings_per_year": {2016: 1400, 2019: 900}, "newcomers_from": "neighbours"})
     words = rule_in_words(language("en"), rule)

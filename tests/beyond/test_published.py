@@ -82,3 +82,18 @@ def test_what_cannot_be_fitted_is_refused(fitted, rules, words):
     write_scenario(fitted, "fit", rules[0], *(rule | {"target_year": 2025} for rule in rules[1:]), **KEYS)
     with pytest.raises(InputError, match=words):
         compute(fitted, "departements", 2013, "fit")
+
+
+@pytest.mark.parametrize("zone", ["34", "01"])
+def test_a_target_that_the_fit_would_undo_is_refused_on_any_zoning(fitted, zone):
+    target = {"component": "internal_migration", "method": "target", "population": 1.2e6, "target_year": 2025}
+    with pytest.raises(InputError, match="aims at a département"):
+        omphale_dag.project(fitted, KEYS | {"rule": [FIT, target | {"zone": zone}]}, zoning="valley")
+
+
+def test_departements_that_a_zone_straddles_are_said_to_be_fitted_together(fitted):
+    with (fitted / "zonings/valley.csv").open("a") as zoning:
+        zoning.write("01001,hills\n01002,ain\n")
+    with pytest.warns(omphale_dag.StudyWarning) as warned:
+        omphale_dag.project(fitted, "fit", zoning="valley")
+    assert any("straddle the départements 01, 34, which add up" in str(warning.message) for warning in warned)

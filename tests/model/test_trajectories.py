@@ -97,7 +97,7 @@ def test_the_seed_decides_and_neither_the_batches_nor_the_threads_do(monkeypatch
     assert np.array_equal(totals(central, asked(21, 1), batch=21), first)
     by_threads = []
     for threads in (1, 5):
-        monkeypatch.setattr("omphale_dag.model.trajectories.THREADS", threads)
+        monkeypatch.setattr("omphale_dag.model.trajectories.MOST_THREADS", threads)
         by_threads.append(totals(central, asked(21, 1), batch=2))
     assert np.array_equal(*by_threads)
     assert not np.allclose(totals(central, asked(21, 1, seed=2)), first, rtol=1e-3)

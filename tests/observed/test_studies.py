@@ -198,3 +198,40 @@ def test_the_reports_accounts_end_on_the_final_population(edited):
     assert growth.causes["rebasing"].any()
     closing = growth.opening + sum(people.sum() for people in growth.causes.values())
     assert closing == pytest.approx(one.indicators(WHOLE)["population"][-1])
+
+
+def test_an_observed_year_is_explained_when_a_programme_moves_the_pyramids(observed, tmp_path):
+    study = shutil.copytree(observed, tmp_path / "study")
+    built = {"component": "internal_migration", "method": "programme", "zone": "city", "dwellings_per_year": 2000}
+    keys = {"extends": "central", "rebase": True, "horizon": 2023, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}
+    write_scenario(study, "built", built | {"years": [2020, 2022], "newcomers_from": "rest_of_france"}, **keys)
+    compute(study, "valley", 2013, "built")
+    cell = {"zoning": "valley", "cycle": 2013, "scenario": "built", "zone": "city", "sex": 2, "age": 2, "year": 2016}
+    tree = omphale_dag.explain(study, "population", **cell)
+    people = omphale_dag.table(study, "population", zoning="valley", cycle=2013, scenario="built")
+    assert tree["value"].iloc[0] == pytest.approx(
+        people.query("zone == 'city' and sex == 2 and age == 2 and year == 2016")["population"].item()
+    )
+
+
+def test_standard_variants_leave_the_observed_years_alone(observed, tmp_path):
+    study = shutil.copytree(observed, tmp_path / "study")
+    write_scenario(study, "seen", extends="central", cycles=[2013], rebase=True, horizon=2025)
+    omphale_dag.standard_scenarios(study, "seen", zone="city")
+    central, *variants = (
+        omphale_dag.project(study, name, zoning="valley").table("population").set_index("year")["population"]
+        for name in ("seen", "seen_high_population", "seen_high_attractiveness")
+    )
+    for variant in variants:
+        assert_allclose(variant.loc[variant.index <= 2019], central.loc[central.index <= 2019], rtol=1e-12)
+        assert (variant[2025] - central[2025]).abs().sum() > 100
+
+
+def test_rebase_says_that_it_takes_no_later_stock(observed, tmp_path):
+    study = shutil.copytree(observed, tmp_path / "study")
+    stock = read(study / "data/commune.csv").astype({"ID_COMMUNE": str}).rename(columns={"ID_COMMUNE": "COMMUNE"})
+    stock = stock.query("COMMUNE.str.startswith('34')")[["COMMUNE"]].assign(PRINCIPALES=9e3, SECONDAIRES=9, VACANTS=9)
+    stock.assign(ANNEE=2016).to_csv(study / "data/logements.csv", index=False)
+    with pytest.warns(omphale_dag.StudyWarning) as said:
+        omphale_dag.project(study, {"rebase": True, "horizon": 2020}, zoning="valley", cycle=2013)
+    assert any("the households and dwellings of 2016 are projected from 2013" in str(one.message) for one in said)
