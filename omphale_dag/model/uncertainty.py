@@ -59,9 +59,9 @@ class LocalError:
 FERTILITY = Wander(0.022, 0.22)  # on the change in its logarithm
 MORTALITY = Wander(0.018, 0.0)  # likewise
 BALANCE = Wander(0.00094, 0.85)  # on the balance with abroad, for each inhabitant
-RECORD = LocalError(0.0048, -0.2, 0.0023, 0.937)  # of a forecast from the censuses, which `anchor` follows
+RECORD = LocalError(0.0048, -0.2, 0.0023, 0.936)  # of a forecast from the censuses, which `anchor` follows
 PLAIN = LocalError(0.0081, -0.4, 0.001, 0.84)  # what a projection with no anchor has on top of it
-PARTNERS = 1.4  # the weight, in a département's error, of those with which it exchanges people
+PARTNERS = 1.2  # the weight, in a département's error, of those with which it exchanges people
 
 
 def shared_weights(composition: Floats, exchanges: Floats, partners: float = PARTNERS) -> Floats:
