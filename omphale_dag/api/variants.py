@@ -4,8 +4,9 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.pipeline.observed import rebase_year
+from omphale_dag.pipeline.observed import first_free_year, rebase_year
 from omphale_dag.pipeline.selection import Names, as_tuple
+from omphale_dag.pipeline.session import Session
 from omphale_dag.results.writing import replacing
 from omphale_dag.store.records import Job
 from omphale_dag.study.editions import edition_of
@@ -23,6 +24,15 @@ def _places(study: Study, central: str, typed: list[str]) -> list[str]:
         if all(territories.chosen([name]) for name in typed):
             return territories.chosen(typed)
     raise InputError(Fault(f"no one zoning has {listed(typed)}", "Name the zones of one zoning."))
+
+
+def _past(session: Session, central: str, cycles: list[int]) -> Past:
+    contexts = [session.context(Job(DEPARTEMENTS, cycle, central)) for cycle in cycles]
+    rebased = {context: year for context in contexts if (year := rebase_year(context))}
+    for context in (context for context in rebased if first_free_year(context) >= context.timeline.horizon):
+        problem = f"`rebase` settles the population up to {first_free_year(context)}, so no step is left to vary"
+        raise InputError(context.scenario.fault("horizon", problem, "Give a later horizon.", context.timeline.horizon))
+    return Past(cycles, max(rebased.values(), default=None))
 
 
 def standard_scenarios(
@@ -51,8 +61,7 @@ def standard_scenarios(
         problem = "the variants move the balance with abroad, which the net migration model does not have"
         raise InputError(scenario.fault("model", problem, "Start from a scenario of the flow model."))
     cycles, edition = list(scenario.keys.cycles or found.cycles()), edition_of(scenario, found.folder)
-    rebased = (rebase_year(session.context(Job(DEPARTEMENTS, cycle, central))) for cycle in cycles)
-    past = Past(cycles, max(filter(None, rebased), default=None))
+    past = _past(session, central, cycles)
     folder = found.folder.root / "scenarios"
     texts = {
         folder / f"{central}_{name}.toml": variant_text(scenario, past, name, spreads, edition).encode()

@@ -84,11 +84,13 @@ def _areas(
     asking = [(aim, {*aim.zones, *neighbours[aim.zones].tolist()}) for aim in aims]
     claimed = {zone for aim in aims for zone in aim.zones}
     areas: list[tuple[set[int], Aim]] = []
-    for aim, area in sorted(asking, key=lambda pair: len(pair[1])):
+    for aim, area in sorted(asking, key=lambda pair: (len(pair[1]), pair[0].zones)):
         near = [other for other, other_area in asking if other_area & area]
         for other in (other for other in near if other.rule.newcomers_from != aim.rule.newcomers_from):
             problem = f"rule {other.rule.place.number} has the same neighbours, and another `newcomers_from`"
             raise RuleError(aim.rule, problem, "Give both the same.")
+        if aim.rule.newcomers_from == "anywhere":
+            continue
         left = (area - claimed).union(aim.zones).difference(*(taken for taken, _ in areas))
         if left & free:
             areas.append((left, min(near, key=lambda one: min(one.wanted))))
@@ -109,7 +111,7 @@ def on_neighbours(
     them keep their sum, as `kept` counts it.
     """
     free = set(np.flatnonzero(without.people.all(axis=0)).tolist()).difference(*(aim.zones for aim in aims))
-    asking, found = [aim for aim in aims if aim.rule.newcomers_from in ("neighbours", "rest_of_france")], []
+    asking, found = [aim for aim in aims if aim.rule.newcomers_from], []
     for area, aim in _areas(asking, neighbours, free):
         ring = tuple(sorted(area & free))
         if aim.rule.newcomers_from == "rest_of_france":

@@ -57,7 +57,8 @@ def census_years(context: Context) -> list[int]:
 
 
 def census_rows(context: Context, year: int) -> Rows:
-    why = "A backtest needs it, that year in historique or estimations, or a file of observed populations."
+    tables = "historique or, for whole départements, in estimations"
+    why = f"A backtest needs it, a file of observed populations, or that year in {tables}."
     known = f"The study has: {listed(observed_years(context))}."
     return context.catalogue.rows(layouts.CENSUS, [year], f"{why} {known}", "population")
 

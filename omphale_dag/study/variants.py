@@ -85,6 +85,8 @@ def _move(
     """The rule that moves one component, and what it does in words."""
     size, timing = getattr(asked, spread), asked.life_expectancy_year if spread == "life_expectancy" else asked.within
     if edition and size is None and timing is None and (own := edition.own.get((spread, direction))):
+        if past.observed and past.observed > edition.year:
+            own = own | _from(max(past.observed, own.get("years", [0])[0]), central)
         return own, f"INSEE's {own['hypothesis']}"
     stated = edition.stated.get(spread) if edition else None
     gain = direction * (size or (stated[0] if stated else DEFAULTS[spread]))

@@ -225,6 +225,21 @@ def test_a_zone_astride_two_departements_does_not_pool_their_neighbours(computed
     assert gains[["ain", "hills"]].abs().max() < 0.01 * gains["city"]
 
 
+@pytest.mark.parametrize("source", ["anywhere", "rest_of_france"])
+def test_rules_with_the_same_neighbours_must_agree(computed_template, source):
+    rules = BUILD | {"newcomers_from": "neighbours"}, GROW | {"zone": "hills", "newcomers_from": source}
+    with pytest.raises(omphale_dag.InputError, match="has the same neighbours, and another `newcomers_from`"):
+        run(computed_template, *rules, **KEYS)
+
+
+def test_the_order_of_rules_does_not_decide_who_gives_their_newcomers(computed_study):
+    with (computed_study / "zonings/valley.csv").open("a") as zoning:
+        zoning.write("01001,hills\n01002,ain\n75001,coast\n75002,paris\n")
+    rules = [GROW | {"zone": zone, "growth_rate": 0.8, "newcomers_from": "neighbours"} for zone in ("hills", "coast")]
+    one, other = (wide(run(computed_study, *order, **KEYS), "population") for order in (rules, rules[::-1]))
+    pd.testing.assert_frame_equal(one, other, rtol=1e-7)
+
+
 def test_the_report_words_a_programme():
     rule = RuleKeys(**BUILD | {"dwellings_per_year": {2016: 1400, 2019: 900}, "newcomers_from": "neighbours"})
     words = rule_in_words(language("en"), rule)

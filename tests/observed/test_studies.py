@@ -227,6 +227,30 @@ def test_standard_variants_leave_the_observed_years_alone(observed, tmp_path):
         assert (variant[2025] - central[2025]).abs().sum() > 100
 
 
+def test_an_editions_own_variant_starts_after_the_observed_years(observed, tmp_path):
+    study = shutil.copytree(observed, tmp_path / "study")
+    rates = pd.read_csv(study / "hypotheses/fertility.csv")
+    rates.to_csv(study / "hypotheses/fertility_2016.csv", index=False)
+    higher = rates.assign(VALEUR=rates["VALEUR"] * 1.02 ** (rates["ANNEE"] - 2016).clip(0, 10))
+    higher.to_csv(study / "hypotheses/fertility_2016_high_fertility.csv", index=False)
+    rule = {"component": "fertility", "method": "parallel", "hypothesis": "fertility_2016"}
+    write_scenario(study, "seen", rule, cycles=[2013], rebase=True, horizon=2025)
+    omphale_dag.standard_scenarios(study, "seen")
+    central, high = (
+        omphale_dag.project(study, name, zoning="valley").table("indicators").groupby("year")["total_fertility"].sum()
+        for name in ("seen", "seen_high_fertility")
+    )
+    assert_allclose(high / central, 1.02 ** np.maximum(central.index - 2019, 0))
+
+
+@pytest.mark.parametrize(("cycle", "horizon"), [(2013, 2019), (2008, 2022)])
+def test_no_variants_are_written_where_all_is_observed(observed, tmp_path, cycle, horizon):
+    study = shutil.copytree(observed, tmp_path / "study")
+    write_scenario(study, "seen", cycles=[cycle], rebase=True, horizon=horizon)
+    with pytest.raises(InputError, match="no step is left to vary"):
+        omphale_dag.standard_scenarios(study, "seen")
+
+
 def test_rebase_says_that_it_takes_no_later_stock(observed, tmp_path):
     study = shutil.copytree(observed, tmp_path / "study")
     stock = read(study / "data/commune.csv").astype({"ID_COMMUNE": str}).rename(columns={"ID_COMMUNE": "COMMUNE"})
