@@ -1,16 +1,13 @@
 """The input tables, compared with each other."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.plausibility import MOST_NAMED
+from omphale_dag.assets.stages.plausibility import worst_cells
 from omphale_dag.assets.stages.settings import cycle_files
-from omphale_dag.errors import listed
 from omphale_dag.model import contradictions
-from omphale_dag.model.arrays import Bools, Floats
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import zone_positions
@@ -33,12 +30,6 @@ YEARLY = {
 FlowStep = Annotated[int, Setting(lambda context: context.step if context.has_flows else 0, cycle_files)]
 
 
-def _worst(where: Bools, gap: Floats, words: Callable[..., str]) -> str:
-    """The true cells, in words, those with the widest gap first."""
-    cells = np.argwhere(where)[np.argsort(-np.abs(gap[where]), kind="stable")]
-    return listed((words(*cell) for cell in cells.tolist()), MOST_NAMED)
-
-
 def flows_match_the_census(flow_totals: Grid | None) -> list[str]:
     """The flows that end in a zone, stayers included, are about its census less its arrivals from abroad."""
     if flow_totals is None:
@@ -46,7 +37,7 @@ def flows_match_the_census(flow_totals: Grid | None) -> list[str]:
     names, ending, census = flow_totals.zones, flow_totals["ending"], flow_totals["census"]
     swapped = contradictions.look_swapped(ending, flow_totals["starting"], census)
     odd = ending != census if swapped else contradictions.flows_off_census(ending, census)
-    places = _worst(odd, ending - census, lambda z: f"{names[z]} ({ending[z]:,.0f} against {census[z]:,.0f})")
+    places = worst_cells(odd, ending - census, lambda z: f"{names[z]} ({ending[z]:,.0f} against {census[z]:,.0f})")
     advice = (
         "Those that start there fit better: are ORIGINE and DESTINATION swapped?"
         if swapped
@@ -61,14 +52,14 @@ def _vital(yearly: Grid | None, census: Grid, what: str, table: str) -> list[str
     names, years, events = yearly.zones, yearly.axes["year"], yearly.array
     usual, mean, people = np.median(events, axis=1), events.mean(axis=1), census.array.sum(axis=(1, 2))
     found = []
-    if places := _worst(
+    if places := worst_cells(
         contradictions.odd_years(events),
         events - usual[:, None],
         lambda z, y: f"{names[z]} in {years[y]} ({events[z, y]:,.0f} against {usual[z]:,.0f})",
     ):
         found.append(f"a year's {what} are far from the median year's: {places}. Is each year whole in {table}?")
     odd = contradictions.odd_rates(events, people, what)
-    if places := _worst(odd, people, lambda z: f"{names[z]} ({mean[z]:,.0f} a year for {people[z]:,.0f} people)"):
+    if places := worst_cells(odd, people, lambda z: f"{names[z]} ({mean[z]:,.0f} a year for {people[z]:,.0f} people)"):
         found.append(f"the {what} do not suit the population: {places}. Check the unit and the codes of {table}.")
     return found
 

@@ -15,7 +15,7 @@ from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones, zone_positions
 from omphale_dag.study.dwellings import HousingPlan
-from omphale_dag.study.keys import codes_of
+from omphale_dag.study.keys import commune_sums
 from omphale_dag.study.schemas import ZONE, Column, Table, amount
 
 COUNTS = {
@@ -42,9 +42,8 @@ class Communes:
 
     @classmethod
     def of(cls, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> "Communes":
-        codes = commune_population["commune"]
-        people = np.bincount(codes_of(codes), commune_population["count"], len(codes.cat.categories))
-        counted = membership["commune"].isin(codes.cat.categories[people > 0])
+        people = commune_sums(commune_population)
+        counted = membership["commune"].isin(people.index[people > 0])
         return cls(membership, zones, membership[counted & membership["zone"].isin(study_zones(zones))])
 
     def lacking(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """Results that a demographer would not believe. They are published all the same, with a warning."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from omphale_dag.errors import listed
 from omphale_dag.model.aggregation import SMALLEST_ZONE
-from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.arrays import Bools, Floats, ratio
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
@@ -15,7 +17,7 @@ FEWEST_PEOPLE = 1_000  # in the census. Under it, chance alone gives any figure
 # The lowest and highest believable value: for a zone of SMALLEST_ZONE people or more, then for a smaller one.
 Range = tuple[tuple[float, float], tuple[float, float]]
 LIFE_EXPECTANCY: Range = (65, 100), (55, 105)
-MENS_LEAD = 1  # years of life expectancy; women lead by five or more in France
+MENS_LEAD = 1  # years of life expectancy; women lead by about six in France
 FERTILITY: Range = (0.8, 5), (0.4, 6)
 HOUSEHOLD_SIZE: Range = (1.4, 5), (1.2, 6)
 GROWTH: Range = (-3, 5), (-8, 10)  # per cent a year
@@ -30,6 +32,12 @@ FIGURES = Table(
         number("calibration", "What calibration adds, in per cent", None),
     ),
 )
+
+
+def worst_cells(where: Bools, gap: Floats, words: Callable[..., str]) -> str:
+    """The true cells, in words, those with the widest gap first."""
+    cells = np.argwhere(where)[np.argsort(-np.abs(gap[where]), kind="stable")]
+    return listed((words(*cell) for cell in cells.tolist()), MOST_NAMED)
 
 
 def _outside(what: str, values: Floats, bounds: Range, grid: Grid, unit: str = "") -> list[str]:
@@ -50,10 +58,8 @@ def life_expectancy_is_plausible(indicators: Grid) -> list[str]:
         for sex in ("men", "women")
     )
     lead = (indicators["life_expectancy_men"] - indicators["life_expectancy_women"])[0]
-    odd = np.flatnonzero((lead > MENS_LEAD) & (indicators["population"][0] >= SMALLEST_ZONE))
-    places = listed(
-        (f"{indicators.zones[z]} (by {lead[z]:.1f} years)" for z in odd[np.argsort(-lead[odd])]), MOST_NAMED
-    )
+    odd = (lead > MENS_LEAD) & (indicators["population"][0] >= SMALLEST_ZONE)
+    places = worst_cells(odd, lead, lambda z: f"{indicators.zones[z]} (by {lead[z]:.1f} years)")
     swapped = f"men outlive women in the first year: {places}. Is SEXE 1 for men and 2 for women in every table?"
     return men + women + ([swapped] if places else [])
 

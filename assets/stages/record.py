@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import Floats, Ints
@@ -12,7 +11,7 @@ from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.observed import commune_totals, record_rows
 from omphale_dag.pipeline.stage import Setting, gathered
 from omphale_dag.store.zones import all_zones
-from omphale_dag.study.keys import positions
+from omphale_dag.study.keys import commune_sums, positions
 
 RecordRows = Annotated[Rows | None, Setting(record_rows, lambda c: rows.files if (rows := record_rows(c)) else ())]
 
@@ -34,9 +33,9 @@ def places(
     membership: pd.DataFrame, zones: pd.DataFrame, departement_groups: pd.DataFrame, commune_population: pd.DataFrame
 ) -> Communes:
     codes = membership["commune"].tolist()
-    census = np.bincount(positions(commune_population["commune"], codes), commune_population["count"], len(codes))
+    census = commune_sums(commune_population).reindex(codes, fill_value=0).to_numpy()
     departement = positions(membership["departement"], departement_groups["departement"].tolist())
-    return Communes(codes, positions(membership["zone"], all_zones(zones)), departement, census.astype(float))
+    return Communes(codes, positions(membership["zone"], all_zones(zones)), departement, census)
 
 
 GivenCommunes = Annotated[Communes, places]

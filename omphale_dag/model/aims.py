@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import combinations
 
 import numpy as np
 
@@ -73,26 +74,28 @@ def after_ends(aims: Sequence[Aim], without: Totals, timeline: Timeline) -> list
     return found
 
 
-def _areas(
-    aims: Sequence[Aim], neighbours: Mapping[tuple[int, ...], Ints], free: set[int]
-) -> list[tuple[set[int], Aim]]:
+Reach = tuple[Aim, set[int]]  # an aim, with its zones and their neighbours
+
+
+def _refuse_other_choices(asking: Sequence[Reach]) -> None:
+    for (other, other_area), (aim, area) in combinations(asking, 2):
+        if area & other_area and aim.rule.newcomers_from != other.rule.newcomers_from:
+            problem = f"rule {other.rule.place.number} has the same neighbours, and another `newcomers_from`"
+            raise RuleError(aim.rule, problem, "Give both the same.")
+
+
+def _areas(asking: Sequence[Reach], free: set[int]) -> list[tuple[set[int], Aim]]:
     """Areas that do not overlap, each with the aim that starts first in or beside it. `free` zones can give people.
 
     The aims with the fewest neighbours choose first, so that a zone astride two départements does not pool them.
     One whose neighbours are all taken joins the area that has most of them.
     """
-    asking = [(aim, {*aim.zones, *neighbours[aim.zones].tolist()}) for aim in aims]
-    claimed = {zone for aim in aims for zone in aim.zones}
+    claimed = {zone for aim, _ in asking for zone in aim.zones}
     areas: list[tuple[set[int], Aim]] = []
     for aim, area in sorted(asking, key=lambda pair: (len(pair[1]), pair[0].zones)):
-        near = [other for other, other_area in asking if other_area & area]
-        for other in (other for other in near if other.rule.newcomers_from != aim.rule.newcomers_from):
-            problem = f"rule {other.rule.place.number} has the same neighbours, and another `newcomers_from`"
-            raise RuleError(aim.rule, problem, "Give both the same.")
-        if aim.rule.newcomers_from == "anywhere":
-            continue
         left = (area - claimed).union(aim.zones).difference(*(taken for taken, _ in areas))
         if left & free:
+            near = (other for other, other_area in asking if other_area & area)
             areas.append((left, min(near, key=lambda one: min(one.wanted))))
         elif area & free:
             max((taken for taken, _ in areas), key=lambda taken: len(taken & area & free)).update(left)
@@ -111,8 +114,10 @@ def on_neighbours(
     them keep their sum, as `kept` counts it.
     """
     free = set(np.flatnonzero(without.people.all(axis=0)).tolist()).difference(*(aim.zones for aim in aims))
-    asking, found = [aim for aim in aims if aim.rule.newcomers_from], []
-    for area, aim in _areas(asking, neighbours, free):
+    asking = [(aim, {*aim.zones, *neighbours[aim.zones].tolist()}) for aim in aims if aim.rule.newcomers_from]
+    _refuse_other_choices(asking)
+    found = []
+    for area, aim in _areas([(aim, area) for aim, area in asking if aim.rule.newcomers_from != "anywhere"], free):
         ring = tuple(sorted(area & free))
         if aim.rule.newcomers_from == "rest_of_france":
             held = [replace(aim, zones=(zone,), pulled=(zone,), measure=Measure.PEOPLE) for zone in ring]

@@ -77,7 +77,7 @@ def measured(central: Central, more: Measures, simulation: Simulation) -> Iterat
     before: Floats | float = 1.0
     for reached in simulate(central, simulation):
         _, weights, values = scenario(reached.year)
-        drawn = weighed(reached.uncalibrated, weights * reached.calibration[..., None])
+        drawn = weighed(reached.uncalibrated, weights * central.calibration(reached.year)[..., None])
         ratios = drawn / np.where(values == 0, 1, values)
         for year in range(last + 1, reached.year):
             yield named(year, before + (ratios - before) * (year - last) / (reached.year - last), 1.0)

@@ -46,7 +46,7 @@ class Central:
     headship: Floats | None
 
     def calibration(self, year: int) -> Floats:
-        """Its factors, by (zone, sex and age)."""
+        """Its factors, by (zone, sex and age), which every trajectory takes."""
         final, before = (people[year - self.timeline.start] for people in (self.population, self.uncalibrated))
         return np.where(before > 0, ratio(final, before), 1).reshape(-1, CELLS_PER_ZONE)
 
@@ -57,7 +57,6 @@ class Reached:
 
     year: int
     uncalibrated: Floats  # (trajectory, zone, sex and age); the next step overwrites it
-    calibration: Floats  # (zone, sex and age): the scenario's own factors, which every trajectory takes
     births: Floats  # (trajectory, zone), over the scenario's
 
 

@@ -17,7 +17,7 @@ from omphale_dag.model.simulation import Central, Reached, Simulation
 from omphale_dag.model.steps import advance
 
 BATCH_ZONES = 2000  # a batch of trajectories has about this many zones, to stay in the cache
-CROWDED_BATCH = 4
+CROWDED_BATCH = 4  # the fewest trajectories in a batch, where the moves are many: see `CROWDED`
 MOST_THREADS = 8
 
 
@@ -193,6 +193,4 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
-        yield Reached(
-            year + step, people, central.calibration(year + step), np.where(usual > 0, ratio(births, usual), 1)
-        )
+        yield Reached(year + step, people, np.where(usual > 0, ratio(births, usual), 1))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 
-import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
@@ -13,7 +12,7 @@ from omphale_dag.pipeline.code_version import functions_version, modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.study.counts import part_name, part_year, split_counts
-from omphale_dag.study.keys import codes_of
+from omphale_dag.study.keys import commune_sums
 from omphale_dag.study.layouts import OBSERVATIONS, Layout
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import Study, remembered
@@ -47,11 +46,9 @@ def _reader_version() -> str:
     return modules_version(read_sheet.__module__, split_counts.__module__)
 
 
-def _commune_totals(frame: pd.DataFrame) -> pd.DataFrame:
-    """One row for each category, in their order."""
-    communes = frame["commune"].cat.categories
-    totals = np.bincount(codes_of(frame["commune"]), frame["count"], len(communes))
-    return pd.DataFrame({"commune": pd.Categorical(communes, communes), "count": totals})
+def _sums_table(rows: pd.DataFrame) -> pd.DataFrame:
+    sums = commune_sums(rows)
+    return pd.DataFrame({"commune": pd.Categorical(sums.index, sums.index), "count": sums.to_numpy()})
 
 
 class Catalogue:
@@ -108,10 +105,9 @@ class Catalogue:
 
     def by_commune(self, rows: Rows) -> "pd.Series[float]":
         """Each commune's total. It is stored, so that a run with nothing to compute reads no census."""
-        key = [functions_version(_commune_totals), rows.parts]
-        manifest = self._cached(key, lambda: {"totals": self.artefacts.put(_commune_totals(rows.load()))})
-        totals = self.artefacts.get(manifest.tables["totals"])
-        return pd.Series(totals["count"].to_numpy(), totals["commune"].cat.categories)
+        key = [functions_version(_sums_table), rows.parts]
+        manifest = self._cached(key, lambda: {"totals": self.artefacts.put(_sums_table(rows.load()))})
+        return commune_sums(self.artefacts.get(manifest.tables["totals"]))
 
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:
         return all(part_name(year, kind) in self.parts(layout) for year in years)

@@ -33,7 +33,7 @@ def has_stock(context: Context) -> bool:
 
 
 def unused_stock(context: Context) -> list[str]:
-    rebased, cycle = Faults().attempt(rebase_year, context) or 0, context.job.cycle
+    rebased, cycle = rebase_year(context) or 0, context.job.cycle
     later = [year for year in context.catalogue.years(layouts.HOUSING) if cycle < year <= rebased]
     text = f"`rebase` observes people only: the households and dwellings of {listed(later)} are projected from {cycle}"
     return [f"{text}, and may differ from logements."] if later else []

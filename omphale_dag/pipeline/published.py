@@ -48,9 +48,13 @@ class Edition:
         return {code: Published(found[code], ages[code]) for code in found}
 
 
-def fits_an_edition(context: Context) -> bool:
+def _names_an_edition(context: Context) -> bool:
     rule = context.scenario.population_rule
-    return context.is_benchmark and rule is not None and rule.keys.edition is not None
+    return rule is not None and rule.keys.edition is not None
+
+
+def fits_an_edition(context: Context) -> bool:
+    return context.is_benchmark and _names_an_edition(context)
 
 
 def edition_of(context: Context) -> Edition:
@@ -72,10 +76,9 @@ def edition_of(context: Context) -> Edition:
 
 def edition_gaps(context: Context) -> list[str]:
     """What the edition leaves open, for any zoning that is fitted to it."""
-    rule, timeline = context.scenario.population_rule, context.timeline
-    if rule is None or rule.keys.edition is None or not context.calibrated:
+    if not (_names_an_edition(context) and context.calibrated):
         return []
-    edition, rebased, found = edition_of(context), rebase_year(context), []
+    edition, rebased, timeline, found = edition_of(context), rebase_year(context), context.timeline, []
     name, totals = edition.name, edition.own(edition.totals)
     years, covered = totals["year"], set(totals["departement"][totals["year"].between(timeline.start, timeline.last)])
     if lacking := [code for code in context.geography.departements if code not in covered]:
@@ -97,8 +100,7 @@ def edition_gaps(context: Context) -> list[str]:
 
 def check_edition(context: Context) -> None:
     """In any zoning, no target may rest on the benchmark's search, since the fit would undo it."""
-    rule = context.scenario.population_rule
-    if rule is None or rule.keys.edition is None or not (context.calibrated or context.reads_reservoirs):
+    if not (_names_an_edition(context) and (context.calibrated or context.reads_reservoirs)):
         return
     name = edition_of(context).name
     undone = [target.rule.place for target in targets(context) if context.is_benchmark or target.inherited]

@@ -19,7 +19,7 @@ from omphale_dag.store.zones import all_zones, study_zones, zone_positions
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import part_year
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.keys import positions
+from omphale_dag.study.keys import commune_sums, positions
 from omphale_dag.study.layouts import OLDEST, Field, Layout
 from omphale_dag.study.reader import Sheet, read_sheet
 from omphale_dag.study.reader.reading import read_frame
@@ -110,8 +110,8 @@ class Places:
 
     @classmethod
     def of(cls, membership: pd.DataFrame, zones: pd.DataFrame, census: pd.DataFrame) -> "Places":
-        commune = positions(census["commune"], membership["commune"].tolist())
-        return cls(membership, zones, np.bincount(commune, census["count"], len(membership)).astype(float))
+        people = commune_sums(census).reindex(membership["commune"].tolist(), fill_value=0)
+        return cls(membership, zones, people.to_numpy())
 
     def unlisted(self, rows: pd.DataFrame, place: str) -> tuple[Bools, list[str]]:
         """The study zones that `rows` cover only in part, and the inhabited places that they lack."""

@@ -16,6 +16,12 @@ def codes_of(column: pd.Series) -> Ints:
     return cast(pd.Categorical, column.array).codes
 
 
+def commune_sums(rows: pd.DataFrame) -> "pd.Series[float]":
+    """A table of counts, summed for each category of its column `commune`, in their order."""
+    communes = rows["commune"].cat.categories
+    return pd.Series(np.bincount(codes_of(rows["commune"]), rows["count"], len(communes)), communes, dtype=float)
+
+
 def row_keys(frame: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, int]:
     """One number per row, equal for equal keys, and an upper bound on those numbers."""
     digits, space = [], 1

@@ -35,9 +35,9 @@ def chance(
     if json:
         show_json(found)
         return
-    say = language("en")
+    say, opened = language("en"), open_session(study, home, parse=False).study
     for row in found.fillna({"zone": "The whole"}).to_dict("records"):
-        place = open_session(study, home, parse=False).study.territories(row["zoning"]).label(row["zone"])
+        place = opened.territories(row["zoning"]).label(row["zone"])
         show(f"{place}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f} people.")
         verb, size = "reaching" if population >= row["start"] else "falling to", f"{population:,.0f} people"
         show(f"  The chance of {verb} {size} by {year} is {_in_words(row['by_year'])}.")
