@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from omphale_dag.messages import Message
+
 T = TypeVar("T")
 
 
@@ -76,10 +78,15 @@ def suggest(name: str, known: Iterable[str]) -> str:
     names = {str(candidate).lower(): str(candidate) for candidate in known}
     nearest = difflib.get_close_matches(name.lower(), names, n=1)
     if nearest:
-        return f"Did you mean {names[nearest[0]]!r}?"
-    return f"Choose from: {listed(sorted(names.values()))}." if names else "There is none yet."
+        return Message("Did you mean {name!r}?", name=names[nearest[0]])
+    if not names:
+        return Message("There is none yet.")
+    return Message("Choose from: {names}.", names=listed(sorted(names.values())))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
     items = [str(name) for name in names]
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    first = ", ".join(items[:most])
+    if len(items) <= most:
+        return first
+    return Message("{names} and {count:,} more", names=first, count=len(items) - most)
