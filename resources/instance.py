@@ -29,9 +29,6 @@ SETTINGS = (
     + COMMON
     + "instance_class:\n  module: {module}\n  class: {class}\n".format_map(INSTANCE_CLASS).encode()
 )
-FORMER_SETTINGS = (
-    b"# Dagster's settings for this study. Omphale writes this file once, and never changes it.\n" + COMMON
-)
 
 
 class Instance(dg.DagsterInstance):
@@ -55,7 +52,7 @@ class Instance(dg.DagsterInstance):
 
 def settings_file(disk: Disk) -> Path:
     settings = disk.home / "dagster" / "dagster.yaml"
-    if not settings.is_file() or (disk.writable and settings.read_bytes() == FORMER_SETTINGS):
+    if not settings.is_file():
         disk.write(settings, SETTINGS)
     return settings
 

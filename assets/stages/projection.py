@@ -67,12 +67,9 @@ TERMS = {
     "emigrants": "Departures abroad",
     "net_migration": "The net migration model's balance of all moves; 0 in the flow model",
     "corrections": "People added by setting negative cells to 0",
-}
-OBSERVED_TERMS = {
     "rebasing": "People added by `rebase`, to reach the population observed",
     "anchoring": "The net moves that `anchor` adds. They are already in the internal arrivals and departures",
 }
-TERMS |= OBSERVED_TERMS
 STEP_TOTALS = Table(
     "step_totals", "Each step's events.", (STEP_YEAR, ZONE), tuple(amount(n, text, None) for n, text in TERMS.items())
 )

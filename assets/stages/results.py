@@ -4,7 +4,7 @@ from typing import Annotated
 
 import pandas as pd
 
-from omphale_dag.assets.stages.projection import OBSERVED_TERMS, STEP_TOTALS
+from omphale_dag.assets.stages.projection import STEP_TOTALS
 from omphale_dag.assets.stages.reporting import (
     ANOMALY_COLUMNS,
     ANOMALY_TYPES,
@@ -42,18 +42,16 @@ LABOUR_FORCE = Table(
 )
 BALANCE = Table(
     "balance",
-    "Each step's accounts. Deaths and departures are subtracted, and the other terms added. "
-    "births − all_deaths + child_remainder is another way to split children_added − deaths.",
+    "Each step's accounts. Deaths and departures are subtracted, and the other terms added.",
     (STEP_YEAR, ZONE),
     (
         amount("opening_population", "People at the step's start"),
-        *(column for column in STEP_TOTALS.values if column.name not in OBSERVED_TERMS),
-        amount("calibration", "What calibration adds during the step", None),
-        amount("closing_population", "People at the step's end"),
         amount("births", "Births in all the step's years", None),
         amount("all_deaths", "Deaths, with those of the children born during the step", None),
-        amount("child_remainder", "The rest of children_added: young children's moves, and census gaps", None),
-        *(column for column in STEP_TOTALS.values if column.name in OBSERVED_TERMS),
+        amount("child_remainder", "What the birth-child ratios add: young children's moves, and census gaps", None),
+        *(column for column in STEP_TOTALS.values if column.name in accounts.SIGNS or column.name == "anchoring"),
+        amount("calibration", "What calibration adds during the step", None),
+        amount("closing_population", "People at the step's end"),
     ),
     exported=True,
 )
@@ -103,7 +101,7 @@ def balance_closes(balance: Grid) -> pd.DataFrame:
 @stage(
     "results",
     writes=[BALANCE],
-    formula="closing = opening + children − deaths + arrivals − departures + immigrants − emigrants "
+    formula="closing = opening + births − deaths + child remainder + arrivals − departures + immigrants − emigrants "
     "+ net migration + corrections + calibration + rebasing",
     per_scenario=True,
     checks=[balance_closes],

@@ -8,8 +8,9 @@ from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats
 from omphale_dag.model.births import by_sex
 
 SIGNS = {
-    "children_added": 1,
-    "deaths": -1,
+    "births": 1,
+    "all_deaths": -1,
+    "child_remainder": 1,
     "internal_arrivals": 1,
     "internal_departures": -1,
     "immigrants": 1,
@@ -19,7 +20,6 @@ SIGNS = {
     "calibration": 1,
     "rebasing": 1,
 }
-VITAL_SIGNS = {"births": 1, "all_deaths": -1, "child_remainder": 1}  # together, they equal children_added − deaths
 
 
 def births_and_child_deaths(people: Floats, mortality: Floats, fertility: Floats, step: int) -> tuple[Floats, Floats]:

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from omphale_dag.model.arrays import Floats, ratio
-from omphale_dag.model.emigration import Factors, Mover
+from omphale_dag.model.emigration import Factors
 
 LARGEST_PULL = 50.0
 PRECISION = 1e-11  # of a zone's moves
 DAMPING = 0.7  # under 1, or two zones that trade only with each other would overshoot for ever
-MOST_ROUNDS, MOST_TRIES = 3000, 100
+MOST_ROUNDS = 3000
 
 
 def pulling(cause: str, pull: Floats, by_arrivals: float = 0.5) -> Factors:
@@ -42,22 +42,3 @@ def pull_between(
         if np.abs(logs - before).max() <= precision:
             break
     return np.exp(logs)
-
-
-def pull_for(mover: Mover, survivors: Floats, extra: Floats, by_arrivals: float = 0.5) -> tuple[Floats, Floats]:
-    """Each zone's pull that adds `extra` to its net moves in one step, and the people by whom it still falls short.
-
-    `survivors` and `extra` cover study zones, then reservoirs. A zone whose `extra` is NaN keeps a pull of 1, and
-    gives or takes what the others' pulls imply. If none is NaN, `extra` must add up to 0.
-    """
-    between, wanted = mover.between_zones(survivors), mover.net(survivors) + extra
-    tolerance = PRECISION * np.maximum(between.sum(axis=0) + between.sum(axis=1), 1)
-    pull, short = np.ones(len(extra)), extra
-    # Totals by zone do not see the cohorts that run out of people, so aim further by what those withhold.
-    for _ in range(MOST_TRIES):
-        pull, before = pull_between(between, short, pull, by_arrivals), pull
-        short = wanted - mover.with_factors(pulling("", pull, by_arrivals)).net(survivors)
-        short[np.abs(short) <= tolerance] = 0
-        if not np.nan_to_num(short).any() or np.allclose(pull, before, PRECISION, 0):
-            break
-    return pull, np.nan_to_num(short)

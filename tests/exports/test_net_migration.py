@@ -43,7 +43,7 @@ def test_flows_are_refused(net, tmp_path):
 def test_the_workbook_adds_up_with_net_migration(net, tmp_path):
     book = sheets(written(net, tmp_path, "--format", "xlsx")[JOB])
     assert_adds_up(book)
-    assert list(figures(book["Components"]))[4:-1] == ["Children born", "Deaths", "Net migration"]
+    assert list(figures(book["Components"]))[4:-1] == ["Births", "Deaths", "Net migration"]
 
 
 def test_insee_tables_have_net_quotients_and_no_moves(net, tmp_path):

@@ -71,7 +71,7 @@ def test_age_groups_are_those_chosen(book, plain):
 def test_components_and_indicators_are_those_of_the_tables(book, plain):
     exact = read(plain / JOB / "balance.csv").set_index(["zone", "year"])
     shown = figures(book["Components"]).set_index(["Zone", "From 1 January"]).loc[exact.index]
-    np.testing.assert_allclose(shown["Deaths"], -exact["deaths"], rtol=0, atol=2)
+    np.testing.assert_allclose(shown["Deaths"], -exact["all_deaths"], rtol=0, atol=2)
     np.testing.assert_allclose(shown["Arrivals from abroad"], exact["immigrants"], rtol=0, atol=2)
     assert "ends in 2053, after the horizon" in book["Components"][1][0]
     exact = read(plain / JOB / "indicators.csv").set_index(["zone", "year"])

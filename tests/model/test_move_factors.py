@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.emigration import Factors, Mover
 from omphale_dag.model.engine import Inputs, project
-from omphale_dag.model.move_factors import pull_for, pulling
+from omphale_dag.model.move_factors import pull_between, pulling
 from omphale_dag.store.move_factors import factors_frame, frame_factors
 from tests.model.cases import ZONES, drivers, flow_rows, flows
 
@@ -37,24 +37,15 @@ def test_no_cohort_sends_more_people_than_it_has(elsewhere):
 
 
 @pytest.mark.parametrize(
-    ("extra", "by_arrivals"),
-    [([30, -50, 20], 0.5), ([np.nan, 120, np.nan], 1), ([-40, 25, np.nan], 0.5), ([np.nan, 1200, np.nan], 1)],
+    ("extra", "by_arrivals"), [([30, -50, 20], 0.5), ([np.nan, 120, np.nan], 1), ([-40, 25, np.nan], 0.5)]
 )
 def test_the_pull_gives_the_net_moves_wanted(extra, by_arrivals):
-    """In the last case, a cohort of zone 0 runs out of people."""
     mover, extra = Mover(MOVES), np.array(extra, dtype=float)
-    pull, short = pull_for(mover, PEOPLE, extra, by_arrivals)
+    pull = pull_between(mover.between_zones(PEOPLE), extra, np.ones(ZONES), by_arrivals)
     gained = mover.with_factors(pulling("test", pull, by_arrivals)).net(PEOPLE) - mover.net(PEOPLE)
     asked = ~np.isnan(extra)
     assert_allclose(gained[asked], extra[asked], atol=1e-6)
-    assert_allclose(short, 0, atol=1e-6)
     assert (pull[~asked] == 1).all()
-
-
-def test_what_cannot_be_reached_is_said():
-    """Zone 0 has 200 arrivals to lose, and 4 are left at the smallest pull."""
-    _, short = pull_for(Mover(MOVES), PEOPLE, np.array([-300, np.nan, np.nan]), by_arrivals=1)
-    assert_allclose(short, [-104, 0, 0])
 
 
 def test_the_stored_factors_give_the_steered_projection_again():

@@ -21,20 +21,22 @@ def test_a_five_year_step_by_hand():
 
 
 @pytest.mark.parametrize(("cycle", "scenario"), [(2008, "central"), (2013, "central"), (2013, "residual")])
-def test_the_new_terms_split_the_old_ones_and_reach_the_report(computed_study, cycle, scenario):
+def test_births_and_deaths_agree_with_their_tables_and_reach_the_report(computed_study, cycle, scenario):
     (computed_study / "scenarios/residual.toml").write_text(
         'horizon = 2020\nmodel = "net_migration"\ncycles = [2013]\n[net_migration]\nstart = 2008\n'
     )
     terms = result(computed_study, "balance", "valley", cycle, scenario).set_index(["zone", "year"])
-    np.testing.assert_allclose(
-        terms.eval("births - all_deaths + child_remainder"), terms.eval("children_added - deaths")
-    )
     if cycle == 2013:
         births = result(computed_study, "births", "valley", cycle, scenario).groupby(["zone", "year"])["births"].sum()
         both = terms.index.intersection(births.index)
         assert len(both) > len(terms) / 2
         np.testing.assert_allclose(terms["births"][both], births[both])
-    assert ((terms["all_deaths"] > terms["deaths"]) == (scenario == "central")).all()
+    by_age = result(computed_study, "deaths", "valley", cycle, scenario).groupby(["zone", "year"])["deaths"].sum()
+    infants = terms["all_deaths"] - by_age
+    if scenario == "residual":  # its table has the infants already
+        np.testing.assert_allclose(infants, 0, atol=1e-6)
+    else:
+        assert (infants > 0).all()
     causes = subject(computed_study, scenario, cycle=cycle).main.growth("hills").causes
     first = terms.loc[("hills", cycle)]
     assert [causes["births"][0], -causes["deaths"][0]] == pytest.approx([first["births"], first["all_deaths"]])

@@ -95,15 +95,16 @@ def test_the_balance_adds_up_and_agrees_with_the_other_tables(computed_study):
     balance = result(computed_study, "balance", "valley", 2008, "central").set_index(["zone", "year"])
     terms = {
         "opening_population": total("population", "population"),
-        "deaths": total("deaths", "deaths"),
         "immigrants": total("immigrants", "immigrants"),
         "emigrants": total("emigrants", "emigrants"),
         "internal_arrivals": total("flows", "flow", "destination"),
         "internal_departures": total("flows", "flow", "origin"),
     }
     np.testing.assert_allclose(balance[list(terms)], pd.DataFrame(terms), rtol=1e-10)
+    infant_deaths = balance["all_deaths"] - total("deaths", "deaths")
+    assert (infant_deaths / balance["births"]).between(0, 0.02, inclusive="neither").all()
     closing = balance.eval(
-        "opening_population + children_added - deaths + internal_arrivals - internal_departures"
+        "opening_population + births - all_deaths + child_remainder + internal_arrivals - internal_departures"
         " + immigrants - emigrants + corrections + calibration"
     )
     np.testing.assert_allclose(closing, balance["closing_population"], rtol=1e-12)

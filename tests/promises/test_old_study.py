@@ -37,6 +37,17 @@ def assert_same(now, before):
     pd.testing.assert_frame_equal(now, before, check_dtype=False, rtol=ROUNDING)
 
 
+def as_two_terms(balance):
+    """The changelog's step: the old and the new accounts have the same sum of births, deaths and young children."""
+    if "children_added" in balance:
+        balance = balance.eval("vital = children_added - deaths")
+    else:
+        balance = balance.eval("vital = births - all_deaths + child_remainder")
+    return balance.drop(
+        columns=["children_added", "deaths", "births", "all_deaths", "child_remainder"], errors="ignore"
+    )
+
+
 def test_the_history_opens_and_goes_on(kept):
     study = kept / "study"
     released = pd.read_csv(kept / "diff.csv")
@@ -65,7 +76,12 @@ def test_the_figures_are_those_that_the_release_exported(kept, tmp_path):
     omphale_dag.export(kept / "study", tmp_path / "now", table="all", zoning="valley")
     for name, whole in json.loads((kept / "figures/totals.json").read_text(encoding="utf-8")).items():
         now, sample = pd.read_csv(tmp_path / "now" / name), pd.read_csv(kept / "figures" / name, index_col="row")
-        assert [column for column in now if column in sample] == list(sample), name
+        if name.endswith("/balance.csv"):
+            now = as_two_terms(now)
+            sample = as_two_terms(sample)
+            whole["sums"] = {column: total for column, total in whole["sums"].items() if column in sample}
+        else:
+            assert [column for column in now if column in sample] == list(sample), name
         assert len(now) == whole["rows"], name
         if name.endswith("/backtest.csv") and "__2008__" in name:
             # Corrected: with no earlier census, the release drew this rival from the projection itself.

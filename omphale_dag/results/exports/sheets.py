@@ -18,7 +18,8 @@ from omphale_dag.store.records import Job
 PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
 INTERNAL = ("internal_arrivals", "internal_departures")
 HEADINGS = {
-    "children_added": "Children born",
+    "all_deaths": "Deaths",
+    "child_remainder": "Young children (adjustment)",
     "internal_arrivals": "Arrivals from other zones",
     "internal_departures": "Departures to other zones",
     "immigrants": "Arrivals from abroad",
@@ -102,7 +103,7 @@ def _components(balance: Grid, population: Grid, step: int) -> Sheet:
         note += f" The last step ends in {ends[-1]}, after the horizon."
     if len(balance.zones) > 1 and balance["internal_arrivals"].any():
         note += " For all zones together, a move between two of them counts as an arrival and as a departure."
-    names = [name for name in SIGNS if name in ("children_added", "deaths") or balance[name].any()]
+    names = [name for name in SIGNS if name in ("births", "all_deaths") or balance[name].any()]
     terms = np.stack([SIGNS[name] * balance[name] for name in names], axis=-1)
     growth = np.diff(shown, axis=0)
     whole = _with_whole(np.array([_round_terms(terms[i], names, growth[i]) for i in range(len(starts))]))
@@ -127,12 +128,13 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
     return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})
 
 
-def _natural_change(balance: Grid, step: int) -> Sheet:
-    births, deaths = (_with_whole(round_to_total(balance[name])) for name in ("births", "all_deaths"))
+def _natural_change(components: Sheet) -> Sheet:
+    terms = {column.heading: column.values for column in components.columns}
+    births = terms["Births"]
+    deaths = abs(terms["Deaths"])
     columns = [Column("Births", births), Column("Deaths", deaths), Column("Natural change", births - deaths)]
-    starts = balance.axes["year"]
-    dates: dict[str, Sequence[int]] = {"From 1 January": starts, "To 1 January": [year + step for year in starts]}
-    return Sheet("Natural change", "All births and deaths, infants' included.", balance.zones, columns, dates)
+    note = "All births and deaths, infants' included."
+    return Sheet("Natural change", note, components.zones, columns, components.dates)
 
 
 def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
@@ -159,12 +161,13 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str
     grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
     population, step = grids["population"], session.context(job).timeline.step
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
+    components = _components(grids["balance"], population, step)
     return [
         _by_year("Population", "People on 1 January.", population),
         _split("Age groups", "People by their age on 1 January.", population, by_group, groups.labels),
         _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
-        _components(grids["balance"], population, step),
-        _natural_change(grids["balance"], step),
+        components,
+        _natural_change(components),
         _indicators(grids["indicators"], population),
         *_declared_totals(session, job, zones),
         *_needs(session, job, zones),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
-from omphale_dag.model.balance import SIGNS, VITAL_SIGNS
+from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.indicators import age_structure
 from omphale_dag.model.mortality import life_expectancy
 from omphale_dag.pipeline.session import Session
@@ -178,8 +178,7 @@ class Projection:
         """Over the steps that end by a year or the horizon, or else the first. Moves within the place cancel out."""
         steps = max(((until or self.horizon) - self.start) // self.step, 1)
         terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
-        signs = SIGNS | VITAL_SIGNS
-        causes = {cause: np.sum([signs[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
+        causes = {cause: np.sum([SIGNS[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
         kept = {c: v for c, v in causes.items() if c in ("births", "deaths") or np.abs(v).max() > NOBODY}
         edges = [self.start + self.step * done for done in range(steps + 1)]
         return Growth(edges, float(terms["opening_population"][0]), kept)
