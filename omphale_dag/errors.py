@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 
 T = TypeVar("T")
 
@@ -85,8 +85,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    items = [str(name) for name in names]
-    first = ", ".join(items[:most])
+    items = [name if isinstance(name, Message) else str(name) for name in names]
+    first = joined(", ", items[:most]) if any(isinstance(item, Message) for item in items) else ", ".join(items[:most])
     if len(items) <= most:
         return first
     return Message("{names} and {count:,} more", names=first, count=len(items) - most)

@@ -8,6 +8,7 @@ import pandas as pd
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.published import fit_published
 from omphale_dag.pipeline.observed import rebase_year
@@ -53,7 +54,15 @@ def _first_ratios(edition: Edition, population: Grid, timeline: Timeline) -> dic
 def _far_from_it(edition: Edition, population_uncalibrated: Grid, timeline: Timeline) -> list[str]:
     ratios = _first_ratios(edition, population_uncalibrated, timeline)
     far = [f"{code} ({ratio - 1:+.0%})" for code, ratio in ratios.items() if abs(ratio - 1) > DOUBTFUL_GAP]
-    return [f"In its first year, {edition.name} is far from the projection of {listed(far)}."] if far else []
+    if not far:
+        return []
+    return [
+        Message(
+            "In its first year, {edition} is far from the projection of {codes}.",
+            edition=edition.name,
+            codes=listed(far),
+        )
+    ]
 
 
 @stage(

@@ -8,6 +8,7 @@ import pandas as pd
 from omphale_dag.api.arguments import warn
 from omphale_dag.assets.stages.contradictions import input_totals
 from omphale_dag.errors import listed
+from omphale_dag.messages import about
 from omphale_dag.pipeline.check import study_warnings
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import FromStage, Setting, Stage
@@ -31,9 +32,9 @@ def _stored(session: Session, job: Job) -> Iterator[str]:
     """As in a run, the benchmark's warnings are left out."""
     for stage, own in session.tasks(job).values():
         if own in (job, job.partition):
-            yield from (f"{own}: {text}" for text in session.manifest(stage, own).warnings)
+            yield from (about(own, text) for text in session.manifest(stage, own).warnings)
     if job.scenario:
-        yield from (f"{job}: {text}" for text in anomaly_summary(session.table(job, "anomalies")))
+        yield from (about(job, text) for text in anomaly_summary(session.table(job, "anomalies")))
 
 
 def pass_on(session: Session, jobs: Iterable[Job], runs: Iterable[RunRecord] = ()) -> None:
@@ -59,4 +60,4 @@ def contradictions(session: Session, cycle: int) -> list[str]:
             made[stage] = values | dict(stage.function(**values))
         return made[stage]
 
-    return [f"{job}: {text}" for text in input_totals.warnings(known(input_totals))]
+    return [about(job, text) for text in input_totals.warnings(known(input_totals))]

@@ -12,6 +12,7 @@ from omphale_dag.api.cautions import anomaly_summary
 from omphale_dag.api.common import PathLike
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import about
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import MemorySession
@@ -79,7 +80,7 @@ class WhatIf:
             if stage.doubts and own in (job, job.partition):
                 session.manifest(stage, own)
         for text in anomaly_summary(session.table(job, "anomalies")):
-            warn(f"{job}: {text}")
+            warn(about(job, text))
 
     def _warn(self) -> None:
         """Pass on, once, the warnings of the stages needed so far. As in a run, the benchmark's are left out."""
@@ -87,7 +88,7 @@ class WhatIf:
             for text in manifest.warnings if job in (self._job, self._job.partition) else ():
                 if text not in self._warned:
                     self._warned.add(text)
-                    warn(f"{job}: {text}")
+                    warn(about(job, text))
 
 
 def project(

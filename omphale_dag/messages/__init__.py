@@ -1,7 +1,8 @@
 """What Omphale says to people. A message is a key with values, so that it can be stored, then shown in any language."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from numbers import Integral, Real
 from typing import Any, Self
 
 
@@ -26,3 +27,45 @@ class Message(str):
 
     def __reduce__(self) -> tuple[Callable[[], "Message"], tuple[()]]:
         return partial(Message, self.key, self.plural, **self.values), ()
+
+
+def joined(separator: str, parts: Iterable[str]) -> Message:
+    """Like `str.join`, but the parts that are messages can still be shown in any language."""
+    values = {f"part{number}": part for number, part in enumerate(parts)}
+    return Message(separator.join("{" + name + "}" for name in values), **values)
+
+
+def about(subject: object, text: str) -> Message:
+    """Text after the name of the job or the file that it is about."""
+    return Message("{subject}: {text}", subject=str(subject), text=text)
+
+
+def to_json(content: Any) -> Any:
+    """Content for `json.dumps`, in which each message keeps its key and values."""
+    if isinstance(content, Message):
+        values = {name: _stored_value(value) for name, value in content.values.items()}
+        return {"msgid": content.key, "msgid_plural": content.plural, "values": values}
+    if isinstance(content, dict):
+        return {name: to_json(value) for name, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [to_json(value) for value in content]
+    return content
+
+
+def _stored_value(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool):
+        return to_json(value)
+    if isinstance(value, Integral):
+        return int(value)
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def from_json(content: Any) -> Any:
+    """The reverse of `to_json`."""
+    if isinstance(content, list):
+        return [from_json(value) for value in content]
+    if not isinstance(content, dict):
+        return content
+    if content.keys() == {"msgid", "msgid_plural", "values"}:
+        return Message(content["msgid"], content["msgid_plural"], **from_json(content["values"]))
+    return {name: from_json(value) for name, value in content.items()}

@@ -2,6 +2,7 @@
 
 import io
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from string import Formatter
 from typing import Any
@@ -48,7 +49,7 @@ class _Fields(Formatter):
         if isinstance(value, str):
             return format(render(value, self.language), format_spec)
         written = format(value, format_spec)
-        return written.translate(self.marks) if isinstance(value, int | float) else written
+        return written.translate(self.marks) if isinstance(value, Real) else written
 
 
 def render(text: str, language: str) -> str:

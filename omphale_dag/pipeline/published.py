@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.published import Published
 from omphale_dag.pipeline.catalogue import Rows
@@ -82,19 +83,52 @@ def edition_gaps(context: Context) -> list[str]:
     name, totals = edition.name, edition.own(edition.totals)
     years, covered = totals["year"], set(totals["departement"][totals["year"].between(timeline.start, timeline.last)])
     if lacking := [code for code in context.geography.departements if code not in covered]:
-        found.append(f"{name} lacks the département {listed(lacking)}, which is left as projected.")
+        found.append(
+            Message(
+                "{edition} lacks the département {codes}, which is left as projected.",
+                edition=name,
+                codes=listed(lacking),
+            )
+        )
     groups = context.geography.departement_groups
     if pooled := [code for code, g in zip(context.geography.departements, groups, strict=True) if sum(groups == g) > 1]:
-        found.append(f"Zones straddle the départements {listed(pooled)}, which add up to {name} only together.")
+        found.append(
+            Message(
+                "Zones straddle the départements {codes}, which add up to {edition} only together.",
+                edition=name,
+                codes=listed(pooled),
+            )
+        )
     if years.min() > timeline.start and rebased is None:
-        found.append(f"{name} starts in {years.min()}: the fit sets in by degrees from {timeline.start}.")
+        found.append(
+            Message(
+                "{edition} starts in {year}: the fit sets in by degrees from {start}.",
+                edition=name,
+                year=years.min(),
+                start=timeline.start,
+            )
+        )
     if years.max() < timeline.horizon:
-        found.append(f"{name} stops in {years.max()}: later years keep that year's factors.")
+        found.append(
+            Message("{edition} stops in {year}: later years keep that year's factors.", edition=name, year=years.max())
+        )
     aged = edition.own(edition.ages)["year"].unique().tolist() if edition.ages else []
     if later := sorted(year for year in aged if year > timeline.last):
-        found.append(f"The ages of {name} in {listed(later)} are after the horizon, and are not used.")
+        found.append(
+            Message(
+                "The ages of {edition} in {years} are after the horizon, and are not used.",
+                edition=name,
+                years=listed(later),
+            )
+        )
     if rebased is not None:
-        found.append(f"With `rebase`, départements keep their gap of {rebased} to {name}, and follow its growth.")
+        found.append(
+            Message(
+                "With `rebase`, départements keep their gap of {year} to {edition}, and follow its growth.",
+                edition=name,
+                year=rebased,
+            )
+        )
     return found
 
 

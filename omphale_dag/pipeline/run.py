@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
+from omphale_dag.messages import about
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.scenario_checks import check_scenario
@@ -111,7 +112,7 @@ class Run:
         if outcome.borrowed:
             self.borrowed.append(entry)
         if warn:
-            self.record.warnings += [f"{outcome.job}: {warning}" for warning in outcome.manifest.warnings]
+            self.record.warnings += [about(outcome.job, warning) for warning in outcome.manifest.warnings]
 
     def _turn(self) -> AbstractContextManager[None]:
         """Runs of one partition look at the study and write in turn, so an older look never replaces a newer one."""

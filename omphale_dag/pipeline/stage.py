@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.code_version import functions_version
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
@@ -174,21 +175,23 @@ class Stage(Gathered):
         return next((table for table in self.writes if table.name == name), None)
 
     def warnings(self, known: Mapping[str, Any]) -> list[str]:
-        """Given its parameters and tables, of which one left out is None. A doubt's messages end with its name."""
+        """Given its parameters and tables, of which one left out is None. A doubt's messages carry its name."""
         known = {**dict.fromkeys(table.name for table in self.writes), **known}
-        doubted = [text + _signature(doubt) for doubt in self.doubts for text in call_by_name(doubt, known)]
-        return [*(call_by_name(self.warns, known) if self.warns else ()), *doubted]
+        found = list(call_by_name(self.warns, known)) if self.warns else []
+        for doubt in self.doubts:
+            found += [
+                Message("{text} [{doubt}]", text=text, doubt=doubt.__name__) for text in call_by_name(doubt, known)
+            ]
+        return found
 
     def doubted(self, warnings: Sequence[str]) -> dict[str, list[str]]:
         """Those of its warnings that each doubt gave."""
-        return {doubt.__name__: [w for w in warnings if w.endswith(_signature(doubt))] for doubt in self.doubts}
+        messages = [warning for warning in warnings if isinstance(warning, Message)]
+        names = [doubt.__name__ for doubt in self.doubts]
+        return {name: [message for message in messages if message.values.get("doubt") == name] for name in names}
 
     def __repr__(self) -> str:
         return f"<stage {self.name}>"
-
-
-def _signature(doubt: Callable[..., list[str]]) -> str:
-    return f" [{doubt.__name__}]"
 
 
 def stage(

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from filelock import BaseFileLock, FileLock, Timeout
 
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import from_json, to_json
 
 FORMAT = 1
 FORMAT_FILE = "format.json"
@@ -82,13 +83,14 @@ class Disk:
             scratch.unlink(missing_ok=True)
 
     def write_record(self, path: Path, content: dict[str, Any]) -> None:
-        self.write(path, json.dumps({"sha256": _seal(content), "record": content}, indent=1).encode())
+        record = to_json(content)
+        self.write(path, json.dumps({"sha256": _seal(record), "record": record}, indent=1).encode())
 
     def read_record(self, path: Path) -> dict[str, Any] | None:
         """None if the record is missing or damaged."""
         try:
             sealed = json.loads(path.read_bytes())
-            return sealed["record"] if sealed["sha256"] == _seal(sealed["record"]) else None
+            return from_json(sealed["record"]) if sealed["sha256"] == _seal(sealed["record"]) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import WINDOW, window_years
 from omphale_dag.model.rules import Hypothesis
 from omphale_dag.study import layouts
@@ -69,8 +70,14 @@ class Cycle:
 
     @property
     def window_notes(self) -> list[str]:
-        taken = f"The cycle {self.year} takes the deaths and births of {self.window[0]} to {self.window[-1]}"
-        return [f"{taken}, not those of the five years around it."] * self.off_centre
+        note = Message(
+            "The cycle {cycle} takes the deaths and births of {first} to {last}, "
+            "not those of the five years around it.",
+            cycle=self.year,
+            first=self.window[0],
+            last=self.window[-1],
+        )
+        return [note] if self.off_centre else []
 
 
 class Study:
