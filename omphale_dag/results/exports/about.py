@@ -22,9 +22,9 @@ READING = [
 ]
 READING_FLOWS = [
     (
-        "Children born",
-        "In Components, those born during a step who live in the zone at its end, and deaths leave this generation "
-        "out. For births and deaths as they would be registered, read Natural change.",
+        "Young children",
+        "In Components, the gap between the children whom a census would count and the births who survive: "
+        "their moves, and those whom the census misses.",
     ),
     ("Other zones", "They include the rest of the country. For all zones together, moves between them count each way."),
 ]

@@ -19,7 +19,7 @@ PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
 INTERNAL = ("internal_arrivals", "internal_departures")
 HEADINGS = {
     "all_deaths": "Deaths",
-    "child_remainder": "Young children (adjustment)",
+    "child_remainder": "Young children",
     "internal_arrivals": "Arrivals from other zones",
     "internal_departures": "Departures to other zones",
     "immigrants": "Arrivals from abroad",
