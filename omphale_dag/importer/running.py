@@ -39,9 +39,15 @@ def start_study(root: Path) -> Outcome:
 
 
 def run_import(
-    root: Path, paths: Sequence[Path], options: Options, *, overwrite: bool, progress: Callable[[str], None]
+    root: Path,
+    paths: Sequence[Path],
+    options: Options,
+    *,
+    overwrite: bool,
+    progress: Callable[[str], None],
+    keep_own: bool = False,
 ) -> Outcome:
-    with drafting(root, overwrite=overwrite) as draft:
+    with drafting(root, overwrite=overwrite, keep_own=keep_own) as draft:
         intake, found = Intake(draft, options, Holdings(draft)), recognise(paths)
         kinds = [kind for kind, _ in found]
         if (options.levels or options.around) and MEMBERSHIP not in kinds:
@@ -60,7 +66,7 @@ def run_import(
         derive_tables(intake)
     written = dict(sorted(draft.marks.items(), key=lambda pair: pair[0].startswith(FOLDER)))
     intake.notes += add_observed_scenarios(root, written)
-    return reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings))))
+    return reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings + draft.warnings))))
 
 
 def reviewed(root: Path, outcome: Outcome) -> Outcome:

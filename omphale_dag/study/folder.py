@@ -25,7 +25,7 @@ SINGULAR = {
     "scenarios": "scenario",
     "territories": "territories file",
 }
-COMPANIONS = {"zonings": (".geojson",), "data": (".source.json",), "hypotheses": (".source.json",)}
+COMPANIONS = {"zonings": (".geojson",)}
 LONGEST_NAME = {"zonings": 80, "scenarios": 150}  # in bytes: both go into one file name, of 255 at most
 
 
@@ -65,7 +65,8 @@ class Folder:
         """Visible files, without office programs' lock files and those that go with another file."""
         path = self.root / folder
         names = sorted(entry.name for entry in path.iterdir()) if path.is_dir() else []
-        return [n for n in names if not n.startswith((".", "~$")) and not n.endswith(COMPANIONS.get(folder, ()))]
+        companions = (".source.json", *COMPANIONS.get(folder, ()))
+        return [name for name in names if not name.startswith((".", "~$")) and not name.endswith(companions)]
 
     def source(self, file: str) -> SourceFile:
         if file not in self.seen:

@@ -30,3 +30,9 @@ def provenance(source: SourceFile) -> Provenance | None:
         return Provenance(content["sha256"], dict(content["sources"]), list(content["estimated"]), basis)
     except (OSError, ValueError, KeyError, TypeError):
         return Provenance("", {}, [f"Part of it may be estimated: {path.name} cannot be read."])
+
+
+def is_unedited(source: SourceFile) -> bool:
+    """Whether an import wrote this file, and nobody has edited it since."""
+    mark = provenance(source)
+    return mark is not None and mark.sha256 == source.sha256

@@ -92,7 +92,7 @@ def run_download(root: Path, cycle: int | None, options: Options, fetcher: Fetch
     if needed := [path for address, path in files.items() if not address.optional]:
         around = options.around if "EPCI" not in held else ()
         asked = replace(options, cycles=(cycle,), around=around, latest_years=True)
-        outcome = run_import(root, needed, asked, overwrite=True, progress=fetcher.progress)
+        outcome = run_import(root, needed, asked, overwrite=True, keep_own=not overwrite, progress=fetcher.progress)
     for address, path in files.items():
         if address.optional:
             fetcher.progress(f"Importing {path.name} ({address.what})")
