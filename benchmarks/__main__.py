@@ -84,7 +84,7 @@ def commands(national: Path, work: Path, repeats: int) -> None:
 def store(national: Path, work: Path) -> None:
     """The variant changes every table of its scenario."""
     study, scenario = working_copy(national, work), calibrated_scenario(national, 2013)
-    omphale("scenarios", study, "--standard", "--from", scenario)
+    omphale("scenarios", study, "--from", scenario)
     (variant,) = (path.stem for path in (study / "scenarios").glob(f"{scenario}*high_population.toml"))
     sizes, where = [], ("--zoning", "epci", "--cycle", 2013)
     for name in (scenario, variant):
@@ -119,7 +119,7 @@ def model(small: Path, work: Path, repeats: int) -> None:
 def scenarios(small: Path, work: Path) -> None:
     job, (alone, together) = five_year_job(small), (working_copy(small, work) for _ in range(2))
     one, again = (omphale("run", alone, *selecting(job), "--scenario", job.scenario) for _ in range(2))
-    omphale("scenarios", together, "--standard", "--from", job.scenario)
+    omphale("scenarios", together, "--from", job.scenario)
     names = [path.stem for path in (together / "scenarios").glob(f"{job.scenario}*")]
     eleven = omphale("run", together, *selecting(job), *(f"--scenario={name}" for name in names))
     print(

@@ -114,8 +114,8 @@ def test_what_is_refused(study, keys, message):
 
 def test_the_variants_of_attractiveness_surround_the_scenario(computed_study):
     write_scenario(computed_study, "sure", extends="trend", horizon=2018, intervals=True)
-    assert cli("scenarios", computed_study, "--standard", "--from", "sure", "--zone", "nowhere").code == 2
-    assert "Twelve" in cli("scenarios", computed_study, "--standard", "--from", "sure", "--zone", "City").out
+    assert cli("scenarios", computed_study, "--from", "sure", "--zone", "nowhere").code == 2
+    assert "Twelve" in cli("scenarios", computed_study, "--from", "sure", "--zone", "City").out
     arrivals = []
     for name in ("sure_low_attractiveness", "sure", "sure_high_attractiveness"):
         found = omphale_dag.project(computed_study, {"extends": name}, zoning="valley", cycle=2013)

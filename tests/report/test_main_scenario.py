@@ -20,7 +20,7 @@ def test_the_scenario_that_starts_from_observations_leads_and_is_put_in_words(te
     assert [job.scenario for job in main_first(study, jobs, ())] == NAMES
     labels = scenario_labels(language("fr"), [study.scenario(name) for name in NAMES])
     assert list(labels.values()) == ["central recalé", "central", "observed", "fécondité basse"]
-    assert "central_2026" in cli("scenarios", folder, "--standard").err
+    assert "central_2026" in cli("scenarios", folder).err
 
 
 def test_what_is_estimated_of_household_heads_is_said_in_french():

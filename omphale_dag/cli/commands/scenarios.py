@@ -11,7 +11,6 @@ from omphale_dag.errors import Fault, InputError, listed
 @app.command()
 def scenarios(
     study: Study,
-    standard: Annotated[bool, typer.Option("--standard", help="Write INSEE's ten variants.")] = False,
     central: Annotated[str | None, typer.Option("--from", metavar="SCENARIO", help="The central scenario.")] = None,
     fertility: Annotated[float | None, typer.Option(help="Spread, in children per woman.")] = None,
     life_expectancy: Annotated[float | None, typer.Option(help="Spread, in years.")] = None,
@@ -23,16 +22,16 @@ def scenarios(
     ] = None,
     attractiveness: Annotated[float | None, typer.Option(help="Spread, as a share of arrivals: 0.1.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace variants that exist.")] = False,
+    standard: Annotated[bool, typer.Option("--standard", hidden=True)] = False,  # released scripts give it
 ) -> None:
-    """Write the standard variants of a central scenario.
+    """Write INSEE's ten standard variants of a central scenario.
 
     Spreads that are left out are those of its national edition, or else those of 2013.
     """
-    if not standard or central is None:
-        problem = "say which scenario to make variants of" if standard else "say which scenarios to write"
+    if central is None:
         names = listed(sorted(path.stem for path in study.glob("scenarios/*.toml"))) or "none"
-        advice = f"Use: omphale scenarios STUDY --standard --from SCENARIO. The study has: {names}."
-        raise InputError(Fault(problem, advice))
+        advice = f"Use: omphale scenarios STUDY --from SCENARIO. The study has: {names}."
+        raise InputError(Fault("say which scenario to make variants of", advice))
     written = omphale_dag.standard_scenarios(
         study,
         central,

@@ -27,6 +27,15 @@ from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node
 
 Labels = Callable[[Context], Sequence[int]]
+AT_START = "the age at the step's start"
+AT_END = "the age at the step's end"
+OTHER_NAMES = {
+    "mortality": "qd",
+    "fertility": "qf",
+    "emigration": "qe",
+    "net_migration": "qm",
+    "programme": "growth_rate",
+}
 
 
 def _ages(first: int, last: int = TOP_AGE) -> Labels:
@@ -54,7 +63,6 @@ class Family:
     explain: Callable[[Trace, Cell], Node]
     ages: Labels | None
     years: Labels = _every_year
-    aliases: tuple[str, ...] = ()
     age_meaning: str = "the age on 1 January"
     sexes: tuple[int, ...] = (1, 2)
     by_sex: bool = True
@@ -67,68 +75,60 @@ class Family:
         return self.years is _step_starts
 
 
-def _abroad(name: str, explain: Callable[[Trace, Cell], Node], *aliases: str) -> Family:
-    meaning = "the age at the step's end"
-    return Family(name, explain, _ages(0), _step_starts, aliases, meaning, needs_scenario=True, flows_only=True)
+def _abroad(name: str, explain: Callable[[Trace, Cell], Node]) -> Family:
+    return Family(name, explain, _ages(0), _step_starts, AT_END, needs_scenario=True, flows_only=True)
 
 
-def _whole_zone(name: str, explain: Callable[[Trace, Cell], Node], years: Labels, *aliases: str) -> Family:
-    return Family(name, explain, None, years, aliases, sexes=(), by_sex=False, needs_scenario=True)
+def _whole_zone(name: str, explain: Callable[[Trace, Cell], Node], years: Labels) -> Family:
+    return Family(name, explain, None, years, sexes=(), by_sex=False, needs_scenario=True)
 
 
 def _net_migration(trace: Trace, cell: Cell) -> Node:
     return (annual.yearly_net_migration if trace.uses_flows else net_migration.net_migration)(trace, cell)
 
 
-AT_START = "the age at the step's start"
 FAMILIES = (
-    Family("mortality", quotients.mortality, _ages(-1), aliases=("qd", "death", "projected_mortality")),
-    Family(
-        "fertility", quotients.fertility, _ages(14, 49), aliases=("qf", "projected_fertility"),
-        age_meaning="the mother's age", sexes=(2,), by_sex=False,
-    ),
+    Family("mortality", quotients.mortality, _ages(-1)),
+    Family("fertility", quotients.fertility, _ages(14, 49), age_meaning="the mother's age", sexes=(2,), by_sex=False),
     Family(
         "birth_child_ratio", quotients.birth_child_ratio, lambda context: range(context.step),
-        aliases=("ratio", "child_ratio"), age_meaning="the child's age, under the step", by_sex=False, flows_only=True,
+        age_meaning="the child's age, under the step", by_sex=False, flows_only=True,
     ),
     Family(
         "emigration", emigration.emigration, lambda context: range(TOP_AGE + 1 - context.step), _step_starts,
-        ("qe", "internal_migration"), AT_START, flows_only=True,
+        AT_START, flows_only=True,
     ),
-    Family("survival", survival.survival, _ages(0), _step_starts, age_meaning=AT_START),
-    Family(
-        "net_migration", _net_migration, _ages(-1), _net_migration_years,
-        ("qm", "yearly_net_migration", "annual_net_migration"), needs_scenario=True,
-    ),
+    Family("survival", survival.survival, _ages(0), _step_starts, AT_START),
+    Family("net_migration", _net_migration, _ages(-1), _net_migration_years, needs_scenario=True),
     Family("headship", quotients.headship, _ages(0)),
     Family("activity", quotients.activity, _ages(0)),
-    _abroad("immigrants", abroad.immigrants, "immigration"),
+    _abroad("immigrants", abroad.immigrants),
     _abroad("emigrants", abroad.emigrants),
-    _abroad("foreign_balance", abroad.foreign_balance, "abroad", "foreign_exchanges", "exchanges_with_abroad"),
+    _abroad("foreign_balance", abroad.foreign_balance),
     Family("population", population.population, _ages(0)),
     _whole_zone("households", housing.households, _every_year),
     _whole_zone("household_size", housing.household_size, _every_year),
     _whole_zone("housing_needs", housing.housing_needs, housing.building_years),
-    _whole_zone("break_even", housing.break_even, housing.building_years, "point_mort"),
-    _whole_zone("rebase", observed.rebased_total, observed.rebased_years, "rebasing"),
-    _whole_zone("anchor", observed.anchor, observed.anchored_years, "anchoring"),
-    replace(_whole_zone("commune_population", communes.commune_population, _every_year, "commune"), of_commune=True),
+    _whole_zone("break_even", housing.break_even, housing.building_years),
+    _whole_zone("rebase", observed.rebased_total, observed.rebased_years),
+    _whole_zone("anchor", observed.anchor, observed.anchored_years),
+    replace(_whole_zone("commune_population", communes.commune_population, _every_year), of_commune=True),
     Family("commune_pyramids", communes.commune_pyramid, _ages(0), needs_scenario=True, of_commune=True),
-    _whole_zone("target", targets.target, targets.target_years, "target_factor"),
-    _whole_zone("programme", targets.yearly_target, _step_starts, "growth", "yearly_target", "newcomers"),
-    _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:], "backtest_error"),
+    _whole_zone("target", targets.target, targets.target_years),
+    _whole_zone("programme", targets.yearly_target, _step_starts),
+    _whole_zone("backtest", backtest.backtest_error, lambda context: _every_year(context)[1:]),
 )  # fmt: skip
 
 
 def _plain(name: str) -> str:
     """Without case, separators, a plural, or a last word that only says what kind of number it is."""
-    return re.sub(r"(?<=.)(quotient|rate|ratio)?s?$", "", re.sub(r"[\s_-]+", "", name.lower()))
+    return re.sub(r"(?<=.)(quotient|rate)?s?$", "", re.sub(r"[\s_-]+", "", name.lower()))
 
 
 def find_family(name: str, own_needs: Sequence[str] = ()) -> Family:
     """`own_needs` are the scenario's. One that has a family's name is asked for as needs.NAME."""
     for family in FAMILIES:
-        if _plain(name) in map(_plain, (family.name, *family.aliases)):
+        if _plain(name) in (_plain(family.name), _plain(OTHER_NAMES.get(family.name, family.name))):
             return family
     if (need := name.removeprefix("needs.")) in own_needs:
         return _whole_zone(name, partial(needs.need, need), _every_year)
