@@ -4,13 +4,13 @@ import hashlib
 import os
 import re
 import shutil
-import subprocess
-import sys
 import uuid
 import warnings
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+import psutil
 
 from omphale_dag.errors import StudyWarning
 from omphale_dag.store.disk import Disk
@@ -22,13 +22,7 @@ NETWORK = re.compile(r"nfs4?|cifs|smb.*|afp?fs|afs|webdav|davfs|ceph|lustre|gpfs
 @cache
 def _mounts() -> dict[Path, str]:
     """The type of file system at each mount point."""
-    with suppress(OSError):
-        if sys.platform == "darwin":
-            listing = subprocess.run(["/sbin/mount"], capture_output=True, text=True, check=False).stdout
-            return {Path(point): kind for point, kind in re.findall(r"(?m) on (.+) \((\w+)", listing)}
-        rows = (line.split() for line in Path("/proc/self/mounts").read_bytes().splitlines())
-        return {Path(os.fsdecode(row[1].replace(rb"\040", b" "))): os.fsdecode(row[2]) for row in rows}
-    return {}
+    return {Path(mount.mountpoint): mount.fstype for mount in psutil.disk_partitions(all=True)}
 
 
 def on_network(path: Path) -> bool:

@@ -6,6 +6,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
+import tomlkit
+
 from omphale_dag.api.what_if import LABEL, WhatIf, open_what_if
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.explore.figures import Reading, warnings_of
@@ -13,7 +15,7 @@ from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
 from omphale_dag.results.writing import replacing
 from omphale_dag.study.scenarios import WrittenRule
-from omphale_dag.study.variants import exchange_area, scenario_text
+from omphale_dag.study.variants import exchange_area
 
 EVERYWHERE = ("fertility", "life_expectancy", "abroad")
 LOCAL = ("arrivals", "household_size", "dwellings", "target")
@@ -222,7 +224,7 @@ class Trial:
 
     @property
     def text(self) -> str:
-        return scenario_text({"description": self.description, **self.keys})
+        return tomlkit.dumps({"description": self.description, **self.keys})
 
     def save(self, name: str, *, replace: bool) -> str | None:
         """The key of the reason, if nothing was written."""

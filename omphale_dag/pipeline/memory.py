@@ -2,12 +2,12 @@
 
 import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.pipeline.digest import digest
@@ -31,26 +31,19 @@ class Recent:
     """Tables and manifests, up to a number of bytes. Those used longest ago go first. Threads may share it."""
 
     def __init__(self, most_bytes: int) -> None:
-        self.most_bytes, self.bytes = most_bytes, 0
-        self._items: OrderedDict[str, tuple[Any, int]] = OrderedDict()
+        self.items: LRUCache[str, Data | Manifest] = LRUCache(most_bytes, _bytes)
         self._lock = threading.Lock()
 
     def get(self, key: str) -> Any:
         with self._lock:
-            if key not in self._items:
-                return None
-            self._items.move_to_end(key)
-            return self._items[key][0]
+            return self.items.get(key)
 
     def put(self, key: str, item: Data | Manifest) -> None:
-        size = _bytes(item)
         for array in item.arrays.values() if isinstance(item, Grid) else ():
             array.flags.writeable = False
-        with self._lock:
-            self.bytes += size - self._items.pop(key, (None, 0))[1]
-            self._items[key] = item, size
-            while self.bytes > self.most_bytes:
-                self.bytes -= self._items.popitem(last=False)[1][1]
+        if _bytes(item) <= self.items.maxsize:
+            with self._lock:
+                self.items[key] = item
 
 
 def _bytes(item: Data | Manifest) -> int:

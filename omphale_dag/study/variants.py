@@ -1,9 +1,10 @@
 """INSEE's ten standard variants of a central scenario, and two of local attractiveness, as scenario files."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import tomlkit
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.study.editions import MOVED, Edition
@@ -56,17 +57,6 @@ class Past:
 
     cycles: list[int]
     observed: int | None
-
-
-def _toml(keys: dict[str, Any]) -> str:
-    text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
-    return text.replace("\x7f", "\\u007f")  # the one character that JSON leaves bare and TOML refuses
-
-
-def scenario_text(keys: dict[str, Any]) -> str:
-    """A scenario's file. Its keys hold no table but the rules."""
-    head = {key: value for key, value in keys.items() if key != "rule"}
-    return _toml(head) + "".join(f"\n[[rule]]\n{_toml(rule)}" for rule in keys["rule"])
 
 
 def exchange_area(central: Scenario) -> str:
@@ -138,4 +128,4 @@ def _text(central: Scenario, rules: Sequence[dict[str, Any]], words: str) -> str
         "variant_of": central.relative_to or central.name,
     }
     head |= {"intervals": False} if central.keys.intervals else {}
-    return scenario_text({**head, "rule": rules})
+    return tomlkit.dumps({**head, "rule": rules})

@@ -1,10 +1,10 @@
 import tomllib
 
 import pytest
+import tomlkit
 
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
-from omphale_dag.study.variants import scenario_text
 from tests.support import compute, write_scenario
 
 MOVES = {"component": "internal_migration", "method": "affine", "destination": "hills"}
@@ -30,4 +30,4 @@ def test_a_change_of_arrivals_keeps_the_scenario_s_later_changes(served, cycle, 
 def test_a_scenario_s_text_is_toml_whatever_its_names_hold():
     name = "".join(map(chr, range(256))) + "\u2028\U0001f600"
     keys = {"description": name, "rule": [MOVES | {"destination": [name]}]}
-    assert tomllib.loads(scenario_text(keys)) == keys
+    assert tomllib.loads(tomlkit.dumps(keys)) == keys

@@ -41,7 +41,7 @@ def mortality(hypothesis):
 
 @pytest.fixture(autouse=True)
 def nothing_recent(monkeypatch):
-    monkeypatch.setattr(memory, "RECENT", memory.Recent(memory.RECENT.most_bytes))
+    monkeypatch.setattr(memory, "RECENT", memory.Recent(memory.RECENT.items.maxsize))
 
 
 @pytest.fixture
@@ -124,7 +124,7 @@ def test_tables_dropped_from_memory_are_computed_again(computed_study, monkeypat
     monkeypatch.setattr(memory, "RECENT", memory.Recent(50_000))
     found = project(computed_study, on_trend(moves(1.2)), **VALLEY)
     pd.testing.assert_frame_equal(found.table("balance"), expected)
-    assert 0 <= memory.RECENT.bytes <= 50_000
+    assert 0 <= memory.RECENT.items.currsize <= 50_000
     assert not found._session.artefacts.held
 
 
