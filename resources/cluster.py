@@ -39,7 +39,7 @@ class WorkerLauncher(CeleryRunLauncher):
             super().launch_run(context)
 
     def check_run_worker_health(self, run: dg.DagsterRun) -> Any:
-        alive = Leases(Disk(Path(self.instance.root_directory).parent, writable=True)).is_alive(run.run_id)
+        alive = Leases(Disk(Path(self.instance.root_directory).resolve().parent, writable=True)).is_alive(run.run_id)
         return worker_health(alive)
 
     @property

@@ -3,72 +3,28 @@
 What only a cluster needs is imported when it is called, so that a local run neither waits for it nor breaks with it.
 """
 
-import glob
 import os
-import re
 import sys
-import sysconfig
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import sqlalchemy
+from dagster._core.instance import InstanceRef
+from dagster._core.storage.event_log import SqliteEventLogStorage
 from sqlalchemy.engine import Connection, Engine
 
 BUSY_SECONDS = 60
 PARTITION_SECONDS = 1  # for which a partition is taken to be still there: another process may withdraw it
 INDEX_SHARD = "index"
-DAEMON = "dagster._daemon"
+DAEMON_COMMAND = (sys.executable, "-m", "dagster._daemon")  # the public script is not always beside this Python
 NO_COMPUTE_LOGS = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
-MISREAD = re.compile(r"\?|%[0-9A-Fa-f]{2}")  # in a path that is put into a URL as it is
-SETTINGS_READER = "dagster._core.instance.config"
-SQLITE_STORAGES = (
-    "dagster._core.storage.runs.sqlite.sqlite_run_storage",
-    "dagster._core.storage.event_log.sqlite.sqlite_event_log",
-    "dagster._core.storage.schedules.sqlite.sqlite_schedule_storage",
-)
-EVENT_LOG_HOOKS = (
-    "_connect",
-    "_initdb",
-    "conn_string_for_shard",
-    "path_for_shard",
-    "has_table",
-    "has_dynamic_partition",
-)
 
 
-def _find(module: str, name: str) -> Any:
-    """None if this version of Dagster has no such thing."""
-    try:
-        return getattr(import_module(module), name, None)
-    except ImportError:
-        return None
-
-
-def _database_url(base_dir: str, db_name: str) -> str:
-    path = Path(base_dir, f"{db_name}.db").absolute()
-    if not MISREAD.search(str(path)):
-        return f"sqlite:///{path.as_posix()}"
-    return sqlalchemy.URL.create("sqlite", database=path.as_uri(), query={"uri": "true"}).render_as_string()
-
-
-def escape_paths() -> None:
-    """Dagster puts paths into URLs and patterns as they are, so that one with `?`, `%20` or `[` names another file."""
-    if load := _find(SETTINGS_READER, "load_yaml_from_globs"):
-        vars(import_module(SETTINGS_READER))["load_yaml_from_globs"] = lambda *paths: load(*map(glob.escape, paths))
-    for module in SQLITE_STORAGES:
-        if _find(module, "create_db_conn_string"):
-            vars(import_module(module))["create_db_conn_string"] = _database_url
-
-
-StockEventLog: Any = _find("dagster._core.storage.event_log", "SqliteEventLogStorage") or object
-
-
-class OpenEventLog(StockEventLog):
+class OpenEventLog(SqliteEventLogStorage):
     """Dagster's SQLite event log, with its connections kept open.
 
     The stock class opens and closes a database for every query, which takes most of the time of a run
@@ -156,8 +112,8 @@ class OpenEventLog(StockEventLog):
 
 
 def faster_event_log(given: Any) -> Any:
-    """An `OpenEventLog` on the same files, if `given` is Dagster's SQLite event log as this module knows it."""
-    if type(given) is not StockEventLog or not all(hasattr(given, hook) for hook in EVENT_LOG_HOOKS):
+    """An `OpenEventLog` on the same files, if `given` is Dagster's SQLite event log."""
+    if type(given) is not SqliteEventLogStorage:
         return given
     given.dispose()
     return OpenEventLog(str(Path(given.path_for_shard(INDEX_SHARD)).parent))
@@ -165,21 +121,7 @@ def faster_event_log(given: Any) -> Any:
 
 def default_storage(base_dir: str) -> Any:
     """Where Dagster keeps things unless told otherwise, which it asks of any subclass of its instance."""
-    from dagster._core.instance import InstanceRef
-
     return InstanceRef.config_defaults(base_dir)
-
-
-def without_compute_logs() -> dict[str, Any]:
-    """Settings for a run inside this process, whose output is the user's to see."""
-    return {"compute_logs": NO_COMPUTE_LOGS} if _find(NO_COMPUTE_LOGS["module"], NO_COMPUTE_LOGS["class"]) else {}
-
-
-def daemon_command() -> list[str]:
-    """The module runs under this very Python. The public script is not always installed beside it."""
-    if _find(f"{DAEMON}.cli", "main"):
-        return [sys.executable, "-m", DAEMON]
-    return [str(Path(sysconfig.get_path("scripts")) / "dagster-daemon")]
 
 
 def job_origin(module: str, attribute: str, job: str) -> Any:

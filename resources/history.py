@@ -12,6 +12,7 @@ import dagster as dg
 
 from omphale_dag.errors import StudyWarning
 from omphale_dag.resources.instance import dagster_home, open_instance
+from omphale_dag.resources.location import plainly_named
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
 
@@ -31,7 +32,8 @@ def _create(disk: Disk) -> None:
         try:
             new.mkdir()
             (new / "dagster.yaml").touch()
-            dg.DagsterInstance.from_config(str(new)).dispose()
+            with plainly_named(new) as plain:
+                dg.DagsterInstance.from_config(str(plain)).dispose()
             for folder in missing:
                 (new / folder).rename(home / folder)
         finally:

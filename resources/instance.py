@@ -8,11 +8,9 @@ from typing import Any
 
 import dagster as dg
 
-from omphale_dag.resources.dagster_private import default_storage, escape_paths, faster_event_log, without_compute_logs
-from omphale_dag.resources.location import usable
+from omphale_dag.resources.dagster_private import NO_COMPUTE_LOGS, default_storage, faster_event_log
+from omphale_dag.resources.location import plainly_named, usable
 from omphale_dag.store.disk import Disk
-
-escape_paths()
 
 COMMON = b"""\
 telemetry:
@@ -66,10 +64,10 @@ def dagster_home(disk: Disk) -> Path:
 
 @contextmanager
 def open_instance(disk: Disk) -> Iterator[dg.DagsterInstance]:
-    """The study's instance, for runs inside this process."""
-    home = dagster_home(disk)
-    overrides = {"instance_class": INSTANCE_CLASS, **without_compute_logs()}
-    with disk.lock("dagster"):  # two processes must not create its databases at once
-        instance = dg.DagsterInstance.local_temp(str(home), overrides)  # a folder that it is given is kept
-    with instance:
-        yield instance
+    """The study's instance, for runs inside this process, whose output is the user's to see."""
+    overrides = {"instance_class": INSTANCE_CLASS, "compute_logs": NO_COMPUTE_LOGS}
+    with plainly_named(dagster_home(disk)) as home:
+        with disk.lock("dagster"):  # two processes must not create its databases at once
+            instance = dg.DagsterInstance.local_temp(str(home), overrides)  # a folder that it is given is kept
+        with instance:
+            yield instance

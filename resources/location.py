@@ -4,18 +4,22 @@ import hashlib
 import os
 import re
 import shutil
+import tempfile
 import uuid
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import psutil
 
-from omphale_dag.errors import StudyWarning
+from omphale_dag.errors import Fault, InputError, StudyWarning
+from omphale_dag.messages import Message
 from omphale_dag.store.disk import Disk
 
 IDENTITY = "identity"  # a file of the store's Dagster folder
+MISREAD = re.compile(r"[?*\[]|%[0-9A-Fa-f]{2}")  # Dagster puts paths into URLs and patterns as they are
 NETWORK = re.compile(r"nfs4?|cifs|smb.*|afp?fs|afs|webdav|davfs|ceph|lustre|gpfs|.*(sshfs|glusterfs|rclone)")
 
 
@@ -31,13 +35,21 @@ def on_network(path: Path) -> bool:
     return path.drive.startswith("\\\\") or bool(NETWORK.fullmatch(kind))
 
 
-def plainly_named(folder: Path, scratch: Path) -> Path:
-    """For Dagster's own programs, which misread some paths before any code of ours is loaded: a link in `scratch`."""
-    if re.search(r"[?%*\[]", str(folder)):
-        with suppress(OSError):  # Windows may not allow it
-            (link := scratch / "dagster").symlink_to(folder, target_is_directory=True)
-            return link
-    return folder
+@contextmanager
+def plainly_named(folder: Path) -> Iterator[Path]:
+    """The folder or, if Dagster would misread its path, a temporary link to it."""
+    if not MISREAD.search(str(folder)):
+        yield folder
+        return
+    with tempfile.TemporaryDirectory(prefix="omphale-") as scratch:
+        link = Path(scratch, "dagster")
+        try:
+            link.symlink_to(folder, target_is_directory=True)
+        except OSError:  # Windows allows it only in developer mode
+            problem = Message("Dagster misreads this path, and no link to it can be made")
+            advice = Message("Rename the folder without ?, *, [ or %, or give --home another folder.")
+            raise InputError(Fault(problem, advice, str(folder))) from None
+        yield link
 
 
 def _own_files() -> Path:

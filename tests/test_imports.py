@@ -4,9 +4,7 @@ import ast
 import re
 import subprocess
 import sys
-from pathlib import Path
 
-import dagster as dg
 import pytest
 
 from omphale_dag.resources import dagster_private
@@ -47,21 +45,9 @@ def test_dagsters_private_api_is_in_one_module():
     assert users == ["dagster_private.py"]
 
 
-def test_this_dagster_needs_no_fallback(tmp_path):
-    assert dagster_private.without_compute_logs()
+def test_runs_get_the_faster_event_log(tmp_path):
     with open_history(Disk(tmp_path, writable=True)) as instance:
         assert isinstance(instance.event_log_storage, dagster_private.OpenEventLog)
-    assert dagster_private.daemon_command()[0] == sys.executable
-
-
-def test_without_the_private_names_the_public_ways_are_taken(tmp_path, monkeypatch):
-    monkeypatch.setattr(dagster_private, "StockEventLog", object)
-    monkeypatch.setattr(dagster_private, "DAEMON", "dagster.gone")
-    monkeypatch.setitem(dagster_private.NO_COMPUTE_LOGS, "class", "Gone")
-    assert Path(dagster_private.daemon_command()[0]).name == "dagster-daemon"
-    with open_history(Disk(tmp_path, writable=True)) as instance:
-        assert not isinstance(instance.event_log_storage, dagster_private.OpenEventLog)
-        assert dg.GraphDefinition("nothing").to_job().execute_in_process(instance=instance).success
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from omphale_dag.api.launch import history_error
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.resources.history import open_history
 from omphale_dag.resources.instance import COMMON, SETTINGS, dagster_home, settings_file
+from omphale_dag.resources.location import plainly_named
 from omphale_dag.store.disk import Disk
 
 if TYPE_CHECKING:
@@ -116,7 +117,6 @@ def work(study: PathLike, jobs: int = 1, home: PathLike | None = None) -> None:
     """Take runs from the study's queue, `jobs` at a time, until stopped."""
     session = open_session(study, home, writable=True)
     os.environ.update(
-        DAGSTER_HOME=str(dagster_home(session.disk)),
         OMPHALE_STUDY=str(session.study.folder.root),
         OMPHALE_HOME=str(session.disk.home),
     )
@@ -126,4 +126,6 @@ def work(study: PathLike, jobs: int = 1, home: PathLike | None = None) -> None:
         app = worker_app(launcher, session.disk)
     name = f"omphale-{os.getpid()}@{socket.gethostname()}"
     options = [f"--concurrency={jobs}", f"--hostname={name}", "--loglevel=INFO", "--without-mingle", "--without-gossip"]
-    app.worker_main(["--quiet", "worker", *options])
+    with plainly_named(dagster_home(session.disk)) as folder:
+        os.environ["DAGSTER_HOME"] = str(folder)
+        app.worker_main(["--quiet", "worker", *options])

@@ -23,7 +23,7 @@ from omphale_dag.assets.partitions import register_only
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.pipeline.session import Session
 from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
-from omphale_dag.resources.dagster_private import daemon_command
+from omphale_dag.resources.dagster_private import DAEMON_COMMAND
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
 from omphale_dag.resources.liveness import close_lost_runs
@@ -82,7 +82,7 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         close_lost_runs(instance, disk, servers_stopped=True)
         stack.callback(close_lost_runs, instance, disk, servers_stopped=True)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="omphale-")))
-        environment["DAGSTER_HOME"] = str(plainly_named(folder, scratch))
+        environment["DAGSTER_HOME"] = str(stack.enter_context(plainly_named(folder)))
         log = stack.enter_context((folder / "ui.log").open("wb"))
         processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
         server = Server(url, explorer, Path(log.name), processes)
@@ -155,5 +155,5 @@ def _start(server: Server, scratch: Path, port: int) -> None:
     workspace.write_text(yaml.safe_dump({"load_from": [entry]}), encoding="utf-8")
     web = ["--host", HOST, "--port", str(port)]
     processes.start("web server", [*python, "dagster_webserver", *web, "--workspace", str(workspace)])
-    processes.start("daemon", [*daemon_command(), "run", "--workspace", str(workspace)])
+    processes.start("daemon", [*DAEMON_COMMAND, "run", "--workspace", str(workspace)])
     server.wait(lambda: _answers((HOST, port)))

@@ -35,8 +35,9 @@ def run_in(template, folder):
 
 
 @pytest.mark.slow
-def test_any_path_works_and_its_history_stays_in_the_study(template, tmp_path, state):
-    study = tmp_path / "why? 100%20 #1 [é] *&$HOME {a}'\";@"
+@pytest.mark.parametrize("name", ["why? 100%20 #1 [é] *&$HOME {a}'\";@", "100% #1 é] &$HOME {a}'\";@"])
+def test_any_path_works_and_its_history_stays_in_the_study(template, tmp_path, state, name):
+    study = tmp_path / name
     assert run_in(template, study) == [True]
     assert list(tmp_path.iterdir()) == [study]
     assert (study / ".omphale/dagster/history/runs.db").is_file()
@@ -44,13 +45,22 @@ def test_any_path_works_and_its_history_stays_in_the_study(template, tmp_path, s
 
 
 @pytest.mark.slow
-def test_dagsters_own_programs_read_the_settings_in_any_path(tmp_path, tmp_path_factory):
+def test_dagsters_own_programs_read_the_settings_in_any_path(tmp_path):
     folder = dagster_home(disk := Disk(tmp_path / "why? 100%20 [1]", writable=True))
-    environment = os.environ | {"DAGSTER_HOME": str(location.plainly_named(folder, tmp_path_factory.mktemp("ui")))}
     code = "import dagster; assert not dagster.DagsterInstance.get().telemetry_enabled"
-    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    with location.plainly_named(folder) as link:
+        subprocess.run([sys.executable, "-c", code], env=os.environ | {"DAGSTER_HOME": str(link)}, check=True)
     assert list(tmp_path.iterdir()) == [disk.home]
     assert {path.name for path in disk.home.rglob("*.db")} == {"runs.db", "index.db", "schedules.db"}
+
+
+def test_a_misread_path_is_refused_where_no_link_can_be_made(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr("pathlib.Path.symlink_to", refuse)
+    with pytest.raises(InputError, match="--home"), location.plainly_named(tmp_path / "[1]"):
+        pass
 
 
 @pytest.mark.slow
