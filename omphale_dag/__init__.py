@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from omphale_dag.api.status import check, status
     from omphale_dag.api.variants import standard_scenarios
     from omphale_dag.api.what_if import project, sweep
+    from omphale_dag.api.zoning import zoning
 
 __all__ = [
     "InputError",
@@ -46,6 +47,7 @@ __all__ = [
     "status",
     "sweep",
     "table",
+    "zoning",
 ]
 
 # Each is imported on first use, so that the command line starts at once.
@@ -69,6 +71,7 @@ _MODULES = {
     "status": "status",
     "sweep": "what_if",
     "table": "export",
+    "zoning": "zoning",
 }
 
 

@@ -1,11 +1,11 @@
 """Errors that are the user's to fix."""
 
-import difflib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from omphale_dag.messages import Message, joined
+from omphale_dag.names import nearest
 
 T = TypeVar("T")
 
@@ -74,14 +74,16 @@ class Faults:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """Advice for an unknown name: the nearest known one, or else a few of them."""
-    names = {str(candidate).lower(): str(candidate) for candidate in known}
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
-    if nearest:
-        return Message("Did you mean {name!r}?", name=names[nearest[0]])
+    """Advice for an unknown name: the known ones that hold it or are nearest to it, or else a few of them."""
+    names = sorted(set(map(str, known)))
+    found = nearest(name, names)
+    if len(found) == 1:
+        return Message("Did you mean {name!r}?", name=found[0])
+    if found:
+        return Message("The nearest are: {names}.", names=listed(map(repr, found)))
     if not names:
         return Message("There is none yet.")
-    return Message("Choose from: {names}.", names=listed(sorted(names.values())))
+    return Message("Choose from: {names}.", names=listed(names))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

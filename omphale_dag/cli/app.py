@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 # In the order of a study's life. A command that is not named here comes last.
 GROUPS = {
     "Start a study": ("demo", "download", "init", "import"),
-    "Prepare it": ("scenarios", "check"),
+    "Prepare it": ("zoning", "scenarios", "check"),
     "Project": ("run", "status"),
     "Read the results": ("report", "export", "explore", "compare", "chance", "explain"),
     "Judge them": ("backtest", "diff"),

@@ -14,12 +14,12 @@ from omphale_dag.explore import drawing, figures, lineage, sheets, trial
 from omphale_dag.explore.sheets import Line, Sheet, Source
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
+from omphale_dag.names import nearest, plain
 from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import RUN_ID
 from omphale_dag.resources.addresses import dagster_url
 from omphale_dag.results.explain.tree import figure
-from omphale_dag.study.territories import plain
 
 Page = Callable[[View], Response]
 FOLDER = Path(__file__).parent / "templates"
@@ -103,7 +103,8 @@ def go(view: View) -> Response:
         found = {label: place for label, place in places.items() if plain(wanted) in plain(label)}
         exact = [places[wanted]] if wanted in places else Faults().attempt(territories.chosen, [wanted])
         if len(chosen := exact or list(found.values())) != 1:
-            matches = {label: view.url(page, zone=place) for label, place in list(found.items())[:MOST_MATCHES]}
+            shown = list(found) or nearest(wanted, places, MOST_MATCHES)
+            matches = {label: view.url(page, zone=places[label]) for label in shown[:MOST_MATCHES]}
             return _render("matches", view, wanted=wanted, matches=matches, count=len(found))
         view.choices["zone"] = chosen[0]
     return RedirectResponse(view.url(page, **({} if wanted else trial.typed(view))), 303)

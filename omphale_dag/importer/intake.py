@@ -29,6 +29,7 @@ class Options:
     around: tuple[str, ...] = ()
     skip_unplaced: bool = False
     latest_years: bool = False
+    epci: tuple[str, ...] = ()  # as typed: they get a zoning of their own, in place of the one of all France
 
 
 @dataclass(frozen=True)

@@ -1,39 +1,61 @@
 """The territories and filler zones of an imported zoning."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from omphale_dag.errors import listed
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.study.departements import NAMES
+
+EMPTY_COMMUNE = 1e-6  # what a commune weighs without a census, so that communes are counted instead of people
 
 
 def _array(key: str, zones: Iterable[str]) -> str:
     return "\n".join([f"{key} = [", *(f"    {json.dumps(zone, ensure_ascii=False)}," for zone in sorted(zones)), "]"])
 
 
+def territories_text(filler: Iterable[str], groups: Mapping[str, Iterable[str]]) -> str:
+    lines = [_array("filler", filler), "", "[territories]"]
+    lines += [_array(json.dumps(name, ensure_ascii=False), own) for name, own in groups.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _zones_by_departement(intake: Intake, zones: pd.Series) -> dict[str, set[str]]:
+    """A zone belongs to the département that has the most of its people. One that so gets none takes all it touches."""
+    communes = intake.study.communes()
+    people = pd.Series(EMPTY_COMMUNE, communes.index)
+    if years := intake.study.census_years():
+        people += intake.study.population_of(years[-1]).people.sum(axis=(1, 2))
+    rows = pd.DataFrame({"zone": zones, "departement": communes["departement"], "people": people}).dropna()
+    parts = rows.groupby(["zone", "departement"], as_index=False)["people"].sum()
+    parts["largest"] = parts["people"] == parts.groupby("zone")["people"].transform("max")
+    return {
+        str(code): set(own["zone"][own["largest"]]) or set(own["zone"]) for code, own in parts.groupby("departement")
+    }
+
+
 def write_territories(
     intake: Intake, source: Source, zoning: str, level: str, zones: pd.Series, around: Sequence[str]
 ) -> None:
-    """`zones` gives each commune's zone, indexed by its département.
-
-    The zones that touch a chosen département make a territory, and the rest of any other département is filler.
-    """
-    touching = {str(code): set(own) for code, own in zones.groupby(level=0)}
-    chosen = {code: own for code, own in touching.items() if code in around or not around}
-    filler = set(zones).difference(*chosen.values())
-    groups = {f"{NAMES.get(code, code)} ({level})": own for code, own in chosen.items() if len(own) > 1}
+    """`zones` gives each commune's zone. Those of a chosen département make a territory, and any other is filler."""
     file = f"territories/{zoning}.toml"
     if (intake.draft.root / file).exists():
         intake.warn(source, f"{file} was kept, since it may hold your own territories. To write it afresh, remove it.")
         return
+    chosen = {code: own for code, own in _zones_by_departement(intake, zones).items() if code in around or not around}
+    filler = set(zones).difference(*chosen.values())
+    groups = {f"{NAMES.get(code, code)} ({level})": own for code, own in chosen.items() if len(own) > 1}
     if not (filler or groups):
         return
-    lines = [_array("filler", filler), "", "[territories]"]
-    lines += [_array(json.dumps(name, ensure_ascii=False), own) for name, own in groups.items()]
     with intake.draft.writing(file, source) as path:
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        path.write_text(territories_text(filler, groups), encoding="utf-8")
     if filler:
         intake.note(source, f"{file} marks {len(filler):,} of them as filler, which totals leave out.")
+    touching = zones[intake.study.communes()["departement"][zones.index].isin(around)]
+    if elsewhere := sorted(filler.intersection(touching)):
+        text = Message("Among them are those that lie mostly in another département: {names}.", names=listed(elsewhere))
+        intake.notes.append(text)

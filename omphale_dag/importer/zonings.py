@@ -4,8 +4,10 @@ import pandas as pd
 
 from omphale_dag.errors import listed, suggest
 from omphale_dag.importer.batches import Batch
+from omphale_dag.importer.epci import write_members
 from omphale_dag.importer.geography import commune_table, write_communes
 from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.own_zoning import epci_zones, name_for, write_zoning
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.importer.territories import write_territories
@@ -39,13 +41,20 @@ def import_zonings(intake: Intake, source: Source) -> None:
     for code in around:
         if code not in places.members:
             raise source.error(f"the study has no département {code!r}", suggest(code, places.members), value=code)
-    if not intake.options.levels:
+    if not intake.options.levels and not intake.options.epci:
         intake.note(source, f"took the level {USUAL_LEVEL}. `import --level` chooses among: {listed(offered, 40)}.")
     rows = source.whole(["CODGEO", *levels, *(f"LIB{level}" for level in levels if source.has(f"LIB{level}"))])
     for title, level in coded.items():
         given = pd.Series(rows.text(level), rows.text("CODGEO", commune_code))
         rows.refuse(given.index.duplicated(), "CODGEO", "there twice", "Keep one of the two rows.")
-        zones = _by_study_commune(intake, source, places, _named(source, level, given, rows), level)
+        names = _named(source, level, given, rows)
+        zones = _by_study_commune(intake, source, places, names, level)
+        if level == USUAL_LEVEL:
+            write_members(intake, source, zones.map(dict(zip(names, given, strict=True))), zones)
+        if level == USUAL_LEVEL and intake.options.epci:
+            write_zoning(intake, name_for(intake.options.epci), epci_zones(intake, intake.options.epci))
+            if not around:
+                continue
         table = _cover(zones, places.communes["departement"], around)
         if table["ZONE"].str.startswith("Rest of").all():
             raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
@@ -56,8 +65,7 @@ def import_zonings(intake: Intake, source: Source) -> None:
                 raise source.error(f"the study already has {file}", "Remove or rename it.")
         intake.draft.write_csv(f"zonings/{name}.csv", table, source)
         intake.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
-        by_departement = table["ZONE"].set_axis(places.communes["departement"][table["COMMUNE"]].to_numpy())
-        write_territories(intake, source, name, level, by_departement, around)
+        write_territories(intake, source, name, level, table.set_index("COMMUNE")["ZONE"], around)
 
 
 def _named(source: Source, level: str, codes: pd.Series, table: Batch) -> pd.Series:

@@ -20,3 +20,18 @@ NAMES = {
     "91": "Essonne", "92": "Hauts-de-Seine", "93": "Seine-Saint-Denis", "94": "Val-de-Marne", "95": "Val-d'Oise",
     "971": "Guadeloupe", "972": "Martinique", "973": "Guyane", "974": "La Réunion", "976": "Mayotte",
 }  # fmt: skip
+
+# How French says "of" each département. The others take `du`.
+OF = {
+    "de l'": "01 02 03 07 09 10 11 12 27 28 34 35 36 37 38 60 61 89 91",
+    "des ": "04 05 06 08 13 22 40 64 65 66 78 79 88 92",
+    "de la ": "16 17 19 21 23 24 26 2A 2B 31 33 42 43 44 48 50 51 52 53 54 55 57 58 70 71 72 73 74 76 77 80 85 86 87 "
+    "93 971 972 973",
+    "de ": "75 974 976",
+}
+
+
+def rest_of(code: str) -> str:
+    """The name of the zone that completes a département, such as `Reste du Var`."""
+    of = next((words for words, codes in OF.items() if code in codes.split()), "du ")
+    return f"Reste {of}{NAMES.get(code, f'département {code}')}"

@@ -1,12 +1,12 @@
 """What a zoning's zones are called, how territories group them, and which of them only fill a département."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.names import plain
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.geography import Geography
@@ -15,12 +15,6 @@ from omphale_dag.study.scenarios import read_toml
 
 ALL = "all"
 KEYS = ("filler", "territories")
-
-
-def plain(name: str) -> str:
-    """Without case, accents or punctuation."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"\w+", letters))
 
 
 @dataclass(frozen=True)
