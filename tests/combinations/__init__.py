@@ -1,0 +1,1 @@
+"""Seeded scenarios that combine every feature, and what must hold for all of them. See `__main__.py`."""
