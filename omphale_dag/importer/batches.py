@@ -17,6 +17,9 @@ from omphale_dag.study.reader.headers import plain_name
 from omphale_dag.study.reader.numbers import parse_numbers
 
 EXAMPLES = 5
+# How INSEE, R and pandas mark a cell with no figure. A workbook may give the reason: "N/A - secret statistique".
+MISSING = re.compile(r"|#?N/A( - .*)?|N\.?[ACDS]\.?|NAN|NULL|S|SECRET( STATISTIQUE)?|[-–—./…]+", re.IGNORECASE)
+NEW_YEARS_DAY = re.compile(r"(\d{4})-01-01(?:[ T]00:00.*)?|0?1/0?1/(\d{4})(?: 00:00.*)?")
 SEX_POSITIONS = {"1": 0, "2": 1, **{name: sex - 1 for name, sex in SEXES.items()}}
 
 
@@ -97,6 +100,30 @@ class Batch:
 
         return self.decode(name, within, f"a whole number from {lowest} to {highest}")
 
+    def years(self, name: str, lowest: int, highest: int) -> Ints:
+        """A year may be written as its first day."""
+
+        def year(text: str) -> int | None:
+            day = NEW_YEARS_DAY.fullmatch(text)
+            number = whole_number(day[1] or day[2] if day else re.sub(r"\s", "", text))
+            return number if number is not None and lowest <= number <= highest else None
+
+        return self.decode(name, year, f"a year from {lowest} to {highest}, or its 1 January")
+
+    def missing(self, name: str) -> Bools:
+        """The cells that are empty, or marked as having no figure."""
+        cells = pc.utf8_trim_whitespace(_as_text(self.table[name]))
+        found = pc.match_substring_regex(cells, f"^(?:{MISSING.pattern})$", ignore_case=True)
+        return np.array(found.to_numpy(zero_copy_only=False))
+
+    def people_or_gaps(self, name: str) -> Floats:
+        """NaN where the cell is missing."""
+        given = ~self.missing(name)
+        values = np.full(len(self), np.nan)
+        if given.any():
+            values[given] = self.where(given).people(name)
+        return values
+
     def people(self, name: str) -> Floats:
         """Counts or weights, read as in a study's own tables."""
         cells = self.table[name]
@@ -127,7 +154,7 @@ class Batch:
 
 def settling(texts: pa.Array) -> pa.Array:
     """Those that have a point or a comma, and are not like 1.234."""
-    marked = texts.filter(pc.match_substring_regex(texts, "[.,]"))
+    marked = texts.filter(pc.match_substring_regex(texts, "[.,][0-9]"))
     return marked.filter(pc.invert(pc.match_substring_regex(marked, r"^\s*[1-9][0-9]{0,2}[.,][0-9]{3}\s*$")))
 
 

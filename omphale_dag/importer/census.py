@@ -10,7 +10,7 @@ from omphale_dag.importer.age_groups import single_ages
 from omphale_dag.importer.batches import Batch, Codes, Tally
 from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake, by_commune
-from omphale_dag.importer.melodi import LEVELS, Gaps, communes_of
+from omphale_dag.importer.melodi import LEVELS, Rows
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
@@ -86,23 +86,31 @@ def _melodi_age(code: str) -> int | None:
     return SOME_AGES if re.fullmatch(r"Y\d+T\d+|Y_(LT|LE|GE|GT)\d+", code) else None
 
 
+def is_melodi(source: Source) -> bool:
+    """Deaths and estimates come by sex and age too, under another column of measures."""
+    measures = {name for name in source.columns if name.endswith("_MEASURE")}
+    return source.has("GEO", "OBS_VALUE", "SEX", "AGE") and measures <= {"RP_MEASURE"}
+
+
 def import_melodi(intake: Intake, source: Source) -> None:
     """The file mixes levels and totals. Only communes, by sex and single age, are kept."""
     places, codes = Places(intake, source), Codes()
     pyramids: dict[int, Pyramids] = defaultdict(Pyramids)
     totals: dict[int, Tally] = defaultdict(lambda: Tally(2))
-    gaps = Gaps()
-    for block in communes_of(source, ["SEX", "AGE"]):
+    rows = Rows(source)
+    for block in rows.at(LEVELS, ["SEX", "AGE", *filter(source.has, ["RP_MEASURE"])]):
+        if source.has("RP_MEASURE"):
+            block = rows.only(block, "RP_MEASURE", ["POP"])
         block = block.where(block.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
-        years = block.integers("TIME_PERIOD", 1900, 2500)
+        years = block.years("TIME_PERIOD", 1900, 2500)
         for year in set(np.unique(years).tolist()) & set(intake.options.cycles or years.tolist()):
-            batch = gaps.without(block.where(years == year))
+            batch = rows.filled(block.where(years == year))
             age = batch.decode("AGE", _melodi_age, "Y0 to Y99, Y_LT1, Y_GE100 or _T")
             whole, single = batch.where(age == ALL_AGES), batch.where(age >= 0)
             totals[year].add((codes.of(whole, "GEO"), whole.sexes("SEX")), whole.people("OBS_VALUE"))
             cell = codes.of(single, "GEO"), single.sexes("SEX"), age[age >= 0]
             pyramids[year].add(single, "GEO", *cell, single.people("OBS_VALUE"))
-    gaps.report(intake, source)
+    rows.report(intake)
     if not pyramids:
         when = f" in {listed(intake.options.cycles)}" if intake.options.cycles else ""
         raise source.error(f"the file has no commune by sex{when}", "Take the table by commune, sex and age.")

@@ -10,6 +10,7 @@ from omphale_dag.importer.draft import Draft
 from omphale_dag.model.aggregation import sum_by_zone, window_years
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.study.folder import Folder
+from omphale_dag.study.geography import OVERSEAS_PREFIX
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, COMMUNES, CYCLES, Layout
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import default_step
@@ -44,6 +45,7 @@ class Holdings:
         self.draft, self.folder = draft, Folder(draft.root)
         self._parts: dict[str, set[Part]] = {}
         self._last_census: tuple[object, Population] | None = None
+        self._peopled: dict[str, set[str]] = {}
         self._read: dict[tuple[str, ...], pd.DataFrame] = {}
 
     def files(self, layout: Layout) -> list[str]:
@@ -111,6 +113,22 @@ class Holdings:
             return census
         communes = self.communes()
         return Population(year, np.ones((len(communes), 2, len(AGES)))) if communes["departement"].is_unique else None
+
+    def without_census(self, year: int) -> tuple[list[str], dict[str, str]]:
+        """The overseas départements where no census that takes this year's events has anybody, and the basis."""
+        departements = self.communes()["departement"]
+        empty = {code for code in departements.unique() if code.startswith(OVERSEAS_PREFIX)}
+        if not empty or not self.census_years():
+            return [], {}
+        basis: dict[str, str] = {}
+        for wanted in [f"~{year}", *(str(cycle) for cycle, window in self.windows().items() if year in window)]:
+            basis |= self.basis(wanted)
+            key = f"{self._population_year(wanted)} {basis[wanted]}"
+            if key not in self._peopled:
+                census = self.population(wanted)
+                self._peopled[key] = set(departements[census.people.any(axis=(1, 2))]) if census else set()
+            empty -= self._peopled[key]
+        return sorted(empty), basis if empty else {}
 
     def _population_year(self, wanted: str) -> int | None:
         year, years = int(wanted.removeprefix("~")), self.census_years()

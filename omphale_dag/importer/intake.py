@@ -1,5 +1,6 @@
 """One import: its options, the study as it stands, and the writing of tables of counts."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -55,6 +56,7 @@ class Intake:
     study: Holdings
     pyramids: dict[int, Floats] = field(default_factory=dict)  # the nation's, from the workbooks being imported
     replaced: set[Part] = field(default_factory=set)  # tables that newly imported registers are to replace
+    set_aside: dict[str, Counter[str]] = field(default_factory=dict)  # by département, its deaths and births
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

@@ -1,52 +1,102 @@
-"""Melodi's form: one value a row, with every level of geography in one file."""
+"""Melodi's form: one value a row, with every level of geography, and often several measures, in one file."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
+from omphale_dag.importer.places import MAYOTTE
 from omphale_dag.importer.sources import Source
 from omphale_dag.study.reader.headers import plain_name
 
 LEVELS = {"COM": 1, "ARM": 1}
 STATUS = "OBS_STATUS"
+NORMAL = "A"
+COUNTED_ELSEWHERE = "K"
+TOTAL = "_T"
+NO_BREAKDOWN = re.compile(r"(GEO|TIME|OBS|FREQ|UNIT|CONF|DECIMALS|LIB).*|.*_(MEASURE|LABEL)|")
+MAYOTTE_EVENTS_SINCE = 2014
 
 
-def _is_commune(level: str) -> int | None:
-    """None for text that is no level's code, whose rows must not be passed over as another level's."""
-    return 1 if plain_name(level) in LEVELS else 0 if re.fullmatch(r"[A-Z0-9_-]+", level) else None
+def is_melodi(source: Source, measure: str) -> bool:
+    """Whether the file has this form, and this column of measures."""
+    return source.has("GEO", "OBS_VALUE", measure)
 
 
-def communes_of(source: Source, dimensions: Sequence[str]) -> Iterator[Batch]:
-    """The rows of communes and arrondissements."""
-    names = ["GEO", "GEO_OBJECT", *dimensions, "TIME_PERIOD", "OBS_VALUE", *([STATUS] if source.has(STATUS) else [])]
-    for block in source.batches(names):
-        yield block.where(block.decode("GEO_OBJECT", _is_commune, "COM, ARM, DEP or another level") == 1)
+class Rows:
+    """The rows that a reader takes. It keeps what was passed over and what has no value, to say so at the end."""
 
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._unread: dict[str, set[str]] = {}  # by column, the codes that were passed over
+        self._elsewhere: set[str] = set()
+        self._missing: set[str] = set()
+        self._before_mayotte = False
 
-class Gaps:
-    """The places whose values are empty: with the status K they are counted in another, and with M they are missing."""
+    def at(self, levels: Collection[str], dimensions: Sequence[str], totals: Sequence[str] = ()) -> Iterator[Batch]:
+        """The yearly rows of these levels. Of the dimensions `totals`, only the total is taken."""
 
-    def __init__(self) -> None:
-        self.places: dict[str, set[str]] = {"K": set(), "M": set()}
+        def wanted(level: str) -> int | None:
+            """None for text that is no level's code, whose rows must not be passed over as another level's."""
+            return 1 if plain_name(level) in levels else 0 if re.fullmatch(r"[A-Z0-9_-]+", level) else None
 
-    def without(self, batch: Batch) -> Batch:
-        if STATUS not in batch.table.column_names:
-            return batch
-        kept = np.ones(len(batch), dtype=bool)
-        for status, places in self.places.items():
-            gap = batch.decode(STATUS, lambda text, status=status: int(text == status), "") == 1  # type: ignore[misc]
-            gap[gap] = batch.where(gap).text("OBS_VALUE") == ""
-            places.update(batch.where(gap).text("GEO"))
-            kept &= ~gap
-        return batch.where(kept)
+        optional = filter(self.source.has, (STATUS, "FREQ"))
+        names = ["GEO", "GEO_OBJECT", *dimensions, *totals, "TIME_PERIOD", "OBS_VALUE", *optional]
+        for block in self.source.batches(names):
+            batch = block.where(block.decode("GEO_OBJECT", wanted, "COM, ARM, DEP or another level") == 1)
+            if self.source.has("FREQ"):
+                batch = self.only(batch, "FREQ", ["A"])
+            for name in totals:
+                batch = self.only(batch, name, [TOTAL])
+            if len(batch):
+                yield batch
 
-    def report(self, intake: Intake, source: Source) -> None:
-        if merged := sorted(self.places["K"]):
-            intake.note(source, f"{len(merged):,} commune(s) are counted in another (status K): {listed(merged)}.")
-        if missing := sorted(self.places["M"]):
+    def breakdowns(self, known: Collection[str]) -> list[str]:
+        """The file's other dimensions, which are known by having a total."""
+        names = [name for name in self.source.columns if name not in known and not NO_BREAKDOWN.fullmatch(name)]
+        found: set[str] = set()
+        for batch in self.source.batches(["GEO", *names]) if names else ():
+            found.update(name for name in names if TOTAL in batch.distinct(name)[0])
+            if len(found) == len(names):
+                break
+        return sorted(found)
+
+    def only(self, batch: Batch, name: str, codes: Collection[str]) -> Batch:
+        """The rows that have one of these codes."""
+        values, positions = batch.distinct(name)
+        kept = np.array([value.upper() in codes for value in values], dtype=bool)
+        batch.refuse(np.array([not value for value in values], dtype=bool)[positions], name, "empty", "Fill it in.")
+        if not kept.all():
+            self._unread.setdefault(name, set()).update(value for value in values if value.upper() not in codes)
+        return batch.where(kept[positions])
+
+    def filled(self, batch: Batch) -> Batch:
+        """Without the rows that have no value, unless their status says that they should."""
+        missing = batch.missing("OBS_VALUE")
+        if self.source.has(STATUS):
+            missing[missing] = batch.where(missing).text(STATUS) != NORMAL
+        gaps = batch.where(missing)
+        statuses = gaps.text(STATUS) if self.source.has(STATUS) else [""] * len(gaps)
+        for code, year, status in zip(gaps.text("GEO"), gaps.years("TIME_PERIOD", 1800, 2500), statuses, strict=True):
+            if status == COUNTED_ELSEWHERE:
+                self._elsewhere.add(code)
+            elif code.startswith(MAYOTTE) and year < MAYOTTE_EVENTS_SINCE:
+                self._before_mayotte = True
+            else:
+                self._missing.add(code)
+        return batch.where(~missing)
+
+    def report(self, intake: Intake) -> None:
+        for name, codes in self._unread.items():
+            intake.note(self.source, f"the rows where {name} is {listed(sorted(codes))} were not read.")
+        if self._before_mayotte:
+            intake.note(self.source, f"it has no figure for 976 before {MAYOTTE_EVENTS_SINCE}.")
+        if merged := sorted(self._elsewhere):
+            text = f"{len(merged):,} commune(s) are counted in another (status K): {listed(merged)}."
+            intake.note(self.source, text)
+        if missing := sorted(self._missing):
             text = f"{len(missing):,} commune(s) have missing values (status M), which count as 0: {listed(missing)}."
-            intake.warn(source, text)
+            intake.warn(self.source, text)

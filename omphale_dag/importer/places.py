@@ -1,5 +1,6 @@
 """Bring the commune codes of any year to the study's communes."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -8,8 +9,9 @@ import numpy as np
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints
-from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, current_code
+from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, UNKNOWN_ARRONDISSEMENT, current_code
 
 CHANGES, FORMER = "geography/changes.csv", "geography/former_communes.csv"
 ELSEWHERE, UNPLACED = -1, -2  # in place of a commune's position
@@ -17,6 +19,7 @@ OUTSIDE = ("99", "98", "975", "977", "978", "97123", "97127")  # abroad, and the
 MAYOTTE = ("976", "985")
 POOLED_DEPARTEMENTS = {"20": ("2A", "2B"), "97": ("971", "972", "973", "974")}
 MOST_NAMED = 200
+NO_COMMUNE = re.compile(r"[0-9AB]{0,3}(X{2,5}|Z{2,5})", re.IGNORECASE)  # such as 34XXX, or ZZZZZ
 
 
 def stand_in(departement: str) -> str:
@@ -122,13 +125,35 @@ class Places:
         """A city that comes both whole and by arrondissement counts once, in the form that the study has."""
         given = dict(zip(codes, totals, strict=True))
         parts = {city: sum(given.get(code, 0) for code in codes) for city, codes in ARRONDISSEMENTS.items()}
+        for code, city in UNKNOWN_ARRONDISSEMENT.items():
+            parts[city] += given.get(code, 0)
         # A figure far under its arrondissements' sum is no total: it holds those whose arrondissement is unknown.
         both = {city for city, summed in parts.items() if summed and given.get(city, 0) > summed / 2}
         cut_up = {city for code, city in CITY_OF.items() if code in self.position} & both
         whole = both - cut_up
         return np.array([code in cut_up or CITY_OF.get(code) in whole for code in codes], dtype=bool)
 
+    def share_unknown(self, codes: Sequence[str], counts: Floats, what: str) -> None:
+        """Where the study has a city's arrondissements, add the unknown one's (code, ...) to them in proportion."""
+        for row in np.flatnonzero(np.isin(codes, list(UNKNOWN_ARRONDISSEMENT))):
+            city = UNKNOWN_ARRONDISSEMENT[codes[row]]
+            parts = np.isin(codes, [code for code in ARRONDISSEMENTS[city] if code in self.position])
+            sizes = counts[parts].sum(axis=tuple(range(1, counts.ndim)))
+            if sizes.any() and counts[row].any():
+                text = f"the {_rounded(counts[row].sum())} {what} of {codes[row]}, an unknown arrondissement,"
+                self.intake.note(self.source, f"{text} are shared among the others in proportion.")
+                counts[parts] += np.multiply.outer(sizes / sizes.sum(), counts[row])
+                counts[row] = 0
+
     def report_unplaced(self, people: dict[str, float], what: str) -> None:
+        if vague := {code: count for code, count in people.items() if NO_COMMUNE.fullmatch(code)}:
+            text = Message(
+                "left out {count:,.0f} whose commune is unknown, under the code(s) {codes}.",
+                count=sum(vague.values()),
+                codes=listed(sorted(vague)),
+            )
+            self.intake.warn(self.source, text)
+            people = {code: count for code, count in people.items() if code not in vague}
         if not people:
             return
         problems = []

@@ -53,7 +53,7 @@ KINDS = (
         geography.import_departements,
     ),
     Kind("POP1B", _is_pop1b, census.import_pop1b),
-    Kind("Melodi", lambda s: s.has("GEO", "OBS_VALUE", "SEX", "AGE"), census.import_melodi),
+    Kind("Melodi", census.is_melodi, census.import_melodi),
     ESTIMATES,
     MEMBERSHIP,
     Kind("FD_MIGCOM", lambda s: s.has("COMMUNE", "DCRAN", "IPONDI"), migcom.import_migcom),

@@ -1,5 +1,7 @@
 """Make the tables of deaths and births from the registers: totals by commune, and ages from the detail files."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,10 @@ from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.registers import DEATHS, FOLDER, NOWHERE, REGISTERS, Register
 from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import WINDOW, window_years
 from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, Ints, ratio
+from omphale_dag.study.departements import NAMES
 from omphale_dag.study.provenance import provenance
 
 YOUNG = slice(0, 2)  # the children who tell a commune's fertility
@@ -58,6 +62,28 @@ def uncounted(register: Register, year: int, events: Floats, people: Floats, cod
     return [f"The {register.what} of {year} are incomplete: there are {found}. Take the whole file."]
 
 
+def set_aside(places: Places, register: Register, year: int, events: Floats) -> dict[str, str]:
+    """Empty the overseas départements that have no census to project. Gives the basis, if that removed any event."""
+    codes, basis = places.intake.study.without_census(year)
+    found = [code for code in codes if events[places.members[code]].any()]
+    for code in found:
+        places.intake.set_aside.setdefault(code, Counter())[register.what] += round(events[places.members[code]].sum())
+        events[places.members[code]] = 0
+    return basis if found else {}
+
+
+def _note_set_aside(intake: Intake) -> None:
+    for code, counts in sorted(intake.set_aside.items()):
+        text = Message(
+            "{name} has no census in the study, so it is not projected: its {deaths:,} deaths and {births:,} births "
+            "are set aside until its population is imported.",
+            name=NAMES.get(code, code),
+            deaths=counts["deaths"],
+            births=counts["births"],
+        )
+        intake.notes.append(text)
+
+
 def _possible_years(intake: Intake, register: Register) -> set[int]:
     """The years that the study has, or that its registers can give."""
     held = {part.year for part in intake.study.parts(register.layout)}
@@ -94,10 +120,12 @@ def derive_tables(intake: Intake) -> None:
             nearest = min(reversed(detailed), key=lambda other: abs(other - year))
             files = [register.ages_file(nearest), *([register.totals_file] if year in counted else [])]
             basis = intake.study.basis(f"~{year}") | {file: intake.draft.open(file).sha256 for file in files}
+            basis |= intake.study.without_census(year)[1]
             mark = provenance(intake.draft.open(part.file)) if part in held else None
             if not (mark and mark.basis == basis):
                 totals = register.read_totals(intake) if totals is None else totals
                 _derive(intake, register, year, nearest, totals.get(year), basis)
+    _note_set_aside(intake)
 
 
 def _downloads(intake: Intake, basis: dict[str, str]) -> dict[str, str]:
@@ -142,6 +170,7 @@ def _derive(
                 f"The detail file has {nation.sum():,.0f} {what} and the totals {totals.sum():,.0f}: one is incomplete."
             )
             intake.warn(source, estimated[-1])
+    set_aside(places, register, year, events)
     for text in uncounted(
         register, year, events.sum(axis=(1, 2)), census.people.sum(axis=(1, 2)), places.communes.index
     ):

@@ -10,15 +10,15 @@ from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.estimation import shares
 from omphale_dag.importer.holdings import Part, Population
 from omphale_dag.importer.intake import Intake, by_commune
-from omphale_dag.importer.places import POOLED_DEPARTEMENTS, Places
+from omphale_dag.importer.places import NO_COMMUNE, POOLED_DEPARTEMENTS, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, NOWHERE, Register
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
-from omphale_dag.importer.spreading import commune_shares, uncounted
+from omphale_dag.importer.spreading import commune_shares, set_aside, uncounted
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
 from omphale_dag.study.layouts import OLDEST
-from omphale_dag.study.reader.codes import commune_code, departement_code
+from omphale_dag.study.reader.codes import CITY_OF, commune_code, departement_code
 
 YEARS = (1800, 2500)
 STRAY = 0.5  # a year with under this share of the main year's events is not a whole year
@@ -127,6 +127,9 @@ def _read_deaths(source: Source) -> pd.DataFrame:
     # Some years give the commune's number without its département, and some a commune only for those in France.
     short = deaths["commune"].str.fullmatch(r"\d{1,3}") & (deaths["departement"] != "")
     deaths.loc[short, "commune"] = deaths["departement"].str[:2] + deaths["commune"].str.zfill(3)
+    # Those whose commune is unknown are shared over their département, like those that have none.
+    unknown = {code for code in deaths["commune"].unique() if NO_COMMUNE.fullmatch(code) and code not in CITY_OF}
+    deaths.loc[deaths["commune"].isin(unknown) & (deaths["departement"] != ""), "commune"] = ""
     deaths.loc[deaths["departement"] == "99", "commune"] = "99999"
     return deaths
 
@@ -148,8 +151,11 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
     """A year of deaths by commune of residence, which needs no totals."""
     vague = (rows["commune"] == "") & (rows["departement"] != "")
     codes, counts = _by_code(rows[~vague], "commune", DEATHS.ages)
+    places.share_unknown(codes, counts, "deaths")
     deaths = places.gather(places.place(codes, counts.sum(axis=(1, 2)), "deaths"), counts, "deaths")
-    estimated, basis, shared = [], None, 0.0
+    estimated: list[str] = []
+    basis: dict[str, str] = {}
+    shared = 0.0
     for code, events in _by_departement(places, rows[vague], DEATHS).items():
         inside = places.in_departement(code)
         if len(inside) > 1:
@@ -160,6 +166,9 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
             events = events * commune_shares(DEATHS, events, census.people[inside])
         deaths[inside] += events
     _warn_of_extract(intake, source, DEATHS, year, [c for c, at in places.members.items() if not deaths[at].any()])
+    by_departement = {code: deaths[at].sum(axis=0) for code, at in places.members.items()}
+    counted = deaths.any()
+    basis |= set_aside(places, DEATHS, year, deaths)
     if nearest := intake.study.population(f"~{year}"):
         people = nearest.people.sum(axis=(1, 2))
         for text in uncounted(DEATHS, year, deaths.sum(axis=(1, 2)), people, places.communes.index):
@@ -169,10 +178,8 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
     if not DEATHS.is_derived(intake.draft, year):
         intake.claim(part, source)
     intake.write_derived(part, by_commune(deaths, DEATHS.ages), {}, estimated, basis, source)
-    if deaths.any():  # for the years that have only totals to borrow
-        DEATHS.write_ages(
-            intake, source, year, {code: deaths[at].sum(axis=0) for code, at in places.members.items()}, []
-        )
+    if counted:  # for the years that have only totals to borrow
+        DEATHS.write_ages(intake, source, year, by_departement, [])
     intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Codes, Tally
 from omphale_dag.importer.intake import Intake
-from omphale_dag.importer.melodi import Gaps, communes_of
+from omphale_dag.importer.melodi import LEVELS, MAYOTTE_EVENTS_SINCE, Rows, is_melodi
 from omphale_dag.importer.places import MAYOTTE, MOST_NAMED, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
 from omphale_dag.importer.sources import Source
@@ -19,8 +19,7 @@ MEASURES = {"DTH": 0, "LVB": 1, "BRTH": 1}
 
 
 def is_totals(source: Source) -> bool:
-    melodi = source.has("GEO", "OBS_VALUE", "EC_MEASURE") and not source.first_of("AGE", "SEX")
-    return melodi or (source.has("CODGEO") and any(map(WIDE.fullmatch, source.columns)))
+    return is_melodi(source, "EC_MEASURE") or (source.has("CODGEO") and any(map(WIDE.fullmatch, source.columns)))
 
 
 def import_totals(intake: Intake, source: Source) -> None:
@@ -28,32 +27,34 @@ def import_totals(intake: Intake, source: Source) -> None:
     shape = 2, LAST_YEAR - FIRST_YEAR + 1
     counts, rows = Tally(*shape), Tally(*shape)
     if source.has("EC_MEASURE"):
-        gaps = Gaps()
-        for block in communes_of(source, ["EC_MEASURE", *(["FREQ"] if source.has("FREQ") else [])]):
-            if source.has("FREQ"):
-                block.coded("FREQ", {"A": 0})
-            batch = gaps.without(block)
-            years = batch.integers("TIME_PERIOD", FIRST_YEAR, LAST_YEAR) - FIRST_YEAR
+        melodi = Rows(source)
+        for block in melodi.at(LEVELS, ["EC_MEASURE"], melodi.breakdowns([])):
+            batch = melodi.filled(melodi.only(block, "EC_MEASURE", MEASURES))
+            years = batch.years("TIME_PERIOD", FIRST_YEAR, LAST_YEAR) - FIRST_YEAR
             cell = codes.of(batch, "GEO"), batch.coded("EC_MEASURE", MEASURES), years
             counts.add(cell, batch.people("OBS_VALUE"))
             rows.add(cell, 1)
             batch.refuse(rows.sums(len(codes.codes))[cell] > 1, "GEO", "there twice in one year", "Keep one row.")
-        gaps.report(intake, source)
+        melodi.report(intake)
     else:
         columns = [found for name in source.columns if (found := WIDE.fullmatch(name))]
         table = source.whole(["CODGEO", *(found[0] for found in columns)])
         code = codes.of(table, "CODGEO")
         table.refuse(pd.Series(code).duplicated().to_numpy(), "CODGEO", "there twice", "Keep one of the two rows.")
         for found in columns:
-            given = table.text(found[0]) != ""
-            empty = [c for c in table.where(~given).text("CODGEO") if not c.startswith(MAYOTTE)]  # it starts in 2014
+            given = ~table.missing(found[0])
+            year = 2000 + int(found[2])
+            empty = table.where(~given).text("CODGEO").tolist()
+            if year < MAYOTTE_EVENTS_SINCE:
+                empty = [place for place in empty if not place.startswith(MAYOTTE)]
             if empty:
                 intake.warn(source, f"{found[0]} is empty for {len(empty):,} commune(s): {listed(empty)}.")
-            column = code[given], int(found[1] == "NAIS"), 2000 + int(found[2]) - FIRST_YEAR
+            column = code[given], int(found[1] == "NAIS"), year - FIRST_YEAR
             counts.add(column, table.where(given).people(found[0]))
     events = counts.sums(len(codes.codes))
     if not events.any():
-        raise source.error("the file has no death or birth by commune", "Take the totals by commune.")
+        advice = f"Take the yearly totals by commune, whose EC_MEASURE is one of {listed(MEASURES)}."
+        raise source.error("the file has no yearly deaths or births by commune", advice)
     for measure, register in enumerate((DEATHS, BIRTHS)):
         if len(held := np.flatnonzero(events[:, measure].any(axis=0))):
             _keep(
@@ -65,6 +66,7 @@ def _keep(intake: Intake, source: Source, places: Places, register: Register, gi
     codes, counts = given.index.tolist(), given.to_numpy(copy=True)
     for year in counts.T:
         year[places.counted_twice(codes, year)] = 0
+    places.share_unknown(codes, counts, register.what)
     positions = places.place(codes, counts.sum(axis=1), register.what)
     counts = places.gather(positions, counts, register.what)
     if merged := places.absorbed(positions):

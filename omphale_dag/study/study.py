@@ -22,6 +22,7 @@ from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader import Sheet, read_sheet, refuse_repeats
 from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read_toml
 from omphale_dag.study.territories import Territories, read_territories
+from omphale_dag.study.unpeopled import unpeopled_zones
 
 F = TypeVar("F", bound=Callable[..., Any])
 LAST_FIVE_YEAR_CYCLE, FIRST_ONE_YEAR_CYCLE = 2008, 2013
@@ -175,7 +176,13 @@ class Study:
     @remembered
     def territories(self, zoning: str) -> Territories:
         declared = zoning in self.folder.names("territories")
-        return read_territories(self.geography(zoning), self.folder.named("territories", zoning) if declared else None)
+        geography = self.geography(zoning)
+        found = read_territories(geography, self.folder.named("territories", zoning) if declared else None)
+        empty = unpeopled_zones(self.folder, geography)
+        if not empty or empty >= set(found.members(None)):
+            return found
+        groups = {name: zones for name, zones in found.groups.items() if not empty.issuperset(zones)}
+        return replace(found, filler=found.filler | empty, groups=groups)
 
     def territory_files(self, *zonings: str) -> tuple[str, ...]:
         declared = self.folder.names("territories")

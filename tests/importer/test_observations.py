@@ -80,7 +80,7 @@ def test_permits_give_the_starts_of_whole_years(placed, load):
     [
         ("CODGEO;P22_POP\n01065;5\n01065;6\n", "there twice"),
         ("CODGEO;P22_POP\n01065;5\nTotal France;5\n", "not a commune's code"),
-        ("CODGEO;P22_POP\n01065;n.d.\n", "n.d."),
+        ("CODGEO;P22_POP\n01065;many\n", "many"),
         ("CODGEO;P22_POP\n01999;5\n", "cannot be placed"),
         ("CODGEO;P22_RP\n01065;5\n", "it lacks the main homes"),
         ("COM;PMUN\n01065;5\n", "which census"),

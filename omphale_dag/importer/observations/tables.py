@@ -12,7 +12,7 @@ from omphale_dag.importer.sources import Source
 from omphale_dag.study.layouts import COMMUNE, HISTORY, HOUSING, STARTS, Layout
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.reader import read_sheet
-from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, current_code
+from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, UNKNOWN_ARRONDISSEMENT, current_code
 
 COUNTED = {HOUSING.name: "dwellings", STARTS.name: "dwellings"}
 LEAST_SHARE = {HISTORY.name: 0.6, HOUSING.name: 0.2}  # of a département's census population, if the file has all of it
@@ -82,10 +82,12 @@ def _cities_once(places: Places, rows: pd.DataFrame, values: list[str]) -> pd.Da
     kept, cities = [rows[~concerned]], rows[concerned].dropna()
     for city, codes in ARRONDISSEMENTS.items():
         parts, whole = cities[cities["commune"].isin(codes)], cities[cities["commune"] == city]
+        unknown = cities[cities["commune"].map(UNKNOWN_ARRONDISSEMENT) == city]
         if any(code in places.position for code in codes):
-            kept.append(parts)
+            kept += [parts, unknown]
         elif len(parts) or len(whole):
             summed = parts.groupby("year", as_index=False)[values].sum(min_count=len(codes)).assign(commune=city)
+            summed[values] += unknown.groupby("year")[values].sum().reindex(summed["year"], fill_value=0).to_numpy()
             kept.append(pd.concat([whole, summed]).drop_duplicates("year"))
     return pd.concat(kept)
 

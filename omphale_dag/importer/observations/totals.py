@@ -1,30 +1,22 @@
 """Census totals and the housing stock, by commune."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from omphale_dag.importer import melodi
 from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
-from omphale_dag.importer.melodi import communes_of
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.sources import Source
-from omphale_dag.model.arrays import Floats
 from omphale_dag.study.layouts import HISTORY, HOUSING
 from omphale_dag.study.reader.codes import commune_code, departement_code
 
 WIDE_MEASURES = {"POP": "population", "RP": "main", "RSECOCC": "second_homes", "LOGVAC": "vacant"}
 OCCUPANCY = {"DW_MAIN": "main", "DW_SEC_DW_OCC": "second_homes", "DW_VAC": "vacant"}
-COUNTED_ELSEWHERE = "K"
 OTHER_LISTS = re.compile("delegue|associe|fraction|collectivite", re.IGNORECASE)  # beside the communes, in one archive
-
-
-def counts_or_gaps(batch: Batch, name: str) -> Floats:
-    given, values = batch.text(name) != "", np.full(len(batch), np.nan)
-    if given.any():
-        values[given] = batch.where(given).people(name)
-    return values
 
 
 def _codes(batch: Batch, name: str, codes: np.ndarray) -> np.ndarray:
@@ -70,7 +62,7 @@ def read_wide(intake: Intake, source: Source) -> list[Figures]:
     rows = source.whole(["CODGEO", *columns])
     codes = _codes(rows, "CODGEO", rows.text("CODGEO", commune_code))
     cells = (
-        pd.DataFrame({"commune": codes, "year": year, "measure": measure, "value": counts_or_gaps(rows, name)})
+        pd.DataFrame({"commune": codes, "year": year, "measure": measure, "value": rows.people_or_gaps(name)})
         for name, (year, measure) in columns.items()
     )
     return _tables(source, pd.concat(cells).drop_duplicates(["commune", "year", "measure"]))
@@ -88,36 +80,45 @@ def read_legal(intake: Intake, source: Source) -> list[Figures]:
         codes = rows.text("COM", commune_code)
     else:  # overseas, the département's third digit is also the commune's first
         codes = rows.text("DEP", lambda code: departement_code(code)[:2]) + rows.text("CODCOM", lambda n: n.zfill(3))
-    cells = {"commune": _codes(rows, names[-1], codes), "year": year, "population": rows.people("PMUN")}
+    cells = {"commune": _codes(rows, names[-1], codes), "year": year, "population": rows.people_or_gaps("PMUN")}
     return [Figures(HISTORY, pd.DataFrame(cells))]
 
 
 def is_melodi(source: Source) -> bool:
-    measured = source.has("POPREF_MEASURE") or source.has("RP_MEASURE", "OCS")
-    return source.has("GEO", "OBS_VALUE") and measured and not source.first_of("SEX", "AGE")
+    return melodi.is_melodi(source, "POPREF_MEASURE") or (melodi.is_melodi(source, "RP_MEASURE") and source.has("OCS"))
 
 
-def _melodi_measures(batch: Batch, legal: bool) -> np.ndarray:
-    """'' for a row that no table takes."""
-    if legal:
-        return batch.text("POPREF_MEASURE", lambda code: "population" if code in ("PMUN", "PSDC") else "")
-    measure, homes = batch.text("RP_MEASURE"), batch.text("OCS", lambda code: OCCUPANCY.get(code, ""))
-    return np.where(measure == "DWELLINGS", homes, np.where((measure == "POP") & (homes == ""), "population", ""))
+def _measured(rows: melodi.Rows) -> Iterator[tuple[Batch, np.ndarray | str]]:
+    """The rows that a table takes, each with the field that it fills."""
+    if rows.source.has("POPREF_MEASURE"):
+        for block in rows.at(melodi.LEVELS, ["POPREF_MEASURE"], rows.breakdowns([])):
+            yield rows.only(block, "POPREF_MEASURE", ["PMUN", "PSDC"]), "population"
+        return
+    for block in rows.at(melodi.LEVELS, ["RP_MEASURE", "OCS"], rows.breakdowns(["OCS"])):
+        batch = rows.only(block, "RP_MEASURE", ["POP", "DWELLINGS"])
+        people = batch.text("RP_MEASURE", str.upper) == "POP"
+        homes = batch.text("OCS", lambda code: OCCUPANCY.get(code.upper(), ""))
+        yield batch.where(people & (homes == "")), "population"
+        dwellings = rows.only(batch.where(~people), "OCS", [*OCCUPANCY, melodi.TOTAL])
+        homes = dwellings.text("OCS", lambda code: OCCUPANCY.get(code.upper(), ""))
+        yield dwellings.where(homes != ""), homes[homes != ""]
 
 
 def read_melodi(intake: Intake, source: Source) -> list[Figures]:
-    legal, parts, elsewhere = source.has("POPREF_MEASURE"), [], set()
-    for block in filter(len, communes_of(source, ["POPREF_MEASURE"] if legal else ["RP_MEASURE", "OCS"])):
-        batch = block.where(_melodi_measures(block, legal) != "")
+    taken = melodi.Rows(source)
+    parts = []
+    elsewhere: set[str] = set()
+    for batch, measure in _measured(taken):
         if not len(batch):
             continue
-        codes, values = batch.text("GEO", commune_code), counts_or_gaps(batch, "OBS_VALUE")
-        if source.has("OBS_STATUS"):
-            counted = np.isnan(values) & (batch.text("OBS_STATUS") == COUNTED_ELSEWHERE)
+        codes, values = batch.text("GEO", commune_code), batch.people_or_gaps("OBS_VALUE")
+        if source.has(melodi.STATUS):
+            counted = np.isnan(values) & (batch.text(melodi.STATUS) == melodi.COUNTED_ELSEWHERE)
             values[counted] = 0
             elsewhere |= set(codes[counted])
-        cells = {"commune": codes, "year": batch.integers("TIME_PERIOD", 1800, 2500), "value": values}
-        parts.append(pd.DataFrame({**cells, "measure": _melodi_measures(batch, legal)}, batch.rows))
+        cells = {"commune": codes, "year": batch.years("TIME_PERIOD", 1800, 2500), "value": values}
+        parts.append(pd.DataFrame({**cells, "measure": measure}, batch.rows))
+    taken.report(intake)
     if not parts:
         raise source.error("it has no population or housing by commune", "Take the file by commune.")
     rows = pd.concat(parts)

@@ -9,7 +9,9 @@ ARRONDISSEMENTS = {
     "69123": tuple(map(str, range(69381, 69390))),
     "13055": tuple(map(str, range(13201, 13217))),
 }
-CITY_OF = {code: city for city, codes in ARRONDISSEMENTS.items() for code in codes}
+# Civil registration writes 132XX for an unknown arrondissement of Marseille. The census's mark for no answer is Z.
+UNKNOWN_ARRONDISSEMENT = {codes[0][:3] + end: city for city, codes in ARRONDISSEMENTS.items() for end in ("XX", "ZZ")}
+CITY_OF = {code: city for city, codes in ARRONDISSEMENTS.items() for code in codes} | UNKNOWN_ARRONDISSEMENT
 OLD_PREFIXES = {"20": ("2A", "2B"), "985": ("976",)}  # Corsica before 1976, and Mayotte before 2008
 # A code may be guarded as text ('01065, ="01065"), or formatted as a number (1065.0, 1 065).
 SPELT_CODE = re.compile(r"""(?:'|=")?([0-9]{1,2}[\s,.][0-9]{3}|[0-9]+|2[ABab][0-9]*)(?:[.,]0{1,2})?"?""")
@@ -30,6 +32,8 @@ def _code(text: str, width: int) -> str:
     if len(text) == width and text.isascii() and text.isdigit():
         return text
     text = clean_text(text)
+    if text.upper() in UNKNOWN_ARRONDISSEMENT:
+        return text.upper()
     if not (spelt := SPELT_CODE.fullmatch(text)):
         return text
     code = re.sub(r"[\s,.]", "", spelt[1]).upper()

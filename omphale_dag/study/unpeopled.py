@@ -1,0 +1,32 @@
+"""The overseas départements that a study lists, and that none of its censuses covers. Mayotte is the usual one."""
+
+import re
+
+import numpy as np
+import pyarrow.parquet
+
+from omphale_dag.study.folder import Folder
+from omphale_dag.study.geography import OVERSEAS_PREFIX, Geography
+from omphale_dag.study.layouts import CENSUS
+from omphale_dag.study.provenance import provenance
+
+BESIDE_THE_POPULATION = re.compile(r"_(arrivals|heads|labour)\.parquet$")
+
+
+def unpeopled_zones(folder: Folder, geography: Geography) -> frozenset[str]:
+    """The zones that lie wholly in such départements. Only imported censuses can tell without being read whole."""
+    files = [file for file in folder.table_files(CENSUS.name) if not BESIDE_THE_POPULATION.search(file)]
+    if not files or not geography.overseas.any():
+        return frozenset()
+    counted: set[str] = set()
+    for source in map(folder.source, files):
+        mark = provenance(source)
+        if mark is None or mark.sha256 != source.sha256:
+            return frozenset()
+        rows = pyarrow.parquet.read_table(
+            source.path, columns=["COMMUNE"], filters=[("COMMUNE", ">=", OVERSEAS_PREFIX)]
+        )
+        counted.update(code[:3] for code in rows["COMMUNE"].unique().to_pylist())
+    peopled = np.array([code in counted or not code.startswith(OVERSEAS_PREFIX) for code in geography.departements])
+    empty = np.flatnonzero(~(geography.overlaps @ peopled)[: geography.study_zones])
+    return frozenset(geography.zones[position] for position in empty)
