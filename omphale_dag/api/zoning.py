@@ -39,4 +39,4 @@ def zoning(
         intake = Intake(draft, Options(), Holdings(draft))
         zones = sheet_zones(intake, Path(from_file).expanduser()) if from_file else epci_zones(intake, typed)
         write_zoning(intake, name, zones, territory)
-    return outcome_table(Outcome(draft.marks, intake.notes, intake.warnings))
+    return outcome_table(Outcome(draft.marks, intake.notes, intake.warnings + draft.warnings))

@@ -55,7 +55,8 @@ def write_zoning(intake: Intake, name: str, zones: pd.Series, territory: str | N
         f"zonings/{name}.csv": csv_bytes(rows.sort_values("ZONE", key=lambda zone: zone.isin(filler), kind="stable")),
         f"territories/{name}.toml": territories_text(filler, {territory: own} if territory else {}).encode(),
     }
-    _refuse_replacing(intake, files)
+    if not _may_write(intake, files):
+        return
     for file, content in files.items():
         with intake.draft.writing(file, None) as path:
             path.write_bytes(content)
@@ -94,14 +95,20 @@ def _territory_name(zoning: str, zones: pd.Series, members: pd.Series, taken: se
     return next((name for name in names if name not in taken), None)
 
 
-def _refuse_replacing(intake: Intake, files: dict[str, bytes]) -> None:
-    faults = Faults()
-    for file, content in files.items():
-        path = intake.draft.root / file
-        if path.exists() and not intake.draft.overwrite and path.read_bytes() != content:
-            advice = Message("Give the new zoning another name or, to replace that file, add --overwrite.")
-            faults.add(Fault(Message("the study already has {file}", file=file), advice, value=file))
-    faults.raise_any()
+def _may_write(intake: Intake, files: dict[str, bytes]) -> bool:
+    """The two files go together. Another zoning of this name is the user's choice, even if she never edited it."""
+    draft = intake.draft
+    held = [file for file in files if draft.path(file).exists() and draft.path(file).read_bytes() != files[file]]
+    if draft.keep_own:
+        own = [file for file in held if not draft.as_imported(file)]
+        for file in own:
+            text = Message("{file} is yours, and was kept. To have it written afresh, move it away.", file=file)
+            intake.warnings.append(text)
+        return not own
+    if held and not draft.overwrite:
+        advice = Message("Give the new zoning another name or, to replace that file, add --overwrite.")
+        raise InputError(*(Fault(Message("the study already has {file}", file=f), advice, value=f) for f in held))
+    return True
 
 
 def _check_written(intake: Intake, zoning: str, territories: str) -> None:

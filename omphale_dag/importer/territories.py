@@ -1,9 +1,10 @@
 """The territories and filler zones of an imported zoning."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
+import tomlkit
+from tomlkit.items import Array
 
 from omphale_dag.errors import listed
 from omphale_dag.importer.intake import Intake
@@ -14,14 +15,14 @@ from omphale_dag.study.departements import NAMES
 EMPTY_COMMUNE = 1e-6  # what a commune weighs without a census, so that communes are counted instead of people
 
 
-def _array(key: str, zones: Iterable[str]) -> str:
-    return "\n".join([f"{key} = [", *(f"    {json.dumps(zone, ensure_ascii=False)}," for zone in sorted(zones)), "]"])
+def _array(zones: Iterable[str]) -> Array:
+    array = tomlkit.array().multiline(True)
+    array.extend(sorted(zones))
+    return array
 
 
 def territories_text(filler: Iterable[str], groups: Mapping[str, Iterable[str]]) -> str:
-    lines = [_array("filler", filler), "", "[territories]"]
-    lines += [_array(json.dumps(name, ensure_ascii=False), own) for name, own in groups.items()]
-    return "\n".join(lines) + "\n"
+    return tomlkit.dumps({"filler": _array(filler), "territories": {name: _array(groups[name]) for name in groups}})
 
 
 def _zones_by_departement(intake: Intake, zones: pd.Series) -> dict[str, set[str]]:

@@ -104,6 +104,11 @@ def test_an_import_makes_the_zoning_of_chosen_epci_alone(empty, members):
     run_import(empty, [members], Options(epci=("Dracénie",)), overwrite=False, progress=print)
     assert Study(empty).zonings() == ["departements", "dracenie"]
     assert zones(empty, "dracenie")[DRACENIE] == OWN
+    edited = (empty / "zonings/dracenie.csv").read_bytes().replace(b"Reste du Var", b"Ailleurs")
+    (empty / "zonings/dracenie.csv").write_bytes(edited)
+    again = run_import(empty, [members], Options(epci=("Dracénie",)), overwrite=True, keep_own=True, progress=print)
+    assert (empty / "zonings/dracenie.csv").read_bytes() == edited
+    assert any("was kept" in warning for warning in again.warnings)
 
 
 @pytest.mark.parametrize(
@@ -173,6 +178,7 @@ def test_no_file_is_replaced_unasked(study, file):
     assert (study / file).read_bytes() == edited
     omphale_dag.zoning(study, "mine", epci="Toulon", overwrite=True)
     assert zones(study)[TOULON] == ["83137"]
+    assert [path.read_bytes() for path in study.glob(f"replaced/*/{file}")] == [edited]
 
 
 @pytest.mark.parametrize("name", ["../up", "a/b", "a__b", "", ".hidden", "departements", "x" * 81])
