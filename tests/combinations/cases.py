@@ -129,6 +129,7 @@ def draw_free(seed):
     if calibration and random.random() < 0.25:
         rules.insert(0, calibration)
     else:
+        rules += _other_exchanges(case)
         if random.random() < 0.3:
             rules.append(national_rule(random, start(case, random)))
         if calibration:
@@ -221,6 +222,16 @@ def local_rule(case, random, first=None):
         rule["destination" if kind == "arrivals" else "zone"] = place
     rule["years"] = [first, random.choice([OPEN, first + 4])]
     return rule | _ages_and_sexes(random)
+
+
+def _other_exchanges(case):
+    """Maybe a rule that replaces the nation's exchanges with abroad, in all years or in the later ones."""
+    random = case.random("exchanges")
+    if random.random() < 0.6:
+        return []
+    higher = {"component": "foreign_balance", "method": "split_metropolitan", "hypothesis": "higher_balance"}
+    rule = random.choice([higher, higher, {"component": "emigrants", "method": "cancel"}])
+    return [random.choice([rule, rule | {"years": [start(case, random), OPEN]}])]
 
 
 def _ages_and_sexes(random):

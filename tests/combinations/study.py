@@ -70,6 +70,8 @@ class Study:
             twin = {NEW_NAMES[zone]: zones[zone][::-1] for zone in reversed(zones)}
             groups = {NEW_NAMES[name]: [NEW_NAMES[zone] for zone in held[::-1]] for name, held in TERRITORIES.items()}
             self._write_zoning(f"{zoning}_renamed", twin, groups)
+        balance = self.read("hypotheses/balance")
+        self._write("hypotheses/higher_balance", balance.assign(VALEUR=3 * balance.VALEUR))
         self._write_pyramids()
         self._write_dwellings()
 

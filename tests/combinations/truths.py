@@ -100,7 +100,20 @@ def constraints(case, study):
                 _bound_acts_only_if_needed(case, study, rule, found, wanted, scale)
         elif "population" in rule and "intervals" in case.keys:
             _no_spread(rule, tables)
+        elif rule["method"] == "programme" and rule.get("after", "stay") == "stay" and _is_apart(rule, case):
+            _homes_stay(rule, tables, zones)
     assert bool(case.constraints) == bool(OF_CONSTRAINTS & set(tables)), "constraints and their tables do not match"
+
+
+def _is_apart(rule, case):
+    others = [zones_of(other["zone"], case.zoning) for other in case.constraints if other is not rule]
+    return all(set(zones).isdisjoint(zones_of(rule["zone"], case.zoning)) for zones in others)
+
+
+def _homes_stay(rule, tables, zones):
+    """After a programme, by default, households never fall."""
+    households = yearly(tables, "households", "households", zones).loc[rule["years"][1] + 1 :]
+    assert_close(households, households.cummax(), f"the households of {rule['zone']} after its programme")
 
 
 def _measured(rule, tables, zones):
