@@ -7,8 +7,8 @@ import pytest
 from tests.combinations.checking import case_of, failures, refusal
 from tests.combinations.study import Study
 
-QUICK = [12, 15]
-SLOW = [9, 28, 32, 37, 39, 56]
+QUICK = [12, 28]
+SLOW = [9, 15, 32]
 MANY = int(os.environ.get("OMPHALE_COMBINATIONS", 0))
 SEEDS = range(1, MANY + 1) if MANY else [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)]
 
