@@ -20,15 +20,15 @@ def plain(name: str) -> str:
 
 
 def matching(typed: str, names: Iterable[str]) -> list[str]:
-    """The names that are what was typed; failing that, those that hold its words; or else, that hold their start."""
+    """The names that are what was typed; failing that, those that hold it; or else, each of its words or its start."""
     wanted = plain(typed)
     if not wanted:
         return []
     spelt = {name: f" {plain(name)} " for name in sorted(set(names))}
     same = [name for name in spelt if spelt[name] == f" {wanted} "]
     holding = [name for name in spelt if f" {wanted} " in spelt[name]]
-    starting = [name for name in spelt if f" {wanted}" in spelt[name] and len(wanted) >= SHORTEST_START]
-    return same or holding or starting
+    words = [f" {word}" if len(word) >= SHORTEST_START else f" {word} " for word in wanted.split()]
+    return same or holding or [name for name in spelt if all(word in spelt[name] for word in words)]
 
 
 def nearest(typed: str, names: Iterable[str], slips: int = 1) -> list[str]:

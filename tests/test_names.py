@@ -13,6 +13,7 @@ PLACES = [MONTPELLIER, "CA Béziers Méditerranée", "CC du Grand Pic Saint-Loup
     [
         ("Montpellier", [MONTPELLIER]),
         ("montpelier", [MONTPELLIER]),
+        ("Métropole Montpellier", [MONTPELLIER]),
         ("MONTP", [MONTPELLIER]),
         ("pic st loup", ["CC du Grand Pic Saint-Loup"]),
         ("coeur", ["CC Cœur du Var"]),

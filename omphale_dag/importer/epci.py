@@ -85,11 +85,8 @@ def find_epci(typed: str, members: pd.DataFrame, communes: pd.DataFrame) -> str:
 def _advice(words: str, members: pd.DataFrame, communes: pd.DataFrame) -> str:
     if members["name"].str.fullmatch(UNNAMED.format(code="[0-9]+")).all():
         return Message("The study does not have the EPCI's names. Give a SIREN, or one of the EPCI's communes.")
-    names = set(members["name"])
-    close = [] if words.isdigit() else nearest(words, [*names, *communes["name"]], slips=3)
-    held = members["name"].reindex(communes.index[communes["name"].isin(close)]).dropna()
-    if found := list(dict.fromkeys([*(name for name in close if name in names), *held])):
-        return Message("The nearest are: {names}.", names=_described(found, members, communes))
+    if not words.isdigit() and (found := nearest(words, [*members["name"], *communes["name"]], slips=3)):
+        return Message("The nearest are: {names}.", names=listed(found, MOST_NAMED))
     return Message("Give its name, a part of it, its SIREN, or one of its communes.")
 
 

@@ -64,7 +64,8 @@ def write_zoning(intake: Intake, name: str, zones: pd.Series, territory: str | N
     for zone in own:
         intake.notes.append(_about(zone, zones.index[zones == zone], communes))
     if territory:
-        intake.notes.append(Message("Together they make the territory {name!r}.", name=territory))
+        text = Message("Reports call the territory {name!r}. `zoning --territory` gives another name.", name=territory)
+        intake.notes.append(text)
     if filler:
         intake.notes.append(Message("Projected too, and left out of totals: {names}.", names=listed(sorted(filler))))
     _warn_of_left_out(intake, zones.index, members)

@@ -245,7 +245,8 @@ class Study:
         for zone, rule in named.items():
             if zone not in known:
                 key = next(key for key in ZONE_KEYS if zone in (getattr(rule.keys, key) or ()))
-                faults.add(rule.fault(key, f"the zone {zone!r} is unknown", suggest(zone, known), zone))
+                advice = suggest(zone, known.union(*(self.territories(zoning).groups for zoning in zones)))
+                faults.add(rule.fault(key, f"the zone {zone!r} is unknown", advice, zone))
         faults.raise_any()
         problem = f"no zoning has all the zones that the scenario names: {listed(named)}"
         raise InputError(scenario.fault("zonings", problem, "Write one scenario per zoning."))

@@ -8,7 +8,9 @@ from omphale_dag import InputError, StudyWarning
 from omphale_dag.importer.intake import Options
 from omphale_dag.importer.running import run_import
 from omphale_dag.study.study import Study
+from omphale_dag.study.territories import check_places
 from tests.importer.files import people_in, text_file, workbook
+from tests.support import cli
 
 DRACENIE, VERDON = "CA Dracénie Provence Verdon Agglomération", "CC Lacs et Gorges du Verdon"
 AIX, TOULON = "Métropole d'Aix-Marseille-Provence", "Métropole Toulon-Provence-Méditerranée"
@@ -55,6 +57,7 @@ def from_sheet(study, text, **options):
         DRACENIE,
         "dracenie",
         "Dracén",
+        "Dracénie Agglo",
         "Communauté d'agglomération Dracénie",
         "248 300 493",
         248300493,
@@ -81,7 +84,7 @@ def test_several_epci_make_a_territory_and_each_departement_is_completed(study):
         ("Verdon", f"could be {DRACENIE} .83, SIREN 248300493., {VERDON}"),
         ("Montferrat", f"could be {DRACENIE}.*Voironnais .38"),
         ("Dracennie", f"nearest are: {DRACENIE}"),
-        ("Dragignan", f"nearest are: {DRACENIE}"),
+        ("Dragignan", "nearest are: Draguignan"),
         ("L'Ile d'Yeu", "no EPCI that holds the commune"),
         ("83", "no EPCI and no commune"),
         ("", "no EPCI and no commune"),
@@ -194,3 +197,19 @@ def test_an_epci_that_lies_mostly_elsewhere_is_projected_outside_the_territory(s
     assert found.groups == {"Var (EPCI)": (DRACENIE, VERDON, TOULON)}
     assert AIX in found.filler
     assert zones(study, "epci_83")[AIX] == ["13055", "83120"]
+
+
+def test_the_command_and_a_part_of_its_zones_name(study):
+    done = cli("zoning", study, "mine", "--epci", "Dracénie", "--epci", "Toulon")
+    assert "Wrote zonings/mine.csv" in done.out
+    with pytest.raises(InputError, match=f"Did you mean {DRACENIE!r}"):
+        check_places([Study(study).territories("mine")], ["dracenie"])
+    assert "either --epci or --from" in cli("zoning", study, "other").err
+
+
+def test_a_scenario_is_told_the_whole_name_of_a_territory(study):
+    from_sheet(study, "COMMUNE,ZONE\nAups,A\nToulon,B\n", territory="SCoT des Deux Rives")
+    rule = '[[rule]]\ncomponent = "fertility"\nmethod = "hold"\nzone = "Deux Rives"\n'
+    text_file(study / "scenarios/own.toml", f"horizon = 2050\n{rule}")
+    with pytest.raises(InputError, match="Did you mean 'SCoT des Deux Rives'"):
+        Study(study).scenario_zonings("own")
