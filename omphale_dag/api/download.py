@@ -16,6 +16,7 @@ from omphale_dag.pipeline.selection import Names, as_tuple
 def download(
     study: PathLike,
     *,
+    epci: Names = None,
     around: Names = None,
     cycle: int | None = None,
     mirror: PathLike | None = None,
@@ -24,10 +25,13 @@ def download(
 ) -> pd.DataFrame:
     """Make the study if need be, fetch the files of a census, by default the latest, and import them.
 
-    `around` keeps the EPCI that touch these départements. `mirror` is a server or a folder to use in place of INSEE's
+    `epci` makes a zoning of these EPCI, each by its name, a part of it, its SIREN or one of its communes. `around`
+    makes one of the EPCI that touch these départements. `mirror` is a server or a folder to use in place of INSEE's
     site. Returns what `import_files` does, and raises RunError if a needed file cannot be fetched.
     """
-    options = Options(around=tuple(map(str, as_tuple(around))), skip_unplaced=skip_unplaced)
+    options = Options(
+        epci=tuple(map(str, as_tuple(epci))), around=tuple(map(str, as_tuple(around))), skip_unplaced=skip_unplaced
+    )
     return outcome_table(run_download(Path(study).expanduser(), cycle, options, _fetcher(mirror), overwrite=overwrite))
 
 
@@ -40,8 +44,8 @@ def list_files(cycle: int | None, mirror: PathLike | None) -> pd.DataFrame:
     _, addresses, warnings = plan(_fetcher(mirror), cycle)
     for text in warnings:
         warn(text)
-    rows = [(one.what, one.name, one.size, one.url or None, one.page, one.optional) for one in addresses]
-    table = pd.DataFrame(rows, columns=["what", "file", "bytes", "address", "page", "optional"])
+    rows = [(one.what, one.name, one.size, one.url or None, one.page, one.optional, one.source) for one in addresses]
+    table = pd.DataFrame(rows, columns=["what", "file", "bytes", "address", "page", "optional", "source"])
     return table.astype({"bytes": "Int64"})
 
 

@@ -15,7 +15,7 @@ from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
 from omphale_dag.study.files import SourceFile, checksum
-from omphale_dag.study.provenance import SUFFIX, Provenance, is_unedited
+from omphale_dag.study.provenance import SUFFIX, Provenance, is_unedited, provenance
 
 REPLACED = "replaced"  # the folder that takes each file of the user's that an import replaces
 
@@ -101,6 +101,16 @@ class Draft:
         self.refuse_taken(file, source)
         with self.writing(file, source, estimated, basis) as path:
             path.write_bytes(csv_bytes(frame))
+
+    def amend(self, file: str, content: bytes) -> None:
+        """Write a file again with an addition, which loses nothing. If it was the user's, it still is."""
+        if self.as_imported(file):
+            earlier = provenance(self.open(file))
+            with self.writing(file, None, also_from=earlier.sources if earlier else None) as path:
+                path.write_bytes(content)
+        else:
+            (self._new / file).parent.mkdir(parents=True, exist_ok=True)
+            (self._new / file).write_bytes(content)
 
     def _refusals(self, own: Sequence[str]) -> Iterator[Fault]:
         for file in sorted(self.marks):

@@ -13,6 +13,7 @@ from omphale_dag.study.reader import EXAMPLES, Sheet
 
 DEPARTEMENTS = "departements"
 OVERSEAS_PREFIX = "97"
+OUTLINES_FILE = "geography/communes.geojson"
 
 
 @dataclass(frozen=True)

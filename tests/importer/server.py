@@ -1,5 +1,7 @@
 """A stand-in for INSEE's site, on this machine, which can misbehave as that one does."""
 
+import gzip
+import json
 import threading
 import zipfile
 import zlib
@@ -7,9 +9,10 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 
-from omphale_dag.importer.download.addresses import Catalogue, addresses_for
+from omphale_dag.importer.download.addresses import EARLIER, OUTLINES, Catalogue, addresses_for
 from tests.importer import latest, public
 
 DETAILED = {"deaths": range(2020, 2024), "births": range(2020, 2025)}
@@ -24,6 +27,10 @@ class Handler(BaseHTTPRequestHandler):
             self.send_response(302)
             self.send_header("Location", fault["moved"])
             return self.end_headers()
+        if "wait" in fault:
+            self.send_response(429)
+            self.send_header("Retry-After", fault["wait"])
+            return self.end_headers()
         if "status" in fault or not (site.folder / name).is_file():
             return self.send_error(fault.get("status", 404))
         content = (site.folder / name).read_bytes()
@@ -32,7 +39,9 @@ class Handler(BaseHTTPRequestHandler):
         if start >= len(content):
             return self.send_error(416)
         self.send_response(206 if start else 200)
-        headers = {"ETag": tag, "Content-Type": fault.get("type", "application/octet-stream")}
+        headers = {"Content-Type": fault.get("type", "application/octet-stream")}
+        headers |= {"ETag": tag} if site.tags else {}
+        headers |= {"Content-Encoding": fault["encoding"]} if "encoding" in fault else {}
         headers |= {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"} if start else {}
         headers |= {"Content-Length": len(content) - start} if fault.get("length", True) else {}
         for header in headers.items():
@@ -49,6 +58,7 @@ def serving(folder):
     """`faults` gives, by file, what goes wrong in its next replies. `asked` lists the requests."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site:
         site.folder, site.faults, site.asked, site.ranges = folder, {}, [], True
+        site.tags = True
         site.url = f"http://127.0.0.1:{site.server_port}"
         threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
         try:
@@ -76,8 +86,19 @@ def by_content(vital):
     return dict(zip(["deaths by commune", "births by commune", *details], vital, strict=True))
 
 
+def outlines(path, codes):
+    """A row of squares."""
+    rings = [[[x, 45], [x + 0.1, 45], [x + 0.1, 45.1], [x, 45.1], [x, 45]] for x in np.arange(len(codes)) / 10]
+    features = [
+        {"properties": {"code": code}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+        for code, ring in zip(codes, rings, strict=True)
+    ]
+    path.write_bytes(gzip.compress(json.dumps({"features": features}).encode()))
+    return path
+
+
 def made_up_site(study, folder):
-    """Every file of the cycle 2023 but the yearly estimates, from the demo."""
+    """Every file of the cycle 2023 but the yearly estimates and the starts, from the demo."""
     (scratch := folder / "scratch").mkdir()
     with mock.patch.dict(latest.DETAILED, DETAILED):
         communes, epci, population, flows, *vital, national = latest.cycle_2023(study, scratch)
@@ -95,4 +116,6 @@ def made_up_site(study, folder):
     files = {"communes": communes, "commune changes": changes, "EPCI": epci, "population": population, "flows": flows}
     files["census totals"] = latest.melodi(scratch, "DS_POPULATIONS_HISTORIQUES", totals.assign(POPREF_MEASURE="PMUN"))
     files["housing"] = latest.melodi(scratch, "DS_RP_SERIE_HISTORIQUE", homes)
+    files[EARLIER] = public.pop1b(study, scratch, 2013).replace(scratch / "BTT_TD_POP1B_2018.csv")
+    files[OUTLINES] = outlines(scratch / "outlines.gz", people.index)
     publish({**files, **by_content(vital), "national projection": national}, folder)

@@ -13,18 +13,26 @@ import pytest
 import omphale_dag
 from omphale_dag.definitions import build_definitions
 from omphale_dag.importer.download import fetching
-from omphale_dag.importer.download.addresses import CYCLES, Address, Catalogue, addresses_for
-from omphale_dag.importer.download.fetching import Fetcher, NotFetchedError
+from omphale_dag.importer.download.addresses import BOOK, CYCLES, Address, Catalogue, addresses_for
+from omphale_dag.importer.download.fetching import Fetcher
 from omphale_dag.importer.download.running import _kept
+from omphale_dag.importer.download.transfer import NotFetchedError
+from omphale_dag.importer.intake import Options
+from omphale_dag.study.study import Study
 from tests.importer.files import BIRTHS, flat_pyramids, snapshot
 from tests.importer.server import made_up_site, serving
 from tests.support import cli
 
-NAMES = ("data.zip", "data.parquet", "data.csv")
+NAMES = ("data.zip", "data.parquet", "data.csv", "data.gz")
+DEATHS = "DS_ETAT_CIVIL_DECES_COMMUNES"
 
 
 def address(name, edition=""):
     return Address("data", name, "", "page", edition=edition)
+
+
+def wanted(what):
+    return next(one for one in addresses_for(2023, Catalogue()) if one.what == what)
 
 
 def catalogue(year):
@@ -38,11 +46,13 @@ def site(tmp_path, monkeypatch):
     with zipfile.ZipFile(folder / "data.zip", "w") as archive:
         archive.writestr("data.csv", noise)
     (folder / "data.parquet").write_bytes(b"PAR1" + noise + b"PAR1")
+    (folder / "data.gz").write_bytes(gzip.compress(noise))
     (folder / "data.csv").write_bytes(b"".join(b"%03d,yyyyy\n" % row for row in range(300)))
     with serving(folder) as site:
+        site.pauses = []
         monkeypatch.setenv(fetching.MIRROR, site.url)
         monkeypatch.setenv(fetching.CACHE, str(tmp_path / "cache"))
-        monkeypatch.setattr(fetching, "PAUSES", (0, 0))
+        monkeypatch.setattr("time.sleep", site.pauses.append)
         yield site
 
 
@@ -62,7 +72,9 @@ def insee(site, published, shared):
 
 
 def test_no_test_can_leave_this_machine():
-    urls = [Fetcher().url(one) for cycle in CYCLES for one in addresses_for(cycle, Catalogue())]
+    urls = [
+        url for cycle in CYCLES for one in addresses_for(cycle, Catalogue()) for url in Fetcher().urls(one).values()
+    ]
     assert urls and all(url.startswith("http://127.0.0.1:") for url in urls)
 
 
@@ -124,12 +136,65 @@ def test_a_redirection_is_followed_and_a_bad_one_costs_no_other_file(site, close
     assert fetcher.fetch(address("old.csv")).stat().st_size == 3000
 
 
+def test_every_address_has_its_source():
+    known = [one for cycle in CYCLES for one in addresses_for(cycle, Catalogue()) if one.url]
+    assert {one.source for one in known} == set(BOOK["sources"].values())
+
+
+def test_without_an_etag_a_cut_file_starts_again_and_is_asked_for_four_times_at_most(site):
+    site.tags = False
+    site.faults["data.csv"] = [{"cut": cut} for cut in range(100, 700, 100)]
+    with pytest.raises(NotFetchedError, match="cut short"):
+        Fetcher().fetch(address("data.csv"))
+    assert site.asked == [("data.csv", None)] * 4
+    assert site.pauses == [4, 8]
+    assert Fetcher().fetch(address("data.csv")).read_bytes() == (site.folder / "data.csv").read_bytes()
+
+
+def test_too_many_requests_wait_for_the_minute_or_for_what_is_asked(site):
+    site.faults["data.zip"] = [{"status": 429}, {"wait": 17}]
+    assert Fetcher().fetch(address("data.zip")).is_file()
+    assert site.pauses == [60, 17]
+
+
+def test_a_gzip_file_that_is_labelled_as_an_encoding_is_kept_as_it_is(site):
+    site.faults["data.gz"] = [{"encoding": "gzip"}]
+    assert Fetcher().fetch(address("data.gz")).read_bytes() == (site.folder / "data.gz").read_bytes()
+
+
+@pytest.mark.parametrize("fault", [{"status": 503}, {"cut": 20}, {"cut": 20, "length": False}])
+def test_the_catalogue_gets_four_tries(site, fault):
+    (site.folder / "catalogue.json").write_text(catalogue(2024))
+    site.faults["catalogue.json"] = [fault] * 7
+    with pytest.raises(NotFetchedError):
+        Fetcher().catalogue()
+    assert len(site.asked) == 4
+    assert Fetcher().catalogue().census == 2024
+
+
+def test_a_failed_file_does_not_hide_that_the_catalogue_failed(site, tmp_path):
+    site.faults["catalogue.json"] = [{"status": 503}] * 4
+    done = cli("download", tmp_path / "new")
+    said = " ".join(done.err.split())
+    assert done.code == 1
+    assert "catalogue was not read, since the server answered 503" in said and "it has moved" in said
+
+
+@pytest.mark.parametrize("served", [True, False])
+@pytest.mark.parametrize("years", [[""], ["_2024"], ["", "_2025"], ["", "_2025", "_2026"]])
+def test_a_mirror_gives_its_latest_edition_whatever_insee_called_it(site, served, years):
+    for year in years:
+        shutil.copy(site.folder / "data.zip", site.folder / f"{DEATHS}{year}_CSV_FR.zip")
+    found = Fetcher(site.url if served else str(site.folder)).fetch(wanted("deaths by commune"))
+    assert found.name == f"{DEATHS}{years[-1]}_CSV_FR.zip"
+
+
 def test_a_year_of_events_that_the_user_wrote_is_not_fetched_over(placed, load):
     load("POP1B_2023.csv", flat_pyramids(c01065=2))
     load("births.csv", BIRTHS + "2021;30;01;01;1\n")
     (placed / "data/deces.csv").write_text("ANNEE,COMMUNE,SEXE,AGE,DECES\n2020,01065,1,80,3\n")
     pd.read_csv(placed / "data/deces.csv", dtype=str).assign(ANNEE=2021).to_parquet(placed / "data/deces_2021.parquet")
-    assert {what for what in _kept(placed, 2023, ()) if " of " in what} == {"deaths of 2020", "deaths of 2021"}
+    assert {what for what in _kept(placed, 2023, Options()) if " of " in what} == {"deaths of 2020", "deaths of 2021"}
 
 
 def test_a_proxy_is_honoured(site, monkeypatch, closed_port):
@@ -139,7 +204,8 @@ def test_a_proxy_is_honoured(site, monkeypatch, closed_port):
     assert Fetcher(closed_port).fetch(address("data.csv")).stat().st_size == 3000
 
 
-def test_without_a_network_the_list_is_still_given_and_the_check_fails(closed_port):
+def test_without_a_network_the_list_is_still_given_and_the_check_fails(monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
     listing = cli("download", "--list", "--cycle", 2018)
     assert listing.code == 0 and "fichier/5395755/RP2018_migcom_csv.zip" in listing.out and "237.9" in listing.out
     assert "catalogue was not read" in listing.err
@@ -156,13 +222,13 @@ def test_the_catalogue_gives_addresses_sizes_and_the_last_year(shared):
     reply = gzip.decompress((shared / "real/sources/melodi_catalog_2026-01.json.gz").read_bytes())
     real = Catalogue.parse(reply)
     assert (real.census, real.last_events) == (2023, 2024)
-    later = Catalogue.parse(reply.replace(b"HISTORIQUE_2022_CSV", b"HISTORIQUE_2023_CSV").replace(b"21312400", b"7"))
+    later = Catalogue.parse(reply.replace(b"HISTORIQUE_2022_CSV", b"HISTORIQUE_2024_CSV").replace(b"21312400", b"7"))
     housing = next(one for one in addresses_for(2023, later) if one.what == "housing")
-    assert housing.url.endswith("/DS_RP_SERIE_HISTORIQUE/DS_RP_SERIE_HISTORIQUE_2023_CSV_FR") and housing.size == 7
+    assert housing.url.endswith("/DS_RP_SERIE_HISTORIQUE/DS_RP_SERIE_HISTORIQUE_2024_CSV_FR") and housing.size == 7
 
 
 @pytest.mark.slow
-def test_two_commands_give_the_report_of_the_cycle_2023(insee, tmp_path):
+def test_a_download_goes_on_after_a_failure_and_a_second_one_loses_nothing(insee, tmp_path):
     study, flows = tmp_path / "mine", insee.folder / "RP2023_migcom.zip"
     aside = flows.replace(tmp_path / flows.name)
     moved = cli("download", study, "--around", 34)
@@ -174,19 +240,35 @@ def test_two_commands_give_the_report_of_the_cycle_2023(insee, tmp_path):
     insee.faults[flows.name] = [{"cut": 5000, "length": False}]
     done = cli("download", study, "--around", 34)
     assert done.code == 0 and f"Next: omphale report {study}" in done.out, done.err
-    assert {name for name, _ in insee.asked if "estim" not in name} == {"catalogue.json", flows.name}
+    assert {name for name, _ in insee.asked if not name.startswith(("estim", "sitadel"))} == {
+        "catalogue.json",
+        flows.name,
+    }
     assert {"historique", "logements"} == {path.name.split("_")[0] for path in study.glob("data/*_imported.parquet")}
 
-    assert cli("report", study, "--zoning", "epci_34").code == 0
-    page = (study / "report/epci_34__2023.en.html").read_text(encoding="utf-8")
-    assert "city" in page and "2070" in page and (study / "report/epci_34__2023.en.pdf").is_file()
+    assert (study / "data/pop_legale_2018.parquet").is_file() and list(Study(study).cycles()) == [2023]
 
-    (study / "zonings/epci_34.csv").write_text(
-        (study / "zonings/epci_34.csv").read_text("utf-8").replace("hills", "mine")
-    )
+    edited = ("zonings/epci_34.csv", "hypotheses/fertility_2026.csv", "geography/changes.csv")
+    for file in edited:
+        (study / file).write_bytes((study / file).read_bytes() + b"\n")
+    (study / "scenarios/central_2026.toml").rename(study / "scenarios/mine.toml")
+    (study / "scenarios/observed_2026.toml").unlink()
     before = snapshot(study)
-    assert "has the census of 2023 already" in cli("download", study, "--around", 34).out
+    again = cli("download", study, "--around", 34).out
+    assert "has the census of 2023 already" in again and all(file in again for file in edited)
     assert snapshot(study) == before
+
+    mine = {file: (study / file).read_bytes() for file in edited}
+    with (insee.folder / "v_mvt_commune_2026.csv").open("a") as changes:
+        changes.write("32,2018-01-01,COM,34998,COM,34001\n")
+    more = cli("download", study, "--epci", "hills", "--mirror", insee.folder)
+    assert more.code == 0 and "geography/changes.csv is yours" in more.err, more.err
+    assert (study / "zonings/hills.csv").is_file()
+    assert {file: (study / file).read_bytes() for file in edited} == mine
+
+    assert cli("download", study, "--around", 34, "--overwrite").code == 0
+    (aside,) = (study / "replaced").iterdir()
+    assert {file: (aside / file).read_bytes() for file in edited} == mine
 
 
 @pytest.mark.slow
@@ -204,6 +286,8 @@ def test_the_schedule_imports_a_census_when_it_arrives(insee, tmp_path):
     assert schedule.default_status == dg.DefaultScheduleStatus.STOPPED and not requests()
     assert cli("download", study, "--check", "--json").json == {"latest": 2023, "study": 2023, "newer": False}
 
+    scenario = study / "scenarios/central_2026.toml"
+    scenario.write_bytes(b"# mine\r\n" + scenario.read_bytes())
     (insee.folder / "catalogue.json").write_text(catalogue(2024))
     for old in [*insee.folder.glob("*PRINC_2023*"), insee.folder / "RP2023_migcom.zip"]:
         with (
@@ -216,4 +300,5 @@ def test_the_schedule_imports_a_census_when_it_arrives(insee, tmp_path):
     assert definitions.resolve_job_def("download_census").execute_in_process().success
     waiting = omphale_dag.status(study, cycle=2024, zoning="epci_34")
     assert "central_2026" in set(waiting["scenario"]) and not requests()
+    assert scenario.read_bytes().startswith(b"# mine\r\n") and "central_2026.toml" in cli("download", study).out
     assert cli("check", study).code == 0

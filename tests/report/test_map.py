@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 
@@ -69,6 +70,21 @@ def test_a_zoning_of_whole_departements_borrows_their_outlines(study):
     assert [zone for zone, _ in shapes.polygons] == ["south", "south"]
     assert shapes.names["75"] == "Name 75"
     assert not zone_shapes(Study(study), "valley").polygons
+
+
+def test_any_zoning_takes_the_joined_outlines_of_its_communes(study):
+    geography = Study(study).geography("valley")
+    order = geography.zone_of.argsort(kind="stable")
+    row = [({"code": geography.communes[commune]}, square(x, 45)) for x, commune in enumerate(order.tolist())]
+    (study / "geography").mkdir()
+    write_map(study, "communes", *row).replace(study / "geography/communes.geojson")
+    for zoning in ("valley", "departements"):
+        own = Study(study).geography(zoning)
+        areas = dict.fromkeys(own.zones[: own.study_zones], 0.0)
+        for zone, rings in zone_shapes(Study(study), zoning).polygons:
+            areas[zone] += shapely.Polygon(rings[0], rings[1:]).area
+        assert list(areas.values()) == [(own.zone_of == zone).sum() for zone in range(own.study_zones)]
+    assert len(zone_shapes(Study(study), "valley").polygons) == geography.study_zones
 
 
 @pytest.mark.parametrize(

@@ -18,13 +18,17 @@ Mirror = Annotated[
 @app.command()
 def download(
     study: Annotated[Path | None, typer.Argument(metavar="STUDY", help="The study folder, new or not.")] = None,
+    epci: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Your EPCI: its name, part of it, its SIREN or a commune. Repeat it."),
+    ] = None,
     around: Around = None,
     cycle: Annotated[int | None, typer.Option(metavar="YEAR", help="The census. Left out: the latest.")] = None,
     listing: Annotated[bool, typer.Option("--list", help="Only print the files' addresses and sizes.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Only say whether INSEE has a newer census.")] = False,
     mirror: Mirror = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Import every file again, over the zoning and the scenario too.")
+        bool, typer.Option("--overwrite", help="Import every file again. Files that you edited go to replaced/.")
     ] = False,
     skip_unplaced: SkipUnplaced = False,
     json: Json = False,
@@ -40,11 +44,17 @@ def download(
     elif listing:
         (show_json if json else _show_list)(list_files(cycle, mirror))
     elif study is None:
-        raise InputError(Fault("no study is named", "Give its folder: omphale download STUDY --around 34."))
+        raise InputError(Fault("no study is named", "Give its folder: omphale download STUDY --epci Montpellier."))
     else:
         with showing_progress():
             report = omphale_dag.download(
-                study, around=around, cycle=cycle, mirror=mirror, overwrite=overwrite, skip_unplaced=skip_unplaced
+                study,
+                epci=epci,
+                around=around,
+                cycle=cycle,
+                mirror=mirror,
+                overwrite=overwrite,
+                skip_unplaced=skip_unplaced,
             )
         show_json(report) if json else show_import(report, f"omphale report {study}")
 

@@ -1,58 +1,49 @@
-"""Bring files into the cache that all studies share, from INSEE or from a mirror."""
+"""Bring files into the cache that all studies share, from their publishers or from a mirror."""
 
-import json
 import os
-import time
-import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import platformdirs
 import requests
 import urllib3
 from filelock import FileLock
+from requests.adapters import HTTPAdapter
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.importer.download.addresses import CATALOGUE, Address, Catalogue
+from omphale_dag.importer.download.transfer import (
+    AbsentError,
+    IncompleteError,
+    NotFetchedError,
+    Transfer,
+    is_whole,
+    read_record,
+    record_of,
+    refuse_status,
+)
+from omphale_dag.messages import Message
 
+T = TypeVar("T")
 MIRROR, CACHE = "OMPHALE_MIRROR", "OMPHALE_CACHE"
-PAUSES = (1.0, 3.0, 10.0)  # seconds before each new try. A try that gets further than any before it is not counted.
 TIMEOUT = (10, 60)  # seconds to connect, and between two blocks
-BLOCK = 1 << 18
-PASSING = (408, 429, 500, 502, 503, 504)
-AS_STORED = {"Accept-Encoding": "identity", "User-Agent": "omphale-dag"}  # so that sizes and ranges are the file's
-BROKEN = (requests.RequestException, urllib3.exceptions.HTTPError)
+RATE_WINDOW = 60.0  # seconds, in which Melodi allows 30 requests
+AS_STORED = {"Accept-Encoding": "identity"}  # so that sizes and ranges are the file's
 
 
-class NotFetchedError(Exception):
-    """Says why, as the end of a sentence."""
+class _Retry(urllib3.Retry):
+    def get_retry_after(self, response: urllib3.BaseHTTPResponse) -> float | None:
+        """After too many requests, wait for the whole window unless the server says how long."""
+        asked = super().get_retry_after(response)
+        if asked is None:
+            return RATE_WINDOW if response.status == 429 else None
+        return min(asked, 2 * RATE_WINDOW)
 
 
-class _TryAgainError(Exception):
-    pass
-
-
-def is_whole(path: Path, name: str) -> bool | None:
-    """None for a format that has no mark at its end."""
-    if name.endswith((".zip", ".xlsx")):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return archive.testzip() is None
-        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError):
-            return False
-        except NotImplementedError:  # a compression that cannot be tested here; the directory at its end was read
-            return True
-    end = _end(path)
-    return end == b"PAR1" if name.endswith(".parquet") else None if end else False
-
-
-def _end(path: Path) -> bytes:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 4, 0))
-        return file.read()
+# Three more tries: at once, then after 4 and 8 seconds.
+RETRY = _Retry(total=3, backoff_factor=2, status_forcelist=(408, 429, 500, 502, 503, 504), raise_on_status=False)
 
 
 class Fetcher:
@@ -65,12 +56,20 @@ class Fetcher:
         if self.mirror and not self.mirror.startswith(("http://", "https://")):
             self.folder = Path(self.mirror).expanduser()
             if not self.folder.is_dir():
-                advice = "Give a folder, or an address that starts with http:// or https://."
-                raise InputError(Fault(f"the mirror {self.mirror!r} is not a folder", advice, value=self.mirror))
+                problem = Message("the mirror {mirror!r} is not a folder", mirror=self.mirror)
+                advice = Message("Give a folder, or an address that starts with http:// or https://.")
+                raise InputError(Fault(problem, advice, value=self.mirror))
+        self._session = requests.Session()
+        self._session.headers["User-Agent"] = "omphale-dag"
+        for scheme in ("http://", "https://"):
+            self._session.mount(scheme, HTTPAdapter(max_retries=RETRY))
         self._silent: set[str] = set()  # hosts that never answered, which are not tried for each file
 
-    def url(self, address: Address) -> str:
-        return f"{self.mirror.rstrip('/')}/{address.name}" if self.mirror else address.url
+    def urls(self, address: Address) -> dict[str, str]:
+        """Where to ask for the file, in order, by the name that it has there."""
+        if self.mirror:
+            return {name: f"{self.mirror.rstrip('/')}/{name}" for name in address.names()}
+        return {address.name: address.url} if address.url else {}
 
     def place(self, address: Address) -> Path:
         """Where the file is kept. One that a user puts there is taken as it is."""
@@ -79,141 +78,110 @@ class Fetcher:
     def catalogue(self) -> Catalogue:
         try:
             if self.folder:
-                return Catalogue.parse(self.place(CATALOGUE).read_bytes())
-            reply = requests.get(self.url(CATALOGUE), headers={"Accept": "application/json"}, timeout=TIMEOUT)
-            if not reply.ok:
-                raise NotFetchedError(f"the server answered {reply.status_code}")
-            return Catalogue.parse(reply.content)
-        except BROKEN as error:
+                return Catalogue.parse(self._in_folder(CATALOGUE).read_bytes())
+            return self._until_whole(self._read_catalogue)
+        except requests.RequestException as error:
             raise NotFetchedError(_reason(error)) from None
-        except FileNotFoundError:
-            raise NotFetchedError("it is not in the mirror's folder") from None
-        except (OSError, ValueError) as error:
-            raise NotFetchedError(getattr(error, "strerror", None) or str(error)) from None
+        except OSError as error:
+            raise NotFetchedError(error.strerror) from None
+        except ValueError as error:
+            raise NotFetchedError(error.args[0]) from None
+
+    def _read_catalogue(self) -> Catalogue:
+        url = self.urls(CATALOGUE)[CATALOGUE.name]
+        with self._session.get(url, headers={"Accept": "application/json"}, stream=True, timeout=TIMEOUT) as reply:
+            refuse_status(reply)
+            try:
+                return Catalogue.parse(reply.raw.read(decode_content=True))
+            except ValueError as error:
+                raise IncompleteError(error.args[0]) from None
 
     def fetch(self, address: Address) -> Path:
-        path = self.place(address)
         if self.folder:
-            if not path.is_file():
-                raise NotFetchedError("it is not in the mirror's folder")
-            return path
+            return self._in_folder(address)
         self.cache.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_name(f".{path.name}.lock")):
-            if not self._is_current(address, path):
-                if not self.url(address):
-                    raise NotFetchedError("its address is not known")
-                self._download(address, _Transfer(self.url(address), address, path, self.progress))
-        return path
+        with FileLock(self.cache / f".{address.name}.lock"):
+            for path in self._held(address):
+                if self._is_current(address, path):
+                    return path
+            failure = NotFetchedError(Message("its address is not known"))
+            for name, url in self.urls(address).items():
+                try:
+                    return self._download(Transfer(url, address.edition, self.cache / name, self.progress))
+                except AbsentError as error:
+                    failure = error
+            raise failure
+
+    def _held(self, address: Address) -> list[Path]:
+        folder = self.folder or self.cache
+        names = address.names(path.name for path in folder.glob("*.zip"))
+        return [folder / name for name in names if (folder / name).is_file()]
+
+    def _in_folder(self, address: Address) -> Path:
+        held = self._held(address)
+        if not held:
+            raise AbsentError(Message("it is not in the mirror's folder"))
+        return held[0]
 
     def _is_current(self, address: Address, path: Path) -> bool:
-        if not path.is_file():
+        """An older edition is not current. A newer one is, when the catalogue that named it does not answer."""
+        names = address.names([path.name])
+        older = bool(address.dataset) and names.index(path.name) > names.index(address.name)
+        if older and not self.mirror:
             return False
-        record, found = _read(_record(path)), path.stat()
+        record, found = read_record(record_of(path)), path.stat()
         if record.get("file") != [found.st_size, found.st_mtime_ns]:  # put there, or changed, by other hands
             return is_whole(path, path.name) is not False
-        return record.get("url") == self.url(address) and address.edition in ("", record.get("edition"))
+        url = self.urls(address).get(path.name, record.get("url"))
+        return record.get("url") == url and address.edition in ("", record.get("edition"))
 
-    def _download(self, address: Address, transfer: "_Transfer") -> None:
-        host, pauses, furthest = urlsplit(transfer.url).netloc, iter(PAUSES), transfer.size
+    def _download(self, transfer: Transfer) -> Path:
+        host = urlsplit(transfer.url).netloc
         if host in self._silent:
-            raise NotFetchedError("the server does not answer")
+            raise NotFetchedError(Message("the server does not answer"))
+        answers: list[int] = []  # a redirection is an answer, even to a host that gives none
+        hooks = {"response": lambda reply, **options: answers.append(reply.status_code)}
+
+        def attempt() -> Path:
+            headers = AS_STORED | transfer.headers()
+            with self._session.get(transfer.url, headers=headers, stream=True, timeout=TIMEOUT, hooks=hooks) as reply:
+                return transfer.receive(reply)
+
+        try:
+            return self._until_whole(attempt, transfer.kept)
+        except requests.RequestException as error:
+            if not answers:
+                self._silent.add(host)
+            raise NotFetchedError(_reason(error)) from None
+
+    def _until_whole(self, attempt: Callable[[], T], kept: Callable[[], int] = lambda: 0) -> T:
+        """The session tries again until a reply starts, and this until one ends.
+
+        A try is not counted if it adds to the bytes that the next one goes on from.
+        """
+        retry, furthest = RETRY, kept()
         while True:
             try:
-                return transfer.attempt()
-            except requests.TooManyRedirects:
-                raise NotFetchedError("it has moved: its address leads round in a circle") from None
-            except (_TryAgainError, *BROKEN) as error:
-                if transfer.size > furthest:
-                    furthest = transfer.size
-                elif (pause := next(pauses, None)) is not None:
-                    self.progress(f"{address.name}: {_reason(error)}. Trying again")
-                    time.sleep(pause)
-                else:
-                    self._silent |= set() if transfer.answered else {host}
-                    raise NotFetchedError(_reason(error)) from None
+                return attempt()
+            except IncompleteError as error:
+                reason = error.args[0]
+            except urllib3.exceptions.HTTPError:
+                reason = Message("it was cut short")
+            if kept() > furthest:
+                furthest = kept()
+                continue
+            try:
+                retry = retry.increment()
+            except urllib3.exceptions.MaxRetryError:
+                raise NotFetchedError(reason) from None
+            retry.sleep()
 
 
-class _Transfer:
-    """One file on its way. What has come of it outlives the command, and the next one goes on from there."""
-
-    def __init__(self, url: str, address: Address, path: Path, progress: Callable[[str], None]) -> None:
-        self.url, self.address, self.path, self.progress = url, address, path, progress
-        self.part, self.answered, self._ended_at = path.with_name(f".{path.name}.part"), False, -1
-        record = _read(_record(self.part))
-        self.version = record.get("version") if record.get("url") == url else None
-        if not self.version:  # nothing could say that the rest is of the same file
-            self.part.unlink(missing_ok=True)
-
-    @property
-    def size(self) -> int:
-        return self.part.stat().st_size if self.part.is_file() else 0
-
-    def _note_answer(self, reply: requests.Response, **options: Any) -> None:
-        self.answered = True
-
-    def attempt(self) -> None:
-        headers = AS_STORED | ({"Range": f"bytes={self.size}-"} if self.size else {})
-        headers |= {"If-Range": self.version} if self.size and self.version else {}
-        hooks = {"response": self._note_answer}  # a redirection is an answer, even to a host that gives none
-        with requests.get(self.url, headers=headers, stream=True, timeout=TIMEOUT, hooks=hooks) as reply:
-            length = self._receive(reply) if reply.status_code != 416 else self.size
-        whole = is_whole(self.part, self.path.name) if self.size else False
-        if length is None and whole is None:
-            # With no length and no end mark, the end is known only when a second reply stops at the same line's end.
-            whole, self._ended_at = self.size == self._ended_at and _end(self.part).endswith(b"\n"), self.size
-        if whole is False or self.size < (length or 0):
-            if self.size >= (length or self.size + 1):
-                self.part.unlink()
-                raise _TryAgainError("it came damaged")
-            raise _TryAgainError("it was cut short")
-        self.part.replace(self.path)
-        _record(self.part).unlink(missing_ok=True)
-        found = self.path.stat()
-        record = {"url": self.url, "edition": self.address.edition, "file": [found.st_size, found.st_mtime_ns]}
-        _record(self.path).write_text(json.dumps(record), encoding="utf-8")
-
-    def _receive(self, reply: requests.Response) -> int | None:
-        """Returns the whole file's length, if the server gives it."""
-        if reply.status_code in PASSING:
-            raise _TryAgainError(f"the server answered {reply.status_code}")
-        if reply.status_code not in (200, 206):
-            moved = "it has moved: " if reply.status_code in (404, 410) else ""
-            raise NotFetchedError(f"{moved}the server answered {reply.status_code}")
-        if "text/html" in reply.headers.get("Content-Type", ""):
-            raise NotFetchedError("it has moved: a web page came in its place")
-        resumed = reply.status_code == 206
-        if resumed and not reply.headers.get("Content-Range", "").startswith(f"bytes {self.size}-"):
-            self.part.unlink(missing_ok=True)
-            raise _TryAgainError("the server sent another part of it")
-        told = reply.headers["Content-Range"].rpartition("/")[2] if resumed else reply.headers.get("Content-Length", "")
-        length = int(told) if told.isdecimal() and "Content-Encoding" not in reply.headers else None
-        tag = reply.headers.get("ETag", "W/")
-        self.version = reply.headers.get("Last-Modified") if tag.startswith("W/") else tag
-        _record(self.part).write_text(json.dumps({"url": self.url, "version": self.version}), encoding="utf-8")
-        of = f" of {length / 1e6:,.1f}" if length else ""
-        with self.part.open("ab" if resumed else "wb") as file:
-            while block := reply.raw.read1(BLOCK, decode_content=True):
-                file.write(block)
-                self.progress(f"Downloading {self.path.name}: {file.tell() / 1e6:,.1f}{of} MB")
-        return length
-
-
-def _reason(error: Exception) -> str:
+def _reason(error: requests.RequestException) -> Message:
+    if isinstance(error, requests.TooManyRedirects):
+        return Message("it has moved: its address leads round in a circle")
     if isinstance(error, requests.exceptions.ProxyError):
-        return "the proxy refused or does not answer (see HTTPS_PROXY)"
+        return Message("the proxy refused or does not answer (see HTTPS_PROXY)")
     if isinstance(error, requests.exceptions.SSLError):
-        return "the server's certificate is not trusted (see REQUESTS_CA_BUNDLE)"
-    if isinstance(error, requests.RequestException):
-        return "the server does not answer"
-    return str(error) if isinstance(error, _TryAgainError) else "it was cut short"
-
-
-def _record(path: Path) -> Path:
-    return path.with_name(f".{path.name.lstrip('.')}.json")
-
-
-def _read(record: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(record.read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        return {}
+        return Message("the server's certificate is not trusted (see REQUESTS_CA_BUNDLE)")
+    return Message("the server does not answer")

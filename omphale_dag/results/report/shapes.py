@@ -1,57 +1,90 @@
-"""The outlines and the names of zones, from zonings/NAME.geojson."""
+"""The outlines and the names of zones, from zonings/NAME.geojson or from the outlines of their communes."""
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import shapely
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.arrays import Floats
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.geography import DEPARTEMENTS
+from omphale_dag.study.geography import DEPARTEMENTS, OUTLINES_FILE, Geography
 from omphale_dag.study.study import Study
 
 CODE_KEYS = ("zone", "code")  # preferred, among properties that name as many zones
 NAME_KEYS = ("nom", "name", "libelle", "libgeo")
 Polygon = list[Floats]  # the outer ring, then the holes; each is (point, 2)
+Outlines = list[tuple[str, Polygon]]  # each with its zone
+SMALLEST_HOLE = 0.02  # of a zone's average commune: less is a gap that simplifying left between two outlines
 
 
 @dataclass(frozen=True)
 class Shapes:
-    polygons: list[tuple[str, Polygon]]  # each with its zone
     names: dict[str, str]
+    outline: Callable[[], Outlines]  # joining communes takes seconds, which the names need not wait for
+
+    @cached_property
+    def polygons(self) -> Outlines:
+        return self.outline()
 
 
 def shape_files(study: Study, zoning: str) -> dict[str, SourceFile]:
-    """The GeoJSON of the zoning and that of the départements, where they exist."""
-    files = {name: f"zonings/{name}.geojson" for name in (DEPARTEMENTS, zoning)}
+    """The GeoJSON of the zoning, of the départements and of the communes, where they exist."""
+    files = {name: f"zonings/{name}.geojson" for name in (DEPARTEMENTS, zoning)} | {OUTLINES_FILE: OUTLINES_FILE}
     return {name: study.folder.source(file) for name, file in files.items() if (study.folder.root / file).is_file()}
 
 
 def zone_shapes(study: Study, zoning: str) -> Shapes:
-    """Without its own file, a zoning of whole départements takes their outlines. Reservoirs get names only."""
+    """Without its own file, a zoning takes the outlines of its départements if they are whole, or else its communes'.
+
+    Reservoirs get names only.
+    """
     files, geography = shape_files(study, zoning), study.geography(zoning)
     own, polygons = geography.zones[: geography.study_zones], []
     communes = study.communes().drop_duplicates("departement", keep=False)  # a département entered as one commune
     names = dict(zip(communes["departement"], communes["name"].fillna(""), strict=True))
     if DEPARTEMENTS in files:
-        departements = _read(files[DEPARTEMENTS], geography.departements)
-        names |= departements.names
+        departements, their_names = _read(files[DEPARTEMENTS], geography.departements)
+        names |= their_names
         if (geography.overlaps.sum(axis=0) == 1).all():
             zone_of = dict(zip(geography.departements, geography.overlaps.argmax(axis=0), strict=True))
-            polygons = [(own[zone_of[code]], p) for code, p in departements.polygons if zone_of[code] < len(own)]
+            polygons = [(own[zone_of[code]], p) for code, p in departements if zone_of[code] < len(own)]
     if zoning != DEPARTEMENTS:
         names = {code: name for code, name in names.items() if code not in own}
         if zoning in files:
-            shapes = _read(files[zoning], own)
-            polygons, names = shapes.polygons, names | shapes.names
-    return Shapes(polygons, {zone: name for zone, name in names.items() if name and name != zone})
+            polygons, their_names = _read(files[zoning], own)
+            names |= their_names
+    names = {zone: name for zone, name in names.items() if name and name != zone}
+    if not polygons and OUTLINES_FILE in files:
+        return Shapes(names, partial(_joined, files[OUTLINES_FILE], geography))
+    return Shapes(names, lambda: polygons)
 
 
-def _read(source: SourceFile, zones: tuple[str, ...]) -> Shapes:
+def _joined(source: SourceFile, geography: Geography) -> Outlines:
+    """Each zone's communes as one shape, with no border inside it."""
+    zone_of = dict(zip(geography.communes, geography.zone_of.tolist(), strict=True))
+    parts: dict[int, list[shapely.Polygon]] = {zone: [] for zone in range(geography.study_zones)}
+    for commune, rings in _read(source, geography.communes)[0]:
+        if zone_of[commune] in parts:
+            parts[zone_of[commune]].append(shapely.Polygon(rings[0], rings[1:]))
+    outlines = []
+    for zone, communes in parts.items():
+        whole = shapely.union_all(shapely.make_valid(communes))  # a simplified outline may cross itself
+        for piece in shapely.get_parts(shapely.get_parts(whole)):
+            if isinstance(piece, shapely.Polygon) and not piece.is_empty:
+                least = SMALLEST_HOLE * whole.area / len(communes)
+                holes = [ring for ring in piece.interiors if shapely.Polygon(ring).area > least]
+                outlines.append((geography.zones[zone], [np.array(ring.coords) for ring in (piece.exterior, *holes)]))
+    return outlines
+
+
+def _read(source: SourceFile, zones: tuple[str, ...]) -> tuple[Outlines, dict[str, str]]:
+    """The outlines of these zones, and their names."""
     content, known = source.read_bytes(), set(zones)
     try:
         features = json.loads(content)["features"]
@@ -70,7 +103,7 @@ def _read(source: SourceFile, zones: tuple[str, ...]) -> Shapes:
         raise InputError(Fault("no polygon of the map is one of the zones", advice, source.name))
     parts = Counter(zone for zone, _, _ in found)  # the name of one part is not that of its zone
     names = {z: next((label[k] for k in NAME_KEYS if k in label), "") for z, label, _ in found if parts[z] == 1}
-    return Shapes(polygons, names)
+    return polygons, names
 
 
 def _labels(feature: Mapping[str, Any]) -> dict[str, str]:
