@@ -21,7 +21,9 @@ def write_csv(file: IO[bytes], blocks: Iterable[pd.DataFrame], *, quoted: bool =
     for number, block in enumerate(blocks):
         if number == 0:
             file.write(";".join(f'"{name}"' if quoted else name for name in block).encode() + b"\n")
-        options = pyarrow.csv.WriteOptions(include_header=False, delimiter=";", quoting_style="needed" if quoted else "none")
+        options = pyarrow.csv.WriteOptions(
+            include_header=False, delimiter=";", quoting_style="needed" if quoted else "none"
+        )
         buffer = io.BytesIO()
         pyarrow.csv.write_csv(pa.Table.from_pandas(block, preserve_index=False), buffer, options)
         file.write(buffer.getvalue())
