@@ -123,8 +123,8 @@ class Source:
         return next((name for name in names if name in self.columns), None)
 
     def named_years(self) -> set[int]:
-        """The years in the name of the file or, if it has none, in that of its archive."""
-        for name in (PurePosixPath(self.member.name).name, self.file.path.name):
+        """The years in the name of the file or, if it has none, in that of the nearest archive or folder around it."""
+        for name in (*reversed(PurePosixPath(self.member.name).parts), self.file.path.name):
             if years := re.findall(r"(?<!\d)(?:19[6-9]|20\d)\d(?!\d)", name):
                 return set(map(int, years))
         return set()

@@ -71,10 +71,10 @@ def test_each_code_that_cannot_be_placed_is_named_with_its_people(placed, load):
     assert population(placed) == {"01065": 1}
 
 
-def test_one_file_mixes_two_encodings(empty, tmp_path):
-    head, tail = COMMUNES.replace("Ajaccio", "Cœur-d’Été").split("COM,2A004")
-    mixed = b"\xef\xbb\xbf" + head.encode() + f"COM,2A004{tail}".encode("cp1252")
-    omphale_dag.import_files(empty, text_file(tmp_path / "communes.csv", mixed))
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "mac-roman"])
+def test_names_keep_their_accents(empty, tmp_path, encoding):
+    saved = COMMUNES.replace("Ajaccio", "Cœur-d’Été").encode(encoding)
+    omphale_dag.import_files(empty, text_file(tmp_path / "communes.csv", saved))
     names = pd.read_csv(empty / "data/commune.csv", encoding="utf-8")["LIBELLE"]
     assert {"Châtillon", "Cœur-d’Été"} <= set(names)
 

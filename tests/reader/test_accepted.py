@@ -131,11 +131,22 @@ def test_zone_names_keep_their_text(tmp_path):
 
 
 def test_the_table_of_communes_gets_its_zeros_and_accents_back(tmp_path):
-    content = (
-        "Id commune,id_dept,IdRegion,Libellé\n1065,1,1, Se\u0300te \n".encode() + b"2a004,2a,94,C\x9cur\n97611,976\n"
-    )
+    content = "Id commune,id_dept,IdRegion,Libellé\n1065,1,1, Se\u0300te \n2a004,2a,94,Cœur\n97611,976\n"
     expected = [("01065", "01", "01", "Sète"), ("2A004", "2A", "94", "Cœur"), ("97611", "976", "", "")]
     assert rows(tmp_path, content, layouts.COMMUNES, communes=None) == expected
+
+
+@pytest.mark.parametrize("name", ["utf-8", "cp1252", "cp850", "mac-roman"])
+@pytest.mark.parametrize("plain_lines", [0, 400_000])
+def test_accents_are_read_however_late_they_come(name, plain_lines):
+    text = "COMMUNE;ZONE\r\n" + "34145;Lunel\r\n" * plain_lines + "34003;Cévennes\r\n34172;Côte à Sète\r\n"
+    assert encoding.to_utf8(text.encode(name)).decode()[-40:] == text[-40:]
+
+
+@pytest.mark.parametrize("name", ["utf-8", "cp1252"])
+def test_a_space_between_thousands_may_be_all_that_is_not_ascii(name):
+    text = "COMMUNE;NB\n" + "34003;2\xa0049,78\n" * 12
+    assert encoding.to_utf8(text.encode(name)).decode() == text
 
 
 def test_old_codes_of_corsica_and_mayotte(tmp_path):

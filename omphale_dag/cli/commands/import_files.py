@@ -61,7 +61,7 @@ def import_files(
         typer.Option(metavar="NAME", help="The zoning to make: EPCI (the default), ZE2020... Repeat it."),
     ] = None,
     around: Around = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", "--force", help="Replace the study's files.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the study's files.")] = False,
     skip_unplaced: SkipUnplaced = False,
     latest_years: Annotated[
         bool,
