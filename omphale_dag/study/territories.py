@@ -45,9 +45,15 @@ class Territories:
 
     @property
     def whole_name(self) -> str | None:
-        """The territory that is the whole, if there is one."""
+        """The territory that is the whole, if there is one, or else the only zone that is not filler."""
         whole = self.members(None)
-        return next((name for name, zones in self.groups.items() if zones == whole), None)
+        return next((name for name, zones in self.groups.items() if zones == whole), self.lone_zone)
+
+    @property
+    def lone_zone(self) -> str | None:
+        """The zone that all the others only fill around."""
+        whole = self.members(None)
+        return whole[0] if self.filler and len(whole) == 1 else None
 
     def label(self, place: str) -> str:
         return f"{self.names[place]} ({place})" if place in self.names else place

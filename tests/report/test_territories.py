@@ -65,6 +65,14 @@ def test_a_report_ranks_no_filler_zone_and_gives_a_territory_its_pages(computed_
     )
 
 
+@pytest.mark.parametrize("zones", [[], ["city"]])
+def test_a_lone_zone_names_its_report_and_comes_once(computed_study, zones):
+    declare(computed_study, 'filler = ["coast", "hills", "suburbs"]')
+    document = describe(subject(computed_study, "central", zones=zones))
+    assert document.title.startswith("city")
+    assert [part.title for part in document.sections if "city" in part.title] == [document.sections[2].title]
+
+
 @pytest.mark.parametrize(("typed", "zone"), [("1", "01"), ("Hérault", "34"), ("HERAULT", "34"), ("Gard", None)])
 def test_a_departement_is_found_by_its_name_or_short_code(template, typed, zone):
     assert Study(template).territories("departements").find(typed) == zone

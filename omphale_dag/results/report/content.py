@@ -31,14 +31,17 @@ def describe(subject: Subject) -> Document:
     say, lead = subject.say, subject.lead
     anchors: dict[Place, str] = {WHOLE: "whole"}
     anchors |= subject.pages.items()
-    others = [place for place in (*subject.pages, WHOLE) if place != lead]
+    lone = subject.territories.lone_zone  # it is the whole, so it has no pages apart
+    compared = not lone or subject.shapes.polygons
+    same = (WHOLE, lone) if lead in (WHOLE, lone) and lone else (lead,)
+    others = [place for place in (*subject.pages, WHOLE) if place not in same]
     opening = [
         Section("summary", say("title.summary"), _summary(subject)),
         Section("outlook", say("title.outlook"), _outlook(subject)),
     ]
     body = [
         Section(anchors[lead], say("title.in_detail", place=subject.label(lead)), _details(subject, lead)),
-        Section("zones", say("title.zones"), _zones(subject), new_page=False),
+        *([Section("zones", say("title.zones"), _zones(subject), new_page=False)] if compared else []),
         *(Section(anchors[place], subject.label(place), _place(subject, place)) for place in others),
         Section("cautions", say("title.cautions"), [*cautions.cautions(subject), *track_record.track_record(subject)]),
     ]
