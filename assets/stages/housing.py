@@ -12,6 +12,7 @@ from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years, scenario_files
 from omphale_dag.assets.stages.yearly_targets import Targets, programmes_are_met
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.housing import PARTS, Housing, past_needs
 from omphale_dag.pipeline import housing as settings
@@ -34,7 +35,7 @@ DWELLINGS = Table(
         amount(
             "dwellings",
             "All three",
-            sheet="Dwellings needed on 1 January: main homes, vacant dwellings and second homes.",
+            sheet=Message("Dwellings needed on 1 January: main homes, vacant dwellings and second homes."),
         ),
         amount("added", "Dwellings since the first year, without those that replace others", None),
     ),

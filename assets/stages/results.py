@@ -15,6 +15,7 @@ from omphale_dag.assets.stages.reporting import (
 from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files, uses_flows
 from omphale_dag.assets.stages.targets import targets_hold
 from omphale_dag.assets.stages.yearly_targets import Targets, growth_rates_are_met
+from omphale_dag.messages import Message
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.households import mean_size
 from omphale_dag.model.indicators import age_structure
@@ -28,7 +29,7 @@ HOUSEHOLDS = Table(
     "households",
     "Households, by their head's sex and age.",
     (YEAR, ZONE, SEX, AGE),
-    (amount("households", "On 1 January", sheet="Households on 1 January."),),
+    (amount("households", "On 1 January", sheet=Message("Households on 1 January.")),),
     exported=True,
     derived=True,
 )
@@ -36,7 +37,7 @@ LABOUR_FORCE = Table(
     "labour_force",
     "The labour force.",
     (YEAR, ZONE, SEX, AGE),
-    (amount("labour_force", "On 1 January", sheet="People in work or looking for it, on 1 January."),),
+    (amount("labour_force", "On 1 January", sheet=Message("People in work or looking for it, on 1 January.")),),
     exported=True,
     derived=True,
 )

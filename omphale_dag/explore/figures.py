@@ -33,7 +33,7 @@ def warnings_of(work: Callable[[], object]) -> list[str]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StudyWarning)
         work()
-    return [str(one.message) for one in caught if one.category is StudyWarning]
+    return [one.message.args[0] for one in caught if isinstance(one.message, StudyWarning)]
 
 
 def _by_age(name: str, values: Floats) -> dict[int, float]:

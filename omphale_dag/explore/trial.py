@@ -13,6 +13,7 @@ from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.explore.figures import Reading, warnings_of
 from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
+from omphale_dag.messages import without_subject
 from omphale_dag.results.writing import replacing
 from omphale_dag.study.scenarios import WrittenRule
 from omphale_dag.study.variants import exchange_area
@@ -176,7 +177,7 @@ class Trial:
         keys = self.keys | ({"intervals": False} if self.has_intervals else {})
         session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home)
         warnings = warnings_of(lambda: WhatIf(session, own).table("indicators"))
-        return Reading(session, own, self.view.say), [text.removeprefix(f"{own}: ") for text in warnings]
+        return Reading(session, own, self.view.say), [without_subject(text, own) for text in warnings]
 
     @property
     def has_intervals(self) -> bool:
@@ -202,13 +203,13 @@ class Trial:
         say, names = self.view.say, list(self.values)
         rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
         if rule is None:
-            return names[0] if len(names) == 1 else "", say.translated(str(fault))
+            return names[0] if len(names) == 1 else "", str(fault)
         name, text = self._rules[int(rule[1]) - 1][0], f"{rule[2].upper()}{rule[3]}. {fault.advice}"
         for key, pattern in USUAL_REFUSALS.items():
             if found := re.search(pattern, text):
                 figures = [say.number(float(figure.replace(",", ""))) for figure in found.groups()]
                 return name, say(f"wrong.{key}", figures=figures)
-        return name, say.translated(text)
+        return name, text
 
     @property
     def description(self) -> str:

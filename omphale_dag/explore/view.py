@@ -1,18 +1,17 @@
 """What an address asks for, and the addresses that lead on from it."""
 
 import re
-import tomllib
 from dataclasses import replace
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from urllib.parse import urlencode
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.explore.figures import Reading
 from omphale_dag.explore.site import Look, Site
+from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, Status, job_status
-from omphale_dag.results.report.language import LANGUAGES, Language, language, unbroken
+from omphale_dag.results.report.language import language
 from omphale_dag.store.records import Job
 from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.territories import check_places
@@ -20,20 +19,12 @@ from omphale_dag.study.territories import check_places
 CHOICES = ("zoning", "cycle", "scenario", "zone", "year")  # what every page passes on to the next
 
 
-@cache
-def wording(code: str) -> Language:
-    """The report's words and ours."""
-    tables = tomllib.loads((Path(__file__).parent / "wording" / f"{code}.toml").read_text(encoding="utf-8"))
-    own = {f"{name}.{key}": unbroken(text) for name, table in tables.items() for key, text in table.items()}
-    return replace(language(code), words=language(code).words | own)
-
-
 class View:
     """What the address leaves out takes a default. What it gets wrong raises InputError when it is first needed."""
 
     def __init__(self, site: Site, path: str, given: dict[str, str], accepted: str = "") -> None:
         self.site, self.path, self.given = site, path, given
-        self.say = wording(next(code for code in (given.get("lang"), accepted[:2], "en") if code in LANGUAGES))
+        self.say = language(next(code for code in (given.get("lang"), accepted[:2], "en") if code in LOCALES))
         self.choices: dict[str, object] = {name: given[name] for name in CHOICES if name in given}
 
     def url(self, path: str, **changes: object) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from omphale_dag.errors import listed
 from omphale_dag.importer.estimation import shares, smooth_ages
 from omphale_dag.importer.schedules import survivors
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats
 
 FEWEST_GROUPS = 4
@@ -19,17 +20,28 @@ def single_ages(people: Floats) -> tuple[Floats, list[str]]:
     starts = np.flatnonzero(by_age[:TOP_AGE]).tolist()
     spaced = len(starts) >= FEWEST_GROUPS and starts[0] == 0 and np.diff(starts[1:]).min() > 1
     if spaced and by_age.sum() > CROWD * len(starts):
-        text = f"The file has only the ages {listed(starts, 4)}, read as the first of each group."
+        text = Message(
+            "The file has only the ages {ages}, read as the first of each group. "
+            "Single ages are estimated along a smooth curve.",
+            ages=listed(starts, 4),
+        )
         people = smooth_ages(np.add.reduceat(people, starts, axis=-1), starts)
-        return people, [f"{text} Single ages are estimated along a smooth curve."]
-    marks, last = [], starts[-1] if starts else 0
+        return people, [text]
+    marks: list[str] = []
+    last = starts[-1] if starts else 0
     if last and not by_age[TOP_AGE] and by_age[last] > max(CROWD, PILED * by_age[last - 1]) and by_age[:last].all():
         people = people.copy()
         people[..., last:] = people[..., last, None] * shares(survivors()[last:])
-        marks.append(f"Age {last} is read as {last} and over, and spread by a standard life table.")
+        marks.append(Message("Age {age} is read as {age} and over, and spread by a standard life table.", age=last))
     empty = people.sum(axis=0)[:, :ALWAYS_FILLED] == 0
     if by_age.sum() > TOWN and empty.any():
         sex, age = np.argwhere(empty)[0]
-        first = f"{('men', 'women')[sex]} aged {age}"
-        marks.append(f"The population is incomplete: {empty.sum()} sexes and ages have nobody, such as {first}.")
+        first = Message("women aged {age}", age=age) if sex else Message("men aged {age}", age=age)
+        marks.append(
+            Message(
+                "The population is incomplete: {count} sexes and ages have nobody, such as {first}.",
+                count=empty.sum(),
+                first=first,
+            )
+        )
     return people, marks

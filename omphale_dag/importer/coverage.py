@@ -9,10 +9,13 @@ from omphale_dag.importer.holdings import Population
 from omphale_dag.importer.intake import Cells, Intake, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places, stand_in
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints
 
 STAYED, MOVED, ARRIVED = range(3)
-ASSUMED_STAYERS = "In communes whose residents the file does not cover, the whole population is entered as stayers."
+ASSUMED_STAYERS = Message(
+    "In communes whose residents the file does not cover, the whole population is entered as stayers."
+)
 
 
 def without_mayotte(places: Places, positions: Ints, residents: Floats, census: Population | None) -> Ints:

@@ -1,11 +1,9 @@
 """The files of one import, which reach the study all together or not at all."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
@@ -87,8 +85,7 @@ class Draft:
         self.marks[file] = mark = Provenance(checksum(path), sources, [*estimated], dict(basis or {}))
         if source:
             self.sources[file] = source
-        text = json.dumps(asdict(mark), indent=2, ensure_ascii=False) + "\n"
-        (self._new / (file + SUFFIX)).write_text(text, encoding="utf-8", errors="replace")
+        (self._new / (file + SUFFIX)).write_text(mark.as_json(), encoding="utf-8", errors="replace")
 
     def write_csv(
         self,

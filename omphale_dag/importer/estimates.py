@@ -15,6 +15,7 @@ from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.national import imported_pyramid
 from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.study.layouts import CENSUS
 from omphale_dag.study.reader.codes import departement_code
@@ -131,11 +132,13 @@ def _commune_census(intake: Intake, places: Places, year: int) -> Population | N
 def _write_year(intake: Intake, source: Source, year: int, departements: dict[str, Departement]) -> None:
     places, nation = Places(intake, source), intake.pyramids.get(year, imported_pyramid(intake, year))
     kept = places.keep_departements({code: found.people.sum() for code, found in departements.items()}, "people")
-    estimated = ["Single ages are estimated from five-year groups, along a smooth curve."]
+    estimated = [Message("Single ages are estimated from five-year groups, along a smooth curve.")]
     if nation is not None:
-        estimated = ["Single ages are estimated from five-year groups, after the national pyramid."]
+        estimated = [Message("Single ages are estimated from five-year groups, after the national pyramid.")]
     if census := _commune_census(intake, places, year):
-        estimated.append(f"Each département is shared among its communes as in {census.year}, by sex and age.")
+        estimated.append(
+            Message("Each département is shared among its communes as in {year}, by sex and age.", year=census.year)
+        )
     elif cut_up := {code: departements[code].name for code in kept if len(places.in_departement(code)) > 1}:
         _add_stand_ins(intake, source, places, cut_up)
         places = Places(intake, source)

@@ -24,6 +24,7 @@ from omphale_dag.importer.intake import BLOCK_ROWS, Cells, Intake, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places
 from omphale_dag.importer.schedules import PYRAMID, curve, migration_odds
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.study.layouts import CENSUS, FLOWS
 
@@ -55,8 +56,14 @@ def import_flow_base(intake: Intake, source: Source) -> None:
         text = "the study has no population, so sex and age follow a standard pyramid."
         intake.warn(source, f"{text} For better ones, import POP1B first.")
     intake.warn(source, "the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
-    how = f"the destination's population in {census.year}" if census else "a standard pyramid"
-    estimated = [f"Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18."]
+    how = (
+        Message("the destination's population in {year}", year=census.year) if census else Message("a standard pyramid")
+    )
+    estimated = [
+        Message(
+            "Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18.", how=how
+        )
+    ]
     split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
     absent = uncovered(intake, source, places, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
     flows = chain(_flows(totals, moves, split), assumed_stayers(census, absent))

@@ -24,6 +24,7 @@ from omphale_dag.importer.intake import BLOCK_ROWS, Cells, Intake
 from omphale_dag.importer.places import ELSEWHERE, UNPLACED, Places
 from omphale_dag.importer.schedules import migration_odds
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats, Ints
 from omphale_dag.study.layouts import CENSUS, FLOWS
 from omphale_dag.study.study import default_step
@@ -61,9 +62,15 @@ def import_migcom(intake: Intake, source: Source) -> None:
         text = f"the study has no population for {year}, so single ages follow a smooth curve."
         intake.warn(source, f"{text} For better ones, import POP1B first.")
     ages = Ages(summary, pyramids(places, census) if census else None, step)
-    how = f"the population of {year}" if census else "a smooth curve"
-    text = f"Single ages are estimated from five-year groups, by {how} and"
-    estimated, basis = [f"{text} a standard schedule of migration that peaks at 18."], intake.study.basis(str(year))
+    how = Message("the population of {year}", year=year) if census else Message("a smooth curve")
+    estimated: list[str] = [
+        Message(
+            "Single ages are estimated from five-year groups, by {how} "
+            "and a standard schedule of migration that peaks at 18.",
+            how=how,
+        )
+    ]
+    basis = intake.study.basis(str(year))
     residents = summary.residents.sum(axis=(1, 2, 3))
     absent = uncovered(intake, source, places, residents, summary.moves["origin"].to_numpy(), census)
     flows = chain(ages.flows(), assumed_stayers(census, absent))
@@ -71,7 +78,16 @@ def import_migcom(intake: Intake, source: Source) -> None:
     intake.write(Part(CENSUS, year, "arrivals"), ages.arrivals(), source, estimated, basis)
     for kind in statuses:
         intake.write(
-            Part(CENSUS, year, kind), ages.status(kind), source, [f"{text} the file's own rates by age."], basis
+            Part(CENSUS, year, kind),
+            ages.status(kind),
+            source,
+            [
+                Message(
+                    "Single ages are estimated from five-year groups, by {how} and the file's own rates by age.",
+                    how=how,
+                )
+            ],
+            basis,
         )
     _, moved, arrived, _ = summary.residents.sum(axis=(0, 1, 2))
     intake.note(

@@ -12,6 +12,7 @@ from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.national_spreads import stated_spreads
 from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.editions import spreads_file
 from omphale_dag.study.hypotheses import read_hypothesis
@@ -19,6 +20,7 @@ from omphale_dag.study.layouts import CENSUS, HYPOTHESIS
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.reader.headers import plain_name
 from omphale_dag.study.study import FIRST_ONE_YEAR_CYCLE
+from omphale_dag.study.variants import description_lines
 
 SHEETS = {
     "mortality": {1: "HYP_MORTALITEH", 2: "HYP_MORTALITEF"},
@@ -29,6 +31,15 @@ SHEETS = {
 FIRST_CYCLE = {2021: 2018}  # INSEE's local projections under the 2021 edition start from the census of 2018
 EDITION_OF = {2023: 2026}  # by the first year of its components, where the two differ
 MAYOTTE_SINCE, MAYOTTE_PEOPLE = 2014, 220_000  # when the nation's pyramid takes in Mayotte, and about how many
+VARIANT_WORDS = {
+    "": Message("central"),
+    "high_fertility": Message("high fertility"),
+    "low_fertility": Message("low fertility"),
+    "high_life_expectancy": Message("high life expectancy"),
+    "low_life_expectancy": Message("low life expectancy"),
+    "high_migration": Message("high migration"),
+    "low_migration": Message("low migration"),
+}
 COMPONENTS = {"FECONDITE": "fertility", "ESPERANCE": "life_expectancy", "MIGRATIONS": "migration", "SOLDE": "migration"}
 VARIANTS = {"CENTRALE": "", "BASSE": "low", "HAUTE": "high", "TRAVAIL": "working"}
 HOUSEHOLDS = """
@@ -186,11 +197,10 @@ def _fill_past(
     first = int(balances[1].columns[0])
     if not (past := [int(year) for year in edition.years if year < first]):
         return edition, []
-    text = f"The balances before {first} are those of {first}"
     if "migration" not in edition.variant:
         for sex, table in balances.items():
             balances[sex] = table.reindex(columns=[*past, *table.columns], method="bfill")
-        return edition, [f"{text}."]
+        return edition, [Message("The balances before {year} are those of {year}.", year=first)]
     file = f"hypotheses/{replace(edition, variant='').hypothesis('balance')}.csv"
     if not intake.draft.path(file).is_file():
         text = f"this variant has no balance before {first}, so it serves cycles from {first} on."
@@ -202,7 +212,7 @@ def _fill_past(
         if earlier.isna().any(axis=None):
             raise source.error(f"{file} lacks balances before {first}", "Import the central scenario's workbook again.")
         balances[sex] = pd.concat([earlier, table], axis=1)
-    return edition, [f"The balances before {first} are the central scenario's."]
+    return edition, [Message("The balances before {year} are the central scenario's.", year=first)]
 
 
 def is_variant(source: Source) -> bool:
@@ -223,7 +233,9 @@ def import_national(intake: Intake, source: Source) -> None:
     nation = sum(table[year].sum() for table in tables["population"].values() if year in table)
     scale, whole = _coverage(intake, source, edition, year, nation)
     if scale != 1:
-        estimated["population"] = [f"Scaled by {scale:.5f}, to leave out Mayotte, where the study has nobody."]
+        estimated["population"] = [
+            Message("Scaled by {scale:.5f}, to leave out Mayotte, where the study has nobody.", scale=scale)
+        ]
         for table in tables["population"].values():
             table.loc[:, table.columns >= (MAYOTTE_SINCE if edition.start > MAYOTTE_SINCE else 0)] *= scale
     for kind, by_sex in tables.items():
@@ -273,11 +285,14 @@ def _scenario(edition: Edition, cycles: list[int], whole: bool) -> str:
     rules = [("mortality", "parallel", "mortality"), ("fertility", "parallel", "fertility")]
     if whole:
         rules += [("foreign_balance", f"split_{area}", "balance"), ("population", f"calibrate_{area}", "population")]
-    variant = edition.variant.replace("_", " ") or "central"
-    description = f"INSEE's national projection of {edition.start} to {edition.end}: {variant}"
-    keys = f"description = {json.dumps(description)}\nhorizon = {edition.end}\n" + (
-        f"cycles = {cycles}\n" * bool(cycles)
+    variant = VARIANT_WORDS.get(edition.variant, edition.variant.replace("_", " "))
+    description = Message(
+        "INSEE's national projection of {first} to {last}: {variant}",
+        first=edition.start,
+        last=edition.end,
+        variant=variant,
     )
+    keys = description_lines(description) + f"horizon = {edition.end}\n" + (f"cycles = {cycles}\n" * bool(cycles))
     return keys + "".join(
         f'\n[[rule]]\ncomponent = "{component}"\nmethod = "{method}"\nhypothesis = "{edition.hypothesis(kind)}"\n'
         for component, method, kind in rules

@@ -1,6 +1,5 @@
 """Beside each central scenario, which is INSEE's method alone, one that starts from what was observed."""
 
-import json
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -10,11 +9,13 @@ import pandas as pd
 from omphale_dag.errors import InputError, listed
 from omphale_dag.importer.draft import drafting
 from omphale_dag.importer.holdings import Holdings
+from omphale_dag.messages import Message
 from omphale_dag.model.record import COMPARABLE
 from omphale_dag.study.layouts import HISTORY
 from omphale_dag.study.provenance import Provenance
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import Study
+from omphale_dag.study.variants import description_lines
 
 AWAITED = "with `rebase`, `anchor` and `shrink`, is written once the study has"
 
@@ -51,10 +52,12 @@ def add_observed_scenarios(root: Path, written: dict[str, Provenance]) -> list[s
             if obstacle:
                 notes.append(f"{file}, {AWAITED} {obstacle}.")
                 continue
-            description = f"The hypotheses of {central}, from the latest observed population and each zone's record"
+            description = Message(
+                "The hypotheses of {name}, from the latest observed population and each zone's record", name=central
+            )
             keys = f'extends = "{central}"\nrebase = true\nanchor = true\nshrink = true\n'
             with draft.writing(file, None) as path:
-                path.write_text(f"description = {json.dumps(description)}\n{keys}", encoding="utf-8")
+                path.write_text(description_lines(description) + keys, encoding="utf-8")
         written |= draft.marks
         notes.append(f"{file} adds `rebase`, `anchor` and `shrink` to {central}, which is INSEE's method alone.")
     return notes

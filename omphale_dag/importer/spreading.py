@@ -134,40 +134,75 @@ def _downloads(intake: Intake, basis: dict[str, str]) -> dict[str, str]:
     return {name: sha256 for mark in marks if mark for name, sha256 in mark.sources.items()}
 
 
+def _events(register: Register) -> str:
+    return Message("deaths") if register is DEATHS else Message("births")
+
+
+def _how_shared(register: Register, census: int) -> str:
+    if register is DEATHS:
+        return Message(
+            "Deaths are known by département, and shared among communes "
+            "by their population of that sex and age in {year}.",
+            year=census,
+        )
+    return Message(
+        "Births are known by département, and shared among communes "
+        "by their women of each age and their young children in {year}.",
+        year=census,
+    )
+
+
+def _how_spread(register: Register, year: int, census: int, *, national: bool) -> str:
+    what = _events(register)
+    return Message(
+        "Each commune's total is observed. Sex and age are estimated from {events} of {year}, "
+        "and from the commune's {people} in {census}.",
+        events=Message("the nation's {what}", what=what)
+        if national
+        else Message("each département's {what}", what=what),
+        year=year,
+        people=Message("population") if register is DEATHS else Message("women"),
+        census=census,
+    )
+
+
 def _derive(
     intake: Intake, register: Register, year: int, nearest: int, totals: pd.Series | None, basis: dict[str, str]
 ) -> None:
-    file, what = intake.draft.open(register.ages_file(nearest)), register.what
+    file = intake.draft.open(register.ages_file(nearest))
     source, pattern = open_sources(file.path)[0], register.read_ages(intake.draft, nearest)
     source.name = Part(register.layout, year).file
     places, census = Places(intake, source), intake.study.sharing_population(year)
     groups = [(inside, events) for code, events in pattern.items() if len(inside := places.in_departement(code))]
     if census is None or (totals is None and NOWHERE in pattern):
         return  # the review says what is lacking
-    nation, by = sum(pattern.values(), np.zeros(1)), "population" if register is DEATHS else "women"
+    nation = sum(pattern.values(), np.zeros(1))
     estimated = [*mark.estimated] if (mark := provenance(file)) else []
     if totals is None:
         events = np.zeros((len(places), *nation.shape))
         for inside, given in groups:
             events[inside] += given * commune_shares(register, given, census.people[inside])
         if any(len(inside) > 1 for inside, _ in groups):
-            how = (
-                "population of that sex and age" if register is DEATHS else "women of each age and their young children"
-            )
-            text = f"{what.capitalize()} are known by département, and shared among communes"
-            estimated.append(f"{text} by their {how} in {census.year}.")
+            estimated.append(_how_shared(register, census.year))
     else:
         events = spread(register, totals.to_numpy(), groups, pattern.get(NOWHERE, nation), census.people)
-        area = "the nation's" if NOWHERE in pattern else "each département's"
-        estimated.append(
-            f"Each commune's total is observed. Sex and age are estimated from {area} {what} of {nearest}, "
-            f"and from the commune's {by} in {census.year}."
-        )
+        estimated.append(_how_spread(register, nearest, census.year, national=NOWHERE in pattern))
         if nearest != year:
-            estimated.append(f"The study has no detail file for {year}, so its age pattern is borrowed from {nearest}.")
+            estimated.append(
+                Message(
+                    "The study has no detail file for {year}, so its age pattern is borrowed from {other}.",
+                    year=year,
+                    other=nearest,
+                )
+            )
         elif abs(nation.sum() - totals.sum()) > SAME_COUNT * totals.sum():
             estimated.append(
-                f"The detail file has {nation.sum():,.0f} {what} and the totals {totals.sum():,.0f}: one is incomplete."
+                Message(
+                    "The detail file has {count:,.0f} {what} and the totals {total:,.0f}: one is incomplete.",
+                    count=nation.sum(),
+                    what=_events(register),
+                    total=totals.sum(),
+                )
             )
             intake.warn(source, estimated[-1])
     set_aside(places, register, year, events)
@@ -178,4 +213,4 @@ def _derive(
         intake.warn(source, text)
     part, sources = Part(register.layout, year), _downloads(intake, basis)
     intake.write_derived(part, by_commune(events, register.ages), sources, estimated, basis)
-    intake.note(source, f"{events.sum():,.0f} {what} in {year}.")
+    intake.note(source, f"{events.sum():,.0f} {register.what} in {year}.")

@@ -15,6 +15,7 @@ from omphale_dag.importer.registers import BIRTHS, DEATHS, NOWHERE, Register
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
 from omphale_dag.importer.spreading import commune_shares, set_aside, uncounted
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
 from omphale_dag.study.layouts import OLDEST
@@ -161,8 +162,14 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
         if len(inside) > 1:
             census, basis = _census(intake, source, year, "some deaths"), intake.study.basis(f"~{year}")
             shared += events.sum()
-            text = f"{shared:,.0f} deaths known by département are shared among communes"
-            estimated = [f"{text} by their population of that sex and age in {census.year}."]
+            estimated = [
+                Message(
+                    "{count:,.0f} deaths known by département are shared among communes "
+                    "by their population of that sex and age in {year}.",
+                    count=shared,
+                    year=census.year,
+                )
+            ]
             events = events * commune_shares(DEATHS, events, census.people[inside])
         deaths[inside] += events
     _warn_of_extract(intake, source, DEATHS, year, [c for c, at in places.members.items() if not deaths[at].any()])
@@ -214,5 +221,5 @@ def import_births(intake: Intake, source: Source) -> None:
         found = rows["age"].min() + 1, rows["age"].max() + 1
         ends = [pooled - 1 for pooled, extreme in zip(POOLED, found, strict=True) if pooled == extreme]
         events = {code: unpool(given, ends) for code, given in _by_departement(places, rows, BIRTHS).items()}
-        estimated = ["Mothers pooled at 17 and at 46 are spread over those ages by a standard schedule."] * bool(ends)
-        _register(intake, source, BIRTHS, year, events, estimated)
+        note = Message("Mothers pooled at 17 and at 46 are spread over those ages by a standard schedule.")
+        _register(intake, source, BIRTHS, year, events, [note] if ends else [])

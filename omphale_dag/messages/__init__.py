@@ -40,6 +40,13 @@ def about(subject: object, text: str) -> Message:
     return Message("{subject}: {text}", subject=str(subject), text=text)
 
 
+def without_subject(text: str, subject: object) -> str:
+    """The reverse of `about`. Text that is about something else stays whole."""
+    if isinstance(text, Message) and text.values.get("subject") == str(subject):
+        return text.values["text"]
+    return text
+
+
 def to_json(content: Any) -> Any:
     """Content for `json.dumps`, in which each message keeps its key and values."""
     if isinstance(content, Message):

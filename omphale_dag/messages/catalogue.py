@@ -1,41 +1,67 @@
-"""Messages in a language, from the gettext catalogues in its folder."""
+"""Messages in a language, from the gettext catalogues in its folder.
 
-import io
+Babel is imported where it is used, since most commands only show English messages, which need none of it.
+"""
+
+import re
 from functools import cache
 from numbers import Real
 from pathlib import Path
 from string import Formatter
-from typing import Any
-
-from babel.messages import Catalog
-from babel.messages.mofile import write_mo
-from babel.messages.pofile import read_po
-from babel.numbers import get_decimal_symbol, get_group_symbol
-from babel.support import Translations
+from typing import TYPE_CHECKING, Any
 
 from omphale_dag.messages import Message
 
+if TYPE_CHECKING:
+    from babel import Locale
+
 FOLDER = Path(__file__).parent
+LOCALES = {"en": "en_GB", "fr": "fr_FR"}  # by language
 
 
 @cache
-def catalogue(language: str) -> Catalog:
-    """All of a language's catalogues as one. Each subject has a file of its own."""
-    merged = Catalog(locale=language, fuzzy=False)
+def locale(language: str) -> "Locale":
+    from babel import Locale
+
+    return Locale.parse(LOCALES[language])
+
+
+@cache
+def catalogue(language: str) -> dict[str, list[str]]:
+    """By key, its wording, then its plural if it has one. Each subject has a file of its own."""
+    from babel.messages.pofile import read_po
+
+    wordings: dict[str, list[str]] = {}
     for path in sorted(FOLDER.glob(f"{language}/*.po")):
         with path.open("rb") as file:
-            for entry in read_po(file, locale=language, abort_invalid=True):
-                if entry.id:
-                    merged[entry.id] = entry
-    return merged
+            entries = read_po(file, abort_invalid=True)
+        for entry in entries:
+            if entry.pluralizable:
+                wordings[entry.id[0]] = [unbroken(form) for form in entry.string or ()]
+            elif entry.id:
+                wordings[str(entry.id)] = [unbroken(str(entry.string))]
+    return wordings
+
+
+def unbroken(text: str) -> str:
+    """French punctuation stays on the line of its word."""
+    return re.sub(r" (?=[:;%»?])|(?<=«) ", "\u00a0", text)
+
+
+def is_plural(count: float, language: str) -> bool:
+    return locale(language).plural_form(count) != "one"
 
 
 @cache
-def _translations(language: str) -> Translations:
-    compiled = io.BytesIO()
-    write_mo(compiled, catalogue(language))
-    compiled.seek(0)
-    return Translations(compiled)
+def _marks(language: str) -> dict[int, str]:
+    symbols = locale(language).number_symbols["latn"]
+    percent = locale(language).percent_formats[None].suffix[0]
+    return str.maketrans({",": symbols["group"], ".": symbols["decimal"], "%": percent, "-": "−"})
+
+
+def localised(number: str, language: str) -> str:
+    """A number that Python wrote, with the marks of a language."""
+    return number.translate(_marks(language))
 
 
 class _Fields(Formatter):
@@ -43,22 +69,24 @@ class _Fields(Formatter):
 
     def __init__(self, language: str) -> None:
         self.language = language
-        self.marks = {ord(","): get_group_symbol(language), ord("."): get_decimal_symbol(language)}
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, str):
             return format(render(value, self.language), format_spec)
         written = format(value, format_spec)
-        return written.translate(self.marks) if isinstance(value, Real) else written
+        return localised(written, self.language) if isinstance(value, Real) else written
 
 
 def render(text: str, language: str) -> str:
     """A message in a language. Other text, such as a user's own, stays as it is."""
-    if not isinstance(text, Message):
+    if language == "en" or not isinstance(text, Message):
         return text
-    translations = _translations(language)
-    if text.plural is None:
-        wording = translations.gettext(text.key)
-    else:
-        wording = translations.ngettext(text.key, text.plural, text.values["count"])
+    # A stored message may have a key that this release no longer has.
+    forms = catalogue(language).get(text.key) or [text.key, text.plural or text.key]
+    wording = forms[-1] if text.plural and is_plural(text.values["count"], language) else forms[0]
     return _Fields(language).format(wording, **text.values)
+
+
+def in_every_language(message: Message) -> dict[str, str]:
+    """For a key of a scenario's file, such as `description`."""
+    return {language: str(render(message, language)) for language in LOCALES}

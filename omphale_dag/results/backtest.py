@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, ratio
 from omphale_dag.model.backtest import damped_trend, percent_errors, straight_line, summarise
 from omphale_dag.model.record import COMPARABLE
@@ -40,7 +41,7 @@ PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line
 DAMPED_TREND = "damped_trend"
 TRENDS = (STRAIGHT_LINE, DAMPED_TREND)
 RIVALS = (NO_CHANGE, *TRENDS)
-NO_TREND = "nowhere, since the study has no earlier census"
+NO_TREND = Message("nowhere, since the study has no earlier census")
 AGE_GROUPS = (0, 15, 25, 45, 65, 80)
 MOST_AGE_GROUPS = 12
 SIZES = {
@@ -106,7 +107,9 @@ class Past:
 
     @property
     def trend(self) -> str:
-        return f"the censuses of {self.before.year} and {self.start}" if self.before else NO_TREND
+        if not self.before:
+            return NO_TREND
+        return Message("the censuses of {first} and {last}", first=self.before.year, last=self.start)
 
 
 def past_of(context: Context, year: int) -> Past:
@@ -215,44 +218,67 @@ def _estimated(sources: Iterable[SourceFile]) -> list[str]:
 def _observation_warnings(observed: Observed) -> list[str]:
     absent = [zone for zone, total in zip(observed.zones, observed.totals, strict=True) if not total > 0]
     estimated = _estimated(observed.sources)
-    return [
-        *observed.warnings,
-        *([f"Nobody is observed in {listed(absent)}: left out of the summary."] if absent else []),
-        *([f"The observed population is partly estimated: {listed(estimated)}."] if estimated else []),
-    ]
+    warnings = list(observed.warnings)
+    if absent:
+        warnings.append(Message("Nobody is observed in {zones}: left out of the summary.", zones=listed(absent)))
+    if estimated:
+        warnings.append(Message("The observed population is partly estimated: {files}.", files=listed(estimated)))
+    return warnings
 
 
 def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
-    start, name = context.job.cycle, f"Rule {rule.place.number} of {rule.place.file}"
+    start = context.job.cycle
+    name = Message("Rule {number} of {file}", number=rule.place.number, file=rule.place.file)
     if rule.component in ("headship", "activity") or (rule.years and rule.years[0] > year):
         return None
     if rule.component == "population":
-        message = (
-            f"The scenario is calibrated on {rule.edition or rule.given.name}. If its figures up to {year} "
-            f"were drawn up after {start}, the errors are too small: only the share of each zone is tested."
+        message = Message(
+            "The scenario is calibrated on {file}. If its figures up to {year} "
+            "were drawn up after {start}, the errors are too small: only the share of each zone is tested.",
+            file=rule.edition or rule.given.name,
+            year=year,
+            start=start,
         )
         return message if context.calibrated else None
     if rule.how.steers:
-        return f"{name} is a target, so its zone's size was chosen, not projected."
+        return Message("{rule} is a target, so its zone's size was chosen, not projected.", rule=name)
     if rule.from_period and rule.from_period[1] > start:
-        return f"{name} borrows migration up to {rule.from_period[1]}, which postdates the start."
+        return Message(
+            "{rule} borrows migration up to {year}, which postdates the start.", rule=name, year=rule.from_period[1]
+        )
     if rule.hypothesis and start < rule.hypothesis.first_year <= year:
-        return f"{name} follows {rule.hypothesis.name}, which begins after the start and may postdate it."
+        return Message(
+            "{rule} follows {series}, which begins after the start and may postdate it.",
+            rule=name,
+            series=rule.hypothesis.name,
+        )
     return None
 
 
 def hindsight(session: Session, job: Job, year: int) -> list[str]:
     """What the projection knew that somebody at its start could not have known."""
-    context, warnings = session.context(job), []
+    context = session.context(job)
+    warnings: list[str] = []
     if (rebased := rebase_year(context)) and year <= rebased:
-        warnings.append(f"`rebase` takes the population up to {rebased} as observed, so {year} is no test.")
+        warnings.append(
+            Message(
+                "`rebase` takes the population up to {last} as observed, so {year} is no test.", last=rebased, year=year
+            )
+        )
     if context.uses_flows and not rebased:
         cycle = session.study.cycle(job.cycle)
-        if later := " and ".join(str(other) for other in cycle.window if other > cycle.year):
-            warnings.append(f"The deaths and births of {later} postdate the start, and enter its five-year means.")
+        if later := [other for other in cycle.window if other > cycle.year]:
+            years = Message("{first} and {last}", first=later[0], last=later[-1]) if len(later) > 1 else later[0]
+            warnings.append(
+                Message(
+                    "The deaths and births of {years} postdate the start, and enter its five-year means.", years=years
+                )
+            )
         warnings += cycle.window_notes
     warnings += [warning for rule in context.rules() if (warning := _rule_hindsight(rule, context, year))]
     data = (session.study.folder.source(file) for file in session.job_sources(job) if file.startswith("data/"))
     if estimated := _estimated(data):
-        warnings.append(f"Partly estimated, perhaps from sources that postdate the start: {listed(estimated)}.")
+        warnings.append(
+            Message("Partly estimated, perhaps from sources that postdate the start: {files}.", files=listed(estimated))
+        )
     return warnings

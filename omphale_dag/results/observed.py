@@ -8,6 +8,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.observations.populations import public_populations
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.pipeline.catalogue import Rows
@@ -153,8 +154,10 @@ def observed_in_rows(found: YearRows, places: Places) -> Observed:
         zone = zone_positions(rows["commune"], places.membership, places.zones)
         people = _by_age(zone, rows["age"].to_numpy(), rows["count"].to_numpy(), places.zones)
         absent = places.unlisted(rows, "commune")[1]
-        warnings = [f"The census of {year} has no rows for {listed(absent)}: counted as empty."] if absent else []
-        return Observed(names, people.sum(axis=-1), people, [], AGES, warnings)
+        warning = Message(
+            "The census of {year} has no rows for {places}: counted as empty.", year=year, places=listed(absent)
+        )
+        return Observed(names, people.sum(axis=-1), people, [], AGES, [warning] if absent else [])
     by_age, first_ages, table = None, AGES[:1], layouts.ESTIMATES
     if found.estimates:
         rows = found.estimates.load()
@@ -163,8 +166,13 @@ def observed_in_rows(found: YearRows, places: Places) -> Observed:
         people, first_ages = by_age, np.unique(np.minimum(rows["age"], AGES[-1]))
     if found.totals:
         table, (people, absent) = layouts.HISTORY, _in_table(found.totals.load(), "commune", places)
-    warnings = [f"In {year}, {table.name} has no rows for {listed(absent)}, so a zone is left out."] if absent else []
-    return Observed(names, people.sum(axis=-1), by_age, [], first_ages, warnings)
+    warning = Message(
+        "In {year}, {table} has no rows for {places}, so a zone is left out.",
+        year=year,
+        table=table.name,
+        places=listed(absent),
+    )
+    return Observed(names, people.sum(axis=-1), by_age, [], first_ages, [warning] if absent else [])
 
 
 def observed_in_study(session: Session, job: Job, year: int, places: Places) -> Observed:

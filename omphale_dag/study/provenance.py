@@ -4,8 +4,9 @@
 """
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
+from omphale_dag.messages import Message, from_json, to_json
 from omphale_dag.study.files import SourceFile
 
 SUFFIX = ".source.json"
@@ -18,6 +19,11 @@ class Provenance:
     estimated: list[str] = field(default_factory=list)  # what is estimated and how; empty if all is observed
     basis: dict[str, str] = field(default_factory=dict)  # checksums of the study's populations that estimates used
 
+    def as_json(self) -> str:
+        """`messages` has the keys of the notes that we wrote, so that they can be shown in any language."""
+        messages = to_json([note for note in self.estimated if isinstance(note, Message)])
+        return json.dumps({**asdict(self), "messages": messages}, indent=2, ensure_ascii=False) + "\n"
+
 
 def provenance(source: SourceFile) -> Provenance | None:
     """None for a file that was not imported. A file that was edited since keeps its marks."""
@@ -27,9 +33,11 @@ def provenance(source: SourceFile) -> Provenance | None:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         basis = dict(content["basis"]) if "basis" in content else {}
-        return Provenance(content["sha256"], dict(content["sources"]), list(content["estimated"]), basis)
-    except (OSError, ValueError, KeyError, TypeError):
-        return Provenance("", {}, [f"Part of it may be estimated: {path.name} cannot be read."])
+        messages = {message: message for message in from_json(content.get("messages", []))}
+        notes = [messages.get(note, note) for note in content["estimated"]]  # an edited note stays as it was written
+        return Provenance(content["sha256"], dict(content["sources"]), notes, basis)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return Provenance("", {}, [Message("Part of it may be estimated: {file} cannot be read.", file=path.name)])
 
 
 def is_unedited(source: SourceFile) -> bool:

@@ -7,6 +7,8 @@ from typing import Any
 import tomlkit
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message, joined
+from omphale_dag.messages.catalogue import in_every_language
 from omphale_dag.study.editions import MOVED, Edition
 from omphale_dag.study.scenarios import Scenario
 
@@ -59,6 +61,12 @@ class Past:
     observed: int | None
 
 
+def description_lines(description: Message) -> str:
+    """The head of a scenario's file."""
+    texts = in_every_language(description)
+    return "".join(f"description.{code} = {tomlkit.string(text).as_string()}\n" for code, text in texts.items())
+
+
 def exchange_area(central: Scenario) -> str:
     """The central scenario's area for exchanges with abroad, or else for calibration."""
     rules = sorted(central.rules, key=lambda rule: rule.keys.component != "population")
@@ -77,7 +85,7 @@ def _move(
     if edition and size is None and timing is None and (own := edition.own.get((spread, direction))):
         if past.observed and past.observed > edition.year:
             own = own | _from(max(past.observed, own.get("years", [0])[0]), central)
-        return own, f"INSEE's {own['hypothesis']}"
+        return own, Message("INSEE's {series}", series=own["hypothesis"])
     stated = edition.stated.get(spread) if edition else None
     gain = direction * (size or (stated[0] if stated else DEFAULTS[spread]))
     first = max(edition.year if edition and edition.year > min(past.cycles) else 0, past.observed or 0)
@@ -88,29 +96,32 @@ def _move(
         if int(reached) <= start:
             problem = f"life expectancy cannot be reached in {reached}"
             raise InputError(Fault(problem, f"Give a year after {start}.", value=str(reached)))
-        when = f"by {reached}"
+        when = Message("by {year}", year=reached)
     elif stated and timing is None:
         reached = max(stated[1] or 0, start + 1)
-        when = f"by {reached}"
+        when = Message("by {year}", year=reached)
     else:
         years = timing or WITHIN
         reached = start + years if first or len(central.keys.cycles or ()) == 1 else f"+{years}"
-        when = f"within {years} years"
+        when = Message("within {count} year", "within {count} years", count=years)
     method, words = {
-        "fertility": ("tfr_gain", f"{gain:+g} children per woman"),
-        "life_expectancy": ("life_expectancy_gain", f"{gain:+g} years of life expectancy"),
-        "migration": (f"gain_{exchange_area(central)}", f"{gain:+,.0f} people a year from abroad"),
+        "fertility": ("tfr_gain", Message("{count:+g} child per woman", "{count:+g} children per woman", count=gain)),
+        "life_expectancy": (
+            "life_expectancy_gain",
+            Message("{count:+g} year of life expectancy", "{count:+g} years of life expectancy", count=gain),
+        ),
+        "migration": (f"gain_{exchange_area(central)}", Message("{count:+,.0f} people a year from abroad", count=gain)),
     }[spread]
     rule = {"component": MOVED[spread][0], "method": method, "gain": gain, "target_year": reached}
     rule |= {"on_trend": True} if spread == "fertility" else {}
-    return rule | _from(first, central), f"{words} {when}"
+    return rule | _from(first, central), joined(" ", [words, when])
 
 
 def variant_text(central: Scenario, past: Past, name: str, asked: Spreads, edition: Edition | None) -> str:
     directions = zip(MOVED, VARIANTS[name], strict=True)
     moves = [_move(central, past, spread, direction, asked, edition) for spread, direction in directions if direction]
     rules, words = zip(*moves, strict=True)
-    return _text(central, rules, ", ".join(words))
+    return _text(central, rules, Message("Against {name}: {changes}.", name=central.name, changes=joined(", ", words)))
 
 
 def attractiveness_text(central: Scenario, past: Past, zones: Sequence[str], name: str, asked: Spreads) -> str:
@@ -118,14 +129,16 @@ def attractiveness_text(central: Scenario, past: Past, zones: Sequence[str], nam
     change = LOCAL_VARIANTS[name] * (asked.attractiveness or ATTRACTIVENESS)
     rule = {"component": "internal_migration", "method": "affine", "destination": zones, "scale": round(1 + change, 9)}
     rules = [rule | _from(past.observed, central)]
-    return _text(central, rules, f"{100 * change:+g} % arrivals from other zones in {', '.join(zones)}")
+    description = Message(
+        "Against {name}: {gain:+g} % arrivals from other zones in {zones}.",
+        name=central.name,
+        gain=100 * change,
+        zones=", ".join(zones),
+    )
+    return _text(central, rules, description)
 
 
-def _text(central: Scenario, rules: Sequence[dict[str, Any]], words: str) -> str:
-    head: dict[str, Any] = {
-        "description": f"Against {central.name}: {words}.",
-        "extends": central.name,
-        "variant_of": central.relative_to or central.name,
-    }
+def _text(central: Scenario, rules: Sequence[dict[str, Any]], description: Message) -> str:
+    head: dict[str, Any] = {"extends": central.name, "variant_of": central.relative_to or central.name}
     head |= {"intervals": False} if central.keys.intervals else {}
-    return tomlkit.dumps({**head, "rule": rules})
+    return description_lines(description) + tomlkit.dumps({**head, "rule": rules})

@@ -1,13 +1,10 @@
 import html
 import io
 import re
-import tomllib
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from omphale_dag import explore
 from omphale_dag.api.common import open_session
 from omphale_dag.assets.metadata import publication_metadata
 from omphale_dag.pipeline.run import Run
@@ -147,19 +144,6 @@ def test_stale_results_and_faults_are_shown(computed_study):
         assert "no method &#39;paralel&#39;" in own.get(**asked).text
         (computed_study / "data/commune.csv").write_text("nothing")
         assert "data/commune.csv" in own.send("/").text
-
-
-def test_both_languages_have_the_same_words():
-    texts = [(Path(explore.__file__).parent / f"wording/{code}.toml").read_text("utf-8") for code in ("en", "fr")]
-    fields = [
-        {
-            (name, key): set(re.findall(r"\{(\w+)", text))
-            for name, table in tomllib.loads(own).items()
-            for key, text in table.items()
-        }
-        for own in texts
-    ]
-    assert fields[0] == fields[1]
 
 
 def test_an_asset_links_to_its_partition(served, monkeypatch):

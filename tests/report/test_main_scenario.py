@@ -21,8 +21,3 @@ def test_the_scenario_that_starts_from_observations_leads_and_is_put_in_words(te
     labels = scenario_labels(language("fr"), [study.scenario(name) for name in NAMES])
     assert list(labels.values()) == ["central recalé", "central", "observed", "fécondité basse"]
     assert "central_2026" in cli("scenarios", folder).err
-
-
-def test_what_is_estimated_of_household_heads_is_said_in_french():
-    mark = "Single ages are estimated from five-year groups, by the population of 2023 and the file's own rates by age."
-    assert language("fr").translated(mark).endswith("2023 et les taux par âge du fichier.")

@@ -150,4 +150,4 @@ def test_an_implausible_result_is_said_above_the_places_that_have_it(computed_st
     assert "peu vraisemblables" not in words(section(document, "zone-2"))
     whole = subject(computed_study, "teeming")
     assert "In at least one zone, it gives figures that are hard to believe for fertility." in opening(describe(whole))
-    assert all(f"doubt.{doubt.__name__}" in EN.words for doubt in whole.session.graph["plausibility"].doubts)
+    assert all(EN.knows(f"doubt.{doubt.__name__}") for doubt in whole.session.graph["plausibility"].doubts)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from omphale_dag.errors import listed
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.html import write_html
 from omphale_dag.results.report.hypotheses import rule_in_words
@@ -73,8 +74,8 @@ def test_a_household_size_with_no_zone_is_said_to_be_the_nations():
 
 
 def test_the_end_of_a_long_list_is_in_french():
-    text = language("fr").translated("The observed population is partly estimated: a.csv, b.csv and 2 more.")
-    assert text.endswith("a.csv, b.csv et 2 autres.")
+    text = language("fr").render(listed(["a.csv", "b.csv", "c.csv", "d.csv"], 2))
+    assert text == "a.csv, b.csv et 2 autres"
 
 
 def test_shrinkage_is_said_and_shown(computed_study):
@@ -108,7 +109,7 @@ def test_the_backtests_warnings_are_in_french_too(computed_template):
     text = words(section(describe(subject(computed_template, "central", cycle=2008, lang="fr")), "cautions"))
     assert "Le scénario est calé sur hypotheses/population.csv" in text
     assert " the " not in text
-    assert language("fr").translated("Something {new}.") == "Something {new}."
+    assert language("fr").render("Something {new}.") == "Something {new}."
 
 
 @pytest.mark.slow

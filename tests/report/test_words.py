@@ -4,13 +4,16 @@ from string import Formatter
 import pandas as pd
 import pytest
 
+from omphale_dag import standard_scenarios
 from omphale_dag.model.methods import METHODS
 from omphale_dag.results.report import subject as choices
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.hypotheses import rule_in_words
+from omphale_dag.results.report.labels import description, filler_label
 from omphale_dag.results.report.language import language
 from omphale_dag.study.files import checksum
 from omphale_dag.study.scenario_keys import RuleKeys
+from omphale_dag.study.study import Study
 from tests.report.support import section, subject, tables, words
 from tests.support import write_scenario
 
@@ -31,33 +34,37 @@ def test_a_gain_is_reached_in_its_year_and_its_noun_agrees(gain, words):
     assert f"l’écart atteint {words} en 2070, puis se stabilise" in rule_in_words(FR, rule).replace("\u00a0", " ")
 
 
-@pytest.mark.parametrize(
-    ("english", "french"),
-    [
-        ("Rest of département 2A", "Reste du département 2A"),
-        (
-            "Against central: -0.15 children per woman within 7 years, +50,000 people a year from abroad by 2025.",
-            "Par rapport au scénario « central » : −0,15 enfant par femme au bout de 7 ans, "
-            "+50\u202f000 personnes par an pour le solde avec l’étranger d’ici 2025.",
-        ),
-        ("Two children per woman by 2030", "Two children per woman by 2030"),  # a user's own words
-        ("Against the tide: a new town.", "Against the tide: a new town."),
-    ],
-)
-def test_what_the_product_writes_is_translated_and_nothing_else(english, french):
-    assert FR.translated(english).replace("\u00a0", " ") == french
-    assert EN.translated(english) == english
+def test_lists():
+    assert [EN.listing("abc"), FR.listing("abc"), EN.listing("a"), EN.listing("")] == [
+        "a, b and c",
+        "a, b et c",
+        "a",
+        "",
+    ]
+    assert FR.listing(["{0}", *"bcde"], 2) == "{0}, b et 3 autres"
 
 
-def test_both_languages_say_the_same_things():
-    def fields(say):
-        return {key: {part[1] for part in Formatter().parse(text)} - {None} for key, text in say.words.items()}
+def test_only_the_name_that_import_gives_a_filler_zone_is_put_in_french():
+    assert filler_label(FR, "Rest of département 2A") == "Reste du département 2A"
+    assert filler_label(FR, "Rest of the valley") == "Rest of the valley"
 
-    assert fields(EN) == fields(FR)
+
+def test_a_variant_is_described_in_both_languages(study):
+    standard_scenarios(study, "central", fertility=0.15, life_expectancy=1.5, migration=50_000)
+    variant = Study(study).scenario("central_young_population")
+    assert description(EN, variant) == (
+        "Against central: +0.15 children per woman within 7 years, -1.5 years of life expectancy by 2070, "
+        "+50,000 people a year from abroad within 7 years."
+    )
+    assert description(FR, variant).replace("\u00a0", " ") == (
+        "Par rapport au scénario « central » : +0,15 enfant par femme au bout de 7 ans, "
+        "−1,5 an d’espérance de vie d’ici 2070, "
+        "+50\u202f000 personnes par an pour le solde avec l’étranger au bout de 7 ans."
+    )
 
 
 def test_every_component_and_method_has_its_words():
-    assert not {f"component.{name}" for name in METHODS} - EN.words.keys()
+    assert all(EN.knows(f"component.{name}") for name in METHODS)
     for method in (method for found in METHODS.values() for method in found.values()):
         used = []
         for wording in method.wordings:

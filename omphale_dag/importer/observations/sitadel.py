@@ -12,6 +12,7 @@ from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.places import departement_of
 from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import STARTS
 from omphale_dag.study.reader.codes import commune_code
 from omphale_dag.study.reader.headers import TITLE_ROWS, plain_name
@@ -103,5 +104,7 @@ def read_permits(intake: Intake, source: Source) -> list[Figures]:
         quiet = quiet[:0]
     cells = pd.MultiIndex.from_product([sorted({*codes, *quiet}), years], names=["commune", "year"])
     starts = permits.dropna().astype({"year": int}).groupby(["commune", "year"]).sum().reindex(cells, fill_value=0.0)
-    estimated = f"Starts are those declared. {years[0]} lacks those of older permits, and recent years the late ones."
+    estimated = Message(
+        "Starts are those declared. {year} lacks those of older permits, and recent years the late ones.", year=years[0]
+    )
     return [Figures(STARTS, starts.reset_index(), (estimated,))]

@@ -3,30 +3,41 @@
 from collections.abc import Sequence
 
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.report.labels import anomaly_in_words, description, scenario_labels
+from omphale_dag.results.report.labels import anomaly_in_words, description, filler_label, scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.tables import read_pieces
 from omphale_dag.store.records import Job
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.scenarios import Scenario
 
-Section = tuple[str, list[tuple[str, str]]]  # a heading, and rows of a label and a text
+Section = tuple[str, Sequence[tuple[str, str]]]  # a heading, and rows of a label and a text
 READING = [
-    ("Not a forecast", "A projection shows what would follow from its hypotheses. It does not say what will happen."),
     (
-        "Rounding",
-        "People are rounded so that zones, age groups, sexes and components add up exactly. A figure can therefore "
-        "differ by one, and rarely two, from its exact value, which the CSV export gives.",
+        Message("Not a forecast"),
+        Message("A projection shows what would follow from its hypotheses. It does not say what will happen."),
+    ),
+    (
+        Message("Rounding"),
+        Message(
+            "People are rounded so that zones, age groups, sexes and components add up exactly. A figure can therefore "
+            "differ by one, and rarely two, from its exact value, which the CSV export gives."
+        ),
     ),
 ]
 READING_FLOWS = [
     (
-        "Young children",
-        "In Components, the gap between the children whom a census would count and the births who survive: "
-        "their moves, and those whom the census misses.",
+        Message("Young children"),
+        Message(
+            "In Components, the gap between the children whom a census would count and the births who survive: "
+            "their moves, and those whom the census misses."
+        ),
     ),
-    ("Other zones", "They include the rest of the country. For all zones together, moves between them count each way."),
+    (
+        Message("Other zones"),
+        Message("They include the rest of the country. For all zones together, moves between them count each way."),
+    ),
 ]
 
 
@@ -47,16 +58,24 @@ def _projection(session: Session, job: Job, place: str | None, say: Language) ->
     context = session.context(job)
     timeline, territories = context.timeline, session.study.territories(job.zoning)
     rows = {
-        "Scenario": scenario_name(say, context.scenario),
-        "Description": description(say, context.scenario),
-        "Zoning": job.zoning,
-        "Place": territories.label(place or territories.whole_name or ""),
-        "Filler zones, left out": "" if place else listed(map(say.translated, sorted(territories.filler))),
-        "Years": say.translated(f"{timeline.start} to {timeline.horizon}, in {timeline.step}-year steps"),
-        "Model": say.translated("Flows between zones" if context.uses_flows else "Net migration"),
-        "Calibrated": say.translated("Yes" if context.calibrated else "No"),
+        Message("Scenario"): scenario_name(say, context.scenario),
+        Message("Description"): description(say, context.scenario),
+        Message("Zoning"): job.zoning,
+        Message("Place"): territories.label(place or territories.whole_name or ""),
+        Message("Filler zones, left out"): ""
+        if place
+        else listed(filler_label(say, zone) for zone in sorted(territories.filler)),
+        Message("Years"): Message(
+            "{first} to {last}, in {count}-year steps",
+            "{first} to {last}, in {count}-year steps",
+            first=timeline.start,
+            last=timeline.horizon,
+            count=timeline.step,
+        ),
+        Message("Model"): Message("Flows between zones") if context.uses_flows else Message("Net migration"),
+        Message("Calibrated"): Message("Yes") if context.calibrated else Message("No"),
     }
-    return [(say.translated(label), text) for label, text in rows.items() if text]
+    return [(label, text) for label, text in rows.items() if text]
 
 
 def _anomalies(session: Session, job: Job, zones: Sequence[str], say: Language) -> list[tuple[str, str]]:
@@ -65,8 +84,8 @@ def _anomalies(session: Session, job: Job, zones: Sequence[str], say: Language) 
 
     return [
         (
-            f"{len(rows):,} case{'s' * (len(rows) > 1)}",
-            f"{in_words(kind, message)} In: {listed(rows['zone'].unique())}.",
+            Message("{count:,} case", "{count:,} cases", count=len(rows)),
+            Message("{anomaly} In: {zones}.", anomaly=in_words(kind, message), zones=listed(rows["zone"].unique())),
         )
         for piece in read_pieces(session, job, "anomalies") or ()
         for (kind, message), rows in piece[piece["zone"].isin(zones)].groupby(["kind", "message"], observed=True)
@@ -74,15 +93,12 @@ def _anomalies(session: Session, job: Job, zones: Sequence[str], say: Language) 
 
 
 def about(session: Session, job: Job, place: str | None, say: Language) -> list[Section]:
-    def translated(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
-        return [(say.translated(label), say.translated(text)) for label, text in rows]
-
     zones = session.study.territories(job.zoning).members(place)
-    sections = [
-        ("The projection", _projection(session, job, place, say)),
-        ("Estimated inputs behind the results", translated(estimates(session, job))),
-        ("Reading the figures", translated(READING + (READING_FLOWS if session.context(job).uses_flows else []))),
-        ("Anomalies", translated(_anomalies(session, job, zones, say))),
-        ("Inputs and their SHA-256", list(session.job_sources(job).items())),
+    sections: list[Section] = [
+        (Message("The projection"), _projection(session, job, place, say)),
+        (Message("Estimated inputs behind the results"), estimates(session, job)),
+        (Message("Reading the figures"), READING + (READING_FLOWS if session.context(job).uses_flows else [])),
+        (Message("Anomalies"), _anomalies(session, job, zones, say)),
+        (Message("Inputs and their SHA-256"), list(session.job_sources(job).items())),
     ]
-    return [(say.translated(heading), rows) for heading, rows in sections if rows]
+    return [(heading, rows) for heading, rows in sections if rows]

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.store.grid import Grid
 
@@ -38,13 +39,21 @@ class AgeGroups:
 
     @property
     def labels(self) -> list[str]:
-        ages = (group_name(ages).replace("-", " to ").replace("+", " and over") for ages in self.ranges)
-        return [*(f"Aged {text}" for text in ages), *["Other ages"] * bool(self._others)]
+        labels = [_label(first, last) for first, last in self.ranges]
+        return [*labels, Message("Other ages")] if self._others else labels
 
     def sums(self, by_age: Floats) -> Floats:
         """(..., age) as (..., group)."""
         others = [by_age[..., self._others].sum(axis=-1, keepdims=True)] if self._others else []
         return np.concatenate([group_sums(by_age, self.ranges), *others], axis=-1)
+
+
+def _label(first: int, last: int) -> str:
+    if last == TOP_AGE:
+        return Message("Aged {first} and over", first=first)
+    if first == last:
+        return Message("Aged {age}", age=first)
+    return Message("Aged {first} to {last}", first=first, last=last)
 
 
 def group_name(ages: AgeRange) -> str:

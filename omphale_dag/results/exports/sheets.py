@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.balance import SIGNS
 from omphale_dag.model.indicators import age_structure
@@ -18,15 +19,26 @@ from omphale_dag.store.records import Job
 PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
 INTERNAL = ("internal_arrivals", "internal_departures")
 HEADINGS = {
-    "all_deaths": "Deaths",
-    "child_remainder": "Young children",
-    "internal_arrivals": "Arrivals from other zones",
-    "internal_departures": "Departures to other zones",
-    "immigrants": "Arrivals from abroad",
-    "emigrants": "Departures abroad",
-    "total_fertility": "Total fertility (children per woman)",
-    "life_expectancy_men": "Life expectancy at birth, men",
-    "life_expectancy_women": "Life expectancy at birth, women",
+    "births": Message("Births"),
+    "all_deaths": Message("Deaths"),
+    "child_remainder": Message("Young children"),
+    "internal_arrivals": Message("Arrivals from other zones"),
+    "internal_departures": Message("Departures to other zones"),
+    "immigrants": Message("Arrivals from abroad"),
+    "emigrants": Message("Departures abroad"),
+    "total_fertility": Message("Total fertility (children per woman)"),
+    "life_expectancy_men": Message("Life expectancy at birth, men"),
+    "life_expectancy_women": Message("Life expectancy at birth, women"),
+    "net_migration": Message("Net migration"),
+    "calibration": Message("Calibration"),
+    "rebasing": Message("Rebasing"),
+    "mean_age": Message("Mean age"),
+    "share_under_20": Message("Share under 20"),
+    "share_65_and_over": Message("Share 65 and over"),
+    "household_size": Message("Household size"),
+    "households": Message("Households"),
+    "labour_force": Message("Labour force"),
+    "dwellings": Message("Dwellings"),
 }
 STYLES = {
     "population": PEOPLE,
@@ -81,7 +93,7 @@ def _split(name: str, note: str, population: Grid, parts: Floats, labels: list[s
     whole = _with_whole(np.array([round_table(*year) for year in zip(parts, _totals(population), strict=True)]))
     columns = [Column(label, whole[..., part]) for part, label in enumerate(labels)]
     columns.append(Column("Total", whole.sum(axis=-1)))
-    return Sheet(name, note, population.zones, columns, {"Year": population.axes["year"]})
+    return Sheet(name, note, population.zones, columns, {Message("Year"): population.axes["year"]})
 
 
 def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
@@ -97,22 +109,27 @@ def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
 def _components(balance: Grid, population: Grid, step: int) -> Sheet:
     starts, shown = balance.axes["year"], _totals(population)[::step]
     ends = [year + step for year in starts]
-    note = "Each row adds up from the opening to the closing population. Deaths and departures are negative."
+    notes = [
+        Message("Each row adds up from the opening to the closing population. Deaths and departures are negative.")
+    ]
     if len(shown) == len(starts):
         shown = np.vstack([shown, round_to_total(balance["closing_population"][-1])])
-        note += f" The last step ends in {ends[-1]}, after the horizon."
+        notes.append(Message("The last step ends in {year}, after the horizon.", year=ends[-1]))
     if len(balance.zones) > 1 and balance["internal_arrivals"].any():
-        note += " For all zones together, a move between two of them counts as an arrival and as a departure."
+        notes.append(
+            Message("For all zones together, a move between two of them counts as an arrival and as a departure.")
+        )
     names = [name for name in SIGNS if name in ("births", "all_deaths") or balance[name].any()]
     terms = np.stack([SIGNS[name] * balance[name] for name in names], axis=-1)
     growth = np.diff(shown, axis=0)
     whole = _with_whole(np.array([_round_terms(terms[i], names, growth[i]) for i in range(len(starts))]))
     columns = [
-        Column("Opening population", _with_whole(shown[:-1])),
+        Column(Message("Opening population"), _with_whole(shown[:-1])),
         *(Column(_heading(name), whole[..., term]) for term, name in enumerate(names)),
-        Column("Closing population", _with_whole(shown[1:])),
+        Column(Message("Closing population"), _with_whole(shown[1:])),
     ]
-    return Sheet("Components", note, balance.zones, columns, {"From 1 January": starts, "To 1 January": ends})
+    dates: dict[str, Sequence[int]] = {Message("From 1 January"): starts, Message("To 1 January"): ends}
+    return Sheet(Message("Components"), joined(" ", notes), balance.zones, columns, dates)
 
 
 def _indicators(indicators: Grid, population: Grid) -> Sheet:
@@ -124,17 +141,21 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
         whole_size = people[:, 0] / np.nansum(people[:, 1:] / sizes, axis=1)
         values["household_size"] = np.column_stack([whole_size, sizes])
     columns = [Column(_heading(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
-    note = "Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none."
-    return Sheet("Indicators", note, indicators.zones, columns, {"Year": indicators.axes["year"]})
+    note = Message("Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none.")
+    return Sheet(Message("Indicators"), note, indicators.zones, columns, {Message("Year"): indicators.axes["year"]})
 
 
 def _natural_change(components: Sheet) -> Sheet:
     terms = {column.heading: column.values for column in components.columns}
     births = terms["Births"]
     deaths = abs(terms["Deaths"])
-    columns = [Column("Births", births), Column("Deaths", deaths), Column("Natural change", births - deaths)]
-    note = "All births and deaths, infants' included."
-    return Sheet("Natural change", note, components.zones, columns, components.dates)
+    columns = [
+        Column(Message("Births"), births),
+        Column(Message("Deaths"), deaths),
+        Column(Message("Natural change"), births - deaths),
+    ]
+    note = Message("All births and deaths, infants' included.")
+    return Sheet(Message("Natural change"), note, components.zones, columns, components.dates)
 
 
 def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
@@ -152,8 +173,8 @@ def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
             Column(keys.label or name, _with_whole(round_to_total(counts[..., position])))
             for position, (name, keys) in enumerate(named.items())
         ]
-        note = "The scenario's rates by sex and age, times the people on 1 January."
-        yield Sheet("Needs by age", note, zones, columns, {"Year": grid.axes["year"]})
+        note = Message("The scenario's rates by sex and age, times the people on 1 January.")
+        yield Sheet(Message("Needs by age"), note, zones, columns, {Message("Year"): grid.axes["year"]})
 
 
 def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
@@ -163,9 +184,11 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
     components = _components(grids["balance"], population, step)
     return [
-        _by_year("Population", "People on 1 January.", population),
-        _split("Age groups", "People by their age on 1 January.", population, by_group, groups.labels),
-        _split("Sexes", "Men and women on 1 January.", population, by_sex, ["Men", "Women"]),
+        _by_year("Population", Message("People on 1 January."), population),
+        _split(
+            Message("Age groups"), Message("People by their age on 1 January."), population, by_group, groups.labels
+        ),
+        _split("Sexes", Message("Men and women on 1 January."), population, by_sex, [Message("Men"), Message("Women")]),
         components,
         _natural_change(components),
         _indicators(grids["indicators"], population),

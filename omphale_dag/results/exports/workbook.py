@@ -12,6 +12,7 @@ import numpy as np
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.about import Section, about, estimates, scenario_name
 from omphale_dag.results.exports.age_groups import AgeGroups
@@ -24,7 +25,7 @@ EXCEL_ROWS = 1_048_576
 HEADER_ROW = 3  # under the title, the note and the line on estimates
 A4 = 9
 LINE_HEIGHT, LABEL_WIDTH, TEXT_WIDTH = 15, 34, 100
-ESTIMATED = "These results rest on estimated inputs: see the sheet About."
+ESTIMATED = Message("These results rest on estimated inputs: see the sheet About.")
 TITLE: dict[str, Any] = {"bold": True, "font_size": 14, "font_color": "#1F3864"}
 HEADER: dict[str, Any] = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864", "valign": "vcenter"}
 WHOLE: dict[str, Any] = {"bold": True, "bg_color": "#E8EDF5"}
@@ -41,7 +42,7 @@ def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None
 class _Layout:
     def __init__(self, book: Any, say: Language, subject: str, estimated: bool, place: str | None) -> None:
         self.book, self.say, self.subject, self.place = book, say, subject, place
-        self.alert = say.translated(ESTIMATED) if estimated else ""
+        self.alert = say.render(ESTIMATED) if estimated else ""
         self.style = cache(lambda **properties: book.add_format(properties))
 
     def _page(self, name: str, title: str) -> Any:
@@ -54,15 +55,15 @@ class _Layout:
         return page
 
     def add_about(self, sections: list[Section]) -> None:
-        page, row = self._page(*map(self.say.translated, ("About", "Population projection"))), 0
+        page, row = self._page(self.say.render(Message("About")), self.say.render(Message("Population projection"))), 0
         page.fit_to_pages(1, 0)
         page.set_column(0, 0, LABEL_WIDTH)
         page.set_column(1, 1, TEXT_WIDTH)
         for heading, rows in sections:
             row += 2
-            _write_text(page, row, 0, heading, self.style(**HEADER))
+            _write_text(page, row, 0, self.say.render(heading), self.style(**HEADER))
             page.write_blank(row, 1, None, self.style(**HEADER))
-            for label, text in rows:
+            for label, text in (map(self.say.render, cells) for cells in rows):
                 row += 1
                 lines = max(len(textwrap.wrap(label, LABEL_WIDTH)), len(textwrap.wrap(text, TEXT_WIDTH)), 1)
                 page.set_row(row, LINE_HEIGHT * lines)
@@ -71,9 +72,9 @@ class _Layout:
 
     def add_figures(self, sheet: Sheet) -> int:
         """Write a sheet, on several pages if Excel's rows do not suffice. Returns the number of rows of figures."""
-        sheet = replace(sheet, name=self.say.translated(sheet.name))
+        sheet = replace(sheet, name=self.say.render(sheet.name))
         whole, skipped = (
-            self.place or self.say.translated("All zones"),
+            self.place or self.say.render(Message("All zones")),
             int(sheet.zones == [self.place]),
         )  # one zone needs no total
         while whole in sheet.zones:
@@ -83,15 +84,17 @@ class _Layout:
         for number, first in enumerate(range(skipped, len(names), per_page), 1):
             zones = range(first, min(first + per_page, len(names)))
             page = self._page(sheet.name if number == 1 else f"{sheet.name} ({number})", sheet.name)
-            more = f" Continued on the sheet {sheet.name} ({number + 1})." if zones.stop < len(names) else ""
-            self._head(page, sheet, self.say.translated(sheet.note + more), max(map(len, names)), len(zones) * lines)
+            note = sheet.note
+            if zones.stop < len(names):
+                note = Message("{note} Continued on the sheet {name}.", note=note, name=f"{sheet.name} ({number + 1})")
+            self._head(page, sheet, self.say.render(note), max(map(len, names)), len(zones) * lines)
             for zone in zones:
                 self._zone(page, HEADER_ROW + 1 + (zone - first) * lines, sheet, zone, names[zone])
         return (len(names) - skipped) * lines
 
     def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
         headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
-        headings = [self.say.translated(text) if isinstance(text, str) else text for text in headings]
+        headings = [self.say.render(text) if isinstance(text, str) else text for text in headings]
         page.set_column(0, 0, min(max(longest_name + 2, 14), 50))
         page.set_column(1, len(headings), 13.5 if sheet.dates else 11.5)
         _write_text(page, 1, 0, note, self.style(font_color="#595959"))

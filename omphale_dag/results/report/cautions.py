@@ -4,6 +4,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words
@@ -19,7 +20,7 @@ def warnings(subject: Subject) -> list[Block]:
     say, texts = subject.say, [subject.say("text.limits")]
     if filler := sorted(subject.territories.filler):
         texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
-    texts += map(say.translated, subject.session.study.cycle(subject.main.job.cycle).window_notes)
+    texts += map(say.render, subject.session.study.cycle(subject.main.job.cycle).window_notes)
     if subject.estimated:
         texts.append(say("text.estimated"))
     if subject.small_zones:
@@ -76,9 +77,11 @@ def inputs(subject: Subject) -> list[Block]:
     say = subject.say
     files: dict[str, list[str]] = {}  # by what is estimated in them
     for file, notes in subject.estimated.items():
-        files.setdefault(" ".join(map(say.translated, notes)), []).append(file)
+        files.setdefault(" ".join(map(say.render, notes)), []).append(file)
     estimates = [[", ".join(names), text] for text, names in files.items()]
-    foreign = say.from_english and any(say.translated(n) == n for notes in subject.estimated.values() for n in notes)
+    foreign = say.code != "en" and any(
+        not isinstance(n, Message) for notes in subject.estimated.values() for n in notes
+    )
     headers, note = [say("column.file"), say("column.estimated")], say("note.untranslated") if foreign else ""
     estimated = Table(say("table.estimated"), "tt", headers, estimates, note)
     checksums = [[source.name, source.sha256] for source in subject.sources]

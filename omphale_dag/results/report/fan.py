@@ -40,11 +40,10 @@ def aims(subject: Subject, place: Place) -> list[str]:
             sizes |= set(zip(rows["year"].tolist(), rows["wanted"].tolist(), strict=True))
     found = []
     for year, size in sorted(sizes):
-        key, share = (
-            ("fan.aim", fan.chance(size, year)) if size > fan.start(year) else ("fan.keep", fan.above(size, year))
-        )
+        key, share = ("aim", fan.chance(size, year)) if size > fan.start(year) else ("keep", fan.above(size, year))
         key += "_under" if share < 0.01 else "_over" if share > 0.99 else ""
-        found.append(say(key, people=say.number(size), year=year, chance=say.percent(min(max(share, 0.01), 0.99), 0)))
+        chance = say.percent(min(max(share, 0.01), 0.99), 0)
+        found.append(say(f"fan.{key}", people=say.number(size), year=year, chance=chance))
     return found
 
 

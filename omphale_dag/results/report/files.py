@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib
 
+from omphale_dag.messages.catalogue import catalogue
 from omphale_dag.pipeline.code_version import modules_version
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.results.report.cautions import software_version
@@ -38,9 +39,9 @@ def report_fingerprint(subject: Subject) -> str:
         for one in subject.projections
     ]
     code = [modules_version(__name__), checksum(TEMPLATE), software_version(), matplotlib.__version__]
-    words = [subject.say.words, list(subject.say.from_english.values())]
+    notes = {file: [subject.say.render(note) for note in found] for file, found in subject.estimated.items()}
     inputs = {source.name: source.sha256 for source in subject.sources}
-    return digest([results, inputs, subject.estimated, asdict(subject.choices), words, code])
+    return digest([results, inputs, notes, asdict(subject.choices), catalogue(subject.say.code), code])
 
 
 def keep_report(subject: Subject, folder: Path) -> tuple[str, bool]:

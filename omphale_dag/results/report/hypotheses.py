@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from string import Formatter
 from typing import Any
 
+from omphale_dag.messages.catalogue import unbroken
 from omphale_dag.model.methods import method_of
 from omphale_dag.model.rules import Method
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.labels import description
-from omphale_dag.results.report.language import Language, unbroken
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.net_migration import estimation_in_words
 from omphale_dag.results.report.planning import dwelling_rates, targets
 from omphale_dag.results.report.projection import Projection

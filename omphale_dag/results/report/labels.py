@@ -12,10 +12,18 @@ FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows
 
 def anomaly_in_words(say: Language, kind: str, message: str) -> str:
     """A kind that has no wording keeps the model's own message."""
+    if say.knows(f"anomaly.{kind}"):
+        return say(f"anomaly.{kind}")
     family, _, rest = kind.partition("_")
-    if f"anomaly.{kind}" not in say.words and rest in FAMILY_KINDS and f"component.{family}" in say.words:
+    if rest in FAMILY_KINDS and say.knows(f"component.{family}"):
         return say("rule.plain", what=say(f"component.{family}"), how=say(f"anomaly.{rest}"))
-    return say.words.get(f"anomaly.{kind}", say.translated(message))
+    return message
+
+
+def filler_label(say: Language, zone: str) -> str:
+    """The name that `import` gives to what a zoning leaves of a département is put in words."""
+    rest = re.fullmatch(r"Rest of département (\w+)", zone)
+    return say("label.rest", code=rest[1]) if rest else zone
 
 
 def in_language(words: str | dict[str, str], code: str) -> str:
@@ -30,7 +38,7 @@ def _own_words(say: Language, scenario: Scenario, key: str) -> str:
 
 
 def description(say: Language, scenario: Scenario) -> str:
-    return say.translated(_own_words(say, scenario, "description"))
+    return _own_words(say, scenario, "description")
 
 
 def is_observed(name: str) -> bool:
@@ -41,9 +49,9 @@ def is_observed(name: str) -> bool:
 def _standard_label(say: Language, name: str) -> str:
     """The names that `import` and `variants` give, such as central_2018_low_fertility, are put in words."""
     if is_observed(name):
-        return say.words["scenario.central_adjusted"]
+        return say("scenario.central_adjusted")
     bare = re.sub(r"_\d{4}(?=_|$)", "", re.sub(r"^observed_\d{4}_", "", name)).removeprefix("central_")
-    return say.words.get(f"scenario.{bare}", name)
+    return say(f"scenario.{bare}") if say.knows(f"scenario.{bare}") else name
 
 
 def scenario_labels(say: Language, scenarios: Sequence[Scenario]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
-from omphale_dag.results.report.labels import in_language, is_observed, scenario_labels
+from omphale_dag.results.report.labels import filler_label, in_language, is_observed, scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.outside import OUTSIDE_TABLES, Outside
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
@@ -109,7 +109,7 @@ class Subject:
         if place in self.territories.groups:
             return place
         if place in self.territories.filler and place not in self.shapes.names:
-            return self.say.translated(place)
+            return filler_label(self.say, place)
         if place in self.shapes.names:
             return f"{self.shapes.names[place]} ({place})"
         if place in self.territories.names and not self.made_up:
@@ -187,6 +187,7 @@ class Subject:
         counts = (layouts.CENSUS.name, layouts.FLOWS.name)
         files = {file for table in counts for file in self.session.study.folder.table_files(table)}
         used = files.intersection(self.session.job_sources(self.main.job))
+        # By their English, since notes written by hand or by an earlier version have no key.
         notes = " ".join(note for file in sorted(used) for note in self.estimated.get(file, ()))
         if "age are wholly estimated" in notes:
             return "text.ages_unknown"

@@ -89,16 +89,14 @@ def track_record(subject: Subject) -> list[Block]:
     if not subject.backtests:
         return [title, Paragraph(say("backtest.none", start=subject.main.start))]
     shown = _latest(subject) or subject.backtests[-1]
-    rivals = (
-        say("backtest.rivals", trend=say.translated(shown.trend)) if len(shown.rivals) > 1 else say("backtest.rival")
-    )
+    rivals = say("backtest.rivals", trend=say.render(shown.trend)) if len(shown.rivals) > 1 else say("backtest.rival")
     intro = Paragraph(f"{say('backtest.intro')} {rivals}", leads=True)
     charts = [_chart(subject, shown, by) for by in ("size", "age") if (shown.summary["by"] == by).any()]
     lasts = {test.job: test for test in subject.backtests}.values()
     scenarios: dict[str, list[str]] = {}
     for test in lasts:
         for warning in test.warnings:
-            scenarios.setdefault(say.translated(warning), []).append(_scenario(subject, test))
+            scenarios.setdefault(say.render(warning), []).append(_scenario(subject, test))
     warnings = [
         text if len(names) == len(lasts) else f"{text} ({say.listing(names, 3)})" for text, names in scenarios.items()
     ]
