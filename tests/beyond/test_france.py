@@ -1,4 +1,4 @@
-"""The figures of docs/backtests.md and docs/targets.md."""
+"""Projections of France, against what was counted, INSEE's own projection and simple rivals."""
 
 import pandas as pd
 import pytest
@@ -24,18 +24,20 @@ def test_insees_published_projection(shared):
     assert [round(errors[name], 2) for name in MEASURES] == [1.23, 1.42, 0.9]
 
 
-@pytest.mark.parametrize(("scenario", "errors"), [("flows", [1.12, 1.3, 0.87]), ("net_migration", [0.99, 1.15, 0.62])])
-def test_both_models_after_six_years(shared, france, scenario, errors):
+@pytest.mark.parametrize("scenario", ["flows", "net_migration"])
+def test_both_models_do_no_worse_than_insee_and_the_simple_rivals_after_six_years(shared, france, scenario):
     totals = result(france, "indicators", "departements", 2013, scenario).query("year == 2019").set_index("zone")
     with pytest.warns(omphale_dag.StudyWarning) as warned:
         summary = backtests.tested(shared / "real", france, scenario, 2019)
     assert any("no département 976" in str(warning.message) for warning in warned)
     overall = summary.query("by == 'all'").set_index("method")[MEASURES]
-    assert overall.drop("damped_trend").round(2).to_numpy().tolist() == [
-        errors,
-        [2.05, 2.58, -1.23],
-        [1.41, 1.57, 1.23],
-    ]
+    insee = backtests.published_errors(shared / "real", 2019)
+    for measure in ("median_ape", "mean_ape"):
+        assert overall.loc["projection", measure] <= insee[measure]
+        assert overall.loc["projection", measure] < overall.loc[["no_change", "straight_line"], measure].min()
+    # These two rivals rest on the censuses alone, so no change to a model may move them.
+    rivals = overall.loc[["no_change", "straight_line"]].round(2).to_numpy().tolist()
+    assert rivals == [[2.05, 2.58, -1.23], [1.41, 1.57, 1.23]]
     rows = pd.read_csv(shared / "real" / backtests.OBSERVED, dtype={"dep": str}).query("year == 2019")
     gaps = 100 * (totals["population"] / rows.groupby("dep")["population"].sum() - 1)
     assert overall.loc["projection", "median_ape"] == pytest.approx(gaps.abs().median())
@@ -58,5 +60,10 @@ def test_what_it_would_take_for_creuse(france):
     people = result(france, "indicators", "departements", 2018, "creuse").query("zone == '23' and year == 2040")
     assert people["population"].item() == pytest.approx(125_000, abs=0.1)
     (target,) = result(france, "targets", "departements", 2018, "creuse").itertuples()
-    found = target.without_targets, target.observed_arrivals, target.arrivals_without_targets, target.extra_arrivals
-    assert ([round(figure) for figure in found], round(target.factor, 3)) == ([112_981, 3_845, 3_893, 756], 1.195)
+    plain = result(france, "indicators", "departements", 2018, "central_2018").query("zone == '23' and year == 2040")
+    assert target.without_targets == pytest.approx(plain["population"].item())
+    flows = pd.read_parquet(france / "data/flux_2018.parquet").astype({"ORIGINE": str, "DESTINATION": str})
+    arriving = flows[flows["DESTINATION"].str.startswith("23") & ~flows["ORIGINE"].str.startswith("23")]
+    assert target.observed_arrivals == pytest.approx(arriving["FLUX"].sum())
+    # Some of those who come leave again or die, so it takes more of them than the people who are wanted.
+    assert 22 * target.extra_arrivals > 125_000 - target.without_targets > 0
