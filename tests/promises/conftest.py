@@ -4,9 +4,13 @@ from pathlib import Path
 import pytest
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
+LATEST = "f4b335c"  # the others are tested with the slow tests
 
 
-@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+@pytest.fixture(
+    params=[pytest.param(one, marks=() if one.name == LATEST else pytest.mark.slow) for one in RELEASES],
+    ids=lambda folder: folder.name,
+)
 def release(request):
     """The folder that `release.py` wrote."""
     return request.param

@@ -8,15 +8,20 @@ import pandas as pd
 import pytest
 
 import omphale_dag
-from tests.promises.surface import CENTRAL
 from tests.support import cli, compute
 
 ROUNDING = 1e-7  # the search for a target stops there
 OWN_RIVAL = ["straight_line", "straight_line_error"]
 
 
+def stored(study):
+    """The one partition that the release ran, with its scenarios."""
+    jobs = [path.stem.split("__") for path in sorted(study.glob(".omphale/current/*__*__*.json"))]
+    return {"zoning": jobs[0][0], "cycle": int(jobs[0][1]), "scenario": [scenario for _, _, scenario in jobs]}
+
+
 def runs(study):
-    return [row["run"] for row in cli("diff", study, "--list", "--zoning=valley", "--cycle=2008", "--json").json]
+    return [row["run"] for row in cli("diff", study, "--list", "--zoning=valley", "--json").json]
 
 
 def dagsters_runs(study):
@@ -37,29 +42,27 @@ def assert_same(now, before):
     pd.testing.assert_frame_equal(now, before, check_dtype=False, rtol=ROUNDING)
 
 
-def as_two_terms(balance):
-    """The changelog's step: the old and the new accounts have the same sum of births, deaths and young children."""
+def with_one_vital_term(balance):
+    """The changelog's step: the old `children_added − deaths` is today's `births − all_deaths + child_remainder`."""
     if "children_added" in balance:
-        balance = balance.eval("vital = children_added - deaths")
-    else:
-        balance = balance.eval("vital = births - all_deaths + child_remainder")
-    return balance.drop(
-        columns=["children_added", "deaths", "births", "all_deaths", "child_remainder"], errors="ignore"
-    )
+        return balance.eval("vital = children_added - deaths").drop(columns=["children_added", "deaths"])
+    return balance.eval("vital = births - all_deaths + child_remainder")
 
 
 def test_the_history_opens_and_goes_on(kept):
     study = kept / "study"
+    chosen = stored(study)
     released = pd.read_csv(kept / "diff.csv")
     first, second = released.loc[0, ["first_run", "second_run"]]
     history = dagsters_runs(study)
     assert set(runs(study)) == set(history) == {first, second}
+    assert all(status == dg.DagsterRunStatus.SUCCESS and events > 100 for status, events in history.values())
     assert_same(moved(omphale_dag.diff(study)), moved(released))
-    assert set(omphale_dag.status(study, **CENTRAL)["state"]) <= {"up to date", "stale"}
+    assert set(omphale_dag.status(study, **chosen)["state"]) <= {"up to date", "stale"}
 
-    omphale_dag.run(study, **CENTRAL)
+    omphale_dag.run(study, **chosen)
 
-    assert set(omphale_dag.status(study, **CENTRAL)["state"]) == {"up to date"}
+    assert set(omphale_dag.status(study, **chosen)["state"]) == {"up to date"}
     (third,) = set(runs(study)) - {first, second}
     longer = dagsters_runs(study)
     assert longer.pop(third)[0] == dg.DagsterRunStatus.SUCCESS
@@ -67,7 +70,9 @@ def test_the_history_opens_and_goes_on(kept):
     assert_same(moved(omphale_dag.diff(study, first=first, second=second)), moved(released))
     # Stored tables are internal and may change their layout, so old and new are compared on inputs and results.
     public = "kind == 'input' or name in ('calibration:central', 'households:central', 'labour_force:central')"
-    assert_same(moved(omphale_dag.diff(study, first=first, second=third).query(public)), moved(released.query(public)))
+    across = moved(omphale_dag.diff(study, first=first, second=third).query(public))
+    # The count takes in cells that differ in their last bit, which depends on the processor. The next line bounds them.
+    assert_same(across.drop(columns="cells_changed"), moved(released.query(public)).drop(columns="cells_changed"))
     assert moved(omphale_dag.diff(study, first=second, second=third).query(public)).empty
 
 
@@ -77,8 +82,8 @@ def test_the_figures_are_those_that_the_release_exported(kept, tmp_path):
     for name, whole in json.loads((kept / "figures/totals.json").read_text(encoding="utf-8")).items():
         now, sample = pd.read_csv(tmp_path / "now" / name), pd.read_csv(kept / "figures" / name, index_col="row")
         if name.endswith("/balance.csv"):
-            now = as_two_terms(now)
-            sample = as_two_terms(sample)
+            now = with_one_vital_term(now)
+            sample = with_one_vital_term(sample)
             whole["sums"] = {column: total for column, total in whole["sums"].items() if column in sample}
         else:
             assert [column for column in now if column in sample] == list(sample), name
