@@ -21,7 +21,7 @@ def unpeopled_zones(folder: Folder, geography: Geography) -> frozenset[str]:
     counted: set[str] = set()
     for source in map(folder.source, files):
         mark = provenance(source)
-        if mark is None or mark.sha256 != source.sha256:
+        if source.path.suffix != ".parquet" or mark is None or mark.sha256 != source.sha256:
             return frozenset()
         rows = pyarrow.parquet.read_table(
             source.path, columns=["COMMUNE"], filters=[("COMMUNE", ">=", OVERSEAS_PREFIX)]
