@@ -1,10 +1,12 @@
 import gzip
+import json
 
 import pandas as pd
 import pytest
 
 import omphale_dag
 from omphale_dag import InputError, StudyWarning
+from omphale_dag.messages.catalogue import render
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 from tests.importer.files import POP1B, people_in, sums, text_file, workbook
@@ -145,3 +147,19 @@ def test_estimates_are_not_put_in_a_real_commune_without_a_census(placed, load, 
     assert omphale_dag.check(placed, zoning="epci_01")["message"].str.contains("lacks 01000").any()
     with pytest.warns(StudyWarning, match="commune_stand_ins.csv holds nobody"):
         load("POP1B_2018.csv", people_in(c01065=1), overwrite=True)
+
+
+def test_importing_again_gives_the_french_of_a_note_that_had_no_key(empty, tmp_path):
+    file, beside = estimates(tmp_path / "estimates.xlsx"), empty / "data/pop_legale_2019.parquet.source.json"
+
+    def in_french():
+        notes = provenance(SourceFile.open(empty / "data/pop_legale_2019.parquet", "")).estimated
+        return [render(note, "fr") for note in notes]
+
+    omphale_dag.import_files(empty, file)
+    content = json.loads(beside.read_text(encoding="utf-8"))
+    del content["messages"]
+    beside.write_text(json.dumps(content), encoding="utf-8")
+    assert in_french() == ["Single ages are estimated from five-year groups, along a smooth curve."]
+    omphale_dag.import_files(empty, file, overwrite=True)
+    assert in_french() == ["Les âges détaillés sont estimés par lissage de tranches quinquennales."]
