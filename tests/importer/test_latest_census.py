@@ -30,4 +30,4 @@ def test_the_cycle_2023_imports_and_projects(template, empty, tmp_path):
     assert ("cycles", note) in estimates(session, job)
     means = "The deaths and births of 2024 postdate the start, and enter its five-year means."
     assert hindsight(session, job, 2025)[:2] == [means, note]
-    assert "de 2020 à 2024" in language("fr").render(note)
+    assert "de 2020 à 2024" in language("fr").render(hindsight(session, job, 2025)[1])
