@@ -31,7 +31,7 @@ def write_mirror(france: France, folder: Path) -> None:
     paths["national projection"].write_bytes(_national(france))
     people = france.people(CYCLE)
     forms.zip_csv(paths["population"], "DS_RP_TD_POPULATION_AGESEX_PRINC_2023", _ages(france, people), melodi=True)
-    weight = 6.5 if len(france.communes) > 30_000 else 1e6  # for about the real file's 17 million rows
+    weight = 6 if len(france.communes) > 30_000 else 1e6  # for about the real file's 17 million rows
     forms.zip_csv(paths["flows"], f"FD_MIGCOM_{CYCLE}", flows.migcom(france, people, weight))
     paths[EARLIER].write_bytes(_pop1b(france, 2018))
     _events(france, paths)
@@ -57,7 +57,7 @@ def _geography(france: France, paths: dict[str, Path]) -> None:
 
 
 def _national(france: France) -> bytes:
-    """The figures of 2021, in the layout of 2026."""
+    """The figures of 2021, in the layout of 2026. Its columns go on after the horizon, which the title may not give."""
     sheets = {name: rows[:110] for name, rows in france.workbook.items()}
     sheets["lisezmoi"] = [["", "PROJECTION DE POPULATION 2026, France"], *sheets["lisezmoi"][2:]]
     for name in ("hyp_mortaliteH", "hyp_mortaliteF"):

@@ -47,7 +47,7 @@ def _movers(france: France, residents: Floats) -> pd.DataFrame:
     moves = moves.assign(people=moves["persons"] / count).loc[moves.index.repeat(count)]
     origin, commune = moves["origin"].to_numpy(), moves["destination"].to_numpy()
     shares = ratio(residents.sum(axis=1), residents.sum(axis=(1, 2))[:, None])
-    odds = ((shares[commune] + shares[np.where(origin < 0, commune, origin)] + 1e-9) * MOVING).cumsum(axis=1)
+    odds = ((np.minimum(shares[commune], shares[np.where(origin < 0, commune, origin)]) + 1e-9) * MOVING).cumsum(axis=1)
     group = (odds < france.random.random((len(odds), 1)) * odds[:, -1:]).sum(axis=1)
     cells = {"commune": commune, "origin": origin, "sex": france.random.integers(0, 2, len(group)), "group": group}
     working = france.random.random(len(group)) < WORKING[group]
