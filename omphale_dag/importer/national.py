@@ -30,6 +30,7 @@ SHEETS = {
 }
 FIRST_CYCLE = {2021: 2018}  # INSEE's local projections under the 2021 edition start from the census of 2018
 EDITION_OF = {2023: 2026}  # by the first year of its components, where the two differ
+HORIZON = 2070  # where the title gives none: the columns of 2021's workbook go on to 2121, as an illustration
 MAYOTTE_SINCE, MAYOTTE_PEOPLE = 2014, 220_000  # when the nation's pyramid takes in Mayotte, and about how many
 VARIANT_WORDS = {
     "": Message("central"),
@@ -126,12 +127,12 @@ def _edition(source: Source) -> Edition:
     if span := re.search(r"(20\d\d)_(?:A_)?(2[01]\d\d)", heading):
         start, end = int(span[1]), int(span[2])
     elif named := re.search(r"PROJECTIONS?_DE_POPULATION_(20\d\d)(?!\d)", heading):
-        start, end = int(named[1]), people.years[-1]
+        start, end = int(named[1]), HORIZON
     else:
         known = [
             year for year, column in zip(balance.years, balance.values.T, strict=True) if np.isfinite(column).any()
         ]
-        start, end = min(known, default=people.years[0]), people.years[-1]
+        start, end = min(known, default=people.years[0]), HORIZON
     return Edition(
         EDITION_OF.get(start, start), min(end, people.years[-1]), "METROPOLITAINE" in heading, _variant(rows)
     )

@@ -38,6 +38,11 @@ def test_a_study_with_heads_gets_a_rule_on_households(empty, books, with_heads):
     assert [rule["method"] for rule in rules(empty, "central_2026")].count("household_size") == with_heads
 
 
+def test_columns_that_go_on_for_a_century_do_not_move_the_horizon(empty, tmp_path):
+    omphale_dag.import_files(empty, national(tmp_path / "00_central.xlsx", [[10] * 100] * 2, end=2121))
+    assert tomllib.loads((empty / "scenarios/central_2026.toml").read_text())["horizon"] == 2070
+
+
 def test_variants_share_the_past_and_keep_their_own_future(empty, books):
     omphale_dag.import_files(empty, books, cycle=[2013, 2023])
     assert "cycles = [2013, 2023]" in (empty / "scenarios/central_2026.toml").read_text()
