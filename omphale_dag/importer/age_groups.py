@@ -12,6 +12,7 @@ FEWEST_GROUPS = 4
 CROWD = 20  # people of one age, or in the mean group, among whom an empty age next door is no accident
 PILED = 1.2  # an open group holds over this many times the age before it
 TOWN, ALWAYS_FILLED = 20_000, 85  # so many people have some of each sex at every age under this
+VILLAGE, MOSTLY_FILLED = 1_000, 0.15  # and so many leave under this share of those empty
 
 
 def single_ages(people: Floats) -> tuple[Floats, list[str]]:
@@ -34,7 +35,8 @@ def single_ages(people: Floats) -> tuple[Floats, list[str]]:
         people[..., last:] = people[..., last, None] * shares(survivors()[last:])
         marks.append(Message("Age {age} is read as {age} and over, and spread by a standard life table.", age=last))
     empty = people.sum(axis=0)[:, :ALWAYS_FILLED] == 0
-    if by_age.sum() > TOWN and empty.any():
+    # An extract of one sex, or of some ages, shows in far fewer people than a single empty age does.
+    if (by_age.sum() > TOWN and empty.any()) or (by_age.sum() > VILLAGE and empty.mean() > MOSTLY_FILLED):
         sex, age = np.argwhere(empty)[0]
         first = Message("women aged {age}", age=age) if sex else Message("men aged {age}", age=age)
         marks.append(

@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from omphale_dag.errors import listed
+from omphale_dag.importer.comparison import far_apart, gap_warning
 from omphale_dag.importer.holdings import Population
 from omphale_dag.importer.intake import Cells, Intake, by_commune
 from omphale_dag.importer.places import ELSEWHERE, Places, stand_in
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints
+from omphale_dag.study.layouts import CENSUS, FLOWS
 
 STAYED, MOVED, ARRIVED = range(3)
 ASSUMED_STAYERS = Message(
@@ -28,9 +31,20 @@ def without_mayotte(places: Places, positions: Ints, residents: Floats, census: 
 
 
 def uncovered(
-    intake: Intake, source: Source, places: Places, residents: Floats, origins: Ints, census: Population | None
+    intake: Intake,
+    source: Source,
+    places: Places,
+    year: int,
+    residents: Floats,
+    origins: Ints,
+    census: Population | None,
 ) -> Bools:
     """The inhabited communes that have no resident in the file. Without stayers, one leaver would empty them."""
+    if census:
+        in_flows = pd.Series(residents, places.communes.index)
+        in_census = pd.Series(census.people.sum(axis=(1, 2)), places.communes.index)
+        if odd := far_apart(intake.study, in_flows, in_census, year - census.year):
+            intake.warn(source, gap_warning(f"{FLOWS.name} {year}", f"{CENSUS.name} {census.year}", odd))
     absent = residents == 0
     for code, inside in places.members.items():
         if stand_in(code) in places.position:  # its people are those of the département's real communes

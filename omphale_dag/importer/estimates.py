@@ -1,4 +1,4 @@
-"""INSEE's population estimates by département, sex and five-year age: a workbook with a sheet per year."""
+"""INSEE's estimates by département, sex and five-year age: a workbook with a sheet per year, or Melodi's form."""
 
 import re
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import listed
+from omphale_dag.importer import melodi, melodi_estimates
+from omphale_dag.importer.batches import MISSING
 from omphale_dag.importer.draft import csv_bytes
 from omphale_dag.importer.estimation import shares, smooth_ages
 from omphale_dag.importer.geography import STAND_IN_FILE, stand_in_table, write_communes
@@ -17,6 +19,7 @@ from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.study.departements import NAMES
 from omphale_dag.study.layouts import CENSUS
 from omphale_dag.study.reader.codes import departement_code
 from omphale_dag.study.reader.headers import plain_name
@@ -37,13 +40,46 @@ def years_of(source: Source) -> list[int]:
 
 
 def is_estimates(source: Source) -> bool:
+    if melodi_estimates.is_estimates(source):
+        return True
     years = years_of(source)
     cells = {plain_name(cell) for row in source.sheet_rows(str(years[-1]))[:12] for cell in row} if years else set()
     return {*SEX_TITLES, "0_A_4_ANS"} <= cells and not any(cell.startswith("REGION") for cell in cells)
 
 
+def read_years(intake: Intake, source: Source) -> dict[int, dict[str, Departement]]:
+    """Every year's départements."""
+    if not melodi_estimates.is_estimates(source):
+        return {year: read_year(intake, source, year) for year in years_of(source)}
+    rows = melodi.Rows(source)
+    years: dict[int, dict[str, Departement]] = {}
+    incomplete = []
+    for (year, code), counts in sorted(melodi_estimates.read_counts(rows).items()):
+        if groups := melodi_estimates.five_year_groups(source, year, code, counts):
+            years.setdefault(year, {})[code] = Departement(NAMES.get(code, code), *groups)
+        elif counts:  # the overseas départements have no figure at all in the first years
+            incomplete.append(f"{code} ({year})")
+    if not years:
+        raise source.error("it has no département with every five-year age group", "Take the whole file.")
+    _warn_of_gaps(intake, source, incomplete)
+    rows.report(intake)
+    return years
+
+
+def _warn_of_gaps(intake: Intake, source: Source, places: list[str]) -> None:
+    if places:
+        intake.warn(source, Message("left out {places}, where some age groups have no figure.", places=listed(places)))
+
+
 def import_estimates(intake: Intake, source: Source) -> None:
-    sheets = {year: read_year(source, year) for year in _chosen_years(intake, source)}
+    """The estimates as a census. Melodi's form is one only for the years that are asked for."""
+    if not melodi_estimates.is_estimates(source):
+        sheets = {year: read_year(intake, source, year) for year in _chosen_years(intake, source, years_of(source))}
+    elif intake.options.cycles or intake.study.communes().empty:
+        years = read_years(intake, source)
+        sheets = {year: years[year] for year in _chosen_years(intake, source, list(years))}
+    else:
+        return
     if sheets and intake.study.communes().empty:
         names = {code: found.name for sheet in sheets.values() for code, found in sheet.items()}
         write_communes(intake, source, stand_in_table(names))
@@ -53,10 +89,12 @@ def import_estimates(intake: Intake, source: Source) -> None:
         _write_year(intake, source, year, departements)
 
 
-def _chosen_years(intake: Intake, source: Source) -> list[int]:
-    years = years_of(source)
+def _chosen_years(intake: Intake, source: Source, years: list[int]) -> list[int]:
     if absent := [year for year in intake.options.cycles if year not in years]:
-        raise source.error(f"the workbook has no sheet for {listed(absent)}", f"It covers {years[0]} to {years[-1]}.")
+        raise source.error(
+            f"it has no {'sheet' if source.sheets else 'figure'} for {listed(absent)}",
+            f"It covers {years[0]} to {years[-1]}.",
+        )
     cycles = [year for year in intake.study.cycles() if year in years]
     wanting = [year for year in cycles if year not in intake.study.census_years()]
     chosen = sorted(set(intake.options.cycles)) or wanting or cycles or years[-1:]
@@ -77,7 +115,7 @@ def _has_other_census(intake: Intake, year: int) -> bool:
     return bool(files) and not intake.draft.overwrite
 
 
-def read_year(source: Source, year: int) -> dict[str, Departement]:
+def read_year(intake: Intake, source: Source, year: int) -> dict[str, Departement]:
     """A sheet may have a second header, where the overseas départements have other age groups."""
     found: dict[str, Departement] = {}
     columns: list[dict[str, int]] = []
@@ -89,7 +127,11 @@ def read_year(source: Source, year: int) -> dict[str, Departement]:
         elif columns and re.fullmatch(r"\d\d\d?|2[AB]", code):
             if code in found:
                 raise source.error(f"the sheet {year} has {code} twice", "Keep one of the two rows.", number, code)
-            found[code] = _read_row(source, year, number, row, columns)
+            cells = [cell_text(row[column]) for by_sex in columns for column in by_sex.values()]
+            if any(cell and MISSING.fullmatch(cell) for cell in cells):
+                _warn_of_gaps(intake, source, [f"{code} ({year})"])
+            else:
+                found[code] = _read_row(source, year, number, row, columns)
     if not found:
         raise source.error(f"the sheet {year} has no département", "Take the estimates by département.")
     return found

@@ -65,7 +65,7 @@ def import_flow_base(intake: Intake, source: Source) -> None:
         )
     ]
     split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
-    absent = uncovered(intake, source, places, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
+    absent = uncovered(intake, source, places, year, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
     flows = chain(_flows(totals, moves, split), assumed_stayers(census, absent))
     intake.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
     if totals[:, ARRIVED].any():

@@ -13,6 +13,7 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import about
 from omphale_dag.model.aggregation import WINDOW
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.study.layouts import CYCLES
@@ -61,10 +62,10 @@ class Intake:
     notes: list[str] = field(default_factory=list)
 
     def warn(self, source: Source, text: str) -> None:
-        self.warnings.append(f"{source.name}: {text}")
+        self.warnings.append(about(source.name, text))
 
     def note(self, source: Source, text: str) -> None:
-        self.notes.append(f"{source.name}: {text}")
+        self.notes.append(about(source.name, text))
 
     def census_year(self, source: Source) -> int:
         """For a file whose content does not give its year."""

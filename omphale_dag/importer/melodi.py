@@ -10,6 +10,7 @@ from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import MAYOTTE
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.study.reader.headers import plain_name
 
 LEVELS = {"COM": 1, "ARM": 1}
@@ -91,9 +92,12 @@ class Rows:
 
     def report(self, intake: Intake) -> None:
         for name, codes in self._unread.items():
-            intake.note(self.source, f"the rows where {name} is {listed(sorted(codes))} were not read.")
+            intake.note(
+                self.source,
+                Message("the rows where {column} is {codes} were not read.", column=name, codes=listed(sorted(codes))),
+            )
         if self._before_mayotte:
-            intake.note(self.source, f"it has no figure for 976 before {MAYOTTE_EVENTS_SINCE}.")
+            intake.note(self.source, Message("it has no figure for 976 before {year}.", year=MAYOTTE_EVENTS_SINCE))
         if merged := sorted(self._elsewhere):
             text = f"{len(merged):,} commune(s) are counted in another (status K): {listed(merged)}."
             intake.note(self.source, text)

@@ -72,7 +72,7 @@ def import_migcom(intake: Intake, source: Source) -> None:
     ]
     basis = intake.study.basis(str(year))
     residents = summary.residents.sum(axis=(1, 2, 3))
-    absent = uncovered(intake, source, places, residents, summary.moves["origin"].to_numpy(), census)
+    absent = uncovered(intake, source, places, year, residents, summary.moves["origin"].to_numpy(), census)
     flows = chain(ages.flows(), assumed_stayers(census, absent))
     intake.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
     intake.write(Part(CENSUS, year, "arrivals"), ages.arrivals(), source, estimated, basis)

@@ -133,15 +133,19 @@ class Places:
         whole = both - cut_up
         return np.array([code in cut_up or CITY_OF.get(code) in whole for code in codes], dtype=bool)
 
-    def share_unknown(self, codes: Sequence[str], counts: Floats, what: str) -> None:
+    def share_unknown(self, codes: Sequence[str], counts: Floats) -> None:
         """Where the study has a city's arrondissements, add the unknown one's (code, ...) to them in proportion."""
         for row in np.flatnonzero(np.isin(codes, list(UNKNOWN_ARRONDISSEMENT))):
             city = UNKNOWN_ARRONDISSEMENT[codes[row]]
             parts = np.isin(codes, [code for code in ARRONDISSEMENTS[city] if code in self.position])
             sizes = counts[parts].sum(axis=tuple(range(1, counts.ndim)))
             if sizes.any() and counts[row].any():
-                text = f"the {_rounded(counts[row].sum())} {what} of {codes[row]}, an unknown arrondissement,"
-                self.intake.note(self.source, f"{text} are shared among the others in proportion.")
+                text = Message(
+                    "the {count:,.0f} of {code}, an unknown arrondissement, are shared among the others in proportion.",
+                    count=counts[row].sum(),
+                    code=codes[row],
+                )
+                self.intake.note(self.source, text)
                 counts[parts] += np.multiply.outer(sizes / sizes.sum(), counts[row])
                 counts[row] = 0
 

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
+from omphale_dag.importer.comparison import copy_warning, repeated_years
 from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import Part
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source, open_sources
+from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, Floats, Ints
 from omphale_dag.study import layouts
@@ -34,6 +36,7 @@ AGES_LAYOUT = layouts.Layout(
     ),
     ("departement", "sex", "age"),
 )
+FEWEST_CELLS = 20  # that are not 0: fewer may be the same in two years by chance
 NOWHERE = "unknown"  # in place of a département of residence
 
 
@@ -42,6 +45,10 @@ class Register:
     what: str
     layout: layouts.Layout
     ages: Ints
+
+    @property
+    def noun(self) -> Message:
+        return Message("deaths") if self.layout is layouts.DEATHS else Message("births")
 
     @property
     def totals_file(self) -> str:
@@ -78,6 +85,12 @@ class Register:
         self, intake: Intake, source: Source, year: int, events: dict[str, Floats], estimated: list[str]
     ) -> None:
         counts = np.stack(list(events.values()))
+        for other in self.detailed_years(intake.draft) if np.count_nonzero(counts) >= FEWEST_CELLS else ():
+            held = {} if other == year else self.read_ages(intake.draft, other)
+            if held.keys() == {code for code in events if events[code].any()} and all(
+                np.allclose(held[code], events[code]) for code in held
+            ):
+                intake.warn(source, copy_warning(self.layout.name, *sorted((year, other))))
         place, sex, age = cells = np.nonzero(counts)
         columns = {"DEPARTEMENT": np.array(list(events))[place], "SEXE": sex + 1, "AGE": self.ages[age]}
         intake.draft.write_csv(
@@ -103,6 +116,8 @@ class Register:
             problem = f"the study has other totals of {self.what} for {listed(differing)}, in {file}"
             raise source.error(problem, "To replace them, import this file alone, with --overwrite.")
         table = pd.concat([held.drop(columns=totals.columns, errors="ignore"), totals], axis=1).sort_index(axis=1)
+        for pair in repeated_years(table, set(totals.columns), FEWEST_CELLS, 0):
+            intake.warn(source, copy_warning(self.layout.name, *pair))
         earlier = provenance(draft.open(file)) if held.columns.difference(totals.columns).size else None
         with draft.writing(file, source, also_from=earlier.sources if earlier else None) as path:
             path.write_bytes(csv_bytes(table.rename_axis("CODGEO").reset_index()))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.importer.comparison import compare_with_study
 from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings
 from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.national import national_pyramids
 from omphale_dag.importer.observed_scenario import add_observed_scenarios
-from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, recognise
+from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, UNREAD, recognise
 from omphale_dag.importer.registers import FOLDER
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
 from omphale_dag.importer.spreading import derive_tables, take_latest_years
@@ -48,7 +49,10 @@ def run_import(
     keep_own: bool = False,
 ) -> Outcome:
     with drafting(root, overwrite=overwrite, keep_own=keep_own) as draft:
-        intake, found = Intake(draft, options, Holdings(draft)), recognise(paths)
+        intake, found = (
+            Intake(draft, options, Holdings(draft)),
+            recognise(paths, zoning_asked=bool(options.levels or options.around)),
+        )
         kinds = [kind for kind, _ in found]
         if (options.levels or options.around) and MEMBERSHIP not in kinds:
             raise InputError(Fault("--level and --around need the membership table", "Give it among the files."))
@@ -57,16 +61,20 @@ def run_import(
                 with refusing_damage(source.name):
                     intake.pyramids |= national_pyramids(source)
         for kind, source in found:
-            progress(f"Importing {source.name} ({kind.name})")
+            if kind not in UNREAD:
+                progress(f"Importing {source.name} ({kind.name})")
             with refusing_damage(source.name):
                 kind.load(intake, source)
         refuse_orphans(intake.study)
         if options.latest_years:
-            take_latest_years(intake, found[-1][1])
+            take_latest_years(intake, next((s for kind, s in reversed(found) if kind not in UNREAD), found[-1][1]))
         derive_tables(intake)
+        compare_with_study(intake)
     written = dict(sorted(draft.marks.items(), key=lambda pair: pair[0].startswith(FOLDER)))
     intake.notes += add_observed_scenarios(root, written)
-    return reviewed(root, Outcome(written, intake.notes, list(dict.fromkeys(intake.warnings + draft.warnings))))
+    return reviewed(
+        root, Outcome(written, list(dict.fromkeys(intake.notes)), list(dict.fromkeys(intake.warnings + draft.warnings)))
+    )
 
 
 def reviewed(root: Path, outcome: Outcome) -> Outcome:

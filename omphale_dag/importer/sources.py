@@ -29,12 +29,11 @@ from omphale_dag.study.reader.unpacking import Member, members, read_member, ref
 BLOCK = 1 << 24  # bytes of a large file that are held at a time
 CELL_BYTES, ROW_BYTES = 64, 32  # what a block of a workbook, or of a Parquet file, is counted in
 LARGEST_WORKBOOK = 500_000_000
-SHEETS_SEARCHED = 3
 LONGEST_CELL = 1_000  # lines
 # A header is the row that has the most of these.
 LANDMARKS = (
     "CODGEO", "LIBGEO", "NIVGEO", "COMMUNE", "DCRAN", "SEXE", "ANAIS", "GEO", "OBS_VALUE", "TYPECOM", "COM_AV", "DEP",
-    "REG", "COD_VAR", "COMM", "PMUN",
+    "REG", "COD_VAR", "COMM", "PMUN", "TYPE_LGT", "LOG_COM",
 )  # fmt: skip
 
 
@@ -59,9 +58,13 @@ def _to_closing_quote(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 class Source:
-    def __init__(self, file: SourceFile, member: Member, *, alone: bool) -> None:
+    def __init__(self, file: SourceFile, member: Member, *, alone: bool, sheet: str | None = None) -> None:
+        """Without `sheet`, a workbook stands for its first sheet that holds a table."""
         self.file, self.member = file, member
         self.name = file.name if alone else f"{file.name} ({member.name})"
+        self.sheet = sheet
+        self.taken: set[str] = set()  # the columns that were read
+        self.opened: set[str] = set()  # and the sheets, by their plain names
         self._settled: dict[str, pa.Array] = {}
 
     def error(self, problem: str, advice: str, row: int | None = None, value: str | None = None) -> InputError:
@@ -78,16 +81,29 @@ class Source:
 
     @cached_property
     def sheets(self) -> dict[str, str]:
-        """A workbook's sheets, by their plain names."""
+        """A workbook's sheets, by their plain names. A source that is one sheet has no others."""
+        if self.sheet:
+            return {}
         return {plain_name(name): name for name in self.workbook.sheet_names} if self.format == "workbook" else {}
 
     def sheet_rows(self, sheet: str) -> list[list[Any]]:
+        self.opened.add(sheet)
         return self.workbook.get_sheet_by_name(self.sheets[sheet]).to_python(skip_empty_area=False)
+
+    def other_sheets(self) -> Iterator["Source"]:
+        """Each sheet but this source's own table, as a source."""
+        own = self._table_sheet[0]
+        for name in self.sheets.values():
+            if own and name != own.name:
+                other = Source(self.file, self.member, alone=True, sheet=name)
+                other.name = f"{self.name} [{name}]"
+                other.workbook = self.workbook
+                yield other
 
     @cached_property
     def _table_sheet(self) -> tuple[CalamineSheet | None, list[list[Any]]]:
         """The first sheet that holds a table, and its rows down to the header."""
-        for name in islice(self.sheets.values(), SHEETS_SEARCHED):
+        for name in [self.sheet] if self.sheet else self.sheets.values():
             sheet = self.workbook.get_sheet_by_name(name)
             rows = list(islice(sheet.iter_rows(), TITLE_ROWS)) if sheet.height else []
             at = header_row(rows, LANDMARKS)
@@ -136,6 +152,7 @@ class Source:
                 problem = f"the column {name} {'comes twice' if count else 'is missing'}"
                 raise self.error(problem, f"The file has: {listed(filter(None, self.columns), 40)}.", value=name)
         positions = [self.columns.index(name) for name in names]
+        self.taken.update(names)
         found = 0
         for table, rows in self._text(positions) if self.format == "text" else self._numbered(positions):
             point = self.format != "text" or self._header.separator == ","
@@ -196,6 +213,7 @@ class Source:
 
     def _cells(self, positions: list[int]) -> Iterator[pa.Table]:
         sheet, above = self._table_sheet
+        self.opened.add(plain_name(sheet.name if sheet else ""))
         rows = islice(sheet.iter_rows() if sheet else (), len(above), None)
         while block := list(islice(rows, max(1, BLOCK // CELL_BYTES // len(self.columns)))):
             yield pa.table({str(p): pa.array([cell_text(row[p]) for row in block], pa.string()) for p in positions})

@@ -51,15 +51,38 @@ def spread(
     return events
 
 
-def uncounted(register: Register, year: int, events: Floats, people: Floats, codes: pd.Index) -> list[str]:
+def uncounted(register: Register, year: int, events: Floats, people: Floats, places: Places) -> list[str]:
     """A mark for a year whose events, by commune, are too few for its people."""
-    if len(none := codes[(events == 0) & (people > NEVER_WITHOUT)]):
-        found = f"none in {len(none):,} commune(s) of over {NEVER_WITHOUT:,} people ({listed(none)})"
-    elif people.sum() > NEVER_WITHOUT and events.sum() < LOWEST_RATE * people.sum():
-        found = f"only {events.sum():,.0f} for {people.sum():,.0f} people"
+    none = places.communes.index[(events == 0) & (people > NEVER_WITHOUT)]
+    short = {
+        code: at
+        for code, at in places.members.items()
+        if people[at].sum() > NEVER_WITHOUT and events[at].sum() < LOWEST_RATE * people[at].sum()
+    }
+    if len(none):
+        found = Message(
+            "none in {communes:,} commune(s) of over {people:,} people ({codes})",
+            communes=len(none),
+            people=NEVER_WITHOUT,
+            codes=listed(none),
+        )
+    elif short:
+        inside = np.concatenate(list(short.values()))
+        found = Message(
+            "only {events:,.0f} for {people:,.0f} people in the département(s) {codes}",
+            events=events[inside].sum(),
+            people=people[inside].sum(),
+            codes=listed(short),
+        )
     else:
         return []
-    return [f"The {register.what} of {year} are incomplete: there are {found}. Take the whole file."]
+    text = Message(
+        "The {what} of {year} are incomplete: there are {found}. Take the whole file.",
+        what=register.noun,
+        year=year,
+        found=found,
+    )
+    return [text]
 
 
 def set_aside(places: Places, register: Register, year: int, events: Floats) -> dict[str, str]:
@@ -134,10 +157,6 @@ def _downloads(intake: Intake, basis: dict[str, str]) -> dict[str, str]:
     return {name: sha256 for mark in marks if mark for name, sha256 in mark.sources.items()}
 
 
-def _events(register: Register) -> str:
-    return Message("deaths") if register is DEATHS else Message("births")
-
-
 def _how_shared(register: Register, census: int) -> str:
     if register is DEATHS:
         return Message(
@@ -153,7 +172,7 @@ def _how_shared(register: Register, census: int) -> str:
 
 
 def _how_spread(register: Register, year: int, census: int, *, national: bool) -> str:
-    what = _events(register)
+    what = register.noun
     return Message(
         "Each commune's total is observed. Sex and age are estimated from {events} of {year}, "
         "and from the commune's {people} in {census}.",
@@ -200,15 +219,13 @@ def _derive(
                 Message(
                     "The detail file has {count:,.0f} {what} and the totals {total:,.0f}: one is incomplete.",
                     count=nation.sum(),
-                    what=_events(register),
+                    what=register.noun,
                     total=totals.sum(),
                 )
             )
             intake.warn(source, estimated[-1])
     set_aside(places, register, year, events)
-    for text in uncounted(
-        register, year, events.sum(axis=(1, 2)), census.people.sum(axis=(1, 2)), places.communes.index
-    ):
+    for text in uncounted(register, year, events.sum(axis=(1, 2)), census.people.sum(axis=(1, 2)), places):
         estimated.append(text)
         intake.warn(source, text)
     part, sources = Part(register.layout, year), _downloads(intake, basis)

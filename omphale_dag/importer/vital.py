@@ -18,12 +18,14 @@ from omphale_dag.importer.spreading import commune_shares, set_aside, uncounted
 from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
+from omphale_dag.study.departements import NAMES
 from omphale_dag.study.layouts import OLDEST
 from omphale_dag.study.reader.codes import CITY_OF, commune_code, departement_code
 
 YEARS = (1800, 2500)
 STRAY = 0.5  # a year with under this share of the main year's events is not a whole year
 THIN, BUSY = 0.6, 200  # nor is one with a month under this share of the usual, where that is over this many events
+MANY = 100  # events, which come in both sexes and take place wherever people live
 UNLIKELY = 1e-6
 POOLED = (17, 46)  # AGEMERE stands for "17 or under" and "46 or over"
 
@@ -91,6 +93,32 @@ def _warn_of_extract(intake: Intake, source: Source, register: Register, year: i
         intake.warn(source, f"{text} If it is an extract, take the whole file.")
 
 
+def _extract_marks(intake: Intake, source: Source, register: Register, year: int, rows: pd.DataFrame) -> list[str]:
+    """Warn of a year that was cut down to one sex, or to the events that took place in some départements."""
+    if len(rows) < MANY:
+        return []
+    marks: list[str] = []
+    if rows["sex"].nunique() == 1:
+        text = Message("The {what} of {year} are an extract: all are of one sex.", what=register.noun, year=year)
+        marks.append(text)
+    held = set(intake.study.communes()["departement"]) - {"976"}
+    places = set(rows["place"].unique()) - {""}
+    covered = {member for code in places for member in (code, *POOLED_DEPARTEMENTS.get(code, ()))}
+    homes = {code for code in rows["departement"].unique() if code in NAMES}
+    if places and (held - covered or (len(places) == 1 and homes - covered)):
+        text = Message(
+            "The {what} of {year} are an extract: they all took place in the département(s) {codes}, "
+            "and any that took place elsewhere are missing.",
+            what=register.noun,
+            year=year,
+            codes=listed(sorted(places)),
+        )
+        marks.append(text)
+    for mark in marks:
+        intake.warn(source, Message("{text} Take the whole file.", text=mark))
+    return marks
+
+
 def _register(
     intake: Intake, source: Source, register: Register, year: int, events: dict[str, Floats], estimated: list[str]
 ) -> None:
@@ -138,23 +166,26 @@ def _read_deaths(source: Source) -> pd.DataFrame:
 def import_deaths(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
     for year, rows in _whole_years(intake, source, _read_deaths(source), "deaths"):
+        marks = _extract_marks(intake, source, DEATHS, year, rows)
         if not rows["commune"].isin(["", "99999"]).all():
-            _write_residents(intake, source, places, year, rows)
+            _write_residents(intake, source, places, year, rows, marks)
             continue
         if (rows["departement"] == "").all():
             # Only overseas does the place of death tell the ages of residents better than the nation's deaths do.
             overseas = rows["place"].isin([code for code in places.members if code.startswith("97")])
             rows = rows.assign(departement=rows["place"].where(overseas & (not overseas.all()), NOWHERE))
-        _register(intake, source, DEATHS, year, _by_departement(places, rows, DEATHS), [])
+        _register(intake, source, DEATHS, year, _by_departement(places, rows, DEATHS), marks)
 
 
-def _write_residents(intake: Intake, source: Source, places: Places, year: int, rows: pd.DataFrame) -> None:
+def _write_residents(
+    intake: Intake, source: Source, places: Places, year: int, rows: pd.DataFrame, marks: list[str]
+) -> None:
     """A year of deaths by commune of residence, which needs no totals."""
     vague = (rows["commune"] == "") & (rows["departement"] != "")
     codes, counts = _by_code(rows[~vague], "commune", DEATHS.ages)
-    places.share_unknown(codes, counts, "deaths")
+    places.share_unknown(codes, counts)
     deaths = places.gather(places.place(codes, counts.sum(axis=(1, 2)), "deaths"), counts, "deaths")
-    estimated: list[str] = []
+    estimated = [*marks]
     basis: dict[str, str] = {}
     shared = 0.0
     for code, events in _by_departement(places, rows[vague], DEATHS).items():
@@ -163,12 +194,13 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
             census, basis = _census(intake, source, year, "some deaths"), intake.study.basis(f"~{year}")
             shared += events.sum()
             estimated = [
+                *marks,
                 Message(
                     "{count:,.0f} deaths known by département are shared among communes "
                     "by their population of that sex and age in {year}.",
                     count=shared,
                     year=census.year,
-                )
+                ),
             ]
             events = events * commune_shares(DEATHS, events, census.people[inside])
         deaths[inside] += events
@@ -178,20 +210,21 @@ def _write_residents(intake: Intake, source: Source, places: Places, year: int, 
     basis |= set_aside(places, DEATHS, year, deaths)
     if nearest := intake.study.population(f"~{year}"):
         people = nearest.people.sum(axis=(1, 2))
-        for text in uncounted(DEATHS, year, deaths.sum(axis=(1, 2)), people, places.communes.index):
-            estimated.append(text)
-            intake.warn(source, text)
+        for mark in uncounted(DEATHS, year, deaths.sum(axis=(1, 2)), people, places):
+            estimated.append(mark)
+            intake.warn(source, mark)
     part = Part(DEATHS.layout, year)
     if not DEATHS.is_derived(intake.draft, year):
         intake.claim(part, source)
     intake.write_derived(part, by_commune(deaths, DEATHS.ages), {}, estimated, basis, source)
     if counted:  # for the years that have only totals to borrow
-        DEATHS.write_ages(intake, source, year, by_departement, [])
+        DEATHS.write_ages(intake, source, year, by_departement, marks)
     intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
 
 
 def _read_births(source: Source) -> pd.DataFrame:
     residence = source.first_of("DEPDOM", "DEPDOMM")
+    optional = filter(source.has, (residence or "DEPDOM", "MNAIS", "DEPNAIS"))
     return pd.concat(
         pd.DataFrame(
             {
@@ -200,9 +233,10 @@ def _read_births(source: Source) -> pd.DataFrame:
                 "sex": batch.sexes(),
                 "age": batch.integers("AGEMERE", 10, 70) - 1,
                 "departement": batch.text(residence, departement_code) if residence else NOWHERE,
+                "place": batch.text("DEPNAIS", departement_code) if source.has("DEPNAIS") else "",
             }
         )
-        for batch in source.batches(["ANAIS", "SEXE", "AGEMERE", *filter(None, (residence, source.first_of("MNAIS")))])
+        for batch in source.batches(["ANAIS", "SEXE", "AGEMERE", *optional])
     )
 
 
@@ -221,5 +255,9 @@ def import_births(intake: Intake, source: Source) -> None:
         found = rows["age"].min() + 1, rows["age"].max() + 1
         ends = [pooled - 1 for pooled, extreme in zip(POOLED, found, strict=True) if pooled == extreme]
         events = {code: unpool(given, ends) for code, given in _by_departement(places, rows, BIRTHS).items()}
-        note = Message("Mothers pooled at 17 and at 46 are spread over those ages by a standard schedule.")
-        _register(intake, source, BIRTHS, year, events, [note] if ends else [])
+        estimated = _extract_marks(intake, source, BIRTHS, year, rows)
+        if ends:
+            estimated.append(
+                Message("Mothers pooled at 17 and at 46 are spread over those ages by a standard schedule.")
+            )
+        _register(intake, source, BIRTHS, year, events, estimated)

@@ -12,6 +12,7 @@ from omphale_dag.importer.melodi import LEVELS, MAYOTTE_EVENTS_SINCE, Rows, is_m
 from omphale_dag.importer.places import MAYOTTE, MOST_NAMED, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 
 WIDE = re.compile(r"(DECES|NAIS)D(\d\d)")
 FIRST_YEAR, LAST_YEAR = 1968, 2099
@@ -66,9 +67,16 @@ def _keep(intake: Intake, source: Source, places: Places, register: Register, gi
     codes, counts = given.index.tolist(), given.to_numpy(copy=True)
     for year in counts.T:
         year[places.counted_twice(codes, year)] = 0
-    places.share_unknown(codes, counts, register.what)
+    places.share_unknown(codes, counts)
     positions = places.place(codes, counts.sum(axis=1), register.what)
     counts = places.gather(positions, counts, register.what)
+    reached = set(places.communes["departement"].iloc[positions[positions >= 0]])
+    if absent := sorted(set(places.members) - reached - {"976"}):
+        warning = Message(
+            "it has no figure in the département(s) {codes}. If it is an extract, take the whole file.",
+            codes=listed(absent),
+        )
+        intake.warn(source, warning)
     if merged := places.absorbed(positions):
         text = f"it counts the {register.what} of {len(merged):,} of the study's communes in those that they joined"
         intake.warn(source, f"{text}: {listed(merged, MOST_NAMED)}. Keep each pair in one zone.")

@@ -27,8 +27,8 @@ ROUNDING = 0.02  # of a total that is given as twenty shares, each in per cent t
 def read_estimates(intake: Intake, source: Source) -> list[Figures]:
     cells = [
         (year, code, sex, age, people)
-        for year in estimates.years_of(source)
-        for code, found in estimates.read_year(source, year).items()
+        for year, departements in estimates.read_years(intake, source).items()
+        for code, found in departements.items()
         for sex, by_age in enumerate(found.people.tolist(), 1)
         for age, people in zip(found.starts, by_age, strict=True)
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
-from omphale_dag.importer.batches import Batch
+from omphale_dag.importer.batches import MISSING, Batch
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.places import departement_of
@@ -57,6 +57,9 @@ def read_starts(intake: Intake, source: Source) -> list[Figures]:
             blank += [code] if code else []
             continue
         for column, year in years.items():
+            if len(code) == 5 and row[column] != "" and MISSING.fullmatch(cell_text(row[column])):
+                cells.append((code, year, np.nan))
+                continue
             if len(code) != 5 or not isinstance(row[column], int | float) or row[column] < 0:
                 value = cell_text(row[column]) if len(code) == 5 else code
                 problem = f"{value!r} is not {'a number of dwellings' if len(code) == 5 else 'a code of a commune'}"
@@ -67,7 +70,7 @@ def read_starts(intake: Intake, source: Source) -> list[Figures]:
     if not cells:
         raise source.error("it has no whole year", "Take a longer period.")
     starts = pd.DataFrame(cells, columns=["commune", "year", "started"])
-    return [Figures(STARTS, starts.groupby(["commune", "year"], as_index=False).sum())]
+    return [Figures(STARTS, starts.groupby(["commune", "year"], as_index=False).sum(skipna=False))]
 
 
 def is_permits(source: Source) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
+from omphale_dag.importer.comparison import FEWEST_PEOPLE, copy_warning, repeated_years
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source
@@ -140,6 +141,10 @@ def add_to_study(intake: Intake, source: Source, figures: Figures) -> None:
             new = new[~known]
     if len(new):
         rows = pd.concat([*kept, new]).sort_values(list(layout.key))
+        if layout in (HISTORY, HOUSING):
+            by_year = rows.pivot(index="commune", columns="year", values=figures.values[0])
+            for pair in repeated_years(by_year, set(new["year"]), 2, FEWEST_PEOPLE):
+                intake.warn(source, copy_warning(layout.name, *pair))
         estimated = list(dict.fromkeys([*(earlier.estimated if earlier else ()), *figures.estimated]))
         with draft.writing(file, source, estimated, also_from=earlier.sources if earlier else None) as path:
             replace(figures, rows=rows).headed.to_parquet(path, index=False, compression="zstd")
