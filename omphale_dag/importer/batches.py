@@ -27,6 +27,14 @@ def whole_number(text: str) -> int | None:
     return int(found[1]) if (found := re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", text)) else None
 
 
+def _within(text: str, lowest: int, highest: int) -> int | None:
+    number = whole_number(text)
+    if number is not None and lowest <= number <= highest:
+        return number
+    value = parse_numbers(pa.array([text]), whole=True).values[0]  # such as 2 021
+    return int(value) if lowest <= value <= highest and value.is_integer() else None
+
+
 def _as_text(cells: pa.ChunkedArray) -> pa.Array:
     return cells.cast(pa.string()).fill_null("").combine_chunks()
 
@@ -91,22 +99,15 @@ class Batch:
         return self.coded(name, SEX_POSITIONS)
 
     def integers(self, name: str, lowest: int, highest: int) -> Ints:
-        def within(text: str) -> int | None:
-            number = whole_number(text)
-            if number is not None and lowest <= number <= highest:
-                return number
-            value = parse_numbers(pa.array([text]), whole=True).values[0]  # such as 2 021
-            return int(value) if lowest <= value <= highest and value.is_integer() else None
-
-        return self.decode(name, within, f"a whole number from {lowest} to {highest}")
+        expected = f"a whole number from {lowest} to {highest}"
+        return self.decode(name, lambda text: _within(text, lowest, highest), expected)
 
     def years(self, name: str, lowest: int, highest: int) -> Ints:
         """A year may be written as its first day."""
 
         def year(text: str) -> int | None:
             day = NEW_YEARS_DAY.fullmatch(text)
-            number = whole_number(day[1] or day[2] if day else re.sub(r"\s", "", text))
-            return number if number is not None and lowest <= number <= highest else None
+            return _within(day[1] or day[2] if day else text, lowest, highest)
 
         return self.decode(name, year, f"a year from {lowest} to {highest}, or its 1 January")
 

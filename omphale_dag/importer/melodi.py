@@ -18,6 +18,7 @@ STATUS = "OBS_STATUS"
 NORMAL = "A"
 COUNTED_ELSEWHERE = "K"
 TOTAL = "_T"
+CODE = re.compile(r"[A-Z0-9_-]+")
 NO_BREAKDOWN = re.compile(r"(GEO|TIME|OBS|FREQ|UNIT|CONF|DECIMALS|LIB).*|.*_(MEASURE|LABEL)|")
 MAYOTTE_EVENTS_SINCE = 2014
 
@@ -42,7 +43,7 @@ class Rows:
 
         def wanted(level: str) -> int | None:
             """None for text that is no level's code, whose rows must not be passed over as another level's."""
-            return 1 if plain_name(level) in levels else 0 if re.fullmatch(r"[A-Z0-9_-]+", level) else None
+            return 1 if plain_name(level) in levels else 0 if CODE.fullmatch(level) else None
 
         optional = filter(self.source.has, (STATUS, "FREQ"))
         names = ["GEO", "GEO_OBJECT", *dimensions, *totals, "TIME_PERIOD", "OBS_VALUE", *optional]
@@ -68,8 +69,10 @@ class Rows:
     def only(self, batch: Batch, name: str, codes: Collection[str]) -> Batch:
         """The rows that have one of these codes."""
         values, positions = batch.distinct(name)
+        # A damaged code must not be passed over as another's.
+        damaged = np.array([not CODE.fullmatch(value.upper()) for value in values], dtype=bool)
+        batch.refuse(damaged[positions], name, "not a code", f"Expected: {listed(codes)}, or another of INSEE's codes.")
         kept = np.array([value.upper() in codes for value in values], dtype=bool)
-        batch.refuse(np.array([not value for value in values], dtype=bool)[positions], name, "empty", "Fill it in.")
         if not kept.all():
             self._unread.setdefault(name, set()).update(value for value in values if value.upper() not in codes)
         return batch.where(kept[positions])

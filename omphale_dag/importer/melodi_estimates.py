@@ -13,6 +13,7 @@ from omphale_dag.study.reader.codes import departement_code
 
 MEASURE = "EP_MEASURE"
 AGE = re.compile(r"_T|Y\d+(T\d+)?|Y_(LT|LE|GE|GT)\d+")
+DEPARTEMENT = re.compile(r"\d{2,3}|2[AB]")
 Counts = dict[tuple[str, int], float]  # by age group and sex
 
 
@@ -27,6 +28,7 @@ def read_counts(rows: melodi.Rows) -> dict[tuple[int, str], Counts]:
         batch = rows.only(block, MEASURE, ["POP_JAN_1ST"])
         batch = batch.where(batch.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
         batch.decode("AGE", lambda code: 1 if AGE.fullmatch(code.upper()) else None, "Y_LT5, Y5T9 and so on, or _T")
+        batch.decode("GEO", lambda code: 1 if DEPARTEMENT.fullmatch(departement_code(code)) else None, "a département")
         cells = {
             "year": batch.years("TIME_PERIOD", 1900, 2500),
             "code": batch.text("GEO", departement_code),

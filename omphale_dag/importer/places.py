@@ -135,7 +135,7 @@ class Places:
 
     def share_unknown(self, codes: Sequence[str], counts: Floats) -> None:
         """Where the study has a city's arrondissements, add the unknown one's (code, ...) to them in proportion."""
-        for row in np.flatnonzero(np.isin(codes, list(UNKNOWN_ARRONDISSEMENT))):
+        for row in np.flatnonzero(np.isin(codes, list(UNKNOWN_ARRONDISSEMENT))).tolist():
             city = UNKNOWN_ARRONDISSEMENT[codes[row]]
             parts = np.isin(codes, [code for code in ARRONDISSEMENTS[city] if code in self.position])
             sizes = counts[parts].sum(axis=tuple(range(1, counts.ndim)))

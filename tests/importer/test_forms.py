@@ -47,6 +47,12 @@ def test_a_year_may_be_its_first_day(study, load, day):
         assert sums(study, table, "ANNEE", "COMMUNE") == {(2023, code): count for code, count in expected.items()}
 
 
+@pytest.mark.parametrize("measure", ["DTH.", "<b>DTH</b>", ""])
+def test_a_damaged_measure_is_not_passed_over_as_another(load, measure):
+    with pytest.raises(InputError, match="row 3: EC_MEASURE"):
+        load(totals("DTH", [2023], c01065=4) + f"{measure};A;75056;COM;A;2023;9\n")
+
+
 def test_another_day_is_not_taken_for_a_year(load):
     with pytest.raises(InputError, match="TIME_PERIOD is '2023-12-31'"):
         load(totals("DTH", ["2023-12-31"], c01065=4))
@@ -183,6 +189,7 @@ def test_all_that_an_archive_holds_is_read_or_named(load):
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr("POP1B_2021.csv", flat_pyramids(c01065=1, c75056=1))
         archive.writestr("varmod.csv", "COD_VAR;LIB_VAR\nNB;Nombre\n")
+        archive.writestr("MOD_2008.txt", "VAR_CODE;VAR_LIB;MOD_CODE;MOD_LIB\nSEXE;Sexe;1;Hommes\n")
         archive.writestr("contenu.pdf", b"%PDF-1.4\n%\xe2\xe3\xcf\xd3\n" + bytes(range(256)))
     said = load(packed.getvalue())
     assert "(varmod.csv): this is a dictionary" in said

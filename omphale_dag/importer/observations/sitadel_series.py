@@ -41,7 +41,7 @@ def _yearly(source: Source, codes: Codes, types: list[int]) -> tuple[Floats, lis
         again = seen.sums(len(codes.codes))[typed].astype(np.int64) >> month & 1 == 1
         again |= pd.DataFrame(np.column_stack([*typed, month])).duplicated().to_numpy()
         batch.refuse(again, place, "there twice for one period and type", "Keep one of the two rows.")
-        seen.add(typed, 2.0**month)
+        seen.add(typed, (1 << month).astype(np.float64))
         values = batch.people_or_gaps("LOG_COM")
         started.add(cell, np.nan_to_num(values))
         filled.add(cell, np.isfinite(values).astype(float))

@@ -52,8 +52,8 @@ def refusing_damage(file: str) -> Generator[None, None, None]:
     try:
         yield
     except UnicodeError:
-        problem = Message("the text cannot be read: it is cut short, or mixes two encodings")
-        raise InputError(Fault(problem, Message("Copy it again, or save it as UTF-8."), file)) from None
+        undecoded = Message("the text cannot be read: it is cut short, or mixes two encodings")
+        raise InputError(Fault(undecoded, Message("Copy it again, or save it as UTF-8."), file)) from None
     except DAMAGE as error:
         problem = f"the file cannot be read: it is damaged or cut short ({str(error).rstrip('. ')})"
         raise InputError(Fault(problem, "Download, copy or save it again.", file)) from None
