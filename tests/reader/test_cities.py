@@ -67,3 +67,8 @@ def test_a_study_by_arrondissement_keeps_them(tmp_path):
     assert [row[1] for row in rows(tmp_path, deaths((75101, 0, 1), (75102, 0, 1)), communes=communes)] == list(communes)
     (fault,) = faults(tmp_path, deaths((75056, 0, 1)), communes=communes)
     assert "arrondissements" in fault.advice
+
+
+def test_an_unknown_arrondissement_joins_its_city(tmp_path):
+    text = "ANNEE,COMMUNE,SEXE,AGE,DECES\n2019,13201,1,80,7\n2019,132XX,1,80,2\n"
+    assert rows(tmp_path, text) == [(2019, "13055", 1, 80, 9)]
