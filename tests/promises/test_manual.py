@@ -32,6 +32,7 @@ STAND_INS = {
     "explain demo": "explain study",
     "herault": "study",
     "epci_34": "valley",
+    "montpellier": "valley",
     "epci": "valley",
     "Montpellier Méditerranée Métropole": "city",
     "Hérault (EPCI)": "city",

@@ -4,14 +4,16 @@ import gzip
 import json
 from pathlib import Path
 
-from omphale_dag.errors import Fault, InputError
+import shapely
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.importer.comparison import compare_with_study
 from omphale_dag.importer.download.addresses import EARLIER, OUTLINES, Address
 from omphale_dag.importer.draft import drafting
 from omphale_dag.importer.holdings import Holdings
 from omphale_dag.importer.intake import Intake, Options
-from omphale_dag.importer.observations import READERS
 from omphale_dag.importer.places import Places
-from omphale_dag.importer.recognition import recognise
+from omphale_dag.importer.recognition import OBSERVATIONS, UNREAD, recognise
 from omphale_dag.importer.running import Outcome
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.importer.spreading import derive_tables
@@ -34,6 +36,7 @@ def import_optional(root: Path, address: Address, path: Path, outcome: Outcome, 
         with drafting(root, overwrite=True, keep_own=keep_own) as draft, refusing_damage(path.name):
             intake = _Beside(draft, Options(skip_unplaced=True), Holdings(draft))
             load(intake, path)
+            compare_with_study(intake)
     except InputError as error:
         fault = error.faults[0]
         outcome.warnings.append(Message("{fault} It was left out: a projection runs without it.", fault=str(fault)))
@@ -45,11 +48,11 @@ def import_optional(root: Path, address: Address, path: Path, outcome: Outcome, 
 
 def _load_observations(intake: Intake, path: Path) -> None:
     """Into the optional tables alone: the yearly estimates could also pass for a census."""
-    found = [(reader, source) for source in open_sources(path) for reader in READERS if reader.matches(source)]
-    if not found:
+    found = [(kind, source) for kind, source in recognise([path]) if kind in (*OBSERVATIONS, *UNREAD)]
+    if all(kind in UNREAD for kind, _ in found):
         raise InputError(Fault(Message("its layout is not known"), file=str(path)))
-    for reader, source in found:
-        reader.load(intake, source)
+    for kind, source in found:
+        kind.load(intake, source)
 
 
 def _load_census(intake: Intake, path: Path) -> None:
@@ -67,19 +70,27 @@ def _load_outlines(intake: Intake, path: Path) -> None:
     try:
         with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
             shapes = {str(one["properties"]["code"]): one["geometry"] for one in json.load(file)["features"]}
-    except (ValueError, KeyError, TypeError):
+        shapes = {code: geometry for code, geometry in shapes.items() if geometry}
+        for geometry in shapes.values():
+            shapely.geometry.shape(geometry)  # or the report would be refused
+    except (ValueError, KeyError, TypeError, AttributeError, shapely.errors.ShapelyError):
         problem = Message("it is not GeoJSON with a `code` for each commune")
         raise InputError(Fault(problem, file=str(path))) from None
     for part, city in CITY_OF.items():  # the file has both
         if part in shapes and city in shapes:
             del shapes[city if part in places.position else part]
+    positions = places.locate(list(shapes))
     features = [
         {"type": "Feature", "properties": {"code": places.communes.index[position]}, "geometry": geometry}
-        for position, geometry in zip(places.locate(list(shapes)), shapes.values(), strict=True)
+        for position, geometry in zip(positions, shapes.values(), strict=True)
         if position >= 0
     ]
     if not features:
         raise InputError(Fault(Message("it has none of the study's communes"), file=str(path)))
+    lacking = places.communes.index.delete(positions[positions >= 0])
+    if len(lacking):
+        text = Message("it has no outline for {codes}, which maps leave blank.", codes=listed(lacking))
+        intake.warn(source, text)
     with intake.draft.writing(OUTLINES_FILE, source) as new:
         content = {"type": "FeatureCollection", "features": features}
         new.write_text(json.dumps(content, separators=(",", ":")), encoding="utf-8")

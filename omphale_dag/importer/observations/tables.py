@@ -114,10 +114,12 @@ def _report_gaps(places: Places, name: str, rows: pd.DataFrame) -> None:
     years = rows["commune"].value_counts()
     departements = places.communes["departement"]
     reached = departements.isin(departements[years.index])
-    if not reached.all():
+    unpeopled = places.intake.study.without_census(int(rows["year"].max()))[0]  # as Mayotte, which needs no row
+    lacking = sorted(set(departements[~reached]).difference(unpeopled))
+    if lacking:
         covered = departements[reached].nunique()
         text = f"it covers {covered} of the study's {len(places.members)} départements, so {name} has no row for"
-        places.intake.warn(places.source, f"{text} {listed(sorted(departements[~reached].unique()))}.")
+        places.intake.warn(places.source, f"{text} {listed(lacking)}.")
     stand_ins = [stand_in(code) for code in places.members]
     if absent := departements.index[reached].difference(years.index).difference(stand_ins).tolist():
         places.intake.warn(places.source, f"{name} has no row for {len(absent):,} communes: {listed(absent)}.")
