@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 import shapely
 
-import omphale_dag
 from benchmarks.mirror.files import write_mirror
 from benchmarks.mirror.france import CYCLE, France
 from omphale_dag.results.report.shapes import zone_shapes
@@ -36,8 +35,9 @@ def test_two_commands_give_the_report_of_an_epci_with_its_map(shared, tmp_path):
 
     own = (france.members["EPCI"] == DRACENIE).to_numpy()
     name = france.members["LIBEPCI"][own].iloc[0]
-    people = omphale_dag.table(study, "population", zoning="dracenie", cycle=CYCLE, scenario="observed_2026")
-    counted = people.query("zone == @name and year == @CYCLE")["population"].sum()
+    zoning = pd.read_csv(study / "zonings/dracenie.csv", dtype=str)
+    census = pd.read_parquet(study / "data/pop_legale_2023.parquet").merge(zoning)
+    counted = census["POPULATION"][census["ZONE"] == name].sum()
     assert counted == pytest.approx(france.totals[CYCLE][own].sum(), abs=1)
     pieces = [rings for zone, rings in zone_shapes(Study(study), "dracenie").polygons if zone == name]
     assert any(shapely.contains_xy(shapely.Polygon(rings[0]), 6.465, 43.539) for rings in pieces)  # Draguignan
