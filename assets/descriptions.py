@@ -5,25 +5,31 @@ from typing import Any
 
 import dagster as dg
 
-from omphale_dag.pipeline.graph import Graph, Node
-from omphale_dag.pipeline.stage import Setting
+from omphale_dag.pipeline.graph import BENCHMARK, REFERENCE, Graph, Node
+from omphale_dag.pipeline.stage import FromBenchmark, FromReference, Setting, Stage
 from omphale_dag.study.schemas import Table
 
 OWNERS = ["team:operations"]
+BORROWED = {
+    BENCHMARK: "Each scenario on the zoning `departements`, which gives the reservoirs and what zones are fitted to.",
+    REFERENCE: "Each variant's central scenario, which gives it its frame, its past and its household factors.",
+}
 
 
 def _names(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def _reads(graph: Graph, node: Node) -> list[str]:
-    parameters, upstream = node.stage.parameters, graph.upstream(node)
-    tables = dict.fromkeys(p.table for p in parameters.values() if not isinstance(p, Setting))
-    sources = {table: [source.name for source in upstream if source.stage.table(table)] for table in tables}
-    return [
-        *(f"- the table `{table}`, from {_names(names)}" for table, names in sources.items() if names),
-        *(f"- `{name}`, from the study's files" for name, p in parameters.items() if isinstance(p, Setting)),
-    ]
+def _reads(graph: Graph, stage: Stage) -> list[str]:
+    lines = []
+    for name, parameter in stage.parameters.items():
+        if isinstance(parameter, Setting):
+            lines.append(f"- `{name}`, from the study's files")
+        else:
+            elsewhere = {FromBenchmark: [BENCHMARK], FromReference: [REFERENCE]}.get(type(parameter))
+            sources = elsewhere or [source.name for source in graph.candidates(parameter, stage)]
+            lines.append(f"- the table `{parameter.table}`, from {_names(sources)}")
+    return sorted(set(lines), key=lambda line: ("the table" not in line, lines.index(line)))
 
 
 def _writes(table: Table) -> str:
@@ -33,22 +39,20 @@ def _writes(table: Table) -> str:
 
 def description(graph: Graph, node: Node) -> str:
     """The open-source UI does not draw column lineage, so it is written out."""
-    stage = node.stage
+    if (stage := node.stage) is None:
+        stages = _names(stage.name for stage in node.stages)
+        return f"{BORROWED[node.name]}\n\nOf these stages, it runs and checks those that are needed: {stages}."
     parts = [stage.description]
-    if node.baseline:
-        parts.append("This copy is for the scenario that a variant is calibrated against, on `departements`.")
-    elif node.benchmark:
-        parts.append("This copy is for the benchmark, which is the zoning `departements`.")
     if stage.formula:
         parts += ["**Formula**", f"`{stage.formula}`"]
-    parts += ["**Reads**", "\n".join(_reads(graph, node)), "**Writes**", "\n".join(map(_writes, stage.writes))]
+    parts += ["**Reads**", "\n".join(_reads(graph, stage)), "**Writes**", "\n".join(map(_writes, stage.writes))]
     return "\n\n".join(parts)
 
 
 def definition_metadata(node: Node) -> dict[str, Any]:
     columns = [
         dg.TableColumn(f"{table.name}.{column.name}", column.dtype, column.description)
-        for table in node.stage.writes
+        for table in (node.stage.writes if node.stage else ())
         for column in table.columns
     ]
-    return {"dagster/column_schema": dg.TableSchema(columns)}
+    return {"dagster/column_schema": dg.TableSchema(columns)} if columns else {}

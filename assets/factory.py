@@ -16,6 +16,7 @@ from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.run import Outcome
 from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError, Session
+from omphale_dag.pipeline.stage import doubted
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.records import Job
 
@@ -25,8 +26,9 @@ Materialised = tuple[Sequence[Outcome], dict[str, Any]]  # what an asset did, an
 
 def _check_specs(node: Node) -> list[dg.AssetCheckSpec]:
     described = {SCHEMA_CHECK: "Each table passes its pandera schema: columns, types, ranges and distinct keys."}
-    described |= {check.__name__: inspect.getdoc(check) or "" for check in (*node.stage.checks, *node.stage.doubts)}
-    doubts = node.stage.doubted([])
+    checks = [check for stage in node.stages for check in (*stage.checks, *stage.doubts)]
+    described |= {check.__name__: inspect.getdoc(check) or "" for check in checks}
+    doubts = [doubt.__name__ for stage in node.stages for doubt in stage.doubts]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)  # checks by partition
         return [
@@ -37,9 +39,9 @@ def _check_specs(node: Node) -> list[dg.AssetCheckSpec]:
         ]
 
 
-def _check_result(node: Node, name: str, outcomes: Sequence[Outcome]) -> dg.AssetCheckResult:
+def _check_result(name: str, outcomes: Sequence[Outcome]) -> dg.AssetCheckResult:
     """A stored table has passed its blocking checks, and its manifest keeps what the others found."""
-    doubts = [f"{o.job}: {text}" for o in outcomes for text in node.stage.doubted(o.manifest.warnings).get(name, ())]
+    doubts = [f"{outcome.job}: {text}" for outcome in outcomes for text in doubted(outcome.manifest.warnings, name)]
     if doubts:
         found = {"warnings": metadata.lines(doubts)}
         return dg.AssetCheckResult(check_name=name, passed=False, severity=dg.AssetCheckSeverity.WARN, metadata=found)
@@ -60,12 +62,12 @@ def stage_asset(
 
     @dg.asset(
         name=node.name,
-        deps=[PUBLISHED] if node.stage.on_demand else [upstream.name for upstream in graph.upstream(node)],
+        deps=[PUBLISHED] if node.stages[0].on_demand else [upstream.name for upstream in graph.upstream(node)],
         group_name=groups.group_of(graph, node),
         description=descriptions.description(graph, node),
         metadata=descriptions.definition_metadata(node),
         owners=descriptions.OWNERS,
-        code_version=node.stage.code_version[:12],
+        code_version=digest([stage.code_version for stage in node.stages])[:12],
         partitions_def=PARTITIONS,
         check_specs=checks,
     )
@@ -81,7 +83,7 @@ def stage_asset(
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(digest([(o.job.scenario, o.manifest.tables) for o in outcomes])),
             metadata=shown,
-            check_results=[_check_result(node, check.name, outcomes) for check in checks],
+            check_results=[_check_result(check.name, outcomes) for check in checks],
         )
 
     return asset
@@ -116,7 +118,7 @@ def published_asset(graph: Graph) -> dg.AssetsDefinition:
 
 def _may_have_work(session: Session, node: Node, jobs: Sequence[Job]) -> bool:
     try:
-        return any(session.task(node, job) for job in jobs)
+        return any(session.work(node, job) for job in jobs)
     except (InputError, NotParsedError):
         return True
 

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from omphale_dag.pipeline.graph import Graph, Node
 
-INPUTS, RESULTS, COPIES = "inputs", "results", "benchmark_copies"
+INPUTS, RESULTS, OTHERS = "inputs", "results", "other_projections"
 # In order, each with the stages, or else the stages' own groups, that it starts from.
 GROUPS = {
     INPUTS: ("inputs", "zones", "scenario_rules"),
@@ -14,7 +14,7 @@ GROUPS = {
     "net_migration_rates": ("net_migration",),
     "3_quotient_families": ("quotients", "small_zones", "scenario"),
     "4_emigrant_split": ("foreign_exchanges",),
-    "5_five_year_steps": ("targets", "projection"),
+    "5_five_year_steps": ("observed", "constraints", "projection"),
     "net_migration_model": ("yearly_projection",),
     "6_annualisation": ("annualisation",),
     RESULTS: ("results", "calibration"),
@@ -33,17 +33,17 @@ scenario's rules.
 
 `results` calibrates, derives households and indicators, and publishes.
 
-`benchmark_copies` repeats these stages on `departements`, and can stay closed.
+`other_projections` runs these same stages on `departements`, and for the central scenario of a variant.
 """
 
 
 @cache
 def group_of(graph: Graph, node: Node) -> str:
     """A stage goes no earlier than those that it reads, so one that is not named above still finds its place."""
-    if node.benchmark:
-        return COPIES
+    if node.stage is None:
+        return OTHERS
     if node.stage.on_demand:
         return RESULTS
     named = (group for key in (node.stage.name, node.stage.group) for group, keys in GROUPS.items() if key in keys)
-    read = (group_of(graph, upstream) for upstream in graph.upstream(node) if not upstream.benchmark)
+    read = (group_of(graph, upstream) for upstream in graph.upstream(node) if upstream.stage)
     return max([next(named, INPUTS), *read], key=list(GROUPS).index)

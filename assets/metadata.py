@@ -75,7 +75,7 @@ def outcome_metadata(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def materialisation_metadata(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    dropped = _dropped_scenarios(run) if node.stage.per_scenario or node.benchmark else {}
+    dropped = _dropped_scenarios(run) if node.per_scenario else {}
     if not outcomes:
         why = "no scenario that is still in the run needs it" if dropped else "it does not apply to this partition"
         return {"outcome": f"{NOTHING_TO_DO}: {why}", "dagster/row_count": 0, **dropped}
@@ -121,7 +121,10 @@ def _of_scenario(outcome: Outcome, text: str) -> str:
 
 def _outcome(outcomes: Sequence[Outcome]) -> str:
     names: dict[str, list[str | None]] = defaultdict(list)
+    newest: dict[Job, Outcome] = {}
     for outcome in sorted(outcomes, key=lambda outcome: (outcome.reused, not outcome.borrowed)):
+        newest.setdefault(outcome.job, outcome)
+    for outcome in newest.values():
         elsewhere = f"computed by the run {outcome.manifest.run_id[:8]}"
         names[elsewhere if outcome.borrowed else "reused" if outcome.reused else "computed"].append(
             outcome.job.scenario
@@ -136,6 +139,8 @@ def summarise(run: Run, node: Node, outcome: Outcome) -> None:
 
 
 def _summaries(run: Run, node: Node, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    if node.stage is None:
+        return {"stages": ", ".join(dict.fromkeys(outcome.manifest.stage for outcome in outcomes))}
     try:
         found = [(outcome, summary(run.session, node.stage, outcome.job, outcome.manifest)) for outcome in outcomes]
     except Exception as error:  # the result is stored and checked: failing to describe it must not fail the run

@@ -71,7 +71,7 @@ def _materialise(graph: Graph, study: StudyResource, partition: Job, run_id: str
 
 
 def definitions(graph: Graph) -> dg.Definitions:
-    timing, asset = read_timing(os.environ), stage_asset(graph, Node(backtests), partial(_materialise, graph))
+    timing, asset = read_timing(os.environ), stage_asset(graph, Node.of(backtests), partial(_materialise, graph))
     job = dg.define_asset_job(BACKTEST_JOB, [asset], description="Test a partition's results against later years.")
 
     @dg.sensor(job=job, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING)

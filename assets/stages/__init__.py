@@ -1,4 +1,4 @@
-"""Every stage, in the order of the method. A stage reads only from those before it."""
+"""Every stage, in the order of the method."""
 
 from omphale_dag.assets.stages import (
     aggregation,
@@ -6,6 +6,7 @@ from omphale_dag.assets.stages import (
     backtests,
     calibration,
     communes,
+    constraints,
     contradictions,
     flows,
     headship,
@@ -25,8 +26,6 @@ from omphale_dag.assets.stages import (
     results,
     scenario,
     shrinkage,
-    targets,
-    yearly_targets,
     zoning,
 )
 from omphale_dag.pipeline.graph import Graph
@@ -67,8 +66,8 @@ GRAPH = Graph(
         rebase.rebase,
         anchor.anchor,
         housing_history.housing_history,
-        yearly_targets.commune_programme,
-        targets.target_search,
+        constraints.target_search,
+        constraints.commune_programme,
         projection.projection_steps,
         projection.annualisation,
         net_migration.yearly_projection,
@@ -78,7 +77,6 @@ GRAPH = Graph(
         results.households,
         results.labour_force,
         needs.needs,
-        housing.dwellings,
         housing.housing_needs,
         housing.past_housing_needs,
         communes.commune_shares,

@@ -1,16 +1,24 @@
 """`anchor`: the factors on moves that make each zone's growth agree with its record."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.aggregation import summed
-from omphale_dag.assets.stages.engine import Elsewhere, RebasedPopulation
+from omphale_dag.assets.stages.engine import (
+    Elsewhere,
+    RebasedPopulation,
+    StartingEmigration,
+    StartingFertility,
+    StartingMortality,
+    StartingRatios,
+)
 from omphale_dag.assets.stages.projected import MOVE_FACTORS
-from omphale_dag.assets.stages.record import Communes, GivenCommunes, RecordRows
+from omphale_dag.assets.stages.record import Communes, GivenCommunes
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import Rules, Years, rules_on
+from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import listed
 from omphale_dag.model import anchor as model
 from omphale_dag.model.anomalies import flag
@@ -22,10 +30,8 @@ from omphale_dag.model.move_factors import pulling
 from omphale_dag.model.rebase import AgeGroups, fitted
 from omphale_dag.model.record import COMPARABLE
 from omphale_dag.model.shrinkage import sum_rows
-from omphale_dag.pipeline.catalogue import Rows
-from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import EarlierPyramid, age_groups, earlier_pyramid, first_free_year
-from omphale_dag.pipeline.stage import Setting, Tables, gathered, stage
+from omphale_dag.pipeline.stage import Tables, gathered, stage, with_files
+from omphale_dag.plan.observed import Anchoring, EarlierPyramid, age_groups
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.move_factors import factors_frame
 from omphale_dag.store.sparse import frame_flows
@@ -52,40 +58,32 @@ ANCHOR = Table(
     ),
     exported=True,
 )
-_ABROAD = rules_on("immigrants", "emigrants", "foreign_balance")
-
-
-def _national_exchanges(context: Context) -> Rules:
-    """Rules for named zones, moves away from a trend, and what a later file adds keep their effect on top."""
-    rules = [rule for rule in _ABROAD.value(context) if not rule.zones and not rule.target_year]
-    return tuple(rule for rule in rules if rule.place.file == rules[0].place.file)
-
-
-_NATIONAL = Setting(_national_exchanges, _ABROAD.files)
-FirstYear = Annotated[int, Setting(first_free_year)]
+FACTORS = replace(MOVE_FACTORS, name="anchor_factors")
+GivenAnchoring = Annotated[Anchoring, with_files(lambda context: context.plan.anchoring)]
 
 
 @gathered
-def reference(
+def repeated(
     census_population: Grid,
-    mortality_quotients: Grid,
-    fertility_quotients: Grid,
-    birth_child_ratios: Grid,
-    emigration_quotients: pd.DataFrame,
+    mortality_quotients: StartingMortality,
+    fertility_quotients: StartingFertility,
+    birth_child_ratios: StartingRatios,
+    emigration_quotients: StartingEmigration,
     census_arrivals: Grid,
-    national_exchanges: Annotated[Rules, _NATIONAL],
+    anchoring: GivenAnchoring,
     elsewhere: Elsewhere,
     zones: pd.DataFrame,
-    first_year: FirstYear,
     timeline: Years,
-) -> model.Reference:
+) -> model.Repeated:
     census, step = census_population.array, timeline.step
-    abroad = foreign_exchanges(national_exchanges, census_arrivals.array, zones["overseas"].to_numpy(), timeline)
-    immigrants, emigrants = (by_step[: (first_year - timeline.start) // step + 1][-1].copy() for by_step in abroad)
+    abroad = foreign_exchanges(anchoring.exchanges, census_arrivals.array, zones["overseas"].to_numpy(), timeline)
+    immigrants, emigrants = (
+        by_step[: (anchoring.first_year - timeline.start) // step + 1][-1].copy() for by_step in abroad
+    )
     mortality, fertility = (np.repeat(grid.array[None], step, 0) for grid in (mortality_quotients, fertility_quotients))
     mover = Mover(frame_flows(emigration_quotients, all_zones(zones), "quotient"), elsewhere=elsewhere)
     drivers = StepDrivers(mortality, fertility, birth_child_ratios.array, mover, immigrants, emigrants, census[:0])
-    return model.Reference(census, drivers, len(study_zones(zones)))
+    return model.Repeated(census, drivers, len(study_zones(zones)))
 
 
 def _pyramids(
@@ -107,8 +105,8 @@ def growth_lies_between_record_and_flows(anchor: pd.DataFrame) -> pd.DataFrame:
     return mismatches(growth, growth.clip(ends.min(axis=1), ends.max(axis=1)), zone=anchor["zone"].tolist())
 
 
-def _gaps(anchor: pd.DataFrame, record_rows: Rows, membership: pd.DataFrame) -> list[str]:
-    rows, messages = record_rows.load(), []
+def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame) -> list[str]:
+    rows, messages = anchoring.record.load(), []
     if len(alone := anchor["zone"][anchor["weight"] == 0]):
         messages.append(f"historique has no two censuses {COMPARABLE} years apart, so no anchor, for: {listed(alone)}.")
     counts = rows["commune"].value_counts().rename(str).reindex(membership["commune"].astype(str), fill_value=0)
@@ -120,37 +118,33 @@ def _gaps(anchor: pd.DataFrame, record_rows: Rows, membership: pd.DataFrame) -> 
 
 
 @stage(
-    "targets",
-    writes=[MOVE_FACTORS, ANCHOR, STAGE_ANOMALIES],
+    "observed",
+    writes=[FACTORS, ANCHOR, STAGE_ANOMALIES],
     formula="growth = weight · record + (1 − weight) · flows, fading; qe(o,d) · √(pull(d) / pull(o)) gives it",
     per_scenario=True,
-    when=lambda context: context.scenario.keys.anchor,
+    when=lambda context: context.plan.anchoring is not None,
     checks=[growth_lies_between_record_and_flows],
     warns=_gaps,
 )
 def anchor(
-    reference: Annotated[model.Reference, reference],
-    record_rows: RecordRows,
-    earlier: Annotated[
-        EarlierPyramid | None, Setting(earlier_pyramid, lambda c: e.rows.files if (e := earlier_pyramid(c)) else ())
-    ],
+    repeated: Annotated[model.Repeated, repeated],
+    anchoring: GivenAnchoring,
     places: GivenCommunes,
     rebased_population: RebasedPopulation,
     membership: pd.DataFrame,
     zones: pd.DataFrame,
-    first_year: FirstYear,
     timeline: Years,
 ) -> Tables:
     """Corrects migration, so that each zone's growth agrees with its record, and its ages with an earlier pyramid."""
-    assert record_rows is not None
-    names, own, census = all_zones(zones), reference.study_zones, reference.census
+    earlier, first_year = anchoring.earlier, anchoring.first_year
+    names, own, census = all_zones(zones), repeated.study_zones, repeated.census
     start = census if rebased_population is None else np.concatenate([rebased_population.array[-1], census[own:]])
     by_age: list[Factors] = []
     if earlier:
         before = _pyramids(earlier, census, places, membership, zones)
-        by_age.append(model.age_factors(reference, before, (timeline.start - earlier.year) // timeline.step))
-    record = places.record(record_rows, timeline.start)
-    found = model.anchor(reference, start, first_year, record, *by_age)
+        by_age.append(model.age_factors(repeated, before, (timeline.start - earlier.year) // timeline.step))
+    record = places.record(anchoring.record, timeline.start)
+    found = model.anchor(repeated, start, first_year, record, *by_age)
 
     steps = [(*by_age, pulling(model.TOTALS, pull)) for pull in found.pulls]
     places_of = (timeline.step_starts - first_year) // timeline.step
@@ -172,7 +166,7 @@ def anchor(
     message = "The zone has too few moves to follow its record: after ten years, it is this many people short."
     far = np.abs(ratio(found.missed, start.sum(axis=(1, 2)))) > NEAR_ENOUGH
     return {
-        MOVE_FACTORS.name: factors_frame(by_step, names, timeline),
+        FACTORS.name: factors_frame(by_step, names, timeline),
         ANCHOR.name: pd.DataFrame(columns)[:own],
         **anomaly_table(flag("anchor_not_reached", message, far, found.missed, 0, zone=None), names),
     }

@@ -17,12 +17,11 @@ from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints
 from omphale_dag.model.record import interpolated
 from omphale_dag.model.shrinkage import sum_rows
-from omphale_dag.pipeline import observed
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.plan import observed
 from omphale_dag.store.grid import Grid
-from omphale_dag.study import layouts
 from omphale_dag.study.keys import positions
 from omphale_dag.study.schemas import AGE, COMMUNE, SEX, YEAR, ZONE, Column, Table, amount, number
 
@@ -62,12 +61,7 @@ def shares_communes(context: Context) -> bool:
     return context.scenario.keys.communes
 
 
-def _counts(context: Context) -> Rows | None:
-    cycle = context.job.cycle
-    return observed.rows_between(context, layouts.HISTORY, cycle + 1, observed.rebase_year(context) or cycle)
-
-
-Counts = Annotated[Rows | None, Setting(_counts, lambda c: rows.files if (rows := _counts(c)) else ())]
+Counts = Annotated[Rows | None, with_files(lambda context: context.plan.observed.totals)]
 
 
 @dataclass(frozen=True)

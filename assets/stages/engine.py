@@ -1,51 +1,37 @@
-"""The engine's inputs, gathered from stored tables. Any stage that projects or calibrates takes them from here."""
+"""The engine's inputs, gathered from stored tables. Any stage that projects or calibrates takes them from here.
+
+`rebase`, `anchor` and the constraints each write adjustments of their own, and each reads those of the ones before.
+"""
 
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, rules_on
+from omphale_dag.assets.stages.settings import LastCounted, MigrationRules, Rules, Years, rule_files
 from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.calibration import Pyramid, benchmark_pyramids, shifted
 from omphale_dag.model.drivers import Drivers
-from omphale_dag.model.emigration import Factors, between_reservoirs
-from omphale_dag.model.engine import Inputs
+from omphale_dag.model.emigration import between_reservoirs
 from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.rebase import rebased_pyramid
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import is_rebased, rebase_year
-from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, FromStage, Setting, gathered
-from omphale_dag.store.grid import Grid
-from omphale_dag.store.move_factors import frame_factors
-from omphale_dag.store.sparse import frame_changes, frame_flows
+from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, Setting, gathered
+from omphale_dag.store.grid import Grid, refined
+from omphale_dag.store.move_factors import frame_factors, frame_scalings
+from omphale_dag.store.sparse import frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
 
-_POPULATION_RULES = rules_on("population")
-
-
-def _national_rules(context: Context) -> Rules:
-    return tuple(rule for rule in _POPULATION_RULES.value(context) if rule.hypothesis) if context.is_benchmark else ()
-
-
-@gathered
-def emigration(
-    emigration_quotients: pd.DataFrame,
-    emigration_changes: pd.DataFrame,
-    zones: pd.DataFrame,
-    migration_rules: MigrationRules,
-    timeline: Years,
-) -> Emigration:
-    names = all_zones(zones)
-    reference, changes = frame_flows(emigration_quotients, names, "quotient"), frame_changes(emigration_changes, names)
-    return Emigration(reference, migration_rules, timeline, len(study_zones(zones)), changes)
-
-
-@gathered
-def step_factors(move_factors: pd.DataFrame, zones: pd.DataFrame, timeline: Years) -> list[tuple[Factors, ...]]:
-    return frame_factors(move_factors, all_zones(zones), timeline)
+# The quotients that a scenario starts from: the cycle's, unless it shrinks them or has another model.
+StartingMortality = Annotated[Grid, FromStage("mortality_quotients", final=True)]
+StartingFertility = Annotated[Grid, FromStage("fertility_quotients", final=True)]
+StartingRatios = Annotated[Grid, FromStage("birth_child_ratios", final=True)]
+StartingEmigration = Annotated[pd.DataFrame, FromStage("emigration_quotients", final=True)]
+# Those of every year, with the levels that `rebase` gives to the observed ones.
+UsedMortality = Annotated[Grid, FromStage("projected_mortality", final=True)]
+UsedFertility = Annotated[Grid, FromStage("projected_fertility", final=True)]
+RebasedPopulation = Annotated[Grid | None, FromStage("rebased_population", optional=True)]
 
 
 @gathered
@@ -60,8 +46,6 @@ def elsewhere(
     return between_reservoirs(census, timeline.step, len(study_zones(zones)))
 
 
-GivenEmigration = Annotated[Emigration, emigration]
-GivenFactors = Annotated[list[tuple[Factors, ...]], step_factors]
 Elsewhere = Annotated[Floats | float, elsewhere]
 
 
@@ -69,91 +53,140 @@ Elsewhere = Annotated[Floats | float, elsewhere]
 def planned_drivers(
     projected_mortality: Grid,
     projected_fertility: Grid,
-    birth_child_ratios: Grid,
-    emigration: GivenEmigration,
-    step_factors: GivenFactors,
+    birth_child_ratios: StartingRatios,
+    emigration_quotients: StartingEmigration,
+    migration_rules: MigrationRules,
     elsewhere: Elsewhere,
     foreign_exchanges: Grid,
     zones: pd.DataFrame,
-    benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", lambda context: context.reads_reservoirs)],
+    benchmark_moves: Annotated[Grid | None, FromBenchmark("moves", when=lambda context: context.reads_reservoirs)],
     timeline: Years,
+    emigration_totals: Grid | None = None,  # so that the rules on moves have been tried first
 ) -> Drivers:
-    """Reservoirs send migrants from the benchmark's survivors."""
+    """Those that the rules give. Reservoirs send migrants from the benchmark's survivors."""
     names, own = all_zones(zones), study_zones(zones)
     no_reservoirs = np.empty((len(timeline.step_starts), 0, len(SEXES), len(AGES)))
     return Drivers(
         projected_mortality.select(zone=own).array,
         projected_fertility.select(zone=own).array,
         birth_child_ratios.select(zone=own).array,
-        emigration,
+        Emigration(frame_flows(emigration_quotients, names, "quotient"), migration_rules, timeline, len(own)),
         foreign_exchanges["immigrants"],
         foreign_exchanges["emigrants"],
         no_reservoirs if benchmark_moves is None else benchmark_moves.select(zone=names[len(own) :])["survivors"],
-        step_factors,
-        elsewhere,
+        elsewhere=elsewhere,
     )
 
 
+PlannedDrivers = Annotated[Drivers, planned_drivers]
+
+
 @gathered
-def planned_pyramids(
+def unconstrained_drivers(
+    planned_drivers: PlannedDrivers,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    rebased_population: RebasedPopulation,
+    zones: pd.DataFrame,
+    timeline: Years,
+    registered_mortality: Grid | None = None,
+    registered_fertility: Grid | None = None,
+    anchor_factors: pd.DataFrame | None = None,
+) -> Drivers:
+    """With what `rebase` and `anchor` adjust."""
+    found = planned_drivers
+    if rebased_population is not None:
+        own = rebased_population.zones
+        mortality = refined([grid for grid in (projected_mortality.select(zone=own), registered_mortality) if grid])
+        fertility = refined([grid for grid in (projected_fertility.select(zone=own), registered_fertility) if grid])
+        found = replace(found, mortality=mortality.array, fertility=fertility.array, observed=rebased_population.array)
+    return found.adjusted(timeline, frame_factors(anchor_factors, all_zones(zones), timeline))
+
+
+UnconstrainedDrivers = Annotated[Drivers, unconstrained_drivers]
+
+
+@gathered
+def drivers(
+    unconstrained_drivers: UnconstrainedDrivers,
+    zones: pd.DataFrame,
+    timeline: Years,
+    constraint_factors: pd.DataFrame | None = None,
+    arrival_factors: pd.DataFrame | None = None,
+) -> Drivers:
+    names = all_zones(zones)
+    factors = frame_factors(constraint_factors, names, timeline)
+    return unconstrained_drivers.adjusted(timeline, factors, frame_scalings(arrival_factors, names))
+
+
+GivenDrivers = Annotated[Drivers, drivers]
+
+
+def _national_rules(context: Context) -> Rules:
+    return context.plan.rules_on("population") if context.plan.frame.is_own and not context.plan.frame.edition else ()
+
+
+ReferencePopulation = Annotated[
+    Grid | None, FromReference("population_uncalibrated", when=lambda context: context.plan.frame.is_own)
+]
+
+
+@gathered
+def unconstrained_pyramids(
     zones: pd.DataFrame,
     departement_groups: pd.DataFrame,
-    benchmark_population: Annotated[Grid | None, FromBenchmark("population", lambda c: c.fitted_to_benchmark)],
-    baseline_population: Annotated[Grid | None, FromBaseline("population_uncalibrated", lambda c: c.is_benchmark)],
-    national_rules: Annotated[Rules, Setting(_national_rules, _POPULATION_RULES.files)],
+    benchmark_population: Annotated[Grid | None, FromBenchmark("population", when=lambda c: c.plan.frame.fitted)],
+    reference_population: ReferencePopulation,
+    national_rules: Annotated[Rules, Setting(_national_rules, lambda c: rule_files(c, _national_rules(c)))],
+    rebased_population: RebasedPopulation,
+    last_counted: LastCounted,
     timeline: Years,
 ) -> list[Pyramid]:
-    """Départements add up to a national pyramid, and other zonings to the benchmark, if the scenario says so."""
-    if (benchmark := benchmark_population) is not None:
+    """Départements add up to a national pyramid, and other zonings to the benchmark, if the scenario says so.
+
+    With `rebase`, the observed years are not fitted, and later pyramids go on from the last of them.
+    """
+    found = [rule.how.function(rule, zones["overseas"].to_numpy(), timeline.years) for rule in national_rules]
+    if benchmark_population is not None:
         groups = departement_groups["group"].to_numpy(), zones["group"][~zones["reservoir"]].to_numpy()
-        return benchmark_pyramids(benchmark.array, np.array(benchmark.axes["year"]), benchmark.zones, *groups)
-    national = [rule.how.function(rule, zones["overseas"].to_numpy(), timeline.years) for rule in national_rules]
-    if (central := baseline_population) is None:
-        return national
-    return [pyramid.relative_to(central.array, central.axes["year"][0]) for pyramid in national]
+        found = benchmark_pyramids(benchmark_population.array, timeline.years, benchmark_population.zones, *groups)
+    if reference_population is not None:
+        found = [pyramid.relative_to(reference_population.array, timeline.start) for pyramid in found]
+    if rebased_population is not None:
+        observed = rebased_population.array[last_counted - timeline.start]
+        found = [rebased_pyramid(pyramid, observed, last_counted) for pyramid in found]
+    return [pyramid for pyramid in found if len(pyramid.years)]
 
 
-PlannedDrivers = Annotated[Drivers, planned_drivers]
-PlannedPyramids = Annotated[list[Pyramid], planned_pyramids]
-RebasedPopulation = Annotated[Grid | None, FromStage("rebased_population", True, is_rebased)]
-
-
-@gathered
-def drivers(planned_drivers: PlannedDrivers, rebased_population: RebasedPopulation) -> Drivers:
-    return replace(planned_drivers, observed=None if rebased_population is None else rebased_population.array)
+UnconstrainedPyramids = Annotated[list[Pyramid], unconstrained_pyramids]
 
 
 @gathered
 def pyramids(
-    planned_pyramids: PlannedPyramids,
-    calibration_gaps: Annotated[
-        Grid | None, FromStage("calibration_gaps", True, lambda c: c.calibrated and is_rebased(c))
-    ],
-    rebased_until: Annotated[int | None, Setting(rebase_year)],
+    unconstrained_pyramids: UnconstrainedPyramids,
+    reference_population: ReferencePopulation,
+    last_counted: LastCounted,
+    zones: pd.DataFrame,
+    timeline: Years,
+    published_pyramids: Grid | None = None,
     pyramid_shifts: Grid | None = None,
 ) -> list[Pyramid]:
-    """With `rebase`, the observed years are not fitted, and later pyramids go on from the last of them.
-
-    They then move with the people whom targets draw from other départements.
-    """
-    found = planned_pyramids
-    if calibration_gaps is not None and rebased_until is not None:
-        later = map(partial(rebased_pyramid, year=rebased_until), found, calibration_gaps.array)
-        found = [pyramid for pyramid in later if len(pyramid.years)]
-    if pyramid_shifts is None or not found:
+    """Those of a published projection, or else those above, moved with the people whom constraints draw from afar."""
+    if pyramid_shifts is not None:
+        return shifted(unconstrained_pyramids, pyramid_shifts.array.swapaxes(0, 1), timeline.start)
+    if published_pyramids is None:
+        return unconstrained_pyramids
+    free = timeline.years > (last_counted if last_counted > timeline.start else 0)
+    found = [
+        Pyramid(
+            np.array([all_zones(zones).index(code)]), timeline.years[free], people[free], "the published projection"
+        )
+        for code, people in zip(published_pyramids.zones, published_pyramids.array.swapaxes(0, 1), strict=True)
+        if free.any()
+    ]
+    if reference_population is None:
         return found
-    return shifted(found, pyramid_shifts.array.swapaxes(0, 1), pyramid_shifts.axes["year"][0])
+    return [pyramid.relative_to(reference_population.array, timeline.start) for pyramid in found]
 
 
-GivenDrivers = Annotated[Drivers, drivers]
 GivenPyramids = Annotated[list[Pyramid], pyramids]
-
-
-@gathered
-def inputs(
-    census_population: Grid, drivers: GivenDrivers, pyramids: GivenPyramids, zones: pd.DataFrame, timeline: Years
-) -> Inputs:
-    return Inputs(census_population.select(zone=study_zones(zones)).array, drivers, timeline, pyramids)
-
-
-GivenInputs = Annotated[Inputs, inputs]

@@ -1,24 +1,21 @@
 """The moves between each pair of zones, which are too many to store."""
 
 from collections.abc import Iterator
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.engine import Elsewhere, GivenEmigration, GivenFactors
+from omphale_dag.assets.stages.engine import GivenDrivers
 from omphale_dag.assets.stages.quotients import MOVING
-from omphale_dag.assets.stages.settings import Years, uses_flows
-from omphale_dag.model.emigration import movers
+from omphale_dag.assets.stages.settings import FLOWS, Years
 from omphale_dag.model.emigration import moves as moving
-from omphale_dag.model.flows import Flows
-from omphale_dag.pipeline.stage import gathered, stage
+from omphale_dag.pipeline.stage import stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import flows_frame
 from omphale_dag.store.zones import all_zones
 from omphale_dag.study.schemas import DESTINATION, END_AGE, ORIGIN, SEX, START_AGE, STEP_YEAR, Table, amount
 
-FLOWS = Table(
+PEOPLE_MOVING = Table(
     "flows",
     "Moves between zones during a step.",
     (ORIGIN, DESTINATION, SEX, END_AGE, STEP_YEAR),
@@ -36,30 +33,23 @@ QUOTIENTS = Table(
 Pieces = dict[str, Iterator[pd.DataFrame]]
 
 
-@gathered
-def used(emigration: GivenEmigration, step_factors: GivenFactors, elsewhere: Elsewhere) -> Iterator[Flows]:
-    return (mover.applied() for mover in movers(emigration, step_factors, elsewhere))
-
-
-UsedQuotients = Annotated[Iterator[Flows], used]
-
-
-@stage("results", writes=[FLOWS], formula="survivors · qe", per_scenario=True, when=uses_flows, on_demand=True)
-def flows(moves: Grid, used: UsedQuotients, zones: pd.DataFrame, timeline: Years) -> Pieces:
+@stage("results", writes=[PEOPLE_MOVING], formula="survivors · qe", per_scenario=True, model=FLOWS, on_demand=True)
+def flows(moves: Grid, drivers: GivenDrivers, zones: pd.DataFrame, timeline: Years) -> Pieces:
     """Each step's moves, one step at a time."""
     names = all_zones(zones)
 
     def pieces() -> Iterator[pd.DataFrame]:
-        for year, quotients, survivors in zip(timeline.step_starts, used, moves["survivors"], strict=True):
-            people = moving(quotients, survivors)
+        for year, used, survivors in zip(timeline.step_starts, drivers.by_step(), moves["survivors"], strict=True):
+            people = moving(used.emigration.applied(), survivors)
             frame = flows_frame(people.select(people.values != 0), names, "flow")
             yield frame.assign(age=frame["age"] + timeline.step, year=np.int16(year))
 
-    return {FLOWS.name: pieces()}
+    return {PEOPLE_MOVING.name: pieces()}
 
 
-@stage("results", writes=[QUOTIENTS], per_scenario=True, when=uses_flows, on_demand=True)
-def step_quotients(used: UsedQuotients, zones: pd.DataFrame, timeline: Years) -> Pieces:
+@stage("results", writes=[QUOTIENTS], per_scenario=True, model=FLOWS, on_demand=True)
+def step_quotients(drivers: GivenDrivers, zones: pd.DataFrame, timeline: Years) -> Pieces:
     """The emigration quotients that the projection used, one step at a time."""
-    names, steps = all_zones(zones), zip(timeline.step_starts, used, strict=True)
+    names = all_zones(zones)
+    steps = zip(timeline.step_starts, (used.emigration.applied() for used in drivers.by_step()), strict=True)
     return {QUOTIENTS.name: (flows_frame(step, names, "quotient").assign(year=np.int16(year)) for year, step in steps)}

@@ -12,10 +12,8 @@ from omphale_dag.assets.stages.settings import Rules, Years, has_heads, rules_on
 from omphale_dag.model.arrays import ratio
 from omphale_dag.model.households import Headship, PastSizes, count
 from omphale_dag.model.housing import at_year
-from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.housing import has_stock
-from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, FromStage, Setting, Tables, gathered, stage
+from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, Setting, Tables, gathered, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, number
 
@@ -29,51 +27,33 @@ FACTORS = Table(
 
 
 @dataclass(frozen=True)
-class Sizing:
-    """A rule on household sizes. It is `inherited` if its factors are those that another job found."""
+class Sizings:
+    """The rules on household sizes, by their numbers, and those whose factors another job found."""
 
-    number: int
-    inherited: bool
-
-
-def rule_number(context: Context, rule: Rule) -> int:
-    return [written.place for written in context.scenario.rules].index(rule.place) + 1
+    numbers: tuple[int, ...]
+    from_benchmark: dict[int, int]
+    from_reference: dict[int, int]
+    with_stock: bool
 
 
-def _inherits(context: Context, rule: Rule) -> bool:
-    """A variant keeps its central scenario's rates for France, and a zoning cannot count the households outside it."""
-    if not rule.how.pools:
-        return False
-    if rule.zones is None and context.baseline and (context.is_benchmark or context.needs_benchmark):
-        central = context.study.scenario(str(context.baseline.scenario)).rules
-        number = rule_number(context, rule)
-        if number <= len(central) and central[number - 1].place == rule.place:
-            return True
-    geography = context.geography
-    return context.needs_benchmark and max(rule.zones or [len(geography.zones) - 1]) >= geography.study_zones
+def _sizings(context: Context) -> Sizings:
+    own = context.plan.households
+    return Sizings(own.sizings, own.from_benchmark, own.from_reference, bool(own.censuses and own.censuses.stock))
 
 
-def _sizings(context: Context) -> list[Sizing]:
-    rules = [rule for rule in context.rules() if rule.how.reads_population]
-    return [Sizing(rule_number(context, rule), _inherits(context, rule)) for rule in rules]
-
-
-def _inherits_any(context: Context) -> bool:
-    return any(sizing.inherited for sizing in _sizings(context))
-
-
-Sizings = Annotated[list[Sizing], Setting(_sizings)]
+GivenSizings = Annotated[Sizings, Setting(_sizings)]
 
 
 @gathered
 def headship(
     headship_rules: Annotated[Rules, rules_on("headship")],
-    sizings: Sizings,
-    with_stock: Annotated[bool, Setting(has_stock)],
+    sizings: GivenSizings,
     benchmark_factors: Annotated[
-        Grid | None, FromBenchmark(FACTORS.name, lambda c: not c.is_benchmark and _inherits_any(c))
+        Grid | None, FromBenchmark(FACTORS.name, when=lambda c: bool(c.plan.households.from_benchmark))
     ],
-    baseline_factors: Annotated[Grid | None, FromBaseline(FACTORS.name, lambda c: c.is_benchmark and _inherits_any(c))],
+    reference_factors: Annotated[
+        Grid | None, FromReference(FACTORS.name, when=lambda c: bool(c.plan.households.from_reference))
+    ],
     timeline: Years,
     headship_rates: Grid | None = None,
     housing_history: Grid | None = None,
@@ -83,21 +63,23 @@ def headship(
     main_homes = past = None
     if (history := housing_history) is not None:
         censuses = np.array(history.axes["census"])
-        main_homes = at_year(censuses, history["main"], timeline.start, nearest=False) if with_stock else None
+        main_homes = at_year(censuses, history["main"], timeline.start, nearest=False) if sizings.with_stock else None
         sizes = ratio(history["population"], history["main"])
         past = PastSizes(censuses, np.where(sizes > 0, sizes, np.nan))
-    found, shape = benchmark_factors or baseline_factors, (len(timeline.years), len(headship_rates.zones))
-    settled = {
-        rule.place: np.broadcast_to(found.select(rule=[sizing.number]).array[0, : shape[0], :1], shape)
-        for rule, sizing in zip((rule for rule in headship_rules if rule.how.reads_population), sizings, strict=True)
-        if found and sizing.inherited
-    }
+    shape, settled = (len(timeline.years), len(headship_rates.zones)), {}
+    places = (own.place for own in headship_rules if own.how.reads_population)
+    for rule, place in zip(sizings.numbers, places, strict=True):
+        if benchmark_factors and rule in sizings.from_benchmark:
+            settled[place] = np.broadcast_to(benchmark_factors.select(rule=[rule]).array[0, :, :1], shape)
+        elif reference_factors and rule in sizings.from_reference:
+            settled[place] = reference_factors.select(rule=[sizings.from_reference[rule]]).array[0, : shape[0]]
     return Headship(headship_rates.array, headship_rules, timeline, main_homes, past, settled)
 
 
 GivenHeadship = Annotated[Headship | None, headship]
 SizedPopulation = Annotated[
-    Grid | None, FromStage("population", optional=True, when=lambda c: has_stock(c) or bool(_sizings(c)))
+    Grid | None,
+    FromStage("population", optional=True, when=lambda c: _sizings(c).with_stock or bool(_sizings(c).numbers)),
 ]
 
 
@@ -129,14 +111,14 @@ def _frozen_warnings(headship_rules: Rules) -> list[str]:
     warns=_frozen_warnings,
 )
 def projected_headship(
-    headship: GivenHeadship, population: SizedPopulation, sizings: Sizings, headship_rates: Grid | None = None
+    headship: GivenHeadship, population: SizedPopulation, sizings: GivenSizings, headship_rates: Grid | None = None
 ) -> Tables:
     """Every year's headship rates."""
     assert headship is not None and headship_rates is not None
     rates, years = headship.rates(None if population is None else population.array), headship.timeline.years
     places = [rule.place for rule in headship.rules if rule.how.reads_population]
     factors = np.array([np.tile(rates.start, (len(years), 1)), *(rates.factors[place] for place in places)])
-    numbers = [0, *(sizing.number for sizing in sizings)]
+    numbers = [0, *sizings.numbers]
     return {
         HEADSHIP.name: Grid.of({HEADING.name: rates.series}, year=years, **headship_rates.axes),
         FACTORS.name: Grid.of({"factor": factors}, rule=numbers, year=years, zone=headship_rates.zones),

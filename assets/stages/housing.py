@@ -10,16 +10,14 @@ import pandas as pd
 from omphale_dag.assets.stages.housing_history import Communes, with_counted_shares
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years, scenario_files
-from omphale_dag.assets.stages.yearly_targets import Targets, programmes_are_met
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.housing import PARTS, Housing, past_needs
-from omphale_dag.pipeline import housing as settings
 from omphale_dag.pipeline.catalogue import Rows
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import Setting, Tables, gathered, stage
-from omphale_dag.store.grid import Grid
+from omphale_dag.pipeline.stage import Setting, Tables, gathered, stage, with_files
+from omphale_dag.store.grid import Data, Grid
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import HousingPlan
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, amount
@@ -39,7 +37,7 @@ DWELLINGS = Table(
         ),
         amount("added", "Dwellings since the first year, without those that replace others", None),
     ),
-    exported=True,
+    exported=lambda context: _asks_for_dwellings(context),
 )
 MEANINGS = {
     "population_growth": "For the extra people",
@@ -81,11 +79,11 @@ PAST_NEEDS = Table(
 )
 
 
-def _plan(context: Context) -> HousingPlan | None:
-    return settings.plan(context) if settings.counts_dwellings(context) else None
+def _asks_for_dwellings(context: Context) -> bool:
+    return context.scenario.keys.dwellings is not None
 
 
-Plan = Annotated[HousingPlan | None, Setting(_plan, scenario_files)]
+Plan = Annotated[HousingPlan | None, Setting(lambda context: context.plan.households.dwellings, scenario_files)]
 
 
 @gathered
@@ -94,22 +92,6 @@ def housing(housing_plan: Plan, timeline: Years, housing_history: Grid | None = 
 
 
 GivenHousing = Annotated[Housing | None, housing]
-
-
-@stage(
-    "targets",
-    writes=[DWELLINGS],
-    formula="dwellings = households / (1 − vacancy rate − second-home rate)",
-    per_scenario=True,
-    when=lambda context: context.scenario.keys.dwellings is not None,
-)
-def dwellings(households: Grid, housing: GivenHousing, housing_plan: Plan) -> Tables:
-    """The housing stock, from the shares of vacant dwellings and second homes."""
-    assert housing is not None and housing_plan is not None
-    housing_plan.refuse_unknown(housing)
-    stock = housing.stock(households.array.sum(axis=(2, 3)))
-    values = {"households": stock.pop("main"), **stock, "added": stock["dwellings"] - stock["dwellings"][0]}
-    return {DWELLINGS.name: Grid.of(values, year=households.axes["year"], zone=households.zones)}
 
 
 def _by_period(
@@ -142,12 +124,13 @@ def _unknown_share_warnings(housing_needs: Grid) -> list[str]:
 
 @stage(
     "housing",
-    writes=[NEEDS, PERIOD_NEEDS],
-    formula="total = population growth + smaller households + renewal + vacancy + second homes + backlog; "
+    writes=[NEEDS, PERIOD_NEEDS, DWELLINGS],
+    formula="dwellings = households / (1 − vacancy rate − second-home rate); "
+    "total = population growth + smaller households + renewal + vacancy + second homes + backlog; "
     "break-even = total − population growth",
     per_scenario=True,
-    when=settings.counts_dwellings,
-    checks=[needs_lead_to_the_stock, programmes_are_met],
+    when=lambda context: context.plan.households.dwellings is not None,
+    checks=[needs_lead_to_the_stock],
     warns=_unknown_share_warnings,
 )
 def housing_needs(
@@ -155,10 +138,10 @@ def housing_needs(
     households: Grid,
     housing: GivenHousing,
     housing_plan: Plan,
-    target_rules: Targets,
+    asked: Annotated[bool, Setting(_asks_for_dwellings)],
     timeline: Years,
 ) -> Tables:
-    """What must be built each year and in each period, by the method of the point mort."""
+    """The stock, and what must be built each year and in each period, by the method of the point mort."""
     assert housing is not None and housing_plan is not None
     start, zones, periods = timeline.start, population.zones, housing_plan.periods
     needs = housing.needs(population.array.sum(axis=(2, 3)), households.array.sum(axis=(2, 3)))
@@ -167,17 +150,23 @@ def housing_needs(
         name: np.array([values[first - start : last - start + 1].sum(axis=0) for first, last in periods])
         for name, values in yearly.items()
     }
-    return {
+    tables: dict[str, Data] = {
         NEEDS.name: Grid.of(yearly, year=range(start, timeline.horizon), zone=zones),
         PERIOD_NEEDS.name: _by_period(PERIOD_NEEDS, sums, periods, zones),
     }
+    if asked:
+        housing_plan.refuse_unknown(housing)
+        stock = housing.stock(households.array.sum(axis=(2, 3)))
+        values = {"households": stock.pop("main"), **stock, "added": stock["dwellings"] - stock["dwellings"][0]}
+        tables[DWELLINGS.name] = Grid.of(values, year=timeline.years, zone=zones)
+    return tables
 
 
 def _starts(context: Context) -> Rows | None:
     return context.catalogue.observed(layouts.STARTS, context.catalogue.years(layouts.HOUSING)[-1] - 1)
 
 
-Starts = Annotated[Rows | None, Setting(_starts, lambda context: rows.files if (rows := _starts(context)) else ())]
+Starts = Annotated[Rows | None, with_files(_starts)]
 
 
 def _starts_warnings(

@@ -9,9 +9,8 @@ import pandas as pd
 from omphale_dag.errors import listed
 from omphale_dag.model.arrays import Floats, Timeline, ratio
 from omphale_dag.model.housing import STOCK, Housing, at_year
-from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.housing import Censuses, has_stock, housing_censuses, reads_past_sizes
-from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.plan.housing import Censuses
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones, zone_positions
 from omphale_dag.study.dwellings import HousingPlan
@@ -89,20 +88,16 @@ def with_counted_shares(plan: HousingPlan | None, timeline: Timeline, history: G
     return plan.housing({"vacancy": ratio(stock["vacant"], whole), "second_homes": ratio(stock["second_homes"], whole)})
 
 
-def has_history(context: Context) -> bool:
-    return has_stock(context) or reads_past_sizes(context)
-
-
 @stage(
     "housing",
     writes=[HISTORY],
     formula="Σ over the zone's communes",
     per_scenario=True,
-    when=has_history,
+    when=lambda context: context.plan.households.censuses is not None,
     warns=_history_warnings,
 )
 def housing_history(
-    censuses: Annotated[Censuses, Setting(housing_censuses, lambda context: housing_censuses(context).files)],
+    censuses: Annotated[Censuses, with_files(lambda context: context.plan.households.censuses)],
     commune_population: pd.DataFrame,
     membership: pd.DataFrame,
     zones: pd.DataFrame,

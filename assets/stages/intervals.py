@@ -13,14 +13,15 @@ from omphale_dag.assets.stages.record import GivenCommunes
 from omphale_dag.assets.stages.settings import Years, scenario_files
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.intervals import PERCENTILES, Measures, Spread, spreads
+from omphale_dag.model.intervals import PERCENTILES, Spread, spreads
 from omphale_dag.model.past_errors import all_misses, rescaled
-from omphale_dag.model.simulation import Central, Simulation
+from omphale_dag.model.simulation import Central
 from omphale_dag.model.uncertainty import RECORD
-from omphale_dag.pipeline import intervals as settings
 from omphale_dag.pipeline.catalogue import Rows
-from omphale_dag.pipeline.observed import commune_totals
-from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
+from omphale_dag.plan.intervals import FEWEST_MISSES, Intervals
+from omphale_dag.plan.observed import commune_totals
 from omphale_dag.progress import progress
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
@@ -82,9 +83,14 @@ REFITTED = Table(
     ),
     exported=True,
 )
-RefitRows = Annotated[
-    Rows | None, Setting(settings.refit_rows, lambda c: rows.files if (rows := settings.refit_rows(c)) else ())
-]
+
+
+def _refit_rows(context: Context) -> Rows | None:
+    return context.plan.intervals.refit if context.plan.intervals else None
+
+
+def _files(context: Context) -> list[str]:
+    return [*scenario_files(context), *context.study.territory_files(context.job.zoning)]
 
 
 @stage(
@@ -92,14 +98,16 @@ RefitRows = Annotated[
     writes=[REFITTED],
     formula="the scale at which 80 % intervals would have held 80 % of the zones' past forecasts",
     per_scenario=True,
-    when=lambda context: settings.keys(context).refit,
+    when=lambda context: _refit_rows(context) is not None,
 )
-def interval_errors(refit_rows: RefitRows, communes: GivenCommunes, timeline: Years) -> Tables:
+def interval_errors(
+    refit_rows: Annotated[Rows, with_files(_refit_rows)], communes: GivenCommunes, timeline: Years
+) -> Tables:
     """Forecasts each zone and reservoir from each past census, and measures by how much the later ones were missed."""
     years, people = commune_totals(refit_rows, communes.codes, timeline.start, communes.census)
     found = all_misses(people, years, communes.zone, communes.departement)
-    if (count := sum(len(one.zones) for one in found)) < settings.FEWEST_MISSES:
-        problem = f"`refit` needs {settings.FEWEST_MISSES} past forecasts, and historique gives {count}"
+    if (count := sum(len(one.zones) for one in found)) < FEWEST_MISSES:
+        problem = f"`refit` needs {FEWEST_MISSES} past forecasts, and historique gives {count}"
         raise InputError(Fault(problem, "A zone needs 1,000 people and most of its communes. Add some, or remove it."))
     scale = rescaled(RECORD, found).own / RECORD.own
     return {REFITTED.name: pd.DataFrame({"scale": [scale], "forecasts": np.array([count], np.int32)})}
@@ -111,7 +119,7 @@ def interval_errors(refit_rows: RefitRows, communes: GivenCommunes, timeline: Ye
     formula="quantiles over trajectories, each a projection with random errors on fertility, mortality, "
     "the balance with abroad and each zone's moves",
     per_scenario=True,
-    when=settings.has_intervals,
+    when=lambda context: context.plan.intervals is not None,
 )
 def intervals(
     drivers: GivenDrivers,
@@ -119,23 +127,22 @@ def intervals(
     population: Grid,
     births: Grid,
     timeline: Years,
-    simulation: Annotated[Simulation, Setting(settings.simulation, scenario_files)],
-    quantiles: Annotated[list[float], Setting(lambda context: settings.keys(context).quantiles, scenario_files)],
-    groups: Annotated[list[tuple[str, list[int]]], Setting(settings.groups, settings.territory_files)],
+    asked: Annotated[Intervals, Setting(lambda context: context.plan.intervals, _files)],
     housing: GivenHousing,
     projected_headship: Grid | None = None,
     interval_errors: pd.DataFrame | None = None,
 ) -> Tables:
     """Simulates trajectories around the scenario, with errors of the sizes seen in the past, and keeps quantiles."""
-    zones, levels, found = population.zones, np.array(quantiles), []
+    zones, levels, found = population.zones, np.array(asked.quantiles), []
+    simulation, groups = asked.simulation, asked.groups
     if interval_errors is not None:
         record, *others = simulation.errors
         simulation = replace(simulation, errors=[record.times(float(interval_errors["scale"].iloc[0])), *others])
     headship = None if projected_headship is None else projected_headship.select(zone=zones).array
-    central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship)
-    known = housing is not None and np.isfinite(housing.vacancy + housing.second_homes).all()
-    more = Measures(births.array.sum(axis=-1).clip(0), housing if known else None)
-    for spread in spreads(central, more, simulation, [np.array(members) for _, members in groups], levels):
+    known = housing if housing is not None and np.isfinite(housing.vacancy + housing.second_homes).all() else None
+    central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship, known)
+    born = births.array.sum(axis=-1).clip(0)
+    for spread in spreads(central, born, simulation, [np.array(members) for _, members in groups], levels):
         progress(f"Simulating {simulation.trajectories:,} trajectories: {spread.year} of {timeline.horizon}")
         found += [spread] * (spread.year <= timeline.horizon)
     percentiles = np.stack([spread.percentiles for spread in found], axis=1)

@@ -1,6 +1,7 @@
 """The net migration model (Omphale 2000). Its tables take the place of the flow model's."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +11,7 @@ from omphale_dag.assets.stages.period import history
 from omphale_dag.assets.stages.projection import BIRTHS, DEATHS, STEP_TOTALS, TERMS, UNCALIBRATED
 from omphale_dag.assets.stages.quotients import FERTILITY, MORTALITY
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import Rules, Years, rules_on, scenario_files, uses_net_migration
+from omphale_dag.assets.stages.settings import NET_MIGRATION, Rules, Years, rules_on, scenario_files
 from omphale_dag.model.anomalies import lent
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES, Floats, grow_older
 from omphale_dag.model.components import axes_of
@@ -25,6 +26,8 @@ from omphale_dag.store.zones import study_zones
 from omphale_dag.study.net_migration import Reference, reference
 from omphale_dag.study.schemas import AGE_FROM_BIRTH, SEX, YEAR, ZONE, Column, Table, amount, number
 
+PERIOD_MORTALITY = replace(MORTALITY, name="period_mortality", refines=MORTALITY.name, exported=False)
+PERIOD_FERTILITY = replace(FERTILITY, name="period_fertility", refines=FERTILITY.name, exported=False)
 GAINING = number("quotient", "The year's net migrants, per person", -1)
 REFERENCE = Table("net_migration_reference", "The period's net migration.", (ZONE, SEX, AGE_FROM_BIRTH), (GAINING,))
 BY_METHOD = Table(
@@ -56,11 +59,11 @@ Estimation = Annotated[
 
 @stage(
     "net_migration",
-    writes=[MORTALITY, FERTILITY, REFERENCE, BY_METHOD, STAGE_ANOMALIES],
+    writes=[PERIOD_MORTALITY, PERIOD_FERTILITY, REFERENCE, BY_METHOD, STAGE_ANOMALIES],
     formula="qd = qnat · D* / Σ P (1 + qm/2) qnat; G = P(R2) / (P(R1) · S), spread over the ages by the method; "
     "three rounds; then qf = fnat · B* / Σ women · fnat",
     per_scenario=True,
-    when=uses_net_migration,
+    model=NET_MIGRATION,
 )
 def net_migration_estimation(
     period_population: Grid,
@@ -83,8 +86,8 @@ def net_migration_estimation(
             ).net_migration
     cells = {"zone": names, "sex": SEXES, "age": AGES_FROM_BIRTH}
     return {
-        MORTALITY.name: Grid.of({"quotient": found.mortality}, **cells),
-        FERTILITY.name: Grid.of({"quotient": found.fertility}, zone=names, age=MOTHER_AGES),
+        PERIOD_MORTALITY.name: Grid.of({"quotient": found.mortality}, **cells),
+        PERIOD_FERTILITY.name: Grid.of({"quotient": found.fertility}, zone=names, age=MOTHER_AGES),
         REFERENCE.name: Grid.of({"quotient": found.net_migration}, **cells),
         BY_METHOD.name: Grid.of({"quotient": np.stack(list(by_method.values()))}, method=list(by_method), **cells),
         **anomaly_table(found.anomalies, names),
@@ -96,7 +99,7 @@ def net_migration_estimation(
     writes=[PROJECTED, STAGE_ANOMALIES],
     formula="qm(y) = qm(R2), then each rule in file order, inside its window",
     per_scenario=True,
-    when=uses_net_migration,
+    model=NET_MIGRATION,
 )
 def projected_net_migration(
     net_migration_reference: Grid,
@@ -142,7 +145,7 @@ def cohorts_close(population_uncalibrated: Grid, births: Grid, deaths: Grid, net
     writes=[UNCALIBRATED, DEATHS, BIRTHS, MIGRANTS, STEP_TOTALS],
     formula="births = Σ women · qf · (1 + qm/2) · (1 − qd/2); P(y+1,a+1) = P(y,a) · (1 − qd) · (1 + qm)",
     per_scenario=True,
-    when=uses_net_migration,
+    model=NET_MIGRATION,
     checks=[cohorts_close],
 )
 def yearly_projection(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from omphale_dag.assets.stages import inputs
 from omphale_dag.assets.stages.aggregation import summed
-from omphale_dag.assets.stages.settings import uses_net_migration
+from omphale_dag.assets.stages.settings import NET_MIGRATION
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES
 from omphale_dag.model.net_migration.backdating import backdate
@@ -63,7 +63,7 @@ GeneralCensuses = Annotated[
 ]
 
 
-@stage("inputs", writes=BY_COMMUNE, per_scenario=True, when=uses_net_migration)
+@stage("inputs", writes=BY_COMMUNE, per_scenario=True, model=NET_MIGRATION)
 def period_counts(rows: PeriodRows) -> Tables:
     """The censuses at both ends of the reference period, and every year's deaths and births."""
     return {f"period_commune_{kind}": part.load() for kind, part in rows.items()}
@@ -88,7 +88,7 @@ def _backdated(population: Grid, deaths: Grid, counted: Grid, censuses: dict[int
     writes=SUMS,
     formula="sums by zone; for a general census, P(a) = K(a+1) · Pnat(a) / Knat(a+1), scaled to ΣK − K(0) + δ · deaths",
     per_scenario=True,
-    when=uses_net_migration,
+    model=NET_MIGRATION,
 )
 def period_aggregation(
     period_commune_population: pd.DataFrame,

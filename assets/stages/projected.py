@@ -4,9 +4,10 @@ from typing import Annotated
 
 import pandas as pd
 
-from omphale_dag.assets.stages.quotients import BEARING, DYING, MOVING, WORKING
+from omphale_dag.assets.stages.engine import StartingEmigration, StartingFertility, StartingMortality
+from omphale_dag.assets.stages.quotients import BEARING, DYING, WORKING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
-from omphale_dag.assets.stages.settings import MigrationRules, Rules, Years, has_labour, rules_on, uses_flows
+from omphale_dag.assets.stages.settings import FLOWS, MigrationRules, Rules, Years, has_labour, rules_on
 from omphale_dag.errors import listed
 from omphale_dag.model import foreign
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
@@ -17,16 +18,13 @@ from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.quotient_rules import project_quotients
 from omphale_dag.pipeline.stage import Tables, stage
 from omphale_dag.store.grid import Grid
-from omphale_dag.store.move_factors import factors_frame
-from omphale_dag.store.sparse import changes_frame, frame_flows
+from omphale_dag.store.sparse import frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
 from omphale_dag.study.schemas import (
     AGE,
     AGE_FROM_BIRTH,
-    DESTINATION,
     END_AGE,
     MOTHER_AGE,
-    ORIGIN,
     SEX,
     START_AGE,
     STEP_YEAR,
@@ -45,12 +43,6 @@ FERTILITY = Table(
     "projected_fertility", "Fertility after the rules.", (YEAR, ZONE, MOTHER_AGE), (BEARING,), exported=True
 )
 ACTIVITY = Table("projected_activity", "Activity after the rules.", (YEAR, ZONE, SEX, AGE), (WORKING,), derived=True)
-EMIGRATION_CHANGES = Table(
-    "emigration_changes",
-    "The emigration quotients that steering sets, beyond the rules. Each holds until a rule or a row replaces it.",
-    (ORIGIN, DESTINATION, SEX, START_AGE, STEP_YEAR),
-    (MOVING,),
-)
 MOVE_FACTORS = Table(
     "move_factors",
     "Factors on the emigration quotients from and towards a zone, after the rules. A cell with no row has 1.",
@@ -66,12 +58,6 @@ MOVE_FACTORS = Table(
         number("outward", "On the quotients from the zone"),
         number("inward", "On the quotients towards it"),
     ),
-)
-PYRAMID_SHIFTS = Table(
-    "pyramid_shifts",
-    "How the pyramids that zones are fitted to move, where targets draw people from beyond their départements.",
-    (YEAR, Column("pyramid", "int16", "Its position among the calibration groups", 0), SEX, AGE),
-    (number("shift", "The factor on the pyramid"),),
 )
 EMIGRATION_TOTALS = Table(
     "emigration_totals",
@@ -103,7 +89,7 @@ def carried(table: Table, reference: Grid, rules: Rules, timeline: Timeline, com
 
 @stage("scenario", writes=[MORTALITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True)
 def projected_mortality(
-    mortality_quotients: Grid, rules: Annotated[Rules, rules_on("mortality")], timeline: Years
+    mortality_quotients: StartingMortality, rules: Annotated[Rules, rules_on("mortality")], timeline: Years
 ) -> Tables:
     """Every year's mortality quotients."""
     return carried(MORTALITY, mortality_quotients, rules, timeline, "mortality")
@@ -117,7 +103,7 @@ def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline)
             for zone, found, wanted in zip(drift.zones, drift.found, drift.in_proportion, strict=True)
         )
         warnings.append(
-            f"rule {drift.rule.place.number} of {drift.rule.place.file} moves each age on its own, so by {drift.year} "
+            f"{drift.rule.place} moves each age on its own, so by {drift.year} "
             f"children per woman are more than {LARGE_DRIFT:.0%} out of proportion to {drift.rule.given.name} in "
             f"{listed(zones, 4)}. That is INSEE's rule. Add proportional = true to keep the totals in proportion."
         )
@@ -128,7 +114,7 @@ def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline)
     "scenario", writes=[FERTILITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, warns=_drift_warnings
 )
 def projected_fertility(
-    fertility_quotients: Grid, rules: Annotated[Rules, rules_on("fertility")], timeline: Years
+    fertility_quotients: StartingFertility, rules: Annotated[Rules, rules_on("fertility")], timeline: Years
 ) -> Tables:
     """Every year's fertility quotients."""
     return carried(FERTILITY, fertility_quotients, rules, timeline, "fertility")
@@ -142,13 +128,13 @@ def projected_activity(activity_rates: Grid, rules: Annotated[Rules, rules_on("a
 
 @stage(
     "scenario",
-    writes=[EMIGRATION_CHANGES, MOVE_FACTORS, PYRAMID_SHIFTS, EMIGRATION_TOTALS],
+    writes=[EMIGRATION_TOTALS],
     formula=RULES_IN_ORDER,
     per_scenario=True,
-    when=uses_flows,
+    when=lambda context: bool(context.plan.rules_on("internal_migration")),
 )
 def projected_emigration(
-    emigration_quotients: pd.DataFrame,
+    emigration_quotients: StartingEmigration,
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
     rules: MigrationRules,
@@ -156,15 +142,9 @@ def projected_emigration(
 ) -> Tables:
     """Tries the rules on every step. Their quotients are too many to store: whatever needs them replays the rules."""
     names, own = all_zones(zones), len(study_zones(zones))
-    unsteered = {
-        EMIGRATION_CHANGES.name: changes_frame({}, names),
-        MOVE_FACTORS.name: factors_frame([], names, timeline),
-    }
-    if not rules:
-        return unsteered
     steps = Emigration(frame_flows(emigration_quotients, names, "quotient"), rules, timeline, own)
     totals = steps.checked_totals(between_reservoirs(frame_flows(zone_flows, names, "flow"), timeline.step, own))
-    return {**unsteered, EMIGRATION_TOTALS.name: Grid.of({"quotients": totals}, year=timeline.step_starts, zone=names)}
+    return {EMIGRATION_TOTALS.name: Grid.of({"quotients": totals}, year=timeline.step_starts, zone=names)}
 
 
 @stage(
@@ -172,7 +152,7 @@ def projected_emigration(
     writes=[EXCHANGES, STAGE_ANOMALIES],
     formula="I = max(census arrivals, balance B), E = I − B; zones share both as they share the census's arrivals",
     per_scenario=True,
-    when=uses_flows,
+    model=FLOWS,
 )
 def foreign_exchanges(
     census_arrivals: Grid,

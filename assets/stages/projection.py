@@ -9,7 +9,7 @@ from omphale_dag.assets.stages import engine
 from omphale_dag.assets.stages.engine import GivenDrivers
 from omphale_dag.assets.stages.plausibility import events_are_not_negative
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
-from omphale_dag.assets.stages.settings import Rules, Years, rules_on, uses_flows
+from omphale_dag.assets.stages.settings import FLOWS, Rules, Years, rules_on
 from omphale_dag.model.anchor import anchored_moves
 from omphale_dag.model.annualisation import every_year, net_migrants
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, SEXES, Floats, Timeline, grow_older
@@ -29,7 +29,7 @@ UNCALIBRATED = Table(
     "Every year's population.",
     (YEAR, ZONE, SEX, AGE),
     (PEOPLE,),
-    exported=lambda context: context.calibrated,
+    exported=lambda context: context.plan.frame.calibrated,
 )
 # Events are negative in a cohort that a rule gives more emigrants than people, as in INSEE's engine.
 DEATHS = Table(
@@ -137,7 +137,7 @@ def _totals(steps: Steps) -> dict[str, Floats]:
     formula="surv = (P − emigrants) · Π(1 − qd); F(o,d) = surv(o) · qe(o,d); "
     "P(N+k, a+k) = surv − departures + arrivals + immigrants; children = births · ratio",
     per_scenario=True,
-    when=uses_flows,
+    model=FLOWS,
     checks=[internal_flows_net_to_zero, cohorts_close],
     doubts=[events_are_not_negative],
 )
@@ -170,7 +170,7 @@ def projection_steps(
     writes=[UNCALIBRATED, STAGE_ANOMALIES],
     formula="aux(y+1,a+1) = aux(y,a) · (1 + qm(a)) · (1 − qd(y,a)); P(N+i) = aux(N+i) + (P(N+5) − aux(N+5)) · i/5",
     per_scenario=True,
-    when=uses_flows,
+    model=FLOWS,
 )
 def annualisation(step_population: Grid, moves: LongStepMoves, drivers: LongStepDrivers, timeline: Years) -> Tables:
     """The population of every year. With a one-year step, there is nothing to fill in."""

@@ -5,15 +5,15 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from omphale_dag.assets.stages.engine import ReferencePopulation
 from omphale_dag.assets.stages.reporting import mismatches
-from omphale_dag.assets.stages.settings import Years
+from omphale_dag.assets.stages.settings import LastCounted, Years
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.published import fit_published
-from omphale_dag.pipeline.observed import rebase_year
-from omphale_dag.pipeline.published import Edition, edition_of, fits_an_edition
-from omphale_dag.pipeline.stage import FromBaseline, Setting, Tables, stage
+from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.plan.frame import Edition
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Table, amount
 
@@ -28,10 +28,10 @@ PYRAMIDS = Table(
 
 
 def totals_are_those_published(
-    published_pyramids: Grid, edition: Edition, timeline: Timeline, rebased_until: int | None
+    published_pyramids: Grid, edition: Edition, timeline: Timeline, last_counted: int
 ) -> pd.DataFrame:
     """Unless `rebase` sets its level, a département has the published total in each year that has one."""
-    if rebased_until is not None:
+    if last_counted > timeline.start:
         return pd.DataFrame()
     axes = {name: published_pyramids.axes[name] for name in ("year", "zone")}
     found = published_pyramids.array.sum(axis=(2, 3))
@@ -70,28 +70,29 @@ def _far_from_it(edition: Edition, population_uncalibrated: Grid, timeline: Time
     writes=[PYRAMIDS],
     formula="uncalibrated · published share of the age group / its own, scaled to the published total",
     per_scenario=True,
-    when=fits_an_edition,
+    when=lambda context: context.plan.frame.fits_edition,
     checks=[totals_are_those_published],
     warns=_far_from_it,
 )
 def published_fit(
-    edition: Annotated[Edition, Setting(edition_of, lambda context: edition_of(context).files)],
+    edition: Annotated[Edition, with_files(lambda context: context.plan.frame.edition)],
     population_uncalibrated: Grid,
-    baseline_population: Annotated[Grid | None, FromBaseline("population_uncalibrated", lambda context: True)],
-    rebased_until: Annotated[int | None, Setting(rebase_year)],
+    reference_population: ReferencePopulation,
+    last_counted: LastCounted,
     timeline: Years,
 ) -> Tables:
     """Each département's own pyramids, with the totals and the age structure of a published projection."""
-    central = (population_uncalibrated if baseline_population is None else baseline_population).select(
-        year=timeline.years.tolist()
-    )
-    ratios, published = _first_ratios(edition, central, timeline), edition.by_departement(timeline.start, timeline.last)
+    central = reference_population or population_uncalibrated  # a reference runs to the edition's end
+    years = np.array(central.axes["year"])
+    ratios = _first_ratios(edition, central, timeline)
+    published = edition.by_departement(years[0], years[-1])
     if wrong := [code for code, ratio in ratios.items() if not 1 / WRONG_FACTOR < ratio < WRONG_FACTOR]:
         problem = f"in its first year, {edition.name} is over twice or under half the population of {listed(wrong)}"
         advice = "Give people, not thousands, and only for départements that the study has whole."
         raise InputError(Fault(problem, advice, listed(edition.totals.files), value=listed(wrong)))
     own = central.select(zone=[code for code in central.zones if code in ratios])
+    settled = last_counted if last_counted > timeline.start else None
     people = np.empty_like(own.array)
     for position, code in enumerate(own.zones):
-        people[:, position] = fit_published(own.array[:, position], timeline.years, published[code], rebased_until)
-    return {PYRAMIDS.name: Grid(own.axes, {"population": people})}
+        people[:, position] = fit_published(own.array[:, position], years, published[code], settled)
+    return {PYRAMIDS.name: Grid(own.axes, {"population": people}).select(year=timeline.years.tolist())}

@@ -1,15 +1,16 @@
 """`rebase`: the years after the cycle that were observed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.aggregation import summed
-from omphale_dag.assets.stages.engine import PlannedDrivers, PlannedPyramids
+from omphale_dag.assets.stages.engine import PlannedDrivers
 from omphale_dag.assets.stages.projected import FERTILITY, MORTALITY
-from omphale_dag.assets.stages.record import Communes, GivenCommunes, RecordRows
+from omphale_dag.assets.stages.record import Communes, GivenCommunes
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import Fault, InputError, listed
@@ -17,13 +18,11 @@ from omphale_dag.model import rebase as model
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, Floats
 from omphale_dag.model.engine import Inputs
 from omphale_dag.pipeline.catalogue import Rows
-from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import age_groups, commune_totals, is_rebased, rebase_year, rows_between
-from omphale_dag.pipeline.stage import FromBaseline, FromBenchmark, Setting, Tables, stage
+from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage, with_files
+from omphale_dag.plan.observed import Observed, age_groups, commune_totals
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones
-from omphale_dag.study import layouts
-from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount, number
+from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount
 
 DISAGREEMENT = 0.005
 SURPRISE = 1.5  # between the observed and the projected total, either way
@@ -50,41 +49,8 @@ REBASE = Table(
     ),
     exported=True,
 )
-GAPS = Table(
-    "calibration_gaps",
-    "In the last observed year, the people observed over those of each calibration pyramid.",
-    (Column("pyramid", "int16", "Its position", 0), SEX, AGE),
-    (number("gap", "The cohort keeps it afterwards"),),
-)
-
-
-@dataclass(frozen=True)
-class Sources:
-    """The rows after the cycle, up to `year`."""
-
-    year: int
-    totals: Rows | None
-    ages: Rows | None
-    births: Rows | None
-    deaths: Rows | None
-
-    @property
-    def files(self) -> list[str]:
-        return [file for rows in (self.totals, self.ages, self.births, self.deaths) if rows for file in rows.files]
-
-
-def _sources(context: Context) -> Sources:
-    cycle, year = context.job.cycle, rebase_year(context) or context.job.cycle
-    stocks = (rows_between(context, layout, cycle + 1, year) for layout in (layouts.HISTORY, layouts.ESTIMATES))
-    events = (rows_between(context, layout, cycle, year - 1) for layout in (layouts.BIRTHS, layouts.DEATHS))
-    return Sources(year, *stocks, *events)
-
-
-def _shares_its_past(context: Context) -> bool:
-    """Whether this is a variant whose central scenario observes the same years."""
-    if not context.is_benchmark or context.baseline is None:
-        return False
-    return rebase_year(Context(context.baseline, context.study, context.catalogue)) == rebase_year(context)
+REGISTERED_MORTALITY = replace(MORTALITY, name="registered_mortality", refines=MORTALITY.name, exported=False)
+REGISTERED_FERTILITY = replace(FERTILITY, name="registered_fertility", refines=FERTILITY.name, exported=False)
 
 
 def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> tuple[model.Pieces, dict[int, Floats]]:
@@ -114,14 +80,13 @@ def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame
     return found
 
 
-def _with_own(whole: Grid, own: Floats) -> Grid:
-    """A table by year and zone, with these values for the study zones."""
-    if np.array_equal(whole.array[:, : own.shape[1]], own):
-        return whole
-    return Grid(whole.axes, dict.fromkeys(whole.arrays, np.concatenate([own, whole.array[:, own.shape[1] :]], axis=1)))
+def _at_registered_level(table: Table, planned: Grid, values: Floats, years: Iterable[int], own: list[str]) -> Tables:
+    """The study zones' quotients, in the years that have registered events."""
+    grid = Grid(planned.axes | {"zone": own}, {"quotient": values}).select(year=sorted(years))
+    return {table.name: grid} if len(grid) else {}
 
 
-def totals_are_those_counted(rebased_population: Grid, sources: Sources, membership: pd.DataFrame) -> pd.DataFrame:
+def totals_are_those_counted(rebased_population: Grid, sources: Observed, membership: pd.DataFrame) -> pd.DataFrame:
     """In each year of historique, a zone has as many people as its communes."""
     if sources.totals is None:
         return pd.DataFrame()
@@ -132,7 +97,7 @@ def totals_are_those_counted(rebased_population: Grid, sources: Sources, members
     return mismatches(found, counted.to_numpy(), year=counted.index.tolist(), zone=names)
 
 
-def _disagreements(sources: Sources, membership: pd.DataFrame) -> list[str]:
+def _disagreements(sources: Observed, membership: pd.DataFrame) -> list[str]:
     if sources.totals is None or sources.ages is None:
         return []
     totals, ages = sources.totals.load(), sources.ages.load()
@@ -147,7 +112,7 @@ def _disagreements(sources: Sources, membership: pd.DataFrame) -> list[str]:
     )
 
 
-def _doubts(rebase: pd.DataFrame, sources: Sources, membership: pd.DataFrame) -> list[str]:
+def _doubts(rebase: pd.DataFrame, sources: Observed, membership: pd.DataFrame) -> list[str]:
     rows = rebase[rebase["source"] != INTERPOLATED]
     far = rows[(rows["observed"] > SURPRISE * rows["projected"]) | (rows["projected"] > SURPRISE * rows["observed"])]
     places = listed(
@@ -159,22 +124,21 @@ def _doubts(rebase: pd.DataFrame, sources: Sources, membership: pd.DataFrame) ->
 
 
 @stage(
-    "targets",
-    writes=[REBASED, REBASE, GAPS, MORTALITY, FERTILITY],
+    "observed",
+    writes=[REBASED, REBASE, REGISTERED_MORTALITY, REGISTERED_FERTILITY],
     formula="each year: last year's cohorts, carried as projected, then fitted to the totals and the age groups",
     per_scenario=True,
-    when=is_rebased,
+    when=lambda context: context.plan.calendar.is_rebased,
+    in_past=True,
     checks=[totals_are_those_counted],
     warns=_doubts,
 )
 def rebase(
-    sources: Annotated[Sources, Setting(_sources, lambda context: _sources(context).files)],
-    record_rows: RecordRows,
+    sources: Annotated[Observed, with_files(lambda context: context.plan.observed)],
+    record_rows: Annotated[Rows | None, with_files(lambda c: c.plan.anchoring and c.plan.anchoring.record)],
     places: GivenCommunes,
     planned_drivers: PlannedDrivers,
-    planned_pyramids: PlannedPyramids,
-    benchmark_past: Annotated[Grid | None, FromBenchmark(REBASED.name, lambda context: context.fitted_to_benchmark)],
-    baseline_past: Annotated[Grid | None, FromBaseline(REBASED.name, _shares_its_past)],
+    benchmark_past: Annotated[Grid | None, FromBenchmark(REBASED.name, when=lambda context: context.plan.frame.fitted)],
     census_population: Grid,
     projected_mortality: Grid,
     projected_fertility: Grid,
@@ -192,8 +156,8 @@ def rebase(
     ages = estimates = age_groups(
         sources.ages, departement_groups["departement"].tolist(), np.unique(pieces.departement)
     )
-    if (settled := baseline_past if benchmark_past is None else benchmark_past) is not None:
-        ages = {year: model.AgeGroups(AGES, settled.array[year - cycle]) for year in years}
+    if benchmark_past is not None:
+        ages = {year: model.AgeGroups(AGES, benchmark_past.array[year - cycle]) for year in years}
     births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, membership, zones, mean_births).items()}
     seen = model.Observations(pieces, totals, ages, births, _registered(sources.deaths, membership, zones, mean_deaths))
     record = places.record(record_rows, cycle) if record_rows and max(totals) < last else None
@@ -207,12 +171,10 @@ def rebase(
     source = np.select([year.isin(totals), year.isin(estimates)], [COUNTED, ESTIMATED], INTERPOLATED)
     table = table.assign(source=pd.Categorical(source), ages_observed=year.isin(estimates))
     table = table.assign(births_registered=(year - 1).isin(births), deaths_registered=(year - 1).isin(seen.deaths))
-    gaps = [model.pyramid_gap(pyramid, people[last - cycle], last) for pyramid in planned_pyramids]
     axes = {"sex": SEXES, "age": AGES}
     return {
         REBASED.name: Grid.of({"population": people}, year=timeline.years[: len(people)], zone=own, **axes),
         REBASE.name: table,
-        **({GAPS.name: Grid.of({"gap": np.array(gaps)}, pyramid=range(len(gaps)), **axes)} if gaps else {}),
-        MORTALITY.name: _with_own(projected_mortality, found.mortality),
-        FERTILITY.name: _with_own(projected_fertility, found.fertility),
+        **_at_registered_level(REGISTERED_MORTALITY, projected_mortality, found.mortality, seen.deaths, own),
+        **_at_registered_level(REGISTERED_FERTILITY, projected_fertility, found.fertility, seen.births, own),
     }

@@ -8,12 +8,10 @@ import pandas as pd
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.model.record import Record, record_of
 from omphale_dag.pipeline.catalogue import Rows
-from omphale_dag.pipeline.observed import commune_totals, record_rows
-from omphale_dag.pipeline.stage import Setting, gathered
+from omphale_dag.pipeline.stage import gathered
+from omphale_dag.plan.observed import commune_totals
 from omphale_dag.store.zones import all_zones
 from omphale_dag.study.keys import commune_sums, positions
-
-RecordRows = Annotated[Rows | None, Setting(record_rows, lambda c: rows.files if (rows := record_rows(c)) else ())]
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ ANOMALY_COLUMNS = (
     number("used", "The value after it", None),
     Column("message", "category", "What happened, in words"),
 )
-STAGE_ANOMALIES = Table("stage_anomalies", "The corrections that this stage made.", (), ANOMALY_COLUMNS)
+STAGE_ANOMALIES = Table("stage_anomalies", "The corrections that this stage made.", (), ANOMALY_COLUMNS, shared=True)
 FLOW_QUOTIENT_ANOMALIES = replace(STAGE_ANOMALIES, name="flow_quotient_anomalies")  # the other model has its own
-ANOMALY_TYPES = {column.name: column.dtype for column in ANOMALY_COLUMNS}
+ANOMALY_TYPES = STAGE_ANOMALIES.types
 
 
 def anomaly_table(

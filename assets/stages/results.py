@@ -4,6 +4,8 @@ from typing import Annotated
 
 import pandas as pd
 
+from omphale_dag.assets.stages.constraints import Constraints, ProgrammeHousing, targets_hold
+from omphale_dag.assets.stages.engine import UsedFertility, UsedMortality
 from omphale_dag.assets.stages.projection import STEP_TOTALS
 from omphale_dag.assets.stages.reporting import (
     ANOMALY_COLUMNS,
@@ -12,9 +14,7 @@ from omphale_dag.assets.stages.reporting import (
     STAGE_ANOMALIES,
     mismatches,
 )
-from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files, uses_flows
-from omphale_dag.assets.stages.targets import targets_hold
-from omphale_dag.assets.stages.yearly_targets import Targets, growth_rates_are_met
+from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files
 from omphale_dag.messages import Message
 from omphale_dag.model import balance as accounts
 from omphale_dag.model.households import mean_size
@@ -111,9 +111,9 @@ def balance(
     step_totals: Grid,
     population_uncalibrated: Grid,
     population: Grid,
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    by_flows: Annotated[bool, Setting(uses_flows, scenario_files)],
+    projected_mortality: UsedMortality,
+    projected_fertility: UsedFertility,
+    by_flows: Annotated[bool, Setting(lambda context: context.uses_flows, scenario_files)],
     timeline: Years,
 ) -> Tables:
     """Where each zone's growth comes from, step by step."""
@@ -133,14 +133,15 @@ def balance(
     writes=[INDICATORS],
     formula="ICF = Σ qf(m); e0 = 0.25 + 0.75 · p(−1) + Σ L(n), with 15 more years at the mortality of 99",
     per_scenario=True,
-    checks=[targets_hold, growth_rates_are_met],
+    checks=[targets_hold],
 )
 def indicators(
     population: Grid,
-    projected_mortality: Grid,
-    projected_fertility: Grid,
-    target_rules: Targets,
-    targets: pd.DataFrame | None = None,
+    projected_mortality: UsedMortality,
+    projected_fertility: UsedFertility,
+    constraints: Constraints,
+    housing: ProgrammeHousing,
+    timeline: Years,
     households: Grid | None = None,
 ) -> Tables:
     """Total population, age structure, total fertility and life expectancy."""
@@ -159,7 +160,7 @@ def indicators(
 @stage("results", writes=[ANOMALIES], per_scenario=True)
 def anomalies(
     found: Annotated[list[pd.DataFrame], FromAll(STAGE_ANOMALIES.name)],
-    in_quotients: Annotated[list[pd.DataFrame], FromAll(FLOW_QUOTIENT_ANOMALIES.name, uses_flows)],
+    in_quotients: Annotated[list[pd.DataFrame], FromAll(FLOW_QUOTIENT_ANOMALIES.name, when=lambda c: c.uses_flows)],
     zones: pd.DataFrame,
 ) -> Tables:
     """Every correction that a stage made, and the zones that are too small to trust."""

@@ -1,5 +1,6 @@
 """Steadier quotients for small zones, if the scenario asks. They take the place of the cycle's."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -31,6 +32,10 @@ MORTALITY_PRIOR = Table(
     "mortality_prior", f"{PRIOR}.", (ZONE, SEX, AGE_FROM_BIRTH), (DYING.meaning(PRIOR, maximum=None),)
 )
 FERTILITY_PRIOR = Table("fertility_prior", f"{PRIOR}.", (ZONE, MOTHER_AGE), (BEARING.meaning(PRIOR),))
+SHRUNK_MORTALITY = replace(MORTALITY, name="shrunk_mortality", refines=MORTALITY.name, exported=False)
+SHRUNK_FERTILITY = replace(FERTILITY, name="shrunk_fertility", refines=FERTILITY.name, exported=False)
+SHRUNK_RATIOS = replace(RATIOS, name="shrunk_ratios", refines=RATIOS.name, exported=False)
+SHRUNK_EMIGRATION = replace(EMIGRATION, name="shrunk_emigration", refines=EMIGRATION.name, exported=False)
 FORMULA = "q = prior · (1 + v · observed) / (1 + v · expected), by 15, 5 then single ages, scaled to the observed total"
 
 
@@ -67,7 +72,7 @@ def zone_departements(
 
 @stage(
     "small_zones",
-    writes=[MORTALITY, MORTALITY_PRIOR, STAGE_ANOMALIES],
+    writes=[SHRUNK_MORTALITY, MORTALITY_PRIOR, STAGE_ANOMALIES],
     formula=FORMULA,
     per_scenario=True,
     when=shrinks,
@@ -94,21 +99,21 @@ def shrunk_mortality(
             "mortality_level_raised", message, ~np.isnan(level), level, shrinkage.LOWEST_MORTALITY, zone=None
         )
     return {
-        MORTALITY.name: Grid(mortality_quotients.axes, {"quotient": quotients}),
+        SHRUNK_MORTALITY.name: Grid(mortality_quotients.axes, {"quotient": quotients}),
         MORTALITY_PRIOR.name: Grid(mortality_quotients.axes, {"quotient": found.prior}),
         **anomaly_table(anomalies, all_zones(zones)),
     }
 
 
-def births_are_kept(fertility_quotients: Grid, mean_births: Grid, census_population: Grid) -> pd.DataFrame:
+def births_are_kept(shrunk_fertility: Grid, mean_births: Grid, census_population: Grid) -> pd.DataFrame:
     """The shrunk quotients give each study zone its observed births, if it has women of an age to bear them."""
-    given = (fertility_quotients.array * census_population.array[:, WOMEN, MOTHERS]).sum(axis=-1)
+    given = (shrunk_fertility.array * census_population.array[:, WOMEN, MOTHERS]).sum(axis=-1)
     return mismatches(given, mean_births.array.sum(axis=(1, 2)) * (given > 0), zone=mean_births.zones)
 
 
 @stage(
-    "small_zones", writes=[FERTILITY, FERTILITY_PRIOR, RATIOS], formula=FORMULA, per_scenario=True, when=shrinks,
-    checks=[births_are_kept],
+    "small_zones", writes=[SHRUNK_FERTILITY, FERTILITY_PRIOR, SHRUNK_RATIOS], formula=FORMULA, per_scenario=True,
+    when=shrinks, checks=[births_are_kept],
 )  # fmt: skip
 def shrunk_fertility(
     fertility_quotients: Grid,
@@ -126,13 +131,13 @@ def shrunk_fertility(
     ratios = shrinkage.shrink_ratios(people[..., :step].sum(axis=1), births.sum(axis=1, keepdims=True), *places)
     axes = fertility_quotients.axes
     return {
-        FERTILITY.name: Grid(axes, {"quotient": found.over(fertility_quotients.array)}),
+        SHRUNK_FERTILITY.name: Grid(axes, {"quotient": found.over(fertility_quotients.array)}),
         FERTILITY_PRIOR.name: Grid(axes, {"quotient": found.prior}),
-        RATIOS.name: Grid(birth_child_ratios.axes, {"ratio": ratios.over(birth_child_ratios.array)}),
+        SHRUNK_RATIOS.name: Grid(birth_child_ratios.axes, {"ratio": ratios.over(birth_child_ratios.array)}),
     }
 
 
-@stage("small_zones", writes=[EMIGRATION, STAGE_ANOMALIES], formula=FORMULA, per_scenario=True, when=shrinks)
+@stage("small_zones", writes=[SHRUNK_EMIGRATION, STAGE_ANOMALIES], formula=FORMULA, per_scenario=True, when=shrinks)
 def shrunk_emigration(
     emigration_quotients: pd.DataFrame,
     zone_flows: pd.DataFrame,
@@ -150,4 +155,4 @@ def shrunk_emigration(
     message = f"Only {shrinkage.MOST_FLOWS:,} flows can be shrunk, so this share of the zone's leavers is as observed."
     anomalies += flag("flows_not_shrunk", message, left > 0, left, left, zone=None)
     capped = Flows(len(names), shrunk.keys, shrunk.values / np.maximum(leaving, 1).ravel()[shrunk.origin_cell])
-    return {EMIGRATION.name: flows_frame(capped, names, "quotient"), **anomaly_table(anomalies, names)}
+    return {SHRUNK_EMIGRATION.name: flows_frame(capped, names, "quotient"), **anomaly_table(anomalies, names)}

@@ -30,9 +30,9 @@ def anomaly_summary(anomalies: pd.DataFrame) -> list[str]:
 
 def _stored(session: Session, job: Job) -> Iterator[str]:
     """As in a run, the benchmark's warnings are left out."""
-    for stage, own in session.tasks(job).values():
-        if own in (job, job.partition):
-            yield from (about(own, text) for text in session.manifest(stage, own).warnings)
+    for stage in session.own_stages(job):
+        own = job if stage.per_scenario else job.partition
+        yield from (about(own, text) for text in session.manifest(stage, own).warnings)
     if job.scenario:
         yield from (about(job, text) for text in anomaly_summary(session.table(job, "anomalies")))
 

@@ -6,11 +6,11 @@ import pandas as pd
 
 from omphale_dag.api.cautions import contradictions
 from omphale_dag.api.common import PathLike, open_session, progress
-from omphale_dag.assets.stages.scenario import scenario_warnings
 from omphale_dag.errors import Fault, Faults
 from omphale_dag.pipeline.check import study_faults, study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.status import job_status
+from omphale_dag.plan.cautions import cautions
 
 
 def check(
@@ -23,7 +23,7 @@ def check(
     warnings = study_warnings(session.study)
     for job in Faults().attempt(selection.jobs, session.study) or ():
         if job.scenario:
-            warnings += Faults().attempt(scenario_warnings, session.context(job)) or []
+            warnings += Faults().attempt(cautions, session.context(job)) or []
     cycles = Faults().attempt(session.study.cycles)
     for cycle in selection.cycles or cycles or ():
         warnings += Faults().attempt(contradictions, session, cycle) or []

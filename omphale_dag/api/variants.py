@@ -4,7 +4,6 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.pipeline.observed import first_free_year, rebase_year
 from omphale_dag.pipeline.selection import Names, as_tuple
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.writing import replacing
@@ -28,9 +27,9 @@ def _places(study: Study, central: str, typed: list[str]) -> list[str]:
 
 def _past(session: Session, central: str, cycles: list[int]) -> Past:
     contexts = [session.context(Job(DEPARTEMENTS, cycle, central)) for cycle in cycles]
-    rebased = {context: year for context in contexts if (year := rebase_year(context))}
-    for context in (context for context in rebased if first_free_year(context) >= context.timeline.horizon):
-        problem = f"`rebase` settles the population up to {first_free_year(context)}, so no step is left to vary"
+    rebased = {context: context.calendar.last_counted for context in contexts if context.calendar.is_rebased}
+    for context in (context for context in rebased if context.calendar.first_free >= context.timeline.horizon):
+        problem = f"`rebase` settles the population up to {context.calendar.first_free}, so no step is left to vary"
         raise InputError(context.scenario.fault("horizon", problem, "Give a later horizon.", context.timeline.horizon))
     return Past(cycles, max(rebased.values(), default=None))
 

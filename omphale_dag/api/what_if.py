@@ -76,16 +76,17 @@ class WhatIf:
         if self._reviewed or not any(own == job and stage.table("step_totals") for stage, own in session.found()):
             return
         self._reviewed = True
-        for stage, own in session.tasks(job).values():
-            if stage.doubts and own in (job, job.partition):
-                session.manifest(stage, own)
+        for stage in session.own_stages(job):
+            if stage.doubts:
+                session.manifest(stage, job)
         for text in anomaly_summary(session.table(job, "anomalies")):
             warn(about(job, text))
 
     def _warn(self) -> None:
         """Pass on, once, the warnings of the stages needed so far. As in a run, the benchmark's are left out."""
-        for (_, job), manifest in self._session.found().items():
-            for text in manifest.warnings if job in (self._job, self._job.partition) else ():
+        for (stage, own), manifest in self._session.found().items():
+            job = self._job if stage.per_scenario else self._job.partition
+            for text in manifest.warnings if own == self._session.scoped(stage, job) else ():
                 if text not in self._warned:
                     self._warned.add(text)
                     warn(about(job, text))
@@ -211,7 +212,9 @@ def _open(study: Study, name: str, partition: Job, home: PathLike | None) -> tup
     if faults := job_faults(session, job):
         raise InputError(*faults)
     for stage, target in session.tasks(job).values():
-        if (stage.warns and target == job) or _applies_rules(session, stage, target):
+        if (stage.warns and stage.per_scenario and target in (job, session.context(job).plan.past)) or _applies_rules(
+            session, stage, target
+        ):
             session.manifest(stage, target)
     return session, job
 

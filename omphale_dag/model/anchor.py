@@ -3,7 +3,7 @@
 They are found in a projection on the cycle's own quotients, so a scenario's rules keep their effect on top of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,7 +33,7 @@ AGE_ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Reference:
+class Repeated:
     """The whole territory under one step's drivers, repeated. Zones from `study_zones` on are reservoirs."""
 
     census: Floats
@@ -46,7 +46,7 @@ class Reference:
 
     def advance(self, population: Floats, *factors: Factors) -> Step:
         """Moves between reservoirs are not known, so at each age they keep the shares that the census gives them."""
-        found = advance(0, population, replace(self.drivers, emigration=self.drivers.emigration.with_factors(*factors)))
+        found = advance(0, population, self.drivers.with_factors(*factors))
         reservoirs, counted = found.population[self.study_zones :], self.census[self.study_zones :]
         reservoirs[:] = reservoirs.sum(axis=0) * ratio(counted, counted.sum(axis=0))
         return found
@@ -78,15 +78,15 @@ def _passages(steps: int, step: int) -> Floats:
     return np.add.reduceat(counts, AGES[::BAND]) / BAND
 
 
-def age_factors(reference: Reference, earlier: Floats, steps: int) -> Factors:
+def age_factors(repeated: Repeated, earlier: Floats, steps: int) -> Factors:
     """Project the `earlier` pyramids up to the census, and correct the moves into the bands that clearly miss it.
 
     The pulls are fitted by least squares to the gaps of all bands, since a cohort carries a correction into the next.
     One more, on all ages, stands for the zone's growth in those years, and is not kept.
     """
-    counted, step = _bands(reference.census), reference.step
+    counted, step = _bands(repeated.census), repeated.step
     judged = np.zeros(counted.shape, dtype=bool)
-    judged[: reference.study_zones, JUDGED] = True
+    judged[: repeated.study_zones, JUDGED] = True
     judged &= (np.abs(ratio(_bands(earlier).sum(axis=1), counted.sum(axis=1)) - 1) < SAME_PLACE)[:, None]
     precision = judged / (CENSUS_NOISE / np.maximum(counted, 1) + CENSUS_BIAS**2)
     logs = np.zeros((len(counted), counted.shape[1] + 1))  # the last is that on all ages
@@ -95,9 +95,9 @@ def age_factors(reference: Reference, earlier: Floats, steps: int) -> Factors:
     for attempt in range(AGE_ROUNDS):
         people, factors = earlier, _age_factors(logs[:, :-1] + logs[:, -1:], step)
         for _ in range(steps):
-            found = reference.advance(people, factors)
+            found = repeated.advance(people, factors)
             people = found.population
-        gaps = _cohort_gaps(people, reference.census)
+        gaps = _cohort_gaps(people, repeated.census)
         if attempt == 0:
             free[:, CORRECTED] = (gaps**2 * precision > STANDS_OUT**2)[:, CORRECTED]
         moved = _bands(grow_older(found.arrivals + found.departures, step)) / 2
@@ -128,30 +128,30 @@ def record_weight(miss: Floats, people: Floats) -> Floats:
     return flows / (flows + miss**2)
 
 
-def anchor(reference: Reference, start: Floats, year: int, record: Record, *by_age: Factors) -> Anchor:
+def anchor(repeated: Repeated, start: Floats, year: int, record: Record, *by_age: Factors) -> Anchor:
     """Follow, from the population `start` of `year`, a fading mean of what the record and the flows foretell."""
-    step, opening = reference.step, start.sum(axis=(1, 2))
-    plain = reference.advance(start)
+    step, opening = repeated.step, start.sum(axis=(1, 2))
+    plain = repeated.advance(start)
     closing = plain.population.sum(axis=(1, 2))
     known = ~np.isnan(record.growth) & (opening > 0) & (closing > 0)
     everyone = ratio(closing[known].sum(), opening[known].sum())
     from_flows = np.log(np.where(known, ratio(closing, opening * everyone), 1)) / faded(step)
     from_record, weight = record.expected(year, 1), known * record_weight(record.miss, opening)
     aim = weight * np.nan_to_num(from_record) + (1 - weight) * from_flows
-    own = np.arange(len(start)) < reference.study_zones
+    own = np.arange(len(start)) < repeated.study_zones
 
     def shortfall(found: Step, years: int) -> Floats:
         reached, shares = found.population.sum(axis=(1, 2)), known * opening * np.exp(aim * faded(years))
         return np.where(known & own, shares * ratio(reached[known].sum(), shares.sum()) - reached, np.nan)
 
-    between = reference.drivers.emigration.with_factors(*by_age).between_zones(plain.survivors)
+    between = repeated.drivers.emigration.with_factors(*by_age).between_zones(plain.survivors)
     people, pull = start, np.ones(len(start))
     pulls: list[Floats] = []
     for years in range(step, FOLLOWED + 1, step):
-        found = reference.advance(people, *by_age, pulling(TOTALS, pull))
+        found = repeated.advance(people, *by_age, pulling(TOTALS, pull))
         for _ in range(1 if step == 1 and pulls else 3):  # what one round leaves, the next step makes up
             pull = pull_between(between, shortfall(found, years), pull, largest=LARGEST_PULL, precision=PRECISION)
-            found = reference.advance(people, *by_age, pulling(TOTALS, pull))
+            found = repeated.advance(people, *by_age, pulling(TOTALS, pull))
         people = found.population
         pulls.append(pull)
     return Anchor(from_record, from_flows, weight, aim, pulls, np.nan_to_num(shortfall(found, FOLLOWED)))

@@ -25,6 +25,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast_shapes(top.shape, bottom.shape)), where=bottom != 0)
 
 
+def ratio_or_one(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """Divide, with 1 where the denominator is not above 0: a factor that changes nothing where nothing is known."""
+    return np.where(np.asarray(denominator) > 0, ratio(numerator, denominator), 1)
+
+
 def grow_older(people: Floats, years: int) -> Floats:
     """Move (..., age) up the age axis, summing at the top age. The youngest ages are left at 0."""
     older = np.empty_like(people)

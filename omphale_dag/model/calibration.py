@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly, flag
-from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
+from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio, ratio_or_one
 
 ROUNDS = 3
 
@@ -15,7 +15,7 @@ ROUNDS = 3
 class Pyramid:
     """The (year, sex, age) `people` that `zones` must add up to in consecutive `years`.
 
-    A variant has a `baseline`: the same zones' uncalibrated sum in its central scenario. `source` is for explanations.
+    A variant has a `baseline`: the same zones' uncalibrated sum in its reference. `source` is for explanations.
     """
 
     zones: Ints
@@ -33,16 +33,16 @@ class Pyramid:
         baseline = None if self.baseline is None else self.baseline[kept]
         return replace(self, years=self.years[kept], people=self.people[kept], baseline=baseline)
 
-    def relative_to(self, central: Floats, first_year: int) -> "Pyramid":
-        """For a variant of the scenario whose uncalibrated (year, zone, sex, age) population is `central`."""
-        own = self.during(first_year, len(central))
-        return replace(own, baseline=central[own.index(first_year)].sum(axis=1)) if len(own.years) else own
+    def relative_to(self, reference: Floats, first_year: int) -> "Pyramid":
+        """For a variant of the scenario whose uncalibrated (year, zone, sex, age) population is `reference`."""
+        own = self.during(first_year, len(reference))
+        return replace(own, baseline=reference[own.index(first_year)].sum(axis=1)) if len(own.years) else own
 
     def aim(self, group: Floats) -> Floats:
         """What to fit the zones' uncalibrated population to. A variant keeps its ratio to its baseline."""
         if self.baseline is None:
             return self.people
-        return self.people * np.where(self.baseline > 0, ratio(group.sum(axis=1), self.baseline), 1)
+        return self.people * ratio_or_one(group.sum(axis=1), self.baseline)
 
 
 def fit(population: Floats, pyramid: Floats) -> Floats:
@@ -66,23 +66,6 @@ def benchmark_pyramids(
         source = f"the benchmark's département {', '.join(np.array(departements)[covered])}"
         pyramids.append(Pyramid(np.flatnonzero(zone_groups == group), years, benchmark[:, covered].sum(axis=1), source))
     return pyramids
-
-
-def shifts_between(
-    before: Floats, after: Floats, pyramids: Sequence[Pyramid], first_year: int, *, closed: bool
-) -> Floats:
-    """The (pyramid, year, sex, age) ratio between two uncalibrated populations of each pyramid's zones.
-
-    If they are `closed`, the pyramids cover the country, and their sum stays what it was.
-    """
-    shifts, people = np.ones((2, len(pyramids), len(after), *after.shape[2:]))
-    for shift, counted, pyramid in zip(shifts, people, pyramids, strict=True):
-        old, new = (population[:, pyramid.zones].sum(axis=1) for population in (before, after))
-        shift[:], counted[:] = np.where(old > 0, ratio(new, old), 1), 0
-        own = pyramid.during(first_year, len(after))
-        counted[own.years - first_year] = own.people
-    moved = (people * shifts).sum(axis=0)
-    return shifts * np.where(moved > 0, ratio(people.sum(axis=0), moved), 1) if closed else shifts
 
 
 def shifted(pyramids: Sequence[Pyramid], shifts: Floats, first_year: int) -> list[Pyramid]:
@@ -111,3 +94,48 @@ def calibrate(population: Floats, pyramids: Sequence[Pyramid], first_year: int) 
             year=pyramid.years, zone=pyramid.zones[:1], sex=SEXES, age=AGES,
         )  # fmt: skip
     return calibrated, anomalies
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The pyramids that zones must add up to, while constraints move people between them.
+
+    After the year `since`, each pyramid keeps its ratio to its zones' uncalibrated population of `before`, so that
+    calibration does not take back the people whom they draw from afar. If the zones are all of the country, they
+    are `closed`, and the pyramids' sum stays what it was.
+    """
+
+    pyramids: Sequence[Pyramid]
+    start: int
+    closed: bool
+    since: int | None = None
+    before: Floats | None = None  # (year, zone, sex, age)
+
+    def follows(self, year: int) -> bool:
+        """Whether the pyramids move during the step that starts in `year`."""
+        return self.since is not None and self.since <= year
+
+    def following(self, before: Floats, since: int) -> "Frame":
+        return self if self.follows(since) else replace(self, since=since, before=before)
+
+    def shifts(self, uncalibrated: Floats, first_year: int) -> Floats:
+        """The (pyramid, year, sex, age) factors, for the years from `first_year` that `uncalibrated` has."""
+        shifts = np.ones((len(self.pyramids), len(uncalibrated), len(SEXES), len(AGES)))
+        if self.since is None or self.before is None:
+            return shifts
+        people = np.zeros_like(shifts)
+        before = self.before[first_year - self.start :][: len(uncalibrated)]
+        for position, pyramid in enumerate(self.pyramids):
+            shifts[position] = ratio_or_one(*(them[:, pyramid.zones].sum(axis=1) for them in (uncalibrated, before)))
+            own = pyramid.during(first_year, len(uncalibrated))
+            people[position, own.years - first_year] = own.people
+        if self.closed:
+            shifts *= ratio_or_one(people.sum(axis=0), (people * shifts).sum(axis=0))
+        shifts[:, : max(self.since + 1 - first_year, 0)] = 1
+        return shifts
+
+    def fit(self, uncalibrated: Floats, first_year: int) -> Floats:
+        pyramids = self.pyramids
+        if self.since is not None:
+            pyramids = shifted(pyramids, self.shifts(uncalibrated, first_year), first_year)
+        return calibrate(uncalibrated, pyramids, first_year)[0]

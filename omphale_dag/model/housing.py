@@ -36,6 +36,9 @@ class Housing:
     renewal: Floats
     backlog: Floats
 
+    def during(self, rows: Ints | slice) -> "Housing":
+        return Housing(**{name: values[rows] for name, values in vars(self).items()})
+
     def stock(self, households: Floats) -> dict[str, Floats]:
         whole = households / (1 - self.vacancy - self.second_homes)
         kinds = households, whole * self.vacancy, whole * self.second_homes

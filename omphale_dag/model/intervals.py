@@ -23,14 +23,6 @@ PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])
 
 
 @dataclass(frozen=True)
-class Measures:
-    """Beside people and households. Births are by (step, zone)."""
-
-    births: Floats
-    housing: Housing | None = None
-
-
-@dataclass(frozen=True)
 class Spread:
     """One year. Places are the zones, then the groups."""
 
@@ -39,27 +31,27 @@ class Spread:
     percentiles: Floats  # (3, place, percentile): of the population, and of its highest and lowest since observed
 
 
-def _weights(central: Central, more: Measures, at: int) -> dict[str, Floats]:
+def _weights(central: Central, at: int) -> dict[str, Floats]:
     """What a person of each (zone, sex and age) counts for in each measure."""
     zones, ages = central.population.shape[1], np.tile(AGES, len(SEXES))
     spans = {"population": (0, AGES[-1]), **AGE_GROUPS}
     found = {name: np.tile(1.0 * (ages >= first) * (ages <= last), (zones, 1)) for name, (first, last) in spans.items()}
     if central.headship is not None:
         found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
-        if more.housing is not None:
-            found["dwellings"] = found["households"] * more.housing.stock(np.ones(zones))["dwellings"][at][:, None]
+        if central.housing is not None:
+            found["dwellings"] = found["households"] * central.housing.stock(np.ones(zones))["dwellings"][at][:, None]
     return found
 
 
-def measured(central: Central, more: Measures, simulation: Simulation) -> Iterator[tuple[int, dict[str, Floats]]]:
+def measured(central: Central, births: Floats, simulation: Simulation) -> Iterator[tuple[int, dict[str, Floats]]]:
     """Each year's measures, by (trajectory, zone). An observed year has a single trajectory.
 
-    Inside a five-year step, a trajectory's ratio to the scenario goes in a straight line.
+    `births` are the scenario's. Inside a five-year step, a trajectory's ratio to the scenario goes in a straight line.
     """
     timeline = central.timeline
 
     def scenario(year: int) -> tuple[dict[str, Floats], Floats, Floats]:
-        weights = _weights(central, more, year - timeline.start)
+        weights = _weights(central, year - timeline.start)
         stacked = np.stack(list(weights.values()), axis=-1)
         return (
             weights,
@@ -67,10 +59,10 @@ def measured(central: Central, more: Measures, simulation: Simulation) -> Iterat
             weighed(central.population[year - timeline.start].reshape(1, len(stacked), -1), stacked),
         )
 
-    def named(year: int, ratios: Floats | float, births: Floats | float) -> tuple[int, dict[str, Floats]]:
+    def named(year: int, ratios: Floats | float, born: Floats | float) -> tuple[int, dict[str, Floats]]:
         (names, _, values), (steps, inside) = scenario(year), divmod(year - timeline.start, timeline.step)
         found = dict(zip(names, np.moveaxis(values * ratios, -1, 0), strict=True))
-        return year, found | ({"births": more.births[steps - 1][None] * births} if steps and not inside else {})
+        return year, found | ({"births": births[steps - 1][None] * born} if steps and not inside else {})
 
     last = simulation.observed
     yield from (named(year, 1.0, 1.0) for year in range(timeline.start, last + 1))
@@ -107,7 +99,7 @@ def _quantiles(values: Floats, levels: Floats) -> Floats:
 
 
 def spreads(
-    central: Central, more: Measures, simulation: Simulation, groups: Sequence[Ints], levels: Floats
+    central: Central, births: Floats, simulation: Simulation, groups: Sequence[Ints], levels: Floats
 ) -> Iterator[Spread]:
     """Year by year. A group is summed in each trajectory, before its quantiles are taken."""
 
@@ -116,7 +108,7 @@ def spreads(
 
     highest: Floats | float = 0.0
     lowest: Floats | float = np.inf
-    for year, measures in _with_needs(measured(central, more, simulation), more.housing):
+    for year, measures in _with_needs(measured(central, births, simulation), central.housing):
         people = by_place(measures["population"])
         if year <= simulation.observed:
             highest = lowest = people

@@ -3,8 +3,8 @@
 Every step's quotients together would be too large to hold or store, so the rules are replayed a step at a time.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -109,15 +109,13 @@ def _refuse_overflow(leaving: Floats, edits: Sequence[_Edit], year: int) -> None
 class Emigration:
     """Each step's quotients, worked out anew each time that it is gone through.
 
-    A step where nothing changes gives the same object as the one before. `changes` holds what steering did beyond
-    the rules, as `changes_for` gives it.
+    A step where nothing changes gives the same object as the one before.
     """
 
     reference: Flows
     rules: Sequence[Rule]
     timeline: Timeline
     study_zones: int
-    changes: Mapping[int, Flows] = field(default_factory=dict)
 
     @cached_property
     def _edits(self) -> list[_Edit]:
@@ -144,7 +142,7 @@ class Emigration:
                 turns[year] = before = acting
         return turns
 
-    def _under_rules(self) -> Iterator[Flows]:
+    def __iter__(self) -> Iterator[Flows]:
         current = base = self._base
         turns, origin_cell = self._turns(), base.origin_cell if self.rules else base.keys
         started: dict[_Edit, Moves] = {}
@@ -166,43 +164,10 @@ class Emigration:
         `elsewhere` is the (zone, sex, age) share of each reservoir that goes to other reservoirs.
         """
         previous, turns, totals = None, self._turns(), []
-        for year, current in zip(self.timeline.step_starts.tolist(), self._under_rules(), strict=True):
+        for year, current in zip(self.timeline.step_starts.tolist(), self, strict=True):
             if current is not previous:
                 previous, leaving = current, current.origin_totals()
                 if current is not self._base and turns[year]:
                     _refuse_overflow(leaving + elsewhere, turns[year], year)
             totals.append(leaving.sum(axis=(1, 2)))
         return np.array(totals)
-
-    def __iter__(self) -> Iterator[Flows]:
-        if not self.changes:
-            yield from self._under_rules()
-            return
-        current = before = self._base
-        for year, planned in zip(self.timeline.step_starts.tolist(), self._under_rules(), strict=True):
-            current, before = _carried(current, before, planned), planned
-            if year in self.changes:
-                values = current.values.copy()
-                values[np.searchsorted(current.keys, self.changes[year].keys)] = self.changes[year].values
-                current = Flows(current.zone_count, current.keys, values)
-            yield current
-
-    def changes_for(self, used: Iterable[Flows]) -> dict[int, Flows]:
-        """The `changes` with which the rules give the steps `used`. Each holds until something replaces it."""
-        changes: dict[int, Flows] = {}
-        previous = before = self._base
-        for year, planned, current in zip(self.timeline.step_starts.tolist(), self._under_rules(), used, strict=True):
-            if not np.array_equal(current.keys, planned.keys):
-                raise ValueError("steering may only change emigration quotients whose cells the rules planned")
-            changed = current.values != _carried(previous, before, planned).values
-            if changed.any():
-                changes[year] = current.select(changed)
-            previous, before = current, planned
-        return changes
-
-
-def _carried(used: Flows, before: Flows, planned: Flows) -> Flows:
-    """The last step's quotients, with the cells that the rules change since then."""
-    if planned is before:
-        return used
-    return Flows(used.zone_count, used.keys, np.where(planned.values == before.values, used.values, planned.values))

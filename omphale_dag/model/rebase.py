@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, Ints, grow_older, ratio
+from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, Ints, grow_older, ratio, ratio_or_one
 from omphale_dag.model.births import by_sex
 from omphale_dag.model.calibration import Pyramid
 from omphale_dag.model.engine import Inputs, project
@@ -120,7 +120,7 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Re
     people, totals = projected.copy(), seen.totals[timeline.start]
     mortality, fertility = drivers.mortality.copy(), drivers.fertility.copy()
     for i, year in enumerate(timeline.years[:-1].tolist()):
-        gap = np.where(projected[i] > 0, ratio(people[i], projected[i]), 1)
+        gap = ratio_or_one(people[i], projected[i])
         births, planned = ((them[i][:, WOMEN, MOTHERS] * fertility[i]).sum(axis=-1) for them in (people, projected))
         if year in seen.births:
             fertility[i] *= ratio(seen.births[year], births)[:, None]
@@ -128,8 +128,8 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Re
         if year in seen.deaths:
             exposed = stayers(people[i], drivers.emigrants[i], step) if step == 1 else people[i]
             mortality[i] = _registered_mortality(exposed, births, mortality[i], seen.deaths[year])
-            gap *= np.where(drivers.mortality[i] < 1, ratio(1 - mortality[i], 1 - drivers.mortality[i]), 1)[..., 1:]
-        newborn = np.where(planned > 0, ratio(births, planned), 1)[:, None, None] * np.ones((1, 2, 1))
+            gap *= ratio_or_one(1 - mortality[i], 1 - drivers.mortality[i])[..., 1:]
+        newborn = ratio_or_one(births, planned)[:, None, None] * np.ones((1, 2, 1))
         seed = projected[i + 1] * np.concatenate([newborn, gap[..., :-2], _top_gap(gap, projected[i])], axis=-1)
         if year < seen.last:
             growth = ratio(seed.sum(axis=(1, 2)), people[i].sum(axis=(1, 2)))
@@ -149,21 +149,20 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Re
 def _top_gap(gap: Floats, people: Floats) -> Floats:
     """Two cohorts end the year at the top age."""
     both = people[..., -2:].sum(axis=-1, keepdims=True)
-    return np.where(both > 0, ratio((gap * people)[..., -2:].sum(axis=-1, keepdims=True), both), 1)
+    return ratio_or_one((gap * people)[..., -2:].sum(axis=-1, keepdims=True), both)
 
 
-def pyramid_gap(pyramid: Pyramid, observed: Floats, year: int) -> Floats:
-    """By (sex, age), the `observed` (zone, sex, age) people of `year` over those that calibration would give."""
-    own, group = pyramid.during(year, 1), observed[None, pyramid.zones]
-    if not len(own.years):
-        return np.ones(observed.shape[1:])
-    aim = own.aim(group)[0]
-    return np.where(aim > 0, ratio(group[0].sum(axis=0), aim), 1)
+def rebased_pyramid(pyramid: Pyramid, observed: Floats, year: int) -> Pyramid:
+    """The pyramid after `year`, whose (zone, sex, age) people are `observed`.
 
-
-def rebased_pyramid(pyramid: Pyramid, gap: Floats, year: int) -> Pyramid:
-    """The pyramid after `year`. Each cohort keeps its `gap`, and that of the newborn fades in those born later."""
+    Each cohort keeps its ratio of observed to calibrated, and that of the newborn fades in those born later.
+    """
+    then = pyramid.during(year, 1)
     later = pyramid.during(year + 1, int(pyramid.years.max(initial=year)) - year)
+    if not len(then.years):
+        return later
+    group = observed[None, pyramid.zones]
+    gap = ratio_or_one(group.sum(axis=1), then.aim(group))[0]
     age_then = AGES - (later.years - year)[:, None]
     carried = gap[:, age_then.clip(0)] ** BIRTHS_FADE ** (-age_then).clip(0)
     return replace(later, people=later.people * carried.swapaxes(0, 1))

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Bools, Floats, Ints, Timeline
 
 WINDOW = ("years", "ages", "sexes", "zone")
@@ -38,6 +39,9 @@ class Place:
     number: int = 0
     line: int | None = None
 
+    def __str__(self) -> str:
+        return Message("rule {number} of {file}", number=self.number, file=self.file)
+
 
 @dataclass(frozen=True)
 class Method:
@@ -67,6 +71,7 @@ class Method:
 
     area: str | None = None  # "metropolitan" or "national", if it works on a total of many zones
     steers: bool = False  # it is met by a search, after the rules that do not steer
+    states_gain: bool = field(default=False, compare=False)  # it adds to what earlier rules give
     reads_population: bool = False  # on headship: it needs the final population
     lasting: bool = False  # what it has changed by the end of its `years` stays, so its window goes on
     steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
@@ -114,6 +119,8 @@ class Values:
     dwellings_per_year: float | dict[int, float] | str | None = None  # text names a file
     after: Literal["stay", "revert", "continue"] | None = None
     newcomers_from: Literal["neighbours", "rest_of_france", "anywhere"] | None = None
+    at_most: bool = False
+    at_least: bool = False
     size: float | None = None
     yearly_change: float = 0.0  # per cent
     half_life: float = 15.0  # years

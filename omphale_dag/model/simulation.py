@@ -2,26 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
-from omphale_dag.model.arrays import Floats, Timeline, ratio
+from omphale_dag.model.arrays import Floats, Timeline, ratio_or_one
+from omphale_dag.model.constraints.constraint import Constraint, Counter, Totals
 from omphale_dag.model.drivers import Drivers
 from omphale_dag.model.flows import CELLS_PER_ZONE
+from omphale_dag.model.housing import Housing
 from omphale_dag.model.uncertainty import LocalError
-
-
-@dataclass(frozen=True)
-class Hold:
-    """What a target or a programme settles for some zones together, in the steps that start in `years`.
-
-    With a `target_year`, that is their size in that year. Otherwise it is their growth in each step.
-    """
-
-    zones: tuple[int, ...]
-    households: bool
-    years: tuple[int, ...]
-    target_year: int | None = None
 
 
 @dataclass(frozen=True)
@@ -32,7 +20,7 @@ class Simulation:
     composition: Floats  # (zone, département): shares, over study zones then reservoirs
     counted: int  # the last year in which the zones were counted: their errors grow from there
     observed: int  # the last year with no spread
-    holds: Sequence[Hold] = ()
+    constraints: Sequence[Constraint] = ()  # on study zones
 
 
 @dataclass(frozen=True)
@@ -44,11 +32,16 @@ class Central:
     uncalibrated: Floats
     population: Floats
     headship: Floats | None
+    housing: Housing | None = None
+
+    @cached_property
+    def totals(self) -> Totals:
+        return Counter(self.timeline, self.headship, self.housing).totals(self.population, self.uncalibrated)
 
     def calibration(self, year: int) -> Floats:
         """Its factors, by (zone, sex and age), which every trajectory takes."""
         final, before = (people[year - self.timeline.start] for people in (self.population, self.uncalibrated))
-        return np.where(before > 0, ratio(final, before), 1).reshape(-1, CELLS_PER_ZONE)
+        return ratio_or_one(final, before).reshape(-1, CELLS_PER_ZONE)
 
 
 @dataclass(frozen=True)

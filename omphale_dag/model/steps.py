@@ -1,6 +1,6 @@
 """One step of the flow model, and one step after another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from omphale_dag.model.anomalies import Anomaly, flag, floor_at_zero
 from omphale_dag.model.arrays import AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older
 from omphale_dag.model.births import by_sex
-from omphale_dag.model.drivers import Drivers, Logbook, StepDrivers
+from omphale_dag.model.drivers import Drivers, StepDrivers
+from omphale_dag.model.emigration import Factors
 from omphale_dag.model.mortality import survival
 
-# From a step's first year, the uncalibrated population reached by then and the planned drivers: those to use.
-# It must not change its arguments. It may call `advance` to try drivers out.
-Steer = Callable[[int, Floats, StepDrivers], StepDrivers]
+# From a step's first year, the uncalibrated population reached by then and the planned drivers: more factors
+# on its moves. It must not change its arguments. It may call `advance` to try drivers out.
+Steer = Callable[[int, Floats, StepDrivers], Sequence[Factors]]
 
 
 @dataclass(frozen=True)
@@ -99,22 +100,21 @@ def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
 
 def run_steps(start: Floats, drivers: Drivers, timeline: Timeline, steer: Steer | None = None) -> Steps:
     """Advance the (zone, sex, age) population `start` until the horizon is covered."""
-    years, logbook = timeline.step_starts.tolist(), Logbook(drivers)
+    years = timeline.step_starts.tolist()
+    factors: list[Sequence[Factors]] = []
     population = np.empty((len(years) + 1, *start.shape))
     population[0] = start
     events: dict[str, Floats] = {}
     anomalies: list[Anomaly] = []
     for i, (year, planned) in enumerate(zip(years, drivers.by_step(), strict=True)):
-        used = planned
-        if steer:
-            logbook.note(planned, used := steer(year, population[i], planned))
-        step = advance(year, population[i], used)
+        factors.append(steer(year, population[i], planned) if steer else ())
+        step = advance(year, population[i], planned.with_factors(*factors[-1]))
         population[i + 1] = step.population
         events = events or {name: np.empty((len(years), *getattr(step, name).shape)) for name in EVENTS}
         for name, series in events.items():
             series[i] = getattr(step, name)
         anomalies += step.anomalies
-    return Steps(population, **events, anomalies=anomalies, drivers=logbook.drivers() if steer else drivers)
+    return Steps(population, **events, anomalies=anomalies, drivers=drivers.adjusted(timeline, factors))
 
 
 def _too_many_emigrants(staying: Floats, year: int) -> list[Anomaly]:

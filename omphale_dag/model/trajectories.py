@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from omphale_dag.model import uncertainty
-from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio
+from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio, ratio_or_one
 from omphale_dag.model.drivers import StepDrivers
 from omphale_dag.model.emigration import Mover, is_crowded
 from omphale_dag.model.flows import CELLS_PER_ZONE, Flows
@@ -95,7 +95,7 @@ def _nationwide(year: int, before: Floats, people: Floats, planned: StepDrivers,
     whole = people.sum(axis=0, keepdims=True)
     plain = advance(year, whole, one).population
     drawn = advance(year, whole * before[:, None], _under(one, national, people.sum(), before)).population
-    return np.where(plain > 0, ratio(drawn, plain), 1)[:, 0]
+    return ratio_or_one(drawn, plain)[:, 0]
 
 
 def _mobility(people: Floats, planned: StepDrivers, reservoirs: Floats) -> Floats:
@@ -121,7 +121,7 @@ class _Course:
     pyramid: Floats  # and by (sex, age)
     rebasing: Floats | None
     mobility: Floats
-    holding: tuple[Held, Held] | None
+    holding: list[Held]
 
     def follow(
         self, people: Floats, national: Floats, before: Floats, after: Floats, shares: Floats, held: Floats
@@ -131,7 +131,7 @@ class _Course:
         `before` and `after` are what `_nationwide` gives at both ends.
         """
         totals, has_reservoirs = self.totals, bool(self.planned.reservoir_survivors.size)
-        gaps = self.holding[0].gaps(people) if self.holding else None
+        gaps = [own.start.gaps(people) for own in self.holding]
         drivers = _under(self.planned, national, self.inhabitants, before)
         pyramids = people.reshape(-1, len(totals), *self.pyramid.shape)
         pyramids[:] = advance(self.year, pyramids, drivers).population
@@ -144,10 +144,10 @@ class _Course:
         wanted = totals * (1 + np.tanh(shares)) * held
         wanted *= ratio(whole, totals.sum() if has_reservoirs else wanted.sum(axis=1))[:, None]
         move(people, ratio(wanted - reached, movable), self.mobility, np.full(len(totals), float(not has_reservoirs)))
-        if self.holding and gaps is not None:
+        for own, opening in zip(self.holding, gaps, strict=True):
             free = people.sum(axis=-1)
-            self.holding[1].meet(people, gaps, self.mobility, has_reservoirs)
-            held *= np.where(free > 0, ratio(people.sum(axis=-1), free), 1)
+            own.meet(people, opening, self.mobility, has_reservoirs)
+            held *= ratio_or_one(people.sum(axis=-1), free)
         return np.einsum("tza,tza->tz", pyramids[:, :, WOMEN, MOTHERS], drivers.fertility[-1])
 
 
@@ -180,7 +180,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             rebasing = ratio(end, advance(year, start, planned).population)
         mobility = _mobility(start, planned, planned.reservoir_survivors)
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
-        holds = holding(simulation.holds, central, year)
+        holds = holding(simulation.constraints, central, year)
         course = _Course(year, planned, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
         least = CROWDED_BATCH if is_crowded(planned.emigration.quotients) else 1
         batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
@@ -193,4 +193,4 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
-        yield Reached(year + step, people, np.where(usual > 0, ratio(births, usual), 1))
+        yield Reached(year + step, people, ratio_or_one(births, usual))

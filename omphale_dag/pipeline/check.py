@@ -1,10 +1,10 @@
 """Find every fault in a study's inputs, without computing anything."""
 
 from omphale_dag.errors import Fault, Faults, listed
-from omphale_dag.pipeline.scenario_checks import check_scenario
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting
+from omphale_dag.plan.plan import resolve
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import require_stayers
@@ -28,14 +28,14 @@ def job_faults(session: Session, job: Job) -> list[Fault]:
     """What would stop a job, as far as its inputs alone can tell."""
     faults, context = Faults(), session.context(job)
     if job.scenario:
-        faults.attempt(check_scenario, context)
+        faults.attempt(resolve, context)
         if faults.found:
             return faults.found
     for node in session.graph.nodes:
-        task = faults.attempt(session.task, node, job)
-        for parameter in node.stage.parameters.values():
-            if task and isinstance(parameter, Setting):
-                faults.attempt(parameter.value, session.context(task[1]))
+        for stage, own in (faults.attempt(session.work, node, job) or {}).values():
+            for parameter in stage.parameters.values():
+                if isinstance(parameter, Setting):
+                    faults.attempt(parameter.value, session.context(own))
     return faults.found
 
 

@@ -52,13 +52,13 @@ def _recent(session: Session, partition: Job, keep: int) -> list[str]:
 def _reusable(session: Session) -> Iterator[str]:
     """What the next run would reuse, even if no record says so: the run that made it may have been killed."""
     study, graph = session.study, session.graph
-    nodes = [*graph.nodes, *(Node(stage) for stage in graph.stages if stage.on_demand)]
+    nodes = [*graph.nodes, *(Node.of(stage) for stage in graph.stages if stage.on_demand)]
     for zoning in study.zonings():
         for cycle in Faults().attempt(study.cycles) or ():
             for scenario in (None, *study.scenarios_for(zoning, cycle)):
                 for node in nodes:
                     with suppress(InputError, RunError, NotParsedError):
-                        if task := session.task(node, Job(zoning, cycle, scenario)):
+                        for task in session.work(node, Job(zoning, cycle, scenario)).values():
                             yield session.manifest(*task).fingerprint
     yield from session.catalogue.manifests
 

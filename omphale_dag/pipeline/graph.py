@@ -1,101 +1,105 @@
-"""The stages in order, and the assets that they make."""
+"""The stages, and the assets that they make."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
 
-from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import FromAll, FromBaseline, FromBenchmark, FromStage, Setting, Stage
-from omphale_dag.store.records import Job
+from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, Stage
 
-BENCHMARK_PREFIX, BASELINE_PREFIX = "benchmark_", "baseline_"
-SHARED_GROUP = "inputs"  # these stages read no zoning, so the benchmark has no copy of them
-USER_ZONING_GROUP = "small_zones"  # these stages never apply to départements
+BENCHMARK, REFERENCE = "benchmark", "reference"
+SHARED_GROUP = "inputs"  # these stages read no zoning, so the benchmark takes the partition's own
 
 
 @dataclass(frozen=True)
 class Node:
-    """An asset: a stage on the partition's own zoning or, for the `benchmark`, on `departements`.
+    """An asset. It is a stage, or else it runs the `stages` that a scenario needs of its benchmark or its reference."""
 
-    A `baseline` asset is on `departements` too, and runs the scenario that a variant is calibrated against.
-    """
+    name: str
+    stages: tuple[Stage, ...]
 
-    stage: Stage
-    benchmark: bool = False
-    baseline: bool = False
+    @classmethod
+    def of(cls, stage: Stage) -> "Node":
+        return cls(stage.name, (stage,))
 
     @property
-    def name(self) -> str:
-        return (BASELINE_PREFIX if self.baseline else BENCHMARK_PREFIX * self.benchmark) + self.stage.name
+    def stage(self) -> Stage | None:
+        return None if self.name in (BENCHMARK, REFERENCE) else self.stages[0]
 
-    def entry(self, scenario: str | None) -> str:
-        return f"{self.name}:{scenario}" if self.stage.per_scenario else self.name
-
-    def job(self, context: Context) -> Job | None:
-        """The job that this asset works on, on behalf of the context's."""
-        if not self.benchmark:
-            return context.job
-        if context.job.scenario is None:
-            return None
-        if self.baseline:
-            return context.baseline if context.is_benchmark or context.needs_benchmark else None
-        # The baseline starts from the benchmark's reference quotients, even in the partition `departements`.
-        serves_baseline = context.is_benchmark and not self.stage.per_scenario and context.baseline
-        return context.benchmark if context.needs_benchmark or serves_baseline else None
-
-
-def _node(stage: Stage, benchmark: bool, baseline: bool) -> Node:
-    if baseline and stage.per_scenario:
-        return Node(stage, benchmark=True, baseline=True)
-    return Node(stage, benchmark and stage.group != SHARED_GROUP)
+    @property
+    def per_scenario(self) -> bool:
+        return self.stage is None or self.stage.per_scenario
 
 
 class Graph:
+    """In a job, a table has one writer: two stages may write it only if they belong to different models."""
+
     def __init__(self, stages: Sequence[Stage]) -> None:
         self.stages = tuple(stages)
         self._by_name = {stage.name: stage for stage in stages}
+        self._writers: dict[str, list[Stage]] = {}
+        self._refinements: dict[str, list[str]] = {}
         for stage in stages:
-            for name, parameter in stage.parameters.items():
-                if not isinstance(parameter, Setting) and not self.candidates(parameter, stage):
-                    raise ValueError(f"no stage before {stage.name} writes its parameter {name}")
+            for table in stage.writes:
+                others = self._writers.setdefault(table.name, [])
+                if not table.shared and any(not (o.model and stage.model and o.model != stage.model) for o in others):
+                    raise ValueError(f"{others[0].name} and {stage.name} both write {table.name}")
+                others.append(stage)
+                if table.refines:
+                    self._refinements.setdefault(table.refines, []).append(table.name)
+        for stage in stages:
+            for name, parameter in stage.tables_read.items():
+                if not self.candidates(parameter, stage):
+                    raise ValueError(f"no stage writes the parameter {name} of {stage.name}")
 
     def __getitem__(self, name: str) -> Stage:
         return self._by_name[name]
 
-    def writers(self, table: str, reader: Stage | None = None) -> list[Stage]:
-        """The stages that write a table and that `reader` may read from, nearest first."""
-        earlier = [s for s in self.stages[: self.stages.index(reader)] if not s.on_demand] if reader else self.stages
-        visible = [stage for stage in earlier if not reader or reader.per_scenario or not stage.per_scenario]
-        return [stage for stage in reversed(visible) if stage.table(table)]
+    def writers(self, table: str) -> list[Stage]:
+        return self._writers.get(table, [])
 
-    def candidates(self, parameter: FromStage | FromBenchmark | FromAll, reader: Stage) -> list[Stage]:
-        """The stages that a parameter may come from. Another job is finished first, so all of its stages count."""
-        return self.writers(parameter.table, None if isinstance(parameter, FromBenchmark) else reader)
+    def versions(self, table: str) -> list[str]:
+        """A table, then those that refine it."""
+        return [table, *self._refinements.get(table, ())]
+
+    def candidates(self, parameter: FromStage, reader: Stage) -> list[Stage]:
+        """The stages that a parameter may come from."""
+        tables = self.versions(parameter.table) if parameter.final else [parameter.table]
+        stages = [stage for table in tables for stage in self.writers(table) if not stage.on_demand]
+        return [stage for stage in stages if reader.per_scenario or not stage.per_scenario]
+
+    @cached_property
+    def _borrowed(self) -> dict[str, Node]:
+        """The two assets that work on other jobs, with every stage that they may run."""
+        waiting = [stage for stage in self.stages if stage.in_past]
+        for stage in self.stages:
+            elsewhere = (read for read in stage.tables_read.values() if isinstance(read, FromBenchmark | FromReference))
+            waiting += [writer for parameter in elsewhere for writer in self.candidates(parameter, stage)]
+        needed = set()
+        while waiting:
+            if (stage := waiting.pop()) not in needed:
+                needed.add(stage)
+                waiting += [writer for read in stage.tables_read.values() for writer in self.candidates(read, stage)]
+        stages = tuple(stage for stage in self.stages if stage in needed)
+        return {name: Node(name, stages) for name in (BENCHMARK, REFERENCE)}
 
     def upstream(self, node: Node) -> list[Node]:
-        found: list[Node] = []
-        for parameter in node.stage.parameters.values():
-            if isinstance(parameter, Setting):
-                continue
-            if isinstance(parameter, FromBaseline):
-                wanted, role = not node.baseline, (True, True)
-            elif isinstance(parameter, FromBenchmark):
-                wanted, role = not node.benchmark, (True, False)
+        if node.name == BENCHMARK:
+            return [Node.of(stage) for stage in node.stages if stage.group == SHARED_GROUP]
+        if node.stage is None:
+            return [self._borrowed[BENCHMARK], *(Node.of(stage) for stage in node.stages if not stage.per_scenario)]
+        found = [self._borrowed[REFERENCE]] if node.stage.in_past else []
+        for parameter in node.stage.tables_read.values():
+            if isinstance(parameter, FromBenchmark):
+                found.append(self._borrowed[BENCHMARK])
+            elif isinstance(parameter, FromReference):
+                found.append(self._borrowed[REFERENCE])
             else:
-                wanted, role = True, (node.benchmark, node.baseline)
-            if wanted:
-                stages = self.candidates(parameter, node.stage)
-                found += [_node(stage, *role) for stage in stages if not (role[0] and stage.group == USER_ZONING_GROUP)]
+                found += map(Node.of, self.candidates(parameter, node.stage))
         return list(dict.fromkeys(found))
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
         """Every asset of a run, each after those that it reads."""
-        reads: dict[Node, list[Node]] = {}
-        waiting = [Node(stage) for stage in reversed(self.stages) if not stage.on_demand]
-        while waiting:
-            if (node := waiting.pop()) not in reads:
-                reads[node] = self.upstream(node)
-                waiting += reads[node]
-        return tuple(TopologicalSorter(reads).static_order())
+        nodes = [*(Node.of(stage) for stage in self.stages if not stage.on_demand), *self._borrowed.values()]
+        return tuple(TopologicalSorter({node: self.upstream(node) for node in nodes}).static_order())

@@ -94,10 +94,10 @@ class MemorySession(Session):
         self._lock = threading.RLock()
 
     def manifest(self, stage: Stage, job: Job) -> Manifest:
-        task = stage, self._scoped(stage, job)
+        task = stage, self.scoped(stage, job)
         with self._lock:
             if task not in self._found:
-                fingerprint = self.plan(*task).fingerprint
+                fingerprint = self.recipe(*task).fingerprint
                 stored = self.artefacts.manifest(fingerprint)
                 if stored or not stage.per_scenario:
                     self._found[task] = self._readable(*task, stored or self._store(*task))
@@ -127,7 +127,7 @@ class MemorySession(Session):
 
     def _tables(self, stage: Stage, job: Job, tables: Tables) -> dict[str, Data]:
         """By the names that stand for their checksums."""
-        return {digest([self.plan(stage, job).fingerprint, name]): data for name, data in tables.items()}
+        return {digest([self.recipe(stage, job).fingerprint, name]): data for name, data in tables.items()}
 
     def _compute_in_memory(self, stage: Stage, job: Job) -> Manifest:
         tables, failures, warnings = self.evaluate(stage, job)
@@ -136,22 +136,22 @@ class MemorySession(Session):
             failures[SCHEMA_CHECK] = rows
         if failures:
             raise CheckFailedError(stage, job, failures)
-        plan, by_key = self.plan(stage, job), self._tables(stage, job, tables)
+        recipe, by_key = self.recipe(stage, job), self._tables(stage, job, tables)
         manifest = Manifest(
-            plan.fingerprint,
+            recipe.fingerprint,
             stage.name,
             dict(zip(tables, by_key, strict=True)),
             {name: len(data) for name, data in tables.items()},
             derived=list(tables),
             warnings=warnings,
             code=stage.code_version,
-            inputs=plan.inputs,
-            settings=plan.settings,
+            inputs=recipe.inputs,
+            settings=recipe.settings,
             run_id=RUN_ID,
             time=now(),
         )
         self.artefacts.keep(by_key)
-        RECENT.put(plan.fingerprint, manifest)
+        RECENT.put(recipe.fingerprint, manifest)
         return manifest
 
 

@@ -9,9 +9,9 @@ from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, Run
 from omphale_dag.messages import about
 from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
-from omphale_dag.pipeline.scenario_checks import check_scenario
 from omphale_dag.pipeline.session import NotComputedError, Session, Task
 from omphale_dag.pipeline.status import attempt_digest
+from omphale_dag.plan.plan import resolve
 from omphale_dag.store.artefacts import ArtefactLostError, Manifest
 from omphale_dag.store.leases import Leases
 from omphale_dag.store.records import Failure, Job, Result, RunRecord, now
@@ -81,16 +81,15 @@ class Run:
         """`then` is given each scenario's outcome while its tables are still in memory."""
         outcomes: dict[str, Outcome] = {}
         with self._noting_failure(self.partition):
-            for job in self.jobs() if node.stage.per_scenario or node.benchmark else [self.partition]:
-                entry = node.entry(job.scenario)
+            for job in self.jobs() if node.per_scenario else [self.partition]:
                 with self._noting_failure(job):
                     if job.scenario:
-                        check_scenario(self.session.context(job))
-                    task = self.session.task(node, job)
-                    if task and entry not in outcomes:
-                        outcomes[entry] = self._outcome(task)
-                        self._note(entry, outcomes[entry], warn=not node.benchmark)
-                        then(outcomes[entry])
+                        resolve(self.session.context(job))
+                    for entry, task in self.session.work(node, job).items():
+                        if entry not in outcomes:
+                            outcomes[entry] = self._outcome(task, job)
+                            self._note(entry, outcomes[entry], warn=node.stage is not None)
+                            then(outcomes[entry])
         return list(outcomes.values())
 
     @cached_property
@@ -100,11 +99,11 @@ class Run:
         results = (self.session.records.current(Job(zoning, cycle, n)) for n in (None, *self.session.study.scenarios()))
         return {fingerprint for result in results if result for fingerprint in result.assets.values()}
 
-    def _outcome(self, task: Task) -> Outcome:
+    def _outcome(self, task: Task, job: Job) -> Outcome:
         known = self._before
         manifest, reused = self.session.materialise(*task, self.record.run_id)
         borrowed = manifest.fingerprint not in known and manifest.run_id != self.record.run_id
-        return Outcome(task[1], manifest, reused, borrowed)
+        return Outcome(job, manifest, reused, borrowed)
 
     def _note(self, entry: str, outcome: Outcome, *, warn: bool) -> None:
         self.record.assets[entry] = outcome.manifest.fingerprint

@@ -1,12 +1,12 @@
 """A stage is a function from tables and settings to tables.
 
 Its parameters say what it reads, and nothing else can reach it, so its fingerprint is complete:
-- a plain parameter is the table of that name, from the nearest earlier stage that applies and writes it;
-  with a default of None, the table may be absent;
-- `Annotated[T, Setting(...)]` is a value taken from the study;
+- a plain parameter is the table of that name; with a default of None, the table may be absent;
+- `Annotated[T, Setting(...)]` is a value taken from the study, most often a part of the scenario's plan;
+- `Annotated[T, FromStage(..., final=True)]` is a table as the tables that refine it leave it;
 - `Annotated[T, FromBenchmark(...)]` is a table of the same scenario on `departements`;
-- `Annotated[T, FromBaseline(...)]` is a table, on `departements`, of the scenario that this one is a variant of;
-- `Annotated[T, FromAll(...)]` is the list of every earlier stage's table of that name;
+- `Annotated[T, FromReference(...)]` is a table of the scenario that this one is a variant of;
+- `Annotated[T, FromAll(...)]` is the list of every stage's table of that name;
 - `Annotated[T, function]`, with a `@gathered` function, is what that function makes of its own parameters, which
   count as the stage's. Stages that need the same things share it.
 """
@@ -40,6 +40,11 @@ class Setting:
     files: Callable[["Context"], Iterable[str]] = lambda context: ()
 
 
+def with_files(value: Callable[["Context"], Any]) -> Setting:
+    """A setting whose value is None, or names its own `files`."""
+    return Setting(value, lambda context: getattr(value(context), "files", ()))
+
+
 @dataclass(frozen=True)
 class FromStage:
     """An `optional` table is None if it is absent, or unless `when` holds."""
@@ -47,6 +52,7 @@ class FromStage:
     table: str
     optional: bool = False
     when: Predicate = lambda context: True
+    final: bool = False
 
     def job(self, context: "Context") -> Job | None:
         """The job whose table is read, if any is."""
@@ -54,34 +60,28 @@ class FromStage:
 
 
 @dataclass(frozen=True)
-class FromBenchmark:
-    """None unless `when` holds."""
-
-    table: str
-    when: Predicate
+class FromBenchmark(FromStage):
+    optional: bool = True
 
     def job(self, context: "Context") -> Job | None:
-        return context.benchmark if self.when(context) else None
+        return context.plan.benchmark if self.when(context) else None
 
 
 @dataclass(frozen=True)
-class FromBaseline(FromBenchmark):
+class FromReference(FromStage):
+    optional: bool = True
+
     def job(self, context: "Context") -> Job | None:
-        return context.baseline if self.when(context) else None
+        reference = context.plan.reference
+        return reference.job if reference and self.when(context) else None
 
 
 @dataclass(frozen=True)
-class FromAll:
-    """Empty unless `when` holds."""
-
-    table: str
-    when: Predicate = lambda context: True
-
-    def job(self, context: "Context") -> Job | None:
-        return context.job if self.when(context) else None
+class FromAll(FromStage):
+    optional: bool = True
 
 
-Parameter = Setting | FromStage | FromBenchmark | FromAll
+Parameter = Setting | FromStage
 
 
 def _marks(function: Callable[..., Any]) -> dict[str, "Parameter | Gathered"]:
@@ -114,6 +114,10 @@ class Gathered:
                     raise ValueError(f"{self.function.__name__} reads two things under the name {inner}")
         return found
 
+    @cached_property
+    def tables_read(self) -> dict[str, FromStage]:
+        return {name: parameter for name, parameter in self.parameters.items() if isinstance(parameter, FromStage)}
+
     def value(self, values: Mapping[str, Any]) -> Any:
         return call_by_name(self.function, values)
 
@@ -126,8 +130,7 @@ class OnlyIf(Gathered):
 
     @cached_property
     def _required(self) -> dict[str, FromStage]:
-        read = Gathered(self.function).parameters
-        return {n: p for n, p in read.items() if isinstance(p, FromStage) and not p.optional}
+        return {name: table for name, table in Gathered(self.function).tables_read.items() if not table.optional}
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -158,6 +161,8 @@ class Stage(Gathered):
     warns: Callable[..., list[str]] | None
     on_demand: bool = False
     doubts: Sequence[Callable[..., list[str]]] = ()
+    model: str | None = None
+    in_past: bool = False
 
     @property
     def name(self) -> str:
@@ -184,14 +189,13 @@ class Stage(Gathered):
             ]
         return found
 
-    def doubted(self, warnings: Sequence[str]) -> dict[str, list[str]]:
-        """Those of its warnings that each doubt gave."""
-        messages = [warning for warning in warnings if isinstance(warning, Message)]
-        names = [doubt.__name__ for doubt in self.doubts]
-        return {name: [message for message in messages if message.values.get("doubt") == name] for name in names}
-
     def __repr__(self) -> str:
         return f"<stage {self.name}>"
+
+
+def doubted(warnings: Sequence[str], doubt: str) -> list[str]:
+    """Those of a stage's warnings that a doubt gave."""
+    return [text for text in warnings if isinstance(text, Message) and text.values.get("doubt") == doubt]
 
 
 def stage(
@@ -205,6 +209,8 @@ def stage(
     doubts: Sequence[Callable[..., list[str]]] = (),
     warns: Callable[..., list[str]] | None = None,
     on_demand: bool = False,
+    model: str | None = None,
+    in_past: bool = False,
 ) -> Callable[[Callable[..., Mapping[str, Any]]], Stage]:
     """Declare a stage.
 
@@ -213,9 +219,23 @@ def stage(
 
     A stage that is `on_demand` is no part of a run, and no other stage reads from it. Its tables are computed when
     they are asked for, and a `large` one comes as an iterator of DataFrames.
+
+    A stage of one `model` applies only to its scenarios. One that is `in_past` works on the observed years: a variant
+    takes its tables from its reference.
     """
     return lambda function: Stage(
-        _gathering(function), group, writes, formula, per_scenario, when, checks, warns, on_demand, doubts
+        _gathering(function),
+        group,
+        writes,
+        formula,
+        per_scenario,
+        when,
+        checks,
+        warns,
+        on_demand,
+        doubts,
+        model,
+        in_past,
     )
 
 

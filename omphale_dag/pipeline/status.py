@@ -28,14 +28,11 @@ def _files_in_reach(session: Session, job: Job) -> list[str]:
     if job.scenario is None:
         return [file for file in files if file.startswith(("data/", f"zonings/{job.zoning}."))]
     scenario = Faults().attempt(study.scenario, job.scenario)
-    baseline = scenario  # the one that it is calibrated against, which it need not extend
-    if scenario and (name := scenario.relative_to):
-        baseline = Faults().attempt(study.scenario, name) if name in study.scenarios() else None
-    if scenario is None or baseline is None:
+    if scenario is None or scenario.relative_to:  # it need not extend the one that it is a variant of
         return files
-    named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in (*scenario.rules, *baseline.rules))
-    folders = ("data/", "zonings/", "territories/")
-    return [file for file in files if file.startswith((*folders, *named)) or file in (*scenario.files, *baseline.files)]
+    named = tuple(f"hypotheses/{rule.keys.hypothesis}." for rule in scenario.rules)
+    folders = ("data/", "zonings/", "territories/", "programmes/")
+    return [file for file in files if file.startswith((*folders, *named)) or file in scenario.files]
 
 
 def attempt_digest(session: Session, job: Job, *, whole_study: bool = False) -> str:

@@ -147,7 +147,7 @@ def _finding(
 
 def _stage_finding(session: Session, stage: Stage, partition: Job) -> Finding:
     ready = ready_for(session, stage, partition)[0] if session.records.current(partition) else []
-    fingerprints = {job.scenario: session.plan(stage, job).fingerprint for job in ready}
+    fingerprints = {job.scenario: session.recipe(stage, job).fingerprint for job in ready}
     lacking = [name for name, fingerprint in fingerprints.items() if not session.artefacts.manifest(fingerprint)]
     due = [f"{stage.name} is missing or out of date for {listed(lacking, 3)}"] if lacking else []
     return Finding(partition.zoning, partition.cycle, due, [], digest(fingerprints)[:16], bool(ready))

@@ -16,7 +16,6 @@ from omphale_dag.model.backtest import damped_trend, percent_errors, straight_li
 from omphale_dag.model.record import COMPARABLE
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import rebase_year
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.intervals import coverage, zone_bands
 from omphale_dag.results.observed import (
@@ -80,7 +79,7 @@ class Backtest:
 
 def _reached(context: Context, years: Iterable[int]) -> list[int]:
     """Those that are projected: `rebase` takes the earlier ones as they were observed."""
-    first = Faults().attempt(rebase_year, context) or context.job.cycle
+    first = Faults().attempt(lambda: context.calendar.last_counted) or context.job.cycle
     return [year for year in years if first < year <= context.timeline.horizon]
 
 
@@ -114,8 +113,8 @@ class Past:
 
 def past_of(context: Context, year: int) -> Past:
     """To be tested on `year`. With `rebase`, the rivals know as much as the projection."""
-    rebased = rebase_year(context)
-    start = rebased if rebased is not None and rebased < year else context.job.cycle
+    counted = context.calendar.last_counted
+    start = counted if counted < year else context.job.cycle
     earlier = [other for other in census_years(context) if other < start == context.job.cycle]
     earlier = earlier or [other for other in observed_years(context) if other <= start - COMPARABLE]
     return Past(start, year_rows(context, earlier[-1]) if earlier else None)
@@ -239,7 +238,7 @@ def _rule_hindsight(rule: Rule, context: Context, year: int) -> str | None:
             year=year,
             start=start,
         )
-        return message if context.calibrated else None
+        return message if context.plan.frame.calibrated else None
     if rule.how.steers:
         return Message("{rule} is a target, so its zone's size was chosen, not projected.", rule=name)
     if rule.from_period and rule.from_period[1] > start:
@@ -259,13 +258,16 @@ def hindsight(session: Session, job: Job, year: int) -> list[str]:
     """What the projection knew that somebody at its start could not have known."""
     context = session.context(job)
     warnings: list[str] = []
-    if (rebased := rebase_year(context)) and year <= rebased:
+    calendar = context.calendar
+    if year <= calendar.last_counted:
         warnings.append(
             Message(
-                "`rebase` takes the population up to {last} as observed, so {year} is no test.", last=rebased, year=year
+                "`rebase` takes the population up to {last} as observed, so {year} is no test.",
+                last=calendar.last_counted,
+                year=year,
             )
         )
-    if context.uses_flows and not rebased:
+    if context.uses_flows and not calendar.is_rebased:
         cycle = session.study.cycle(job.cycle)
         if later := [other for other in cycle.window if other > cycle.year]:
             years = Message("{first} and {last}", first=later[0], last=later[-1]) if len(later) > 1 else later[0]
@@ -275,7 +277,7 @@ def hindsight(session: Session, job: Job, year: int) -> list[str]:
                 )
             )
         warnings += cycle.window_notes
-    warnings += [warning for rule in context.rules() if (warning := _rule_hindsight(rule, context, year))]
+    warnings += [warning for rule in context.plan.rules if (warning := _rule_hindsight(rule, context, year))]
     data = (session.study.folder.source(file) for file in session.job_sources(job) if file.startswith("data/"))
     if estimated := _estimated(data):
         warnings.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 from typing import Any, TypeAlias
 
@@ -72,6 +73,16 @@ class Grid:
             arrays = {column: array[index] for column, array in arrays.items()}
         return Grid(axes, arrays)
 
+    def overlaid(self, part: "Grid") -> "Grid":
+        """With the figures of a grid that has some of its years and zones, which are the first two axes."""
+        rows = [row for row, year in enumerate(part.axes["year"]) if year in self.axes["year"]]
+        years = [self.axes["year"].index(part.axes["year"][row]) for row in rows]
+        zones = pd.Index(self.zones).get_indexer(part.zones)
+        arrays = {name: array.copy() for name, array in self.arrays.items()}
+        for name, array in arrays.items():
+            array[np.ix_(years, zones)] = part[name][rows]
+        return Grid(self.axes, arrays)
+
     def to_frame(self) -> pd.DataFrame:
         def spread(values: Any, axis: int) -> Any:
             return np.tile(np.repeat(values, prod(self.shape[axis + 1 :])), prod(self.shape[:axis]))
@@ -96,6 +107,11 @@ class Grid:
 
 
 Data: TypeAlias = Grid | pd.DataFrame
+
+
+def refined(versions: Sequence[Any]) -> Any:
+    """A table under those that refine it, or None if there is no table."""
+    return reduce(Grid.overlaid, versions) if versions else None
 
 
 def as_frame(data: Data) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The factors on moves as a short table, and back."""
+"""The factors on moves as short tables, and back."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Timeline
+from omphale_dag.model.arrivals import Scaling
 from omphale_dag.model.emigration import Factors
 from omphale_dag.study.keys import positions
 
@@ -13,6 +14,10 @@ BOTH_SEXES = 0
 TYPES = {
     "cause": "category", "year": "int16", "zone": "category", "sex": "int8", "first_age": "int16", "last_age": "int16",
     "outward": "float64", "inward": "float64",
+}  # fmt: skip
+SCALING_TYPES = {
+    "target": "int16", "zone": "category", "sex": "int8", "first_year": "int16", "last_year": "int16",
+    "first_age": "int16", "last_age": "int16", "factor": "float64",
 }  # fmt: skip
 
 
@@ -48,3 +53,24 @@ def _factors(cause: str, rows: pd.DataFrame, zone_count: int) -> Factors:
     cells = zone, np.maximum(sex - 1, 0), np.searchsorted(first_ages, first)
     outward[cells], inward[cells] = rows["outward"], rows["inward"]
     return Factors(cause, outward, inward, tuple(first_ages.tolist()))
+
+
+def scalings_frame(scalings: Sequence[Scaling], zones: Sequence[str]) -> pd.DataFrame:
+    rows = [
+        (scaling.number, zones[zone], sex, *scaling.years, *(scaling.ages or (0, TOP_AGE)), scaling.factor)
+        for scaling in scalings
+        for zone in scaling.zones
+        for sex in sorted(set(scaling.sexes or SEXES.tolist()))
+    ]
+    return pd.DataFrame(rows, columns=list(SCALING_TYPES)).astype({"zone": str}).astype(SCALING_TYPES)
+
+
+def frame_scalings(frame: pd.DataFrame | None, zones: Sequence[str]) -> list[Scaling]:
+    found = []
+    for _, rows in () if frame is None else frame.groupby("target"):
+        row = next(rows.itertuples())
+        own = tuple(np.unique(positions(rows["zone"], zones)).tolist())
+        sexes = tuple(rows["sex"].unique().tolist())
+        years, ages = (row.first_year, row.last_year), (row.first_age, row.last_age)
+        found.append(Scaling(row.target, own, years, sexes, ages, row.factor))
+    return found

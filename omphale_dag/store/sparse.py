@@ -1,6 +1,6 @@
 """The model's sparse flows as tables, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -25,13 +25,3 @@ def frame_flows(frame: pd.DataFrame, zones: Sequence[str], column: str) -> Flows
     ends = positions(frame["origin"], zones), positions(frame["destination"], zones)
     keys = cell_keys(*ends, frame["sex"].to_numpy(), frame["age"].to_numpy(), len(zones))
     return Flows(len(zones), keys, frame[column].to_numpy())
-
-
-def changes_frame(changes: Mapping[int, Flows], zones: Sequence[str]) -> pd.DataFrame:
-    nothing = {0: Flows(len(zones), np.empty(0, dtype=np.int64), np.empty(0))}
-    frames = [flows_frame(c, zones, "quotient").assign(year=np.int16(year)) for year, c in (changes or nothing).items()]
-    return pd.concat(frames, ignore_index=True)
-
-
-def frame_changes(frame: pd.DataFrame, zones: Sequence[str]) -> dict[int, Flows]:
-    return {int(year): frame_flows(rows, zones, "quotient") for year, rows in frame.groupby("year")}

@@ -95,9 +95,19 @@ class Scenario:
         return self.population_rule is not None
 
     @property
+    def edition(self) -> str | None:
+        return self.population_rule.keys.edition if self.population_rule else None
+
+    @property
     def relative_to(self) -> str | None:
-        """The scenario that this one is calibrated against, if it is a variant."""
-        return self.population_rule.keys.relative_to if self.population_rule else None
+        """The scenario that this one says it is a variant of."""
+        return (self.population_rule and self.population_rule.keys.relative_to) or self.keys.variant_of
+
+    def reference_fault(self, problem: str, advice: str) -> Fault:
+        rule = self.population_rule
+        if rule and rule.keys.relative_to:
+            return rule.fault("relative_to", problem, advice, self.relative_to)
+        return self.fault("variant_of", problem, advice, self.relative_to)
 
     def model_takes(self, rule: WrittenRule) -> bool:
         return MODEL_OF.get(rule.keys.component, self.keys.model) == self.keys.model
@@ -183,10 +193,7 @@ def read_scenario(
         advice = suggest(central, [other for other in names if other != name])
         faults.add(scenario.fault("variant_of", f"it cannot be a variant of {central!r}", advice, central))
     faults.raise_any()
-    if central is None:
-        return scenario
-    rules = (r.with_keys(relative_to=central) if r.keys.component == "population" else r for r in scenario.rules)
-    return replace(scenario, rules=tuple(rules))
+    return scenario
 
 
 def _extended(

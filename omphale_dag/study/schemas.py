@@ -44,6 +44,9 @@ class Table:
     context, whether it is one for that job. A `large` result is written only when it is asked for. A `derived` grid
     is not stored when it has many cells: reading it calls its stage again. Users know it as `result`, if that is
     given, and its age groups are summed from `by_age` if it has no ages itself.
+
+    A table that `refines` another stands for it in the scenarios that have it: whole or, if it goes by year, in the
+    years that it has. Only a `shared` table has several writers.
     """
 
     name: str
@@ -55,6 +58,8 @@ class Table:
     large: bool = False
     result: str = ""
     by_age: "Table | None" = None
+    refines: str = ""
+    shared: bool = False
 
     def __post_init__(self) -> None:
         by_year_and_zone = [key.name for key in self.keys[:2]] == ["year", "zone"]
@@ -64,6 +69,10 @@ class Table:
     @property
     def columns(self) -> tuple[Column, ...]:
         return self.keys + self.values
+
+    @property
+    def types(self) -> dict[str, str]:
+        return {column.name: column.dtype for column in self.columns}
 
     def adds_up(self, column: Column) -> bool:
         """Whether the sum of one year's rows means something."""

@@ -131,7 +131,8 @@ def test_a_trend_starts_at_the_pace_of_the_censuses_and_fades(computed_study, wi
     assert steady[2018] - steady[2013] == pytest.approx(np.log(counted(2013) / counted(2008)), rel=1e-4)
     effect = (fading - frozen).diff()
     assert effect[2014] == pytest.approx((steady - frozen)[2014])
-    assert effect[[2018, 2022]].tolist() == pytest.approx([effect[2014] / 2, effect[2014] / 4])
+    lasting = (steady - frozen).diff()
+    assert effect[[2019, 2022]].tolist() == pytest.approx([lasting[2019] * 0.5 ** (5 / 4), lasting[2022] / 4])
 
 
 def test_the_first_year_has_the_main_homes_and_shares_of_logements(housed):

@@ -68,8 +68,8 @@ def test_what_happens_after(computed_template, usual):
     rule = BUILD | {"dwellings_per_year": 9000}
     stay, revert, go_on = (run(computed_template, rule | {"after": a}, **KEYS) for a in (None, "revert", "continue"))
     assert added(revert)[2025] < added(usual)[2025] - 100
-    assert added(stay)[2022] == pytest.approx(added(revert)[2022])  # the newcomers' own households are enough
-    assert added(stay)[2025] == pytest.approx(added(usual)[2025], abs=1e-3)
+    pace, usual_pace = (wide(found, "households")["city"].pct_change().loc[2022:].tolist() for found in (stay, usual))
+    assert pace == pytest.approx(usual_pace, abs=1e-9)
     factors = go_on.table("yearly_targets").query("year >= 2020")["factor"]
     assert factors.tolist() == pytest.approx([factors.iloc[0]] * 5)
     assert (added(go_on) > added(stay)).all()
@@ -184,9 +184,9 @@ def test_a_file_may_name_a_departement_that_the_zoning_leaves_alone(computed_stu
     ("rules", "keys", "words"),
     [
         ([BUILD], {"cycles": [2008]}, "five-year step"),
-        ([BUILD, GROW | {"years": [2020, 2022]}], {}, "same zone in 2020"),
+        ([BUILD, GROW | {"years": [2020, 2022]}], {}, "contradicts rule 1 of scenarios/x.toml in 2020"),
         ([BUILD | {"dwellings_per_year": "plh"}], {}, "programme 'plh' is unknown"),
-        ([BUILD | {"dwellings_per_year": {2018: 900}}], {}, "no figure for 'city' in 2016, 2017"),
+        ([BUILD | {"dwellings_per_year": {2018: 900}}], {}, "no figure in 2016, 2017"),
         ([BUILD | {"dwellings_per_year": -1}], {}, "0 or more"),
         ([BUILD | {"after": "empty"}], {}, "'stay', 'revert' or 'continue'"),
         ([BUILD], {"dwellings": {}}, "has no `vacancy`"),

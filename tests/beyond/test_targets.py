@@ -44,7 +44,10 @@ def test_several_targets_are_met_at_once_in_the_final_tables(computed_study, cyc
 def test_the_factor_gives_the_same_result_as_an_affine_rule(computed_study):
     goal = round(1.03 * sizes(computed_study, "trend", 2013)["hills"])
     write_scenario(
-        computed_study, "x", TARGET | {"zone": "hills", "population": goal, "ages": [20, 40]}, extends="trend"
+        computed_study,
+        "x",
+        TARGET | {"zone": "hills", "population": goal, "ages": [20, 40], "after": "revert"},
+        extends="trend",
     )
     factor = result(computed_study, "targets", "valley", 2013, "x")["factor"].item()
     rule = {"component": "internal_migration", "method": "affine", "scale": factor, "destination": "hills"}
@@ -55,7 +58,7 @@ def test_the_factor_gives_the_same_result_as_an_affine_rule(computed_study):
 
 def test_each_key_changes_the_result(computed_study):
     people = round(1.03 * sizes(computed_study, "trend", 2013)["hills"])
-    rule = TARGET | {"zone": "hills", "population": people}
+    rule = TARGET | {"zone": "hills", "population": people, "after": "revert"}
     homes = round(1.03 * sizes(computed_study, "trend", 2013, table="households")["hills"])
     changes = [
         {},
@@ -130,7 +133,11 @@ def test_dwellings_follow_from_households_and_the_rates_given(computed_study, tm
         ([TARGET | {"zone": "city"}], {}, "needs `population` or `households`"),
         ([TARGET | {"zone": "city", "population": 9, "households": 4}], {}, "not both"),
         ([TARGET | {"zone": "city", "population": 9, "target_year": 2031}], {}, "to the horizon, 2030"),
-        ([TARGET | {"zone": "city", "population": 9}] * 2, {}, "already has a target"),
+        (
+            [TARGET | {"zone": "city", "population": n} for n in (8, 9)],
+            {},
+            "contradicts rule 1 of scenarios/x.toml in 2024",
+        ),
         ([TARGET | {"zone": ["city", "75"], "population": 9}], {}, "both zones and départements"),
         ([], {"dwellings": {"vacancy": 0.1}}, "has no `second_homes`"),
         ([], {"dwellings": {"vacancy": 7, "second_homes": 0}}, "less than 1"),

@@ -5,9 +5,6 @@ from random import Random
 
 from tests.combinations.study import DEPARTEMENTS, LAST_CENSUS, LAST_ESTIMATE, STEPS, ZONINGS, File, zones_of
 
-# Whether constraints are also drawn on nested places, and as bounds (`at_most`, `at_least`).
-NESTED_AND_BOUNDS = False
-
 OPEN = 2050  # the last year of a window that outlasts every horizon
 TREND = [
     {"component": "mortality", "method": "parallel", "hypothesis": "mortality"},
@@ -146,7 +143,7 @@ def draw(seed, study):
     random = case.random("constraints")
     if random.random() < 0.3:
         return case
-    nested = NESTED_AND_BOUNDS and case.random("nested").random() < 0.4
+    nested = case.random("nested").random() < 0.4
     places = random.choice((NESTED if nested else APART)[case.zoning])
     source = random.choice([None, None, "anywhere", "neighbours", "rest_of_france"])
     if case.zoning == "departements" or "34" in places:
@@ -159,7 +156,7 @@ def draw(seed, study):
         if source:
             rule["newcomers_from"] = source
         bound = case.random(f"bound on {place}").choice([None, None, "at_most", "at_least"])
-        if NESTED_AND_BOUNDS and bound:
+        if bound:
             rule[bound] = True
         rules.append(rule)
     if random.random() < 0.5:

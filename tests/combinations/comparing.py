@@ -38,6 +38,8 @@ def assert_same(found, wanted, but=(), before=None):
     for name in sorted(set(wanted) - set(but), key=lambda name: (name != "indicators", name)):
         if before and "year" not in wanted[name]:
             continue
+        if _rows(found[name], before).equals(_rows(wanted[name], before)):
+            continue
         ours = _figures(name, found[name], before)
         theirs = _figures(name, wanted[name], before)
         if name == "flows":  # a pair with no move may have no row
@@ -59,9 +61,12 @@ def _scale(name, column, people):
     return people if name in OF_DIFFERENCES else None
 
 
+def _rows(frame, before):
+    return frame[frame.year < before].reset_index(drop=True) if before else frame
+
+
 def _figures(name, frame, before):
-    if before:
-        frame = frame[frame.year < before]
+    frame = _rows(frame, before)
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
     keys = ["target", "year"] if name in OF_CONSTRAINTS else [key for key in KEYS if key in frame]
     return (frame.set_index(keys) if keys else frame).select_dtypes(["number", "bool"])

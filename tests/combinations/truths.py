@@ -34,8 +34,9 @@ COUNTS = {
     "commune_population": ["population"],
     "dwellings": ["households", "vacant", "second_homes", "dwellings"],
 }
-# Their documented empty cells: reservoirs, years with no start of building, and records that need more censuses.
-MAY_HAVE_GAPS = {"newcomers", "past_housing_needs", "anchor", "backtest"}
+# Their documented empty cells: reservoirs, years with no start of building, records that need more censuses,
+# and what is wanted where the last factor goes on.
+MAY_HAVE_GAPS = {"newcomers", "past_housing_needs", "anchor", "backtest", "yearly_targets"}
 CELL = ["year", "sex", "age"]
 IN_ENGLISH = {"ANNEE": "year", "SEXE": "sex", "AGE": "age", "DEPARTEMENT": "zone", "COMMUNE": "commune"}
 
@@ -100,20 +101,18 @@ def constraints(case, study):
                 _bound_acts_only_if_needed(case, study, rule, found, wanted, scale)
         elif "population" in rule and "intervals" in case.keys:
             _no_spread(rule, tables)
-        elif rule["method"] == "programme" and rule.get("after", "stay") == "stay" and _is_apart(rule, case):
-            _homes_stay(rule, tables, zones)
+        elif rule["method"] == "programme" and rule.get("after", "stay") == "stay" and len(case.constraints) == 1:
+            _homes_stay(case, study, rule, tables, zones)
     assert bool(case.constraints) == bool(OF_CONSTRAINTS & set(tables)), "constraints and their tables do not match"
 
 
-def _is_apart(rule, case):
-    others = [zones_of(other["zone"], case.zoning) for other in case.constraints if other is not rule]
-    return all(set(zones).isdisjoint(zones_of(rule["zone"], case.zoning)) for zones in others)
-
-
-def _homes_stay(rule, tables, zones):
-    """After a programme, by default, households never fall."""
-    households = yearly(tables, "households", "households", zones).loc[rule["years"][1] + 1 :]
-    assert_close(households, households.cummax(), f"the households of {rule['zone']} after its programme")
+def _homes_stay(case, study, rule, tables, zones):
+    """After a programme, by default, households grow at the pace that they would have without any constraint."""
+    free = case.keeping(lambda other: not is_constraint(other)).project(study)
+    found, usual = (
+        yearly(own, "households", "households", zones).loc[rule["years"][1] + 1 :] for own in (tables, free)
+    )
+    assert_close(found / found.iloc[:1].sum(), usual / usual.iloc[:1].sum(), f"{rule['zone']} after its programme")
 
 
 def _measured(rule, tables, zones):

@@ -78,7 +78,7 @@ def neutral(case, study):
     share = random.random()
     place = random.choice(cases.zones(case))
     published = case.zoning == "departements" and "edition" in (case.calibration or {})  # it takes no constraint
-    if kind == "bound" and cases.NESTED_AND_BOUNDS and not published:
+    if kind == "bound" and not published:
         rule = {"component": "internal_migration", "method": "target", "zone": place, "target_year": case.horizon}
         rule |= random.choice([{"population": 5_000_000, "at_most": True}, {"population": 1000, "at_least": True}])
         assert_same(_twin(case, study, case.followed_by(rule).files), case.project(study), but=OF_STEERING)

@@ -56,7 +56,7 @@ def test_the_stored_factors_give_the_steered_projection_again():
 
     def steer(year, population, planned):
         added = pulling("second", rng.uniform(0.5, 2, ZONES)), Factors("first", banded, 1 / banded, (0, 18, 25, 40))
-        return replace(planned, emigration=planned.emigration.with_factors(*added[: year - 2000]))
+        return added[: year - 2000]
 
     steered = project(given, steer)
     stored = frame_factors(factors_frame(steered.steps.drivers.move_factors, names, timeline), names, timeline)

@@ -1,6 +1,5 @@
 """Each method of a scenario rule, on cases worked by hand."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -136,25 +135,6 @@ def test_a_rule_keeps_its_first_values_when_another_ends():
     short, long = {"scale": 0.5, "years": (2000, 2005)}, {"scale": 0.8, "years": (2005, 2015)}
     steps = moves_by_step({"method": "affine", **short}, {"method": "affine", **long})
     assert [step[0, 2, 2, 30] for step in steps] == approx([0.2, 0.16, 0.16, 0.16])
-
-
-def test_steering_is_replayed_exactly_from_the_cells_that_it_changes():
-    rules = [rule_of("internal_migration", "affine", scale=s, years=(y, y)) for s, y in ((0.5, 2005), (0.9, 2010))]
-    planned = Emigration(MOVES, rules, STEPS, ZONES)
-    first = np.arange(len(MOVES.keys)) == 0
-    used = [replace(q, values=np.where(first, f, 1) * q.values) for q, f in zip(planned, (2, 2, 0, 1), strict=True)]
-    changes = planned.changes_for(used)
-    assert {year: len(found.keys) for year, found in changes.items()} == {2000: 1, 2005: 1, 2010: 1}
-    assert [q.values.tolist() for q in replace(planned, changes=changes)] == [q.values.tolist() for q in used]
-
-
-@pytest.mark.parametrize(
-    ("keys", "problem"), [({"scale": 2.2}, r"sum to 1\.1 "), ({"shift": -0.01}, r"quotient of -0\.01 ")]
-)
-def test_impossible_emigration_is_an_error_that_names_the_rule(keys, problem):
-    with pytest.raises(RuleError, match=problem) as caught:
-        moves_by_step({"method": "affine", **keys}, {"method": "hold"})
-    assert caught.value.rule.how.name == "affine"
 
 
 def abroad(*rules, timeline=STEPS):

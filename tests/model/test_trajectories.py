@@ -5,11 +5,13 @@ import pytest
 
 from omphale_dag.model import emigration, uncertainty
 from omphale_dag.model.arrays import Timeline
+from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.engine import Inputs, project
 from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.intervals import PERCENTILES, Measures, share_under, spreads
+from omphale_dag.model.housing import Housing
+from omphale_dag.model.intervals import PERCENTILES, share_under, spreads
 from omphale_dag.model.past_errors import all_misses, misses, rescaled
-from omphale_dag.model.simulation import Central, Hold, Simulation
+from omphale_dag.model.simulation import Central, Simulation
 from omphale_dag.model.steps import advance
 from omphale_dag.model.trajectories import simulate
 from omphale_dag.model.uncertainty import LocalError, Wander
@@ -34,11 +36,18 @@ def scenario(step=1, reservoirs=0):
     )
     found = project(Inputs(np.array([200.0, 500, 900])[:, None, None] * np.ones((2, 100)), given, timeline))
     central = Central(given, timeline, found.uncalibrated, 1.1 * found.population, np.full_like(found.population, 0.4))
-    return central, Measures(found.steps.births.sum(axis=-1))
+    return central, found.steps.births.sum(axis=-1)
 
 
 def asked(count=40, reservoirs=0, **changes):
     return replace(Simulation(count, 1, [ERROR], np.eye(ZONES + reservoirs), 2010, 2010), **changes)
+
+
+def met(central, zones, measure, years, bound=Bound.EQUAL, room=0):
+    """A constraint that the scenario meets, with so much room to spare."""
+    wanted = {year: central.totals.of(measure, zones, year) + room for year in years}
+    steps = tuple(range(2010, years[0]) if measure.is_size else years)
+    return Constraint(None, 1, "", zones, measure, wanted, bound, steps, zones, "revert", None, zones)
 
 
 def totals(central, simulation, **options):
@@ -64,19 +73,19 @@ def test_a_step_of_several_trajectories_is_the_step_of_each(monkeypatch, dense, 
 
 @pytest.mark.parametrize(("step", "reservoirs"), [(1, 0), (5, 0), (1, 2)])
 def test_with_no_error_every_quantile_is_the_calibrated_scenario(steady_nation, step, reservoirs):
-    central, more = scenario(step, reservoirs)
+    central, births = scenario(step, reservoirs)
     simulation = asked(4, reservoirs, errors=[ERROR.times(0)])
-    found = list(spreads(central, more, simulation, [], np.array([0.1, 0.9])))
+    found = list(spreads(central, births, simulation, [], np.array([0.1, 0.9])))
     assert [spread.year for spread in found] == list(range(2010, 2021))
     for spread, people in zip(found, central.population, strict=True):
         assert pytest.approx(np.tile(people[..., 65:75].sum(axis=(1, 2)), (2, 1))) == spread.quantiles["aged_65_74"].T
         assert spread.quantiles["households"][:, 0] == pytest.approx(0.4 * people.sum(axis=(1, 2)))
-    assert found[-1].quantiles["births"][:, 1] == pytest.approx(more.births[-1])
+    assert found[-1].quantiles["births"][:, 1] == pytest.approx(births[-1])
 
 
 def test_local_errors_are_moves_so_they_add_up_to_nothing_at_every_age(steady_nation):
     central, _ = scenario()
-    *_, last = simulate(central, asked(holds=[Hold((0,), False, (2010, 2011))]))
+    *_, last = simulate(central, asked(constraints=[met(central, (0,), Measure.GROWTH, [2010, 2011])]))
     assert last.uncalibrated[:, 1].sum(axis=-1).std() > 1000
     assert np.abs(last.uncalibrated.sum(axis=1) / central.uncalibrated[-1].sum(axis=0).ravel() - 1).max() < 1e-12
 
@@ -118,13 +127,31 @@ def test_observed_years_have_no_spread(step):
 @pytest.mark.parametrize("reservoirs", [0, 1])
 def test_what_a_target_settles_has_no_spread(reservoirs):
     central, _ = scenario(reservoirs=reservoirs)
-    holds = [Hold((0,), False, tuple(range(2010, 2016)), 2016), Hold((1,), True, (2014, 2015))]
-    found = totals(central, asked(40, reservoirs, holds=holds))
+    central = replace(central, housing=Housing(*np.zeros((4, 11, ZONES))))
+    held = [met(central, (0,), Measure.POPULATION, [2016]), met(central, (1,), Measure.DWELLINGS, [2014, 2015])]
+    found = totals(central, asked(40, reservoirs, constraints=held))
     assert found[5, :, 0] == pytest.approx(central.uncalibrated[6, 0].sum())
     assert min(found[2, :, 0].std(), found[8, :, 0].std(), found[3, :, 1].std()) > 100
     assert found[5, :, 1] - found[3, :, 1] == pytest.approx(
         np.diff(central.uncalibrated[[4, 6], 1].sum(axis=(1, 2)))[0]
     )
+
+
+def test_nested_targets_both_hold_in_every_trajectory():
+    central, _ = scenario(reservoirs=1)
+    held = [met(central, zones, Measure.POPULATION, [2016]) for zones in ((0,), (0, 1))]
+    found = totals(central, asked(40, 1, constraints=held))[5]
+    assert np.abs(found[:, :2] / central.uncalibrated[6, :2].sum(axis=(1, 2)) - 1).max() < 1e-6
+    assert found[:, 2].std() > 100
+
+
+def test_a_ceiling_stops_only_the_trajectories_that_would_pass_it():
+    central, _ = scenario(reservoirs=1)
+    ceiling = met(central, (0,), Measure.POPULATION, [2011], Bound.AT_MOST, room=110)
+    free, capped = (totals(central, asked(40, 1, constraints=held))[0, :, 0] for held in ([], [ceiling]))
+    highest = central.uncalibrated[1, 0].sum() + 100
+    assert free.min() < highest < free.max()
+    assert capped == pytest.approx(np.minimum(free, highest))
 
 
 def test_the_sum_of_a_wander():
@@ -170,10 +197,12 @@ def test_a_step_that_holds_the_last_observation_keeps_its_national_errors():
 
 
 def test_a_chance_counts_from_the_last_observed_year():
-    central, more = scenario()
+    central, births = scenario()
     people = central.population.copy()
     people[1:] *= 0.6
-    found = spreads(replace(central, population=people), more, asked(counted=2013, observed=2013), [], np.array([0.5]))
+    found = spreads(
+        replace(central, population=people), births, asked(counted=2013, observed=2013), [], np.array([0.5])
+    )
     fan = Fan(np.arange(2010, 2021), *np.stack([spread.percentiles[:, 0] for spread in found], axis=1))
     assert fan.start(2020) == pytest.approx(people[3, 0].sum())
     assert fan.chance(0.99 * people[0, 0].sum(), 2015) == 0  # it had as many once, and will not have them again

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from omphale_dag.model.calibration import Pyramid
-from omphale_dag.model.rebase import AgeGroups, fitted, pyramid_gap, rebased_pyramid
+from omphale_dag.model.rebase import AgeGroups, fitted, rebased_pyramid
 from omphale_dag.model.record import record_of
 
 NAN = np.nan
@@ -52,6 +52,6 @@ def test_a_cohort_keeps_its_gap_to_the_calibration_pyramid():
         np.full((1, 2, 100), 10.0),
     )
     observed[0, 1, [0, 30]] = 8, 12
-    later = rebased_pyramid(pyramid, pyramid_gap(pyramid, observed, 2012), 2012)
+    later = rebased_pyramid(pyramid, observed, 2012)
     assert later.years.tolist() == [2013, 2014, 2015]
     assert_allclose(later.people[1, 1, [1, 2, 3, 30, 32]], [10 * 0.8**0.9, 8, 10, 10, 12])

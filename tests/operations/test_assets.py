@@ -33,8 +33,8 @@ GROUPS = {
     "5_five_year_steps": ["projection_steps"],
     "net_migration_model": ["yearly_projection"],
     "6_annualisation": ["annualisation"],
-    "benchmark_copies": ["benchmark_projection_steps", "benchmark_calibration", "baseline_annualisation"],
-    "results": ["calibration", "households", "dwellings", "balance", "indicators", "anomalies", "published"],
+    "other_projections": ["benchmark", "reference"],
+    "results": ["calibration", "households", "housing_needs", "balance", "indicators", "anomalies", "published"],
 }
 PATHS = [
     "communes zones census_aggregation mortality_quotients projected_mortality projection_steps annualisation",
@@ -43,8 +43,8 @@ PATHS = [
     "census_flows flow_aggregation emigration_quotients projection_steps",
     "registered_deaths mean_deaths mortality_quotients",
     "registered_births mean_births birth_child_ratios projection_steps",
-    "benchmark_projection_steps projection_steps",
-    "benchmark_calibration calibration balance",
+    "census benchmark projection_steps",
+    "benchmark reference calibration balance",
 ]
 
 
@@ -87,11 +87,13 @@ def test_the_groups_form_no_loop(assets):
 
 
 def test_every_stage_says_what_it_is_and_where_it_comes_from(assets):
-    for node in GRAPH.nodes:
+    assert len(assets) <= 65
+    for node in (node for node in GRAPH.nodes if node.stage):
         spec = assets[node.name]
         assert node.stage.description and spec.owners
         assert node.stage.description in spec.description and node.stage.formula in spec.description
-        assert all(f"`{dep.asset_key.to_user_string()}`" in spec.description for dep in spec.deps)
+        read = {dep.asset_key.to_user_string() for dep in spec.deps} - ({"reference"} if node.stage.in_past else set())
+        assert all(f"`{name}`" in spec.description for name in read)
         assert all(column.description for column in spec.metadata["dagster/column_schema"].columns)
     assert "the table `mean_deaths`, from `mean_deaths`" in assets["mortality_quotients"].description
 
@@ -156,13 +158,13 @@ def test_it_says_what_was_computed_what_dropped_out_and_what_does_not_apply(smal
     assert found["calibration"]["reused"] is False
     assert "| ` <b> ` | population |" in found["calibration"]["key totals"]
     assert "a|*b*: scenarios/a|*b*.toml" in found["calibration"]["scenarios that dropped out"]
-    assert found["benchmark_calibration"]["outcome"].startswith("nothing to do")
-    assert "reused" not in found["benchmark_calibration"]
+    assert found["benchmark"]["outcome"].startswith("nothing to do")
+    assert "reused" not in found["benchmark"]
 
 
 def test_a_result_that_another_run_has_just_computed_is_not_called_reused(small):
     write_scenario(small, "short", horizon=2025)
-    session, node = open_session(small, None, writable=True), Node(GRAPH["projected_mortality"])
+    session, node = open_session(small, None, writable=True), Node.of(GRAPH["projected_mortality"])
     runs = [Run(session, PARTITION, name) for name in ("first", "second")]
     try:
         assert [metadata.outcome_metadata(run.materialise(node))["outcome"] for run in runs] == [

@@ -61,7 +61,7 @@ def test_a_new_scenario_requests_only_where_it_applies(tick, small):
     found = tick()
     assert keys(found) == [ONE]
     selected = {key.to_user_string() for key in found.requests[0].asset_selection}
-    assert {"calibration", "published"} <= selected and "baseline_annualisation" not in selected
+    assert {"calibration", "published"} <= selected and "reference" not in selected
     compute(small, "valley", 2008)
     assert keys(tick()) == []
 

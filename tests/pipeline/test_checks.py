@@ -59,7 +59,7 @@ def test_a_check_fails_on_a_corrupted_table(computed_study, name, table, column,
 @pytest.mark.parametrize(
     ("keys", "name", "table", "column", "check"),
     [
-        ({"shrink": True}, "shrunk_fertility", "fertility_quotients", "quotient", "births_are_kept"),
+        ({"shrink": True}, "shrunk_fertility", "shrunk_fertility", "quotient", "births_are_kept"),
         (NET_MIGRATION, "yearly_projection", "deaths", "deaths", "cohorts_close"),
         (NET_MIGRATION, "yearly_projection", "population_uncalibrated", "population", "cohorts_close"),
     ],

@@ -74,7 +74,8 @@ def test_status_and_a_second_run_call_no_stage(lean, monkeypatch):
 
 
 def test_a_derived_table_that_comes_out_the_same_recomputes_nothing_after_it(lean):
-    write_scenario(lean, "same", {"component": "emigrants", "method": "hold", "years": [2030, 2030]}, extends="central")
+    held = {"component": "emigrants", "method": "hold", "years": [2030, 2030], "zone": "34"}
+    write_scenario(lean, "same", held, extends="central")
     computed = {entry.partition(":")[0].removeprefix("benchmark_") for entry in run(lean, "same").computed}
     assert computed == {"scenario_rules", "foreign_exchanges"}
 
@@ -101,7 +102,7 @@ def test_diff_gives_the_totals_of_a_derived_table(lean):
 
 def test_damage_to_what_a_table_is_derived_from_is_noticed(lean):
     session = open_session(lean, None)
-    session.artefacts.path(manifest(session, "projected_headship").inputs["headship_rates"]).write_bytes(b"damaged")
+    session.artefacts.path(manifest(session, "projected_headship").inputs["headship_rates"][0]).write_bytes(b"damaged")
     with pytest.raises(artefacts.ArtefactLostError):
         session.table(JOB, "projected_headship")
     assert run(lean).computed == ["headship_rates"]

@@ -236,8 +236,8 @@ def test_a_table_that_is_absent_or_misnamed_is_refused(computed_study):
 
 def test_a_scenarios_warnings_point_at_the_caller_each_time(computed_study):
     for _ in range(2):
-        with pytest.warns(StudyWarning, match="pulls it back") as caught:
-            project(computed_study, on_trend(BIRTHS, extends="central"), **VALLEY)
+        with pytest.warns(StudyWarning, match="names a study zone") as caught:
+            project(computed_study, on_trend(BIRTHS | {"zone": "city"}, extends="central"), **VALLEY)
         assert {warning.filename for warning in caught} == {__file__}
 
 

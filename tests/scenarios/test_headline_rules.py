@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,10 +117,27 @@ def test_variants_never_replace_a_file_unless_told_to(study):
     assert "gain = -50000" in mine.read_text()
 
 
-def test_a_variant_written_by_hand_is_warned_of_being_pulled_back(study):
-    rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.1, "target_year": 2020}
-    write_scenario(study, "x", rule, extends="central")
-    assert omphale_dag.check(study)["message"].str.contains("pulls it back").sum() == 1
+def test_a_national_gain_after_the_calibration_is_a_variant_whatever_its_file(computed_template):
+    def people(keys):
+        found = omphale_dag.project(computed_template, {"horizon": 2030, **keys}, zoning="departements", cycle=2013)
+        return found.table("population").query("year == 2030")["population"].to_numpy()
+
+    gain = {"component": "fertility", "method": "tfr_gain", "gain": 0.3, "target_year": 2020}
+    *trend, calibration = (
+        rule for name in ("trend", "central") for rule in read_rules(computed_template / f"scenarios/{name}.toml")
+    )
+    central = people({"extends": "central"})
+    declared = people({"extends": "central", "variant_of": "central", "rule": [gain]})
+    assert declared.sum() > central.sum() + 50_000
+    assert people({"extends": "central", "rule": [gain]}) == pytest.approx(declared)
+    assert people({"rule": [*trend, calibration, gain]}) == pytest.approx(declared)
+    assert people({"rule": [calibration, *trend, gain]}) == pytest.approx(declared)
+    assert people({"rule": [calibration, *trend]}) == pytest.approx(central)
+    assert people({"rule": [*trend, gain, calibration]}).sum() < central.sum() + 10_000  # overseas is not calibrated
+
+
+def read_rules(path):
+    return tomllib.loads(path.read_text(encoding="utf-8"))["rule"]
 
 
 def test_variants_follow_later_changes_to_the_central_calibration(computed_study):

@@ -90,6 +90,7 @@ def split(rule: Rule, at: Exchanges) -> None:
         "l’écart atteint {gain} personnes par an en {target_year}, puis se stabilise",
     },
     required=("gain", "target_year"),
+    states_gain=True,
     pools="zone",
     prorated=True,
     **MOVED,

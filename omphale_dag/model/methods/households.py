@@ -124,10 +124,11 @@ def _trend_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
     if (unknown := np.isnan(observed) & inhabited).any():
         advice = "Complete `logements` and `historique`, or limit the rule with `zone`."
         raise RuleError(rule, "a census lacks people or main homes", advice, int(sized.zones[unknown.argmax()]))
-    span = min(SHORTEST_TREND, len(years) - 1)
+    elapsed = _elapsed(rule, years)
+    span = np.minimum(elapsed, SHORTEST_TREND)  # no year depends on a later one
     sizes = np.where(inhabited, ratio(sized.people, sized.households), 1)
-    cohabitation = np.where(inhabited, observed - np.log(sizes[span] / sizes[0]) / max(span, 1), 0)
-    faded = np.append(0, np.cumsum(0.5 ** (np.arange(len(years) - 1) / rule.half_life)))[_elapsed(rule, years)]
+    cohabitation = np.where(inhabited, observed - ratio(np.log(sizes[span] / sizes[0]), span[:, None]), 0)
+    faded = np.append(0, np.cumsum(0.5 ** (np.arange(len(years) - 1) / rule.half_life)))[elapsed]
     return sized.factors(sized.households * np.exp(-faded[:, None] * cohabitation), pooled=False)
 
 

@@ -1,12 +1,16 @@
-"""Methods on internal migration. Each returns one step's emigration quotients, for the cells of its window."""
+"""Methods on internal migration. Each returns one step's emigration quotients, for the cells of its window.
+
+One that steers returns a measure instead, with the figure that the rule gives it.
+"""
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
+from omphale_dag.model.constraints.constraint import Measure
 from omphale_dag.model.methods.declaration import CANCELLED, HELD, REPLACED, declare
 from omphale_dag.model.migration_rules import Moves
 from omphale_dag.model.rules import WINDOW, Rule, RuleError, Window
-from omphale_dag.model.targets import is_size, target_window
 
 MIGRATION = "internal_migration"
 BETWEEN_ZONES = (*WINDOW, "destination")
@@ -57,8 +61,18 @@ def cancel(rule: Rule, at: Moves) -> Floats:
     return np.zeros(len(at.first))
 
 
+def is_size(rule: Rule) -> bool:
+    """Whether a rule that steers aims at one year's size, and not at something in every year."""
+    return bool(rule.population or rule.households)
+
+
 def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
-    target_window(rule, timeline)
+    if rule.target_year is not None and not timeline.start < rule.target_year <= timeline.horizon:
+        advice = f"Give a `target_year` from {timeline.start + 1} to the horizon, {timeline.horizon}."
+        raise RuleError(rule, f"its target_year, {rule.target_year}, is outside the projection", advice)
+    if rule.at_most and rule.at_least:
+        advice = Message("Remove both for an equality, or write a rule for each bound.")
+        raise RuleError(rule, Message("it has both `at_most` and `at_least`"), advice)
     if is_size(rule):
         if rule.target_year is None:
             raise RuleError(rule, "a size needs `target_year`", "Add it.")
@@ -75,7 +89,8 @@ def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bool
         raise RuleError(rule, "`years` and `target_year` both say when it ends", "Remove one.")
 
 
-STEERS = {"extras": ("after", "newcomers_from"), "pools": "zone", "steers": True, "check": _check_target}
+CHOICES = ("at_most", "at_least", "after", "newcomers_from")
+STEERS = {"pools": "zone", "steers": True, "check": _check_target}
 
 
 @declare(
@@ -106,11 +121,13 @@ STEERS = {"extras": ("after", "newcomers_from"), "pools": "zone", "steers": True
     only_one="a target is a population, households or a growth rate: one of them, not both",
     window=("years", "ages", "sexes"),
     census={"households": "heads"},
-    **STEERS | {"extras": ("target_year", "after", "newcomers_from")},
+    extras=("target_year", *CHOICES),
+    **STEERS,
 )
-def target(rule: Rule) -> tuple[str, float]:
-    """What the search must reach, if it is a size: a measure, and its value."""
-    return ("households", rule.households) if rule.households else ("population", rule.population or 0.0)
+def target(rule: Rule) -> tuple[Measure, float | None]:
+    if rule.population:
+        return Measure.POPULATION, rule.population
+    return (Measure.HOUSEHOLDS, rule.households) if rule.households else (Measure.GROWTH, rule.growth_rate)
 
 
 @declare(
@@ -124,8 +141,8 @@ def target(rule: Rule) -> tuple[str, float]:
     required=("zone", "dwellings_per_year"),
     window=("years",),
     census={"method": "heads"},
+    extras=CHOICES,
     **STEERS,
 )
-def programme(rule: Rule) -> tuple[str, float]:
-    """It has no one size to reach: `model/steering.py` meets it year by year."""
-    return "dwellings", np.nan
+def programme(rule: Rule) -> tuple[Measure, float | dict[int, float] | str | None]:
+    return Measure.DWELLINGS, rule.dwellings_per_year

@@ -59,7 +59,7 @@ def calibrate(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
             year, sex = np.argwhere(wrong)[0]
             problem = f"{rule.given.name} has {what} in {selected[year]} for sex {sex + 1}"
             raise RuleError(rule, problem, "Give a whole pyramid for every year of the rule.")
-    return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by rule {rule.place.number} of {rule.place.file}")
+    return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by {rule.place}")
 
 
 declare(

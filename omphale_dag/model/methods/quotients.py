@@ -133,6 +133,7 @@ def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str,
     },
     required=("gain", "target_year"),
     extras=("on_trend",),
+    states_gain=True,
     keeps_first_year=True,
     formula="{x0} × (1 + {gain} / {F} × {progress})",
     other_formula=_on_trend,
@@ -188,6 +189,7 @@ def logistic(rule: Rule, at: Quotients) -> Floats:
         "l’écart atteint {gain:an|ans} en {target_year}, puis se stabilise",
     },
     required=("gain", "target_year"),
+    states_gain=True,
     formula="min({x} × {factor}, 1)",
 )
 def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:

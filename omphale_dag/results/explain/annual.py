@@ -12,7 +12,6 @@ from omphale_dag.model.annualisation import (
     net_quotients,
 )
 from omphale_dag.model.arrays import TOP_AGE, Floats, ratio
-from omphale_dag.pipeline.observed import first_free_year
 from omphale_dag.results.explain.cohort import floored, migration_terms, stored_mortality
 from omphale_dag.results.explain.quotients import birth_child_ratio
 from omphale_dag.results.explain.smoothing import median_then_mean
@@ -155,7 +154,7 @@ def yearly_net_migration(trace: Trace, cell: Cell) -> Node:
     label = f"Yearly net migration quotient of {cell.people}"
     if trace.context.step == 1:
         return _one_year(trace, cell, f"{label} in {cell.year}")
-    if cell.year < (free := first_free_year(trace.context)):
+    if cell.year < (free := trace.context.calendar.first_free):
         problem = f"`rebase` settles the population up to {free}, so {cell.year} has no net migration quotient"
         raise InputError(Fault(problem, f"Ask for {free} or later.", value=str(cell.year)))
     step = _replay(trace, cell)

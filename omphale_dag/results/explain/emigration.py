@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, ratio
+from omphale_dag.model.arrivals import scaled
 from omphale_dag.model.components import axes_of
-from omphale_dag.model.emigration import Mover, between_reservoirs, emigration_quotients
+from omphale_dag.model.emigration import Factors, Mover, emigration_quotients
 from omphale_dag.model.flows import Flows
 from omphale_dag.model.migration_rules import Emigration
 from omphale_dag.model.rules import Rule, RuleError, select_window
@@ -28,7 +30,7 @@ from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_emigration
 from omphale_dag.results.explain.trace import Cell, Trace, among
 from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
 from omphale_dag.store.move_factors import frame_factors
-from omphale_dag.store.sparse import frame_changes, frame_flows
+from omphale_dag.store.sparse import frame_flows
 
 COMPONENT = "internal_migration"
 
@@ -45,25 +47,29 @@ def _cohort_flows(trace: Trace, rows: pd.DataFrame, cell: Cell, column: str = "q
     return own_moves(trace, cell.but(destination=None), flows)
 
 
-def _every_step(trace: Trace, changes: pd.DataFrame, sex: int, ages: Sequence[int]) -> list[Flows]:
-    zones = trace.context.geography.zones
-    reference = frame_flows(cohort_rows(trace.table("emigration_quotients"), sex, ages), zones, "quotient")
-    by_year = frame_changes(cohort_rows(changes, sex, ages), zones)
-    timeline, rules = trace.context.timeline, []
-    for rule in (rule for rule in trace.rules(COMPONENT) if not rule.how.steers):
+def _under_rules(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
+    """One step's quotients of some cohorts, before any target or factor."""
+    geography, timeline, rules = trace.context.geography, trace.context.timeline, []
+    reference = frame_flows(cohort_rows(trace.table("emigration_quotients"), sex, ages), geography.zones, "quotient")
+    for rule in trace.context.plan.rules_on(COMPONENT):
         window = select_window(rule, axes_of(COMPONENT, timeline), quotient=True)
         first, last = max(ages[0], int(window.ages[0])), min(ages[-1], int(window.ages[-1]))
         if sex in window.sexes and first <= last:
             rules.append(replace(rule, sexes=(sex,), ages=(first, last)))
-    return list(Emigration(reference, rules, timeline, trace.context.geography.study_zones, by_year))
+    steps = Emigration(reference, rules, timeline, geography.study_zones)
+    return next(islice(steps, timeline.step_starts.tolist().index(year), None))
 
 
 def _mover(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Mover:
-    timeline, rows = trace.context.timeline, trace.table("move_factors")
-    position = timeline.step_starts.tolist().index(year)
-    factors = frame_factors(rows[rows["year"] == year], trace.context.geography.zones, timeline)[position]
-    quotients = _every_step(trace, trace.table("emigration_changes"), sex, ages)[position]
-    return Mover(quotients, factors, trace.gathered("projection_steps", "elsewhere") if factors else 0.0)
+    timeline, quotients = trace.context.timeline, _under_rules(trace, sex, ages, year)
+    factors: list[Factors] = []
+    for rows in map(trace.optional, ("anchor_factors", "constraint_factors")):
+        if rows is not None:
+            by_step = frame_factors(rows[rows["year"] == year], trace.context.geography.zones, timeline)
+            factors += by_step[timeline.step_starts.tolist().index(year)]
+    scalings = targets.scalings(trace, year)
+    elsewhere = trace.gathered("projection_steps", "elsewhere") if factors or scalings else 0.0
+    return Mover(scaled(quotients, scalings, elsewhere)[0], factors, elsewhere)
 
 
 def step_quotients(trace: Trace, sex: int, ages: Sequence[int], year: int) -> Flows:
@@ -112,7 +118,7 @@ def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
     axes, origin = axes_of(COMPONENT, trace.context.timeline), trace.position(cell.zone)
     destination = trace.position(cell.destination) if cell.destination else None
     rules = []
-    for rule in (rule for rule in trace.rules(COMPONENT) if not rule.how.steers):
+    for rule in trace.context.plan.rules_on(COMPONENT):
         window = select_window(rule, axes, quotient=True)
         reached = rule.destinations != (origin,) if destination is None else covers(rule.destinations, destination)
         if reached and covers(rule.zones, origin) and holds(window, cell.but(year=window.years[0])):
@@ -157,18 +163,6 @@ def _rules(trace: Trace, cell: Cell, reference: Flows) -> list[Node]:
     return nodes
 
 
-def _targets(trace: Trace, cell: Cell) -> list[Node]:
-    """Targets act after all the other rules."""
-    if not targets.target_rules(trace.context):
-        return []
-    step, own = trace.context.step, partial(own_moves, trace, cell)
-    before = trace.written_by(trace.session.graph["projected_emigration"], trace.job, "emigration_changes")
-    steps = [own_moves(trace, cell.but(destination=None), q) for q in _every_step(trace, before, cell.sex, [cell.age])]
-    census = _cohort_flows(trace, trace.observed("zone_flows"), cell.but(age=cell.age + step), "flow")
-    elsewhere = between_reservoirs(census, step, trace.context.geography.study_zones)
-    return targets.target_steps(trace, cell, steps, elsewhere, own)
-
-
 def emigration(trace: Trace, cell: Cell) -> Node:
     raw, reference = (
         own_moves(trace, cell, _cohort_flows(trace, read("emigration_quotients"), cell))
@@ -181,6 +175,9 @@ def emigration(trace: Trace, cell: Cell) -> Node:
     if is_shrunk(trace, "emigration_quotients"):
         steps += shrunk_emigration(trace, cell, steps[-1].value, reference.values.sum())
     mover, own = _mover(trace, cell.sex, [cell.age], cell.year), partial(own_moves, trace, cell)
-    changes = _rules(trace, cell, reference) + _targets(trace, cell) + factor_steps(trace, cell, mover, own)
+    changes = _rules(trace, cell, reference)
+    if targets.scalings(trace, cell.year):
+        changes += targets.target_steps(trace, cell, _under_rules(trace, cell.sex, [cell.age], cell.year), mover, own)
+    changes += factor_steps(trace, cell, mover, own)
     label = f"{label}, from {cell.year} to {cell.year + trace.context.step}"
     return confirmed(under_rules(label, steps, changes), own(mover.applied()).values.sum())

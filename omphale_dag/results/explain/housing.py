@@ -9,7 +9,7 @@ from omphale_dag.model.arrays import Floats
 from omphale_dag.model.households import ON_ODDS, with_odds
 from omphale_dag.model.housing import PARTS, Housing
 from omphale_dag.pipeline.context import Context
-from omphale_dag.results.explain.rules import covers, rule_name
+from omphale_dag.results.explain.rules import covers
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, balance, confirmed, derived, leaf, quotient, total
 
@@ -38,7 +38,7 @@ def _households(trace: Trace, zone: str, year: int) -> Node:
 
 
 def _why_rates_change(trace: Trace, zone: str) -> str:
-    rules = [rule_name(rule) for rule in trace.rules("headship") if covers(rule.zones, trace.position(zone))]
+    rules = [str(rule.place) for rule in trace.rules("headship") if covers(rule.zones, trace.position(zone))]
     return f"The rates follow {', then '.join(rules)}." if rules else "No rule changes the rates, so they are frozen."
 
 

@@ -5,7 +5,6 @@ from omphale_dag.model.anchor import FLOW_BIAS, FLOW_NOISE, FOLLOWED
 from omphale_dag.model.arrays import ratio
 from omphale_dag.model.record import AROUND, FADE, OWN
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import first_free_year, is_rebased, rebase_year
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, balance, confirmed, derived, leaf
 
@@ -17,15 +16,15 @@ SOURCES = {
 
 
 def rebased_years(context: Context) -> range:
-    if (last := rebase_year(context)) is None:
+    if not context.calendar.is_rebased:
         raise InputError(Fault(f"{context.job} takes no year as observed", "Name a scenario with `rebase`."))
-    return range(context.job.cycle + 1, last + 1)
+    return range(context.job.cycle + 1, context.calendar.last_counted + 1)
 
 
 def anchored_years(context: Context) -> list[int]:
     if not context.scenario.keys.anchor:
         raise InputError(Fault(f"{context.job} has no anchor", "Name a scenario with `anchor = true`."))
-    return [first_free_year(context)]
+    return [context.calendar.first_free]
 
 
 def rebased_total(trace: Trace, cell: Cell) -> Node:
@@ -38,7 +37,7 @@ def rebased_total(trace: Trace, cell: Cell) -> Node:
 
 def rebased_cell(trace: Trace, cell: Cell, label: str) -> Node | None:
     """None unless `rebase` settles the cell's year."""
-    if not trace.job.cycle < cell.year <= first_free_year(trace.context):
+    if not trace.job.cycle < cell.year <= trace.context.calendar.first_free:
         return None
     people, last = cell.of(trace.table("rebased_population")), rebased_years(trace.context)[-1]
     if cell.year > last:
@@ -54,7 +53,7 @@ def rebased_cell(trace: Trace, cell: Cell, label: str) -> Node | None:
 
 def registered_level(trace: Trace, cell: Cell, component: str) -> list[Node]:
     """What `rebase` does to a quotient, after the rules."""
-    if component not in ("mortality", "fertility") or not is_rebased(trace.context):
+    if component not in ("mortality", "fertility") or not trace.context.calendar.is_rebased:
         return []
     table = f"projected_{component}"
     before, after = cell.of(trace.written_by(trace.session.graph[table], trace.job, table)), cell.of(trace.table(table))

@@ -2,7 +2,6 @@
 
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.calibration import ROUNDS, Pyramid, calibrate
-from omphale_dag.pipeline.published import edition_of, fits_an_edition
 from omphale_dag.results.explain.annual import inside_step
 from omphale_dag.results.explain.cohort import step_end
 from omphale_dag.results.explain.counts import census_count
@@ -27,11 +26,12 @@ def _uncalibrated(trace: Trace, cell: Cell, label: str) -> Node:
 
 
 def _aim(trace: Trace, cell: Cell, pyramid: Pyramid, aim: Floats, group: Floats) -> Node:
-    """The cell that the zones add up to. A variant's is scaled by its own ratio to its baseline."""
+    """The cell that the zones add up to. A variant's is scaled by its own ratio to its reference."""
     own = 0, cell.sex - 1, cell.age
     if pyramid.baseline is None:
         return leaf("Their target", aim[own])
-    base = leaf(f"The same in {trace.context.scenario.relative_to}, before calibration", pyramid.baseline[own])
+    central = trace.context.scenario.relative_to or "its reference"
+    base = leaf(f"The same in {central}, before calibration", pyramid.baseline[own])
     terms = {"pyramid": pyramid.people[own], "variant": group.sum(axis=1)[own], "baseline": base}
     template = "{pyramid} × {variant} / {baseline}" if base.value > 0 else "{pyramid}"
     return derived("Their target", aim[own], template, **terms)
@@ -39,7 +39,8 @@ def _aim(trace: Trace, cell: Cell, pyramid: Pyramid, aim: Floats, group: Floats)
 
 def _published(trace: Trace, cell: Cell, projected: float) -> list[Node]:
     """The edition's own figures for the département."""
-    edition = edition_of(trace.context)
+    edition = trace.context.plan.frame.edition
+    assert edition is not None
     nodes = [leaf("Both sexes and all ages, before calibration", projected)]
     if (own := edition.by_departement(cell.year, cell.year).get(cell.zone)) is None:
         return nodes
@@ -64,7 +65,7 @@ def _fitting(trace: Trace, cell: Cell, pyramid: Pyramid) -> Node:
         leaf("All ages of that sex in those zones", group[0, :, cell.sex - 1].sum()),
         leaf("Their target, all ages", aim[0, cell.sex - 1].sum()),
     )
-    if fits_an_edition(trace.context):
+    if trace.context.plan.frame.fits_edition:
         factor = factor.adding(*_published(trace, cell, group.sum()))
     node = derived(f"Calibration on {pyramid.source}", after, "{people} × {factor}", people=before, factor=factor)
     return node.changing(before)

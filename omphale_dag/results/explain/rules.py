@@ -25,16 +25,12 @@ def holds(window: Window, cell: Cell) -> bool:
     return cell.year in window.years and cell.sex in window.sexes and cell.age in window.ages
 
 
-def rule_name(rule: Rule) -> str:
-    return f"rule {rule.place.number} of {rule.place.file}"
-
-
 def rule_node(trace: Trace, rule: Rule, before: float, after: float, template: str = "", **terms: Term) -> Node:
     """A rule as it is written, with the value before and after it. Terms that `template` lacks are left out."""
-    written = next(written for written in trace.context.written_rules() if written.place == rule.place)
+    written = next(written for written in trace.context.plan.written if written.place == rule.place)
     keys = {key: value for key, value in written.keys.given().items() if key not in ("component", "method")}
     note = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    label = f"R{rule_name(rule)[1:]} ({rule.component}, {rule.how.name})"
+    label = f"R{str(rule.place)[1:]} ({rule.component}, {rule.how.name})"
     used = {name: term for name, term in terms.items() if f"{{{name}}}" in template}
     return derived(label, after, template, **used).changing(before).noting(f"With {note}." if note else "")
 

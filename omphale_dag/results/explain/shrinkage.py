@@ -12,8 +12,7 @@ UNCHANGED = "It leaves this value as it is."
 
 
 def is_shrunk(trace: Trace, table: str) -> bool:
-    session, job = trace.session, trace.job
-    return trace.uses_flows and session.writer(job, table) is not session.writer(job.partition, table)
+    return trace.uses_flows and any(name != table for _, name in trace.session.versions(trace.job, table))
 
 
 def _label(trace: Trace, zone: str) -> str:

@@ -1,42 +1,41 @@
 """A target's factor, and what it does to the emigration quotients towards its zone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.model.aims import Measure
-from omphale_dag.model.arrays import Floats
+from omphale_dag.model.arrivals import Scaling, scaled
+from omphale_dag.model.constraints.constraint import Constraint, Measure
+from omphale_dag.model.emigration import Mover
 from omphale_dag.model.flows import Flows
-from omphale_dag.model.rules import Rule
-from omphale_dag.model.targets import ScaledArrivals, arriving, is_size, target_window
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.targets import targets
 from omphale_dag.results.explain.housing import housing_needs
-from omphale_dag.results.explain.rules import holds, rule_name, rule_node
+from omphale_dag.results.explain.rules import rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, correction, largest_first, leaf, total
+from omphale_dag.store.move_factors import frame_scalings
 
 
-def target_rules(context: Context) -> list[Rule]:
-    return [rule for rule in context.rules() if is_size(rule)]
+def _sizes(context: Context) -> dict[int, Constraint]:
+    return {one.number: one for one in context.plan.steering.constraints if one.measure.is_size}
 
 
 def target_years(context: Context) -> list[int]:
-    years = sorted({rule.target_year for rule in target_rules(context) if rule.target_year})
+    years = sorted({year for constraint in _sizes(context).values() for year in constraint.wanted})
     if not years:
         raise InputError(Fault(f"{context.job} has no target", 'Name a scenario with a rule `method = "target"`.'))
     return years
 
 
-def _row(trace: Trace, rule: Rule) -> Any:
-    """The rule's row of the table `targets`. That of a reservoir is in the benchmark's."""
-    context = trace.context
-    number = [each.place for each in context.scenario.rules if each.how.steers].index(rule.place) + 1
-    own = max(rule.zones or ()) < context.geography.study_zones
-    return trace.table("targets", trace.job if own else context.benchmark).set_index("target").loc[number]
+def _row(trace: Trace, constraint: Constraint) -> Any:
+    """Its row of the table `targets`. That of a reservoir is in the benchmark's."""
+    own = max(constraint.zones) < trace.context.geography.study_zones
+    return (
+        trace.table("targets", trace.job if own else trace.context.benchmark).set_index("target").loc[constraint.number]
+    )
 
 
 def _factor(row: Any) -> Node:
@@ -52,58 +51,54 @@ def _factor(row: Any) -> Node:
 
 
 def target(trace: Trace, cell: Cell) -> Node:
-    rules, zones = target_rules(trace.context), trace.context.geography.zones
-    asked = (r for r in rules if r.target_year == cell.year and trace.position(cell.zone) in (r.zones or ()))
-    if (rule := next(asked, None)) is None:
-        known = listed(f"{zones[zone]} in {rule.target_year}" for rule in rules for zone in rule.zones or ())
+    sizes, zones = _sizes(trace.context).values(), trace.context.geography.zones
+    asked = next((one for one in sizes if cell.year in one.wanted and trace.position(cell.zone) in one.zones), None)
+    if asked is None:
+        known = listed(f"{zones[zone]} in {one.rule.target_year}" for one in sizes for zone in one.zones)
         raise InputError(Fault(f"{cell.zone!r} has no target in {cell.year}", f"There is one for: {known}."))
-    row = _row(trace, rule)
-    node, inside = _factor(row).noting(f"It comes from {rule_name(rule)}."), [zones[z] for z in rule.zones or ()]
-    sizes = [leaf(zone, trace.zone_array(row["measure"], zone, year=[cell.year]).sum()) for zone in inside]
-    return node.adding(confirmed(total(f"The {row['measure']} reached in {cell.year}, by zone", sizes), row["reached"]))
+    row = _row(trace, asked)
+    parts = [leaf(zones[z], trace.zone_array(row["measure"], zones[z], year=[cell.year]).sum()) for z in asked.zones]
+    reached = confirmed(total(f"The {row['measure']} reached in {cell.year}, by zone", parts), row["reached"])
+    return _factor(row).noting(f"It comes from {asked.rule.place}.").adding(reached)
 
 
-def target_steps(
-    trace: Trace, cell: Cell, steps: Sequence[Flows], elsewhere: Floats, own: Callable[[Flows], Flows]
-) -> list[Node]:
-    """`steps` holds each step's quotients from the cell's cohort before targets, and `own` picks those explained."""
-    timeline, rules = trace.context.timeline, target_rules(trace.context)
-    rows, position = [_row(trace, rule) for rule in rules], timeline.step_starts.tolist().index(cell.year)
+def scalings(trace: Trace, year: int) -> list[Scaling]:
+    found = frame_scalings(trace.optional("arrival_factors"), trace.context.geography.zones)
+    return [scaling for scaling in found if scaling.acts_in(year)]
 
-    def raised(count: int, reserved: Floats | float) -> float:
-        factors = np.array([row["factor"] for row in rows[:count]])
-        steer = ScaledArrivals(rules[:count], factors, reserved, timeline)
-        return float(own(steer.quotients(cell.year, steps[position])).values.sum())
 
-    nodes, start = [], own(steps[position])
-    for index, rule in enumerate(rules):
-        window, years = target_window(rule, timeline)
-        towards = start.select(arriving(rule, start)).values
-        if cell.year in years and holds(window, cell) and len(towards):
-            before, after = (raised(count, -np.inf) for count in (index, index + 1))  # with unlimited room
+def target_steps(trace: Trace, cell: Cell, before: Flows, mover: Mover, own: Callable[[Flows], Flows]) -> list[Node]:
+    """Targets act after all the other rules, which give the quotients `before`. `own` picks those explained."""
+    quotients, nodes = own(before), []
+    for scaling in scalings(trace, cell.year):
+        if len(towards := quotients.values[scaling.cells(quotients)]):
+            constraint, start = _sizes(trace.context)[scaling.number], float(quotients.values.sum())
+            quotients = scaled(quotients, [scaling], -np.inf)[0]  # with unlimited room
             template = "{x} × {factor}" if cell.destination else "{x} + ({factor} − 1) × {towards}"
-            terms = {"x": before, "factor": _factor(rows[index]), "towards": towards.sum()}
-            nodes.append(rule_node(trace, rule, before, after, template, **terms))
+            terms = {"x": start, "factor": _factor(_row(trace, constraint)), "towards": towards.sum()}
+            nodes.append(rule_node(trace, constraint.rule, start, float(quotients.values.sum()), template, **terms))
+    used = own(mover.quotients).values.sum()
+    if not nodes or np.isclose(used, nodes[-1].value, 1e-12, 0):
+        return nodes
     note = "Targets ask for more people than the cohort has, so it gives only part of the increase."
-    return nodes and nodes + correction("Cap", nodes[-1].value, raised(len(rules), elsewhere), note)
+    return nodes + correction("Cap", nodes[-1].value, used, note)
 
 
 def yearly_target(trace: Trace, cell: Cell) -> Node:
     """The factor that meets a programme or a growth rate in one year."""
     position, rows = trace.position(cell.zone), trace.table("yearly_targets")
-    own = {(t.number, aim.name): t.rule for t in targets(trace.context) for aim in t.aims if position in aim.zones}
+    own = {(one.number, one.place): one for one in trace.context.plan.steering.constraints if position in one.zones}
     rows = rows[[key in own for key in zip(rows["target"], rows["place"], strict=True)]]
     if (row := next(rows[rows["year"] == cell.year].itertuples(), None)) is None:
         advice = f"It has one in: {listed(rows['year'])}." if len(rows) else "Name a zone that has one."
         raise InputError(Fault(f"{cell.zone!r} has no programme or growth rate in {cell.year}", advice))
     note = "Arrivals are multiplied by its square root, and departures divided by it."
     node = leaf(f"Factor on the moves of {row.place} in {cell.year}", row.factor, note)
-    least = "At least" if row.measure == Measure.ADDED else "Wanted"
-    figures = {least: row.wanted, "Without any target": row.without_targets, "Reached": row.reached}
+    asked = {"at_most": "At most", "at_least": "At least"}.get(row.bound, "Wanted")
+    figures = {asked: row.wanted, "Without any target": row.without_targets, "Reached": row.reached}
     lines = [leaf(f"{label}: {row.measure}", value) for label, value in figures.items() if not np.isnan(value)]
     if row.measure == Measure.DWELLINGS:
-        aims = (aim for t in targets(trace.context) if t.number == row.target for aim in t.aims)
-        zones = [trace.context.geography.zones[z] for aim in aims if aim.name == row.place for z in aim.zones]
+        zones = [trace.context.geography.zones[zone] for zone in own[row.target, row.place].zones]
         needs = [replace(housing_needs(trace, cell.but(zone=zone)), label=zone) for zone in zones]
         lines[-1] = confirmed(total("Reached: the dwellings to build, by zone", needs), row.reached, 1e6)
     moves = trace.table("newcomers").select(year=[cell.year])
@@ -112,4 +107,4 @@ def yearly_target(trace: Trace, cell: Cell) -> Node:
     for word, sign in (("gained", 1), ("lost", -1)):
         parts = {zone: sign * people for zone, people in by_zone.items() if sign * people > 0}
         lines.append(largest_first(label.format(word), parts, leaf, others, trace.top))
-    return node.noting(f"It comes from {rule_name(own[row.target, row.place])}.").adding(*lines)
+    return node.noting(f"It comes from {own[row.target, row.place].rule.place}.").adding(*lines)

@@ -12,8 +12,8 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.model.rules import Rule
 from omphale_dag.pipeline.session import Session, Task
-from omphale_dag.pipeline.stage import Setting, Stage, call_by_name
-from omphale_dag.store.grid import Grid
+from omphale_dag.pipeline.stage import Stage
+from omphale_dag.store.grid import Grid, refined
 from omphale_dag.store.records import Job
 from omphale_dag.store.slices import read_years
 from omphale_dag.study.study import remembered
@@ -81,14 +81,14 @@ class Trace:
         sha256 = self.session.manifest(stage, job).tables.get(name)
         if sha256 is None:
             return None
-        self.read.add((stage, job if stage.per_scenario else job.partition))
+        self.read.add((stage, self.session.scoped(stage, job)))
         store = self.session.artefacts
         return store.get(sha256) if name.startswith(PERIOD_TABLES) else read_years(store, sha256, self.years)
 
     def table(self, name: str, job: Job | None = None) -> Any:
         job = job or self.job
-        stage = self.session.writer(job, name)
-        if stage is None or (found := self.written_by(stage, job, name)) is None:
+        versions = (self.written_by(stage, job, table) for stage, table in self.session.versions(job, name))
+        if (found := refined([version for version in versions if version is not None])) is None:
             advice = f"It needs {NEEDS[name]}." if name in NEEDS else "The manual says when it exists."
             raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
         return found
@@ -97,22 +97,21 @@ class Trace:
         stage = self.session.writer(job, name)
         return stage is not None and name in self.session.manifest(stage, job).tables
 
+    def optional(self, name: str) -> Any:
+        return self.table(name) if self.has(name, self.job) else None
+
     def gathered(self, stage: str, name: str) -> Any:
-        """A stage's gathered parameter, built as the stage builds it, from the years in reach."""
-        wanted, values = self.session.graph[stage].gathered[name], {}
-        for key, parameter in wanted.parameters.items():
-            if isinstance(parameter, Setting):
-                values[key] = parameter.value(self.context)
-            else:
-                job = parameter.job(self.context)
-                absent = job and getattr(parameter, "optional", False) and not self.has(parameter.table, job)
-                values[key] = self.table(parameter.table, job) if job and not absent else None
-        return call_by_name(wanted.function, values)
+        """A stage's gathered parameter, built as the stage builds it."""
+        reader = self.session.graph[stage]
+        wanted = reader.gathered[name]
+        for parameter in wanted.tables_read.values():
+            self.read.update(task for task, _ in self.session.read_from(reader, self.job, parameter))
+        return wanted.value(self.session.arguments(reader, self.job, wanted.parameters))
 
     def found(self, table: str, kind: str, cell: Cell) -> float | None:
         """What the stage that writes a reference table found in a cell before it corrected it, if it did."""
-        stage = self.session.writer(self.job, table)
-        if stage is None or (rows := self.written_by(stage, self.job, "stage_anomalies")) is None:
+        versions = self.session.versions(self.job, table)
+        if not versions or (rows := self.written_by(versions[-1][0], self.job, "stage_anomalies")) is None:
             return None
         wanted = {"kind": kind, "zone": cell.zone, "sex": cell.sex, "age": cell.age}
         return next(iter(rows["found"][(rows[list(wanted)] == pd.Series(wanted)).all(axis=1)]), None)
@@ -135,7 +134,7 @@ class Trace:
         return self.context.geography.zones.index(zone)
 
     def rules(self, *components: str) -> list[Rule]:
-        return [rule for rule in self.context.rules() if rule.component in components]
+        return [rule for rule in self.context.plan.rules if rule.component in components]
 
     @cached_property
     def commune_names(self) -> pd.Series:

@@ -73,7 +73,7 @@ def _projection(session: Session, job: Job, place: str | None, say: Language) ->
             count=timeline.step,
         ),
         Message("Model"): Message("Flows between zones") if context.uses_flows else Message("Net migration"),
-        Message("Calibrated"): Message("Yes") if context.calibrated else Message("No"),
+        Message("Calibrated"): Message("Yes") if context.plan.frame.calibrated else Message("No"),
     }
     return [(label, text) for label, text in rows.items() if text]
 

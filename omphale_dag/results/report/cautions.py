@@ -6,6 +6,7 @@ import pandas as pd
 
 from omphale_dag.messages import Message
 from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.pipeline.stage import doubted
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words
 from omphale_dag.results.report.projection import Place
@@ -34,7 +35,8 @@ def implausible(subject: Subject, place: Place) -> list[Block]:
     say, main = subject.say, subject.main
     stage, zones = subject.session.graph["plausibility"], list(subject.territories.members(place))
     known = {name: subject.session.table(main.job, name).select(zone=zones) for name in ("indicators", "plausibility")}
-    failed = [say(f"doubt.{name}") for name, found in stage.doubted(stage.warnings(known)).items() if found]
+    warnings = stage.warnings(known)
+    failed = [say(f"doubt.{doubt.__name__}") for doubt in stage.doubts if doubted(warnings, doubt.__name__)]
     key = "doubt.here" if len(zones) == 1 else "doubt.among"
     return [Notice(say(key, scenario=subject.quoted(main), figures=say.listing(failed, len(failed))))] if failed else []
 

@@ -35,7 +35,7 @@ def aims(subject: Subject, place: Place) -> list[str]:
     for one in subject.projections:
         if (rows := one.session.table(one.job, "targets")) is not None:
             rows = rows[(rows["zone"] == place) & (rows["measure"] == "population") & (rows["year"] <= free.horizon)]
-            if one is free and len(rows):
+            if one is free and (rows["factor"] != 1).any():
                 return []
             sizes |= set(zip(rows["year"].tolist(), rows["wanted"].tolist(), strict=True))
     found = []

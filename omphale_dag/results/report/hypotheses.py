@@ -7,6 +7,7 @@ from typing import Any
 from omphale_dag.messages.catalogue import unbroken
 from omphale_dag.model.methods import method_of
 from omphale_dag.model.rules import Method
+from omphale_dag.plan.variants import amendments
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.labels import description
 from omphale_dag.results.report.language import Language
@@ -35,15 +36,17 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
     wording = _wording(say, method, set(values))
     flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
     how = wording.format(**values | flags)
-    unused = [
-        say(f"rule.{key}_{given[key]}") if key in ("after", "newcomers_from") else f"{key} = {value}"
-        for key, value in values.items()
-        if key not in _fields(wording)
-    ]
+    unused = [_choice(say, key, given[key], value) for key, value in values.items() if key not in _fields(wording)]
     details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
     if method.reads_population and method.pools and "zone" not in given:  # a zone's own pace may be another
         details.insert(0, say("rule.nationwide"))
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
+
+
+def _choice(say: Language, key: str, given: object, value: str) -> str:
+    if key in ("at_most", "at_least"):
+        return say(f"rule.{key}")
+    return say(f"rule.{key}_{given}") if key in ("after", "newcomers_from") else f"{key} = {value}"
 
 
 def _fields(wording: str) -> set[str]:
@@ -78,18 +81,12 @@ def _limit(say: Language, method: Method, key: str, value: Sequence[Any]) -> str
     return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
 
 
-def _dated(rule: RuleKeys, start: int) -> RuleKeys:
-    """A delay, such as "+7", is given as its year."""
-    delay = rule.target_year
-    return rule.model_copy(update={"target_year": start + int(delay)}) if isinstance(delay, str) else rule
-
-
 def _rules(say: Language, one: Projection) -> list[str]:
-    return [rule_in_words(say, _dated(rule.keys, one.start)) for rule in one.context.written_rules()]
+    return [rule_in_words(say, rule.keys) for rule in one.context.plan.written]
 
 
 def _calibration(say: Language, one: Projection) -> list[str]:
-    return [rule_in_words(say, r.keys) for r in one.context.written_rules() if r.keys.component == "population"]
+    return [rule_in_words(say, r.keys) for r in one.context.plan.written if r.keys.component == "population"]
 
 
 def _need_rates(say: Language, one: Projection) -> list[str]:
@@ -114,7 +111,7 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
     about = [say(f"model.{context.scenario.keys.model}", start=one.start, horizon=one.horizon)]
     if not context.uses_flows:
         about.append(estimation_in_words(say, one))
-    elif not any(rule.keys.component in ABROAD for rule in context.written_rules()):
+    elif not any(rule.keys.component in ABROAD for rule in context.plan.written):
         about.append(say("rule.closed"))
     if one.is_shrunk:
         about.append(say("model.shrunk"))
@@ -122,9 +119,11 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
         about.append(say("summary.rebased", year=one.observed_until))
     if context.scenario.keys.anchor:
         about.append(say("summary.anchored"))
-    if context.fitted_to_benchmark:
+    if context.plan.frame.calibrated and amendments(context.scenario) and not context.scenario.relative_to:
+        about.append(say("model.variant"))
+    if context.plan.frame.fitted:
         about.append(say("model.fitted"))
-    elif context.scenario.calibrated and not context.calibrated:
+    elif context.scenario.calibrated and not context.plan.frame.calibrated:
         about.append(say("model.not_fitted"))
     return [" ".join(about), *dwelling_rates(subject, one), *_need_rates(say, one)]
 

@@ -28,7 +28,8 @@ def _zones(subject: Subject, row: Any) -> str:
 
 
 def _wanted(subject: Subject, row: Any) -> str:
-    return subject.say(f"target.{row.measure}", count=subject.say.number(row.wanted), year=row.year)
+    size = subject.say(f"target.{row.measure}", count=subject.say.number(row.wanted), year=row.year)
+    return size if row.bound == "equal" else subject.say(f"target.{row.bound}", size=size)
 
 
 def targets(subject: Subject) -> list[Block]:
@@ -120,7 +121,7 @@ def housing(subject: Subject, place: Place) -> list[str]:
         return []
     key = "none" if needs["total"] <= 0 else "split" if 1 <= needs["break_even"] <= needs["total"] else "total"
     figures = {name: say.about(abs(needs[name])) for name in ("total", "break_even")}
-    frozen = all(rule.keys.component != "headship" for rule in subject.main.context.written_rules())
+    frozen = all(rule.keys.component != "headship" for rule in subject.main.context.plan.written)
     return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
 
 
@@ -133,7 +134,10 @@ def programmes(subject: Subject) -> list[str]:
     for (_, place), rows in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
         name = subject.label(place) if place in subject.sizes else place
         years = {"first": rows["year"].min(), "last": rows["year"].max()}
-        text = say("needs.programme", place=say.quoted(name), built=say.about(rows["wanted"].mean(), 4), **years)
+        figures = {"place": say.quoted(name), "built": say.about(rows["reached"].mean(), 4), **years}
+        text = say("needs.programme", **figures)
+        if (bound := rows["bound"].iloc[0]) != "equal":
+            text = say(f"needs.{bound}", bound=say.about(rows["wanted"].mean(), 4), **figures)
         usual = rows["without_targets"].mean()  # unknown for a rule that was solved on the départements
         found.append(f"{text} {say('needs.unplanned', total=say.about(usual))}" if usual > 0 else text)
     return found
@@ -165,5 +169,6 @@ def target_findings(subject: Subject) -> list[str]:
     for one, row in _targets(subject)[:IN_SUMMARY]:
         figures = {"extra": say.about(abs(row.extra_arrivals)), "observed": say.about(row.observed_arrivals)}
         names = {"scenario": subject.quoted(one), "zone": _zones(subject, row), "wanted": _wanted(subject, row)}
-        found.append(say("target.more" if row.extra_arrivals >= 0 else "target.fewer", **figures, **names))
+        key = "met" if row.factor == 1 else "more" if row.extra_arrivals >= 0 else "fewer"
+        found.append(say(f"target.{key}", **figures, **names))
     return found

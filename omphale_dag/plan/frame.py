@@ -1,5 +1,6 @@
-"""The edition that a scenario is fitted to, and the faults that show without projecting."""
+"""What the zones must add up to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,12 @@ import pandas as pd
 from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
+from omphale_dag.model.constraints.constraint import Constraint
 from omphale_dag.model.published import Published
 from omphale_dag.pipeline.catalogue import Rows
-from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.observed import rebase_year
-from omphale_dag.pipeline.targets import targets
+from omphale_dag.plan.request import Request
 from omphale_dag.study import layouts
+from omphale_dag.study.scenarios import WrittenRule
 
 
 @dataclass(frozen=True)
@@ -49,40 +50,55 @@ class Edition:
         return {code: Published(found[code], ages[code]) for code in found}
 
 
-def _names_an_edition(context: Context) -> bool:
-    rule = context.scenario.population_rule
-    return rule is not None and rule.keys.edition is not None
+@dataclass(frozen=True)
+class Frame:
+    fitted: bool  # the zones add up to the benchmark's départements
+    is_own: bool  # the zones are the départements, and add up to what the `population` rule gives
+    edition: Edition | None  # that this job, or its benchmark, is fitted to
+
+    @property
+    def calibrated(self) -> bool:
+        return self.fitted or self.is_own
+
+    @property
+    def fits_edition(self) -> bool:
+        return self.is_own and self.edition is not None
 
 
-def fits_an_edition(context: Context) -> bool:
-    return context.is_benchmark and _names_an_edition(context)
+def frame_of(request: Request) -> Frame:
+    scenario = request.scenario
+    choice = scenario.keys.fit_to_benchmark
+    fitted = not request.is_benchmark and (scenario.calibrated if choice is None else choice)
+    reads_edition = scenario.edition and (request.is_benchmark or fitted or request.reads_reservoirs)
+    return Frame(fitted, request.is_benchmark and scenario.calibrated, _edition(request) if reads_edition else None)
 
 
-def edition_of(context: Context) -> Edition:
-    written, timeline = context.scenario.population_rule, context.timeline
+def _edition(request: Request) -> Edition:
+    written, timeline = request.scenario.population_rule, request.timeline
     assert written is not None
-    name, totals = str(written.keys.edition), context.catalogue.observed(layouts.PUBLISHED)
+    name, totals = str(written.keys.edition), request.catalogue.observed(layouts.PUBLISHED)
     if totals is None:
         advice = "Import INSEE's workbook of Omphale's results, or add the table to the folder data."
         raise InputError(written.fault("edition", "the study has no table projection_publiee", advice, name))
     rows = totals.load()
     if name not in (known := sorted(rows["edition"].unique())):
         raise InputError(written.fault("edition", f"the edition {name!r} is unknown", suggest(name, known), name))
-    own = rows[(rows["edition"] == name) & rows["departement"].isin(context.geography.departements)]
+    own = rows[(rows["edition"] == name) & rows["departement"].isin(request.geography.departements)]
     if not own["year"].between(timeline.start, timeline.last).any():
         problem = f"{name} has no département of the study from {timeline.start} to {timeline.horizon}"
         raise InputError(written.fault("edition", problem, "Choose another edition, horizon or cycle.", name))
-    return Edition(name, totals, context.catalogue.observed(layouts.PUBLISHED_AGES))
+    return Edition(name, totals, request.catalogue.observed(layouts.PUBLISHED_AGES))
 
 
-def edition_gaps(context: Context) -> list[str]:
+def edition_gaps(request: Request, frame: Frame) -> list[str]:
     """What the edition leaves open, for any zoning that is fitted to it."""
-    if not (_names_an_edition(context) and context.calibrated):
+    edition, calendar, timeline = frame.edition, request.calendar, request.timeline
+    if edition is None or not frame.calibrated:
         return []
-    edition, rebased, timeline, found = edition_of(context), rebase_year(context), context.timeline, []
+    found: list[str] = []
     name, totals = edition.name, edition.own(edition.totals)
     years, covered = totals["year"], set(totals["departement"][totals["year"].between(timeline.start, timeline.last)])
-    if lacking := [code for code in context.geography.departements if code not in covered]:
+    if lacking := [code for code in request.geography.departements if code not in covered]:
         found.append(
             Message(
                 "{edition} lacks the département {codes}, which is left as projected.",
@@ -90,8 +106,8 @@ def edition_gaps(context: Context) -> list[str]:
                 codes=listed(lacking),
             )
         )
-    groups = context.geography.departement_groups
-    if pooled := [code for code, g in zip(context.geography.departements, groups, strict=True) if sum(groups == g) > 1]:
+    groups = request.geography.departement_groups
+    if pooled := [code for code, g in zip(request.geography.departements, groups, strict=True) if sum(groups == g) > 1]:
         found.append(
             Message(
                 "Zones straddle the départements {codes}, which add up to {edition} only together.",
@@ -99,7 +115,7 @@ def edition_gaps(context: Context) -> list[str]:
                 codes=listed(pooled),
             )
         )
-    if years.min() > timeline.start and rebased is None:
+    if years.min() > timeline.start and not calendar.is_rebased:
         found.append(
             Message(
                 "{edition} starts in {year}: the fit sets in by degrees from {start}.",
@@ -112,33 +128,24 @@ def edition_gaps(context: Context) -> list[str]:
         found.append(
             Message("{edition} stops in {year}: later years keep that year's factors.", edition=name, year=years.max())
         )
-    aged = edition.own(edition.ages)["year"].unique().tolist() if edition.ages else []
-    if later := sorted(year for year in aged if year > timeline.last):
-        found.append(
-            Message(
-                "The ages of {edition} in {years} are after the horizon, and are not used.",
-                edition=name,
-                years=listed(later),
-            )
-        )
-    if rebased is not None:
+    if calendar.is_rebased:
         found.append(
             Message(
                 "With `rebase`, départements keep their gap of {year} to {edition}, and follow its growth.",
                 edition=name,
-                year=rebased,
+                year=calendar.last_counted,
             )
         )
     return found
 
 
-def check_edition(context: Context) -> None:
-    """In any zoning, no target may rest on the benchmark's search, since the fit would undo it."""
-    if not (_names_an_edition(context) and (context.calibrated or context.reads_reservoirs)):
-        return
-    name = edition_of(context).name
-    undone = [target.rule.place for target in targets(context) if context.is_benchmark or target.inherited]
-    for written in (written for written in context.written_rules() if written.place in undone):
-        problem = f"it aims at a département, whose population is fitted to {name}"
-        advice = "Aim at a zone of another zoning, or use a scenario without `calibrate_published`."
-        raise InputError(written.fault("zone", problem, advice))
+def refuse_undone(
+    request: Request, frame: Frame, written: Sequence[WrittenRule], constraints: Sequence[Constraint]
+) -> None:
+    """No target may rest on the benchmark's search if an edition is fitted, since the fit would undo it."""
+    undone = [one.rule.place for one in constraints if request.is_benchmark or one.inherited]
+    for rule in written:
+        if frame.edition and rule.place in undone:
+            problem = f"it aims at a département, whose population is fitted to {frame.edition.name}"
+            advice = "Aim at a zone of another zoning, or use a scenario without `calibrate_published`."
+            raise InputError(rule.fault("zone", problem, advice))

@@ -1,0 +1,64 @@
+"""The dates of a projection."""
+
+from dataclasses import dataclass
+
+from omphale_dag.errors import InputError, listed
+from omphale_dag.model.arrays import Timeline
+from omphale_dag.pipeline.catalogue import Catalogue
+from omphale_dag.study import layouts
+from omphale_dag.study.scenarios import Scenario
+
+LONGEST_PROJECTION = 200  # years
+
+
+@dataclass(frozen=True)
+class Calendar:
+    cycle: int
+    step: int
+    last_counted: int  # the last year whose population is observed: the cycle, unless the scenario has `rebase`
+    horizon: int
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.cycle, self.step, self.horizon)
+
+    @property
+    def is_rebased(self) -> bool:
+        return self.last_counted > self.cycle
+
+    @property
+    def first_free(self) -> int:
+        """The start of the first step that holds no observation. Nothing steers the steps before it."""
+        return self.last_counted + (self.cycle - self.last_counted) % self.step
+
+
+def timeline_of(scenario: Scenario, cycle: int, step: int) -> Timeline:
+    horizon = scenario.horizon
+    if not cycle < horizon <= cycle + LONGEST_PROJECTION:
+        problem = f"the horizon {horizon} is not within {LONGEST_PROJECTION} years after the cycle {cycle}"
+        raise InputError(scenario.fault("horizon", problem, "Change it, or limit `cycles`.", horizon))
+    return Timeline(cycle, step, horizon)
+
+
+def calendar_of(scenario: Scenario, timeline: Timeline, catalogue: Catalogue) -> Calendar:
+    counted = [year for year in _later_counts(scenario, timeline.start, catalogue) if year <= timeline.last]
+    return Calendar(timeline.start, timeline.step, max(counted, default=timeline.start), timeline.horizon)
+
+
+def _later_counts(scenario: Scenario, cycle: int, catalogue: Catalogue) -> list[int]:
+    """The years after the cycle that `rebase` may take as observed."""
+    asked = scenario.keys.rebase
+    if asked is False:
+        return []
+    known = sorted({*catalogue.years(layouts.HISTORY), *catalogue.years(layouts.ESTIMATES)})
+    if not known:
+        problem = "`rebase` needs the table historique or estimations, and the study has neither"
+        raise InputError(scenario.fault("rebase", problem, "Add one to the folder data, or remove the key."))
+    later = [year for year in known if year > cycle]
+    if asked is True:
+        return later
+    if asked not in later:
+        problem = f"`rebase` is {asked}, which is not a year of historique or estimations after the cycle {cycle}"
+        advice = f"Give true, or one of: {listed(later)}." if later else "There is none: remove it, or limit `cycles`."
+        raise InputError(scenario.fault("rebase", problem, advice, asked))
+    return [year for year in later if year <= asked]

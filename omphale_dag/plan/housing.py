@@ -1,0 +1,98 @@
+"""What the study says about one job's households and dwellings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from omphale_dag.errors import Faults, InputError, listed
+from omphale_dag.model.households import trend_period
+from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.plan.reference import Reference
+from omphale_dag.plan.request import Request
+from omphale_dag.study import layouts
+from omphale_dag.study.dwellings import HousingPlan, housing_plan
+
+
+@dataclass(frozen=True)
+class Censuses:
+    """Rows by year. Household heads stand in for the `stock` of a study that has none."""
+
+    cycle: int
+    stock: dict[int, Rows]
+    heads: dict[int, Rows]
+    people: dict[int, Rows]
+
+    @property
+    def files(self) -> list[str]:
+        return [file for table in (self.stock, self.heads, self.people) for r in table.values() for file in r.files]
+
+
+@dataclass(frozen=True)
+class Households:
+    """Rules on household sizes go by their number in the scenario."""
+
+    sizings: tuple[int, ...]
+    from_benchmark: dict[int, int]  # those whose factors another job found, each with its number there
+    from_reference: dict[int, int]
+    censuses: Censuses | None  # if the study has `logements`, or a rule reads past sizes
+    dwellings: HousingPlan | None
+
+
+def households_of(request: Request, rules: Sequence[Rule], reference: Reference | None, builds: bool) -> Households:
+    """A zoning cannot count the households outside it, and a variant's babies must not make households."""
+    geography = request.geography
+    numbers = {rule.place: number for number, rule in enumerate(request.scenario.rules, 1)}
+    sizings = {numbers[rule.place]: rule for rule in rules if rule.how.reads_population}
+    from_benchmark = {
+        number: number
+        for number, rule in sizings.items()
+        if rule.how.pools and max(rule.zones or [len(geography.zones) - 1]) >= geography.study_zones
+    }
+    shared = reference.sizings if reference else {}
+    from_reference = {n: shared[n] for n in sizings if n in shared and n not in from_benchmark}
+    trends = [rule for rule in sizings.values() if "from_period" in rule.how.keys]
+    has_stock = bool(request.catalogue.years(layouts.HOUSING))
+    censuses = _censuses(request, trends) if has_stock or trends else None
+    for rule in trends:
+        trend_period(rule, list(censuses.people) if censuses else [], request.job.cycle)
+    dwellings = None
+    if builds or request.scenario.keys.dwellings is not None or (has_stock and request.census_has("heads")):
+        dwellings = _dwellings(request)
+        if not has_stock:
+            dwellings.refuse_unknown(dwellings.housing({}))
+    return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings)
+
+
+def _censuses(request: Request, trends: Sequence[Rule]) -> Censuses:
+    catalogue, cycle = request.catalogue, request.job.cycle
+    stock = {year: catalogue.rows(layouts.HOUSING, [year], "") for year in catalogue.years(layouts.HOUSING)}
+    last = max([cycle, *(rule.from_period[1] for rule in trends if rule.from_period)])
+    heads = {
+        year: catalogue.rows(layouts.CENSUS, [year], "", "heads")
+        for year in catalogue.years(layouts.CENSUS)
+        if not stock and year <= last and catalogue.has(layouts.CENSUS, [year], "heads")
+    }
+    people = {
+        year: catalogue.rows(layout, [year], "", kind)
+        for layout, kind in ((layouts.CENSUS, "population"), (layouts.HISTORY, None))  # the last one wins
+        for year in stock or heads
+        if catalogue.has(layout, [year], kind)
+    }
+    return Censuses(cycle, stock, heads, dict(sorted(people.items())))
+
+
+def _dwellings(request: Request) -> HousingPlan:
+    scenario, study, geography = request.scenario, request.study, request.geography
+    if not request.census_has("heads"):
+        problem = f"dwellings follow from households, and the census of {request.job.cycle} has no household heads"
+        raise InputError(scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
+    zonings = (Faults().attempt(study.geography, name) for name in study.scenario_zonings(scenario.name))
+    known = {zone for found in zonings if found for zone in found.zones[: found.study_zones]}
+    return housing_plan(scenario, geography.zones[: geography.study_zones], known, request.timeline)
+
+
+def unused_stock(request: Request) -> list[str]:
+    cycle = request.job.cycle
+    later = [year for year in request.catalogue.years(layouts.HOUSING) if cycle < year <= request.calendar.last_counted]
+    text = f"`rebase` observes people only: the households and dwellings of {listed(later)} are projected from {cycle}"
+    return [f"{text}, and may differ from logements."] if later else []

@@ -1,0 +1,130 @@
+"""What `rebase` and `anchor` read of a study, and the faults that show without projecting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
+from omphale_dag.model.rebase import AgeGroups
+from omphale_dag.model.record import COMPARABLE
+from omphale_dag.model.rules import Rule
+from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.plan.reference import anchored_exchanges
+from omphale_dag.plan.request import Request
+from omphale_dag.plan.rules import resolve_rule
+from omphale_dag.study import layouts
+from omphale_dag.study.keys import positions
+
+OLDEST_PYRAMID = 11  # years before the cycle
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The rows after the cycle that `rebase` takes, up to `year`."""
+
+    year: int
+    totals: Rows | None = None
+    ages: Rows | None = None
+    births: Rows | None = None
+    deaths: Rows | None = None
+
+    @property
+    def files(self) -> list[str]:
+        return [file for rows in (self.totals, self.ages, self.births, self.deaths) if rows for file in rows.files]
+
+
+def observed_of(request: Request) -> Observed:
+    cycle, year = request.job.cycle, request.calendar.last_counted
+    if year == cycle:
+        return Observed(year)
+    stocks = (request.rows_between(layout, cycle + 1, year) for layout in (layouts.HISTORY, layouts.ESTIMATES))
+    events = (request.rows_between(layout, cycle, year - 1) for layout in (layouts.BIRTHS, layouts.DEATHS))
+    return Observed(year, *stocks, *events)
+
+
+@dataclass(frozen=True)
+class EarlierPyramid:
+    year: int
+    rows: Rows
+    by_commune: bool  # from pop_legale, and not from estimations
+
+
+@dataclass(frozen=True)
+class Anchoring:
+    """What `anchor` is fitted on."""
+
+    record: Rows
+    earlier: EarlierPyramid | None
+    exchanges: tuple[Rule, ...]
+    first_year: int
+
+    @property
+    def files(self) -> list[str]:
+        hypotheses = [rule.hypothesis.name for rule in self.exchanges if rule.hypothesis]
+        rules = [rule.place.file for rule in self.exchanges]
+        return [*self.record.files, *(self.earlier.rows.files if self.earlier else ()), *rules, *hypotheses]
+
+
+def counted_years(request: Request) -> list[int]:
+    """Those with a count by commune, up to the last that the scenario takes as observed."""
+    years = {request.job.cycle, *request.catalogue.years(layouts.HISTORY)}
+    return sorted(year for year in years if year <= request.calendar.last_counted)
+
+
+def anchoring_of(request: Request) -> Anchoring | None:
+    if not request.scenario.keys.anchor:
+        return None
+    calendar, years = request.calendar, counted_years(request)
+    record = request.catalogue.observed(layouts.HISTORY, calendar.last_counted)
+    if record is None or years[-1] - years[0] < COMPARABLE:
+        problem = f"`anchor` needs two censuses at least {COMPARABLE} years apart, up to {calendar.last_counted}"
+        advice = f"Add the totals of {years[-1] - COMPARABLE} or before to the table historique, or remove the key."
+        raise InputError(request.scenario.fault("anchor", problem, advice))
+    exchanges = tuple(resolve_rule(request, rule) for rule in anchored_exchanges(request))
+    return Anchoring(record, _earlier_pyramid(request), exchanges, calendar.first_free)
+
+
+def _earlier_pyramid(request: Request) -> EarlierPyramid | None:
+    """The latest that is comparable with the cycle's census, and a whole number of steps before it."""
+    cycle, catalogue = request.job.cycle, request.catalogue
+    years = [cycle - gap for gap in range(COMPARABLE, OLDEST_PYRAMID + 1) if gap % request.step == 0]
+    for year in (year for year in years if catalogue.has(layouts.CENSUS, [year], "population")):
+        return EarlierPyramid(year, catalogue.rows(layouts.CENSUS, [year], "", "population"), True)
+    whole_departements = (request.geography.overlaps.sum(axis=0) <= 1).all()
+    for year in (year for year in years if whole_departements and catalogue.has(layouts.ESTIMATES, [year])):
+        return EarlierPyramid(year, catalogue.rows(layouts.ESTIMATES, [year], ""), False)
+    return None
+
+
+def commune_totals(rows: Rows | None, communes: list[str], cycle: int, census: Floats) -> tuple[Ints, Floats]:
+    """The years, and the (year, commune) totals, NaN where historique has none. The cycle's `census` is one of them."""
+    if rows is None:
+        return np.array([cycle]), census[None]
+    frame = rows.load()
+    years = np.union1d(frame["year"].unique(), [cycle])
+    people = np.full((len(years), len(communes)), np.nan)
+    people[np.searchsorted(years, frame["year"]), positions(frame["commune"], communes)] = frame["population"]
+    at = np.searchsorted(years, cycle)
+    people[at] = np.where(np.isnan(people[at]), census, people[at])
+    return years, people
+
+
+def age_groups(rows: Rows | None, departements: list[str], needed: Ints) -> dict[int, AgeGroups]:
+    """The table estimations, by year. The départements at the positions `needed` must be whole."""
+    found = {}
+    for year, frame in rows.load().groupby("year") if rows else ():
+        place = pd.Index(departements).get_indexer(frame["departement"].astype(str))
+        own, place = frame[np.isin(place, needed)], place[np.isin(place, needed)]
+        ages = np.union1d(own["age"], [0])
+        people = np.full((len(departements), len(SEXES), len(ages)), np.nan)
+        people[place, own["sex"] - 1, np.searchsorted(ages, own["age"])] = own["population"]
+        if rows and len(lacking := needed[~(people[needed].sum(axis=(1, 2)) > 0)]):
+            names = listed(departements[position] for position in lacking)
+            problem = f"estimations lacks a sex or an age group in {year}, or has nobody, for the département {names}"
+            advice = "Give every département both sexes and the same age groups from 0, or remove that year's rows."
+            raise InputError(Fault(problem, advice, listed(rows.files), value=names))
+        kept = np.flatnonzero(ages <= TOP_AGE)
+        found[int(year)] = AgeGroups(ages[kept], np.add.reduceat(np.nan_to_num(people), kept, axis=-1))
+    return found

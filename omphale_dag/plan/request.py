@@ -1,0 +1,148 @@
+"""One job, as the study has it: what its plan is resolved from."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from omphale_dag.errors import Fault, Faults, InputError
+from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.pipeline.catalogue import Catalogue, Rows
+from omphale_dag.plan.calendar import Calendar, calendar_of, timeline_of
+from omphale_dag.plan.variants import central_of
+from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
+from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.layouts import Layout
+from omphale_dag.study.scenarios import Scenario
+from omphale_dag.study.study import Study, remembered
+
+REFERENCE = "|reference"  # after a scenario's name, it names its reference. No file's name may hold a bar
+
+
+class Request:
+    def __init__(self, job: Job, study: Study, catalogue: Catalogue) -> None:
+        self.job, self.study, self.catalogue = job, study, catalogue
+        self._family: dict[Job, Any] = {job: self}
+
+    def other(self, job: Job) -> Self:
+        """Another job of the same study. Each is made once, so that each plan is resolved once."""
+        if job not in self._family:
+            self._family[job] = type(self)(job, self.study, self.catalogue)
+            self._family[job]._family = self._family
+        return self._family[job]
+
+    @property
+    def geography(self) -> Geography:
+        return self.study.geography(self.job.zoning)
+
+    @property
+    def is_benchmark(self) -> bool:
+        return self.job.zoning == DEPARTEMENTS
+
+    @property
+    def benchmark(self) -> Job:
+        return Job(DEPARTEMENTS, self.job.cycle, self.job.scenario)
+
+    @property
+    def is_reference(self) -> bool:
+        return str(self.job.scenario).endswith(REFERENCE)
+
+    @property
+    def reference(self) -> Self:
+        return self.other(replace(self.job, scenario=f"{self.job.scenario}{REFERENCE}"))
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """A reference runs for as long as its variant, and as the edition that the variant is fitted to."""
+        if self.job.scenario is None:
+            raise ValueError(f"{self.job} has no scenario")
+        own = self.study.scenario(self.job.scenario.removesuffix(REFERENCE))
+        if not self.is_reference:
+            return own
+        central = central_of(own, self.study)
+        horizon = max(central.keys.horizon or 0, own.horizon, self._last_published(own.edition))
+        keys = {"horizon": horizon, "intervals": None, "communes": False}
+        return replace(central, keys=central.keys.model_copy(update=keys))
+
+    def _last_published(self, edition: str | None) -> int:
+        tables = [self.catalogue.observed(layout) for layout in (layouts.PUBLISHED, layouts.PUBLISHED_AGES) if edition]
+        frames = [rows.load() for rows in tables if rows]
+        return max(
+            (year for frame in frames for year in frame["year"][frame["edition"] == edition].tolist()), default=0
+        )
+
+    @property
+    def uses_flows(self) -> bool:
+        return self.scenario.keys.model == "flows"
+
+    @property
+    def has_flows(self) -> bool:
+        """Whether the cycle has the flow model's quotients. What they lack must not stop the other model."""
+        if not self.catalogue.has(layouts.FLOWS, [self.job.cycle]):
+            return False
+        return not (self.flow_model_faults() and self._has_net_migration_scenario())
+
+    @property
+    def window(self) -> range:
+        """The five years whose deaths and births the cycle takes."""
+        return self.study.cycle(self.job.cycle).window
+
+    def vital_rows(self, layout: Layout) -> Rows:
+        years = self.window
+        return self.catalogue.rows(
+            layout, years, f"The cycle {self.job.cycle} takes the mean of {years[0]} to {years[-1]}."
+        )
+
+    @remembered
+    def flow_model_faults(self) -> list[Fault]:
+        faults = Faults()
+        faults.attempt(lambda: self.step)
+        for layout in (layouts.DEATHS, layouts.BIRTHS):
+            faults.attempt(self.vital_rows, layout)
+        return faults.found
+
+    def _has_net_migration_scenario(self) -> bool:
+        found = (Faults().attempt(self.study.scenario, name) for name in self.study.scenarios())
+        return any(
+            s and s.keys.model != "flows" and self.job.cycle in self.study.scenario_cycles(s.name) for s in found
+        )
+
+    def census_has(self, kind: str) -> bool:
+        return self.catalogue.has(layouts.CENSUS, [self.job.cycle], kind)
+
+    @remembered
+    def inhabitants(self) -> Floats | None:
+        """The census's total for each zone, reservoirs included. None if the cycle has no census."""
+        if not self.census_has("population"):
+            return None
+        rows, geography = self.catalogue.rows(layouts.CENSUS, [self.job.cycle], "", "population"), self.geography
+        people = self.catalogue.by_commune(rows).reindex(geography.communes, fill_value=0).to_numpy()
+        return np.bincount(geography.zone_of, people, len(geography.zones)).astype(float)
+
+    @property
+    def step(self) -> int:
+        """The span of the cycle's question on previous residence."""
+        step = self.study.cycle(self.job.cycle).step
+        if step is None:
+            file = next(iter(self.study.folder.table_files(layouts.CYCLES.name)), "data/cycles.csv")
+            problem = f"the cycle {self.job.cycle} has no PAS"
+            raise InputError(Fault(problem, "Give its step, 5 or 1.", file, value=str(self.job.cycle)))
+        return step
+
+    @property
+    def timeline(self) -> Timeline:
+        return timeline_of(self.scenario, self.job.cycle, self.step if self.uses_flows else 1)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.scenario, self.timeline, self.catalogue)
+
+    @property
+    def reads_reservoirs(self) -> bool:
+        return self.uses_flows and self.geography.has_reservoirs
+
+    def rows_between(self, layout: Layout, first: int, last: int) -> Rows | None:
+        years = [year for year in self.catalogue.years(layout) if first <= year <= last]
+        return self.catalogue.rows(layout, years, "") if years else None

@@ -1,0 +1,130 @@
+"""Turn a scenario's written rules into the model's, for one zoning."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.model.components import CENSUS_OF, PEOPLE
+from omphale_dag.model.rule_checks import check_rule
+from omphale_dag.model.rules import Hypothesis, Rule, RuleError
+from omphale_dag.model.step_windows import refuse_unread
+from omphale_dag.model.units import refuse_wrong_counts, wrong_units
+from omphale_dag.plan.request import Request
+from omphale_dag.study.geography import DEPARTEMENTS, Geography
+from omphale_dag.study.scenarios import WrittenRule
+
+CENSUS_LABELS = {
+    "labour": (2, "labour force"),
+    "heads": (3, "household heads"),
+    "arrivals": (5, "arrivals from abroad"),
+}
+NAMING_KEYS = {"zone": "zones", "destination": "destinations", "from_zone": "from_zones"}
+
+
+def rule_fault(error: RuleError, geography: Geography) -> Fault:
+    rule, place = error.rule, error.rule.place
+    where = "" if error.zone is None else f", in zone {geography.zones[error.zone]!r}"
+    problem = f"rule {place.number} ({rule.component}, {rule.how.name}): {error.problem}{where}"
+    return Fault(problem, error.advice, place.file, place.line, rule.how.name)
+
+
+def written_rules(request: Request) -> list[WrittenRule]:
+    """The rules in force: the last `population` rule wins, and the benchmark has none that name a zone."""
+    scenario, geography = request.scenario, request.geography
+    zonings = request.study.scenario_zonings(scenario.name)
+    rules = []
+    for rule in filter(scenario.model_takes, scenario.rules):
+        if rule is scenario.population_rule and scenario.relative_to and not request.is_reference:
+            rules.append(rule.with_keys(relative_to=scenario.relative_to))
+        elif rule is scenario.population_rule or rule.keys.component != "population":
+            rules.append(rule.dated(request.job.cycle))
+    if request.job.zoning in zonings and not request.is_benchmark:
+        return rules
+    known = geography.zones + geography.departements
+    kept = [narrowed for rule in rules if (narrowed := rule.within(known))]
+    if zonings == [DEPARTEMENTS] or not request.is_benchmark:
+        return kept
+    # Moves inside one département exist only in a zoning that cuts it up.
+    return [rule for rule in kept if not (rule.keys.destination and rule.keys.zone and len(set(rule.zone_names)) == 1)]
+
+
+def resolved_rules(request: Request, written: Sequence[WrittenRule]) -> list[Rule]:
+    faults, geography, timeline = Faults(), request.geography, request.timeline
+    rules = []
+    for own in written:
+        faults.add(*_unserved(request, own))
+        if rule := faults.attempt(resolve_rule, request, own):
+            rules.append(rule)
+    faults.add(*(rule_fault(error, geography) for error in wrong_units(rules, timeline)))
+    faults.raise_any()
+    refuse_unread(rules, timeline)
+    for rule in rules:
+        if rule.component in PEOPLE and (census := request.inhabitants()) is not None:
+            refuse_wrong_counts(rule, timeline, census, geography.overseas)
+    return rules
+
+
+def _unserved(request: Request, rule: WrittenRule) -> list[Fault]:
+    """What a rule needs of the census and of the benchmark, and cannot have."""
+    faults, pooled = [], rule.how.pools
+    # The benchmark would keep only the départements of a list that is taken as one.
+    if pooled and len({name in request.geography.departements for name in getattr(rule.keys, pooled) or ()}) > 1:
+        faults.append(rule.fault(pooled, f"its `{pooled}` names both zones and départements", "Name one kind."))
+    for kind in (CENSUS_OF.get(rule.keys.component), *map(rule.how.census.get, rule.keys.given())):
+        if kind and not request.census_has(kind):
+            code, label = CENSUS_LABELS[kind]
+            problem = f"the census of {request.job.cycle} has no {label}"
+            advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
+            faults.append(rule.fault("component", problem, advice, rule.keys.component))
+    return faults
+
+
+def _hypothesis(request: Request, rule: WrittenRule) -> Hypothesis:
+    name, known = rule.keys.hypothesis or "", request.study.folder.names("hypotheses")
+    if name not in known:
+        raise InputError(rule.fault("hypothesis", f"the hypothesis {name!r} is unknown", suggest(name, known), name))
+    return request.study.hypothesis(name)
+
+
+def resolve_rule(request: Request, written: WrittenRule) -> Rule:
+    """Look up a rule's names, and find the faults that need no projection to show."""
+    geography = request.geography
+    faults = Faults()
+    values: dict[str, Any] = {}
+    for key, value in written.keys.given().items():
+        if key in ("component", "method"):
+            continue
+        if key == "hypothesis":
+            values[key] = faults.attempt(_hypothesis, request, written)
+        elif key in NAMING_KEYS:
+            found = [faults.attempt(find_zones, written, key, name, geography) or [] for name in value]
+            values[NAMING_KEYS[key]] = tuple(sorted({zone for zones in found for zone in zones}))
+        else:
+            values[key] = tuple(value) if isinstance(value, list) else value
+    faults.raise_any()
+    rule = Rule(written.how, **values, place=written.place)
+    try:
+        check_rule(rule, request.timeline, geography.overseas)
+    except RuleError as error:
+        raise InputError(rule_fault(error, geography)) from None
+    return rule
+
+
+def find_zones(written: WrittenRule, key: str, name: str, geography: Geography) -> list[int]:
+    """The positions that a name stands for: a zone, a reservoir, or the zones inside a département."""
+    if name not in geography.departements:
+        if name not in geography.zones:
+            advice = suggest(name, geography.zones + geography.departements)
+            raise InputError(written.fault(key, f"the zone {name!r} is unknown", advice, name))
+        return [geography.zones.index(name)]
+    inside = np.flatnonzero(geography.overlaps[:, geography.departements.index(name)]).tolist()
+    straddling = [geography.zones[zone] for zone in inside if geography.overlaps[zone].sum() > 1]
+    if name in geography.zones and (straddling or inside != [geography.zones.index(name)]):
+        problem = f"{name!r} is both a département and a zone with other limits"
+        raise InputError(written.fault(key, problem, "Rename the zone in its zoning.", name))
+    if straddling:
+        problem = f"it names département {name}, which is straddled by the zone {listed(map(repr, straddling))}"
+        raise InputError(written.fault(key, problem, "Name zones instead, or limit the scenario's `zonings`.", name))
+    return inside
