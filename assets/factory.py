@@ -11,13 +11,13 @@ import dagster as dg
 from omphale_dag.assets import descriptions, groups, metadata
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
-from omphale_dag.pipeline.catalogue import NotParsedError
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.run import Outcome
 from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError, Session
 from omphale_dag.pipeline.stage import doubted
 from omphale_dag.resources.study import StudyResource
+from omphale_dag.store.catalogue import NotParsedError
+from omphale_dag.store.digest import digest
 from omphale_dag.store.records import Job
 
 PUBLISHED = "published"

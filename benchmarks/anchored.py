@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import omphale_dag
-from omphale_dag.model.backtest import damped_trend
+from omphale_dag.model.results.backtest import damped_trend
 
 HISTORY = "sources/derived_commune_populations_1968_2019.csv.gz"
 ESTIMATES = "sources/derived_pop_dep_sex_age5_1999_2022.csv.gz"

@@ -13,7 +13,7 @@ import pandas as pd
 
 import omphale_dag
 from benchmarks import anchored
-from omphale_dag.model.backtest import percent_errors, summarise
+from omphale_dag.model.results.backtest import percent_errors, summarise
 
 OBSERVED = "sources/derived_pop_dep_sex_age5_1999_2022.csv.gz"
 PUBLISHED = "sources/omphale2017/projections_scenario_central.xls"

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from omphale_dag.model.arrays import AGES, Floats
-from omphale_dag.model.communes import CARRIED, TURNING_AGES, pyramids
+from omphale_dag.model.results.communes import CARRIED, TURNING_AGES, pyramids
 
 GROUPS = np.arange(0, 100, 5)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import Floats, Ints, ratio
-from omphale_dag.model.communes import shares_of
+from omphale_dag.model.results.communes import shares_of
 
 TRIALS = ((2008, 2013, 2019), (1999, 2008, 2019), (1990, 1999, 2019))  # before, start, end
 SIZES = {"under 200": 0, "200 to 999": 200, "1,000 to 4,999": 1_000, "5,000 to 19,999": 5_000, "20,000 or more": 20_000}

@@ -17,11 +17,11 @@ import pandas as pd
 from scipy.optimize import brentq, minimize
 
 import omphale_dag
-from omphale_dag.model import uncertainty
 from omphale_dag.model.arrays import Floats, Ints
-from omphale_dag.model.past_errors import COVERED, SCORE, Misses, all_misses, misses, rescaled, weights
-from omphale_dag.model.record import record_of
-from omphale_dag.model.uncertainty import RECORD, LocalError, Wander, shared_weights
+from omphale_dag.model.intervals import uncertainty
+from omphale_dag.model.intervals.past_errors import COVERED, SCORE, Misses, all_misses, misses, rescaled, weights
+from omphale_dag.model.intervals.uncertainty import RECORD, LocalError, Wander, shared_weights
+from omphale_dag.model.observed.record import record_of
 
 LAST_FITTED = 2015
 SIZES = {0: "under 10,000", 10_000: "to 20,000", 20_000: "to 50,000", 50_000: "to 200,000", 200_000: "above"}

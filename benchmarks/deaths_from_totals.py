@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 import omphale_dag
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, Floats, ratio
-from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.model.quotients.aggregation import sum_by_zone
+from omphale_dag.model.quotients.mortality import life_expectancy
 
 YEAR = 2019
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, MOTHERS, WOMEN, Floats, Ints
+from omphale_dag.model.quotients.aggregation import window_years
 from omphale_dag.synthetic import profiles
 from omphale_dag.synthetic.country import FRANCE
 from omphale_dag.synthetic.writing import write_study

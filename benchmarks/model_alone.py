@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import pandas_steps
-from omphale_dag.assets.stages import calibration, engine, projection
+from omphale_dag.assets.stages import engine
+from omphale_dag.assets.stages.projection import calibration
+from omphale_dag.assets.stages.projection import steps as projection
 from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.engine import project
 from omphale_dag.pipeline.session import Session

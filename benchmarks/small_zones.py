@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 import omphale_dag
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, MOTHERS, WOMEN, Floats, Ints, Timeline
-from omphale_dag.model.births import by_sex
-from omphale_dag.model.drivers import Drivers
-from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.steps import children_added, run_steps
+from omphale_dag.model.projection.births import by_sex
+from omphale_dag.model.projection.drivers import Drivers
+from omphale_dag.model.projection.steps import children_added, run_steps
+from omphale_dag.model.quotients.aggregation import window_years
+from omphale_dag.model.quotients.flows import sum_flows
 from omphale_dag.synthetic import profiles
 from omphale_dag.synthetic.writing import long_table
 

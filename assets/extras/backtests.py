@@ -11,7 +11,7 @@ import pandas as pd
 from omphale_dag.assets import metadata
 from omphale_dag.assets.extras.reruns import read_timing
 from omphale_dag.assets.factory import Materialised, stage_asset
-from omphale_dag.assets.stages.backtests import SUMMARY, backtests
+from omphale_dag.assets.stages.results.backtests import SUMMARY, backtests
 from omphale_dag.assets.sweep import sweep
 from omphale_dag.errors import RunError, listed
 from omphale_dag.pipeline.graph import Graph, Node

@@ -14,10 +14,10 @@ from omphale_dag.assets.alerts import COMMAND_VARIABLE, URL_VARIABLE, Address, A
 from omphale_dag.assets.extras.reruns import Timing, read_timing
 from omphale_dag.assets.sweep import study_faults
 from omphale_dag.errors import InputChangedError, RunError
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.resources.run_logs import PARTITION_TAG
 from omphale_dag.resources.study import StudyResource
+from omphale_dag.store.digest import digest
 
 ASSET, CHECK, HEALTH_JOB = "study", "nothing_stops_reruns", "check_study"
 FAULTS_TAG, SINCE_TAG = "omphale/faults", "omphale/faults_since"

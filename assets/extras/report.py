@@ -8,12 +8,12 @@ from pydantic import Field
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
 from omphale_dag.errors import InputError, RunError
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.resources.study import StudyResource
+from omphale_dag.store.digest import digest
 from omphale_dag.store.records import Job
 
 ASSET, REPORT_JOB = "report", "draw_report"

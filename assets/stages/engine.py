@@ -11,11 +11,11 @@ import pandas as pd
 
 from omphale_dag.assets.stages.settings import LastCounted, MigrationRules, Rules, Years, rule_files
 from omphale_dag.model.arrays import AGES, SEXES, Floats
-from omphale_dag.model.calibration import Pyramid, benchmark_pyramids, shifted
-from omphale_dag.model.drivers import Drivers
-from omphale_dag.model.emigration import between_reservoirs
-from omphale_dag.model.migration_rules import Emigration
-from omphale_dag.model.rebase import rebased_pyramid
+from omphale_dag.model.observed.rebase import rebased_pyramid
+from omphale_dag.model.projection.calibration import Pyramid, benchmark_pyramids, shifted
+from omphale_dag.model.projection.drivers import Drivers
+from omphale_dag.model.quotients.emigration import between_reservoirs
+from omphale_dag.model.rules.migration_rules import Emigration
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, Setting, gathered
 from omphale_dag.store.grid import Grid, refined

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.rules import Rule
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting
 

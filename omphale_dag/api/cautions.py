@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.api.arguments import warn
-from omphale_dag.assets.stages.contradictions import input_totals
+from omphale_dag.assets.stages.quotients.contradictions import input_totals
 from omphale_dag.errors import listed
 from omphale_dag.messages import about
 from omphale_dag.pipeline.check import study_warnings

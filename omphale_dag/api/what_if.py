@@ -13,7 +13,7 @@ from omphale_dag.api.common import PathLike
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import about
-from omphale_dag.model.rules import Rule
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.pipeline.session import Session

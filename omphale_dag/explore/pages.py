@@ -15,11 +15,11 @@ from omphale_dag.explore.sheets import Line, Sheet, Source
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
 from omphale_dag.names import nearest, plain
-from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import RUN_ID
 from omphale_dag.resources.addresses import dagster_url
 from omphale_dag.results.explain.tree import figure
+from omphale_dag.store.catalogue import NotParsedError
 
 Page = Callable[[View], Response]
 FOLDER = Path(__file__).parent / "templates"

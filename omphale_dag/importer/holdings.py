@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.importer.draft import Draft
-from omphale_dag.model.aggregation import sum_by_zone, window_years
 from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.model.quotients.aggregation import sum_by_zone, window_years
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.geography import OVERSEAS_PREFIX
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, COMMUNES, CYCLES, Layout

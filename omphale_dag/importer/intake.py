@@ -14,8 +14,8 @@ from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import about
-from omphale_dag.model.aggregation import WINDOW
 from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.model.quotients.aggregation import WINDOW
 from omphale_dag.study.layouts import CYCLES
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.study import default_step

@@ -10,7 +10,7 @@ from omphale_dag.errors import InputError, listed
 from omphale_dag.importer.draft import drafting
 from omphale_dag.importer.holdings import Holdings
 from omphale_dag.messages import Message
-from omphale_dag.model.record import COMPARABLE
+from omphale_dag.model.observed.record import COMPARABLE
 from omphale_dag.study.layouts import HISTORY
 from omphale_dag.study.provenance import Provenance
 from omphale_dag.study.reader import read_sheet

@@ -18,8 +18,8 @@ from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, Floats, Ints
+from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.study import layouts
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.reader import read_sheet

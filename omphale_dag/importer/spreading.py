@@ -13,8 +13,8 @@ from omphale_dag.importer.places import Places
 from omphale_dag.importer.registers import DEATHS, FOLDER, NOWHERE, REGISTERS, Register
 from omphale_dag.importer.sources import Source, open_sources
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import WINDOW, window_years
 from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, Ints, ratio
+from omphale_dag.model.quotients.aggregation import WINDOW, window_years
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.provenance import provenance
 

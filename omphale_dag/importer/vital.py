@@ -16,8 +16,8 @@ from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
 from omphale_dag.importer.spreading import commune_shares, set_aside, uncounted
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
+from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.layouts import OLDEST
 from omphale_dag.study.reader.codes import CITY_OF, commune_code, departement_code

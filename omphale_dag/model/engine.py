@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from omphale_dag.model.annualisation import every_year
 from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats, Timeline
-from omphale_dag.model.calibration import Pyramid, calibrate
-from omphale_dag.model.drivers import Drivers
-from omphale_dag.model.steps import Steer, Steps, run_steps
+from omphale_dag.model.projection.annualisation import every_year
+from omphale_dag.model.projection.calibration import Pyramid, calibrate
+from omphale_dag.model.projection.drivers import Drivers
+from omphale_dag.model.projection.steps import Steer, Steps, run_steps
 
 
 @dataclass(frozen=True)

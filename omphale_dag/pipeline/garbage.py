@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from omphale_dag.errors import Faults, InputError, RunError
-from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import Session
+from omphale_dag.store.catalogue import NotParsedError
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
 

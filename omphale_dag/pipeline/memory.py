@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache
 
-from omphale_dag.pipeline.catalogue import Catalogue
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.keeping import failing_rows
 from omphale_dag.pipeline.session import SCHEMA_CHECK, CheckFailedError, Session, Task
 from omphale_dag.pipeline.stage import Stage, Tables
 from omphale_dag.store.artefacts import Artefacts, Manifest
+from omphale_dag.store.catalogue import Catalogue
+from omphale_dag.store.digest import digest
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.leases import Leases

@@ -7,12 +7,12 @@ from functools import cached_property
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
 from omphale_dag.messages import about
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import NotComputedError, Session, Task
 from omphale_dag.pipeline.status import attempt_digest
 from omphale_dag.plan.plan import resolve
 from omphale_dag.store.artefacts import ArtefactLostError, Manifest
+from omphale_dag.store.digest import digest
 from omphale_dag.store.leases import Leases
 from omphale_dag.store.records import Failure, Job, Result, RunRecord, now
 from omphale_dag.study.folder import Folder

@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.errors import InputError, RunError
-from omphale_dag.model.rules import RuleError
+from omphale_dag.model.rules.rule import RuleError
 from omphale_dag.pipeline import keeping
-from omphale_dag.pipeline.catalogue import Catalogue
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.graph import BENCHMARK, REFERENCE, SHARED_GROUP, Graph, Node
 from omphale_dag.pipeline.stage import FromAll, FromStage, Setting, Stage, Tables, call_by_name
 from omphale_dag.plan.plan import resolve
 from omphale_dag.plan.rules import rule_fault
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
+from omphale_dag.store.catalogue import Catalogue
+from omphale_dag.store.digest import digest
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import refined
 from omphale_dag.store.records import Job, Records, now

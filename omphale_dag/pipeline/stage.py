@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from omphale_dag.messages import Message
-from omphale_dag.pipeline.code_version import functions_version
+from omphale_dag.store.code_version import functions_version
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.schemas import Table

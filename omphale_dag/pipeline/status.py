@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.pipeline.catalogue import NotParsedError
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import NotComputedError, Session
 from omphale_dag.pipeline.stage import Setting, Stage
+from omphale_dag.store.catalogue import NotParsedError
+from omphale_dag.store.digest import digest
 from omphale_dag.store.records import Job, Result
 
 UP_TO_DATE, STALE, FAILED, NEVER_RUN = "up to date", "stale", "failed", "never run"

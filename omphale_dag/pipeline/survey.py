@@ -9,12 +9,12 @@ from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, listed
 from omphale_dag.pipeline.check import job_faults, study_warnings
-from omphale_dag.pipeline.code_version import modules_version
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
 from omphale_dag.pipeline.status import FAILED, NEVER_RUN, UP_TO_DATE, Status, attempt_digest, job_status, ready_for
+from omphale_dag.store.code_version import modules_version
+from omphale_dag.store.digest import digest
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import part_year

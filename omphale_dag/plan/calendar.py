@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from omphale_dag.errors import InputError, listed
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.pipeline.catalogue import Catalogue
+from omphale_dag.store.catalogue import Catalogue
 from omphale_dag.study import layouts
 from omphale_dag.study.scenarios import Scenario
 

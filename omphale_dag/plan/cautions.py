@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from omphale_dag.errors import listed
-from omphale_dag.model.components import CENSUS_OF, PEOPLE
-from omphale_dag.model.coverage import coverage_gaps
-from omphale_dag.model.rules import Rule
-from omphale_dag.model.step_windows import misfit
-from omphale_dag.model.units import doubtful_count, doubtful_unit
+from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE
+from omphale_dag.model.rules.coverage import coverage_gaps
+from omphale_dag.model.rules.rule import Rule
+from omphale_dag.model.rules.step_windows import misfit
+from omphale_dag.model.rules.units import doubtful_count, doubtful_unit
 from omphale_dag.plan.constraints import unused_figures
 from omphale_dag.plan.frame import edition_gaps
 from omphale_dag.plan.housing import unused_stock

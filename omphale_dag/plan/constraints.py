@@ -9,8 +9,8 @@ import pandas as pd
 from omphale_dag.errors import listed
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.constraints.refusals import refuse_contradictions
-from omphale_dag.model.rule_checks import window_of
-from omphale_dag.model.rules import Rule, RuleError
+from omphale_dag.model.rules.checks import window_of
+from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import find_zones
 from omphale_dag.study.programmes import by_year, read_programme

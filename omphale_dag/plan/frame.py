@@ -10,9 +10,9 @@ from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.constraints.constraint import Constraint
-from omphale_dag.model.published import Published
-from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.model.projection.published import Published
 from omphale_dag.plan.request import Request
+from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.scenarios import WrittenRule
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omphale_dag.errors import Faults, InputError, listed
-from omphale_dag.model.households import trend_period
-from omphale_dag.model.rules import Rule
-from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.model.housing.households import trend_period
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.plan.reference import Reference
 from omphale_dag.plan.request import Request
+from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import HousingPlan, housing_plan
 

@@ -9,12 +9,12 @@ import numpy as np
 from omphale_dag.errors import InputError
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.constraints.constraint import Constraint
-from omphale_dag.model.record import COMPARABLE, comparable
-from omphale_dag.model.simulation import Simulation
-from omphale_dag.model.uncertainty import PLAIN, RECORD
-from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.model.intervals.simulation import Simulation
+from omphale_dag.model.intervals.uncertainty import PLAIN, RECORD
+from omphale_dag.model.observed.record import COMPARABLE, comparable
 from omphale_dag.plan.observed import counted_years
 from omphale_dag.plan.request import Request
+from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import Geography
 from omphale_dag.study.territories import ALL

@@ -7,13 +7,13 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
-from omphale_dag.model.rebase import AgeGroups
-from omphale_dag.model.record import COMPARABLE
-from omphale_dag.model.rules import Rule
-from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.model.observed.rebase import AgeGroups
+from omphale_dag.model.observed.record import COMPARABLE
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.plan.reference import anchored_exchanges
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import resolve_rule
+from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.keys import positions
 

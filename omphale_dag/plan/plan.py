@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from omphale_dag.errors import Faults, InputError
 from omphale_dag.model.constraints.constraint import Measure
-from omphale_dag.model.rules import Rule, RuleError
+from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.calendar import Calendar
 from omphale_dag.plan.constraints import Steering, steering_of
 from omphale_dag.plan.frame import Frame, frame_of, refuse_undone

@@ -8,9 +8,9 @@ import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.model.arrays import Floats, Timeline
-from omphale_dag.pipeline.catalogue import Catalogue, Rows
 from omphale_dag.plan.calendar import Calendar, calendar_of, timeline_of
 from omphale_dag.plan.variants import central_of
+from omphale_dag.store.catalogue import Catalogue, Rows
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import DEPARTEMENTS, Geography

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
-from omphale_dag.model.components import CENSUS_OF, PEOPLE
-from omphale_dag.model.rule_checks import check_rule
-from omphale_dag.model.rules import Hypothesis, Rule, RuleError
-from omphale_dag.model.step_windows import refuse_unread
-from omphale_dag.model.units import refuse_wrong_counts, wrong_units
+from omphale_dag.model.rules.checks import check_rule
+from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE
+from omphale_dag.model.rules.rule import Hypothesis, Rule, RuleError
+from omphale_dag.model.rules.step_windows import refuse_unread
+from omphale_dag.model.rules.units import refuse_wrong_counts, wrong_units
 from omphale_dag.plan.request import Request
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.scenarios import WrittenRule

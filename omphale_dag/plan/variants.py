@@ -36,21 +36,24 @@ def replaces(rule: WrittenRule, earlier: Sequence[WrittenRule]) -> bool:
     )
 
 
+def _sets_a_series(rule: WrittenRule) -> bool:
+    return is_national(rule) and not (rule.how.only_keeps or rule.how.states_gain)
+
+
 def amendments(scenario: Scenario) -> list[WrittenRule]:
     """The national rules that make a scenario a variant of its other rules.
 
     They follow its `population` rule or, without one, its first rule on household sizes. Each replaces what a rule
-    before that one gave, or states a gain. Under a calibration that is listed first, a gain needs a rule to add to.
+    before that one gave, or states a gain. Under a calibration that is listed first, a gain needs an earlier rule.
     """
     rules = scenario.rules
     pivot = scenario.population_rule or next((rule for rule in rules if rule.how.reads_population), None)
     if pivot is None:
         return []
     before = rules[: rules.index(pivot)]
-    listed_first = scenario.calibrated and not any(map(is_national, before))
     found = []
     for position, rule in enumerate(rules[len(before) :], len(before)):
-        gains = rule.how.states_gain and (not listed_first or replaces(rule, rules[:position]))
+        gains = rule.how.states_gain and (not scenario.calibrated or any(map(_sets_a_series, rules[:position])))
         if is_national(rule) and (gains or replaces(rule, before)):
             found.append(rule)
     return found

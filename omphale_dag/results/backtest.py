@@ -12,9 +12,9 @@ import pandas as pd
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, ratio
-from omphale_dag.model.backtest import damped_trend, percent_errors, straight_line, summarise
-from omphale_dag.model.record import COMPARABLE
-from omphale_dag.model.rules import Rule
+from omphale_dag.model.observed.record import COMPARABLE
+from omphale_dag.model.results.backtest import damped_trend, percent_errors, straight_line, summarise
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.intervals import coverage, zone_bands

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import Floats, Ints
-from omphale_dag.model.intervals import PERCENTILES, share_under
+from omphale_dag.model.intervals.spreads import PERCENTILES, share_under
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job

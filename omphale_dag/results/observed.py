@@ -9,12 +9,12 @@ import pandas as pd
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.observations.populations import public_populations
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
-from omphale_dag.pipeline.catalogue import Rows
+from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
 from omphale_dag.plan.observed import age_groups
+from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
 from omphale_dag.study import layouts

@@ -9,12 +9,12 @@ import pandas as pd
 
 from omphale_dag.errors import RunError
 from omphale_dag.model.arrays import Floats
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Stage
 from omphale_dag.results import intervals
 from omphale_dag.results.sketch import Line, sketch
 from omphale_dag.store.artefacts import Manifest
+from omphale_dag.store.digest import digest
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.schemas import AGE, STEP_YEAR, Column, Table

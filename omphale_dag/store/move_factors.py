@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Timeline
-from omphale_dag.model.arrivals import Scaling
-from omphale_dag.model.emigration import Factors
+from omphale_dag.model.projection.arrivals import Scaling
+from omphale_dag.model.quotients.emigration import Factors
 from omphale_dag.study.keys import positions
 
 BOTH_SEXES = 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from omphale_dag.model.flows import Flows, cell_keys
+from omphale_dag.model.quotients.flows import Flows, cell_keys
 from omphale_dag.study.keys import positions
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.model.arrays import Floats, Timeline
-from omphale_dag.model.housing import Housing
+from omphale_dag.model.housing.needs import Housing
 from omphale_dag.study.scenario_keys import DwellingKeys
 from omphale_dag.study.scenarios import Scenario
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError
-from omphale_dag.model.rules import Hypothesis
+from omphale_dag.model.rules.rule import Hypothesis
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.hypotheses import as_hypothesis
 from omphale_dag.study.layouts import HYPOTHESIS

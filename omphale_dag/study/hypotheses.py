@@ -6,7 +6,7 @@ import numpy as np
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE
-from omphale_dag.model.rules import Hypothesis
+from omphale_dag.model.rules.rule import Hypothesis
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import HYPOTHESIS
 from omphale_dag.study.reader import Sheet, read_sheet

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.model.net_migration.backdating import EARLY_DEATHS
 from omphale_dag.model.net_migration.settings import Choice, SettingError, check_period
+from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.study import layouts
 from omphale_dag.study.scenarios import Scenario
 from omphale_dag.study.study import Study

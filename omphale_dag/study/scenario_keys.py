@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from omphale_dag.model.arrays import TOP_AGE
-from omphale_dag.model.rules import Values
+from omphale_dag.model.rules.rule import Values
 from omphale_dag.study.reader.codes import clean_text
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
-from omphale_dag.model.components import MODEL_OF
-from omphale_dag.model.methods import METHODS, method_of
-from omphale_dag.model.rules import Method, Place
+from omphale_dag.model.rules.components import MODEL_OF
+from omphale_dag.model.rules.methods import METHODS, method_of
+from omphale_dag.model.rules.rule import Method, Place
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.reader.encoding import to_utf8
 from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys

@@ -11,8 +11,8 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import WINDOW, window_years
-from omphale_dag.model.rules import Hypothesis
+from omphale_dag.model.quotients.aggregation import WINDOW, window_years
+from omphale_dag.model.rules.rule import Hypothesis
 from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.folder import Folder

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats
-from omphale_dag.model.births import by_sex
-from omphale_dag.model.yearly import advance_year, with_newborns
+from omphale_dag.model.projection.births import by_sex
+from omphale_dag.model.projection.yearly import advance_year, with_newborns
 from omphale_dag.synthetic import profiles
 
 FRANCE = (

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from omphale_dag.model.aggregation import window_years
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES, Floats, Ints
+from omphale_dag.model.quotients.aggregation import window_years
 from omphale_dag.study.geography import OVERSEAS_PREFIX
 from omphale_dag.synthetic import profiles
 from omphale_dag.synthetic.country import DETAILED, FRANCE, Country, make_country

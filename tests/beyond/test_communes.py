@@ -6,7 +6,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.model import communes as model
+from omphale_dag.model.results import communes as model
 from omphale_dag.results.tables import choose_tables
 from tests.beyond.test_housing import CITY, run, wide
 from tests.beyond.test_programmes import BUILD, KEYS

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import omphale_dag
-from omphale_dag.model.housing import Housing, past_needs
+from omphale_dag.model.housing.needs import Housing, past_needs
 from tests.support import cli, compute, write_scenario
 
 SIZE = {"component": "headship", "method": "household_size"}

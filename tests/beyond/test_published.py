@@ -3,7 +3,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.errors import InputError
-from omphale_dag.model.published import Published, fit_published
+from omphale_dag.model.projection.published import Published, fit_published
 from tests.support import cli, compute, result, write_scenario
 
 FIT = {"component": "population", "method": "calibrate_published", "edition": "own"}

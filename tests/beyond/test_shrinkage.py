@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks import small_zones
 from omphale_dag.api.common import open_session
-from omphale_dag.model import shrinkage
-from omphale_dag.model.emigration import emigration_quotients
-from omphale_dag.model.flows import sum_flows
+from omphale_dag.model.quotients import shrinkage
+from omphale_dag.model.quotients.emigration import emigration_quotients
+from omphale_dag.model.quotients.flows import sum_flows
 from omphale_dag.store.records import Job
 from tests.support import compute, result, write_scenario
 

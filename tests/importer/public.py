@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 
-from omphale_dag.model.aggregation import window_years
+from omphale_dag.model.quotients.aggregation import window_years
 
 CELL = ["COMMUNE", "SEXE", "AGE"]
 

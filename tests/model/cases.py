@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from omphale_dag.model.drivers import Drivers
-from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.rules import Hypothesis
+from omphale_dag.model.projection.drivers import Drivers
+from omphale_dag.model.quotients.flows import sum_flows
+from omphale_dag.model.rules.rule import Hypothesis
 
 ZONES = 3
 

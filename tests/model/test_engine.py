@@ -6,9 +6,9 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.calibration import Pyramid, calibrate
-from omphale_dag.model.emigration import Factors
 from omphale_dag.model.engine import Inputs, project
+from omphale_dag.model.projection.calibration import Pyramid, calibrate
+from omphale_dag.model.quotients.emigration import Factors
 from tests.model.cases import ZONES, cells, drivers, flows
 
 SHAPE = (ZONES, 2, 100)

@@ -7,16 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from omphale_dag.model.annualisation import every_year
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.calibration import fit
-from omphale_dag.model.emigration import emigration_quotients, moves
-from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.foreign import foreign_exchanges
-from omphale_dag.model.methods import rule_of
-from omphale_dag.model.mortality import life_expectancy, mortality_quotients
-from omphale_dag.model.rules import Hypothesis
-from omphale_dag.model.steps import run_steps
+from omphale_dag.model.projection.annualisation import every_year
+from omphale_dag.model.projection.calibration import fit
+from omphale_dag.model.projection.steps import run_steps
+from omphale_dag.model.quotients.emigration import emigration_quotients, moves
+from omphale_dag.model.quotients.flows import sum_flows
+from omphale_dag.model.quotients.mortality import life_expectancy, mortality_quotients
+from omphale_dag.model.rules.foreign import foreign_exchanges
+from omphale_dag.model.rules.methods import rule_of
+from omphale_dag.model.rules.rule import Hypothesis
 from tests.model.cases import ZONES, drivers
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from omphale_dag import sources
-from omphale_dag.model.methods import METHODS, rule_of
-from omphale_dag.pipeline import code_version, digest
+from omphale_dag.model.rules.methods import METHODS, rule_of
+from omphale_dag.store import code_version, digest
 from omphale_dag.study.scenario_keys import RuleKeys
 
 EVERY = [method for found in METHODS.values() for method in found.values()]
@@ -62,7 +62,7 @@ def test_a_rules_fingerprint_follows_its_function_and_not_its_words(monkeypatch,
         return {name: digest.digest(rule_of("fertility", name)) for name in METHODS["fertility"]}
 
     before = fingerprints()
-    module = "omphale_dag.model.methods.quotients"
+    module = "omphale_dag.model.rules.methods.quotients"
     assert old.encode() in sources.SOURCES[module]
     monkeypatch.setitem(sources.SOURCES, module, sources.SOURCES[module].replace(old.encode(), new.encode()))
     try:

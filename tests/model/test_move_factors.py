@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.emigration import Factors, Mover
 from omphale_dag.model.engine import Inputs, project
-from omphale_dag.model.move_factors import pull_between, pulling
+from omphale_dag.model.projection.move_factors import pull_between, pulling
+from omphale_dag.model.quotients.emigration import Factors, Mover
 from omphale_dag.store.move_factors import factors_frame, frame_factors
 from tests.model.cases import ZONES, drivers, flow_rows, flows
 

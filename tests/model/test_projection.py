@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from omphale_dag.model.annualisation import every_year, net_migrants, net_quotients
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.calibration import Pyramid, calibrate
-from omphale_dag.model.steps import run_steps
+from omphale_dag.model.projection.annualisation import every_year, net_migrants, net_quotients
+from omphale_dag.model.projection.calibration import Pyramid, calibrate
+from omphale_dag.model.projection.steps import run_steps
 from tests.model.cases import ZONES, cells, corrections, drivers, flows
 
 SHAPE, STEP = (ZONES, 2, 100), Timeline(2000, 5, 2005)

@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from omphale_dag.model.aggregation import small_zones, sum_by_zone, window_years
 from omphale_dag.model.arrays import AGES, MOTHER_AGES
-from omphale_dag.model.emigration import emigration_quotients
-from omphale_dag.model.fertility import birth_child_ratios, fertility_quotients
-from omphale_dag.model.indicators import age_structure
-from omphale_dag.model.mortality import life_expectancy, mortality_quotients, survival
-from omphale_dag.model.rates import reference_rates
+from omphale_dag.model.quotients.aggregation import small_zones, sum_by_zone, window_years
+from omphale_dag.model.quotients.emigration import emigration_quotients
+from omphale_dag.model.quotients.fertility import birth_child_ratios, fertility_quotients
+from omphale_dag.model.quotients.mortality import life_expectancy, mortality_quotients, survival
+from omphale_dag.model.quotients.rates import reference_rates
+from omphale_dag.model.results.indicators import age_structure
 from tests.model.cases import ZONES, cells, corrections, flow_rows, flows
 
 PEOPLE = np.full((ZONES, 2, 100), 1000.0)

@@ -1,17 +1,16 @@
 """Each method of a scenario rule, on cases worked by hand."""
 
-
 import numpy as np
 import pytest
 from pytest import approx
 
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.components import axes_of
-from omphale_dag.model.foreign import foreign_exchanges
-from omphale_dag.model.methods import rule_of
-from omphale_dag.model.migration_rules import Emigration
-from omphale_dag.model.quotient_rules import project_quotients
-from omphale_dag.model.rules import Hypothesis, RuleError
+from omphale_dag.model.rules.components import axes_of
+from omphale_dag.model.rules.foreign import foreign_exchanges
+from omphale_dag.model.rules.methods import rule_of
+from omphale_dag.model.rules.migration_rules import Emigration
+from omphale_dag.model.rules.quotient_rules import project_quotients
+from omphale_dag.model.rules.rule import Hypothesis, RuleError
 from tests.model.cases import ZONES, cells, corrections, flow_rows, flows, hypothesis
 
 YEARLY, STEPS = Timeline(2000, 1, 2004), Timeline(2000, 5, 2020)

@@ -3,18 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from omphale_dag.model import emigration, uncertainty
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.engine import Inputs, project
-from omphale_dag.model.flows import sum_flows
-from omphale_dag.model.housing import Housing
-from omphale_dag.model.intervals import PERCENTILES, share_under, spreads
-from omphale_dag.model.past_errors import all_misses, misses, rescaled
-from omphale_dag.model.simulation import Central, Simulation
-from omphale_dag.model.steps import advance
-from omphale_dag.model.trajectories import simulate
-from omphale_dag.model.uncertainty import LocalError, Wander
+from omphale_dag.model.housing.needs import Housing
+from omphale_dag.model.intervals import uncertainty
+from omphale_dag.model.intervals.past_errors import all_misses, misses, rescaled
+from omphale_dag.model.intervals.simulation import Central, Simulation
+from omphale_dag.model.intervals.spreads import PERCENTILES, share_under, spreads
+from omphale_dag.model.intervals.trajectories import simulate
+from omphale_dag.model.intervals.uncertainty import LocalError, Wander
+from omphale_dag.model.projection.steps import advance
+from omphale_dag.model.quotients import emigration
+from omphale_dag.model.quotients.flows import sum_flows
 from omphale_dag.results.intervals import Fan
 from tests.model.cases import ZONES, drivers
 
@@ -106,7 +107,7 @@ def test_the_seed_decides_and_neither_the_batches_nor_the_threads_do(monkeypatch
     assert np.array_equal(totals(central, asked(21, 1), batch=21), first)
     by_threads = []
     for threads in (1, 5):
-        monkeypatch.setattr("omphale_dag.model.trajectories.MOST_THREADS", threads)
+        monkeypatch.setattr("omphale_dag.model.intervals.trajectories.MOST_THREADS", threads)
         by_threads.append(totals(central, asked(21, 1), batch=2))
     assert np.array_equal(*by_threads)
     assert not np.allclose(totals(central, asked(21, 1, seed=2)), first, rtol=1e-3)

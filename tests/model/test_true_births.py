@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omphale_dag.model.balance import births_and_child_deaths
+from omphale_dag.model.results.balance import births_and_child_deaths
 from tests.report.support import subject
 from tests.support import result
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from omphale_dag.model.calibration import Pyramid
-from omphale_dag.model.rebase import AgeGroups, fitted, rebased_pyramid
-from omphale_dag.model.record import record_of
+from omphale_dag.model.observed.rebase import AgeGroups, fitted, rebased_pyramid
+from omphale_dag.model.observed.record import record_of
+from omphale_dag.model.projection.calibration import Pyramid
 
 NAN = np.nan
 ONE_DEPARTEMENT = np.zeros(3, dtype=int)

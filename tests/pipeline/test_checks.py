@@ -76,7 +76,9 @@ def test_the_checks_of_optional_stages_fail_too(computed_study, keys, name, tabl
 
 @pytest.mark.slow
 def test_a_failed_check_stops_the_run_with_1_and_publishes_nothing(study, monkeypatch):
-    monkeypatch.setattr("omphale_dag.model.balance.expected_closing", lambda terms: terms["closing_population"] + 1)
+    monkeypatch.setattr(
+        "omphale_dag.model.results.balance.expected_closing", lambda terms: terms["closing_population"] + 1
+    )
     where = ("--zoning", "departements", "--cycle", 2008, "--scenario", "trend")
     outcome = cli("run", study, *where)
     assert outcome.code == 1

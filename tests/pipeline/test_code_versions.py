@@ -14,9 +14,9 @@ from omphale_dag import sources
 from omphale_dag.api.common import open_session
 from omphale_dag.api.what_if import open_what_if
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.pipeline import code_version, digest
-from omphale_dag.pipeline.catalogue import NotParsedError
 from omphale_dag.pipeline.stage import Setting
+from omphale_dag.store import code_version, digest
+from omphale_dag.store.catalogue import NotParsedError
 from omphale_dag.study import layouts
 from tests.beyond.test_housing import write_housing
 
@@ -139,14 +139,14 @@ def test_a_changed_layout_has_its_files_read_again(computed_template, layout):
 
 UPDATED_WHILE_RUNNING = """
 import pathlib, sys
-import omphale_dag.model.fertility
-from omphale_dag.pipeline.code_version import modules_version
+import omphale_dag.model.quotients.fertility
+from omphale_dag.store.code_version import modules_version
 if sys.argv[1] == "update":
-    for name in ("fertility", "rates"):
+    for name in ("quotients/fertility", "quotients/rates"):
         with open(f"omphale_dag/model/{name}.py", "a") as file:
             file.write("NEW = 1")
-print(modules_version("omphale_dag.model.fertility"))
-import omphale_dag.model.rates
+print(modules_version("omphale_dag.model.quotients.fertility"))
+import omphale_dag.model.quotients.rates
 """
 
 

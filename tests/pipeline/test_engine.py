@@ -4,7 +4,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from omphale_dag.api.common import open_session
-from omphale_dag.assets.stages import GRAPH, calibration, engine, projection
+from omphale_dag.assets.stages import GRAPH, engine
+from omphale_dag.assets.stages.projection import calibration
+from omphale_dag.assets.stages.projection import steps as projection
 from omphale_dag.model.engine import Inputs, project
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.selection import Selection

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import omphale_dag
-from omphale_dag.model import mortality, shrinkage
+from omphale_dag.model.quotients import mortality, shrinkage
 from tests.pipeline.editing import edit_table, write_hypothesis
 from tests.support import cli, compute, write_scenario
 

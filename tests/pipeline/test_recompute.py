@@ -87,7 +87,7 @@ def test_a_new_scenario_computes_only_its_own_stages(computed_study):
 
 def test_a_new_zoning_reuses_the_parsed_inputs_and_the_benchmark(computed_study, monkeypatch):
     (computed_study / "zonings/paris.csv").write_text("COMMUNE,ZONE\n75001,east\n75002,west\n")
-    monkeypatch.setattr("omphale_dag.pipeline.catalogue.read_sheet", lambda *_: pytest.fail("a file was parsed again"))
+    monkeypatch.setattr("omphale_dag.store.catalogue.read_sheet", lambda *_: pytest.fail("a file was parsed again"))
     (row,) = run(computed_study, "--zoning", "paris", "--cycle", 2008, "--scenario", "central")
     assert {*INPUTS, "benchmark_projection_steps:central", "benchmark_calibration:central"} <= set(row["reused"])
     assert not [entry for entry in row["computed"] if entry.startswith("benchmark")]
@@ -117,8 +117,10 @@ def test_results_after_edits_equal_those_of_an_empty_store(computed_study, tmp_p
 @pytest.mark.slow
 def test_changing_the_models_code_recomputes_what_it_affects(computed_study, tmp_path):
     package = shutil.copytree(Path(omphale_dag.__file__).parent, tmp_path / "code/omphale_dag")
-    replace_text(package / "model/births.py", "BOY_SHARE = 0.512", "BOY_SHARE = 0.52")
-    replace_text(package / "model/fertility.py", '"""Reference', '# A comment changes nothing.\n"""The reference')
+    replace_text(package / "model/projection/births.py", "BOY_SHARE = 0.512", "BOY_SHARE = 0.52")
+    replace_text(
+        package / "model/quotients/fertility.py", '"""Reference', '# A comment changes nothing.\n"""The reference'
+    )
     command = [*OMPHALE, "run", computed_study, "--json", "--zoning=departements", "--cycle=2008", "--scenario=trend"]
     environment = os.environ | {"PYTHONPATH": str(package.parent)}
     (row,) = json.loads(subprocess.check_output(command, cwd=package.parent, env=environment))

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from omphale_dag.api.common import open_session
-from omphale_dag.model.methods import METHODS
+from omphale_dag.model.rules.methods import METHODS
 from omphale_dag.store.records import Job
 from tests.pipeline.editing import write_hypothesis
 from tests.support import compute, write_scenario

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.projection import WHOLE, Rates, pooled
 from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words

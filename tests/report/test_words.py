@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from omphale_dag import standard_scenarios
-from omphale_dag.model.methods import METHODS
+from omphale_dag.model.rules.methods import METHODS
 from omphale_dag.results.report import subject as choices
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.hypotheses import rule_in_words

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 
 from omphale_dag import project
 from omphale_dag.model.arrays import Timeline
-from omphale_dag.model.components import axes_of
-from omphale_dag.model.drift import fertility_drifts
-from omphale_dag.model.methods import rule_of
-from omphale_dag.model.quotient_rules import project_quotients
-from omphale_dag.model.rules import Hypothesis
+from omphale_dag.model.rules.components import axes_of
+from omphale_dag.model.rules.drift import fertility_drifts
+from omphale_dag.model.rules.methods import rule_of
+from omphale_dag.model.rules.quotient_rules import project_quotients
+from omphale_dag.model.rules.rule import Hypothesis
 from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
 from omphale_dag.study.scenario_keys import RuleKeys

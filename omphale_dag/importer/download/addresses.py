@@ -12,7 +12,7 @@ from urllib.parse import quote_plus
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import WINDOW
+from omphale_dag.model.quotients.aggregation import WINDOW
 
 BOOK = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 CYCLES = sorted(int(year) for year in BOOK["flows"] if year.isdecimal())

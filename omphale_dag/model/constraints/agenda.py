@@ -7,7 +7,7 @@ import numpy as np
 
 from omphale_dag.messages import Message
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure, Role, Totals
-from omphale_dag.model.rules import RuleError
+from omphale_dag.model.rules.rule import RuleError
 
 Zones = set[int]
 

@@ -7,9 +7,9 @@ from enum import IntEnum, StrEnum, auto
 import numpy as np
 
 from omphale_dag.model.arrays import Floats, Ints, Timeline, ratio
-from omphale_dag.model.households import count
-from omphale_dag.model.housing import Housing
-from omphale_dag.model.rules import Rule
+from omphale_dag.model.housing.households import count
+from omphale_dag.model.housing.needs import Housing
+from omphale_dag.model.rules.rule import Rule
 
 STEP_PRECISION = 1e-11  # of the place's people: what the search aims at in each step
 SIZE_PRECISION = 1e-9  # and for a size, which takes a whole projection to try

@@ -7,7 +7,7 @@ from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
 from omphale_dag.model.constraints.agenda import no_neighbours
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Role, Totals
-from omphale_dag.model.rules import RuleError
+from omphale_dag.model.rules.rule import RuleError
 
 
 def _contradicting(problem: str, constraint: Constraint, others: Sequence[Constraint]) -> str:

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.arrivals import Scaling
-from omphale_dag.model.calibration import Frame
 from omphale_dag.model.constraints import refusals
 from omphale_dag.model.constraints.agenda import Agenda, Zones
 from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Constraint, Counter, Measure, Role, Totals
 from omphale_dag.model.constraints.solver import Solver
 from omphale_dag.model.constraints.steering import Steering, lever_bounds
 from omphale_dag.model.engine import Inputs, Projection, project
-from omphale_dag.model.households import Headship
-from omphale_dag.model.housing import Housing
+from omphale_dag.model.housing.households import Headship
+from omphale_dag.model.housing.needs import Housing
+from omphale_dag.model.projection.arrivals import Scaling
+from omphale_dag.model.projection.calibration import Frame
 
 LARGEST_FACTOR = 50.0  # on the arrivals that meet a size
 MOST_PASSES = 60

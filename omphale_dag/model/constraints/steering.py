@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.calibration import Frame
 from omphale_dag.model.constraints.constraint import STEP_PRECISION, TOLERATED, Bound, Constraint, Counter, Role
 from omphale_dag.model.constraints.solver import Solver
-from omphale_dag.model.drivers import StepDrivers
-from omphale_dag.model.emigration import Factors
-from omphale_dag.model.move_factors import LARGEST_PULL, pulling
-from omphale_dag.model.steps import advance
+from omphale_dag.model.projection.calibration import Frame
+from omphale_dag.model.projection.drivers import StepDrivers
+from omphale_dag.model.projection.move_factors import LARGEST_PULL, pulling
+from omphale_dag.model.projection.steps import advance
+from omphale_dag.model.quotients.emigration import Factors
 
 CAUSE = "yearly_targets"
 LIMIT = float(np.log(LARGEST_PULL))

@@ -7,7 +7,7 @@ import numpy as np
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, Floats, ratio
 from omphale_dag.model.net_migration import settings
 from omphale_dag.model.net_migration.residuals import Residuals
-from omphale_dag.model.smoothing import moving_geometric_mean, moving_median
+from omphale_dag.model.quotients.smoothing import moving_geometric_mean, moving_median
 
 LAST_RAW_AGE = 97
 COUNTED_CHILDREN = range(2, 7)  # the youngest are badly counted

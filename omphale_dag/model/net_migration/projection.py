@@ -7,9 +7,9 @@ import numpy as np
 
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, Floats
 from omphale_dag.model.net_migration.estimation import effective_mothers
-from omphale_dag.model.quotient_rules import project_quotients
-from omphale_dag.model.rules import Axes, Rule
-from omphale_dag.model.yearly import advance_year, with_newborns
+from omphale_dag.model.projection.yearly import advance_year, with_newborns
+from omphale_dag.model.rules.quotient_rules import project_quotients
+from omphale_dag.model.rules.rule import Axes, Rule
 
 
 def project_net_migration(

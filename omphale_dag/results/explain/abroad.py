@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Bools, Floats
-from omphale_dag.model.foreign import (
+from omphale_dag.model.rules.foreign import (
     Keys,
     area_of,
     exchange_window,
@@ -16,7 +16,7 @@ from omphale_dag.model.foreign import (
     split_balance,
     step_balance,
 )
-from omphale_dag.model.rules import Rule, Window
+from omphale_dag.model.rules.rule import Rule, Window
 from omphale_dag.results.explain.counts import census_count
 from omphale_dag.results.explain.rules import covers, holds, rule_node
 from omphale_dag.results.explain.trace import Cell, Trace

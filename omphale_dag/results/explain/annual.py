@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.model.annualisation import (
+from omphale_dag.model.arrays import TOP_AGE, Floats, ratio
+from omphale_dag.model.projection.annualisation import (
     STEP,
     NetQuotients,
     auxiliary_projection,
@@ -11,7 +12,6 @@ from omphale_dag.model.annualisation import (
     net_migrants,
     net_quotients,
 )
-from omphale_dag.model.arrays import TOP_AGE, Floats, ratio
 from omphale_dag.results.explain.cohort import floored, migration_terms, stored_mortality
 from omphale_dag.results.explain.quotients import birth_child_ratio
 from omphale_dag.results.explain.smoothing import median_then_mean

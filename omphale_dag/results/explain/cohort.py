@@ -5,9 +5,9 @@ import pandas as pd
 
 from omphale_dag.model.anomalies import floor_at_zero
 from omphale_dag.model.arrays import MOTHER_AGES, TOP_AGE, Floats
-from omphale_dag.model.births import by_sex
-from omphale_dag.model.emigration import moves
-from omphale_dag.model.steps import children_added
+from omphale_dag.model.projection.births import by_sex
+from omphale_dag.model.projection.steps import children_added
+from omphale_dag.model.quotients.emigration import moves
 from omphale_dag.results.explain.emigration import step_quotients
 from omphale_dag.results.explain.survival import exposed_in_step, survival_product
 from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace

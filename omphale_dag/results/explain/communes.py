@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from omphale_dag.model import communes as model
-from omphale_dag.model.aggregation import sum_by_zone
 from omphale_dag.model.arrays import AGES, grow_older, ratio
+from omphale_dag.model.quotients.aggregation import sum_by_zone
+from omphale_dag.model.results import communes as model
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, leaf, quotient
 from omphale_dag.study.keys import positions

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from omphale_dag.model.aggregation import fold_ages, window_years, yearly_mean
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Ints
+from omphale_dag.model.quotients.aggregation import fold_ages, window_years, yearly_mean
 from omphale_dag.results.explain.trace import Trace
 from omphale_dag.results.explain.tree import Node, confirmed, derived, largest_first, leaf, total
 

@@ -8,12 +8,12 @@ from itertools import islice
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, ratio
-from omphale_dag.model.arrivals import scaled
-from omphale_dag.model.components import axes_of
-from omphale_dag.model.emigration import Factors, Mover, emigration_quotients
-from omphale_dag.model.flows import Flows
-from omphale_dag.model.migration_rules import Emigration
-from omphale_dag.model.rules import Rule, RuleError, select_window
+from omphale_dag.model.projection.arrivals import scaled
+from omphale_dag.model.quotients.emigration import Factors, Mover, emigration_quotients
+from omphale_dag.model.quotients.flows import Flows
+from omphale_dag.model.rules.components import axes_of
+from omphale_dag.model.rules.migration_rules import Emigration
+from omphale_dag.model.rules.rule import Rule, RuleError, select_window
 from omphale_dag.results.explain import targets
 from omphale_dag.results.explain.counts import by_commune, picked
 from omphale_dag.results.explain.move_factors import factor_steps

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from omphale_dag.model.aggregation import small_zones
+from omphale_dag.model.quotients.aggregation import small_zones
 from omphale_dag.pipeline import memory
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.explain.question import Question, resolve

@@ -6,8 +6,8 @@ import numpy as np
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.households import ON_ODDS, with_odds
-from omphale_dag.model.housing import PARTS, Housing
+from omphale_dag.model.housing.households import ON_ODDS, with_odds
+from omphale_dag.model.housing.needs import PARTS, Housing
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.rules import covers
 from omphale_dag.results.explain.trace import Cell, Trace

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, SEXES
-from omphale_dag.model.emigration import Mover
-from omphale_dag.model.flows import Flows
+from omphale_dag.model.quotients.emigration import Mover
+from omphale_dag.model.quotients.flows import Flows
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, correction, derived, leaf
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.net_migration import methods, settings
 from omphale_dag.model.net_migration.residuals import LAST_END_AGE, Residuals
-from omphale_dag.model.rules import Rule
-from omphale_dag.model.smoothing import moving_median
+from omphale_dag.model.quotients.smoothing import moving_median
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.results.explain.period import estimated, own_reference, period_people
 from omphale_dag.results.explain.rules import quotient_rules, under_rules
 from omphale_dag.results.explain.smoothing import median_then_mean

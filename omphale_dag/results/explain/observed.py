@@ -1,9 +1,9 @@
 """What `rebase` takes as observed, and what `anchor` makes of a zone's record."""
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.model.anchor import FLOW_BIAS, FLOW_NOISE, FOLLOWED
 from omphale_dag.model.arrays import ratio
-from omphale_dag.model.record import AROUND, FADE, OWN
+from omphale_dag.model.observed.anchor import FLOW_BIAS, FLOW_NOISE, FOLLOWED
+from omphale_dag.model.observed.record import AROUND, FADE, OWN
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, balance, confirmed, derived, leaf

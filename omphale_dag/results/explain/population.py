@@ -1,7 +1,7 @@
 """One cell of a pyramid."""
 
 from omphale_dag.model.arrays import Floats, ratio
-from omphale_dag.model.calibration import ROUNDS, Pyramid, calibrate
+from omphale_dag.model.projection.calibration import ROUNDS, Pyramid, calibrate
 from omphale_dag.results.explain.annual import inside_step
 from omphale_dag.results.explain.cohort import step_end
 from omphale_dag.results.explain.counts import census_count

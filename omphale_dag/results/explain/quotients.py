@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from omphale_dag.model.arrays import MOTHER_AGES, SEXES, TOP_AGE, ratio
-from omphale_dag.model.fertility import birth_child_ratios, fertility_quotients
-from omphale_dag.model.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mortality_quotients
-from omphale_dag.model.rates import reference_rates
+from omphale_dag.model.quotients.fertility import birth_child_ratios, fertility_quotients
+from omphale_dag.model.quotients.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mortality_quotients
+from omphale_dag.model.quotients.rates import reference_rates
 from omphale_dag.results.explain.counts import census_count, mean_events
 from omphale_dag.results.explain.housing import headship_factors
 from omphale_dag.results.explain.observed import registered_level

@@ -9,10 +9,10 @@ import numpy as np
 
 from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.components import axes_of
-from omphale_dag.model.mortality import life_expectancy
-from omphale_dag.model.quotient_rules import Quotients, apply_rule, project_quotients
-from omphale_dag.model.rules import Axes, Rule, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.model.quotients.mortality import life_expectancy
+from omphale_dag.model.rules.components import axes_of
+from omphale_dag.model.rules.quotient_rules import Quotients, apply_rule, project_quotients
+from omphale_dag.model.rules.rule import Axes, Rule, Window, hypothesis_quotients, progress, select_window
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import ZERO_RATIO, Node, Term, chain, correction, derived, leaf
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omphale_dag.model import mortality as life_table
 from omphale_dag.model.arrays import TOP_AGE
-from omphale_dag.model.steps import stayers
+from omphale_dag.model.projection.steps import stayers
+from omphale_dag.model.quotients import mortality as life_table
 from omphale_dag.results.explain.quotients import mortality
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, derived

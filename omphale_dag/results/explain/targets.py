@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.model.arrivals import Scaling, scaled
 from omphale_dag.model.constraints.constraint import Constraint, Measure
-from omphale_dag.model.emigration import Mover
-from omphale_dag.model.flows import Flows
+from omphale_dag.model.projection.arrivals import Scaling, scaled
+from omphale_dag.model.quotients.emigration import Mover
+from omphale_dag.model.quotients.flows import Flows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.housing import housing_needs
 from omphale_dag.results.explain.rules import rule_node

@@ -10,7 +10,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import TOP_AGE, Floats
-from omphale_dag.model.rules import Rule
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.session import Session, Task
 from omphale_dag.pipeline.stage import Stage
 from omphale_dag.store.grid import Grid, refined

@@ -2,7 +2,7 @@
 
 from omphale_dag.model.arrays import MOTHER_AGES, TOP_AGE, Floats
 from omphale_dag.model.net_migration.projection import Years, project_years
-from omphale_dag.model.yearly import with_newborns
+from omphale_dag.model.projection.yearly import with_newborns
 from omphale_dag.results.explain.cohort import sex_share, stored_mortality, summed
 from omphale_dag.results.explain.period import period_people
 from omphale_dag.results.explain.trace import Cell, Trace

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from omphale_dag.model.births import BOY_SHARE
+from omphale_dag.model.projection.births import BOY_SHARE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.insee import INSEE_TABLES, STEP, YEARLY, census_flows, french_table, main_partners
 from omphale_dag.results.tables import Reader, ResultTable, from_table

@@ -7,8 +7,8 @@ import numpy as np
 
 from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.balance import SIGNS
-from omphale_dag.model.indicators import age_structure
+from omphale_dag.model.results.balance import SIGNS
+from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import AgeGroups
 from omphale_dag.results.exports.rounding import round_table, round_to_total

@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 import pandas as pd
 
 from omphale_dag.messages import Message
-from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.stage import doubted
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words

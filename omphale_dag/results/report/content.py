@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.results.report import cautions, charts, fan, planning, plots, summary, tables, track_record
 from omphale_dag.results.report.document import (
     Block,

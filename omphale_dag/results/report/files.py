@@ -6,14 +6,14 @@ from pathlib import Path
 import matplotlib
 
 from omphale_dag.messages.catalogue import catalogue
-from omphale_dag.pipeline.code_version import modules_version
-from omphale_dag.pipeline.digest import digest
 from omphale_dag.results.report.cautions import software_version
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.html import TEMPLATE, write_html
 from omphale_dag.results.report.pdf import write_pdf
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.writing import replacing
+from omphale_dag.store.code_version import modules_version
+from omphale_dag.store.digest import digest
 from omphale_dag.study.files import checksum
 
 FORMATS = ("html", "pdf")

@@ -5,8 +5,8 @@ from string import Formatter
 from typing import Any
 
 from omphale_dag.messages.catalogue import unbroken
-from omphale_dag.model.methods import method_of
-from omphale_dag.model.rules import Method
+from omphale_dag.model.rules.methods import method_of
+from omphale_dag.model.rules.rule import Method
 from omphale_dag.plan.variants import amendments
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.labels import description

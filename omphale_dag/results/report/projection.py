@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
-from omphale_dag.model.balance import SIGNS
-from omphale_dag.model.indicators import age_structure
-from omphale_dag.model.mortality import life_expectancy
+from omphale_dag.model.quotients.mortality import life_expectancy
+from omphale_dag.model.results.balance import SIGNS
+from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.intervals import read_fan
 from omphale_dag.results.tables import read_pieces, result_grid

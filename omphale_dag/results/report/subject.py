@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.model.aggregation import SMALLEST_ZONE
+from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges

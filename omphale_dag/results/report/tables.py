@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from omphale_dag.model.aggregation import SMALLEST_ZONE
 from omphale_dag.model.arrays import TOP_AGE
+from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.results.exports.age_groups import AgeRange
 from omphale_dag.results.report.document import Table
 from omphale_dag.results.report.language import Language

@@ -1,0 +1,117 @@
+"""What the censuses and Sitadel counted of housing, summed into zones."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import listed
+from omphale_dag.model.arrays import Floats, Timeline, ratio
+from omphale_dag.model.housing.needs import STOCK, Housing, at_year
+from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.plan.housing import Censuses
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.zones import study_zones, zone_positions
+from omphale_dag.study.dwellings import HousingPlan
+from omphale_dag.study.keys import commune_sums
+from omphale_dag.study.schemas import ZONE, Column, Table, amount
+
+COUNTS = {
+    "population": "People",
+    "main": "Main homes, or household heads in a study without `logements`",
+    "vacant": "Vacant dwellings",
+    "second_homes": "Second and occasional homes",
+}
+HISTORY = Table(
+    "housing_history",
+    "People and dwellings at each census. A count is empty where the study lacks it for some of the zone's communes.",
+    (Column("census", "int16", "The census's year"), ZONE),
+    tuple(replace(amount(name, text), nullable=True) for name, text in COUNTS.items()),
+)
+
+
+@dataclass(frozen=True)
+class Communes:
+    """Sums a table by commune into the study zones."""
+
+    membership: pd.DataFrame
+    zones: pd.DataFrame
+    inhabited: pd.DataFrame  # the rows of `membership` that a table must have, in study zones
+
+    @classmethod
+    def of(cls, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> "Communes":
+        people = commune_sums(commune_population)
+        counted = membership["commune"].isin(people.index[people > 0])
+        return cls(membership, zones, membership[counted & membership["zone"].isin(study_zones(zones))])
+
+    def lacking(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return self.inhabited[~self.inhabited["commune"].isin(rows["commune"].unique())]
+
+    def totals(self, rows: pd.DataFrame, column: str, *, whole: bool = True) -> Floats:
+        """NaN for a zone that lacks a commune or, unless it must be `whole`, that has no row at all."""
+        own, zone = study_zones(self.zones), zone_positions(rows["commune"], self.membership, self.zones)
+        sums, listings = (np.bincount(zone, weights, len(self.zones))[: len(own)] for weights in (rows[column], None))
+        return np.where(np.isin(own, self.lacking(rows)["zone"]) if whole else listings == 0, np.nan, sums)
+
+
+def _history_warnings(
+    censuses: Censuses, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
+) -> list[str]:
+    communes, warnings = Communes.of(commune_population, membership, zones), []
+    for year, rows in censuses.stock.items():
+        if len(lacking := communes.lacking(rows.load())):
+            warnings.append(
+                f"logements has no row in {year} for {listed(lacking['commune'])}, "
+                f"so that census is not used for {listed(lacking['zone'].unique())}."
+            )
+    years, cycle = list(censuses.stock), censuses.cycle
+    if years and cycle not in years and years[0] < cycle < years[-1]:
+        warnings.append(f"logements has no rows for {cycle}, so that year's stock is estimated from those around it.")
+    elif years and cycle not in years:
+        warnings.append(
+            f"logements has no rows for {cycle}, so households are not calibrated to it, and its shares of vacant "
+            f"dwellings and second homes are taken from {years[0] if cycle < years[0] else years[-1]}."
+        )
+    return warnings
+
+
+def with_counted_shares(plan: HousingPlan | None, timeline: Timeline, history: Grid | None) -> Housing | None:
+    """The scenario's hypotheses, with the shares of `logements` where it gives none."""
+    if plan is None:
+        return None
+    if history is None:
+        return plan.housing({})
+    censuses = np.array(history.axes["census"])
+    stock = {kind: at_year(censuses, history[kind], timeline.start, nearest=True) for kind in STOCK}
+    whole = sum(stock.values())
+    return plan.housing({"vacancy": ratio(stock["vacant"], whole), "second_homes": ratio(stock["second_homes"], whole)})
+
+
+@stage(
+    "housing",
+    writes=[HISTORY],
+    formula="Σ over the zone's communes",
+    per_scenario=True,
+    when=lambda context: context.plan.households.censuses is not None,
+    warns=_history_warnings,
+)
+def housing_history(
+    censuses: Annotated[Censuses, with_files(lambda context: context.plan.households.censuses)],
+    commune_population: pd.DataFrame,
+    membership: pd.DataFrame,
+    zones: pd.DataFrame,
+) -> Tables:
+    """The table `logements`, with the people of the same years from `historique` or `pop_legale`."""
+    communes, own = Communes.of(commune_population, membership, zones), study_zones(zones)
+    years = sorted(censuses.stock or censuses.heads)
+    counts = {name: np.full((len(years), len(own)), np.nan) for name in COUNTS}
+    for i, year in enumerate(years):
+        if year in censuses.people:
+            rows = censuses.people[year].load().rename(columns={"count": "population"})
+            counts["population"][i] = communes.totals(rows, "population")
+        if year in censuses.heads:
+            counts["main"][i] = communes.totals(censuses.heads[year].load(), "count", whole=False)
+        for kind in STOCK if censuses.stock else ():
+            counts[kind][i] = communes.totals(censuses.stock[year].load(), kind)
+    return {HISTORY.name: Grid.of(counts, census=years, zone=own)}

@@ -1,0 +1,1 @@
+"""The net migration model (Omphale 2000)."""

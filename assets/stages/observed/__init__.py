@@ -1,0 +1,1 @@
+"""`rebase` and `anchor`: what later and earlier censuses say."""

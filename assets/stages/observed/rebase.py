@@ -1,0 +1,180 @@
+"""`rebase`: the years after the cycle that were observed."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.assets.stages.engine import PlannedDrivers
+from omphale_dag.assets.stages.observed.record import Communes, GivenCommunes
+from omphale_dag.assets.stages.quotients.aggregation import summed
+from omphale_dag.assets.stages.reporting import mismatches
+from omphale_dag.assets.stages.rules.projected import FERTILITY, MORTALITY
+from omphale_dag.assets.stages.settings import Years
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, Floats
+from omphale_dag.model.engine import Inputs
+from omphale_dag.model.observed import rebase as model
+from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage, with_files
+from omphale_dag.plan.observed import Observed, age_groups, commune_totals
+from omphale_dag.store.catalogue import Rows
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.zones import study_zones
+from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount
+
+DISAGREEMENT = 0.005
+SURPRISE = 1.5  # between the observed and the projected total, either way
+TOO_MANY_TO_MISS = 30  # events a year: a zone that usually has this many never has a year with none
+COUNTED, ESTIMATED, INTERPOLATED = "historique", "estimations", "interpolated"
+
+REBASED = Table(
+    "rebased_population",
+    "The population from the cycle to the end of the step that holds the last observation.",
+    (YEAR, ZONE, SEX, AGE),
+    (amount("population", "People on 1 January"),),
+)
+REBASE = Table(
+    "rebase",
+    "The years that `rebase` takes as observed.",
+    (YEAR, ZONE),
+    (
+        amount("observed", "The final population on 1 January"),
+        amount("projected", "What the flow model gives alone, before calibration"),
+        Column("source", "category", "Of the total: historique, estimations (shared out) or interpolated"),
+        Column("ages_observed", "bool", "Whether estimations gives its département's sex and age"),
+        Column("births_registered", "bool", "Whether the births of the year before are those registered"),
+        Column("deaths_registered", "bool", "Likewise for the deaths"),
+    ),
+    exported=True,
+)
+REGISTERED_MORTALITY = replace(MORTALITY, name="registered_mortality", refines=MORTALITY.name, exported=False)
+REGISTERED_FERTILITY = replace(FERTILITY, name="registered_fertility", refines=FERTILITY.name, exported=False)
+
+
+def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> tuple[model.Pieces, dict[int, Floats]]:
+    years, people = commune_totals(rows, places.codes, cycle, places.census)
+    inside, width = places.zone < own, int(places.departement.max()) + 1
+    for year, lacking in zip(years, np.isnan(people) & inside & (places.census > 0), strict=True):
+        if rows and lacking.any():
+            codes = listed(places.codes[position] for position in np.flatnonzero(lacking))
+            problem = f"`rebase` needs every commune, and in {year} historique has no row for {codes}"
+            advice = "Add the rows, with 0 for a commune that is counted in another, or remove that year's."
+            raise InputError(Fault(problem, advice, listed(rows.files), value=codes))
+    pairs, piece = np.unique(places.zone[inside].astype(int) * width + places.departement[inside], return_inverse=True)
+    totals = (np.bincount(piece, np.nan_to_num(counts[inside])).astype(float) for counts in people)
+    return model.Pieces(*np.divmod(pairs, width)), dict(zip(years.tolist(), totals, strict=True))
+
+
+def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame, usual: Grid) -> dict[int, Floats]:
+    """Each year's events, as (study zone, sex, age from -1)."""
+    found, own = {}, study_zones(zones)
+    for year, frame in rows.load().groupby("year") if rows else ():
+        found[int(year)] = events = summed(frame, membership, zones, AGES_FROM_BIRTH)[: len(own)]
+        empty = ~events.any(axis=(1, 2)) & (usual.array[: len(own)].sum(axis=(1, 2)) >= TOO_MANY_TO_MISS)
+        if rows and empty.any():
+            names, (what,) = listed(own[position] for position in np.flatnonzero(empty)), usual.arrays
+            problem = f"`rebase` takes the registered {what} of {year}, and there are none for {names}"
+            raise InputError(Fault(problem, "Add them, or remove that year's rows.", listed(rows.files), value=names))
+    return found
+
+
+def _at_registered_level(table: Table, planned: Grid, values: Floats, years: Iterable[int], own: list[str]) -> Tables:
+    """The study zones' quotients, in the years that have registered events."""
+    grid = Grid(planned.axes | {"zone": own}, {"quotient": values}).select(year=sorted(years))
+    return {table.name: grid} if len(grid) else {}
+
+
+def totals_are_those_counted(rebased_population: Grid, sources: Observed, membership: pd.DataFrame) -> pd.DataFrame:
+    """In each year of historique, a zone has as many people as its communes."""
+    if sources.totals is None:
+        return pd.DataFrame()
+    rows, names = sources.totals.load(), rebased_population.zones
+    zone = rows["commune"].map(dict(zip(membership["commune"], membership["zone"], strict=True))).astype(str)
+    counted = rows.groupby(["year", zone])["population"].sum().unstack().reindex(columns=names).fillna(0)
+    found = rebased_population.select(year=counted.index.tolist()).array.sum(axis=(2, 3))
+    return mismatches(found, counted.to_numpy(), year=counted.index.tolist(), zone=names)
+
+
+def _disagreements(sources: Observed, membership: pd.DataFrame) -> list[str]:
+    if sources.totals is None or sources.ages is None:
+        return []
+    totals, ages = sources.totals.load(), sources.ages.load()
+    home = totals["commune"].map(dict(zip(membership["commune"], membership["departement"], strict=True)))
+    counted = totals.groupby(["year", home.astype(str).rename("departement")])["population"].sum()
+    gaps = (ages.groupby(["year", ages["departement"].astype(str)])["population"].sum() / counted - 1).dropna()
+    far = gaps[gaps.abs() > DISAGREEMENT].sort_values(key=abs, ascending=False)
+    places = listed(f"{code} in {year} ({gap:+.1%})" for (year, code), gap in far.items())
+    message = f"estimations differs from historique for {places}. `rebase` takes the total of historique in a year "
+    return (
+        [message + "that has both, so the gap shows as growth in a year that has only estimations."] if len(far) else []
+    )
+
+
+def _doubts(rebase: pd.DataFrame, sources: Observed, membership: pd.DataFrame) -> list[str]:
+    rows = rebase[rebase["source"] != INTERPOLATED]
+    far = rows[(rows["observed"] > SURPRISE * rows["projected"]) | (rows["projected"] > SURPRISE * rows["observed"])]
+    places = listed(
+        f"{row.zone} in {row.year} ({row.observed:,.0f} in {row.source}, against {row.projected:,.0f})"
+        for row in far.drop_duplicates("zone").itertuples()
+    )
+    message = f"`rebase` takes totals that are far from those projected: {places}. Check their unit and their places."
+    return _disagreements(sources, membership) + [message] * bool(len(far))
+
+
+@stage(
+    "observed",
+    writes=[REBASED, REBASE, REGISTERED_MORTALITY, REGISTERED_FERTILITY],
+    formula="each year: last year's cohorts, carried as projected, then fitted to the totals and the age groups",
+    per_scenario=True,
+    when=lambda context: context.plan.calendar.is_rebased,
+    in_past=True,
+    checks=[totals_are_those_counted],
+    warns=_doubts,
+)
+def rebase(
+    sources: Annotated[Observed, with_files(lambda context: context.plan.observed)],
+    record_rows: Annotated[Rows | None, with_files(lambda c: c.plan.anchoring and c.plan.anchoring.record)],
+    places: GivenCommunes,
+    planned_drivers: PlannedDrivers,
+    benchmark_past: Annotated[Grid | None, FromBenchmark(REBASED.name, when=lambda context: context.plan.frame.fitted)],
+    census_population: Grid,
+    projected_mortality: Grid,
+    projected_fertility: Grid,
+    mean_births: Grid,
+    mean_deaths: Grid,
+    membership: pd.DataFrame,
+    zones: pd.DataFrame,
+    departement_groups: pd.DataFrame,
+    timeline: Years,
+) -> Tables:
+    """The population that was observed after the cycle, and the quotients that give the registered events."""
+    own, cycle, last = study_zones(zones), timeline.start, sources.year
+    years = list(range(cycle + 1, last + 1))
+    pieces, totals = _piece_totals(sources.totals, places, len(own), cycle)
+    ages = estimates = age_groups(
+        sources.ages, departement_groups["departement"].tolist(), np.unique(pieces.departement)
+    )
+    if benchmark_past is not None:
+        ages = {year: model.AgeGroups(AGES, benchmark_past.array[year - cycle]) for year in years}
+    births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, membership, zones, mean_births).items()}
+    seen = model.Observations(pieces, totals, ages, births, _registered(sources.deaths, membership, zones, mean_deaths))
+    record = places.record(record_rows, cycle) if record_rows and max(totals) < last else None
+    given = Inputs(census_population.select(zone=own).array, planned_drivers, timeline)
+    found = model.rebase(given, seen, record.expected(max(totals), 1)[: len(own)] if record else None)
+
+    people, observed = found.population, slice(1, len(years) + 1)
+    sizes = {"observed": people[observed].sum(axis=(2, 3)), "projected": found.projected[observed]}
+    table = Grid.of(sizes, year=years, zone=own).to_frame()
+    year = table["year"]
+    source = np.select([year.isin(totals), year.isin(estimates)], [COUNTED, ESTIMATED], INTERPOLATED)
+    table = table.assign(source=pd.Categorical(source), ages_observed=year.isin(estimates))
+    table = table.assign(births_registered=(year - 1).isin(births), deaths_registered=(year - 1).isin(seen.deaths))
+    axes = {"sex": SEXES, "age": AGES}
+    return {
+        REBASED.name: Grid.of({"population": people}, year=timeline.years[: len(people)], zone=own, **axes),
+        REBASE.name: table,
+        **_at_registered_level(REGISTERED_MORTALITY, projected_mortality, found.mortality, seen.deaths, own),
+        **_at_registered_level(REGISTERED_FERTILITY, projected_fertility, found.fertility, seen.births, own),
+    }

@@ -1,0 +1,1 @@
+"""The flow model's steps, the years between them, and calibration."""

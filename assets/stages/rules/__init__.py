@@ -1,0 +1,1 @@
+"""What a scenario's rules make of the quotients."""

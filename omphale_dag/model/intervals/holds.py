@@ -1,0 +1,119 @@
+"""Moving the people of trajectories between zones, so that the scenario's constraints hold in each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
+from omphale_dag.model.intervals.simulation import Central, weighed
+from omphale_dag.model.quotients.flows import CELLS_PER_ZONE
+
+LARGEST_MOVE = 0.45  # of a cohort in one step; what a zone still lacks is moved in the next
+BINDING = 1e-7  # a bound that the scenario comes this close to is what sets the place's size
+ROUNDS_IF_NESTED = 3
+
+
+def move(people: Floats, gains: Floats, mobility: Floats, givers: Floats) -> None:
+    """Each (trajectory, zone) gains this share of its most mobile cohort, and less of the others.
+
+    The `givers`, 1 or 0 by zone, make up the balance at each sex and age. If there are none, the reservoirs do.
+    """
+    by_zone = np.stack([gains.clip(-LARGEST_MOVE, LARGEST_MOVE), np.broadcast_to(givers, gains.shape)], axis=1)
+    gained, available = (by_zone @ people).swapaxes(0, 1)
+    given = np.minimum(ratio(gained, available), 1 - LARGEST_MOVE)
+    by_cell = np.stack([np.broadcast_to(mobility, given.shape), -given * mobility, np.ones_like(given)], axis=1)
+    people *= np.concatenate([by_zone, np.ones_like(by_zone[:, :1])], axis=1).swapaxes(1, 2) @ by_cell
+
+
+class Ruler:
+    """Measures some places in one year, in people or in households."""
+
+    def __init__(self, constraints: Sequence[Constraint], central: Central, year: int) -> None:
+        row = year - central.timeline.start
+        people = central.calibration(year)
+        heads = people if central.headship is None else people * central.headship[row].reshape(people.shape)
+        self.weights = np.stack([people, heads], axis=-1)  # (zone, cell, kind): of an uncalibrated person
+        self.members = np.array([np.isin(np.arange(len(people)), one.zones) for one in constraints], dtype=float)
+        self.counts_households = np.array([one.measure.counts_households for one in constraints])
+        self.pyramids = central.uncalibrated[row].reshape(1, -1, CELLS_PER_ZONE)
+        self.scenario = self.sizes(self.pyramids)[0]
+
+    def sizes(self, people: Floats, shares: Floats | float = 1.0) -> Floats:
+        """By (trajectory, place), counting only these `shares` of each cell."""
+        by_kind = self.members @ weighed(people, self.weights * np.reshape(shares, (-1, 1)))
+        return np.where(self.counts_households, by_kind[..., 1], by_kind[..., 0])
+
+    def gaps(self, people: Floats) -> Floats:
+        return self.sizes(people) - self.scenario
+
+
+@dataclass(frozen=True)
+class Held:
+    """Constraints with the same bound, during one step. Each keeps a trajectory's gap to the scenario in check."""
+
+    bound: Bound
+    start: Ruler
+    end: Ruler
+    carried: Floats  # the part of the gap at the step's start that may be left at its end
+    room: Floats  # what the scenario leaves unused of a bound
+    pace: Floats  # the part of what is lacking that this step makes up
+
+    def meet(self, people: Floats, before: Floats, mobility: Floats, has_reservoirs: bool) -> None:
+        """`before` has the gaps at the step's start."""
+        members = self.end.members
+        free = ~members.any(axis=0)
+        if not (has_reservoirs or free.any()):
+            return
+        gaps = self.end.gaps(people)
+        lacking = self.pace * (self.carried * before + self.room - gaps)
+        wanted = gaps + np.where(lacking * self.bound < 0, 0, lacking)
+        # A gain in one place is also a share of a gain in those that overlap it.
+        movable = (self.end.pyramids[0] * mobility).sum(axis=1)
+        unmixed = np.linalg.pinv(ratio(members * movable @ members.T, (members @ movable)[:, None]), 1e-8).T
+        for _ in range(ROUNDS_IF_NESTED if members.sum(axis=0).max() > 1 else 1):
+            gains = ratio(wanted - self.end.gaps(people), self.end.sizes(people, mobility)) @ unmixed
+            move(people, gains @ members, mobility, np.where(free, float(not has_reservoirs), 0.0))
+
+
+def _room(constraint: Constraint, central: Central, year: int) -> float:
+    """In people or households."""
+    totals = central.totals
+    year = max(constraint.wanted) if constraint.measure.is_size else year
+    unused = constraint.wanted[year] - totals.reached(constraint, year)
+    if constraint.measure is Measure.GROWTH:
+        return unused / 100 * totals.of(Measure.POPULATION, constraint.zones, year)
+    if constraint.measure is Measure.DWELLINGS and central.housing is not None:
+        stock = central.housing.stock(totals.households)
+        cells = totals.years.index(year + totals.step), list(constraint.zones)
+        return unused * float(ratio(stock["main"][cells].sum(), stock["dwellings"][cells].sum()))
+    return unused
+
+
+def _held(bound: Bound, constraints: Sequence[Constraint], central: Central, year: int) -> Held:
+    step = central.timeline.step
+    start = Ruler(constraints, central, year)
+    end = Ruler(constraints, central, year + step)
+    carried = np.zeros(len(constraints))
+    pace = np.ones(len(constraints))
+    for i, constraint in enumerate(constraints):
+        if constraint.measure.is_size:
+            pace[i] = 1 / max((max(constraint.wanted) - year) // step, 1)
+        else:
+            carried[i] = 1 if constraint.measure is Measure.DWELLINGS else ratio(end.scenario[i], start.scenario[i])
+    return Held(bound, start, end, carried, np.array([_room(one, central, year) for one in constraints]), pace)
+
+
+def holding(constraints: Sequence[Constraint], central: Central, year: int) -> list[Held]:
+    """The bounds, then the equalities. The gap to a size closes by equal parts in the steps that are left.
+
+    Of those on one place, a rule on this very step comes before a size, and a nearer size before a later one.
+    """
+    yearly = [one for one in constraints if not one.measure.is_size and year in one.wanted]
+    sizes = [one for one in constraints if one.measure.is_size and one.steps[0] <= year < max(one.wanted)]
+    by_bound: dict[Bound, dict[tuple[int, ...], Constraint]] = {Bound.AT_LEAST: {}, Bound.AT_MOST: {}, Bound.EQUAL: {}}
+    for constraint in yearly + sorted(sizes, key=lambda one: max(one.wanted)):
+        gap = central.totals.gap(constraint, max(constraint.wanted) if constraint.measure.is_size else year)
+        by_bound[Bound.EQUAL if abs(gap) < BINDING else constraint.bound].setdefault(constraint.zones, constraint)
+    return [_held(bound, list(own.values()), central, year) for bound, own in by_bound.items() if own]

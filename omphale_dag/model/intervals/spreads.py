@@ -1,0 +1,130 @@
+"""The quantiles of trajectories, for zones and for groups of them, and the chance of passing a size."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
+from omphale_dag.model.housing.needs import Housing
+from omphale_dag.model.intervals.simulation import Central, Simulation, weighed
+from omphale_dag.model.intervals.trajectories import simulate
+from omphale_dag.model.quotients.flows import CELLS_PER_ZONE
+
+AGE_GROUPS = {
+    "aged_0_19": (0, 19),
+    "aged_20_39": (20, 39),
+    "aged_40_64": (40, 64),
+    "aged_65_74": (65, 74),
+    "aged_75_and_over": (75, 99),
+}
+PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One year. Places are the zones, then the groups."""
+
+    year: int
+    quantiles: Mapping[str, Floats]  # each measure's (place, quantile)
+    percentiles: Floats  # (3, place, percentile): of the population, and of its highest and lowest since observed
+
+
+def _weights(central: Central, at: int) -> dict[str, Floats]:
+    """What a person of each (zone, sex and age) counts for in each measure."""
+    zones, ages = central.population.shape[1], np.tile(AGES, len(SEXES))
+    spans = {"population": (0, AGES[-1]), **AGE_GROUPS}
+    found = {name: np.tile(1.0 * (ages >= first) * (ages <= last), (zones, 1)) for name, (first, last) in spans.items()}
+    if central.headship is not None:
+        found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
+        if central.housing is not None:
+            found["dwellings"] = found["households"] * central.housing.stock(np.ones(zones))["dwellings"][at][:, None]
+    return found
+
+
+def measured(central: Central, births: Floats, simulation: Simulation) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """Each year's measures, by (trajectory, zone). An observed year has a single trajectory.
+
+    `births` are the scenario's. Inside a five-year step, a trajectory's ratio to the scenario goes in a straight line.
+    """
+    timeline = central.timeline
+
+    def scenario(year: int) -> tuple[dict[str, Floats], Floats, Floats]:
+        weights = _weights(central, year - timeline.start)
+        stacked = np.stack(list(weights.values()), axis=-1)
+        return (
+            weights,
+            stacked,
+            weighed(central.population[year - timeline.start].reshape(1, len(stacked), -1), stacked),
+        )
+
+    def named(year: int, ratios: Floats | float, born: Floats | float) -> tuple[int, dict[str, Floats]]:
+        (names, _, values), (steps, inside) = scenario(year), divmod(year - timeline.start, timeline.step)
+        found = dict(zip(names, np.moveaxis(values * ratios, -1, 0), strict=True))
+        return year, found | ({"births": births[steps - 1][None] * born} if steps and not inside else {})
+
+    last = simulation.observed
+    yield from (named(year, 1.0, 1.0) for year in range(timeline.start, last + 1))
+    before: Floats | float = 1.0
+    for reached in simulate(central, simulation):
+        _, weights, values = scenario(reached.year)
+        drawn = weighed(reached.uncalibrated, weights * central.calibration(reached.year)[..., None])
+        ratios = drawn / np.where(values == 0, 1, values)
+        for year in range(last + 1, reached.year):
+            yield named(year, before + (ratios - before) * (year - last) / (reached.year - last), 1.0)
+        yield named(reached.year, ratios, reached.births)
+        last, before = reached.year, ratios
+
+
+def _with_needs(
+    years: Iterator[tuple[int, dict[str, Floats]]], housing: Housing | None
+) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """Add the dwellings to build since the first year: what the stock has gained, its renewal, and the backlog."""
+    offset = None
+    for at, (year, measures) in enumerate(years):
+        if housing is not None:
+            stock = measures["dwellings"]
+            offset = -stock if offset is None else offset
+            measures["dwellings_to_build"] = stock + offset
+            offset = offset + housing.renewal[at] * stock + housing.backlog[at]
+        yield year, measures
+
+
+def _quantiles(values: Floats, levels: Floats) -> Floats:
+    """Of (place, trajectory), on straight lines between the sorted values. Sorting is faster than `np.quantile`."""
+    ordered, rank = np.sort(values, axis=-1), levels * (values.shape[-1] - 1)
+    low, high = ordered[:, np.floor(rank).astype(int)], ordered[:, np.ceil(rank).astype(int)]
+    return low + (high - low) * (rank % 1)
+
+
+def spreads(
+    central: Central, births: Floats, simulation: Simulation, groups: Sequence[Ints], levels: Floats
+) -> Iterator[Spread]:
+    """Year by year. A group is summed in each trajectory, before its quantiles are taken."""
+
+    def by_place(values: Floats) -> Floats:
+        return np.vstack([values.T, *(values[:, zones].sum(axis=1) for zones in groups)])
+
+    highest: Floats | float = 0.0
+    lowest: Floats | float = np.inf
+    for year, measures in _with_needs(measured(central, births, simulation), central.housing):
+        people = by_place(measures["population"])
+        if year <= simulation.observed:
+            highest = lowest = people
+        highest, lowest = np.maximum(highest, people), np.minimum(lowest, people)
+        yield Spread(
+            year,
+            {name: _quantiles(by_place(values), levels) for name, values in measures.items()},
+            np.array([_quantiles(values, PERCENTILES / 100) for values in (people, highest, lowest)]),
+        )
+
+
+def share_under(percentiles: Floats, size: float) -> float:
+    """The share of trajectories that are under `size`. It is 0 or 1 beyond the first and the last percentile."""
+    if not percentiles[0] < size <= percentiles[-1]:
+        return float(size > percentiles[0])
+    normal, above = NormalDist(), int(np.searchsorted(percentiles, size))
+    scores = [normal.inv_cdf(level / 100) for level in PERCENTILES[above - 1 : above + 1]]
+    low, high = percentiles[above - 1 : above + 1]
+    return normal.cdf(scores[0] + (scores[1] - scores[0]) * float(ratio(size - low, high - low)))

@@ -1,0 +1,168 @@
+"""The population of the years after the cycle that were observed.
+
+Counts are by commune and estimates by département, so the fitting is done on pieces: the part of a zone that lies
+in one département.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, Ints, grow_older, ratio, ratio_or_one
+from omphale_dag.model.engine import Inputs, project
+from omphale_dag.model.observed.record import interpolated
+from omphale_dag.model.projection.births import by_sex
+from omphale_dag.model.projection.calibration import Pyramid
+from omphale_dag.model.projection.steps import stayers
+from omphale_dag.model.quotients.shrinkage import sum_rows
+
+MOST_ROUNDS, PRECISION = 200, 1e-13
+LARGEST_TILT = 1.25  # beyond it, a gap is shared by all ages alike
+TRACE = 1e-12  # of the mean zone, in every cell, so that an empty one can be fitted
+BIRTHS_FADE = 0.9  # a year, for the gap between observed newborns and a calibration pyramid's
+
+
+@dataclass(frozen=True)
+class AgeGroups:
+    """People by (département, sex, group of ages). The last group is open."""
+
+    first_ages: Ints
+    people: Floats
+
+
+@dataclass(frozen=True)
+class Pieces:
+    zone: Ints
+    departement: Ints
+
+    def by_zone(self, values: Floats) -> Floats:
+        return sum_rows(values, self.zone, int(self.zone.max()) + 1)
+
+    def by_departement(self, values: Floats) -> Floats:
+        return sum_rows(values, self.departement, int(self.departement.max()) + 1)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """By year. The totals include the cycle's; the events are those of the years that have them."""
+
+    pieces: Pieces
+    totals: Mapping[int, Floats]  # (piece,)
+    ages: Mapping[int, AgeGroups]
+    births: Mapping[int, Floats]  # (zone,)
+    deaths: Mapping[int, Floats]  # (zone, sex, age from -1)
+
+    @property
+    def last(self) -> int:
+        return max([*self.totals, *self.ages])
+
+
+@dataclass(frozen=True)
+class Rebased:
+    """For each year from the cycle's, to the end of the step that holds the last observation."""
+
+    population: Floats  # (year, zone, sex, age)
+    projected: Floats  # (year, zone): the totals with no observation at all
+    mortality: Floats  # the drivers', at the level of the registered events
+    fertility: Floats
+
+
+def fitted(seed: Floats, totals: Floats, departement: Ints, groups: AgeGroups | None) -> Floats:
+    """Scale (piece, sex, age) in turn to its département's groups and to its total. The totals have the last word."""
+    people = seed * ratio(totals, seed.sum(axis=(1, 2)))[:, None, None]
+    if groups is None:
+        return people
+    count, group = len(groups.people), np.searchsorted(groups.first_ages, AGES, side="right") - 1
+    wanted = groups.people * ratio(sum_rows(totals, departement, count), groups.people.sum(axis=(1, 2)))[:, None, None]
+    for _ in range(MOST_ROUNDS):
+        found = np.add.reduceat(sum_rows(people, departement, count), groups.first_ages, axis=-1)
+        people *= ratio(wanted, found)[..., group][departement]
+        scale = ratio(totals, people.sum(axis=(1, 2)))
+        people *= scale[:, None, None]
+        if np.abs(scale[scale > 0] - 1).max(initial=0) < PRECISION:
+            break
+    return people
+
+
+def _known_totals(seen: Observations, years: Ints) -> tuple[Floats, Floats]:
+    """By year, each département's total, and each piece's share of it: NaN after the last count by commune."""
+    pieces = seen.pieces
+    counted = np.array([seen.totals.get(year, np.full(len(pieces.zone), np.nan)) for year in years.tolist()])
+    whole = pieces.by_departement(counted.T).T
+    shares = interpolated(ratio(counted, whole[:, pieces.departement]) + 0 * counted, years)
+    for i, year in enumerate(years.tolist()):
+        if year in seen.ages and year not in seen.totals:
+            whole[i] = seen.ages[year].people.sum(axis=(1, 2))[: whole.shape[1]]
+    return interpolated(whole, years), shares
+
+
+def _registered_mortality(people: Floats, births: Floats, planned: Floats, deaths: Floats) -> Floats:
+    """The newborn's own quotient, and the `planned` ones at the level that gives each sex's other `deaths`."""
+    level = ratio(deaths[..., 1:].sum(axis=-1), (people * planned[..., 1:]).sum(axis=-1))
+    infants = ratio(deaths[..., 0], by_sex(births))
+    return np.concatenate([infants[..., None], planned[..., 1:] * level[..., None]], axis=-1).clip(0, 1)
+
+
+def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Rebased:
+    """Carry each year's observed cohorts into the next as the projection does, then fit them to that year's figures.
+
+    Where only départements are observed, their zones grow by the yearly `trend` if it is not NaN, or as projected.
+    """
+    timeline, pieces, drivers = replace(given.timeline, horizon=seen.last), seen.pieces, given.drivers
+    plain = project(Inputs(given.start, drivers.first_steps(len(timeline.step_starts)), timeline))
+    projected, step = plain.uncalibrated, timeline.step
+    whole, shares = _known_totals(seen, timeline.years)
+    moving = grow_older((plain.steps.arrivals + plain.steps.departures)[0, : len(given.start)].sum(axis=0), step)
+    mobility = ratio(moving, projected[step].sum(axis=0))
+    mobility = ratio(mobility, ratio(moving.sum(), projected[step].sum()))
+
+    people, totals = projected.copy(), seen.totals[timeline.start]
+    mortality, fertility = drivers.mortality.copy(), drivers.fertility.copy()
+    for i, year in enumerate(timeline.years[:-1].tolist()):
+        gap = ratio_or_one(people[i], projected[i])
+        births, planned = ((them[i][:, WOMEN, MOTHERS] * fertility[i]).sum(axis=-1) for them in (people, projected))
+        if year in seen.births:
+            fertility[i] *= ratio(seen.births[year], births)[:, None]
+            births = seen.births[year]
+        if year in seen.deaths:
+            exposed = stayers(people[i], drivers.emigrants[i], step) if step == 1 else people[i]
+            mortality[i] = _registered_mortality(exposed, births, mortality[i], seen.deaths[year])
+            gap *= ratio_or_one(1 - mortality[i], 1 - drivers.mortality[i])[..., 1:]
+        newborn = ratio_or_one(births, planned)[:, None, None] * np.ones((1, 2, 1))
+        seed = projected[i + 1] * np.concatenate([newborn, gap[..., :-2], _top_gap(gap, projected[i])], axis=-1)
+        if year < seen.last:
+            growth = ratio(seed.sum(axis=(1, 2)), people[i].sum(axis=(1, 2)))
+            if trend is not None:
+                growth = np.where(np.isnan(trend), growth, np.exp(trend) * ratio(seed.sum(), people[i].sum()))
+            grown = totals * growth[pieces.zone]
+            share = ratio(grown, pieces.by_departement(grown)[pieces.departement])
+            totals = np.where(np.isnan(shares[i + 1]), share, shares[i + 1]) * whole[i + 1][pieces.departement]
+            # A gap in a zone's total is most likely made of migrants, so it goes to the ages that move.
+            tilt = ratio(pieces.by_zone(totals), seed.sum(axis=(1, 2))).clip(1 / LARGEST_TILT, LARGEST_TILT)
+            seed = (seed * tilt[:, None, None] ** mobility + TRACE * projected[i + 1].mean(axis=0))[pieces.zone]
+            seed = pieces.by_zone(fitted(seed, totals, pieces.departement, seen.ages.get(year + 1)))
+        people[i + 1] = seed
+    return Rebased(people, projected.sum(axis=(2, 3)), mortality, fertility)
+
+
+def _top_gap(gap: Floats, people: Floats) -> Floats:
+    """Two cohorts end the year at the top age."""
+    both = people[..., -2:].sum(axis=-1, keepdims=True)
+    return ratio_or_one((gap * people)[..., -2:].sum(axis=-1, keepdims=True), both)
+
+
+def rebased_pyramid(pyramid: Pyramid, observed: Floats, year: int) -> Pyramid:
+    """The pyramid after `year`, whose (zone, sex, age) people are `observed`.
+
+    Each cohort keeps its ratio of observed to calibrated, and that of the newborn fades in those born later.
+    """
+    then = pyramid.during(year, 1)
+    later = pyramid.during(year + 1, int(pyramid.years.max(initial=year)) - year)
+    if not len(then.years):
+        return later
+    group = observed[None, pyramid.zones]
+    gap = ratio_or_one(group.sum(axis=1), then.aim(group))[0]
+    age_then = AGES - (later.years - year)[:, None]
+    carried = gap[:, age_then.clip(0)] ** BIRTHS_FADE ** (-age_then).clip(0)
+    return replace(later, people=later.people * carried.swapaxes(0, 1))

@@ -1,0 +1,1 @@
+"""From the study's counts to the quotients of its zones."""

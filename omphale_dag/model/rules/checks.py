@@ -1,0 +1,47 @@
+"""Faults of a rule that show without any data."""
+
+import numpy as np
+
+from omphale_dag.model.arrays import Bools, Floats, Timeline
+from omphale_dag.model.rules.components import PEOPLE, axes_of
+from omphale_dag.model.rules.foreign import area_of
+from omphale_dag.model.rules.rule import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.model.rules.step_windows import refuse_between_steps
+
+SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negative
+
+
+def window_of(rule: Rule, timeline: Timeline) -> Window:
+    quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
+    return select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
+
+
+def hypothesis_values(rule: Rule, window: Window) -> Floats:
+    """As (year, sex, age). Past its last year, a hypothesis of people keeps its last values."""
+    if rule.component not in PEOPLE:
+        return hypothesis_quotients(rule, window)[:, 0]
+    people = rule.given.people(np.minimum(window.years, rule.given.last_year))
+    return people[:, window.sexes - 1][..., window.ages + 1]
+
+
+def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
+    refuse_between_steps(rule, timeline)
+    window = window_of(rule, timeline)
+    if rule.how.check:
+        rule.how.check(rule, window, timeline, overseas)
+    if rule.target_year is not None:
+        progress(rule, window.years)
+    if rule.component == "internal_migration" and rule.zones and len({*rule.zones, *(rule.destinations or (-1,))}) == 1:
+        raise RuleError(rule, "its origin and destination are the same zone", "Name two different zones.")
+    if rule.how.area:
+        area_of(rule, overseas)
+    if rule.hypothesis is not None and rule.component not in SIGNED:
+        values = hypothesis_values(rule, window)
+        refuse_hypothesis(rule, window, values, values < 0, "It must be 0 or more.")
+
+
+def refuse_hypothesis(rule: Rule, window: Window, values: Floats, wrong: Bools, advice: str) -> None:
+    if wrong.any():
+        year, sex, age = np.argwhere(wrong)[0]
+        cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
+        raise RuleError(rule, f"{rule.given.name} has {values[year, sex, age]:.6g} for {cell}", advice)

@@ -1,0 +1,102 @@
+"""What a hypothesis lacks for its rule, and what it has that the model never reads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from omphale_dag.model.arrays import SEXES, TOP_AGE, Ints, Timeline
+from omphale_dag.model.rules.components import PEOPLE, axes_of
+from omphale_dag.model.rules.rule import Rule
+from omphale_dag.model.rules.step_windows import last_year_read
+
+# Outside these ages the values are close to 0, so files often leave them out.
+USUAL_AGES = {
+    "fertility": (15, 49),
+    "headship": (18, TOP_AGE),
+    "activity": (16, 69),
+    **dict.fromkeys(("immigrants", "emigrants", "foreign_balance"), (0, 89)),
+}
+MOST_RUNS = 6
+
+
+def _runs(numbers: Ints) -> str:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    words = [f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return ", ".join(words[:MOST_RUNS]) + " and others" * (len(words) > MOST_RUNS)
+
+
+def _listed_years(rule: Rule, years: Ints) -> Ints:
+    first, last = rule.years or (years[0], years[-1])
+    return years[(years >= max(first, rule.given.first_year)) & (years <= min(last, rule.given.last_year))]
+
+
+def _years(rule: Rule, timeline: Timeline) -> Iterator[str]:
+    given, is_balance = rule.given, rule.component == "foreign_balance"
+    first, last = rule.years or (timeline.start, timeline.last)
+    first, last = max(first, timeline.start), min(last, last_year_read(rule, timeline))
+    kept = "keep the values that they had before the rule."
+    if given.first_year > first:
+        yield f"starts in {given.first_year} with {given.name}. The years from {first} until then {kept}"
+    if given.last_year < last and not is_balance:
+        text = f"stops in {given.last_year} with {given.name}. The years up to {last} {kept}"
+        past = f" The last step ends in {last}, so this changes the results before the horizon."
+        yield text + past * (last > timeline.horizon)
+    if rule.component in PEOPLE:
+        years = _listed_years(rule, timeline.years[:-1] if is_balance else timeline.step_starts)
+        if len(absent := years[np.isnan(given.values[years - given.first_year]).all(axis=(1, 2))]):
+            yield f"finds no row in {given.name} for {_runs(absent)}, and counts nobody in those years."
+
+
+def _cells(rule: Rule, timeline: Timeline) -> Iterator[str]:
+    axes, given = axes_of(rule.component, timeline), rule.given
+    listed = np.argwhere(~np.isnan(given.values))  # positions of the year, the sex and the age
+    first, last = rule.ages or USUAL_AGES.get(rule.component, (-1, TOP_AGE))
+    ages = axes.ages[(axes.ages >= first) & (axes.ages <= last)]
+    sexes = axes.sexes[np.isin(axes.sexes, rule.sexes or SEXES)]
+    outcome = "They count as nobody." if rule.component in PEOPLE else "The rule leaves them as they were."
+    for key, what, absent in (
+        ("sexes", "sex", np.setdiff1d(sexes, listed[:, 1] + 1)),
+        ("ages", "ages", np.setdiff1d(ages, listed[:, 2] - 1)),
+    ):
+        if len(absent):
+            narrow = f", or narrow the rule's `{key}`" * (key in rule.how.window)
+            yield f"finds no row in {given.name} for {what} {_runs(absent)}. {outcome} Add the rows{narrow}."
+
+
+def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
+    """Rows that no window could select. Those that a rule's own window leaves out are its author's choice."""
+    axes, given = axes_of(rule.component, timeline), rule.given
+    values = np.nan_to_num(given.values[_listed_years(rule, timeline.years) - given.first_year])
+    ages = np.arange(values.shape[-1]) - 1
+    youngest = 0 if rule.component == "foreign_balance" else axes.ages[0]  # a balance is by age on 1 January
+    outside = (ages < youngest) | ((ages > axes.ages[-1]) & (rule.component not in PEOPLE))
+    if len(unused := ages[outside & values.any(axis=(0, 1))]):
+        text = f"does not use the rows of {given.name} for age {_runs(unused)}"
+        if rule.component not in PEOPLE:
+            yield f"{text}: {rule.component} has the ages {axes.ages[0]} to {axes.ages[-1]}."
+        else:
+            people = values[..., outside].sum(axis=(1, 2)).mean()
+            why = "children born during a step come from births and birth-child ratios, which count their moves"
+            why = "a pyramid starts at age 0" if rule.component == "population" else why
+            yield f"{text}, which sum to {people:,.0f} people in a mean year: {why}."
+    if len(axes.sexes) == 1 and values[:, 0].any():
+        yield f"does not use the rows of {given.name} for sex 1: fertility is by mother, under sex 2."
+
+
+def _other_step(rule: Rule, timeline: Timeline) -> Iterator[str]:
+    """Migrants are given for one step, from the age of its length. So the youngest age tells a file's step."""
+    if rule.component in ("immigrants", "emigrants") and not rule.ages:
+        ages = np.flatnonzero(~np.isnan(rule.given.values).all(axis=(0, 1))) - 1
+        if len(ages) and {int(ages[0]), timeline.step} == {1, 5}:
+            yield (
+                f"reads {rule.given.name} as the people of a {timeline.step}-year step, but it starts at age "
+                f"{ages[0]}, like a file for {ages[0]}-year steps. If it is one, its figures are five times too "
+                f"{'large' if timeline.step == 1 else 'small'}: give each cycle its own scenario, with `cycles`."
+            )
+
+
+def coverage_gaps(rule: Rule, timeline: Timeline) -> list[str]:
+    """Each is the end of a sentence that names the rule."""
+    if rule.hypothesis is None:
+        return []
+    return [*_years(rule, timeline), *_other_step(rule, timeline), *_cells(rule, timeline), *_unused(rule, timeline)]

@@ -1,0 +1,129 @@
+"""Exchanges with abroad: people per step, by (year, zone, sex, age at the step's end)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from omphale_dag.model.anomalies import Anomaly, flag
+from omphale_dag.model.arrays import AGES, TOP_AGE, Bools, Floats, Ints, Timeline, ratio
+from omphale_dag.model.rules.components import axes_of
+from omphale_dag.model.rules.rule import Hypothesis, Rule, RuleError, Window, progress, refuse_invalid, select_window
+
+
+@dataclass(frozen=True)
+class Keys:
+    """How an area's total is shared between its zones, from the census's arrivals from abroad."""
+
+    area: Bools  # (zone,)
+    arrivals: Floats  # the area's, (sex, age)
+    by_age: Floats  # (zone, sex, age)
+    all_ages: Floats  # (zone, 1, 1)
+
+
+def area_of(rule: Rule, overseas: Bools) -> Bools:
+    area = rule.how.covers(overseas)
+    if not area[slice(None) if rule.zones is None else list(rule.zones)].any():
+        raise RuleError(rule, "its window selects no metropolitan zone", "Use the national method, or `override`.")
+    return area
+
+
+def sharing_keys(rule: Rule, arrivals: Floats, overseas: Bools) -> Keys:
+    area = area_of(rule, overseas)
+    inside = arrivals * area[:, None, None]
+    if not inside.any():
+        advice = "Add them to pop_legale (TYPE_POP 5), or use `override`."
+        raise RuleError(rule, "the census has no arrivals from abroad to share by", advice)
+    total = inside.sum(axis=0)
+    return Keys(area, total, ratio(inside, total), inside.sum(axis=(1, 2), keepdims=True) / total.sum())
+
+
+def step_balance(hypothesis: Hypothesis, years: Ints, step: int) -> Floats:
+    """The balance of the steps that start in `years`, following each cohort, as (year, sex, end age)."""
+    balance = np.zeros((len(years), 2, len(AGES)))
+    for elapsed in range(step):
+        yearly = hypothesis.people(np.minimum(years + elapsed, hypothesis.last_year))[..., 1:]
+        oldest = TOP_AGE - step + elapsed  # this year's age of the cohort that ends the step at 99
+        balance[..., step:] += yearly[..., elapsed : oldest + 1]
+        balance[..., TOP_AGE] += yearly[..., oldest + 1 :].sum(axis=-1)
+    return balance
+
+
+def split_balance(balance: Floats, keys: Keys) -> tuple[Floats, Floats]:
+    """The area's immigrants and emigrants. Arrivals are raised only where they cannot cover the balance."""
+    immigrants = np.maximum(keys.arrivals, balance)
+    return immigrants, immigrants - balance
+
+
+@dataclass(frozen=True)
+class Exchanges:
+    """What a method works on: the immigrants and emigrants, by (year, zone, sex, age), that earlier rules left."""
+
+    rule: Rule
+    series: dict[str, Floats]
+    window: Window
+    arrivals: Floats
+    overseas: Bools
+    timeline: Timeline
+
+    @cached_property
+    def keys(self) -> Keys:
+        return sharing_keys(self.rule, self.arrivals, self.overseas)
+
+    def put(self, name: str, values: Floats) -> None:
+        """Take the window's zones, sexes and ages from `values`, which has its years, within the method's area."""
+        window, step, area = self.window, self.timeline.step, self.rule.how.covers(self.overseas)
+        full = np.broadcast_to(values, (len(window.years), *self.arrivals.shape))
+        selected = full[..., step:][(slice(None), *window.index[1:])]
+        refuse_invalid(self.rule, window, selected, f"a number of {name}")
+        target = self.series[name][..., step:]
+        if not area.all():
+            selected = np.where(area[window.zones, None, None], selected, target[window.index])
+        target[window.index] = selected
+
+
+def exchange_window(rule: Rule, timeline: Timeline) -> Window:
+    """Each year stands for the step that would start in it, so a prorated rule reaches back to those that it meets."""
+    if rule.how.prorated and rule.years:
+        rule = replace(rule, years=(rule.years[0] - timeline.step + 1, rule.years[1]))
+    axes = axes_of(rule.component, timeline)
+    return select_window(rule, axes, quotient=False, open_ended=rule.component == "foreign_balance")
+
+
+def step_progress(rule: Rule, starts: Ints, timeline: Timeline) -> Floats:
+    """The mean progress over the years of the steps that start in `starts`. It is 0 outside the rule's years.
+
+    A step's people are spread evenly over its years, so a rule that reaches the horizon runs to the end of its step.
+    """
+    years = np.arange(starts[0], starts[-1] + timeline.step)
+    first, last = rule.years or (years[0], years[-1])
+    inside = (years >= first) & ((years <= last) | (last >= timeline.horizon - 1))
+    done = np.zeros(len(years))
+    done[inside] = progress(rule, years[inside])
+    return np.lib.stride_tricks.sliding_window_view(done, timeline.step).mean(axis=1)
+
+
+def foreign_exchanges(
+    rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline
+) -> tuple[Floats, Floats]:
+    """Immigrants and emigrants of each step. The zones must cover the whole territory."""
+    step = timeline.step
+    series = {name: np.zeros((len(timeline.years), *arrivals.shape)) for name in ("immigrants", "emigrants")}
+    for rule in rules:
+        rule.how.function(rule, Exchanges(rule, series, exchange_window(rule, timeline), arrivals, overseas, timeline))
+    return series["immigrants"][:-1:step], series["emigrants"][:-1:step]
+
+
+def unplaced_immigrants(rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline) -> list[Anomaly]:
+    """Immigrants of a sex and age that the census gives no key for. Each is reported under the rule's first zone."""
+    anomalies: list[Anomaly] = []
+    message = "The census has no arrivals of this sex and age in the whole area, so these immigrants were left out."
+    for rule in (rule for rule in rules if rule.component == "immigrants" and rule.how.area):
+        window = select_window(rule, axes_of("immigrants", timeline), quotient=False)
+        years, cells = np.intersect1d(window.years, timeline.step_starts), np.ix_(window.sexes - 1, window.ages)
+        people = rule.given.people(years)[..., 1:][:, None, *cells]
+        lost = (people > 0) & (sharing_keys(rule, arrivals, overseas).arrivals[cells] == 0)
+        labels = {"year": years, "zone": [window.zone(0)], "sex": window.sexes, "age": window.ages}
+        anomalies += flag("immigrants_not_placed", message, lost, people, 0, **labels)
+    return anomalies

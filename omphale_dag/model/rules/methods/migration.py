@@ -1,0 +1,148 @@
+"""Methods on internal migration. Each returns one step's emigration quotients, for the cells of its window.
+
+One that steers returns a measure instead, with the figure that the rule gives it.
+"""
+
+import numpy as np
+
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import Bools, Floats, Timeline
+from omphale_dag.model.constraints.constraint import Measure
+from omphale_dag.model.rules.methods.declaration import CANCELLED, HELD, REPLACED, declare
+from omphale_dag.model.rules.migration_rules import Moves
+from omphale_dag.model.rules.rule import WINDOW, Rule, RuleError, Window
+
+MIGRATION = "internal_migration"
+BETWEEN_ZONES = (*WINDOW, "destination")
+
+
+@declare(MIGRATION, "hold", HELD, window=BETWEEN_ZONES, steady=True, only_keeps=True, formula="{x0}")
+def hold(rule: Rule, at: Moves) -> Floats:
+    return at.first
+
+
+@declare(MIGRATION, "override", REPLACED, required=("hypothesis",), window=BETWEEN_ZONES, formula="{h}")
+def override(rule: Rule, at: Moves) -> Floats:
+    return at.hypothesis()
+
+
+def _check_scale(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
+    if rule.scale < 0 and rule.shift <= 0:
+        raise RuleError(rule, f"its scale, {rule.scale:g}, makes quotients negative", "Give a scale of 0 or more.")
+
+
+@declare(
+    MIGRATION,
+    "affine",
+    {
+        "en": "the rates of the rule's first year are multiplied by {scale}",
+        "fr": "les taux de la première année de la règle sont multipliés par {scale}",
+    },
+    {
+        "en": "the rates of the rule's first year are shifted by {shift}",
+        "fr": "les taux de la première année de la règle sont décalés de {shift}",
+    },
+    {
+        "en": "the rates of the rule's first year are multiplied by {scale}, then shifted by {shift}",
+        "fr": "les taux de la première année de la règle sont multipliés par {scale}, puis décalés de {shift}",
+    },
+    one_of=("scale", "shift"),
+    window=BETWEEN_ZONES,
+    check=_check_scale,
+    steady=True,
+    formula="{scale} × {x0} + {shift}",
+)
+def affine(rule: Rule, at: Moves) -> Floats:
+    return rule.scale * at.first + rule.shift
+
+
+@declare(MIGRATION, "cancel", CANCELLED, window=BETWEEN_ZONES, steady=True)
+def cancel(rule: Rule, at: Moves) -> Floats:
+    return np.zeros(len(at.first))
+
+
+def is_size(rule: Rule) -> bool:
+    """Whether a rule that steers aims at one year's size, and not at something in every year."""
+    return bool(rule.population or rule.households)
+
+
+def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
+    if rule.target_year is not None and not timeline.start < rule.target_year <= timeline.horizon:
+        advice = f"Give a `target_year` from {timeline.start + 1} to the horizon, {timeline.horizon}."
+        raise RuleError(rule, f"its target_year, {rule.target_year}, is outside the projection", advice)
+    if rule.at_most and rule.at_least:
+        advice = Message("Remove both for an equality, or write a rule for each bound.")
+        raise RuleError(rule, Message("it has both `at_most` and `at_least`"), advice)
+    if is_size(rule):
+        if rule.target_year is None:
+            raise RuleError(rule, "a size needs `target_year`", "Add it.")
+    elif timeline.step > 1:
+        advice = (
+            f"Leave the cycle {timeline.start} out with `cycles`, or give a target on `population` or `households`."
+        )
+        raise RuleError(
+            rule, "it must be met in every year, and a five-year step has one set of moves for five", advice
+        )
+    elif rule.ages or rule.sexes:
+        raise RuleError(rule, "a growth rate scales the moves of all ages and both sexes", "Remove `ages` and `sexes`.")
+    elif rule.years and rule.target_year:
+        raise RuleError(rule, "`years` and `target_year` both say when it ends", "Remove one.")
+
+
+CHOICES = ("at_most", "at_least", "after", "newcomers_from")
+STEERS = {"pools": "zone", "steers": True, "check": _check_target}
+
+
+@declare(
+    MIGRATION,
+    "target",
+    {
+        "en": "arrivals from other zones are scaled so that the population reaches {population} in {target_year}",
+        "fr": "les arrivées des autres zones sont ajustées pour que la population atteigne {population} habitants "
+        "en {target_year}",
+    },
+    {
+        "en": "arrivals from other zones are scaled so that there are {households} households in {target_year}",
+        "fr": "les arrivées des autres zones sont ajustées pour atteindre {households} ménages en {target_year}",
+    },
+    {
+        "en": "moves are scaled so that the population changes by {growth_rate}% every year",
+        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année",
+    },
+    {
+        "en": "moves are scaled so that the population changes by {growth_rate}% every year until {target_year}",
+        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année "
+        "jusqu’en {target_year}",
+    },
+    {"en": "a target of {population} people", "fr": "objectif de {population} habitants"},
+    {"en": "a target of {households} households", "fr": "objectif de {households} ménages"},
+    required=("zone",),
+    one_of=("population", "households", "growth_rate"),
+    only_one="a target is a population, households or a growth rate: one of them, not both",
+    window=("years", "ages", "sexes"),
+    census={"households": "heads"},
+    extras=("target_year", *CHOICES),
+    **STEERS,
+)
+def target(rule: Rule) -> tuple[Measure, float | None]:
+    if rule.population:
+        return Measure.POPULATION, rule.population
+    return (Measure.HOUSEHOLDS, rule.households) if rule.households else (Measure.GROWTH, rule.growth_rate)
+
+
+@declare(
+    MIGRATION,
+    "programme",
+    {
+        "en": "moves are scaled so that housing needs equal the dwellings built each year: {dwellings_per_year}",
+        "fr": "les migrations sont ajustées pour que le besoin en logements corresponde au programme de "
+        "construction, en logements par an : {dwellings_per_year}",
+    },
+    required=("zone", "dwellings_per_year"),
+    window=("years",),
+    census={"method": "heads"},
+    extras=CHOICES,
+    **STEERS,
+)
+def programme(rule: Rule) -> tuple[Measure, float | dict[int, float] | str | None]:
+    return Measure.DWELLINGS, rule.dwellings_per_year

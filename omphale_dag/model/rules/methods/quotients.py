@@ -1,0 +1,226 @@
+"""Methods on the quotients that have a value by year, zone, sex and age. Each returns its window's new values."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from omphale_dag.model.arrays import Bools, Floats, Timeline, ratio
+from omphale_dag.model.quotients.mortality import life_expectancy
+from omphale_dag.model.rules.checks import refuse_hypothesis
+from omphale_dag.model.rules.life_expectancy import reachable, with_life_expectancy
+from omphale_dag.model.rules.methods.declaration import HELD, REPLACED, declare
+from omphale_dag.model.rules.quotient_rules import Quotients
+from omphale_dag.model.rules.rule import Rule, RuleError, Window, hypothesis_quotients, progress
+
+ALL = "mortality fertility net_migration headship activity"
+ODDS = "({h} / (1 − {h})) / ({h0} / (1 − {h0}))"
+
+
+def _done(rule: Rule, window: Window) -> Floats:
+    return progress(rule, window.years).reshape(-1, 1, 1, 1)
+
+
+@declare(ALL, "hold", HELD, keeps_first_year=True, only_keeps=True, formula="{x0}")
+def hold(rule: Rule, at: Quotients) -> Floats:
+    return at.x[:1].copy()
+
+
+@declare(ALL, "override", REPLACED, required=("hypothesis",), formula="{h}")
+def override(rule: Rule, at: Quotients) -> Floats:
+    return hypothesis_quotients(rule, at.window)
+
+
+FOLLOWS = {
+    "en": "each zone follows the trend of the series {hypothesis}, from its own level",
+    "fr": "chaque zone suit la tendance de la série {hypothesis}, à partir de son propre niveau",
+}
+PARALLEL = {
+    "required": ("hypothesis",),
+    "loses_level_at": (0,),
+    "keeps_first_year": True,
+    "any_unit": True,
+    "formula": "{h} × {x0} / {h0}",
+}
+
+
+def _age_by_age(h: Floats, at: Quotients) -> Floats:
+    return h * ratio(at.x[0], h[0])
+
+
+def _in_proportion(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    note = "Every age is scaled alike, so that the zone's total stays in proportion to that of the hypothesis."
+    return (rule.how.formula + " × {F0} × {H} / {H0} / {S}", note) if rule.proportional else None
+
+
+def _totals(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
+    years, ages = at.window.years, f"ages {at.window.ages[0]} to {at.window.ages[-1]}"
+    h, now = hypothesis_quotients(rule, at.window), year - years[0]
+    return {
+        "F0": (f"F0, the sum of the zone's quotients of {ages} in {years[0]}", at.x[0].sum()),
+        "H": (f"H, the sum of h over {ages} in {year}", h[now].sum()),
+        "H0": (f"H0, the sum of h over {ages} in {years[0]}", h[0].sum()),
+        "S": (f"S, the sum of h × x0 / h0 over {ages} in {year}", _age_by_age(h, at)[now].sum()),
+    }
+
+
+@declare("mortality headship activity", "parallel", FOLLOWS, **PARALLEL)
+@declare(
+    "fertility",
+    "parallel",
+    FOLLOWS,
+    {
+        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
+        "and its number of children per woman stays in proportion to that of the series{proportional}",
+        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
+        "et son nombre d’enfants par femme reste proportionnel à celui de la série{proportional}",
+    },
+    extras=("proportional",),
+    other_formula=_in_proportion,
+    terms=_totals,
+    **PARALLEL,
+)
+def parallel(rule: Rule, at: Quotients) -> Floats:
+    h = hypothesis_quotients(rule, at.window)
+    values = _age_by_age(h, at)
+    if not rule.proportional:
+        return values
+    wanted = at.x[0].sum(axis=-1) * ratio(h.sum(axis=-1), h[0].sum(axis=-1))
+    return values * ratio(wanted, values.sum(axis=-1))[..., None]
+
+
+@declare(
+    "mortality fertility",
+    "converge",
+    {
+        "en": "each zone draws closer to the series {hypothesis}, and meets it in {target_year}",
+        "fr": "chaque zone se rapproche de la série {hypothesis} jusqu’à la rejoindre en {target_year}",
+    },
+    required=("hypothesis", "target_year"),
+    loses_level_at=(0,),
+    keeps_first_year=True,
+    formula="{h} × ({progress} + (1 − {progress}) × {x0} / {h0})",
+)
+def converge(rule: Rule, at: Quotients) -> Floats:
+    h, done = hypothesis_quotients(rule, at.window), _done(rule, at.window)
+    return h * (done + (1 - done) * ratio(at.x[0], h[0]))
+
+
+def _on_trend(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    return (rule.how.formula.replace("{x0}", "{x}"), "") if rule.on_trend else None
+
+
+def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
+    years, ages = at.window.years, at.window.ages
+    year = year if rule.on_trend else years[0]
+    label = f"F, the sum of the quotients of ages {ages[0]} to {ages[-1]} in {year}"
+    return {"F": (label, at.x[year - years[0]].sum())}
+
+
+@declare(
+    "fertility",
+    "tfr_gain",
+    {
+        "en": "the number of children per woman moves gradually from its level of the rule's first year, "
+        "by {gain} in {target_year}, and then stays there",
+        "fr": "le nombre d’enfants par femme s’éloigne progressivement de son niveau de départ ; "
+        "l’écart atteint {gain} en {target_year}, puis se stabilise",
+    },
+    {
+        "en": "the number of children per woman moves gradually from its trend{on_trend}, "
+        "until the gap is {gain} in {target_year}, and then keeps that gap",
+        "fr": "le nombre d’enfants par femme s’éloigne progressivement de sa tendance{on_trend} ; "
+        "l’écart atteint {gain} en {target_year}, puis se stabilise",
+    },
+    required=("gain", "target_year"),
+    extras=("on_trend",),
+    states_gain=True,
+    keeps_first_year=True,
+    formula="{x0} × (1 + {gain} / {F} × {progress})",
+    other_formula=_on_trend,
+    terms=_fertility_sum,
+)
+def tfr_gain(rule: Rule, at: Quotients) -> Floats:
+    base = at.x if rule.on_trend else at.x[0]
+    return base * (1 + ratio(rule.gain, base.sum(axis=-1, keepdims=True)) * _done(rule, at.window))
+
+
+def _check_shares(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
+    values = hypothesis_quotients(rule, window)[:, 0]
+    refuse_hypothesis(rule, window, values, values > 1, "Give shares from 0 to 1, not percentages.")
+
+
+def _without_odds(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
+    if terms["h"] in (0, 1):
+        return "{h}", ""
+    if terms["h0"] in (0, 1) or terms["x0"] == 0:
+        return "0 × {x0} × {h0}", "The odds are taken as 0, since x0 is 0, or h0 is 0 or 1."
+    return None
+
+
+@declare(
+    "headship activity",
+    "logistic",
+    {
+        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
+        "and stays between 0% and 100%",
+        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
+        "en restant entre 0 % et 100 %",
+    },
+    required=("hypothesis",),
+    check=_check_shares,
+    loses_level_at=(0, 1),
+    formula=f"1 / (1 + (1 − {{x0}}) / ({{x0}} × {ODDS}))",
+    other_formula=_without_odds,
+)
+def logistic(rule: Rule, at: Quotients) -> Floats:
+    h, start = hypothesis_quotients(rule, at.window), at.x[0]
+    odds = ratio(h, 1 - h)
+    raised = start * ratio(odds, odds[0])
+    return np.where((h == 0) | (h == 1), h, ratio(raised, 1 - start + raised))
+
+
+@declare(
+    "mortality",
+    "life_expectancy_gain",
+    {
+        "en": "life expectancy at birth moves gradually from its trend, "
+        "until the gap is {gain:year|years} in {target_year}, and then keeps that gap",
+        "fr": "l’espérance de vie à la naissance s’éloigne progressivement de sa tendance ; "
+        "l’écart atteint {gain:an|ans} en {target_year}, puis se stabilise",
+    },
+    required=("gain", "target_year"),
+    states_gain=True,
+    formula="min({x} × {factor}, 1)",
+)
+def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:
+    """It reads whole life tables, whichever ages it changes."""
+    window = at.window
+    ages, tables = window.index[3], at.series[window.index[:3]].copy()
+    for year, table, gain in zip(window.years, tables, rule.gain * progress(rule, window.years), strict=True):
+        wanted = life_expectancy(table) + gain
+        solved = with_life_expectancy(table, ages, wanted) if gain else table
+        if np.isnan(solved).any():
+            zone, sex, _ = np.argwhere(np.isnan(solved))[0]
+            low, high = reachable(table[zone, sex], ages)
+            problem = f"it asks for a life expectancy of {wanted[zone, sex]:.1f} (year {year}, sex {window.sexes[sex]})"
+            advice = f"Its ages can give {low:.1f} to {high:.1f}: lower the gain, or widen the ages."
+            raise RuleError(rule, problem, advice, window.zone(zone))
+        table[:] = solved
+    return tables[..., ages]
+
+
+@declare(
+    "net_migration",
+    "borrow",
+    {"en": "the zones take the rates of {from_zone}", "fr": "les zones reprennent les taux de {from_zone}"},
+    {"en": "the zones take their rates of {from_period}", "fr": "les zones reprennent leurs taux de {from_period}"},
+    {
+        "en": "the zones take the rates of {from_zone} in {from_period}",
+        "fr": "les zones reprennent les taux de {from_zone} en {from_period}",
+    },
+    one_of=("from_zone", "from_period"),
+    pools="from_zone",
+    bounded=False,
+)
+def borrow(rule: Rule, at: Quotients) -> Floats:
+    return np.broadcast_to(at.sources["estimated"](rule), at.series.shape[1:])[at.window.index[1:]]

@@ -1,0 +1,265 @@
+"""What a scenario rule is, and the window of cells that it selects."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import SEXES, TOP_AGE, Bools, Floats, Ints, Timeline
+
+WINDOW = ("years", "ages", "sexes", "zone")
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """Values by (year, sex, age from -1), NaN where the file has no row. Ages may go past 99."""
+
+    first_year: int
+    values: Floats
+    name: str = field(default="", compare=False)
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + len(self.values) - 1
+
+    def people(self, years: Ints) -> Floats:
+        """As counts, (year, sex, age from -1): absent rows are 0, and ages above 99 are folded."""
+        counts = np.nan_to_num(self.values[years - self.first_year])
+        counts[..., TOP_AGE + 1] += counts[..., TOP_AGE + 2 :].sum(axis=-1)
+        return counts[..., : TOP_AGE + 2]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a rule is written."""
+
+    file: str = ""
+    number: int = 0
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return Message("rule {number} of {file}", number=self.number, file=self.file)
+
+
+@dataclass(frozen=True)
+class Method:
+    """All that is known of one method of one component. `model/rules/methods` declares them.
+
+    A rule carries its method, so a stage's fingerprint holds the code of the functions that its rules apply.
+    Fields marked `compare=False` change no figure, and are left out of it.
+    """
+
+    component: str
+    name: str
+    function: Callable[..., Any]  # its arguments depend on the component: see the module that declares it
+    # For the report, by language. It takes the one that uses the most of the rule's keys, and needs no other.
+    wordings: tuple[Mapping[str, str], ...] = field(compare=False)
+
+    # A rule must give every key of `required`, and some of `one_of`. It may give those of `extras` and `window`.
+    required: tuple[str, ...] = field(default=(), compare=False)
+    one_of: tuple[str, ...] = field(default=(), compare=False)
+    only_one: str = field(default="", compare=False)  # the fault, if it may give no more than one of `one_of`
+    extras: tuple[str, ...] = field(default=(), compare=False)
+    window: tuple[str, ...] = field(default=WINDOW, compare=False)
+    pools: str | None = field(default=None, compare=False)  # the key whose zones it takes as one
+    # The optional parts of the census that it reads, by the key that calls for each. "method" means always.
+    census: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # Raises the faults that show without any data. The last argument tells which zones are overseas.
+    check: Callable[["Rule", "Window", Timeline, Bools], None] | None = field(default=None, compare=False)
+
+    area: str | None = None  # "metropolitan" or "national", if it works on a total of many zones
+    steers: bool = False  # it is met by a search, after the rules that do not steer
+    states_gain: bool = field(default=False, compare=False)  # it adds to what earlier rules give
+    reads_population: bool = False  # on headship: it needs the final population
+    lasting: bool = False  # what it has changed by the end of its `years` stays, so its window goes on
+    steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
+    bounded: bool = True  # quotients out of their range are the rule's fault
+    loses_level_at: tuple[float, ...] = ()  # first values of the hypothesis that leave nothing to divide by
+    prorated: bool = False  # on exchanges with abroad: a step takes the share of its years that are in the window
+    # It starts from the values of its first year, and leaves them as they are.
+    keeps_first_year: bool = field(default=False, compare=False)
+    only_keeps: bool = field(default=False, compare=False)  # it changes nothing, unless an earlier rule did
+    any_unit: bool = field(default=False, compare=False)  # only the trend of its hypothesis counts
+
+    # For `explain`: the arithmetic of one cell, with its terms in braces.
+    formula: str = field(default="", compare=False)
+    emigrants_formula: str = field(default="", compare=False)  # if that of the emigrants is another
+    note: str = field(default="", compare=False)
+    # From the rule and its terms' values: another formula and a note, where `formula` does not hold.
+    other_formula: Callable[..., tuple[str, str] | None] | None = field(default=None, compare=False)
+    # From the rule, its function's input and a year: the label and value of each term of its own.
+    terms: Callable[..., Mapping[str, tuple[str, float]]] | None = field(default=None, compare=False)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("component", "method", *self.required, *self.one_of, *self.extras, *self.window)
+
+    def covers(self, overseas: Bools) -> Bools:
+        """The zones of its area."""
+        return ~overseas if self.area == "metropolitan" else np.ones_like(overseas)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Values:
+    """The keys that a rule takes just as a scenario file gives them. The file's are checked against these types."""
+
+    gain: float = 0.0
+    scale: float = 1.0
+    shift: float = 0.0
+    total: float | None = None
+    on_trend: bool = False
+    proportional: bool = False
+    relative_to: str | None = None
+    edition: str | None = None  # of a published projection
+    population: float | None = None
+    households: float | None = None
+    growth_rate: float | None = None  # per cent a year
+    dwellings_per_year: float | dict[int, float] | str | None = None  # text names a file
+    after: Literal["stay", "revert", "continue"] | None = None
+    newcomers_from: Literal["neighbours", "rest_of_france", "anywhere"] | None = None
+    at_most: bool = False
+    at_least: bool = False
+    size: float | None = None
+    yearly_change: float = 0.0  # per cent
+    half_life: float = 15.0  # years
+
+
+@dataclass(frozen=True)
+class Rule(Values):
+    """A rule with its names resolved. A window key left at None means all; zones are positions."""
+
+    how: Method
+    years: tuple[int, int] | None = None
+    ages: tuple[int, int] | None = None
+    sexes: tuple[int, ...] | None = None
+    zones: tuple[int, ...] | None = None
+    destinations: tuple[int, ...] | None = None
+    hypothesis: Hypothesis | None = None
+    target_year: int | None = None
+    from_zones: tuple[int, ...] | None = None
+    from_period: tuple[int, int] | None = None
+    place: Place = field(default=Place(), compare=False)
+
+    @property
+    def component(self) -> str:
+        return self.how.component
+
+    @property
+    def given(self) -> Hypothesis:
+        """The hypothesis of a method that needs one."""
+        if self.hypothesis is None:
+            raise RuleError(self, "it has no hypothesis", "Add the key `hypothesis`.")
+        return self.hypothesis
+
+
+class RuleError(ValueError):
+    """A rule that cannot be applied. `zone` is the position of the zone where it fails, if there is one."""
+
+    def __init__(self, rule: Rule, problem: str, advice: str, zone: int | None = None) -> None:
+        super().__init__(problem)
+        self.rule, self.problem, self.advice, self.zone = rule, problem, advice, zone
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The labels of a (year, zone, sex, age) series. Years, sexes and ages are consecutive."""
+
+    years: Ints
+    ages: Ints
+    sexes: Ints = field(default_factory=lambda: SEXES)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The labels that a rule selects, and `index`, which picks them out of a series."""
+
+    years: Ints
+    zones: Ints | slice
+    sexes: Ints
+    ages: Ints
+    index: tuple[slice, Ints | slice, slice, slice]
+
+    def zone(self, inside: int) -> int:
+        """The position among all zones of the window's zone at position `inside`."""
+        return int(inside if isinstance(self.zones, slice) else self.zones[inside])
+
+
+def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
+    """The rule's years, clipped to its hypothesis unless that keeps its last values (`open_ended`)."""
+    first, last = rule.years or (years[0], years[-1])
+    if rule.how.lasting and last >= years[0]:
+        last = years[-1]
+    if rule.hypothesis is not None:
+        first = max(first, rule.hypothesis.first_year)
+        last = last if open_ended else min(last, rule.hypothesis.last_year)
+    selected = years[(years >= first) & (years <= last)]
+    if not len(selected):
+        pace = f", every {years[1] - years[0]} years" if len(years) > 1 and years[1] - years[0] > 1 else ""
+        advice = f"Its `years` must meet {years[0]} to {years[-1]}{pace}"
+        if rule.hypothesis is not None:
+            advice += f", and those of {rule.hypothesis.name}, {rule.hypothesis.first_year} to "
+            advice += str(rule.hypothesis.last_year)
+        raise RuleError(rule, "its window selects no year", advice + ".")
+    return selected
+
+
+def select_window(rule: Rule, axes: Axes, *, quotient: bool, open_ended: bool = False) -> Window:
+    """The cells that a rule changes. A hypothesis for a `quotient` limits sexes and ages to those it lists."""
+    years = select_years(rule, axes.years, open_ended=open_ended)
+    sexes, ages = axes.sexes, axes.ages
+    if quotient and rule.hypothesis is not None:
+        listed = ~np.isnan(rule.hypothesis.values)
+        listed_ages = np.flatnonzero(listed.any(axis=(0, 1))) - 1
+        sexes = sexes[np.isin(sexes, np.flatnonzero(listed.any(axis=(0, 2))) + 1)]
+        ages = ages[(ages >= listed_ages[0]) & (ages <= listed_ages[-1])]
+    if rule.sexes is not None:
+        sexes = sexes[np.isin(sexes, rule.sexes)]
+    if rule.ages is not None:
+        ages = ages[(ages >= rule.ages[0]) & (ages <= rule.ages[1])]
+    for name, selected, possible in (("sex", sexes, axes.sexes), ("age", ages, axes.ages)):
+        if not len(selected):
+            advice = f"For this component, the {name} runs from {possible[0]} to {possible[-1]}."
+            raise RuleError(rule, f"its window selects no {name}", advice + " Check the rule and its hypothesis.")
+    zones = slice(None) if rule.zones is None else np.array(rule.zones)
+    index = (_span(years, axes.years), zones, _span(sexes, axes.sexes), _span(ages, axes.ages))
+    return Window(years, zones, sexes, ages, index)
+
+
+def _span(selected: Ints, labels: Ints) -> slice:
+    first = int(np.searchsorted(labels, selected[0]))
+    return slice(first, first + len(selected))
+
+
+def progress(rule: Rule, years: Ints) -> Floats:
+    """How far each year is on the way from the first to the rule's target year, from 0 to 1."""
+    first = int(years[0])
+    if rule.target_year is None or rule.target_year <= first:
+        problem = f"its target_year, {rule.target_year}, is not after its first year, {first}"
+        raise RuleError(rule, problem, "Give a later `target_year`.")
+    return np.minimum((years - first) / (rule.target_year - first), 1)
+
+
+def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
+    """The rule's hypothesis inside its window, as (year, 1, sex, age). A hole is an error."""
+    hypothesis = rule.given
+    values = hypothesis.values[np.ix_(window.years - hypothesis.first_year, window.sexes - 1, window.ages + 1)]
+    if np.isnan(values).any():
+        year, sex, age = np.argwhere(np.isnan(values))[0]
+        cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
+        raise RuleError(rule, f"{hypothesis.name} has no row for {cell}", "Add the row, or narrow the rule's window.")
+    return values[:, None]
+
+
+def refuse_invalid(rule: Rule, window: Window, values: Floats, what: str, low: float = 0, high: float = 1e12) -> None:
+    """Raise if a rule gave a (year, zone, sex, age) cell of its window a value outside `low` to `high`."""
+    if values.min() >= low and values.max() <= high:
+        return
+    year, zone, sex, age = np.argwhere(~((values >= low) & (values <= high)))[0]
+    value = values[year, zone, sex, age]
+    problem = (
+        f"it gives {what} of {value:.6g} (year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]})"
+    )
+    bound = f"{low:g} or more" if value < low else f"{high:g} at most"
+    raise RuleError(rule, problem, f"That must be {bound}: check the rule's values and units.", window.zone(zone))
