@@ -14,6 +14,8 @@ import pytest
 from omphale_dag.api.common import open_session
 from omphale_dag.cli import main
 from omphale_dag.errors import InputError
+from omphale_dag.model.rules.methods import method_of
+from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.run import Run
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
@@ -99,3 +101,7 @@ def write_scenario(study, name, *rules, **keys):
     path = Path(study) / "scenarios" / f"{name}.toml"
     path.write_text(lines(keys) + "".join(f"\n[[rule]]\n{lines(rule)}" for rule in rules), encoding="utf-8")
     return path
+
+
+def rule_of(component, method, **keys):
+    return Rule(method_of(component, method), **keys)

@@ -15,9 +15,9 @@ from omphale_dag.model.quotients.emigration import emigration_quotients, moves
 from omphale_dag.model.quotients.flows import sum_flows
 from omphale_dag.model.quotients.mortality import life_expectancy, mortality_quotients
 from omphale_dag.model.rules.foreign import foreign_exchanges
-from omphale_dag.model.rules.methods import rule_of
 from omphale_dag.model.rules.rule import Hypothesis
 from tests.model.cases import ZONES, drivers
+from tests.support import rule_of
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)
 TIMELINES = st.builds(Timeline, st.just(2000), st.sampled_from([1, 5]), st.integers(2001, 2017))

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from omphale_dag import sources
-from omphale_dag.model.rules.methods import METHODS, rule_of
+from omphale_dag.model.rules.methods import METHODS
 from omphale_dag.store import code_version, digest
 from omphale_dag.study.scenario_keys import RuleKeys
+from tests.support import rule_of
 
 EVERY = [method for found in METHODS.values() for method in found.values()]
 
@@ -52,7 +53,7 @@ def forget():
     [
         ("return h * ratio(at.x[0], h[0])", "return h * ratio(at.x[1], h[0])", ["parallel"]),
         ("window.years).reshape(-1, 1, 1, 1)", "window.years).reshape(-1, 1, 1, 2)", ["converge", "tfr_gain"]),
-        ("from its own level", "from where it is", []),
+        ("Every age is scaled alike", "All ages are scaled alike", []),
         ("{h} × {x0} / {h0}", "{x0} × {h} / {h0}", []),
     ],
 )

@@ -7,11 +7,11 @@ from pytest import approx
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.foreign import foreign_exchanges
-from omphale_dag.model.rules.methods import rule_of
 from omphale_dag.model.rules.migration_rules import Emigration
 from omphale_dag.model.rules.quotient_rules import project_quotients
 from omphale_dag.model.rules.rule import Hypothesis, RuleError
 from tests.model.cases import ZONES, cells, corrections, flow_rows, flows, hypothesis
+from tests.support import rule_of
 
 YEARLY, STEPS = Timeline(2000, 1, 2004), Timeline(2000, 5, 2020)
 FALLING = hypothesis(2000, 0.5, 0.4, 0.3, 0.2, 0.1)

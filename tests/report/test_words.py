@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from omphale_dag import standard_scenarios
+from omphale_dag.messages.catalogue import catalogue
 from omphale_dag.model.rules.methods import METHODS
 from omphale_dag.results.report import subject as choices
 from omphale_dag.results.report.content import describe
@@ -66,11 +67,10 @@ def test_a_variant_is_described_in_both_languages(study):
 def test_every_component_and_method_has_its_words():
     assert all(EN.knows(f"component.{name}") for name in METHODS)
     for method in (method for found in METHODS.values() for method in found.values()):
-        used = []
-        for wording in method.wordings:
-            english, french = ({part[1] for part in Formatter().parse(wording[code])} - {None} for code in ("en", "fr"))
-            assert english == french <= set(method.keys), method.name
-            used.append(english)
+        wordings = [forms[0] for key, forms in catalogue("en").items() if key.startswith(f"method.{method.name}.")]
+        used = [{part[1] for part in Formatter().parse(wording)} - {None} for wording in wordings]
+        namesakes = [found[method.name] for found in METHODS.values() if method.name in found]
+        assert set().union(*used) <= {key for namesake in namesakes for key in namesake.keys}, method.name
         for chosen in [{key} for key in method.one_of] or [set()]:  # the least that a rule may give
             assert any(keys <= {*method.required, *chosen} for keys in used), method.name
 

@@ -12,13 +12,13 @@ from omphale_dag import project
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.drift import fertility_drifts
-from omphale_dag.model.rules.methods import rule_of
 from omphale_dag.model.rules.quotient_rules import project_quotients
 from omphale_dag.model.rules.rule import Hypothesis
 from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
 from omphale_dag.study.scenario_keys import RuleKeys
 from tests.model.cases import cells
+from tests.support import rule_of
 
 TIMELINE = Timeline(2000, 1, 2001)
 # Mothers are 20 or 21. Zone 0 has the older ones, zone 1 the nation's, and zone 2 has none.

@@ -54,8 +54,6 @@ class Method:
     component: str
     name: str
     function: Callable[..., Any]  # its arguments depend on the component: see the module that declares it
-    # For the report, by language. It takes the one that uses the most of the rule's keys, and needs no other.
-    wordings: tuple[Mapping[str, str], ...] = field(compare=False)
 
     # A rule must give every key of `required`, and some of `one_of`. It may give those of `extras` and `window`.
     required: tuple[str, ...] = field(default=(), compare=False)

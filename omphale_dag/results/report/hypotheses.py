@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from string import Formatter
 from typing import Any
 
-from omphale_dag.messages.catalogue import unbroken
+from omphale_dag.messages.catalogue import catalogue
 from omphale_dag.model.rules.methods import method_of
 from omphale_dag.model.rules.rule import Method
 from omphale_dag.plan.variants import amendments
@@ -55,7 +55,7 @@ def _fields(wording: str) -> set[str]:
 
 def _wording(say: Language, method: Method, keys: set[str]) -> str:
     """Of the method's wordings, the one that says the most and needs no key that is absent."""
-    texts = (unbroken(wording[say.code]) for wording in method.wordings)
+    texts = (forms[0] for key, forms in catalogue(say.code).items() if key.startswith(f"method.{method.name}."))
     options = {text: _fields(text) for text in texts}
     return max((text for text in options if options[text] <= keys), key=lambda text: len(options[text]))
 

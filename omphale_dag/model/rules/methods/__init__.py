@@ -1,11 +1,9 @@
 """Every method that a rule can name. Each is declared once, on its function, in a module of this package."""
 
-from typing import Any
-
 from omphale_dag.model.rules.components import COMPONENTS
 from omphale_dag.model.rules.methods import abroad, households, migration, population, quotients  # noqa: F401  (they declare)
 from omphale_dag.model.rules.methods.declaration import DECLARED
-from omphale_dag.model.rules.rule import Method, Rule
+from omphale_dag.model.rules.rule import Method
 
 METHODS: dict[str, dict[str, Method]] = {component: DECLARED[component] for component in COMPONENTS}
 
@@ -14,7 +12,3 @@ def method_of(component: str, name: str) -> Method:
     if name not in METHODS.get(component, {}):
         raise ValueError(f"{component} has no method {name!r}")
     return METHODS[component][name]
-
-
-def rule_of(component: str, method: str, **keys: Any) -> Rule:
-    return Rule(method_of(component, method), **keys)

@@ -1,4 +1,4 @@
-"""How a function becomes a method, and the words that several methods share."""
+"""How a function becomes a method."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,22 +9,15 @@ from omphale_dag.model.rules.rule import Method
 F = TypeVar("F", bound=Callable[..., Any])
 DECLARED: dict[str, dict[str, Method]] = {component: {} for component in COMPONENTS}
 
-HELD = {
-    "en": "held at the level of the rule's first year",
-    "fr": "maintien au niveau de la première année de la règle",
-}
-REPLACED = {"en": "replaced by the series {hypothesis}", "fr": "remplacement par la série {hypothesis}"}
-CANCELLED = {"en": "set to zero", "fr": "mise à zéro"}
 
-
-def declare(components: str, name: str, *wordings: dict[str, str], **traits: Any) -> Callable[[F], F]:
+def declare(components: str, name: str, **traits: Any) -> Callable[[F], F]:
     """Make a function the method `name` of the components, which spaces separate. `traits` are fields of `Method`."""
 
     def register(function: F) -> F:
         for component in components.split():
             if name in DECLARED[component]:
                 raise ValueError(f"{component} already has a method {name!r}")
-            DECLARED[component][name] = Method(component, name, function, wordings, **traits)
+            DECLARED[component][name] = Method(component, name, function, **traits)
         return function
 
     return register

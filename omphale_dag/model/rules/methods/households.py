@@ -91,22 +91,6 @@ def _size_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
 @declare(
     "headship",
     "household_size",
-    {
-        "en": "the mean household size moves to {size} people",
-        "fr": "la taille moyenne des ménages passe à {size} personnes",
-    },
-    {
-        "en": "the mean household size moves steadily to {size} people in {target_year}",
-        "fr": "la taille moyenne des ménages évolue régulièrement jusqu’à {size} personnes en {target_year}",
-    },
-    {
-        "en": "the mean household size changes by {yearly_change}% a year",
-        "fr": "la taille moyenne des ménages évolue de {yearly_change} % par an",
-    },
-    {
-        "en": "the mean household size changes by {yearly_change}% a year until {target_year}",
-        "fr": "la taille moyenne des ménages évolue de {yearly_change} % par an jusqu’en {target_year}",
-    },
     one_of=("size", "yearly_change"),
     only_one="it takes a size or a yearly change, not both",
     extras=("target_year",),
@@ -132,21 +116,7 @@ def _trend_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
     return sized.factors(sized.households * np.exp(-faded[:, None] * cohabitation), pooled=False)
 
 
-@declare(
-    "headship",
-    "household_trend",
-    {
-        "en": "each zone's household size goes on changing as between the last censuses, more and more slowly",
-        "fr": "la taille des ménages de chaque zone prolonge son évolution entre les derniers recensements, "
-        "de plus en plus lentement",
-    },
-    {
-        "en": "each zone's household size goes on changing as in {from_period}, more and more slowly",
-        "fr": "la taille des ménages de chaque zone prolonge son évolution de {from_period}, de plus en plus lentement",
-    },
-    extras=("from_period", "half_life"),
-    **SIZING,
-)
+@declare("headship", "household_trend", extras=("from_period", "half_life"), **SIZING)
 def household_trend(rule: Rule, at: Quotients) -> Floats:
     """What fades is the part of the observed change that the projection's own first years do not give."""
     return _applied(rule, at, _trend_factors)

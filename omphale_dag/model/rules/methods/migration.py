@@ -8,7 +8,7 @@ import numpy as np
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.constraints.constraint import Measure
-from omphale_dag.model.rules.methods.declaration import CANCELLED, HELD, REPLACED, declare
+from omphale_dag.model.rules.methods.declaration import declare
 from omphale_dag.model.rules.migration_rules import Moves
 from omphale_dag.model.rules.rule import WINDOW, Rule, RuleError, Window
 
@@ -16,12 +16,12 @@ MIGRATION = "internal_migration"
 BETWEEN_ZONES = (*WINDOW, "destination")
 
 
-@declare(MIGRATION, "hold", HELD, window=BETWEEN_ZONES, steady=True, only_keeps=True, formula="{x0}")
+@declare(MIGRATION, "hold", window=BETWEEN_ZONES, steady=True, only_keeps=True, formula="{x0}")
 def hold(rule: Rule, at: Moves) -> Floats:
     return at.first
 
 
-@declare(MIGRATION, "override", REPLACED, required=("hypothesis",), window=BETWEEN_ZONES, formula="{h}")
+@declare(MIGRATION, "override", required=("hypothesis",), window=BETWEEN_ZONES, formula="{h}")
 def override(rule: Rule, at: Moves) -> Floats:
     return at.hypothesis()
 
@@ -34,18 +34,6 @@ def _check_scale(rule: Rule, window: Window, timeline: Timeline, overseas: Bools
 @declare(
     MIGRATION,
     "affine",
-    {
-        "en": "the rates of the rule's first year are multiplied by {scale}",
-        "fr": "les taux de la première année de la règle sont multipliés par {scale}",
-    },
-    {
-        "en": "the rates of the rule's first year are shifted by {shift}",
-        "fr": "les taux de la première année de la règle sont décalés de {shift}",
-    },
-    {
-        "en": "the rates of the rule's first year are multiplied by {scale}, then shifted by {shift}",
-        "fr": "les taux de la première année de la règle sont multipliés par {scale}, puis décalés de {shift}",
-    },
     one_of=("scale", "shift"),
     window=BETWEEN_ZONES,
     check=_check_scale,
@@ -56,7 +44,7 @@ def affine(rule: Rule, at: Moves) -> Floats:
     return rule.scale * at.first + rule.shift
 
 
-@declare(MIGRATION, "cancel", CANCELLED, window=BETWEEN_ZONES, steady=True)
+@declare(MIGRATION, "cancel", window=BETWEEN_ZONES, steady=True)
 def cancel(rule: Rule, at: Moves) -> Floats:
     return np.zeros(len(at.first))
 
@@ -96,26 +84,6 @@ STEERS = {"pools": "zone", "steers": True, "check": _check_target}
 @declare(
     MIGRATION,
     "target",
-    {
-        "en": "arrivals from other zones are scaled so that the population reaches {population} in {target_year}",
-        "fr": "les arrivées des autres zones sont ajustées pour que la population atteigne {population} habitants "
-        "en {target_year}",
-    },
-    {
-        "en": "arrivals from other zones are scaled so that there are {households} households in {target_year}",
-        "fr": "les arrivées des autres zones sont ajustées pour atteindre {households} ménages en {target_year}",
-    },
-    {
-        "en": "moves are scaled so that the population changes by {growth_rate}% every year",
-        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année",
-    },
-    {
-        "en": "moves are scaled so that the population changes by {growth_rate}% every year until {target_year}",
-        "fr": "les migrations sont ajustées pour que la population évolue de {growth_rate} % chaque année "
-        "jusqu’en {target_year}",
-    },
-    {"en": "a target of {population} people", "fr": "objectif de {population} habitants"},
-    {"en": "a target of {households} households", "fr": "objectif de {households} ménages"},
     required=("zone",),
     one_of=("population", "households", "growth_rate"),
     only_one="a target is a population, households or a growth rate: one of them, not both",
@@ -133,11 +101,6 @@ def target(rule: Rule) -> tuple[Measure, float | None]:
 @declare(
     MIGRATION,
     "programme",
-    {
-        "en": "moves are scaled so that housing needs equal the dwellings built each year: {dwellings_per_year}",
-        "fr": "les migrations sont ajustées pour que le besoin en logements corresponde au programme de "
-        "construction, en logements par an : {dwellings_per_year}",
-    },
     required=("zone", "dwellings_per_year"),
     window=("years",),
     census={"method": "heads"},

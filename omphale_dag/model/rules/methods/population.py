@@ -16,38 +16,8 @@ def _check_pyramids(rule: Rule, window: Window, timeline: Timeline, overseas: Bo
 CALIBRATES = {"required": ("hypothesis",), "extras": ("relative_to",), "window": ("years",), "check": _check_pyramids}
 
 
-@declare(
-    "population",
-    "calibrate_national",
-    {
-        "en": "the départements are fitted, by sex and age, to the national pyramids of the series {hypothesis}",
-        "fr": "les départements sont calés, par sexe et âge, sur les pyramides nationales de la série {hypothesis}",
-    },
-    {
-        "en": "the départements are fitted to the national pyramids of the series {hypothesis}, "
-        "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
-        "fr": "les départements sont calés sur les pyramides nationales de la série {hypothesis}, "
-        "en conservant l’écart relatif au scénario {relative_to}",
-    },
-    area="national",
-    **CALIBRATES,
-)
-@declare(
-    "population",
-    "calibrate_metropolitan",
-    {
-        "en": "the metropolitan départements are fitted, by sex and age, to the pyramids of the series {hypothesis}",
-        "fr": "les départements métropolitains sont calés, par sexe et âge, sur les pyramides de la série {hypothesis}",
-    },
-    {
-        "en": "the metropolitan départements are fitted to the pyramids of the series {hypothesis}, "
-        "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
-        "fr": "les départements métropolitains sont calés sur les pyramides de la série {hypothesis}, "
-        "en conservant l’écart relatif au scénario {relative_to}",
-    },
-    area="metropolitan",
-    **CALIBRATES,
-)
+@declare("population", "calibrate_national", area="national", **CALIBRATES)
+@declare("population", "calibrate_metropolitan", area="metropolitan", **CALIBRATES)
 def calibrate(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
     zones = np.flatnonzero(rule.how.covers(overseas))
     if not len(zones):
@@ -62,22 +32,4 @@ def calibrate(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
     return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by {rule.place}")
 
 
-declare(
-    "population",
-    "calibrate_published",
-    {
-        "en": "each département is fitted to the totals of the published projection {edition}, "
-        "and to its ages where it gives them",
-        "fr": "chaque département est calé sur les totaux de la projection publiée {edition}, "
-        "et sur sa structure par âge lorsqu’elle est fournie",
-    },
-    {
-        "en": "each département is fitted to the published projection {edition}, "
-        "times this scenario's own ratio to {relative_to}, so that it keeps its difference",
-        "fr": "chaque département est calé sur la projection publiée {edition}, "
-        "en conservant l’écart relatif au scénario {relative_to}",
-    },
-    required=("edition",),
-    extras=("relative_to",),
-    window=(),
-)(fit_published)
+declare("population", "calibrate_published", required=("edition",), extras=("relative_to",), window=())(fit_published)

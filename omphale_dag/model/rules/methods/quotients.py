@@ -8,7 +8,7 @@ from omphale_dag.model.arrays import Bools, Floats, Timeline, ratio
 from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.model.rules.checks import refuse_hypothesis
 from omphale_dag.model.rules.life_expectancy import reachable, with_life_expectancy
-from omphale_dag.model.rules.methods.declaration import HELD, REPLACED, declare
+from omphale_dag.model.rules.methods.declaration import declare
 from omphale_dag.model.rules.quotient_rules import Quotients
 from omphale_dag.model.rules.rule import Rule, RuleError, Window, hypothesis_quotients, progress
 
@@ -20,20 +20,16 @@ def _done(rule: Rule, window: Window) -> Floats:
     return progress(rule, window.years).reshape(-1, 1, 1, 1)
 
 
-@declare(ALL, "hold", HELD, keeps_first_year=True, only_keeps=True, formula="{x0}")
+@declare(ALL, "hold", keeps_first_year=True, only_keeps=True, formula="{x0}")
 def hold(rule: Rule, at: Quotients) -> Floats:
     return at.x[:1].copy()
 
 
-@declare(ALL, "override", REPLACED, required=("hypothesis",), formula="{h}")
+@declare(ALL, "override", required=("hypothesis",), formula="{h}")
 def override(rule: Rule, at: Quotients) -> Floats:
     return hypothesis_quotients(rule, at.window)
 
 
-FOLLOWS = {
-    "en": "each zone follows the trend of the series {hypothesis}, from its own level",
-    "fr": "chaque zone suit la tendance de la série {hypothesis}, à partir de son propre niveau",
-}
 PARALLEL = {
     "required": ("hypothesis",),
     "loses_level_at": (0,),
@@ -63,22 +59,8 @@ def _totals(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]
     }
 
 
-@declare("mortality headship activity", "parallel", FOLLOWS, **PARALLEL)
-@declare(
-    "fertility",
-    "parallel",
-    FOLLOWS,
-    {
-        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
-        "and its number of children per woman stays in proportion to that of the series{proportional}",
-        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
-        "et son nombre d’enfants par femme reste proportionnel à celui de la série{proportional}",
-    },
-    extras=("proportional",),
-    other_formula=_in_proportion,
-    terms=_totals,
-    **PARALLEL,
-)
+@declare("mortality headship activity", "parallel", **PARALLEL)
+@declare("fertility", "parallel", extras=("proportional",), other_formula=_in_proportion, terms=_totals, **PARALLEL)
 def parallel(rule: Rule, at: Quotients) -> Floats:
     h = hypothesis_quotients(rule, at.window)
     values = _age_by_age(h, at)
@@ -91,10 +73,6 @@ def parallel(rule: Rule, at: Quotients) -> Floats:
 @declare(
     "mortality fertility",
     "converge",
-    {
-        "en": "each zone draws closer to the series {hypothesis}, and meets it in {target_year}",
-        "fr": "chaque zone se rapproche de la série {hypothesis} jusqu’à la rejoindre en {target_year}",
-    },
     required=("hypothesis", "target_year"),
     loses_level_at=(0,),
     keeps_first_year=True,
@@ -119,18 +97,6 @@ def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str,
 @declare(
     "fertility",
     "tfr_gain",
-    {
-        "en": "the number of children per woman moves gradually from its level of the rule's first year, "
-        "by {gain} in {target_year}, and then stays there",
-        "fr": "le nombre d’enfants par femme s’éloigne progressivement de son niveau de départ ; "
-        "l’écart atteint {gain} en {target_year}, puis se stabilise",
-    },
-    {
-        "en": "the number of children per woman moves gradually from its trend{on_trend}, "
-        "until the gap is {gain} in {target_year}, and then keeps that gap",
-        "fr": "le nombre d’enfants par femme s’éloigne progressivement de sa tendance{on_trend} ; "
-        "l’écart atteint {gain} en {target_year}, puis se stabilise",
-    },
     required=("gain", "target_year"),
     extras=("on_trend",),
     states_gain=True,
@@ -160,12 +126,6 @@ def _without_odds(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | N
 @declare(
     "headship activity",
     "logistic",
-    {
-        "en": "each zone follows the trend of the series {hypothesis} from its own level, "
-        "and stays between 0% and 100%",
-        "fr": "chaque zone suit la tendance de la série {hypothesis} à partir de son propre niveau, "
-        "en restant entre 0 % et 100 %",
-    },
     required=("hypothesis",),
     check=_check_shares,
     loses_level_at=(0, 1),
@@ -182,12 +142,6 @@ def logistic(rule: Rule, at: Quotients) -> Floats:
 @declare(
     "mortality",
     "life_expectancy_gain",
-    {
-        "en": "life expectancy at birth moves gradually from its trend, "
-        "until the gap is {gain:year|years} in {target_year}, and then keeps that gap",
-        "fr": "l’espérance de vie à la naissance s’éloigne progressivement de sa tendance ; "
-        "l’écart atteint {gain:an|ans} en {target_year}, puis se stabilise",
-    },
     required=("gain", "target_year"),
     states_gain=True,
     formula="min({x} × {factor}, 1)",
@@ -209,18 +163,6 @@ def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:
     return tables[..., ages]
 
 
-@declare(
-    "net_migration",
-    "borrow",
-    {"en": "the zones take the rates of {from_zone}", "fr": "les zones reprennent les taux de {from_zone}"},
-    {"en": "the zones take their rates of {from_period}", "fr": "les zones reprennent leurs taux de {from_period}"},
-    {
-        "en": "the zones take the rates of {from_zone} in {from_period}",
-        "fr": "les zones reprennent les taux de {from_zone} en {from_period}",
-    },
-    one_of=("from_zone", "from_period"),
-    pools="from_zone",
-    bounded=False,
-)
+@declare("net_migration", "borrow", one_of=("from_zone", "from_period"), pools="from_zone", bounded=False)
 def borrow(rule: Rule, at: Quotients) -> Floats:
     return np.broadcast_to(at.sources["estimated"](rule), at.series.shape[1:])[at.window.index[1:]]
