@@ -7,48 +7,26 @@ from omphale_dag import sources  # noqa: F401  # before any code that computes
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
-    from omphale_dag.api.backtest import backtest
-    from omphale_dag.api.chance import chance
-    from omphale_dag.api.clean import clean
-    from omphale_dag.api.compare import compare
-    from omphale_dag.api.demo import demo
-    from omphale_dag.api.diff import diff
-    from omphale_dag.api.download import download
-    from omphale_dag.api.explain import explain
-    from omphale_dag.api.export import export, table
-    from omphale_dag.api.import_files import import_files, init
-    from omphale_dag.api.report import report
-    from omphale_dag.api.run import run
-    from omphale_dag.api.status import check, status
-    from omphale_dag.api.variants import standard_scenarios
-    from omphale_dag.api.what_if import project, sweep
-    from omphale_dag.api.zoning import zoning
-
-__all__ = [
-    "InputError",
-    "RunError",
-    "StudyWarning",
-    "backtest",
-    "chance",
-    "check",
-    "clean",
-    "compare",
-    "demo",
-    "diff",
-    "download",
-    "explain",
-    "export",
-    "import_files",
-    "init",
-    "project",
-    "report",
-    "run",
-    "standard_scenarios",
-    "status",
-    "sweep",
-    "table",
-    "zoning",
-]
+    from omphale_dag.api.backtest import backtest as backtest
+    from omphale_dag.api.chance import chance as chance
+    from omphale_dag.api.clean import clean as clean
+    from omphale_dag.api.compare import compare as compare
+    from omphale_dag.api.demo import demo as demo
+    from omphale_dag.api.diff import diff as diff
+    from omphale_dag.api.download import download as download
+    from omphale_dag.api.explain import explain as explain
+    from omphale_dag.api.export import export as export
+    from omphale_dag.api.export import table as table
+    from omphale_dag.api.import_files import import_files as import_files
+    from omphale_dag.api.import_files import init as init
+    from omphale_dag.api.report import report as report
+    from omphale_dag.api.run import run as run
+    from omphale_dag.api.status import check as check
+    from omphale_dag.api.status import status as status
+    from omphale_dag.api.variants import standard_scenarios as standard_scenarios
+    from omphale_dag.api.what_if import project as project
+    from omphale_dag.api.what_if import sweep as sweep
+    from omphale_dag.api.zoning import zoning as zoning
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
@@ -73,6 +51,7 @@ _MODULES = {
     "table": "export",
     "zoning": "zoning",
 }
+__all__ = ["InputError", "RunError", "StudyWarning", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from omphale_dag.progress import progress_to as progress_to
 from omphale_dag.store.disk import default_home
 
 PathLike = str | Path
+WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
 
 
 def open_session(study: PathLike, home: PathLike | None, *, writable: bool = False, parse: bool = True) -> Session:

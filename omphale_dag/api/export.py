@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.arguments import warn
-from omphale_dag.api.common import PathLike, open_session, progress
+from omphale_dag.api.common import WHEN_IT_EXISTS, PathLike, open_session, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, InputError, listed
@@ -24,7 +24,6 @@ from omphale_dag.store.zones import all_zones
 from omphale_dag.study.territories import check_places
 
 Written = dict[tuple[Job, str], dict[Path, int]]  # the rows of each file, by job and table
-WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
 
 
 def export(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from omphale_dag.api.arguments import checked, warn
 from omphale_dag.api.cautions import anomaly_summary
-from omphale_dag.api.common import PathLike
+from omphale_dag.api.common import WHEN_IT_EXISTS, PathLike
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import about
@@ -29,7 +29,6 @@ from omphale_dag.study.study import Study
 T = TypeVar("T")
 NameOrKeys = str | Mapping[str, Any]
 LABEL = "what-if"
-WHEN_IT_EXISTS = "The manual's page on results says when each table exists."
 
 
 class WhatIf:

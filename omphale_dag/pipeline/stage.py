@@ -154,11 +154,11 @@ class Stage(Gathered):
     function: Callable[..., Mapping[str, Any]]
     group: str
     writes: Sequence[Table]
-    formula: str
-    per_scenario: bool
-    when: Predicate
-    checks: Sequence[Callable[..., pd.DataFrame]]
-    warns: Callable[..., list[str]] | None
+    formula: str = ""
+    per_scenario: bool = False
+    when: Predicate = lambda context: True
+    checks: Sequence[Callable[..., pd.DataFrame]] = ()
+    warns: Callable[..., list[str]] | None = None
     on_demand: bool = False
     doubts: Sequence[Callable[..., list[str]]] = ()
     model: str | None = None
@@ -198,21 +198,8 @@ def doubted(warnings: Sequence[str], doubt: str) -> list[str]:
     return [text for text in warnings if isinstance(text, Message) and text.values.get("doubt") == doubt]
 
 
-def stage(
-    group: str,
-    *,
-    writes: Sequence[Table],
-    formula: str = "",
-    per_scenario: bool = False,
-    when: Predicate = lambda context: True,
-    checks: Sequence[Callable[..., pd.DataFrame]] = (),
-    doubts: Sequence[Callable[..., list[str]]] = (),
-    warns: Callable[..., list[str]] | None = None,
-    on_demand: bool = False,
-    model: str | None = None,
-    in_past: bool = False,
-) -> Callable[[Callable[..., Mapping[str, Any]]], Stage]:
-    """Declare a stage.
+def stage(group: str, **traits: Any) -> Callable[[Callable[..., Mapping[str, Any]]], Stage]:
+    """Declare a stage. `traits` are fields of `Stage`.
 
     A check returns the rows that fail it, and `warns` returns messages. A doubt is a check that stops nothing: it
     returns messages too. All take, by name, any of the stage's parameters and tables.
@@ -223,20 +210,7 @@ def stage(
     A stage of one `model` applies only to its scenarios. One that is `in_past` works on the observed years: a variant
     takes its tables from its reference.
     """
-    return lambda function: Stage(
-        _gathering(function),
-        group,
-        writes,
-        formula,
-        per_scenario,
-        when,
-        checks,
-        warns,
-        on_demand,
-        doubts,
-        model,
-        in_past,
-    )
+    return lambda function: Stage(_gathering(function), group, **traits)
 
 
 def _gathering(function: Callable[..., Tables]) -> Callable[..., Tables]:

@@ -36,13 +36,11 @@ def test_no_cohort_sends_more_people_than_it_has(elsewhere):
     assert mover.departures(PEOPLE)[0, 0, 20] == pytest.approx(1000 * (1 - elsewhere))
 
 
-@pytest.mark.parametrize(
-    ("extra", "by_arrivals"), [([30, -50, 20], 0.5), ([np.nan, 120, np.nan], 1), ([-40, 25, np.nan], 0.5)]
-)
-def test_the_pull_gives_the_net_moves_wanted(extra, by_arrivals):
+@pytest.mark.parametrize("extra", [[30, -50, 20], [np.nan, 120, np.nan], [-40, 25, np.nan]])
+def test_the_pull_gives_the_net_moves_wanted(extra):
     mover, extra = Mover(MOVES), np.array(extra, dtype=float)
-    pull = pull_between(mover.between_zones(PEOPLE), extra, np.ones(ZONES), by_arrivals)
-    gained = mover.with_factors(pulling("test", pull, by_arrivals)).net(PEOPLE) - mover.net(PEOPLE)
+    pull = pull_between(mover.between_zones(PEOPLE), extra, np.ones(ZONES), largest=50, precision=1e-12)
+    gained = mover.with_factors(pulling("test", pull)).net(PEOPLE) - mover.net(PEOPLE)
     asked = ~np.isnan(extra)
     assert_allclose(gained[asked], extra[asked], atol=1e-6)
     assert (pull[~asked] == 1).all()

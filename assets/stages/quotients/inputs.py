@@ -1,13 +1,12 @@
 """The study's tables, as far as one cycle reads them. No stage here depends on the zoning."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import has_flows
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import require_stayers
@@ -36,10 +35,6 @@ DEATHS = Table("commune_deaths", "Deaths of the five years around the cycle.", K
 BIRTHS = Table("commune_births", "Births of those five years, by the child's sex and the mother's age.", KEYS, COUNT)
 
 
-def rows_setting(rows: Callable[[Context], Rows]) -> Setting:
-    return Setting(rows, lambda context: rows(context).files)
-
-
 def _census_rows(context: Context) -> dict[str, Rows]:
     year = context.job.cycle
     kinds = [kind for kind in CENSUS_TYPES.values() if kind == "population" or context.census_has(kind)]
@@ -54,7 +49,7 @@ def _flow_rows(context: Context) -> Rows:
 
 
 def _window_rows(layout: Layout) -> Setting:
-    return rows_setting(lambda context: context.vital_rows(layout))
+    return with_files(lambda context: context.vital_rows(layout))
 
 
 def has_vital_window(context: Context) -> bool:
@@ -84,7 +79,7 @@ def census(rows: CensusRows) -> Tables:
 
 
 @stage("inputs", writes=[FLOWS], when=has_flows)
-def census_flows(rows: Annotated[Rows, rows_setting(_flow_rows)]) -> Tables:
+def census_flows(rows: Annotated[Rows, with_files(_flow_rows)]) -> Tables:
     """The table `flux` for the cycle's year: where people live, and where they lived one step earlier."""
     flows = rows.load()
     require_stayers(flows, rows.files)

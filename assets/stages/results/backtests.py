@@ -98,7 +98,4 @@ def backtests(
         found = errors(population, census_population, places, past, rows.year, observed_in_rows(rows, places))
         for table, frame in zip(frames, found, strict=True):
             frames[table].append(frame.assign(year=rows.year)[[column.name for column in table.columns]])
-    return {
-        table.name: pd.concat(years, ignore_index=True).astype({column.name: column.dtype for column in table.columns})
-        for table, years in frames.items()
-    }
+    return {table.name: pd.concat(years, ignore_index=True).astype(table.types) for table, years in frames.items()}

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
 
 First = Annotated[
     str | None, typer.Option("--from", metavar="RUN", help="A run's id, or its start. Left out: the one before --to.")
@@ -62,4 +62,4 @@ def diff(
         show_table(list(found), found.to_numpy().tolist())
     else:
         for _, rows in found.groupby(["zoning", "cycle"], sort=False):
-            _show_partition(rows.astype(object).where(rows.notna(), None).to_dict("records"))
+            _show_partition(records(rows))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, Floats, Ints, ratio
+from omphale_dag.model.arrays import AGES, Floats, Ints, ratio, ratio_or_one
 from omphale_dag.model.observed.record import interpolated
 
 
@@ -31,7 +31,7 @@ def _every_year(known: Mapping[int, Floats], years: Ints, width: int) -> Floats:
 def _age_factors(people: Floats, first_ages: Ints, published: Floats) -> Floats:
     """What gives each group its published share of the (age,) `people`."""
     own = np.add.reduceat(people, first_ages)
-    factors = np.where(own > 0, ratio(published * own.sum() / published.sum(), own), 1)
+    factors = ratio_or_one(published * own.sum() / published.sum(), own)
     return factors[np.searchsorted(first_ages, AGES, side="right") - 1]
 
 

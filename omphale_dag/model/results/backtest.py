@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.arrays import Floats, ratio_or_one
 
 DAMPING = 0.95  # the part of a year's growth that is left in the next
 
@@ -15,7 +15,7 @@ def straight_line(earlier: Floats, start: Floats, years_before: int, years_after
 def damped_trend(earlier: Floats, start: Floats, years_before: int, years_after: int) -> Floats:
     """Carry the rate of growth from `earlier` to `start` on, a little less of it each year."""
     years = (DAMPING ** np.arange(1, years_after + 1)).sum()
-    return start * np.where(earlier > 0, ratio(start, earlier), 1) ** (years / years_before)
+    return start * ratio_or_one(start, earlier) ** (years / years_before)
 
 
 def percent_errors(projected: Floats, observed: Floats) -> Floats:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Ints
 from omphale_dag.model.quotients.aggregation import fold_ages, window_years, yearly_mean
-from omphale_dag.results.explain.trace import Trace
+from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, derived, largest_first, leaf, total
 
 EVENT_AGES = {"deaths": AGES_FROM_BIRTH, "births": MOTHER_AGES}
@@ -39,6 +39,10 @@ def census_count(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence
         return confirmed(leaf(label, 0), stored)
     rows = picked(trace.zone_rows(f"commune_{kind}", "commune", zone), AGES, sexes, ages)
     return confirmed(by_commune(trace, f"{label}, by commune", rows), stored)
+
+
+def census_cell(trace: Trace, cell: Cell) -> Node:
+    return census_count(trace, "population", cell.people.capitalize(), cell.zone, [cell.sex], [cell.age])
 
 
 def mean_events(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence[int], ages: Sequence[int]) -> Node:

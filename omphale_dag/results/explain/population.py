@@ -4,22 +4,18 @@ from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.projection.calibration import ROUNDS, Pyramid, calibrate
 from omphale_dag.results.explain.annual import inside_step
 from omphale_dag.results.explain.cohort import step_end
-from omphale_dag.results.explain.counts import census_count
+from omphale_dag.results.explain.counts import census_cell
 from omphale_dag.results.explain.observed import rebased_cell
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, leaf
 from omphale_dag.results.explain.yearly import yearly_population
 
 
-def _census(trace: Trace, cell: Cell) -> Node:
-    return census_count(trace, "population", cell.people.capitalize(), cell.zone, [cell.sex], [cell.age])
-
-
 def _uncalibrated(trace: Trace, cell: Cell, label: str) -> Node:
     if not trace.uses_flows:
         return yearly_population(trace, cell, label)
     if cell.year == trace.job.cycle:
-        return _census(trace, cell)
+        return census_cell(trace, cell)
     if node := rebased_cell(trace, cell, label):
         return node
     return (inside_step if (cell.year - trace.job.cycle) % trace.context.step else step_end)(trace, cell, label)
@@ -73,7 +69,7 @@ def _fitting(trace: Trace, cell: Cell, pyramid: Pyramid) -> Node:
 
 def population(trace: Trace, cell: Cell) -> Node:
     if trace.job.scenario is None:
-        return _census(trace, cell)
+        return census_cell(trace, cell)
     label, position = f"{cell.people.capitalize()} on 1 January {cell.year}", trace.position(cell.zone)
     pyramids = (pyramid.during(cell.year, 1) for pyramid in trace.gathered("calibration", "pyramids"))
     fittings = [_fitting(trace, cell, p) for p in pyramids if position in p.zones and len(p.years)]

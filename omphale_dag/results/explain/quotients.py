@@ -8,7 +8,7 @@ from omphale_dag.model.arrays import MOTHER_AGES, SEXES, TOP_AGE, ratio
 from omphale_dag.model.quotients.fertility import birth_child_ratios, fertility_quotients
 from omphale_dag.model.quotients.mortality import FIRST_SMOOTHED_AGE, OLD, Mortality, mortality_quotients
 from omphale_dag.model.quotients.rates import reference_rates
-from omphale_dag.results.explain.counts import census_count, mean_events
+from omphale_dag.results.explain.counts import census_cell, census_count, mean_events
 from omphale_dag.results.explain.housing import headship_factors
 from omphale_dag.results.explain.observed import registered_level
 from omphale_dag.results.explain.period import estimated_fertility, estimated_mortality
@@ -20,10 +20,6 @@ from omphale_dag.results.explain.tree import Node, chain, confirmed, correction,
 BOTH_SEXES, ALL_MOTHERS = SEXES.tolist(), MOTHER_AGES.tolist()
 RATES = {"headship": ("heads", "Household heads"), "activity": ("labour", "Labour force")}
 Steps = Callable[[Trace, Cell], list[Node]]
-
-
-def _population(trace: Trace, cell: Cell) -> Node:
-    return census_count(trace, "population", cell.people.capitalize(), cell.zone, [cell.sex], [cell.age])
 
 
 def _fallback(trace: Trace, cell: Cell, result: Mortality) -> list[Node]:
@@ -63,7 +59,7 @@ def observed_mortality(trace: Trace, cell: Cell) -> list[Node]:
         label = f"Births of {CHILD_NAMES[cell.sex]}"
         exposed = {"births": mean_events(trace, "births", label, cell.zone, [cell.sex], ALL_MOTHERS)}
     else:
-        exposed = {"population": _population(trace, cell)}
+        exposed = {"population": census_cell(trace, cell)}
     steps = [quotient("Observed quotient", result.raw[own], deaths=deaths, **exposed)]
     if cell.age >= FIRST_SMOOTHED_AGE:
         steps += [*_fallback(trace, cell, result), _smoothing(trace, cell, result)]
@@ -75,7 +71,7 @@ def observed_fertility(trace: Trace, cell: Cell) -> list[Node]:
     folded = {ALL_MOTHERS[0]: " and under", ALL_MOTHERS[-1]: " and over"}.get(cell.age, "")
     births = mean_events(trace, "births", f"Births to mothers {cell.aged}{folded}", cell.zone, BOTH_SEXES, [cell.age])
     value = quotients[0, ALL_MOTHERS.index(cell.age)]
-    return [quotient("Observed quotient", value, births=births, women=_population(trace, cell))]
+    return [quotient("Observed quotient", value, births=births, women=census_cell(trace, cell))]
 
 
 def _observed_rate(family: str) -> Steps:
@@ -85,7 +81,7 @@ def _observed_rate(family: str) -> Steps:
         arrays = (trace.zone_array(name, cell.zone) for name in (f"census_{kind}", "census_population"))
         rates, _ = reference_rates(next(arrays), next(arrays), family)
         members = census_count(trace, kind, f"{label}, {cell.people}", cell.zone, [cell.sex], [cell.age])
-        people = _population(trace, cell)
+        people = census_cell(trace, cell)
         raw = quotient("Observed rate", ratio(members.value, people.value), **{kind: members}, population=people)
         rate = rates[0, cell.sex - 1, cell.age]
         return [raw, *correction("Cap", raw.value, rate, "A rate above 1 is set to 1.")]
