@@ -13,12 +13,14 @@ from omphale_dag.importer.intake import Intake, by_commune
 from omphale_dag.importer.melodi import LEVELS, Rows
 from omphale_dag.importer.places import Places
 from omphale_dag.importer.sources import Source
-from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import TOP_AGE, Bools, Floats, Ints
 from omphale_dag.study.layouts import CENSUS, OLDEST
 
 AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED", "C_AGED100", "C_AGED10")
 WIDE = re.compile(r"SEXE([12])_(AGED100|AGEREV100)(\d{3})")
 ALL_AGES, SOME_AGES = -1, -2
+MELODI_AGES = "Y0 to Y99, Y_LT1, Y_GE100 or _T"
 AGE_AXIS = 102  # ages 0 to 101, so that a shift of one year leaves 100 and over together
 ROUNDING = 0.01  # by which a total may differ from the sum of its ages
 ENOUGH_CHILDREN = 200
@@ -97,6 +99,7 @@ def import_melodi(intake: Intake, source: Source) -> None:
     places, codes = Places(intake, source), Codes()
     pyramids: dict[int, Pyramids] = defaultdict(Pyramids)
     totals: dict[int, Tally] = defaultdict(lambda: Tally(2))
+    lacking: dict[int, Tally] = defaultdict(lambda: Tally(2))
     rows = Rows(source)
     for block in rows.at(LEVELS, ["SEX", "AGE", *filter(source.has, ["RP_MEASURE"])]):
         if source.has("RP_MEASURE"):
@@ -104,8 +107,10 @@ def import_melodi(intake: Intake, source: Source) -> None:
         block = block.where(block.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
         years = block.years("TIME_PERIOD", 1900, 2500)
         for year in set(np.unique(years).tolist()) & set(intake.options.cycles or years.tolist()):
-            batch = rows.filled(block.where(years == year))
-            age = batch.decode("AGE", _melodi_age, "Y0 to Y99, Y_LT1, Y_GE100 or _T")
+            batch, gaps = rows.filled(block.where(years == year))
+            gaps = gaps.where(gaps.decode("AGE", _melodi_age, MELODI_AGES) >= 0)
+            lacking[year].add((codes.of(gaps, "GEO"), gaps.sexes("SEX")), 1)
+            age = batch.decode("AGE", _melodi_age, MELODI_AGES)
             whole, single = batch.where(age == ALL_AGES), batch.where(age >= 0)
             totals[year].add((codes.of(whole, "GEO"), whole.sexes("SEX")), whole.people("OBS_VALUE"))
             cell = codes.of(single, "GEO"), single.sexes("SEX"), age[age >= 0]
@@ -117,11 +122,23 @@ def import_melodi(intake: Intake, source: Source) -> None:
     for year in sorted(pyramids):
         people, total = pyramids[year].people.sums(len(codes.codes)), totals[year].sums(len(codes.codes))
         summed = people.sum(axis=-1)
+        _check_gaps(intake, source, np.array(codes.codes), lacking[year].sums(len(codes.codes)) > 0, summed, total)
         if len(wrong := np.argwhere((total > 0) & (abs(summed - total) > ROUNDING * total + AGE_AXIS / 2))):
             cell, code = tuple(wrong[0]), codes.codes[wrong[0][0]]
             problem = f"the single ages of {code} in {year} add up to {summed[cell]:,.0f}, not to {total[cell]:,.0f}"
             raise source.error(problem, "Take the table by single age (POP1B), with each age's own count.", value=code)
         _write(intake, source, places, year, codes.codes, people)
+
+
+def _check_gaps(intake: Intake, source: Source, codes: np.ndarray, gaps: Bools, summed: Floats, total: Floats) -> None:
+    """All are by (code, sex). A missing age is 0 only where the total shows it."""
+    unknown = (gaps & ((total == 0) | (abs(total - summed) >= 1))).any(axis=1)
+    counted = (summed + total).any(axis=1)
+    if partial := codes[unknown & counted].tolist():
+        problem = Message("some ages have no figure in {codes}", codes=listed(partial))
+        raise source.error(problem, Message("Fill in those cells, or take the whole file."), value=partial[0])
+    if blank := codes[unknown].tolist():
+        intake.warn(source, Message("it has only missing values for {codes}.", codes=listed(blank)))
 
 
 def _write(intake: Intake, source: Source, places: Places, year: int, codes: list[str], people: Floats) -> None:

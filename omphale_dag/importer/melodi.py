@@ -8,7 +8,6 @@ import numpy as np
 from omphale_dag.errors import listed
 from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
-from omphale_dag.importer.places import MAYOTTE
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
 from omphale_dag.study.reader.headers import plain_name
@@ -20,7 +19,6 @@ COUNTED_ELSEWHERE = "K"
 TOTAL = "_T"
 CODE = re.compile(r"[A-Z0-9_-]+")
 NO_BREAKDOWN = re.compile(r"(GEO|TIME|OBS|FREQ|UNIT|CONF|DECIMALS|LIB).*|.*_(MEASURE|LABEL)|")
-MAYOTTE_EVENTS_SINCE = 2014
 
 
 def is_melodi(source: Source, measure: str) -> bool:
@@ -35,8 +33,6 @@ class Rows:
         self.source = source
         self._unread: dict[str, set[str]] = {}  # by column, the codes that were passed over
         self._elsewhere: set[str] = set()
-        self._missing: set[str] = set()
-        self._before_mayotte = False
 
     def at(self, levels: Collection[str], dimensions: Sequence[str], totals: Sequence[str] = ()) -> Iterator[Batch]:
         """The yearly rows of these levels. Of the dimensions `totals`, only the total is taken."""
@@ -77,21 +73,17 @@ class Rows:
             self._unread.setdefault(name, set()).update(value for value in values if value.upper() not in codes)
         return batch.where(kept[positions])
 
-    def filled(self, batch: Batch) -> Batch:
-        """Without the rows that have no value, unless their status says that they should."""
+    def filled(self, batch: Batch) -> tuple[Batch, Batch]:
+        """The rows that have a value or whose status says so, and those that lack one that is counted nowhere."""
         missing = batch.missing("OBS_VALUE")
         if self.source.has(STATUS):
             missing[missing] = batch.where(missing).text(STATUS) != NORMAL
         gaps = batch.where(missing)
-        statuses = gaps.text(STATUS) if self.source.has(STATUS) else [""] * len(gaps)
-        for code, year, status in zip(gaps.text("GEO"), gaps.years("TIME_PERIOD", 1800, 2500), statuses, strict=True):
-            if status == COUNTED_ELSEWHERE:
-                self._elsewhere.add(code)
-            elif code.startswith(MAYOTTE) and year < MAYOTTE_EVENTS_SINCE:
-                self._before_mayotte = True
-            else:
-                self._missing.add(code)
-        return batch.where(~missing)
+        if self.source.has(STATUS):
+            elsewhere = gaps.text(STATUS) == COUNTED_ELSEWHERE
+            self._elsewhere.update(gaps.where(elsewhere).text("GEO"))
+            gaps = gaps.where(~elsewhere)
+        return batch.where(~missing), gaps
 
     def report(self, intake: Intake) -> None:
         for name, codes in self._unread.items():
@@ -99,11 +91,6 @@ class Rows:
                 self.source,
                 Message("the rows where {column} is {codes} were not read.", column=name, codes=listed(sorted(codes))),
             )
-        if self._before_mayotte:
-            intake.note(self.source, Message("it has no figure for 976 before {year}.", year=MAYOTTE_EVENTS_SINCE))
         if merged := sorted(self._elsewhere):
             text = f"{len(merged):,} commune(s) are counted in another (status K): {listed(merged)}."
             intake.note(self.source, text)
-        if missing := sorted(self._missing):
-            text = f"{len(missing):,} commune(s) have missing values (status M), which count as 0: {listed(missing)}."
-            intake.warn(self.source, text)

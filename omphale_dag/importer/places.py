@@ -88,6 +88,11 @@ class Places:
         dated = self._earlier.get(code)
         return dated[max(dated)] if dated else set()
 
+    def reshaped(self, since: int) -> set[str]:
+        """The codes that have merged, split or been replaced since the start of a year."""
+        pairs = [(before, after) for date, before, after, _ in self._changes if date >= str(since) and before != after]
+        return {code for pair in pairs for code in pair}
+
     def absorbed(self, positions: Ints) -> list[str]:
         """The communes that are not among `positions` and have joined one that is, as `01002 (in 01001)`."""
         given = set(self.communes.index[positions[positions >= 0]])

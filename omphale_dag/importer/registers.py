@@ -5,6 +5,7 @@ département of residence, sex and age. The département is `unknown` where the 
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,7 +109,13 @@ class Register:
         positions = places.place(rows.text("CODGEO", commune_code).tolist(), counts.sum(axis=1), self.what)
         return pd.DataFrame(places.gather(positions, counts, self.what), places.communes.index, years)
 
-    def write_totals(self, intake: Intake, source: Source, totals: pd.DataFrame) -> None:
+    def marks_of_totals(self, draft: Draft, years: Collection[int]) -> list[str]:
+        """What is estimated or lacking in the totals of these years."""
+        mark = provenance(draft.open(self.totals_file))
+        notes = mark.estimated if mark else []
+        return [note for note in notes if isinstance(note, Message) and note.values.get("year") in years]
+
+    def write_totals(self, intake: Intake, source: Source, totals: pd.DataFrame, marks: list[str]) -> None:
         """Add years to those that are held."""
         draft, file, held = intake.draft, self.totals_file, self.read_totals(intake)
         differing = [year for year in totals if year in held and not np.allclose(totals[year], held[year])]
@@ -118,8 +125,10 @@ class Register:
         table = pd.concat([held.drop(columns=totals.columns, errors="ignore"), totals], axis=1).sort_index(axis=1)
         for pair in repeated_years(table, set(totals.columns), FEWEST_CELLS, 0):
             intake.warn(source, copy_warning(self.layout.name, *pair))
-        earlier = provenance(draft.open(file)) if held.columns.difference(totals.columns).size else None
-        with draft.writing(file, source, also_from=earlier.sources if earlier else None) as path:
+        kept = held.columns.difference(totals.columns).tolist()
+        earlier = provenance(draft.open(file)) if kept else None
+        marks = [*(self.marks_of_totals(draft, kept) if kept else ()), *marks]
+        with draft.writing(file, source, marks, also_from=earlier.sources if earlier else None) as path:
             path.write_bytes(csv_bytes(table.rename_axis("CODGEO").reset_index()))
 
 

@@ -206,6 +206,7 @@ def _derive(
     else:
         events = spread(register, totals.to_numpy(), groups, pattern.get(NOWHERE, nation), census.people)
         estimated.append(_how_spread(register, nearest, census.year, national=NOWHERE in pattern))
+        estimated += register.marks_of_totals(intake.draft, [year])
         if nearest != year:
             estimated.append(
                 Message(

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
-from omphale_dag.importer.batches import Codes, Tally
+from omphale_dag.importer.batches import Batch, Codes, Tally
 from omphale_dag.importer.intake import Intake
-from omphale_dag.importer.melodi import LEVELS, MAYOTTE_EVENTS_SINCE, Rows, is_melodi
+from omphale_dag.importer.melodi import LEVELS, Rows, is_melodi
 from omphale_dag.importer.places import MAYOTTE, MOST_NAMED, Places
 from omphale_dag.importer.registers import BIRTHS, DEATHS, Register
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
+from omphale_dag.model.arrays import Ints
+from omphale_dag.study.reader.codes import CITY_OF
 
 WIDE = re.compile(r"(DECES|NAIS)D(\d\d)")
 FIRST_YEAR, LAST_YEAR = 1968, 2099
+MAYOTTE_EVENTS_SINCE = 2014
 MEASURES = {"DTH": 0, "LVB": 1, "BRTH": 1}
 
 
@@ -26,13 +29,13 @@ def is_totals(source: Source) -> bool:
 def import_totals(intake: Intake, source: Source) -> None:
     places, codes = Places(intake, source), Codes()
     shape = 2, LAST_YEAR - FIRST_YEAR + 1
-    counts, rows = Tally(*shape), Tally(*shape)
+    counts, rows = Tally(*shape), Tally(*shape)  # a missing count is NaN
     if source.has("EC_MEASURE"):
         melodi = Rows(source)
         for block in melodi.at(LEVELS, ["EC_MEASURE"], melodi.breakdowns([])):
-            batch = melodi.filled(melodi.only(block, "EC_MEASURE", MEASURES))
-            years = batch.years("TIME_PERIOD", FIRST_YEAR, LAST_YEAR) - FIRST_YEAR
-            cell = codes.of(batch, "GEO"), batch.coded("EC_MEASURE", MEASURES), years
+            batch, gaps = melodi.filled(melodi.only(block, "EC_MEASURE", MEASURES))
+            counts.add(_cells(gaps, codes), np.nan)
+            cell = _cells(batch, codes)
             counts.add(cell, batch.people("OBS_VALUE"))
             rows.add(cell, 1)
             batch.refuse(rows.sums(len(codes.codes))[cell] > 1, "GEO", "there twice in one year", "Keep one row.")
@@ -43,33 +46,80 @@ def import_totals(intake: Intake, source: Source) -> None:
         code = codes.of(table, "CODGEO")
         table.refuse(pd.Series(code).duplicated().to_numpy(), "CODGEO", "there twice", "Keep one of the two rows.")
         for found in columns:
-            given = ~table.missing(found[0])
-            year = 2000 + int(found[2])
-            empty = table.where(~given).text("CODGEO").tolist()
-            if year < MAYOTTE_EVENTS_SINCE:
-                empty = [place for place in empty if not place.startswith(MAYOTTE)]
-            if empty:
-                intake.warn(source, f"{found[0]} is empty for {len(empty):,} commune(s): {listed(empty)}.")
-            column = code[given], int(found[1] == "NAIS"), year - FIRST_YEAR
-            counts.add(column, table.where(given).people(found[0]))
+            column = code, int(found[1] == "NAIS"), 2000 + int(found[2]) - FIRST_YEAR
+            counts.add(column, table.people_or_gaps(found[0]))
     events = counts.sums(len(codes.codes))
-    if not events.any():
+    if not (events > 0).any():
         advice = f"Take the yearly totals by commune, whose EC_MEASURE is one of {listed(MEASURES)}."
         raise source.error("the file has no yearly deaths or births by commune", advice)
     for measure, register in enumerate((DEATHS, BIRTHS)):
-        if len(held := np.flatnonzero(events[:, measure].any(axis=0))):
-            _keep(
-                intake, source, places, register, pd.DataFrame(events[:, measure, held], codes.codes, held + FIRST_YEAR)
+        given = pd.DataFrame(events[:, measure], codes.codes, range(FIRST_YEAR, LAST_YEAR + 1))
+        held = (given > 0).any()
+        if blank := given.columns[given.isna().any() & ~held].tolist():
+            text = Message("it has no figure for the {what} of {years}.", what=register.noun, years=listed(blank))
+            intake.warn(source, text)
+        if held.any():
+            _keep(intake, source, places, register, given.loc[:, held])
+
+
+def _cells(batch: Batch, codes: Codes) -> tuple[Ints, Ints, Ints]:
+    years = batch.years("TIME_PERIOD", FIRST_YEAR, LAST_YEAR) - FIRST_YEAR
+    return codes.of(batch, "GEO"), batch.coded("EC_MEASURE", MEASURES), years
+
+
+def _gaps(intake: Intake, source: Source, given: pd.DataFrame, places: Places) -> pd.DataFrame:
+    """The missing cells that no other row makes up for, as a city and its arrondissements do for each other."""
+    gaps = given.isna()
+    for code, city in CITY_OF.items():
+        if code in gaps.index and city in gaps.index and code not in places.position:
+            gaps.loc[code] &= given.loc[city].isna()
+    for city in gaps.index.intersection(list(CITY_OF.values())):
+        gaps.loc[city] &= ~(given[given.index.map(CITY_OF) == city] > 0).any()
+    early = gaps.index.str.startswith(MAYOTTE), gaps.columns < MAYOTTE_EVENTS_SINCE
+    if gaps.loc[early].any(axis=None):
+        intake.note(source, Message("it has no figure for 976 before {year}.", year=MAYOTTE_EVENTS_SINCE))
+        gaps.loc[early] = False
+    return gaps[gaps.any(axis=1)]
+
+
+def _fill(places: Places, register: Register, totals: pd.DataFrame, gaps: pd.DataFrame) -> list[str]:
+    """In a missing year, a commune keeps the share that it has in its other years. Gives each year's marks."""
+    others = totals.drop(gaps.index, errors="ignore").sum()
+    steady = gaps.index.intersection(totals.index).difference(list(places.reshaped(min(totals.columns))))
+    estimated = [code for code in steady if others[~gaps.loc[code]].any()]
+    for code in estimated:
+        known = ~gaps.loc[code]
+        totals.loc[code, ~known] += others[~known] * totals.loc[code, known].sum() / others[known].sum()
+    marks: list[str] = []
+    for year in gaps:
+        missing = gaps.index[gaps[year]]
+        if codes := missing.intersection(estimated).tolist():
+            text = Message(
+                "The {what} of {year} have missing values, estimated from the commune's other years, in {codes}.",
+                what=register.noun,
+                year=year,
+                codes=listed(codes),
             )
+            marks.append(text)
+        if codes := missing.difference(estimated).tolist():
+            text = Message(
+                "The {what} of {year} are incomplete: they have missing values, which count as 0, in {codes}.",
+                what=register.noun,
+                year=year,
+                codes=listed(codes),
+            )
+            marks.append(text)
+    return marks
 
 
 def _keep(intake: Intake, source: Source, places: Places, register: Register, given: pd.DataFrame) -> None:
-    codes, counts = given.index.tolist(), given.to_numpy(copy=True)
+    codes, counts = given.index.tolist(), given.fillna(0).to_numpy(copy=True)
     for year in counts.T:
         year[places.counted_twice(codes, year)] = 0
     places.share_unknown(codes, counts)
     positions = places.place(codes, counts.sum(axis=1), register.what)
     counts = places.gather(positions, counts, register.what)
+    positions = positions[given.notna().any(axis=1)]
     reached = set(places.communes["departement"].iloc[positions[positions >= 0]])
     if absent := sorted(set(places.members) - reached - {"976"}):
         warning = Message(
@@ -80,6 +130,10 @@ def _keep(intake: Intake, source: Source, places: Places, register: Register, gi
     if merged := places.absorbed(positions):
         text = f"it counts the {register.what} of {len(merged):,} of the study's communes in those that they joined"
         intake.warn(source, f"{text}: {listed(merged, MOST_NAMED)}. Keep each pair in one zone.")
-    register.write_totals(intake, source, pd.DataFrame(counts, places.communes.index, given.columns))
+    totals = pd.DataFrame(counts, places.communes.index, given.columns)
+    marks = _fill(places, register, totals, _gaps(intake, source, given, places))
+    for mark in marks:
+        intake.warn(source, mark)
+    register.write_totals(intake, source, totals, marks)
     span = " to ".join(dict.fromkeys(map(str, given.columns[[0, -1]])))
-    intake.note(source, f"{counts.sum():,.0f} {register.what} by commune, in {span}.")
+    intake.note(source, f"{totals.to_numpy().sum():,.0f} {register.what} by commune, in {span}.")

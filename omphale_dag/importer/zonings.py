@@ -11,10 +11,13 @@ from omphale_dag.importer.own_zoning import epci_zones, name_for, write_zoning
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.importer.territories import write_territories
+from omphale_dag.study.departements import rest_of
 from omphale_dag.study.reader.codes import commune_code, departement_code
+from omphale_dag.study.reader.encoding import to_utf8
 from omphale_dag.study.reader.headers import header_row, plain_name
 
 USUAL_LEVEL = "EPCI"
+ENGLISH_REST = "Rest of département "
 NOT_LEVELS = ("", "CODGEO", "LIBGEO", "DEP")
 LABELS, LABEL_COLUMNS = "ZONES_SUPRA_COMMUNALES", ("NIVGEO", "CODGEO", "LIBGEO")
 
@@ -55,10 +58,11 @@ def import_zonings(intake: Intake, source: Source) -> None:
             write_zoning(intake, name_for(intake.options.epci), epci_zones(intake, intake.options.epci))
             if not around:
                 continue
-        table = _cover(zones, places.communes["departement"], around)
-        if table["ZONE"].str.startswith("Rest of").all():
-            raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
         name = "_".join([title.lower(), *around])
+        rests = _rests(intake, name, places.communes["departement"])
+        table = _cover(zones, places.communes["departement"], rests, around)
+        if table["ZONE"].isin(rests).all():
+            raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
         if (taken := intake.study.folder.names("zonings")) and name in taken:
             file = intake.study.folder.named("zonings", name).name
             if file != f"zonings/{name}.csv":
@@ -119,11 +123,19 @@ def _by_study_commune(intake: Intake, source: Source, places: Places, given: pd.
     return zones[zones.notna() | ~codes.isin(stand_ins)].fillna("")
 
 
-def _cover(zones: pd.Series, departement: pd.Series, around: list[str]) -> pd.DataFrame:
+def _rests(intake: Intake, zoning: str, departement: pd.Series) -> pd.Series:
+    """Each commune's filler zone. A zoning that has them in English keeps them so, as the study's files name them."""
+    paths = [intake.draft.root / file for file in (f"zonings/{zoning}.csv", f"territories/{zoning}.toml")]
+    if any(path.is_file() and ENGLISH_REST.encode() in to_utf8(path.read_bytes()) for path in paths):
+        return ENGLISH_REST + departement
+    return departement.map(rest_of)
+
+
+def _cover(zones: pd.Series, departement: pd.Series, rests: pd.Series, around: list[str]) -> pd.DataFrame:
     """The zones that touch the chosen départements, whole, and the rest of each département that they reach."""
     departement = departement[zones.index]
     chosen = departement.isin(around) if around else pd.Series(True, zones.index)
     kept = zones.isin(zones[chosen]) & (zones != "")
     covered = departement.isin(departement[kept | chosen])
-    zones = zones.where(kept, "Rest of département " + departement)[covered]
+    zones = zones.where(kept, rests)[covered]
     return pd.DataFrame({"COMMUNE": zones.index, "ZONE": zones.to_numpy()})

@@ -79,8 +79,8 @@ def in_age_groups(table: ResultTable, ages: Sequence[AgeRange]) -> ResultTable |
     def read(session: Session, job: Job) -> Iterator[pd.DataFrame] | None:
         grids = _pieces(session, job, source.name) if _exists(session, job, source) else None
         return grids and (
-            _in_order(summed_by_group(_shown_cells(session, job, grid), keys, ages).to_frame(), [*keys, "age_group"])
-            for grid in grids
+            _in_order(peopled(session, job, summed.to_frame()), [*keys, "age_group"])
+            for summed in (summed_by_group(_shown_cells(session, job, grid), keys, ages) for grid in grids)
         )
 
     return replace(table, read=read)
@@ -111,9 +111,17 @@ def no_age_groups(name: str) -> InputError:
 
 
 def result_grid(session: Session, job: Job, table: str) -> Grid | None:
-    """A stored grid without its reservoirs, and without the years past the horizon."""
+    """A stored grid without its reservoirs, and without the years past the horizon. It has every study zone."""
     grid = session.table(job, table)
     return None if grid is None else _shown_cells(session, job, grid)
+
+
+def peopled(session: Session, job: Job, frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows of the zones that no census covers: their zeros are no projection."""
+    empty = session.study.territories(job.zoning).unpeopled
+    for column in frame.columns.intersection(["zone", "origin", "destination"]) if empty else ():
+        frame = frame[~frame[column].isin(empty)].reset_index(drop=True)
+    return frame
 
 
 def from_table(name: str, column: str | None = None) -> Reader:
@@ -156,7 +164,7 @@ def _as_result(session: Session, job: Job, table: Table, column: str | None, dat
         frame = _shown_cells(session, job, Grid(data.axes, {column: data[column]}) if column else data).to_frame()
     else:
         frame = _shown_rows(session, job, data[[*keys, column]] if column else data, keys or list(data))
-    return _in_order(frame, keys)
+    return _in_order(peopled(session, job, frame), keys)
 
 
 def _in_order(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

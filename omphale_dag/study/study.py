@@ -182,7 +182,7 @@ class Study:
         if not empty or empty >= set(found.members(None)):
             return found
         groups = {name: zones for name, zones in found.groups.items() if not empty.issuperset(zones)}
-        return replace(found, filler=found.filler | empty, groups=groups)
+        return replace(found, filler=found.filler | empty, groups=groups, unpeopled=empty)
 
     def territory_files(self, *zonings: str) -> tuple[str, ...]:
         declared = self.folder.names("territories")

@@ -26,6 +26,7 @@ class Territories:
     names: dict[str, str]  # of the zones and reservoirs that are départements
     filler: frozenset[str] = frozenset()
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each territory's zones
+    unpeopled: frozenset[str] = frozenset()  # the filler zones that no census covers, which no result shows
 
     @property
     def places(self) -> tuple[str, ...]:

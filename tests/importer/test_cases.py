@@ -61,6 +61,24 @@ def test_mayotte_fails_no_check_and_is_not_in_the_report(case, study):
     page = (study / "report/departements__2021.en.html").read_text(encoding="utf-8")
     assert "Hérault" in page
     assert "Mayotte (976)" not in page
+    assert "only complete" not in page
+    for form in ("csv", "insee"):
+        with pytest.warns(StudyWarning):
+            files = omphale_dag.export(study, study.parent / form, format=form, table="all" if form == "csv" else None)
+        for frame in (pd.read_csv(path, dtype=str, sep=None, engine="python") for path in files["path"]):
+            assert not frame.filter(["zone", "ZONE", "origin", "destination"]).isin(["976"]).any(axis=None)
+
+
+@pytest.mark.slow
+def test_anchor_asks_for_no_history_of_mayotte(case, study):
+    case("mayotte-events-no-census")
+    rows = "".join(f"{year},{code},1200\n" for year in (2010, 2015, 2021) for code in ("34003", "34172"))
+    (study / "data/historique.csv").write_text("ANNEE,COMMUNE,POPULATION\n" + rows, encoding="utf-8")
+    (study / "scenarios/anchored.toml").write_text('extends = "plain"\nanchor = true\n', encoding="utf-8")
+    with pytest.warns(StudyWarning) as warned:
+        anchor = omphale_dag.table(study, "anchor", zoning="departements", cycle=2021, scenario="anchored")
+    assert anchor["zone"].tolist() == ["34"]
+    assert [str(one.message) for one in warned if "976" in str(one.message)] == []
 
 
 def test_melodi_parquet_dates(case, study):

@@ -66,7 +66,10 @@ def test_a_missing_cell_is_a_gap_and_never_0(study, load, mark):
     assert "lacks some years for 1 communes: 01065" in said
     expected = {(2022, "01065"): 50, (2022, "75056"): 70, (2016, "75056"): 60}
     assert sums(study, "historique_imported", "ANNEE", "COMMUNE") == expected
-    with pytest.warns(StudyWarning, match="DECESD19 is empty for 1 commune"):
+    with (
+        pytest.warns(StudyWarning, match="no figure in"),
+        pytest.warns(StudyWarning, match="2019 are incomplete.*01065"),
+    ):
         load(f"CODGEO;DECESD19\n01065;{mark}\n75056;7\n")
     with pytest.warns(StudyWarning, match="no figure in"), pytest.warns(StudyWarning, match="missing values.*01065"):
         load(MELODI + f"LVB;A;01065;COM;O;2020;{mark}\nLVB;A;75056;COM;A;2020;3\n")

@@ -77,6 +77,30 @@ def test_mayotte_has_no_events_before_2014_and_that_is_no_warning(empty, tmp_pat
         omphale_dag.import_files(empty, text_file(tmp_path / "later.csv", later))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CODGEO;DECESD20;DECESD21\n01065;4;nd\n01093;10;15\n",
+        totals("DTH", [2020], c01065=4, c01093=10) + "DTH;A;01065;COM;M;2021;\nDTH;A;01093;COM;A;2021;15\n",
+    ],
+)
+def test_a_missing_total_is_estimated_and_its_year_marked(empty, tmp_path, text):
+    texts = {"totals": text, "POP1B_2021": flat_pyramids(c01065=1, c01093=2), "deaths": deaths_of(2021, *range(70, 91))}
+    files = [text_file(tmp_path / f"{name}.csv", content) for name, content in texts.items()]
+    with pytest.warns(StudyWarning, match="2021 have missing values, estimated .* 01065"):
+        omphale_dag.import_files(with_communes(empty, "01065", "01093"), files)
+    assert sums(empty, "deces_2021", "COMMUNE") == pytest.approx({"01065": 4 * 15 / 10, "01093": 15})
+    marked = [path.name for path in empty.glob("data/deces*.json") if "01065" in path.read_text(encoding="utf-8")]
+    assert marked == ["deces_2021.parquet.source.json"]
+
+
+@pytest.mark.parametrize("cells", ["13055;40;nd\n13201;30;33\n13202;10;12", "13055;40;45\n13201;30;nd\n132XX;nd;1"])
+def test_a_city_and_its_arrondissements_make_up_for_each_other(empty, tmp_path, cells):
+    file = text_file(tmp_path / "totals.csv", f"CODGEO;DECESD20;DECESD21\n{cells}\n")
+    omphale_dag.import_files(with_communes(empty, "13055"), file)
+    assert registered(empty) == {"13055": 45}
+
+
 @pytest.mark.parametrize(("code", "name"), [("97611", "Mayotte"), ("97411", "La Réunion")])
 def test_events_wait_for_the_census_of_their_departement(empty, tmp_path, code, name):
     def load(**texts):

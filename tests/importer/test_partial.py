@@ -108,9 +108,18 @@ def test_melodi_statuses(placed, load):
     text = "GEO;GEO_OBJECT;AGE;SEX;TIME_PERIOD;OBS_STATUS;OBS_VALUE\n01065;COM;Y0;M;2023;A;10\n01093;COM;Y0;M;2023;K;\n"
     with pytest.raises(InputError, match="row 4: OBS_VALUE is ''"):
         load("melodi.csv", text + "2A004;COM;Y0;M;2023;A;\n")
-    with pytest.warns(StudyWarning, match="missing values .*2A004"):
+    with pytest.warns(StudyWarning, match="only missing values for 2A004"):
         report = load("melodi.csv", text + "2A004;COM;Y0;M;2023;M;\n")
     assert "counted in another (status K): 01093" in report["detail"].str.cat()
+
+
+def test_a_missing_age_is_0_only_where_the_total_shows_it(placed, load):
+    text = "GEO;GEO_OBJECT;AGE;SEX;TIME_PERIOD;OBS_VALUE\n01065;COM;Y0;M;2023;10\n01065;COM;Y1;M;2023;s\n"
+    for total in ("", "01065;COM;_T;M;2023;14\n"):
+        with pytest.raises(InputError, match="some ages have no figure in 01065"):
+            load("melodi.csv", text + total)
+    load("melodi.csv", text + "01065;COM;_T;M;2023;10\n")
+    assert sums(placed, "pop_legale_2023", "AGE") == {0: 10}
 
 
 @pytest.mark.parametrize("order", [1, -1])

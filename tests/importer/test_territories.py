@@ -23,7 +23,7 @@ def table(tmp_path):
 def test_the_rest_of_another_departement_is_filler(empty, table):
     omphale_dag.import_files(empty, table, around="1")
     found = Study(empty).territories("epci_01")
-    assert found.filler == {"Rest of département 2B"}
+    assert found.filler == {"Reste de la Haute-Corse"}
     assert found.groups == {"Ain (EPCI)": ("Bresse", 'L\'"Étang" \\')}
     assert found.find("ain") == found.whole_name == "Ain (EPCI)"
 

@@ -33,13 +33,20 @@ def test_the_whole_territory(placed, table):
         omphale_dag.import_files(placed, table, level=["epci", "ZE2020"])
     found = zones(placed, "epci")
     assert [found[code] for code in ("14581", "15141", "15031")] == ["Twin (2)", "Twin (3)", "Twin (3)"]
-    assert [found[code] for code in ("2B033", "75056")] == ["EPCI 4", "Rest of département 75"]
+    assert [found[code] for code in ("2B033", "75056")] == ["EPCI 4", "Reste de Paris"]
     assert zones(placed, "ze2020")["01093"] == "ZE2020 0051"
 
 
 def test_a_zone_that_leaves_the_departement_is_kept_whole(placed, table):
     omphale_dag.import_files(placed, table, around="2a")
-    assert zones(placed, "epci_2A") == {"01065": "Agglo", "01093": "Rest of département 01", "2A004": "Agglo"}
+    assert zones(placed, "epci_2A") == {"01065": "Agglo", "01093": "Reste de l'Ain", "2A004": "Agglo"}
+
+
+def test_a_zoning_keeps_the_english_fillers_that_its_territories_name(placed, table):
+    (placed / "territories").mkdir(exist_ok=True)
+    (placed / "territories/epci_2A.toml").write_text('filler = ["Rest of département 01"]', encoding="utf-8")
+    omphale_dag.import_files(placed, table, around="2a")
+    assert Study(placed).territories("epci_2A").members(None) == ("Agglo",)
 
 
 def test_the_table_can_give_the_communes(empty, table):

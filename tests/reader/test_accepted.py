@@ -143,6 +143,13 @@ def test_accents_are_read_however_late_they_come(name, plain_lines):
     assert encoding.to_utf8(text.encode(name)).decode()[-40:] == text[-40:]
 
 
+@pytest.mark.parametrize("zone", ["Marchélepot-Misery", "Courcebœufs", "Pouilley-Français", "Moléans", "Hœdic"])
+@pytest.mark.parametrize("name", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_one_accent_is_enough(name, zone):
+    text = f"COMMUNE;ZONE\r\n34883;{zone}\r\n"
+    assert encoding.to_utf8(text.encode(name)).decode() == text
+
+
 @pytest.mark.parametrize("name", ["utf-8", "cp1252"])
 def test_a_space_between_thousands_may_be_all_that_is_not_ascii(name):
     text = "COMMUNE;NB\n" + "34003;2\xa0049,78\n" * 12

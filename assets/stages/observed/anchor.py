@@ -105,8 +105,12 @@ def growth_lies_between_record_and_flows(anchor: pd.DataFrame) -> pd.DataFrame:
     return mismatches(growth, growth.clip(ends.min(axis=1), ends.max(axis=1)), zone=anchor["zone"].tolist())
 
 
-def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame) -> list[str]:
+def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame, census_population: Grid) -> list[str]:
+    """A zone with no census has no growth to anchor."""
     rows, messages = anchoring.record.load(), []
+    peopled = np.array(census_population.zones)[census_population.array.any(axis=(1, 2))]
+    anchor = anchor[anchor["zone"].isin(peopled)]
+    membership = membership[membership["zone"].isin(peopled)]
     if len(alone := anchor["zone"][anchor["weight"] == 0]):
         messages.append(f"historique has no two censuses {COMPARABLE} years apart, so no anchor, for: {listed(alone)}.")
     counts = rows["commune"].value_counts().rename(str).reindex(membership["commune"].astype(str), fill_value=0)

@@ -64,7 +64,7 @@ def _projection(session: Session, job: Job, place: str | None, say: Language) ->
         Message("Place"): territories.label(place or territories.whole_name or ""),
         Message("Filler zones, left out"): ""
         if place
-        else listed(filler_label(say, zone) for zone in sorted(territories.filler)),
+        else listed(filler_label(say, zone) for zone in sorted(territories.filler - territories.unpeopled)),
         Message("Years"): Message(
             "{first} to {last}, in {count}-year steps",
             "{first} to {last}, in {count}-year steps",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from omphale_dag.model.arrays import grow_older
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.tables import KEY_ORDER, Reader, ResultTable, from_table, read_pieces, result_grid
+from omphale_dag.results.tables import KEY_ORDER, Reader, ResultTable, from_table, peopled, read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import study_zones
@@ -45,7 +45,8 @@ def _migrants(column: str) -> Reader:
         moves = result_grid(session, job, "moves")
         if moves is None:
             return None
-        return [Grid(moves.axes, {column: grow_older(moves[column], session.context(job).timeline.step)}).to_frame()]
+        older = grow_older(moves[column], session.context(job).timeline.step)
+        return [peopled(session, job, Grid(moves.axes, {column: older}).to_frame())]
 
     return read
 
@@ -57,7 +58,7 @@ def _emigrants(session: Session, job: Job) -> list[pd.DataFrame] | None:
         return None
     step, at_start = session.context(job).timeline.step, np.zeros_like(exchanges["emigrants"])
     at_start[..., :-step] = exchanges["emigrants"][..., step:]
-    return [Grid(exchanges.axes, {"emigrants": at_start}).to_frame()]
+    return [peopled(session, job, Grid(exchanges.axes, {"emigrants": at_start}).to_frame())]
 
 
 def main_partners(flows: pd.DataFrame, own: list[str]) -> pd.DataFrame:

@@ -51,6 +51,8 @@ def write_otelo(session: Session, job: Job, folder: Path) -> dict[Path, int]:
     households = result_grid(session, job, "households")
     if households is None:
         return {}
+    empty = session.study.territories(job.zoning).unpeopled
+    households = households.select(zone=[zone for zone in households.zones if zone not in empty])
     totals = carried_back(households.array.sum(axis=(2, 3)), job.cycle - BASE_YEAR)
     frame = pd.DataFrame(totals.T, columns=[f"{PREFIX}{min(job.cycle, BASE_YEAR) + i}" for i in range(len(totals))])
     frame.insert(0, "ZONE", households.zones)

@@ -19,7 +19,7 @@ MOST_NAMED = 60
 def warnings(subject: Subject) -> list[Block]:
     """For the opening pages."""
     say, texts = subject.say, [subject.say("text.limits")]
-    if filler := sorted(subject.territories.filler):
+    if filler := sorted(subject.territories.filler - subject.territories.unpeopled):
         texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
     texts += map(say.render, subject.session.study.cycle(subject.main.job.cycle).window_notes)
     if subject.estimated:

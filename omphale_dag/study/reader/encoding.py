@@ -13,6 +13,8 @@ from omphale_dag.study.reader.unpacking import BLOCK, as_file
 
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac-roman")
 THOUSANDS = re.compile(rb"(?<=\d)\xa0(?=\d)")  # Windows' space between thousands: chardet takes it for a letter
+# chardet guesses the language with the encoding, and has no option to name it. A few names are too little to go by.
+FRENCH = b" Le nom de la commune et de la zone dans les tables de population est " * 3
 
 
 def _is_plain(text: bytes) -> bool:
@@ -23,7 +25,8 @@ def _encoding(block: bytes) -> str:
     """chardet weighs only the start of what it is given, so it is given only the lines that can tell."""
     lines = THOUSANDS.sub(b"", block).splitlines(keepends=True)
     telling = b"".join(line for line in lines if not _is_plain(line))
-    found = chardet.detect(telling, max_bytes=BLOCK, include_encodings=ENCODINGS, empty_input_encoding="cp1252")
+    hint = FRENCH if telling and b"\0" not in block else b""  # it would not be text in UTF-16 or UTF-32
+    found = chardet.detect(telling + hint, max_bytes=BLOCK, include_encodings=ENCODINGS, empty_input_encoding="cp1252")
     return found["encoding"] or "latin-1"  # not text: the reader says so
 
 
