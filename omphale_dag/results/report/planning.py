@@ -60,7 +60,7 @@ def _stock(one: Projection, place: Place) -> tuple[float, float]:
 
 def dwellings(subject: Subject, place: Place) -> list[Block]:
     say, rows = subject.say, []
-    for one in (one for one in subject.projections if one.has("dwellings")):
+    for one in (one for one in subject.projections if one.session.table(one.job, "dwellings") is not None):
         first, last = _stock(one, place)
         added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.start)]
         rows.append([subject.scenario(one), str(one.horizon), say.number(first), say.number(last), *added])
