@@ -55,7 +55,7 @@ class Request:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """A reference runs for as long as its variant, and as the edition that the variant is fitted to."""
+        """A reference is projected as its variant is, and at least as far as it and as the edition that it fits."""
         if self.job.scenario is None:
             raise ValueError(f"{self.job} has no scenario")
         own = self.study.scenario(self.job.scenario.removesuffix(REFERENCE))
@@ -63,7 +63,9 @@ class Request:
             return own
         central = central_of(own, self.study)
         horizon = max(central.keys.horizon or 0, own.horizon, self._last_published(own.edition))
-        keys = {"horizon": horizon, "intervals": None, "communes": False}
+        keys: dict[str, object] = {"horizon": horizon, "intervals": None, "communes": False}
+        if central.keys.model == own.keys.model:
+            keys |= {key: getattr(own.keys, key) for key in ("rebase", "anchor", "shrink", "fit_to_benchmark")}
         return replace(central, keys=central.keys.model_copy(update=keys))
 
     def _last_published(self, edition: str | None) -> int:

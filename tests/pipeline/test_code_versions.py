@@ -29,7 +29,7 @@ COVERING = [
     ("valley", 2013, {"communes": True, "rule": [PROGRAMME]}),
     ("valley", 2013, {"rebase": True, "communes": True, "needs": {"pupils": {"rates": {"6-10": 1}}}}),
     ("departements", 2013, {"extends": "trend", "rule": [PUBLISHED]}),
-    ("valley", 2008, {"extends": "central"}),
+    ("valley", 2008, {"extends": "central", "rule": [{"component": "internal_migration", "method": "hold"}]}),
     ("valley", 2013, {"extends": "trend", "shrink": True, "dwellings": {"vacancy": 0.1, "second_homes": 0.1}}),
     ("valley", 2013, {"extends": "trend", "rule": [TARGET | {"population": 420_000}]}),
     ("valley", 2013, {"model": "net_migration", "net_migration": {"start": 2008}}),

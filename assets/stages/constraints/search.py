@@ -84,6 +84,8 @@ def _homes(context: Context) -> Ints:
     """For each zone, the position of the département whose factors it takes from the benchmark, or -1."""
     geography = context.geography
     takes = context.plan.frame.fitted | (np.arange(len(geography.zones)) >= geography.study_zones)
+    for constraint in context.plan.steering.constraints:
+        takes[list(constraint.zones)] |= constraint.inherited
     return np.where(takes, geography.overlaps.argmax(axis=1), -1)
 
 

@@ -50,12 +50,14 @@ class Agenda:
         """What `after` asks. A zone obeys the rule on the smallest place that holds it, and of those the latest."""
         ended = [constraint for constraint in self.started if constraint.steps[-1] < self.year]
         ended.sort(key=lambda constraint: (len(constraint.zones), -constraint.steps[-1], constraint.number))
-        wholes = [*self.fixed, *(set(constraint.zones) for constraint in acting)]
+        # A yearly bound only clips what follows an earlier rule, in the years when it must.
+        settling = [constraint for constraint in acting if constraint.measure.is_size or not constraint.bound]
+        wholes = [*self.fixed, *(set(constraint.zones) for constraint in settling)]
         wholes += [set(constraint.area) for constraint in self.started if constraint.givers == "neighbours"]
         found: list[Constraint] = []
         for position, constraint in enumerate(ended):
             zones = set(constraint.zones)
-            zones -= _zones_of(other for other in acting + ended[:position] if not zones < set(other.zones))
+            zones -= _zones_of(other for other in settling + ended[:position] if not zones < set(other.zones))
             if zones and constraint.after == "continue":
                 found.append(replace(constraint, role=Role.CONTINUES, wanted={self.year: np.nan}))
             elif zones and constraint.after == "stay" and self._leaves_room(zones, wholes, acting + found):

@@ -6,7 +6,7 @@ from itertools import permutations
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
 from omphale_dag.model.constraints.agenda import no_neighbours
-from omphale_dag.model.constraints.constraint import Bound, Constraint, Role, Totals
+from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Bound, Constraint, Measure, Role, Totals
 from omphale_dag.model.rules.rule import RuleError
 
 
@@ -34,11 +34,11 @@ def in_step(constraint: Constraint, year: int, totals: Totals, started: Sequence
         year=year,
     )
     advice = [Message("Scaling the moves gives {reached:,.6g} at best.", reached=totals.reached(constraint, year))]
-    if fixed:
+    acting = [other for other in started if year in other.steps]
+    if fixed and set(constraint.area) <= {zone for other in acting for zone in other.zones}:
         advice.append(
             Message('Calibration fixes the size of whole départements, unless newcomers_from = "rest_of_france".')
         )
-    acting = [other for other in started if year in other.steps]
     return RuleError(constraint.rule, _contradicting(problem, constraint, acting), joined(" ", advice), zone)
 
 
@@ -69,13 +69,12 @@ def refuse_contradictions(constraints: Sequence[Constraint]) -> None:
     for constraint in constraints:
         if constraint.givers == "neighbours" and not constraint.inherited and constraint.area == constraint.zones:
             raise no_neighbours(constraint)
+        _refuse_larger_parts(constraint, constraints)
     for other, constraint in permutations(constraints, 2):
         if other.number == constraint.number:
             continue
-        if (year := _clash(constraint, other)) is not None:
-            problem = Message("it contradicts {rule} in {year}", rule=str(other.rule.place), year=year)
-            advice = Message("Give them other years or figures, or make one a bound, with `at_most` or `at_least`.")
-            raise RuleError(constraint.rule, problem, advice)
+        if constraint.zones == other.zones and (year := _clash(constraint, other)) is not None:
+            raise _contradiction(constraint, [other], year)
         if _share_neighbours(constraint, other) and constraint.givers != other.givers:
             problem = Message(
                 "it contradicts {rule}, which has the same neighbours, and another `newcomers_from`",
@@ -84,17 +83,38 @@ def refuse_contradictions(constraints: Sequence[Constraint]) -> None:
             raise RuleError(constraint.rule, problem, Message("Give both the same."))
 
 
-def _clash(inner: Constraint, outer: Constraint) -> int | None:
-    """The first year in which a place must have more than one that holds it, or one factor must meet two figures."""
-    same_place = inner.zones == outer.zones
-    if not (same_place or (inner.measure.is_size and set(inner.zones) < set(outer.zones))):
-        return None
-    years = sorted(inner.wanted.keys() & outer.wanted.keys())
-    if inner.measure is outer.measure:
-        binding = inner.bound is not Bound.AT_MOST and outer.bound is not Bound.AT_LEAST
-        return next((year for year in years if binding and inner.wanted[year] > outer.wanted[year]), None)
-    yearly = not inner.measure.is_size and not outer.measure.is_size
-    return years[0] if years and yearly and inner.bound is outer.bound is Bound.EQUAL else None
+def _contradiction(constraint: Constraint, others: Sequence[Constraint], year: int) -> RuleError:
+    rules = listed(dict.fromkeys(str(other.rule.place) for other in others))
+    advice = Message("Give them other years or figures, or make one a bound, with `at_most` or `at_least`.")
+    return RuleError(constraint.rule, Message("it contradicts {rule} in {year}", rule=rules, year=year), advice)
+
+
+def _refuse_larger_parts(whole: Constraint, constraints: Sequence[Constraint]) -> None:
+    """Places inside another cannot have more people, or build more, than it does."""
+    if len(whole.zones) == 1 or whole.bound is Bound.AT_LEAST or whole.measure is Measure.GROWTH:
+        return
+    inside = [one for one in constraints if one.measure is whole.measure and set(one.zones) < set(whole.zones)]
+    inside.sort(key=lambda one: -len(one.zones))
+    for year, wanted in whole.wanted.items():
+        floors = [one for one in inside if year in one.wanted and one.bound is not Bound.AT_MOST]
+        apart: list[Constraint] = []
+        for part in floors:
+            if part.wanted[year] > wanted:
+                raise _contradiction(whole, [part], year)
+            if all(set(part.zones).isdisjoint(other.zones) for other in apart):
+                apart.append(part)
+        if sum(part.wanted[year] for part in apart) > wanted * (1 + SIZE_PRECISION):
+            raise _contradiction(whole, apart, year)
+
+
+def _clash(one: Constraint, other: Constraint) -> int | None:
+    """Of two on one place, the first year in which `one` needs more than `other` allows, or one factor has two aims."""
+    years = sorted(one.wanted.keys() & other.wanted.keys())
+    if one.measure is other.measure:
+        binding = one.bound is not Bound.AT_MOST and other.bound is not Bound.AT_LEAST
+        return next((year for year in years if binding and one.wanted[year] > other.wanted[year]), None)
+    yearly = not one.measure.is_size and not other.measure.is_size
+    return years[0] if years and yearly and one.bound is other.bound is Bound.EQUAL else None
 
 
 def _share_neighbours(one: Constraint, other: Constraint) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.constraints import refusals
 from omphale_dag.model.constraints.agenda import Agenda, Zones
-from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Constraint, Counter, Measure, Role, Totals
+from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Bound, Constraint, Counter, Measure, Role, Totals
 from omphale_dag.model.constraints.solver import Solver
 from omphale_dag.model.constraints.steering import Steering, lever_bounds
 from omphale_dag.model.engine import Inputs, Projection, project
@@ -56,11 +56,12 @@ class Search:
         self.agenda: dict[int, list[Constraint]] = {}
         self.without = self.met = self._project()
         self._before: dict[int, tuple[Trial, Frame]] = {}  # as things stood when constraints started in each year
-        while missed := self._newly_missed():
-            self._start(missed)
+        self._taken_back: set[int] = set()
+        while self._start_next() or self._take_back_idle_bound():
             self._meet_sizes()
             self.met = self._project()
-            self._refuse_what_is_missed()
+            if not self._put_off_sizes():
+                self._refuse_what_is_missed()
 
     def is_inside(self, constraint: Constraint) -> bool:
         """One that names a reservoir is met by the benchmark alone."""
@@ -98,13 +99,30 @@ class Search:
     def _started(self, year: int) -> list[Constraint]:
         return [self.constraints[position] for position, first in sorted(self.starts.items()) if first <= year]
 
-    def _start(self, missed: dict[int, int]) -> None:
-        """Start the earliest. Any that had started later are taken back, since their past will change."""
-        first = min(missed.values())
+    def _start_next(self) -> bool:
+        missed = self._newly_missed()
+        if missed:
+            self.starts |= missed
+            self._go_back_to(min(missed.values()))
+        return bool(missed)
+
+    def _take_back_idle_bound(self) -> bool:
+        """One that other constraints have made needless must leave no trace, such as its `after`. Each is tried once."""
+        for position in sorted(self.starts.keys() - self._taken_back):
+            constraint = self.constraints[position]
+            factors = [1 + self.extra[position], *(self.factor_in(constraint, year) for year in constraint.steps)]
+            if constraint.bound and set(factors) == {1}:
+                self._taken_back.add(position)
+                self._go_back_to(self.starts.pop(position))
+                return True
+        return False
+
+    def _go_back_to(self, first: int) -> None:
+        """Constraints that had started later are taken back, since their past will change."""
         undone = sorted(year for year in self._before if year >= first)
         stood = self._before[undone[0]] if undone else (self.met, self.steering.frame)
         self._before = {year: own for year, own in self._before.items() if year < first} | {first: stood}
-        self.starts = {position: year for position, year in (self.starts | missed).items() if year <= first}
+        self.starts = {position: year for position, year in self.starts.items() if year <= first}
         self.extra[[position not in self.starts for position in range(len(self.extra))]] = 0
         self._plan_from(first, *stood)
 
@@ -135,8 +153,30 @@ class Search:
             totals = self._project(last).totals
             return np.array([totals.gap(constraint, *constraint.wanted) for constraint in sizes])
 
-        solver = Solver(*lever_bounds(sizes, -1, LARGEST_FACTOR - 1), SIZE_PRECISION, largest_move=10)
+        levers = [replace(one, bound=Bound.EQUAL) if self._ends_a_stay(one) else one for one in sizes]
+        solver = Solver(*lever_bounds(levers, -1, LARGEST_FACTOR - 1), SIZE_PRECISION, largest_move=10)
         self.extra[positions] = solver.solve(gaps, self.extra[positions])[0]
+
+    def _ends_a_stay(self, size: Constraint) -> bool:
+        """Its factor then has to do that stay's work too, so even a ceiling's may be above 1."""
+        earlier = (one for one in self._started(size.steps[-1]) if one.steps[-1] < size.steps[-1])
+        return any(one.after == "stay" and set(one.zones) & set(size.zones) for one in earlier)
+
+    def _unmet_sizes(self) -> list[int]:
+        sizes = (position for position in sorted(self.starts) if self.constraints[position].measure.is_size)
+        return [position for position in sizes if self.met.totals.missed(self.constraints[position])]
+
+    def _put_off_sizes(self) -> bool:
+        """A size that is out of reach may come within it once other constraints start, if any is still to."""
+        if not (unmet := self._unmet_sizes()):
+            return False
+        tried = self.extra.copy(), self.met
+        self.extra[unmet] = 0
+        self.met = self._project()
+        if self._newly_missed():
+            return True
+        self.extra, self.met = tried
+        return False
 
     def _project(self, until: int | None = None) -> Trial:
         """Steer the steps that start before `until`, with the headship rates of the pass before, until those hold."""
@@ -165,8 +205,7 @@ class Search:
             if missed := [one for one in agenda if one.role in (Role.ASKED, Role.GIVES) and totals.missed(one)]:
                 worst = max(missed, key=lambda one: (one.role is Role.ASKED, abs(totals.gap(one, *one.wanted))))
                 raise refusals.in_step(worst, year, totals, self._started(year), is_fixed)
-        sizes = [position for position in self.starts if self.constraints[position].measure.is_size]
-        if unmet := [position for position in sizes if totals.missed(self.constraints[position])]:
+        if unmet := self._unmet_sizes():
             at_limit = [position for position in unmet if self.extra[position] in (-1, LARGEST_FACTOR - 1)]
             position = max(at_limit or unmet)
             others = [self.constraints[other] for other in sorted(self.starts) if other != position]

@@ -52,7 +52,15 @@ class Steering:
         agenda = self.agenda.get(year)
         if self.failed or not agenda:
             return []
-        if solved := [constraint for constraint in agenda if constraint.role is not Role.CONTINUES]:
+        solved = [constraint for constraint in agenda if constraint.role is not Role.CONTINUES]
+        bounds = [constraint for constraint in solved if constraint.bound]
+        bounded = {zone for constraint in bounds for zone in constraint.zones}
+        if clipped := [one for one in solved if one.role is Role.STAYS and bounded.issuperset(one.zones)]:
+            # These places first take their usual pace. The bounds then act on top of those factors.
+            self._note(bounds, year, np.zeros(len(bounds)))
+            self._solve([constraint for constraint in solved if not constraint.bound], year, population, planned)
+            solved = [constraint for constraint in solved if constraint not in clipped]
+        if solved:
             self._solve(solved, year, population, planned)
         return [self._factors(year, planned)]
 

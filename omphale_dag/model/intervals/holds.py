@@ -112,8 +112,17 @@ def holding(constraints: Sequence[Constraint], central: Central, year: int) -> l
     """
     yearly = [one for one in constraints if not one.measure.is_size and year in one.wanted]
     sizes = [one for one in constraints if one.measure.is_size and one.steps[0] <= year < max(one.wanted)]
-    by_bound: dict[Bound, dict[tuple[int, ...], Constraint]] = {Bound.AT_LEAST: {}, Bound.AT_MOST: {}, Bound.EQUAL: {}}
+    equalities: dict[tuple[int, ...], Constraint] = {}
+    bounds: dict[tuple[Bound, int], list[Constraint]] = {}  # a place's second bound is met apart from its first
+    seen: list[tuple[int, ...]] = []
     for constraint in yearly + sorted(sizes, key=lambda one: max(one.wanted)):
-        gap = central.totals.gap(constraint, max(constraint.wanted) if constraint.measure.is_size else year)
-        by_bound[Bound.EQUAL if abs(gap) < BINDING else constraint.bound].setdefault(constraint.zones, constraint)
-    return [_held(bound, list(own.values()), central, year) for bound, own in by_bound.items() if own]
+        if (
+            abs(central.totals.gap(constraint, max(constraint.wanted) if constraint.measure.is_size else year))
+            < BINDING
+        ):
+            equalities.setdefault(constraint.zones, constraint)
+        else:
+            bounds.setdefault((constraint.bound, seen.count(constraint.zones)), []).append(constraint)
+            seen.append(constraint.zones)
+    held = [_held(bound, own, central, year) for (bound, _), own in bounds.items()]
+    return [*held, _held(Bound.EQUAL, list(equalities.values()), central, year)] if equalities else held
