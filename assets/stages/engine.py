@@ -12,7 +12,7 @@ import pandas as pd
 from omphale_dag.assets.stages.settings import LastCounted, MigrationRules, Rules, Years, rule_files
 from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.observed.rebase import rebased_pyramid
-from omphale_dag.model.projection.calibration import Pyramid, benchmark_pyramids, shifted
+from omphale_dag.model.projection.calibration import Pyramid, benchmark_pyramids, settled, shifted
 from omphale_dag.model.projection.drivers import Drivers
 from omphale_dag.model.quotients.emigration import between_reservoirs
 from omphale_dag.model.rules.migration_rules import Emigration
@@ -126,9 +126,20 @@ def _national_rules(context: Context) -> Rules:
     return context.plan.rules_on("population") if context.plan.frame.is_own and not context.plan.frame.edition else ()
 
 
-ReferencePopulation = Annotated[
-    Grid | None, FromReference("population_uncalibrated", when=lambda context: context.plan.frame.is_own)
-]
+def _has_own_frame(context: Context) -> bool:
+    return context.plan.frame.is_own
+
+
+@gathered
+def reference_population(
+    reference_uncalibrated: Annotated[Grid | None, FromReference("population_uncalibrated", when=_has_own_frame)],
+    reference_unconstrained: Annotated[Grid | None, FromReference("population_unconstrained", when=_has_own_frame)],
+) -> Grid | None:
+    """Before calibration and constraints."""
+    return reference_unconstrained or reference_uncalibrated
+
+
+ReferencePopulation = Annotated[Grid | None, reference_population]
 
 
 @gathered
@@ -170,10 +181,13 @@ def pyramids(
     timeline: Years,
     published_pyramids: Grid | None = None,
     pyramid_shifts: Grid | None = None,
+    population_unconstrained: Grid | None = None,
 ) -> list[Pyramid]:
     """Those of a published projection, or else those above, moved with the people whom constraints draw from afar."""
     if pyramid_shifts is not None:
         return shifted(unconstrained_pyramids, pyramid_shifts.array.swapaxes(0, 1), timeline.start)
+    if population_unconstrained is not None:
+        return settled(unconstrained_pyramids, population_unconstrained.array, timeline.start)
     if published_pyramids is None:
         return unconstrained_pyramids
     free = timeline.years > (last_counted if last_counted > timeline.start else 0)

@@ -10,6 +10,7 @@ from omphale_dag.errors import listed
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.constraints.refusals import refuse_contradictions
 from omphale_dag.model.rules.checks import window_of
+from omphale_dag.model.rules.methods.migration import is_size
 from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import find_zones
@@ -39,7 +40,7 @@ def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequenc
             continue
         number = numbered.index(rule.place) + 1
         measure, given = rule.how.function(rule)
-        steps = _steps(request, rule)
+        steps = _steps(request, rule, rules)
         names = own.keys.zone or []
         if isinstance(given, str):
             places, rows[number] = _from_file(request, own, rule, steps)
@@ -68,14 +69,23 @@ def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequenc
     return Steering(tuple(constraints), rows, tuple(files))
 
 
-def _steps(request: Request, rule: Rule) -> list[int]:
-    """Those in which a rule may act: unless it gives `years`, those before its target year. None is observed."""
+def _steps(request: Request, rule: Rule, rules: Sequence[Rule]) -> list[int]:
+    """Those in which a rule may act: unless it gives `years`, those before its target year. None is observed.
+
+    A size takes over from an earlier one on the same place.
+    """
     free, end = request.calendar.first_free, rule.target_year or request.timeline.last
     steps = [year for year in window_of(rule, request.timeline).years.tolist() if year >= free]
     if not steps or steps[0] >= end:
         problem = f"`rebase` settles the population up to {free}, so no step is left in which it can act"
         raise RuleError(rule, problem, "Give it later years, or give `rebase` an earlier one.")
-    if rule.after == "continue" and (rule.population or rule.households):
+    if is_size(rule) and not rule.years:
+        sizes = (other for other in rules if is_size(other) and other.zones == rule.zones)
+        reached = [other.target_year or end for other in sizes if not (other.at_most or other.at_least)]
+        since = max((year for year in reached if year < end), default=free)
+        if any(since <= year < end for year in steps):
+            steps = [year for year in steps if year >= since]
+    if rule.after == "continue" and is_size(rule):
         return [year for year in request.timeline.step_starts.tolist() if year >= steps[0]]
     return steps if rule.years else [year for year in steps if year < end]
 

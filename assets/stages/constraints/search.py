@@ -59,6 +59,12 @@ PYRAMID_SHIFTS = Table(
     (YEAR, Column("pyramid", "int16", "Its position among the calibration groups", 0), SEX, AGE),
     (number("shift", "The factor on the pyramid"),),
 )
+UNCONSTRAINED = Table(
+    "population_unconstrained",
+    "The départements before calibration, with no target or programme. A variant's pyramid moves by these.",
+    (YEAR, ZONE, SEX, AGE),
+    (amount("population", "People on 1 January"),),
+)
 COMMUNE_PROGRAMME = Table(
     "commune_programme",
     "The dwellings built in each commune, where a programme's file is by commune.",
@@ -129,7 +135,16 @@ def inherited_factors(
 
 @stage(
     "constraints",
-    writes=[FACTORS, ARRIVAL_FACTORS, PYRAMID_SHIFTS, TARGETS, YEARLY_TARGETS, NEWCOMERS, STAGE_ANOMALIES],
+    writes=[
+        FACTORS,
+        ARRIVAL_FACTORS,
+        PYRAMID_SHIFTS,
+        UNCONSTRAINED,
+        TARGETS,
+        YEARLY_TARGETS,
+        NEWCOMERS,
+        STAGE_ANOMALIES,
+    ],
     formula="for a size, qe(o,z) · factor for every other zone o; for a programme or a growth rate, each year's own "
     "factor on arrivals and departures; all such that the final population meets them",
     per_scenario=True,
@@ -146,6 +161,7 @@ def target_search(
     inherited: Annotated[list[tuple[Factors, ...]], inherited_factors],
     benchmark_targets: Annotated[pd.DataFrame | None, FromBenchmark(TARGETS.name, when=_inherits)],
     fitted: Annotated[bool, Setting(lambda context: context.plan.frame.fitted)],
+    is_benchmark: Annotated[bool, Setting(lambda context: context.is_benchmark)],
     zone_flows: pd.DataFrame,
     zones: pd.DataFrame,
     timeline: Years,
@@ -166,13 +182,16 @@ def target_search(
         FACTORS.name: factors_frame(own_factors, names, timeline),
         ARRIVAL_FACTORS.name: scalings_frame(search.scalings(), names),
         TARGETS.name: target_table(search, frame_flows(zone_flows, names, "flow"), settled),
-        YEARLY_TARGETS.name: yearly_table(search),
+        YEARLY_TARGETS.name: yearly_table(search, names),
         NEWCOMERS.name: newcomers(found, search.without.found, names, timeline),
     }
     if search.steering.frame.since is not None and given.pyramids:
         shifts = search.steering.frame.shifts(found.uncalibrated, timeline.start).swapaxes(0, 1)
         axes = {"year": timeline.years, "pyramid": range(shifts.shape[1]), "sex": SEXES, "age": AGES}
         tables[PYRAMID_SHIFTS.name] = Grid.of({"shift": np.ascontiguousarray(shifts)}, **axes)
+    if is_benchmark:
+        axes = {"year": timeline.years, "zone": names, "sex": SEXES, "age": AGES}
+        tables[UNCONSTRAINED.name] = Grid.of({"population": search.without.found.uncalibrated}, **axes)
     if isinstance(used.emigration, ScaledArrivals):
         tables |= anomaly_table(used.emigration.anomalies(), names)
     return tables

@@ -116,13 +116,19 @@ def target_table(search: Search, census: Flows, benchmark: Mapping[int, Any]) ->
     return pd.DataFrame(rows, columns=list(TARGETS.types)).astype(TARGETS.types)
 
 
-def yearly_table(search: Search) -> pd.DataFrame:
+def yearly_table(search: Search, zones: Sequence[str]) -> pd.DataFrame:
     asked = [one for one in search.constraints if not one.measure.is_size and search.is_inside(one)]
     later = [one for agenda in search.agenda.values() for one in agenda if one.role in (Role.STAYS, Role.CONTINUES)]
+    whole = {(one.number, one.zones) for one in search.constraints}
+
+    def place(one: Constraint) -> str:
+        """What stays may be only a part of the rule's."""
+        return one.place if (one.number, one.zones) in whole else " + ".join(zones[zone] for zone in one.zones)
+
     rows = [
         {
             "target": constraint.number,
-            "place": constraint.place,
+            "place": place(constraint),
             "year": year,
             "measure": str(constraint.measure),
             "wanted": wanted,

@@ -1,6 +1,6 @@
 """What to say of constraints that cannot be met, and the contradictions that show without projecting."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import permutations
 
 from omphale_dag.errors import listed
@@ -10,8 +10,8 @@ from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Bound, Cons
 from omphale_dag.model.rules.rule import RuleError
 
 
-def _contradicting(problem: str, constraint: Constraint, others: Sequence[Constraint]) -> str:
-    """Name the other rules on the same zones and steps, if there are any."""
+def _contradicting(problem: str, constraint: Constraint, others: Sequence[Constraint]) -> RuleError | None:
+    """The refusal that names the other rules on the same zones and steps, if there are any."""
     rivals = dict.fromkeys(
         str(other.rule.place)
         for other in others
@@ -19,7 +19,10 @@ def _contradicting(problem: str, constraint: Constraint, others: Sequence[Constr
         and set(other.zones) & set(constraint.zones)
         and set(other.steps) & set(constraint.steps)
     )
-    return Message("{problem}: it contradicts {rules}", problem=problem, rules=listed(rivals)) if rivals else problem
+    if not rivals:
+        return None
+    problem = Message("{problem}: it contradicts {rules}", problem=problem, rules=listed(rivals))
+    return RuleError(constraint.rule, problem, Message("Give them other years or figures."))
 
 
 def in_step(constraint: Constraint, year: int, totals: Totals, started: Sequence[Constraint], fixed: bool) -> RuleError:
@@ -39,18 +42,20 @@ def in_step(constraint: Constraint, year: int, totals: Totals, started: Sequence
         advice.append(
             Message('Calibration fixes the size of whole départements, unless newcomers_from = "rest_of_france".')
         )
-    return RuleError(constraint.rule, _contradicting(problem, constraint, acting), joined(" ", advice), zone)
+    return _contradicting(problem, constraint, acting) or RuleError(constraint.rule, problem, joined(" ", advice), zone)
 
 
-def of_size(constraint: Constraint, reach: Sequence[float], others: Sequence[Constraint]) -> RuleError:
+def of_size(constraint: Constraint, reach: Callable[[], Sequence[float]], others: Sequence[Constraint]) -> RuleError:
     ((year, wanted),) = constraint.wanted.items()
-    low, high = reach
     problem = Message(
         "its target of {wanted:,.0f} ({measure}) in {year} cannot be reached",
         wanted=wanted,
         measure=str(constraint.measure),
         year=year,
     )
+    if contradiction := _contradicting(problem, constraint, others):
+        return contradiction
+    low, high = reach()
     advice = [
         Message(
             "From no arrivals to 50 times as many, the reachable range is {low:,.0f} to {high:,.0f}.",
@@ -62,7 +67,7 @@ def of_size(constraint: Constraint, reach: Sequence[float], others: Sequence[Con
         advice.append(Message("That is with the other targets and programmes as they stand."))
     if high - low < 1:
         advice.append(Message("Nobody arrives in its window, or calibration fixes its size: see `newcomers_from`."))
-    return RuleError(constraint.rule, _contradicting(problem, constraint, others), joined(" ", advice))
+    return RuleError(constraint.rule, problem, joined(" ", advice))
 
 
 def refuse_contradictions(constraints: Sequence[Constraint]) -> None:
@@ -85,7 +90,7 @@ def refuse_contradictions(constraints: Sequence[Constraint]) -> None:
 
 def _contradiction(constraint: Constraint, others: Sequence[Constraint], year: int) -> RuleError:
     rules = listed(dict.fromkeys(str(other.rule.place) for other in others))
-    advice = Message("Give them other years or figures, or make one a bound, with `at_most` or `at_least`.")
+    advice = Message("Give them other years or figures.")
     return RuleError(constraint.rule, Message("it contradicts {rule} in {year}", rule=rules, year=year), advice)
 
 

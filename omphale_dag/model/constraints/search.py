@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.housing.households import Headship
 from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.projection.arrivals import Scaling
-from omphale_dag.model.projection.calibration import Frame
+from omphale_dag.model.projection.calibration import Frame, settled
 
 LARGEST_FACTOR = 50.0  # on the arrivals that meet a size
 MOST_PASSES = 60
@@ -55,6 +56,9 @@ class Search:
         self.steering = Steering(frame, Counter(given.timeline, housing=problem.housing))
         self.agenda: dict[int, list[Constraint]] = {}
         self.without = self.met = self._project()
+        self.steering.frame = replace(
+            frame, pyramids=settled(given.pyramids, self.without.found.uncalibrated, frame.start)
+        )
         self._before: dict[int, tuple[Trial, Frame]] = {}  # as things stood when constraints started in each year
         self._taken_back: set[int] = set()
         while self._start_next() or self._take_back_idle_bound():
@@ -107,7 +111,7 @@ class Search:
         return bool(missed)
 
     def _take_back_idle_bound(self) -> bool:
-        """One that other constraints have made needless must leave no trace, such as its `after`. Each is tried once."""
+        """One that others have made needless must leave no trace, such as its `after`. Each is tried once."""
         for position in sorted(self.starts.keys() - self._taken_back):
             constraint = self.constraints[position]
             factors = [1 + self.extra[position], *(self.factor_in(constraint, year) for year in constraint.steps)]
@@ -209,7 +213,7 @@ class Search:
             at_limit = [position for position in unmet if self.extra[position] in (-1, LARGEST_FACTOR - 1)]
             position = max(at_limit or unmet)
             others = [self.constraints[other] for other in sorted(self.starts) if other != position]
-            raise refusals.of_size(self.constraints[position], self._reach(position), others)
+            raise refusals.of_size(self.constraints[position], partial(self._reach, position), others)
 
     def _reach(self, position: int) -> list[float]:
         """The sizes that a constraint's least and greatest factors give."""

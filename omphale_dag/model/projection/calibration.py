@@ -68,6 +68,11 @@ def benchmark_pyramids(
     return pyramids
 
 
+def settled(pyramids: Sequence[Pyramid], unconstrained: Floats, first_year: int) -> list[Pyramid]:
+    """A variant's pyramids, moved once and for all by its population with no constraint, so that none moves them."""
+    return [replace(own, people=own.aim(unconstrained[own.index(first_year)]), baseline=None) for own in pyramids]
+
+
 def shifted(pyramids: Sequence[Pyramid], shifts: Floats, first_year: int) -> list[Pyramid]:
     """The pyramids times their shifts, in the years that both have."""
     parts = (pyramid.during(first_year, shifts.shape[1]) for pyramid in pyramids)

@@ -85,11 +85,12 @@ def target_steps(trace: Trace, cell: Cell, before: Flows, mover: Mover, own: Cal
 
 
 def yearly_target(trace: Trace, cell: Cell) -> Node:
-    """The factor that meets a programme or a growth rate in one year."""
+    """The factor that meets a programme or a growth rate in one year, on the smallest place that holds the zone."""
     position, rows = trace.position(cell.zone), trace.table("yearly_targets")
     own = {(one.number, one.place): one for one in trace.context.plan.steering.constraints if position in one.zones}
     rows = rows[[key in own for key in zip(rows["target"], rows["place"], strict=True)]]
-    if (row := next(rows[rows["year"] == cell.year].itertuples(), None)) is None:
+    during = rows[rows["year"] == cell.year].itertuples()
+    if (row := min(during, key=lambda row: len(own[row.target, row.place].zones), default=None)) is None:
         advice = f"It has one in: {listed(rows['year'])}." if len(rows) else "Name a zone that has one."
         raise InputError(Fault(f"{cell.zone!r} has no programme or growth rate in {cell.year}", advice))
     note = "Arrivals are multiplied by its square root, and departures divided by it."
