@@ -48,12 +48,12 @@ def anchored_exchanges(request: Request) -> list[WrittenRule]:
 
     Any other rule keeps its effect on top of the pulls.
     """
-    rules = variants.central_of(request.scenario, request.study).rules
+    rules = [rule for rule in variants.central_of(request.scenario, request.study).rules if not rule.keys.target_year]
     return [
         rule
         for position, rule in enumerate(rules)
         if rule.keys.component in ABROAD
         and variants.is_national(rule)
-        and not (rule.keys.target_year or variants.replaces(rule, rules[:position]))
+        and not variants.replaces(rule, rules[:position])
         and (not rule.keys.years or rule.keys.years[0] <= request.calendar.first_free)
     ]

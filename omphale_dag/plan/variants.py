@@ -32,7 +32,7 @@ def replaces(rule: WrittenRule, earlier: Sequence[WrittenRule]) -> bool:
         SERIES[other.keys.component] & SERIES[rule.keys.component]
         and all(meet(getattr(rule.keys, key), getattr(other.keys, key)) for key in ("years", "ages", "sexes"))
         for other in earlier
-        if is_national(other) and not other.how.only_keeps
+        if _sets_a_series(other)
     )
 
 
@@ -51,9 +51,10 @@ def amendments(scenario: Scenario) -> list[WrittenRule]:
     if pivot is None:
         return []
     before = rules[: rules.index(pivot)]
+    listed_first = scenario.calibrated and not before
     found = []
     for position, rule in enumerate(rules[len(before) :], len(before)):
-        gains = rule.how.states_gain and (not scenario.calibrated or any(map(_sets_a_series, rules[:position])))
+        gains = rule.how.states_gain and (not listed_first or any(map(_sets_a_series, rules[:position])))
         if is_national(rule) and (gains or replaces(rule, before)):
             found.append(rule)
     return found

@@ -34,8 +34,12 @@ def split(case, study):
 
 
 def variant(case, study):
-    """A national rule after the `population` rule is a variant, whether or not `variant_of` says so."""
-    if case.calibration and case.variant:
+    """A national rule after the `population` rule is a variant, whether or not `variant_of` says so.
+
+    With other rules beside it, the two references differ: the one that is not named holds those too.
+    """
+    national = all(rule["component"] in ("mortality", "fertility", "foreign_balance") for rule in case.variant)
+    if case.calibration and case.variant and national and not any("zone" in rule for rule in case.variant):
         assert_same(_twin(case, study, replace(case, declared=not case.declared).files), case.project(study))
 
 

@@ -18,7 +18,8 @@ from omphale_dag.assets.stages.constraints.tables import (
     yearly_table,
 )
 from omphale_dag.assets.stages.engine import UnconstrainedDrivers, UnconstrainedPyramids
-from omphale_dag.assets.stages.housing.headship import GivenHeadship
+from omphale_dag.assets.stages.housing.headship import FACTORS as HEADSHIP_FACTORS
+from omphale_dag.assets.stages.housing.headship import GivenHeadship, GivenSizings, inherits_sizes
 from omphale_dag.assets.stages.housing.history import with_counted_shares
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.rules.projected import MOVE_FACTORS
@@ -32,7 +33,7 @@ from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.projection.arrivals import ScaledArrivals
 from omphale_dag.model.quotients.emigration import Factors
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import FromBenchmark, Setting, Tables, gathered, stage
+from omphale_dag.pipeline.stage import FromBenchmark, FromReference, Setting, Tables, gathered, stage
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.move_factors import factors_frame, frame_factors, scalings_frame
 from omphale_dag.store.sparse import frame_flows
@@ -59,6 +60,7 @@ PYRAMID_SHIFTS = Table(
     (YEAR, Column("pyramid", "int16", "Its position among the calibration groups", 0), SEX, AGE),
     (number("shift", "The factor on the pyramid"),),
 )
+USUAL_SIZES = replace(HEADSHIP_FACTORS, name="unconstrained_headship_factors")
 UNCONSTRAINED = Table(
     "population_unconstrained",
     "The départements before calibration, with no target or programme. A variant's pyramid moves by these.",
@@ -140,6 +142,7 @@ def inherited_factors(
         ARRIVAL_FACTORS,
         PYRAMID_SHIFTS,
         UNCONSTRAINED,
+        USUAL_SIZES,
         TARGETS,
         YEARLY_TARGETS,
         NEWCOMERS,
@@ -157,6 +160,8 @@ def target_search(
     unconstrained_drivers: UnconstrainedDrivers,
     unconstrained_pyramids: UnconstrainedPyramids,
     headship: GivenHeadship,
+    sizings: GivenSizings,
+    reference_usual_sizes: Annotated[Grid | None, FromReference(USUAL_SIZES.name, when=inherits_sizes)],
     housing: ProgrammeHousing,
     inherited: Annotated[list[tuple[Factors, ...]], inherited_factors],
     benchmark_targets: Annotated[pd.DataFrame | None, FromBenchmark(TARGETS.name, when=_inherits)],
@@ -172,9 +177,11 @@ def target_search(
     given = Inputs(census, unconstrained_drivers.adjusted(timeline, inherited), timeline, unconstrained_pyramids)
     settled = {} if benchmark_targets is None else {row.target: row for row in benchmark_targets.itertuples()}
     factors = [settled[one.number].factor if one.inherited and one.measure.is_size else 1 for one in constraints]
-    counts_households = any(constraint.measure.counts_households for constraint in constraints)
-    problem = Problem(given, constraints, np.array(factors), headship if counts_households else None, housing, fitted)
-    search = Search(problem)
+    usual = None  # the headship with no constraint, for which a variant takes the factors that its reference had then
+    if headship and any(constraint.measure.counts_households for constraint in constraints):
+        sizes = sizings.inherited(reference_usual_sizes, headship.rules, timeline)
+        usual = replace(headship, settled={**headship.settled, **sizes})
+    search = Search(Problem(given, constraints, np.array(factors), usual and headship, usual, housing, fitted))
     found = search.met.found
     used = found.steps.drivers
     own_factors = [[factors for factors in step if factors.cause.endswith(CAUSE)] for step in used.move_factors]
@@ -189,6 +196,8 @@ def target_search(
         shifts = search.steering.frame.shifts(found.uncalibrated, timeline.start).swapaxes(0, 1)
         axes = {"year": timeline.years, "pyramid": range(shifts.shape[1]), "sex": SEXES, "age": AGES}
         tables[PYRAMID_SHIFTS.name] = Grid.of({"shift": np.ascontiguousarray(shifts)}, **axes)
+    if usual and sizings.numbers:
+        tables[USUAL_SIZES.name] = sizings.table(usual.rates(search.without.found.population), usual, names)
     if is_benchmark:
         axes = {"year": timeline.years, "zone": names, "sex": SEXES, "age": AGES}
         tables[UNCONSTRAINED.name] = Grid.of({"population": search.without.found.uncalibrated}, **axes)

@@ -1,5 +1,6 @@
 """Headship rates after the rules. They come after the population, since a household size depends on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,9 +10,10 @@ import pandas as pd
 from omphale_dag.assets.stages.quotients.measured import HEADING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Rules, Years, has_heads, rules_on
-from omphale_dag.model.arrays import ratio
-from omphale_dag.model.housing.households import Headship, PastSizes, count
+from omphale_dag.model.arrays import Floats, Timeline, ratio
+from omphale_dag.model.housing.households import Headship, PastSizes, Rates, count
 from omphale_dag.model.housing.needs import at_year
+from omphale_dag.model.rules.rule import Place, Rule
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, Setting, Tables, gathered, stage
 from omphale_dag.store.grid import Grid
@@ -35,10 +37,33 @@ class Sizings:
     from_reference: dict[int, int]
     with_stock: bool
 
+    def places(self, rules: Sequence[Rule]) -> dict[int, Place]:
+        return dict(zip(self.numbers, (rule.place for rule in rules if rule.how.reads_population), strict=True))
+
+    def inherited(self, reference: Grid | None, rules: Sequence[Rule], timeline: Timeline) -> dict[Place, Floats]:
+        """The (year, zone) factors that a variant takes from its reference's table."""
+        if reference is None:
+            return {}
+        places = self.places(rules)
+        return {
+            places[own]: reference.select(rule=[theirs]).array[0, : len(timeline.years)]
+            for own, theirs in self.from_reference.items()
+        }
+
+    def table(self, rates: Rates, headship: Headship, zones: Sequence[str]) -> Grid:
+        years = headship.timeline.years
+        by_rule = (rates.factors[place] for place in self.places(headship.rules).values())
+        factors = np.array([np.tile(rates.start, (len(years), 1)), *by_rule])
+        return Grid.of({"factor": factors}, rule=[0, *self.numbers], year=years, zone=zones)
+
 
 def _sizings(context: Context) -> Sizings:
     own = context.plan.households
     return Sizings(own.sizings, own.from_benchmark, own.from_reference, bool(own.censuses and own.censuses.stock))
+
+
+def inherits_sizes(context: Context) -> bool:
+    return bool(context.plan.households.from_reference)
 
 
 GivenSizings = Annotated[Sizings, Setting(_sizings)]
@@ -51,9 +76,7 @@ def headship(
     benchmark_factors: Annotated[
         Grid | None, FromBenchmark(FACTORS.name, when=lambda c: bool(c.plan.households.from_benchmark))
     ],
-    reference_factors: Annotated[
-        Grid | None, FromReference(FACTORS.name, when=lambda c: bool(c.plan.households.from_reference))
-    ],
+    reference_factors: Annotated[Grid | None, FromReference(FACTORS.name, when=inherits_sizes)],
     timeline: Years,
     headship_rates: Grid | None = None,
     housing_history: Grid | None = None,
@@ -66,13 +89,11 @@ def headship(
         main_homes = at_year(censuses, history["main"], timeline.start, nearest=False) if sizings.with_stock else None
         sizes = ratio(history["population"], history["main"])
         past = PastSizes(censuses, np.where(sizes > 0, sizes, np.nan))
-    shape, settled = (len(timeline.years), len(headship_rates.zones)), {}
-    places = (own.place for own in headship_rules if own.how.reads_population)
-    for rule, place in zip(sizings.numbers, places, strict=True):
+    settled = sizings.inherited(reference_factors, headship_rules, timeline)
+    for rule, place in sizings.places(headship_rules).items():
         if benchmark_factors and rule in sizings.from_benchmark:
+            shape = len(timeline.years), len(headship_rates.zones)
             settled[place] = np.broadcast_to(benchmark_factors.select(rule=[rule]).array[0, :, :1], shape)
-        elif reference_factors and rule in sizings.from_reference:
-            settled[place] = reference_factors.select(rule=[sizings.from_reference[rule]]).array[0, : shape[0]]
     return Headship(headship_rates.array, headship_rules, timeline, main_homes, past, settled)
 
 
@@ -116,11 +137,8 @@ def projected_headship(
     """Every year's headship rates."""
     assert headship is not None and headship_rates is not None
     rates, years = headship.rates(None if population is None else population.array), headship.timeline.years
-    places = [rule.place for rule in headship.rules if rule.how.reads_population]
-    factors = np.array([np.tile(rates.start, (len(years), 1)), *(rates.factors[place] for place in places)])
-    numbers = [0, *sizings.numbers]
     return {
         HEADSHIP.name: Grid.of({HEADING.name: rates.series}, year=years, **headship_rates.axes),
-        FACTORS.name: Grid.of({"factor": factors}, rule=numbers, year=years, zone=headship_rates.zones),
+        FACTORS.name: sizings.table(rates, headship, headship_rates.zones),
         **anomaly_table(rates.anomalies, headship_rates.zones),
     }

@@ -29,6 +29,7 @@ class Problem:
     constraints: Sequence[Constraint]
     inherited: Floats  # each constraint's factor on arrivals in the benchmark, or 1
     headship: Headship | None
+    usual_headship: Headship | None  # for the projection with no constraint
     housing: Housing | None
     fitted: bool  # to the benchmark, whose pyramids can move with the newcomers
 
@@ -193,8 +194,8 @@ class Search:
             found = project(unfitted, steering)
             found = replace(found, population=steering.frame.fit(found.uncalibrated, given.timeline.start))
             totals = assumed = steering.counter.totals(found.population, found.uncalibrated)
-            if self.problem.headship:
-                rates = self.problem.headship.rates(found.population).series
+            if headship := self.problem.headship if self.starts else self.problem.usual_headship:
+                rates = headship.rates(found.population).series
                 steering.counter = replace(steering.counter, headship=rates)
                 totals = steering.counter.totals(found.population, found.uncalibrated)
             if steering.failed or not reads_rates or np.allclose(totals.households, assumed.households, SETTLED, 0):

@@ -63,18 +63,19 @@ class Held:
     def meet(self, people: Floats, before: Floats, mobility: Floats, has_reservoirs: bool) -> None:
         """`before` has the gaps at the step's start."""
         members = self.end.members
-        free = ~members.any(axis=0)
-        if not (has_reservoirs or free.any()):
+        if not has_reservoirs and members.any(axis=0).all() and not self.bound:
             return
         gaps = self.end.gaps(people)
         lacking = self.pace * (self.carried * before + self.room - gaps)
-        wanted = gaps + np.where(lacking * self.bound < 0, 0, lacking)
+        acts = lacking * self.bound >= 0
+        wanted = gaps + acts * lacking
+        givers = 1.0 * (acts @ members == 0) * (not has_reservoirs)
         # A gain in one place is also a share of a gain in those that overlap it.
         movable = (self.end.pyramids[0] * mobility).sum(axis=1)
         unmixed = np.linalg.pinv(ratio(members * movable @ members.T, (members @ movable)[:, None]), 1e-8).T
         for _ in range(ROUNDS_IF_NESTED if members.sum(axis=0).max() > 1 else 1):
             gains = ratio(wanted - self.end.gaps(people), self.end.sizes(people, mobility)) @ unmixed
-            move(people, gains @ members, mobility, np.where(free, float(not has_reservoirs), 0.0))
+            move(people, gains @ members, mobility, givers)
 
 
 def _room(constraint: Constraint, central: Central, year: int) -> float:
@@ -105,6 +106,10 @@ def _held(bound: Bound, constraints: Sequence[Constraint], central: Central, yea
     return Held(bound, start, end, carried, np.array([_room(one, central, year) for one in constraints]), pace)
 
 
+def _go_together(one: Constraint, other: Constraint) -> bool:
+    return one.bound is other.bound and set(one.zones).isdisjoint(other.zones)
+
+
 def holding(constraints: Sequence[Constraint], central: Central, year: int) -> list[Held]:
     """The bounds, then the equalities. The gap to a size closes by equal parts in the steps that are left.
 
@@ -113,16 +118,14 @@ def holding(constraints: Sequence[Constraint], central: Central, year: int) -> l
     yearly = [one for one in constraints if not one.measure.is_size and year in one.wanted]
     sizes = [one for one in constraints if one.measure.is_size and one.steps[0] <= year < max(one.wanted)]
     equalities: dict[tuple[int, ...], Constraint] = {}
-    bounds: dict[tuple[Bound, int], list[Constraint]] = {}  # a place's second bound is met apart from its first
-    seen: list[tuple[int, ...]] = []
+    bounds: list[list[Constraint]] = []  # those that overlap are met one after the other
     for constraint in yearly + sorted(sizes, key=lambda one: max(one.wanted)):
-        if (
-            abs(central.totals.gap(constraint, max(constraint.wanted) if constraint.measure.is_size else year))
-            < BINDING
-        ):
+        asked = max(constraint.wanted) if constraint.measure.is_size else year
+        if abs(central.totals.gap(constraint, asked)) < BINDING:
             equalities.setdefault(constraint.zones, constraint)
+        elif bounds and all(_go_together(constraint, other) for other in bounds[-1]):
+            bounds[-1].append(constraint)
         else:
-            bounds.setdefault((constraint.bound, seen.count(constraint.zones)), []).append(constraint)
-            seen.append(constraint.zones)
-    held = [_held(bound, own, central, year) for (bound, _), own in bounds.items()]
+            bounds.append([constraint])
+    held = [_held(own[0].bound, own, central, year) for own in bounds]
     return [*held, _held(Bound.EQUAL, list(equalities.values()), central, year)] if equalities else held
