@@ -162,3 +162,17 @@ def execute_run(instance: dg.DagsterInstance, run_id: str) -> None:
     from dagster._cli.api import _execute_run_command_body
 
     _execute_run_command_body(run_id, instance, lambda _: None, set_exit_code_on_failure=False)
+
+
+@contextmanager
+def web_application(workspace: str) -> Iterator[Any]:
+    """What `dagster-webserver` would serve, on the instance of DAGSTER_HOME."""
+    from dagster._core.workspace.context import WorkspaceProcessContext
+    from dagster._core.workspace.load_target import WorkspaceFileTarget
+    from dagster_webserver import app, cli
+
+    with dg.DagsterInstance.get() as instance:
+        pool = cli.DEFAULT_DB_STATEMENT_TIMEOUT, cli.DEFAULT_POOL_RECYCLE, cli.DEFAULT_POOL_MAX_OVERFLOW
+        instance.optimize_for_webserver(*pool)
+        with WorkspaceProcessContext(instance, WorkspaceFileTarget([workspace]), version=dg.__version__) as context:
+            yield app.create_app_from_workspace_process_context(context)

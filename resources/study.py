@@ -1,5 +1,6 @@
 """The study folder and its store, as a Dagster resource."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,11 +8,15 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.run import Run
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.disk import default_home
 from omphale_dag.store.records import Job
+
+SERVED_VARIABLE = "OMPHALE_SERVED"  # set by `omphale ui`, whose runs keep to its study
 
 
 class StudyResource(dg.ConfigurableResource):
@@ -22,8 +27,18 @@ class StudyResource(dg.ConfigurableResource):
     scenarios: list[str] = Field(default=[], description="The scenarios to run. Empty means all that apply.")
     _run: Run | None = PrivateAttr(None)
 
+    def places(self) -> tuple[Path, Path]:
+        """The study's folder and its home."""
+        folder = Path(self.folder)
+        home = default_home(folder, self.home)
+        served = os.environ.get("OMPHALE_STUDY"), os.environ.get("OMPHALE_HOME")
+        if SERVED_VARIABLE in os.environ and (str(folder.resolve()), str(home)) != served:
+            advice = Message("Leave `folder` and `home` as they are, or start another `omphale ui`.")
+            raise InputError(Fault(Message("a run of this UI cannot use another study or home"), advice))
+        return folder, home
+
     def session(self, graph: Graph, *, writable: bool = False) -> Session:
-        return Session(graph, Path(self.folder), default_home(Path(self.folder), self.home), writable=writable)
+        return Session(graph, *self.places(), writable=writable)
 
     def run(self, graph: Graph, partition: Job, run_id: str) -> Run:
         if self._run is None:

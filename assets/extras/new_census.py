@@ -21,7 +21,7 @@ def definitions(graph: Graph) -> dg.Definitions:
     def import_census(context: dg.OpExecutionContext, study: StudyResource) -> None:
         """Downloads and imports INSEE's latest census, unless the study has it."""
         try:
-            fetcher, root = Fetcher(), Path(study.folder)
+            fetcher, root = Fetcher(), study.places()[0]
             context.log.info(str(found := news(root, fetcher)))
             outcome = run_download(root, found.latest, Options(), fetcher, overwrite=False) if found.newer else None
         except (InputError, RunError) as error:

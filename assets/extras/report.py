@@ -7,7 +7,8 @@ from pydantic import Field
 
 from omphale_dag.assets.factory import PUBLISHED
 from omphale_dag.assets.partitions import PARTITIONS, partition_of
-from omphale_dag.errors import InputError, RunError
+from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
@@ -25,7 +26,16 @@ class ReportConfig(dg.Config):
     years: list[int] = Field(default=[], description="As with `--year`. By default, the horizon.")
     age_groups: str | None = Field(default=None, description="As with `--age-groups`.")
     title: str = Field(default="", description="By default, the place and the year.")
-    out: str | None = Field(default=None, description="The folder to write in. By default, reports in the home.")
+    out: str | None = Field(default=None, description="A folder of the study. By default, reports in the home.")
+
+
+def _folder(session: Session, out: str | None) -> Path:
+    root, home = session.study.folder.root, session.disk.home
+    folder = (root / out).resolve() if out else home / "reports"
+    if not (folder.is_relative_to(root) or folder.is_relative_to(home)):
+        advice = Message("Give `out` a folder of the study, such as `report`.")
+        raise InputError(Fault(Message("a run writes only in the study or its home"), advice, str(folder)))
+    return folder
 
 
 def _draw(session: Session, partition: Job, scenarios: list[str], config: ReportConfig) -> dg.MaterializeResult:
@@ -37,6 +47,7 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
     from omphale_dag.study.territories import check_places
 
     say, study = language(config.lang), session.study
+    folder = _folder(session, config.out)
     check_places([study.territories(partition.zoning)], config.zones)
     jobs = [job for job in Selection.of(partition.zoning, partition.cycle).jobs(study) if job.scenario]
     jobs = [job for job in jobs if not scenarios or job.scenario in scenarios]
@@ -49,7 +60,6 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
         )
     choices = Choices(tuple(config.zones), tuple(config.years), age_ranges(config.age_groups), config.title)
     subject = Subject(session, main_first(study, jobs, scenarios), say, choices)
-    folder = Path(config.out).expanduser().resolve() if config.out else session.disk.home / "reports"
     fingerprint, reused = keep_report(subject, folder)
     paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, folder).items()}
     return dg.MaterializeResult(data_version=dg.DataVersion(fingerprint), metadata={**paths, "reused": reused})

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from omphale_dag import definitions
 from omphale_dag.api.common import PathLike, open_session
+from omphale_dag.api.door import HOST, SECRET_VARIABLE, choose_secret, link
 from omphale_dag.api.processes import ProcessGroup
 from omphale_dag.assets.alerts import read_channels
 from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
@@ -28,9 +29,9 @@ from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
 from omphale_dag.resources.liveness import close_lost_runs
 from omphale_dag.resources.location import plainly_named
+from omphale_dag.resources.study import SERVED_VARIABLE
 from omphale_dag.store.records import Job
 
-HOST = "127.0.0.1"
 LOCATION = "omphale"  # as in workspace.yaml, so that both share the sensor's state
 SWEEP_SECONDS = "1800"  # a sweep parses new files, which can take longer than the minute that Dagster allows
 DEFAULTS = {
@@ -42,6 +43,8 @@ DEFAULTS = {
 
 @dataclass(frozen=True)
 class Server:
+    """`url` and `explorer` are links that hold the secret."""
+
     url: str
     explorer: str
     log: Path
@@ -62,17 +65,20 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
     environment = {**DEFAULTS, **os.environ, **({CRON_VARIABLE: cron} if cron else {})}
     read_timing(environment)
     read_channels(environment)
+    secret = choose_secret()
     session = open_session(study, home, writable=True)
     disk, folder = session.disk, dagster_home(session.disk)
     environment |= {
         "OMPHALE_STUDY": str(session.study.folder.root),
         "OMPHALE_HOME": str(disk.home),
+        SERVED_VARIABLE: "1",
+        SECRET_VARIABLE: secret,
         "DAGSTER_DISABLE_TELEMETRY": "1",
     }
     listening(port).close()
     beside = _port_beside(port)
-    url, explorer = f"http://{HOST}:{port}", f"http://{HOST}:{beside}"
-    environment |= {UI_VARIABLE: url, EXPLORER_VARIABLE: explorer}
+    environment.setdefault(UI_VARIABLE, f"http://{HOST}:{port}")
+    environment.setdefault(EXPLORER_VARIABLE, f"http://{HOST}:{beside}")
     with ExitStack() as stack:
         stack.enter_context(_only_server(folder))
         set_aside_damage(disk)
@@ -85,7 +91,7 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         environment["DAGSTER_HOME"] = str(stack.enter_context(plainly_named(folder)))
         log = stack.enter_context((folder / "ui.log").open("wb"))
         processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
-        server = Server(url, explorer, Path(log.name), processes)
+        server = Server(link(port, secret), link(beside, secret), Path(log.name), processes)
         explore = ["explore", str(session.study.folder.root), f"--port={beside}"]
         processes.start("explorer", [sys.executable, "-m", "omphale_dag", *explore])
         _start(server, scratch, port)
@@ -153,7 +159,6 @@ def _start(server: Server, scratch: Path, port: int) -> None:
     workspace = scratch / "workspace.yaml"
     entry = {"grpc_server": {**place, "location_name": LOCATION}}
     workspace.write_text(yaml.safe_dump({"load_from": [entry]}), encoding="utf-8")
-    web = ["--host", HOST, "--port", str(port)]
-    processes.start("web server", [*python, "dagster_webserver", *web, "--workspace", str(workspace)])
+    processes.start("web server", [*python, "omphale_dag.api.web_server", str(workspace), str(port)])
     processes.start("daemon", [*DAEMON_COMMAND, "run", "--workspace", str(workspace)])
     server.wait(lambda: _answers((HOST, port)))

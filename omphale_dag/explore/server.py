@@ -1,7 +1,7 @@
 """The web server, and what it refuses."""
 
 import asyncio
-import re
+import os
 from collections.abc import Callable
 from contextlib import closing
 from urllib.parse import parse_qsl
@@ -14,15 +14,16 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from omphale_dag.api.common import PathLike
-from omphale_dag.api.ui import HOST, listening
+from omphale_dag.api.door import HOST, SECRET_VARIABLE, Door, choose_secret, link
+from omphale_dag.api.ui import listening
 from omphale_dag.explore import pages
 from omphale_dag.explore.site import Site
 from omphale_dag.explore.view import View
+from omphale_dag.resources.addresses import EXPLORER_VARIABLE
 
 LARGEST = 8_000  # bytes, of an address or of a form
 MOST_AT_ONCE = 8  # requests, running or waiting their turn
 PATIENCE = 10  # seconds, for a form to arrive
-OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'",
@@ -31,15 +32,6 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-
-
-def _is_foreign(request: Request) -> bool:
-    """Another port of this machine, such as Dagster's, may link to a page, and do nothing else."""
-    headers, own = request.headers, f"http://{request.headers['host']}"
-    if headers.get("origin", None if request.method == "POST" else own) != own:
-        return True
-    linked = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
-    return headers.get("sec-fetch-site", "none") not in ("none", "same-origin", *(["same-site"] * linked))
 
 
 async def _form(request: Request) -> bytes:
@@ -63,10 +55,6 @@ def application(site: Site) -> Starlette:
             values = dict(parse_qsl(given[:LARGEST].decode(errors="replace")))
             return View(site, path, values, request.headers.get("accept-language", ""))
 
-        if not OWN_HOST.fullmatch(request.headers.get("host", "")):
-            return pages.refusal(view(), "host", 403)
-        if _is_foreign(request):
-            return pages.refusal(view(), "site", 403)
         if len(path) + len(given) > LARGEST:
             return pages.refusal(view(), "size", 414)
         if path == "/style.css":
@@ -93,14 +81,19 @@ def application(site: Site) -> Starlette:
     return Starlette(routes=[Route("/{path:path}", endpoint, methods=["GET", "POST"])])
 
 
-def web_server(site: Site) -> uvicorn.Server:
+def web_server(site: Site, secret: str) -> uvicorn.Server:
     limits = {"limit_concurrency": 100, "h11_max_incomplete_event_size": 8 * LARGEST, "timeout_graceful_shutdown": 2}
     options = {"http": "h11", "ws": "none", "lifespan": "off", "proxy_headers": False, "log_level": "warning"}
-    return uvicorn.Server(uvicorn.Config(application(site), **limits, **options))  # type: ignore[arg-type]
+    door = Door(application(site), secret, os.environ.get(EXPLORER_VARIABLE, ""))
+    return uvicorn.Server(uvicorn.Config(door, **limits, **options))  # type: ignore[arg-type]
 
 
 def serve(study: PathLike, port: int, home: PathLike | None, announce: Callable[[str], None]) -> None:
-    """Until it is interrupted. `announce` is given the address, once requests can be sent to it."""
+    """Until it is interrupted. `announce` is given the link, once requests can be sent to it.
+
+    A secret that was given is not repeated, since what is announced may go to a log that others can read.
+    """
+    secret = choose_secret()
     with closing(Site(study, home)) as site, listening(port) as listener:
-        announce(f"http://{HOST}:{port}")
-        web_server(site).run([listener])
+        announce(f"http://{HOST}:{port}" if os.environ.get(SECRET_VARIABLE) else link(port, secret))
+        web_server(site, secret).run([listener])

@@ -12,8 +12,10 @@ import pytest
 
 from omphale_dag.explore.server import web_server
 from omphale_dag.explore.site import Site
+from tests.servers import Entrance
 from tests.support import compute, write_scenario
 
+SECRET = "made-up-for-these-tests"
 JOB = {"zoning": "valley", "cycle": 2013, "scenario": "homes"}
 
 
@@ -36,7 +38,16 @@ class Served:
     def url(self):
         return f"http://127.0.0.1:{self.port}"
 
+    @property
+    def entrance(self):
+        return Entrance(self.url, SECRET)
+
     def send(self, address, body=None, **headers):
+        """As a browser that has opened the link."""
+        cookie = self.knock(f"/?secret={SECRET}").headers["Set-Cookie"].partition(";")[0]
+        return self.knock(address, body, Cookie=cookie, **headers)
+
+    def knock(self, address, body=None, **headers):
         with closing(http.client.HTTPConnection("127.0.0.1", self.port)) as connection:
             named = {name.replace("_", "-"): value for name, value in headers.items()}
             connection.request("GET" if body is None else "POST", address, body, named)
@@ -53,7 +64,7 @@ class Served:
 @contextmanager
 def serving(study):
     with closing(Site(study, None)) as site, socket.create_server(("127.0.0.1", 0)) as listener:
-        server, port = web_server(site), listener.getsockname()[1]
+        server, port = web_server(site, SECRET), listener.getsockname()[1]
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
         try:

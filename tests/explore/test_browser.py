@@ -1,15 +1,15 @@
 """The four uses, as a reader goes through them. Figures are checked against `omphale export`."""
 
-import re
 import shutil
 import subprocess
-from urllib.request import urlopen
+from urllib.request import Request, urlopen
 
 import pandas as pd
 import pytest
 
 from omphale_dag.api.ui import free_port
 from tests.operations.test_ui import BROWSER_OPTIONS
+from tests.servers import Entrance
 from tests.support import OMPHALE, cli, need
 
 pytestmark = pytest.mark.slow
@@ -27,7 +27,7 @@ def browser():
 
 @pytest.fixture
 def page(browser, served):
-    opened, asked = browser.new_page(base_url=served.url, locale="en-GB"), []
+    opened, asked = served.entrance.page(browser, locale="en-GB"), []
     opened.set_default_timeout(300_000)
     opened.on("request", lambda request: asked.append(request.url))
     yield opened
@@ -103,7 +103,8 @@ def test_the_command_serves_until_it_is_stopped(served):
     command = [*OMPHALE, "explore", str(served.site.root), "--port", str(free_port())]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            with urlopen(re.search(r"http://[\d.]+:\d+", process.stdout.readline())[0] + START) as answer:
+            entrance = Entrance.printed_by(process)
+            with urlopen(Request(entrance.url + START, headers=entrance.header)) as answer:
                 assert b"Key figures" in answer.read()
         finally:
             process.terminate()

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 
 from omphale_dag.explore import server
-from tests.explore.conftest import serving
+from tests.explore.conftest import SECRET, serving
 from tests.support import cli
 
 
@@ -25,6 +25,40 @@ def files(study):
 def test_another_host_or_site_is_refused(served, headers):
     answer = served.send("/", **headers)
     assert answer.status == 403 and "valley" not in answer.text
+
+
+@pytest.mark.parametrize(
+    ("query", "headers"),
+    [("", {}), ("secret=", {}), ("secret=%C3%A9", {}), (f"secret={SECRET}x", {}), ("", {"Authorization": "Bearer no"})],
+)
+def test_without_the_secret_nothing_is_read_or_written(served, query, headers):
+    answer = served.knock(f"/source?file=scenarios/trend.toml&{query}", **headers)
+    assert answer.status == 403 and "open the link" in answer.text and "Set-Cookie" not in answer.headers
+    assert served.knock(f"/save?{query}", "fertility=0.1&name=unasked", Origin=served.url, **headers).status == 403
+    assert not (served.site.root / "scenarios/unasked.toml").exists()
+
+
+def test_the_secret_moves_from_the_link_to_a_cookie(served):
+    answer = served.knock(f"/try?zone=city&secret={SECRET}")
+    assert (answer.status, answer.headers["Location"]) == (303, "/try?zone=city")
+    cookie, *flags = answer.headers["Set-Cookie"].split("; ")
+    assert {"HttpOnly", "SameSite=strict"} <= set(flags)
+    assert served.knock("/style.css", Cookie=cookie).status == 200
+    assert served.knock("/style.css", Cookie=f"{cookie}x").status == 403
+
+
+def test_a_proxy_may_bring_the_secret_and_its_own_name(study, monkeypatch):
+    monkeypatch.setenv("OMPHALE_EXPLORER_URL", "https://explorer.example")
+    with serving(study) as own:
+        proxy = {"Host": "explorer.example", **own.entrance.header}
+        assert own.knock("/style.css", "", Origin="https://explorer.example", **proxy).status == 200
+        assert own.knock("/style.css", "", Origin="https://other.example", **proxy).status == 403
+        assert own.knock("/style.css", Host="explorer.example").status == 403
+
+
+def test_a_short_secret_is_refused(study, monkeypatch):
+    monkeypatch.setenv("OMPHALE_SECRET", "1234")
+    assert "20 or more" in cli("explore", study).err
 
 
 def test_dagster_may_link_to_a_page(served):

@@ -1,5 +1,6 @@
 """`omphale ui` as the operations team uses it, with the real daemon and a real browser."""
 
+import http.client
 import json
 import os
 import re
@@ -11,8 +12,9 @@ import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import dagster as dg
@@ -27,6 +29,7 @@ from omphale_dag.resources.instance import open_instance
 from omphale_dag.store.records import Job
 from tests.operations.cycles import NEW_CYCLE, add_table
 from tests.operations.faults import mistyped_scenario, negative_count
+from tests.servers import Entrance
 from tests.support import OMPHALE, cli, need
 
 PATIENCE = 600  # seconds, for a busy machine
@@ -68,12 +71,17 @@ def processes_in(session):
 @dataclass
 class Ui:
     study: Path
-    url: str
     process: subprocess.Popen
+
+    @cached_property
+    def entrance(self):
+        """It waits until the UI answers."""
+        return Entrance.printed_by(self.process)
 
     def ask(self, query):
         body = json.dumps({"query": query}).encode()
-        request = urllib.request.Request(f"{self.url}/graphql", body, {"Content-Type": "application/json"})
+        headers = {"Content-Type": "application/json", **self.entrance.header}
+        request = urllib.request.Request(f"{self.entrance.url}/graphql", body, headers)
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE) as answer:
             return json.load(answer)["data"]
 
@@ -111,7 +119,7 @@ def started(study):
     command = [*OMPHALE, "ui", str(study), "--port", str(port)]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, start_new_session=True) as own:
         try:
-            yield Ui(study, f"http://127.0.0.1:{port}", own)
+            yield Ui(study, own)
         finally:
             own.terminate()
 
@@ -122,7 +130,7 @@ def ui(small_template, tmp_path_factory):
     study = shutil.copytree(small_template, tmp_path_factory.mktemp("ui") / "a study")
     (study / "zonings" / "valley.csv").unlink()
     with started(study) as running:
-        assert running.url in running.process.stdout.readline()
+        assert running.entrance
         yield running
     assert running.process.returncode == 0
     wait_for(lambda: not processes_in(running.process.pid))
@@ -137,7 +145,7 @@ def page(ui):
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS, timeout=PATIENCE * 1000
         )
-        opened = browser.new_page(base_url=ui.url, viewport={"width": 1440, "height": 900})
+        opened = ui.entrance.page(browser, viewport={"width": 1440, "height": 900})
         opened.set_default_timeout(PATIENCE * 1000 / 2)
         opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
         yield opened
@@ -259,8 +267,27 @@ def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
 
 
 def test_the_explorer_is_served_beside_it(ui, page):
-    page.goto(re.search(r"The explorer is at (\S+)\.", ui.process.stdout.readline())[1])
+    page.goto(Entrance.printed_by(ui.process).url)  # the UI's cookie opens it
     page.get_by_label("Zone or territory").wait_for()
+
+
+def test_only_its_own_pages_and_the_secret_reach_it(ui):
+    def status(address, body=None, **headers):
+        with closing(http.client.HTTPConnection(ui.entrance.url.removeprefix("http://"))) as connection:
+            connection.request("POST" if body else "GET", address, body, headers)
+            return connection.getresponse().status
+
+    secret, own = ui.entrance.header, ui.entrance.url
+    query = {"body": '{"query": "{version}"}', "Content-Type": "application/json"}
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "A" * 22 + "=="
+    for request, accepted in ((query, 200), (upgrade, 101)):
+        assert status("/graphql", **request, **secret, Origin=own) == accepted
+        assert status("/graphql", **request, Origin=own) == 403
+        assert status("/graphql", **request, **secret, Origin="http://other.example") == 403
+        assert status("/graphql", **request, **secret, Host="other.example") == 403
+    assert status("/graphql?query=%7Bversion%7D", **secret) == 405
+    assert ui.entrance.secret not in (ui.study / ".omphale/dagster/ui.log").read_text()
 
 
 def test_a_second_server_on_the_same_store_is_refused(ui):

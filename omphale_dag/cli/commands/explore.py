@@ -17,7 +17,8 @@ def explore(
     """Browse the results, trace a figure and try a hypothesis, in a web browser. Ctrl-C stops it."""
 
     def announce(url: str) -> None:
-        show(f"The explorer is at {url}. Press Ctrl-C to stop it.")
+        show(f"The explorer is at {url}")
+        show("Press Ctrl-C to stop it.")
         sys.stdout.flush()
 
     with until_stopped():

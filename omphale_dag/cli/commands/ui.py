@@ -47,8 +47,8 @@ def ui(
         from omphale_dag.api.ui import serving
 
         with serving(study, port, home, cron) as server:
-            show(f"The UI is at {server.url}. Press Ctrl-C to stop it.")
-            show(f"The explorer is at {server.explorer}.")
-            show(f"Dagster's messages go to {server.log}.")
+            show(f"The UI is at {server.url}")
+            show(f"The explorer is at {server.explorer}")
+            show(f"Dagster's messages go to {server.log}. Press Ctrl-C to stop.")
             sys.stdout.flush()
             server.wait()
