@@ -3,6 +3,7 @@
 from omphale_dag.assets.stages.constraints.search import commune_programme, target_search
 from omphale_dag.assets.stages.housing.headship import projected_headship
 from omphale_dag.assets.stages.housing.history import housing_history
+from omphale_dag.assets.stages.housing.land import land
 from omphale_dag.assets.stages.housing.needs import housing_needs, past_housing_needs
 from omphale_dag.assets.stages.intervals import spreads
 from omphale_dag.assets.stages.net_migration.estimation import (
@@ -110,6 +111,7 @@ GRAPH = Graph(
         needs,
         housing_needs,
         past_housing_needs,
+        land,
         commune_shares,
         balance,
         indicators,

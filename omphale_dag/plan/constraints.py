@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.constraints.refusals import refuse_contradictions
+from omphale_dag.model.housing.land import Budget
 from omphale_dag.model.rules.checks import window_of
 from omphale_dag.model.rules.methods.migration import is_size
 from omphale_dag.model.rules.rule import Rule, RuleError
+from omphale_dag.plan.land import assumed_years, budget_of, land_files
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import find_zones
 from omphale_dag.study.programmes import by_year, read_programme
@@ -30,6 +33,10 @@ class Steering:
     def has(self, *measures: Measure) -> bool:
         return any(constraint.measure in measures for constraint in self.constraints)
 
+    @property
+    def builds(self) -> bool:
+        return any(constraint.measure.counts_dwellings for constraint in self.constraints)
+
 
 def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequence[Rule], fitted: bool) -> Steering:
     geography = request.geography
@@ -42,7 +49,11 @@ def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequenc
         measure, given = rule.how.function(rule)
         steps = _steps(request, rule, rules)
         names = own.keys.zone or []
-        if isinstance(given, str):
+        budget = budget_of(request, rule) if measure is Measure.HECTARES else None
+        if budget:
+            places = {own.subject or " + ".join(names): (rule.zones or (), _equal_parts(rule, budget, steps))}
+            files += land_files(request)
+        elif isinstance(given, str):
             places, rows[number] = _from_file(request, own, rule, steps)
             files.append(request.study.folder.named("programmes", given).name)
         else:
@@ -63,6 +74,7 @@ def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequenc
                 givers=rule.newcomers_from,
                 area=tuple(np.flatnonzero(near).tolist()),
                 inherited=max(zones) >= geography.study_zones or (fitted and set(names) <= {*geography.departements}),
+                budget=budget,
             )
             constraints.append(constraint)
     refuse_contradictions(constraints)
@@ -108,6 +120,15 @@ def _wanted(rule: Rule, measure: Measure, given: float | Wanted, steps: Sequence
     return _complete(rule, "", by_year(given, years), years)
 
 
+def _equal_parts(rule: Rule, budget: Budget, steps: Sequence[int]) -> Wanted:
+    """For the years whose land is not observed. The search then spreads the budget by what they need."""
+    unknown = np.isnan(budget.land.at(steps, rule.zones or ()).observed).any(axis=1)
+    if not unknown.any():
+        problem = Message("consommation_espaces already gives the land taken in all its years")
+        raise RuleError(rule, problem, Message("Give it later years, or remove it."))
+    return dict.fromkeys(np.array(steps)[unknown].tolist(), budget.hectares / len(budget.years))
+
+
 def _complete(rule: Rule, place: str, wanted: Wanted, years: range) -> Wanted:
     if missing := [year for year in years if year not in wanted]:
         problem = f"its programme has no figure{f' for {place!r}' if place else ''} in {listed(missing)}"
@@ -142,7 +163,9 @@ def unused_figures(request: Request, steering: Steering) -> list[str]:
         first = min(rule.years or (built if isinstance(built, dict) else [free]))
         if isinstance(built, dict) and rule.years and (late := [year for year in built if year > rule.years[1]]):
             warnings.append(f"{rule.place} ends in {rule.years[1]}, so its dwellings of {listed(late)} are not built.")
-        if first < free and not constraint.measure.is_size:
+        if constraint.budget:
+            warnings += assumed_years(request, rule, constraint.budget)
+        elif first < free and not constraint.measure.is_size:
             warnings.append(
                 f"{rule.place} starts in {first}, but acts only from {free}: the years before are observed."
             )

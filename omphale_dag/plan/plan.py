@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omphale_dag.errors import Faults, InputError
-from omphale_dag.model.constraints.constraint import Measure
+from omphale_dag.model.housing.land import Land
 from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.calendar import Calendar
 from omphale_dag.plan.constraints import Steering, steering_of
 from omphale_dag.plan.frame import Frame, frame_of, refuse_undone
 from omphale_dag.plan.housing import Households, households_of
 from omphale_dag.plan.intervals import Intervals, intervals_of
+from omphale_dag.plan.land import land_of
 from omphale_dag.plan.observed import Anchoring, Observed, anchoring_of, observed_of
 from omphale_dag.plan.reference import Reference, reference_of
 from omphale_dag.plan.request import Request
@@ -38,6 +39,7 @@ class Plan:
     observed: Observed
     anchoring: Anchoring | None
     households: Households
+    land: Land | None
     intervals: Intervals | None
 
     @property
@@ -72,10 +74,11 @@ def _plan(request: Request) -> Plan:
     frame = faults.attempt(frame_of, request)
     reference = faults.attempt(reference_of, request)
     anchoring = faults.attempt(anchoring_of, request)
+    land = faults.attempt(land_of, request)
     faults.raise_any()
     assert rules is not None and frame is not None
     steering = steering_of(request, written, rules, frame.fitted)
-    households = faults.attempt(households_of, request, rules, reference, steering.has(Measure.DWELLINGS))
+    households = faults.attempt(households_of, request, rules, reference, steering.builds or land is not None)
     intervals = faults.attempt(intervals_of, request, steering.constraints)
     faults.attempt(refuse_undone, request, frame, written, steering.constraints)
     faults.raise_any()
@@ -92,6 +95,7 @@ def _plan(request: Request) -> Plan:
         observed=observed_of(request),
         anchoring=anchoring,
         households=households,
+        land=land,
         intervals=intervals,
     )
 

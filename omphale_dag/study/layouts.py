@@ -125,12 +125,13 @@ HOUSING = Layout(
     ("year", "commune"),
 )
 STARTS = Layout("mises_en_chantier", (YEAR, COMMUNE, _people("started", "COMMENCES")), ("year", "commune"))
+LAND_TAKE = Layout("consommation_espaces", (YEAR, COMMUNE, _people("hectares", "HECTARES")), ("year", "commune"))
 PUBLISHED = Layout("projection_publiee", (EDITION, YEAR, DEPARTEMENT, POPULATION), ("edition", "year", "departement"))
 PUBLISHED_AGES = Layout(
     "ages_publies", (EDITION, YEAR, DEPARTEMENT, AGE, POPULATION), ("edition", "year", "departement", "age")
 )
 # Optional tables of what was counted or published apart from the cycles. No cycle's quotients depend on them.
-OBSERVATIONS = (HISTORY, ESTIMATES, HOUSING, STARTS, PUBLISHED, PUBLISHED_AGES)
+OBSERVATIONS = (HISTORY, ESTIMATES, HOUSING, STARTS, LAND_TAKE, PUBLISHED, PUBLISHED_AGES)
 BY_YEAR = (*COUNTS.values(), *OBSERVATIONS)  # parsed once, and stored by year
 DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, GENERAL_CENSUS, *BY_YEAR)}
 

@@ -68,6 +68,21 @@ def _built(value: float) -> None:
         raise ValueError("give the dwellings built in a year: 0 or more")
 
 
+def _infill(value: float) -> None:
+    if not 0 <= value <= 1:
+        raise ValueError("give a share of the dwellings built, from 0 to 1: 0.4 stands for 40 %")
+
+
+def _density(value: float) -> None:
+    if not 1 <= value <= 1000:
+        raise ValueError("give the dwellings per hectare, from 1 to 1000")
+
+
+def _hectares(value: float) -> None:
+    if not 0 <= value < 1e5:
+        raise ValueError("give the hectares taken in a year: 0 or more")
+
+
 def _rate(value: float) -> None:
     if not 0 <= value < 1e6:
         raise ValueError("give a rate per person, 0 or more: 0.12 stands for 12 %")
@@ -94,6 +109,7 @@ def _need_name(name: str) -> str:
 
 SHARES_BY_YEAR = "2022 = 0.09, 2040 = 0.07"
 Span = Annotated[list[int], AfterValidator(_first_and_last)]
+Years = Annotated[list[Annotated[int, Field(ge=1800, le=2500)]], AfterValidator(_first_and_last)]
 Name = Annotated[str, AfterValidator(clean_text)]  # as zonings' names are read
 Names = Annotated[list[Name], BeforeValidator(_as_names), Field(min_length=1)]
 
@@ -132,6 +148,9 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
     households: Annotated[float, Field(gt=0)] | None = None
     growth_rate: Annotated[float, Field(ge=-20, le=20)] | None = None
     dwellings_per_year: Annotated[Any, _by_year(_built, "2026 = 900, 2032 = 600", or_file=True)] = None
+    hectares: Annotated[float, Field(ge=0, lt=1e7)] | None = None
+    share: Annotated[float, Field(ge=0, le=2)] | None = None
+    reference_years: Years | None = None
     size: Annotated[float, Field(gt=1, le=10)] | None = None
     yearly_change: Annotated[float, Field(ge=-5, le=5)] = 0.0
     half_life: Annotated[float, Field(gt=0)] = Values.half_life
@@ -164,6 +183,17 @@ class DwellingRates(Keys):
 class DwellingKeys(DwellingRates):
     periods: Annotated[list[Span], Field(min_length=1)] | None = None
     zones: dict[Name, DwellingRates] = {}
+
+
+class LandRates(Keys):
+    infill: Annotated[Any, _by_year(_infill, "2022 = 0.3, 2040 = 0.6")] = None
+    density: Annotated[Any, _by_year(_density, "2022 = 15, 2040 = 25")] = None
+    business: Annotated[Any, _by_year(_hectares, "2021 = 4, 2031 = 2")] = None
+    facilities: Annotated[Any, _by_year(_hectares, "2021 = 4, 2031 = 2")] = None
+
+
+class LandKeys(LandRates):
+    zones: dict[Name, LandRates] = {}
 
 
 def _table_or_flag(value: Any) -> Any:
@@ -230,6 +260,7 @@ class ScenarioKeys(Keys):
     rebase: Annotated[bool | int, PlainValidator(_flag_or_year)] = False
     anchor: bool = False
     dwellings: DwellingKeys | None = None
+    land: LandKeys | None = None
     intervals: Annotated[IntervalKeys | None, BeforeValidator(_table_or_flag)] = None
     communes: bool = False
     needs: dict[Annotated[str, AfterValidator(_need_name)], NeedKeys] = {}

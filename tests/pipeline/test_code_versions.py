@@ -19,6 +19,7 @@ from omphale_dag.store import code_version, digest
 from omphale_dag.store.catalogue import NotParsedError
 from omphale_dag.study import layouts
 from tests.beyond.test_housing import write_housing
+from tests.beyond.test_land import BUDGET
 
 # Between them, these must reach every stage. For a new stage, add a line: (zoning, cycle, the scenario's keys).
 # If it needs a table that the demo lacks, write that table in `covering_study`.
@@ -27,6 +28,7 @@ PUBLISHED = {"component": "population", "method": "calibrate_published", "editio
 PROGRAMME = {"component": "internal_migration", "method": "programme", "zone": "city", "dwellings_per_year": "plh"}
 COVERING = [
     ("valley", 2013, {"communes": True, "rule": [PROGRAMME]}),
+    ("valley", 2013, {"land": {"density": 20}, "rule": [BUDGET]}),
     ("valley", 2013, {"rebase": True, "communes": True, "needs": {"pupils": {"rates": {"6-10": 1}}}}),
     ("departements", 2013, {"extends": "trend", "rule": [PUBLISHED]}),
     ("valley", 2008, {"extends": "central", "rule": [{"component": "internal_migration", "method": "hold"}]}),

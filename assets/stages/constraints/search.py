@@ -25,7 +25,7 @@ from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.rules.projected import MOVE_FACTORS
 from omphale_dag.assets.stages.settings import Years, rule_files, scenario_files
 from omphale_dag.model.arrays import AGES, SEXES, Ints, ratio, ratio_or_one
-from omphale_dag.model.constraints.constraint import Constraint, Counter, Measure
+from omphale_dag.model.constraints.constraint import Constraint, Counter
 from omphale_dag.model.constraints.search import Problem, Search
 from omphale_dag.model.constraints.steering import CAUSE
 from omphale_dag.model.engine import Inputs
@@ -81,7 +81,7 @@ def _files(context: Context) -> list[str]:
 
 
 def _programme_plan(context: Context) -> HousingPlan | None:
-    return context.plan.households.dwellings if context.plan.steering.has(Measure.DWELLINGS) else None
+    return context.plan.households.dwellings if context.plan.steering.builds else None
 
 
 def _inherits(context: Context) -> bool:
@@ -110,7 +110,7 @@ def programme_housing(
     """None without a programme, so that no other hypothesis on dwellings makes the search run again."""
     housing = with_counted_shares(programme_plan, timeline, housing_history)
     if programme_plan and housing:
-        building = [zone for one in constraints if one.measure is Measure.DWELLINGS for zone in one.zones]
+        building = [zone for one in constraints if one.measure.counts_dwellings for zone in one.zones]
         programme_plan.refuse_unknown(housing, [zone for zone in building if zone < len(programme_plan.zones)])
     return housing
 
@@ -209,8 +209,8 @@ def target_search(
 def targets_hold(
     constraints: Constraints, population: Grid, households: Grid | None, housing: ProgrammeHousing, timeline: Years
 ) -> pd.DataFrame:
-    """Each target and programme on study zones is met by the final tables."""
-    inside = [constraint for constraint in constraints if max(constraint.zones) < len(population.zones)]
+    """Each target and programme on study zones is met by the final tables. Budgets are checked with `land`."""
+    inside = [one for one in constraints if max(one.zones) < len(population.zones) and not one.budget]
     if not inside:
         return pd.DataFrame()
     rates = None if households is None else ratio(households.array, population.array)

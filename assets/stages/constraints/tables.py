@@ -50,7 +50,7 @@ YEARLY_TARGETS = Table(
     "What a programme or a growth rate asks of each step, and then what `after` does.",
     (TARGET, ZONE.meaning("The zone or zones that the rule names", name="place"), STEP_YEAR),
     (
-        Column("measure", "category", "dwellings, growth_rate or household_growth_rate"),
+        Column("measure", "category", "dwellings, hectares, growth_rate or household_growth_rate"),
         replace(number("wanted", "Empty where the last factor goes on", None), nullable=True),
         number("reached", "With the factor", None),
         replace(number("without_targets", "With no target or programme at all", None), nullable=True),

@@ -8,6 +8,7 @@ import numpy as np
 
 from omphale_dag.model.arrays import Floats, Ints, Timeline, ratio
 from omphale_dag.model.housing.households import count
+from omphale_dag.model.housing.land import Budget, Land
 from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.rules.rule import Rule
 
@@ -23,6 +24,7 @@ class Measure(StrEnum):
     GROWTH = "growth_rate"  # per cent, during a step
     HOUSEHOLD_GROWTH = "household_growth_rate"
     DWELLINGS = "dwellings"  # the total of a step's housing needs
+    HECTARES = "hectares"  # the land that they take
 
     @property
     def is_size(self) -> bool:
@@ -30,7 +32,11 @@ class Measure(StrEnum):
 
     @property
     def counts_households(self) -> bool:
-        return self in (Measure.HOUSEHOLDS, Measure.HOUSEHOLD_GROWTH, Measure.DWELLINGS)
+        return self in (Measure.HOUSEHOLDS, Measure.HOUSEHOLD_GROWTH) or self.counts_dwellings
+
+    @property
+    def counts_dwellings(self) -> bool:
+        return self in (Measure.DWELLINGS, Measure.HECTARES)
 
 
 class Bound(IntEnum):
@@ -70,6 +76,11 @@ class Constraint:
     area: tuple[int, ...]  # all the zones of the départements that it touches
     inherited: bool = False
     role: Role = Role.ASKED
+    budget: Budget | None = None  # of hectares, which the search spreads over the years of `wanted`
+
+    def land(self, year: int) -> Land:
+        assert self.budget is not None
+        return self.budget.land.at([year], self.zones)
 
     def shortfall(self, gap: float) -> float:
         """The part of a gap to what is wanted that the bound does not allow."""
@@ -101,18 +112,26 @@ class Totals:
         return float(100 * ratio(later - size, size))
 
     def reached(self, constraint: Constraint, year: int) -> float:
+        if constraint.measure is Measure.HECTARES:
+            return float(constraint.land(year).hectares(self._built(constraint, year)).sum())
         return self.of(constraint.measure, constraint.zones, year)
+
+    def _built(self, constraint: Constraint, year: int) -> Floats:
+        return self.dwellings[[self.years.index(year)]][:, list(constraint.zones)]
 
     def gap(self, constraint: Constraint, year: int) -> float:
         """What is reached less what is wanted, as a share of the place."""
         wanted = constraint.wanted[year]
         if constraint.measure.is_size:
             scale = wanted
-        elif constraint.measure is Measure.DWELLINGS:
+        elif constraint.measure.counts_dwellings:
             scale = self.of(Measure.POPULATION, constraint.zones, year)
         else:
             scale = 100
-        return (self.reached(constraint, year) - wanted) / max(scale, 1)
+        reached = self.reached(constraint, year)
+        if constraint.measure is Measure.HECTARES and constraint.bound is not Bound.AT_LEAST:
+            reached += constraint.land(year).below_zero(self._built(constraint, year))
+        return (reached - wanted) / max(scale, 1)
 
     def missed(self, constraint: Constraint) -> list[int]:
         """The years of `wanted` in which the constraint is not met."""

@@ -9,6 +9,7 @@ import numpy as np
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.constraints import refusals
 from omphale_dag.model.constraints.agenda import Agenda, Zones
+from omphale_dag.model.constraints.budgets import spread
 from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Bound, Constraint, Counter, Measure, Role, Totals
 from omphale_dag.model.constraints.solver import Solver
 from omphale_dag.model.constraints.steering import Steering, lever_bounds
@@ -57,6 +58,7 @@ class Search:
         self.steering = Steering(frame, Counter(given.timeline, housing=problem.housing))
         self.agenda: dict[int, list[Constraint]] = {}
         self.without = self.met = self._project()
+        self.constraints = [spread(constraint, self.without.totals) for constraint in self.constraints]
         self.steering.frame = replace(
             frame, pyramids=settled(given.pyramids, self.without.found.uncalibrated, frame.start)
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.constraints.budgets import spread
 from omphale_dag.model.constraints.constraint import Bound, Constraint, Measure
 from omphale_dag.model.intervals.simulation import Central, weighed
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE
@@ -85,7 +86,9 @@ def _room(constraint: Constraint, central: Central, year: int) -> float:
     unused = constraint.wanted[year] - totals.reached(constraint, year)
     if constraint.measure is Measure.GROWTH:
         return unused / 100 * totals.of(Measure.POPULATION, constraint.zones, year)
-    if constraint.measure is Measure.DWELLINGS and central.housing is not None:
+    if constraint.measure is Measure.HECTARES:
+        unused /= max(constraint.land(year).per_dwelling.mean(), 1e-9)
+    if constraint.measure.counts_dwellings and central.housing is not None:
         stock = central.housing.stock(totals.households)
         cells = totals.years.index(year + totals.step), list(constraint.zones)
         return unused * float(ratio(stock["main"][cells].sum(), stock["dwellings"][cells].sum()))
@@ -102,7 +105,7 @@ def _held(bound: Bound, constraints: Sequence[Constraint], central: Central, yea
         if constraint.measure.is_size:
             pace[i] = 1 / max((max(constraint.wanted) - year) // step, 1)
         else:
-            carried[i] = 1 if constraint.measure is Measure.DWELLINGS else ratio(end.scenario[i], start.scenario[i])
+            carried[i] = 1 if constraint.measure.counts_dwellings else ratio(end.scenario[i], start.scenario[i])
     return Held(bound, start, end, carried, np.array([_room(one, central, year) for one in constraints]), pace)
 
 
@@ -115,7 +118,7 @@ def holding(constraints: Sequence[Constraint], central: Central, year: int) -> l
 
     Of those on one place, a rule on this very step comes before a size, and a nearer size before a later one.
     """
-    yearly = [one for one in constraints if not one.measure.is_size and year in one.wanted]
+    yearly = [spread(one, central.totals) for one in constraints if not one.measure.is_size and year in one.wanted]
     sizes = [one for one in constraints if one.measure.is_size and one.steps[0] <= year < max(one.wanted)]
     equalities: dict[tuple[int, ...], Constraint] = {}
     bounds: list[list[Constraint]] = []  # those that overlap are met one after the other

@@ -115,6 +115,8 @@ class Values:
     households: float | None = None
     growth_rate: float | None = None  # per cent a year
     dwellings_per_year: float | dict[int, float] | str | None = None  # text names a file
+    hectares: float | None = None  # over all the rule's years
+    share: float | None = None  # of the hectares taken in `reference_years`
     after: Literal["stay", "revert", "continue"] | None = None
     newcomers_from: Literal["neighbours", "rest_of_france", "anywhere"] | None = None
     at_most: bool = False
@@ -138,6 +140,7 @@ class Rule(Values):
     target_year: int | None = None
     from_zones: tuple[int, ...] | None = None
     from_period: tuple[int, int] | None = None
+    reference_years: tuple[int, int] | None = None
     place: Place = field(default=Place(), compare=False)
 
     @property

@@ -15,6 +15,7 @@ from omphale_dag.results.explain import (
     communes,
     emigration,
     housing,
+    land,
     needs,
     net_migration,
     observed,
@@ -35,6 +36,7 @@ OTHER_NAMES = {
     "emigration": "qe",
     "net_migration": "qm",
     "programme": "growth_rate",
+    "land": "hectares",
 }
 
 
@@ -110,6 +112,7 @@ FAMILIES = (
     _whole_zone("household_size", housing.household_size, _every_year),
     _whole_zone("housing_needs", housing.housing_needs, housing.building_years),
     _whole_zone("break_even", housing.break_even, housing.building_years),
+    _whole_zone("land", land.land, housing.building_years),
     _whole_zone("rebase", observed.rebased_total, observed.rebased_years),
     _whole_zone("anchor", observed.anchor, observed.anchored_years),
     replace(_whole_zone("commune_population", communes.commune_population, _every_year), of_commune=True),

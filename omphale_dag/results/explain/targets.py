@@ -13,6 +13,7 @@ from omphale_dag.model.quotients.emigration import Mover
 from omphale_dag.model.quotients.flows import Flows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.housing import housing_needs
+from omphale_dag.results.explain.land import land
 from omphale_dag.results.explain.rules import rule_node
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, correction, largest_first, leaf, total
@@ -98,10 +99,11 @@ def yearly_target(trace: Trace, cell: Cell) -> Node:
     asked = {"at_most": "At most", "at_least": "At least"}.get(row.bound, "Wanted")
     figures = {asked: row.wanted, "Without any target": row.without_targets, "Reached": row.reached}
     lines = [leaf(f"{label}: {row.measure}", value) for label, value in figures.items() if not np.isnan(value)]
-    if row.measure == Measure.DWELLINGS:
+    if Measure(row.measure).counts_dwellings:
+        explain = land if row.measure == Measure.HECTARES else housing_needs
         zones = [trace.context.geography.zones[zone] for zone in own[row.target, row.place].zones]
-        needs = [replace(housing_needs(trace, cell.but(zone=zone)), label=zone) for zone in zones]
-        lines[-1] = confirmed(total("Reached: the dwellings to build, by zone", needs), row.reached, 1e6)
+        needs = [replace(explain(trace, cell.but(zone=zone)), label=zone) for zone in zones]
+        lines[-1] = confirmed(total(f"Reached: the {row.measure}, by zone", needs), row.reached, 1e6)
     moves = trace.table("newcomers").select(year=[cell.year])
     by_zone = dict(zip(moves.axes["origin"], moves["net_moves"][0], strict=True))
     label, others = "Net moves {} through all the scenario's targets", "zones and reservoirs"

@@ -30,6 +30,7 @@ NEEDS = {
     "yearly_targets": "a rule `programme`, or a `target` with `growth_rate`",
     "households": "TYPE_POP 3 in pop_legale",
     "housing_needs": "[dwellings] in the scenario, or the table logements",
+    "land": "[land] in the scenario",
     "commune_shares": "`communes = true` in the scenario",
     "activity_rates": "TYPE_POP 2 in pop_legale",
 }

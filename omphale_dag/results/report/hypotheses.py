@@ -64,10 +64,14 @@ def _value(say: Language, key: str, value: Any) -> str:
     if isinstance(value, str):
         return say.quoted(value)
     if isinstance(value, list):
-        return ("–" if key.endswith("period") else ", ").join(_value(say, key, item) for item in value)
+        return ("–" if key.endswith(("period", "years")) else ", ").join(_value(say, key, item) for item in value)
     if isinstance(value, dict):
         return say.listing(f"{_value(say, key, item)} ({year})" for year, item in sorted(value.items()))
-    if isinstance(value, bool) or not isinstance(value, int | float) or key.endswith(("target_year", "period")):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or key.endswith(("target_year", "period", "years"))
+    ):
         return str(value)
     return say.exact(value, signed=key in ("gain", "shift", "total"))
 

@@ -13,6 +13,7 @@ from omphale_dag.model.rules.migration_rules import Moves
 from omphale_dag.model.rules.rule import WINDOW, Rule, RuleError, Window
 
 MIGRATION = "internal_migration"
+LONGEST_PAST = 50  # years of a budget before the cycle
 BETWEEN_ZONES = (*WINDOW, "destination")
 
 
@@ -78,7 +79,6 @@ def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bool
 
 
 CHOICES = ("at_most", "at_least", "after", "newcomers_from")
-STEERS = {"pools": "zone", "steers": True, "check": _check_target}
 
 
 @declare(
@@ -90,7 +90,9 @@ STEERS = {"pools": "zone", "steers": True, "check": _check_target}
     window=("years", "ages", "sexes"),
     census={"households": "heads"},
     extras=("target_year", *CHOICES),
-    **STEERS,
+    pools="zone",
+    steers=True,
+    check=_check_target,
 )
 def target(rule: Rule) -> tuple[Measure, float | None]:
     if rule.population:
@@ -98,14 +100,39 @@ def target(rule: Rule) -> tuple[Measure, float | None]:
     return (Measure.HOUSEHOLDS, rule.households) if rule.households else (Measure.GROWTH, rule.growth_rate)
 
 
+def _check_programme(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
+    _check_target(rule, window, timeline, overseas)
+    if (rule.share is None) != (rule.reference_years is None):
+        advice = Message(
+            "For half of what 2011 to 2020 took, write `share = 0.5` and `reference_years = [2011, 2020]`."
+        )
+        raise RuleError(rule, Message("`share` and `reference_years` go together"), advice)
+    if rule.dwellings_per_year is not None:
+        return
+    if rule.years is None:
+        raise RuleError(rule, Message("a budget of land needs `years`"), Message("Add them, as in [2021, 2030]."))
+    if rule.years[0] < timeline.start - LONGEST_PAST:
+        problem = Message("its budget starts in {year}, long before the projection", year=rule.years[0])
+        raise RuleError(rule, problem, Message("Correct `years`."))
+    if rule.years[1] >= timeline.horizon:
+        problem = Message("its budget runs to the end of {year}, which is after the horizon", year=rule.years[1])
+        raise RuleError(rule, problem, Message("Set `horizon` to {year} or later.", year=rule.years[1] + 1))
+
+
 @declare(
     MIGRATION,
     "programme",
-    required=("zone", "dwellings_per_year"),
+    required=("zone",),
+    one_of=("dwellings_per_year", "hectares", "share"),
+    only_one="a programme is dwellings, hectares or a share of past hectares: one of them, not both",
     window=("years",),
     census={"method": "heads"},
-    extras=CHOICES,
-    **STEERS,
+    extras=("reference_years", *CHOICES),
+    pools="zone",
+    steers=True,
+    check=_check_programme,
 )
 def programme(rule: Rule) -> tuple[Measure, float | dict[int, float] | str | None]:
+    if rule.dwellings_per_year is None:
+        return Measure.HECTARES, rule.hectares
     return Measure.DWELLINGS, rule.dwellings_per_year
