@@ -125,6 +125,15 @@ class Batch:
             values[given] = self.where(given).people(name)
         return values
 
+    def numbers_or_gaps(self, name: str) -> Floats:
+        """The same for numbers that may be negative."""
+        given = ~self.missing(name)
+        values = np.full(len(self), np.nan)
+        if given.any():
+            values[given] = self.where(given)._numbers(name)
+        self.refuse(given & ~np.isfinite(values), name, "not a number", "Correct it.")
+        return values
+
     def people(self, name: str) -> Floats:
         """Counts or weights, read as in a study's own tables."""
         cells = self.table[name]

@@ -101,7 +101,7 @@ KNOWN = (
     "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
     "the flow base, the deaths and births files and their totals by commune, "
     "the national projection workbooks, census totals, the housing stock, "
-    "Sitadel's starts and permits, and Omphale's published results"
+    "Sitadel's starts and permits, Cerema's land take by commune, and Omphale's published results"
 )
 
 

@@ -33,7 +33,7 @@ LONGEST_CELL = 1_000  # lines
 # A header is the row that has the most of these.
 LANDMARKS = (
     "CODGEO", "LIBGEO", "NIVGEO", "COMMUNE", "DCRAN", "SEXE", "ANAIS", "GEO", "OBS_VALUE", "TYPECOM", "COM_AV", "DEP",
-    "REG", "COD_VAR", "VAR_CODE", "COMM", "PMUN", "TYPE_LGT", "LOG_COM",
+    "REG", "COD_VAR", "VAR_CODE", "COMM", "PMUN", "TYPE_LGT", "LOG_COM", "IDCOM",
 )  # fmt: skip
 
 

@@ -125,7 +125,8 @@ HOUSING = Layout(
     ("year", "commune"),
 )
 STARTS = Layout("mises_en_chantier", (YEAR, COMMUNE, _people("started", "COMMENCES")), ("year", "commune"))
-LAND_TAKE = Layout("consommation_espaces", (YEAR, COMMUNE, _people("hectares", "HECTARES")), ("year", "commune"))
+HECTARES = Field("hectares", ("HECTARES",), "number", -1e5, 1e5)  # negative where land was given back
+LAND_TAKE = Layout("consommation_espaces", (YEAR, COMMUNE, HECTARES), ("year", "commune"))
 PUBLISHED = Layout("projection_publiee", (EDITION, YEAR, DEPARTEMENT, POPULATION), ("edition", "year", "departement"))
 PUBLISHED_AGES = Layout(
     "ages_publies", (EDITION, YEAR, DEPARTEMENT, AGE, POPULATION), ("edition", "year", "departement", "age")

@@ -65,6 +65,19 @@ def test_figures_are_replaced_on_request_and_a_users_own_never(placed, load):
     assert held(placed, "historique") == {(2022, "01065"): 50, (2022, "2A004"): 6}
 
 
+def test_ceremas_square_metres_become_hectares_in_the_year_that_took_them(placed, load):
+    header = "idcom;idcomtxt;iddep;naf11art12;art11hab12;naf12art13;naf11art13;pop14\n"
+    load(
+        "conso.csv",
+        header + '1065;"L""A";01;8324;8000;0;8324;7\n01093;B;01;25000;0;-50;24950;8\n01100;C;01;5000;0;;;9\n',
+    )
+    assert held(placed, "consommation_espaces") == {(2011, "01065"): 0.8324, (2012, "01065"): 0, (2011, "01093"): 3}
+    with pytest.raises(InputError, match="look like hectares"):
+        load("other.csv", header + "01065;A;01;0,83;0,8;0;0,83;7\n")
+    load("back.csv", header + "2A004;A;2A;0;0;-50;-50;7\n")
+    assert held(placed, "consommation_espaces")[2012, "2A004"] == -0.005
+
+
 def test_permits_give_the_starts_of_whole_years(placed, load):
     permits = ["01065;6;2017-01-05;2017-06-01;1", "01065;5;2017-03-01;2018-02-01;4", "01065;4;2018-01-01;2018-05-01;9"]
     permits += ["01065;2;2019-04-01;;8", "01100;6;2019-01-01;2019-12-31;2", "01065;5;2020-03-01;2020-04-01;6"]

@@ -16,6 +16,7 @@ from omphale_dag.study.schemas import YEAR, ZONE, Table, amount
 HECTARES = amount(
     "hectares",
     "For dwellings, business and facilities, or as observed",
+    None,
     sheet=Message("Hectares of natural, farm and forest land taken during the year."),
 )
 LAND = Table(

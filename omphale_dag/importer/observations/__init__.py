@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from omphale_dag.importer import estimates
 from omphale_dag.importer.intake import Intake
-from omphale_dag.importer.observations import projections, sitadel, sitadel_series, totals
+from omphale_dag.importer.observations import cerema, projections, sitadel, sitadel_series, totals
 from omphale_dag.importer.observations.tables import Figures, add_to_study, in_study_places
 from omphale_dag.importer.sources import Source
 
@@ -33,4 +33,5 @@ READERS = (
     Reader("Sitadel's starts", sitadel.is_starts, sitadel.read_starts),
     Reader("Sitadel's series", sitadel_series.is_series, sitadel_series.read_series),
     Reader("Sitadel's permits", sitadel.is_permits, sitadel.read_permits),
+    Reader("Cerema's land take", cerema.is_land_take, cerema.read_land_take),
 )

@@ -10,12 +10,12 @@ from omphale_dag.importer.comparison import FEWEST_PEOPLE, copy_warning, repeate
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source
-from omphale_dag.study.layouts import COMMUNE, HISTORY, HOUSING, STARTS, Layout
+from omphale_dag.study.layouts import COMMUNE, HISTORY, HOUSING, LAND_TAKE, STARTS, Layout
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, UNKNOWN_ARRONDISSEMENT, current_code
 
-COUNTED = {HOUSING.name: "dwellings", STARTS.name: "dwellings"}
+COUNTED = {HOUSING.name: "dwellings", STARTS.name: "dwellings", LAND_TAKE.name: "hectares"}
 LEAST_SHARE = {HISTORY.name: 0.6, HOUSING.name: 0.2}  # of a département's census population, if the file has all of it
 NEAR_YEARS = 12
 
@@ -162,7 +162,8 @@ def _report_kept(
     intake: Intake, source: Source, given: Figures, held: pd.DataFrame, file: str, *, imported: bool
 ) -> None:
     both = given.rows.merge(held, how="left", on=list(given.layout.key), suffixes=("", "_held"))
-    same = np.all([abs(both[name] - both[f"{name}_held"]) < 1 for name in given.values], axis=0)
+    rounding = 0.01 if given.layout is LAND_TAKE else 1
+    same = np.all([abs(both[name] - both[f"{name}_held"]) < rounding for name in given.values], axis=0)
     text = f"{file} has {len(both):,} of its rows already, for {span(both['year'])}"
     if same.all():
         intake.note(source, f"{text}, with the same figures.")

@@ -19,7 +19,7 @@ OCCUPANCY = {"DW_MAIN": "main", "DW_SEC_DW_OCC": "second_homes", "DW_VAC": "vaca
 OTHER_LISTS = re.compile("delegue|associe|fraction|collectivite", re.IGNORECASE)  # beside the communes, in one archive
 
 
-def _codes(batch: Batch, name: str, codes: np.ndarray) -> np.ndarray:
+def checked_codes(batch: Batch, name: str, codes: np.ndarray) -> np.ndarray:
     batch.refuse(pd.Series(codes).str.len().to_numpy() != 5, name, "not a commune's code", "Correct or remove the row.")
     batch.refuse(pd.Series(codes).duplicated().to_numpy(), name, "there twice", "Keep one of the two rows.")
     return codes
@@ -60,7 +60,7 @@ def is_wide(source: Source) -> bool:
 def read_wide(intake: Intake, source: Source) -> list[Figures]:
     columns = _wide_columns(source)
     rows = source.whole(["CODGEO", *columns])
-    codes = _codes(rows, "CODGEO", rows.text("CODGEO", commune_code))
+    codes = checked_codes(rows, "CODGEO", rows.text("CODGEO", commune_code))
     cells = (
         pd.DataFrame({"commune": codes, "year": year, "measure": measure, "value": rows.people_or_gaps(name)})
         for name, (year, measure) in columns.items()
@@ -80,7 +80,7 @@ def read_legal(intake: Intake, source: Source) -> list[Figures]:
         codes = rows.text("COM", commune_code)
     else:  # overseas, the département's third digit is also the commune's first
         codes = rows.text("DEP", lambda code: departement_code(code)[:2]) + rows.text("CODCOM", lambda n: n.zfill(3))
-    cells = {"commune": _codes(rows, names[-1], codes), "year": year, "population": rows.people_or_gaps("PMUN")}
+    cells = {"commune": checked_codes(rows, names[-1], codes), "year": year, "population": rows.people_or_gaps("PMUN")}
     return [Figures(HISTORY, pd.DataFrame(cells))]
 
 
