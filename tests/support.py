@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shutil
 import sys
 import uuid
 from dataclasses import dataclass
@@ -85,6 +86,16 @@ def result(study, table, zoning, cycle, scenario=None, home=None):
     compute_if_stale(study, zoning, cycle, scenario, home)
     frame = read_result(open_session(study, home), Job(zoning, cycle, scenario), table)
     return None if frame is None else frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
+
+
+def as_insee(study, copy):
+    """A copy of a study, whose rules end with their years and their hypotheses, as in INSEE's engine."""
+    shutil.copytree(study, copy, ignore=shutil.ignore_patterns("expected"), copy_function=shutil.copyfile)
+    for folder in (copy, *filter(Path.is_dir, copy.rglob("*"))):
+        folder.chmod(0o755)
+    for path in copy.glob("scenarios/*.toml"):
+        path.write_bytes(b'after = "revert"\n' + path.read_bytes())
+    return copy
 
 
 def write_scenario(study, name, *rules, **keys):

@@ -179,11 +179,14 @@ def pyramids(
     last_counted: LastCounted,
     zones: pd.DataFrame,
     timeline: Years,
+    population_uncalibrated: Grid,
     published_pyramids: Grid | None = None,
     pyramid_shifts: Grid | None = None,
     population_unconstrained: Grid | None = None,
 ) -> list[Pyramid]:
     """Those of a published projection, or else those above, moved with the people whom constraints draw from afar."""
+    free_of_constraints = (population_unconstrained or population_uncalibrated).array
+    unconstrained_pyramids = [own.prolonged(free_of_constraints, timeline.start) for own in unconstrained_pyramids]
     if pyramid_shifts is not None:
         return shifted(unconstrained_pyramids, pyramid_shifts.array.swapaxes(0, 1), timeline.start)
     if population_unconstrained is not None:

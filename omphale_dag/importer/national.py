@@ -45,11 +45,11 @@ COMPONENTS = {"FECONDITE": "fertility", "ESPERANCE": "life_expectancy", "MIGRATI
 VARIANTS = {"CENTRALE": "", "BASSE": "low", "HAUTE": "high", "TRAVAIL": "working"}
 HOUSEHOLDS = """
 # The pace that takes France from 29.8 million households in 2018 to 34.0 million in 2050 (Insee Focus 317).
+# It goes on after 2050: to end it in one year would cut housing needs at a stroke.
 [[rule]]
 component = "headship"
 method = "household_size"
 yearly_change = -0.31
-target_year = 2050
 """
 SAME_TERRITORY = 0.02  # how far a study's population may be from the nation's
 
@@ -296,5 +296,6 @@ def _scenario(edition: Edition, cycles: list[int], whole: bool) -> str:
     keys = description_lines(description) + f"horizon = {edition.end}\n" + (f"cycles = {cycles}\n" * bool(cycles))
     return keys + "".join(
         f'\n[[rule]]\ncomponent = "{component}"\nmethod = "{method}"\nhypothesis = "{edition.hypothesis(kind)}"\n'
+        + "proportional = true\n" * (component == "fertility")
         for component, method, kind in rules
     )

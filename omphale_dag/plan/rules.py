@@ -7,7 +7,7 @@ import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.model.rules.checks import check_rule
-from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE
+from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE, SERIES_OF
 from omphale_dag.model.rules.rule import Hypothesis, Rule, RuleError
 from omphale_dag.model.rules.step_windows import refuse_unread
 from omphale_dag.model.rules.units import refuse_wrong_counts, wrong_units
@@ -40,6 +40,7 @@ def written_rules(request: Request) -> list[WrittenRule]:
             rules.append(rule.with_keys(relative_to=scenario.relative_to))
         elif rule is scenario.population_rule or rule.keys.component != "population":
             rules.append(rule.dated(request.job.cycle))
+    rules = _in_order(rules, scenario.keys.after)
     if request.job.zoning in zonings and not request.is_benchmark:
         return rules
     known = geography.zones + geography.departements
@@ -48,6 +49,28 @@ def written_rules(request: Request) -> list[WrittenRule]:
         return kept
     # Moves inside one département exist only in a zoning that cuts it up.
     return [rule for rule in kept if not (rule.keys.destination and rule.keys.zone and len(set(rule.zone_names)) == 1)]
+
+
+def _in_order(rules: Sequence[WrittenRule], default: str | None) -> list[WrittenRule]:
+    """The files' order, but a rule that stays goes before those that start after its end, so as not to undo them."""
+    ordered: list[WrittenRule] = []
+    for rule in rules:
+        later = []
+        if rule.keys.years and rule.how.stays(rule.keys.after or default):
+            end = max(rule.keys.years[1], rule.keys.years[0] + 1)
+            series = SERIES_OF.get(rule.keys.component, rule.keys.component)
+            later = [
+                position
+                for position, other in enumerate(ordered)
+                if other.keys.years
+                and other.keys.years[0] >= end
+                and not other.how.steers
+                and SERIES_OF.get(other.keys.component, other.keys.component) == series
+            ]
+        ordered.append(rule)
+        for moved, position in enumerate(later):
+            ordered.append(ordered.pop(position - moved))
+    return ordered
 
 
 def resolved_rules(request: Request, written: Sequence[WrittenRule]) -> list[Rule]:
@@ -92,7 +115,7 @@ def resolve_rule(request: Request, written: WrittenRule) -> Rule:
     """Look up a rule's names, and find the faults that need no projection to show."""
     geography = request.geography
     faults = Faults()
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"after": request.scenario.keys.after}
     for key, value in written.keys.given().items():
         if key in ("component", "method"):
             continue

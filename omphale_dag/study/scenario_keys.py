@@ -253,6 +253,7 @@ class ScenarioKeys(Keys):
     variant_of: str | None = None
     cycles: Annotated[list[int], Field(min_length=1)] | None = None
     zonings: Annotated[list[str], Field(min_length=1)] | None = None
+    after: Literal["stay", "revert"] | None = None  # the default of its rules
     model: Literal["flows", "net_migration"] = "flows"
     net_migration: NetMigrationKeys | None = None
     fit_to_benchmark: bool | None = None

@@ -128,7 +128,7 @@ def attractiveness_text(central: Scenario, past: Past, zones: Sequence[str], nam
     """The zones' arrivals from the rest of the country go up or down."""
     change = LOCAL_VARIANTS[name] * (asked.attractiveness or ATTRACTIVENESS)
     rule = {"component": "internal_migration", "method": "affine", "destination": zones, "scale": round(1 + change, 9)}
-    rules = [rule | _from(past.observed, central)]
+    rules = [rule | _from(past.observed, central) | {"after": "stay"}]
     description = Message(
         "Against {name}: {gain:+g} % arrivals from other zones in {zones}.",
         name=central.name,

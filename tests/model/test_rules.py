@@ -35,8 +35,13 @@ def path(component, *rules, start=0.2):
     [
         ("mortality", {"method": "override"}, [0.5, 0.4, 0.3, 0.2, 0.1]),
         ("mortality", {"method": "parallel"}, [0.2, 0.16, 0.12, 0.08, 0.04]),
-        ("mortality", {"method": "parallel", "years": (2001, 2003)}, [0.2, 0.2, 0.15, 0.1, 0.2]),
-        ("mortality", {"method": "parallel", "years": (1990, 2001)}, [0.2, 0.16, 0.2, 0.2, 0.2]),
+        ("mortality", {"method": "parallel", "years": (2001, 2003)}, [0.2, 0.2, 0.15, 0.1, 0.1]),
+        ("mortality", {"method": "parallel", "years": (2001, 2003), "after": "revert"}, [0.2, 0.2, 0.15, 0.1, 0.2]),
+        ("mortality", {"method": "override", "years": (2001, 2002)}, [0.2, 0.4, 0.3, 0.2, 0.2]),
+        ("mortality", {"method": "override", "years": (2001, 2002), "after": "stay"}, [0.2, 0.4, 0.3, 0.3, 0.3]),
+        ("headship", {"method": "logistic", "years": (2000, 2001)}, [1 / 5, 1 / 7, 1 / 7, 1 / 7, 1 / 7]),
+        ("fertility", {"method": "converge", "target_year": 2002, "years": (2000, 2001)}, [0.2, *[0.28] * 4]),
+        ("mortality", {"method": "parallel", "years": (1990, 2001)}, [0.2, 0.16, 0.16, 0.16, 0.16]),
         ("fertility", {"method": "converge", "target_year": 2002}, [0.2, 0.4 * 0.7, 0.3, 0.2, 0.1]),
         ("headship", {"method": "logistic"}, [1 / 5, 1 / 7, 3 / 31, 1 / 17, 1 / 37]),
     ],
@@ -47,8 +52,21 @@ def test_methods_that_follow_a_hypothesis(component, keys, expected):
 
 def test_a_rule_acts_on_the_result_of_those_before_it():
     override, hold = {"method": "override", "hypothesis": FALLING}, {"method": "hold", "years": (2001, 2003)}
-    assert path("activity", override, hold) == approx([0.5, 0.4, 0.4, 0.4, 0.1])
+    assert path("activity", override, hold) == approx([0.5, 0.4, 0.4, 0.4, 0.4])
     assert path("activity", hold, override) == approx([0.5, 0.4, 0.3, 0.2, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, [0.5, 0.4, 0.4, 0.4, 0.4]),
+        ({"years": (2000, 2003)}, [0.5, 0.4, 0.4, 0.4, 0.2]),
+        ({"after": "revert"}, [0.5, 0.4, 0.2, 0.2, 0.2]),
+    ],
+)
+def test_even_a_shock_does_not_end_because_its_hypothesis_ran_out(keys, expected):
+    rule = {"method": "override", "hypothesis": hypothesis(2000, 0.5, 0.4), **keys}
+    assert path("mortality", rule) == approx(expected)
 
 
 def test_logistic_takes_a_hypothesis_of_0_or_1_as_it_is():
@@ -84,7 +102,7 @@ def test_a_hypothesis_limits_the_window_to_what_it_lists_and_may_have_no_hole():
 @pytest.mark.parametrize("component", ["mortality", "headship", "activity"])
 def test_a_rule_that_takes_a_quotient_above_1_gives_1_and_an_anomaly(component):
     window = {"zones": (2,), "sexes": (1,), "ages": (70, 70)}
-    rule = {"method": "parallel", "hypothesis": hypothesis(2000, 0.25, 0.75), **window}
+    rule = {"method": "parallel", "hypothesis": hypothesis(2000, 0.25, 0.75), "after": "revert", **window}
     series, anomalies = projected(component, rule, start=0.5)
     assert series.max() == 1
     assert corrections(anomalies, f"{component}_above_one") == [(2001, 2, 1, 70, 1.5, 1)]
@@ -123,7 +141,7 @@ def test_affine_starts_at_the_first_step_in_its_window_and_does_not_compound():
 
 def test_hold_carries_on_a_cancelled_flow():
     steps = moves_by_step({"method": "cancel", "years": (2005, 2005)}, {"method": "hold", "years": (2005, 2010)})
-    assert [step[0, 2, 2, 30] for step in steps] == [0.4, 0, 0, 0.4]
+    assert [step[0, 2, 2, 30] for step in steps] == [0.4, 0, 0, 0]
 
 
 def test_quotients_that_no_rule_changes_are_never_copied():
@@ -151,15 +169,23 @@ def men(first_year, *yearly):
     [("share_metropolitan", [200, 600, 0], [80, 720, 0]), ("share_national", [80, 240, 480], [50, 450, 300])],
 )
 def test_immigrants_are_shared_by_age_and_emigrants_by_all_ages(method, immigrants, emigrants):
-    rules = [rule_of(name, method, hypothesis=men(2005, {30: 800})) for name in ("immigrants", "emigrants")]
+    rules = [
+        rule_of(name, method, hypothesis=men(2005, {30: 800}), after="revert") for name in ("immigrants", "emigrants")
+    ]
     for found, expected in zip(abroad(*rules), (immigrants, emigrants), strict=True):
         assert found[1, :, 0, 30] == approx(expected)
         assert found.sum() == approx(800)
 
 
+def test_migrants_keep_the_figure_of_the_last_step_and_not_of_a_year_without_rows():
+    given = men(2000, {30: 800}, {}, {}, {}, {}, {30: 500}, {}, {}, {}, {})
+    immigrants, _ = abroad(rule_of("immigrants", "share_national", hypothesis=given))
+    assert immigrants.sum(axis=(1, 2, 3)) == approx([800, 500, 500, 500])
+
+
 def test_hold_may_start_between_two_steps_and_end_ages_under_the_step_are_ignored():
-    override = rule_of("emigrants", "override", hypothesis=men(2002, {4: 9, 5: 7}), zones=(1,))
-    _, emigrants = abroad(override, rule_of("emigrants", "hold", years=(2002, 2010)))
+    override = rule_of("emigrants", "override", hypothesis=men(2002, {4: 9, 5: 7}), zones=(1,), after="revert")
+    _, emigrants = abroad(override, rule_of("emigrants", "hold", years=(2002, 2010), after="revert"))
     assert emigrants[:, 1, 0, 5].tolist() == [0, 7, 7, 0]
     assert emigrants.sum() == 14
 

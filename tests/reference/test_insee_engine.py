@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support import OMPHALE, result
+from tests.support import OMPHALE, as_insee, result
 
 STUDY = Path(__file__).parent / "study"
 EXPECTED = sorted((STUDY / "expected").glob("*/*.csv.gz"))
@@ -28,14 +28,14 @@ def largest_gap(expected, found):
 
 
 @pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    return tmp_path_factory.mktemp("home")
+def copy(tmp_path_factory):
+    return as_insee(STUDY, tmp_path_factory.mktemp("insee") / "study")
 
 
 @pytest.mark.parametrize("path", EXPECTED, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_a_table_agrees(path, home):
+def test_a_table_agrees(path, copy):
     zoning, cycle, *scenario = path.parent.name.split("__")
-    found = result(STUDY, path.name.split(".")[0], zoning, int(cycle), *scenario, home=home)
+    found = result(copy, path.name.split(".")[0], zoning, int(cycle), *scenario)
     assert largest_gap(read(path), found) <= TOLERANCE
 
 
@@ -59,9 +59,8 @@ def test_the_subset_is_a_true_copy(shared):
 
 def test_all_149_tables_agree_through_the_command_line(shared, tmp_path):
     reference, out = shared / "reference", tmp_path / "out"
-    subprocess.run(
-        [*OMPHALE, "export", reference, "--home", tmp_path / "home", "--table", "all", "--out", out], check=True
-    )
+    copy = as_insee(reference, tmp_path / "study")
+    subprocess.run([*OMPHALE, "export", copy, "--table", "all", "--out", out], check=True)
     comparison = [sys.executable, shared / "tools/compare_results.py", reference / "expected", out]
     verdict = subprocess.run(comparison, capture_output=True, text=True)
     assert (verdict.stdout.strip(), verdict.returncode) == ("149 of 149 tables agree", 0), verdict.stderr

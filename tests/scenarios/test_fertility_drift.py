@@ -50,6 +50,7 @@ def test_only_a_zone_that_drifts_is_named():
 def test_the_report_says_which_rule_it_is(code, words, proportional):
     text = rule_in_words(language(code), RuleKeys(**PARALLEL, hypothesis="h", proportional=proportional))
     assert (words in text) == proportional
+    assert ("move away" in text or "s’écarter" in text) != proportional
 
 
 @pytest.mark.slow

@@ -133,7 +133,8 @@ def test_a_national_gain_after_the_calibration_is_a_variant_whatever_its_file(co
     assert people({"rule": [*trend, calibration, gain]}) == pytest.approx(declared)
     assert people({"rule": [calibration, *trend, gain]}) == pytest.approx(declared)
     assert people({"rule": [calibration, *trend]}) == pytest.approx(central)
-    assert people({"rule": [*trend, gain, calibration]}).sum() < central.sum() + 10_000  # overseas is not calibrated
+    mainland = slice(0, 3 * 200)  # overseas comes last, and is not calibrated
+    assert people({"rule": [*trend, gain, calibration]})[mainland].sum() == pytest.approx(central[mainland].sum())
 
 
 def read_rules(path):

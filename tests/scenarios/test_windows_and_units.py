@@ -54,6 +54,7 @@ def following(component, method, hypothesis="h", **keys):
     ],
 )
 def test_a_window_that_no_step_reads_is_refused_with_years_that_work(folder, rule, years, nearest):
+    rule = rule | {"after": "revert"}
     assert f"nearest years that work are {nearest}" in said(folder, rule | {"years": years})["error"]
     assert "five-year" not in str(said(folder, rule | {"years": nearest}))
     assert "error" not in said(folder, rule | {"years": years}, cycle=2013)
@@ -61,8 +62,8 @@ def test_a_window_that_no_step_reads_is_refused_with_years_that_work(folder, rul
 
 def test_a_rule_between_steps_still_runs_if_a_later_one_starts_from_it(folder):
     rules = BIRTHS | {"years": [2014, 2016], "target_year": 2016}, {"component": "fertility", "method": "hold"}
-    assert "error" not in said(folder, rules[0], rules[1] | {"years": [2016, 2030]})
-    assert "error" in said(folder, rules[1] | {"years": [2016, 2030]}, rules[0])
+    assert "error" not in said(folder, rules[0], rules[1] | {"years": [2016, 2030]}, after="revert")
+    assert "error" in said(folder, rules[1] | {"years": [2016, 2030]}, rules[0], after="revert")
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def test_a_rule_between_steps_still_runs_if_a_later_one_starts_from_it(folder):
 )
 def test_a_window_that_insees_method_shifts_is_kept_with_a_warning(folder, rule, words):
     write_hypothesis(folder, "h", lambda *_: 0.05, years=range(2008, 2027))
-    found = said(folder, rule)
+    found = said(folder, rule, after="revert")
     assert list(found) == ["warning"]
     assert words in found["warning"]
 
@@ -86,13 +87,13 @@ def test_a_window_that_insees_method_shifts_is_kept_with_a_warning(folder, rule,
         ([2014, 2017], [0, 3, 0, 0]),
         ([2012, 2013], [0, 1, 0, 0]),
         ([2010, 2019], [2, 5, 2, 0]),
-        ([2021, 2026], [0, 0, 1, 5]),
+        ([2021, 2026], [0, 0, 1, 4]),
     ],
 )
 @pytest.mark.parametrize("keys", [{"gain": 50_000}, {"method": "total_national", "total": 50_000}])
 def test_a_step_takes_the_migrants_of_the_years_in_the_window(folder, years, by_step, keys):
     rule = {"component": "foreign_balance", "method": "gain_national", "years": years, "target_year": years[0] + 1}
-    people = run(folder, rule | keys, table="immigrants").groupby("year")["immigrants"].sum()
+    people = run(folder, rule | keys | {"after": "revert"}, table="immigrants").groupby("year")["immigrants"].sum()
     assert people.reindex(range(2008, 2026, 5), fill_value=0).tolist() == pytest.approx(np.multiply(by_step, 50_000))
 
 
@@ -219,4 +220,4 @@ def test_a_yearly_rate_that_is_given_as_a_fraction_is_doubted(folder, rule, key,
 def test_holding_what_no_rule_has_changed_is_sound_in_any_years(folder):
     hold = {"component": "fertility", "method": "hold", "years": [2014, 2016]}
     assert run(folder, hold).equals(run(folder))
-    assert "no step reads" in said(folder, BIRTHS | {"target_year": 2025}, hold)["error"]
+    assert "no step reads" in said(folder, BIRTHS | {"target_year": 2025}, hold, after="revert")["error"]

@@ -16,6 +16,7 @@ class Pyramid:
     """The (year, sex, age) `people` that `zones` must add up to in consecutive `years`.
 
     A variant has a `baseline`: the same zones' uncalibrated sum in its reference. `source` is for explanations.
+    If it `stays`, the years after its last keep that year's factors.
     """
 
     zones: Ints
@@ -23,6 +24,7 @@ class Pyramid:
     people: Floats
     source: str = ""
     baseline: Floats | None = None
+    stays: bool = False
 
     def index(self, first_year: int) -> tuple[slice, Ints]:
         return slice(int(self.years[0]) - first_year, int(self.years[-1]) - first_year + 1), self.zones
@@ -37,6 +39,20 @@ class Pyramid:
         """For a variant of the scenario whose uncalibrated (year, zone, sex, age) population is `reference`."""
         own = self.during(first_year, len(reference))
         return replace(own, baseline=reference[own.index(first_year)].sum(axis=1)) if len(own.years) else own
+
+    def prolonged(self, uncalibrated: Floats, first_year: int) -> "Pyramid":
+        """Up to the end of the (year, zone, sex, age) population `uncalibrated`, if that has its last year."""
+        if not (self.stays and len(self.years) and 0 <= self.years[-1] - first_year < len(uncalibrated) - 1):
+            return self
+        sums = uncalibrated[self.years[-1] - first_year :, self.zones].sum(axis=1)
+        factors = ratio_or_one(self.people[-1], sums[0] if self.baseline is None else self.baseline[-1])
+        return replace(
+            self,
+            years=np.arange(self.years[0], first_year + len(uncalibrated)),
+            people=np.concatenate([self.people, sums[1:] * factors]),
+            source=f"{self.source}, whose factors of {self.years[-1]} stay afterwards",
+            baseline=None if self.baseline is None else np.concatenate([self.baseline, sums[1:]]),
+        )
 
     def aim(self, group: Floats) -> Floats:
         """What to fit the zones' uncalibrated population to. A variant keeps its ratio to its baseline."""
@@ -70,6 +86,7 @@ def benchmark_pyramids(
 
 def settled(pyramids: Sequence[Pyramid], unconstrained: Floats, first_year: int) -> list[Pyramid]:
     """A variant's pyramids, moved once and for all by its population with no constraint, so that none moves them."""
+    pyramids = [pyramid.prolonged(unconstrained, first_year) for pyramid in pyramids]
     return [replace(own, people=own.aim(unconstrained[own.index(first_year)]), baseline=None) for own in pyramids]
 
 
@@ -84,6 +101,7 @@ def shifted(pyramids: Sequence[Pyramid], shifts: Floats, first_year: int) -> lis
 
 def calibrate(population: Floats, pyramids: Sequence[Pyramid], first_year: int) -> tuple[Floats, list[Anomaly]]:
     """Fit (year, zone, sex, age) to each pyramid. Years are independent, so any run of them can be fitted alone."""
+    pyramids = [pyramid.prolonged(population, first_year) for pyramid in pyramids]
     pyramids = [own for pyramid in pyramids if len((own := pyramid.during(first_year, len(population))).years)]
     calibrated = population.copy() if pyramids else population
     anomalies: list[Anomaly] = []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.rules.components import PEOPLE, axes_of
 from omphale_dag.model.rules.foreign import area_of
@@ -12,19 +13,21 @@ SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negativ
 
 
 def window_of(rule: Rule, timeline: Timeline) -> Window:
-    quotient, open_ended = rule.component not in PEOPLE, rule.component == "foreign_balance"
-    return select_window(rule, axes_of(rule.component, timeline), quotient=quotient, open_ended=open_ended)
+    return select_window(rule, axes_of(rule.component, timeline), quotient=rule.component not in PEOPLE)
 
 
 def hypothesis_values(rule: Rule, window: Window) -> Floats:
     """As (year, sex, age). Past its last year, a hypothesis of people keeps its last values."""
     if rule.component not in PEOPLE:
         return hypothesis_quotients(rule, window)[:, 0]
-    people = rule.given.people(np.minimum(window.years, rule.given.last_year))
+    people = rule.given.people(np.minimum(window.read, rule.given.last_year))
     return people[:, window.sexes - 1][..., window.ages + 1]
 
 
 def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
+    if rule.after == "continue" and not rule.how.steers:
+        problem = Message('only a target or a programme takes after = "continue"')
+        raise RuleError(rule, problem, Message('Write "stay" or "revert", or give it later `years`.'))
     refuse_between_steps(rule, timeline)
     window = window_of(rule, timeline)
     if rule.how.check:

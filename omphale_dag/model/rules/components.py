@@ -14,6 +14,7 @@ MODEL_OF = {
     **dict.fromkeys(("internal_migration", "immigrants", "emigrants", "foreign_balance"), "flows"),
     "net_migration": "net_migration",
 }
+SERIES_OF = dict.fromkeys(("immigrants", "emigrants"), "foreign_balance")  # other components have their own
 CENSUS_OF = {"headship": "heads", "activity": "labour"}  # the optional part of the census that it is measured on
 PEOPLE = ("immigrants", "emigrants", "foreign_balance", "population")  # the other components are quotients
 
@@ -24,7 +25,7 @@ def axes_of(component: str, timeline: Timeline) -> Axes:
     if component == "fertility":
         return Axes(timeline.years, MOTHER_AGES, np.array([2]))
     if component == "internal_migration":
-        return Axes(timeline.step_starts, AGES[: -timeline.step])
+        return Axes(timeline.step_starts, AGES[: -timeline.step], step=timeline.step)
     if component in ("immigrants", "emigrants", "foreign_balance"):
-        return Axes(timeline.years, AGES[timeline.step :])
+        return Axes(timeline.years, AGES[timeline.step :], step=timeline.step)
     return Axes(timeline.years, AGES)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Ints, Timeline
 from omphale_dag.model.rules.components import PEOPLE, axes_of
 from omphale_dag.model.rules.rule import Rule
@@ -37,7 +38,14 @@ def _years(rule: Rule, timeline: Timeline) -> Iterator[str]:
     kept = "keep the values that they had before the rule."
     if given.first_year > first:
         yield f"starts in {given.first_year} with {given.name}. The years from {first} until then {kept}"
-    if given.last_year < last and not is_balance:
+    if given.last_year < last and rule.how.passing and not (rule.after or rule.years):
+        yield Message(
+            "keeps the values that {file} has for {year} in every later year. For a passing shock, give it `years`. "
+            'Otherwise, add after = "stay".',
+            file=given.name,
+            year=given.last_year,
+        )
+    if given.last_year < last and rule.after == "revert" and not is_balance:
         text = f"stops in {given.last_year} with {given.name}. The years up to {last} {kept}"
         past = f" The last step ends in {last}, so this changes the results before the horizon."
         yield text + past * (last > timeline.horizon)

@@ -88,17 +88,14 @@ def exchange_window(rule: Rule, timeline: Timeline) -> Window:
     if rule.how.prorated and rule.years:
         rule = replace(rule, years=(rule.years[0] - timeline.step + 1, rule.years[1]))
     axes = axes_of(rule.component, timeline)
-    return select_window(rule, axes, quotient=False, open_ended=rule.component == "foreign_balance")
+    return select_window(rule, axes, quotient=False)
 
 
 def step_progress(rule: Rule, starts: Ints, timeline: Timeline) -> Floats:
-    """The mean progress over the years of the steps that start in `starts`. It is 0 outside the rule's years.
-
-    A step's people are spread evenly over its years, so a rule that reaches the horizon runs to the end of its step.
-    """
+    """The mean progress over the years of the steps that start in `starts`. It is 0 where the rule does not act."""
     years = np.arange(starts[0], starts[-1] + timeline.step)
     first, last = rule.years or (years[0], years[-1])
-    inside = (years >= first) & ((years <= last) | (last >= timeline.horizon - 1))
+    inside = (years >= first) & ((years <= last) | rule.stays)
     done = np.zeros(len(years))
     done[inside] = progress(rule, years[inside])
     return np.lib.stride_tricks.sliding_window_view(done, timeline.step).mean(axis=1)
@@ -121,8 +118,9 @@ def unplaced_immigrants(rules: Sequence[Rule], arrivals: Floats, overseas: Bools
     message = "The census has no arrivals of this sex and age in the whole area, so these immigrants were left out."
     for rule in (rule for rule in rules if rule.component == "immigrants" and rule.how.area):
         window = select_window(rule, axes_of("immigrants", timeline), quotient=False)
-        years, cells = np.intersect1d(window.years, timeline.step_starts), np.ix_(window.sexes - 1, window.ages)
-        people = rule.given.people(years)[..., 1:][:, None, *cells]
+        starts = np.isin(window.years, timeline.step_starts)
+        years, cells = window.years[starts], np.ix_(window.sexes - 1, window.ages)
+        people = rule.given.people(window.read[starts])[..., 1:][:, None, *cells]
         lost = (people > 0) & (sharing_keys(rule, arrivals, overseas).arrivals[cells] == 0)
         labels = {"year": years, "zone": [window.zone(0)], "sex": window.sexes, "age": window.ages}
         anomalies += flag("immigrants_not_placed", message, lost, people, 0, **labels)

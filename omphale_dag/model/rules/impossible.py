@@ -27,7 +27,7 @@ def refuse_exodus(rules: Sequence[Rule], population: Floats, emigrants: Floats, 
         for zone in np.flatnonzero(large & (missing > MOST_MISSING * leaving.sum(axis=(1, 2)))).tolist():
             for rule in reversed(lowering):
                 first, last = rule.years or (year, year)
-                if _has(rule.zones, zone) and first - timeline.step < year <= last:
+                if _has(rule.zones, zone) and first - timeline.step < year and (year <= last or rule.stays):
                     problem = (
                         f"the step from {year} sends abroad {missing[zone]:,.0f} more people than there are "
                         "at their ages, so births and deaths would be negative"

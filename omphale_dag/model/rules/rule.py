@@ -71,7 +71,7 @@ class Method:
     steers: bool = False  # it is met by a search, after the rules that do not steer
     states_gain: bool = field(default=False, compare=False)  # it adds to what earlier rules give
     reads_population: bool = False  # on headship: it needs the final population
-    lasting: bool = False  # what it has changed by the end of its `years` stays, so its window goes on
+    passing: bool = False  # a shock: by default, it ends with its `years`. What other methods have reached stays
     steady: bool = False  # on internal migration: it gives the same values in every step, so they are reused
     bounded: bool = True  # quotients out of their range are the rule's fault
     loses_level_at: tuple[float, ...] = ()  # first values of the hypothesis that leave nothing to divide by
@@ -92,7 +92,12 @@ class Method:
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return ("component", "method", *self.required, *self.one_of, *self.extras, *self.window)
+        after = ("after",) if "years" in self.window else ()
+        return ("component", "method", *self.required, *self.one_of, *self.extras, *self.window, *after)
+
+    def stays(self, after: str | None) -> bool:
+        """Whether a rule keeps its last value after its `years`. What follows one that steers is left to the search."""
+        return not self.steers and (after == "stay" if after else not self.passing)
 
     def covers(self, overseas: Bools) -> Bools:
         """The zones of its area."""
@@ -148,6 +153,10 @@ class Rule(Values):
         return self.how.component
 
     @property
+    def stays(self) -> bool:
+        return self.how.stays(self.after)
+
+    @property
     def given(self) -> Hypothesis:
         """The hypothesis of a method that needs one."""
         if self.hypothesis is None:
@@ -170,13 +179,18 @@ class Axes:
     years: Ints
     ages: Ints
     sexes: Ints = field(default_factory=lambda: SEXES)
+    step: int = 1  # if a year's value is that of the step that starts in it
 
 
 @dataclass(frozen=True)
 class Window:
-    """The labels that a rule selects, and `index`, which picks them out of a series."""
+    """The labels that a rule selects, and `index`, which picks them out of a series.
+
+    `read` has, for each year, the one whose hypothesis and progress it takes: itself, until the rule stops moving.
+    """
 
     years: Ints
+    read: Ints
     zones: Ints | slice
     sexes: Ints
     ages: Ints
@@ -187,14 +201,20 @@ class Window:
         return int(inside if isinstance(self.zones, slice) else self.zones[inside])
 
 
-def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
-    """The rule's years, clipped to its hypothesis unless that keeps its last values (`open_ended`)."""
+def own_years(rule: Rule, years: Ints) -> tuple[int, int]:
+    """The first and the last year in which the rule moves. The hypothesis of a balance never runs out."""
     first, last = rule.years or (years[0], years[-1])
-    if rule.how.lasting and last >= years[0]:
-        last = years[-1]
     if rule.hypothesis is not None:
         first = max(first, rule.hypothesis.first_year)
-        last = last if open_ended else min(last, rule.hypothesis.last_year)
+        last = last if rule.component == "foreign_balance" else min(last, rule.hypothesis.last_year)
+    return int(max(first, years[0])), int(last)
+
+
+def select_years(rule: Rule, years: Ints) -> Ints:
+    """Those in which it acts: its own, then those in which it keeps its last value."""
+    first, last = own_years(rule, years)
+    if first <= last and rule.after != "revert":
+        last = rule.years[1] if rule.years and not rule.stays else years[-1]
     selected = years[(years >= first) & (years <= last)]
     if not len(selected):
         pace = f", every {years[1] - years[0]} years" if len(years) > 1 and years[1] - years[0] > 1 else ""
@@ -206,9 +226,16 @@ def select_years(rule: Rule, years: Ints, *, open_ended: bool = False) -> Ints:
     return selected
 
 
-def select_window(rule: Rule, axes: Axes, *, quotient: bool, open_ended: bool = False) -> Window:
+def _years_read(rule: Rule, axes: Axes, years: Ints) -> Ints:
+    """What is given by step keeps the value of the rule's last step, if it has one."""
+    first, last = own_years(rule, axes.years)
+    last_step = last - (last - axes.years[0]) % axes.step
+    return np.where(years <= last, years, last_step if last_step >= first else last)
+
+
+def select_window(rule: Rule, axes: Axes, *, quotient: bool) -> Window:
     """The cells that a rule changes. A hypothesis for a `quotient` limits sexes and ages to those it lists."""
-    years = select_years(rule, axes.years, open_ended=open_ended)
+    years = select_years(rule, axes.years)
     sexes, ages = axes.sexes, axes.ages
     if quotient and rule.hypothesis is not None:
         listed = ~np.isnan(rule.hypothesis.values)
@@ -225,7 +252,7 @@ def select_window(rule: Rule, axes: Axes, *, quotient: bool, open_ended: bool = 
             raise RuleError(rule, f"its window selects no {name}", advice + " Check the rule and its hypothesis.")
     zones = slice(None) if rule.zones is None else np.array(rule.zones)
     index = (_span(years, axes.years), zones, _span(sexes, axes.sexes), _span(ages, axes.ages))
-    return Window(years, zones, sexes, ages, index)
+    return Window(years, _years_read(rule, axes, years), zones, sexes, ages, index)
 
 
 def _span(selected: Ints, labels: Ints) -> slice:
@@ -234,21 +261,22 @@ def _span(selected: Ints, labels: Ints) -> slice:
 
 
 def progress(rule: Rule, years: Ints) -> Floats:
-    """How far each year is on the way from the first to the rule's target year, from 0 to 1."""
+    """How far each year is on the way from the first to the rule's target year, from 0 to 1. It stops with the rule."""
     first = int(years[0])
     if rule.target_year is None or rule.target_year <= first:
         problem = f"its target_year, {rule.target_year}, is not after its first year, {first}"
         raise RuleError(rule, problem, "Give a later `target_year`.")
-    return np.minimum((years - first) / (rule.target_year - first), 1)
+    last = max(own_years(rule, years)[1], first)
+    return np.minimum((np.minimum(years, last) - first) / (rule.target_year - first), 1)
 
 
 def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
     """The rule's hypothesis inside its window, as (year, 1, sex, age). A hole is an error."""
     hypothesis = rule.given
-    values = hypothesis.values[np.ix_(window.years - hypothesis.first_year, window.sexes - 1, window.ages + 1)]
+    values = hypothesis.values[np.ix_(window.read - hypothesis.first_year, window.sexes - 1, window.ages + 1)]
     if np.isnan(values).any():
         year, sex, age = np.argwhere(np.isnan(values))[0]
-        cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
+        cell = f"year {window.read[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
         raise RuleError(rule, f"{hypothesis.name} has no row for {cell}", "Add the row, or narrow the rule's window.")
     return values[:, None]
 

@@ -7,8 +7,9 @@ Mortality, headship, activity and calibration are read in every year, so any win
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Ints, Timeline
-from omphale_dag.model.rules.components import MODEL_OF
+from omphale_dag.model.rules.components import MODEL_OF, SERIES_OF
 from omphale_dag.model.rules.rule import Rule, RuleError, select_years
 
 Span = tuple[int, int]
@@ -37,7 +38,7 @@ def _fit(rule: Rule, timeline: Timeline) -> Fit | None:
     start, step, starts = timeline.start, timeline.step, timeline.step_starts
     if step == 1 or not (rule.component == "fertility" or MODEL_OF.get(rule.component) == "flows"):
         return None
-    years = select_years(rule, timeline.years, open_ended=rule.component == "foreign_balance")
+    years = select_years(rule, timeline.years)
     first, last = int(years[0]), int(years[-1])
     if first == last and rule.how.keeps_first_year:  # its words, too, say that nothing changes
         return None
@@ -93,7 +94,7 @@ def refuse_unread(rules: Sequence[Rule], timeline: Timeline) -> None:
     changed: set[str] = set()
     for position, rule in enumerate(rules):
         if fit := _fit(rule, timeline):
-            key = "balance" if rule.component in ("immigrants", "emigrants", "foreign_balance") else rule.component
+            key = SERIES_OF.get(rule.component, rule.component)
             if len(fit.steps):
                 read[key, fit.years] = position
             elif fit.years[0] < timeline.horizon and (not rule.how.only_keeps or key in changed):
@@ -115,9 +116,18 @@ def misfit(rule: Rule, timeline: Timeline) -> str | None:
     first, last = fit.years
     if rule.component != "fertility":  # what follows the horizon does not show, and a step's own year stands for it
         given_by_step = rule.years is None or rule.years[1] > last
-        last = fit.nearest[1] if given_by_step or last >= timeline.horizon - 1 else last
+        unseen = last >= timeline.horizon - 1 and (rule.stays or not rule.how.prorated)
+        last = fit.nearest[1] if given_by_step or unseen else last
     if (first, last) == fit.nearest:
         return None
+    if rule.stays and len(fit.steps):
+        begins = Message(
+            "starts in {first}, but five-year steps make it act from {year}. Start it in {nearest}, or a step later.",
+            first=first,
+            year=int(fit.steps[0]),
+            nearest=fit.nearest[0],
+        )
+        return begins if first != fit.nearest[0] else None
     advice = nearest_years(rule, fit.nearest)
     covers = f"covers {fit.years[0]} to {fit.years[1]}"
     if not len(fit.steps):

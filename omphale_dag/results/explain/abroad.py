@@ -77,7 +77,7 @@ def _cohort_balance(trace: Trace, cell: Cell, rule: Rule, value: float) -> Node:
     """The hypothesis's yearly balances, following the cohort."""
     step, hypothesis, lines = trace.context.step, rule.given, []
     for elapsed in range(step):
-        year, age = min(cell.year + elapsed, hypothesis.last_year), cell.age - step + elapsed
+        year, age = min(_read(trace, cell, rule) + elapsed, hypothesis.last_year), cell.age - step + elapsed
         ages = slice(age + 1, None if cell.age == TOP_AGE else age + 2)
         label = f"{hypothesis.name} in {year}, age {age}" + " and over" * (cell.age == TOP_AGE)
         lines.append(leaf(label, hypothesis.people(np.array([year]))[0, cell.sex - 1, ages].sum()))
@@ -87,7 +87,7 @@ def _cohort_balance(trace: Trace, cell: Cell, rule: Rule, value: float) -> Node:
 
 def _split(trace: Trace, cell: Cell, name: str, rule: Rule, keys: Keys) -> Node:
     """The area's immigrants or emigrants, deduced from its balance."""
-    balances = step_balance(rule.given, np.array([cell.year]), trace.context.step)[0]
+    balances = step_balance(rule.given, np.array([_read(trace, cell, rule)]), trace.context.step)[0]
     index = cell.sex - 1, cell.age
     arriving, leaving = (people[index] for people in split_balance(balances, keys))
     net = _cohort_balance(trace, cell, rule, balances[index])
@@ -125,7 +125,7 @@ def _difference(trace: Trace, cell: Cell, rule: Rule, window: Window, keys: Keys
 def _shared(trace: Trace, cell: Cell, name: str, rule: Rule, keys: Keys) -> dict[str, Node]:
     """The area's people, and the zone's share of them."""
     if rule.component != BALANCE:
-        return {"people": _given(cell, rule), "share": _key(trace, cell, rule, keys, name == "immigrants")}
+        return {"people": _given(trace, cell, rule), "share": _key(trace, cell, rule, keys, name == "immigrants")}
     seen = bool(keys.arrivals[cell.sex - 1, cell.age] > 0)
     key = _key(trace, cell, rule, keys, name == "immigrants" and seen)
     if name == "immigrants" and not seen:
@@ -133,9 +133,16 @@ def _shared(trace: Trace, cell: Cell, name: str, rule: Rule, keys: Keys) -> dict
     return {"people": _split(trace, cell, name, rule, keys), "share": key}
 
 
-def _given(cell: Cell, rule: Rule) -> Node:
-    people = rule.given.people(np.array([cell.year]))[0, cell.sex - 1, cell.age + 1]
-    return leaf(f"{rule.given.name} in {cell.year}", people)
+def _read(trace: Trace, cell: Cell, rule: Rule) -> int:
+    """The year of the hypothesis that the cell takes."""
+    window = _window(trace, rule)
+    return int(window.read[cell.year - window.years[0]])
+
+
+def _given(trace: Trace, cell: Cell, rule: Rule) -> Node:
+    year = _read(trace, cell, rule)
+    people = rule.given.people(np.array([year]))[0, cell.sex - 1, cell.age + 1]
+    return leaf(f"{rule.given.name} in {year}", people)
 
 
 def _replayed(trace: Trace, year: int, territory: Territory, count: int) -> Exchanges:
@@ -159,7 +166,7 @@ def _rule(trace: Trace, cell: Cell, name: str, territory: Territory, index: int,
         note = rule.how.note.format(first_year=_window(trace, rule).years[0])
         return rule_node(trace, rule, before, after).noting(note)
     if rule.how.area is None:
-        return rule_node(trace, rule, before, after, formula, people=_given(cell, rule))
+        return rule_node(trace, rule, before, after, formula, people=_given(trace, cell, rule))
     shared = _shared(trace, cell, name, rule, territory.keys(rule))
     node = rule_node(trace, rule, before, after, formula, **shared)
     return node.over(shared["share"].numerator, shared["share"].denominator)

@@ -46,7 +46,7 @@ def hypothesis_terms(rule: Rule, window: Window, cell: Cell) -> dict[str, Term]:
     series = hypothesis_quotients(rule, window)[:, 0, cell.sex - window.sexes[0], cell.age - window.ages[0]]
     name, years = rule.hypothesis.name, window.years.tolist()
     return {
-        "h": leaf(f"h, {name} in {cell.year}", series[years.index(cell.year)]),
+        "h": leaf(f"h, {name} in {window.read[years.index(cell.year)]}", series[years.index(cell.year)]),
         "h0": leaf(f"h0, {name} in {years[0]}", series[0]),
     }
 

@@ -33,17 +33,22 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
     }
     values = {key: _value(say, key, value) for key, value in given.items() if key not in WINDOW}
     what, method = say(f"component.{rule.component}"), method_of(rule.component, rule.method)
-    wording = _wording(say, method, set(values))
+    age_by_age = "proportional" in method.extras and not rule.proportional
+    wording = catalogue(say.code)["rule.age_by_age"][0] if age_by_age else _wording(say, method, set(values))
     flags = {key: "" for key, value in given.items() if value is True}  # these only pick the wording
     how = wording.format(**values | flags)
-    unused = [_choice(say, key, given[key], value) for key, value in values.items() if key not in _fields(wording)]
+    unused = [
+        _choice(say, method, key, given[key], value) for key, value in values.items() if key not in _fields(wording)
+    ]
     details = [*unused, *(_limit(say, method, key, given[key]) for key in WINDOW if key in given)]
     if method.reads_population and method.pools and "zone" not in given:  # a zone's own pace may be another
         details.insert(0, say("rule.nationwide"))
     return say("rule.limited" if details else "rule.plain", what=what, how=how, details=say("rule.and").join(details))
 
 
-def _choice(say: Language, key: str, given: object, value: str) -> str:
+def _choice(say: Language, method: Method, key: str, given: object, value: str) -> str:
+    if key == "after" and not method.steers:
+        return say(f"rule.then_{given}")
     if key in ("at_most", "at_least"):
         return say(f"rule.{key}")
     return say(f"rule.{key}_{given}") if key in ("after", "newcomers_from") else f"{key} = {value}"
@@ -117,6 +122,8 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
         about.append(estimation_in_words(say, one))
     elif not any(rule.keys.component in ABROAD for rule in context.plan.written):
         about.append(say("rule.closed"))
+    if context.scenario.keys.after == "revert":
+        about.append(say("model.reverts"))
     if one.is_shrunk:
         about.append(say("model.shrunk"))
     if one.observed_until:

@@ -30,12 +30,12 @@ def hold(rule: Rule, at: Exchanges) -> None:
     at.put(rule.component, at.series[rule.component][at.window.years[0] - at.timeline.start].copy())
 
 
-@declare(EITHER, "override", required=("hypothesis",), formula="{people}")
+@declare(EITHER, "override", passing=True, required=("hypothesis",), formula="{people}")
 def override(rule: Rule, at: Exchanges) -> None:
-    at.put(rule.component, rule.given.people(at.window.years)[:, None, :, 1:])
+    at.put(rule.component, rule.given.people(at.window.read)[:, None, :, 1:])
 
 
-@declare(EITHER, "cancel")
+@declare(EITHER, "cancel", passing=True)
 def cancel(rule: Rule, at: Exchanges) -> None:
     at.put(rule.component, np.zeros(1))
 
@@ -43,13 +43,13 @@ def cancel(rule: Rule, at: Exchanges) -> None:
 @declare_by_area(EITHER, "share", required=("hypothesis",), formula=SHARED)
 def share(rule: Rule, at: Exchanges) -> None:
     key = at.keys.by_age if rule.component == "immigrants" else at.keys.all_ages
-    at.put(rule.component, rule.given.people(at.window.years)[:, None, :, 1:] * key)
+    at.put(rule.component, rule.given.people(at.window.read)[:, None, :, 1:] * key)
 
 
 @declare_by_area("foreign_balance", "split", required=("hypothesis",), formula=SHARED)
 def split(rule: Rule, at: Exchanges) -> None:
     keys = at.keys
-    immigrants, emigrants = split_balance(step_balance(rule.given, at.window.years, at.timeline.step), keys)
+    immigrants, emigrants = split_balance(step_balance(rule.given, at.window.read, at.timeline.step), keys)
     at.put("immigrants", immigrants[:, None] * np.where(keys.arrivals > 0, keys.by_age, keys.all_ages))
     at.put("emigrants", emigrants[:, None] * keys.all_ages)
 

@@ -66,7 +66,6 @@ def _elapsed(rule: Rule, years: Ints) -> Ints:
 SIZING = {
     "formula": ON_ODDS,
     "terms": _factor,
-    "lasting": True,
     "reads_population": True,
 }
 

@@ -22,7 +22,7 @@ def hold(rule: Rule, at: Moves) -> Floats:
     return at.first
 
 
-@declare(MIGRATION, "override", required=("hypothesis",), window=BETWEEN_ZONES, formula="{h}")
+@declare(MIGRATION, "override", passing=True, required=("hypothesis",), window=BETWEEN_ZONES, formula="{h}")
 def override(rule: Rule, at: Moves) -> Floats:
     return at.hypothesis()
 
@@ -35,6 +35,7 @@ def _check_scale(rule: Rule, window: Window, timeline: Timeline, overseas: Bools
 @declare(
     MIGRATION,
     "affine",
+    passing=True,
     one_of=("scale", "shift"),
     window=BETWEEN_ZONES,
     check=_check_scale,
@@ -45,7 +46,7 @@ def affine(rule: Rule, at: Moves) -> Floats:
     return rule.scale * at.first + rule.shift
 
 
-@declare(MIGRATION, "cancel", window=BETWEEN_ZONES, steady=True)
+@declare(MIGRATION, "cancel", passing=True, window=BETWEEN_ZONES, steady=True)
 def cancel(rule: Rule, at: Moves) -> Floats:
     return np.zeros(len(at.first))
 
@@ -78,7 +79,7 @@ def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bool
         raise RuleError(rule, "`years` and `target_year` both say when it ends", "Remove one.")
 
 
-CHOICES = ("at_most", "at_least", "after", "newcomers_from")
+CHOICES = ("at_most", "at_least", "newcomers_from")
 
 
 @declare(

@@ -25,7 +25,7 @@ def hold(rule: Rule, at: Quotients) -> Floats:
     return at.x[:1].copy()
 
 
-@declare(ALL, "override", required=("hypothesis",), formula="{h}")
+@declare(ALL, "override", passing=True, required=("hypothesis",), formula="{h}")
 def override(rule: Rule, at: Quotients) -> Floats:
     return hypothesis_quotients(rule, at.window)
 
