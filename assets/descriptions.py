@@ -10,9 +10,11 @@ from omphale_dag.pipeline.stage import FromBenchmark, FromReference, Setting, St
 from omphale_dag.study.schemas import Table
 
 OWNERS = ["team:operations"]
+ELSEWHERE = {FromBenchmark: BENCHMARK, FromReference: REFERENCE}
 BORROWED = {
     BENCHMARK: "Each scenario on the zoning `departements`, which gives the reservoirs and what zones are fitted to.",
-    REFERENCE: "Each variant's central scenario, which gives it its frame, its past and its household factors.",
+    REFERENCE: "Each variant's central scenario, which gives it its frame, its past and its household factors. "
+    "With intervals, also each scenario without its targets and programmes.",
 }
 
 
@@ -26,7 +28,7 @@ def _reads(graph: Graph, stage: Stage) -> list[str]:
         if isinstance(parameter, Setting):
             lines.append(f"- `{name}`, from the study's files")
         else:
-            elsewhere = {FromBenchmark: [BENCHMARK], FromReference: [REFERENCE]}.get(type(parameter))
+            elsewhere = [asset for kind, asset in ELSEWHERE.items() if isinstance(parameter, kind)]
             sources = elsewhere or [source.name for source in graph.candidates(parameter, stage)]
             lines.append(f"- the table `{parameter.table}`, from {_names(sources)}")
     return sorted(set(lines), key=lambda line: ("the table" not in line, lines.index(line)))

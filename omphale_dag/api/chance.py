@@ -27,7 +27,8 @@ def chance(
 
     `by_year` is the chance of rising or falling to it by `year` from `start`, the last observed population.
     `at_least_in_year` is that of having at least as many in that year. They are 0 under 1 % and 1 over 99 %.
-    `low` and `high` bound that year's 80 % interval.
+    `low` and `high` bound that year's 80 % interval. Where a target or a programme acts, all these are of the
+    scenario without them, and `imposed` is the population that they give in that year.
     """
     if not 0 < population < math.inf:
         raise InputError(Fault(f"the population is {population}", "Give a number above 0.", value=str(population)))
@@ -52,5 +53,5 @@ def chance(
             low, high = (bound[year - job.cycle] for bound in fan.band(80))
             chances = {"by_year": fan.chance(population, year), "at_least_in_year": fan.above(population, year)}
             asked = {"zone": place, "year": year, "population": population, "start": fan.start(year)}
-            rows.append(vars(job) | asked | chances | {"low": low, "high": high})
-    return pd.DataFrame(rows).astype({"zone": "str"})
+            rows.append(vars(job) | asked | chances | {"low": low, "high": high, "imposed": fan.imposed_in(year)})
+    return pd.DataFrame(rows).astype({"zone": "str", "imposed": float})

@@ -16,6 +16,7 @@ from omphale_dag.results.explain.trace import Cell
 from omphale_dag.results.report import cautions
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.document import Notice
+from omphale_dag.results.report.fan import how_sure, labelled
 from omphale_dag.results.report.html import write_html
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.pdf import write_pdf
@@ -113,9 +114,17 @@ class Reading:
         is_whole = geography.overlaps[:, touched].sum() == inside.sum()
         return [geography.departements[position] for position in touched] if is_whole else []
 
-    def interval(self, place: Place) -> list[dict[int, float]]:
-        """By year, the bounds that the population has 8 chances in 10 of lying between. Empty without intervals."""
-        return [dict(zip(self.years, bound.tolist(), strict=True)) for bound in self._one.interval(place) or ()]
+    def interval(self, place: Place, year: int) -> tuple[dict[str, tuple[str, dict[int, float]]], str]:
+        """Each end of the 80 % band with its label, and what to say of one year. Empty without intervals."""
+        say, fan = self._subject.say, self._one.fan(place)
+        if fan is None:
+            return {}, ""
+        ends = {}
+        for end, bound in zip(("low", "high"), fan.band(80), strict=True):
+            label = labelled(say, fan, self.years[-1], say(f"line.{end}"))
+            ends[end] = label, dict(zip(self.years, bound.tolist(), strict=True))
+        band = "sheet.interval" if fan.imposed_in(self.years[-1]) is None else "sheet.interval_unconstrained"
+        return ends, " ".join([*how_sure(say, fan, year), say(band)])
 
 
 def last_population(session: Session, job: Job, zones: tuple[str, ...]) -> dict[int, float]:

@@ -102,13 +102,8 @@ def population(own: Source) -> Sheet:
     view, say, years = own.view, own.view.say, own.reading.years
     past = {year: people for year, people in own.reading.observed(view.place).items() if year >= years[0] - len(years)}
     lines = [own.by_year("population", own.reading.name, "first"), Line("observed", say("line.observed"), past, "dots")]
-    interval = own.reading.interval(view.place)
-    ends = zip(("low", "high"), interval, strict=False)
-    lines += [Line(f"{end}_80", say(f"line.{end}"), values, end) for end, values in ends]
-    people = [say.about(bound[view.year]) for bound in interval]
-    note = say("sheet.interval") if interval else ""
-    if len(set(people)) > 1:
-        note = say("summary.interval", year=view.year, people=people)
+    ends, note = own.reading.interval(view.place, view.year)
+    lines += [Line(f"{end}_80", label, values, end) for end, (label, values) in ends.items()]
     return _sheet(view, "population", "year", lines, "free", note)
 
 

@@ -193,10 +193,10 @@ class Session:
             for task in self._upstream(stage, target):
                 add(*task)
             roles = [BENCHMARK] if target.zoning != job.zoning else []
-            if target.scenario not in (None, job.scenario):
-                roles.append(REFERENCE)
+            roles += (target.scenario or "").removeprefix(str(job.scenario)).split("|")[1:]
             if roles:
-                found[roles[0]]["_".join([*roles, _entry(stage, job)])] = stage, target
+                asset = BENCHMARK if BENCHMARK in roles else REFERENCE
+                found[asset]["_".join([*roles, _entry(stage, job)])] = stage, target
 
         for stage in self.own_stages(job) if job.scenario else ():
             add(stage, self.scoped(stage, job))

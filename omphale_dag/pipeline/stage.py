@@ -6,6 +6,7 @@ Its parameters say what it reads, and nothing else can reach it, so its fingerpr
 - `Annotated[T, FromStage(..., final=True)]` is a table as the tables that refine it leave it;
 - `Annotated[T, FromBenchmark(...)]` is a table of the same scenario on `departements`;
 - `Annotated[T, FromReference(...)]` is a table of the scenario that this one is a variant of;
+- `Annotated[T, FromUnconstrained(...)]` is a table of this scenario without its constraints;
 - `Annotated[T, FromAll(...)]` is the list of every stage's table of that name;
 - `Annotated[T, function]`, with a `@gathered` function, is what that function makes of its own parameters, which
   count as the stage's. Stages that need the same things share it.
@@ -74,6 +75,12 @@ class FromReference(FromStage):
     def job(self, context: "Context") -> Job | None:
         reference = context.plan.reference
         return reference.job if reference and self.when(context) else None
+
+
+@dataclass(frozen=True)
+class FromUnconstrained(FromReference):
+    def job(self, context: "Context") -> Job | None:
+        return context.plan.unconstrained
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Plan:
     households: Households
     land: Land | None
     intervals: Intervals | None
+    unconstrained: Job | None  # the same scenario without its constraints, which gives the chance of meeting them
 
     @property
     def past(self) -> Job | None:
@@ -64,6 +65,8 @@ def resolve(request: Request) -> Plan:
         resolve(request.other(plan.benchmark))
     if plan.reference and (plan.reference.past or plan.reference.sizings or plan.frame.is_own):
         resolve(request.reference)
+    if plan.unconstrained:
+        resolve(request.other(plan.unconstrained))
     return plan
 
 
@@ -97,6 +100,7 @@ def _plan(request: Request) -> Plan:
         households=households,
         land=land,
         intervals=intervals,
+        unconstrained=request.unconstrained if intervals and intervals.simulation.constraints else None,
     )
 
 

@@ -19,6 +19,7 @@ from omphale_dag.study.scenarios import Scenario
 from omphale_dag.study.study import Study, remembered
 
 REFERENCE = "|reference"  # after a scenario's name, it names its reference. No file's name may hold a bar
+UNCONSTRAINED = "|unconstrained"  # and this, the same scenario without its targets and programmes
 
 
 class Request:
@@ -53,14 +54,23 @@ class Request:
     def reference(self) -> Self:
         return self.other(replace(self.job, scenario=f"{self.job.scenario}{REFERENCE}"))
 
+    @property
+    def unconstrained(self) -> Job:
+        return replace(self.job, scenario=f"{self.job.scenario}{UNCONSTRAINED}")
+
     @cached_property
     def scenario(self) -> Scenario:
-        """A reference is projected as its variant is, and at least as far as it and as the edition that it fits."""
         if self.job.scenario is None:
             raise ValueError(f"{self.job} has no scenario")
-        own = self.study.scenario(self.job.scenario.removesuffix(REFERENCE))
-        if not self.is_reference:
-            return own
+        found = self.study.scenario(self.job.scenario.removesuffix(REFERENCE).removesuffix(UNCONSTRAINED))
+        if self.is_reference:
+            found = self._reference_of(found)
+        if UNCONSTRAINED in self.job.scenario:
+            found = replace(found, rules=tuple(rule for rule in found.rules if not rule.how.steers))
+        return found
+
+    def _reference_of(self, own: Scenario) -> Scenario:
+        """A reference is projected as its variant is, and at least as far as it and as the edition that it fits."""
         central = central_of(own, self.study)
         horizon = max(central.keys.horizon or 0, own.horizon, self._last_published(own.edition))
         keys: dict[str, object] = {"horizon": horizon, "intervals": None, "communes": False}

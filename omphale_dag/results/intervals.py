@@ -17,12 +17,16 @@ BANDS = (80, 90)  # per cent
 
 @dataclass(frozen=True)
 class Fan:
-    """Each array is by (year, percentile). `highest` and `lowest` are a trajectory's, since the last observed year."""
+    """Each array is by (year, percentile). `highest` and `lowest` are a trajectory's, since the last observed year.
+
+    If a constraint acts on the place, they are those of the scenario without any: see `imposed_in`.
+    """
 
     years: Ints
     population: Floats
     highest: Floats
     lowest: Floats
+    imposed: Floats
 
     @classmethod
     def of(cls, percentiles: Grid, place: int) -> "Fan":
@@ -36,6 +40,11 @@ class Fan:
     @property
     def median(self) -> Floats:
         return self.population[:, PERCENTILES.tolist().index(50)]
+
+    def imposed_in(self, year: int) -> float | None:
+        """The population that constraints give the place in that year, if they change it."""
+        size = float(self.imposed[year - self.years[0], 0])
+        return None if np.isnan(size) else size
 
     def start(self, year: int) -> float:
         """The last population that was observed, up to that year."""

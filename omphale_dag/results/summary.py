@@ -132,6 +132,7 @@ def _fan(fan: intervals.Fan) -> str:
     around = [np.append(lower, upper[::-1]) for lower, upper in map(fan.band, intervals.BANDS)]
     lines = [Line("", np.append(years, years[::-1]), edge, filled=True) for edge in around]
     title = f"The whole: 8 chances in 10 of {low[-1]:,.0f} to {high[-1]:,.0f} people in {fan.years[-1]}"
+    title += ", without its targets" * (fan.imposed_in(fan.years[-1]) is not None)
     return sketch(title, [*lines, Line("median", years, fan.median)], "year; the bands hold 80 % and 90 %")
 
 

@@ -5,8 +5,11 @@ import pytest
 import omphale_dag
 from omphale_dag import InputError
 from omphale_dag.api.common import open_session
+from omphale_dag.api.what_if import WhatIf, open_what_if
+from omphale_dag.explore.figures import Reading
 from omphale_dag.pipeline.status import job_status
-from omphale_dag.results.report import fan
+from omphale_dag.results.intervals import read_fan
+from omphale_dag.results.report import fan, tables
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.summary import summary
@@ -166,3 +169,55 @@ def test_the_report_sets_a_targets_chance_beside_it_and_compare_draws_fans(compu
     assert f"{size:,} people by 2020 is 10%" in sentence
     (chart,) = fan.charts(subject, None, 2020)
     assert "8 chances in 10" in chart.note
+
+
+GROWING = ON_CITY | {"method": "target", "growth_rate": 2.0, "years": [2016, 2020]}
+
+
+def opened(study, *rules, **keys):
+    keys = {"extends": "trend", "horizon": 2023, "intervals": FEW, "rule": list(rules), **keys}
+    return open_what_if(study, keys, "valley", 2013, None)
+
+
+def test_what_a_rule_imposes_has_the_chance_that_the_scenario_without_it_gives(computed_study):
+    free = read_fan(*opened(computed_study), "city")
+    rule = ON_CITY | {"method": "target", "target_year": 2023, "population": round(free.band(80)[1][-1])}
+    session, job = opened(computed_study, rule)
+    subject = Subject(session, [job], language("en"))
+    (sentence,) = fan.interval(subject, "city")
+    assert "the chance of having at least as many is 10%" in sentence and "8 chances" not in sentence
+    assert fan.aims(subject, "city") == []
+    assert "8 chances in 10 that" in fan.interval(subject, "hills")[0]
+    assert "Without them" in fan.interval(subject, None)[0]  # the whole draws people from the reservoirs
+    (table,) = tables.decades(subject, "city")
+    assert "High bound (8 chances in 10), without the targets" in [row[0] for row in table.rows]
+    ends, note = Reading(session, job, language("fr")).interval("city", 2023)
+    assert "d’en compter au moins autant est de 10" in note and "sans les objectifs" in ends["low"][0]
+    assert list(ends["low"][1].values()) == free.band(80)[0].tolist()
+
+
+@pytest.mark.parametrize("keys", [{}, {"extends": "central", "variant_of": "central"}])
+def test_a_growth_rate_leaves_no_interval_around_the_population(computed_study, keys):
+    session, job = opened(computed_study, GROWING, **keys)
+    own, free = read_fan(session, job, "city"), read_fan(*opened(computed_study, **keys), "city")
+    people = WhatIf(session, job).table("indicators").query("zone == 'city'").set_index("year")["population"]
+    assert np.array_equal(own.population, free.population) and np.array_equal(own.highest, free.highest)
+    assert own.imposed_in(2016) is None and own.imposed_in(2023) == pytest.approx(people[2023])
+    quantiles = bounds(WhatIf(session, job))
+    assert (quantiles.nunique(axis=1) == 1).loc[2014:].tolist() == [2016 < year <= 2021 for year in range(2014, 2024)]
+    assert quantiles.loc[2021, 0.1] == pytest.approx(people[2021])
+
+
+def test_a_cap_that_is_not_reached_leaves_the_usual_interval(computed_study):
+    own = read_fan(*opened(computed_study, GROWING | {"at_most": True}), "city")
+    assert own.imposed_in(2023) is None
+    assert np.array_equal(own.population, read_fan(*opened(computed_study), "city").population)
+
+
+@pytest.mark.slow
+def test_chance_sets_a_target_aside(computed_study):
+    write_scenario(computed_study, "aim", GROWING, extends="central", horizon=2023, intervals=FEW)
+    size = read_fan(*opened(computed_study, extends="central"), "city").band(80)[1][-1]
+    asked = ["chance", computed_study, "--zoning", "valley", "--cycle", 2013, "--scenario", "aim", "--zone", "city"]
+    said = cli(*asked, "--population", size, "--year", 2023).out
+    assert "Without them" in said and "in 2023 is 10 %" in said

@@ -13,12 +13,13 @@ from omphale_dag.assets.stages.observed.record import GivenCommunes
 from omphale_dag.assets.stages.settings import Years, scenario_files
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import Floats
+from omphale_dag.model.intervals.imposed import fixed_years, imposed, touched
 from omphale_dag.model.intervals.past_errors import all_misses, rescaled
 from omphale_dag.model.intervals.simulation import Central
 from omphale_dag.model.intervals.spreads import PERCENTILES, Spread, spreads
 from omphale_dag.model.intervals.uncertainty import RECORD
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
+from omphale_dag.pipeline.stage import FromUnconstrained, Setting, Tables, stage, with_files
 from omphale_dag.plan.intervals import FEWEST_MISSES, Intervals
 from omphale_dag.plan.observed import commune_totals
 from omphale_dag.progress import progress
@@ -40,9 +41,10 @@ TERRITORY_INTERVALS = Table(
     (VALUE,),
     exported=True,
 )
+DRAWN = ("population", "highest", "lowest")
 POPULATION_PERCENTILES = Table(
     "population_percentiles",
-    "The chances of each size.",
+    "The chances of each size. Where a constraint acts, they are those of the scenario without any.",
     (
         YEAR,
         Column("place", "int16", "The position among the zones, then the territories, then the whole", 0),
@@ -52,6 +54,7 @@ POPULATION_PERCENTILES = Table(
         number("population", "On 1 January"),
         number("highest", "A trajectory's highest population since the last observed year"),
         number("lowest", "Its lowest"),
+        replace(number("imposed", "The scenario's own population, once constraints have changed it"), nullable=True),
     ),
 )
 
@@ -129,6 +132,8 @@ def intervals(
     timeline: Years,
     asked: Annotated[Intervals, Setting(lambda context: context.plan.intervals, _files)],
     housing: GivenHousing,
+    free_population: Annotated[Grid | None, FromUnconstrained("population")],
+    free_percentiles: Annotated[Grid | None, FromUnconstrained(POPULATION_PERCENTILES.name)],
     projected_headship: Grid | None = None,
     interval_errors: pd.DataFrame | None = None,
 ) -> Tables:
@@ -145,14 +150,26 @@ def intervals(
     for spread in spreads(central, born, simulation, [np.array(members) for _, members in groups], levels):
         progress(f"Simulating {simulation.trajectories:,} trajectories: {spread.year} of {timeline.horizon}")
         found += [spread] * (spread.year <= timeline.horizon)
-    percentiles = np.stack([spread.percentiles for spread in found], axis=1)
+    chances = dict(zip(DRAWN, np.stack([spread.percentiles for spread in found], axis=1), strict=True))
+    chances["imposed"] = np.full_like(chances["population"], np.nan)
+    if free_population is not None and free_percentiles is not None:
+        places = [[zone] for zone in range(len(zones))] + [members for _, members in groups]
+        steered = touched(simulation.constraints, places)
+        own = imposed(population.array[: len(found)], free_population.array[: len(found)], places)
+        own[:, ~steered] = np.nan
+        chances["imposed"][:] = own[..., None]
+        for name in DRAWN:
+            chances[name][:, steered] = free_percentiles[name][:, steered]
+        for place, year in fixed_years(simulation.constraints, places, timeline):
+            if not np.isnan(size := own[year - timeline.start, place]):
+                found[year - timeline.start].quantiles["population"][place] = size
     return {
         INTERVALS.name: _frame(INTERVALS, found, slice(len(zones)), zones, levels),
         TERRITORY_INTERVALS.name: _frame(
             TERRITORY_INTERVALS, found, slice(len(zones), None), [name for name, _ in groups], levels
         ),
         POPULATION_PERCENTILES.name: Grid.of(
-            {column.name: values for column, values in zip(POPULATION_PERCENTILES.values, percentiles, strict=True)},
+            chances,
             year=[spread.year for spread in found],
             place=range(len(zones) + len(groups)),
             percentile=PERCENTILES,

@@ -1,3 +1,4 @@
+import math
 from typing import Annotated
 
 import typer
@@ -39,6 +40,8 @@ def chance(
     for row in found.fillna({"zone": "The whole"}).to_dict("records"):
         place = opened.territories(row["zoning"]).label(row["zone"])
         show(f"{place}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f} people.")
+        if not math.isnan(row["imposed"]):
+            show(f"  Its targets and programmes impose {row['imposed']:,.0f} people in {year}. Without them:")
         verb, size = "reaching" if population >= row["start"] else "falling to", f"{population:,.0f} people"
         show(f"  The chance of {verb} {size} by {year} is {_in_words(row['by_year'])}.")
         show(f"  The chance of having at least {size} in {year} is {_in_words(row['at_least_in_year'])}.")

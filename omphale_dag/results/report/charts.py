@@ -10,6 +10,7 @@ import numpy as np
 from omphale_dag.model.arrays import AGES, MOTHER_AGES, Floats
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Chart
+from omphale_dag.results.report.fan import labelled
 from omphale_dag.results.report.plots import Series
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place, Rates, vital_indicators
 from omphale_dag.results.report.scenarios import gaps_chart, population_chart
@@ -64,9 +65,9 @@ def population(subject: Subject, place: Place, height: int = 125) -> Chart:
         others.append(Series(edition_name(say, published.edition), [*shown], [*shown.values()], PURPLE, ":"))
     drawn = [one for one in others if np.size(one.x)]
     runs, band = _runs(subject, place), None
-    if bounds := main.interval(place):
-        low, high = (bound[: subject.ends[1] + 1] for bound in bounds)
-        band = plots.Band(say("label.interval"), runs[0].x, low, high, SKY)
+    if fan := main.fan(place):
+        low, high = (bound[: subject.ends[1] + 1] for bound in fan.band(80))
+        band = plots.Band(labelled(say, fan, subject.year, say("label.interval")), runs[0].x, low, high, SKY)
     return population_chart(say, say("chart.population"), runs, drawn, height, band)
 
 

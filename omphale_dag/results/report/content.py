@@ -80,7 +80,7 @@ def _small(subject: Subject, place: Place) -> list[Block]:
 
 
 def _findings(subject: Subject, place: Place) -> list[str]:
-    parts = (summary.interval, fan.aims, summary.findings, planning.housing, summary.scenario_range, summary.published)
+    parts = (fan.interval, fan.aims, summary.findings, planning.housing, summary.scenario_range, summary.published)
     return [sentence for part in parts for sentence in part(subject, place)]
 
 

@@ -11,7 +11,7 @@ from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.model.results.balance import SIGNS
 from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.intervals import read_fan
+from omphale_dag.results.intervals import Fan, read_fan
 from omphale_dag.results.tables import read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
@@ -148,10 +148,8 @@ class Projection:
         return self.grid("population").array[:, self.columns(place)].sum(axis=1)
 
     @remembered
-    def interval(self, place: Place) -> tuple[Floats, Floats] | None:
-        """By year, the bounds that the population has 8 chances in 10 of lying between. None without intervals."""
-        fan = read_fan(self.session, self.job, place)
-        return None if fan is None else fan.band(80)
+    def fan(self, place: Place) -> Fan | None:
+        return read_fan(self.session, self.job, place)
 
     @cached_property
     def observed_until(self) -> int | None:

@@ -51,13 +51,6 @@ def headline(subject: Subject, place: Place) -> str:
     return " ".join([opening, *_turn(subject, place), *observed])
 
 
-def interval(subject: Subject, place: Place) -> list[str]:
-    """Nothing for a year without spread, such as one that is observed or is a target's."""
-    say, bounds = subject.say, subject.main.interval(place) or ()
-    people = [say.about(bound[subject.ends[1]]) for bound in bounds]
-    return [say("summary.interval", year=subject.year, people=people)] if len(set(people)) > 1 else []
-
-
 def _turn(subject: Subject, place: Place) -> list[str]:
     """A peak or a trough, which the two ends alone would hide."""
     say, people = subject.say, subject.main.indicators(place)["population"]

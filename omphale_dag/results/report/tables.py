@@ -6,6 +6,7 @@ from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.results.exports.age_groups import AgeRange
 from omphale_dag.results.report.document import Table
+from omphale_dag.results.report.fan import labelled
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
 from omphale_dag.results.report.subject import Subject
@@ -51,10 +52,11 @@ def decades(subject: Subject, place: Place) -> list[Table]:
         say("column.population"): [say.number(count) for count in people],
         say("column.since", start=main.start): [NONE, *(change(say, people[0], count) for count in people[1:])],
     }
-    if bounds := main.interval(place):
-        spans = [[say.about(bound[year], 4) for bound in bounds] for year in at]
+    if fan := main.fan(place):
+        spans = [[say.about(bound[year], 4) for bound in fan.band(80)] for year in at]
         for end, side in enumerate(("low", "high")):
-            rows[say(f"column.interval_{side}")] = [span[end] if span[0] != span[1] else NONE for span in spans]
+            label = labelled(say, fan, years[-1], say(f"column.interval_{side}"))
+            rows[label] = [span[end] if span[0] != span[1] else NONE for span in spans]
     for first, last in subject.choices.ages:
         rows[ages_in_words(say, (first, last))] = [
             say.number(count) for count in by_age[:, first : last + 1].sum(axis=1)
