@@ -103,6 +103,15 @@ class Reading:
             grid, column = self._one.grid("housing_needs") if name in NEEDS else self._one.by_zone, name
         return {z: Cell(z, sex or 2, age or 0, year).of(grid, column) for z in self.territories.members(place)}
 
+    def causes(self, place: Place) -> dict[str, dict[int, float]]:
+        """People a year, by each step's first year. The `rest` follows `apparent`, once steps are projected."""
+        growth, found = self._one.growth(place), dict[str, dict[int, float]]()
+        for cause, people in growth.causes.items():
+            own = found.setdefault(cause if cause in ("births", "deaths", "apparent") else "rest", {})
+            for year in growth.years(cause)[:-1]:
+                own[year] = own.get(year, 0) + float(people[growth.edges.index(year)]) / self._one.step
+        return found
+
     def observed(self, place: Place) -> dict[int, float]:
         return self._subject.outside.observed(place)
 

@@ -107,6 +107,14 @@ def population(own: Source) -> Sheet:
     return _sheet(view, "population", "year", lines, "free", note)
 
 
+def _growth(own: Source) -> Sheet:
+    say, causes = own.view.say, own.reading.causes(own.view.place)
+    looks = {"births": "first", "deaths": "second", "apparent": "dots", "rest": "dashed"}
+    lines = [Line(cause, say(f"cause.{cause}"), people, looks[cause]) for cause, people in causes.items()]
+    note = say("note.growth") + f" {say('note.apparent')}" * ("apparent" in causes)
+    return _sheet(own.view, "growth", "year", lines, "zero", note)
+
+
 def _quotients(own: Source, key: str, name: str, sex: int) -> Sheet:
     view, start = own.view, own.reading.years[0]
     looks = {view.year: "second", start: "first"}
@@ -127,6 +135,7 @@ def browsed(view: View) -> list[Sheet]:
         population(own),
         _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
+        _growth(own),
         _quotients(own, "fertility", "fertility", 2),
         *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
         _sheet(view, "indicators", "year", own.milestones()),

@@ -31,6 +31,10 @@ class Calendar:
         """The start of the first step that holds no observation. Nothing steers the steps before it."""
         return self.last_counted + (self.cycle - self.last_counted) % self.step
 
+    @property
+    def observed_steps(self) -> int:
+        return (self.first_free - self.cycle) // self.step
+
 
 def timeline_of(scenario: Scenario, cycle: int, step: int) -> Timeline:
     horizon = scenario.horizon

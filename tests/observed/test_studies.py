@@ -9,8 +9,15 @@ from numpy.testing import assert_allclose
 
 import omphale_dag
 from omphale_dag.api.common import open_session
+from omphale_dag.api.what_if import open_what_if
 from omphale_dag.errors import InputError
+from omphale_dag.explore.figures import Reading
+from omphale_dag.results.exports.age_groups import AgeGroups
+from omphale_dag.results.exports.sheets import figure_sheets
+from omphale_dag.results.report import summary, tables
+from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Projection
+from omphale_dag.results.report.subject import Subject
 from omphale_dag.store.records import Job
 from tests.explain.support import ask, assert_sound, find
 from tests.support import compute, write_scenario
@@ -80,6 +87,43 @@ def test_the_balance_has_the_registered_events_and_both_keys(observed):
         assert balance.loc[2014, column] == pytest.approx(registered)
     assert (balance["rebasing"] != 0).tolist() == (balance.index < 2019).tolist()
     assert_allclose(balance["anchoring"], 0, atol=1e-6)
+
+
+def test_observed_years_are_told_as_births_deaths_and_apparent_net_migration(observed):
+    def of_city(table, value, years):
+        rows = pd.concat(map(read, observed.glob(f"data/{table}*.csv")))
+        return rows[rows["COMMUNE"].isin(CITY) & rows["ANNEE"].isin(years)][value].sum()
+
+    births, deaths = (
+        of_city("naissances", "NAISSANCES", range(2013, 2016)),
+        of_city("deces", "DECES", range(2013, 2016)),
+    )
+    change = of_city("historique", "POPULATION", [2016]) - of_city("historique", "POPULATION", [2013])
+    apparent = change - births + deaths
+    session, job = open_what_if(observed, {"extends": "trend", "horizon": 2020, "rebase": 2016}, "valley", 2013, None)
+    say = language("fr")
+    subject = Subject(session, [job], say)
+
+    past, future = summary.causes(subject, "city").split("Entre 2016 et 2020")
+    assert f"solde migratoire apparent de {say.about(apparent / 3, signed=True)} par an" in past
+    assert "apparent" not in future
+    rows = {row[0]: row[1:] for row in tables.accounts(subject, "city").rows}
+    assert rows["Solde migratoire apparent, 2013–2016"] == [
+        say.number(n, signed=True) for n in (apparent, apparent / 3)
+    ]
+    assert "Solde migratoire interne, 2016–2020" in rows
+
+    causes = Reading(session, job, say).causes("city")
+    assert list(causes["apparent"]) == [2013, 2014, 2015] and list(causes["rest"]) == [2016, 2017, 2018, 2019]
+    assert sum(causes["apparent"].values()) == pytest.approx(apparent)
+
+    sheet = figure_sheets(session, job, AgeGroups.of(None), ["city", "hills"])[3]
+    city = pd.DataFrame({column.heading: column.values[:, 1] for column in sheet.columns})
+    told = ["Opening population", "Births", "Deaths", "Apparent net migration", "Closing population"]
+    assert list(city[:3].dropna(axis=1, how="all")) == told and city["Apparent net migration"][3:].isna().all()
+    assert city["Apparent net migration"].sum() == pytest.approx(apparent, abs=3)
+    assert city.iloc[:, :-1].sum(axis=1).tolist() == city["Closing population"].tolist()
+    assert session.table(job, "balance")["internal_arrivals"][:3].all()
 
 
 def test_a_variant_has_its_central_scenarios_past_and_its_own_future(edited):
@@ -195,7 +239,7 @@ def test_the_reports_accounts_end_on_the_final_population(edited):
     compute(edited, "valley", 2013, "x")
     one = Projection(open_session(edited, None), Job("valley", 2013, "x"))
     growth = one.growth(WHOLE)
-    assert growth.causes["rebasing"].any()
+    assert growth.causes["apparent"].any()
     closing = growth.opening + sum(people.sum() for people in growth.causes.values())
     assert closing == pytest.approx(one.indicators(WHOLE)["population"][-1])
 

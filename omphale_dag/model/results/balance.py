@@ -20,6 +20,7 @@ SIGNS = {
     "calibration": 1,
     "rebasing": 1,
 }
+NATURAL, APPARENT = ("births", "all_deaths"), "apparent_net_migration"
 
 
 def births_and_child_deaths(people: Floats, mortality: Floats, fertility: Floats, step: int) -> tuple[Floats, Floats]:
@@ -50,6 +51,20 @@ def balance(events: Mapping[str, Floats], uncalibrated: Floats, final: Floats) -
         "calibration": np.diff(final - uncalibrated, axis=0),
         "closing_population": final[1:],
     }
+
+
+def as_told(terms: Mapping[str, Floats], observed: int) -> dict[str, Floats]:
+    """What each term adds, by (step, ...). In the first `observed` steps, all but births and deaths are given as one.
+
+    The model's moves are not known to have happened there: `rebasing` may undo them.
+    """
+    signed = {name: sign * terms[name] for name, sign in SIGNS.items()}
+    apparent = np.zeros_like(signed["births"])
+    for name in (name for name in SIGNS if name not in NATURAL):
+        apparent[:observed] += signed[name][:observed]
+        signed[name][:observed] = 0
+    del signed["rebasing"]
+    return {name: signed.pop(name) for name in NATURAL} | {APPARENT: apparent} | signed
 
 
 def expected_closing(terms: Mapping[str, Floats]) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Floats
-from omphale_dag.model.results.balance import SIGNS
+from omphale_dag.model.results.balance import APPARENT, NATURAL, as_told
 from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import AgeGroups
@@ -31,7 +31,7 @@ HEADINGS = {
     "life_expectancy_women": Message("Life expectancy at birth, women"),
     "net_migration": Message("Net migration"),
     "calibration": Message("Calibration"),
-    "rebasing": Message("Rebasing"),
+    APPARENT: Message("Apparent net migration"),
     "mean_age": Message("Mean age"),
     "share_under_20": Message("Share under 20"),
     "share_65_and_over": Message("Share 65 and over"),
@@ -106,7 +106,7 @@ def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
     return round_table(terms, growth, totals)
 
 
-def _components(balance: Grid, population: Grid, step: int) -> Sheet:
+def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sheet:
     starts, shown = balance.axes["year"], _totals(population)[::step]
     ends = [year + step for year in starts]
     notes = [
@@ -119,10 +119,17 @@ def _components(balance: Grid, population: Grid, step: int) -> Sheet:
         notes.append(
             Message("For all zones together, a move between two of them counts as an arrival and as a departure.")
         )
-    names = [name for name in SIGNS if name in ("births", "all_deaths") or balance[name].any()]
-    terms = np.stack([SIGNS[name] * balance[name] for name in names], axis=-1)
+    if observed:
+        notes.append(
+            Message("In observed years, apparent net migration is the counted change, less births, plus deaths.")
+        )
+    told = as_told(balance.arrays, observed)
+    names = [name for name, people in told.items() if name in NATURAL or people.any()]
+    terms = np.stack([told[name] for name in names], axis=-1)
     growth = np.diff(shown, axis=0)
     whole = _with_whole(np.array([_round_terms(terms[i], names, growth[i]) for i in range(len(starts))]))
+    whole[:observed, :, ~np.isin(names, [*NATURAL, APPARENT])] = np.nan
+    whole[observed:, :, np.isin(names, APPARENT)] = np.nan
     columns = [
         Column(Message("Opening population"), _with_whole(shown[:-1])),
         *(Column(_heading(name), whole[..., term]) for term, name in enumerate(names)),
@@ -180,9 +187,9 @@ def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
 def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
     names = ("population", "balance", "indicators")
     grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
-    population, step = grids["population"], session.context(job).timeline.step
+    population, calendar = grids["population"], session.context(job).calendar
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
-    components = _components(grids["balance"], population, step)
+    components = _components(grids["balance"], population, calendar.step, calendar.observed_steps)
     return [
         _by_year("Population", Message("People on 1 January."), population),
         _split(

@@ -30,7 +30,7 @@ CAUSE_COLOURS = {
     "children": "#8a6d3b",
     "adjustment": PURPLE,
     "corrections": "#5b6470",
-    "rebasing": NAVY,
+    "apparent": NAVY,
 }
 
 
@@ -87,7 +87,8 @@ def growth(subject: Subject, place: Place) -> Chart:
     found = main.growth(place)
     parts = [Series(say(f"cause.{c}"), (), v / main.step, CAUSE_COLOURS[c]) for c, v in found.causes.items()]
     draw = partial(plots.stacked, say=say, edges=found.edges, parts=parts, total=say("cause.total"))
-    return Chart(say("chart.growth"), say("note.growth"), draw, 170, causes(subject, place))
+    note = say("note.growth") + f" {say('note.apparent')}" * bool(found.observed)
+    return Chart(say("chart.growth"), note, draw, 170, causes(subject, place))
 
 
 def migration(subject: Subject, place: Place) -> list[Chart]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
 from omphale_dag.model.quotients.mortality import life_expectancy
-from omphale_dag.model.results.balance import SIGNS
+from omphale_dag.model.results.balance import APPARENT, as_told
 from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.intervals import Fan, read_fan
@@ -25,13 +25,13 @@ COUNTS = ("households", "labour_force")  # the tables that only some censuses gi
 CAUSES = {
     "births": ("births",),
     "deaths": ("all_deaths",),
+    "apparent": (APPARENT,),
     "children": ("child_remainder",),
     "internal": ("internal_arrivals", "internal_departures"),
     "foreign": ("immigrants", "emigrants"),
     "net_migration": ("net_migration",),
     "adjustment": ("calibration",),
     "corrections": ("corrections",),
-    "rebasing": ("rebasing",),
 }
 NOBODY = 1e-3  # people: less than this is what rounding leaves of sums that cancel
 
@@ -44,14 +44,35 @@ class Rates:
 
 @dataclass(frozen=True)
 class Growth:
-    """What each cause adds in each step. `edges` are the years at which steps start and end."""
+    """What each cause adds in each step. `edges` are the years at which steps start and end.
+
+    The first `observed` steps have only births, deaths and the `apparent` net migration, which no later one has.
+    """
 
     edges: list[int]
     opening: float
     causes: dict[str, Floats]
+    observed: int
+
+    def years(self, cause: str) -> list[int]:
+        """The edges of the steps that have this cause."""
+        if cause in ("births", "deaths"):
+            return self.edges
+        return self.edges[: self.observed + 1] if cause == "apparent" else self.edges[self.observed :]
 
     def yearly(self, cause: str) -> float:
-        return float(self.causes[cause].sum()) / (self.edges[-1] - self.edges[0]) if cause in self.causes else 0.0
+        """The mean over the steps that have it."""
+        years = self.years(cause)
+        return float(self.causes[cause].sum()) / (years[-1] - years[0]) if cause in self.causes else 0.0
+
+    def periods(self) -> list["Growth"]:
+        """The observed steps, then the projected ones. Only those that there are."""
+        found, opening = [], self.opening
+        for first, last, observed in ((0, self.observed, self.observed), (self.observed, len(self.edges) - 1, 0)):
+            causes = {cause: people[first:last] for cause, people in self.causes.items() if people[first:last].any()}
+            found += [Growth(self.edges[first : last + 1], opening, causes, observed)] * (first < last)
+            opening += sum(people.sum() for people in causes.values())
+        return found
 
 
 @dataclass(frozen=True)
@@ -176,10 +197,12 @@ class Projection:
         """Over the steps that end by a year or the horizon, or else the first. Moves within the place cancel out."""
         steps = max(((until or self.horizon) - self.start) // self.step, 1)
         terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
-        causes = {cause: np.sum([SIGNS[n] * terms[n] for n in names], axis=0) for cause, names in CAUSES.items()}
+        observed = min(self.context.calendar.observed_steps, steps)
+        told = as_told(terms, observed)
+        causes = {cause: np.sum([told[name] for name in names], axis=0) for cause, names in CAUSES.items()}
         kept = {c: v for c, v in causes.items() if c in ("births", "deaths") or np.abs(v).max() > NOBODY}
         edges = [self.start + self.step * done for done in range(steps + 1)]
-        return Growth(edges, float(terms["opening_population"][0]), kept)
+        return Growth(edges, float(terms["opening_population"][0]), kept, observed)
 
     @cached_property
     def _first_flows(self) -> pd.DataFrame:

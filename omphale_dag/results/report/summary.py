@@ -5,7 +5,7 @@ import re
 from omphale_dag.model.arrays import Floats
 from omphale_dag.results.report.document import KeyFigures
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
+from omphale_dag.results.report.projection import COUNTS, WHOLE, Growth, Place
 from omphale_dag.results.report.subject import Subject
 
 STABLE = 0.005  # a smaller change over the whole projection is neither growth nor decline
@@ -64,11 +64,18 @@ def _turn(subject: Subject, place: Place) -> list[str]:
 
 
 def causes(subject: Subject, place: Place) -> str:
+    return " ".join(_causes(subject.say, growth) for growth in subject.main.growth(place, subject.year).periods())
+
+
+def _causes(say: Language, growth: Growth) -> str:
     """The model's own terms are given as one, since they largely cancel out."""
-    say, growth = subject.say, subject.main.growth(place, subject.year)
     births, deaths = growth.yearly("births"), -growth.yearly("deaths")
+    if growth.observed:
+        figures = {"births": say.about(births), "deaths": say.about(deaths)}
+        apparent = say.about(growth.yearly("apparent"), signed=True)
+        return say("summary.counted", first=growth.edges[0], last=growth.edges[-1], apparent=apparent, **figures)
     moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
-    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections", "rebasing")))
+    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections")))
     natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
     key = "summary.more_births" if births >= deaths else "summary.more_deaths"
     found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]

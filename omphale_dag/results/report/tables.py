@@ -99,15 +99,21 @@ def accounts(subject: Subject, place: Place) -> Table:
     say, growth = subject.say, subject.main.growth(place, subject.year)
     totals = {cause: values.sum() for cause, values in growth.causes.items()}
     first, last = growth.edges[0], growth.edges[-1]
+
+    def label(cause: str) -> str:
+        name, years = say(f"cause.{cause}"), growth.years(cause)
+        return name if years == growth.edges else f"{name}, {years[0]}–{years[-1]}"
+
     rows = [
         [say("label.population_in", year=first), say.number(growth.opening), ""],
         *(
-            [say(f"cause.{cause}"), *(say.number(people, signed=True) for people in (total, growth.yearly(cause)))]
+            [label(cause), *(say.number(people, signed=True) for people in (total, growth.yearly(cause)))]
             for cause, total in totals.items()
         ),
         [say("label.population_in", year=last), say.number(growth.opening + sum(totals.values())), ""],
     ]
     notes = {
+        "apparent": growth.observed > 0,
         "accounts_births": subject.main.context.uses_flows,
         "accounts_calibration": "adjustment" in totals,
         "accounts_whole": place is WHOLE and subject.main.context.uses_flows,
