@@ -35,6 +35,7 @@ from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
+from omphale_dag.study.territories import Territories, territory_sums
 
 PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line"
 DAMPED_TREND = "damped_trend"
@@ -55,13 +56,15 @@ SIZES = {
 class Backtest:
     """Errors are in per cent of the observed figure.
 
-    `zones` has a row per zone. `summary` has one per method (the projection or a rival) and group of
+    `zones` has a row per zone, and `territories` per territory.
+    `summary` has one per method (the projection or a rival) and group of
     zones or ages; `by` is "all", "size" or "age". A rival that the study cannot give has NaN.
     """
 
     job: Job
     year: int
     zones: pd.DataFrame
+    territories: pd.DataFrame
     summary: pd.DataFrame
     trend: str  # where the slope of the straight line and of the damped trend comes from
     warnings: list[str]
@@ -71,6 +74,11 @@ class Backtest:
     def rivals(self) -> list[str]:
         """Those that the study can give."""
         return [rival for rival in RIVALS if self.zones[rival].notna().any()]
+
+    @property
+    def places(self) -> pd.DataFrame:
+        """The territories, then the zones, all named in `zone`."""
+        return pd.concat([self.territories.rename(columns={"territory": "zone"}), self.zones], ignore_index=True)
 
     def overall(self, method: str = PROJECTION) -> dict[str, float]:
         row = self.summary[(self.summary["method"] == method) & (self.summary["by"] == "all")].iloc[0]
@@ -134,7 +142,9 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
         zones = zones.assign(**bands)
         summary = _with_coverage(summary, zones[~zones["zone"].isin(filler)])
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
-    return Backtest(job, year, zones, summary, past.trend, warnings, {s.name: s.sha256 for s in observed.sources})
+    territories = territory_errors(zones, session.study.territories(job.zoning))
+    sources = {source.name: source.sha256 for source in observed.sources}
+    return Backtest(job, year, zones, territories, summary, past.trend, warnings, sources)
 
 
 def errors(
@@ -170,6 +180,16 @@ def errors(
     for method, people in totals.items():
         zones[method], zones[f"{method}_error"] = people, percent_errors(people, observed.totals)
     return zones, _summary(zones, pyramids, observed, ~zones["zone"].isin(filler).to_numpy())
+
+
+def territory_errors(zones: pd.DataFrame, territories: Territories) -> pd.DataFrame:
+    """The same rows for each territory. One with a zone whose people were not observed has no error."""
+    methods = [PROJECTION, *RIVALS]
+    observed = zones["observed"].where((zones["observed"] > 0) | (zones["start"] == 0))
+    sums = territory_sums(zones[["zone", "year", "start", *methods]].assign(observed=observed), territories)
+    for method in methods:
+        sums[f"{method}_error"] = percent_errors(sums[method].to_numpy(), sums["observed"].to_numpy())
+    return sums[["territory", *(name for name in zones if name in sums)]]
 
 
 def _grouped(pyramid: Floats, first_ages: list[int]) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, suggest
+from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import CheckFailedError, Session
 from omphale_dag.results.exports.age_groups import AgeRange, summed_by_group
@@ -47,7 +48,23 @@ def result_tables(graph: Graph) -> dict[str, ResultTable]:
             if name in found:
                 raise ValueError(f"two result tables are named {name}")
             found[name] = ResultTable(name, per_scenario, partial(_exported, table, column), table.large, table)
+        if table.by_territory:
+            declared = replace(table, exported=_has_territories)
+            name = f"territory_{table.name}"
+            found[name] = ResultTable(name, per_scenario, partial(_by_territory, declared), table.large, declared)
     return found
+
+
+def _has_territories(context: Context) -> bool:
+    return bool(context.study.territories(context.job.zoning).groups)
+
+
+def _by_territory(table: Table, session: Session, job: Job) -> Iterable[pd.DataFrame] | None:
+    """A table apart, so that nothing is counted twice in a sum of the zones' rows."""
+    pieces = _exported(table, None, session, job)
+    if pieces is None or table.by_territory is None:
+        return None
+    return [table.by_territory(pd.concat(pieces), session.study.territories(job.zoning))]
 
 
 def result_table(graph: Graph, name: str) -> ResultTable:

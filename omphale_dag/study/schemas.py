@@ -60,6 +60,7 @@ class Table:
     by_age: "Table | None" = None
     refines: str = ""
     shared: bool = False
+    by_territory: Callable[[pd.DataFrame, Any], pd.DataFrame] | None = None  # gives the result territory_NAME
 
     def __post_init__(self) -> None:
         by_year_and_zone = [key.name for key in self.keys[:2]] == ["year", "zone"]

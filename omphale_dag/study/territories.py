@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.names import plain
 from omphale_dag.study.departements import NAMES
@@ -85,6 +87,14 @@ class Territories:
         for name in typed:
             found += self.members(None) if name == ALL and ALL not in self.zones else [self.find(name)]
         return [place for place in dict.fromkeys(found) if place is not None]
+
+
+def territory_sums(rows: pd.DataFrame, territories: Territories) -> pd.DataFrame:
+    """The rows of each territory's zones, summed. Whole numbers, such as years, are keys. An empty figure stays so."""
+    keys = rows.select_dtypes("integer").columns.tolist()
+    members = [(name, zone) for name, zones in territories.groups.items() for zone in zones]
+    own = pd.DataFrame(members, columns=["territory", "zone"]).merge(rows.astype({"zone": str})).drop(columns="zone")
+    return own.groupby(["territory", *keys], as_index=False, sort=False).sum(skipna=False)
 
 
 def check_places(zonings: Sequence[Territories], typed: Iterable[str]) -> None:

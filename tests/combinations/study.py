@@ -32,6 +32,7 @@ NEW_NAMES = {name: f"Zone {99 - rank}" for rank, name in enumerate(sorted([*WHOL
 
 # Tables of the cycle, texts, and the largest one, whose sums are in `commune_population`.
 NOT_READ = {
+    *(f"territory_{name}" for name in ("backtest", "housing_needs_by_period", "past_housing_needs", "land")),  # sums
     "mortality_quotients",
     "fertility_quotients",
     "emigration_quotients",

@@ -12,6 +12,7 @@ from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.plan.land import land_files
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import YEAR, ZONE, Table, amount
+from omphale_dag.study.territories import territory_sums
 
 HECTARES = amount(
     "hectares",
@@ -25,6 +26,7 @@ LAND = Table(
     (YEAR.meaning("The year during which it is taken"), ZONE),
     (replace(HECTARES, nullable=True),),
     exported=True,
+    by_territory=territory_sums,
 )
 TOLERANCE = 0.01  # hectares
 

@@ -16,6 +16,7 @@ from omphale_dag.results.backtest import (
     Past,
     errors,
     past_of,
+    territory_errors,
     tested_years,
 )
 from omphale_dag.results.observed import Places, YearRows, observed_in_rows, year_rows
@@ -52,6 +53,7 @@ ZONES = Table(
         *(column for method, text in METHODS.items() for column in _with_error(method, text)),
     ),
     exported=True,
+    by_territory=territory_errors,
 )
 SUMMARY = Table(
     "backtest_summary",

@@ -41,6 +41,7 @@ def backtest(
                 "straight_line_from": found.trend,
                 "summary": records(found.summary),
                 "zones": records(found.zones),
+                "territories": records(found.territories),
                 "warnings": found.warnings,
                 "sources": [{"file": file, "sha256": sha256} for file, sha256 in found.sources.items()],
             }
@@ -56,12 +57,13 @@ def _known(errors: dict[str, float]) -> dict[str, float | None]:
 def _show(found: Any) -> None:
     show(f"{found.job} against {found.year}. Errors are in per cent; a positive one is too high.\n")
     zones = found.zones.dropna(subset="projection_error").sort_values("projection_error", key=abs, ascending=False)
+    territories = found.places.head(len(found.territories)).dropna(subset="projection_error")
     show_table(
         ["zone", "observed", "projected", "error", *(rival.replace("_", " ") for rival in found.rivals)],
         [
             [z.zone, f"{z.observed:,.0f}", f"{z.projection:,.0f}"]
             + [f"{getattr(z, method + '_error'):+.2f}" for method in ("projection", *found.rivals)]
-            for z in zones.head(MOST_ZONES_SHOWN).itertuples()
+            for z in (*territories.itertuples(), *zones.head(MOST_ZONES_SHOWN).itertuples())
         ],
     )
     if len(zones) > MOST_ZONES_SHOWN:

@@ -1,4 +1,4 @@
-"""Households for Otelo, which adds up all the rows of a file: so each zone has a file of its own."""
+"""Households for Otelo, which adds up all the rows of a file: so each zone or territory has its own."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -51,10 +51,12 @@ def write_otelo(session: Session, job: Job, folder: Path) -> dict[Path, int]:
     households = result_grid(session, job, "households")
     if households is None:
         return {}
-    empty = session.study.territories(job.zoning).unpeopled
-    households = households.select(zone=[zone for zone in households.zones if zone not in empty])
-    totals = carried_back(households.array.sum(axis=(2, 3)), job.cycle - BASE_YEAR)
+    territories = session.study.territories(job.zoning)
+    places = [place for place in territories.places if place not in territories.unpeopled]
+    by_zone = households.array.sum(axis=(2, 3))
+    by_place = np.stack([by_zone[:, territories.positions(place)].sum(axis=1) for place in places], axis=1)
+    totals = carried_back(by_place, job.cycle - BASE_YEAR)
     frame = pd.DataFrame(totals.T, columns=[f"{PREFIX}{min(job.cycle, BASE_YEAR) + i}" for i in range(len(totals))])
-    frame.insert(0, "ZONE", households.zones)
-    paths = [folder / name for name in file_names(households.zones)]
+    frame.insert(0, "ZONE", places)
+    paths = [folder / name for name in file_names(places)]
     return {path: write_table([frame.iloc[[row]]], path, GUARDED) for row, path in enumerate(paths)}

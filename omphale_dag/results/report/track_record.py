@@ -34,7 +34,7 @@ def finding(subject: Subject) -> list[str]:
 
 def zone_record(subject: Subject, zone: str) -> list[str]:
     say, test = subject.say, _latest(subject)
-    rows = [] if test is None else test.zones[(test.zones["zone"] == zone) & (test.zones["observed"] > 0)].itertuples()
+    rows = [] if test is None else test.places.itertuples()
     return [
         say(
             "backtest.zone",
@@ -44,6 +44,7 @@ def zone_record(subject: Subject, zone: str) -> list[str]:
             error=_error(say, row.projection_error, signed=True),
         )
         for row in rows
+        if row.zone == zone and row.observed > 0
     ]
 
 
