@@ -12,11 +12,10 @@ from omphale_dag.study.study import Study
 
 
 def study_warnings(study: Study) -> list[str]:
-    """Files that are not read, cycles that take the latest years, and scenarios that wait for a cycle."""
+    """Files that are not read, and scenarios that wait for a cycle."""
     warnings, cycles = list(study.folder.warnings), Faults().attempt(study.cycles)
     for name in (name for name in study.folder.names("territories") if name not in study.zonings()):
         warnings.append(f"territories/{name}.toml was not read: it is named after no zoning.")
-    warnings += [note for cycle in (cycles or {}).values() for note in cycle.window_notes]
     for name in study.scenarios() if cycles else ():
         scenario = Faults().attempt(study.scenario, name)
         if scenario and (absent := [year for year in scenario.keys.cycles or () if year not in study.cycles()]):

@@ -99,8 +99,7 @@ def test_estimates_melodi(case, study):
 
 @pytest.mark.parametrize("file", ["*_annuel.csv", "*_mensuel.csv"])
 def test_sitadel_monthly(case, study, file):
-    with pytest.warns(StudyWarning, match="left out 2024"):
-        case("sitadel-monthly", file)
+    assert "left out 2024" in " ".join(case("sitadel-monthly", file))
     expected = {(year, code): count for year in (2022, 2023) for code, count in (("34003", 36), ("34172", 360))}
     assert sums(study, "mises_en_chantier_imported", "ANNEE", "COMMUNE") == expected
 

@@ -150,8 +150,8 @@ def test_starts_by_type_alone_are_summed_only_if_all_are_there(study, load):
         load(SERIES + series("01065", 1, TYPES[:2]))
     with pytest.raises(InputError, match=r"row 14: .*there twice"):
         load(SERIES + series("01065", 1) + series("01065", 1, months=[3]))
-    with pytest.warns(StudyWarning, match="left out 2021"):
-        load(SERIES + series("01065", 1, TYPES) + series("75056", 2, TYPES) + series("01065", 1, TYPES, 2021, [11, 12]))
+    partial = series("01065", 1, TYPES, 2021, [11, 12])
+    assert "left out 2021" in load(SERIES + series("01065", 1, TYPES) + series("75056", 2, TYPES) + partial)
     assert sums(study, "mises_en_chantier_imported", "ANNEE", "COMMUNE") == {(2022, "01065"): 48, (2022, "75056"): 96}
 
 

@@ -26,7 +26,7 @@ def test_the_cycle_2023_imports_and_projects(template, empty, tmp_path):
     assert (people["year"].min(), people["year"].max()) == (2023, 2070)
     session, job = open_session(empty, None), Job("epci", 2023, "central_2026")
     note = "The cycle 2023 takes the deaths and births of 2020 to 2024, not those of the five years around it."
-    assert note in study_warnings(session.study)
+    assert study_warnings(session.study) == []
     assert ("cycles", note) in estimates(session, job)
     means = "The deaths and births of 2024 postdate the start, and enter its five-year means."
     assert hindsight(session, job, 2025)[:2] == [means, note]

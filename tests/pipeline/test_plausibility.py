@@ -4,10 +4,20 @@ import shutil
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.api.cautions import anomaly_summary, pass_on
+from omphale_dag.api.common import open_session
+from omphale_dag.assets.stages import GRAPH
+from omphale_dag.assets.stages.results.plausibility import fertility_is_plausible, plausibility
 from omphale_dag.model.quotients import mortality, shrinkage
+from omphale_dag.pipeline.memory import MemorySession
+from omphale_dag.pipeline.selection import Selection
+from omphale_dag.store.grid import Grid
+from omphale_dag.store.records import Job
+from omphale_dag.study.study import Study
 from tests.pipeline.editing import edit_table, write_hypothesis
 from tests.support import cli, compute, write_scenario
 
@@ -40,6 +50,8 @@ def in_departement(frame, code, column="COMMUNE"):
 def test_the_demo_raises_no_alarm(computed_study):
     assert said(projected, computed_study, parent="central") == ""
     assert checked(computed_study) == ""
+    session = open_session(computed_study, None)
+    assert said(pass_on, session, Selection.of(None, None, None).jobs(session.study)) == ""
 
 
 @pytest.mark.parametrize(
@@ -162,7 +174,7 @@ def test_results_that_are_up_to_date_come_with_their_warnings(exodus, tmp_path, 
     }
     outcome = cli(command, exodus, *options[command], *WHERE)
     assert outcome.code == 0, outcome.err
-    for words in ("emigrants_exceed_population (in 01)", "stops in 2015", "implausible growth: 01"):
+    for words in ("emigrants_exceed_population (in 01)", "has for 2015 in every later year", "implausible growth: 01"):
         assert outcome.err.count(words) == 1
         assert words not in outcome.out
 
@@ -184,3 +196,41 @@ def test_a_run_warns_and_dagster_shows_a_failed_check_that_blocks_nothing(exodus
     failed = {check.check_name: check.severity for check in checks if not check.passed}
     assert run.is_success
     assert failed == dict.fromkeys(["growth_is_plausible", "events_are_not_negative"], dg.AssetCheckSeverity.WARN)
+
+
+def test_what_holds_for_several_scenarios_is_said_once(computed_study):
+    jobs = [Job("departements", 2013, name) for name in ("a", "b")]
+    for job in jobs:
+        write_scenario(computed_study, job.scenario, horizon=2014)
+    text = said(pass_on, MemorySession(GRAPH, Study(computed_study), computed_study / ".omphale"), jobs)
+    assert text.startswith("departements__2013__a, departements__2013__b: no rule changes headship")
+    assert text.count("no rule changes headship") == 1
+
+
+def test_only_the_anomalies_that_a_scenario_causes_are_warned_of():
+    rows = [
+        ("small_zone", "village", None),
+        ("negative_population", "village", 2020),
+        ("mortality_above_one", "town", None),
+        ("negative_population", "town", 2020),
+    ]
+    found = pd.DataFrame(rows, columns=["kind", "zone", "year"])
+    assert anomaly_summary(found[:3]) == []
+    assert anomaly_summary(found) == ["anomalies: 1 negative_population (in town). The table `anomalies` has them all."]
+
+
+def test_a_small_zones_observed_years_are_not_doubted():
+    axes = {"year": [2015, 2016, 2017], "zone": ["village", "town"]}
+    people = np.tile([5_000.0, 60_000.0], (3, 1))
+    indicators = Grid.of({"population": people, "total_fertility": np.array([[0.3, 0.3], [2, 2], [2, 2]])}, **axes)
+    pyramids = Grid.of({"population": people[..., None, None]}, **axes, sex=[1], age=[0])
+
+    def doubts(rebase):
+        tables = plausibility.function(
+            indicators=indicators, population_uncalibrated=pyramids, households=None, rebase=rebase
+        )
+        return " ".join(fertility_is_plausible(indicators, tables["plausibility"]))
+
+    assert "village" in doubts(None)
+    observed = doubts(pd.DataFrame({"year": [2016]}))
+    assert "town" in observed and "village" not in observed

@@ -10,6 +10,10 @@ from hypothesis import strategies as st
 
 import omphale_dag
 from omphale_dag import InputError, project
+from omphale_dag.api.what_if import open_what_if
+from omphale_dag.results.report.cautions import unused_rows
+from omphale_dag.results.report.language import language
+from omphale_dag.results.report.subject import Subject
 from tests.pipeline.editing import write_hypothesis
 from tests.support import write_scenario
 
@@ -198,7 +202,11 @@ def test_a_balance_of_boys_and_newborns_is_reported(folder):
     rows = [f"{year},1,{age},{people}\n" for year in (2013, 2014) for age, people in ((-1, -400), (30, 1100))]
     (folder / "hypotheses/h.csv").write_text("ANNEE,SEXE,AGE,VALEUR\n" + "".join(rows))
     text = said(folder, following("foreign_balance", "split_national"), cycle=2013, horizon=2014)["warning"]
-    assert all(words in text for words in ("age -1, which sum to -400 people", "birth-child ratios", "for sex 2"))
+    assert "for sex 2" in text and "age -1" not in text
+    keys = {"horizon": 2014, "rule": [following("foreign_balance", "split_national")]}
+    session, job = open_what_if(folder, keys, "departements", 2013, None)
+    (paragraph,) = unused_rows(Subject(session, [job], language("en")))
+    assert "h.csv has a balance of −400 people a year at age −1" in paragraph.text
 
 
 def test_the_demo_raises_no_doubt(template):

@@ -16,7 +16,7 @@ from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.drift import LARGE_DRIFT, fertility_drifts
 from omphale_dag.model.rules.migration_rules import Emigration
 from omphale_dag.model.rules.quotient_rules import project_quotients
-from omphale_dag.pipeline.stage import Tables, stage
+from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
@@ -95,13 +95,17 @@ def projected_mortality(
     return carried(MORTALITY, mortality_quotients, rules, timeline, "mortality")
 
 
-def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline) -> list[str]:
+def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline, own_zones: int) -> list[str]:
+    """Reservoirs are left out: they have no results."""
     warnings = []
     for drift in fertility_drifts(fertility_quotients.array, rules, timeline):
-        zones = (
+        zones = [
             f"{fertility_quotients.zones[zone]!r} ({found:.2f} for {wanted:.2f})"
             for zone, found, wanted in zip(drift.zones, drift.found, drift.in_proportion, strict=True)
-        )
+            if zone < own_zones
+        ]
+        if not zones:
+            continue
         warnings.append(
             f"{drift.rule.place} moves each age on its own, so by {drift.year} "
             f"children per woman are more than {LARGE_DRIFT:.0%} out of proportion to {drift.rule.given.name} in "
@@ -114,7 +118,10 @@ def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline)
     "scenario", writes=[FERTILITY, STAGE_ANOMALIES], formula=RULES_IN_ORDER, per_scenario=True, warns=_drift_warnings
 )
 def projected_fertility(
-    fertility_quotients: StartingFertility, rules: Annotated[Rules, rules_on("fertility")], timeline: Years
+    fertility_quotients: StartingFertility,
+    rules: Annotated[Rules, rules_on("fertility")],
+    timeline: Years,
+    own_zones: Annotated[int, Setting(lambda context: context.geography.study_zones)],
 ) -> Tables:
     """Every year's fertility quotients."""
     return carried(FERTILITY, fertility_quotients, rules, timeline, "fertility")

@@ -90,7 +90,7 @@ def _load_outlines(intake: Intake, path: Path) -> None:
     lacking = places.communes.index.delete(positions[positions >= 0])
     if len(lacking):
         text = Message("it has no outline for {codes}, which maps leave blank.", codes=listed(lacking))
-        intake.warn(source, text)
+        intake.note(source, text)
     with intake.draft.writing(OUTLINES_FILE, source) as new:
         content = {"type": "FeatureCollection", "features": features}
         new.write_text(json.dumps(content, separators=(",", ":")), encoding="utf-8")

@@ -48,7 +48,7 @@ def read_starts(intake: Intake, source: Source) -> list[Figures]:
         raise source.error("it has no header with the communes' codes and the years", advice)
     if (stop := re.search(r"ARRETEES_A_FIN_([A-Z]+)_(\d{4})", _title(source))) and stop[1] != "DECEMBRE":
         if partial := [year for year in years.values() if year >= int(stop[2])]:
-            intake.warn(source, f"left out {listed(partial)}: the figures stop partway through {stop[2]}.")
+            intake.note(source, f"left out {listed(partial)}: the figures stop partway through {stop[2]}.")
         years = {column: year for column, year in years.items() if year not in partial}
     place, cells, blank = next(i for i, name in enumerate(headers[at]) if name in CODE_COLUMNS), [], []
     for number, row in enumerate(rows[at + 1 :], at + 2):

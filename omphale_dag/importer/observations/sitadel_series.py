@@ -65,7 +65,7 @@ def read_series(intake: Intake, source: Source) -> list[Figures]:
             "left out {years}: the starts of those years are incomplete.",
             years=listed(FIRST_YEAR + year for year in partial),
         )
-        intake.warn(source, text)
+        intake.note(source, text)
     places = Places(intake, source)
     starts = starts[:, years]
     for year in starts.T:

@@ -76,7 +76,7 @@ def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
     axes, given = axes_of(rule.component, timeline), rule.given
     values = np.nan_to_num(given.values[_listed_years(rule, timeline.years) - given.first_year])
     ages = np.arange(values.shape[-1]) - 1
-    youngest = 0 if rule.component == "foreign_balance" else axes.ages[0]  # a balance is by age on 1 January
+    youngest = -1 if rule.component == "foreign_balance" else axes.ages[0]  # see `unborn_balance`
     outside = (ages < youngest) | ((ages > axes.ages[-1]) & (rule.component not in PEOPLE))
     if len(unused := ages[outside & values.any(axis=(0, 1))]):
         text = f"does not use the rows of {given.name} for age {_runs(unused)}"
@@ -89,6 +89,14 @@ def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
             yield f"{text}, which sum to {people:,.0f} people in a mean year: {why}."
     if len(axes.sexes) == 1 and values[:, 0].any():
         yield f"does not use the rows of {given.name} for sex 1: fertility is by mother, under sex 2."
+
+
+def unborn_balance(rule: Rule, timeline: Timeline) -> float:
+    """The people a year that a balance has at age -1, as INSEE's do. Birth-child ratios count their moves instead."""
+    if rule.component != "foreign_balance" or rule.hypothesis is None:
+        return 0.0
+    values = rule.given.values[_listed_years(rule, timeline.years) - rule.given.first_year]
+    return float(np.nansum(values[..., 0])) / max(len(values), 1)
 
 
 def _other_step(rule: Rule, timeline: Timeline) -> Iterator[str]:

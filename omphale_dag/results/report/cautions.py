@@ -6,6 +6,7 @@ import pandas as pd
 
 from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
+from omphale_dag.model.rules.coverage import unborn_balance
 from omphale_dag.pipeline.stage import doubted
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words
@@ -49,6 +50,15 @@ def _small_zones(subject: Subject) -> Paragraph:
     shrunk = [subject.quoted(one) for one in subject.projections if one.is_shrunk]
     remedy = say("text.shrunk", names=say.listing(shrunk, 4)) if shrunk else ""
     return Paragraph(f"{say('text.small_zones', limit=limit, names=names)} {remedy}".strip())
+
+
+def unused_rows(subject: Subject) -> list[Block]:
+    """What the main scenario's hypotheses hold, and the model counts in another way."""
+    say, context = subject.say, subject.main.context
+    found = {
+        rule.given.name: people for rule in context.plan.rules if (people := unborn_balance(rule, context.timeline))
+    }
+    return [Paragraph(say("text.unborn", file=file, people=say.number(n, signed=True))) for file, n in found.items()]
 
 
 def anomalies(subject: Subject) -> Block:

@@ -48,7 +48,7 @@ def describe(subject: Subject) -> Document:
     annexes = {
         "hypotheses": hypotheses(subject),
         "rates": [block for place in (lead, *others) for block in _rates(subject, place)],
-        "anomalies": [cautions.anomalies(subject)],
+        "anomalies": [cautions.anomalies(subject), *cautions.unused_rows(subject)],
         "inputs": cautions.inputs(subject),
     }
     if len(subject.sizes) > LONG_TABLE:
