@@ -20,6 +20,12 @@ def scenario_files(context: Context) -> tuple[str, ...]:
     return context.scenario.files
 
 
+def place_files(context: Context, by_place: bool) -> list[str]:
+    """The scenario's, and the zoning's territories if one of its tables goes by place."""
+    territories = context.study.territory_files(context.job.zoning) if by_place else ()
+    return [*context.scenario.files, *territories]
+
+
 def rule_files(context: Context, rules: Iterable[Rule]) -> Iterator[str]:
     for rule in rules:
         yield rule.place.file

@@ -1,16 +1,20 @@
 """What the study says about one job's households and dwellings."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from omphale_dag.errors import Faults, InputError, listed
+from omphale_dag.errors import Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.housing.households import trend_period
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.plan.reference import Reference
 from omphale_dag.plan.request import Request
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
+from omphale_dag.study.by_place import Members, holding
 from omphale_dag.study.dwellings import HousingPlan, housing_plan
+from omphale_dag.study.needs import Need, bands
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Households:
     from_reference: dict[int, int]
     censuses: Censuses | None  # if the study has `logements`, or a rule reads past sizes
     dwellings: HousingPlan | None
+    needs: tuple[Need, ...]
 
 
 def households_of(request: Request, rules: Sequence[Rule], reference: Reference | None, builds: bool) -> Households:
@@ -60,7 +65,7 @@ def households_of(request: Request, rules: Sequence[Rule], reference: Reference 
         dwellings = _dwellings(request)
         if not has_stock:
             dwellings.refuse_unknown(dwellings.housing({}))
-    return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings)
+    return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings, _needs(request))
 
 
 def _censuses(request: Request, trends: Sequence[Rule]) -> Censuses:
@@ -81,14 +86,47 @@ def _censuses(request: Request, trends: Sequence[Rule]) -> Censuses:
     return Censuses(cycle, stock, heads, dict(sorted(people.items())))
 
 
+def named_places(request: Request, table: str, names: Collection[str]) -> Members:
+    """The zones of those places that this zoning has. Each must be a zone or a territory of one of the scenario's."""
+    if not names:
+        return {}
+    study, scenario = request.study, request.scenario
+    zonings = (Faults().attempt(study.territories, name) for name in study.scenario_zonings(scenario.name))
+    own = study.territories(request.job.zoning)
+    known = {place for found in zonings if found for place in found.places}
+    for name in names:
+        if name not in known:
+            problem = Message("the zone {name!r} is unknown", name=name)
+            raise InputError(scenario.fault(table, problem, suggest(name, known), name))
+    return {name: own.members(name) for name in names if name in own.places}
+
+
 def _dwellings(request: Request) -> HousingPlan:
-    scenario, study, geography = request.scenario, request.study, request.geography
+    scenario, geography = request.scenario, request.geography
     if not request.census_has("heads"):
         problem = f"dwellings follow from households, and the census of {request.job.cycle} has no household heads"
         raise InputError(scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
-    zonings = (Faults().attempt(study.geography, name) for name in study.scenario_zonings(scenario.name))
-    known = {zone for found in zonings if found for zone in found.zones[: found.study_zones]}
-    return housing_plan(scenario, geography.zones[: geography.study_zones], known, request.timeline)
+    members = named_places(request, "dwellings", scenario.keys.dwellings.zones if scenario.keys.dwellings else ())
+    zones = geography.zones[: geography.study_zones]
+    return housing_plan(scenario, zones, members, request.timeline, request.calendar.last_counted)
+
+
+def _needs(request: Request) -> tuple[Need, ...]:
+    scenario, zones = request.scenario, request.geography.zones[: request.geography.study_zones]
+    fault, found = partial(scenario.fault, "needs"), []
+    for name, keys in scenario.keys.needs.items():
+        if keys.of == "households" and not request.census_has("heads"):
+            problem = Message(
+                "the need {name!r} counts households, and the census of {year} has no household heads",
+                name=name,
+                year=request.job.cycle,
+            )
+            raise InputError(fault(problem, Message("Add TYPE_POP 3 to pop_legale.")))
+        members = named_places(request, "needs", keys.zones)
+        places = (holding(zone, keys.zones, members, fault) for zone in zones)
+        own = {zone: bands(keys.zones[held[-1]]) for zone, held in enumerate(places) if held}
+        found.append(Need(name, keys.of, bands(keys), own))
+    return tuple(found)
 
 
 def unused_stock(request: Request) -> list[str]:

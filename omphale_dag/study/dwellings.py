@@ -1,5 +1,6 @@
 """A scenario's table [dwellings], for each zone and year."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,27 +8,38 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.errors import Fault, InputError, suggest
-from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import Floats, Timeline, ratio
 from omphale_dag.model.housing.needs import Housing
-from omphale_dag.study.scenario_keys import DwellingKeys
+from omphale_dag.study.by_place import Members, holding
+from omphale_dag.study.programmes import by_year
+from omphale_dag.study.scenario_keys import DwellingKeys, DwellingRates
 from omphale_dag.study.scenarios import Scenario
 
-SHARES = ("vacancy", "second_homes")
+CHANGES = {"vacancy": "vacant_per_year", "second_homes": "second_homes_per_year"}  # each share, and its count's key
+SHARES = tuple(CHANGES)
+COUNTS = ("backlog", *CHANGES.values())
 PERIOD = 6  # years: the life of a PLH
 
 
 @dataclass(frozen=True)
 class HousingPlan:
-    """`zones` has each zone's keys, the scenario's own filled in."""
+    """`zones` has each zone's keys, with those of its territories and of the scenario filled in."""
 
     zones: tuple[tuple[str, dict[str, Any]], ...]
+    shared: dict[str, list[list[int]]]  # for each of COUNTS, the groups of zones that have one figure between them
     periods: list[tuple[int, int]]
     timeline: Timeline
+    base_year: int
     fault: Callable[..., Fault] = field(compare=False)
 
+    @property
+    def has_backlog(self) -> bool:
+        return any(keys.get("backlog") for _, keys in self.zones)
+
     def housing(self, counted: Mapping[str, Floats]) -> Housing:
-        """`counted` has the zones' shares in the first year. A share that neither it nor the scenario gives is NaN."""
+        """`counted` has the zones' households and shares in the first year. A share that nothing gives is NaN."""
         unknown = np.full(len(self.zones), np.nan)
         vacancy, second_homes = (self._series(key, counted.get(key, unknown)) for key in SHARES)
         for zone in np.flatnonzero((vacancy + second_homes >= 1).any(axis=0)).tolist():
@@ -36,13 +48,53 @@ class HousingPlan:
                 problem = f"vacant dwellings and second homes leave no main home in {name!r}"
                 raise InputError(self.fault(problem, "Their shares must sum to less than 1.", name))
             vacancy[:, zone] = np.nan  # the census counted no main home there
-        backlog = np.zeros_like(vacancy)
+        households = counted.get("households", unknown)
+        stock = households / (1 - vacancy[0] - second_homes[0])
+        vacancy, vacant_count = self._as_count("vacancy", vacancy, stock)
+        second_homes, second_home_count = self._as_count("second_homes", second_homes, stock)
+        renewal = np.nan_to_num(self._series("renewal", unknown))
+        return Housing(vacancy, second_homes, renewal, self._rehoused(households), vacant_count, second_home_count)
+
+    def _parts(self, key: str, weights: Floats) -> Floats:
+        """Each zone's part of a count that is given to its territory."""
+        parts = np.ones(len(self.zones))
+        for zones in self.shared[key]:
+            whole = weights[zones].sum()
+            parts[zones] = ratio(weights[zones], whole) if whole else 1 / len(zones)
+        return parts
+
+    def _rehoused(self, households: Floats) -> Floats:
+        rehoused = np.zeros((len(self.timeline.years), len(self.zones)))
         for zone, (_, keys) in enumerate(self.zones):
             if keys.get("backlog"):
                 first, last = keys["backlog_years"]
-                during = (self.timeline.years >= first) & (self.timeline.years <= last)
-                backlog[during, zone] = keys["backlog"] / (last - first + 1)
-        return Housing(vacancy, second_homes, np.nan_to_num(self._series("renewal", unknown)), backlog)
+                rehoused[:, zone] = np.interp(self.timeline.years, [first, last + 1], [0, keys["backlog"]])
+        return rehoused * self._parts("backlog", households)
+
+    def _as_count(self, kind: str, shares: Floats, stock: Floats) -> tuple[Floats, Floats]:
+        """The shares that are left, and the counts that replace the others. They start from the first `stock`."""
+        key, years = CHANGES[kind], range(self.timeline.start, self.timeline.last)
+        first = shares[0] * stock
+        parts = self._parts(key, first)
+        shares, counts = shares.copy(), np.zeros_like(shares)
+        for zone, (name, keys) in enumerate(self.zones):
+            if key not in keys or np.isnan(shares[0, zone]):
+                continue
+            changes = by_year(keys[key] if isinstance(keys[key], dict) else {self.base_year: keys[key]}, years)
+            shares[:, zone] = 0
+            counts[:, zone] = first[zone] + parts[zone] * np.cumsum([0, *(changes.get(year, 0) for year in years)])
+            spent = self.timeline.years[counts[:, zone] < -1e-6]
+            if len(spent) and spent[0] <= self.timeline.horizon:
+                problem = Message(
+                    "in {year}, `{key}` takes more than the {stock:,.0f} dwellings that {zone!r} had",
+                    year=int(spent[0]) - 1,
+                    key=key,
+                    stock=float(first[zone]),
+                    zone=name,
+                )
+                advice = Message("End it earlier, as in {example}.", example="{2026 = -40, 2032 = 0}")
+                raise InputError(self.fault(problem, advice, name))
+        return shares, np.maximum(counts, 0)
 
     def _series(self, key: str, counted: Floats) -> Floats:
         """Straight lines between the years given, from the share counted if they all come after the first."""
@@ -63,16 +115,59 @@ class HousingPlan:
                 raise InputError(self.fault(problem, "Add it: 0.07 stands for 7 % of all dwellings.", key))
 
 
-def housing_plan(scenario: Scenario, zones: tuple[str, ...], known: set[str], timeline: Timeline) -> HousingPlan:
-    """`known` has the zones of all the scenario's zonings."""
+def _own_keys(zone: str, keys: DwellingKeys, members: Members, fault: Callable[..., Fault]) -> dict[str, str | None]:
+    """For each key that a zone has, the narrowest place that gives it. None is the scenario as a whole."""
+    found: dict[str, str | None] = dict.fromkeys(keys.model_fields_set - {"zones", "periods"})
+    for key in DwellingRates.model_fields:
+        giving = [place for place, own in keys.zones.items() if key in own.model_fields_set]
+        places = holding(zone, giving, members, fault)
+        if key in COUNTS and (wider := [place for place in places[:-1] if getattr(keys.zones[place], key)]):
+            problem = Message(
+                "`{key}` is given to {place!r}, and again to a part of it, {part!r}",
+                key=key,
+                place=wider[0],
+                part=places[-1],
+            )
+            raise InputError(fault(problem, Message("Give it to the whole, or to each part."), wider[0]))
+        if places:
+            found[key] = places[-1]
+    return found
+
+
+def _by_zone(
+    zones: tuple[str, ...], keys: DwellingKeys, members: Members, fault: Callable[..., Fault]
+) -> tuple[tuple[tuple[str, dict[str, Any]], ...], dict[str, list[list[int]]]]:
+    """The `zones` and `shared` of a plan."""
+    own, groups = [], {key: defaultdict[str, list[int]](list) for key in COUNTS}
+    for position, zone in enumerate(zones):
+        places = _own_keys(zone, keys, members, fault)
+        given = {key: getattr(keys.zones[place] if place else keys, key) for key, place in sorted(places.items())}
+        for share, count in CHANGES.items():
+            if count in given and isinstance(given.get(share), dict):
+                width = {key: len(members.get(places[key] or "", zones)) for key in (share, count)}
+                if places[share] == places[count]:
+                    problem = Message("`{share}` by year and `{count}` set the same figure", share=share, count=count)
+                    advice = Message("Remove one, or give `{share}` one number, for the first year.", share=share)
+                    raise InputError(fault(problem, advice, count))
+                if width[share] < width[count]:
+                    del given[count]
+        for key in COUNTS:
+            if key in given and (place := places[key]):
+                groups[key][place].append(position)
+        own.append((zone, given))
+    return tuple(own), {key: list(by_place.values()) for key, by_place in groups.items()}
+
+
+def housing_plan(
+    scenario: Scenario, zones: tuple[str, ...], members: Members, timeline: Timeline, base_year: int
+) -> HousingPlan:
     keys, fault = scenario.keys.dwellings or DwellingKeys(), partial(scenario.fault, "dwellings")
-    for name in keys.zones.keys() - known:
-        raise InputError(fault(f"the zone {name!r} is unknown", suggest(name, known), name))
-    if keys.backlog is not None:
-        advice = "Give each zone its own, under [dwellings.zones.NAME]."
-        raise InputError(fault("`backlog` is a number of dwellings, and names no zone", advice, keys.backlog))
-    common = {key: value for key, value in keys.given().items() if key not in ("zones", "periods")}
-    own = tuple((zone, common | (keys.zones[zone].given() if zone in keys.zones else {})) for zone in zones)
+    for key in COUNTS:
+        if getattr(keys, key):
+            problem = Message("`{key}` is a number of dwellings, and names no zone", key=key)
+            advice = Message("Give it to a zone or a territory, under [dwellings.zones.NAME].")
+            raise InputError(fault(problem, advice, key))
+    own, shared = _by_zone(zones, keys, members, fault)
     start, last = timeline.start, timeline.horizon - 1
     for name, given in own:
         if given.get("backlog") and "backlog_years" not in given:
@@ -91,4 +186,4 @@ def housing_plan(scenario: Scenario, zones: tuple[str, ...], known: set[str], ti
         if first < start or end > last:
             advice = f"Needs are known for {start} to {last}, the year before the horizon. Change it, or `periods`."
             raise InputError(fault(f"the period {first} to {end} is not inside the projection", advice, [first, end]))
-    return HousingPlan(own, periods, timeline, fault)
+    return HousingPlan(own, shared, periods, timeline, base_year, fault)

@@ -83,6 +83,11 @@ def _hectares(value: float) -> None:
         raise ValueError("give the hectares taken in a year: 0 or more")
 
 
+def _change(value: float) -> None:
+    if not abs(value) < 1e7:
+        raise ValueError("give the change in a year: -40 for 40 fewer dwellings, or 0 to freeze their number")
+
+
 def _rate(value: float) -> None:
     if not 0 <= value < 1e6:
         raise ValueError("give a rate per person, 0 or more: 0.12 stands for 12 %")
@@ -108,6 +113,7 @@ def _need_name(name: str) -> str:
 
 
 SHARES_BY_YEAR = "2022 = 0.09, 2040 = 0.07"
+CHANGES_BY_YEAR = "2026 = -40, 2032 = 0"
 Span = Annotated[list[int], AfterValidator(_first_and_last)]
 Years = Annotated[list[Annotated[int, Field(ge=1800, le=2500)]], AfterValidator(_first_and_last)]
 Name = Annotated[str, AfterValidator(clean_text)]  # as zonings' names are read
@@ -175,6 +181,8 @@ class NetMigrationKeys(Keys):
 class DwellingRates(Keys):
     vacancy: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
     second_homes: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
+    vacant_per_year: Annotated[Any, _by_year(_change, CHANGES_BY_YEAR)] = None
+    second_homes_per_year: Annotated[Any, _by_year(_change, CHANGES_BY_YEAR)] = None
     renewal: Annotated[Any, _by_year(_renewal, "2022 = 0.001, 2040 = 0.002")] = None
     backlog: Annotated[float, Field(ge=0)] | None = None
     backlog_years: Span | None = None
@@ -228,8 +236,7 @@ Words = Annotated[str | dict[str, str], PlainValidator(_words)]
 RatesByAge = dict[Annotated[str, AfterValidator(_ages)], Annotated[Any, _by_year(_rate, "2022 = 0.2, 2040 = 0.17")]]
 
 
-class NeedKeys(Keys):
-    label: str = ""
+class NeedRates(Keys):
     rates: RatesByAge = {}
     men: RatesByAge = {}
     women: RatesByAge = {}
@@ -243,6 +250,12 @@ class NeedKeys(Keys):
                 if age_span(later)[0] <= age_span(earlier)[1]:
                     raise ValueError(f"give each sex and age one rate: {earlier} and {later} overlap")
         return self
+
+
+class NeedKeys(NeedRates):
+    label: str = ""
+    of: Literal["population", "households"] = "population"
+    zones: dict[Name, NeedRates] = {}
 
 
 class ScenarioKeys(Keys):

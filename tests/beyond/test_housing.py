@@ -30,9 +30,17 @@ def edit(study, name, change):
     change(pd.read_csv(path, dtype={"COMMUNE": str})).to_csv(path, index=False)
 
 
+def write_territories(study):
+    (study / "territories").mkdir(exist_ok=True)
+    (study / "territories/valley.toml").write_text(
+        '[territories]\nurban = ["city", "suburbs"]\nsea = ["city", "coast"]'
+    )
+
+
 @pytest.fixture
 def housed(computed_study):
     write_housing(computed_study)
+    write_territories(computed_study)
     return computed_study
 
 
@@ -51,23 +59,41 @@ def write_housing(study):
     )
 
 
+def needs_of(people, households, **given):
+    by_year = dict.fromkeys(Housing.__annotations__, (0, 0)) | given
+    housing = Housing(**{name: np.array(values, float)[:, None] for name, values in by_year.items()})
+    needs = housing.needs(np.array(people, float)[:, None], np.array(households, float)[:, None])
+    return {name: values.item() for name, values in needs.items()}
+
+
 def test_needs_worked_by_hand():
-    """10,000 people at 2.5 a household become 10,320 at 2.4. The stock goes from 5,000 to 5,000 + 375."""
-    by_year = {"vacancy": [0.10, 0.08], "second_homes": [0.10, 0.12], "renewal": [0.002, 9], "backlog": [25, 9]}
-    housing = Housing(**{name: np.array(values)[:, None] for name, values in by_year.items()})
-    needs = housing.needs(np.array([[10_000.0], [10_320.0]]), np.array([[4000.0], [4300.0]]))
-    assert {name: values.item() for name, values in needs.items()} == pytest.approx(
+    """10,000 people at 2.5 a household become 10,320 at 2.4, and 20 more households get a home of their own.
+
+    The stock goes from 5,000 to 4,320 / 0.8 = 5,400. With 10,000 people, it would go to (4,166.7 + 20) / 0.8.
+    """
+    given = {"vacancy": [0.10, 0.08], "second_homes": [0.10, 0.12], "renewal": [0.002, 9], "rehoused": [0, 20]}
+    needs = needs_of([10_000, 10_320], [4000, 4320], **given)
+    assert needs == pytest.approx(
         {
             "population_growth": 320 / 2.4,
             "smaller_households": 10_000 / 2.4 - 4000,
             "renewal": 10,
-            "vacancy": 430 - 500,
-            "second_homes": 645 - 500,
-            "backlog": 25,
+            "vacancy": 432 - 500,
+            "second_homes": 648 - 500,
+            "backlog": 20,
             "total": 410,
-            "break_even": 410 - 320 / 2.4,
+            "break_even": (10_000 / 2.4 + 20) / 0.8 - 5000 + 10,
         }
     )
+    level = needs_of([10_000, 10_000], [4000, 10_000 / 2.4 + 20], **given)
+    assert level["total"] == pytest.approx(needs["break_even"])
+
+
+def test_counts_worked_by_hand():
+    """40 of 500 vacant dwellings are recovered, and second homes stay a tenth: 5,000 dwellings become 4,680 / 0.9."""
+    needs = needs_of([10_000, 10_550], [4000, 4220], second_homes=[0.1, 0.1], vacant_count=[500, 460])
+    found = [needs[name] for name in ("population_growth", "vacancy", "second_homes", "total", "break_even")]
+    assert found == pytest.approx([220, -40, 20, 200, -40 / 0.9])
 
 
 def test_the_past_worked_by_hand():
@@ -76,7 +102,8 @@ def test_the_past_worked_by_hand():
     people, started = np.array([[10_000.0], [10_320], [10_320]]), np.array([[999.0], [200], [280], [50]])
     stock = {kind: np.array(values, float)[:, None] for kind, values in stock.items()}
     past = past_needs(np.array([2011, 2013, 2015]), people, stock, np.arange(2010, 2014), started)
-    assert [past[name][0, 0] for name in ("renewal", "total", "break_even")] == pytest.approx([105, 480, 480 - 400 / 3])
+    level = 10_000 / 2.4 / 0.8 - 5000 + 105
+    assert [past[name][0, 0] for name in ("renewal", "total", "break_even")] == pytest.approx([105, 480, level])
     assert np.isnan(past["total"][1, 0])
     assert past["smaller_households"][1, 0] == pytest.approx(100)
 
@@ -175,9 +202,71 @@ def test_needs_by_year_and_by_period(computed_study, cycle):
     stock, total = wide(found, "dwellings")["city"], wide(found, "housing_needs", "total")["city"]
     assert total.index.tolist() == list(range(cycle, 2030))
     period = found.table("housing_needs_by_period").set_index("zone").loc["city"]
-    expected = stock[2024] - stock[2018] + 0.002 * stock.loc[2018:2023].sum() + 400
+    expected = stock[2024] - stock[2018] + 0.002 * stock.loc[2018:2023].sum()
     assert (period["total"], period["total_per_year"]) == pytest.approx((expected, expected / 6))
     assert total.loc[2018:2023].sum() == pytest.approx(expected)
+
+
+def test_a_backlog_adds_to_households_and_to_the_stock(computed_study):
+    write_territories(computed_study)
+    own = {"urban": {"backlog": 600, "backlog_years": [2020, 2025]}}
+    keys = {"horizon": 2027, "intervals": {"trajectories": 20}}
+    usual, found = (run(computed_study, dwellings=SHARES | {"zones": zones}, **keys) for zones in ({}, own))
+    first = wide(usual, "households").loc[2013, ["city", "suburbs"]]
+    for table, column, each in (("households", None, 1), ("dwellings", "households", 1), ("dwellings", None, 1.25)):
+        more = wide(found, table, column) - wide(usual, table, column)
+        assert more.sum(axis=1)[[2020, 2021, 2026, 2027]].tolist() == pytest.approx(each * np.r_[0, 100, 600, 600])
+        assert more.loc[2027, "city"] == pytest.approx(each * 600 * first["city"] / first.sum())
+    more = found.table("intervals").assign(value=lambda rows: rows["value"] - usual.table("intervals")["value"])
+    more = more.query("year == 2027 and quantile == 0.5").groupby("measure")["value"].sum()
+    assert more[["households", "dwellings", "dwellings_to_build"]].tolist() == pytest.approx([600, 750, 750])
+
+
+def test_targets_and_programmes_count_the_backlog_and_the_counts(computed_study):
+    own = {"city": {"backlog": 600, "backlog_years": [2014, 2019], "vacant_per_year": -40}}
+    keys = {"horizon": 2020, "dwellings": SHARES | {"renewal": 0.002, "zones": own}}
+    rule = {"component": "internal_migration", "zone": "city"}
+    found = run(computed_study, rule | {"method": "target", "households": 175_000, "target_year": 2020}, **keys)
+    assert wide(found, "households").loc[2020, "city"] == pytest.approx(175_000)
+    found = run(computed_study, rule | {"method": "programme", "dwellings_per_year": 900}, **keys)
+    stock = wide(found, "dwellings")["city"]
+    assert stock[2020] - stock[2013] == pytest.approx(7 * 900 - 0.002 * stock.loc[:2019].sum())
+
+
+def test_vacant_dwellings_and_second_homes_may_be_counts(housed):
+    edit(housed, "logements", lambda rows: rows.assign(PRINCIPALES=rows["PRINCIPALES"] * 1.07))
+    counted = pd.read_csv(housed / "data/logements.csv", dtype={"COMMUNE": str}).query("ANNEE == 2013")
+    counted = counted[counted["COMMUNE"].isin(CITY)].sum()
+    own = {"urban": {"vacant_per_year": {2016: -40, 2021: 0}}, "hills": {"second_homes": {2013: 0.3, 2030: 0.2}}}
+    found = run(housed, dwellings={"second_homes_per_year": 0, "zones": own})
+    second_homes, vacant = (wide(found, "dwellings", column) for column in ("second_homes", "vacant"))
+    assert second_homes["city"].tolist() == pytest.approx([counted["SECONDAIRES"]] * 18)
+    assert second_homes.loc[2030, "hills"] == pytest.approx(0.2 * wide(found, "dwellings").loc[2030, "hills"])
+    urban = vacant["city"] + vacant["suburbs"]
+    assert (urban - urban[2013])[[2016, 2017, 2021, 2030]].tolist() == pytest.approx([0, -40, -200, -200], abs=1e-6)
+    assert vacant.loc[2030, "city"] == pytest.approx(counted["VACANTS"] * urban[2030] / urban[2013])
+    with pytest.raises(omphale_dag.InputError, match="in 2013, `vacant_per_year` takes more than"):
+        run(housed, dwellings={"zones": {"city": {"vacant_per_year": -counted["VACANTS"].item() - 1}}})
+
+
+def test_a_zones_share_comes_before_its_territorys_and_the_scenarios(computed_study):
+    write_territories(computed_study)
+    own = {"city": {"vacancy": 0.02}, "urban": {"vacancy": 0.04, "second_homes": 0.01}}
+    stock = run(computed_study, dwellings=SHARES | {"zones": own}).table("dwellings").query("year == 2020")
+    stock = stock.set_index("zone").loc[["city", "suburbs", "coast"]]
+    assert (stock["vacant"] / stock["dwellings"]).tolist() == pytest.approx([0.02, 0.04, 0.08])
+    assert (stock["second_homes"] / stock["dwellings"]).tolist() == pytest.approx([0.01, 0.01, 0.12])
+
+
+def test_territories_that_cross_are_refused(housed):
+    with pytest.raises(omphale_dag.InputError, match="'city' is in both 'urban' and 'sea'"):
+        run(housed, dwellings={"zones": {"urban": {"vacancy": 0.1}, "sea": {"vacancy": 0.2}}})
+
+
+def test_a_backlog_beyond_the_people_is_refused(computed_study):
+    own = {"city": {"backlog": 600_000, "backlog_years": [2020, 2025]}}
+    with pytest.raises(omphale_dag.InputError, match="too few people"):
+        run(computed_study, dwellings=SHARES | {"zones": own}).table("households")
 
 
 def test_the_past_adds_up_to_the_dwellings_started(housed):
@@ -192,6 +281,7 @@ def test_explain_arrives_at_each_figure(housed):
     edit(housed, "logements", lambda rows: rows.assign(PRINCIPALES=rows["PRINCIPALES"] * 0.97))
     rules = SIZE | {"yearly_change": -0.4}, TREND | {"zone": ["city", "coast"], "years": [2015, 2018]}
     keys = {"vacancy": {2015: 0.09, 2030: 0.07}, "renewal": 0.001}
+    keys["zones"] = {"coast": {"backlog": 90, "backlog_years": [2019, 2021], "second_homes_per_year": 7}}
     write_scenario(housed, "x", *rules, extends="central", horizon=2022, dwellings=keys)
     compute(housed, "valley", 2013, "x")
     found = omphale_dag.project(housed, "x", zoning="valley", cycle=2013)
@@ -219,11 +309,15 @@ def test_explain_arrives_at_each_figure(housed):
         ([], {"vacancy": {2020: 9}}, "less than 1"),
         ([], {"renewal": 0.5}, "0.002 stands for"),
         ([], {"backlog": 100}, "names no zone"),
+        ([], {"vacant_per_year": -40}, "names no zone"),
+        ([], {"vacant_per_year": 0, "vacancy": {2020: 0.1}}, "set the same figure"),
+        ([], {"zones": {name: {"vacant_per_year": -4} for name in ("city", "urban")}}, "to a part of it"),
         ([], {"zones": {"city": {"backlog": 100}}}, "has no years"),
         ([], {"periods": [[2026, 2031]]}, "not inside the projection"),
     ],
 )
 def test_faults_are_found_by_check(computed_study, rules, dwellings, words):
+    write_territories(computed_study)
     write_scenario(computed_study, "x", *rules, horizon=2030, cycles=[2013], dwellings=SHARES | dwellings)
     outcome = cli("check", computed_study, "--scenario", "x")
     assert (outcome.code, words in outcome.err) == (2, True), outcome.err

@@ -12,7 +12,7 @@ from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import Choices, Subject
 from omphale_dag.results.report.tables import decades
 from omphale_dag.store.records import Job
-from tests.beyond.test_housing import run
+from tests.beyond.test_housing import run, write_territories
 from tests.exports.support import figures, sheets
 from tests.support import cli, compute, result
 
@@ -69,6 +69,33 @@ def test_a_scenario_replaces_one_need_and_inherits_the_others(schools, people):
     assert found.to_dict() == pytest.approx({"pupils": pupils(people, 2020), "care": people(2020, "age >= 90")})
 
 
+def test_a_need_may_count_households_and_differ_by_place(computed_study):
+    write_territories(computed_study)
+    (computed_study / "scenarios/small.toml").write_text(
+        """
+        horizon = 2016
+        [needs.small]
+        of = "households"
+        rates = {"0-29" = 0.4, "65+" = 0.2}
+        zones.urban.rates = {"0-29" = 0.6}
+        zones.city.women = {"65+" = 0.5}
+        """
+    )
+    job = JOB | {"scenario": "small"}
+    compute(computed_study, **job)
+    heads = result(computed_study, "households", **job).query("year == 2016")
+    young, old, women = (
+        heads.query(where).groupby("zone")["households"].sum()
+        for where in ("age < 30", "age >= 65", "age >= 65 and sex == 2")
+    )
+    expected = {"city": women["city"] / 2, "suburbs": 0.6 * young["suburbs"]}
+    expected |= {zone: 0.4 * young[zone] + 0.2 * old[zone] for zone in ("coast", "hills")}
+    found = result(computed_study, "needs", **job).query("year == 2016").groupby("zone")["count"].sum()
+    assert found.to_dict() == pytest.approx(expected)
+    tree = omphale_dag.explain(computed_study, "small", zone="suburbs", year=2016, **job)
+    assert tree["value"][0] == pytest.approx(expected["suburbs"])
+
+
 @pytest.mark.parametrize(
     ("need", "words"),
     [
@@ -79,6 +106,7 @@ def test_a_scenario_replaces_one_need_and_inherits_the_others(schools, people):
         ('[needs.a]\nrates = {"6" = -1}', "0 or more"),
         ('[needs.a]\nrates = {"6" = nan}', "0 or more"),
         ('[needs.a]\nrate = {"6" = 1}', "Did you mean 'rates'"),
+        ('[needs.a]\nrates = {"6" = 1}\nzones.cty.rates = {"6" = 2}', "Did you mean 'city'"),
         ('[needs."a b"]\nrates = {"6" = 1}', "`label`"),
     ],
 )

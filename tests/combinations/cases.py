@@ -118,6 +118,7 @@ def draw_free(seed):
     zoning = random.choice(["departements", "valley", "valley", "astride", "astride", "whole"])
     case = Case(seed, zoning, random.choice([2008, 2013, 2013]), _keys(random), [], [], random.random() < 0.5)
     case = case.until(case.first_free + random.randint(*((5, 9) if case.step == 1 else (10, 16))))
+    case = replace(case, keys=case.keys | _housing_keys(case))
     rules = [rule for rule in TREND if random.random() < 0.7]
     rules += [local_rule(case, random) for _ in range(random.choice([0, 1, 1, 2]))]
     if random.random() < 0.3:
@@ -174,6 +175,21 @@ def _keys(random):
         "dwellings": (0.4, {"vacancy": {2020: 0.08, 2040: 0.07}, "second_homes": 0.06, "renewal": 0.001}),
     }
     return {key: value for key, (chance, value) in choices.items() if random.random() < chance}
+
+
+def _housing_keys(case):
+    """Maybe counts and a backlog on some place, and a need of households that differs there."""
+    random, keys = case.random("housing"), {}
+    place = random.choice(zones(case) if case.zoning == "departements" else [*zones(case), "urban", "urban"])
+    if "dwellings" in case.keys and random.random() < 0.7:
+        first = case.first_free
+        own = {"backlog": 60, "backlog_years": [first, first + 2], "vacant_per_year": {first: -5, first + 4: 0}}
+        frozen = random.choice([{}, {"second_homes_per_year": 0}])
+        keys["dwellings"] = case.keys["dwellings"] | frozen | {"zones": {place: own}}
+    if random.random() < 0.3:
+        own = {"rates": {"20-39": 0.5}}
+        keys["needs"] = {"small": {"of": "households", "rates": {"20-29": 0.4}, "zones": {place: own}}}
+    return keys
 
 
 def zones(case):

@@ -4,7 +4,7 @@ import numpy as np
 
 TOLERANCE = 1e-6  # targets are solved to one part in ten million
 KEYS = ["commune", "territory", "zone", "origin", "destination", "sex", "age", "year", "first_year", "last_year"]
-KEYS += ["measure", "quantile"]
+KEYS += ["measure", "quantile", "need"]
 # The tables of constraints, whose rows go by the rule's number: their places are texts.
 OF_CONSTRAINTS = {"targets", "yearly_targets"}
 OF_INTERVALS = {"intervals", "territory_intervals"}

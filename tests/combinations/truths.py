@@ -81,6 +81,11 @@ def accounts(case, study):
     if "newcomers" in tables:
         net = tables["newcomers"].groupby("year").net_moves.sum()
         assert_close(net, 0 * net, "the sum of newcomers.net_moves", people.max())
+    if "dwellings" in tables:
+        stock, needs = (tables[name].set_index(["zone", "year"]) for name in ("dwellings", "housing_needs"))
+        gained = -stock.dwellings.groupby("zone").diff(-1).dropna()
+        assert_close(gained, needs.total - needs.renewal, "what the stock gains", people.max())
+        assert_close(stock.households, tables["households"].groupby(["zone", "year"]).households.sum(), "main homes")
     if "communes" in case.keys:
         assert_close(tables["commune_population"].groupby(["zone", "year"]).population.sum(), people, "communes")
 
@@ -192,7 +197,9 @@ def _on_departements(case):
         names = {name for place in places for name in (place if isinstance(place, list) else [place])}
         return not names & {*ZONINGS["whole"], *TERRITORIES}
 
-    keys = {key: value for key, value in case.keys.items() if key not in ("intervals", "communes")}
+    keys = {key: value for key, value in case.keys.items() if key not in ("intervals", "communes", "needs")}
+    if "dwellings" in keys:
+        keys["dwellings"] = {key: value for key, value in keys["dwellings"].items() if key != "zones"}
     return case if case.zoning == "departements" else replace(case.keeping(names_no_zone), keys=keys)
 
 

@@ -52,7 +52,13 @@ def renamed(case, study):
     def rewritten(rule):
         return rule | {key: rename(rule[key]) for key in ("zone", "destination") if key in rule}
 
-    files = [replace(file, rules=list(map(rewritten, file.rules))) for file in case.files]
+    def with_new_places(keys):
+        found = {key: with_new_places(value) if isinstance(value, dict) else value for key, value in keys.items()}
+        if "zones" in keys:
+            found["zones"] = {f'"{rename(place)}"': own for place, own in keys["zones"].items()}
+        return found
+
+    files = [File(with_new_places(file.keys), list(map(rewritten, file.rules)), file.variant) for file in case.files]
     twin = _twin(case, study, files, case.zoning if case.zoning == "departements" else f"{case.zoning}_renamed")
     old_names = {new: old for old, new in NEW_NAMES.items()}
     back = {}

@@ -20,12 +20,12 @@ from omphale_dag.assets.stages.constraints.tables import (
 from omphale_dag.assets.stages.engine import UnconstrainedDrivers, UnconstrainedPyramids
 from omphale_dag.assets.stages.housing.headship import FACTORS as HEADSHIP_FACTORS
 from omphale_dag.assets.stages.housing.headship import GivenHeadship, GivenSizings, inherits_sizes
-from omphale_dag.assets.stages.housing.history import with_counted_shares
+from omphale_dag.assets.stages.housing.history import FirstStock, dwelling_files
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.rules.projected import MOVE_FACTORS
-from omphale_dag.assets.stages.settings import Years, rule_files, scenario_files
+from omphale_dag.assets.stages.settings import Years, rule_files
 from omphale_dag.model.arrays import AGES, SEXES, Ints, ratio, ratio_or_one
-from omphale_dag.model.constraints.constraint import Constraint, Counter
+from omphale_dag.model.constraints.constraint import Constraint, Counter, Measure
 from omphale_dag.model.constraints.search import Problem, Search
 from omphale_dag.model.constraints.steering import CAUSE
 from omphale_dag.model.engine import Inputs
@@ -81,7 +81,9 @@ def _files(context: Context) -> list[str]:
 
 
 def _programme_plan(context: Context) -> HousingPlan | None:
-    return context.plan.households.dwellings if context.plan.steering.builds else None
+    plan, steering = context.plan.households.dwellings, context.plan.steering
+    rehouses = plan and plan.has_backlog and steering.has(Measure.HOUSEHOLDS)
+    return plan if rehouses or steering.builds else None
 
 
 def _inherits(context: Context) -> bool:
@@ -103,12 +105,11 @@ Constraints = Annotated[Sequence[Constraint], Setting(lambda context: context.pl
 @gathered
 def programme_housing(
     constraints: Constraints,
-    programme_plan: Annotated[HousingPlan | None, Setting(_programme_plan, scenario_files)],
-    timeline: Years,
-    housing_history: Grid | None = None,
+    programme_plan: Annotated[HousingPlan | None, Setting(_programme_plan, dwelling_files)],
+    counted: FirstStock,
 ) -> Housing | None:
-    """None without a programme, so that no other hypothesis on dwellings makes the search run again."""
-    housing = with_counted_shares(programme_plan, timeline, housing_history)
+    """None unless a constraint depends on it, so that no other hypothesis on dwellings makes the search run again."""
+    housing = programme_plan.housing(counted) if programme_plan else None
     if programme_plan and housing:
         building = [zone for one in constraints if one.measure.counts_dwellings for zone in one.zones]
         programme_plan.refuse_unknown(housing, [zone for zone in building if zone < len(programme_plan.zones)])
@@ -214,6 +215,8 @@ def targets_hold(
     if not inside:
         return pd.DataFrame()
     rates = None if households is None else ratio(households.array, population.array)
+    if households is not None and housing is not None:  # the counter adds the rehoused itself
+        rates = rates * (1 - ratio(housing.rehoused, households.array.sum(axis=(2, 3))))[..., None, None]
     totals = Counter(timeline, rates, housing).totals(population.array, population.array)
     rows = [
         (constraint.number, constraint.place, year, constraint.wanted[year], totals.reached(constraint, year))

@@ -6,14 +6,15 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from omphale_dag.assets.stages.settings import Years, place_files
 from omphale_dag.errors import listed
-from omphale_dag.model.arrays import Floats, Timeline, ratio
-from omphale_dag.model.housing.needs import STOCK, Housing, at_year
-from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.housing.needs import STOCK, at_year
+from omphale_dag.pipeline.context import Context
+from omphale_dag.pipeline.stage import Tables, gathered, stage, with_files
 from omphale_dag.plan.housing import Censuses
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.zones import study_zones, zone_positions
-from omphale_dag.study.dwellings import HousingPlan
 from omphale_dag.study.keys import commune_sums
 from omphale_dag.study.schemas import ZONE, Column, Table, amount
 
@@ -76,16 +77,38 @@ def _history_warnings(
     return warnings
 
 
-def with_counted_shares(plan: HousingPlan | None, timeline: Timeline, history: Grid | None) -> Housing | None:
-    """The scenario's hypotheses, with the shares of `logements` where it gives none."""
-    if plan is None:
-        return None
-    if history is None:
-        return plan.housing({})
-    censuses = np.array(history.axes["census"])
-    stock = {kind: at_year(censuses, history[kind], timeline.start, nearest=True) for kind in STOCK}
+@gathered
+def first_stock(
+    census_population: Grid,
+    zones: pd.DataFrame,
+    timeline: Years,
+    headship_rates: Grid | None = None,
+    housing_history: Grid | None = None,
+) -> dict[str, Floats]:
+    """Each study zone's households in the first year, and its shares of the stock in `logements`."""
+    if headship_rates is None:
+        return {}
+    people, rates = (grid.select(zone=study_zones(zones)).array for grid in (census_population, headship_rates))
+    heads = (people * rates).sum(axis=(1, 2))
+    if housing_history is None:
+        return {"households": heads}
+    censuses = np.array(housing_history.axes["census"])
+    main_homes = at_year(censuses, housing_history["main"], timeline.start, nearest=False)
+    stock = {kind: at_year(censuses, housing_history[kind], timeline.start, nearest=True) for kind in STOCK}
     whole = sum(stock.values())
-    return plan.housing({"vacancy": ratio(stock["vacant"], whole), "second_homes": ratio(stock["second_homes"], whole)})
+    return {
+        "households": np.where(np.isnan(main_homes), heads, main_homes),
+        "vacancy": ratio(stock["vacant"], whole),
+        "second_homes": ratio(stock["second_homes"], whole),
+    }
+
+
+FirstStock = Annotated[dict[str, Floats], first_stock]
+
+
+def dwelling_files(context: Context) -> list[str]:
+    keys = context.scenario.keys.dwellings
+    return place_files(context, bool(keys and keys.zones))
 
 
 @stage(

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.housing.history import Communes, with_counted_shares
+from omphale_dag.assets.stages.housing.history import Communes, FirstStock, dwelling_files
 from omphale_dag.assets.stages.reporting import mismatches
-from omphale_dag.assets.stages.settings import Years, scenario_files
+from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
@@ -45,9 +45,9 @@ MEANINGS = {
     "renewal": "To replace those that leave the stock",
     "vacancy": "The change in vacant dwellings",
     "second_homes": "The change in second homes",
-    "backlog": "To make up the scenario's backlog",
+    "backlog": "For the scenario's backlog: people who had no home of their own",
     "total": "The dwellings to build: the sum of the six",
-    "break_even": "The point mort: the total less population growth",
+    "break_even": "The point mort: the total if the population stayed level",
 }
 
 
@@ -83,15 +83,31 @@ def _asks_for_dwellings(context: Context) -> bool:
     return context.scenario.keys.dwellings is not None
 
 
-Plan = Annotated[HousingPlan | None, Setting(lambda context: context.plan.households.dwellings, scenario_files)]
+Plan = Annotated[HousingPlan | None, Setting(lambda context: context.plan.households.dwellings, dwelling_files)]
 
 
 @gathered
-def housing(housing_plan: Plan, timeline: Years, housing_history: Grid | None = None) -> Housing | None:
-    return with_counted_shares(housing_plan, timeline, housing_history)
+def housing(housing_plan: Plan, counted: FirstStock) -> Housing | None:
+    return None if housing_plan is None else housing_plan.housing(counted)
 
 
 GivenHousing = Annotated[Housing | None, housing]
+
+
+def _backlog_plan(context: Context) -> HousingPlan | None:
+    plan = context.plan.households.dwellings
+    return plan if plan and plan.has_backlog else None
+
+
+@gathered
+def rehoused(
+    backlog_plan: Annotated[HousingPlan | None, Setting(_backlog_plan, dwelling_files)], counted: FirstStock
+) -> Floats | None:
+    """None without a backlog, so that no other hypothesis on dwellings makes households be counted again."""
+    return None if backlog_plan is None else backlog_plan.housing(counted).rehoused
+
+
+Rehoused = Annotated[Floats | None, rehoused]
 
 
 def _by_period(
@@ -109,9 +125,9 @@ def _by_period(
 
 
 def needs_lead_to_the_stock(housing_needs: Grid, households: Grid, housing: GivenHousing) -> pd.DataFrame:
-    """The parts of a year's needs, but for renewal and the backlog, are what the stock gains during it."""
+    """The parts of a year's needs, but for renewal, are what the stock gains during it."""
     assert housing is not None
-    added = np.sum([housing_needs[part] for part in PARTS if part not in ("renewal", "backlog")], axis=0)
+    added = np.sum([housing_needs[part] for part in PARTS if part != "renewal"], axis=0)
     stock = housing.stock(households.array.sum(axis=(2, 3)))["dwellings"][: len(added) + 1]
     return mismatches(np.nan_to_num(stock[:-1] + added), np.nan_to_num(stock[1:]), None, **housing_needs.axes)
 
@@ -125,9 +141,9 @@ def _unknown_share_warnings(housing_needs: Grid) -> list[str]:
 @stage(
     "housing",
     writes=[NEEDS, PERIOD_NEEDS, DWELLINGS],
-    formula="dwellings = households / (1 − vacancy rate − second-home rate); "
+    formula="dwellings = (households + those given as counts) / (1 − vacancy rate − second-home rate); "
     "total = population growth + smaller households + renewal + vacancy + second homes + backlog; "
-    "break-even = total − population growth",
+    "break-even = total − population growth / (1 − vacancy rate − second-home rate)",
     per_scenario=True,
     when=lambda context: context.plan.households.dwellings is not None,
     checks=[needs_lead_to_the_stock],

@@ -6,6 +6,7 @@ import pandas as pd
 
 from omphale_dag.assets.stages.constraints.search import Constraints, ProgrammeHousing, targets_hold
 from omphale_dag.assets.stages.engine import UsedFertility, UsedMortality
+from omphale_dag.assets.stages.housing.needs import Rehoused
 from omphale_dag.assets.stages.projection.steps import STEP_TOTALS
 from omphale_dag.assets.stages.reporting import (
     ANOMALY_COLUMNS,
@@ -15,8 +16,10 @@ from omphale_dag.assets.stages.reporting import (
     mismatches,
 )
 from omphale_dag.assets.stages.settings import Years, has_heads, has_labour, scenario_files
+from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 from omphale_dag.model.housing.households import mean_size
+from omphale_dag.model.housing.needs import with_rehoused
 from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.model.results import balance as accounts
 from omphale_dag.model.results.indicators import age_structure
@@ -81,10 +84,24 @@ def _times(table: Table, population: Grid, rates: Grid) -> Tables:
     }
 
 
-@stage("results", writes=[HOUSEHOLDS], formula="population · headship rate", per_scenario=True, when=has_heads)
-def households(population: Grid, projected_headship: Grid) -> Tables:
+@stage(
+    "results",
+    writes=[HOUSEHOLDS],
+    formula="population · headship rate, plus the backlog built so far",
+    per_scenario=True,
+    when=has_heads,
+)
+def households(population: Grid, projected_headship: Grid, rehoused: Rehoused) -> Tables:
     """Households, counted by their heads."""
-    return _times(HOUSEHOLDS, population, projected_headship)
+    if rehoused is None:
+        return _times(HOUSEHOLDS, population, projected_headship)
+    heads = with_rehoused(population.array, projected_headship.select(zone=population.zones).array, rehoused)
+    lacking = (heads > population.array + 1e-6).any(axis=(0, 2, 3)) | (heads.sum(axis=(2, 3)) < rehoused).any(axis=0)
+    if lacking.any():
+        zone = population.zones[lacking.argmax()]
+        problem = Message("{zone!r} has too few people without a home of their own for its backlog", zone=zone)
+        raise InputError(Fault(problem, Message("Lower `backlog`. Replacing unfit homes is `renewal`."), value=zone))
+    return {HOUSEHOLDS.name: Grid(population.axes, {HOUSEHOLDS.name: heads})}
 
 
 @stage("results", writes=[LABOUR_FORCE], formula="population · activity rate", per_scenario=True, when=has_labour)

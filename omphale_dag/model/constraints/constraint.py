@@ -154,6 +154,7 @@ class Counter:
         households = people if self.headship is None else count(population, self.headship[rows])
         dwellings = np.zeros_like(people)
         if self.housing is not None:
+            households = households + self.housing.rehoused[rows]
             dwellings = self.housing.during(rows).needs(people, households)["total"]
         labels = self.timeline.years[rows].tolist()
         return Totals(labels, self.timeline.step, people, uncalibrated.sum(axis=(2, 3)), households, dwellings)

@@ -13,41 +13,63 @@ PARTS = ("population_growth", "smaller_households", "renewal", "vacancy", "secon
 
 
 def breakdown(
-    people: Floats, stock: Mapping[str, Floats], renewal: Floats, backlog: Floats | float = 0
+    people: Floats, stock: Mapping[str, Floats], renewal: Floats, per_household: Floats, rehoused: Floats
 ) -> dict[str, Floats]:
-    """The needs from each date to the next, from a (date, zone) population and stock.
+    """The needs from each date to the next. All but `renewal` are by (date, zone).
 
-    The extra people are housed at the household size of the later date. The rest of the change in main homes is what
-    the earlier date's people need in order to live at that size.
+    The extra people are housed at the household size of the later date, without the households that a backlog has
+    `rehoused`. The rest of the change in main homes is what the earlier date's people need in order to live at that
+    size. The break-even leaves out the extra people's households, and the other dwellings that come with each.
     """
     main, vacant, second_homes = (np.diff(stock[kind], axis=0) for kind in STOCK)
-    growth = np.where(people[1:] == 0, main, np.diff(people, axis=0) * ratio(stock["main"], people)[1:])
-    total = main + renewal + vacant + second_homes + backlog
-    parts = growth, main - growth, renewal, vacant, second_homes, backlog + np.zeros_like(main)
-    return {**dict(zip(PARTS, parts, strict=True)), "total": total, "break_even": total - growth}
+    backlog = np.diff(rehoused, axis=0)
+    headship = ratio(stock["main"] - rehoused, people)[1:]
+    growth = np.where(people[1:] == 0, main - backlog, np.diff(people, axis=0) * headship)
+    total = main + renewal + vacant + second_homes
+    parts = growth, main - growth - backlog, renewal, vacant, second_homes, backlog
+    return {**dict(zip(PARTS, parts, strict=True)), "total": total, "break_even": total - growth * per_household[1:]}
 
 
 @dataclass(frozen=True)
 class Housing:
-    """A scenario's hypotheses, each by (year, zone). All but the backlog, in dwellings, are shares of the stock."""
+    """A scenario's hypotheses, each by (year, zone). Vacant dwellings are a share of the stock, plus a count."""
 
     vacancy: Floats
     second_homes: Floats
-    renewal: Floats
-    backlog: Floats
+    renewal: Floats  # a share of the stock
+    rehoused: Floats  # the households that the backlog built so far has given a home of their own
+    vacant_count: Floats
+    second_home_count: Floats
 
     def during(self, rows: Ints | slice) -> "Housing":
         return Housing(**{name: values[rows] for name, values in vars(self).items()})
 
+    @property
+    def per_household(self) -> Floats:
+        """The dwellings that one more household adds to the stock."""
+        return 1 / (1 - self.vacancy - self.second_homes)
+
     def stock(self, households: Floats) -> dict[str, Floats]:
-        whole = households / (1 - self.vacancy - self.second_homes)
-        kinds = households, whole * self.vacancy, whole * self.second_homes
-        return {**dict(zip(STOCK, kinds, strict=True)), "dwellings": whole}
+        """`households` include those rehoused."""
+        whole = (households + self.vacant_count + self.second_home_count) * self.per_household
+        return {
+            "main": households,
+            "vacant": whole * self.vacancy + self.vacant_count,
+            "second_homes": whole * self.second_homes + self.second_home_count,
+            "dwellings": whole,
+        }
 
     def needs(self, people: Floats, households: Floats) -> dict[str, Floats]:
         """During each year but the last."""
         stock = self.stock(households)
-        return breakdown(people, stock, (self.renewal * stock["dwellings"])[:-1], self.backlog[:-1])
+        return breakdown(people, stock, (self.renewal * stock["dwellings"])[:-1], self.per_household, self.rehoused)
+
+
+def with_rehoused(people: Floats, headship: Floats, rehoused: Floats) -> Floats:
+    """Households by (year, zone, sex, age). The rehoused have the ages at which some are heads and some are not."""
+    heads = people * headship
+    weights = heads * (1 - headship)
+    return heads + weights * ratio(rehoused, weights.sum(axis=(2, 3)))[..., None, None]
 
 
 def past_needs(
@@ -58,7 +80,8 @@ def past_needs(
     for i, (first, end) in enumerate(pairwise(censuses)):
         if (during := (start_years >= first) & (start_years < end)).sum() == end - first:
             built[i] = started[during].sum(axis=0)
-    return breakdown(people, stock, built - sum(np.diff(stock[kind], axis=0) for kind in STOCK))
+    whole = np.sum([stock[kind] for kind in STOCK], axis=0)
+    return breakdown(people, stock, built - np.diff(whole, axis=0), ratio(whole, stock["main"]), np.zeros_like(people))
 
 
 def at_year(censuses: Ints, counts: Floats, year: int, *, nearest: bool) -> Floats:

@@ -89,9 +89,9 @@ def _room(constraint: Constraint, central: Central, year: int) -> float:
     if constraint.measure is Measure.HECTARES:
         unused /= max(constraint.land(year).per_dwelling.mean(), 1e-9)
     if constraint.measure.counts_dwellings and central.housing is not None:
-        stock = central.housing.stock(totals.households)
+        stock = totals.households * central.housing.per_household
         cells = totals.years.index(year + totals.step), list(constraint.zones)
-        return unused * float(ratio(stock["main"][cells].sum(), stock["dwellings"][cells].sum()))
+        return unused * float(ratio(totals.households[cells].sum(), stock[cells].sum()))
     return unused
 
 

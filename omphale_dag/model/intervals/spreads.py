@@ -39,7 +39,7 @@ def _weights(central: Central, at: int) -> dict[str, Floats]:
     if central.headship is not None:
         found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
         if central.housing is not None:
-            found["dwellings"] = found["households"] * central.housing.stock(np.ones(zones))["dwellings"][at][:, None]
+            found["dwellings"] = found["households"] * central.housing.per_household[at][:, None]
     return found
 
 
@@ -80,14 +80,19 @@ def measured(central: Central, births: Floats, simulation: Simulation) -> Iterat
 def _with_needs(
     years: Iterator[tuple[int, dict[str, Floats]]], housing: Housing | None
 ) -> Iterator[tuple[int, dict[str, Floats]]]:
-    """Add the dwellings to build since the first year: what the stock has gained, its renewal, and the backlog."""
+    """Add the dwellings to build since the first year: what the stock has gained, and its renewal.
+
+    The households of a backlog, and dwellings given as counts, are the same in every trajectory.
+    """
     offset = None
     for at, (year, measures) in enumerate(years):
         if housing is not None:
-            stock = measures["dwellings"]
+            measures["households"] = measures["households"] + housing.rehoused[at]
+            stock = measures["dwellings"] + housing.stock(housing.rehoused)["dwellings"][at]
+            measures["dwellings"] = stock
             offset = -stock if offset is None else offset
             measures["dwellings_to_build"] = stock + offset
-            offset = offset + housing.renewal[at] * stock + housing.backlog[at]
+            offset = offset + housing.renewal[at] * stock
         yield year, measures
 
 

@@ -19,9 +19,9 @@ def _built(trace: Trace, cell: Cell, year: int, share: float) -> Node | None:
     if not (in_zone := rows["dwellings"].sum()):
         return None
     own = rows["dwellings"][rows["commune"] == cell.commune].sum()
-    households = trace.session.table(trace.job, "households").select(year=[year], zone=[cell.zone]).array.sum()
+    households = trace.session.table(trace.job, "households").array.sum(axis=(2, 3))
     plan, at = trace.gathered("commune_shares", "housing"), (year - trace.job.cycle, trace.position(cell.zone))
-    older = max(households / (1 - plan.vacancy[at] - plan.second_homes[at]) - in_zone, 0)
+    older = max(plan.stock(households)["dwellings"][at] - in_zone, 0)
     template = "({share} × {older_dwellings} + {built_here}) / ({older_dwellings} + {built_in_zone})"
     terms = {"share": share, "older_dwellings": older, "built_here": own, "built_in_zone": in_zone}
     value = (share * older + own) / (older + in_zone)

@@ -1,5 +1,6 @@
 """A zone's households, and the dwellings that it needs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from omphale_dag.model.housing.needs import PARTS, Housing
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.rules import covers
 from omphale_dag.results.explain.trace import Cell, Trace
-from omphale_dag.results.explain.tree import Node, balance, confirmed, derived, leaf, quotient, total
+from omphale_dag.results.explain.tree import Node, confirmed, derived, leaf, quotient, total
 
 HEAD_AGES = ((0, 29), (30, 44), (45, 59), (60, 74), (75, 99))
 
@@ -50,6 +51,9 @@ def households(trace: Trace, cell: Cell) -> Node:
         terms = {"people": among, "headship": count / among if among else 0}
         groups.append(derived(f"Headed by people aged {first} to {last}", count, "{people} × {headship}", **terms))
     node = confirmed(total(f"Households on 1 January {cell.year}", groups), heads.sum())
+    plan = trace.context.plan.households.dwellings
+    if plan and plan.has_backlog and (rehoused := hypothesis(trace, "rehoused", cell.zone, cell.year)):
+        node = node.noting(f"These include {rehoused:,.0f} households that the backlog has given a home.")
     return node.noting(_why_rates_change(trace, cell.zone)).noting("Ask for headship to see one sex and age.")
 
 
@@ -64,31 +68,56 @@ def building_years(context: Context) -> range:
     return range(context.job.cycle, context.timeline.horizon)
 
 
+def hypothesis(trace: Trace, name: str, zone: str, year: int) -> float:
+    """A field or a property of the scenario's `Housing`."""
+    housing: Housing = trace.gathered("housing_needs", "housing")
+    return float(getattr(housing, name)[year - trace.job.cycle, trace.position(zone)])
+
+
+def _stock(trace: Trace, zone: str, year: int) -> Node:
+    given = partial(hypothesis, trace, zone=zone, year=year)
+    homes, template = _households(trace, zone, year), "{households} / (1 − {vacancy} − {second_homes})"
+    terms = {name: given(name) for name in ("vacancy", "second_homes")}
+    counts = given("vacant_count") + given("second_home_count")
+    if counts:
+        terms["given_as_counts"] = counts
+        template = "({households} + {given_as_counts}) / (1 − {vacancy} − {second_homes})"
+    value = (homes.value + counts) * given("per_household")
+    return derived(f"Dwellings on 1 January {year}", value, template, households=homes, **terms)
+
+
 def housing_needs(trace: Trace, cell: Cell) -> Node:
     stored, zone, years = trace.table("housing_needs"), cell.zone, (cell.year, cell.year + 1)
     if np.isnan(cell.of(stored, "total")):
         raise InputError(Fault(f"{zone!r} has no shares of the stock", "Give them under [dwellings].", value=zone))
-    plan: Housing = trace.gathered("housing_needs", "housing")
 
     def given(name: str, year: int) -> float:
-        return float(getattr(plan, name)[year - trace.job.cycle, trace.position(zone)])
+        return hypothesis(trace, name, zone, year)
 
-    def stock(year: int) -> Node:
-        shares = {name: given(name, year) for name in ("vacancy", "second_homes")}
-        homes, template = _households(trace, zone, year), "{households} / (1 − {vacancy} − {second_homes})"
-        value = homes.value / (1 - sum(shares.values()))
-        return derived(f"Dwellings on 1 January {year}", value, template, households=homes, **shares)
-
-    def change(label: str, name: str) -> Node:
-        terms: dict[str, Any] = {"share0": given(name, years[0]), "stock0": before.value}
-        terms |= {"share1": given(name, years[1]), "stock1": after}
+    def change(label: str, share: str, count: str) -> Node:
+        terms: dict[str, Any] = {"share0": given(share, years[0]), "stock0": before.value}
+        terms |= {"share1": given(share, years[1]), "stock1": after}
         value = terms["share1"] * after.value - terms["share0"] * before.value
-        return derived(label, value, "{share1} × {stock1} − {share0} × {stock0}", **terms)
+        template = "{share1} × {stock1} − {share0} × {stock0}"
+        if any(given(count, year) for year in years):
+            terms |= {"count0": given(count, years[0]), "count1": given(count, years[1])}
+            value += terms["count1"] - terms["count0"]
+            template += " + {count1} − {count0}"
+        return derived(label, value, template, **terms)
 
-    before, after = map(stock, years)
-    (people0, people1), (homes0, homes1) = ([read(trace, zone, y) for y in years] for read in (_people, _households))
+    def own_households(year: int) -> Node:
+        homes = _households(trace, zone, year)
+        if not (rehoused := given("rehoused", year)):
+            return homes
+        label = f"Households in {year}, without the backlog"
+        return derived(label, homes.value - rehoused, "{households} − {backlog}", households=homes, backlog=rehoused)
+
+    before, after = (_stock(trace, zone, year) for year in years)
+    people0, people1 = (_people(trace, zone, year) for year in years)
+    homes0, homes1 = map(own_households, years)
     size = people1.value / homes1.value if homes1.value else np.inf
     renewal = given("renewal", cell.year)
+    backlog = given("rehoused", years[1]) - given("rehoused", years[0])
     parts = [
         derived(
             "Population growth", (people1.value - people0.value) / size, "({people1} − {people0}) / {size}",
@@ -99,9 +128,9 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
             people0=people0.value, size=size, households0=homes0,
         ).noting(_why_rates_change(trace, zone)),
         derived("Renewal", renewal * before.value, "{renewal} × {stock0}", renewal=renewal, stock0=before),
-        change("Vacancy", "vacancy"),
-        change("Second homes", "second_homes"),
-        leaf("Backlog", given("backlog", cell.year), "The year's share of the scenario's backlog."),
+        change("Vacancy", "vacancy", "vacant_count"),
+        change("Second homes", "second_homes", "second_home_count"),
+        leaf("Backlog", backlog, "The year's share of the scenario's backlog."),
     ]  # fmt: skip
     parts = [confirmed(node, cell.of(stored, name), after.value) for node, name in zip(parts, PARTS, strict=True)]
     return confirmed(total(f"Dwellings to build in {cell.year}", parts), cell.of(stored, "total"), after.value)
@@ -109,6 +138,9 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
 
 def break_even(trace: Trace, cell: Cell) -> Node:
     needs = housing_needs(trace, cell)
-    growth = needs.children[0]
-    node = balance(f"Break-even in {cell.year}", total=(1, needs), growth=(-1, leaf(growth.label, growth.value)))
+    growth = leaf(needs.children[0].label, needs.children[0].value)
+    each = leaf("Dwellings for one more household", hypothesis(trace, "per_household", cell.zone, cell.year + 1))
+    each = each.noting("With the vacant dwellings and second homes that go by shares of the stock.")
+    value, template = needs.value - growth.value * each.value, "{total} − {growth} × {each}"
+    node = derived(f"Break-even in {cell.year}", value, template, total=needs, growth=growth, each=each)
     return confirmed(node, cell.of(trace.table("housing_needs"), "break_even"), abs(growth.value))

@@ -108,10 +108,16 @@ def _need_rates(say: Language, one: Projection) -> list[str]:
         points = sorted(band.rate.items())
         return who, say.listing(say("ages.rate_in", rate=say.exact(value), year=year) for year, value in points)
 
-    return [
-        say("ages.rates", name=say.quoted(keys.label or name), rates=say.pairs(map(rate, bands(keys))))
-        for name, keys in one.context.scenario.keys.needs.items()
-    ]
+    found = []
+    for name, keys in one.context.scenario.keys.needs.items():
+        label = say.quoted(keys.label or name)
+        if keys.of == "households":
+            label = say("ages.of_households", name=label)
+        tables = {label: keys, **{say("ages.in_place", name=label, place=z): own for z, own in keys.zones.items()}}
+        found += [
+            say("ages.rates", name=title, rates=say.pairs(map(rate, bands(own)))) for title, own in tables.items()
+        ]
+    return found
 
 
 def _setting(subject: Subject, one: Projection) -> list[str]:

@@ -11,6 +11,7 @@ from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.tables import by_year, milestones
 from omphale_dag.results.tables import read_result
+from omphale_dag.study.dwellings import CHANGES
 from omphale_dag.study.scenario_keys import DwellingRates
 
 IN_SUMMARY = 2  # targets
@@ -77,7 +78,15 @@ def _dwelling_keys(say: Language, keys: DwellingRates) -> list[str]:
             return say("format.percent", value=say.exact(100 * value))
         return say.listing(say("ages.rate_in", rate=share(own), year=year) for year, own in sorted(value.items()))
 
+    def change(value: float | dict[int, float]) -> str:
+        if not isinstance(value, dict):
+            return say("dwellings.change", value=say.number(value, signed=True)) if value else say("dwellings.frozen")
+        return say.listing(say("dwellings.since", change=change(own), year=year) for year, own in sorted(value.items()))
+
     found = [say(f"dwellings.{name}", value=share(v)) for name in SHARES if (v := getattr(keys, name)) is not None]
+    for name in CHANGES.values():
+        if (value := getattr(keys, name)) is not None:
+            found.append(say(f"dwellings.{name}", value=change(value)))
     return [*found, say("dwellings.backlog", value=say.number(keys.backlog))] if keys.backlog else found
 
 
@@ -112,11 +121,14 @@ def _periods(subject: Subject) -> list[tuple[int, int]]:
 
 
 def housing(subject: Subject, place: Place) -> list[str]:
-    """Over the first period that the scenario names, or else up to the report's year."""
-    say, (start, year) = subject.say, (subject.main.start, subject.year)
+    """Over the first period that the scenario names, or else up to the report's year. No past year counts."""
+    say, main = subject.say, subject.main
+    start = min(main.context.plan.calendar.last_counted, main.horizon - 1)
+    year = subject.year if subject.year > start else main.horizon
     when = say("needs.between", start=start, year=year)
-    for first, last in _periods(subject)[:1]:
-        start, year, when = first, last + 1, say("needs.during", first=first, last=last)
+    for first, last in [period for period in _periods(subject) if period[1] >= start][:1]:
+        start, year = max(first, start), last + 1
+        when = say("needs.during", first=start, last=last)
     if not (needs := _needs(subject, place, start, year)):
         return []
     key = "none" if needs["total"] <= 0 else "split" if 1 <= needs["break_even"] <= needs["total"] else "total"
