@@ -60,8 +60,8 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
         )
     choices = Choices(tuple(config.zones), tuple(config.years), age_ranges(config.age_groups), config.title)
     subject = Subject(session, main_first(study, jobs, scenarios), say, choices)
-    fingerprint, reused = keep_report(subject, folder)
-    paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, folder).items()}
+    fingerprint, reused = keep_report(subject, scenarios, folder, dg.get_dagster_logger().warning)
+    paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, scenarios, folder).items()}
     return dg.MaterializeResult(data_version=dg.DataVersion(fingerprint), metadata={**paths, "reused": reused})
 
 

@@ -28,7 +28,7 @@ def clean(
 
     Current results always stay, and so do the last `keep` versions of each asset, which `diff` compares.
     With `logs_older_than`, in days, Dagster also forgets the older runs that a later one has replaced.
-    It waits for the runs under way. With `dry_run`, it only counts.
+    It waits for the runs, exports and reports under way. With `dry_run`, it only counts.
     """
     if not isinstance(keep, Integral) or keep < 0:
         raise InputError(Fault(f"--keep is {keep!r}", "Give a whole number, 0 or more.", value=str(keep)))

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.report import fresh_scenarios
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
+from omphale_dag.results.outputs import origin_of, writing_results
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.writing import replacing, write_table
@@ -51,11 +53,14 @@ def compare(
             figures += [(projections, place, years[-1]) for place in places]
     table = pd.concat(tables, ignore_index=True)
     if out is not None:
-        folder = Path(out).expanduser()
-        write_table([table], folder / "comparison.csv", GUARDED)
-        for projections, place, last in figures:
-            name = f"comparison__{projections[0].job.zoning}{projections[0].territories.file_suffix(place)}.png"
-            progress(f"Drawing {name}")
-            with replacing(folder / name) as path:
-                draw_comparison(projections, place, last, say, path)
+        with writing_results(fresh.session, Path(out).expanduser(), warn) as folder:
+            write_table([table], folder.drafts / "comparison.csv", GUARDED)
+            jobs = [one.job for projections, _, _ in figures for one in projections]
+            folder.add([folder.drafts / "comparison.csv"], origin_of(fresh.session, list(dict.fromkeys(jobs))))
+            for projections, place, last in figures:
+                name = f"comparison__{projections[0].job.zoning}{projections[0].territories.file_suffix(place)}.png"
+                progress(f"Drawing {name}")
+                with replacing(folder.drafts / name) as path:
+                    draw_comparison(projections, place, last, say, path)
+                folder.add([folder.drafts / name], origin_of(fresh.session, [one.job for one in projections]))
     return table

@@ -14,9 +14,9 @@ from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.exports.formats import Output, choose_outputs
-from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.exports.otelo import otelo_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
+from omphale_dag.results.outputs import origin_of, writing_results
 from omphale_dag.results.tables import read_result, result_table
 from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
@@ -60,18 +60,20 @@ def export(
         check_places([read.territories(p.zoning) for p, jobs in selection.partitions(read).items() if jobs], zones)
     fresh = bring_up_to_date(study, home, selection)
     written: Written = {}
-    for job in fresh.jobs:
-        for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
-            progress(f"Writing {job}: {output.name}")
-            written[job, output.name] = output.write(fresh.session, job, folder / str(job))
+    with writing_results(fresh.session, folder, warn) as target:
+        for job in fresh.jobs:
+            origin = origin_of(fresh.session, [job])
+            for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
+                progress(f"Writing {job}: {output.name}")
+                drafts = output.write(fresh.session, job, target.drafts / str(job))
+                target.add(drafts, origin)
+                written[job, output.name] = {target.place_of(draft): rows for draft, rows in drafts.items()}
     files = {path: rows for found in written.values() for path, rows in found.items()}
-    absent = {folder / str(job) / name for (job, name), found in written.items() if not found}
     for message in (
         *_absence_warnings(outputs, written),
         *_row_limit_warnings(files if french_excel else {}),
         *(_formula_warnings(fresh) if format == "csv" and not french_excel else ()),
         *otelo_warnings(job for (job, _), found in written.items() if found and format == "otelo"),
-        *leftover_warnings(fresh.session, folder, files, absent),
     ):
         warn(message)
     fresh.raise_failures()

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
-from omphale_dag.results.report.files import write_report
+from omphale_dag.results.outputs import writing_results
+from omphale_dag.results.report.files import draft_report
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import Choices, Subject, main_first
 from omphale_dag.store.records import Job
@@ -53,14 +55,16 @@ def report(
     """
     say, zones = language(lang), tuple(map(str, as_tuple(zone)))
     choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "")
-    fresh, partitions = fresh_scenarios(study, home, Selection.of(zoning, cycle, scenario), zones)
+    selection = Selection.of(zoning, cycle, scenario)
+    fresh, partitions = fresh_scenarios(study, home, selection, zones)
     written, faults, out = [], Faults(), out or Path(study) / "report"
     session = open_session(study, home)  # it may parse: the report reads optional tables that no run needed
-    for partition, jobs in partitions.items():
-        progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
-        subject = faults.attempt(Subject, session, jobs, say, choices)
-        paths = (subject and faults.attempt(write_report, subject, Path(out).expanduser())) or {}
-        written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
+    with writing_results(session, Path(out).expanduser(), warn) as folder:
+        for partition, jobs in partitions.items():
+            progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
+            subject = faults.attempt(Subject, session, jobs, say, choices)
+            paths = (subject and faults.attempt(draft_report, subject, selection.scenarios, folder)) or {}
+            written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
     faults.attempt(fresh.raise_failures)
     faults.raise_any()
     return pd.DataFrame(written, columns=["zoning", "cycle", "format", "path"])

@@ -19,13 +19,19 @@ BATCH = 200_000  # rows turned into text at a time
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path beside `path`, which takes its place if the block ends well."""
     temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
+    with explaining_failure(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def explaining_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
         raise InputError(
             Fault(f"it cannot be written ({error.strerror})", "Choose another folder.", str(path))

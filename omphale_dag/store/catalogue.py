@@ -53,6 +53,7 @@ def _sums_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 class Catalogue:
     def __init__(self, study: Study, artefacts: Artefacts, *, parse: bool = True) -> None:
+        artefacts.disk.claim(study.folder.root)  # every session joins its study to its store here
         self.study, self.artefacts, self.parse = study, artefacts, parse
         self.manifests: dict[str, Manifest] = {}  # those in use, by fingerprint
 

@@ -13,19 +13,42 @@ from typing import Any, TypeVar
 from filelock import BaseFileLock, FileLock, Timeout
 
 from omphale_dag.errors import Fault, InputError, RunError
-from omphale_dag.messages import from_json, to_json
+from omphale_dag.messages import Message, from_json, to_json
 
 FORMAT = 1
 FORMAT_FILE = "format.json"
+OWNER_FILE = "study.json"
+USUAL_HOME = ".omphale"
+HARMLESS = ("dagster", "lost+found")  # in a new home: settings that were put there first, and a new disk's folder
 T = TypeVar("T")
 
 
 def default_home(study: Path, home: str | Path | None = None) -> Path:
-    return Path(home or os.environ.get("OMPHALE_HOME") or study / ".omphale").expanduser().resolve()
+    return Path(home or os.environ.get("OMPHALE_HOME") or study / USUAL_HOME).expanduser().resolve()
 
 
 def _seal(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _format_of(home: Path) -> int | None:
+    """None for a new store, or one whose mark is damaged. A folder that was never a store is refused."""
+    others = [path for path in home.glob("[!.]*") if path.name not in HARMLESS]  # first, since the mark is made first
+    mark = None
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        mark = (home / FORMAT_FILE).read_bytes()
+        content = json.loads(mark)
+        if type(content["format"]) is int and (len(content) == 1 or _has_results(home)):
+            return content["format"]
+    being_marked = mark == b""
+    if others and not (home.name == USUAL_HOME or being_marked or _has_results(home)):
+        advice = Message("Give --home a new or empty folder.")
+        raise InputError(Fault(Message("this folder holds other files, and is not a store"), advice, str(home)))
+    return None
+
+
+def _has_results(home: Path) -> bool:
+    return any(home.glob(f"manifests/{'[0-9a-f]' * 64}.json")) and (home / "artefacts").is_dir()
 
 
 class Disk:
@@ -35,15 +58,29 @@ class Disk:
         self.home, self.writable = home, writable
         if home.exists() and not home.is_dir():
             raise InputError(Fault("results cannot be stored in a file", "Give a folder as the home.", str(home)))
-        try:
-            found = int(json.loads((home / FORMAT_FILE).read_text())["format"])
-        except (OSError, ValueError, KeyError, TypeError):
-            found = None  # a new store, or a damaged mark: every record is checked when it is read
+        found = _format_of(home)
         if found is not None and found > FORMAT:
             problem = f"the store has format {found}, and this version of Omphale reads up to {FORMAT}"
             raise InputError(Fault(problem, "Upgrade Omphale, or give another home.", str(home / FORMAT_FILE)))
         if found is None and writable:
-            self.write(home / FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
+            with self.writing():
+                home.mkdir(parents=True, exist_ok=True)
+                (home / FORMAT_FILE).write_text(json.dumps({"format": FORMAT}))
+
+    def claim(self, study: Path) -> None:
+        """A store serves one study, whose results another would replace and free. It follows one that has moved."""
+        record = self.read_record(self.home / OWNER_FILE)
+        if record or self.home.name == USUAL_HOME:
+            owner = (self.home / (record["study"] if record else "..")).resolve()
+            if owner == study:
+                return
+            if (owner / "data").is_dir() and not owner.samefile(study):
+                problem = Message("this store belongs to the study {study}", study=str(owner))
+                advice = Message("Give each study its own home, with --home or OMPHALE_HOME.")
+                raise InputError(Fault(problem, advice, str(self.home)))
+        if self.writable:
+            way = os.path.relpath(study, self.home) if study.drive == self.home.drive else study
+            self.write_record(self.home / OWNER_FILE, {"study": Path(way).as_posix()})
 
     def cannot_write(self, reason: str) -> RunError:
         advice = "Make it writable, free some space (`omphale clean`) or choose another home (--home), then run again."

@@ -5,6 +5,7 @@ so a mark whose lock is free shows a run that never ended. This needs no clock, 
 """
 
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock
 
+from omphale_dag.errors import RunError
 from omphale_dag.store.disk import Disk
 
 PROCESS = "process"  # held for as long as Dagster has the run in hand
@@ -97,10 +99,28 @@ class Leases:
 
     @contextmanager
     def alone(self, waiting: Callable[[str], None]) -> Iterator[None]:
-        """Wait for the runs that use the store, and keep new ones waiting. `waiting` is told each run's id."""
-        with self.disk.lock(GATE):
-            for mark in list(self._folder.glob(f"*.{STORE}")):
-                while self._is_held(mark):
-                    waiting(mark.stem)
-                    time.sleep(POLL_SECONDS)
-            yield
+        """Wait until nothing uses the store, then keep others waiting. `waiting` is told each run's id.
+
+        The gate stays open meanwhile, since whoever has a lease may need a second before it can end.
+        """
+        while True:
+            with self.disk.lock(GATE):
+                held = [mark for mark in list(self._folder.glob(f"*.{STORE}")) if self._is_held(mark)]
+                if not held:
+                    yield
+                    return
+            waiting(held[0].stem)
+            time.sleep(POLL_SECONDS)
+
+
+@contextmanager
+def reading(home: Path) -> Iterator[None]:
+    """Keep `omphale clean` waiting while results are read. A store that cannot be written is read with no lease."""
+    lease = None
+    with suppress(RunError):
+        lease = Leases(Disk(home, writable=True)).take_store(f"output-{uuid.uuid4().hex}")
+    try:
+        yield
+    finally:
+        if lease:
+            lease.end()

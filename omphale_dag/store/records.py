@@ -2,9 +2,13 @@
 
 import hashlib
 import os
+import platform
 import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +16,22 @@ from omphale_dag.store.disk import Disk
 
 STATES = ("current", "failed")
 LONGEST_STEM = 250  # bytes
+LIBRARIES = ("omphale-dag", "numpy", "scipy", "pandas", "pyarrow", "pandera", "shapely", "matplotlib", "dagster")
 JOB_NAME = re.compile(r"(.+?)__(\d+)(?:__(.+))?")
 
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of Python, of Omphale, and of the libraries that read, compute and draw its figures."""
+    found = {"python": platform.python_version()}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):  # Omphale itself, if it is run from its source
+            found[name] = metadata.version(name)
+    return found
 
 
 @dataclass(frozen=True)
@@ -77,6 +92,7 @@ class RunRecord:
     errors: list[str] = field(default_factory=list)
     input_changed: bool = False
     published: bool = False
+    versions: dict[str, str] = field(default_factory=dict)
 
 
 class Records:
@@ -117,6 +133,7 @@ class Records:
         return self.disk.home / "history" / str(partition) / f"{run_id}.json"
 
     def save_run(self, run: RunRecord) -> None:
+        run.versions = run.versions or versions()
         self.disk.write_record(self._run_path(Job(run.zoning, run.cycle), run.run_id), asdict(run))
 
     def run(self, partition: Job, run_id: str) -> RunRecord | None:

@@ -5,6 +5,7 @@ import zipfile
 
 import pytest
 
+from omphale_dag.results.manifest import MANIFEST
 from tests.exports.support import export, figures, read, sheets
 from tests.support import compute, write_scenario
 
@@ -27,7 +28,7 @@ def odd(template, tmp_path_factory):
 def written(study, tmp_path, *options):
     outcome = export(study, tmp_path / "out", *options, zoning="odd", scenario="short")
     assert outcome.code == 0
-    folders = {path.parent for path in tmp_path.rglob("*") if path.is_file()}
+    folders = {path.parent for path in tmp_path.rglob("*") if path.is_file() and path.name != MANIFEST}
     assert folders == {tmp_path / "out" / JOB}
     return folders.pop(), outcome.err
 

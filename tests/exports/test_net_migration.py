@@ -24,7 +24,7 @@ def net(template, tmp_path_factory):
 
 def written(study, out, *options):
     assert export(study, out, *options, cycle=2013, scenario="net").code == 0
-    assert [path.name for path in out.iterdir()] == [JOB]
+    assert [path.name for path in out.glob("*/")] == [JOB]
     return {path.stem: path for path in (out / JOB).iterdir()}
 
 

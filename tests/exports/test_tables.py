@@ -1,5 +1,7 @@
 """The formats csv and parquet, and what all formats share."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,26 +169,29 @@ def test_a_faulty_scenario_is_not_written_and_its_earlier_files_are_named(comput
     write_scenario(computed_study, "more_births", {"component": "fertility", "method": "magic"}, horizon=2050)
     outcome = export(computed_study, tmp_path / "new", *options)
     assert outcome.code == 2 and "magic" in outcome.err
-    assert [path.name for path in (tmp_path / "new").iterdir()] == [JOB]
+    assert [path.name for path in (tmp_path / "new").glob("*/")] == [JOB]
     outcome = export(computed_study, tmp_path / "old", "--table", "balance")
-    assert "more_births holds files from an earlier export" in outcome.err
+    assert "outdated: valley__2008__more_births/balance.csv" in outcome.err
 
 
-def test_files_that_no_longer_apply_are_named_and_kept(computed_study, tmp_path):
+def test_files_from_before_an_edit_are_set_aside_even_in_a_copied_folder(computed_study, tmp_path):
     out = tmp_path / "out"
     tables = "--table", "population_uncalibrated", "--table", "deaths"
     assert export(computed_study, out, *tables, "--scenario", "more_births").code == 0
     (out / JOB / "notes.csv").write_text("mine")
-    assert "earlier export" not in export(computed_study, out, "--table", "balance").err
+    assert "Earlier files" not in export(computed_study, out, "--table", "balance").err
 
     (computed_study / "scenarios/more_births.toml").unlink()
     write_scenario(computed_study, "central", horizon=2020)
     compute(computed_study, "valley", 2008, "central")
-    outcome = export(computed_study, out, "--table", "balance")
-    central, removed = [line for line in outcome.err.splitlines() if "earlier export" in line]
-    assert f"{JOB} holds" in central and ": deaths.csv, population_uncalibrated.csv. " in central
-    assert "more_births holds" in removed and "no up-to-date results" in removed
-    assert (out / JOB / "population_uncalibrated.csv").exists()
+    copy = shutil.copytree(out, tmp_path / "copy", copy_function=shutil.copy)  # with new dates
+    (copy / JOB / "deaths.csv").write_text("edited")
+    outcome = export(computed_study, copy, "--table", "balance")
+    assert f"because of your edits: {JOB}/deaths.csv." in outcome.err
+    assert {path.name for path in (copy / JOB).iterdir()} == {"balance.csv", "deaths.csv", "notes.csv"}
+    assert not (copy / "valley__2008__more_births").exists()
+    for name in (f"{JOB}/population_uncalibrated.csv", "valley__2008__more_births/deaths.csv"):
+        assert (copy / "outdated" / name).read_bytes() == (out / name).read_bytes()
 
 
 def test_a_workbook_needs_a_scenario(computed_study, tmp_path):

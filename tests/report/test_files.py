@@ -57,13 +57,13 @@ def test_a_faulty_scenario_fails_alone(odd):
     _, out, outcome = odd
     assert outcome.code == 2
     assert "scenarios/faulty.toml" in outcome.err
-    assert sorted(path.name for path in out.iterdir()) == ["valley__2013.fr.html", "valley__2013.fr.pdf"]
+    assert sorted(path.suffix for path in out.iterdir()) == [".html", ".json", ".pdf"]
     assert sorted(path.name for path in out.parent.iterdir()) == ["out", "study"]
 
 
 @pytest.mark.slow
 def test_the_page_stands_alone_and_keeps_names_as_text(odd):
-    page = Page(odd[1] / "valley__2013.fr.html")
+    page = Page(next(odd[1].glob("*.fr.html")))
     assert page.values("lang") == ["fr"]
     assert not {tag for tag, _ in page.tags} & {"b", "script", "link"}
     assert {*ODD.values(), "<script>alert(1)</script>"} <= set(page.texts)
@@ -79,7 +79,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(odd):
 def test_the_pdf_has_the_same_figures_as_searchable_text(odd):
     need(shutil.which("pdftotext"), "needs pdftotext, from poppler")
     study, out, _ = odd
-    text = subprocess.run(["pdftotext", "-layout", out / "valley__2013.fr.pdf", "-"], capture_output=True, check=True)
+    text = subprocess.run(["pdftotext", "-layout", next(out.glob("*.fr.pdf")), "-"], capture_output=True, check=True)
     lines = ["".join(line.split()) for line in text.stdout.decode().splitlines()]
     people = result(study, "indicators", "valley", 2013, "own").pivot(index="zone", columns="year", values="population")
     for zone in ODD.values():
@@ -146,7 +146,7 @@ def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template
     outcome = cli("report", computed_template, "--cycle", 2008, "--zone", "city", "--out", tmp_path)
     assert outcome.code == 0
     assert outcome.out.split() == [
-        str(tmp_path / f"{z}__2008.en.{f}") for z in ("departements", "valley") for f in files.FORMATS
+        str(tmp_path / f"{z}__2008__zone-city.en.{f}") for z in ("departements", "valley") for f in files.FORMATS
     ]
     assert [[s.title for s in d.sections if s.anchor.startswith("zone-")] for d in drawings] == [
         [],
@@ -156,11 +156,11 @@ def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template
 
 
 @pytest.mark.slow
-def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_study, tmp_path, drawings):
+def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_study, drawings):
     def redrawn(**options):
         found = subject(computed_study, "own", **options)
         found.session.disk.writable = True
-        return not files.keep_report(found, tmp_path / "out")[1]
+        return not files.keep_report(found, [], computed_study / ".omphale/reports", print)[1]
 
     write_scenario(computed_study, "own", horizon=2015)
     assert [redrawn(), redrawn()] == [True, False]
@@ -168,12 +168,33 @@ def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_st
         lambda: write_scenario(computed_study, "own", horizon=2015, description="New words, same figures"),
         lambda: write_map(computed_study, "valley", ({"zone": "city"}, square(0, 45))),
         lambda: (computed_study / "data" / "deces.csv.source.json").write_text("damaged"),
-        lambda: (tmp_path / "out" / "valley__2013.en.pdf").write_text("damaged"),
+        lambda: (computed_study / ".omphale/reports/valley__2013.en.pdf").write_text("damaged"),
     ):
         change()
         assert [redrawn(), redrawn()] == [True, False]
     write_scenario(computed_study, "unrelated", horizon=2016)
     assert [redrawn(), redrawn(zones=["city"])] == [False, True]
+
+
+@pytest.mark.slow
+def test_a_report_replaces_only_the_one_that_answered_the_same_request(computed_study, drawings):
+    def report(*options):
+        chosen = ["--zoning", "valley", "--cycle", 2013, "--scenario", "own"]
+        assert cli("report", computed_study, *chosen, *options).code == 0
+        return {path.relative_to(out).as_posix() for path in out.rglob("*.pdf")}
+
+    out = computed_study / "report"
+    city, hills = (f"valley__2013__own__zone-{zone}.en.pdf" for zone in ("city", "hills"))
+    write_scenario(computed_study, "own", horizon=2015)
+    assert [report("--zone", "city"), report("--zone", "hills")] == [{city}, {city, hills}]
+    write_scenario(computed_study, "own", horizon=2016)
+    assert report("--zone", "city") == {city, f"outdated/{hills}"}
+
+
+def test_choices_that_differ_give_names_that_differ():
+    choices = [[], ["a b"], ["a-b"], ["a/b"], ["a", "b"], ["a+b"], ["b", "a"], ["x" * 300], ["x" * 301]]
+    names = {files._in_name("zone-", chosen) for chosen in choices}
+    assert len(names) == len(choices) and max(map(len, names)) <= 50 and "/" not in "".join(names)
 
 
 @pytest.mark.slow

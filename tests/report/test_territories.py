@@ -1,6 +1,5 @@
 """Territories, filler zones, and zones by name."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +7,10 @@ import pytest
 
 import omphale_dag
 from omphale_dag.api.common import open_session
-from omphale_dag.errors import InputError
+from omphale_dag.errors import InputError, StudyWarning
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.backtest import backtest
-from omphale_dag.results.exports.leftovers import leftover_warnings
 from omphale_dag.results.report.content import describe
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
@@ -166,12 +164,11 @@ def test_a_backtests_summary_leaves_out_filler_zones(computed_study):
     assert found.summary["zones"].max() == 3
 
 
-def test_a_workbook_from_before_a_territory_was_edited_is_pointed_out(computed_study, tmp_path):
+def test_a_workbook_from_before_a_territory_was_edited_is_set_aside(computed_study, tmp_path):
     declare(computed_study)
     (book,) = omphale_dag.export(computed_study, tmp_path / "out", format="xlsx", zone=SCOT, **JOB)["path"]
-    session = open_session(computed_study, None)
-    assert not list(leftover_warnings(session, tmp_path / "out", [], []))
-    later = Path(book).stat().st_mtime + 1
-    os.utime(computed_study / "territories/valley.toml", (later, later))
-    (warning,) = leftover_warnings(session, tmp_path / "out", [], [])
-    assert Path(book).name in warning
+    with (computed_study / "territories/valley.toml").open("a") as file:
+        file.write("\n# edited\n")
+    with pytest.warns(StudyWarning, match="moved to"):
+        omphale_dag.export(computed_study, tmp_path / "out", table="balance", **JOB)
+    assert [path.parts[-3] for path in (tmp_path / "out").rglob(Path(book).name)] == ["outdated"]

@@ -1,0 +1,75 @@
+"""Write a study's results in a folder, so that no earlier file there passes for a current one."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+
+from omphale_dag.errors import Faults, InputError, listed
+from omphale_dag.messages import Message
+from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.results.manifest import OUTDATED, Origin, OutputFolder, output_folder
+from omphale_dag.store.catalogue import NotParsedError
+from omphale_dag.store.digest import digest
+from omphale_dag.store.leases import reading
+from omphale_dag.store.records import Job, versions
+
+
+def _fingerprint(session: Session, job: Job) -> str:
+    return digest([session.fingerprints(job), list(session.study.territory_files(job.zoning))])
+
+
+def origin_of(session: Session, jobs: Sequence[Job], also: Iterable[str] = ()) -> Origin:
+    """Of files made from these jobs' results, and `also` from other files of the study."""
+    study, files = session.study, set(also)
+    for job in jobs:
+        files.update(session.job_sources(job), study.territory_files(job.zoning))
+    results = [asdict(job) | {"fingerprint": _fingerprint(session, job)} for job in jobs]
+    return Origin(results, {file: study.folder.source(file).sha256 for file in sorted(files)}, versions())
+
+
+def changed_inputs(session: Session, origin: Origin) -> list[str]:
+    """Those that the study no longer has, or has with other contents."""
+    folder = session.study.folder
+    sources = {file: Faults().attempt(folder.source, file) for file in origin.inputs if (folder.root / file).is_file()}
+    now = {file: source.sha256 for file, source in sources.items() if source}
+    return [file for file, sha256 in origin.inputs.items() if now.get(file) != sha256]
+
+
+def _currency(session: Session) -> Callable[[Origin], bool]:
+    @cache
+    def present(job: Job) -> str | None:
+        try:
+            return _fingerprint(session, job)
+        except (InputError, NotComputedError, NotParsedError):
+            return None
+
+    def is_current(origin: Origin) -> bool:
+        same = (present(Job(r["zoning"], r["cycle"], r["scenario"])) == r["fingerprint"] for r in origin.results)
+        return not changed_inputs(session, origin) and all(same)
+
+    return is_current
+
+
+@contextmanager
+def writing_results(session: Session, path: Path, warn: Callable[[str], None]) -> Iterator[OutputFolder]:
+    """The files that the block adds are published if it ends well. Meanwhile, `omphale clean` waits."""
+    with reading(session.disk.home), output_folder(path) as folder:
+        yield folder
+        moved, left = folder.publish(_currency(session), all_ours=path == session.disk.home / "reports")
+    if moved:
+        text = Message(
+            "Earlier files no longer match the study, and were moved to {folder}: {names}.",
+            folder=str(path / OUTDATED),
+            names=listed(moved),
+        )
+        warn(text)
+    if left:
+        text = Message(
+            "Earlier files in {folder} no longer match the study, and were left because of your edits: {names}. "
+            "Move or delete them.",
+            folder=str(path),
+            names=listed(left),
+        )
+        warn(text)
