@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from omphale_dag.errors import InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Timeline
 from omphale_dag.store.catalogue import Catalogue
 from omphale_dag.study import layouts
@@ -17,6 +18,7 @@ class Calendar:
     step: int
     last_counted: int  # the last year whose population is observed: the cycle, unless the scenario has `rebase`
     horizon: int
+    base_year: int  # the plan's own start, from which growth and means count
 
     @property
     def timeline(self) -> Timeline:
@@ -46,7 +48,21 @@ def timeline_of(scenario: Scenario, cycle: int, step: int) -> Timeline:
 
 def calendar_of(scenario: Scenario, timeline: Timeline, catalogue: Catalogue) -> Calendar:
     counted = [year for year in _later_counts(scenario, timeline.start, catalogue) if year <= timeline.last]
-    return Calendar(timeline.start, timeline.step, max(counted, default=timeline.start), timeline.horizon)
+    last = max(counted, default=timeline.start)
+    return Calendar(timeline.start, timeline.step, last, timeline.horizon, _base_year(scenario, timeline, last))
+
+
+def _base_year(scenario: Scenario, timeline: Timeline, last_counted: int) -> int:
+    year = scenario.keys.base_year
+    if year is None:
+        return last_counted if last_counted < timeline.horizon else timeline.start
+    if not timeline.start <= year < timeline.horizon:
+        problem = Message("`base_year` is {year}, which is outside the projection", year=year)
+        advice = Message(
+            "Give a year from {first} to {last}, or limit `cycles`.", first=timeline.start, last=timeline.horizon - 1
+        )
+        raise InputError(scenario.fault("base_year", problem, advice, year))
+    return year
 
 
 def _later_counts(scenario: Scenario, cycle: int, catalogue: Catalogue) -> list[int]:

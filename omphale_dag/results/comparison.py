@@ -31,6 +31,7 @@ INDICATORS = (
     *COUNTS,
 )
 COLUMNS = ("zoning", "zone", "cycle", "scenario", "year", "population", "difference", "difference_percent", *INDICATORS)
+OF_PERIOD = ("since", "growth_rate", "dwellings_to_build", "hectares")
 
 
 def common_years(projections: Sequence[Projection], years: Sequence[int]) -> list[int]:
@@ -52,22 +53,39 @@ def _counts(one: Projection, place: Place, ages: Sequence[AgeRange]) -> dict[str
     return groups | {f"needs.{name}": counts for name, counts in one.needs(place).items()}
 
 
+def _period(one: Projection, place: Place, since: int, year: int) -> dict[str, float]:
+    if since >= year:
+        return {}
+    first, last = one.indicators(place)["population"][[since - one.start, year - one.start]]
+    return {
+        "since": since,
+        "growth_rate": 100 * ((last / first) ** (1 / (year - since)) - 1) if first else np.nan,
+        "dwellings_to_build": one.during("housing_needs", "total", place, since, year),
+        "hectares": one.during("land", "hectares", place, since, year),
+    }
+
+
 def comparison_table(
     projections: Sequence[Projection], places: Sequence[Place], years: Sequence[int], ages: Sequence[AgeRange] = ()
 ) -> pd.DataFrame:
-    """A row per place, year and projection. Differences are from the first projection."""
+    """A row per place, year and projection. Differences are from the first projection.
+
+    A row's period runs from the year before it in the table, or else from the latest of the base years.
+    """
+    base_year = max(one.base_year for one in projections)
     rows, more = [], dict[str, float]()
     for place, year in product(places, years):
         found = [{name: v[year - one.start] for name, v in one.indicators(place).items()} for one in projections]
+        since = max((earlier for earlier in years if earlier < year), default=base_year)
         base = found[0]["population"]
         for one, values in zip(projections, found, strict=True):
             gap = values["population"] - base
             gaps = {"difference": gap, "difference_percent": 100 * gap / base if base else np.nan}
             keys = {"zoning": one.job.zoning, "zone": place, "cycle": one.start, "scenario": one.name, "year": year}
             counts = {name: v[year - one.start] for name, v in _counts(one, place, ages).items()}
-            rows.append(keys | values | gaps | counts)
+            rows.append(keys | values | gaps | counts | _period(one, place, since, year))
             more |= counts
-    return pd.DataFrame(rows, columns=[*COLUMNS, *more]).astype({"zone": "str"})
+    return pd.DataFrame(rows, columns=[*COLUMNS, *more, *OF_PERIOD]).astype({"zone": "str", "since": "Int64"})
 
 
 def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:

@@ -260,6 +260,7 @@ class NeedKeys(NeedRates):
 
 class ScenarioKeys(Keys):
     horizon: int | None = None
+    base_year: int | None = None
     label: Words = ""
     description: Words = ""
     extends: str | None = None

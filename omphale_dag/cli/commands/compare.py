@@ -28,6 +28,12 @@ SHOWN = {
     "share_65_and_over": ("65+", "{:.1%}"),
     "households": ("households", "{:,.0f}"),
 }
+OF_PERIOD = {
+    "since": ("since", "{:.0f}"),
+    "growth_rate": ("% a year", "{:+z.2f}"),
+    "dwellings_to_build": ("to build", "{:z,.0f}"),
+    "hectares": ("hectares", "{:z,.1f}"),
+}
 
 
 @app.command()
@@ -66,7 +72,7 @@ def compare(
         return
     shown = found[["zoning", "zone", "cycle", "scenario", "year"]].fillna({"zone": "(all)"})
     counts = {name: (name.replace("aged_", "aged "), "{:,.0f}") for name in found.filter(regex=r"^(aged_|needs\.)")}
-    for name, (header, pattern) in (SHOWN | counts).items():
+    for name, (header, pattern) in (SHOWN | counts | OF_PERIOD).items():
         if found[name].notna().any():
             cells = found[name].map(pattern.format, na_action="ignore").fillna("")
             shown[header] = cells.str.rjust(max(len(header), cells.str.len().max()))

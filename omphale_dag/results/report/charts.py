@@ -78,7 +78,7 @@ def gaps(subject: Subject, place: Place) -> list[Chart]:
 def pyramids(subject: Subject, place: Place) -> Chart:
     say, main = subject.say, subject.main
     people = main.pyramids(place)[subject.ends]
-    draw = partial(plots.pyramids, say=say, first=(str(main.start), people[0]), last=(str(subject.year), people[1]))
+    draw = partial(plots.pyramids, say=say, first=(str(subject.start), people[0]), last=(str(subject.year), people[1]))
     return Chart(say("chart.pyramids"), _with_caveat(subject, say("note.pyramids")), draw, 170, ageing(subject, place))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
-from omphale_dag.results.report import cautions, charts, fan, planning, plots, summary, tables, track_record
+from omphale_dag.results.report import cautions, charts, fan, land, planning, plots, summary, tables, track_record
 from omphale_dag.results.report.document import (
     Block,
     Bullets,
@@ -92,7 +92,14 @@ def _summary(subject: Subject) -> list[Block]:
         *cautions.implausible(subject, lead),
         summary.key_figures(subject, lead),
         Paragraph(summary.headline(subject, lead)),
-        Bullets([*planning.programmes(subject), *_findings(subject, lead), *summary.elsewhere(subject)]),
+        Bullets(
+            [
+                *planning.programmes(subject),
+                *_findings(subject, lead),
+                *land.findings(subject),
+                *summary.elsewhere(subject),
+            ]
+        ),
         Charts([charts.population(subject, lead, 175)]),
         Notice(say("text.not_a_forecast")),
     ]
@@ -146,6 +153,8 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
         *planning.needs_tables(subject, place),
         *planning.dwellings(subject, place),
+        *land.by_period(subject, place),
+        *(land.budgets(subject) if place == subject.lead else []),
     ]
 
 

@@ -10,6 +10,7 @@ from omphale_dag.model.rules.rule import Method
 from omphale_dag.plan.variants import amendments
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.labels import description
+from omphale_dag.results.report.land import land_rates
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.net_migration import estimation_in_words
 from omphale_dag.results.report.planning import dwelling_rates, targets
@@ -142,7 +143,7 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.plan.frame.calibrated:
         about.append(say("model.not_fitted"))
-    return [" ".join(about), *dwelling_rates(subject, one), *_need_rates(say, one)]
+    return [" ".join(about), *dwelling_rates(subject, one), *land_rates(subject, one), *_need_rates(say, one)]
 
 
 def _scenario(subject: Subject, one: Projection) -> list[Block]:

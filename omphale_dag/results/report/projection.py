@@ -113,6 +113,7 @@ class Projection:
         self.session, self.job, self.name = session, job, str(job.scenario)
         self.context = session.context(job)
         self.start, self.step, self.horizon = job.cycle, self.context.timeline.step, self.context.timeline.horizon
+        self.base_year = self.context.calendar.base_year
         self.years = list(range(self.start, self.horizon + 1))
         listing = session.table(job, "zones")
         self.zones, self.all_zones = study_zones(listing), all_zones(listing)
@@ -162,6 +163,12 @@ class Projection:
             return {}
         grid = self.grid("needs")
         return dict(zip(grid.axes["need"], grid.array[:, self.columns(place)].sum(axis=(1, 3, 4)).T, strict=True))
+
+    def during(self, table: str, column: str, place: Place, first: int, end: int) -> float:
+        """A yearly figure's sum between two 1 January. NaN unless the scenario has it for all those years."""
+        if not (self.has(table) and self.start <= first < end <= self.horizon):
+            return np.nan
+        return float(self.grid(table)[column][first - self.start : end - self.start, self.columns(place)].sum())
 
     @remembered
     def pyramids(self, place: Place) -> Floats:

@@ -71,8 +71,9 @@ class Subject:
             advice = f"Give a year from {self.main.start + 1} to {self.main.horizon}."
             raise InputError(Fault(f"{self.main.job} does not project {year}", advice, value=str(year)))
         self.year = self.choices.years[-1] if self.choices.years else self.main.horizon  # the one that sentences give
-        self.ends = [0, self.year - self.main.start]  # the first year and that one, on an axis of years
-        self.period = {"start": self.main.start, "year": self.year}
+        self.start = self.main.base_year if self.main.base_year < self.year else self.main.start  # and count from
+        self.ends = [self.start - self.main.start, self.year - self.main.start]  # both, on an axis of years
+        self.period = {"start": self.start, "year": self.year}
 
     @cached_property
     def named(self) -> list[Place]:

@@ -23,7 +23,7 @@ def change(say: Language, first: float, last: float) -> str:
 
 
 def at_ends(subject: Subject, place: Place, name: str = "population") -> Floats:
-    """An indicator in the first year and in the report's."""
+    """An indicator in the base year and in the report's."""
     return subject.main.indicators(place)[name][subject.ends]
 
 
@@ -31,7 +31,7 @@ def key_figures(subject: Subject, place: Place) -> KeyFigures:
     say, people, old = subject.say, at_ends(subject, place), at_ends(subject, place, "share_65_and_over")
     return KeyFigures(
         [
-            (say.about(people[0], 4), say("key.people", year=subject.main.start)),
+            (say.about(people[0], 4), say("key.people", year=subject.start)),
             (say.about(people[1], 4), say("key.people", year=subject.year)),
             (change(say, *people), say("key.change", **subject.period)),
             (say.percent(old[1], 0), say("key.old", first=say.percent(old[0], 0), **subject.period)),
@@ -45,7 +45,7 @@ def headline(subject: Subject, place: Place) -> str:
     figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
     opening = say(f"summary.{trend}", scenario=subject.quoted(subject.main), **figures, **subject.period)
     if trend != "stable" and first > 0:
-        pace = (last / first) ** (1 / subject.ends[1]) - 1
+        pace = (last / first) ** (1 / (subject.year - subject.start)) - 1
         opening += " " + say("summary.pace", pace=say.percent(pace, 2, signed=True))
     observed = [say("summary.rebased", year=until)] if (until := subject.main.observed_until) else []
     return " ".join([opening, *_turn(subject, place), *observed])
@@ -53,13 +53,13 @@ def headline(subject: Subject, place: Place) -> str:
 
 def _turn(subject: Subject, place: Place) -> list[str]:
     """A peak or a trough, which the two ends alone would hide."""
-    say, people = subject.say, subject.main.indicators(place)["population"]
+    say, people = subject.say, subject.main.indicators(place)["population"][subject.ends[0] :]
     for key, position, gap in (
         ("peak", people.argmax(), people.max() - max(people[0], people[-1])),
         ("trough", people.argmin(), min(people[0], people[-1]) - people.min()),
     ):
         if gap > STABLE * people[0]:
-            return [say(f"summary.{key}", year=subject.main.years[position], people=say.about(people[position], 4))]
+            return [say(f"summary.{key}", year=subject.start + int(position), people=say.about(people[position], 4))]
     return []
 
 

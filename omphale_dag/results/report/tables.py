@@ -17,9 +17,10 @@ SMALL_MARK = " †"
 
 
 def milestones(subject: Subject) -> list[int]:
-    """The first year, each decade, the years asked for and the horizon."""
+    """The first year, the base year, each decade, the years asked for and the horizon."""
     main = subject.main
-    return sorted({main.start, *(y for y in main.years if y % 10 == 0), *subject.choices.years, main.horizon})
+    decades = (year for year in main.years if year % 10 == 0)
+    return sorted({main.start, subject.start, *decades, *subject.choices.years, main.horizon})
 
 
 def by_year(title: str, headers: Sequence[str], rows: Mapping[str, Sequence[str]], note: str) -> list[Table]:
@@ -48,9 +49,11 @@ def decades(subject: Subject, place: Place) -> list[Table]:
     at = [year - main.start for year in years]
     values, by_age = {name: v[at] for name, v in main.indicators(place).items()}, main.pyramids(place)[at].sum(axis=1)
     people = values["population"]
+    base = years.index(subject.start)
     rows = {
         say("column.population"): [say.number(count) for count in people],
-        say("column.since", start=main.start): [NONE, *(change(say, people[0], count) for count in people[1:])],
+        say("column.since", start=subject.start): [NONE] * (base + 1)
+        + [change(say, people[base], count) for count in people[base + 1 :]],
     }
     if fan := main.fan(place):
         spans = [[say.about(bound[year], 4) for bound in fan.band(80)] for year in at]
@@ -77,18 +80,20 @@ def decades(subject: Subject, place: Place) -> list[Table]:
 
 
 def scenarios(subject: Subject, place: Place) -> list[Table]:
-    """The first year, then each scenario in the year asked for, or at its horizon."""
+    """The base year, then each scenario in the year asked for, or at its horizon."""
     say, main = subject.say, subject.main
     names = [
         name for name in ("mean_age", "share_under_20", "share_65_and_over", *COUNTS) if name in main.by_zone.arrays
     ]
-    lines = [(say("label.start"), main, main.start)]
+    lines = [(say("label.start"), main, subject.start)]
     for one in subject.projections:
         lines.append((subject.scenario(one), one, min([one.horizon, *subject.choices.years[-1:]])))
     rows = []
     for label, one, year in lines:
         values = {name: series[year - one.start] for name, series in one.indicators(place).items()}
-        grown = change(say, one.indicators(place)["population"][0], values["population"]) if year > one.start else NONE
+        grown = NONE
+        if year > subject.start:
+            grown = change(say, one.indicators(place)["population"][subject.ends[0]], values["population"])
         others = [indicator(say, name, values[name]) if values["population"] else NONE for name in names]
         rows.append([label, str(year), say.number(values["population"]), grown, *others])
     headers = [say(f"column.{name}") for name in ("scenario", "year", "population", "change", *names)]
@@ -137,7 +142,7 @@ def zones(subject: Subject) -> Table:
         rows.append([label, say.number(first), say.number(last), change(say, first, last), *others])
     headers = [
         say("column.zone"),
-        f"{say('column.population')} {main.start}",
+        f"{say('column.population')} {subject.start}",
         f"{say('column.population')} {subject.year}",
         say("column.change"),
         *(f"{say(f'column.{name}')} {subject.year}" for name in names),

@@ -1,0 +1,166 @@
+"""The land that each scenario takes, and how it stands against the budgets that any of them sets."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import Floats
+from omphale_dag.model.constraints.constraint import Bound
+from omphale_dag.model.housing.land import Budget
+from omphale_dag.results.report import plots
+from omphale_dag.results.report.document import Block, Chart, Charts, Table
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.projection import Place, Projection
+from omphale_dag.results.report.scenarios import coinciding
+from omphale_dag.results.report.style import MUTED
+from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.tables import by_year, milestones
+from omphale_dag.study.scenario_keys import LandRates
+
+IN_SUMMARY = 2  # budgets
+
+
+@dataclass(frozen=True)
+class Account:
+    """A budget, and the hectares that its place takes in each scenario, from its first projected year on."""
+
+    place: str
+    budget: Budget
+    taken: dict[Projection, Floats]
+
+    def running_total(self, one: Projection) -> Floats:
+        return self.budget.by_year(self.taken[one])[: len(self.budget.years)].cumsum()
+
+    def heading(self, say: Language) -> str:
+        text = Message(
+            "The budget of land of {place}: {hectares} ha from {first} to {last}",
+            place=say.quoted(self.place),
+            hectares=say.number(self.budget.hectares, 1),
+            first=self.budget.years[0],
+            last=self.budget.years[-1],
+        )
+        return say.render(text)
+
+
+def _with_land(subject: Subject) -> list[Projection]:
+    return [one for one in subject.projections if one.has("land")]
+
+
+def _accounts(subject: Subject) -> list[Account]:
+    """The leading place's come first."""
+    found = {}
+    for constraint in (own for one in subject.projections for own in one.context.plan.steering.constraints):
+        budget, zones = constraint.budget, list(constraint.zones)
+        if not budget or constraint.bound is Bound.AT_LEAST or max(zones) >= len(subject.main.zones):
+            continue
+        taken = {
+            one: one.grid("land").array[budget.projected[0] - one.start :, zones].sum(axis=1)
+            for one in _with_land(subject)
+            if one.horizon > budget.years[-1]
+        }
+        name = subject.label(constraint.place) if constraint.place in subject.sizes else constraint.place
+        is_other = tuple(subject.main.zones[zone] for zone in zones) != subject.territories.members(subject.lead)
+        known = {one: hectares for one, hectares in taken.items() if np.isfinite(hectares).all()}
+        found[is_other, name, budget.years, budget.hectares] = Account(name, budget, known)
+    return [found[key] for key in sorted(found)]
+
+
+def findings(subject: Subject) -> list[str]:
+    say, found = subject.say, []
+    for account in _accounts(subject)[:IN_SUMMARY]:
+        outcomes = []
+        for one, taken in account.taken.items():
+            total, year = account.running_total(one)[-1], account.budget.year_spent(taken)
+            figures = {"scenario": subject.quoted(one), "hectares": say.number(total, 1)}
+            text = Message("{scenario} keeps to it, with {hectares} ha", **figures)
+            if round(total - account.budget.hectares, 1) > 0:
+                text = Message("{scenario} takes {hectares} ha, and has spent it in {year}", year=year, **figures)
+            outcomes.append(say.render(text))
+        found.append(f"{account.heading(say)}. {say('rule.and').join(outcomes)}.")
+    return found
+
+
+def by_period(subject: Subject, place: Place) -> list[Table]:
+    """The main scenario's periods, or else decades."""
+    say, keys, rows = subject.say, subject.main.context.scenario.keys.dwellings, {}
+    periods = [(first, last + 1) for first, last in (keys and keys.periods) or ()] or [*pairwise(milestones(subject))]
+    for one in _with_land(subject):
+        means = [one.during("land", "hectares", place, first, end) / (end - first) for first, end in periods]
+        if np.isfinite(means).any():
+            rows[subject.scenario(one)] = [say.number(mean, 1) if np.isfinite(mean) else "–" for mean in means]
+    title = say.render(Message("Land taken, in hectares a year"))
+    note = Message("Natural, farm and forest land, for dwellings, business and facilities. Both years are included.")
+    return by_year(title, [f"{first}–{end - 1}" for first, end in periods], rows, say.render(note)) if rows else []
+
+
+def budgets(subject: Subject) -> list[Block]:
+    blocks: list[Block] = []
+    for position, account in enumerate(_accounts(subject)):
+        blocks.append(_table(subject, account))
+        if position < IN_SUMMARY:
+            blocks.append(Charts([_chart(subject, account)]))
+    return blocks
+
+
+def _table(subject: Subject, account: Account) -> Table:
+    say, budget, rows = subject.say, account.budget, []
+    for one, taken in account.taken.items():
+        total = account.running_total(one)[-1]
+        year = budget.year_spent(taken) or say.render(Message("not before {year}", year=one.horizon))
+        gap = say.number(total - budget.hectares, 1, signed=True)
+        rows.append([subject.scenario(one), say.number(total, 1), gap, str(year)])
+    headers = [Message("Hectares taken"), Message("Gap to the budget"), Message("Year in which it is spent")]
+    before = Message(
+        "The years before {cycle} count for {hectares} ha: as observed, or else as their part of the budget.",
+        cycle=subject.main.start,
+        hectares=say.number(sum(budget.earlier.values()), 1),
+    )
+    note = say.render(before) if budget.earlier else ""
+    return Table(account.heading(say), "tnnn", [say("column.scenario"), *map(say.render, headers)], rows, note)
+
+
+def _chart(subject: Subject, account: Account) -> Chart:
+    say, budget = subject.say, account.budget
+    years = [*budget.years, budget.years[-1] + 1]
+    series = [
+        plots.nth_series(subject.projections.index(one), subject.scenario(one), years, [0, *account.running_total(one)])
+        for one in account.taken
+    ]
+    limit = plots.Series(say.render(Message("Budget")), years, [budget.hectares] * len(years), MUTED, width=0.8)
+    title = say.render(Message("Hectares taken since 1 January {year}", year=years[0]))
+    draw = partial(plots.lines, say=say, series=[*series, limit], scale="zero")
+    return Chart(title, " ".join(coinciding(say, series)), draw, 150, plots.ends(say, series, say.number))
+
+
+def _in_words(say: Language, keys: LandRates) -> list[str]:
+    def figure(key: str, value: float | dict[int, float]) -> str:
+        if isinstance(value, dict):
+            points = sorted(value.items())
+            return say.listing(say("ages.rate_in", rate=figure(key, own), year=year) for year, own in points)
+        return say("format.percent", value=say.exact(100 * value)) if key == "infill" else say.exact(value)
+
+    names = {
+        "infill": Message("share built on urban land"),
+        "density": Message("dwellings per hectare"),
+        "business": Message("hectares a year for business"),
+        "facilities": Message("hectares a year for facilities"),
+    }
+    given = {key: value for key, value in keys.given().items() if key in names and value is not None}
+    return [f"{say.render(names[key])}, {figure(key, value)}" for key, value in given.items()]
+
+
+def land_rates(subject: Subject, one: Projection) -> list[str]:
+    """The common hypotheses, then each place's own."""
+    say, keys = subject.say, one.context.scenario.keys.land
+    if keys is None:
+        return []
+    given: list[tuple[str, LandRates]] = [(Message("Land"), keys)]
+    given += [(Message("Land of {name}", name=say.quoted(name)), own) for name, own in keys.zones.items()]
+    return [
+        say("rule.plain", what=say.render(title), how=say("rule.and").join(words))
+        for title, own in given
+        if (words := _in_words(say, own))
+    ]

@@ -1,0 +1,137 @@
+"""From a sheet of communes to three scenarios of a SCoT, with commands and TOML alone, on the Var's real figures."""
+
+import csv
+import gzip
+
+import pytest
+
+from benchmarks.mirror.files import write_mirror
+from benchmarks.mirror.france import France
+from tests.support import cli
+
+LEVELS = {
+    "Ville centre": "Draguignan",
+    "Pôles": "Les Arcs, Le Muy, Lorgues, Salernes, Trans-en-Provence, Vidauban",
+    "Villages": "Ampus, Bargème, Bargemon, La Bastide, Callas, Châteaudouble, Claviers, Comps-sur-Artuby, Figanières, "
+    "Flayosc, Montferrat, La Motte, La Roque-Esclapon, Saint-Antonin-du-Var, Sillans-la-Cascade, Taradeau",
+}
+SCENARIOS = {
+    "trend": """
+label = {en = "trend", fr = "fil de l'eau"}
+extends = "observed_2026"
+zonings = ["niveaux"]
+horizon = 2041
+
+[dwellings]
+renewal = 0.001
+periods = [[2023, 2030], [2031, 2040]]
+
+[land]
+infill = 0.3
+density = 10
+
+[land.zones.SCoT]
+business = 5
+
+[land.zones."Ville centre"]
+infill = 0.5
+density = 20
+""",
+    "growth": """
+label = {en = "+0.8 % a year", fr = "+0,8 % par an"}
+extends = "trend"
+
+[[rule]]
+component = "internal_migration"
+method = "target"
+zone = "SCoT"
+growth_rate = 0.8
+newcomers_from = "rest_of_france"
+""",
+    "budget": """
+label = {en = "land budget", fr = "sobriété foncière"}
+extends = "trend"
+
+[[rule]]
+component = "internal_migration"
+method = "programme"
+zone = "SCoT"
+share = 0.5
+reference_years = [2010, 2019]
+years = [2021, 2030]
+at_most = true
+newcomers_from = "rest_of_france"
+
+[[rule]]
+component = "internal_migration"
+method = "programme"
+zone = "SCoT"
+share = 0.25
+reference_years = [2010, 2019]
+years = [2031, 2040]
+at_most = true
+newcomers_from = "rest_of_france"
+""",
+}
+ALL_THREE = ["--zoning", "niveaux", *(word for name in SCENARIOS for word in ("--scenario", name))]
+
+
+def in_ceremas_layout(source, path):
+    """Returns the hectares by commune and year."""
+    taken = {}
+    with gzip.open(source, "rt") as file:
+        for row in csv.DictReader(file):
+            if row["commune"].startswith("83"):
+                taken.setdefault(row["commune"], {})[int(row["year"])] = float(row["total_ha"])
+    years = range(2009, 2020)
+    lines = [["idcom", *(f"naf{year % 100:02}art{year % 100 + 1:02}" for year in years)]]
+    lines += [[code, *(f"{10_000 * own[year]:.0f}" for year in years)] for code, own in taken.items()]
+    path.write_text("\n".join(map(";".join, lines)))
+    return taken
+
+
+def said(*arguments):
+    outcome = cli(*arguments)
+    assert outcome.code == 0, outcome.err
+    return outcome
+
+
+def write_plan(study, real):
+    """Returns the hectares that the SCoT took from 2010 to 2019."""
+    sheet, cerema = study.parent / "niveaux.csv", study.parent / "conso.csv"
+    rows = [f"{commune};{level}" for level, communes in LEVELS.items() for commune in communes.split(", ")]
+    sheet.write_text("\n".join(["Commune;Secteur", *rows]), encoding="utf-8")
+    taken = in_ceremas_layout(real / "local/land_take_paca.csv.gz", cerema)
+    said("zoning", study, "niveaux", "--from", sheet, "--territory", "SCoT", "--overwrite")
+    said("import", study, cerema)
+    for name, text in SCENARIOS.items():
+        (study / f"scenarios/{name}.toml").write_text(text, encoding="utf-8")
+    with (study / "zonings/niveaux.csv").open(encoding="utf-8-sig") as file:
+        own = [row["COMMUNE"] for row in csv.DictReader(file) if row["ZONE"] in LEVELS]
+    assert len(own) == 23
+    return sum(taken[code][year] for code in own for year in range(2010, 2020))
+
+
+@pytest.mark.slow
+def test_one_table_has_the_people_dwellings_and_hectares_of_three_scenarios(shared, tmp_path):
+    study = tmp_path / "study"
+    write_mirror(France(shared / "real", only=["83"]), tmp_path / "mirror")
+    said("download", study, "--epci", "Dracénie", "--mirror", tmp_path / "mirror")
+    past = write_plan(study, shared / "real")
+
+    asked = ["--zone", "SCoT", "--zone", "all", "--year", 2031, "--year", 2041, "--json"]
+    rows = {
+        (row["scenario"], row["zone"], row["since"]): row for row in said("compare", study, *ALL_THREE, *asked).json
+    }
+    assert len(rows) == 3 * 4 * 2
+    for scenario, _, since in rows:
+        for column in ("population", "dwellings_to_build", "hectares"):
+            levels = sum(rows[scenario, level, since][column] for level in LEVELS)
+            assert rows[scenario, "SCoT", since][column] == pytest.approx(levels)
+    assert [rows["growth", "SCoT", since]["growth_rate"] for since in (2023, 2031)] == pytest.approx([0.8, 0.8])
+    trend, budget = (rows[name, "SCoT", 2031] for name in ("trend", "budget"))
+    assert trend["hectares"] > budget["hectares"] == pytest.approx(past / 4, abs=0.01)
+    assert budget["population"] < trend["population"] and budget["dwellings_to_build"] < trend["dwellings_to_build"]
+    trend, budget = (rows[name, "SCoT", 2023] for name in ("trend", "budget"))
+    assert trend["hectares"] < 0.8 * past / 2  # so the first budget, less 2021 and 2022, changes nothing
+    assert budget["population"] == pytest.approx(trend["population"])
