@@ -108,7 +108,7 @@ def _dwellings(request: Request) -> HousingPlan:
         raise InputError(scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
     members = named_places(request, "dwellings", scenario.keys.dwellings.zones if scenario.keys.dwellings else ())
     zones = geography.zones[: geography.study_zones]
-    return housing_plan(scenario, zones, members, request.timeline, request.calendar.last_counted)
+    return housing_plan(scenario, zones, members, request.timeline, request.calendar.base_year)
 
 
 def _needs(request: Request) -> tuple[Need, ...]:

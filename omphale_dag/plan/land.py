@@ -1,30 +1,25 @@
 """What a scenario's [land] and its budgets ask of one job."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from omphale_dag.errors import Faults, InputError, listed, suggest
+from omphale_dag.errors import InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.constraints.budgets import left_for_dwellings
 from omphale_dag.model.housing.land import Budget, Land
 from omphale_dag.model.rules.rule import Rule, RuleError
+from omphale_dag.plan.housing import named_places
 from omphale_dag.plan.request import Request
 from omphale_dag.study import layouts
+from omphale_dag.study.by_place import Members, holding
 from omphale_dag.study.programmes import by_year
 from omphale_dag.study.scenario_keys import LandKeys, LandRates
 from omphale_dag.study.study import remembered
 
 AMOUNTS = ("business", "facilities")
-
-
-@dataclass(frozen=True)
-class _Place:
-    name: str
-    zones: list[int]
-    keys: LandRates
 
 
 def land_files(request: Request) -> list[str]:
@@ -50,74 +45,56 @@ def land_of(request: Request) -> Land | None:
         if getattr(keys, key) is not None:
             problem = Message("`{key}` is a number of hectares, and names no zone", key=key)
             raise _refusal(request, problem, Message("Give it to a zone or a territory, under [land.zones.NAME]."), key)
-    places = _places(request, keys)
+    members = named_places(request, "land", keys.zones)
     return Land(
         start=years[0],
-        infill=_rates(request, "infill", keys, places),
-        density=_rates(request, "density", keys, places),
-        business=_amounts(request, "business", places),
-        facilities=_amounts(request, "facilities", places),
+        infill=_rates(request, keys, "infill", members),
+        density=_rates(request, keys, "density", members),
+        business=_amounts(request, keys, "business", members),
+        facilities=_amounts(request, keys, "facilities", members),
         observed=observed_hectares(request, years),
     )
 
 
-def _places(request: Request, keys: LandKeys) -> list[_Place]:
-    """Those of this zoning, from the smallest."""
-    study = request.study
-    zonings = (Faults().attempt(study.territories, name) for name in study.scenario_zonings(request.scenario.name))
-    known = {place for found in zonings if found for place in found.places}
-    for name in keys.zones.keys() - known:
-        raise _refusal(request, Message("the zone {name!r} is unknown", name=name), suggest(name, known), name)
-    own = study.territories(request.job.zoning)
-    places = [
-        _Place(name, [own.zones.index(zone) for zone in own.members(name)], given)
-        for name, given in keys.zones.items()
-        if name in own.places
-    ]
-    return sorted(places, key=lambda place: (len(place.zones), place.name in own.groups))
+def _owners(request: Request, keys: LandKeys, key: str, members: Members) -> dict[str, list[int]]:
+    """For each place that gives a key, from the smallest, the zones that have no smaller one."""
+    giving = [place for place in members if getattr(keys.zones[place], key) is not None]
+    giving.sort(key=lambda place: (len(members[place]), place not in members[place]))
+    owners: dict[str, list[int]] = {place: [] for place in giving}
+    for position, zone in enumerate(request.geography.zones):
+        for place in holding(zone, giving, members, partial(request.scenario.fault, "land"))[-1:]:
+            owners[place].append(position)
+    return owners
 
 
-def _giving(request: Request, key: str, places: Sequence[_Place]) -> list[_Place]:
-    """The places that give a key. Of two that meet, one must hold the other."""
-    giving = [place for place in places if getattr(place.keys, key) is not None]
-    for position, place in enumerate(giving):
-        for other in giving[:position]:
-            if set(other.zones) & set(place.zones) and not set(other.zones) < set(place.zones):
-                problem = Message(
-                    "{one!r} and {other!r} overlap, and both give `{key}`", one=other.name, other=place.name, key=key
-                )
-                raise _refusal(request, problem, Message("Remove it from one, or give it zone by zone."), place.name)
-    return giving
-
-
-def _rates(request: Request, key: str, keys: LandKeys, places: Sequence[_Place]) -> Floats:
-    """A zone takes that of the smallest place that holds it. Between the years given, it moves in straight lines."""
+def _rates(request: Request, keys: LandKeys, key: str, members: Members) -> Floats:
+    """Between the years given, they move in straight lines."""
     years = request.timeline.years
-    rates = np.zeros((len(years), len(request.geography.zones)))
-    for place in [_Place("", list(range(rates.shape[1])), keys), *reversed(_giving(request, key, places))]:
-        given = getattr(place.keys, key) or 0.0
+
+    def series(own: LandRates) -> Floats:
+        given = getattr(own, key) or 0.0
         points = dict(sorted(given.items())) if isinstance(given, dict) else {0: given}
-        rates[:, place.zones] = np.interp(years, list(points), list(points.values()))[:, None]
+        return np.interp(years, list(points), list(points.values()))[:, None]
+
+    rates = series(keys).repeat(len(request.geography.zones), axis=1)
+    for place, zones in _owners(request, keys, key, members).items():
+        rates[:, zones] = series(keys.zones[place])
     return rates
 
 
-def _amounts(request: Request, key: str, places: Sequence[_Place]) -> Floats:
+def _amounts(request: Request, keys: LandKeys, key: str, members: Members) -> Floats:
     """A territory's hectares include those of the places inside it. Its other zones share the rest, by their people."""
-    years = range(request.timeline.start, request.timeline.last + 1)
-    hectares = np.zeros((len(years), len(request.geography.zones)))
+    years, names = range(request.timeline.start, request.timeline.last + 1), request.geography.zones
+    hectares = np.zeros((len(years), len(names)))
     people = request.inhabitants()
-    free = np.full(hectares.shape[1], 1e-9) + (0 if people is None else people)  # a zone with nobody can take its own
-    for place in _giving(request, key, places):
-        given = by_year(getattr(place.keys, key), years)
-        left = np.array([given.get(year, 0.0) for year in years]) - hectares[:, place.zones].sum(axis=1)
-        weights = ratio(free[place.zones], free[place.zones].sum())
-        if left.min() < -1e-9 or (left.max() > 1e-9 and not weights.any()):
-            problem = Message(
-                "the `{key}` of the places in {name!r} does not add up to its own", key=key, name=place.name
-            )
-            raise _refusal(request, problem, Message("A territory's hectares include those of its zones."), place.name)
-        hectares[:, place.zones] += np.outer(np.maximum(left, 0), weights)
-        free[place.zones] = 0
+    weights = np.ones(len(names)) if people is None else np.maximum(people, 1)
+    for place, zones in _owners(request, keys, key, members).items():
+        given = by_year(getattr(keys.zones[place], key), years)
+        left = np.array([given.get(year, 0.0) for year in years]) - hectares[:, np.isin(names, members[place])].sum(1)
+        if left.min() < -1e-9 or (left.max() > 1e-9 and not zones):
+            problem = Message("the `{key}` of the places in {name!r} does not add up to its own", key=key, name=place)
+            raise _refusal(request, problem, Message("A territory's hectares include those of its zones."), place)
+        hectares[:, zones] = np.outer(np.maximum(left, 0), ratio(weights[zones], weights[zones].sum()))
     return hectares
 
 

@@ -180,7 +180,7 @@ def housing_plan(
     if any(one.backlog_years for one in written) and all(one.backlog is None for one in written):
         advice = "Give a zone its `backlog` under [dwellings.zones.NAME], or remove the key."
         raise InputError(fault("`backlog_years` is given, and no zone has a `backlog`", advice))
-    usual = [[first, min(first + PERIOD - 1, last)] for first in range(start, last + 1, PERIOD)]
+    usual = [[first, min(first + PERIOD - 1, last)] for first in range(base_year, last + 1, PERIOD)]
     periods = list(dict.fromkeys((first, end) for first, end in keys.periods or usual))
     for first, end in periods:
         if first < start or end > last:

@@ -118,7 +118,7 @@ def draw_free(seed):
     zoning = random.choice(["departements", "valley", "valley", "astride", "astride", "whole"])
     case = Case(seed, zoning, random.choice([2008, 2013, 2013]), _keys(random), [], [], random.random() < 0.5)
     case = case.until(case.first_free + random.randint(*((5, 9) if case.step == 1 else (10, 16))))
-    case = replace(case, keys=case.keys | _housing_keys(case))
+    case = replace(case, keys=case.keys | _housing_keys(case) | _land_keys(case))
     rules = [rule for rule in TREND if random.random() < 0.7]
     rules += [local_rule(case, random) for _ in range(random.choice([0, 1, 1, 2]))]
     if random.random() < 0.3:
@@ -189,6 +189,17 @@ def _housing_keys(case):
     if random.random() < 0.3:
         own = {"rates": {"20-39": 0.5}}
         keys["needs"] = {"small": {"of": "households", "rates": {"20-29": 0.4}, "zones": {place: own}}}
+    return keys
+
+
+def _land_keys(case):
+    """Maybe land, with more density and some business in one place, and maybe a base year."""
+    random, keys = case.random("land"), {}
+    place = random.choice(zones(case) if case.zoning == "departements" else [*zones(case), "urban", "urban"])
+    if random.random() < 0.5:
+        keys["land"] = {"infill": 0.4, "density": 20, "zones": {place: {"density": 30, "business": 2}}}
+    if random.random() < 0.2:
+        keys["base_year"] = case.first_free + 1
     return keys
 
 
@@ -279,6 +290,11 @@ def constraint(case, study, random, place, first):
         needs = yearly(free, "housing_needs", "total", inside).loc[first : end - 1].mean()
         built = needs + gap * yearly(free, "households", "households", inside)[first]
         rule |= {"method": "programme", "dwellings_per_year": max(0, int(round(built, -1))), "years": [first, end - 1]}
+        if "land" in case.keys and case.random(f"budget of {place}").random() < 0.7:
+            hectares = yearly(free, "land", "hectares", inside).loc[first : end - 1].sum()
+            wanted = hectares + (built - needs) * (end - first) * 0.6 / 30
+            del rule["dwellings_per_year"]
+            rule["hectares"] = max(2 * (end - first), int(wanted))
     elif measure == "growth_rate":
         people = yearly(free, "population", "population", inside)
         growth = (people[end] / people[first]) ** (1 / (end - first)) - 1

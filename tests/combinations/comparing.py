@@ -9,7 +9,8 @@ KEYS += ["measure", "quantile", "need"]
 OF_CONSTRAINTS = {"targets", "yearly_targets"}
 OF_INTERVALS = {"intervals", "territory_intervals"}
 # These hold small differences between large numbers, so a gap is measured against a zone's population.
-OF_DIFFERENCES = {"balance", "newcomers", "dwellings", "housing_needs", "housing_needs_by_period", *OF_CONSTRAINTS}
+OF_DIFFERENCES = {"balance", "newcomers", "dwellings", "housing_needs", "housing_needs_by_period", "land"}
+OF_DIFFERENCES |= OF_CONSTRAINTS
 # A factor on moves is known less well than the size that it gives, since few people move in a year.
 FACTOR_SCALE = 100
 

@@ -88,6 +88,14 @@ def accounts(case, study):
         assert_close(stock.households, tables["households"].groupby(["zone", "year"]).households.sum(), "main homes")
     if "communes" in case.keys:
         assert_close(tables["commune_population"].groupby(["zone", "year"]).population.sum(), people, "communes")
+    if "land" in case.keys:
+        needs, land = (tables[name].set_index(["zone", "year"]) for name in ("housing_needs", "land"))
+        (place,) = case.keys["land"]["zones"]
+        dense = needs.index.get_level_values("zone").isin(zones_of(place, case.zoning))
+        others = land.hectares - needs.total.clip(lower=0) * 0.6 / np.where(dense, 30, 20)
+        business = others.groupby("year").sum()
+        assert_close(business, 0 * business + 2, "the hectares for business")
+        assert_close(others[~dense], 0 * others[~dense], "the hectares for dwellings", 1)
 
 
 def constraints(case, study):
@@ -130,6 +138,10 @@ def _measured(rule, tables, zones):
         first, last = rule["years"]
         needs = yearly(tables, "housing_needs", "total", zones)
         return needs.loc[first:last], rule["dwellings_per_year"], people.max()
+    if "hectares" in rule:
+        first, last = rule["years"]
+        taken = yearly(tables, "land", "hectares", zones).loc[first:last].sum()
+        return pd.Series({first: taken}), rule["hectares"], people.max()
     measure = "population" if "population" in rule else "households"
     return yearly(tables, measure, measure, zones).loc[[rule["target_year"]]], rule[measure], rule[measure]
 
@@ -138,6 +150,8 @@ def _bound_acts_only_if_needed(case, study, rule, found, wanted, scale):
     """In its first year, a lone bound gives the nearest figure to the trend that it allows."""
     free = case.keeping(lambda other: not is_constraint(other)).project(study)
     trend = _measured(rule, free, zones_of(rule["zone"], case.zoning))[0].iloc[:1]
+    if "hectares" in rule and (trend.item() > wanted) == bool(rule.get("at_most")):
+        return  # a year that needs less than its part may leave a little of the budget
     nearest = trend.clip(upper=wanted) if rule.get("at_most") else trend.clip(lower=wanted)
     assert_close(found.iloc[:1], nearest, f"the bound on {rule['zone']}, beside the trend", scale)
 
@@ -198,8 +212,8 @@ def _on_departements(case):
         return not names & {*ZONINGS["whole"], *TERRITORIES}
 
     keys = {key: value for key, value in case.keys.items() if key not in ("intervals", "communes", "needs")}
-    if "dwellings" in keys:
-        keys["dwellings"] = {key: value for key, value in keys["dwellings"].items() if key != "zones"}
+    for table in keys.keys() & {"dwellings", "land"}:
+        keys[table] = {key: value for key, value in keys[table].items() if key != "zones"}
     return case if case.zoning == "departements" else replace(case.keeping(names_no_zone), keys=keys)
 
 

@@ -112,10 +112,11 @@ def neutral(case, study):
 def later(case, study):
     """A rule that starts in some year leaves the earlier ones alone.
 
-    It starts once nothing looks ahead any more. A size is aimed at from afar, and so are an edition's ages.
+    It starts once nothing looks ahead any more. Sizes, budgets and an edition's ages are aimed at from afar.
     """
     random = case.random("later")
     settled = [case.first_free + 1, *(rule.get("target_year", 0) for rule in case.constraints)]
+    settled += [rule["years"][1] + 1 for rule in case.constraints if "hectares" in rule]
     if case.calibration and case.calibration.get("edition") == "with_ages":
         settled.append(PUBLISHED_AGES)
     first = case.step_from(max(settled) + random.randint(0, 2))

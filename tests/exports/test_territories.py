@@ -24,7 +24,7 @@ def test_a_territory_has_the_sums_of_its_zones_and_its_own_error(planned, tmp_pa
     def table(name):
         return result(planned, name, "valley", 2008, "plan")
 
-    for name, keys in (("land", ["year"]),):
+    for name, keys in (("land", ["year"]), ("housing_needs_by_period", ["first_year", "last_year"])):
         sums = table(name).query("zone in @URBAN").drop(columns="zone").groupby(keys, as_index=False).sum()
         pd.testing.assert_frame_equal(table(f"territory_{name}").drop(columns="territory"), sums)
 

@@ -21,6 +21,7 @@ from omphale_dag.store.grid import Data, Grid
 from omphale_dag.study import layouts
 from omphale_dag.study.dwellings import HousingPlan
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, amount
+from omphale_dag.study.territories import territory_sums
 
 DWELLINGS = Table(
     "dwellings",
@@ -69,6 +70,7 @@ PERIOD_NEEDS = Table(
     (ZONE, Column("first_year", "int16", "From its 1 January"), Column("last_year", "int16", "To its 31 December")),
     (*NEEDS.values, *(_need(f"{name}_per_year", "The period's yearly mean") for name in PER_YEAR)),
     exported=True,
+    by_territory=territory_sums,
 )
 PAST_NEEDS = Table(
     "past_housing_needs",
@@ -76,6 +78,7 @@ PAST_NEEDS = Table(
     PERIOD_NEEDS.keys,
     tuple(column for column in PERIOD_NEEDS.values if column.name != "backlog"),
     exported=True,
+    by_territory=territory_sums,
 )
 
 

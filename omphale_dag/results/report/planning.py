@@ -54,8 +54,8 @@ def targets(subject: Subject) -> list[Block]:
 
 
 def _stock(one: Projection, place: Place) -> tuple[float, float]:
-    """The dwellings needed at the start and at the horizon."""
-    first, last = one.grid("dwellings")["dwellings"][[0, -1]][:, one.columns(place)].sum(axis=1)
+    """The dwellings needed in the base year and at the horizon."""
+    first, last = one.grid("dwellings")["dwellings"][[one.base_year - one.start, -1]][:, one.columns(place)].sum(axis=1)
     return float(first), float(last)
 
 
@@ -63,7 +63,7 @@ def dwellings(subject: Subject, place: Place) -> list[Block]:
     say, rows = subject.say, []
     for one in (one for one in subject.projections if one.session.table(one.job, "dwellings") is not None):
         first, last = _stock(one, place)
-        added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.start)]
+        added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.base_year)]
         rows.append([subject.scenario(one), str(one.horizon), say.number(first), say.number(last), *added])
     stocks = [say(f"dwellings.{name}") for name in ("first", "last", "added")]
     headers = [say("column.scenario"), say("column.horizon"), *stocks, say("column.a_year")]
@@ -123,7 +123,7 @@ def _periods(subject: Subject) -> list[tuple[int, int]]:
 def housing(subject: Subject, place: Place) -> list[str]:
     """Over the first period that the scenario names, or else up to the report's year. No past year counts."""
     say, main = subject.say, subject.main
-    start = min(main.context.plan.calendar.last_counted, main.horizon - 1)
+    start = main.base_year
     year = subject.year if subject.year > start else main.horizon
     when = say("needs.between", start=start, year=year)
     for first, last in [period for period in _periods(subject) if period[1] >= start][:1]:
