@@ -14,6 +14,7 @@ from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.graph import BENCHMARK, REFERENCE, SHARED_GROUP, Graph, Node
 from omphale_dag.pipeline.stage import FromAll, FromStage, Setting, Stage, Tables, call_by_name
 from omphale_dag.plan.plan import resolve
+from omphale_dag.plan.request import OTHER_SCENARIOS
 from omphale_dag.plan.rules import rule_fault
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts, Manifest
 from omphale_dag.store.catalogue import Catalogue
@@ -193,7 +194,7 @@ class Session:
             for task in self._upstream(stage, target):
                 add(*task)
             roles = [BENCHMARK] if target.zoning != job.zoning else []
-            roles += (target.scenario or "").removeprefix(str(job.scenario)).split("|")[1:]
+            roles += [mark[1:] for mark in OTHER_SCENARIOS if mark in (target.scenario or "")]
             if roles:
                 asset = BENCHMARK if BENCHMARK in roles else REFERENCE
                 found[asset]["_".join([*roles, _entry(stage, job)])] = stage, target

@@ -11,6 +11,7 @@ from omphale_dag.model.rules.units import doubtful_count, doubtful_unit
 from omphale_dag.plan.constraints import unused_figures
 from omphale_dag.plan.frame import edition_gaps
 from omphale_dag.plan.housing import unused_stock
+from omphale_dag.plan.places import reaches_benchmark
 from omphale_dag.plan.plan import resolve
 from omphale_dag.plan.request import Request
 
@@ -19,7 +20,7 @@ def cautions(request: Request) -> list[str]:
     plan = resolve(request)
     found, scenario = [], request.scenario
     for written, rule in zip(plan.written, plan.rules, strict=True):
-        local = any(zone not in request.geography.departements for zone in written.zone_names)
+        local = not reaches_benchmark(written, scenario, request.geography)
         if local and plan.frame.fitted and rule.component not in CENSUS_OF and not rule.newcomers_from:
             found.append(_ignored_by_benchmark(rule))
         found += [f"{rule.place} {doubt}" for doubt in _doubts(request, rule) if doubt]
@@ -35,7 +36,7 @@ def _ignored_by_benchmark(rule: Rule) -> str:
         advice = 'Set `newcomers_from` to "neighbours", "rest_of_france" or "anywhere" to choose.'
     return (
         f"{rule.place} names a study zone, which the benchmark ignores, so the fit takes its gain out of the "
-        f"zone's neighbours, and cancels it if the zone is made of whole départements. {advice}"
+        f"zone's neighbours. {advice}"
     )
 
 

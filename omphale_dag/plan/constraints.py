@@ -15,6 +15,7 @@ from omphale_dag.model.rules.checks import window_of
 from omphale_dag.model.rules.methods.migration import is_size
 from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.land import assumed_years, budget_of, land_files
+from omphale_dag.plan.places import reaches_benchmark
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import find_zones
 from omphale_dag.study.programmes import by_year, read_programme
@@ -73,8 +74,9 @@ def steering_of(request: Request, written: Sequence[WrittenRule], rules: Sequenc
                 after=rule.after or "stay",
                 givers=rule.newcomers_from,
                 area=tuple(np.flatnonzero(near).tolist()),
-                inherited=max(zones) >= geography.study_zones or (fitted and set(names) <= {*geography.departements}),
                 budget=budget,
+                inherited=max(zones) >= geography.study_zones
+                or (fitted and reaches_benchmark(own, request.scenario, geography)),
             )
             constraints.append(constraint)
     refuse_contradictions(constraints)

@@ -1,5 +1,6 @@
 """One job, as the study has it: what its plan is resolved from."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,6 +9,7 @@ import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.model.arrays import Floats, Timeline
+from omphale_dag.plan import places
 from omphale_dag.plan.calendar import Calendar, calendar_of, timeline_of
 from omphale_dag.plan.variants import central_of
 from omphale_dag.store.catalogue import Catalogue, Rows
@@ -18,8 +20,11 @@ from omphale_dag.study.layouts import Layout
 from omphale_dag.study.scenarios import Scenario
 from omphale_dag.study.study import Study, remembered
 
-REFERENCE = "|reference"  # after a scenario's name, it names its reference. No file's name may hold a bar
-UNCONSTRAINED = "|unconstrained"  # and this, the same scenario without its targets and programmes
+# Marks after a scenario's name make other scenarios of it: its reference, the same without its targets and programmes,
+# and its benchmark for one zoning. No file's name may hold a bar.
+REFERENCE, UNCONSTRAINED, FOR_ZONING = "|reference", "|unconstrained", "|for "
+OTHER_SCENARIOS = UNCONSTRAINED, REFERENCE
+MARK = re.compile(r"(?=\|reference|\|unconstrained|\|for )")
 
 
 class Request:
@@ -44,11 +49,17 @@ class Request:
 
     @property
     def benchmark(self) -> Job:
-        return Job(DEPARTEMENTS, self.job.cycle, self.job.scenario)
+        """That of a scenario which names zones is this zoning's own, since another may give the names other limits."""
+        name = str(self.job.scenario)
+        own = self.study.scenario(MARK.split(name)[0])
+        local = any(places.names_zones(one, self.geography) for one in (own, central_of(own, self.study)))
+        if local and not self.is_benchmark:
+            name += FOR_ZONING + self.job.zoning
+        return Job(DEPARTEMENTS, self.job.cycle, name)
 
     @property
     def is_reference(self) -> bool:
-        return str(self.job.scenario).endswith(REFERENCE)
+        return REFERENCE in MARK.split(str(self.job.scenario))
 
     @property
     def reference(self) -> Self:
@@ -60,14 +71,21 @@ class Request:
 
     @cached_property
     def scenario(self) -> Scenario:
+        """With the places that it names as this job knows them."""
         if self.job.scenario is None:
             raise ValueError(f"{self.job} has no scenario")
-        found = self.study.scenario(self.job.scenario.removesuffix(REFERENCE).removesuffix(UNCONSTRAINED))
+        name, *marks = MARK.split(self.job.scenario)
+        scenario = self.study.scenario(name)
         if self.is_reference:
-            found = self._reference_of(found)
-        if UNCONSTRAINED in self.job.scenario:
-            found = replace(found, rules=tuple(rule for rule in found.rules if not rule.how.steers))
-        return found
+            scenario = self._reference_of(scenario)
+        if UNCONSTRAINED in marks:
+            scenario = replace(scenario, rules=tuple(rule for rule in scenario.rules if not rule.how.steers))
+        asking = next((mark.removeprefix(FOR_ZONING) for mark in marks if mark.startswith(FOR_ZONING)), None)
+        scenario = places.spelt_out(scenario, self.study, asking or self.job.zoning)
+        if asking is None:
+            return scenario
+        rules = (places.by_departement(rule, scenario, self.study.geography(asking)) for rule in scenario.rules)
+        return replace(scenario, rules=tuple(rules))
 
     def _reference_of(self, own: Scenario) -> Scenario:
         """A reference is projected as its variant is, and at least as far as it and as the edition that it fits."""

@@ -1,6 +1,6 @@
 """A study, read on demand. Make a new one to see later changes to its files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
@@ -186,7 +186,7 @@ class Study:
 
     def territory_files(self, *zonings: str) -> tuple[str, ...]:
         declared = self.folder.names("territories")
-        return tuple(self.folder.named("territories", zoning).name for zoning in zonings if zoning in declared)
+        return tuple(self.folder.named("territories", zoning).name for zoning in declared if zoning in zonings)
 
     @remembered
     def hypothesis(self, name: str) -> Hypothesis:
@@ -197,34 +197,25 @@ class Study:
 
     @remembered
     def scenario(self, name: str) -> Scenario:
-        scenario = read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
-        if not (territories := self._named_territories(scenario)):
-            return scenario
-        rules = tuple(rule.spelt_out(territories) for rule in scenario.rules)
-        files = self.territory_files(*(scenario.keys.zonings or self.zonings()))
-        return replace(scenario, rules=rules, territory_files=files)
+        return read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
 
-    def _named_territories(self, scenario: Scenario) -> dict[str, tuple[str, ...]]:
-        """The zones of each territory that a scenario's rules name. A zone of the same name comes first."""
-        zonings = [z for z in self.zonings() if z == DEPARTEMENTS or z in (scenario.keys.zonings or [z])]
-        declaring = [zoning for zoning in zonings if zoning in self.folder.names("territories")]
-        named = {name: rule for rule in scenario.rules for name in rule.zone_names} if declaring else {}
-        for zoning in zonings:
-            if named and (geography := Faults().attempt(self.geography, zoning)):
-                named = {name: rule for name, rule in named.items() if name not in geography.zones}
-        found = {}
-        for name, rule in named.items():
-            meanings = {z: zones for z in declaring if (zones := self.territories(z).groups.get(name))}
-            if len(set(meanings.values())) > 1:
-                problem = f"the zonings {listed(meanings)} each have a territory {name!r}"
-                raise InputError(rule.fault("zone", problem, "Rename one, or limit the scenario's `zonings`.", name))
-            if meanings:
-                found[name] = next(iter(meanings.values()))
-        return found
+    def known_territories(self, zoning: str) -> dict[str, tuple[str, ...]]:
+        """The zones of each that a rule may name in a zoning: its own, then those of `departements`.
+
+        A zone of the same name comes first.
+        """
+        declaring = [one for one in (DEPARTEMENTS, zoning) if one in self.folder.names("territories")]
+        found = {name: zones for one in declaring for name, zones in self.territories(one).groups.items()}
+        return {name: zones for name, zones in found.items() if name not in self.geography(zoning).zones}
+
+    def _place_names(self, zoning: str, wanted: Collection[str]) -> set[str]:
+        """Territories are read only if some name that is `wanted` is no zone's."""
+        zones = set(self.geography(zoning).zones)
+        return zones if zones.issuperset(wanted) else zones | set(self.known_territories(zoning))
 
     @remembered
     def scenario_zonings(self, name: str) -> list[str]:
-        """The zonings that a scenario lists, or else those that have all the zones it names."""
+        """The zonings that a scenario lists, or else those that have all the places that it names."""
         scenario, faults = self.scenario(name), Faults()
         for zoning in scenario.keys.zonings or ():
             if zoning not in self.zonings():
@@ -237,7 +228,7 @@ class Study:
         if not named:
             return candidates
         unreadable = Faults()
-        zones = {z: set(found.zones) for z in candidates if (found := unreadable.attempt(self.geography, z))}
+        zones = {z: found for z in candidates if (found := unreadable.attempt(self._place_names, z, named))}
         if fitting := [zoning for zoning in zones if named.keys() <= zones[zoning]]:
             return scenario.keys.zonings or fitting
         unreadable.raise_any()

@@ -95,9 +95,9 @@ def test_the_nation_keeps_its_pyramid_when_a_zoning_covers_it(computed_study):
     communes = pd.read_csv(computed_study / "data/commune.csv", dtype=str)
     zones = communes.assign(COMMUNE=communes["ID_COMMUNE"], ZONE="z" + communes["ID_DEPT"])
     zones[["COMMUNE", "ZONE"]].to_csv(computed_study / "zonings/all.csv", index=False)
-    rule = GROW | {"zone": "z34"}
-    with pytest.raises(omphale_dag.InputError, match="rest_of_france"):
-        run(computed_study, rule, zoning="all", **KEYS)
+    (computed_study / "programmes").mkdir()
+    (computed_study / "programmes/plh.csv").write_text("ANNEE,ZONE,LOGEMENTS\n2016,z34,12000\n")
+    rule = BUILD | {"zone": "z34", "dwellings_per_year": "plh", "years": None}
     rules = [], [rule | {"newcomers_from": "rest_of_france"}]
     before, after = (run(computed_study, *given, zoning="all", **KEYS).table("population") for given in rules)
     totals = [table.groupby(["year", "sex", "age"])["population"].sum().tolist() for table in (before, after)]
