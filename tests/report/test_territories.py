@@ -152,8 +152,7 @@ def test_a_target_on_a_territory_is_one_on_its_zones_and_follows_the_declaration
     declare(computed_study, DECLARED.replace("suburbs", "hills"))
     assert job_status(open_session(computed_study, None, parse=False), Job(**job)).state != UP_TO_DATE
     declare(computed_study, f'[territories]\n"{SCOT}" = ["34"]', "departements")
-    with pytest.raises(InputError, match="each have a territory"):
-        Study(computed_study).scenario("aim")
+    assert Study(computed_study).scenario_zonings("aim") == ["departements", "valley"]
 
 
 def test_a_backtests_summary_leaves_out_filler_zones(computed_study):
