@@ -143,9 +143,15 @@ def _trial_page(tried: Trial, unsaved: str | None = None) -> Response:
 
 
 def save(view: View) -> Response:
-    tried, name = Trial(view), view.given.get("name", "").strip()
+    """Enter in any field comes here too, and only tries unless a name is given."""
+    name = view.given.get("name", "").strip()
+    if "enter" in view.given and not name:
+        return RedirectResponse(view.url("/try", **trial.typed(view)) + "#result", 303)
+    if not view.is_fresh:
+        return RedirectResponse(view.url("/try", **trial.typed(view), name=name, unsaved=1), 303)
+    tried = Trial(view)
     if tried.result is None:
-        return _trial_page(tried)
+        return _trial_page(tried, "refused")
     if reason := tried.save(name, replace=view.given.get("replace") == name):
         return _trial_page(tried, reason)
     return RedirectResponse(view.url("/", scenario=name, saved=1), 303)
@@ -153,7 +159,8 @@ def save(view: View) -> Response:
 
 def update(view: View) -> Response:
     view.site.start_update(view.job)
-    return RedirectResponse(view.url("/"), 303)
+    form = trial.carried(view)
+    return RedirectResponse(view.url("/try" if form else "/", **form), 303)
 
 
 def table(view: View) -> Response:
@@ -198,6 +205,6 @@ PAGES: dict[tuple[str, str], Page] = {
     ("GET", "/table"): _fresh(table),
     ("GET", "/report"): report,
     ("GET", "/source"): source_file,
-    ("POST", "/save"): _fresh(save),
+    ("POST", "/save"): save,
     ("POST", "/update"): update,
 }

@@ -48,6 +48,12 @@ def typed(view: View) -> dict[str, str]:
     return form if form.keys() & LIMITS.keys() else {}
 
 
+def carried(view: View) -> dict[str, str]:
+    """What must outlast an update of the results: the trial, and the name under which it could not be saved."""
+    form = typed(view)
+    return form and form | {name: view.given[name] for name in ("name", "unsaved") if name in view.given}
+
+
 class Trial:
     """`errors` holds why each field is refused. Those of no field are under the empty name."""
 
@@ -55,12 +61,17 @@ class Trial:
         self.view, self.form, self.base = view, typed(view), view.reading.context.scenario
         self.errors: dict[str, str] = {}
         self.warnings: list[str] = []
-        first, self.horizon = view.job.cycle, view.reading.years[-1]
+        self.calendar = view.reading.context.calendar
+        self.horizon = view.reading.years[-1]
+        first = self.calendar.first_free
         self.years = {"from": first, "by": min(round(first + USUAL_SPAN, -1), self.horizon)}
         self.values = {name: value for name in self.form if (value := self._number(name)) is not None}
         self.years |= {name: int(self.values.pop(name)) for name in YEARS if name in self.values}
         if self.years["by"] <= self.years["from"]:
             self.errors.setdefault("by", view.say("wrong.order", year=self.years["from"]))
+        if "arrivals" in self.values and (past := (self.years["from"] - first) % self.calendar.step):
+            start = self.years["from"] - past
+            self.errors["from"] = view.say("wrong.step", first=start, last=start + self.calendar.step)
         if {"dwellings", "target"} <= self.values.keys():
             self.errors["target"] = view.say("wrong.both")
 
@@ -101,11 +112,13 @@ class Trial:
             text = text.replace(",", ".")
         elif re.fullmatch(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+", text):
             text = text.replace(",", "")
-        low, high = LIMITS.get(name, (self.view.job.cycle, self.horizon))
+        low, high = LIMITS.get(name, (self.calendar.first_free, self.horizon))
         if name not in self.fields:
             self.errors[""] = say("wrong.field", name=say(f"field.{name}"))
         elif name in YEARS and not (re.fullmatch("[0-9]{4}", text) and low <= int(text) <= high):
-            self.errors[name] = say("wrong.year", first=low, last=high)
+            self.errors[name] = say(
+                "wrong.observed" if self.calendar.is_rebased else "wrong.year", first=low, last=high
+            )
         elif not re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+", text):
             self.errors[name] = say("wrong.number")
         elif not low <= float(text) <= high:

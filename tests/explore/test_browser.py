@@ -91,6 +91,18 @@ def test_try_save_and_run(page, served, tmp_path):
     assert round(people["population"].sum()) == tried
 
 
+def test_what_is_saved_is_what_the_fields_show(page, served):
+    page.goto(f"/try{START[1:]}&zone=hills&dwellings=900")
+    page.locator("#dwellings").fill("700")
+    page.keyboard.press("Enter")
+    page.get_by_text("700 dwellings a year").first.wait_for()
+    page.locator("#dwellings").fill("400")
+    page.get_by_label("Name", exact=True).fill("fewer")
+    page.get_by_role("button", name="Save as a scenario").click()
+    page.get_by_text("Saved as").wait_for()
+    assert "dwellings_per_year = 400\n" in (served.site.root / "scenarios/fewer.toml").read_text()
+
+
 def test_french_pages_fit_a_phone(page):
     page.set_viewport_size({"width": 390, "height": 800})
     for path, more in (("/", ""), ("/try", "&fertility=0,1"), ("/trace", "&quotient=population&sex=1&age=30&all=1")):

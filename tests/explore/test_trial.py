@@ -1,10 +1,15 @@
+import html
+import re
 import tomllib
 
+import pandas as pd
 import pytest
 import tomlkit
 
+from omphale_dag.explore.site import Site
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
+from tests.explore.conftest import serving
 from tests.support import compute, write_scenario
 
 MOVES = {"component": "internal_migration", "method": "affine", "destination": "hills"}
@@ -25,6 +30,50 @@ def test_a_change_of_arrivals_keeps_the_scenario_s_later_changes(served, cycle, 
 
     assert gain("0") == pytest.approx(0, abs=1e-12)
     assert gain("2") > 0
+
+
+@pytest.mark.slow
+def test_a_trial_says_and_saves_the_year_from_which_it_acts(computed_study):
+    census = pd.concat(pd.read_csv(path, dtype={"COMMUNE": str}) for path in computed_study.glob("data/pop_legale*"))
+    counts = census.query("ANNEE == 2013 and TYPE_POP == 1").groupby("COMMUNE")[["POPULATION"]].sum()
+    pd.concat([counts.assign(ANNEE=2013), (1.01 * counts).assign(ANNEE=2016)]).to_csv(
+        computed_study / "data/historique.csv"
+    )
+    keys = 'extends = "central"\nhorizon = 2030\nrebase = true\n[dwellings]\nvacancy = 0.07\nsecond_homes = 0.1\n'
+    (computed_study / "scenarios/counted.toml").write_text(keys)
+    compute(computed_study, "valley", 2013, "counted")
+    site = Site(computed_study, None)
+    asked = {"zoning": "valley", "cycle": "2013", "scenario": "counted", "zone": "hills", "dwellings": "900"}
+    tried = Trial(View(site, "/try", asked))
+    first = 2016
+    built = tried.result.reading.by_year("total", "hills")
+    assert built[first] == pytest.approx(900, abs=0.5) and abs(built[first - 1] - 900) > 10
+    assert f"from {first} to 2030" in tried.description
+    assert tomllib.loads(tried.text)["rule"][0]["years"] == [first, 2029]
+    early = Trial(View(site, "/try", asked | {"from": str(first - 1)}))
+    assert early.errors == {"from": f"Give a year from {first} to 2030: the years before are observed"}
+    everything = {"dwellings": "", "fertility": "0.2", "life_expectancy": "1", "abroad": "1000", "arrivals": "5"}
+    tried = Trial(View(site, "/try", asked | everything | {"household_size": "2.1"}))
+    after, before = (one.by_year("population", "hills") for one in (tried.result.reading, tried.view.reading))
+    assert after[first] == pytest.approx(before[first]) and after[2030] > before[2030]
+
+
+def test_arrivals_cannot_change_within_a_step(served):
+    asked = {"zoning": "valley", "cycle": "2008", "scenario": "five", "zone": "hills", "arrivals": "5", "from": "2010"}
+    assert "give 2008 or 2013" in Trial(View(served.site, "/try", asked)).errors["from"]
+
+
+@pytest.mark.slow
+def test_saving_after_the_study_changed_says_so_and_keeps_the_form(computed_study, monkeypatch):
+    trend, form = computed_study / "scenarios/trend.toml", {"scenario": "trend", "fertility": "0.25", "name": "late"}
+    trend.write_text(trend.read_text().replace("2050", "2025"))
+    with serving(computed_study) as own:
+        monkeypatch.setattr(own.site, "start_update", lambda job: compute(computed_study, "valley", 2013, "trend"))
+        page = own.send(own.post("/save", **form).headers["Location"]).text
+        assert "Nothing was saved" in page and not trend.with_name("late.toml").exists()
+        fields = re.findall(r'name="(\w+)" value="(.*?)"', page.partition('action="/update"')[2])
+        page = own.send(own.post("/update", **{name: html.unescape(v) for name, v in fields}).headers["Location"]).text
+        assert all(part in page for part in ("Nothing was saved", 'value="0.25"', 'value="late"', 'class="finding"'))
 
 
 def test_a_scenario_s_text_is_toml_whatever_its_names_hold():
