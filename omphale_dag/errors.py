@@ -56,9 +56,11 @@ class Faults:
 
     def __init__(self) -> None:
         self.found: list[Fault] = []
+        self._seen: set[Fault] = set()
 
     def add(self, *faults: Fault) -> None:
-        self.found += [fault for fault in faults if fault not in self.found]
+        self.found += [fault for fault in faults if fault not in self._seen]
+        self._seen.update(faults)
 
     def attempt(self, action: Callable[..., T], *arguments: object) -> T | None:
         """The action's result, or None after noting its faults."""

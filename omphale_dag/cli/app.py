@@ -1,10 +1,14 @@
 """The application, and the options that commands share."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 
 # In the order of a study's life. A command that is not named here comes last.
 GROUPS = {
@@ -18,6 +22,18 @@ GROUPS = {
 
 
 class GroupedCommands(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        """Left alone, the parser keeps the last value of an option that takes one and is given several."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            lenient = command.context_class(command, parent=ctx, resilient_parsing=True)
+            _, _, given = command.make_parser(lenient).parse_args(list(rest))
+            for option, count in Counter(given).items():
+                if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                    problem = Message("{option} is given {count} times", option=option.opts[0], count=count)
+                    raise InputError(Fault(problem, Message("This command takes it once.")))
+        return name, command, rest
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         shown = {name: command for name, command in self.commands.items() if not command.hidden}
         width, named = max(map(len, shown)), [name for names in GROUPS.values() for name in names]

@@ -15,11 +15,12 @@ from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
 from omphale_dag.messages import without_subject
 from omphale_dag.results.writing import replacing
-from omphale_dag.study.scenarios import WrittenRule
+from omphale_dag.study.scenarios import THOUSANDS, WrittenRule
 from omphale_dag.study.variants import exchange_area
 
 EVERYWHERE = ("fertility", "life_expectancy", "abroad")
 LOCAL = ("arrivals", "household_size", "dwellings", "target")
+COUNTED = ("abroad", "dwellings", "target")
 YEARS = ("from", "by")
 # What cannot be meant, whatever the study. The model refuses the rest.
 LIMITS = {
@@ -121,6 +122,8 @@ class Trial:
             )
         elif not re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+", text):
             self.errors[name] = say("wrong.number")
+        elif name in COUNTED and THOUSANDS.fullmatch(text):
+            self.errors[name] = say("wrong.thousands", whole=text.replace(".", ""))
         elif not low <= float(text) <= high:
             self.errors[name] = say("wrong.range", low=say.exact(low), high=say.exact(high))
         else:

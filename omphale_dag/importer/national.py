@@ -15,7 +15,7 @@ from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats, Ints
 from omphale_dag.study.editions import spreads_file
-from omphale_dag.study.hypotheses import read_hypothesis
+from omphale_dag.study.hypotheses import EVERYWHERE, read_hypotheses
 from omphale_dag.study.layouts import CENSUS, HYPOTHESIS
 from omphale_dag.study.reader import read_sheet
 from omphale_dag.study.reader.headers import plain_name
@@ -184,7 +184,9 @@ def imported_pyramid(intake: Intake, year: int) -> Floats | None:
     """The nation's (sex, age), from the latest edition in the study that has the year."""
     for name in reversed(intake.study.folder.names("hypotheses")):
         if re.fullmatch(r"population_\d{4}", name):
-            hypothesis = read_hypothesis(intake.study.folder.named("hypotheses", name))
+            hypothesis = read_hypotheses(intake.study.folder.named("hypotheses", name)).get(EVERYWHERE)
+            if hypothesis is None:
+                continue
             covered = hypothesis.first_year <= year <= hypothesis.last_year
             if covered and (people := hypothesis.people(np.array([year]))[0, :, 1:]).all():
                 return people

@@ -48,7 +48,7 @@ def study_faults(session: Session, selection: Selection) -> list[Fault]:
     for zoning in selection.zonings or study.zonings():
         faults.attempt(study.territories, zoning)
     for name in () if selection.scenarios else study.folder.names("hypotheses"):
-        faults.attempt(study.hypothesis, name)
+        faults.attempt(study.hypotheses, name)
     for name in selection.scenarios or study.scenarios():
         faults.attempt(study.scenario_zonings, name)
     for job in faults.attempt(selection.jobs, study) or ():

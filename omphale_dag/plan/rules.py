@@ -108,7 +108,7 @@ def _hypothesis(request: Request, rule: WrittenRule) -> Hypothesis:
     name, known = rule.keys.hypothesis or "", request.study.folder.names("hypotheses")
     if name not in known:
         raise InputError(rule.fault("hypothesis", f"the hypothesis {name!r} is unknown", suggest(name, known), name))
-    return request.study.hypothesis(name)
+    return request.study.hypothesis(name, rule.place.zone)
 
 
 def resolve_rule(request: Request, written: WrittenRule) -> Rule:

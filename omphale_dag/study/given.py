@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omphale_dag.errors import Fault, Faults, InputError
-from omphale_dag.model.rules.rule import Hypothesis
+from omphale_dag.errors import Faults
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.hypotheses import as_hypothesis
-from omphale_dag.study.layouts import HYPOTHESIS
+from omphale_dag.study.hypotheses import BY_ZONE, Hypotheses, as_hypotheses
 from omphale_dag.study.reader import read_frame
-from omphale_dag.study.reader.headers import name_key
 from omphale_dag.study.scenarios import GivenKeys
 from omphale_dag.study.study import Study
 
@@ -27,13 +24,13 @@ class StudyWithScenario(Study):
         self.name = label
         while self.name in self.scenarios():
             self.name += "*"
-        self._hypotheses: dict[str, Hypothesis] = {}
+        self._hypotheses: dict[str, Hypotheses] = {}
         content, where, faults = _as_toml(keys), f"scenario {label!r}", Faults()
         rules = content.get("rule")
         for number, rule in enumerate(rules if isinstance(rules, list) else (), start=1):
             if isinstance(rule, dict) and isinstance(rule.get("hypothesis"), pd.DataFrame):
                 name = f"the hypothesis of rule {number} of {where}"
-                faults.attempt(self._add_hypothesis, name, rule["hypothesis"], "zone" in rule)
+                faults.attempt(self._add_hypothesis, name, rule["hypothesis"])
                 rule["hypothesis"] = name
         source = GivenKeys(self._no_file, where, hashlib.sha256(repr(content).encode()).hexdigest(), content)
         self.folder.add("scenarios", self.name, source)
@@ -44,24 +41,16 @@ class StudyWithScenario(Study):
     def _no_file(self) -> Path:
         return self.folder.root / ".given"
 
-    def _add_hypothesis(self, name: str, frame: pd.DataFrame, local: bool) -> None:
-        _refuse_zones(name, frame, local)
-        hypothesis = self._hypotheses[name] = as_hypothesis(read_frame(frame, HYPOTHESIS, name))
-        sha256 = hashlib.sha256(str(hypothesis.first_year).encode() + hypothesis.values.tobytes()).hexdigest()
+    def _add_hypothesis(self, name: str, frame: pd.DataFrame) -> None:
+        self._hypotheses[name] = as_hypotheses(read_frame(frame, BY_ZONE, name))
+        parts = (
+            f"{zone}{own.first_year}".encode() + own.values.tobytes() for zone, own in self._hypotheses[name].items()
+        )
+        sha256 = hashlib.sha256(b"".join(parts)).hexdigest()
         self.folder.add("hypotheses", name, SourceFile(self._no_file, name, sha256))
 
-    def hypothesis(self, name: str) -> Hypothesis:
-        return self._hypotheses[name] if name in self._hypotheses else super().hypothesis(name)
-
-
-def _refuse_zones(name: str, frame: pd.DataFrame, local: bool) -> None:
-    """A column of zones is not read, so one zone's values would pass for everybody's. A `local` rule names zones."""
-    levels = [(key, frame.index.get_level_values(level)) for level, key in enumerate(frame.index.names)]
-    for key, values in [*frame.items(), *levels]:
-        if name_key(key) == name_key("zone") and (not local or values.nunique() > 1):
-            problem = f"the column {key!r} cannot say where the values apply: all the rule's zones take the same ones"
-            advice = "Write a rule for each zone, with the key `zone`. If the values are for all, drop the column."
-            raise InputError(Fault(problem, advice, name))
+    def hypotheses(self, name: str) -> Hypotheses:
+        return self._hypotheses[name] if name in self._hypotheses else super().hypotheses(name)
 
 
 def _as_toml(value: Any) -> Any:

@@ -3,13 +3,14 @@
 import re
 import tomllib
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ValidationError
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.rules.components import MODEL_OF
 from omphale_dag.model.rules.methods import METHODS, method_of
 from omphale_dag.model.rules.rule import Method, Place
@@ -22,6 +23,9 @@ LONGEST_CHAIN = 100  # scenarios that extend one another
 DEEPEST = 20  # lists and tables inside one another
 MOST_DIGITS = 18  # of a whole number
 LARGEST_FILE = 5_000_000
+LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+)""" + f"{{{DEEPEST + 1}}}")
+THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+COUNTS = ("dwellings_per_year", "backlog", "population", "households", "total")  # keys that are in whole units
 ZONE_KEYS = ("zone", "destination", "from_zone")
 
 
@@ -135,6 +139,8 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
     except UnicodeError:
         raise InputError(Fault("the file is not text", "Save it in UTF-8.", source.name)) from None
     text = re.sub(r'(?m)^[^"\'\n]+', lambda bare: re.sub("[\u00a0\u202f]", " ", bare[0]), text)  # French keyboards
+    if LONG_KEY.search(text):  # the memory that it takes to parse one is the square of its length
+        raise _too_deep(source.name)
     try:
         return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:
@@ -150,7 +156,13 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
 
 
 def _too_deep(file: str) -> InputError:
-    return InputError(Fault(f"lists or tables are nested beyond the limit of {DEEPEST}", "Check the brackets.", file))
+    return InputError(
+        Fault(
+            f"lists or tables are nested beyond the limit of {DEEPEST}",
+            "Check the brackets, and the dots in keys.",
+            file,
+        )
+    )
 
 
 def _too_long(file: str) -> InputError:
@@ -167,6 +179,30 @@ def _check_limits(content: dict[str, Any], file: str) -> None:
             return
         level = [item for items in nested for item in items]
     raise _too_deep(file)
+
+
+def _counts(value: Any, counted: bool = False) -> Iterator[Any]:
+    """The values that stand for people or dwellings."""
+    if isinstance(value, dict):
+        abroad = value.get("component") == "foreign_balance"
+        for key, item in value.items():
+            if key != "needs":
+                yield from _counts(item, counted or key in COUNTS or (abroad and key == "gain"))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _counts(item, counted)
+    elif counted:
+        yield value
+
+
+def _refuse_thousands(text: str, file: str) -> None:
+    """To TOML, 1.400 is 1.4. Its author may mean 1400."""
+    for written in _counts(tomllib.loads(text, parse_float=str)) if THOUSANDS.search(text) else ():
+        if isinstance(written, str) and THOUSANDS.fullmatch(written):
+            problem = Message("{number} is ambiguous: its point may separate decimals or thousands", number=written)
+            whole = written.replace(".", "")
+            advice = Message("Write {whole} for thousands, or {number}0 for decimals.", whole=whole, number=written)
+            raise InputError(Fault(problem, advice, file, text[: text.find(written)].count("\n") + 1, written))
 
 
 def read_scenario(
@@ -211,12 +247,12 @@ def _extended(
         problem = f"the chain of `extends` is beyond the limit of {LONGEST_CHAIN} scenarios"
         raise InputError(Fault(problem, "Extend one nearer to its start.", source_of(extended_by[0]).name))
     base = read_scenario(parent, names, source_of, [*extended_by, name])
-    _refuse_many_rules(len(base.rules) + len(own.rules), own.files[-1])
+    refuse_many_rules(len(base.rules) + len(own.rules), own.files[-1])
     keys = base.keys.overlaid(own.keys)
     return Scenario(name, keys, base.rules + own.rules, base.files + own.files, base.places | own.places)
 
 
-def _refuse_many_rules(count: int, file: str) -> None:
+def refuse_many_rules(count: int, file: str) -> None:
     if count > MOST_RULES:
         problem = f"the scenario has {count:,} rules, and the limit is {MOST_RULES:,}, with those that it inherits"
         raise InputError(Fault(problem, "Give one rule a list of zones.", file))
@@ -225,12 +261,14 @@ def _refuse_many_rules(count: int, file: str) -> None:
 def _read_one(name: str, source: SourceFile) -> Scenario:
     content, text = (source.content, "") if isinstance(source, GivenKeys) else read_toml(source)
     _check_limits(content, source.name)
+    if isinstance(content.get("rule"), list):
+        refuse_many_rules(len(content["rule"]), source.name)
+    _refuse_thousands(text, source.name)
     top, rule_lines = _key_lines(text)
     try:
         keys = ScenarioKeys.model_validate(content)
     except ValidationError as error:
         raise InputError(*(_type_fault(source.name, dict(e), top, rule_lines) for e in error.errors())) from None
-    _refuse_many_rules(len(keys.rule), source.name)
     rules, faults = [], Faults()
     for index, rule in enumerate(keys.rule):
         lines = rule_lines[index] if index < len(rule_lines) else {}

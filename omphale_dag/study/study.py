@@ -17,10 +17,10 @@ from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.geography import DEPARTEMENTS, Geography, departement_geography, user_geography
-from omphale_dag.study.hypotheses import read_hypothesis
+from omphale_dag.study.hypotheses import EVERYWHERE, Hypotheses, for_each_zone, read_hypotheses
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader import Sheet, read_sheet, refuse_repeats
-from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read_toml
+from omphale_dag.study.scenarios import ZONE_KEYS, Scenario, read_scenario, read_toml, refuse_many_rules
 from omphale_dag.study.territories import Territories, read_territories
 from omphale_dag.study.unpeopled import unpeopled_zones
 
@@ -189,15 +189,29 @@ class Study:
         return tuple(self.folder.named("territories", zoning).name for zoning in declared if zoning in zonings)
 
     @remembered
-    def hypothesis(self, name: str) -> Hypothesis:
-        return read_hypothesis(self.folder.named("hypotheses", name))
+    def hypotheses(self, name: str) -> Hypotheses:
+        return read_hypotheses(self.folder.named("hypotheses", name))
+
+    def hypothesis(self, name: str, zone: str = EVERYWHERE) -> Hypothesis:
+        return self.hypotheses(name)[zone]
 
     def scenarios(self) -> list[str]:
         return self.folder.names("scenarios")
 
     @remembered
     def scenario(self, name: str) -> Scenario:
-        return read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
+        scenario = read_scenario(name, self.scenarios(), lambda other: self.folder.named("scenarios", other))
+        return self._zone_by_zone(scenario)
+
+    def _zone_by_zone(self, scenario: Scenario) -> Scenario:
+        """A hypothesis that cannot be read is the fault of the jobs that use it."""
+        named = {rule.keys.hypothesis for rule in scenario.rules} & set(self.folder.names("hypotheses"))
+        found = {name: Faults().attempt(self.hypotheses, name) for name in named}
+        rules = tuple(
+            one for rule in scenario.rules for one in for_each_zone(rule, found.get(rule.keys.hypothesis) or {})
+        )
+        refuse_many_rules(len(rules), scenario.files[-1])
+        return replace(scenario, rules=rules)
 
     def known_territories(self, zoning: str) -> dict[str, tuple[str, ...]]:
         """The zones of each that a rule may name in a zoning: its own, then those of `departements`.

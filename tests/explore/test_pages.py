@@ -89,6 +89,8 @@ def test_a_wrong_address_says_why(served, wrong):
     [
         ({"fertility": "many"}, "fertility", "Give a number"),
         ({"fertility": "0,2"}, "fertility", "Give a number"),
+        ({"dwellings": "1.400"}, "dwellings", "Write 1400"),
+        ({"dwellings": "1,400", "lang": "fr"}, "dwellings", "Écrivez 1400"),
         ({"household_size": "0,5", "lang": "fr"}, "household_size", "entre 1,01 et 10"),
         ({"fertility": 0.1, "by": 2090}, "by", "2013 to 2030"),
         ({"fertility": 0.1, "target": "90,000,000"}, "target", "Out of reach"),

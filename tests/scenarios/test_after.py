@@ -24,9 +24,8 @@ def test_past_its_hypotheses_a_scenario_goes_on_smoothly(computed_template):
     found = run(computed_template, extends="central", horizon=last + 4)
     assert of_herault(found, "life_expectancy_men")[last + 3] == of_herault(found, "life_expectancy_men")[last]
     assert of_herault(found, "total_fertility")[last + 3] == of_herault(found, "total_fertility")[last]
-    for column in ("population", "household_size"):
-        growth = of_herault(found, column).pct_change().loc[last - 1 :]
-        assert growth.diff().abs().max() < 0.001, column
+    assert of_herault(found, "population").pct_change().diff().loc[last:].abs().max() < 0.001
+    assert of_herault(found, "household_size").diff().loc[last:].max() < 0
     fitted, free = (
         found.table(name).query("zone != '971'").groupby(["year", "sex", "age"])["population"].sum()
         for name in ("population", "population_uncalibrated")

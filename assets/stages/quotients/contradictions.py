@@ -7,6 +7,9 @@ import pandas as pd
 
 from omphale_dag.assets.stages.results.plausibility import worst_cells
 from omphale_dag.assets.stages.settings import cycle_files
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import AGES, TOP_AGE
 from omphale_dag.model.quotients import contradictions
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
@@ -74,6 +77,15 @@ def births_are_consistent(yearly_births: Grid | None, census_population: Grid) -
     return _vital(yearly_births, census_population, "births", "naissances")
 
 
+def _refuse_swapped_sexes(deaths: pd.DataFrame, census: Grid) -> None:
+    people = census.array.sum(axis=0)
+    cell = (deaths["sex"].to_numpy(int) - 1) * len(AGES) + deaths["age"].to_numpy(int).clip(0, TOP_AGE)
+    dead = np.bincount(cell, deaths["count"].to_numpy(), people.size).reshape(people.shape)
+    if contradictions.sexes_look_swapped(dead, people):
+        problem = Message("in the table deces, women aged 20 to 74 die far more often than men: the sexes are swapped")
+        raise InputError(Fault(problem, Message("SEXE is 1 for men, and 2 for women.")))
+
+
 @stage(
     "aggregation",
     writes=[FLOW_TOTALS, *YEARLY.values()],
@@ -91,6 +103,8 @@ def input_totals(
 ) -> Tables:
     """Each zone's totals in the tables that should agree. Nothing is computed from them."""
     names, tables = census_population.zones, {}
+    if commune_deaths is not None:
+        _refuse_swapped_sexes(commune_deaths, census_population)
     if (flows := commune_flows) is not None:
         people = flows["count"].to_numpy() * (flows["age"].to_numpy() >= step)
         totals = {"census": (census_population.array - census_arrivals.array)[..., step:].sum(axis=(1, 2))}

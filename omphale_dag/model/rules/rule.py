@@ -38,6 +38,7 @@ class Place:
     file: str = ""
     number: int = 0
     line: int | None = None
+    zone: str = ""  # if its hypothesis has zones: the one whose rows it takes
 
     def __str__(self) -> str:
         return Message("rule {number} of {file}", number=self.number, file=self.file)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.rules.checks import hypothesis_values, refuse_hypothesis, window_of
 from omphale_dag.model.rules.components import PEOPLE
@@ -29,6 +30,7 @@ KEYS: dict[tuple[str, str], tuple[float, str]] = {
     ("mortality", "gain"): (100, "years"),
     ("internal_migration", "shift"): (1, "moves per person"),
 }
+LEAST_SURVIVAL = 0.95
 UNLIKELY_SCALE = 20
 LEVELS = {"fertility": 1.2, "mortality": 30}  # a gain above this is more likely the level that its author aims at
 FURTHEST_TARGET = 150  # years after the cycle
@@ -56,10 +58,21 @@ def wrong_units(rules: Sequence[Rule], timeline: Timeline) -> Iterator[RuleError
                 yield error
 
 
+def _holds_survivors(rule: Rule, timeline: Timeline) -> bool:
+    """In any unit, survival is just under a power of ten among the young, and falls with age."""
+    window = window_of(rule, timeline)
+    by_age = hypothesis_values(rule, window)[0].mean(axis=0)
+    usual = np.median(by_age[window.ages <= max(UNLIKELY["mortality"][1], window.ages[0])])
+    return by_age[-1] < usual and any(LEAST_SURVIVAL < usual / 10**power < 1 for power in range(6))
+
+
 def _refuse_wrong_units(rule: Rule, timeline: Timeline) -> None:
     for (component, key), (most, unit) in KEYS.items():
         if component == rule.component and abs(value := getattr(rule, key)) > most:
             raise RuleError(rule, f"its {key}, {value:g}, is in the wrong unit", f"Give it in {unit}.")
+    if rule.hypothesis is not None and rule.component == "mortality" and _holds_survivors(rule, timeline):
+        problem = Message("{file} holds chances of surviving, not of dying", file=rule.given.name)
+        raise RuleError(rule, problem, Message("Give deaths per person: 1 less each rate of survival."))
     if rule.hypothesis is not None and rule.component in QUOTIENTS and not rule.how.any_unit:
         window, (least, most, unit) = window_of(rule, timeline), QUOTIENTS[rule.component]
         values = hypothesis_values(rule, window)

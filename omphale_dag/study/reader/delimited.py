@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Ints
 from omphale_dag.study.layouts import Field, Layout
 from omphale_dag.study.reader.cells import NOTE, Cells, Column, Text, empty_file, find_columns, refuse_rows
@@ -25,6 +26,7 @@ from omphale_dag.study.reader.unpacking import BLOCK
 TEXT = pa.dictionary(pa.int32(), pa.string())
 PARSED_BLOCK = 1 << 24  # each has its own dictionary of codes, so few are better than many
 LF, CR = 10, 13
+LONGEST_ROW = 1_000_000  # bytes
 
 
 def csv_cells(content: bytes, layout: Layout, file: str, *, distinct: bool = True) -> Iterator[Cells]:
@@ -51,6 +53,17 @@ def _count(text: bytes, byte: int, start: int = 0) -> int:
     return sum(int(np.count_nonzero(view[at : at + BLOCK] == byte)) for at in range(start, len(text), BLOCK))
 
 
+def _refuse_long_rows(text: bytes, file: str) -> None:
+    start = 0
+    while len(text) - start > LONGEST_ROW:
+        end = max(text.rfind(mark, start, start + LONGEST_ROW + 1) for mark in (LF, CR))
+        if end < 0:
+            problem = Message("the row is longer than the limit of {most:,} bytes", most=LONGEST_ROW)
+            advice = Message("Remove it, or save the file again.")
+            raise InputError(Fault(problem, advice, file, len(text[: start + 1].splitlines())))
+        start = end + 1
+
+
 def _column(cells: pa.ChunkedArray) -> Column:
     if cells.type == pa.string():
         return Text(np.arange(len(cells), dtype=np.int32), cells.combine_chunks())
@@ -66,10 +79,13 @@ class _Reader:
             problem = "the file holds a zero byte, so it is damaged or is not a table"
             row = len(text[: zero + 1].splitlines())
             raise InputError(Fault(problem, "Save it again as CSV, Parquet or xlsx.", file, row))
+        _refuse_long_rows(text, file)
         header = find_header(self.text, layout.headers)
         if header is None:
             raise empty_file(layout, file)
         self.header = header
+        # A programme counts whole dwellings, so 1.400 is in doubt whatever the separator.
+        self.point_is_decimal = header.separator == "," and layout.name != "programme"
         found, self.faults = find_columns(header.names, layout, file, header.line)
         self.fields = {place: layout.field(name) for place, name in found.items()}
         # An unnamed column after a number may hold the decimals that a bare comma has cut off.
@@ -77,7 +93,7 @@ class _Reader:
         self.spills = [p + 1 for p, field in self.fields.items() if field.kind == "number" and p + 1 in unnamed]
 
     def _type(self, field: Field) -> pa.DataType:
-        if field.kind == "number" and self.header.separator == "," and not field.optional:
+        if field.kind == "number" and self.point_is_decimal and not field.optional:
             return pa.float64()
         return pa.int16() if field.kind in ("integer", "sex") and not field.optional else self.text_type
 
@@ -91,7 +107,7 @@ class _Reader:
             pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""]),
         )
         columns = {field.name: _column(cells) for field, cells in zip(self.fields.values(), table.columns, strict=True)}
-        return Cells(columns, row, list(self.faults), point_is_decimal=self.header.separator == ",")
+        return Cells(columns, row, list(self.faults), point_is_decimal=self.point_is_decimal)
 
     @cached_property
     def _lines(self) -> Ints:

@@ -26,7 +26,7 @@ def refuse_repeats(sheets: Sequence[Sheet], layout: Layout) -> None:
     faults, summed = Faults(), any(sheet.has_arrondissements for sheet in sheets)
     for position, earlier in zip(again[:EXAMPLES], first[:EXAMPLES], strict=True):
         values = {layout.field(name).header: frame[name].iloc[position] for name in layout.key}
-        key = ", ".join(f"{header} {value}" for header, value in values.items())
+        key = ", ".join(f"{header} {value}" for header, value in values.items() if value != "")
         problem = "the key ({}) is already in {}, row {}".format(key, *place(earlier))
         advice = "Keep one of the two rows."
         if summed and not ARRONDISSEMENTS.keys().isdisjoint(values.values()):
