@@ -36,6 +36,9 @@ def test_a_study_with_heads_gets_a_rule_on_households(empty, books, with_heads):
     (empty / "data/pop_legale.csv").write_text("ANNEE,TYPE_POP,COMMUNE,SEXE,AGE,POPULATION\n" + rows)
     omphale_dag.import_files(empty, books[0], cycle=2023)
     assert [rule["method"] for rule in rules(empty, "central_2026")].count("household_size") == with_heads
+    by_component = {rule["component"]: rule for rule in rules(empty, "central_2026")}
+    assert by_component["fertility"]["proportional"] is True
+    assert by_component.get("headship", {}).keys().isdisjoint({"years", "target_year"})  # or needs would stop dead
 
 
 def test_columns_that_go_on_for_a_century_do_not_move_the_horizon(empty, tmp_path):
