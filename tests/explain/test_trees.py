@@ -90,7 +90,7 @@ def test_only_the_rules_that_touch_a_cell_are_shown(session):
 
     assert shown("city", 2010)[1] == ["Rule 1 of trend.toml"]
     tree, names = shown("city", 2024)
-    assert names == ["Rule 1 of trend.toml", "Rule 3 of mixed.toml"]
+    assert names == ["Rule 1 of trend.toml", "Rule 1 of mixed.toml", "Rule 3 of mixed.toml"]  # the second stays
     held = tree.children[-1].children[0]
     assert held.value == tree.value == shown("city", 2018)[0].value
     assert "Rule 1 of scenarios/mixed.toml" in held.children[-1].label  # it set the value that is held
