@@ -8,6 +8,7 @@ from omphale_dag.errors import Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.model.housing.households import trend_period
 from omphale_dag.model.rules.rule import Rule
+from omphale_dag.plan.communes import Sharing, has_communes, sharing_of
 from omphale_dag.plan.reference import Reference
 from omphale_dag.plan.request import Request
 from omphale_dag.store.catalogue import Rows
@@ -40,6 +41,7 @@ class Households:
     from_reference: dict[int, int]
     censuses: Censuses | None  # if the study has `logements`, or a rule reads past sizes
     dwellings: HousingPlan | None
+    sharing: Sharing | None  # if the scenario has dwellings and communes
     needs: tuple[Need, ...]
 
 
@@ -65,7 +67,8 @@ def households_of(request: Request, rules: Sequence[Rule], reference: Reference 
         dwellings = _dwellings(request)
         if not has_stock:
             dwellings.refuse_unknown(dwellings.housing({}))
-    return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings, _needs(request))
+    sharing = sharing_of(request) if dwellings and has_communes(request) else None
+    return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings, sharing, _needs(request))
 
 
 def _censuses(request: Request, trends: Sequence[Rule]) -> Censuses:

@@ -186,6 +186,8 @@ def _as_result(session: Session, job: Job, table: Table, column: str | None, dat
 
 def _in_order(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     first = [key for key in KEY_ORDER if key in keys]
+    if {"commune", "name", "zone"} <= set(frame):
+        first = ["commune", "name", "zone"]
     return frame[[*first, *(name for name in frame if name not in first)]]
 
 

@@ -117,7 +117,7 @@ class HousingPlan:
 
 def _own_keys(zone: str, keys: DwellingKeys, members: Members, fault: Callable[..., Fault]) -> dict[str, str | None]:
     """For each key that a zone has, the narrowest place that gives it. None is the scenario as a whole."""
-    found: dict[str, str | None] = dict.fromkeys(keys.model_fields_set - {"zones", "periods"})
+    found: dict[str, str | None] = dict.fromkeys(keys.model_fields_set & DwellingRates.model_fields.keys())
     for key in DwellingRates.model_fields:
         giving = [place for place, own in keys.zones.items() if key in own.model_fields_set]
         places = holding(zone, giving, members, fault)

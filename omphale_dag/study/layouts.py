@@ -141,5 +141,10 @@ HYPOTHESIS = Layout(
     "hypothesis", (YEAR, SEX, AGE_FROM_BIRTH, Field("value", ("VALEUR",), "number")), ("year", "sex", "age")
 )
 BUILT = _people("dwellings", "LOGEMENTS")
-COMMUNE_PROGRAMME = Layout("programme", (YEAR, COMMUNE, BUILT), ("year", "commune"))
-ZONE_PROGRAMME = Layout("programme", (YEAR, ZONING.field("zone"), BUILT), ("year", "zone"))
+PERIOD = (
+    Field("year", ("ANNEE", "DEBUT"), "integer", 1800, 2500),
+    Field("last_year", ("FIN",), "integer", 1800, 2500, optional=True),
+)
+COMMUNE_PROGRAMME = Layout("programme", (*PERIOD, COMMUNE, BUILT), ("year", "commune"))
+ZONE_PROGRAMME = Layout("programme", (*PERIOD, ZONING.field("zone"), BUILT), ("year", "zone"))
+WEIGHTS = Layout("weights", (COMMUNE, Field("weight", ("POIDS", "LOGEMENTS"), "number", 0, 1e10)), ("commune",))

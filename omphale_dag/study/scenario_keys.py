@@ -190,6 +190,7 @@ class DwellingRates(Keys):
 
 class DwellingKeys(DwellingRates):
     periods: Annotated[list[Span], Field(min_length=1)] | None = None
+    share_by: str = "stock"
     zones: dict[Name, DwellingRates] = {}
 
 

@@ -7,9 +7,13 @@ import pytest
 import omphale_dag
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.model.results import communes as model
+from omphale_dag.results.report.content import describe
 from omphale_dag.results.tables import choose_tables
-from tests.beyond.test_housing import CITY, run, wide
+from omphale_dag.study.programmes import read_programme
+from omphale_dag.study.study import Study
+from tests.beyond.test_housing import CITY, SHARES, run, wide, write_housing
 from tests.beyond.test_programmes import BUILD, KEYS
+from tests.report.support import section, subject, tables
 from tests.support import cli, compute, write_scenario
 
 
@@ -125,3 +129,114 @@ def test_explain_arrives_at_the_tables(building):
     options = [f"--{key}={value}" for key, value in job.items()]
     outcome = cli("explain", study, "commune_population", "--zone=city", "--year=2020", *options)
     assert outcome.code == 2 and "no commune 'city'" in outcome.err
+
+
+def test_a_key_worked_by_hand():
+    """One zone needs 200, of which a programme places 40, and weights of 1 and 3 the rest. The other has none."""
+    zone, needs, stock = np.array([0, 0, 1, 1, 1]), np.array([200.0, -30]), np.array([0.5, 0.5, 0.2, 0.3, 0.5])
+    given = model.allotted(needs, zone, np.array([40.0, 0, 0, 0, 0]), np.array([1.0, 3, 0, 0, 0]))
+    assert model.to_build(needs, zone, given, stock) == pytest.approx([80, 120, -6, -9, -15])
+    after = model.after_building(stock, zone, given, np.array([1200.0, 500]))
+    people = model.following(np.array([0.8, 0.2, 0.1, 0.1, 0.8]), zone, stock, after)
+    assert people == pytest.approx([0.8 * 580 / 588, 0.2 * 620 / 588, 0.1, 0.1, 0.8])
+
+
+def test_margins_are_those_of_the_manual():
+    found = model.margins(np.array([150.0, 1000, 50_000]), np.array([0, 3, 11, 29]))
+    assert 100 * found == pytest.approx(np.array([[0, 0, 0], [10.5, 4.5, 3], [27, 14, 9], [57, 28, 19]]))
+
+
+def write_programme(study, text):
+    (study / "programmes").mkdir(exist_ok=True)
+    (study / "programmes/plh.csv").write_text(text, encoding="utf-8")
+
+
+def housing_of(study, *rules, **dwellings):
+    keys = SHARES | {"periods": [[2016, 2021]]} | dwellings
+    found = run(study, *rules, communes=True, horizon=2022, dwellings=keys)
+    table = found.table("commune_housing").set_index("commune")
+    zones = found.table("housing_needs_by_period").set_index("zone")
+    homes = wide(found, "households")
+    zones["households"] = homes.loc[2022] - homes.loc[2016]
+    for column in ("households", "break_even", "total"):
+        assert table.groupby("zone")[column].sum().to_dict() == zones[column].round().to_dict()
+    return found, table, zones
+
+
+def test_dwellings_go_by_the_stock_unless_the_plan_has_a_key(computed_study):
+    write_housing(computed_study)
+    data = {name: pd.read_csv(computed_study / f"data/{name}.csv", dtype={"COMMUNE": str}) for name in TABLES}
+    stock = data["logements"].query("ANNEE == 2013").set_index("COMMUNE").drop(columns="ANNEE").sum(axis=1)[CITY]
+    found, table, zones = housing_of(computed_study)
+    columns = ["commune", "name", "zone", "first_year", "last_year", "households", "break_even", "total"]
+    assert list(found.table("commune_housing")) == columns
+    for column in ("break_even", "total"):
+        assert table.loc[CITY, column].tolist() == pytest.approx(
+            list(stock / stock.sum() * zones[column]["city"]), abs=1
+        )
+    usual = by_commune(found)
+    margin = found.table("commune_margins").set_index(["commune", "year"])["margin"]
+    assert margin[CITY[0]][[2013, 2019]].tolist() == pytest.approx([0, 0.06 * usual.loc[2019, CITY[0]]])
+
+    write_programme(computed_study, "COMMUNE;POIDS\n" + "".join(f"{code};{stock[code]}\n" for code in CITY))
+    assert by_commune(housing_of(computed_study, share_by="plh")[0]).to_numpy() == pytest.approx(usual.to_numpy())
+
+    starts = data["mises_en_chantier"].groupby("COMMUNE")["COMMENCES"].sum()[CITY]
+    table = housing_of(computed_study, share_by="starts")[1]
+    assert table.loc[CITY, "total"].tolist() == pytest.approx(list(starts / starts.sum() * zones.total["city"]), abs=1)
+
+
+def test_a_commune_that_is_given_its_break_even_keeps_its_people(computed_study):
+    needs = run(computed_study, horizon=2022, dwellings=SHARES).table("housing_needs")
+    needs = needs.query("zone == 'city' and year == 2016").iloc[0]
+    counted = census(computed_study).groupby("COMMUNE")["POPULATION"].sum()[CITY]
+    level = needs["break_even"] * counted[CITY[0]] / counted.sum()
+    write_programme(
+        computed_study, f"ANNEE,COMMUNE,LOGEMENTS\n2016,{CITY[0]},{level}\n2016,{CITY[1]},{needs.total - level}"
+    )
+    found = housing_of(computed_study, share_by="plh")[0]
+    assert by_commune(found).loc[2017, CITY[0]] == pytest.approx(by_commune(found).loc[2016, CITY[0]])
+    assert set(found.table("commune_margins")["zone"]) == {"suburbs", "coast", "hills"}
+
+
+NAMES = {"34001": "Saint-Étienne", "34002": "La Motte", "01001": "La Motte"}
+TABLES = ("logements", "mises_en_chantier")
+
+
+@pytest.fixture
+def named(computed_study):
+    path = computed_study / "data/commune.csv"
+    rows = pd.read_csv(path, dtype=str)
+    rows.assign(LIBELLE=rows["ID_COMMUNE"].map(NAMES).fillna(rows["LIBELLE"])).to_csv(path, index=False)
+    return computed_study
+
+
+def test_a_programmes_rows_cover_periods_and_name_communes(named):
+    write_programme(
+        named, "Commune;Début;Fin;Logements\nST ETIENNE;2016;2021;9000\nla motte;2016;2018;3000\n34002;2019;;500\n"
+    )
+    rule = BUILD | {"dwellings_per_year": "plh", "years": [2016, 2021]}
+    write_scenario(named, "x", rule, horizon=2022, dwellings=SHARES | {"periods": [[2016, 2021]], "share_by": "stock"})
+    report = describe(subject(named, "x", zones=["city"]))
+    rows = tables(section(report, "zone-1"))["Dwellings by commune, 2016 to 2021"].rows
+    assert {row[0]: row[-1] for row in rows} == {"Saint-Étienne": "9,000", "La Motte": "3,500"}
+    tree = omphale_dag.explain(
+        named, "commune_housing", zone="34002", year=2018, zoning="valley", cycle=2013, scenario="x"
+    )
+    assert tree["value"][:2].tolist() == pytest.approx([3500, 3500], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("La Motte,2016,2021,5", "several communes are named 'La Motte': 01001, 34002"),
+        ("34003,2016,,5\nSt Etiene,2016,2021,5", "row 3.*Did you mean 'Saint-Étienne'"),
+        ("34001,2016,2021,5\nSaint-Étienne,2021,2022,5", "ANNEE 2021, COMMUNE 34001.*row 2"),
+        ("34001,2021,2016,5", "ends before it starts"),
+        ("34999,2016,2021,5", "'34999' is unknown"),
+    ],
+)
+def test_faulty_rows_are_refused(named, rows, words):
+    write_programme(named, f"COMMUNE,DEBUT,FIN,LOGEMENTS\n{rows}\n")
+    with pytest.raises(omphale_dag.InputError, match=words):
+        read_programme(Study(named), "plh")

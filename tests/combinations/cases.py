@@ -186,6 +186,8 @@ def _housing_keys(case):
         own = {"backlog": 60, "backlog_years": [first, first + 2], "vacant_per_year": {first: -5, first + 4: 0}}
         frozen = random.choice([{}, {"second_homes_per_year": 0}])
         keys["dwellings"] = case.keys["dwellings"] | frozen | {"zones": {place: own}}
+    if "dwellings" in case.keys and "communes" in case.keys and case.random("key").random() < 0.7:
+        keys["dwellings"] = keys.get("dwellings", case.keys["dwellings"]) | {"share_by": "weights"}
     if random.random() < 0.3:
         own = {"rates": {"20-39": 0.5}}
         keys["needs"] = {"small": {"of": "households", "rates": {"20-29": 0.4}, "zones": {place: own}}}

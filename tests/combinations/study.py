@@ -110,6 +110,8 @@ class Study:
         homes = counts.POPULATION * headship
         stock = counts[["ANNEE", "COMMUNE"]].assign(PRINCIPALES=homes, SECONDAIRES=homes * 0.07, VACANTS=homes * 0.09)
         self._write("data/logements", stock.round())
+        (self.folder / "programmes").mkdir(exist_ok=True)
+        self._write("programmes/weights", pd.DataFrame({"COMMUNE": ["34001", "34002", "34007"], "POIDS": [1, 4, 2]}))
 
     def write_chain(self, files):
         """Make these the study's only scenarios. Returns their paths."""

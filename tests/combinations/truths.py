@@ -88,6 +88,11 @@ def accounts(case, study):
         assert_close(stock.households, tables["households"].groupby(["zone", "year"]).households.sum(), "main homes")
     if "communes" in case.keys:
         assert_close(tables["commune_population"].groupby(["zone", "year"]).population.sum(), people, "communes")
+        keys = ["zone", "first_year"]
+        found, wanted = (
+            tables[name].groupby(keys).total.sum() for name in ("commune_housing", "housing_needs_by_period")
+        )
+        assert_close(found, wanted.round(), "the communes' dwellings", 1)
     if "land" in case.keys:
         needs, land = (tables[name].set_index(["zone", "year"]) for name in ("housing_needs", "land"))
         (place,) = case.keys["land"]["zones"]
@@ -213,7 +218,7 @@ def _on_departements(case):
 
     keys = {key: value for key, value in case.keys.items() if key not in ("intervals", "communes", "needs")}
     for table in keys.keys() & {"dwellings", "land"}:
-        keys[table] = {key: value for key, value in keys[table].items() if key != "zones"}
+        keys[table] = {key: value for key, value in keys[table].items() if key not in ("zones", "share_by")}
     return case if case.zoning == "departements" else replace(case.keeping(names_no_zone), keys=keys)
 
 

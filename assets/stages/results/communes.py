@@ -7,25 +7,30 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.housing.needs import GivenHousing
+from omphale_dag.assets.stages.housing.needs import PERIOD_NEEDS, GivenHousing, Plan
 from omphale_dag.assets.stages.observed.record import GivenCommunes
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import RunError
-from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints
+from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
+from omphale_dag.model.housing.needs import STOCK
 from omphale_dag.model.observed.record import interpolated
 from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.model.quotients.shrinkage import sum_rows
 from omphale_dag.model.results import communes as model
 from omphale_dag.pipeline.context import Context
-from omphale_dag.pipeline.stage import Tables, stage, with_files
+from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
 from omphale_dag.plan import observed
+from omphale_dag.plan.communes import Sharing, has_communes
+from omphale_dag.results.exports.rounding import round_to_total
 from omphale_dag.store.catalogue import Rows
-from omphale_dag.store.grid import Grid
+from omphale_dag.store.grid import Data, Grid
+from omphale_dag.study import layouts
 from omphale_dag.study.keys import positions
 from omphale_dag.study.schemas import AGE, COMMUNE, SEX, YEAR, ZONE, Column, Table, amount, number
 
 CENSUS, COUNTED, INTERPOLATED, PROGRAMME = "census", "historique", "interpolated", "programme"
+SHARE_VALUES = ("share", "stock", "given")
 PEOPLE = (amount("population", "People on 1 January"),)
 
 SHARES = Table(
@@ -35,8 +40,30 @@ SHARES = Table(
     (
         ZONE,
         number("share", "Of the zone's people on 1 January", 0, 1),
+        number("stock", "Of its dwellings", 0, 1),
+        amount("given", "The dwellings that a programme or a key gave it to build during the year before"),
         Column("source", "category", "census, historique, interpolated or programme"),
     ),
+)
+HOUSING = Table(
+    "commune_housing",
+    "Each commune's dwellings to build in each period: an estimate, whose whole numbers add up to its zone's.",
+    (COMMUNE, *PERIOD_NEEDS.keys[1:]),
+    (
+        Column("name", "str", "The commune's name"),
+        ZONE,
+        amount("households", "The households that it gains", None),
+        amount("break_even", "The point mort: the total if its population stayed level", None),
+        amount("total", "The dwellings to build", None),
+    ),
+    exported=lambda context: context.plan.households.sharing is not None,
+)
+MARGINS = Table(
+    "commune_margins",
+    "How far off a constant share may be. A zone whose communes follow what they build has no rows.",
+    (COMMUNE, ZONE, YEAR),
+    (number("margin", "In people, either way: 9 communes in 10 stayed within it, given their zone's total"),),
+    exported=True,
 )
 PYRAMIDS = Table(
     "commune_pyramids",
@@ -58,10 +85,18 @@ TOTALS = Table(
 
 
 def shares_communes(context: Context) -> bool:
-    return context.scenario.keys.communes
+    return has_communes(context)
 
 
 Counts = Annotated[Rows | None, with_files(lambda context: context.plan.observed.totals)]
+GivenSharing = Annotated[Sharing | None, with_files(lambda context: context.plan.households.sharing)]
+
+
+def _names(context: Context) -> list[str]:
+    return context.study.communes()["name"].fillna("").tolist() if context.plan.households.sharing else []
+
+
+Names = Annotated[list[str], Setting(_names, lambda context: context.study.folder.table_files(layouts.COMMUNES.name))]
 
 
 @dataclass(frozen=True)
@@ -71,14 +106,18 @@ class Shares:
     codes: pd.Index
     zone: Ints
     values: Floats  # (year, commune)
+    stock: Floats
+    given: Floats  # during each year
 
     @classmethod
     def of(cls, table: pd.DataFrame, population: Grid) -> "Shares":
         years = table["year"].unique()
         first = table.iloc[: len(table) // len(years)]
         held = np.searchsorted(years, population.axes["year"], side="right") - 1
-        values = table["share"].to_numpy().reshape(len(years), -1)[held]
-        return cls(pd.Index(first["commune"].astype(str)), positions(first["zone"], population.zones), values)
+        values, stock, given = (table[name].to_numpy().reshape(len(years), -1)[held] for name in SHARE_VALUES)
+        given = given[1:] * np.isin(population.axes["year"][1:], years)[:, None]
+        codes = pd.Index(first["commune"].astype(str))
+        return cls(codes, positions(first["zone"], population.zones), values, stock, given)
 
     def people(self, population: Grid) -> Floats:
         return self.values * population.array.sum(axis=(2, 3))[:, self.zone]
@@ -108,13 +147,75 @@ def counts_are_kept(commune_shares: pd.DataFrame, population: Grid, counts: Coun
     return rows.assign(found=found).loc[~np.isclose(found, rows["population"], rtol=1e-9, atol=1e-6)]
 
 
+def dwellings_add_up(
+    commune_housing: pd.DataFrame | None, housing_needs_by_period: pd.DataFrame | None
+) -> pd.DataFrame:
+    """In each period, a zone's communes have its dwellings to build and its break-even, to the nearest one."""
+    if commune_housing is None or housing_needs_by_period is None:
+        return pd.DataFrame()
+    keys, columns = [key.name for key in PERIOD_NEEDS.keys], ["break_even", "total"]
+    found = commune_housing.groupby(keys, observed=True)[columns].sum()
+    gaps = found - housing_needs_by_period.set_index(keys)[columns].dropna()
+    return gaps[~(gaps.abs() <= 0.5 + 1e-6).all(axis=1)].reset_index()
+
+
+def _by_commune(rows: pd.DataFrame | None, columns: list[str], codes: pd.Index, year: int | None = None) -> Floats:
+    """The sum of some columns, in one year if the rows have years."""
+    if rows is None:
+        return np.zeros(len(codes))
+    if year is not None and "year" in rows:
+        rows = rows[rows["year"] == year]
+    place = positions(rows["commune"], codes)
+    return np.bincount(place[place >= 0], rows[columns].sum(axis=1)[place >= 0], len(codes)).astype(float)
+
+
+def _stock_shares(sharing: Sharing | None, codes: pd.Index, zone: Ints, people: Floats) -> Floats:
+    """Those of `logements`. Where it lacks an inhabited commune, the zone's dwellings are shared as its `people`."""
+    stock = _by_commune(sharing.stock.load() if sharing and sharing.stock else None, list(STOCK), codes)
+    incomplete = np.bincount(zone, (people > 0) & (stock == 0)) > 0
+    return np.where(incomplete[zone], people, model.shares_of(stock, zone))
+
+
+def _weights(sharing: Sharing, codes: pd.Index, years: range) -> Iterator[Floats]:
+    """Each year's key. None at all stands for the stock, which moves nobody."""
+    started = _by_commune(sharing.starts.load(), ["started"], codes) if sharing.starts else None
+    for year in years:
+        yield _by_commune(sharing.weights, ["weight"], codes, year) if started is None else started
+
+
+def _housing_table(
+    shares: Shares, needs: Grid, households: Floats, headship: Floats, periods: list[tuple[int, int]], names: pd.Series
+) -> pd.DataFrame:
+    """`headship` is each commune's households per person at the census."""
+    zone, frames = shares.zone, []
+    known = ~np.isnan(needs["total"][0, zone])
+    groups = pd.Series(zone).groupby(zone).indices.values()
+    for first, last in periods:
+        years = range(needs.axes["year"].index(first), needs.axes["year"].index(last) + 1)
+        before, after = (
+            model.shares_of(shares.values[at] * headship, zone) * households[at, zone]
+            for at in (years[0], years[-1] + 1)
+        )
+        built = [model.to_build(needs["total"][at], zone, shares.given[at], shares.stock[at]) for at in years]
+        level = [shares.stock[at] * needs["break_even"][at, zone] for at in years]
+        values = np.nan_to_num([after - before, np.sum(level, axis=0), np.sum(built, axis=0)])
+        for own in groups:
+            values[:, own] = round_to_total(values[:, own])
+        labels = {"commune": shares.codes, "name": names[shares.codes].to_numpy(), "zone": np.array(needs.zones)[zone]}
+        figures = dict(zip(("households", "break_even", "total"), values, strict=True))
+        frames.append(pd.DataFrame({**labels, "first_year": first, "last_year": last, **figures})[known])
+    table = pd.concat(frames).sort_values("commune", kind="stable", ignore_index=True).astype(HOUSING.types)
+    return table.assign(zone=table["zone"].cat.set_categories(needs.zones))
+
+
 @stage(
     "results",
-    writes=[SHARES],
-    formula="share = commune / zone at the last count; with a programme, (share · older dwellings + built) / dwellings",
+    writes=[SHARES, HOUSING],
+    formula="share = commune / zone at the last count, changed as its share of the dwellings is; "
+    "that share = (share · older dwellings + given) / dwellings; total = given + that share · the zone's other needs",
     per_scenario=True,
     when=shares_communes,
-    checks=[communes_add_up, counts_are_kept],
+    checks=[communes_add_up, counts_are_kept, dwellings_add_up],
 )
 def commune_shares(
     places: GivenCommunes,
@@ -122,48 +223,81 @@ def commune_shares(
     counts: Counts,
     timeline: Years,
     housing: GivenHousing,
+    housing_plan: Plan,
+    sharing: GivenSharing,
+    commune_names: Names,
     households: Grid | None = None,
+    housing_needs: Grid | None = None,
+    housing_needs_by_period: pd.DataFrame | None = None,
     commune_programme: pd.DataFrame | None = None,
 ) -> Tables:
-    """A commune keeps its share of its zone, unless it is counted again or a programme says where homes are built."""
+    """A commune keeps its share of its zone, unless it is counted again or the plan says where homes are built."""
     inside, start = places.zone < len(population.zones), timeline.start
     codes, zone = pd.Index(places.codes)[inside], places.zone[inside]
     years, people = observed.commune_totals(counts, places.codes, start, places.census)
     span = np.arange(start, years[-1] + 1)
     known = np.full((len(span), len(codes)), np.nan)
     known[years - start] = [model.shares_of(np.nan_to_num(counted[inside]), zone) for counted in people]
-    shares = dict(zip(span.tolist(), interpolated(known, span), strict=True))
-    sources = dict.fromkeys(shares, INTERPOLATED) | dict.fromkeys(years.tolist(), COUNTED) | {start: CENSUS}
-    if commune_programme is not None:
-        assert housing is not None and households is not None
-        stock = np.nan_to_num(housing.stock(households.array.sum(axis=(2, 3)))["dwellings"])
-        for year in np.unique(commune_programme["year"]).tolist():
-            rows = commune_programme[commune_programme["year"] == year]
-            place = positions(rows["commune"], codes)
-            built = np.bincount(place[place >= 0], rows["dwellings"][place >= 0], len(codes)).astype(float)
-            shares[year + 1] = model.after_building(shares[max(shares)], zone, built, stock[year + 1 - start])
-            sources[year + 1] = PROGRAMME
-    table = {
-        "year": np.repeat(list(shares), len(codes)).astype(np.int16),
-        "commune": pd.Categorical.from_codes(np.tile(np.arange(len(codes)), len(shares)), codes),
-        "zone": pd.Categorical.from_codes(np.tile(zone, len(shares)), pd.Index(population.zones)),
-        "share": np.concatenate(list(shares.values())),
-        "source": pd.Categorical([sources[year] for year in shares]).repeat(len(codes)),
-    }
-    return {SHARES.name: pd.DataFrame(table)}
+    stock = _stock_shares(sharing, codes, zone, known[-1])
+    rows = {start + at: (share, stock, 0 * share) for at, share in enumerate(interpolated(known, span))}
+    sources = dict.fromkeys(rows, INTERPOLATED) | dict.fromkeys(years.tolist(), COUNTED) | {start: CENSUS}
+    if sharing and housing and households and housing_needs:
+        whole = np.nan_to_num(housing.stock(households.array.sum(axis=(2, 3)))["dwellings"])
+        building = range(sharing.free, timeline.horizon)
+        for year, weights in zip(building, _weights(sharing, codes, building), strict=True):
+            programme = _by_commune(commune_programme, ["dwellings"], codes, year)
+            given = model.allotted(np.nan_to_num(housing_needs["total"][year - start]), zone, programme, weights)
+            if given.any():
+                share, stock, _ = rows[max(rows)]
+                after = model.after_building(stock, zone, given, whole[year + 1 - start])
+                rows[year + 1] = model.following(share, zone, stock, after), after, given
+                sources[year + 1] = PROGRAMME
+    table = pd.DataFrame(
+        {
+            "year": np.repeat(list(rows), len(codes)).astype(np.int16),
+            "commune": pd.Categorical.from_codes(np.tile(np.arange(len(codes)), len(rows)), codes),
+            "zone": pd.Categorical.from_codes(np.tile(zone, len(rows)), pd.Index(population.zones)),
+            **dict(zip(SHARE_VALUES, np.hstack(list(rows.values())), strict=True)),
+            "source": pd.Categorical([sources[year] for year in rows]).repeat(len(codes)),
+        }
+    )
+    tables: dict[str, Data] = {SHARES.name: table}
+    if sharing and housing_plan and households and housing_needs:
+        heads, census = _by_commune(sharing.heads.load(), ["count"], codes), places.census[inside]
+        headship = np.where(heads * census > 0, ratio(heads, census), ratio(heads.sum(), census.sum()))
+        homes, names = households.array.sum(axis=(2, 3)), pd.Series(commune_names, places.codes)
+        shares = Shares.of(table, population)
+        tables[HOUSING.name] = _housing_table(shares, housing_needs, homes, headship, housing_plan.periods, names)
+    return tables
 
 
-@stage("results", writes=[TOTALS], formula="share · zone", per_scenario=True, when=shares_communes, on_demand=True)
+@stage(
+    "results",
+    writes=[TOTALS, MARGINS],
+    formula="share · zone",
+    per_scenario=True,
+    when=shares_communes,
+    on_demand=True,
+)
 def commune_totals(commune_shares: pd.DataFrame, population: Grid) -> Tables:
-    """Each commune's total."""
+    """Each commune's total, and the margin of error of those that keep their share."""
     shares, years = Shares.of(commune_shares, population), np.array(population.axes["year"], np.int16)
-    table = {
-        "commune": pd.Categorical(shares.codes).repeat(len(years)),
-        "zone": pd.Categorical.from_codes(shares.zone.repeat(len(years)), pd.Index(population.zones)),
-        "year": np.tile(years, len(shares.codes)),
-        "population": shares.people(population).T.ravel(),
+    people = shares.people(population)
+    keys = pd.DataFrame(
+        {
+            "commune": pd.Categorical(shares.codes).repeat(len(years)),
+            "zone": pd.Categorical.from_codes(shares.zone.repeat(len(years)), pd.Index(population.zones)),
+            "year": np.tile(years, len(shares.codes)),
+        }
+    )
+    counted = commune_shares["year"][commune_shares["source"] != PROGRAMME].max()
+    margins = people * model.margins(people[counted - years[0]], np.maximum(years - counted, 0))
+    margins[:, shares.values[counted - years[0]] == 1] = 0
+    constant = np.bincount(shares.zone, shares.given.sum(axis=0))[shares.zone] == 0
+    return {
+        TOTALS.name: keys.assign(population=people.T.ravel()),
+        MARGINS.name: keys.assign(margin=margins.T.ravel())[constant.repeat(len(years))].reset_index(drop=True),
     }
-    return {TOTALS.name: pd.DataFrame(table)}
 
 
 @stage(

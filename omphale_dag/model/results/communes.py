@@ -15,6 +15,10 @@ from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, Ints, grow_ol
 TURNING_AGES = (10, 18, 25, 35, 50, 70, 90)
 CARRIED = np.interp(AGES, TURNING_AGES, (0.98, 0.0, 0.58, 0.94, 0.99, 0.93, 0.94))
 TRACE = 1e-6  # of a commune's mean share, in every cell, so that an empty one can be fitted
+# The errors of a constant share in 2019, in per cent, by a commune's size and the years since its count.
+# See benchmarks/commune_shares.py.
+SIZES, MEASURED_YEARS = (200, 1_000, 5_000, 20_000), (6, 11, 20)
+ERRORS = ((21, 27, 42), (12, 18, 27), (9, 14, 21), (8, 12, 18), (6, 9, 14))
 MOST_ROUNDS, PRECISION = 5_000, 1e-11
 
 
@@ -25,13 +29,38 @@ def shares_of(people: Floats, zone: Ints) -> Floats:
 
 
 def after_building(shares: Floats, zone: Ints, built: Floats, stock: Floats) -> Floats:
-    """The shares at the end of a year in which each commune has `built` some of its zone's final `stock`.
-
-    The older dwellings are shared as the people were, and all of a zone's dwellings hold as many people.
-    """
+    """The shares of the dwellings at the end of a year in which each has `built` some of its zone's final `stock`."""
     in_zone = np.bincount(zone, built, len(stock))
     older = np.where(in_zone > 0, np.maximum(stock - in_zone, 0), 1)
     return shares_of(shares * older[zone] + built, zone)
+
+
+def following(people: Floats, zone: Ints, before: Floats, after: Floats) -> Floats:
+    """The people's shares, as those of the dwellings change. New homes hold as many as a commune's old ones."""
+    return shares_of(np.where(before > 0, people * ratio(after, before), after), zone)
+
+
+def allotted(needs: Floats, zone: Ints, programme: Floats, weights: Floats) -> Floats:
+    """What each commune is given to build in a year: its programme, and its weight's part of what else is needed."""
+    rest = np.maximum(needs - np.bincount(zone, programme, len(needs)), 0)
+    return programme + rest[zone] * ratio(weights, np.bincount(zone, weights)[zone])
+
+
+def to_build(needs: Floats, zone: Ints, given: Floats, stock: Floats) -> Floats:
+    """What of a zone's needs is given to no commune goes by their shares of the `stock`."""
+    return given + stock * (needs - np.bincount(zone, given, len(needs)))[zone]
+
+
+def margins(people: Floats, elapsed: Ints) -> Floats:
+    """By (year, commune), the error of a constant share that 9 communes in 10 stay under, as a part of their people.
+
+    Beyond the years that were measured, it goes on in a straight line.
+    """
+    years, errors = np.array([0, *MEASURED_YEARS]), np.pad(np.array(ERRORS), ((0, 0), (1, 0))) / 100
+    slopes = (errors[:, -1] - errors[:, -2]) / (years[-1] - years[-2])
+    by_size = np.array([np.interp(elapsed, years, own) for own in errors])
+    by_size += slopes[:, None] * np.maximum(elapsed - years[-1], 0)
+    return by_size[np.searchsorted(SIZES, people, side="right")].T
 
 
 def fit(seed: Floats, totals: Floats, pyramid: Floats) -> Floats:

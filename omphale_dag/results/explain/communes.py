@@ -2,30 +2,38 @@
 
 import numpy as np
 
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, grow_older, ratio
 from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.model.results import communes as model
 from omphale_dag.results.explain.trace import Cell, Trace
-from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, leaf, quotient
+from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, leaf, quotient, total
+from omphale_dag.results.tables import read_result
 from omphale_dag.study.keys import positions
 
 ESTIMATE = "An estimate: the zone is projected, and its communes share it."
 
 
 def _built(trace: Trace, cell: Cell, year: int, share: float) -> Node | None:
-    """The share on 1 January of `year`, if the zone's programme built something in the year before."""
-    rows = trace.zone_rows("commune_programme", "commune", cell.zone)
-    rows = rows[rows["year"] == year - 1]
-    if not (in_zone := rows["dwellings"].sum()):
+    """The share on 1 January of `year`, if the zone's communes were given something to build in the year before."""
+    table = trace.zone_rows("commune_shares", "commune", cell.zone)
+    now, earlier = table[table["year"] == year], table[table["year"] < year]
+    if not (in_zone := now["given"].sum()):
         return None
-    own = rows["dwellings"][rows["commune"] == cell.commune].sum()
+    own = now[now["commune"] == cell.commune].iloc[0]
+    before = earlier["stock"][earlier["commune"] == cell.commune].iloc[-1]
     households = trace.session.table(trace.job, "households").array.sum(axis=(2, 3))
     plan, at = trace.gathered("commune_shares", "housing"), (year - trace.job.cycle, trace.position(cell.zone))
     older = max(plan.stock(households)["dwellings"][at] - in_zone, 0)
     template = "({share} × {older_dwellings} + {built_here}) / ({older_dwellings} + {built_in_zone})"
-    terms = {"share": share, "older_dwellings": older, "built_here": own, "built_in_zone": in_zone}
-    value = (share * older + own) / (older + in_zone)
-    return derived(f"The programme of {year - 1}", value, template, **terms).changing(share)
+    terms = {"share": before, "older_dwellings": older, "built_here": own["given"], "built_in_zone": in_zone}
+    value = (before * older + own["given"]) / (older + in_zone)
+    stock = confirmed(derived("Its share of the dwellings", value, template, **terms), own["stock"])
+    node = leaf(
+        f"The programme of {year - 1}", own["share"], "Its people change as its dwellings do, within the zone's."
+    )
+    return node.changing(share).adding(stock)
 
 
 def _share(trace: Trace, cell: Cell) -> Node:
@@ -43,14 +51,46 @@ def _share(trace: Trace, cell: Cell) -> Node:
     steps = [first]
     for year in rows["year"][rows["source"] == "programme"].tolist():
         steps += filter(None, [_built(trace, cell, year, steps[-1].value)])
-    node = chain("Its share of the zone", steps).noting("Only a count or a programme by commune changes it.")
+    node = chain("Its share of the zone", steps).noting("Only a count, or what it is given to build, changes it.")
     return confirmed(node, rows["share"].iloc[-1])
 
 
 def commune_population(trace: Trace, cell: Cell) -> Node:
     zone = leaf(f"People of {cell.zone}", trace.zone_array("population", cell.zone, year=[cell.year]).sum())
     share, label = _share(trace, cell), f"People of the commune {cell.commune} on 1 January {cell.year}"
-    return derived(label, share.value * zone.value, "{share} × {zone}", share=share, zone=zone).noting(ESTIMATE)
+    node = derived(label, share.value * zone.value, "{share} × {zone}", share=share, zone=zone).noting(ESTIMATE)
+    margins = read_result(trace.session, trace.job, "commune_margins")
+    assert margins is not None
+    for margin in margins["margin"][(margins["commune"] == cell.commune) & (margins["year"] == cell.year)]:
+        node = node.noting(f"With a constant share, 9 such communes in 10 were within {margin:,.0f} people either way.")
+    return node
+
+
+def commune_housing(trace: Trace, cell: Cell) -> Node:
+    """The dwellings to build in the first period that holds the year."""
+    periods = trace.zone_rows("commune_housing", "commune", cell.zone)
+    periods = periods[periods["commune"] == cell.commune]
+    row = next(periods[(periods["first_year"] <= cell.year) & (periods["last_year"] >= cell.year)].itertuples(), None)
+    if row is None:
+        problem = Message("the commune {name!r} has no dwellings to build in {year}", name=cell.commune, year=cell.year)
+        raise InputError(Fault(problem, Message("Give a year of one of the scenario's `periods`.")))
+    table = trace.zone_rows("commune_shares", "commune", cell.zone)
+    trace.table("housing_needs")
+    needs, parts = trace.session.table(trace.job, "housing_needs"), []
+    for year in range(row.first_year, row.last_year + 1):
+        given = table[table["year"] == year + 1]
+        terms = {
+            "given_here": given["given"][given["commune"] == cell.commune].sum(),
+            "share_of_stock": table["stock"][(table["commune"] == cell.commune) & (table["year"] <= year)].iloc[-1],
+            "zone_needs": cell.but(year=year).of(needs, "total"),
+            "given_in_zone": given["given"].sum(),
+        }
+        value = terms["given_here"] + terms["share_of_stock"] * (terms["zone_needs"] - terms["given_in_zone"])
+        template = "{given_here} + {share_of_stock} × ({zone_needs} − {given_in_zone})"
+        parts.append(derived(f"In {year}", value, template, **terms))
+    exact = total("Before rounding", parts).noting("A programme by commune, or `share_by`, says what each is given.")
+    label = f"Dwellings to build in the commune {cell.commune}, {row.first_year} to {row.last_year}"
+    return leaf(label, row.total, "Rounded so that the communes add up to their zone.").adding(exact)
 
 
 def commune_pyramid(trace: Trace, cell: Cell) -> Node:

@@ -116,6 +116,7 @@ FAMILIES = (
     _whole_zone("rebase", observed.rebased_total, observed.rebased_years),
     _whole_zone("anchor", observed.anchor, observed.anchored_years),
     replace(_whole_zone("commune_population", communes.commune_population, _every_year), of_commune=True),
+    replace(_whole_zone("commune_housing", communes.commune_housing, housing.building_years), of_commune=True),
     Family("commune_pyramids", communes.commune_pyramid, _ages(0), needs_scenario=True, of_commune=True),
     _whole_zone("target", targets.target, targets.target_years),
     _whole_zone("programme", targets.yearly_target, _step_starts),

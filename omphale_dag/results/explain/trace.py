@@ -31,6 +31,7 @@ NEEDS = {
     "households": "TYPE_POP 3 in pop_legale",
     "housing_needs": "[dwellings] in the scenario, or the table logements",
     "land": "[land] in the scenario",
+    "commune_housing": "`communes = true` in the scenario, and [dwellings] or the table logements",
     "commune_shares": "`communes = true` in the scenario",
     "activity_rates": "TYPE_POP 2 in pop_legale",
 }

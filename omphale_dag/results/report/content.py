@@ -5,6 +5,7 @@ from functools import partial
 
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.results.report import cautions, charts, fan, land, planning, plots, summary, tables, track_record
+from omphale_dag.results.report.communes import communes_table
 from omphale_dag.results.report.document import (
     Block,
     Bullets,
@@ -153,6 +154,7 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
         *planning.needs_tables(subject, place),
         *planning.dwellings(subject, place),
+        *communes_table(subject, place),
         *land.by_period(subject, place),
         *(land.budgets(subject) if place == subject.lead else []),
     ]
