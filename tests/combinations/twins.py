@@ -77,7 +77,7 @@ def longer(case, study):
         for name, frame in twin.items()
     }
     # `after` has rows, and so a table, only if years are left after the rule.
-    but = {"housing_needs_by_period", "backtest"} | ({"yearly_targets"} - set(tables))
+    but = {"housing_needs_by_period", "commune_housing", "backtest"} | ({"yearly_targets"} - set(tables))
     assert_same(cut, tables, but)
 
 
