@@ -74,7 +74,8 @@ class Disk:
             owner = (self.home / (record["study"] if record else "..")).resolve()
             if owner == study:
                 return
-            if (owner / "data").is_dir() and not owner.samefile(study):
+            is_study = (owner / "data").is_dir() and (record or any(owner.glob("scenarios/*.toml")))
+            if is_study and not owner.samefile(study):
                 problem = Message("this store belongs to the study {study}", study=str(owner))
                 advice = Message("Give each study its own home, with --home or OMPHALE_HOME.")
                 raise InputError(Fault(problem, advice, str(self.home)))

@@ -44,6 +44,12 @@ def test_a_home_serves_one_study_and_follows_it(done, tmp_path):
     assert set(omphale_dag.status(done.rename(tmp_path / "moved"), home=home)["state"]) == {"up to date"}
 
 
+def test_a_home_with_the_usual_name_need_not_be_in_a_study(small, tmp_path):
+    (tmp_path / "user/data").mkdir(parents=True)
+    disk = open_session(small, tmp_path / "user/.omphale", writable=True).disk
+    assert (disk.home / disk.read_record(disk.home / "study.json")["study"]).resolve() == small
+
+
 def test_clean_waits_for_an_export(done, tmp_path):
     waiting = threading.Event()
 
