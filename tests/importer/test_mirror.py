@@ -30,6 +30,7 @@ def test_two_commands_give_the_report_of_an_epci_with_its_map(shared, tmp_path):
 
     report = cli("report", study, "--zoning", "dracenie", "--scenario", "observed_2026")
     assert report.code == 0 and "check" not in report.err, report.err
+    assert "warning" not in done.err and "warning" not in report.err, done.err + report.err
     page = (study / "report/dracenie__2023__observed_2026.en.html").read_text(encoding="utf-8")
     assert "Change in population, 2023–2070" in page and "no outline" not in page
 

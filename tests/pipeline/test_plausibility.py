@@ -11,11 +11,9 @@ import omphale_dag
 from omphale_dag.api.cautions import anomaly_summary, pass_on
 from omphale_dag.api.common import open_session
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.assets.stages.results.plausibility import fertility_is_plausible, plausibility
 from omphale_dag.model.quotients import mortality, shrinkage
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.pipeline.selection import Selection
-from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
 from tests.pipeline.editing import edit_table, write_hypothesis
@@ -217,20 +215,3 @@ def test_only_the_anomalies_that_a_scenario_causes_are_warned_of():
     found = pd.DataFrame(rows, columns=["kind", "zone", "year"])
     assert anomaly_summary(found[:3]) == []
     assert anomaly_summary(found) == ["anomalies: 1 negative_population (in town). The table `anomalies` has them all."]
-
-
-def test_a_small_zones_observed_years_are_not_doubted():
-    axes = {"year": [2015, 2016, 2017], "zone": ["village", "town"]}
-    people = np.tile([5_000.0, 60_000.0], (3, 1))
-    indicators = Grid.of({"population": people, "total_fertility": np.array([[0.3, 0.3], [2, 2], [2, 2]])}, **axes)
-    pyramids = Grid.of({"population": people[..., None, None]}, **axes, sex=[1], age=[0])
-
-    def doubts(rebase):
-        tables = plausibility.function(
-            indicators=indicators, population_uncalibrated=pyramids, households=None, rebase=rebase
-        )
-        return " ".join(fertility_is_plausible(indicators, tables["plausibility"]))
-
-    assert "village" in doubts(None)
-    observed = doubts(pd.DataFrame({"year": [2016]}))
-    assert "town" in observed and "village" not in observed

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from omphale_dag.errors import listed
 from omphale_dag.model.arrays import Bools, Floats, ratio
@@ -31,7 +30,6 @@ FIGURES = Table(
         Column("household_size", "float64", "People for each household; empty without households", 0, nullable=True),
         number("growth", "During the year, in per cent; 0 in the last", None),
         number("calibration", "What calibration adds, in per cent", None),
-        number("judged", "0 where chance alone gives any figure: a tiny zone, or a small one's observed year", 0),
     ),
 )
 
@@ -42,23 +40,21 @@ def worst_cells(where: Bools, gap: Floats, words: Callable[..., str]) -> str:
     return listed((words(*cell) for cell in cells.tolist()), MOST_NAMED)
 
 
-def _outside(what: str, values: Floats, bounds: Range, grid: Grid, figures: Grid, unit: str = "") -> list[str]:
+def _outside(what: str, values: Floats, bounds: Range, grid: Grid, unit: str = "") -> list[str]:
     """`values` are by the indicators' (year, zone), and NaN where there are none. Each zone is shown at its worst."""
     people = grid["population"][0]
     low, high = np.where(people[:, None] >= SMALLEST_ZONE, *np.array(bounds)).T
-    excess = np.nan_to_num(np.maximum(low - values, values - high)) * figures["judged"]
+    excess = np.nan_to_num(np.maximum(low - values, values - high)) * (people >= FEWEST_PEOPLE)
     worst, when = excess.max(axis=0), excess.argmax(axis=0)
     zones = [zone for zone in np.argsort(-worst, kind="stable").tolist() if worst[zone] > 0]
     places = (f"{grid.zones[z]} ({values[when[z], z]:,.1f}{unit} in {grid.axes['year'][when[z]]})" for z in zones)
     return [f"implausible {what}: {listed(places, MOST_NAMED)}. {ADVICE}"] if zones else []
 
 
-def life_expectancy_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
+def life_expectancy_is_plausible(indicators: Grid) -> list[str]:
     """Life expectancy at birth is between 65 and 100 years, or 55 and 105 in a small zone. Women's starts higher."""
     men, women = (
-        _outside(
-            f"life expectancy of {sex}", indicators[f"life_expectancy_{sex}"], LIFE_EXPECTANCY, indicators, plausibility
-        )
+        _outside(f"life expectancy of {sex}", indicators[f"life_expectancy_{sex}"], LIFE_EXPECTANCY, indicators)
         for sex in ("men", "women")
     )
     lead = (indicators["life_expectancy_men"] - indicators["life_expectancy_women"])[0]
@@ -68,22 +64,19 @@ def life_expectancy_is_plausible(indicators: Grid, plausibility: Grid) -> list[s
     return men + women + ([swapped] if places else [])
 
 
-def fertility_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
+def fertility_is_plausible(indicators: Grid) -> list[str]:
     """Women have between 0.8 and 5 children, or 0.4 and 6 in a small zone."""
-    return _outside("total fertility", indicators["total_fertility"], FERTILITY, indicators, plausibility)
+    return _outside("total fertility", indicators["total_fertility"], FERTILITY, indicators)
 
 
 def household_size_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
     """There are between 1.4 and 5 people for each household, or 1.2 and 6 in a small zone."""
-    return _outside(
-        "household size", plausibility["household_size"], HOUSEHOLD_SIZE, indicators, plausibility, " people"
-    )
+    return _outside("household size", plausibility["household_size"], HOUSEHOLD_SIZE, indicators, " people")
 
 
 def growth_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
     """A year adds between −3 % and 5 % to a zone, or −8 % and 10 % to a small one. An empty zone stays empty."""
-    people = indicators["population"]
-    found = _outside("growth", plausibility["growth"], GROWTH, indicators, plausibility, " %")
+    people, found = indicators["population"], _outside("growth", plausibility["growth"], GROWTH, indicators, " %")
     if filled := [indicators.zones[z] for z in np.flatnonzero((people[0] == 0) & (people[-1] >= 1))]:
         found.append(f"empty in the census, so those who arrive have no quotients: {listed(filled, MOST_NAMED)}.")
     return found
@@ -91,7 +84,7 @@ def growth_is_plausible(indicators: Grid, plausibility: Grid) -> list[str]:
 
 def calibration_is_small(indicators: Grid, plausibility: Grid) -> list[str]:
     """Calibration changes a zone's population by under 10 %, or 20 % in a small zone."""
-    return _outside("calibration", plausibility["calibration"], CALIBRATION, indicators, plausibility, " %")
+    return _outside("calibration", plausibility["calibration"], CALIBRATION, indicators, " %")
 
 
 @stage(
@@ -106,15 +99,11 @@ def calibration_is_small(indicators: Grid, plausibility: Grid) -> list[str]:
         calibration_is_small,
     ],
 )
-def plausibility(
-    indicators: Grid, population_uncalibrated: Grid, households: Grid | None = None, rebase: pd.DataFrame | None = None
-) -> Tables:
+def plausibility(indicators: Grid, population_uncalibrated: Grid, households: Grid | None = None) -> Tables:
     """Whether each zone's figures can be believed. Its checks warn, and stop nothing."""
     people, before = indicators["population"], population_uncalibrated.array.sum(axis=(2, 3))
     homes = np.nan if households is None else households.array.sum(axis=(2, 3))
-    observed = np.array(indicators.axes["year"]) < (0 if rebase is None else rebase["year"].max())
     values = {
-        "judged": 1.0 * (people[0] >= np.where(observed, SMALLEST_ZONE, FEWEST_PEOPLE)[:, None]),
         "household_size": np.where(people >= 1, people / np.maximum(homes, 1), np.nan),
         "growth": 100 * ratio(np.diff(people, axis=0, append=people[-1:]), people),
         "calibration": 100 * ratio(people - before, before),
