@@ -121,7 +121,10 @@ def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sh
         )
     if observed:
         notes.append(
-            Message("In observed years, apparent net migration is the counted change, less births, plus deaths.")
+            Message(
+                "In observed years, apparent net migration is the counted change, less births, plus deaths. "
+                "Births and deaths are estimated where the study has no registered ones."
+            )
         )
     told = as_told(balance.arrays, observed)
     names = [name for name, people in told.items() if name in NATURAL or people.any()]
