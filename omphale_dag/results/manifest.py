@@ -48,7 +48,8 @@ Entries = dict[str, Entry]  # by path within the folder, written with /
 
 def read_manifest(folder: Path) -> Entries:
     """Empty if the folder has none."""
-    path, entries = folder / MANIFEST, {}
+    path = folder / MANIFEST
+    entries: Entries = {}
     if not path.exists():
         return {}
     with suppress(ValueError, KeyError, TypeError, AttributeError):
