@@ -70,7 +70,8 @@ def test_an_implausible_result_is_given_with_a_warning(computed_study, component
 def test_swapped_sexes_are_pointed_out(study):
     for table in ("deces", "pop_legale"):
         edit_counts(study, table, lambda frame: frame.assign(SEXE=3 - frame["SEXE"].astype(int)))
-    assert "men outlive women in the first year: " in said(projected, study)
+    with pytest.raises(omphale_dag.InputError, match="the sexes are swapped"):
+        projected(study)
 
 
 @pytest.mark.parametrize(("rate", "doubted"), [(0.008, True), (0.8, False)])

@@ -82,7 +82,10 @@ def test_a_rule_and_each_of_its_keys_change_the_result(folder, component, name):
     plain = outcome(folder, [*before, rule], table)
     assert differ(plain, outcome(folder, before, table))
     for key in method.keys[2:]:
-        if (component, key) != ("fertility", "sexes"):  # only women have a fertility quotient
+        if key == "after":
+            short = rule | {"years": [2008, 2013 if component == "fertility" else 2012]}
+            assert differ(*(outcome(folder, [*before, short | {key: end}], table) for end in ("stay", "revert")))
+        elif (component, key) != ("fertility", "sexes"):  # only women have a fertility quotient
             assert differ(plain, outcome(folder, [*before, rule | {key: changed[key]}], table)), key
 
 

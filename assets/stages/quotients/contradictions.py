@@ -81,7 +81,7 @@ def _refuse_swapped_sexes(deaths: pd.DataFrame, census: Grid) -> None:
     people = census.array.sum(axis=0)
     cell = (deaths["sex"].to_numpy(int) - 1) * len(AGES) + deaths["age"].to_numpy(int).clip(0, TOP_AGE)
     dead = np.bincount(cell, deaths["count"].to_numpy(), people.size).reshape(people.shape)
-    if contradictions.sexes_look_swapped(dead, people):
+    if contradictions.sexes_look_swapped(dead.astype(float), people):
         problem = Message("in the table deces, women aged 20 to 74 die far more often than men: the sexes are swapped")
         raise InputError(Fault(problem, Message("SEXE is 1 for men, and 2 for women.")))
 
