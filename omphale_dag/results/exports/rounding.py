@@ -35,12 +35,22 @@ def round_table(values: Floats, row_totals: Floats, column_totals: Floats | None
 
 
 def _trade(whole: Floats, values: Floats, excess: Floats) -> bool:
-    """Move one unit from a column that has too many to one that has too few, in the row where it matters least."""
-    for giver in np.flatnonzero(excess > 0):
-        for taker in np.flatnonzero(excess < 0):
-            above, below = whole[:, giver] - values[:, giver], values[:, taker] - whole[:, taker]
-            merit = np.where((above > 0) & (below > 0), above + below, 0)
-            if merit.any():
-                whole[merit.argmax(), [giver, taker]] += [-1, 1]
-                return True
+    """Move one unit from a column that has too many to one that has too few, through other columns if need be.
+
+    Each move is made in the row where it matters least.
+    """
+    off = whole - values
+    # Each column that a unit can reach, with the moves that bring it there: a row, and two columns.
+    reached: dict[int, list[tuple[int, int, int]]] = {giver: [] for giver in np.flatnonzero(excess > 0).tolist()}
+    waiting = list(reached)
+    for giver in waiting:
+        if excess[giver] < 0:
+            for row, source, target in reached[giver]:
+                whole[row, [source, target]] += [-1, 1]
+            return True
+        merit = np.where((off[:, [giver]] > 0) & (off < 0), off[:, [giver]] - off, 0)
+        for taker in np.flatnonzero(merit.any(axis=0)).tolist():
+            if taker not in reached:
+                reached[taker] = [*reached[giver], (int(merit[:, taker].argmax()), giver, taker)]
+                waiting.append(taker)
     return False

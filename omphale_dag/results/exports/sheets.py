@@ -106,6 +106,17 @@ def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
     return round_table(terms, growth, totals)
 
 
+def _round_step(terms: Floats, names: list[str], growth: Floats) -> Floats:
+    """Natural change is rounded as one term, and then split, so that it too stays within a person of its value."""
+    births, deaths = natural = [names.index(name) for name in NATURAL]
+    merged = terms.copy()
+    merged[:, births] += terms[:, deaths]
+    merged[:, deaths] = 0
+    rounded = _round_terms(merged, names, growth)
+    rounded[:, natural] = round_table(terms[:, natural], rounded[:, natural].sum(axis=1))
+    return rounded
+
+
 def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sheet:
     starts, shown = balance.axes["year"], _totals(population)[::step]
     ends = [year + step for year in starts]
@@ -130,7 +141,7 @@ def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sh
     names = [name for name, people in told.items() if name in NATURAL or people.any()]
     terms = np.stack([told[name] for name in names], axis=-1)
     growth = np.diff(shown, axis=0)
-    whole = _with_whole(np.array([_round_terms(terms[i], names, growth[i]) for i in range(len(starts))]))
+    whole = _with_whole(np.array([_round_step(terms[i], names, growth[i]) for i in range(len(starts))]))
     whole[:observed, :, ~np.isin(names, [*NATURAL, APPARENT])] = np.nan
     whole[observed:, :, np.isin(names, APPARENT)] = np.nan
     columns = [
