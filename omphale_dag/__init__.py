@@ -7,6 +7,7 @@ from omphale_dag import sources  # noqa: F401  # before any code that computes
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
+    from omphale_dag.api.audit import audit as audit
     from omphale_dag.api.backtest import backtest as backtest
     from omphale_dag.api.chance import chance as chance
     from omphale_dag.api.clean import clean as clean
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
+    "audit": "audit",
     "backtest": "backtest",
     "chance": "chance",
     "check": "status",

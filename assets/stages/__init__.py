@@ -47,6 +47,7 @@ from omphale_dag.assets.stages.quotients.shrinkage import (
     zone_departements,
 )
 from omphale_dag.assets.stages.quotients.zoning import zones
+from omphale_dag.assets.stages.results.audit import quotient_audit
 from omphale_dag.assets.stages.results.backtests import backtests
 from omphale_dag.assets.stages.results.communes import commune_pyramids, commune_shares, commune_totals
 from omphale_dag.assets.stages.results.needs import needs
@@ -123,6 +124,7 @@ GRAPH = Graph(
         commune_pyramids,
         flows,
         step_quotients,
+        quotient_audit,
         backtests,
     ]
 )

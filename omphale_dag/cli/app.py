@@ -16,7 +16,7 @@ GROUPS = {
     "Prepare it": ("zoning", "scenarios", "check"),
     "Project": ("run", "status"),
     "Read the results": ("report", "export", "explore", "compare", "chance", "explain"),
-    "Judge them": ("backtest", "diff"),
+    "Judge them": ("audit", "sensitivity", "backtest", "diff"),
     "Operate": ("ui", "cluster", "worker", "clean"),
 }
 

@@ -12,6 +12,7 @@ from omphale_dag.results.report.language import Language
 WIDTH, HEIGHT = 400, 270
 TOP, RIGHT, BOTTOM = 10, 384, 246  # of the plot
 DIGIT = 6.6  # the width of one
+DOTS = {"dots": 5, "tiny": 4}  # the looks whose points show, and their size
 Scale = Callable[[float], float]
 
 
@@ -52,21 +53,26 @@ def _value_axis(sheet: Sheet, values: list[float]) -> tuple[list[float], Scale]:
 
 def _curves(sheet: Sheet, say: Language) -> Drawing:
     lines = [line for line in reversed(sheet.lines) if line.look]
-    shown = [{x: v for x, v in line.values.items() if v > 0 or sheet.chart != "log"} for line in lines]
-    ticks, y = _value_axis(sheet, [value for values in shown for value in values.values()])
+    # By age, an interval may be far wider than the curves, so it is cut at the plot's edges.
+    cut = ("low", "high", "tiny") if sheet.axis == "age" else ()
+    scaled = [value for line in lines if line.look not in cut for value in line.values.values()]
+    ticks, y = _value_axis(sheet, [value for value in scaled if value > 0 or sheet.chart != "log"])
     up = [(y(tick), say.exact(tick * sheet.per)) for tick in ticks]
     left, first, last = 8 + DIGIT * max(len(text) for _, text in up), sheet.rows[0], sheet.rows[-1]
     x = _scale(first, last, left, RIGHT)
     across = [(x(tick), f"{tick:.0f}") for tick in _ticks(first, last, 6) if first <= tick <= last and tick % 1 == 0]
     drawing, bounds = Drawing(left, across, up), []
-    for line, values in zip(lines, shown, strict=True):
-        points = [(x(row), y(value)) for row, value in values.items()]
+    for line in lines:
+        values = {row: v for row, v in line.values.items() if v > 0 or sheet.chart != "log" or line.look in cut}
+        points = [(x(row), y(min(max(value, ticks[0]), ticks[-1]))) for row, value in values.items()]
         if line.look in ("low", "high"):
             bounds += points[:: 1 if line.look == "low" else -1]
             continue
-        width = 5 if line.look == "dots" else round((RIGHT - left) / max(last - first, 1), 1)
-        height = 5 if line.look == "dots" else 14
-        drawing.paths.append((line.look, _points(points)))
+        dot = DOTS.get(line.look)
+        width = dot or round((RIGHT - left) / max(last - first, 1), 1)
+        height = dot or 14
+        if line.look != "tiny":
+            drawing.paths.append((line.look, _points(points)))
         for row, (at, level) in zip(values, points, strict=True) if line.link or line.look == "dots" else ():
             drawing.marks.append((line, row, (at - width / 2, level - height / 2, width, height)))
     drawing.paths[:0] = [("band", _points(bounds))] if bounds else []

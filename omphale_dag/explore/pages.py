@@ -11,6 +11,7 @@ from starlette.responses import FileResponse, HTMLResponse, RedirectResponse, Re
 from omphale_dag.api.common import open_session
 from omphale_dag.errors import Faults, InputError, RunError
 from omphale_dag.explore import drawing, figures, lineage, sheets, trial
+from omphale_dag.explore.audit import audit_sheets, audited
 from omphale_dag.explore.sheets import Line, Sheet, Source
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
@@ -80,7 +81,7 @@ def _out_of_date(view: View) -> Response:
         last = [Sheet("last", view.say("state.chart"), "year", [line], "free")] if people else []
     failure = site.update.failure if site.update and site.update.job == view.job else ""
     texts = list(map(str, faults.found))
-    status = 200 if view.path in ("/", "/try", "/trace") else 409
+    status = 200 if view.path in ("/", "/try", "/trace", "/audit") else 409
     return _render("stale", view, status, faults=texts, sheets=last, failure=failure, updating=site.updating)
 
 
@@ -90,7 +91,7 @@ def browse(view: View) -> Response:
 
 def go(view: View) -> Response:
     """From the form of choices to an address. What the new zoning or cycle does not have gives way to its default."""
-    given, page = view.given, "/try" if view.given.get("page") == "/try" else "/"
+    given, page = view.given, view.given["page"] if view.given.get("page") in ("/try", "/audit") else "/"
     if given.get("scenario") not in view.scenarios(*_partition(view)):
         given.pop("scenario", None)
     territories, wanted = view.look.study.territories(view.job.zoning), given.get("find", "").strip()
@@ -131,6 +132,12 @@ def trace(view: View) -> Response:
     return _render("trace", view, source=source, found=lineage.lineage(source), dagster=dagster_url())
 
 
+def audit(view: View) -> Response:
+    """For several zones, the page lists them."""
+    found = audited(view) if view.place in view.reading.territories.zones else None
+    return _render("audit", view, found=found, sheets=audit_sheets(view, found) if found else [])
+
+
 def _trial_page(tried: Trial, unsaved: str | None = None) -> Response:
     shown = (
         sheets.compared(tried.result)
@@ -165,7 +172,11 @@ def update(view: View) -> Response:
 
 def table(view: View) -> Response:
     source = _source(view)
-    for sheet in sheets.compared(source) if source.form else sheets.browsed(view):
+    if view.given.get("sheet", "").startswith("audit") and view.place in view.reading.territories.zones:
+        shown = audit_sheets(view, audited(view))
+    else:
+        shown = sheets.compared(source) if source.form else sheets.browsed(view)
+    for sheet in shown:
         if sheet.key == view.given.get("sheet"):
             return _attachment(view, sheet.csv(view.say.code), f"{sheet.key}.csv", "text/csv")
     raise view.refused("figure")
@@ -201,6 +212,7 @@ PAGES: dict[tuple[str, str], Page] = {
     ("GET", "/"): _fresh(browse),
     ("GET", "/go"): go,
     ("GET", "/trace"): _fresh(trace),
+    ("GET", "/audit"): _fresh(audit),
     ("GET", "/try"): _fresh(lambda view: _trial_page(Trial(view))),
     ("GET", "/table"): _fresh(table),
     ("GET", "/report"): report,

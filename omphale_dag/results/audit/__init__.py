@@ -1,0 +1,1 @@
+"""Which of a zone's quotients matter, and whether its zoning does."""
