@@ -8,6 +8,7 @@ from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
     from omphale_dag.api.audit import audit as audit
+    from omphale_dag.api.audit import sensitivity as sensitivity
     from omphale_dag.api.backtest import backtest as backtest
     from omphale_dag.api.chance import chance as chance
     from omphale_dag.api.clean import clean as clean
@@ -47,6 +48,7 @@ _MODULES = {
     "project": "what_if",
     "report": "report",
     "run": "run",
+    "sensitivity": "audit",
     "standard_scenarios": "variants",
     "status": "status",
     "sweep": "what_if",

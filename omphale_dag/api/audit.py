@@ -10,7 +10,9 @@ from omphale_dag.messages import Message
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.results.audit import findings
+from omphale_dag.results.audit.sensitivity import sensitivity as under_each_cut
 from omphale_dag.store.records import Job
+from omphale_dag.study.territories import check_places
 
 
 def _opened(
@@ -50,3 +52,26 @@ def audit(
     cells = found.cells.copy()
     cells.attrs = found.to_json() | {"text": str(found)}
     return cells
+
+
+def sensitivity(
+    study: PathLike,
+    *,
+    zoning: str,
+    zone: str,
+    cycle: int | None = None,
+    scenario: str | None = None,
+    home: PathLike | None = None,
+) -> pd.DataFrame:
+    """A zone's or a territory's population when it and its surroundings are cut up in other ways, fitted or not.
+
+    The first row is the scenario as it stands. `gap` is from it, and the columns after `gap` add up to it.
+    """
+    session, job = _opened(study, zoning, cycle, scenario, home)
+    territories = session.study.territories(zoning)
+    check_places([territories], [zone])
+    members = [member for place in territories.chosen([zone]) for member in territories.members(place)]
+    table, left_out = under_each_cut(session, job, members)
+    for text in left_out:
+        warn(text)
+    return table.assign(**vars(job))[[*vars(job), *table]]

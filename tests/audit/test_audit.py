@@ -54,10 +54,9 @@ def by_hand(study, cycle, step, own):
 
 
 @pytest.mark.parametrize(("cycle", "step"), [(2008, 5), (2013, 1)])
-def test_events_and_exposures_are_sums_of_the_input_files(computed_study, cycle, step):
-    study = computed_study
+def test_events_and_exposures_are_sums_of_the_input_files(study, cycle, step):
     table = omphale_dag.project(study, "trend", zoning="valley", cycle=cycle).table("quotient_audit")
-    everywhere = set(read(study, "data/commune.csv")["COMMUNE"])
+    everywhere = set(read(study, f"data/pop_legale_{cycle}.csv")["COMMUNE"])
     wider = {"france": everywhere, "departement": {code for code in everywhere if code.startswith("34")}}
     wider = {name: by_hand(study, cycle, step, own) for name, own in wider.items()}
     for family, sums in by_hand(study, cycle, step, communes(study, "hills")).items():
@@ -110,45 +109,51 @@ def test_a_planted_fault_comes_first(planted):
     assert {("mortality", 50), ("fertility", 35)} <= {(band["family"], band["first_age"]) for band in others}
     assert sum(first["partners"]["departures"].values()) == pytest.approx(first["events"])
     came = read(planted, "data/flux_2013.csv").query("26 <= AGE <= 30")
-    came = came[came["ORIGINE"].isin(communes(planted, "city")) & came["DESTINATION"].isin(communes(planted, "hills"))]
-    assert first["partners"]["arrivals"]["city"] == pytest.approx(came["FLUX"].sum())
+    came = came[came["ORIGINE"].str.startswith("75") & came["DESTINATION"].isin(communes(planted, "hills"))]
+    assert first["partners"]["arrivals"]["75"] == pytest.approx(came["FLUX"].sum())
     text = cli("audit", planted, "--zoning", "valley", "--zone", "hills").out
     assert "1. Emigration over one year, ages 25 to 29" in text
 
 
+def with_france(study, band, cells):
+    """Give the hills France's quotients in the study's files, and return the scenario to project."""
+    hills, ages = communes(study, "hills"), [band["first_age"], band["last_age"]]
+    cells = cells[(cells["family"] == band["family"]) & cells["age"].between(*ages)]
+    if band["family"] == "fertility":  # by a rule, since other births would change the birth-child ratios too
+        rows = [(year, 2, cell.age, cell.france) for year in range(2013, 2051) for cell in cells.itertuples()]
+        hypothesis = pd.DataFrame(rows, columns=["ANNEE", "SEXE", "AGE", "VALEUR"])
+        rule = {"component": "fertility", "zone": "hills", "ages": ages}
+        rules = [{"method": "override", "hypothesis": hypothesis}, {"method": "parallel", "hypothesis": "fertility"}]
+        return {"extends": "trend", "rule": [rule | keys for keys in rules]}
+
+    def deaths(rows):
+        own = cells.set_index(["sex", "age"]).reindex(zip(rows["SEXE"], rows["AGE"].clip(upper=99), strict=True))
+        return np.where(rows["COMMUNE"].isin(hills), (own["france"] / own["raw"]).fillna(1), 1)
+
+    def moves(rows):
+        staying, leaving = (1 - band["france"]) / (1 - band["raw"]), band["france"] / band["raw"]
+        inside = rows["ORIGINE"].isin(hills) & (rows["AGE"] - 1).between(*ages)
+        return np.where(inside, np.where(rows["DESTINATION"].isin(hills), staying, leaving), 1)
+
+    edit(study, *(("deces", deaths) if band["family"] == "mortality" else ("flux_2013", moves)))
+    return "trend"
+
+
 @pytest.mark.slow
 def test_each_effect_is_that_of_a_projection_of_files_so_changed(planted, tmp_path):
-    found = omphale_dag.audit(planted, zone="hills", scenario="trend", **JOB).attrs
-    hills = communes(planted, "hills")
-    assert len(found["bands"]) >= 3
-    for number, band in enumerate(found["bands"][:5]):
+    cells = omphale_dag.audit(planted, zone="hills", scenario="trend", **JOB)
+    bands = cells.attrs["bands"][:5]
+    assert {band["family"] for band in bands} == {"mortality", "fertility", "emigration"}
+    for number, band in enumerate(bands):
         study = shutil.copytree(planted, tmp_path / str(number))
-        factor, ages = band["france"] / band["raw"], (band["first_age"], band["last_age"])
-
-        def change(rows, band=band, factor=factor, ages=ages):
-            if band["family"] != "emigration":
-                return np.where(rows["COMMUNE"].isin(hills) & rows["AGE"].between(*ages), factor, 1)
-            inside = rows["ORIGINE"].isin(hills) & (rows["AGE"] - 1).between(*ages)
-            staying = (1 - band["france"]) / (1 - band["raw"])
-            return np.where(inside, np.where(rows["DESTINATION"].isin(hills), staying, factor), 1)
-
-        if band["family"] == "fertility":  # other births would change the birth-child ratios too
-            cells = omphale_dag.project(study, "trend", **JOB).table("quotient_audit")
-            cells = cells.query("zone == 'hills' and family == 'fertility'")
-            values = [{"ANNEE": year, "SEXE": 2, "AGE": cell.age, "VALEUR": cell.france} for year in range(2013, 2051)
-                      for cell in cells.itertuples()]  # fmt: skip
-            pd.DataFrame(values).to_csv(study / "hypotheses/france.csv", index=False)
-            rule = {"component": "fertility", "hypothesis": "france", "zone": "hills", "ages": list(ages)}
-            rules = [rule | {"method": "override"}, rule | {"method": "parallel", "hypothesis": "fertility"}]
-            scenario = {"extends": "trend", "rule": rules}
-        else:
-            edit(study, "deces" if band["family"] == "mortality" else "flux_2013", change)
-            scenario = "trend"
-        assert band["effect"] == pytest.approx(hills_in_2050(study, scenario) - found["population"], rel=0.1), band
+        changed = hills_in_2050(study, with_france(study, band, cells))
+        assert band["effect"] == pytest.approx(changed - cells.attrs["population"], rel=0.1), band
 
 
 def test_a_target_at_the_horizon_leaves_no_effect(planted):
-    rule = {"component": "internal_migration", "method": "target", "zone": "hills", "population": 200_000}
+    census = omphale_dag.project(planted, "trend", **JOB).table("indicators").query("zone == 'hills' and year == 2013")
+    rule = {"component": "internal_migration", "method": "target", "zone": "hills"}
+    rule["population"] = round(census["population"].item() * 1.05)
     write_scenario(planted, "aimed", rule | {"target_year": 2020}, horizon=2020, shrink=True)
     found = omphale_dag.audit(planted, zone="hills", scenario="aimed", **JOB)
     assert [band["effect"] for band in found.attrs["bands"]] == pytest.approx([0] * len(found.attrs["bands"]), abs=0.5)

@@ -4,7 +4,7 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Home, Json, Study, app
-from omphale_dag.cli.output import records, show, show_json, showing_progress
+from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
 
 Zoning = Annotated[str, typer.Option("--zoning", metavar="NAME", help="The zoning.")]
 Cycle = Annotated[int | None, typer.Option("--cycle", metavar="YEAR", help="By default the last.")]
@@ -29,3 +29,35 @@ def audit(
         show_json(found.attrs | {"cells": records(found)})
     else:
         show(text)
+
+
+@app.command()
+def sensitivity(
+    study: Study,
+    zoning: Zoning,
+    zone: Annotated[str, typer.Option("--zone", metavar="NAME", help="A zone or a territory.")],
+    cycle: Cycle = None,
+    scenario: Scenario = None,
+    home: Home = None,
+    json: Json = False,
+) -> None:
+    """See how much a place's projection depends on the zoning."""
+    with showing_progress():
+        found = omphale_dag.sensitivity(study, zoning=zoning, zone=zone, cycle=cycle, scenario=scenario, home=home)
+    if json:
+        show_json(found)
+        return
+    own, low, high = found.iloc[0], found["population"].min(), found["population"].max()
+    show(
+        f"{zone}, in {zoning}__{own['cycle']}__{own['scenario']}, has {own['population']:,.0f} people in {own['year']}."
+    )
+    width = f", a range of {100 * (high - low) / own['population']:.1f} %" if own["population"] else ""
+    show(f"Under these {len(found)} projections it has from {low:,.0f} to {high:,.0f}{width}.\n")
+    gaps = list(found.loc[:, "gap":])
+    rows = [
+        [row["inside"], row["around"], "yes" if row["fitted"] else "no", f"{row['population']:,.0f}"]
+        + [f"{round(row[name]):+,}" if round(row[name]) else "0" for name in gaps]
+        for row in records(found)
+    ]
+    show_table(["inside", "around", "fitted", "population", *gaps], rows)
+    show("\nThe gap is from the first line. The later columns add up to it: more deaths or departures show as less.")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from omphale_dag.model.arrays import AGES, SEXES, ratio
 from omphale_dag.model.quotients.flows import Flows, cell_keys
+from omphale_dag.model.quotients.mortality import FIRST_SMOOTHED_AGE, log_linear_fit
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.results.audit.counts import QUOTIENTS
 from omphale_dag.store.digest import digest
@@ -34,10 +35,13 @@ class _Changed(MemorySession):
 
 
 def _with_quotients(grid: Grid, zone: str, cells: pd.DataFrame) -> Grid:
-    values = grid.array.copy()
+    """France's mortality at old ages is smoothed, as the zone's own was."""
+    values, france = grid.array.copy(), cells["france"].to_numpy()
+    if cells["age"].min() == FIRST_SMOOTHED_AGE:
+        france = log_linear_fit(france.reshape(len(SEXES), -1)).ravel()
     sexes = (cells["sex"].to_numpy() - 1,) if "sex" in grid.axes else ()
     ages = cells["age"].to_numpy() - grid.axes["age"][0]
-    values[(grid.zones.index(zone), *sexes, ages)] = np.minimum(cells["france"], 1)
+    values[(grid.zones.index(zone), *sexes, ages)] = np.minimum(france, 1)
     return Grid(grid.axes, {"quotient": values})
 
 
