@@ -12,7 +12,7 @@ from omphale_dag.results.report.language import Language
 WIDTH, HEIGHT = 400, 270
 TOP, RIGHT, BOTTOM = 10, 384, 246  # of the plot
 DIGIT = 6.6  # the width of one
-DOTS = {"dots": 5, "tiny": 4}  # the looks whose points show, and their size
+DOTS = {"dots": 5, "tiny": 5.5}  # the looks whose points show, and their size
 Scale = Callable[[float], float]
 
 

@@ -20,6 +20,7 @@ def study(study):
     return study
 
 
+@pytest.mark.slow
 def test_a_cut_gives_what_its_zoning_would(study):
     files = {path for path in study.rglob("*") if ".omphale" not in path.parts}
     options = "--zoning", "valley", "--zone", "urban", "--scenario", "short", "--cycle", 2008

@@ -83,7 +83,7 @@ def _accounts(session: MemorySession, job: Job, zones: list[int], steps: int) ->
         "deaths": -terms["all_deaths"].sum(),
         "arrivals": moves["arrivals"].sum() + terms["immigrants"].sum(),
         "departures": -moves["departures"].sum() - terms["emigrants"].sum(),
-        "fit": terms["calibration"].sum(),
+        "fit": terms["opening_population"][0] + terms["calibration"].sum(),  # the census is fitted too
         "other": sum(terms[name].sum() for name in ("child_remainder", "corrections", "rebasing")),
     }
     return {name: float(people) for name, people in found.items()}
