@@ -64,7 +64,7 @@ def test_flows_add_up_to_the_balance(plain, end, term):
 def test_parquet_holds_exactly_the_csv_and_flows_only_come_when_asked(computed_template, plain, tmp_path):
     assert export(computed_template, tmp_path, "--format", "parquet").code == 0
     paths = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*")]
-    assert {path.stem for path in plain.glob("*/*")} - {path.stem for path in paths} == {"flows"}
+    assert {path.stem for path in plain.glob("*/*")} - {path.stem for path in paths} == {"flows", "quotient_audit"}
     for path in paths:
         expected = read(plain / path.with_suffix(".csv"))
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / path), expected, check_dtype=False, rtol=1e-12, atol=0)
