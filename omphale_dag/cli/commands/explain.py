@@ -18,13 +18,17 @@ def explain(
     study: Study,
     quotient: Annotated[str, typer.Argument(metavar="QUOTIENT", help=FAMILIES, show_default=False)],
     zoning: Annotated[str, typer.Option("--zoning", metavar="NAME", help="The zoning.")],
-    cycle: Annotated[int, typer.Option("--cycle", metavar="YEAR", help="The cycle.")],
-    zone: Annotated[str, typer.Option("--zone", metavar="NAME", help="The zone; for emigration, the origin.")],
+    cycle: Annotated[list[int], typer.Option("--cycle", metavar="YEAR", help="Give two for the change between them.")],
+    zone: Annotated[
+        str, typer.Option("--zone", metavar="NAME", help="A zone, a territory or France; for emigration, the origin.")
+    ],
     destination: Annotated[
         str | None, typer.Option("--destination", metavar="NAME", help="For emigration; left out means all.")
     ] = None,
-    sex: Annotated[int | None, typer.Option("--sex", metavar="1|2", help="1 men, 2 women.")] = None,
-    age: Annotated[int | None, typer.Option("--age", metavar="AGE", help="As in the exported table.")] = None,
+    sex: Annotated[str | None, typer.Option("--sex", metavar="1|2|both", help="1 men, 2 women.")] = None,
+    age: Annotated[
+        str | None, typer.Option("--age", metavar="AGE", help="As in the exported table, or 20-24, or all.")
+    ] = None,
     scenario: Annotated[
         str | None, typer.Option("--scenario", metavar="NAME", help="Left out: the cycle's reference value.")
     ] = None,
@@ -34,11 +38,10 @@ def explain(
     json: Json = False,
 ) -> None:
     """Show where one quotient, or one cell of a pyramid, comes from."""
-    from omphale_dag.api.explain import answer
-    from omphale_dag.results.explain.question import Question
+    from omphale_dag.api.explain import answer, asked
 
     with showing_progress():
-        found = answer(study, home, Question(quotient, zoning, cycle, zone, age, sex, destination, scenario, year, top))
+        found = answer(study, home, asked(quotient, zoning, cycle, zone, age, sex, destination, scenario, year, top))
     if json:
         show_json(found.to_json())
     else:

@@ -171,7 +171,7 @@ def emigration(trace: Trace, cell: Cell) -> Node:
     steps = [confirmed(_observed(trace, cell), raw.values.sum())]
     label = f"Emigration quotient of {cell.people}, to {cell.destination or 'all other zones'}"
     if trace.job.scenario is None:
-        return chain(label, steps)
+        return chain(f"{label}, from {cell.year - trace.context.step} to {cell.year}", steps)
     if is_shrunk(trace, "emigration_quotients"):
         steps += shrunk_emigration(trace, cell, steps[-1].value, reference.values.sum())
     mover, own = _mover(trace, cell.sex, [cell.age], cell.year), partial(own_moves, trace, cell)

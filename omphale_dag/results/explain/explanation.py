@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -10,8 +10,9 @@ import pandas as pd
 from omphale_dag.model.quotients.aggregation import small_zones
 from omphale_dag.pipeline import memory
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.explain.question import Question, resolve
-from omphale_dag.results.explain.trace import Trace
+from omphale_dag.results.explain import groups
+from omphale_dag.results.explain.question import BOTH, Question, resolve
+from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, figure
 from omphale_dag.study.provenance import provenance
 
@@ -132,17 +133,43 @@ def _sources(trace: Trace) -> list[Source]:
 
 def _runs(trace: Trace) -> list[Origin]:
     session, own = trace.session, trace.job.zoning
-    tasks = sorted(trace.read, key=lambda task: (session.graph.stages.index(task[0]), task[1].zoning == own))
+    tasks = sorted(
+        trace.read, key=lambda task: (session.graph.stages.index(task[0]), task[1].zoning == own, task[1].cycle)
+    )
     manifests = ((job, session.manifest(stage, job)) for stage, job in tasks)
     return [Origin(manifest.stage, str(job), manifest.run_id, manifest.time) for job, manifest in manifests]
+
+
+def _of_group(trace: Trace, family: str, group: groups.Group, since: int | None) -> tuple[Node, dict[str, Any]]:
+    """Its tree, and what was asked."""
+    first, last = group.ages[0], group.ages[-1]
+    asked: dict[str, Any] = {
+        "zone": group.place,
+        "sex": BOTH if len(group.sexes) > 1 else group.sexes[0],
+        "age": first if first == last else f"{first}-{last}",
+        "year": group.year,
+        "destination": group.destination,
+    }
+    if since is None:
+        return groups.pooled(trace, family, group), asked
+    earlier = Trace(trace.session, replace(trace.job, cycle=since), since, trace.top)
+    tree, beyond_noise = groups.change(earlier, trace, family, group)
+    trace.read |= earlier.read
+    return tree, asked | {"since": since, "beyond_noise": beyond_noise}
 
 
 def explain(session: Session, question: Question) -> Explanation:
     """The job's results must be up to date. Raises RunError rather than give a tree that misses the stored value."""
     family, cell = resolve(session, question)
     trace = Trace(session, question.job, cell.year, question.top)
-    tree = family.explain(trace, cell)
-    small = small_zones(trace.zone_array("census_population", cell.zone))
+    if isinstance(cell, Cell):
+        tree = family.explain(trace, cell)
+        zones = session.study.territories(question.zoning).members(cell.zone)
+        asked = {key: value for key, value in asdict(cell).items() if key != "commune" or value}
+    else:
+        tree, asked = _of_group(trace, family.name, cell, question.since)
+        zones = cell.zones
+    small = small_zones(trace.table("census_population").select(zone=zones).array.sum(axis=0, keepdims=True))
     warnings = [*trace.warnings, *(anomaly.message for anomaly in small)]
     sources = _sources(trace)
     if estimated := [source.file for source in sources if source.estimated]:
@@ -150,8 +177,8 @@ def explain(session: Session, question: Question) -> Explanation:
     subject = {
         "quotient": family.name,
         **asdict(question.job),
-        **{key: value for key, value in asdict(cell).items() if key != "commune" or value},
-        "sex": cell.sex if family.by_sex else None,
-        "age": cell.age if family.ages else None,
+        **asked,
+        "sex": asked["sex"] if family.by_sex else None,
+        "age": asked["age"] if family.ages else None,
     }
     return Explanation(subject, tree, warnings, sources, _runs(trace))

@@ -1,46 +1,59 @@
 """Check what is asked against the study, before anything is computed."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
+from omphale_dag.names import plain
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.audit.counts import QUOTIENTS
 from omphale_dag.results.explain.families import Family, find_family
+from omphale_dag.results.explain.groups import Group
 from omphale_dag.results.explain.trace import Cell
 from omphale_dag.store.records import Job
 
 TOP = 5
 WOMEN = 2
+BOTH, FRANCE = "both", "France"
+POOLED = (*QUOTIENTS, "population")  # the families whose cells can be taken together
+STEERED = ("target", "programme")  # those of the place that a rule names
 
 
 @dataclass(frozen=True)
 class Question:
-    """One value, as a user names it."""
+    """One value, as a user names it. With `since`, it is the change from that earlier cycle."""
 
     quotient: str
     zoning: str
     cycle: int
     zone: str
-    age: int | None
-    sex: int | None = None
+    age: int | str | None
+    sex: int | str | None = None
     destination: str | None = None
     scenario: str | None = None
     year: int | None = None
     top: int = TOP
+    since: int | None = None
 
     @property
     def job(self) -> Job:
         return Job(self.zoning, self.cycle, self.scenario)
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [self.job] if self.since is None else [replace(self.job, cycle=self.since), self.job]
 
 
 def _refuse(problem: str, advice: str, value: object = None) -> InputError:
     return InputError(Fault(problem, advice, value=None if value is None else str(value)))
 
 
-def _one_of(family: Family, what: str, value: int | None, allowed: Sequence[int], meaning: str) -> int:
+def _one_of(family: Family, what: str, value: int | str | None, allowed: Sequence[int], meaning: str) -> int:
     """It may be left out where there is no choice."""
     if value in allowed or (value is None and len(allowed) == 1):
         return int(allowed[0] if value is None else value)
@@ -54,7 +67,7 @@ def _one_of(family: Family, what: str, value: int | None, allowed: Sequence[int]
     raise _refuse(f"{family.name} has no {what} {value!r}", advice, value)
 
 
-def _age(family: Family, context: Context, age: int | None) -> int:
+def _age(family: Family, context: Context, age: int | str | None) -> int:
     if family.ages is not None:
         return _one_of(family, "age", age, family.ages(context), family.age_meaning)
     if age is not None:
@@ -62,12 +75,14 @@ def _age(family: Family, context: Context, age: int | None) -> int:
     return 0
 
 
-def _sex(family: Family, sex: int | None) -> int:
+def _sex(family: Family, sex: int | str | None) -> int:
     if sex is None and not family.by_sex:
         return WOMEN
-    if sex in family.sexes:
+    if sex is not None and sex in family.sexes:
         return int(sex)
     advice = "Give 1 for men or 2 for women." if family.by_sex else "It is not by sex: leave --sex out."
+    if family.by_sex and family.name in POOLED:
+        advice += " For the two together, give both."
     raise _refuse(f"{family.name} needs --sex" if sex is None else f"{family.name} has no sex {sex!r}", advice, sex)
 
 
@@ -83,14 +98,13 @@ def _year(family: Family, context: Context, year: int | None) -> int:
     return _one_of(family, "year", year, years, "the year in which a step starts" if family.by_step else "a year")
 
 
-def _zone(context: Context, typed: str) -> str:
-    """The zone or reservoir that a name stands for, or else the name as it was typed."""
+def _place(context: Context, typed: str) -> tuple[str, tuple[str, ...]]:
+    """The zone, reservoir, territory or France that a name stands for, and its zones. An unknown name is kept."""
     territories = context.study.territories(context.job.zoning)
     found = territories.find(typed, (*territories.places, *territories.reservoirs))
-    if found in territories.groups:
-        advice = f"Name one of its zones: {listed(territories.groups[found])}."
-        raise _refuse(f"{found!r} is a territory, which has no quotients of its own", advice, typed)
-    return found or typed
+    if found is None and plain(typed) == plain(FRANCE):
+        return FRANCE, context.geography.zones
+    return found or typed, territories.members(found or typed)
 
 
 def _zone_of_commune(context: Context, code: str) -> str:
@@ -121,12 +135,86 @@ def _check_zones(family: Family, context: Context, zone: str, destination: str |
         raise _refuse(problem, f"Use --zoning departements, or one of: {listed(own)}.", zone)
 
 
-def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
+def _age_range(family: Family, context: Context, age: int | str | None) -> range:
+    assert family.ages is not None
+    ages = family.ages(context)
+    ends: tuple[int | str | None, ...] = (ages[0], ages[-1]) if age == "all" else (age, age)
+    if found := re.fullmatch(r"(-?[0-9]{1,3}) *[-–] *([0-9]{1,3})", str(age)):
+        ends = tuple(sorted(map(int, found.groups())))
+    first, last = (_age(family, context, end) for end in ends)
+    return range(first, last + 1)
+
+
+def _refuse_unpooled(family: Family, question: Question, zones: Sequence[str], own: Sequence[str]) -> None:
+    if question.since is not None and (family.name not in QUOTIENTS or question.scenario):
+        problem = Message("two cycles are compared on their own quotients only")
+        raise _refuse(problem, Message("Ask for one of {names}, with no --scenario.", names=listed(QUOTIENTS)))
+    if family.name not in POOLED:
+        problem = Message("{name} is explained for one zone, sex and age at a time", name=family.name)
+        raise _refuse(problem, Message("Give a single one of each. The zones are: {zones}.", zones=listed(zones)))
+    if question.scenario and family.name in QUOTIENTS:
+        problem = Message("a scenario's quotients are explained for one zone, sex and age at a time")
+        raise _refuse(problem, Message("Leave --scenario out for the cycle's own, or give a single cell."))
+    if question.scenario and not set(zones) <= set(own):
+        problem = Message(
+            "the zoning {zoning} does not project all of {place}", zoning=question.zoning, place=question.zone
+        )
+        raise _refuse(problem, Message("Use --zoning departements."), question.zone)
+
+
+def _refuse_other_span(context: Context, since: int) -> None:
+    if (before := context.other(replace(context.job, cycle=since)).step) != context.step:
+        problem = Message(
+            "the moves of {first} and of {last} cannot be compared: their spans are {before} and {after} years",
+            first=since,
+            last=context.job.cycle,
+            before=before,
+            after=context.step,
+        )
+        advice = Message(
+            "Five-year moves are not five times one year's, since people move again or come back. "
+            "Explain each cycle on its own, or compare two of the same step."
+        )
+        raise _refuse(problem, advice, since)
+
+
+def _group(family: Family, context: Context, question: Question) -> Group:
+    faults, geography = Faults(), context.geography
+    place, zones = _place(context, question.zone)
+    _refuse_unpooled(family, question, zones, geography.zones[: geography.study_zones])
+    destination, towards = None, tuple(zone for zone in geography.zones if zone not in zones) or zones
+    if question.destination is not None:
+        destination, towards = _place(context, question.destination)
+    ends = [*zones, *towards] if destination else list(zones)
+    if not set(ends) <= set(geography.zones) or (destination and family.name != "emigration") or len(set(ends)) == 1:
+        faults.attempt(_check_zones, family, context, zones[0], destination and towards[0])
+    if family.name == "emigration" and question.since is not None:
+        faults.attempt(_refuse_other_span, context, question.since)
+    sexes = (
+        family.sexes if question.sex == BOTH and family.by_sex else (faults.attempt(_sex, family, question.sex) or 0,)
+    )
+    ages = faults.attempt(_age_range, family, context, question.age)
+    year = faults.attempt(_year, family, context, question.year)
+    faults.raise_any()
+    assert ages is not None and year is not None
+    return Group(place, zones, sexes, ages, year, destination, towards)
+
+
+def _is_group(family: Family, context: Context, question: Question) -> bool:
+    named = [] if family.of_commune or family.name in STEERED else [question.zone, question.destination]
+    places = (_place(context, name) for name in named if name is not None)
+    several = isinstance(question.age, str) or question.sex == BOTH or any(zones != (name,) for name, zones in places)
+    return several or question.since is not None
+
+
+def resolve(session: Session, question: Question) -> tuple[Family, Cell | Group]:
     """Raises InputError with everything that is wrong in the question."""
     faults, job = Faults(), question.job
     scenario = Faults().attempt(session.study.scenario, job.scenario) if job.scenario else None
     family = faults.attempt(find_family, question.quotient, list(scenario.keys.needs) if scenario else [])
-    faults.attempt(Selection.of(job.zoning, job.cycle, job.scenario).partitions, session.study)
+    faults.attempt(
+        Selection.of(job.zoning, [one.cycle for one in question.jobs], job.scenario).partitions, session.study
+    )
     if question.top < 1:
         faults.add(Fault(f"--top is {question.top}", "Give 1 or more.", value=str(question.top)))
     faults.raise_any()
@@ -135,10 +223,12 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell]:
     if job.scenario and family.flows_only and not context.uses_flows:
         problem = f"{job.scenario} uses the net migration model, which has no {family.name}"
         raise _refuse(problem, "Ask for net_migration, or name a scenario of the flow model.", job.scenario)
+    if _is_group(family, context, question):
+        return family, _group(family, context, question)
     commune = question.zone if family.of_commune else None
-    zone = _zone(context, question.zone) if commune is None else _zone_of_commune(context, commune)
-    destination = None if question.destination is None else _zone(context, question.destination)
-    faults.attempt(_check_zones, family, context, zone, destination)
+    zone = _place(context, question.zone)[0] if commune is None else _zone_of_commune(context, commune)
+    destination = None if question.destination is None else _place(context, question.destination)[0]
+    faults.attempt(_check_zones, family, context, context.study.territories(job.zoning).members(zone)[0], destination)
     sex = faults.attempt(_sex, family, question.sex)
     age = faults.attempt(_age, family, context, question.age)
     year = faults.attempt(_year, family, context, question.year)

@@ -51,9 +51,15 @@ def _factor(row: Any) -> Node:
     )
 
 
+def _holds(trace: Trace, constraint: Constraint, place: str) -> bool:
+    """Whether it is on a zone or a territory, or on a wider place."""
+    members = trace.context.study.territories(trace.job.zoning).members(place)
+    return set(map(trace.position, members)) <= set(constraint.zones)
+
+
 def target(trace: Trace, cell: Cell) -> Node:
     sizes, zones = _sizes(trace.context).values(), trace.context.geography.zones
-    asked = next((one for one in sizes if cell.year in one.wanted and trace.position(cell.zone) in one.zones), None)
+    asked = next((one for one in sizes if cell.year in one.wanted and _holds(trace, one, cell.zone)), None)
     if asked is None:
         known = listed(f"{zones[zone]} in {one.rule.target_year}" for one in sizes for zone in one.zones)
         raise InputError(Fault(f"{cell.zone!r} has no target in {cell.year}", f"There is one for: {known}."))
@@ -86,9 +92,9 @@ def target_steps(trace: Trace, cell: Cell, before: Flows, mover: Mover, own: Cal
 
 
 def yearly_target(trace: Trace, cell: Cell) -> Node:
-    """The factor that meets a programme or a growth rate in one year, on the smallest place that holds the zone."""
-    position, rows = trace.position(cell.zone), trace.table("yearly_targets")
-    own = {(one.number, one.place): one for one in trace.context.plan.steering.constraints if position in one.zones}
+    """The factor that meets a programme or a growth rate in one year, on the smallest place that holds this one."""
+    rows, constraints = trace.table("yearly_targets"), trace.context.plan.steering.constraints
+    own = {(one.number, one.place): one for one in constraints if _holds(trace, one, cell.zone)}
     rows = rows[[key in own for key in zip(rows["target"], rows["place"], strict=True)]]
     during = rows[rows["year"] == cell.year].itertuples()
     if (row := min(during, key=lambda row: len(own[row.target, row.place].zones), default=None)) is None:
