@@ -30,8 +30,9 @@ TERRITORIES = {"urban": ["city", "suburbs"], "seaside": ["coast", "city"]}
 # Each zoning has a twin, whose rows come in the opposite order, and whose names sort in the opposite order.
 NEW_NAMES = {name: f"Zone {99 - rank}" for rank, name in enumerate(sorted([*WHOLE, *TERRITORIES]))}
 
-# Tables of the cycle, texts, and the largest one, whose sums are in `commune_population`.
+# Tables of the cycle and their audit, texts, and the largest one, whose sums are in `commune_population`.
 NOT_READ = {
+    "quotient_audit",
     *(f"territory_{name}" for name in ("backtest", "housing_needs_by_period", "past_housing_needs", "land")),  # sums
     "mortality_quotients",
     "fertility_quotients",
