@@ -112,6 +112,11 @@ class Reading:
                 own[year] = own.get(year, 0) + float(people[growth.edges.index(year)]) / self._one.step
         return found
 
+    def partners(self, place: Place, side: str) -> dict[str, dict[int, float]]:
+        """The `arrivals` from each main partner, or the `departures` to it, by the year in which a step starts."""
+        moves = self._one.partners(place)
+        return {zone: moves[side][zone].to_dict() for zone in self._one.main_partners(place)} if moves else {}
+
     def observed(self, place: Place) -> dict[int, float]:
         return self._subject.outside.observed(place)
 

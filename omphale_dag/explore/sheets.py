@@ -125,6 +125,13 @@ def _quotients(own: Source, key: str, name: str, sex: int) -> Sheet:
     return _sheet(view, key, "age", lines, "log" if name == "mortality" else "zero", per=1000)
 
 
+def _partners(own: Source, side: str) -> Sheet:
+    say, reading = own.view.say, own.reading
+    partners = zip(reading.partners(own.view.place, side).items(), ("first", "second", "green", "plum"), strict=False)
+    lines = [Line(f"{side}_{zone}", reading.label(zone), people, look) for (zone, people), look in partners]
+    return _sheet(own.view, side, "year", lines, "zero", say(f"partners.step_{reading.context.timeline.step}"))
+
+
 def browsed(view: View) -> list[Sheet]:
     own, say, start = Source(view, view.reading, {}), view.say, view.job.cycle
     pyramids = own.pyramid(view.year, str(view.year), str(view.year), "bars")
@@ -136,6 +143,8 @@ def browsed(view: View) -> list[Sheet]:
         _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
         _growth(own),
+        _partners(own, "arrivals"),
+        _partners(own, "departures"),
         _quotients(own, "fertility", "fertility", 2),
         *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
         _sheet(view, "indicators", "year", own.milestones()),

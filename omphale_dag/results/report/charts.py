@@ -104,9 +104,10 @@ def _net_migrants(subject: Subject, place: Place) -> Chart:
 
 
 def _exchanges(subject: Subject, place: Place) -> list[Chart]:
-    """The main partners and the ages of those who move, in the first step."""
+    """The main partners and the ages of those who move, in the first projected step."""
     say, main = subject.say, subject.main
-    found, period = main.exchanges(place), {"first": main.start, "last": main.start + main.step}
+    first = main.start + main.first_projected * main.step
+    found, period = main.exchanges(place), {"first": first, "last": first + main.step}
     charts = []
     if len(partners := found.partners.head(PARTNERS)):
         names = [subject.label(zone) for zone in partners.index]

@@ -21,6 +21,7 @@ from omphale_dag.results.report.document import (
 from omphale_dag.results.report.hypotheses import hypotheses
 from omphale_dag.results.report.maps import growth_map, map_labels
 from omphale_dag.results.report.net_migration import four_methods
+from omphale_dag.results.report.partners import partners_by_period
 from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 
@@ -151,6 +152,7 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(first, len(first) or 1),
         tables.accounts(subject, place),
         *in_rows(migration, len(migration) or 1),
+        *partners_by_period(subject, place),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
         *planning.needs_tables(subject, place),
         *planning.dwellings(subject, place),

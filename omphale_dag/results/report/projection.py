@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, ratio
 from omphale_dag.model.quotients.mortality import life_expectancy
@@ -12,6 +14,7 @@ from omphale_dag.model.results.balance import APPARENT, as_told
 from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.intervals import Fan, read_fan
+from omphale_dag.results.partners import across_border, moves_by_step
 from omphale_dag.results.tables import read_pieces, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
@@ -33,6 +36,7 @@ CAUSES = {
     "adjustment": ("calibration",),
     "corrections": ("corrections",),
 }
+MAIN_PARTNERS = 4
 NOBODY = 1e-3  # people: less than this is what rounding leaves of sums that cancel
 
 
@@ -77,7 +81,7 @@ class Growth:
 
 @dataclass(frozen=True)
 class Exchanges:
-    """The moves of the first step across a place's border."""
+    """The moves of the first projected step across a place's border."""
 
     partners: pd.DataFrame  # arrivals and departures by zone, the largest first
     by_age: dict[str, Floats]  # arrivals, departures, immigrants, emigrants, and moves within; by age at the end
@@ -212,9 +216,35 @@ class Projection:
         return Growth(edges, float(terms["opening_population"][0]), kept, observed)
 
     @cached_property
+    def first_projected(self) -> int:
+        """The position of the first step that ends after the observed years, or else of the last."""
+        observed = ((self.observed_until or self.start) - self.start) // self.step
+        return min(observed, len(self.context.timeline.step_starts) - 1)
+
+    @cached_property
+    def _moves(self) -> list[csr_array]:
+        return moves_by_step(self.session, self.job)[self.first_projected :]
+
+    @remembered
+    def partners(self, place: Place) -> dict[str, pd.DataFrame]:
+        """Arrivals and departures, by projected step's start and by zone. Empty if nobody crosses the border."""
+        if not self.context.uses_flows or self.is_nation(place):
+            return {}
+        years = self.context.timeline.step_starts[self.first_projected :]
+        sides = across_border(self._moves, self.columns(place))
+        found = {side: pd.DataFrame(people, years, self.all_zones) for side, people in sides.items()}
+        return found if any(people.any() for people in sides.values()) else {}
+
+    def main_partners(self, place: Place) -> list[str]:
+        """Over all the steps and both directions."""
+        moves = self.partners(place)
+        people = (moves["arrivals"] + moves["departures"]).sum()
+        return people[people > 0].nlargest(MAIN_PARTNERS).index.tolist()
+
+    @cached_property
     def _first_flows(self) -> pd.DataFrame:
         """Both sexes, with zones as positions."""
-        flows = next(iter(read_pieces(self.session, self.job, "flows") or ()))
+        flows = next(islice(read_pieces(self.session, self.job, "flows") or (), self.first_projected, None))
         ends = {end: positions(flows[end], self.all_zones) for end in ("origin", "destination")}
         return pd.DataFrame({**ends, "age": np.minimum(flows["age"], AGES[-1]), "flow": flows["flow"]})
 
@@ -232,10 +262,12 @@ class Projection:
         moves["within"] = flows[leaves & enters]
         by_age = {name: np.bincount(rows["age"], rows["flow"], len(AGES)).astype(float) for name, rows in moves.items()}
         abroad = self.grid("foreign_exchanges").arrays
-        by_age |= {name: values[0, self.columns(place)].sum(axis=(0, 1)) for name, values in abroad.items()}
+        by_age |= {
+            name: values[self.first_projected, self.columns(place)].sum(axis=(0, 1)) for name, values in abroad.items()
+        }
         return Exchanges(partners.loc[sizes.index[sizes > 0]], by_age)
 
     def largest_pairs(self, count: int) -> list[tuple[str, str, float]]:
-        """The largest flows of the first step: origin, destination and people."""
+        """The largest flows of the first projected step: origin, destination and people."""
         flows = self._first_flows.groupby(["origin", "destination"])["flow"].sum().nlargest(count)
         return [(self.all_zones[origin], self.all_zones[to], people) for (origin, to), people in flows.items()]
