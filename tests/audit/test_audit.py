@@ -155,7 +155,9 @@ def test_a_target_at_the_horizon_leaves_no_effect(planted):
     rule = {"component": "internal_migration", "method": "target", "zone": "hills"}
     rule["population"] = round(census["population"].item() * 1.05)
     write_scenario(planted, "aimed", rule | {"target_year": 2020}, horizon=2020, shrink=True)
-    found = omphale_dag.audit(planted, zone="hills", scenario="aimed", **JOB)
+    with pytest.warns(omphale_dag.StudyWarning) as said:
+        found = omphale_dag.audit(planted, zone="hills", scenario="aimed", **JOB)
+    assert any("make up for a change" in str(warning.message) for warning in said)
     assert [band["effect"] for band in found.attrs["bands"]] == pytest.approx([0] * len(found.attrs["bands"]), abs=0.5)
     assert "No band" in found.attrs["text"]
     assert not np.allclose(*found.query("family == 'fertility'")[["raw", "used"]].to_numpy().T)

@@ -199,11 +199,20 @@ def _differing(cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, Counts,
                 yield family, band, total, france
 
 
-def _estimated(session: MemorySession, job: Job) -> list[str]:
+def _warnings(session: MemorySession, job: Job) -> list[str]:
     sources = session.sources(session.graph["quotient_audit"], job)
     files = [source.name for source in sources if (marks := provenance(source)) and marks.estimated]
     text = Message("Part of {files} is estimated, and the intervals leave out that error.", files=listed(files, 3))
-    return [text] if files else []
+    found: list[str] = [text] if files else []
+    plan = session.context(job).plan
+    if plan.calendar.is_rebased or plan.anchoring or plan.steering.constraints:
+        found.append(
+            Message(
+                "The scenario's observed years, anchoring or targets make up for a change in a quotient, and can "
+                "reverse its effect. To see the quotients' own weight, audit a scenario without them."
+            )
+        )
+    return found
 
 
 def audited_zone(territories: Territories, typed: str) -> str:
@@ -237,7 +246,7 @@ def audit(session: MemorySession, job: Job, zone: str) -> Audit:
     bands.sort(key=lambda band: -np.inf if band.effect is None else -abs(band.effect))
     horizon, territories = context.timeline.horizon, session.study.territories(job.zoning)
     partners = _partners(flows, zone)
-    return Audit(job, zone, step, horizon, population, bands, partners, cells, territories, _estimated(session, job))
+    return Audit(job, zone, step, horizon, population, bands, partners, cells, territories, _warnings(session, job))
 
 
 def needs_flows(scenario: str) -> InputError:
