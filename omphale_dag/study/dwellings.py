@@ -53,7 +53,10 @@ class HousingPlan:
         vacancy, vacant_count = self._as_count("vacancy", vacancy, stock)
         second_homes, second_home_count = self._as_count("second_homes", second_homes, stock)
         renewal = np.nan_to_num(self._series("renewal", unknown))
-        return Housing(vacancy, second_homes, renewal, self._rehoused(households), vacant_count, second_home_count)
+        rehoused = self._rehoused(households)
+        return Housing(
+            vacancy, second_homes, renewal, rehoused, vacant_count, second_home_count, np.zeros_like(renewal)
+        )
 
     def _parts(self, key: str, weights: Floats) -> Floats:
         """Each zone's part of a count that is given to its territory."""

@@ -156,6 +156,8 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
     dwellings_per_year: Annotated[Any, _by_year(_built, "2026 = 900, 2032 = 600", or_file=True)] = None
     hectares: Annotated[float, Field(ge=0, lt=1e7)] | None = None
     share: Annotated[float, Field(ge=0, le=2)] | None = None
+    uptake: Annotated[float, Field(ge=0, le=1)] = Values.uptake
+    delay: Annotated[int, Field(ge=0, le=10)] = Values.delay
     reference_years: Years | None = None
     size: Annotated[float, Field(gt=1, le=10)] | None = None
     yearly_change: Annotated[float, Field(ge=-5, le=5)] = 0.0

@@ -1,14 +1,19 @@
 """Building programmes and growth rates, judged on the final tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.model.constraints.uptake import LIKELY_DELAY, LIKELY_UPTAKE, unfilled
+from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
 from omphale_dag.study.scenario_keys import RuleKeys
 from tests.beyond.test_housing import CITY, SHARES, SIZE, run, wide
+from tests.report import support as report
 from tests.support import cli, compute, write_scenario
 
 MOVES = {"component": "internal_migration", "zone": "city"}
@@ -184,6 +189,8 @@ def test_a_file_may_name_a_departement_that_the_zoning_leaves_alone(computed_stu
     ("rules", "keys", "words"),
     [
         ([BUILD], {"cycles": [2008]}, "five-year step"),
+        ([BUILD | {"uptake": 0.5, "at_most": True}], {}, "not for a bound"),
+        ([BUILD | {"uptake": 50}], {}, "less than or equal to 1"),
         ([BUILD, GROW | {"years": [2020, 2022]}], {}, "contradicts rule 1 of scenarios/x.toml in 2020"),
         ([BUILD | {"dwellings_per_year": "plh"}], {}, "programme 'plh' is unknown"),
         ([BUILD | {"dwellings_per_year": {2018: 900}}], {}, "no figure in 2016, 2017"),
@@ -245,3 +252,50 @@ def test_the_report_words_a_programme():
     words = rule_in_words(language("en"), rule)
     assert "1,400 (2016) and 900 (2019)" in words
     assert "newcomers come from the neighbours" in words
+
+
+def test_uptake_worked_by_hand():
+    """100, then 60, are built above the trend. Half of each is taken up two years later."""
+    assert unfilled(np.array([100.0, 60, 0, 0, 0]), 0.5, 2).tolist() == [0, 100, 160, 110, 80, 80]
+
+
+def test_what_is_not_taken_up_is_vacant_or_a_second_home(computed_study):
+    keys = {"horizon": 2024, "cycles": [2013], "dwellings": SHARES}
+    rule = BUILD | {"dwellings_per_year": 4000, "uptake": 0.5, "delay": 2}
+    write_scenario(computed_study, "x", rule, **keys)
+    compute(computed_study, "valley", 2013, "x")
+    free, found = run(computed_study, **keys), omphale_dag.project(computed_study, "x", zoning="valley")
+    assert built(found) == pytest.approx([4000] * 5)
+    extra = np.cumsum(4000 - np.array(built(free)))
+    more = {name: (wide(found, "dwellings", name) - wide(free, "dwellings", name))["city"] for name in STOCK_COLUMNS}
+    assert more["households"].loc[2018:2023].tolist() == pytest.approx([0, *(0.5 * 0.8 * extra)], abs=1e-3)
+    assert [more[name][2023] for name in STOCK_COLUMNS] == pytest.approx(extra[-1] * np.array([0.4, 0.24, 0.36, 1]))
+    level = [wide(one, "housing_needs", "break_even").loc[2016, "city"] for one in (found, free)]
+    assert level[0] == pytest.approx(level[1])
+    job = {"zoning": "valley", "cycle": 2013, "scenario": "x"}
+    tree = omphale_dag.explain(computed_study, "break_even", zone="city", year=2019, **job)
+    assert tree["value"][0] == pytest.approx(wide(found, "housing_needs", "break_even").loc[2019, "city"])
+
+
+STOCK_COLUMNS = ("households", "vacant", "second_homes", "dwellings")
+
+
+def test_a_programme_far_below_the_trend_cannot_house_people_in_no_dwelling(computed_template):
+    dwellings = {"vacancy": 0.001, "second_homes": 0, "renewal": 0.01}
+    with pytest.raises(omphale_dag.InputError, match="no vacant dwelling or second home is left in 2017"):
+        run(computed_template, BUILD | {"dwellings_per_year": 0, "uptake": 0.1}, horizon=2021, dwellings=dwellings)
+
+
+@pytest.mark.slow
+def test_the_report_sets_the_likelier_outcome_beside_the_full_one(computed_study):
+    """Each scenario's estimate of the other is within a twentieth of what the programme adds."""
+    rule, texts, people = BUILD | {"dwellings_per_year": 4000}, {}, {}
+    for name, keys in {"full": {}, "likely": {"uptake": LIKELY_UPTAKE, "delay": LIKELY_DELAY}}.items():
+        write_scenario(computed_study, name, rule | keys, horizon=2023, dwellings=SHARES)
+        subject = report.subject(computed_study, name, zones=["city"])
+        texts[name] = report.words(report.section(describe(subject), "summary")).replace("\u00a0", " ")
+        people[name] = subject.main.indicators("city")["population"][2021 - 2013]
+        assert "4,000 dwellings a year are built in “city” from 2016 to 2020" in texts[name]
+    said = re.search(r"About ([0-9,]+) is likelier", texts["full"]), re.search(r"about ([0-9,]+) if", texts["likely"])
+    found = [float(match[1].replace(",", "")) for match in said]
+    assert found == pytest.approx([people["likely"], people["full"]], abs=(people["full"] - people["likely"]) / 20)

@@ -159,6 +159,9 @@ def draw(seed, study):
         bound = case.random(f"bound on {place}").choice([None, None, "at_most", "at_least"])
         if bound:
             rule[bound] = True
+        slow = "dwellings_per_year" in rule and not (bound or nested or "34" in places)
+        if slow and case.random(f"uptake on {place}").random() < 0.6:
+            rule |= {"uptake": 0.5, "delay": case.random(f"delay on {place}").choice([0, 1, 2])}
         rules.append(rule)
     if random.random() < 0.5:
         return case.followed_by(*rules)

@@ -127,9 +127,8 @@ def constraints(case, study):
 def _homes_stay(case, study, rule, tables, zones):
     """After a programme, by default, households grow at the pace that they would have without any constraint."""
     free = case.keeping(lambda other: not is_constraint(other)).project(study)
-    found, usual = (
-        yearly(own, "households", "households", zones).loc[rule["years"][1] + 1 :] for own in (tables, free)
-    )
+    end = min(rule["years"][1] + 1 + rule.get("delay", 0), case.horizon)
+    found, usual = (yearly(own, "households", "households", zones).loc[end:] for own in (tables, free))
     assert_close(found / found.iloc[:1].sum(), usual / usual.iloc[:1].sum(), f"{rule['zone']} after its programme")
 
 

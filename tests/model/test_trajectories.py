@@ -128,7 +128,7 @@ def test_observed_years_have_no_spread(step):
 @pytest.mark.parametrize("reservoirs", [0, 1])
 def test_what_a_target_settles_has_no_spread(reservoirs):
     central, _ = scenario(reservoirs=reservoirs)
-    central = replace(central, housing=Housing(*np.zeros((6, 11, ZONES))))
+    central = replace(central, housing=Housing(*np.zeros((7, 11, ZONES))))
     held = [met(central, (0,), Measure.POPULATION, [2016]), met(central, (1,), Measure.DWELLINGS, [2014, 2015])]
     found = totals(central, asked(40, reservoirs, constraints=held))
     assert found[5, :, 0] == pytest.approx(central.uncalibrated[6, 0].sum())

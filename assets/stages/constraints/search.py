@@ -67,6 +67,12 @@ UNCONSTRAINED = Table(
     (YEAR, ZONE, SEX, AGE),
     (amount("population", "People on 1 January"),),
 )
+UNFILLED = Table(
+    "unfilled",
+    "What programmes with an `uptake` or a `delay` have built above the trend, and is not taken up.",
+    (YEAR, ZONE),
+    (amount("unfilled", "Dwellings on 1 January; negative below the trend", None),),
+)
 COMMUNE_PROGRAMME = Table(
     "commune_programme",
     "The dwellings built in each commune, where a programme's file is by commune.",
@@ -144,6 +150,7 @@ def inherited_factors(
         PYRAMID_SHIFTS,
         UNCONSTRAINED,
         USUAL_SIZES,
+        UNFILLED,
         TARGETS,
         YEARLY_TARGETS,
         NEWCOMERS,
@@ -199,6 +206,9 @@ def target_search(
         tables[PYRAMID_SHIFTS.name] = Grid.of({"shift": np.ascontiguousarray(shifts)}, **axes)
     if usual and sizings.numbers:
         tables[USUAL_SIZES.name] = sizings.table(usual.rates(search.without.found.population), usual, names)
+    if search.housing and search.housing.unfilled.any():
+        empty = {"unfilled": search.housing.unfilled}
+        tables[UNFILLED.name] = Grid.of(empty, year=timeline.years, zone=study_zones(zones))
     if is_benchmark:
         axes = {"year": timeline.years, "zone": names, "sex": SEXES, "age": AGES}
         tables[UNCONSTRAINED.name] = Grid.of({"population": search.without.found.uncalibrated}, **axes)
@@ -208,7 +218,12 @@ def target_search(
 
 
 def targets_hold(
-    constraints: Constraints, population: Grid, households: Grid | None, housing: ProgrammeHousing, timeline: Years
+    constraints: Constraints,
+    population: Grid,
+    households: Grid | None,
+    housing: ProgrammeHousing,
+    unfilled: Grid | None,
+    timeline: Years,
 ) -> pd.DataFrame:
     """Each target and programme on study zones is met by the final tables. Budgets are checked with `land`."""
     inside = [one for one in constraints if max(one.zones) < len(population.zones) and not one.budget]
@@ -217,6 +232,8 @@ def targets_hold(
     rates = None if households is None else ratio(households.array, population.array)
     if households is not None and housing is not None:  # the counter adds the rehoused itself
         rates = rates * (1 - ratio(housing.rehoused, households.array.sum(axis=(2, 3))))[..., None, None]
+    if housing and unfilled:
+        housing = replace(housing, unfilled=unfilled.array)
     totals = Counter(timeline, rates, housing).totals(population.array, population.array)
     rows = [
         (constraint.number, constraint.place, year, constraint.wanted[year], totals.reached(constraint, year))

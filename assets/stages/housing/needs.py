@@ -90,8 +90,9 @@ Plan = Annotated[HousingPlan | None, Setting(lambda context: context.plan.househ
 
 
 @gathered
-def housing(housing_plan: Plan, counted: FirstStock) -> Housing | None:
-    return None if housing_plan is None else housing_plan.housing(counted)
+def housing(housing_plan: Plan, counted: FirstStock, unfilled: Grid | None = None) -> Housing | None:
+    found = housing_plan.housing(counted) if housing_plan else None
+    return replace(found, unfilled=unfilled.array) if found and unfilled else found
 
 
 GivenHousing = Annotated[Housing | None, housing]

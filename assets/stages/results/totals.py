@@ -160,6 +160,7 @@ def indicators(
     housing: ProgrammeHousing,
     timeline: Years,
     households: Grid | None = None,
+    unfilled: Grid | None = None,
 ) -> Tables:
     """Total population, age structure, total fertility and life expectancy."""
     own = population.zones

@@ -13,6 +13,7 @@ from omphale_dag.model.constraints.budgets import spread
 from omphale_dag.model.constraints.constraint import SIZE_PRECISION, Bound, Constraint, Counter, Measure, Role, Totals
 from omphale_dag.model.constraints.solver import Solver
 from omphale_dag.model.constraints.steering import Steering, lever_bounds
+from omphale_dag.model.constraints.uptake import fills_at_once, refuse_overfilled, with_uptake
 from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.housing.households import Headship
 from omphale_dag.model.housing.needs import Housing
@@ -59,6 +60,12 @@ class Search:
         self.agenda: dict[int, list[Constraint]] = {}
         self.without = self.met = self._project()
         self.constraints = [spread(constraint, self.without.totals) for constraint in self.constraints]
+        self.housing = problem.housing
+        if self.housing and not all(fills_at_once(constraint.rule) for constraint in self.constraints):
+            self.constraints, self.housing = with_uptake(self.constraints, self.housing, self.without.totals)
+            counter = self.steering.counter = replace(self.steering.counter, housing=self.housing)
+            free = self.without.found
+            self.met = Trial(free, counter.totals(free.population, free.uncalibrated))
         self.steering.frame = replace(
             frame, pyramids=settled(given.pyramids, self.without.found.uncalibrated, frame.start)
         )
@@ -69,6 +76,8 @@ class Search:
             self.met = self._project()
             if not self._put_off_sizes():
                 self._refuse_what_is_missed()
+        if self.housing:
+            refuse_overfilled(self.constraints, self.housing, self.met.totals)
 
     def is_inside(self, constraint: Constraint) -> bool:
         """One that names a reservoir is met by the benchmark alone."""

@@ -40,6 +40,9 @@ class Housing:
     rehoused: Floats  # the households that the backlog built so far has given a home of their own
     vacant_count: Floats
     second_home_count: Floats
+    unfilled: (
+        Floats  # what programmes have built, and is not taken up: it is vacant or a second home, as the others are
+    )
 
     def during(self, rows: Ints | slice) -> "Housing":
         return Housing(**{name: values[rows] for name, values in vars(self).items()})
@@ -52,17 +55,21 @@ class Housing:
     def stock(self, households: Floats) -> dict[str, Floats]:
         """`households` include those rehoused."""
         whole = (households + self.vacant_count + self.second_home_count) * self.per_household
+        vacant = whole * self.vacancy + self.vacant_count
+        second_homes = whole * self.second_homes + self.second_home_count
+        as_second_homes = self.unfilled * ratio(second_homes, vacant + second_homes)
         return {
             "main": households,
-            "vacant": whole * self.vacancy + self.vacant_count,
-            "second_homes": whole * self.second_homes + self.second_home_count,
-            "dwellings": whole,
+            "vacant": vacant + self.unfilled - as_second_homes,
+            "second_homes": second_homes + as_second_homes,
+            "dwellings": whole + self.unfilled,
         }
 
     def needs(self, people: Floats, households: Floats) -> dict[str, Floats]:
         """During each year but the last."""
         stock = self.stock(households)
-        return breakdown(people, stock, (self.renewal * stock["dwellings"])[:-1], self.per_household, self.rehoused)
+        found = breakdown(people, stock, (self.renewal * stock["dwellings"])[:-1], self.per_household, self.rehoused)
+        return found | {"break_even": found["break_even"] - np.diff(self.unfilled, axis=0)}
 
 
 def with_rehoused(people: Floats, headship: Floats, rehoused: Floats) -> Floats:

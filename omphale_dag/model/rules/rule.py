@@ -124,6 +124,8 @@ class Values:
     hectares: float | None = None  # over all the rule's years
     share: float | None = None  # of the hectares taken in `reference_years`
     after: Literal["stay", "revert", "continue"] | None = None
+    uptake: float = 1.0  # of the dwellings built above the trend
+    delay: int = 0  # years until they are taken up
     newcomers_from: Literal["neighbours", "rest_of_france", "anywhere"] | None = None
     at_most: bool = False
     at_least: bool = False

@@ -83,6 +83,10 @@ def _stock(trace: Trace, zone: str, year: int) -> Node:
         terms["given_as_counts"] = counts
         template = "({households} + {given_as_counts}) / (1 − {vacancy} − {second_homes})"
     value = (homes.value + counts) * given("per_household")
+    if unfilled := given("unfilled"):
+        terms["not_taken_up"] = unfilled
+        template += " + {not_taken_up}"
+        value += unfilled
     return derived(f"Dwellings on 1 January {year}", value, template, households=homes, **terms)
 
 
@@ -103,7 +107,19 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
             terms |= {"count0": given(count, years[0]), "count1": given(count, years[1])}
             value += terms["count1"] - terms["count0"]
             template += " + {count1} − {count0}"
+        if any(given("unfilled", year) for year in years):
+            more = unfilled(share, count, years[1], after.value) - unfilled(share, count, years[0], before.value)
+            terms["not_taken_up"] = leaf("From dwellings that are not taken up", more, "Beyond the usual share.")
+            value += more
+            template += " + {not_taken_up}"
         return derived(label, value, template, **terms)
+
+    def unfilled(share: str, count: str, year: int, stock: float) -> float:
+        """The part of them that is of one kind, less what the share has already counted."""
+        usual = stock - given("unfilled", year)
+        others = usual - _households(trace, zone, year).value
+        part = (given(share, year) * usual + given(count, year)) / others if others > 1e-6 else share == "vacancy"
+        return given("unfilled", year) * (part - given(share, year))
 
     def own_households(year: int) -> Node:
         homes = _households(trace, zone, year)
@@ -142,5 +158,10 @@ def break_even(trace: Trace, cell: Cell) -> Node:
     each = leaf("Dwellings for one more household", hypothesis(trace, "per_household", cell.zone, cell.year + 1))
     each = each.noting("With the vacant dwellings and second homes that go by shares of the stock.")
     value, template = needs.value - growth.value * each.value, "{total} − {growth} × {each}"
-    node = derived(f"Break-even in {cell.year}", value, template, total=needs, growth=growth, each=each)
+    terms: dict[str, Any] = {"total": needs, "growth": growth, "each": each}
+    before, after = (hypothesis(trace, "unfilled", cell.zone, year) for year in (cell.year, cell.year + 1))
+    if after != before:
+        terms["not_taken_up"] = after - before
+        template += " − {not_taken_up}"
+    node = derived(f"Break-even in {cell.year}", value - (after - before), template, **terms)
     return confirmed(node, cell.of(trace.table("housing_needs"), "break_even"), abs(growth.value))

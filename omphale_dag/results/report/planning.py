@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from omphale_dag.model.constraints.constraint import Constraint
+from omphale_dag.model.constraints.uptake import LIKELY_DELAY, LIKELY_UPTAKE, fills_at_once
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import Place, Projection
@@ -137,21 +139,50 @@ def housing(subject: Subject, place: Place) -> list[str]:
     return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
 
 
+def _other_uptake(subject: Subject, constraint: Constraint) -> list[str]:
+    """The population once a programme is built: if all is lived in, and at the likelier uptake or at its own.
+
+    The one that was not projected scales what the place gains, so the programme must be alone there.
+    """
+    say, main, rule, zones = subject.say, subject.main, constraint.rule, list(constraint.zones)
+    near = [one for one in main.context.plan.steering.constraints if set(one.zones) & set(zones)]
+    end = min(constraint.steps[-1] + 1, main.horizon)
+    if constraint.bound or constraint.inherited or len(near) > 1:
+        return []
+    gained = np.r_[0, main.grid("newcomers")["population"][:, zones].sum(axis=1)]
+    people = float(main.by_zone["population"][end - main.start, zones].sum())
+    usual = people - gained[end - main.start]
+    if fills_at_once(rule):
+        likely = usual + LIKELY_UPTAKE * gained[max(end - LIKELY_DELAY - main.start, 0)]
+        figures = {"full": say.about(people, 4), "likely": say.about(likely, 4), "usual": say.about(usual, 4)}
+        key = "needs.likelier" if people >= usual else "needs.likelier_below"
+        return [say(key, year=end, uptake=say.percent(LIKELY_UPTAKE, 0), **figures)]
+    text = say("needs.uptake", uptake=say.percent(rule.uptake, 0), delay=say.number(rule.delay))
+    if rule.uptake and end + rule.delay <= main.horizon:
+        full = usual + gained[end + rule.delay - main.start] / rule.uptake
+        text += " " + say("needs.if_full", year=end, full=say.about(full, 4), people=say.about(people, 4))
+    return [text]
+
+
 def programmes(subject: Subject) -> list[str]:
     """The main scenario's, the leading place's first: its needs are then a choice, and not a finding."""
     say, found = subject.say, []
     if (frame := read_result(subject.session, subject.main.job, "yearly_targets")) is None:
         return []
     built = frame[frame["measure"] == "dwellings"].groupby(["target", "place"], observed=True)
-    for (_, place), rows in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
+    asked = subject.main.context.plan.steering.constraints
+    for (number, place), solved in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
+        constraint = next(one for one in asked if (one.number, one.place) == (number, place))
+        rows = solved[solved["year"].isin(constraint.steps)]
         name = subject.label(place) if place in subject.sizes else place
         years = {"first": rows["year"].min(), "last": rows["year"].max()}
         figures = {"place": say.quoted(name), "built": say.about(rows["reached"].mean(), 4), **years}
-        text = say("needs.programme", **figures)
+        text = say("needs.programme" if fills_at_once(constraint.rule) else "needs.built", **figures)
         if (bound := rows["bound"].iloc[0]) != "equal":
             text = say(f"needs.{bound}", bound=say.about(rows["wanted"].mean(), 4), **figures)
         usual = rows["without_targets"].mean()  # unknown for a rule that was solved on the départements
         found.append(f"{text} {say('needs.unplanned', total=say.about(usual))}" if usual > 0 else text)
+        found += _other_uptake(subject, constraint)
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.constraints.constraint import Measure
+from omphale_dag.model.constraints.uptake import fills_at_once
 from omphale_dag.model.rules.methods.declaration import declare
 from omphale_dag.model.rules.migration_rules import Moves
 from omphale_dag.model.rules.rule import WINDOW, Rule, RuleError, Window
@@ -108,6 +109,11 @@ def _check_programme(rule: Rule, window: Window, timeline: Timeline, overseas: B
             "For half of what 2011 to 2020 took, write `share = 0.5` and `reference_years = [2011, 2020]`."
         )
         raise RuleError(rule, Message("`share` and `reference_years` go together"), advice)
+    if not fills_at_once(rule) and (rule.dwellings_per_year is None or rule.at_most or rule.at_least):
+        problem = Message(
+            "`uptake` and `delay` are for a number of dwellings that are built, and not for a bound or land"
+        )
+        raise RuleError(rule, problem, Message("Remove them."))
     if rule.dwellings_per_year is not None:
         return
     if rule.years is None:
@@ -128,7 +134,7 @@ def _check_programme(rule: Rule, window: Window, timeline: Timeline, overseas: B
     only_one="a programme is dwellings, hectares or a share of past hectares: one of them, not both",
     window=("years",),
     census={"method": "heads"},
-    extras=("reference_years", *CHOICES),
+    extras=("reference_years", "uptake", "delay", *CHOICES),
     pools="zone",
     steers=True,
     check=_check_programme,
