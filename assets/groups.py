@@ -4,24 +4,34 @@ from functools import cache
 from urllib.parse import quote
 
 from omphale_dag.pipeline.graph import Graph, Node
+from omphale_dag.resources.scope import Scope
 
 INPUTS, RESULTS, OTHERS = "inputs", "results", "other_projections"
-# In order, each with the stages, or else the stages' own groups, that it starts from.
+QUOTIENTS = "3_quotients"
+# In order, each with the stages, or else their own groups, that it starts from. The UI shows 18 letters of a name.
 GROUPS = {
     INPUTS: ("inputs", "zones", "scenario_rules"),
-    "1_census_aggregation": ("aggregation",),
-    "2_death_birth_averaging": ("mean_deaths", "mean_births"),
-    "net_migration_rates": ("net_migration",),
-    "3_quotient_families": ("quotients", "small_zones", "scenario"),
+    "1_aggregation": ("aggregation",),
+    "2_averaging": ("mean_deaths", "mean_births"),
+    "net_rates": ("net_migration",),
+    QUOTIENTS: ("quotients", "small_zones", "scenario"),
     "4_emigrant_split": ("foreign_exchanges",),
     "5_five_year_steps": ("observed", "constraints", "projection"),
-    "net_migration_model": ("yearly_projection",),
+    "net_model": ("yearly_projection",),
     "6_annualisation": ("annualisation",),
     RESULTS: ("results", "calibration"),
 }
-_NUMBERED = " or ".join(f'group:"{group[:2]}*"' for group in GROUPS if group[0].isdigit())
-METHOD = f"""\
-Brings one zoning and cycle up to date. [See the method's six stages, full size](/asset-groups~{quote(_NUMBERED)}/).
+# Search reads only names, so each of the method's stages is also a job, under its full name.
+STAGE_JOBS = {
+    "1_aggregation": "stage_1_census_aggregation",
+    "2_averaging": "stage_2_death_birth_averaging",
+    QUOTIENTS: "stage_3_quotient_families",
+    "4_emigrant_split": "stage_4_metropolitan_emigrant_split",
+    "5_five_year_steps": "stage_5_quinquennial_steps",
+    "6_annualisation": "stage_6_annualisation",
+}
+METHOD = """\
+Brings one zoning and cycle up to date. [See the method's six stages, full size](/asset-groups~{stages}/).
 
 1. **Census aggregation**: communes are summed into zones.
 2. **Death and birth averaging**, over the years around the census.
@@ -35,6 +45,12 @@ scenario's rules.
 
 `other_projections` runs these same stages on `departements`, and for the central scenario of a variant.
 """
+
+
+def method(scope: Scope) -> str:
+    """The description of the job `project`."""
+    numbered = (f'group:"{scope.group(group[:2])}*"' for group in STAGE_JOBS)
+    return METHOD.format(stages=quote(" or ".join(numbered), safe=""))
 
 
 @cache

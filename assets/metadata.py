@@ -37,14 +37,10 @@ def _markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> dg
     return dg.MetadataValue.md("\n".join(f"| {line} |" for line in texts))
 
 
-def failure(error: Exception) -> dg.Failure:
-    return dg.Failure(str(error), allow_retries=False)
-
-
 def fault_rows(faults: Mapping[str, str]) -> dict[str, Any]:
     """Each fault, with the partitions that it stops."""
     if not faults:
-        return {"outcome": "no fault"}
+        return {"faults found": 0}
     rows = enumerate(list(faults.items())[:MOST_ROWS], 1)
     shown = {f"fault {number}": f"{fault} Stops: {where}." for number, (fault, where) in rows}
     return {"faults found": len(faults), **shown}

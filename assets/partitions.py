@@ -5,13 +5,11 @@ from collections.abc import Iterable
 import dagster as dg
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.resources.scope import PLAIN, Scope
 from omphale_dag.store.records import Job
 
 PROJECT_JOB = "project"  # the Dagster job that materialises a partition
 SEPARATOR = "|"
-ZONINGS = dg.DynamicPartitionsDefinition(name="zoning")
-CYCLES = dg.DynamicPartitionsDefinition(name="cycle")
-PARTITIONS = dg.MultiPartitionsDefinition({"zoning": ZONINGS, "cycle": CYCLES})
 
 
 def partition_key(job: Job) -> dg.MultiPartitionKey:
@@ -25,23 +23,23 @@ def partition_of(key: str) -> Job:
     return Job(zoning, int(cycle))
 
 
-def _dimensions(partitions: Iterable[Job]) -> dict[str, list[str]]:
+def _dimensions(partitions: Iterable[Job], scope: Scope) -> dict[str, list[str]]:
     """A zoning whose name Dagster could not parse is left out. Reading its file reports the fault."""
     jobs = list(partitions)
     return {
-        "zoning": list(dict.fromkeys(job.zoning for job in jobs if SEPARATOR not in job.zoning)),
-        "cycle": list(dict.fromkeys(str(job.cycle) for job in jobs)),
+        scope.dimension("zoning"): list(dict.fromkeys(job.zoning for job in jobs if SEPARATOR not in job.zoning)),
+        scope.dimension("cycle"): list(dict.fromkeys(str(job.cycle) for job in jobs)),
     }
 
 
-def register(instance: dg.DagsterInstance, partitions: Iterable[Job]) -> None:
-    for dimension, keys in _dimensions(partitions).items():
+def register(instance: dg.DagsterInstance, partitions: Iterable[Job], scope: Scope = PLAIN) -> None:
+    for dimension, keys in _dimensions(partitions, scope).items():
         instance.add_dynamic_partitions(dimension, keys)
 
 
-def register_only(instance: dg.DagsterInstance, partitions: Iterable[Job]) -> None:
+def register_only(instance: dg.DagsterInstance, partitions: Iterable[Job], scope: Scope = PLAIN) -> None:
     """Register these and withdraw the others, so that a backfill of everything can succeed. History is kept."""
-    for dimension, keys in _dimensions(partitions).items():
+    for dimension, keys in _dimensions(partitions, scope).items():
         known = instance.get_dynamic_partitions(dimension)
         if new := [key for key in keys if key not in known]:
             instance.add_dynamic_partitions(dimension, new)

@@ -29,31 +29,33 @@ if TYPE_CHECKING:
     from omphale_dag.api.what_if import project as project
     from omphale_dag.api.what_if import sweep as sweep
     from omphale_dag.api.zoning import zoning as zoning
+    from omphale_dag.definitions import build_definitions as build_definitions
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
-    "audit": "audit",
-    "backtest": "backtest",
-    "chance": "chance",
-    "check": "status",
-    "clean": "clean",
-    "compare": "compare",
-    "demo": "demo",
-    "diff": "diff",
-    "download": "download",
-    "explain": "explain",
-    "export": "export",
-    "import_files": "import_files",
-    "init": "import_files",
-    "project": "what_if",
-    "report": "report",
-    "run": "run",
-    "sensitivity": "audit",
-    "standard_scenarios": "variants",
-    "status": "status",
-    "sweep": "what_if",
-    "table": "export",
-    "zoning": "zoning",
+    "audit": "api.audit",
+    "backtest": "api.backtest",
+    "build_definitions": "definitions",
+    "chance": "api.chance",
+    "check": "api.status",
+    "clean": "api.clean",
+    "compare": "api.compare",
+    "demo": "api.demo",
+    "diff": "api.diff",
+    "download": "api.download",
+    "explain": "api.explain",
+    "export": "api.export",
+    "import_files": "api.import_files",
+    "init": "api.import_files",
+    "project": "api.what_if",
+    "report": "api.report",
+    "run": "api.run",
+    "sensitivity": "api.audit",
+    "standard_scenarios": "api.variants",
+    "status": "api.status",
+    "sweep": "api.what_if",
+    "table": "api.export",
+    "zoning": "api.zoning",
 }
 __all__ = ["InputError", "RunError", "StudyWarning", *_MODULES]
 
@@ -63,7 +65,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from omphale_dag.api.arguments import checked
 
-    function = checked(getattr(import_module(f"omphale_dag.api.{_MODULES[name]}"), name))
+    function = checked(getattr(import_module(f"omphale_dag.{_MODULES[name]}"), name))
     function.__module__ = __name__  # where pickle looks for it
     return globals().setdefault(name, function)
 

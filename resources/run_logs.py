@@ -4,22 +4,16 @@ import shutil
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import closing
 from pathlib import Path
 
 import dagster as dg
 
+from omphale_dag.resources.scope import PLAIN
+
 PARTITION_TAG = "dagster/partition"
-PAGE = 10
 DAY = 86_400  # seconds
-
-
-def newest_first(instance: dg.DagsterInstance, filters: dg.RunsFilter) -> Iterator[dg.RunRecord]:
-    cursor = None
-    while records := instance.get_run_records(filters, limit=PAGE, cursor=cursor):
-        yield from records
-        cursor = records[-1].dagster_run.run_id
 
 
 def planned(instance: dg.DagsterInstance, run: dg.DagsterRun) -> set[str]:
@@ -34,7 +28,7 @@ def superseded(instance: dg.DagsterInstance, days: float, spared: Collection[str
     """The runs that ended more than `days` ago, and all of whose steps a later run of the partition has done again."""
     found, limit = [], time.time() - days * DAY
     redone: dict[str | None, set[str]] = defaultdict(set)
-    for record in newest_first(instance, dg.RunsFilter()):
+    for record in PLAIN.runs(instance):
         run = record.dagster_run
         steps, done = planned(instance, run) or {f"job {run.job_name}"}, redone[run.tags.get(PARTITION_TAG)]
         if run.is_finished and steps <= done and run.run_id not in spared and (record.end_time or 0) < limit:

@@ -1,6 +1,7 @@
 """The study folder and its store, as a Dagster resource."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.run import Run
@@ -17,6 +18,10 @@ from omphale_dag.store.disk import default_home
 from omphale_dag.store.records import Job
 
 SERVED_VARIABLE = "OMPHALE_SERVED"  # set by `omphale ui`, whose runs keep to its study
+
+
+def _show_traces() -> None:
+    vars(sys).pop("tracebacklimit", None)
 
 
 class StudyResource(dg.ConfigurableResource):
@@ -46,11 +51,22 @@ class StudyResource(dg.ConfigurableResource):
         return self._run
 
     @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Fail a step with our own errors' words alone. A bug keeps its stack trace."""
+        _show_traces()
+        try:
+            yield
+        except (InputError, RunError) as error:
+            sys.tracebacklimit = 0  # Dagster records a trace for every failure, once it has left the step's code
+            raise dg.Failure(str(error), allow_retries=False) from None
+
+    @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["StudyResource"]:
         self._run = None
         try:
             yield self
         finally:
+            _show_traces()
             run, self._run = self._run, None
             if run is not None:
                 run.finish()

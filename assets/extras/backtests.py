@@ -18,6 +18,7 @@ from omphale_dag.pipeline.graph import Graph, Node
 from omphale_dag.pipeline.run import Outcome
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import ready_for
+from omphale_dag.resources.scope import Scope
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.results.backtest import PROJECTION, backtest, shown_years
 from omphale_dag.store.leases import Leases
@@ -70,14 +71,22 @@ def _materialise(graph: Graph, study: StudyResource, partition: Job, run_id: str
             lease.end()
 
 
-def definitions(graph: Graph) -> dg.Definitions:
-    timing, asset = read_timing(os.environ), stage_asset(graph, Node.of(backtests), partial(_materialise, graph))
-    job = dg.define_asset_job(BACKTEST_JOB, [asset], description="Test a partition's results against later years.")
+def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
+    timing = read_timing(os.environ)
+    asset = stage_asset(graph, Node.of(backtests), scope, partial(_materialise, graph))
+    job = scope.job(BACKTEST_JOB, [asset], "Test a partition's results against later years.")
 
-    @dg.sensor(job=job, minimum_interval_seconds=timing.sensor_seconds, default_status=dg.DefaultSensorStatus.RUNNING)
-    def new_censuses(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:
+    @dg.sensor(
+        name=scope.named("new_censuses"),
+        job=job,
+        required_resource_keys={scope.resource},
+        minimum_interval_seconds=timing.sensor_seconds,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def new_censuses(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Requests a backtest of the results that have not yet been tested against a later observation."""
-        found = sweep(context.instance, study, graph, timing.settle_seconds, BACKTEST_JOB, backtests)
+        study = scope.study(context)
+        found = sweep(context.instance, study, graph, timing.settle_seconds, scope, BACKTEST_JOB, backtests)
         return dg.SensorResult(found.requests, None if found.requests else found.message)
 
     return dg.Definitions(assets=[asset], jobs=[job], sensors=[new_censuses])

@@ -1,19 +1,17 @@
 """`omphale explain`, from the UI's launchpad."""
 
 import re
-import sys
 import textwrap
-from collections.abc import Callable, Iterator
 
 import dagster as dg
 from pydantic import Field
 
-from omphale_dag.assets.metadata import failure
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
-from omphale_dag.resources.study import StudyResource
-from omphale_dag.results.explain.explanation import explain
+from omphale_dag.resources.scope import Scope
+from omphale_dag.results.explain.explanation import Explanation, explain
 from omphale_dag.results.explain.families import FAMILIES
 from omphale_dag.results.explain.question import TOP, Question, resolve
 
@@ -33,38 +31,24 @@ class QuestionConfig(dg.Config):
     top: int = Field(default=TOP, description="How many communes or zones a sum lists.")
 
 
-@dg.resource
-def refusal() -> Iterator[Callable[[Exception], dg.Failure]]:
-    """Turns an error in the question into a failure in the launchpad's terms, with no stack trace."""
-    before = getattr(sys, "tracebacklimit", None)
-
-    def refuse(error: Exception) -> dg.Failure:
-        sys.tracebacklimit = 0  # Dagster records one for every failure, and does so before this resource ends
-        return failure(RunError(re.sub(rf"--({'|'.join(QuestionConfig.model_fields)})\b", r"`\1`", str(error))))
-
+def _answer(session: Session, question: Question) -> Explanation:
+    """An error in the question is put in the launchpad's terms."""
     try:
-        yield refuse
-    finally:
-        sys.tracebacklimit = before
+        resolve(session, question)
+        if (state := job_status(session, question.job).state) != UP_TO_DATE:
+            raise RunError(f"The state of {question.job} is {state!r}. Materialise that partition first.")
+        return explain(session, question)
+    except (InputError, RunError) as error:
+        raise RunError(re.sub(rf"--({'|'.join(QuestionConfig.model_fields)})\b", r"`\1`", str(error))) from None
 
 
-def definitions(graph: Graph) -> dg.Definitions:
-    @dg.op(description="Trace one value. The tree is in the step's log and in its output.", out=dg.Out(dg.Nothing))
-    def explanation(
-        context: dg.OpExecutionContext,
-        config: QuestionConfig,
-        study: StudyResource,
-        refuse: dg.ResourceParam[Callable[[Exception], dg.Failure]],
-    ) -> dg.Output[None]:
-        question = Question(**config.model_dump())
-        try:
-            session = study.session(graph)
-            resolve(session, question)
-            if (state := job_status(session, question.job).state) != UP_TO_DATE:
-                raise RunError(f"The state of {question.job} is {state!r}. Materialise that partition first.")
-            found = explain(session, question)
-        except (InputError, RunError) as error:
-            raise refuse(error) from None
+def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
+    @dg.op(name=scope.named("explanation"), out=dg.Out(dg.Nothing), required_resource_keys={scope.resource})
+    def explanation(context: dg.OpExecutionContext, config: QuestionConfig) -> dg.Output[None]:
+        """Trace one value. The tree is in the step's log and in its output."""
+        study = scope.study(context)
+        with study.refusing():
+            found = _answer(study.session(graph), Question(**config.model_dump()))
         context.log.info(str(found))
         metadata: dict[str, dg.MetadataValue] = {
             "value": dg.MetadataValue.float(found.tree.value),
@@ -75,11 +59,13 @@ def definitions(graph: Graph) -> dg.Definitions:
         return dg.Output(None, metadata=metadata)
 
     @dg.job(
-        name="explain",
+        name=scope.named("explain"),
+        tags=scope.tags,
+        executor_def=dg.in_process_executor,
         description="Where one quotient, or one cell of a pyramid, comes from. Name it in the launchpad.",
-        config={"ops": {"explanation": {"config": EXAMPLE}}},
+        config={"ops": {explanation.name: {"config": EXAMPLE}}},
     )
     def job() -> None:
         explanation()
 
-    return dg.Definitions(jobs=[job], resources={"refuse": refusal})
+    return dg.Definitions(jobs=[job])

@@ -6,14 +6,14 @@ import dagster as dg
 from pydantic import Field
 
 from omphale_dag.assets.factory import PUBLISHED
-from omphale_dag.assets.partitions import PARTITIONS, partition_of
+from omphale_dag.assets.partitions import partition_of
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
-from omphale_dag.resources.study import StudyResource
+from omphale_dag.resources.scope import Scope
 from omphale_dag.store.digest import digest
 from omphale_dag.store.records import Job
 
@@ -65,16 +65,20 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
     return dg.MaterializeResult(data_version=dg.DataVersion(fingerprint), metadata={**paths, "reused": reused})
 
 
-def definitions(graph: Graph) -> dg.Definitions:
-    @dg.asset(name=ASSET, deps=[PUBLISHED], group_name="results", partitions_def=PARTITIONS)
-    def report(context: dg.AssetExecutionContext, study: StudyResource, config: ReportConfig) -> dg.MaterializeResult:
+def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
+    @dg.asset(
+        **scope.asset(ASSET, "results"),
+        deps=[scope.key(PUBLISHED)],
+        kinds={"python", "pdf"},
+        partitions_def=scope.partitions,
+    )
+    def report(context: dg.AssetExecutionContext, config: ReportConfig) -> dg.MaterializeResult:
         """The report of a zoning and cycle, as HTML and PDF. It is drawn again only if something in it changed."""
-        try:
+        study = scope.study(context)
+        with study.refusing():
             session = study.session(graph, writable=True)
             return _draw(session, partition_of(context.partition_key), study.scenarios, config)
-        except (InputError, RunError) as error:
-            raise dg.Failure(str(error), allow_retries=False) from None
 
     description = "Bring one zoning and cycle up to date, then draw its report."
-    job = dg.define_asset_job(REPORT_JOB, dg.AssetSelection.assets(ASSET).upstream(), description=description)
+    job = scope.job(REPORT_JOB, dg.AssetSelection.assets(report).upstream(), description)
     return dg.Definitions(assets=[report], jobs=[job])

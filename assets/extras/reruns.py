@@ -11,7 +11,7 @@ from omphale_dag.assets.partitions import PROJECT_JOB
 from omphale_dag.assets.sweep import Sweep, sweep
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.pipeline.graph import Graph
-from omphale_dag.resources.study import StudyResource
+from omphale_dag.resources.scope import Scope
 
 CRON_VARIABLE = "OMPHALE_CRON"
 DEFAULT_CRON = "0 2 * * *"
@@ -68,30 +68,32 @@ def _skip_reason(
     return None
 
 
-def definitions(graph: Graph) -> dg.Definitions:
+def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
     timing = read_timing(os.environ)
 
     @dg.sensor(
-        job_name=PROJECT_JOB,
+        name=scope.named("study_changes"),
+        job_name=scope.named(PROJECT_JOB),
+        required_resource_keys={scope.resource},
         minimum_interval_seconds=timing.sensor_seconds,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
-    def study_changes(context: dg.SensorEvaluationContext, study: StudyResource) -> dg.SensorResult:
+    def study_changes(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Requests the partitions that are out of date, once their files are complete."""
-        found = sweep(context.instance, study, graph, timing.settle_seconds)
+        found = sweep(context.instance, scope.study(context), graph, timing.settle_seconds, scope)
         return dg.SensorResult(found.requests, _skip_reason(context, found))
 
     @dg.schedule(
-        job_name=PROJECT_JOB,
+        name=scope.named("scheduled_sweep"),
+        job_name=scope.named(PROJECT_JOB),
+        required_resource_keys={scope.resource},
         cron_schedule=timing.cron or DEFAULT_CRON,
         execution_timezone=timing.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING if timing.cron else dg.DefaultScheduleStatus.STOPPED,
     )
-    def scheduled_sweep(
-        context: dg.ScheduleEvaluationContext, study: StudyResource
-    ) -> dg.SkipReason | list[dg.RunRequest]:
+    def scheduled_sweep(context: dg.ScheduleEvaluationContext) -> dg.SkipReason | list[dg.RunRequest]:
         """Requests the partitions that are out of date, at set times."""
-        found = sweep(context.instance, study, graph, timing.settle_seconds)
+        found = sweep(context.instance, scope.study(context), graph, timing.settle_seconds, scope)
         # A schedule must tell its requests apart by key. A sensor would never request the same key again.
         keyed = [request.with_replaced_attrs(run_key=str(request.partition_key)) for request in found.requests]
         return _skip_reason(context, found) or keyed

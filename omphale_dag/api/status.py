@@ -1,16 +1,20 @@
 """Look at a study without changing anything."""
 
 from dataclasses import asdict
+from typing import Any
 
 import pandas as pd
 
 from omphale_dag.api.cautions import contradictions
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.errors import Fault, Faults
-from omphale_dag.pipeline.check import study_faults, study_warnings
+from omphale_dag.pipeline.check import job_faults, study_faults, study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
-from omphale_dag.pipeline.status import job_status
+from omphale_dag.pipeline.service import vital_signs
+from omphale_dag.pipeline.status import FAILED, NEVER_RUN, STALE, UP_TO_DATE, Status, job_status
 from omphale_dag.plan.cautions import cautions
+
+FAULTY = "faulty"
 
 
 def check(
@@ -41,5 +45,22 @@ def status(
     """
     session = open_session(study, home)
     found = [job_status(session, job) for job in Selection.of(zoning, cycle, scenario).jobs(session.study)]
+    return _table(found)
+
+
+def _table(found: list[Status]) -> pd.DataFrame:
     rows = [[s.job.zoning, s.job.cycle, s.job.scenario, s.state, list(s.reasons), list(s.inputs)] for s in found]
     return pd.DataFrame(rows, columns=["zoning", "cycle", "scenario", "state", "reasons", "inputs"])
+
+
+def health(
+    study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
+) -> dict[str, Any]:
+    """What `omphale status --check` says: the worst `state`, the `faults`, the store's vital signs and the `jobs`."""
+    session = open_session(study, home)
+    found = [job_status(session, job) for job in Selection.of(zoning, cycle, scenario).jobs(session.study)]
+    behind = [status for status in found if status.state != UP_TO_DATE]
+    faults = list(dict.fromkeys(str(fault) for status in behind for fault in job_faults(session, status.job)))
+    states = {status.state for status in behind}
+    worst = FAULTY if faults else next((state for state in (FAILED, STALE, NEVER_RUN) if state in states), UP_TO_DATE)
+    return {"state": worst, "faults": faults, **vital_signs(session), "jobs": _table(found)}

@@ -27,12 +27,12 @@ from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
 from omphale_dag.resources.dagster_private import DAEMON_COMMAND
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.resources.instance import dagster_home
-from omphale_dag.resources.liveness import close_lost_runs
+from omphale_dag.resources.liveness import close_lost_runs, note_stop
 from omphale_dag.resources.location import plainly_named
+from omphale_dag.resources.scope import LOCATION
 from omphale_dag.resources.study import SERVED_VARIABLE
 from omphale_dag.store.records import Job
 
-LOCATION = "omphale"  # as in workspace.yaml, so that both share the sensor's state
 SWEEP_SECONDS = "1800"  # a sweep parses new files, which can take longer than the minute that Dagster allows
 DEFAULTS = {
     "DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": SWEEP_SECONDS,
@@ -91,6 +91,7 @@ def serving(study: PathLike, port: int, home: PathLike | None = None, cron: str 
         environment["DAGSTER_HOME"] = str(stack.enter_context(plainly_named(folder)))
         log = stack.enter_context((folder / "ui.log").open("wb"))
         processes = stack.enter_context(closing(ProcessGroup(folder, environment, log)))
+        stack.callback(note_stop, instance)
         server = Server(link(port, secret), link(beside, secret), Path(log.name), processes)
         explore = ["explore", str(session.study.folder.root), f"--port={beside}"]
         processes.start("explorer", [sys.executable, "-m", "omphale_dag", *explore])

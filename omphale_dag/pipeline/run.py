@@ -133,6 +133,7 @@ class Run:
                 for job, result in results.items():
                     session.records.publish(job, result)
                     self.record.sources |= result.sources
+                    self.record.assets |= result.assets  # an executor may give each asset a process of its own
         self.record.published = True
         return list(results)
 

@@ -12,7 +12,7 @@ import pandas as pd
 from omphale_dag.model.arrays import Floats
 
 KEY_TYPES = {"sex": np.int8}  # other whole-number keys are int16
-LARGE = 1_500_000  # cells; 100 départements over 60 years have 1.2 million
+LARGE = 500_000  # cells: 42 zones over 60 years
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from omphale_dag.assets.partitions import PROJECT_JOB, partition_key, register
 from omphale_dag.assets.sweep import PARTITION_TAG
 from omphale_dag.definitions import build_definitions
 from omphale_dag.pipeline import survey
+from omphale_dag.resources.scope import PLAIN
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.results import backtest
 from omphale_dag.store.records import Job
@@ -37,7 +38,7 @@ class Daemon:
 
     def __init__(self, study, instance):
         self.study, self.instance, self.cursor = study, instance, None
-        self.repository = build_definitions(str(study)).get_repository_def()
+        self.repository = build_definitions(study, name="").get_repository_def()
         self.sensor = self.repository.get_sensor_def("new_censuses")
 
     def tick(self):
@@ -61,7 +62,7 @@ class Daemon:
 
     def pretend(self, request, status):
         return self.instance.add_run(
-            dg.DagsterRun(backtests.BACKTEST_JOB, str(uuid.uuid4()), tags=request.tags, status=status)
+            dg.DagsterRun(backtests.BACKTEST_JOB, str(uuid.uuid4()), tags=request.tags | PLAIN.tags, status=status)
         )
 
 

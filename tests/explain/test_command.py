@@ -126,7 +126,7 @@ def test_slow_libraries_are_not_imported(computed_template):
 
 @pytest.mark.slow
 def test_the_launchpad_job_gives_the_same_explanation(computed_study):
-    job = build_definitions(str(computed_study)).resolve_job_def("explain")
+    job = build_definitions(computed_study, name="").resolve_job_def("explain")
 
     def launch(**changes):
         config = {"ops": {"explanation": {"config": {"quotient": "mortality", **ASKED, **changes}}}}

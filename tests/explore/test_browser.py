@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from omphale_dag.api.ui import free_port
-from tests.operations.test_ui import BROWSER_OPTIONS
+from tests.operations.browser import BROWSER_OPTIONS
 from tests.servers import Entrance
 from tests.support import OMPHALE, cli, need
 

@@ -276,7 +276,7 @@ def test_the_schedule_imports_a_census_when_it_arrives(insee, tmp_path):
     with pytest.warns(omphale_dag.StudyWarning):
         omphale_dag.download(study := tmp_path / "mine", around=34, mirror=insee.folder)
     assert not insee.asked and not (tmp_path / "cache").exists()
-    definitions = build_definitions(str(study))
+    definitions = build_definitions(study, name="")
     schedule, repository = definitions.resolve_schedule_def("new_census"), definitions.get_repository_def()
 
     def requests():

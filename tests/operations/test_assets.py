@@ -26,12 +26,12 @@ from tests.support import ROOT, result, write_scenario
 PARTITION = Job("valley", 2008)
 GROUPS = {
     "inputs": ["communes", "census", "census_flows", "registered_deaths", "registered_births", "zones"],
-    "1_census_aggregation": ["census_aggregation", "flow_aggregation"],
-    "2_death_birth_averaging": ["mean_deaths", "mean_births"],
-    "3_quotient_families": ["mortality_quotients", "birth_child_ratios", "emigration_quotients", "projected_fertility"],
+    "1_aggregation": ["census_aggregation", "flow_aggregation"],
+    "2_averaging": ["mean_deaths", "mean_births"],
+    "3_quotients": ["mortality_quotients", "birth_child_ratios", "emigration_quotients", "projected_fertility"],
     "4_emigrant_split": ["foreign_exchanges"],
     "5_five_year_steps": ["projection_steps"],
-    "net_migration_model": ["yearly_projection"],
+    "net_model": ["yearly_projection"],
     "6_annualisation": ["annualisation"],
     "other_projections": ["benchmark", "reference"],
     "results": ["calibration", "households", "housing_needs", "balance", "indicators", "anomalies", "published"],
@@ -83,7 +83,7 @@ def test_the_groups_form_no_loop(assets):
         read = {assets[dep.asset_key.to_user_string()].group_name for dep in spec.deps}
         order.add(spec.group_name, *read - {spec.group_name})
     groups = list(order.static_order())
-    assert groups.index("3_quotient_families") < groups.index("5_five_year_steps") < groups.index("results")
+    assert groups.index("3_quotients") < groups.index("5_five_year_steps") < groups.index("results")
 
 
 def test_every_stage_says_what_it_is_and_where_it_comes_from(assets):
@@ -209,4 +209,5 @@ def test_a_failed_check_shows_its_rows(study):
     (failed,) = [check for check in run.get_asset_check_evaluations() if not check.passed]
     assert failed.check_name == "nothing_is_a_reservoir"
     assert [record.data["zone"] for record in failed.metadata["failing rows"].records] == ["01", "75", "971"]
-    assert [event.asset_key.to_user_string() for event in run.get_asset_materialization_events()] == ["communes"]
+    made = {event.asset_key.to_user_string() for event in run.get_asset_materialization_events()}
+    assert made == {"communes", "benchmark"}  # which has nothing to do

@@ -17,12 +17,15 @@ import omphale_dag
 from omphale_dag.assets.alerts import COMMAND_VARIABLE, URL_VARIABLE, Alert, read_channels
 from omphale_dag.assets.extras import health
 from omphale_dag.assets.extras.reruns import read_timing
-from omphale_dag.assets.partitions import PARTITIONS, partition_key, register
+from omphale_dag.assets.factory import BEHIND_TAG
+from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.assets.sweep import MENDED, REASON_TAG, study_faults, sweep
 from omphale_dag.definitions import build_definitions
 from omphale_dag.errors import InputError, RunError
 from omphale_dag.resources.history import open_history
+from omphale_dag.resources.liveness import CODE_SERVER_TAG, note_stop
+from omphale_dag.resources.scope import PLAIN
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.records import Job
@@ -38,7 +41,7 @@ class Operator:
 
     def __init__(self, study, instance):
         self.study, self.instance = StudyResource(folder=str(study)), instance
-        self.jobs = build_definitions(str(study))
+        self.jobs = build_definitions(study, name="")
         register(instance, [VALLEY])
 
     def launch(self, job="project", key=None, **others):
@@ -47,7 +50,7 @@ class Operator:
         return found.execute_in_process(quiet, self.instance, key, raise_on_error=False, **others)
 
     def requests(self):
-        return sweep(self.instance, self.study, GRAPH, 0).requests
+        return [found for found in sweep(self.instance, self.study, GRAPH, 0).requests if BEHIND_TAG not in found.tags]
 
     def mend(self):
         (request,) = self.requests()
@@ -64,7 +67,7 @@ class Operator:
         """As the UI works it out."""
         key = partition_key(VALLEY)
         names = [node.name for node in GRAPH.nodes] + ["published"]
-        found = {n: self.instance.get_status_by_partition(dg.AssetKey(n), [key], PARTITIONS)[key] for n in names}
+        found = {n: self.instance.get_status_by_partition(dg.AssetKey(n), [key], PLAIN.partitions)[key] for n in names}
         return [name for name, status in found.items() if status and status.value == "FAILED"]
 
 
@@ -97,7 +100,8 @@ def listener():
 
 
 def faults_of(study):
-    return study_faults(StudyResource(folder=str(study)), GRAPH, 0)
+    with dg.DagsterInstance.ephemeral() as instance:
+        return study_faults(instance, StudyResource(folder=str(study)), GRAPH, 0)
 
 
 @pytest.mark.slow
@@ -123,7 +127,46 @@ def test_a_partition_turns_green_once_its_faults_are_undone(operator, small):
     omphale_dag.clean(small, logs_older_than=0)
     assert len(operator.instance.get_run_ids()) < 3
     assert (operator.red(), operator.requests()) == ([], [])
-    assert operator.instance.get_materialized_partitions(dg.AssetKey("zones")) == {"2013|valley"}
+    assert "2013|valley" in operator.instance.get_materialized_partitions(dg.AssetKey("zones"))
+
+
+@pytest.mark.slow
+def test_a_cancelled_run_leaves_the_partition_and_the_study_red(operator, small):
+    assert operator.requests() == []
+    write_scenario(small, "more", horizon=2020, zonings=["valley"], cycles=[2013])
+    (request,) = operator.requests()
+    tags = {**request.tags, **PLAIN.tags, "dagster/partition": str(request.partition_key)}
+    operator.instance.add_run(
+        dg.DagsterRun("project", str(uuid.uuid4()), tags=tags, status=dg.DagsterRunStatus.CANCELED)
+    )
+
+    (request,) = sweep(operator.instance, operator.study, GRAPH, 0).requests
+    run = operator.launch(key=request.partition_key, tags=request.tags, asset_selection=request.asset_selection)
+    error = run.failure_data_for_node("published").error
+    assert "its last run was cancelled" in error.message and error.stack == []
+    assert operator.red() == ["published"]
+    assert sweep(operator.instance, operator.study, GRAPH, 0).requests == []
+    assert not operator.check().success
+
+    run = operator.launch(key=partition_key(VALLEY))
+    assert (operator.red(), operator.requests()) == ([], [])
+    checked = {check.asset_key.to_user_string() for check in run.get_asset_check_evaluations()}
+    assert "calibration" in checked and "target_search" not in checked
+    (check,) = operator.check().get_asset_check_evaluations()
+    assert check.passed and check.metadata["faults found"].value == 0
+
+
+def test_a_run_that_a_clean_stop_interrupts_is_no_news():
+    tags = {**PLAIN.tags, CODE_SERVER_TAG: "{}", "dagster/partition": "2013|valley"}
+    with dg.DagsterInstance.ephemeral() as instance:
+        for stopped, alerts in ((True, 0), (False, 1)):
+            run = instance.add_run(
+                dg.DagsterRun("project", str(uuid.uuid4()), tags=tags, status=dg.DagsterRunStatus.STARTED)
+            )
+            if stopped:
+                note_stop(instance)
+            instance.report_run_failed(run)
+            assert len(list(health._failures(instance, PLAIN, "a study", {"after": 10}))) == alerts
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import dagster as dg
 import pytest
 
 from omphale_dag.api.common import open_session
+from omphale_dag.assets.factory import BEHIND_TAG
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.assets.sweep import PARTITION_TAG, REASON_TAG, TRIES, sweep
 from omphale_dag.definitions import build_definitions
@@ -13,6 +14,7 @@ from omphale_dag.errors import RunError
 from omphale_dag.pipeline import survey
 from omphale_dag.pipeline.session import Session
 from omphale_dag.resources import liveness
+from omphale_dag.resources.scope import PLAIN
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.leases import Leases
 from tests.operations.cycles import add_table
@@ -36,7 +38,7 @@ def tick(instance, small):
 
 
 def keys(found):
-    return sorted(str(request.partition_key) for request in found.requests)
+    return sorted(str(request.partition_key) for request in found.requests if BEHIND_TAG not in request.tags)
 
 
 def add_scenario(study, **keys):
@@ -44,15 +46,32 @@ def add_scenario(study, **keys):
 
 
 def add_run(instance, request, status):
-    tags = {**request.tags, PARTITION_TAG: str(request.partition_key)}
+    tags = {**request.tags, **PLAIN.tags, PARTITION_TAG: str(request.partition_key)}
     return instance.add_run(dg.DagsterRun("project", str(uuid.uuid4()), tags=tags, status=status))
 
 
 def test_a_study_that_is_up_to_date_is_registered_and_left_alone(tick, instance):
     found = tick()
     assert (keys(found), found.notes) == ([], ["Every partition is up to date."])
-    assert instance.get_dynamic_partitions("zoning") == ["departements", "valley"]
-    assert instance.get_dynamic_partitions("cycle") == ["2008", "2013"]
+    assert instance.get_dynamic_partitions("omphale_zoning") == ["departements", "valley"]
+    assert instance.get_dynamic_partitions("omphale_cycle") == ["2008", "2013"]
+
+
+def test_results_show_as_materialised_once_whoever_made_them(tick, small, instance):
+    def events(asset):
+        own = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[ONE])
+        return [
+            r.asset_materialization.metadata["outcome"].value for r in instance.fetch_materializations(own, 9).records
+        ]
+
+    tick()
+    tick()
+    assert events("calibration") == events("published") == ["found in the store"]
+    add_scenario(small)
+    compute(small, "valley", 2008)
+    tick()
+    assert events("calibration") == ["found in the store"] * 2
+    assert events("reference") == ["nothing to do: it does not apply to this partition"]
 
 
 def test_a_new_scenario_requests_only_where_it_applies(tick, small):
@@ -80,10 +99,10 @@ def test_zonings_are_registered_and_withdrawn_with_their_files(tick, small, inst
     found = tick()
     assert keys(found) == ["2008|other", "2013|other"]
     assert "zonings/a|b.csv" in found.message
-    assert sorted(instance.get_dynamic_partitions("zoning")) == ["departements", "other", "valley"]
+    assert sorted(instance.get_dynamic_partitions("omphale_zoning")) == ["departements", "other", "valley"]
     copy.unlink()
     tick()
-    assert sorted(instance.get_dynamic_partitions("zoning")) == ["departements", "valley"]
+    assert sorted(instance.get_dynamic_partitions("omphale_zoning")) == ["departements", "valley"]
 
 
 def test_an_incomplete_cycle_waits_and_says_what_is_missing(tick, small):
@@ -221,7 +240,7 @@ def test_the_sensor_and_the_schedule_request_the_same(small, tmp_path, monkeypat
     monkeypatch.setenv("OMPHALE_SETTLE_SECONDS", "0")
     monkeypatch.setenv("OMPHALE_CRON", "30 5 * * 1")
     add_scenario(small, cycles=[2008, 2013])
-    definitions = build_definitions(str(small))
+    definitions = build_definitions(small, name="")
     repository = definitions.get_repository_def()
     sensor, schedule = repository.get_sensor_def("study_changes"), repository.get_schedule_def("scheduled_sweep")
     assert sensor.default_status == dg.DefaultSensorStatus.RUNNING

@@ -1,17 +1,13 @@
 """`omphale ui` as the operations team uses it, with the real daemon and a real browser."""
 
 import http.client
-import json
 import os
 import re
-import shlex
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-import time
-import urllib.request
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,33 +23,14 @@ from omphale_dag.api.orders import Order
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.resources.instance import open_instance
 from omphale_dag.store.records import Job
+from tests.operations.browser import PATIENCE, browser_page, free_port, graphql, wait_for
 from tests.operations.cycles import NEW_CYCLE, add_table
-from tests.operations.faults import mistyped_scenario, negative_count
+from tests.operations.faults import negative_count
 from tests.servers import Entrance
-from tests.support import OMPHALE, cli, need
+from tests.support import OMPHALE, cli
 
-PATIENCE = 600  # seconds, for a busy machine
 OLD = [Job("departements", 2008), Job("departements", 2013)]
-BROWSER_OPTIONS = [
-    "--no-sandbox",
-    "--no-proxy-server",
-    "--disable-background-networking",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="lists processes in /proc")]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.5)
-    return found
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def processes_in(session):
@@ -79,11 +56,7 @@ class Ui:
         return Entrance.printed_by(self.process)
 
     def ask(self, query):
-        body = json.dumps({"query": query}).encode()
-        headers = {"Content-Type": "application/json", **self.entrance.header}
-        request = urllib.request.Request(f"{self.entrance.url}/graphql", body, headers)
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE) as answer:
-            return json.load(answer)["data"]
+        return graphql(self.entrance.url, query, **self.entrance.header)
 
     def runs(self, jobs=("project", "__ASSET_JOB")):
         """The status of each run of these jobs, by id, newest first."""
@@ -113,8 +86,7 @@ class Ui:
 def started(study):
     port = free_port()
     environment = {**os.environ, "OMPHALE_SENSOR_SECONDS": "2", "OMPHALE_SETTLE_SECONDS": "2"}
-    environment["OMPHALE_ALERT_COMMAND"] = shlex.join(["tee", "-a", str(study.with_name("alerts.txt"))])
-    for name in ("OMPHALE_HOME", "OMPHALE_ALERT_URL"):
+    for name in ("OMPHALE_HOME", "OMPHALE_ALERT_URL", "OMPHALE_ALERT_COMMAND"):
         environment.pop(name, None)
     command = [*OMPHALE, "ui", str(study), "--port", str(port)]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, start_new_session=True) as own:
@@ -138,18 +110,8 @@ def ui(small_template, tmp_path_factory):
 
 @pytest.fixture
 def page(ui):
-    need(shutil.which("chromium"), "needs Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS, timeout=PATIENCE * 1000
-        )
-        opened = ui.entrance.page(browser, viewport={"width": 1440, "height": 900})
-        opened.set_default_timeout(PATIENCE * 1000 / 2)
-        opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
+    with browser_page(ui.entrance.url, ui.entrance.link) as opened:
         yield opened
-        browser.close()
 
 
 def launch(page, cycles, button):
@@ -193,62 +155,18 @@ def test_in_a_browser_a_backfill_runs_every_partition(ui, page):
     assert [len(ui.history(partition)) for partition in OLD] == [count + 1 for count in counts]
 
 
-def test_in_a_browser_the_job_leads_to_the_method_in_order(page):
+def test_in_a_browser_the_job_leads_to_the_method_in_order_and_search_finds_its_stages(page):
     page.goto("/locations/omphale/jobs/project")
     page.goto(page.get_by_role("link", name="six stages").get_attribute("href"))
-    page.get_by_text("2_death_birth_averaging").first.wait_for()
+    page.get_by_text("2_averaging").first.wait_for()
     text = page.locator("body").inner_text()
-    assert re.search("1_census_aggregation.*3_quotient_families.*4_emigrant_split.*6_annualisation", text, re.S)
+    assert re.search("1_aggregation.*3_quotients.*4_emigrant_split.*6_annualisation", text, re.S)
     assert "benchmark" not in text
 
-
-def test_in_a_browser_a_broken_study_is_red_lists_its_faults_alerts_and_recovers_by_itself(ui, page):
-    alerts, published = ui.study.with_name("alerts.txt"), "/assets/published?view=partitions"
-
-    def last_check_is(status):
-        wait_for(lambda: next(iter(ui.runs(["check_study"]).values()), None) == status)
-
-    with negative_count(ui.study), mistyped_scenario(ui.study):
-        last_check_is("FAILURE")
-        page.goto("/")
-        page.get_by_text("check_study").first.wait_for()
-        page.goto("/assets/study?view=checks")
-        page.get_by_role("row", name=re.compile("^faults found 2")).wait_for()
-        assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
-        for file in ("data/pop_legale_2013.csv", "scenarios/typo.toml"):
-            assert page.get_by_role("row", name=f"{file}, row 2").count() == 1
-
-        before = ui.runs()
-        launch(page, ["2013"], "Launch 1 run")
-        assert ui.new_runs(before, 1) == ["FAILURE"]
-        page.goto(published)
-        page.get_by_text("Failed (1)").wait_for()
-        wait_for(lambda: alerts.is_file() and "project 2013|departements" in alerts.read_text())
-        before = ui.runs()
-    assert ui.new_runs(before, 1) == ["SUCCESS"]
-    last_check_is("SUCCESS")
-    page.goto(published)
-    page.get_by_text(re.compile(r"Materialized \([12]\)")).wait_for()
-    page.get_by_text("Failed (0)").wait_for()
-    assert alerts.read_text().count("1 run failed") == 1
-
-
-def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(ui, page, tmp_path, monkeypatch):
-    """No input can fail a check, so this process plays the faulty code, with the server's history and another store."""
-    rows = pd.DataFrame({"column": ["commune"], "failure_case": ["a made-up commune"]})
-    monkeypatch.setattr("omphale_dag.pipeline.keeping.failing_rows", lambda *_: rows)
-    config = run_config(Order(str(ui.study), str(tmp_path), "departements", 2013, []))
-    check = "/assets/communes?view=checks&checkDetail=schema"
-    with negative_count(ui.study), open_instance(open_session(ui.study, None, writable=True).disk) as instance:
-        only = [dg.AssetKey("communes")]
-        projection_job().execute_in_process(config, instance, "2013|departements", False, asset_selection=only)
-        page.goto(check)
-        page.get_by_text("a made-up commune").wait_for()
-        assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
-        before = ui.runs()
-    assert ui.new_runs(before, 1) == ["SUCCESS"]
-    page.goto(check)
-    page.get_by_text("no row fails").wait_for()
+    page.keyboard.press("/")
+    for words, job in {"metropolitan emigrant split": "stage_4_", "quinquennial": "stage_5_"}.items():
+        page.locator("input:focus").fill(words)
+        page.get_by_text(job).first.wait_for()
 
 
 def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
@@ -264,6 +182,24 @@ def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
     assert job_status(open_session(ui.study, None), Job("departements", NEW_CYCLE, "short")).state == UP_TO_DATE
     assert len(ui.runs()) == len(before) + 1
     assert [ui.history(partition) for partition in OLD] == histories
+
+
+def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(ui, page, tmp_path, monkeypatch):
+    """No input can fail a check, so this process plays the faulty code, with the server's history and another store."""
+    rows = pd.DataFrame({"column": ["commune"], "failure_case": ["a made-up commune"]})
+    monkeypatch.setattr("omphale_dag.pipeline.keeping.failing_rows", lambda *_: rows)
+    config = run_config(Order(str(ui.study), str(tmp_path), "departements", 2013, []))
+    check = "/assets/communes?view=checks&checkDetail=schema"
+    with negative_count(ui.study), open_instance(open_session(ui.study, None, writable=True).disk) as instance:
+        only = [dg.AssetKey("communes")]
+        projection_job().execute_in_process(config, instance, "2013|departements", False, asset_selection=only)
+        page.goto(check)
+        page.get_by_text("a made-up commune").wait_for()
+        assert re.search(r"Evaluation result\s+Failed", page.locator("body").inner_text())
+        before = ui.runs()
+    wait_for(lambda: "SUCCESS" in [status for run, status in ui.runs().items() if run not in before])
+    page.goto(check)
+    page.get_by_text("no row fails").wait_for()
 
 
 def test_the_explorer_is_served_beside_it(ui, page):

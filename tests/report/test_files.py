@@ -199,7 +199,7 @@ def test_choices_that_differ_give_names_that_differ():
 
 @pytest.mark.slow
 def test_the_asset(computed_study, drawings):
-    definitions, partition = build_definitions(str(computed_study)), Job("valley", 2013)
+    definitions, partition = build_definitions(computed_study, name=""), Job("valley", 2013)
     job, key = definitions.resolve_job_def("draw_report"), dg.AssetKey("report")
     assert job.asset_layer.get(key).parent_keys == {dg.AssetKey("published")}
     assert key not in definitions.resolve_job_def(PROJECT_JOB).asset_layer.executable_asset_keys
