@@ -8,7 +8,7 @@ from omphale_dag.cli.output import show, show_json, showing_progress
 FAMILIES = (
     "mortality, fertility, birth_child_ratio, emigration, survival, net_migration, headship, activity, "
     "immigrants, emigrants, foreign_balance, population, households, household_size, housing_needs, break_even, "
-    "land, rebase, anchor, commune_population, commune_pyramids, target, programme, backtest, "
+    "land, rebase, anchor, commune_population, commune_housing, commune_pyramids, target, programme, backtest, "
     "or one of the scenario's needs."
 )
 
