@@ -4,8 +4,9 @@ Nothing here knows of a study, so a folder can be checked wherever it was copied
 """
 
 import json
+import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path, PureWindowsPath
@@ -21,6 +22,10 @@ from omphale_dag.study.files import checksum
 FORMAT = 1
 MANIFEST = "omphale-manifest.json"
 OUTDATED = "outdated"
+UNLISTED = f"{OUTDATED}/unlisted"
+OWN_NAME = re.compile(
+    r"comparison__.+\.png|[^/]+__[0-9]{4}(__[^/]+)?(\.(en|fr)\.(html|pdf)|/[^/]+\.(csv|parquet|xlsx))"
+)
 DRAFTS = ".omphale-drafts"
 LOCK = ".omphale-lock"
 
@@ -80,6 +85,16 @@ def altered(folder: Path, entries: Entries) -> list[str]:
     return [name for name, entry in entries.items() if not entry.matches(folder / name)]
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """What became of the files that a folder already had."""
+
+    outdated: Sequence[str] = ()  # moved to OUTDATED
+    edited: Sequence[str] = ()  # out of date, and left in place
+    set_aside: Sequence[str] = ()  # unlisted and in the way, so moved to UNLISTED
+    unknown: Sequence[str] = ()  # named like results, and left in place, in a folder that had no manifest
+
+
 class OutputFolder:
     """Write files under `drafts` and `add` them. `publish` then puts all in their places, or none."""
 
@@ -95,20 +110,24 @@ class OutputFolder:
     def place_of(self, draft: Path) -> Path:
         return self.path / draft.relative_to(self.drafts)
 
-    def publish(self, is_current: Callable[[Origin], bool], *, all_ours: bool = False) -> tuple[list[str], list[str]]:
-        """Returns the earlier files that are out of date: those moved to OUTDATED, and those that had to stay.
+    def publish(self, is_current: Callable[[Origin], bool], *, all_ours: bool = False) -> Earlier:
+        """Unless the folder is `all_ours`, a file is replaced only if it is as the manifest lists it.
 
-        Unless the folder is `all_ours`, a file is replaced or moved only if it is as the manifest lists it.
+        Results that lost their manifest, or never had one, are known by their names. They make way, and are kept.
         """
         if not self._new:
-            return [], []
+            return Earlier()
         before = {name: entry for name, entry in read_manifest(self.path).items() if (self.path / name).exists()}
 
         def is_free(name: str) -> bool:
             known = [entries[name] for entries in (before, self._new) if name in entries]
             return all_ours or not (self.path / name).exists() or any(one.matches(self.path / name) for one in known)
 
-        if taken := [name for name in self._new if not is_free(name)]:
+        unlisted = [name for name in self._new if name not in before and (self.path / name).is_file()]
+        set_aside = []
+        if any(map(OWN_NAME.fullmatch, unlisted)):  # comparison.csv, if it is alone, may well be the user's
+            set_aside = [name for name in unlisted if not is_free(name) and not (self.path / UNLISTED / name).exists()]
+        if taken := [name for name in self._new if name not in set_aside and not is_free(name)]:
             problem = Message(
                 "nothing was written, because these files were edited or are not in the folder's manifest: {names}",
                 names=listed(taken),
@@ -120,7 +139,10 @@ class OutputFolder:
         after = before | self._new
         for name in moved:
             after[f"{OUTDATED}/{name}"] = after.pop(name)
+        unknown = [] if before or all_ours else [name for name in self._named_like_results() if name not in after]
         write_manifest(self.drafts, after)
+        for name in set_aside:
+            _move(self.path / name, self.path / UNLISTED / name)
         for name in moved:
             _move(self.path / name, self.path / OUTDATED / name)
         for name in self._new:
@@ -129,7 +151,11 @@ class OutputFolder:
         for emptied in {(self.path / name).parent for name in moved}:
             with suppress(OSError):
                 emptied.rmdir()
-        return moved, [name for name in old if name not in moved]
+        return Earlier(moved, [name for name in old if name not in moved], set_aside, unknown)
+
+    def _named_like_results(self) -> list[str]:
+        paths = [*self.path.glob("*__*"), *self.path.glob("*__*/*")]
+        return sorted(filter(OWN_NAME.fullmatch, (path.relative_to(self.path).as_posix() for path in paths)))
 
     def tidy(self) -> None:
         """Drop the drafts. If a command was stopped while it moved them, list those that reached their places."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from omphale_dag.errors import Faults, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import NotComputedError, Session
-from omphale_dag.results.manifest import OUTDATED, Origin, OutputFolder, output_folder
+from omphale_dag.results.manifest import OUTDATED, UNLISTED, Origin, OutputFolder, output_folder
 from omphale_dag.store.catalogue import NotParsedError
 from omphale_dag.store.digest import digest
 from omphale_dag.store.leases import reading
@@ -57,19 +57,34 @@ def writing_results(session: Session, path: Path, warn: Callable[[str], None]) -
     """The files that the block adds are published if it ends well. Meanwhile, `omphale clean` waits."""
     with reading(session.disk.home), output_folder(path) as folder:
         yield folder
-        moved, left = folder.publish(_currency(session), all_ours=path == session.disk.home / "reports")
-    if moved:
+        earlier = folder.publish(_currency(session), all_ours=path == session.disk.home / "reports")
+    if earlier.set_aside:
+        text = Message(
+            "Files that are not in the folder's manifest were in the way, and were moved to {folder}: {names}.",
+            folder=str(path / UNLISTED),
+            names=listed(earlier.set_aside),
+        )
+        warn(text)
+    if earlier.unknown:
+        text = Message(
+            "{folder} had no manifest, so these earlier files may no longer match the study: {names}. "
+            "Move or delete them.",
+            folder=str(path),
+            names=listed(earlier.unknown),
+        )
+        warn(text)
+    if earlier.outdated:
         text = Message(
             "Earlier files no longer match the study, and were moved to {folder}: {names}.",
             folder=str(path / OUTDATED),
-            names=listed(moved),
+            names=listed(earlier.outdated),
         )
         warn(text)
-    if left:
+    if earlier.edited:
         text = Message(
             "Earlier files in {folder} no longer match the study, and were left because of your edits: {names}. "
             "Move or delete them.",
             folder=str(path),
-            names=listed(left),
+            names=listed(earlier.edited),
         )
         warn(text)

@@ -61,6 +61,32 @@ def test_compare_leaves_a_user_s_own_table(computed_template, tmp_path):
     assert contents(tmp_path) == {"comparison.csv": "mine"}
 
 
+def test_an_export_goes_on_in_a_folder_with_no_manifest_and_loses_nothing(computed_template, tmp_path):
+    (tmp_path / JOB).mkdir()
+    for name in ("balance.csv", "deaths.csv", "notes.txt"):
+        (tmp_path / JOB / name).write_text("earlier")
+    outcome = export(computed_template, tmp_path, "--table", "balance")
+    assert outcome.code == 0 and f"unlisted: {JOB}/balance.csv." in outcome.err
+    assert f"may no longer match the study: {JOB}/deaths.csv." in outcome.err
+    assert export(computed_template, tmp_path, "--table", "deaths").code == 0
+    assert contents(tmp_path / manifest.UNLISTED / JOB) == {"balance.csv": "earlier", "deaths.csv": "earlier"}
+    assert set(read_manifest(tmp_path)) == {f"{JOB}/balance.csv", f"{JOB}/deaths.csv"}
+    assert altered(tmp_path, read_manifest(tmp_path)) == []
+    assert (tmp_path / JOB / "notes.txt").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("names", [["comparison.csv", "comparison__valley.png"], ["valley__2013.fr.pdf"]])
+def test_what_was_set_aside_is_never_replaced(tmp_path, names):
+    for name in names:
+        (tmp_path / name).write_text("1")
+    write(tmp_path, **dict.fromkeys(names, "2"))
+    (tmp_path / MANIFEST).unlink()
+    with pytest.raises(InputError, match="nothing was written"):
+        write(tmp_path, **dict.fromkeys(names, "3"))
+    assert contents(tmp_path / manifest.UNLISTED) == dict.fromkeys(names, "1")
+    assert {(tmp_path / name).read_text() for name in names} == {"2"}
+
+
 @pytest.mark.parametrize("moves", [0, 1, 2])
 def test_the_next_command_tidies_after_one_that_was_killed(tmp_path, monkeypatch, moves):
     move, done = manifest._move, []
