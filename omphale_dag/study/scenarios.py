@@ -25,7 +25,16 @@ MOST_DIGITS = 18  # of a whole number
 LARGEST_FILE = 5_000_000
 LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+)""" + f"{{{DEEPEST + 1}}}")
 THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
-COUNTS = ("dwellings_per_year", "backlog", "population", "households", "total")  # keys that are in whole units
+# The keys that are in whole units.
+COUNTS = (
+    "dwellings_per_year",
+    "vacant_per_year",
+    "second_homes_per_year",
+    "backlog",
+    "population",
+    "households",
+    "total",
+)
 ZONE_KEYS = ("zone", "destination", "from_zone")
 
 

@@ -28,6 +28,8 @@ def scenario(study, text):
         PROGRAMME + "dwellings_per_year = {2015 = 900, 2018 = 1.400}",
         ABROAD + "gain = 1.400",
         "[dwellings.zones.city]\nbacklog = 1.400",
+        "[dwellings.zones.city]\nvacant_per_year = 1.400",
+        "[dwellings.zones.city]\nsecond_homes_per_year = {2015 = 1.400}",
     ],
 )
 def test_a_count_with_a_point_between_thousands_is_refused(study, text):
