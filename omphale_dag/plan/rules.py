@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.rules.checks import check_rule
 from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE, SERIES_OF
 from omphale_dag.model.rules.rule import Hypothesis, Rule, RuleError
@@ -40,7 +41,7 @@ def written_rules(request: Request) -> list[WrittenRule]:
             rules.append(rule.with_keys(relative_to=scenario.relative_to))
         elif rule is scenario.population_rule or rule.keys.component != "population":
             rules.append(rule.dated(request.job.cycle))
-    rules = _in_order(rules, scenario.keys.after)
+    rules = _in_order(rules, scenario.keys.after, geography)
     if request.job.zoning in zonings and not request.is_benchmark:
         return rules
     known = geography.zones + geography.departements
@@ -51,22 +52,48 @@ def written_rules(request: Request) -> list[WrittenRule]:
     return [rule for rule in kept if not (rule.keys.destination and rule.keys.zone and len(set(rule.zone_names)) == 1)]
 
 
-def _in_order(rules: Sequence[WrittenRule], default: str | None) -> list[WrittenRule]:
-    """The files' order, but a rule that stays goes before those that start after its end, so as not to undo them."""
+def _cells(rule: WrittenRule, geography: Geography) -> list[set[int] | None]:
+    """Its window on each axis but the years, or None for the whole axis. A name that is unknown here is nowhere."""
+    keys, faults = rule.keys, Faults()
+
+    def zones(key: str, names: list[str]) -> set[int]:
+        return {zone for name in names for zone in faults.attempt(find_zones, rule, key, name, geography) or ()}
+
+    return [
+        zones("zone", keys.zone) if keys.zone else None,
+        zones("destination", keys.destination) if keys.destination else None,
+        set(keys.sexes) if keys.sexes else None,
+        set(range(max(keys.ages[0], -1), min(keys.ages[1], TOP_AGE) + 1)) if keys.ages else None,
+    ]
+
+
+def _meet(one: Sequence[set[int] | None], other: Sequence[set[int] | None]) -> bool:
+    return all(bool(a & b) if a and b else set() not in (a, b) for a, b in zip(one, other, strict=True))
+
+
+def _in_order(rules: Sequence[WrittenRule], default: str | None, geography: Geography) -> list[WrittenRule]:
+    """The files' order, but a rule that stays goes before those that start after its end, so as not to undo them.
+
+    Only those that it would undo are moved, with those that build on them: other places keep their order.
+    """
     ordered: list[WrittenRule] = []
+    cells = {id(rule): _cells(rule, geography) for rule in rules if rule.keys.years}
     for rule in rules:
         later = []
         if rule.keys.years and rule.how.stays(rule.keys.after or default):
             end = max(rule.keys.years[1], rule.keys.years[0] + 1)
             series = SERIES_OF.get(rule.keys.component, rule.keys.component)
-            later = [
-                position
-                for position, other in enumerate(ordered)
-                if other.keys.years
-                and other.keys.years[0] >= end
-                and not other.how.steers
-                and SERIES_OF.get(other.keys.component, other.keys.component) == series
-            ]
+            reach = cells[id(rule)]
+            for position, other in enumerate(ordered):
+                if (
+                    other.keys.years
+                    and other.keys.years[0] >= end
+                    and not other.how.steers
+                    and SERIES_OF.get(other.keys.component, other.keys.component) == series
+                    and _meet(reach, cells[id(other)])
+                ):
+                    later.append(position)
+                    reach = [a | b if a and b else None for a, b in zip(reach, cells[id(other)], strict=True)]
         ordered.append(rule)
         for moved, position in enumerate(later):
             ordered.append(ordered.pop(position - moved))

@@ -56,6 +56,15 @@ def test_a_rule_that_stays_does_not_undo_one_that_starts_later(computed_template
     assert (fertility[[2017, 2023]] - fertility[2013]).tolist() == pytest.approx([0.2, 0.4])
 
 
+def test_a_rule_that_stays_elsewhere_leaves_a_place_s_rules_in_their_order(computed_template):
+    late = {"component": "mortality", "method": "hold", "years": [2018, 2024]}
+    gain = GAIN | {"zone": "34", "target_year": 2023}
+    elsewhere = late | {"zone": "75", "years": [2013, 2015]}
+    for rules in ((late | {"zone": "34"}, gain), (late, gain | {"years": [2018, 2024]})):
+        years = of_herault(run(computed_template, *rules, elsewhere), "life_expectancy_men")
+        assert years[2023] - years[2013] == pytest.approx(4)
+
+
 @pytest.mark.parametrize(("after", "years"), [("stay", 5), ("revert", 2)])
 def test_the_horizon_does_not_change_the_migrants_of_a_step(computed_template, after, years):
     rule = {"component": "foreign_balance", "method": "gain_national", "gain": 1000, "target_year": 2009}
