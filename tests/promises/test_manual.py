@@ -32,6 +32,9 @@ STAND_INS = {
     "explain demo": "explain study",
     "herault": "study",
     "epci_34": "valley",
+    "--zoning scot": "--zoning valley",
+    "--zone SCoT": "--zone 'Urban area'",
+    'zone = "SCoT"': 'zone = "Urban area"',
     "montpellier": "valley",
     "epci": "valley",
     "Montpellier Méditerranée Métropole": "city",
@@ -84,8 +87,11 @@ def folder(tmp_path_factory):
         (study / f"scenarios/{name}.toml").unlink()
     blocks = dict(examples(ROOT)["toml"])
     (study / "scenarios/seaside.toml").write_text(blocks["README"], encoding="utf-8")
-    plh = "communes = true\nintervals = { trajectories = 20 }\n" + blocks["plh-guide"]  # for `explain` and `chance`
+    plh, *others = (replaced(text, STAND_INS) for page, text in examples(ROOT)["toml"] if page == "plh-guide")
+    plh = "communes = true\nintervals = { trajectories = 20 }\n" + plh  # for `explain` and `chance`
     (study / "scenarios/plh.toml").write_text(plh, encoding="utf-8")
+    for name, text in zip(("growth", "budget"), others, strict=True):
+        (study / f"scenarios/{name}.toml").write_text(f"communes = false\nintervals = false\n{text}", encoding="utf-8")
     barracks = pd.DataFrame({"ANNEE": 2020, "SEXE": 1, "AGE": range(18, 26), "VALEUR": -0.01})
     barracks.to_csv(study / "hypotheses/closed_barracks.csv", index=False)
     return study.parent
