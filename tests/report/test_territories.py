@@ -128,15 +128,17 @@ def test_a_workbook_is_about_the_whole_a_territory_or_a_zone(computed_study, tmp
     assert found == pytest.approx(exact.eval("births - all_deaths").to_numpy(), abs=1)
 
 
-def test_explain_takes_a_name_and_refuses_a_territory(computed_study):
+def test_explain_takes_a_name_or_a_territory(computed_study):
     declare(computed_study)
     asked = {"quotient": "fertility", "cycle": 2013, "age": 30}
     by_name, by_code = (
         omphale_dag.explain(computed_study, zoning="departements", zone=zone, **asked) for zone in ("Hérault", "34")
     )
     assert by_name.attrs["text"] == by_code.attrs["text"]
-    with pytest.raises(InputError, match="is a territory"):
-        omphale_dag.explain(computed_study, zoning="valley", zone=SCOT, **asked)
+    whole = omphale_dag.explain(computed_study, zoning="valley", zone=SCOT, **asked)
+    members = open_session(computed_study, None).study.territories("valley").members(SCOT)
+    parts = [omphale_dag.explain(computed_study, zoning="valley", zone=zone, **asked) for zone in members]
+    assert whole.attrs["numerator"] == pytest.approx(sum(part.attrs["numerator"] for part in parts))
 
 
 @pytest.mark.slow

@@ -68,8 +68,8 @@ def test_sexes_that_are_swapped_in_the_deaths_are_refused(study):
 
 
 def test_an_option_of_one_value_may_not_come_twice(template):
-    outcome = cli("explain", template, "fertility", "--zoning=valley", "--cycle", "2008", "--cycle=2013")
-    assert (outcome.code, "--cycle is given 2 times" in outcome.err) == (2, True)
+    outcome = cli("explain", template, "fertility", "--zoning=valley", "--zone", "city", "--zone=hills")
+    assert (outcome.code, "--zone is given 2 times" in outcome.err) == (2, True)
     assert cli("check", template, "--cycle=2008", "--cycle=2013", "--scenario=trend", "--json", "--json").code == 0
 
 
