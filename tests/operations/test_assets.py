@@ -210,4 +210,4 @@ def test_a_failed_check_shows_its_rows(study):
     assert failed.check_name == "nothing_is_a_reservoir"
     assert [record.data["zone"] for record in failed.metadata["failing rows"].records] == ["01", "75", "971"]
     made = {event.asset_key.to_user_string() for event in run.get_asset_materialization_events()}
-    assert made == {"communes", "benchmark"}  # which has nothing to do
+    assert made == {"communes", "benchmark", "reference"}  # the last two have nothing to do
