@@ -167,8 +167,8 @@ def housing_plan(
     keys, fault = scenario.keys.dwellings or DwellingKeys(), partial(scenario.fault, "dwellings")
     for key in COUNTS:
         if getattr(keys, key):
-            problem = Message("`{key}` is a number of dwellings, and names no zone", key=key)
-            advice = Message("Give it to a zone or a territory, under [dwellings.zones.NAME].")
+            problem: str = Message("`{key}` is a number of dwellings, and names no zone", key=key)
+            advice: str = Message("Give it to a zone or a territory, under [dwellings.zones.NAME].")
             raise InputError(fault(problem, advice, key))
     own, shared = _by_zone(zones, keys, members, fault)
     start, last = timeline.start, timeline.horizon - 1

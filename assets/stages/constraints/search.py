@@ -231,7 +231,8 @@ def targets_hold(
         return pd.DataFrame()
     rates = None if households is None else ratio(households.array, population.array)
     if households is not None and housing is not None:  # the counter adds the rehoused itself
-        rates = rates * (1 - ratio(housing.rehoused, households.array.sum(axis=(2, 3))))[..., None, None]
+        own = 1 - ratio(housing.rehoused, households.array.sum(axis=(2, 3)))
+        rates = ratio(households.array, population.array) * own[..., None, None]
     if housing and unfilled:
         housing = replace(housing, unfilled=unfilled.array)
     totals = Counter(timeline, rates, housing).totals(population.array, population.array)
