@@ -28,10 +28,12 @@ def by_departement(rule: WrittenRule, scenario: Scenario, geography: Geography) 
     """The rule with the code of each département that its zones cover, in their place.
 
     So a place gets the same answer however it is named. INSEE's engine knows only codes, and so does a scenario that
-    asks for its behaviour. A programme's file goes by its own names, and an edition leaves no room for a target.
+    asks for its behaviour. A programme's file and a budget of land go by zones, and an edition leaves no room for
+    a target.
     """
-    steers_apart = rule.how.steers and (scenario.edition or isinstance(rule.keys.dwellings_per_year, str))
-    if steers_apart or scenario.keys.after == "revert":
+    keys = rule.keys
+    by_zone = isinstance(keys.dwellings_per_year, str) or keys.hectares is not None or keys.share is not None
+    if by_zone or (rule.how.steers and scenario.edition) or scenario.keys.after == "revert":
         return rule
     changed = {}
     for key in ZONE_KEYS:
