@@ -16,6 +16,7 @@ OMPHALE_2022 = "sources/omphale2022/projections_scenario_central_2070.xlsx"
 SIZES = (2_000, 10_000, 20_000, 50_000, 200_000, np.inf)
 AGE_GROUPS = (0, 15, 25, 45, 65, 80, np.inf)
 OVERSEAS = ["971", "972", "973", "974"]
+RECOMMENDED = {"extends": "central", "horizon": 2070, "rebase": True, "anchor": True, "shrink": True}
 QUANTILES = [0.01, 0.1, 0.5, 0.9, 0.99]
 
 
@@ -86,7 +87,11 @@ def epci_tables(folder: Path, study: Path) -> dict[str, pd.DataFrame]:
     growth = {name: 100 * np.expm1(_shares(p)[last] - _shares(p)[first]) for name, (p, first, last) in periods.items()}
     lasting = {f"censuses, from {year}": _lasting(past[kept], past[kept], year) for year in (1975, 1982, 1990, 1999)}
     lasting["anchor, from 2015"] = _lasting(past[kept], found["anchor"][kept], 2015)
+    far = omphale_dag.project(study, RECOMMENDED, zoning="epci")
+    shares = far.table("indicators").pivot(index="zone", columns="year", values="share_65_and_over")[kept]
     return {
+        "EPCI, recommended scenario: share aged 65 and over, by quantile": shares[[2019, 2070]].quantile([0, 0.5, 1]).T,
+        "EPCI, recommended scenario: anomalies to 2070": far.table("anomalies").groupby("kind")[["zone"]].nunique(),
         "EPCI, 2015 to 2019: median error, %": by_size,
         "EPCI: growth of their share of France, %, by quantile": pd.DataFrame(growth)[kept].quantile(QUANTILES).T,
         "EPCI: the part of the last period's yearly growth that goes on, over about so many years": pd.DataFrame(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import omphale_dag
-from benchmarks import anchored
+from benchmarks import anchored, local
 from omphale_dag.model.results.backtest import percent_errors, summarise
 
 OBSERVED = "sources/derived_pop_dep_sex_age5_1999_2022.csv.gz"
@@ -57,11 +57,13 @@ def show_anchored(folder: Path, communes: Path | None) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         france, epci = Path(temporary) / "france", Path(temporary) / "communes"
         copy_study(folder, france)
-        if communes:
-            shutil.copytree(communes, epci, ignore=shutil.ignore_patterns(".omphale", "historique*", "estimations*"))
-        else:
-            subprocess.run([sys.executable, folder.resolve().parent / "tools/make_commune_study.py", epci], check=True)
-        for title, table in (anchored.epci_tables(folder, epci) | anchored.departement_tables(folder, france)).items():
+        if not communes:
+            communes = Path(temporary) / "made"
+            maker = folder.resolve().parent / "tools/make_commune_study.py"
+            subprocess.run([sys.executable, maker, communes, "--local"], check=True)
+        shutil.copytree(communes, epci, ignore=shutil.ignore_patterns(".omphale", "historique*", "estimations*"))
+        tables = anchored.epci_tables(folder, epci) | local.tables(folder, epci)
+        for title, table in (tables | anchored.departement_tables(folder, france)).items():
             print(f"\n{title}\n{table.round(2).to_string()}", flush=True)
 
 
@@ -71,7 +73,7 @@ def main() -> None:
     parser.add_argument(
         "folder", type=Path, nargs="?", default=beside, help="holds the study `france` and its `sources`"
     )
-    by_default = "by default, ../tools/make_commune_study.py beside the folder writes it"
+    by_default = "by default, ../tools/make_commune_study.py --local, beside the folder, writes it"
     parser.add_argument("communes", type=Path, nargs="?", help=f"the study of France by commune; {by_default}")
     given = parser.parse_args()
     if not ((folder := given.folder) / "france").is_dir():

@@ -13,7 +13,7 @@ from omphale_dag.assets.stages.net_migration.estimation import (
 )
 from omphale_dag.assets.stages.net_migration.period import period_aggregation, period_counts
 from omphale_dag.assets.stages.observed.anchor import anchor
-from omphale_dag.assets.stages.observed.rebase import rebase
+from omphale_dag.assets.stages.observed.rebase import rebase, recent_fertility
 from omphale_dag.assets.stages.projection.calibration import calibration
 from omphale_dag.assets.stages.projection.flows import flows, step_quotients
 from omphale_dag.assets.stages.projection.published import published_fit
@@ -97,6 +97,7 @@ GRAPH = Graph(
         foreign_exchanges,
         projected_activity,
         rebase,
+        recent_fertility,
         anchor,
         housing_history,
         target_search,

@@ -91,6 +91,7 @@ def unconstrained_drivers(
     timeline: Years,
     registered_mortality: Grid | None = None,
     registered_fertility: Grid | None = None,
+    recent_fertility: Grid | None = None,
     anchor_factors: pd.DataFrame | None = None,
 ) -> Drivers:
     """With what `rebase` and `anchor` adjust."""
@@ -98,7 +99,8 @@ def unconstrained_drivers(
     if rebased_population is not None:
         own = rebased_population.zones
         mortality = refined([grid for grid in (projected_mortality.select(zone=own), registered_mortality) if grid])
-        fertility = refined([grid for grid in (projected_fertility.select(zone=own), registered_fertility) if grid])
+        versions = projected_fertility.select(zone=own), registered_fertility, recent_fertility
+        fertility = refined([grid for grid in versions if grid])
         found = replace(found, mortality=mortality.array, fertility=fertility.array, observed=rebased_population.array)
     return found.adjusted(timeline, frame_factors(anchor_factors, all_zones(zones), timeline))
 

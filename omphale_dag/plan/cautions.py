@@ -11,6 +11,7 @@ from omphale_dag.model.rules.units import doubtful_count, doubtful_unit
 from omphale_dag.plan.constraints import unused_figures
 from omphale_dag.plan.frame import edition_gaps
 from omphale_dag.plan.housing import unused_stock
+from omphale_dag.plan.observed import unused_ages
 from omphale_dag.plan.places import reaches_benchmark
 from omphale_dag.plan.plan import resolve
 from omphale_dag.plan.request import Request
@@ -27,7 +28,7 @@ def cautions(request: Request) -> list[str]:
     if left_out := [rule.place for rule in scenario.rules if not scenario.model_takes(rule)]:
         found.append(f"the model {scenario.keys.model} has no use for what it inherits in {listed(left_out)}.")
     found += edition_gaps(request, plan.frame)
-    return found + unused_figures(request, plan.steering) + unused_stock(request)
+    return found + unused_figures(request, plan.steering) + unused_stock(request) + unused_ages(request)
 
 
 def _ignored_by_benchmark(rule: Rule) -> str:

@@ -135,5 +135,10 @@ def _needs(request: Request) -> tuple[Need, ...]:
 def unused_stock(request: Request) -> list[str]:
     cycle = request.job.cycle
     later = [year for year in request.catalogue.years(layouts.HOUSING) if cycle < year <= request.calendar.last_counted]
-    text = f"`rebase` observes people only: the households and dwellings of {listed(later)} are projected from {cycle}"
-    return [f"{text}, and may differ from logements."] if later else []
+    message = Message(
+        "`rebase` takes only the main homes of {years} in logements: the shares of vacant and second homes go on from "
+        "{cycle}, unless [dwellings] gives others.",
+        years=listed(later[-1:]),
+        cycle=cycle,
+    )
+    return [message] if later else []

@@ -10,7 +10,7 @@ from omphale_dag.errors import InputError
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.constraints.constraint import Constraint
 from omphale_dag.model.intervals.simulation import Simulation
-from omphale_dag.model.intervals.uncertainty import PLAIN, RECORD
+from omphale_dag.model.intervals.uncertainty import ANCHORED_MAKEUP, PLAIN, PLAIN_MAKEUP, RECORD
 from omphale_dag.model.observed.record import COMPARABLE, comparable
 from omphale_dag.plan.observed import counted_years
 from omphale_dag.plan.request import Request
@@ -48,6 +48,8 @@ def intervals_of(request: Request, constraints: Sequence[Constraint]) -> Interva
         counted=counted,
         observed=observed,
         constraints=[constraint for constraint in constraints if max(constraint.zones) < geography.study_zones],
+        makeup=ANCHORED_MAKEUP if request.scenario.keys.anchor else PLAIN_MAKEUP,
+        ages=[(first, last) for first, last in keys.ages],
     )
     territories = request.study.territories(request.job.zoning)
     positions = np.arange(len(territories.zones))

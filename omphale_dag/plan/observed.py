@@ -1,19 +1,20 @@
 """What `rebase` and `anchor` read of a study, and the faults that show without projecting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
-from omphale_dag.model.arrays import SEXES, TOP_AGE, Floats, Ints
+from omphale_dag.messages import Message
+from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Floats, Ints
 from omphale_dag.model.observed.rebase import AgeGroups
 from omphale_dag.model.observed.record import COMPARABLE
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.plan.reference import anchored_exchanges
 from omphale_dag.plan.request import Request
 from omphale_dag.plan.rules import resolve_rule
-from omphale_dag.store.catalogue import Rows
+from omphale_dag.store.catalogue import Catalogue, Rows
 from omphale_dag.study import layouts
 from omphale_dag.study.keys import positions
 
@@ -29,10 +30,12 @@ class Observed:
     ages: Rows | None = None
     births: Rows | None = None
     deaths: Rows | None = None
+    by_commune: dict[int, Rows] = field(default_factory=dict)  # each year's ages, from pop_legale or ages_communes
 
     @property
     def files(self) -> list[str]:
-        return [file for rows in (self.totals, self.ages, self.births, self.deaths) if rows for file in rows.files]
+        tables = self.totals, self.ages, self.births, self.deaths, *self.by_commune.values()
+        return [file for rows in tables if rows for file in rows.files]
 
 
 def observed_of(request: Request) -> Observed:
@@ -41,14 +44,33 @@ def observed_of(request: Request) -> Observed:
         return Observed(year)
     stocks = (request.rows_between(layout, cycle + 1, year) for layout in (layouts.HISTORY, layouts.ESTIMATES))
     events = (request.rows_between(layout, cycle, year - 1) for layout in (layouts.BIRTHS, layouts.DEATHS))
-    return Observed(year, *stocks, *events)
+    totals, ages = stocks
+    births, deaths = events
+    by_commune = {later: ages_by_commune(request.catalogue, later) for later in range(cycle + 1, year + 1)}
+    return Observed(year, totals, ages, births, deaths, {y: rows for y, rows in by_commune.items() if rows})
+
+
+def ages_by_commune(catalogue: Catalogue, year: int) -> Rows | None:
+    if catalogue.has(layouts.CENSUS, [year], "population"):
+        return catalogue.rows(layouts.CENSUS, [year], "", "population")
+    return catalogue.rows(layouts.COMMUNE_AGES, [year], "") if catalogue.has(layouts.COMMUNE_AGES, [year]) else None
+
+
+def unused_ages(request: Request) -> list[str]:
+    last = request.calendar.last_counted
+    later = [year for year in request.catalogue.years(layouts.COMMUNE_AGES) if last < year <= request.calendar.horizon]
+    message = Message(
+        "`rebase` does not take the ages of {years} in ages_communes: add the totals of that year to historique.",
+        years=listed(later),
+    )
+    return [message] if later and request.scenario.keys.rebase is True else []
 
 
 @dataclass(frozen=True)
 class EarlierPyramid:
     year: int
     rows: Rows
-    by_commune: bool  # from pop_legale, and not from estimations
+    by_commune: bool  # from pop_legale or ages_communes, and not from estimations
 
 
 @dataclass(frozen=True)
@@ -90,8 +112,9 @@ def _earlier_pyramid(request: Request) -> EarlierPyramid | None:
     """The latest that is comparable with the cycle's census, and a whole number of steps before it."""
     cycle, catalogue = request.job.cycle, request.catalogue
     years = [cycle - gap for gap in range(COMPARABLE, OLDEST_PYRAMID + 1) if gap % request.step == 0]
-    for year in (year for year in years if catalogue.has(layouts.CENSUS, [year], "population")):
-        return EarlierPyramid(year, catalogue.rows(layouts.CENSUS, [year], "", "population"), True)
+    for year in years:
+        if rows := ages_by_commune(catalogue, year):
+            return EarlierPyramid(year, rows, True)
     whole_departements = (request.geography.overlaps.sum(axis=0) <= 1).all()
     for year in (year for year in years if whole_departements and catalogue.has(layouts.ESTIMATES, [year])):
         return EarlierPyramid(year, catalogue.rows(layouts.ESTIMATES, [year], ""), False)
@@ -128,3 +151,23 @@ def age_groups(rows: Rows | None, departements: list[str], needed: Ints) -> dict
         kept = np.flatnonzero(ages <= TOP_AGE)
         found[int(year)] = AgeGroups(ages[kept], np.add.reduceat(np.nan_to_num(people), kept, axis=-1))
     return found
+
+
+def counted_ages(rows: Rows, communes: list[str], zone: Ints) -> AgeGroups:
+    """One year of pop_legale or of ages_communes, summed into each commune's `zone`."""
+    frame = rows.load()
+    first_ages, sex = AGES, frame["sex"].to_numpy(dtype=int)
+    if "population" in frame:
+        first_ages = np.union1d(frame["age"], [0])
+        cells = frame["commune"].value_counts()
+        expected = len(first_ages) * (len(SEXES) if sex.any() else 1)
+        if len(uneven := cells.index[(cells > 0) & (cells != expected)].union(frame["commune"][sex < sex.any()])):
+            problem = Message("ages_communes lacks a sex or an age group for {communes}", communes=listed(uneven))
+            advice = Message("In each year, give every commune the same age groups from 0, with 0 where it has nobody.")
+            raise InputError(Fault(problem, advice, listed(rows.files), value=listed(uneven)))
+        first_ages = first_ages[first_ages <= TOP_AGE]
+    people = np.zeros((int(zone.max()) + 1, len(SEXES) if sex.any() else 1, len(first_ages)))
+    group = np.searchsorted(first_ages, frame["age"], side="right") - 1
+    cell = np.ravel_multi_index((zone[positions(frame["commune"], communes)], (sex - 1).clip(0), group), people.shape)
+    counts = frame["population" if "population" in frame else "count"]
+    return AgeGroups(first_ages, np.bincount(cell, counts, people.size).reshape(people.shape).astype(float))

@@ -12,8 +12,16 @@ import pandas as pd
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, ratio
+from omphale_dag.model.observed.rebase import AgeGroups, with_groups
 from omphale_dag.model.observed.record import COMPARABLE
-from omphale_dag.model.results.backtest import damped_trend, percent_errors, straight_line, summarise
+from omphale_dag.model.results.backtest import (
+    cohort_ratios,
+    damped_trend,
+    percent_errors,
+    scaled,
+    straight_line,
+    summarise,
+)
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
@@ -33,6 +41,7 @@ from omphale_dag.results.observed import (
 )
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
+from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.territories import Territories, territory_sums
@@ -41,6 +50,7 @@ PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line
 DAMPED_TREND = "damped_trend"
 TRENDS = (STRAIGHT_LINE, DAMPED_TREND)
 RIVALS = (NO_CHANGE, *TRENDS)
+CONSTANT_SHARE, COHORT_RATIOS = "constant_share", "cohort_ratios"  # for ages, and the first for other measures too
 NO_TREND = Message("nowhere, since the study has no earlier census")
 AGE_GROUPS = (0, 15, 25, 45, 65, 80)
 MOST_AGE_GROUPS = 12
@@ -58,7 +68,7 @@ class Backtest:
 
     `zones` has a row per zone, and `territories` per territory.
     `summary` has one per method (the projection or a rival) and group of
-    zones or ages; `by` is "all", "size" or "age". A rival that the study cannot give has NaN.
+    zones or ages; `by` is "all", "size", "age", "births" or "households". A rival that the study cannot give has NaN.
     """
 
     job: Job
@@ -141,6 +151,7 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
     if bands := zone_bands(session, job, year):
         zones = zones.assign(**bands)
         summary = _with_coverage(summary, zones[~zones["zone"].isin(filler)])
+    summary = pd.concat([summary, _other_measures(session, job, past.start, zones, places)], ignore_index=True)
     warnings = hindsight(session, job, year) + _observation_warnings(observed)
     territories = territory_errors(zones, session.study.territories(job.zoning))
     sources = {source.name: source.sha256 for source in observed.sources}
@@ -173,6 +184,12 @@ def errors(
         if before.by_age is not None and np.isin(_first_ages(observed), before.first_ages).all():
             by_age = np.where(before.by_age.any(axis=-1, keepdims=True), before.by_age, counted)
             pyramids[STRAIGHT_LINE] = straight_line(by_age, counted, *spans)
+        if before.by_age is not None and observed.by_age is not None and len(counted) > 1:
+            groups = AgeGroups(before.first_ages, np.add.reduceat(before.by_age, before.first_ages, axis=-1)[:, None])
+            earlier = with_groups(counted[:, None], groups)[:, 0]
+            pyramids[COHORT_RATIOS] = cohort_ratios(earlier, counted, *spans)
+    if len(counted) > 1:
+        pyramids[CONSTANT_SHARE] = counted
 
     zones = pd.DataFrame(
         {"zone": observed.zones, "year": np.int16(year), "start": start.sum(axis=-1), "observed": observed.totals}
@@ -219,6 +236,38 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
             grouped = percent_errors(_grouped(pyramid, firsts), _grouped(observed.by_age, firsts))[counted]
             groups += [("age", label, grouped[:, i]) for i, label in enumerate(ages)]
         rows += [{"method": method, "by": by, "group": label, **summarise(values)} for by, label, values in groups]
+    for method in (CONSTANT_SHARE, COHORT_RATIOS):
+        if method in pyramids and observed.by_age is not None:
+            rival = scaled(_grouped(pyramids[method], firsts), _grouped(pyramids[PROJECTION], firsts))
+            grouped = percent_errors(rival, _grouped(observed.by_age, firsts))[counted]
+            rows += [
+                {"method": method, "by": "age", "group": g, **summarise(grouped[:, i])} for i, g in enumerate(ages)
+            ]
+    return pd.DataFrame(rows)
+
+
+def _other_measures(session: Session, job: Job, start: int, zones: pd.DataFrame, places: Places) -> pd.DataFrame:
+    """Rows of the summary for births and households, if the study has counted them in the year of `zones`.
+
+    The rivals keep each zone's share of the start, or carry it on with the damped trend of its population.
+    """
+    catalogue, year, rows = session.context(job).catalogue, int(zones["year"].iloc[0]), []
+    names, growth = zones["zone"].tolist(), ratio(zones[DAMPED_TREND], zones[NO_CHANGE])
+    for name, layout, column in (("births", layouts.BIRTHS, "count"), ("households", layouts.HOUSING, "main")):
+        grid = session.table(job, name) if catalogue.has(layout, [year]) else None
+        if grid is None or year not in grid.axes["year"]:
+            continue
+        first = session.table(job, "mean_births") if name == "births" else grid.select(year=[start])
+        before, projected = (
+            one.select(zone=names).array.reshape(len(names), -1).sum(axis=1)
+            for one in (first, grid.select(year=[year]))
+        )
+        counted = places.totals(catalogue.rows(layout, [year], "").load(), column, whole=name == "households")
+        rivals = {CONSTANT_SHARE: before, DAMPED_TREND: before * growth} if len(names) > 1 else {}
+        kept = ~zones["zone"].isin(session.study.territories(job.zoning).filler)
+        for method, values in ({PROJECTION: projected} | rivals).items():
+            found = percent_errors(scaled(values, projected), counted)[kept]
+            rows.append({"method": method, "by": name, "group": name, **summarise(found)})
     return pd.DataFrame(rows)
 
 

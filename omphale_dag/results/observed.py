@@ -13,7 +13,7 @@ from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.session import Session
-from omphale_dag.plan.observed import age_groups
+from omphale_dag.plan.observed import age_groups, counted_ages
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.records import Job
 from omphale_dag.store.zones import all_zones, study_zones, zone_positions
@@ -71,8 +71,9 @@ def _estimate_years(context: Context) -> list[int]:
 
 
 def years_by_table(context: Context) -> list[list[int]]:
-    """The years of pop_legale, historique and estimations."""
-    return [census_years(context), context.catalogue.years(layouts.HISTORY), _estimate_years(context)]
+    """The years of pop_legale, historique, estimations and ages_communes."""
+    history, bands = (context.catalogue.years(table) for table in (layouts.HISTORY, layouts.COMMUNE_AGES))
+    return [census_years(context), history, _estimate_years(context), bands]
 
 
 def observed_years(context: Context) -> list[int]:
@@ -81,23 +82,24 @@ def observed_years(context: Context) -> list[int]:
 
 @dataclass(frozen=True)
 class YearRows:
-    """What the study holds for one year: its census, or else the rows of historique, of estimations, or of both."""
+    """What the study holds for one year: its census, or else the rows of the optional tables that have it."""
 
     year: int
     census: Rows | None = None
     totals: Rows | None = None
     estimates: Rows | None = None
+    bands: Rows | None = None  # of ages_communes
 
     @property
     def files(self) -> list[str]:
-        return [file for rows in (self.census, self.totals, self.estimates) if rows for file in rows.files]
+        return [file for rows in (self.census, self.totals, self.estimates, self.bands) if rows for file in rows.files]
 
 
 def year_rows(context: Context, year: int) -> YearRows:
-    censuses, history, estimates = years_by_table(context)
-    if year in censuses or year not in (*history, *estimates):
+    censuses, history, estimates, bands = years_by_table(context)
+    if year in censuses or year not in (*history, *estimates, *bands):
         return YearRows(year, census_rows(context, year))
-    tables = (layouts.HISTORY, history), (layouts.ESTIMATES, estimates)
+    tables = (layouts.HISTORY, history), (layouts.ESTIMATES, estimates), (layouts.COMMUNE_AGES, bands)
     return YearRows(year, None, *(context.catalogue.rows(t, [year], "") if year in y else None for t, y in tables))
 
 
@@ -123,6 +125,12 @@ class Places:
         partial = (lost > 0) & (lost < whole)
         return partial, membership[place][absent & np.isin(zone, np.flatnonzero(partial))].unique().tolist()
 
+    def totals(self, rows: pd.DataFrame, column: str, *, whole: bool) -> Floats:
+        """By study zone. If it must be `whole`, one that lacks a commune has 0."""
+        zone = zone_positions(rows["commune"], self.membership, self.zones)
+        sums = np.bincount(zone, rows[column], len(self.zones))[: len(study_zones(self.zones))]
+        return np.where(self.unlisted(rows, "commune")[0] & whole, 0.0, sums)
+
 
 def places_of(session: Session, job: Job) -> Places:
     census = census_rows(session.context(job), job.cycle).load()
@@ -147,7 +155,7 @@ def _in_table(rows: pd.DataFrame, place: str, places: Places) -> tuple[Floats, l
 
 
 def observed_in_rows(found: YearRows, places: Places) -> Observed:
-    """Without its sources. In a year that both have, historique gives the totals and estimations the ages."""
+    """Without its sources. In a year that both have, historique gives the totals, and another table the ages."""
     names, year = study_zones(places.zones), found.year
     if found.census:
         rows = found.census.load()
@@ -158,12 +166,19 @@ def observed_in_rows(found: YearRows, places: Places) -> Observed:
             "The census of {year} has no rows for {places}: counted as empty.", year=year, places=listed(absent)
         )
         return Observed(names, people.sum(axis=-1), people, [], AGES, [warning] if absent else [])
-    by_age, first_ages, table = None, AGES[:1], layouts.ESTIMATES
+    first_ages: Ints = AGES[:1]
+    by_age, table = None, layouts.ESTIMATES
     if found.estimates:
         rows = found.estimates.load()
         age_groups(found.estimates, codes := sorted(rows["departement"].unique()), np.arange(len(codes)))  # all whole
         by_age, absent = _in_table(rows, "departement", places)
         people, first_ages = by_age, np.unique(np.minimum(rows["age"], AGES[-1]))
+    if found.bands:
+        codes = places.membership["commune"].tolist()
+        first_ages = counted_ages(found.bands, codes, np.zeros(len(codes), dtype=int)).first_ages
+        table = layouts.COMMUNE_AGES
+        by_age, absent = _in_table(found.bands.load(), "commune", places)
+        people = by_age
     if found.totals:
         table, (people, absent) = layouts.HISTORY, _in_table(found.totals.load(), "commune", places)
     warning = Message(

@@ -22,7 +22,7 @@ def split_counts(frame: pd.DataFrame, layout: Layout) -> Iterator[tuple[str, pd.
     """One part per year, and for the census per type. Census types that the model does not use are left out."""
     if frame.empty:
         return
-    frame = frame.astype({"sex": np.int8}) if "sex" in frame else frame
+    frame = frame.fillna({"sex": 0}).astype({"sex": np.int8}) if "sex" in frame else frame
     types = frame.pop("type").to_numpy() if layout is CENSUS else None
     years = frame["year"].to_numpy()
     first, last = int(years.min()), int(years.max())

@@ -1,6 +1,6 @@
 """The columns of each kind of input file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal["commune", "departement", "region", "text", "sex", "integer", "number"]
@@ -112,6 +112,12 @@ DEPARTEMENT = Field("departement", ("DEPARTEMENT",), "departement")
 EDITION = Field("edition", ("EDITION",), "text")
 POPULATION = _people("population", "POPULATION")
 HISTORY = Layout("historique", (YEAR, COMMUNE, POPULATION), ("year", "commune"), most_rows=5_000_000)
+COMMUNE_AGES = Layout(
+    "ages_communes",
+    (YEAR, COMMUNE, replace(SEX, optional=True), AGE, POPULATION),
+    ("year", "commune", "sex", "age"),
+    most_rows=20_000_000,
+)
 ESTIMATES = Layout("estimations", (YEAR, DEPARTEMENT, SEX, AGE, POPULATION), ("year", "departement", "sex", "age"))
 HOUSING = Layout(
     "logements",
@@ -132,7 +138,7 @@ PUBLISHED_AGES = Layout(
     "ages_publies", (EDITION, YEAR, DEPARTEMENT, AGE, POPULATION), ("edition", "year", "departement", "age")
 )
 # Optional tables of what was counted or published apart from the cycles. No cycle's quotients depend on them.
-OBSERVATIONS = (HISTORY, ESTIMATES, HOUSING, STARTS, LAND_TAKE, PUBLISHED, PUBLISHED_AGES)
+OBSERVATIONS = (HISTORY, COMMUNE_AGES, ESTIMATES, HOUSING, STARTS, LAND_TAKE, PUBLISHED, PUBLISHED_AGES)
 BY_YEAR = (*COUNTS.values(), *OBSERVATIONS)  # parsed once, and stored by year
 DATA_TABLES = {layout.name: layout for layout in (COMMUNES, CYCLES, LINKED, GENERAL_CENSUS, *BY_YEAR)}
 

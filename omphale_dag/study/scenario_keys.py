@@ -116,6 +116,7 @@ SHARES_BY_YEAR = "2022 = 0.09, 2040 = 0.07"
 CHANGES_BY_YEAR = "2026 = -40, 2032 = 0"
 Span = Annotated[list[int], AfterValidator(_first_and_last)]
 Years = Annotated[list[Annotated[int, Field(ge=1800, le=2500)]], AfterValidator(_first_and_last)]
+AgeSpan = Annotated[list[Annotated[int, Field(ge=0, le=TOP_AGE)]], AfterValidator(_first_and_last)]
 Name = Annotated[str, AfterValidator(clean_text)]  # as zonings' names are read
 Names = Annotated[list[Name], BeforeValidator(_as_names), Field(min_length=1)]
 
@@ -222,6 +223,7 @@ class IntervalKeys(Keys):
         AfterValidator(lambda levels: sorted(set(levels))),
     ] = [0.05, 0.1, 0.5, 0.9, 0.95]
     refit: bool = False
+    ages: Annotated[list[AgeSpan], Field(max_length=25)] = []
 
 
 def _words(value: Any) -> str | dict[str, str]:

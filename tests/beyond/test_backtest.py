@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import omphale_dag
 from omphale_dag.api.common import open_session
+from omphale_dag.model.results.backtest import cohort_ratios
 from omphale_dag.results.backtest import backtest, hindsight
 from omphale_dag.store.records import Job
 from tests.support import cli, compute, result, write_scenario
@@ -190,3 +192,34 @@ def test_bad_requests_exit_with_2(computed_template, tmp_path, arguments, conten
     )
     assert outcome.code == 2
     assert words in outcome.err
+
+
+def test_bands_by_commune_births_and_households_are_tested_beside_a_constant_share(computed_study):
+    later = census(computed_study, 2013).assign(ANNEE=2012, AGE=lambda rows: 30 * (rows["AGE"] // 30).clip(upper=2))
+    later.groupby(["ANNEE", "COMMUNE", "AGE"])["POPULATION"].sum().to_csv(computed_study / "data/ages_communes.csv")
+    homes = later.groupby(["COMMUNE", "ZONE"])["POPULATION"].sum().div(2).rename("PRINCIPALES").reset_index()
+    stock = homes.drop(columns="ZONE").assign(ANNEE=2013, SECONDAIRES=0, VACANTS=0)
+    stock.to_csv(computed_study / "data/logements.csv", index=False)
+    chosen = {"zoning": "valley", "cycle": 2008, "scenario": "trend"}
+    with pytest.warns(omphale_dag.StudyWarning):
+        banded, whole = (
+            omphale_dag.backtest(computed_study, year, summary=True, **chosen).set_index(["method", "group"])
+            for year in (2012, 2013)
+        )
+    start, seen = (
+        r.query("AGE >= 60").groupby("ZONE")["POPULATION"].sum() for r in (census(computed_study, 2008), later)
+    )
+    everyone = omphale_dag.table(computed_study, "population", **chosen).query("year == 2012 and age >= 60")
+    errors = 100 * (start / start.sum() * everyone["population"].sum() / seen - 1)
+    assert banded.loc[("constant_share", "60 and over"), "mean_error"] == pytest.approx(errors.mean())
+    heads = omphale_dag.table(computed_study, "households", **chosen).query("year == 2013")
+    errors = 100 * (heads.groupby("zone")["households"].sum() / homes.groupby("ZONE")["PRINCIPALES"].sum() - 1)
+    assert whole.loc[("projection", "households"), "mean_error"] == pytest.approx(errors.mean())
+    assert whole.loc[("constant_share", "births"), "median_ape"] < 10
+
+
+def test_cohort_ratios_worked_by_hand():
+    """Every cohort but the oldest grew by a fifth in five years, and there are as many children as before."""
+    start = np.full((1, 100), 120.0)
+    assert cohort_ratios(start / 1.2, start, 5, 10)[0, [10, 50]] == pytest.approx(120 * 1.2**2)
+    assert cohort_ratios(start / 1.2, start, 5, 2)[0, [0, 50]] == pytest.approx(120 * (1 + 0.2 * 2 / 5))

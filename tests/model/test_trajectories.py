@@ -207,3 +207,20 @@ def test_a_chance_counts_from_the_last_observed_year():
     fan = Fan(np.arange(2010, 2021), *np.stack([spread.percentiles[:, 0] for spread in found], axis=1), imposed=False)
     assert fan.start(2020) == pytest.approx(people[3, 0].sum())
     assert fan.chance(0.99 * people[0, 0].sum(), 2015) == 0  # it had as many once, and will not have them again
+
+
+def test_errors_of_makeup_widen_ages_births_and_households_but_not_totals(steady_nation):
+    central, births = scenario()
+    levels, plain = np.array([0.1, 0.9]), asked(200, errors=[ERROR.times(0)], ages=[(3, 5)])
+    *_, last = spreads(central, births, replace(plain, makeup=uncertainty.ANCHORED_MAKEUP), [], levels)
+    widths = {name: (bounds[:, 1] / bounds[:, 0] - 1).min() for name, bounds in last.quantiles.items()}
+    assert min(widths[name] for name in ("aged_3_5", "aged_85_and_over", "births", "households")) > 0.02
+    assert widths["population"] < 0.01
+
+
+def test_errors_of_age_structure_are_moves(steady_nation):
+    central, _ = scenario()
+    none = ERROR.times(0)
+    first = next(simulate(central, asked(errors=[none], makeup=uncertainty.Makeup(ERROR.times(10), none, none, none))))
+    assert first.uncalibrated[:, 0, 50].std() > 1
+    assert first.uncalibrated.sum(axis=1) / central.uncalibrated[1].sum(axis=0).ravel() == pytest.approx(1, rel=1e-12)

@@ -1,11 +1,13 @@
 """A zone's record, and the fitting of observed populations, on cases worked by hand."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from omphale_dag.model.observed.rebase import AgeGroups, fitted, rebased_pyramid
 from omphale_dag.model.observed.record import record_of
 from omphale_dag.model.projection.calibration import Pyramid
+from omphale_dag.model.rules.foreign import Keys, leaving_key
 
 NAN = np.nan
 ONE_DEPARTEMENT = np.zeros(3, dtype=int)
@@ -55,3 +57,12 @@ def test_a_cohort_keeps_its_gap_to_the_calibration_pyramid():
     later = rebased_pyramid(pyramid, observed, 2012)
     assert later.years.tolist() == [2013, 2014, 2015]
     assert_allclose(later.people[1, 1, [1, 2, 3, 30, 32]], [10 * 0.8**0.9, 8, 10, 10, 12])
+
+
+def test_a_zone_with_few_old_people_gives_fewer_old_emigrants():
+    """Both have as many arrivals. From 60, the first has 4 people in 64 and the second 40 in 100."""
+    residents = np.ones((2, 2, 100))
+    residents[0, :, 60:] = 0.1
+    keys = Keys(np.ones(2, dtype=bool), np.ones((2, 100)), np.full((2, 2, 100), 0.5), np.full((2, 1, 1), 0.5))
+    weight = (4 / 64) / (0.5 * 44 / 164)
+    assert leaving_key(keys, residents)[0, 0, [20, 80]] == pytest.approx([0.5, weight / (1 + weight)])

@@ -215,7 +215,9 @@ def test_what_is_missing_is_refused(edited, table, kept, keys, problem):
 @pytest.mark.slow
 @pytest.mark.parametrize(("cycle", "parent", "free"), [(2008, "central", 2023), (2013, "trend", 2019)])
 def test_explanations_arrive_at_the_stored_values(edited, cycle, parent, free):
-    write_scenario(edited, "x", extends=parent, horizon=2030, shrink=True, **BOTH)
+    write_stock(edited, 2016, 200_000)
+    shares = {"vacancy": 0.1, "second_homes": 0.1}
+    write_scenario(edited, "x", extends=parent, horizon=2030, shrink=True, dwellings=shares, **BOTH)
     compute(edited, "valley", cycle, "x")
     session, job = open_session(edited, None), Job("valley", cycle, "x")
 
@@ -225,10 +227,13 @@ def test_explanations_arrive_at_the_stored_values(edited, cycle, parent, free):
 
     for year in (cycle, 2014, 2019, 2020, 2023, 2024, 2028):
         tree("population", 22, sex=1, year=year)
+    tree("emigrants", 22, sex=1, year=free)
     tree("net_migration", 22, sex=1, year=free)
     assert find(tree("emigration", 22, sex=1, year=free), "Factors of `anchor`")
     assert find(tree("mortality", 70, sex=2, year=2014), "Registered deaths")
     assert find(tree("fertility", 30, year=2014), "Registered births")
+    assert "fades" in find(tree("fertility", 30, year=2024), "Registered births").note
+    assert find(tree("headship", 40, sex=1, year=2024), "Calibration to a later year")
     assert find(tree("anchor", None, year=free), "Weight of the record")
     assert "historique" in tree("rebase", None, year=2016).note
 
@@ -295,11 +300,77 @@ def test_no_variants_are_written_where_all_is_observed(observed, tmp_path, cycle
         omphale_dag.standard_scenarios(study, "seen")
 
 
-def test_rebase_says_that_it_takes_no_later_stock(observed, tmp_path):
-    study = shutil.copytree(observed, tmp_path / "study")
+def write_ages(study, year, first_ages, keys, young=1.0, kept="ANNEE > 0"):
+    """ages_communes: the census of 2013, with the city's people aged 15 to 29 multiplied by `young`."""
+    rows = pd.concat(map(read, study.glob("data/pop_legale*.csv"))).query("ANNEE == 2013 and TYPE_POP == 1")
+    rows["POPULATION"] *= np.where(rows["COMMUNE"].isin(CITY) & rows["AGE"].between(15, 29), young, 1)
+    rows = rows.assign(ANNEE=year, AGE=np.array(first_ages)[np.digitize(rows["AGE"], first_ages) - 1])
+    rows = rows.groupby(["ANNEE", "COMMUNE", *keys])["POPULATION"].sum().reset_index().query(kept)
+    rows.to_csv(study / "data/ages_communes.csv", index=False)
+    return rows
+
+
+@pytest.mark.parametrize(("cycle", "keys"), [(2013, ["SEXE", "AGE"]), (2008, ["AGE"])])
+def test_rebase_takes_the_communes_broad_bands_of_ages(edited, cycle, keys):
+    bands = [0, 15, 30, 65]
+    counted = (
+        write_ages(edited, 2016, bands, keys, young=1.3).query("COMMUNE in @CITY").groupby(keys)["POPULATION"].sum()
+    )
+    found = what_if(edited, cycle=cycle, extends="central", **BOTH)
+    people = found.table("population").query("zone == 'city' and year == 2016")
+    people = people.assign(SEXE=people["sex"], AGE=np.digitize(people["age"], bands)).groupby(keys)["population"].sum()
+    total = read(edited / "data/historique.csv").query("ANNEE == 2016 and COMMUNE in @CITY")["POPULATION"].sum()
+    assert_allclose(people, counted * total / counted.sum(), rtol=1e-10)
+    assert found.table("rebase").groupby("year")["ages_counted"].all().loc[2015:2017].tolist() == [False, True, False]
+
+
+def test_ages_that_cannot_be_taken_are_named(edited):
+    write_ages(edited, 2016, GROUPS, ["AGE"], kept="COMMUNE != '34001' or AGE != 20")
+    with pytest.raises(InputError, match="lacks a sex or an age group for 34001"):
+        what_if(edited, rebase=True).table("population")
+    for year, kept, said in (
+        (2016, "COMMUNE != '34001'", "estimates those of city"),
+        (2021, "AGE >= 0", "ages of 2021"),
+    ):
+        write_ages(edited, year, GROUPS, ["AGE"], kept=kept)
+        with pytest.warns(omphale_dag.StudyWarning, match=said):
+            what_if(edited, rebase=True).table("population")
+
+
+def test_fertility_goes_on_from_the_last_registered_births(edited):
+    """The city's births of 2016 to 2018 are 0.7 times those of 2015."""
+    births = pd.concat(map(read, edited.glob("data/naissances*.csv"))).query("ANNEE == 2015")
+    births["NAISSANCES"] *= np.where(births["COMMUNE"].isin(CITY), 0.7, 1)
+    pd.concat(births.assign(ANNEE=year) for year in (2016, 2017, 2018)).to_csv(
+        edited / "data/naissances_later.csv", index=False
+    )
+    plain, found = (
+        what_if(edited, rebase=rebase).table("indicators").query("zone == 'city'").set_index("year")["total_fertility"]
+        for rebase in (False, True)
+    )
+    level = found / plain
+    assert level[2019] == pytest.approx(level.loc[2016:2018].mean(), abs=0.005)
+    assert level[2019] < 0.75
+    assert level[2029] == pytest.approx(level[2019] ** 0.9**10)
+
+
+def write_stock(study, year, main_homes):
     stock = read(study / "data/commune.csv").astype({"ID_COMMUNE": str}).rename(columns={"ID_COMMUNE": "COMMUNE"})
-    stock = stock.query("COMMUNE.str.startswith('34')")[["COMMUNE"]].assign(PRINCIPALES=9e3, SECONDAIRES=9, VACANTS=9)
-    stock.assign(ANNEE=2016).to_csv(study / "data/logements.csv", index=False)
-    with pytest.warns(omphale_dag.StudyWarning) as said:
-        omphale_dag.project(study, {"rebase": True, "horizon": 2020}, zoning="valley", cycle=2013)
-    assert any("the households and dwellings of 2016 are projected from 2013" in str(one.message) for one in said)
+    stock = stock.query("COMMUNE in @CITY")[["COMMUNE"]].assign(PRINCIPALES=main_homes / 2, SECONDAIRES=9, VACANTS=9)
+    stock.assign(ANNEE=year).to_csv(study / "data/logements.csv", index=False)
+
+
+def test_households_are_those_last_counted_and_a_size_that_is_asked_for_is_still_reached(edited):
+    def city(*rules):
+        shares = {"vacancy": 0.1, "second_homes": 0.1}
+        found = what_if(edited, rebase=True, dwellings=shares, rule=list(rules)).table("indicators")
+        return found.query("zone == 'city'").set_index("year").eval("households = population / household_size")
+
+    plain = city()
+    write_stock(edited, 2016, 1.04 * plain.loc[2016, "households"])
+    gain = city()["households"] / plain["households"]
+    assert_allclose(gain.loc[[2013, 2016]], [1, 1.04], rtol=1e-10)
+    assert_allclose(gain.loc[2017:], 1.04, atol=0.003)
+    sized = city({"component": "headship", "method": "household_size", "zone": "city", "size": 2, "target_year": 2025})
+    assert sized.loc[2016, "households"] == pytest.approx(1.04 * plain.loc[2016, "households"])
+    assert sized.loc[2025, "household_size"] == pytest.approx(2)

@@ -11,7 +11,7 @@ from omphale_dag.assets.stages.quotients.measured import HEADING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Rules, Years, has_heads, rules_on
 from omphale_dag.model.arrays import Floats, Timeline, ratio
-from omphale_dag.model.housing.households import Headship, PastSizes, Rates, count
+from omphale_dag.model.housing.households import Headship, PastSizes, Rates, Recount, count
 from omphale_dag.model.housing.needs import at_year
 from omphale_dag.model.rules.rule import Place, Rule
 from omphale_dag.pipeline.context import Context
@@ -19,11 +19,12 @@ from omphale_dag.pipeline.stage import FromBenchmark, FromReference, FromStage, 
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, number
 
+RECOUNT = -1  # the position of the factors for a later count
 HEADSHIP = Table("projected_headship", "Headship after the rules.", (YEAR, ZONE, SEX, AGE), (HEADING,), derived=True)
 FACTORS = Table(
     "headship_factors",
     "The factors on the odds of headship rates that give a number of households.",
-    (Column("rule", "int16", "Its position in the scenario; 0 is the calibration to `logements`", 0), YEAR, ZONE),
+    (Column("rule", "int16", "Its position in the scenario; 0 and −1 calibrate to `logements`", RECOUNT), YEAR, ZONE),
     (number("factor", "A rule that takes its zones as one has the same for every zone"),),
 )
 
@@ -36,6 +37,7 @@ class Sizings:
     from_benchmark: dict[int, int]
     from_reference: dict[int, int]
     with_stock: bool
+    recounted: int | None  # the last year of `logements` that `rebase` observes
 
     def places(self, rules: Sequence[Rule]) -> dict[int, Place]:
         return dict(zip(self.numbers, (rule.place for rule in rules if rule.how.reads_population), strict=True))
@@ -54,12 +56,18 @@ class Sizings:
         years = headship.timeline.years
         by_rule = (rates.factors[place] for place in self.places(headship.rules).values())
         factors = np.array([np.tile(rates.start, (len(years), 1)), *by_rule])
-        return Grid.of({"factor": factors}, rule=[0, *self.numbers], year=years, zone=zones)
+        numbers = [0, *self.numbers]
+        if rates.recounted is not None:
+            factors = np.concatenate([rates.recounted[None], factors])
+            numbers = [RECOUNT, *numbers]
+        return Grid.of({"factor": factors}, rule=numbers, year=years, zone=zones)
 
 
 def _sizings(context: Context) -> Sizings:
     own = context.plan.households
-    return Sizings(own.sizings, own.from_benchmark, own.from_reference, bool(own.censuses and own.censuses.stock))
+    stock = own.censuses.stock if own.censuses else {}
+    later = [year for year in stock if context.job.cycle < year <= context.calendar.last_counted]
+    return Sizings(own.sizings, own.from_benchmark, own.from_reference, bool(stock), max(later, default=None))
 
 
 def inherits_sizes(context: Context) -> bool:
@@ -83,18 +91,20 @@ def headship(
 ) -> Headship | None:
     if headship_rates is None:
         return None
-    main_homes = past = None
+    main_homes = past = recount = None
     if (history := housing_history) is not None:
         censuses = np.array(history.axes["census"])
         main_homes = at_year(censuses, history["main"], timeline.start, nearest=False) if sizings.with_stock else None
         sizes = ratio(history["population"], history["main"])
         past = PastSizes(censuses, np.where(sizes > 0, sizes, np.nan))
+        if year := sizings.recounted:
+            recount = Recount(year, history["main"][history.axes["census"].index(year)])
     settled = sizings.inherited(reference_factors, headship_rules, timeline)
     for rule, place in sizings.places(headship_rules).items():
         if benchmark_factors and rule in sizings.from_benchmark:
             shape = len(timeline.years), len(headship_rates.zones)
             settled[place] = np.broadcast_to(benchmark_factors.select(rule=[rule]).array[0, :, :1], shape)
-    return Headship(headship_rates.array, headship_rules, timeline, main_homes, past, settled)
+    return Headship(headship_rates.array, headship_rules, timeline, main_homes, past, settled, recount)
 
 
 GivenHeadship = Annotated[Headship | None, headship]
@@ -112,7 +122,7 @@ def households_start_at_main_homes(
         return pd.DataFrame()
     found = count(population.array[:1], projected_headship.array[:1])[0]
     replaced = any(rule.hypothesis for rule in headship.rules)
-    fitted = (headship_factors.array[0, 0, : len(found)] != 1) & (not replaced)
+    fitted = (headship_factors.select(rule=[0]).array[0, 0, : len(found)] != 1) & (not replaced)
     return mismatches(found, np.where(fitted, headship.main_homes, found), zone=population.zones)
 
 

@@ -1,41 +1,27 @@
 """`anchor`: the factors on moves that make each zone's growth agree with its record."""
 
 from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from omphale_dag.assets.stages.engine import (
-    Elsewhere,
-    RebasedPopulation,
-    StartingEmigration,
-    StartingFertility,
-    StartingMortality,
-    StartingRatios,
-)
-from omphale_dag.assets.stages.observed.record import Communes, GivenCommunes
-from omphale_dag.assets.stages.quotients.aggregation import summed
+from omphale_dag.assets.stages.engine import RebasedPopulation
+from omphale_dag.assets.stages.observed.ages import GivenFitting
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.rules.projected import MOVE_FACTORS
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import listed
 from omphale_dag.model.anomalies import flag
-from omphale_dag.model.arrays import AGES, Floats, ratio
+from omphale_dag.model.arrays import ratio
 from omphale_dag.model.observed import anchor as model
-from omphale_dag.model.observed.rebase import AgeGroups, fitted
+from omphale_dag.model.observed.ages import structure_weight
 from omphale_dag.model.observed.record import COMPARABLE
-from omphale_dag.model.projection.drivers import StepDrivers
 from omphale_dag.model.projection.move_factors import pulling
-from omphale_dag.model.quotients.emigration import Factors, Mover
-from omphale_dag.model.quotients.shrinkage import sum_rows
-from omphale_dag.model.rules.foreign import foreign_exchanges
-from omphale_dag.pipeline.stage import Tables, gathered, stage, with_files
-from omphale_dag.plan.observed import Anchoring, EarlierPyramid, age_groups
+from omphale_dag.pipeline.stage import Tables, stage
+from omphale_dag.plan.observed import Anchoring
 from omphale_dag.store.grid import Grid
-from omphale_dag.store.move_factors import factors_frame
-from omphale_dag.store.sparse import frame_flows
-from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.store.move_factors import factors_frame, frame_factors
+from omphale_dag.store.zones import all_zones
 from omphale_dag.study.schemas import ZONE, Column, Table, number
 
 NEAR_ENOUGH = 0.005  # of a zone's people, once the aim has been followed
@@ -55,48 +41,11 @@ ANCHOR = Table(
         number("first_pull", "The factor on its ratio of arrivals to departures, in the first step"),
         number("last_pull", "That which is held in the end"),
         Column("ages_corrected", "int16", "The five-year bands of ages whose moves are corrected too", 0),
+        number("structure_weight", "That of its usual age structure, against its projected cohorts", 0, 1),
     ),
     exported=True,
 )
 FACTORS = replace(MOVE_FACTORS, name="anchor_factors")
-GivenAnchoring = Annotated[Anchoring, with_files(lambda context: context.plan.anchoring)]
-
-
-@gathered
-def repeated(
-    census_population: Grid,
-    mortality_quotients: StartingMortality,
-    fertility_quotients: StartingFertility,
-    birth_child_ratios: StartingRatios,
-    emigration_quotients: StartingEmigration,
-    census_arrivals: Grid,
-    anchoring: GivenAnchoring,
-    elsewhere: Elsewhere,
-    zones: pd.DataFrame,
-    timeline: Years,
-) -> model.Repeated:
-    census, step = census_population.array, timeline.step
-    abroad = foreign_exchanges(anchoring.exchanges, census_arrivals.array, zones["overseas"].to_numpy(), timeline)
-    immigrants, emigrants = (
-        by_step[: (anchoring.first_year - timeline.start) // step + 1][-1].copy() for by_step in abroad
-    )
-    mortality, fertility = (np.repeat(grid.array[None], step, 0) for grid in (mortality_quotients, fertility_quotients))
-    mover = Mover(frame_flows(emigration_quotients, all_zones(zones), "quotient"), elsewhere=elsewhere)
-    drivers = StepDrivers(mortality, fertility, birth_child_ratios.array, mover, immigrants, emigrants, census[:0])
-    return model.Repeated(census, drivers, len(study_zones(zones)))
-
-
-def _pyramids(
-    earlier: EarlierPyramid, census: Floats, places: Communes, membership: pd.DataFrame, zones: pd.DataFrame
-) -> Floats:
-    """Estimates go by groups of ages, which are split as the cycle's census is."""
-    if earlier.by_commune:
-        return summed(earlier.rows.load(), membership, zones, AGES)
-    codes = membership["departement"].groupby(places.departement).first().tolist()
-    groups = age_groups(earlier.rows, codes, np.arange(len(codes)))[earlier.year]
-    zone = places.zone[np.unique(places.departement, return_index=True)[1]]
-    by_zone = sum_rows(groups.people, zone, len(census))
-    return fitted(census, by_zone.sum(axis=(1, 2)), np.arange(len(census)), AgeGroups(groups.first_ages, by_zone))
 
 
 def growth_lies_between_record_and_flows(anchor: pd.DataFrame) -> pd.DataFrame:
@@ -131,24 +80,19 @@ def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame, 
     warns=_gaps,
 )
 def anchor(
-    repeated: Annotated[model.Repeated, repeated],
-    anchoring: GivenAnchoring,
-    places: GivenCommunes,
+    fitting: GivenFitting,
     rebased_population: RebasedPopulation,
-    membership: pd.DataFrame,
     zones: pd.DataFrame,
     timeline: Years,
+    anchor_age_factors: pd.DataFrame | None = None,
 ) -> Tables:
-    """Corrects migration, so that each zone's growth agrees with its record, and its ages with an earlier pyramid."""
-    earlier, first_year = anchoring.earlier, anchoring.first_year
-    names, own, census = all_zones(zones), repeated.study_zones, repeated.census
+    """Corrects migration, so that each zone's growth agrees with its record, and its ages with its pyramids."""
+    assert fitting is not None
+    names, own, census = all_zones(zones), fitting.free.study_zones, fitting.free.census
     start = census if rebased_population is None else np.concatenate([rebased_population.array[-1], census[own:]])
-    by_age: list[Factors] = []
-    if earlier:
-        before = _pyramids(earlier, census, places, membership, zones)
-        by_age.append(model.age_factors(repeated, before, (timeline.start - earlier.year) // timeline.step))
-    record = places.record(anchoring.record, timeline.start)
-    found = model.anchor(repeated, start, first_year, record, *by_age)
+    by_age = frame_factors(anchor_age_factors, names, timeline)[0] or (fitting.by_age(),)
+    record, first_year = fitting.places.record(fitting.anchoring.record, timeline.start), fitting.anchoring.first_year
+    found = model.anchor(fitting.free, start, first_year, record, *by_age)
 
     steps = [(*by_age, pulling(model.TOTALS, pull)) for pull in found.pulls]
     places_of = (timeline.step_starts - first_year) // timeline.step
@@ -159,13 +103,14 @@ def anchor(
         "record": np.nan_to_num(record.growth),
         "around": np.nan_to_num(record.around),
         "miss": record.miss,
-        "from_record": np.nan_to_num(found.from_record),
-        "from_flows": found.from_flows,
-        "weight": found.weight,
-        "growth": found.aim,
+        "from_record": np.nan_to_num(found.growth.from_record),
+        "from_flows": found.growth.from_flows,
+        "weight": found.growth.weight,
+        "growth": found.growth.aim,
         "first_pull": found.pulls[0],
         "last_pull": found.pulls[-1],
-        "ages_corrected": (by_age[0].inward != 1).sum(axis=(1, 2)).astype(np.int16) if by_age else np.int16(0),
+        "ages_corrected": (by_age[0].inward != 1).sum(axis=(1, 2)).astype(np.int16),
+        "structure_weight": structure_weight(census.sum(axis=(1, 2))),
     }
     message = "The zone has too few moves to follow its record: after ten years, it is this many people short."
     far = np.abs(ratio(found.missed, start.sum(axis=(1, 2)))) > NEAR_ENOUGH

@@ -8,21 +8,25 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.engine import PlannedDrivers
+from omphale_dag.assets.stages.observed.ages import AGE_FACTORS, GivenFitting
 from omphale_dag.assets.stages.observed.record import Communes, GivenCommunes
 from omphale_dag.assets.stages.quotients.aggregation import summed
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.rules.projected import FERTILITY, MORTALITY
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, Floats
 from omphale_dag.model.engine import Inputs
 from omphale_dag.model.observed import rebase as model
+from omphale_dag.model.observed.record import LEAST_COVERAGE
 from omphale_dag.pipeline.stage import FromBenchmark, Tables, stage, with_files
 from omphale_dag.plan.observed import Observed, age_groups, commune_totals
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.grid import Grid
-from omphale_dag.store.zones import study_zones
-from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount
+from omphale_dag.store.move_factors import factors_frame
+from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount, number
 
 DISAGREEMENT = 0.005
 SURPRISE = 1.5  # between the observed and the projected total, either way
@@ -44,6 +48,7 @@ REBASE = Table(
         amount("projected", "What the flow model gives alone, before calibration"),
         Column("source", "category", "Of the total: historique, estimations (shared out) or interpolated"),
         Column("ages_observed", "bool", "Whether estimations gives its département's sex and age"),
+        Column("ages_counted", "bool", "Whether its communes' ages were counted, in pop_legale or ages_communes"),
         Column("births_registered", "bool", "Whether the births of the year before are those registered"),
         Column("deaths_registered", "bool", "Likewise for the deaths"),
     ),
@@ -51,6 +56,13 @@ REBASE = Table(
 )
 REGISTERED_MORTALITY = replace(MORTALITY, name="registered_mortality", refines=MORTALITY.name, exported=False)
 REGISTERED_FERTILITY = replace(FERTILITY, name="registered_fertility", refines=FERTILITY.name, exported=False)
+LEVEL = Table(
+    "fertility_level",
+    "What the last registered births say of the years after them.",
+    (ZONE,),
+    (number("factor", "On the scenario's fertility, in the first of them"),),
+)
+RECENT_FERTILITY = replace(REGISTERED_FERTILITY, name="recent_fertility")
 
 
 def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> tuple[model.Pieces, dict[int, Floats]]:
@@ -78,6 +90,13 @@ def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame
             problem = f"`rebase` takes the registered {what} of {year}, and there are none for {names}"
             raise InputError(Fault(problem, "Add them, or remove that year's rows.", listed(rows.files), value=names))
     return found
+
+
+def _zone_ages(rows: Rows, places: Communes, own: int) -> model.AgeGroups:
+    """A zone has none unless the communes that are listed hold most of its people."""
+    groups, listed_here = places.age_groups(rows), np.isin(places.codes, rows.load()["commune"].unique().tolist())
+    covered = np.bincount(places.zone, places.census * listed_here) / np.bincount(places.zone, places.census).clip(1)
+    return replace(groups, people=(groups.people * (covered >= LEAST_COVERAGE)[:, None, None])[:own])
 
 
 def _at_registered_level(table: Table, planned: Grid, values: Floats, years: Iterable[int], own: list[str]) -> Tables:
@@ -120,12 +139,18 @@ def _doubts(rebase: pd.DataFrame, sources: Observed, membership: pd.DataFrame) -
         for row in far.drop_duplicates("zone").itertuples()
     )
     message = f"`rebase` takes totals that are far from those projected: {places}. Check their unit and their places."
-    return _disagreements(sources, membership) + [message] * bool(len(far))
+    uncounted = rebase[rebase["year"].isin(sources.by_commune) & ~rebase["ages_counted"] & (rebase["observed"] > 0)]
+    estimated = Message(
+        "Too few communes have their ages counted in {years}, so `rebase` estimates those of {zones}.",
+        years=listed(uncounted["year"].unique().tolist()),
+        zones=listed(uncounted["zone"].unique().tolist()),
+    )
+    return _disagreements(sources, membership) + [message] * bool(len(far)) + [estimated] * bool(len(uncounted))
 
 
 @stage(
     "observed",
-    writes=[REBASED, REBASE, REGISTERED_MORTALITY, REGISTERED_FERTILITY],
+    writes=[REBASED, REBASE, REGISTERED_MORTALITY, REGISTERED_FERTILITY, LEVEL, AGE_FACTORS],
     formula="each year: last year's cohorts, carried as projected, then fitted to the totals and the age groups",
     per_scenario=True,
     when=lambda context: context.plan.calendar.is_rebased,
@@ -135,7 +160,7 @@ def _doubts(rebase: pd.DataFrame, sources: Observed, membership: pd.DataFrame) -
 )
 def rebase(
     sources: Annotated[Observed, with_files(lambda context: context.plan.observed)],
-    record_rows: Annotated[Rows | None, with_files(lambda c: c.plan.anchoring and c.plan.anchoring.record)],
+    fitting: GivenFitting,
     places: GivenCommunes,
     planned_drivers: PlannedDrivers,
     benchmark_past: Annotated[Grid | None, FromBenchmark(REBASED.name, when=lambda context: context.plan.frame.fitted)],
@@ -159,22 +184,48 @@ def rebase(
     if benchmark_past is not None:
         ages = {year: model.AgeGroups(AGES, benchmark_past.array[year - cycle]) for year in years}
     births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, membership, zones, mean_births).items()}
-    seen = model.Observations(pieces, totals, ages, births, _registered(sources.deaths, membership, zones, mean_deaths))
-    record = places.record(record_rows, cycle) if record_rows and max(totals) < last else None
+    deaths = _registered(sources.deaths, membership, zones, mean_deaths)
+    zone_ages = {year: _zone_ages(rows, places, len(own)) for year, rows in sources.by_commune.items()}
+    seen = model.Observations(pieces, totals, ages, births, deaths, zone_ages)
+    record = places.record(fitting.anchoring.record, cycle) if fitting and max(totals) < last else None
+    by_age = [fitting.by_age()] if fitting else []
     given = Inputs(census_population.select(zone=own).array, planned_drivers, timeline)
-    found = model.rebase(given, seen, record.expected(max(totals), 1)[: len(own)] if record else None)
+    found = model.rebase(given, seen, record.expected(max(totals), 1)[: len(own)] if record else None, *by_age)
 
     people, observed = found.population, slice(1, len(years) + 1)
     sizes = {"observed": people[observed].sum(axis=(2, 3)), "projected": found.projected[observed]}
+    counted = np.zeros((len(years), len(own)), dtype=bool)
+    for when, groups in zone_ages.items():
+        counted[years.index(when)] = groups.people.any(axis=(1, 2))
     table = Grid.of(sizes, year=years, zone=own).to_frame()
     year = table["year"]
     source = np.select([year.isin(totals), year.isin(estimates)], [COUNTED, ESTIMATED], INTERPOLATED)
     table = table.assign(source=pd.Categorical(source), ages_observed=year.isin(estimates))
+    table = table.assign(ages_counted=counted.ravel())
     table = table.assign(births_registered=(year - 1).isin(births), deaths_registered=(year - 1).isin(seen.deaths))
     axes = {"sex": SEXES, "age": AGES}
     return {
         REBASED.name: Grid.of({"population": people}, year=timeline.years[: len(people)], zone=own, **axes),
         REBASE.name: table,
+        LEVEL.name: Grid.of({"factor": found.fertility_level}, zone=own),
+        AGE_FACTORS.name: factors_frame([by_age], all_zones(zones), timeline),
         **_at_registered_level(REGISTERED_MORTALITY, projected_mortality, found.mortality, seen.deaths, own),
         **_at_registered_level(REGISTERED_FERTILITY, projected_fertility, found.fertility, seen.births, own),
     }
+
+
+@stage(
+    "observed",
+    writes=[RECENT_FERTILITY],
+    formula="the scenario's fertility · (registered / expected births of the last three years) ^ 0.9 ^ years since",
+    per_scenario=True,
+    when=lambda context: context.plan.observed.births is not None,
+)
+def recent_fertility(projected_fertility: Grid, fertility_level: Grid, registered_fertility: Grid) -> Tables:
+    """Fertility goes on from the level of the last registered births, and returns slowly to the scenario's."""
+    own, years = fertility_level.zones, projected_fertility.axes["year"]
+    last = registered_fertility.axes["year"][-1]
+    since = np.array(years)[:, None] - last
+    values = projected_fertility.select(zone=own).array * model.faded_level(fertility_level.array, since)[..., None]
+    later = [year for year in years if year > last]
+    return _at_registered_level(RECENT_FERTILITY, projected_fertility, values, later, own)

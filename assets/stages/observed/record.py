@@ -6,9 +6,10 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.model.arrays import Floats, Ints
+from omphale_dag.model.observed.rebase import AgeGroups
 from omphale_dag.model.observed.record import Record, record_of
 from omphale_dag.pipeline.stage import gathered
-from omphale_dag.plan.observed import commune_totals
+from omphale_dag.plan.observed import commune_totals, counted_ages
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.zones import all_zones
 from omphale_dag.study.keys import commune_sums, positions
@@ -24,6 +25,9 @@ class Communes:
     def record(self, rows: Rows, cycle: int) -> Record:
         years, people = commune_totals(rows, self.codes, cycle, self.census)
         return record_of(people, years, self.zone, self.departement)
+
+    def age_groups(self, rows: Rows) -> AgeGroups:
+        return counted_ages(rows, self.codes, self.zone)
 
 
 @gathered

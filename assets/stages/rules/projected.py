@@ -16,7 +16,7 @@ from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.drift import LARGE_DRIFT, fertility_drifts
 from omphale_dag.model.rules.migration_rules import Emigration
 from omphale_dag.model.rules.quotient_rules import project_quotients
-from omphale_dag.pipeline.stage import Setting, Tables, stage
+from omphale_dag.pipeline.stage import FromStage, Setting, Tables, stage
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.sparse import frame_flows
 from omphale_dag.store.zones import all_zones, study_zones
@@ -166,10 +166,12 @@ def foreign_exchanges(
     zones: pd.DataFrame,
     rules: Annotated[Rules, rules_on("immigrants", "emigrants", "foreign_balance")],
     timeline: Years,
+    residents: Annotated[Grid | None, FromStage("census_population", True, lambda c: c.plan.anchoring is not None)],
 ) -> Tables:
     """Immigrants and emigrants of each step. There are none unless a rule gives some."""
     given = rules, census_arrivals.array, zones["overseas"].to_numpy(), timeline
-    values = dict(zip(("immigrants", "emigrants"), foreign.foreign_exchanges(*given), strict=True))
+    found = foreign.foreign_exchanges(*given, None if residents is None else residents.array)
+    values = dict(zip(("immigrants", "emigrants"), found, strict=True))
     grid = Grid.of(values, year=timeline.step_starts, zone=all_zones(zones), sex=SEXES, age=AGES)
     unplaced = anomaly_table(foreign.unplaced_immigrants(*given), grid.zones)
     return {EXCHANGES.name: grid.select(zone=study_zones(zones)), **unplaced}

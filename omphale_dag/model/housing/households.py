@@ -86,6 +86,15 @@ class Rates:
     start: Floats
     factors: dict[Place, Floats]
     anomalies: list[Anomaly]
+    recounted: Floats | None = None  # by (year, zone), those for a later count of main homes
+
+
+@dataclass(frozen=True)
+class Recount:
+    """Each study zone's main homes in a year that `rebase` observes, NaN where they were not counted."""
+
+    year: int
+    main_homes: Floats
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,7 @@ class Headship:
     main_homes: Floats | None = None  # of each study zone in the first year, NaN where they were not counted
     past: PastSizes | None = None
     settled: Mapping[Place, Floats] = field(default_factory=dict)  # the factors that another projection found
+    recount: Recount | None = None
 
     def rates(self, population: Floats | None) -> Rates:
         """The final (year, study zone, sex, age) population is needed with `main_homes` or a rule on sizes."""
@@ -114,4 +124,21 @@ class Headship:
         sources = {"population": population, "past": self.past, "factors": factors}
         axes = axes_of("headship", self.timeline)
         series, anomalies = project_quotients(reference, self.rules, axes, "headship", **sources)
-        return Rates(series, start, factors, missed + anomalies)
+        if self.recount is None or population is None:
+            return Rates(series, start, factors, missed + anomalies)
+        later, unmet = self._recounted(self.recount, population, series)
+        return Rates(with_odds(series, later), start, factors, missed + anomalies + unmet, later)
+
+    def _recounted(self, recount: Recount, population: Floats, series: Floats) -> tuple[Floats, list[Anomaly]]:
+        """The factor that gives the count is reached steadily, and kept. It gives way to a size that a rule sets."""
+        years, at, wanted = self.timeline.years, recount.year - self.timeline.start, recount.main_homes
+        found = odds_factors(population[at], series[at, : len(wanted)], wanted)
+        logs = np.zeros(series.shape[:2])
+        logs[:, : len(wanted)] = np.outer(np.interp(years, years[[0, at]], [0, 1]), np.log(np.nan_to_num(found, nan=1)))
+        for rule in self.rules:
+            if rule.size and rule.target_year and rule.target_year > recount.year:
+                left = np.interp(years, [recount.year, rule.target_year], [1, 0])
+                logs[:, list(rule.zones) if rule.zones else slice(None)] *= left[:, None]
+        message = "No headship rates give the later main homes of `logements`, so the projected rates were kept."
+        heads, unmet = count(population[at][None], series[at][None])[0], np.isnan(found) & ~np.isnan(wanted)
+        return np.exp(logs), flag("main_homes_missed", message, unmet, wanted, heads, zone=None)

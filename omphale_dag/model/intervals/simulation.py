@@ -7,7 +7,7 @@ from functools import cached_property
 from omphale_dag.model.arrays import Floats, Timeline, ratio_or_one
 from omphale_dag.model.constraints.constraint import Constraint, Counter, Totals
 from omphale_dag.model.housing.needs import Housing
-from omphale_dag.model.intervals.uncertainty import LocalError
+from omphale_dag.model.intervals.uncertainty import LocalError, Makeup
 from omphale_dag.model.projection.drivers import Drivers
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE
 
@@ -21,6 +21,8 @@ class Simulation:
     counted: int  # the last year in which the zones were counted: their errors grow from there
     observed: int  # the last year with no spread
     constraints: Sequence[Constraint] = ()  # on study zones
+    makeup: Makeup | None = None
+    ages: Sequence[tuple[int, int]] = ()  # more groups to measure, by their first and last age
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Reached:
     year: int
     uncalibrated: Floats  # (trajectory, zone, sex and age); the next step overwrites it
     births: Floats  # (trajectory, zone), over the scenario's
+    headship: Floats  # (trajectory, zone), a factor on the scenario's rates
 
 
 def weighed(people: Floats, weights: Floats) -> Floats:

@@ -6,19 +6,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
+from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Floats, Ints, ratio
 from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.intervals.simulation import Central, Simulation, weighed
 from omphale_dag.model.intervals.trajectories import simulate
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE
 
-AGE_GROUPS = {
-    "aged_0_19": (0, 19),
-    "aged_20_39": (20, 39),
-    "aged_40_64": (40, 64),
-    "aged_65_74": (65, 74),
-    "aged_75_and_over": (75, 99),
-}
+AGE_GROUPS = (0, 19), (20, 39), (40, 64), (65, 74), (75, TOP_AGE), (85, TOP_AGE)
 PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])
 
 
@@ -31,10 +25,14 @@ class Spread:
     percentiles: Floats  # (3, place, percentile): of the population, and of its highest and lowest since observed
 
 
-def _weights(central: Central, at: int) -> dict[str, Floats]:
+def _name(first: int, last: int) -> str:
+    return f"aged_{first}_{'and_over' if last >= TOP_AGE else last}"
+
+
+def _weights(central: Central, at: int, groups: Sequence[tuple[int, int]]) -> dict[str, Floats]:
     """What a person of each (zone, sex and age) counts for in each measure."""
     zones, ages = central.population.shape[1], np.tile(AGES, len(SEXES))
-    spans = {"population": (0, AGES[-1]), **AGE_GROUPS}
+    spans = {"population": (0, AGES[-1]), **{_name(*ages): ages for ages in (*AGE_GROUPS, *groups)}}
     found = {name: np.tile(1.0 * (ages >= first) * (ages <= last), (zones, 1)) for name, (first, last) in spans.items()}
     if central.headship is not None:
         found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
@@ -51,7 +49,7 @@ def measured(central: Central, births: Floats, simulation: Simulation) -> Iterat
     timeline = central.timeline
 
     def scenario(year: int) -> tuple[dict[str, Floats], Floats, Floats]:
-        weights = _weights(central, year - timeline.start)
+        weights = _weights(central, year - timeline.start, simulation.ages)
         stacked = np.stack(list(weights.values()), axis=-1)
         return (
             weights,
@@ -68,9 +66,10 @@ def measured(central: Central, births: Floats, simulation: Simulation) -> Iterat
     yield from (named(year, 1.0, 1.0) for year in range(timeline.start, last + 1))
     before: Floats | float = 1.0
     for reached in simulate(central, simulation):
-        _, weights, values = scenario(reached.year)
+        names, weights, values = scenario(reached.year)
         drawn = weighed(reached.uncalibrated, weights * central.calibration(reached.year)[..., None])
         ratios = drawn / np.where(values == 0, 1, values)
+        ratios[..., np.isin(list(names), ("households", "dwellings"))] *= reached.headship[..., None]
         for year in range(last + 1, reached.year):
             yield named(year, before + (ratios - before) * (year - last) / (reached.year - last), 1.0)
         yield named(reached.year, ratios, reached.births)

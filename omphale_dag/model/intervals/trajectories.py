@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 from omphale_dag.model.arrays import MOTHERS, WOMEN, Floats, blocks, grow_older, ratio, ratio_or_one
 from omphale_dag.model.intervals import uncertainty
 from omphale_dag.model.intervals.holds import Held, holding, move
+from omphale_dag.model.intervals.makeup import MakeupErrors, Shocks
 from omphale_dag.model.intervals.simulation import Central, Reached, Simulation
 from omphale_dag.model.projection.drivers import StepDrivers
 from omphale_dag.model.projection.steps import advance
@@ -61,17 +62,21 @@ class _Errors:
         return found
 
 
-def _under(planned: StepDrivers, national: Floats, inhabitants: float, reservoirs: Floats) -> StepDrivers:
+def _under(
+    planned: StepDrivers, national: Floats, inhabitants: float, reservoirs: Floats, own: Shocks | None = None
+) -> StepDrivers:
     """The drivers of a batch. The balance with abroad changes through arrivals."""
     fertility, mortality, balance = national
     arriving = np.maximum(1 + balance.sum(axis=0) * ratio(inhabitants, planned.immigrants.sum()), 0)
-    quotients = planned.mortality[:, None] * mortality[..., None, None, None]
+    fertility = fertility[..., None] * (own.fertility if own else 1)
+    mortality = mortality[..., None] * (own.mortality if own else 1)
+    quotients = planned.mortality[:, None] * mortality[..., None, None]
     if planned.mortality.max() * mortality.max() > 1:
         np.minimum(quotients, 1, out=quotients)
     return replace(
         planned,
         mortality=quotients,
-        fertility=planned.fertility[:, None] * fertility[..., None, None],
+        fertility=planned.fertility[:, None] * fertility[..., None],
         immigrants=planned.immigrants * arriving[:, None, None, None],
         reservoir_survivors=planned.reservoir_survivors * reservoirs[:, None],
     )
@@ -124,7 +129,14 @@ class _Course:
     holding: list[Held]
 
     def follow(
-        self, people: Floats, national: Floats, before: Floats, after: Floats, shares: Floats, held: Floats
+        self,
+        people: Floats,
+        national: Floats,
+        before: Floats,
+        after: Floats,
+        shares: Floats,
+        held: Floats,
+        shocks: Shocks,
     ) -> Floats:
         """Take a batch through the step, changing `people` and `held`. Returns its births by (trajectory, zone).
 
@@ -132,11 +144,12 @@ class _Course:
         """
         totals, has_reservoirs = self.totals, bool(self.planned.reservoir_survivors.size)
         gaps = [own.start.gaps(people) for own in self.holding]
-        drivers = _under(self.planned, national, self.inhabitants, before)
+        drivers = _under(self.planned, national, self.inhabitants, before, shocks)
         pyramids = people.reshape(-1, len(totals), *self.pyramid.shape)
         pyramids[:] = advance(self.year, pyramids, drivers).population
         if self.rebasing is not None:
             pyramids *= self.rebasing
+        shocks.reshape(pyramids, has_reservoirs)
 
         reached, movable = np.moveaxis(people @ np.stack([np.ones_like(self.mobility), self.mobility], axis=-1), -1, 0)
         whole = (after * self.pyramid).sum(axis=(1, 2)) if has_reservoirs else reached.sum(axis=1)
@@ -163,6 +176,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
     errors, libraries = None, ThreadpoolController()
+    makeup = MakeupErrors(simulation, central.uncalibrated[0].sum(axis=(1, 2)))
     threads = min(max((library["num_threads"] for library in libraries.info()), default=2), MOST_THREADS)
     for year, planned in zip(timeline.step_starts.tolist(), central.drivers.by_step(), strict=True):
         start, end = central.uncalibrated[[year - timeline.start, year + step - timeline.start]]
@@ -184,13 +198,14 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
         course = _Course(year, planned, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
         least = CROWDED_BATCH if is_crowded(planned.emigration.quotients) else 1
         batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
+        shocks = makeup.through(range(max(year, simulation.observed), year + step))
         views = [
             (people[own], national[..., own], nationwide[own], after[own], errors.shares[own], errors.held[own])
             for own in batches
         ]
         # Batches share nothing that they write. They take the matrix library's threads, which would get in their way.
         with libraries.limit(limits=1), ThreadPoolExecutor(threads) as pool:
-            births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True))))
+            births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True), map(shocks.of, batches))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
-        yield Reached(year + step, people, ratio_or_one(births, usual))
+        yield Reached(year + step, people, ratio_or_one(makeup.counted(births), usual), makeup.headship)

@@ -55,6 +55,17 @@ class LocalError:
         return (self.own_at(people) ** 2 + self.shared**2) * Wander(1, self.persistence).summed(years) ** 2
 
 
+@dataclass(frozen=True)
+class Makeup:
+    """A zone's own errors on what its total is made of, in logarithms."""
+
+    ages: LocalError  # yearly, on each band of five ages
+    fertility: LocalError  # on its level
+    mortality: LocalError
+    headship: LocalError  # yearly
+    by_age: tuple[float, ...] = (1, 1, 1, 1)  # factors on `ages`, from 0, 15, 45 and 75 years
+
+
 # `python -m benchmarks.coverage` fits all these, and docs/intervals.md gives the sources.
 FERTILITY = Wander(0.022, 0.22)  # on the change in its logarithm
 MORTALITY = Wander(0.018, 0.0)  # likewise
@@ -62,6 +73,16 @@ BALANCE = Wander(0.00094, 0.85)  # on the balance with abroad, for each inhabita
 RECORD = LocalError(0.0048, -0.2, 0.0023, 0.936)  # of a forecast from the censuses, which `anchor` follows
 PLAIN = LocalError(0.0081, -0.4, 0.001, 0.84)  # what a projection with no anchor has on top of it
 PARTNERS = 1.2  # the weight, in a département's error, of those with which it exchanges people
+
+# These were sized on the EPCI of half the départements, from 2015 to 2019: `python -m benchmarks.backtests` tests them.
+ANCHORED_MAKEUP = Makeup(
+    ages=LocalError(0.05, -0.25, 0, 0),
+    fertility=LocalError(0.04, -0.2, 0, 0.95),
+    mortality=LocalError(0.08, -0.2, 0, 0.95),
+    headship=LocalError(0.0019, 0, 0, 0.8),
+    by_age=(1, 0.4, 0.65, 1),  # the error on a total falls mostly on those aged 15 to 44 already
+)
+PLAIN_MAKEUP = replace(ANCHORED_MAKEUP, by_age=(1.3, 1.6, 0.85, 1.3))
 
 
 def shared_weights(composition: Floats, exchanges: Floats, partners: float = PARTNERS) -> Floats:

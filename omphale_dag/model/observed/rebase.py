@@ -5,7 +5,7 @@ in one département.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,17 +15,20 @@ from omphale_dag.model.observed.record import interpolated
 from omphale_dag.model.projection.births import by_sex
 from omphale_dag.model.projection.calibration import Pyramid
 from omphale_dag.model.projection.steps import stayers
+from omphale_dag.model.quotients.emigration import Factors
 from omphale_dag.model.quotients.shrinkage import sum_rows
 
 MOST_ROUNDS, PRECISION = 200, 1e-13
 LARGEST_TILT = 1.25  # beyond it, a gap is shared by all ages alike
 TRACE = 1e-12  # of the mean zone, in every cell, so that an empty one can be fitted
-BIRTHS_FADE = 0.9  # a year, for the gap between observed newborns and a calibration pyramid's
+BIRTHS_FADE = 0.9  # a year, for the gap between observed births and those of the scenario, or of its pyramid
+RECENT_YEARS = 3  # of registered births, which give a zone's level of fertility
+CREDIBLE_BIRTHS = 100  # with this many, that level is half its own, and half that of all zones
 
 
 @dataclass(frozen=True)
 class AgeGroups:
-    """People by (département, sex, group of ages). The last group is open."""
+    """People by (place, sex, group of ages). The last group is open. A sex axis of 1 is for both sexes."""
 
     first_ages: Ints
     people: Floats
@@ -52,6 +55,7 @@ class Observations:
     ages: Mapping[int, AgeGroups]
     births: Mapping[int, Floats]  # (zone,)
     deaths: Mapping[int, Floats]  # (zone, sex, age from -1)
+    zone_ages: Mapping[int, AgeGroups] = field(default_factory=dict)  # nobody, where a zone's were not counted
 
     @property
     def last(self) -> int:
@@ -66,6 +70,7 @@ class Rebased:
     projected: Floats  # (year, zone): the totals with no observation at all
     mortality: Floats  # the drivers', at the level of the registered events
     fertility: Floats
+    fertility_level: Floats  # (zone,), for the years after the last registered one
 
 
 def fitted(seed: Floats, totals: Floats, departement: Ints, groups: AgeGroups | None) -> Floats:
@@ -83,6 +88,35 @@ def fitted(seed: Floats, totals: Floats, departement: Ints, groups: AgeGroups | 
         if np.abs(scale[scale > 0] - 1).max(initial=0) < PRECISION:
             break
     return people
+
+
+def with_groups(seed: Floats, groups: AgeGroups) -> Floats:
+    """The (zone, sex, age) people of each zone's `groups`, split as in `seed`."""
+    seed = seed + TRACE * (seed.mean(axis=0) + 1)
+    found = np.add.reduceat(seed, groups.first_ages, axis=-1)
+    if groups.people.shape[1] == 1:
+        found = found.sum(axis=1, keepdims=True)
+    return seed * (groups.people / found)[..., np.searchsorted(groups.first_ages, AGES, side="right") - 1]
+
+
+def _with_counted_ages(people: Floats, groups: AgeGroups) -> Floats:
+    """Each zone keeps its total."""
+    counted = (
+        with_groups(people, groups) * ratio(people.sum(axis=(1, 2)), groups.people.sum(axis=(1, 2)))[:, None, None]
+    )
+    return np.where(groups.people.any(axis=(1, 2), keepdims=True), counted, people)
+
+
+def _fertility_level(registered: Mapping[int, Floats], expected: Mapping[int, Floats]) -> Floats:
+    """Each zone's births of the last years, over those that the scenario's rates would have given."""
+    recent = sorted(registered)[-RECENT_YEARS:]
+    born, usual = (np.sum([births[year] for year in recent], axis=0) for births in (registered, expected))
+    return np.asarray(born + CREDIBLE_BIRTHS * ratio_or_one(born.sum(), usual.sum())) / (usual + CREDIBLE_BIRTHS)
+
+
+def faded_level(level: Floats, since: Ints | int) -> Floats:
+    """What is left of it, so many years after the last registered one."""
+    return np.asarray(level**BIRTHS_FADE ** np.maximum(since - 1, 0))
 
 
 def _known_totals(seen: Observations, years: Ints) -> tuple[Floats, Floats]:
@@ -104,13 +138,16 @@ def _registered_mortality(people: Floats, births: Floats, planned: Floats, death
     return np.concatenate([infants[..., None], planned[..., 1:] * level[..., None]], axis=-1).clip(0, 1)
 
 
-def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Rebased:
+def rebase(given: Inputs, seen: Observations, trend: Floats | None = None, *by_age: Factors) -> Rebased:
     """Carry each year's observed cohorts into the next as the projection does, then fit them to that year's figures.
 
     Where only départements are observed, their zones grow by the yearly `trend` if it is not NaN, or as projected.
+    Cohorts are carried under the factors `by_age`.
     """
     timeline, pieces, drivers = replace(given.timeline, horizon=seen.last), seen.pieces, given.drivers
-    plain = project(Inputs(given.start, drivers.first_steps(len(timeline.step_starts)), timeline))
+    first = Inputs(given.start, drivers.first_steps(len(timeline.step_starts)), timeline)
+    alone = project(first)
+    plain = project(first, lambda *_: by_age) if by_age else alone
     projected, step = plain.uncalibrated, timeline.step
     whole, shares = _known_totals(seen, timeline.years)
     moving = grow_older((plain.steps.arrivals + plain.steps.departures)[0, : len(given.start)].sum(axis=0), step)
@@ -119,12 +156,16 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Re
 
     people, totals = projected.copy(), seen.totals[timeline.start]
     mortality, fertility = drivers.mortality.copy(), drivers.fertility.copy()
+    expected, level = {}, np.ones(len(given.start))
     for i, year in enumerate(timeline.years[:-1].tolist()):
         gap = ratio_or_one(people[i], projected[i])
         births, planned = ((them[i][:, WOMEN, MOTHERS] * fertility[i]).sum(axis=-1) for them in (people, projected))
         if year in seen.births:
             fertility[i] *= ratio(seen.births[year], births)[:, None]
-            births = seen.births[year]
+            expected[year] = births
+            if year == max(seen.births):
+                level = _fertility_level(seen.births, expected)
+        births = seen.births.get(year, births * faded_level(level, year - max(seen.births, default=year)))
         if year in seen.deaths:
             exposed = stayers(people[i], drivers.emigrants[i], step) if step == 1 else people[i]
             mortality[i] = _registered_mortality(exposed, births, mortality[i], seen.deaths[year])
@@ -142,8 +183,10 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None) -> Re
             tilt = ratio(pieces.by_zone(totals), seed.sum(axis=(1, 2))).clip(1 / LARGEST_TILT, LARGEST_TILT)
             seed = (seed * tilt[:, None, None] ** mobility + TRACE * projected[i + 1].mean(axis=0))[pieces.zone]
             seed = pieces.by_zone(fitted(seed, totals, pieces.departement, seen.ages.get(year + 1)))
+            if year + 1 in seen.zone_ages:
+                seed = _with_counted_ages(seed, seen.zone_ages[year + 1])
         people[i + 1] = seed
-    return Rebased(people, projected.sum(axis=(2, 3)), mortality, fertility)
+    return Rebased(people, alone.uncalibrated.sum(axis=(2, 3)), mortality, fertility, level)
 
 
 def _top_gap(gap: Floats, people: Floats) -> Floats:

@@ -11,6 +11,9 @@ from omphale_dag.model.arrays import AGES, TOP_AGE, Bools, Floats, Ints, Timelin
 from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.rule import Hypothesis, Rule, RuleError, Window, progress, refuse_invalid, select_window
 
+BROAD_BAND = 15  # ages
+FEW_RESIDENTS = 0.5  # of the usual share of a band in a zone's people
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -37,6 +40,19 @@ def sharing_keys(rule: Rule, arrivals: Floats, overseas: Bools) -> Keys:
         raise RuleError(rule, "the census has no arrivals from abroad to share by", advice)
     total = inside.sum(axis=0)
     return Keys(area, total, ratio(inside, total), inside.sum(axis=(1, 2), keepdims=True) / total.sum())
+
+
+def leaving_key(keys: Keys, residents: Floats | None) -> Floats:
+    """Each zone's share of the emigrants that a balance implies, at each age.
+
+    It is that of its arrivals of all ages. Given the `residents`, it is less where a zone has few people of an age.
+    """
+    if residents is None:
+        return keys.all_ages
+    bands = np.add.reduceat(residents.sum(axis=1, keepdims=True), AGES[::BROAD_BAND], axis=-1)
+    usual = ratio(bands.sum(axis=0), bands.sum()) * bands.sum(axis=-1, keepdims=True)
+    weights = keys.all_ages * np.minimum(ratio(bands, FEW_RESIDENTS * usual), 1)[..., AGES // BROAD_BAND]
+    return np.where(weights.any(axis=0), ratio(weights, weights.sum(axis=0)), keys.all_ages)
 
 
 def step_balance(hypothesis: Hypothesis, years: Ints, step: int) -> Floats:
@@ -66,6 +82,7 @@ class Exchanges:
     arrivals: Floats
     overseas: Bools
     timeline: Timeline
+    residents: Floats | None = None  # the census, with `anchor`
 
     @cached_property
     def keys(self) -> Keys:
@@ -102,13 +119,14 @@ def step_progress(rule: Rule, starts: Ints, timeline: Timeline) -> Floats:
 
 
 def foreign_exchanges(
-    rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline
+    rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline, residents: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Immigrants and emigrants of each step. The zones must cover the whole territory."""
     step = timeline.step
     series = {name: np.zeros((len(timeline.years), *arrivals.shape)) for name in ("immigrants", "emigrants")}
     for rule in rules:
-        rule.how.function(rule, Exchanges(rule, series, exchange_window(rule, timeline), arrivals, overseas, timeline))
+        window = exchange_window(rule, timeline)
+        rule.how.function(rule, Exchanges(rule, series, window, arrivals, overseas, timeline, residents))
     return series["immigrants"][:-1:step], series["emigrants"][:-1:step]
 
 

@@ -12,6 +12,7 @@ from omphale_dag.model.rules.foreign import (
     area_of,
     exchange_window,
     foreign_exchanges,
+    leaving_key,
     sharing_keys,
     split_balance,
     step_balance,
@@ -34,6 +35,7 @@ class Territory:
     arrivals: Floats
     overseas: Bools
     rules: list[Rule]
+    residents: Floats | None  # with `anchor`, under which no zones are merged
 
     def keys(self, rule: Rule) -> Keys:
         return sharing_keys(rule, self.arrivals, self.overseas)
@@ -46,7 +48,8 @@ def _territory(trace: Trace, zone: str) -> Territory:
     totalled = any(rule.total is not None for rule in rules)
     rules = [rule for rule in rules if totalled or covers(rule.zones, own)]
     traits = [zones != own, overseas, *(np.isin(zones, named) for named in {r.zones for r in rules if r.zones})]
-    if totalled and any(rule.component != BALANCE for rule in rules):
+    anchored = trace.context.plan.anchoring is not None
+    if anchored or (totalled and any(rule.component != BALANCE for rule in rules)):
         traits.append(zones)
     _, first, merged = np.unique(np.column_stack(traits), axis=0, return_index=True, return_inverse=True)
     merged = merged.ravel()
@@ -54,6 +57,7 @@ def _territory(trace: Trace, zone: str) -> Territory:
         np.stack([arrivals[merged == group].sum(axis=0) for group in range(len(first))]),
         overseas[first],
         [replace(r, zones=tuple(np.unique(merged[list(r.zones)]).tolist())) if r.zones else r for r in rules],
+        trace.observed("census_population").array[first] if anchored else None,
     )
 
 
@@ -148,7 +152,9 @@ def _given(trace: Trace, cell: Cell, rule: Rule) -> Node:
 def _replayed(trace: Trace, year: int, territory: Territory, count: int) -> Exchanges:
     """A step's exchanges under the first `count` rules."""
     timeline = trace.context.timeline
-    found = foreign_exchanges(territory.rules[:count], territory.arrivals, territory.overseas, timeline)
+    found = foreign_exchanges(
+        territory.rules[:count], territory.arrivals, territory.overseas, timeline, territory.residents
+    )
     step = timeline.step_starts.tolist().index(year)
     return {name: series[step].copy() for name, series in zip(DIRECTIONS, found, strict=True)}
 
@@ -168,6 +174,10 @@ def _rule(trace: Trace, cell: Cell, name: str, territory: Territory, index: int,
     if rule.how.area is None:
         return rule_node(trace, rule, before, after, formula, people=_given(trace, cell, rule))
     shared = _shared(trace, cell, name, rule, territory.keys(rule))
+    if name == "emigrants" and rule.component == BALANCE and territory.residents is not None:
+        share = leaving_key(territory.keys(rule), territory.residents)[0, 0, cell.age]
+        note = "With `anchor`, zones with few people of this age give fewer emigrants, and the others make it up."
+        shared["share"] = leaf("The zone's share at this age", share, note).adding(shared["share"])
     node = rule_node(trace, rule, before, after, formula, **shared)
     return node.over(shared["share"].numerator, shared["share"].denominator)
 

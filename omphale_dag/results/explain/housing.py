@@ -26,7 +26,11 @@ def headship_factors(trace: Trace, cell: Cell, reference: Floats) -> tuple[list[
     node = derived("Calibration to logements", rates[own], ON_ODDS, x=reference[own], factor=factor[0])
     note = "The factor, on the odds of all the zone's rates, gives the first year as many households as main homes."
     nodes = [node.changing(reference[own]).noting(note)] if factor[0] != 1 else []
-    return nodes, rates, {"factors": {written[number - 1].place: values for number, values in by_rule.items()}}
+    return (
+        nodes,
+        rates,
+        {"factors": {written[number - 1].place: values for number, values in by_rule.items() if number > 0}},
+    )
 
 
 def _people(trace: Trace, zone: str, year: int) -> Node:

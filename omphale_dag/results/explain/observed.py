@@ -2,7 +2,9 @@
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.model.arrays import ratio
+from omphale_dag.model.housing.households import ON_ODDS
 from omphale_dag.model.observed.anchor import FLOW_BIAS, FLOW_NOISE, FOLLOWED
+from omphale_dag.model.observed.rebase import BIRTHS_FADE
 from omphale_dag.model.observed.record import AROUND, FADE, OWN
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.trace import Cell, Trace
@@ -47,18 +49,35 @@ def rebased_cell(trace: Trace, cell: Cell, label: str) -> Node | None:
     note = "It is estimated: last year's cohort is carried on as projected"
     if rows["ages_observed"][rows["year"] == cell.year].any():
         note += ", then fitted to its département's sex and age groups in estimations"
+    if rows["ages_counted"][(rows["year"] == cell.year) & (rows["zone"] == cell.zone)].any():
+        note += ", then fitted to the ages that were counted in its communes"
     share = leaf("Share of this sex and age", ratio(people, whole.value), f"{note}.")
     return derived(label, people, "{observed} × {share}", observed=whole, share=share).noting("`rebase` sets it.")
 
 
+def _recounted(trace: Trace, cell: Cell) -> list[Node]:
+    stored = trace.table("headship_factors").select(zone=[cell.zone], year=[cell.year])
+    if stored.axes["rule"][0] == 0 or (factor := stored.array[0, 0, 0]) == 1:
+        return []
+    after = cell.of(trace.table("projected_headship"))
+    before = after / (factor * (1 - after) + after)
+    node = derived("Calibration to a later year of logements", after, ON_ODDS, x=before, factor=factor)
+    return [node.changing(before).noting("`rebase` gives that year as many households as main homes.")]
+
+
 def registered_level(trace: Trace, cell: Cell, component: str) -> list[Node]:
     """What `rebase` does to a quotient, after the rules."""
+    if component == "headship":
+        return _recounted(trace, cell)
     if component not in ("mortality", "fertility") or not trace.context.calendar.is_rebased:
         return []
     table = f"projected_{component}"
     before, after = cell.of(trace.written_by(trace.session.graph[table], trace.job, table)), cell.of(trace.table(table))
     events = "deaths" if component == "mortality" else "births"
     note = f"`rebase` sets the zone's level so that its observed population gives the {events} of {cell.year}."
+    recent = trace.optional("recent_fertility") if component == "fertility" else None
+    if recent is not None and cell.year in recent.axes["year"]:
+        note = f"`rebase` carries on the level of the last registered births, which fades by {BIRTHS_FADE} a year."
     return [] if before == after else [leaf(f"Registered {events}", after, note).changing(before)]
 
 
@@ -82,6 +101,7 @@ def anchor(trace: Trace, cell: Cell) -> Node:
         leaf("Factor on its ratio of arrivals to departures that gives it", row["first_pull"]),
         leaf(f"That which is held after {FOLLOWED} years", row["last_pull"]),
         leaf("Bands of ages whose moves are corrected too", row["ages_corrected"]),
+        leaf("Weight of its usual age structure in those", row["structure_weight"]),
     )
     return confirmed(
         node.noting(f"It fades by {FADE} a year. The scenario's rules act on top of it."), row["growth"], 1

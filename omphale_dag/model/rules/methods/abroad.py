@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.rules.foreign import Exchanges, split_balance, step_balance, step_progress
+from omphale_dag.model.rules.foreign import Exchanges, leaving_key, split_balance, step_balance, step_progress
 from omphale_dag.model.rules.methods.declaration import F, declare
 from omphale_dag.model.rules.rule import Rule, RuleError, refuse_invalid
 
@@ -51,7 +51,7 @@ def split(rule: Rule, at: Exchanges) -> None:
     keys = at.keys
     immigrants, emigrants = split_balance(step_balance(rule.given, at.window.read, at.timeline.step), keys)
     at.put("immigrants", immigrants[:, None] * np.where(keys.arrivals > 0, keys.by_age, keys.all_ages))
-    at.put("emigrants", emigrants[:, None] * keys.all_ages)
+    at.put("emigrants", emigrants[:, None] * leaving_key(keys, at.residents))
 
 
 @declare_by_area(
