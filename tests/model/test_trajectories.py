@@ -204,7 +204,11 @@ def test_a_chance_counts_from_the_last_observed_year():
     found = spreads(
         replace(central, population=people), births, asked(counted=2013, observed=2013), [], np.array([0.5])
     )
-    fan = Fan(np.arange(2010, 2021), *np.stack([spread.percentiles[:, 0] for spread in found], axis=1), imposed=False)
+    fan = Fan(
+        np.arange(2010, 2021),
+        *np.stack([spread.percentiles[:, 0] for spread in found], axis=1),
+        imposed=np.full(11, np.nan),
+    )
     assert fan.start(2020) == pytest.approx(people[3, 0].sum())
     assert fan.chance(0.99 * people[0, 0].sum(), 2015) == 0  # it had as many once, and will not have them again
 

@@ -72,6 +72,7 @@ def test_every_component_and_method_has_its_words():
         namesakes = [found[method.name] for found in METHODS.values() if method.name in found]
         assert set().union(*used) <= {key for namesake in namesakes for key in namesake.keys}, method.name
         for chosen in [{key} for key in method.one_of] or [set()]:  # the least that a rule may give
+            chosen |= {"reference_years"} if "share" in chosen else set()  # one is refused without the other
             assert any(keys <= {*method.required, *chosen} for keys in used), method.name
 
 
