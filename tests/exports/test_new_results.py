@@ -97,5 +97,5 @@ def test_a_sheet_that_would_not_add_up_is_refused():
 
 def test_no_stage_reads_from_one_that_is_on_demand():
     reader = stage("results", writes=[], per_scenario=True)(lambda backtest: {})
-    with pytest.raises(ValueError, match="no stage before"):
+    with pytest.raises(ValueError, match="no stage writes"):
         Graph([*GRAPH.stages, reader])

@@ -50,6 +50,14 @@ def with_one_vital_term(balance):
     return balance.eval("vital = births - all_deaths + child_remainder")
 
 
+def with_former_break_even(needs):
+    """The changelog's step: the old `break_even` is `total − population_growth`."""
+    needs = needs.eval("break_even = total - population_growth")
+    return (
+        needs.eval("break_even_per_year = break_even / (last_year - first_year + 1)") if "last_year" in needs else needs
+    )
+
+
 def test_the_history_opens_and_goes_on(kept):
     study = kept / "study"
     chosen = stored(study)
@@ -87,6 +95,8 @@ def test_the_figures_are_those_that_the_release_exported(kept, tmp_path):
             assert set(sample) - set(now) <= {"children_added", "deaths"}, name
             assert len(now) >= whole["rows"] or name.endswith("/anomalies.csv"), name
             continue
+        if "break_even" in now:
+            now = with_former_break_even(now)
         if name.endswith("/balance.csv"):
             now = with_one_vital_term(now)
             sample = with_one_vital_term(sample)
