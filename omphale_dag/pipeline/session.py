@@ -253,7 +253,7 @@ class Session:
     def evaluate(self, stage: Stage, job: Job) -> tuple[Tables, dict[str, pd.DataFrame], list[str]]:
         """Call a stage, storing nothing: its tables, the rows that fail each check of meaning, and its warnings."""
         arguments, tables = self._call(stage, job)
-        known = {**arguments, **tables}
+        known = {**dict.fromkeys(table.name for table in stage.writes), **arguments, **tables}
         failures = {c.__name__: rows for c in stage.checks if len(rows := call_by_name(c, known))}
         return tables, failures, [] if failures else stage.warnings(known)
 
