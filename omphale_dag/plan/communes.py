@@ -1,5 +1,6 @@
 """What a zone's dwellings are shared among its communes by."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -22,6 +23,7 @@ class Sharing:
     starts: Rows | None
     weights: pd.DataFrame | None  # commune, weight and maybe year
     free: int  # the first year whose building moves people between communes
+    since: int  # the first year in which the key serves
     files: tuple[str, ...]
 
 
@@ -33,7 +35,8 @@ def has_communes(request: Request) -> bool:
     return keys.dwellings is not None and "share_by" in keys.dwellings.model_fields_set
 
 
-def sharing_of(request: Request) -> Sharing:
+def sharing_of(request: Request, periods: Sequence[tuple[int, int]]) -> Sharing:
+    """A key with no years of its own starts with the plan, so it leaves the communes' people alone until then."""
     catalogue, keys, free = request.catalogue, request.scenario.keys.dwellings, request.calendar.last_counted
     key = keys.share_by if keys else STOCK
     heads = catalogue.rows(layouts.CENSUS, [request.job.cycle], "", "heads")
@@ -53,4 +56,6 @@ def sharing_of(request: Request) -> Sharing:
         weights = sheet.frame
         files.append(sheet.file)
     files += [file for rows in (heads, stock, starts) if rows for file in rows.files]
-    return Sharing(heads, stock, starts, weights, free, tuple(files))
+    dated = weights is not None and "year" in weights
+    since = free if dated else min(request.calendar.base_year, *(first for first, _ in periods))
+    return Sharing(heads, stock, starts, weights, free, since, tuple(files))

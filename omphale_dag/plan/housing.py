@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from omphale_dag.errors import Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.model.housing.households import trend_period
@@ -67,7 +69,7 @@ def households_of(request: Request, rules: Sequence[Rule], reference: Reference 
         dwellings = _dwellings(request)
         if not has_stock:
             dwellings.refuse_unknown(dwellings.housing({}))
-    sharing = sharing_of(request) if dwellings and has_communes(request) else None
+    sharing = sharing_of(request, dwellings.periods) if dwellings and has_communes(request) else None
     return Households(tuple(sizings), from_benchmark, from_reference, censuses, dwellings, sharing, _needs(request))
 
 
@@ -90,7 +92,7 @@ def _censuses(request: Request, trends: Sequence[Rule]) -> Censuses:
 
 
 def named_places(request: Request, table: str, names: Collection[str]) -> Members:
-    """The zones of those places that this zoning has. Each must be a zone or a territory of one of the scenario's."""
+    """The zones of those places that this zoning has. Each is a département, or a place of one of the scenario's."""
     if not names:
         return {}
     study, scenario = request.study, request.scenario
@@ -98,10 +100,27 @@ def named_places(request: Request, table: str, names: Collection[str]) -> Member
     own = study.territories(request.job.zoning)
     known = {place for found in zonings if found for place in found.places}
     for name in names:
-        if name not in known:
+        if name not in known and name not in request.geography.departements:
             problem = Message("the zone {name!r} is unknown", name=name)
             raise InputError(scenario.fault(table, problem, suggest(name, known), name))
-    return {name: own.members(name) for name in names if name in own.places}
+    found = {name: own.members(name) if name in own.places else _inside(request, table, name) for name in names}
+    return {name: zones for name, zones in found.items() if zones}
+
+
+def _inside(request: Request, table: str, name: str) -> tuple[str, ...]:
+    """The study zones of a département. Any other name has none."""
+    geography = request.geography
+    if name not in geography.departements:
+        return ()
+    overlaps = geography.overlaps[: geography.study_zones]
+    inside = np.flatnonzero(overlaps[:, geography.departements.index(name)]).tolist()
+    if astride := [geography.zones[zone] for zone in inside if overlaps[zone].sum() > 1]:
+        problem = Message(
+            "[{table}] names the département {name}, which {zone!r} straddles", table=table, name=name, zone=astride[0]
+        )
+        advice = Message("Name zones or a territory instead, or limit the scenario's `zonings`.")
+        raise InputError(request.scenario.fault(table, problem, advice, name))
+    return tuple(geography.zones[zone] for zone in inside)
 
 
 def _dwellings(request: Request) -> HousingPlan:

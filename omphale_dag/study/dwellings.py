@@ -137,6 +137,13 @@ def _own_keys(zone: str, keys: DwellingKeys, members: Members, fault: Callable[.
     return found
 
 
+def _width(place: str | None, zone: str, members: Members) -> float:
+    """With the same zones, the scenario is still wider than a territory, and a territory than its one zone."""
+    if place is None:
+        return np.inf
+    return 0 if place == zone else len(members[place])
+
+
 def _by_zone(
     zones: tuple[str, ...], keys: DwellingKeys, members: Members, fault: Callable[..., Fault]
 ) -> tuple[tuple[tuple[str, dict[str, Any]], ...], dict[str, list[list[int]]]]:
@@ -147,12 +154,11 @@ def _by_zone(
         given = {key: getattr(keys.zones[place] if place else keys, key) for key, place in sorted(places.items())}
         for share, count in CHANGES.items():
             if count in given and isinstance(given.get(share), dict):
-                width = {key: len(members.get(places[key] or "", zones)) for key in (share, count)}
                 if places[share] == places[count]:
                     problem = Message("`{share}` by year and `{count}` set the same figure", share=share, count=count)
                     advice = Message("Remove one, or give `{share}` one number, for the first year.", share=share)
                     raise InputError(fault(problem, advice, count))
-                if width[share] < width[count]:
+                if _width(places[share], zone, members) < _width(places[count], zone, members):
                     del given[count]
         for key in COUNTS:
             if key in given and (place := places[key]):

@@ -186,6 +186,15 @@ def test_dwellings_go_by_the_stock_unless_the_plan_has_a_key(computed_study):
     assert table.loc[CITY, "total"].tolist() == pytest.approx(list(starts / starts.sum() * zones.total["city"]), abs=1)
 
 
+def test_a_key_moves_nobody_before_the_plan_starts(computed_study):
+    write_programme(computed_study, f"COMMUNE,POIDS\n{CITY[1]},1\n")
+    found = run(computed_study, horizon=2022, base_year=2018, dwellings=SHARES | {"share_by": "plh"})
+    people = by_commune(found)[CITY]
+    share = people[CITY[1]] / people.sum(axis=1)
+    assert share[2018] == pytest.approx(share[2013]) and share[2019] > 1.01 * share[2018]
+    assert found.table("commune_housing").set_index("commune").loc[CITY[0], "total"] == 0
+
+
 def test_a_commune_that_is_given_its_break_even_keeps_its_people(computed_study):
     needs = run(computed_study, horizon=2022, dwellings=SHARES).table("housing_needs")
     needs = needs.query("zone == 'city' and year == 2016").iloc[0]

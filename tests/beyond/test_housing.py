@@ -258,6 +258,22 @@ def test_a_zones_share_comes_before_its_territorys_and_the_scenarios(computed_st
     assert (stock["second_homes"] / stock["dwellings"]).tolist() == pytest.approx([0.01, 0.01, 0.12])
 
 
+def test_the_share_of_a_territory_of_all_zones_comes_before_the_scenarios_count(housed):
+    (housed / "territories/valley.toml").write_text('[territories]\nSCoT = ["city", "suburbs", "coast", "hills"]')
+    found = run(housed, dwellings={"vacant_per_year": 0, "zones": {"SCoT": {"vacancy": {2030: 0.02}}}})
+    assert (wide(found, "dwellings", "vacant") / wide(found, "dwellings")).loc[2030].to_numpy() == pytest.approx(0.02)
+
+
+def test_a_departement_that_a_zone_straddles_is_refused(computed_study):
+    path = computed_study / "zonings/valley.csv"
+    zones = pd.read_csv(path, dtype=str)
+    others = pd.read_csv(computed_study / "data/commune.csv", dtype=str)["ID_COMMUNE"]
+    more = pd.DataFrame({"COMMUNE": others[others.str.startswith("01")], "ZONE": "hills"})
+    pd.concat([zones, more]).to_csv(path, index=False)
+    with pytest.raises(omphale_dag.InputError, match="34, which 'hills' straddles"):
+        run(computed_study, dwellings=SHARES | {"zones": {"34": {"vacancy": 0.1}}})
+
+
 def test_territories_that_cross_are_refused(housed):
     with pytest.raises(omphale_dag.InputError, match="'city' is in both 'urban' and 'sea'"):
         run(housed, dwellings={"zones": {"urban": {"vacancy": 0.1}, "sea": {"vacancy": 0.2}}})

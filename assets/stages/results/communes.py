@@ -180,7 +180,8 @@ def _weights(sharing: Sharing, codes: pd.Index, years: range) -> Iterator[Floats
     """Each year's key. None at all stands for the stock, which moves nobody."""
     started = _by_commune(sharing.starts.load(), ["started"], codes) if sharing.starts else None
     for year in years:
-        yield _by_commune(sharing.weights, ["weight"], codes, year) if started is None else started
+        key = _by_commune(sharing.weights, ["weight"], codes, year) if started is None else started
+        yield key * (year >= sharing.since)
 
 
 def _housing_table(
