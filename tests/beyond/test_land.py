@@ -105,6 +105,20 @@ def test_a_budget_counts_the_whole_period(urban, usual):
     assert (taken <= needed + 1e-4).all()
 
 
+def test_a_budget_that_covers_a_programme_changes_nothing(urban, usual):
+    """The programme takes far more than the trend in its two years, and all the budget's surplus."""
+    plh = UNSIZED | {"years": [2019, 2020], "dwellings_per_year": round(1.5 * built(usual).loc[2019, "city"])}
+    alone = run(urban, plh, **KEYS)
+    both = run(urban, plh, BUDGET | {"hectares": hectares(alone).loc[2016:2020, "city"].sum() + 1}, **KEYS)
+    pd.testing.assert_frame_equal(wide(both, "population"), wide(alone, "population"))
+
+
+def test_a_departement_gives_its_zones_their_rates(urban):
+    found = run(urban, **KEYS | {"land": LAND | {"zones": {"34": {"density": 40}, "city": {"density": 60}}}})
+    per_dwelling = (hectares(found) / built(found)).loc[2017]
+    assert per_dwelling[["city", "coast"]].tolist() == pytest.approx([0.6 / 60, 0.6 / 40])
+
+
 @pytest.mark.parametrize("bound", [{}, {"at_least": True}])
 def test_a_budget_can_be_built_in_full(urban, bound):
     found = run(urban, UNSIZED | {"zone": "Urban area", "hectares": 900} | bound, **KEYS)

@@ -59,7 +59,8 @@ class Search:
         self.steering = Steering(frame, Counter(given.timeline, housing=problem.housing))
         self.agenda: dict[int, list[Constraint]] = {}
         self.without = self.met = self._project()
-        self.constraints = [spread(constraint, self.without.totals) for constraint in self.constraints]
+        needs = self._needs()
+        self.constraints = [spread(constraint, needs) for constraint in self.constraints]
         self.housing = problem.housing
         if self.housing and not all(fills_at_once(constraint.rule) for constraint in self.constraints):
             self.constraints, self.housing = with_uptake(self.constraints, self.housing, self.without.totals)
@@ -78,6 +79,16 @@ class Search:
                 self._refuse_what_is_missed()
         if self.housing:
             refuse_overfilled(self.constraints, self.housing, self.met.totals)
+
+    def _needs(self) -> Totals:
+        """What a bound on land is spread by: the projection under the equalities that start before it ends."""
+        problem = self.problem
+        last = max((one.steps[-1] for one in problem.constraints if one.budget and one.bound), default=0)
+        kept = [at for at, one in enumerate(problem.constraints) if not one.bound and one.steps[0] <= last]
+        if not kept:
+            return self.without.totals
+        equalities = [problem.constraints[at] for at in kept]
+        return Search(replace(problem, constraints=equalities, inherited=problem.inherited[kept])).met.totals
 
     def is_inside(self, constraint: Constraint) -> bool:
         """One that names a reservoir is met by the benchmark alone."""
