@@ -36,6 +36,17 @@ def mistyped_scenario(study):
 
 
 @contextmanager
+def unknown_zone(study):
+    """In a scenario of the cycle 2013 alone."""
+    rule = {"component": "internal_migration", "method": "affine", "scale": 1.2, "destination": "nowhere"}
+    path = write_scenario(study, "typo", rule, horizon=2020, cycles=[2013])
+    try:
+        yield
+    finally:
+        path.unlink()
+
+
+@contextmanager
 def break_three_things(study):
     """Gives the files at fault."""
     with unknown_commune(study), negative_count(study), mistyped_scenario(study):

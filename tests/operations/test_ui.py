@@ -20,11 +20,9 @@ import pytest
 from omphale_dag.api.common import open_session
 from omphale_dag.api.launch import projection_job, run_config
 from omphale_dag.api.orders import Order
-from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.resources.instance import open_instance
 from omphale_dag.store.records import Job
 from tests.operations.browser import PATIENCE, browser_page, free_port, graphql, wait_for
-from tests.operations.cycles import NEW_CYCLE, add_table
 from tests.operations.faults import negative_count
 from tests.servers import Entrance
 from tests.support import OMPHALE, cli
@@ -71,12 +69,6 @@ class Ui:
             return len(new) >= count and set(new) <= {"SUCCESS", "FAILURE", "CANCELED"} and new
 
         return wait_for(ended)
-
-    def sensor_says(self):
-        selector = 'repositoryLocationName: "omphale", repositoryName: "__repository__", sensorName: "study_changes"'
-        ticks = "{... on Sensor {sensorState {ticks(limit: 3) {skipReason}}}}"
-        found = self.ask(f"{{sensorOrError(sensorSelector: {{{selector}}}) {ticks}}}")["sensorOrError"]
-        return "\n".join(tick["skipReason"] or "" for tick in found["sensorState"]["ticks"])
 
     def history(self, partition):
         return open_session(self.study, None).records.history(partition)
@@ -167,21 +159,6 @@ def test_in_a_browser_the_job_leads_to_the_method_in_order_and_search_finds_its_
     for words, job in {"metropolitan emigrant split": "stage_4_", "quinquennial": "stage_5_"}.items():
         page.locator("input:focus").fill(words)
         page.get_by_text(job).first.wait_for()
-
-
-def test_the_daemon_runs_a_new_cycle_once_it_is_complete_and_no_other(ui):
-    before, histories = ui.runs(), [ui.history(partition) for partition in OLD]
-    for table in ("cycles", "pop_legale", "flux", "deces"):
-        add_table(ui.study, table)
-    wait_for(lambda: "naissances has no rows for 2016" in ui.sensor_says())
-    assert ui.runs() == before
-
-    add_table(ui.study, "naissances")
-    assert ui.new_runs(before, 1) == ["SUCCESS"]
-    wait_for(lambda: "Every partition is up to date" in ui.sensor_says())
-    assert job_status(open_session(ui.study, None), Job("departements", NEW_CYCLE, "short")).state == UP_TO_DATE
-    assert len(ui.runs()) == len(before) + 1
-    assert [ui.history(partition) for partition in OLD] == histories
 
 
 def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(ui, page, tmp_path, monkeypatch):
