@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
+_SPLITS = re.compile(r'[,;"\r\n]')
 _KEPT_AS_WRITTEN = re.compile(r"0|[1-9][0-9]{0,10}")  # Excel shows longer numbers with an exponent
 _MONTH = r"(janv|f[eé]vr?|mars|avr|mai|juin|juil|ao[uû]t|sept?|oct|nov|d[eé]c)(ier|il|let|embre|obre)?"
 _CONVERTED = re.compile(rf"(?=.*[0-9])([0-9 .,:/%€()+\-e]|{_MONTH}){{1,40}}|vrai|faux|true|false", re.IGNORECASE)
@@ -35,7 +36,8 @@ class Dialect:
         return "\r\n" if self.french or self.semicolons else "\n"
 
     def header(self, names: list[str]) -> bytes:
-        return (self._separator.join(names) + self._line_end).encode("utf-8-sig" if self.french else "utf-8")
+        cells = (self._quoted(name) if _SPLITS.search(name) else name for name in names)
+        return (self._separator.join(cells) + self._line_end).encode("utf-8-sig" if self.french else "utf-8")
 
     def lines(self, rows: pa.RecordBatch) -> pa.Buffer:
         """A line for each row. There must be at least one."""

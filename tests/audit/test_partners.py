@@ -1,9 +1,13 @@
 """Moves by period, against the table `flows`."""
 
+import io
+
+import pandas as pd
 import pytest
 
 from omphale_dag.api.common import open_session
 from omphale_dag.explore.figures import Reading
+from omphale_dag.explore.sheets import Line, Sheet
 from omphale_dag.results.report import charts
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.partners import partners_by_period
@@ -40,3 +44,11 @@ def test_partners_are_those_of_the_flows_after_the_observed_years(computed_study
     assert table.rows[-1][-1] == say.number(departures.loc[2020:].sum(axis=1).mean())
     assert periods[0][:4] in charts.migration(subject, "city")[0].note
     assert subject.main.exchanges("city").partners["arrivals"][first] == pytest.approx(arrivals[first].iloc[0])
+
+
+@pytest.mark.parametrize(("code", "separator"), [("en", ","), ("fr", ";")])
+def test_a_partner_is_one_column_whatever_its_name(code, separator):
+    names = ['arrivals_Sète, "Thau";=1+1', "arrivals_34"]
+    lines = [Line(name, name, {2020: people}) for people, name in enumerate(names, 7)]
+    saved = pd.read_csv(io.BytesIO(Sheet("arrivals", "", "year", lines).csv(code)), sep=separator)
+    assert saved.to_dict("records") == [{"year": 2020, names[0]: 7, names[1]: 8}]
