@@ -34,4 +34,5 @@ def _sheet(view: View, found: Audit, family: str, sex: int, cells: pd.DataFrame)
 
 
 def audit_sheets(view: View, found: Audit) -> list[Sheet]:
-    return [_sheet(view, found, *key, cells) for key, cells in found.cells.groupby(["family", "sex"], sort=False)]
+    groups = found.cells.groupby(["family", "sex"], sort=False)
+    return [_sheet(view, found, family, sex, cells) for (family, sex), cells in groups]

@@ -191,7 +191,8 @@ def _differing(cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, Counts,
     """Each band whose interval leaves out France: its family, its cells, their sum, and France's value."""
     cells = cells[cells["family"].isin(RANKED)]
     for (family, _), band in cells.groupby(["family", np.searchsorted(BANDS, cells["age"], side="right")]):
-        own = Counts(*(band[name].to_numpy() for name in ("events", "exposure", "sex", "age")), family == "emigration")
+        events, exposure, sexes, ages = (band[name].to_numpy() for name in ("events", "exposure", "sex", "age"))
+        own = Counts(events, exposure, sexes, ages, sampled=family == "emigration")
         if (total := own.summed()).exposure > 0:
             france = float(np.average(band["france"], weights=own.exposure))
             low, high = total.interval(SURE)
