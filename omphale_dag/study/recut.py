@@ -10,6 +10,7 @@ from omphale_dag.model.arrays import Bools
 from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.scenarios import Scenario
 from omphale_dag.study.study import Study, remembered
+from omphale_dag.study.territories import Territories
 
 RECUT = "|recut"  # the zoning's name. No file's name may hold a bar
 Labels = NDArray[np.object_]  # each commune's zone
@@ -31,16 +32,40 @@ def geography_of(base: Geography, labels: Labels, projected: Bools) -> Geography
     return Geography(base.communes, base.departements, zones, len(own), base.departement_of, zone_of)
 
 
-class RecutStudy(Study):
-    """Every scenario applies to the zoning `RECUT`, and is `fitted` to its benchmark or not."""
+def lost_zones(base: Geography, cut: Geography) -> set[str]:
+    """The names that do not stand for the same communes in both."""
+    before, after = zone_labels(base), zone_labels(cut)
+    changed = before != after
+    return {*before[changed], *after[changed]}
 
-    def __init__(self, root: Path, geography: Geography, fitted: bool) -> None:
+
+class RecutStudy(Study):
+    """Every scenario applies to the zoning `RECUT`, and is `fitted` to its benchmark or not.
+
+    `RECUT` has those territories of `zoning` whose zones it leaves as they are.
+    """
+
+    def __init__(self, root: Path, zoning: str, geography: Geography, fitted: bool) -> None:
         super().__init__(root)
+        self._zoning = zoning
         self._geography = geography
         self._fitted = fitted
 
     def geography(self, zoning: str) -> Geography:
         return self._geography if zoning == RECUT else super().geography(zoning)
+
+    def territories(self, zoning: str) -> Territories:
+        found = super().territories(zoning)
+        return replace(found, groups=self._kept_territories()) if zoning == RECUT else found
+
+    def known_territories(self, zoning: str) -> dict[str, tuple[str, ...]]:
+        return super().known_territories(zoning) | (self._kept_territories() if zoning == RECUT else {})
+
+    @remembered
+    def _kept_territories(self) -> dict[str, tuple[str, ...]]:
+        cut = self._geography
+        kept = set(cut.zones[: cut.study_zones]) - lost_zones(self.geography(self._zoning), cut)
+        return {name: zones for name, zones in self.territories(self._zoning).groups.items() if kept.issuperset(zones)}
 
     def scenario_zonings(self, name: str) -> list[str]:
         zonings = super().scenario_zonings(name)

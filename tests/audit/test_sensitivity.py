@@ -57,3 +57,30 @@ def test_a_cut_that_would_lose_a_rule_is_left_out(study):
     assert "The cut whole / zoning is left out: the scenario names city" in done.err
     assert "Under these 8 projections" in done.out
     assert "whole" not in done.out
+
+
+@pytest.mark.slow
+def test_a_rule_on_a_territory_follows_its_zones(study):
+    rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.5, "target_year": 2015}
+    found = []
+    for name, zone in (("by_name", "urban"), ("by_zones", URBAN)):
+        write_scenario(study, name, rule | {"zone": zone}, extends="short", horizon=2016)
+        found.append(omphale_dag.sensitivity(study, zoning="valley", zone="urban", scenario=name))
+    assert len(found[0]) == 8
+    assert found[0]["population"].tolist() == pytest.approx(found[1]["population"].tolist())
+
+
+@pytest.mark.slow
+def test_a_programme_keeps_the_vacancy_of_its_territory(study):
+    """A cut that merges the suburbs undoes the territory, so it is left out."""
+    rule = {"component": "internal_migration", "method": "programme", "zone": "city"}
+    rule |= {"dwellings_per_year": 900, "years": [2013, 2015]}
+    rates = {"vacancy": 0.07, "second_homes": 0.05}
+    found = []
+    for name, place in (("by_name", "urban"), ("by_zone", "city")):
+        dwellings = rates | {"zones": {place: {"vacancy": 0.3}}}
+        write_scenario(study, name, rule, extends="short", horizon=2016, dwellings=dwellings)
+        table = omphale_dag.sensitivity(study, zoning="valley", zone="city", scenario=name)
+        found.append(table.set_index(["around", "fitted"])["population"])
+    assert found[0]["zoning", False] == pytest.approx(found[1]["zoning", False])
+    assert found[0].tolist() == pytest.approx(found[1][found[0].index].tolist())

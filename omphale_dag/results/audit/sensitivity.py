@@ -17,7 +17,7 @@ from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.geography import OVERSEAS_PREFIX, Geography
 from omphale_dag.study.keys import positions
-from omphale_dag.study.recut import RECUT, RecutStudy, geography_of, zone_labels
+from omphale_dag.study.recut import RECUT, RecutStudy, geography_of, lost_zones, zone_labels
 
 APART = 20  # the communes that `finer` makes zones of
 CAUSES = ("births", "deaths", "arrivals", "departures", "fit", "other")
@@ -65,11 +65,14 @@ def cuts(session: MemorySession, job: Job, members: Sequence[str]) -> Iterator[C
 
 
 def _refuse_lost_zones(session: MemorySession, job: Job, cut: Geography) -> None:
-    """A rule would pass over a zone that is gone, or act on other communes."""
+    """A rule would pass over a zone that is gone, or act on other communes. So would a programme's own rates."""
     context = session.context(job)
     named = {name for rule in context.plan.written for name in rule.zone_names} - set(cut.departements)
-    before, after = zone_labels(context.geography), zone_labels(cut)
-    if lost := sorted(name for name in named if ((before == name) != (after == name)).any()):
+    if context.plan.steering.builds:
+        keys, territories = context.scenario.keys, session.study.territories(job.zoning)
+        places = [*(keys.dwellings.zones if keys.dwellings else ()), *(keys.land.zones if keys.land else ())]
+        named.update(zone for place in places for zone in territories.members(place))
+    if lost := sorted(named & lost_zones(context.geography, cut)):
         raise InputError(Fault(Message("the scenario names {zones}, which it would merge or cut", zones=listed(lost))))
 
 
@@ -91,7 +94,7 @@ def _accounts(session: MemorySession, job: Job, zones: list[int], steps: int) ->
 
 def _projected(session: MemorySession, job: Job, cut: Cut, fitted: bool, steps: int) -> dict[str, float]:
     _refuse_lost_zones(session, job, cut.geography)
-    study = RecutStudy(session.study.folder.root, cut.geography, fitted)
+    study = RecutStudy(session.study.folder.root, job.zoning, cut.geography, fitted)
     recut = MemorySession(session.graph, study, session.disk.home)
     recut.catalogue = session.catalogue
     return _accounts(recut, Job(RECUT, job.cycle, job.scenario), cut.zones, steps)
