@@ -12,7 +12,7 @@ import pandas as pd
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, ratio
-from omphale_dag.model.observed.rebase import AgeGroups, with_groups
+from omphale_dag.model.observed.rebase import RECENT_YEARS, AgeGroups, with_groups
 from omphale_dag.model.observed.record import COMPARABLE
 from omphale_dag.model.results.backtest import (
     cohort_ratios,
@@ -246,6 +246,19 @@ def _summary(zones: pd.DataFrame, pyramids: dict[str, Floats], observed: Observe
     return pd.DataFrame(rows)
 
 
+def _by_zone(grid: Grid, names: list[str]) -> Floats:
+    return np.asarray(grid.select(zone=names).array.reshape(len(names), -1).sum(axis=1))
+
+
+def _known_births(session: Session, job: Job, start: int, names: list[str], places: Places) -> Floats:
+    """The last that the projection knows: the cycle's mean, or those registered in the years before `start`."""
+    context = session.context(job)
+    years = [year for year in context.catalogue.years(layouts.BIRTHS) if year < start][-RECENT_YEARS:]
+    if context.uses_flows and max(years, default=job.cycle) <= session.study.cycle(job.cycle).window[-1]:
+        return _by_zone(session.table(job, "mean_births"), names)
+    return places.totals(context.catalogue.rows(layouts.BIRTHS, years, "").load(), "count", whole=False)
+
+
 def _other_measures(session: Session, job: Job, start: int, zones: pd.DataFrame, places: Places) -> pd.DataFrame:
     """Rows of the summary for births and households, if the study has counted them in the year of `zones`.
 
@@ -257,11 +270,11 @@ def _other_measures(session: Session, job: Job, start: int, zones: pd.DataFrame,
         grid = session.table(job, name) if catalogue.has(layout, [year]) else None
         if grid is None or year not in grid.axes["year"]:
             continue
-        first = session.table(job, "mean_births") if name == "births" else grid.select(year=[start])
-        before, projected = (
-            one.select(zone=names).array.reshape(len(names), -1).sum(axis=1)
-            for one in (first, grid.select(year=[year]))
-        )
+        projected = _by_zone(grid.select(year=[year]), names)
+        if name == "births":
+            before = _known_births(session, job, start, names, places)
+        else:
+            before = _by_zone(grid.select(year=[start]), names)
         counted = places.totals(catalogue.rows(layout, [year], "").load(), column, whole=name == "households")
         rivals = {CONSTANT_SHARE: before, DAMPED_TREND: before * growth} if len(names) > 1 else {}
         kept = ~zones["zone"].isin(session.study.territories(job.zoning).filler)

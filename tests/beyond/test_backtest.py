@@ -223,3 +223,13 @@ def test_cohort_ratios_worked_by_hand():
     start = np.full((1, 100), 120.0)
     assert cohort_ratios(start / 1.2, start, 5, 10)[0, [10, 50]] == pytest.approx(120 * 1.2**2)
     assert cohort_ratios(start / 1.2, start, 5, 2)[0, [0, 50]] == pytest.approx(120 * (1 + 0.2 * 2 / 5))
+
+
+def test_the_net_migration_model_is_tested_on_births_too(computed_study):
+    (computed_study / "seen.csv").write_text("ZONE,ANNEE,POPULATION\ncity,2015,200000\nhills,2015,250000\n")
+    write_scenario(computed_study, "net", model="net_migration", net_migration={"start": 2008}, horizon=2018)
+    with pytest.warns(omphale_dag.StudyWarning):
+        found = omphale_dag.backtest(
+            computed_study, computed_study / "seen.csv", summary=True, zoning="valley", cycle=2013, scenario="net"
+        )
+    assert found.set_index(["method", "group"]).loc[("constant_share", "births"), "median_ape"] < 10
