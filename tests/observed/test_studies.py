@@ -374,3 +374,38 @@ def test_households_are_those_last_counted_and_a_size_that_is_asked_for_is_still
     sized = city({"component": "headship", "method": "household_size", "zone": "city", "size": 2, "target_year": 2025})
     assert sized.loc[2016, "households"] == pytest.approx(1.04 * plain.loc[2016, "households"])
     assert sized.loc[2025, "household_size"] == pytest.approx(2)
+
+
+def test_a_gap_in_counted_ages_builds_up_along_its_cohorts(edited):
+    def born_around_1994():
+        people = what_if(edited, rebase=True).table("population").query("zone == 'city' and 1990 <= year - age <= 1998")
+        return people.groupby("year")["population"].sum()
+
+    plain = born_around_1994()
+    write_ages(edited, 2016, [0, 15, 30, 65], ["AGE"], young=1.3)
+    gaps = np.log(born_around_1994() / plain)
+    assert gaps[2016] > 0.1
+    assert_allclose(gaps.loc[2014:2015] / gaps[2016], [1 / 3, 2 / 3], atol=0.05)
+
+
+def test_an_earlier_pyramid_of_the_study_zones_alone_gives_much_the_same_ages(edited):
+    def young(kept):
+        write_ages(edited, 2003, list(range(0, 100, 5)), ["SEXE", "AGE"], kept=kept)
+        people = what_if(edited, cycle=2008, anchor=True).table("population").query("year == 2023 and 20 <= age < 30")
+        return people.groupby("zone")["population"].sum()
+
+    assert_allclose(young("COMMUNE.str.startswith('34')"), young("AGE >= 0"), rtol=0.025)
+
+
+def test_the_rivals_know_the_births_that_rebase_knows(edited):
+    """From 2016, the city's births are 0.7 times those of 2015."""
+    births = pd.concat(map(read, edited.glob("data/naissances*.csv"))).query("ANNEE == 2015")
+    births["NAISSANCES"] *= np.where(births["COMMUNE"].isin(CITY), 0.7, 1)
+    later = pd.concat(births.assign(ANNEE=year) for year in range(2016, 2024))
+    later.to_csv(edited / "data/naissances_later.csv", index=False)
+    (edited / "seen.csv").write_text("ZONE,ANNEE,POPULATION\ncity,2023,200000\nhills,2023,250000\n")
+    write_scenario(edited, "x", extends="trend", horizon=2023, rebase=True)
+    found = omphale_dag.backtest(edited, edited / "seen.csv", summary=True, zoning="valley", cycle=2013, scenario="x")
+    row = found.set_index(["method", "group"]).loc[("constant_share", "births")]
+    assert row["mean_ape"] == pytest.approx(abs(row["mean_error"]))  # every zone errs alike
+    assert row["mean_ape"] == pytest.approx(row["median_ape"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omphale_dag.model.arrays import AGES, Floats, grow_older, ratio
+from omphale_dag.model.arrays import AGES, Floats, grow_older, ratio, ratio_or_one
 from omphale_dag.model.observed.anchor import BY_AGE, LARGEST_PULL, Repeated, weighted_growth
 from omphale_dag.model.observed.record import COMPARABLE, Record, faded
 from omphale_dag.model.projection.steps import Step
@@ -96,12 +96,13 @@ def _aim(repeated: Repeated, record: Record, earlier: Earlier | None, steps: int
     known = ~np.isnan(totals)
     totals = np.where(known, totals * ratio(cohorts[known].sum(), totals[known].sum()), cohorts.sum(axis=1))
     if earlier:
-        before = _bands(earlier.people)
-        same = (np.abs(before.sum(axis=1) / size - 1) < SAME_PLACE)[:, None]
-        carried = np.where(same, _bands(repeated.after(steps, earlier.people).population), usual)
-        missed = usual / _raked(carried, size, usual.sum(axis=0))
-        cohorts = cohorts * np.where(FIRST_AGES >= FIRST_JUDGED, missed, 1)
-        before = _raked(np.where(same, before, usual), size, usual.sum(axis=0))
+        same = np.abs(_bands(earlier.people).sum(axis=1) / size - 1) < SAME_PLACE
+        # The others must still send migrants, and count in the whole: they are taken to have changed as these did.
+        change = ratio_or_one(earlier.people[same].sum(axis=0), census[same].sum(axis=0))
+        people = np.where(same[:, None, None], earlier.people, census * change)
+        missed = usual / _raked(_bands(repeated.after(steps, people).population), size, usual.sum(axis=0))
+        cohorts = cohorts * np.where(same[:, None] & (FIRST_AGES >= FIRST_JUDGED), missed, 1)
+        before = _raked(_bands(people), size, usual.sum(axis=0))
         usual = usual * np.sqrt(_broad(before) / _broad(usual))
     weight = structure_weight(size)[:, None]
     mean = _raked(usual, totals, everyone) ** weight * _raked(cohorts, totals, everyone) ** (1 - weight)

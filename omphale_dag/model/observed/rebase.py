@@ -6,11 +6,12 @@ in one département.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from omphale_dag.model.arrays import AGES, MOTHERS, WOMEN, Floats, Ints, grow_older, ratio, ratio_or_one
-from omphale_dag.model.engine import Inputs, project
+from omphale_dag.model.engine import Inputs, Projection, project
 from omphale_dag.model.observed.record import interpolated
 from omphale_dag.model.projection.births import by_sex
 from omphale_dag.model.projection.calibration import Pyramid
@@ -20,6 +21,7 @@ from omphale_dag.model.quotients.shrinkage import sum_rows
 
 MOST_ROUNDS, PRECISION = 200, 1e-13
 LARGEST_TILT = 1.25  # beyond it, a gap is shared by all ages alike
+LARGEST_SPREAD = 2.0  # beyond it, a gap in a count's ages is left to its own year
 TRACE = 1e-12  # of the mean zone, in every cell, so that an empty one can be fitted
 BIRTHS_FADE = 0.9  # a year, for the gap between observed births and those of the scenario, or of its pyramid
 RECENT_YEARS = 3  # of registered births, which give a zone's level of fertility
@@ -144,10 +146,32 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None, *by_a
     Where only départements are observed, their zones grow by the yearly `trend` if it is not NaN, or as projected.
     Cohorts are carried under the factors `by_age`.
     """
-    timeline, pieces, drivers = replace(given.timeline, horizon=seen.last), seen.pieces, given.drivers
-    first = Inputs(given.start, drivers.first_steps(len(timeline.step_starts)), timeline)
+    timeline = replace(given.timeline, horizon=seen.last)
+    first = Inputs(given.start, given.drivers.first_steps(len(timeline.step_starts)), timeline)
     alone = project(first)
     plain = project(first, lambda *_: by_age) if by_age else alone
+    whole = replace(first, drivers=given.drivers)  # the quotients of every year are returned
+    found, gaps = _carried(whole, plain, seen, trend, {})
+    if drifts := _drifts(gaps, timeline.start):
+        found, _ = _carried(whole, plain, seen, trend, drifts)
+    return replace(found, projected=alone.uncalibrated.sum(axis=(2, 3)))
+
+
+def _drifts(gaps: Mapping[int, Floats], cycle: int) -> dict[int, Floats]:
+    """By year, the (zone, sex, age) factors that spread each cohort's gap over the years since the count before."""
+    drifts = {}
+    for before, counted in pairwise([cycle, *sorted(gaps)]):
+        yearly = gaps[counted].clip(1 / LARGEST_SPREAD, LARGEST_SPREAD) ** (1 / (counted - before))
+        for year in range(before + 1, counted):
+            drifts[year] = yearly[..., np.minimum(AGES + counted - year, AGES[-1])]
+    return drifts
+
+
+def _carried(
+    given: Inputs, plain: Projection, seen: Observations, trend: Floats | None, drifts: Mapping[int, Floats]
+) -> tuple[Rebased, dict[int, Floats]]:
+    """Also gives, for each year whose ages were counted by commune, their ratio to those that were carried."""
+    timeline, pieces, drivers = given.timeline, seen.pieces, given.drivers
     projected, step = plain.uncalibrated, timeline.step
     whole, shares = _known_totals(seen, timeline.years)
     moving = grow_older((plain.steps.arrivals + plain.steps.departures)[0, : len(given.start)].sum(axis=0), step)
@@ -157,6 +181,7 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None, *by_a
     people, totals = projected.copy(), seen.totals[timeline.start]
     mortality, fertility = drivers.mortality.copy(), drivers.fertility.copy()
     expected, level = {}, np.ones(len(given.start))
+    gaps = {}
     for i, year in enumerate(timeline.years[:-1].tolist()):
         gap = ratio_or_one(people[i], projected[i])
         births, planned = ((them[i][:, WOMEN, MOTHERS] * fertility[i]).sum(axis=-1) for them in (people, projected))
@@ -179,14 +204,17 @@ def rebase(given: Inputs, seen: Observations, trend: Floats | None = None, *by_a
             grown = totals * growth[pieces.zone]
             share = ratio(grown, pieces.by_departement(grown)[pieces.departement])
             totals = np.where(np.isnan(shares[i + 1]), share, shares[i + 1]) * whole[i + 1][pieces.departement]
+            seed *= drifts.get(year + 1, 1)
             # A gap in a zone's total is most likely made of migrants, so it goes to the ages that move.
             tilt = ratio(pieces.by_zone(totals), seed.sum(axis=(1, 2))).clip(1 / LARGEST_TILT, LARGEST_TILT)
             seed = (seed * tilt[:, None, None] ** mobility + TRACE * projected[i + 1].mean(axis=0))[pieces.zone]
             seed = pieces.by_zone(fitted(seed, totals, pieces.departement, seen.ages.get(year + 1)))
             if year + 1 in seen.zone_ages:
-                seed = _with_counted_ages(seed, seen.zone_ages[year + 1])
+                counted = _with_counted_ages(seed, seen.zone_ages[year + 1])
+                gaps[year + 1] = ratio_or_one(counted, seed)
+                seed = counted
         people[i + 1] = seed
-    return Rebased(people, alone.uncalibrated.sum(axis=(2, 3)), mortality, fertility, level)
+    return Rebased(people, projected.sum(axis=(2, 3)), mortality, fertility, level), gaps
 
 
 def _top_gap(gap: Floats, people: Floats) -> Floats:
