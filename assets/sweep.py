@@ -72,7 +72,8 @@ def sweep(
         running = partition_key(partition) in busy
         red = not running and bool(finding.due or finding.may_run) and shown.is_red(finding, stage)
         if red and not finding.due:
-            finding = replace(finding, due=[MENDED])
+            # It is a new attempt: runs that were given up may have been followed by one that this instance never saw.
+            finding = replace(finding, due=[MENDED], attempt=f"{finding.attempt}-mended")
         if finding.due and (obstacle := RUNNING if running else _given_up(instance, scope, job_name, finding)):
             reasons.append(obstacle)
             finding = replace(finding, due=[])

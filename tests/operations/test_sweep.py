@@ -196,6 +196,21 @@ def test_a_cancelled_run_is_not_repeated(tick, small, instance):
     assert "cancelled" in found.message
 
 
+def test_a_cancelled_partition_turns_green_after_a_run_in_another_instance(tick, small, instance):
+    tick()
+    add_scenario(small)
+    add_run(instance, tick().requests[0], STATUS.CANCELED)
+    (behind,) = tick().requests
+    tags = {**behind.tags, **PLAIN.tags, PARTITION_TAG: ONE}
+    failed = dg.DagsterRun("project", str(uuid.uuid4()), tags=tags, status=STATUS.FAILURE)
+    instance.add_run(failed._replace(step_keys_to_execute=["published"]))
+    compute(small, "valley", 2008)
+    found = tick()
+    assert keys(found) == [ONE]
+    add_run(instance, found.requests[0], STATUS.CANCELED)
+    assert keys(tick()) == []
+
+
 def test_the_partition_of_a_killed_run_is_requested_again(tick, small, instance, monkeypatch):
     add_scenario(small)
     run = add_run(instance, tick().requests[0], STATUS.STARTED)
