@@ -5,6 +5,7 @@ import gc
 import os
 import pkgutil
 import re
+import unicodedata
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
@@ -37,6 +38,13 @@ def projection_definitions(
     )
 
 
+def _default_name(folder: Path) -> str:
+    """Dagster makes identifiers of it, which must start with a letter."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", folder.name) if not unicodedata.combining(c))
+    name = re.sub(r"\W", "_", letters, flags=re.ASCII)
+    return name if name[:1].isalpha() else f"study_{name}"
+
+
 def build_definitions(
     study: str | Path,
     *,
@@ -50,10 +58,11 @@ def build_definitions(
     Results are stored in `home`, or else in the study. The study is not read here, so the graph loads without one.
     """
     folder = Path(study).expanduser().resolve()
-    name = re.sub(r"\W", "_", folder.name, flags=re.ASCII) if name is None else name
-    if not re.fullmatch(r"\w*", name, re.ASCII):
+    name = _default_name(folder) if name is None else name
+    if name and not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         problem = Message("Dagster cannot take {name!r} as a study's name", name=name)
-        raise InputError(Fault(problem, Message("Use only letters with no accent, digits and underscores.")))
+        advice = Message("Start with a letter, and use only letters with no accent, digits and underscores.")
+        raise InputError(Fault(problem, advice))
     scope = Scope(name, (owners,) if isinstance(owners, str) else tuple(owners))
     store = Path(home).expanduser().resolve() if home else folder / ".omphale"  # never OMPHALE_HOME: it is one study's
     modules = (import_module(f"{extras.__name__}.{found.name}") for found in pkgutil.iter_modules(extras.__path__))

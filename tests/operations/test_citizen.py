@@ -209,21 +209,23 @@ def test_with_plain_names_too_it_leaves_other_runs_and_partitions_alone(small, m
 @pytest.mark.slow
 def test_named_studies_share_no_name_and_set_nothing_for_the_others(tmp_path, monkeypatch):
     monkeypatch.setenv("OMPHALE_HOME", str(tmp_path / "another study's"))
-    first = omphale_dag.build_definitions(tmp_path / "Côte d-Or", owners="team:planning")
+    first = omphale_dag.build_definitions(tmp_path / "Île-de-France", owners="team:planning")
     second = omphale_dag.build_definitions(tmp_path / "b", name="south", home=tmp_path / "store")
     merged = dg.Definitions.merge(first, second, neighbour.defs)
     dg.Definitions.validate_loadable(merged)
-    homes = {key: resource.home for key, resource in merged.resources.items()}
-    assert homes == {"C_te_d_Or_study": str(tmp_path / "Côte d-Or/.omphale"), "south_study": str(tmp_path / "store")}
+    homes = {key: Path(resource.home) for key, resource in merged.resources.items()}
+    assert homes == {"Ile_de_France_study": tmp_path / "Île-de-France/.omphale", "south_study": tmp_path / "store"}
     assert all(each.name.startswith("south_") for each in (*second.jobs, *second.sensors, *second.schedules))
     specs = {spec.key.path[-1]: spec for spec in first.resolve_all_asset_specs()}
     assert all(spec.kinds and list(spec.owners) == ["team:planning"] for spec in specs.values())
     lineage = specs["mortality_quotients"].metadata["dagster/column_lineage"].deps_by_column
-    read = dg.TableColumnDep(dg.AssetKey(["C_te_d_Or", "mean_deaths"]), "mean_deaths.deaths")
+    read = dg.TableColumnDep(dg.AssetKey(["Ile_de_France", "mean_deaths"]), "mean_deaths.deaths")
     assert read in lineage["mortality_quotients.quotient"]
     assert read not in lineage["mortality_quotients.age"]
-    with pytest.raises(omphale_dag.InputError, match="letters with no accent"):
-        omphale_dag.build_definitions(tmp_path, name="a study")
+    assert list(omphale_dag.build_definitions(tmp_path / "2026").resources) == ["study_2026_study"]
+    for name in ("a study", "2026", "_north"):
+        with pytest.raises(omphale_dag.InputError, match="letters with no accent"):
+            omphale_dag.build_definitions(tmp_path, name=name)
 
 
 @pytest.mark.slow
