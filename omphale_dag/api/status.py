@@ -60,7 +60,12 @@ def health(
     session = open_session(study, home)
     found = [job_status(session, job) for job in Selection.of(zoning, cycle, scenario).jobs(session.study)]
     behind = [status for status in found if status.state != UP_TO_DATE]
-    faults = list(dict.fromkeys(str(fault) for status in behind for fault in job_faults(session, status.job)))
+    gathered = Faults()
+    for each in behind:
+        gathered.add(*job_faults(session, each.job))
+    for name in dict.fromkeys(status.job.zoning for status in found):
+        gathered.attempt(session.study.territories, name)  # no result rests on them, but exports and reports do
+    faults = list(dict.fromkeys(map(str, gathered.found)))
     states = {status.state for status in behind}
     worst = FAULTY if faults else next((state for state in (FAILED, STALE, NEVER_RUN) if state in states), UP_TO_DATE)
     return {"state": worst, "faults": faults, **vital_signs(session), "jobs": _table(found)}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from omphale_dag.pipeline.session import Session
+from omphale_dag.store.disk import FORMAT_FILE
 
 HEARTBEAT = "heartbeat"
 KINDS = {"artefacts": "tables", "dagster": "dagster", "reports": "reports"}  # by folder. All else is records
@@ -14,7 +15,8 @@ KINDS = {"artefacts": "tables", "dagster": "dagster", "reports": "reports"}  # b
 def beat(home: Path) -> None:
     """Note that a daemon has just looked at the study. A store that cannot be written to has no heartbeat."""
     with suppress(OSError):
-        (home / HEARTBEAT).touch()
+        if (home / FORMAT_FILE).exists():  # a folder that is not empty would never become a store
+            (home / HEARTBEAT).touch()
 
 
 def _disk_in_use(home: Path) -> dict[str, int]:

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from omphale_dag.pipeline.service import beat
+from omphale_dag.store.disk import Disk
 from tests.operations.faults import add_death, negative_count
 from tests.support import ROOT, cli, need, write_scenario
 
@@ -38,6 +39,21 @@ def test_the_check_gives_the_worst_state_and_the_stores_vital_signs(small):
     code, found = checked(small)
     assert (code, found["state"]) == (1, "stale")
     assert cli("status", small, "--zoning", "valley", "--cycle", 2013).code == 0
+
+
+def test_a_fault_in_the_territories_fails_the_check(small):
+    (small / "territories").mkdir(exist_ok=True)
+    (small / "territories/valley.toml").write_text("north =")
+    code, found = checked(small)
+    assert (code, found["state"]) == (2, "faulty")
+    assert found["faults"][0].startswith("territories/valley.toml")
+
+
+def test_a_heartbeat_does_not_keep_an_empty_folder_from_becoming_the_store(tmp_path):
+    beat(tmp_path)
+    Disk(tmp_path, writable=True)
+    beat(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["format.json", "heartbeat"]
 
 
 @pytest.mark.slow
