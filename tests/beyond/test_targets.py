@@ -143,7 +143,7 @@ def test_dwellings_follow_from_households_and_the_rates_given(computed_study, tm
         ([], {"dwellings": {"vacancy": 7, "second_homes": 0}}, "less than 1"),
         ([], {"dwellings": {"vacancy": 0.6, "second_homes": 0.4}}, "no main home"),
         ([], {"dwellings": {"vacancy": 0, "second_homes": 0, "zones": {"cost": {}}}}, "Did you mean 'coast'"),
-        ([], {"dwellings": {"zones": {"coast": {"vacant": 0.1}}}}, "Did you mean 'vacancy'"),
+        ([], {"dwellings": {"zones": {"coast": {"vacancies": 0.1}}}}, "Did you mean 'vacancy'"),
     ],
 )
 def test_faults_are_found_by_check(computed_study, rules, keys, words):

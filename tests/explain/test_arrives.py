@@ -13,7 +13,7 @@ from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
 from tests.explain.conftest import PERIODS
 from tests.explain.support import ask, assert_sound
-from tests.support import compute
+from tests.support import as_insee, compute
 
 EXPORTED = {
     "mortality": ("mortality_quotients", "projected_mortality"),
@@ -136,6 +136,11 @@ def test_the_net_migration_model_arrives_at_the_exported_value(rough, quotient, 
     assert explained(session, job, quotient, **cell).value == exported(session, job, name, **cell)
 
 
+@pytest.fixture(scope="module")
+def reference(shared, tmp_path_factory):
+    return as_insee(shared / "reference", tmp_path_factory.mktemp("explained") / "reference")
+
+
 @pytest.mark.parametrize(
     ("folder", "name", "quotient"),
     [
@@ -146,13 +151,13 @@ def test_the_net_migration_model_arrives_at_the_exported_value(rough, quotient, 
     ],
 )
 @pytest.mark.slow
-def test_trees_arrive_at_the_results_of_insees_engine(shared, tmp_path_factory, folder, name, quotient):
-    study, home = shared / "reference", tmp_path_factory.getbasetemp() / "explained-reference"
+def test_trees_arrive_at_the_results_of_insees_engine(shared, reference, tmp_path_factory, folder, name, quotient):
+    home = tmp_path_factory.getbasetemp() / "explained-reference"
     zoning, cycle, *scenario = folder.split("__")
-    compute(study, zoning, int(cycle), "local", home)
-    path = next((study / "expected" / folder).glob(f"{name}.csv*"))
+    compute(reference, zoning, int(cycle), "local", home)
+    path = next((shared / "reference/expected" / folder).glob(f"{name}.csv*"))
     rows = pd.read_csv(path, dtype=dict.fromkeys(("zone", "origin", "destination"), str))
     for row in rows.rename(columns={"origin": "zone"}).sample(15, random_state=1).to_dict("records"):
         expected = row.pop(rows.columns[-1])
-        tree = explained(session_of(study, home), Job(zoning, int(cycle), *scenario), quotient, **row)
+        tree = explained(session_of(reference, home), Job(zoning, int(cycle), *scenario), quotient, **row)
         assert tree.value == pytest.approx(expected, rel=1e-8, abs=1e-9)

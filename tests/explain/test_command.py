@@ -12,13 +12,17 @@ from omphale_dag.results.explain.families import find_family
 from omphale_dag.store.records import Job
 from tests.support import cli
 
-PLACE = ["--zoning", "valley", "--cycle", "2008", "--zone", "city"]
+PLACE = {"--zoning": "valley", "--cycle": "2008", "--zone": "city"}
 ASKED = {"zoning": "valley", "cycle": 2008, "zone": "city", "sex": 2, "age": 40}
+
+
+def place(but=()):
+    return [word for option, value in PLACE.items() if option not in but for word in (option, value)]
 
 
 def explain(study, words):
     quotient, *options = words.split()
-    return cli("explain", study, quotient, *PLACE, *options)
+    return cli("explain", study, quotient, *place(but=options), *options)
 
 
 def test_json_holds_the_value_its_terms_its_sources_and_its_run(computed_template):

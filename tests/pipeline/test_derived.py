@@ -74,7 +74,7 @@ def test_status_and_a_second_run_call_no_stage(lean, monkeypatch):
 
 
 def test_a_derived_table_that_comes_out_the_same_recomputes_nothing_after_it(lean):
-    held = {"component": "emigrants", "method": "hold", "years": [2030, 2030], "zone": "34"}
+    held = {"component": "emigrants", "method": "hold", "years": [2030, 2030], "zone": "34", "after": "revert"}
     write_scenario(lean, "same", held, extends="central")
     computed = {entry.partition(":")[0].removeprefix("benchmark_") for entry in run(lean, "same").computed}
     assert computed == {"scenario_rules", "foreign_exchanges"}
