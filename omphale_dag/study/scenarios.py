@@ -34,6 +34,7 @@ COUNTS = (
     "population",
     "households",
     "total",
+    "hectares",
 )
 ZONE_KEYS = ("zone", "destination", "from_zone")
 
@@ -191,7 +192,7 @@ def _check_limits(content: dict[str, Any], file: str) -> None:
 
 
 def _counts(value: Any, counted: bool = False) -> Iterator[Any]:
-    """The values that stand for people or dwellings."""
+    """The values that stand for people, dwellings or a budget of land."""
     if isinstance(value, dict):
         abroad = value.get("component") == "foreign_balance"
         for key, item in value.items():

@@ -126,6 +126,15 @@ def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
     assert "flux_2008" not in inputs
 
 
+def test_the_summary_says_when_hypotheses_run_out(computed_study):
+    def summary(name):
+        return "".join(map(words, describe(subject(computed_study, name)).sections[:2]))
+
+    write_scenario(computed_study, "far", extends="central", horizon=2070)
+    assert "Some hypotheses end in 2053" in summary("far")
+    assert "Some hypotheses end" not in summary("central")
+
+
 def test_a_users_study_is_not_called_made_up(study):
     communes = study / "data" / "commune.csv"
     communes.write_text(communes.read_text().replace("Made-up commune", "Town"))

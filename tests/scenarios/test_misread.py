@@ -27,6 +27,7 @@ def scenario(study, text):
         PROGRAMME + "dwellings_per_year = 1.400",
         PROGRAMME + "dwellings_per_year = {2015 = 900, 2018 = 1.400}",
         ABROAD + "gain = 1.400",
+        PROGRAMME + "years = [2015, 2019]\nhectares = 1.400\n[land]\ndensity = 20",
         "[dwellings.zones.city]\nbacklog = 1.400",
         "[dwellings.zones.city]\nvacant_per_year = 1.400",
         "[dwellings.zones.city]\nsecond_homes_per_year = {2015 = 1.400}",

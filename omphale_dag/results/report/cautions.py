@@ -17,12 +17,25 @@ from omphale_dag.results.tables import read_result
 MOST_NAMED = 60
 
 
+def _first_to_run_out(subject: Subject) -> int | None:
+    """The last year of the main scenario's shortest hypothesis, if its rule goes on without it."""
+    last_step = subject.main.horizon - subject.main.context.timeline.step
+    ends = [
+        rule.hypothesis.last_year
+        for rule in subject.main.context.plan.rules
+        if rule.hypothesis and (rule.years is None or rule.hypothesis.last_year < rule.years[1])
+    ]
+    return min((year for year in ends if year < last_step), default=None)
+
+
 def warnings(subject: Subject) -> list[Block]:
     """For the opening pages."""
     say, texts = subject.say, [subject.say("text.limits")]
     if filler := sorted(subject.territories.filler - subject.territories.unpeopled):
         texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
     texts += map(say.render, subject.session.study.cycle(subject.main.job.cycle).window_notes)
+    if last := _first_to_run_out(subject):
+        texts.append(say("text.run_out", year=last))
     if subject.estimated:
         texts.append(say("text.estimated"))
     if subject.small_zones:

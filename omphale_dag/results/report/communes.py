@@ -5,6 +5,7 @@ import pandas as pd
 from omphale_dag.results.report.document import Table
 from omphale_dag.results.report.projection import Place
 from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.summary import NONE
 from omphale_dag.results.tables import read_result
 
 MOST_COMMUNES = 200  # a longer list is for the exports
@@ -23,6 +24,9 @@ def communes_table(subject: Subject, place: Place) -> list[Table]:
             return pd.DataFrame(columns=["first_year", "last_year"])
         return rows[rows["zone"].isin(main.territories.members(place))].astype({"commune": str}).set_index("commune")
 
+    def cell(value: float) -> str:
+        return NONE if pd.isna(value) else say.number(value)
+
     people = read("commune_population").pivot(columns="year", values="population")
     if not 1 < len(people) <= MOST_COMMUNES:
         return []
@@ -39,9 +43,9 @@ def communes_table(subject: Subject, place: Place) -> list[Table]:
     margins = read("commune_margins").query(f"year == {end}")["margin"]
     figures = {say("communes.people", year=year): people[year] for year in (first, end)}
     if len(margins):
-        figures[say("communes.margin")] = margins
+        figures[say("communes.margin")] = margins.where(margins > 0)  # a zone's only commune has none
         note += " " + say("communes.margin_note")
     table = pd.DataFrame(figures | columns).sort_values(say("communes.people", year=first), ascending=False)
     names = subject.session.study.communes().set_index("commune")["name"].dropna()
-    lines = [[names.get(code) or code, *map(say.number, values)] for code, *values in table.itertuples()]
+    lines = [[names.get(code) or code, *map(cell, values)] for code, *values in table.itertuples()]
     return [Table(title, "t" + "n" * table.shape[1], [say("communes.commune"), *table], lines, note)]

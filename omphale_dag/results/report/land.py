@@ -92,7 +92,10 @@ def by_period(subject: Subject, place: Place) -> list[Table]:
         if np.isfinite(means).any():
             rows[subject.scenario(one)] = [say.number(mean, 1) if np.isfinite(mean) else "–" for mean in means]
     title = say.render(Message("Land taken, in hectares a year"))
-    note = Message("Natural, farm and forest land, for dwellings, business and facilities. Both years are included.")
+    note = Message(
+        "Natural, farm and forest land, for dwellings and for any business or facilities that the scenario states. "
+        "Both years are included."
+    )
     return by_year(title, [f"{first}–{end - 1}" for first, end in periods], rows, say.render(note)) if rows else []
 
 
