@@ -13,9 +13,8 @@ from omphale_dag.assets.stages import engine
 from omphale_dag.assets.stages.projection import calibration
 from omphale_dag.assets.stages.projection import steps as projection
 from omphale_dag.model.arrays import AGES, SEXES, Floats
-from omphale_dag.model.engine import project
+from omphale_dag.model.engine import Inputs, project
 from omphale_dag.pipeline.session import Session
-from omphale_dag.pipeline.stage import call_by_name
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 from omphale_dag.store.sparse import frame_flows
@@ -24,9 +23,9 @@ from omphale_dag.store.sparse import frame_flows
 def both_versions(session: Session, job: Job) -> tuple[Callable[[], Floats], Callable[[], Floats]]:
     """For a calibrated five-year scenario on `departements`, with no rule on internal migration."""
     given = session.arguments(projection.projection_steps, job) | session.arguments(calibration.calibration, job)
-    whole = call_by_name(engine.inputs.function, given)
-    whole = replace(whole, drivers=replace(whole.drivers, emigration=list(whole.drivers.emigration)))
-    start, timeline, (target,) = given["census_population"], whole.timeline, whole.pyramids
+    drivers, (target,) = engine.drivers.value(given), engine.pyramids.value(given)
+    start, timeline = given["census_population"], given["timeline"]
+    whole = Inputs(start.array, replace(drivers, emigration=list(drivers.emigration)), timeline, [target])
 
     def with_numpy() -> Floats:
         return project(whole).population.ravel()
