@@ -153,11 +153,12 @@ def _needs(request: Request) -> tuple[Need, ...]:
 
 def unused_stock(request: Request) -> list[str]:
     cycle = request.job.cycle
-    later = [year for year in request.catalogue.years(layouts.HOUSING) if cycle < year <= request.calendar.last_counted]
+    years = request.catalogue.years(layouts.HOUSING)
+    later = [year for year in years if cycle < year <= request.calendar.last_counted]
     message = Message(
         "`rebase` takes only the main homes of {years} in logements: the shares of vacant and second homes go on from "
         "{cycle}, unless [dwellings] gives others.",
         years=listed(later[-1:]),
         cycle=cycle,
     )
-    return [message] if later else []
+    return [message] if later and min(years) <= cycle else []  # else the first census gives the shares

@@ -8,7 +8,7 @@ from tests.combinations.checking import case_of, failures, refusal
 from tests.combinations.study import Study
 
 QUICK = [12, 28]
-SLOW = [9, 45, 32]
+SLOW = [9, 45, 32, 76]  # the last has a budget of land
 MANY = int(os.environ.get("OMPHALE_COMBINATIONS", 0))
 SEEDS = range(1, MANY + 1) if MANY else [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)]
 

@@ -51,6 +51,9 @@ def sensitivity(
     show(
         f"{zone}, in {zoning}__{own['cycle']}__{own['scenario']}, has {own['population']:,.0f} people in {own['year']}."
     )
+    if len(found) == 1:
+        show("No other zoning could be compared with it.")
+        return
     width = f", a range of {100 * (high - low) / own['population']:.1f} %" if own["population"] else ""
     show(f"Under these {len(found)} projections it has from {low:,.0f} to {high:,.0f}{width}.\n")
     gaps = list(found.loc[:, "gap":])
