@@ -58,6 +58,9 @@ def test_the_central_scenario_is_ready(shared, departements, tmp_path):
     shutil.copytree(shared / "real/france/data", study / "data", copy_function=shutil.copyfile)
     for folder in ("hypotheses", "scenarios"):
         shutil.copytree(departements / folder, study / folder)
+    central = study / "scenarios/central_2007.toml"  # the reference figure has INSEE's `parallel`, which adds
+    assert "proportional = true\n" in central.read_text()
+    central.write_text(central.read_text().replace("proportional = true\n", ""))
     people = result(study, "population", "departements", 2007, "central_2007")
     assert people.query("zone == '34' and year == 2040")["population"].sum() == pytest.approx(1_316_314, abs=1)
 
