@@ -116,13 +116,10 @@ def open_cluster(disk: Disk) -> Iterator[tuple[dg.DagsterInstance, "WorkerLaunch
 def work(study: PathLike, jobs: int = 1, home: PathLike | None = None) -> None:
     """Take runs from the study's queue, `jobs` at a time, until stopped."""
     session = open_session(study, home, writable=True)
-    os.environ.update(
-        OMPHALE_STUDY=str(session.study.folder.root),
-        OMPHALE_HOME=str(session.disk.home),
-    )
     with open_cluster(session.disk) as (_, launcher):
         from omphale_dag.resources.cluster import worker_app
 
+        os.environ.update(OMPHALE_STUDY=str(session.study.folder.root), OMPHALE_HOME=str(session.disk.home))
         app = worker_app(launcher, session.disk)
     name = f"omphale-{os.getpid()}@{socket.gethostname()}"
     options = [f"--concurrency={jobs}", f"--hostname={name}", "--loglevel=INFO", "--without-mingle", "--without-gossip"]

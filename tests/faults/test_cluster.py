@@ -116,6 +116,7 @@ def test_a_study_without_workers_is_told_how_to_get_some(small):
         outcome = cli(*command)
         assert outcome.code == 2
         assert "omphale cluster" in outcome.err
+    assert "OMPHALE_HOME" not in os.environ
 
 
 def test_a_bad_address_is_refused_without_showing_its_password(small):
