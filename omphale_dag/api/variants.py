@@ -26,6 +26,8 @@ def _places(study: Study, central: str, typed: list[str]) -> list[str]:
 
 
 def _past(session: Session, central: str, cycles: list[int]) -> Past:
+    if not session.study.scenario(central).keys.rebase:  # then the study needs no census yet
+        return Past(cycles, None)
     contexts = [session.context(Job(DEPARTEMENTS, cycle, central)) for cycle in cycles]
     rebased = {context: context.calendar.last_counted for context in contexts if context.calendar.is_rebased}
     for context in (context for context in rebased if context.calendar.first_free >= context.timeline.horizon):

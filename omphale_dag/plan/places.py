@@ -16,7 +16,8 @@ def names_zones(scenario: Scenario, geography: Geography) -> bool:
 
 def spelt_out(scenario: Scenario, study: Study, zoning: str) -> Scenario:
     """With each territory replaced by its zones."""
-    named = {name for rule in scenario.rules for name in rule.zone_names} - set(study.geography(zoning).zones)
+    names = (name for rule in scenario.rules for name in rule.zone_names)
+    named = {name for name in names if name not in study.geography(zoning).zones}
     territories = study.known_territories(zoning) if named else {}
     if named.isdisjoint(territories):
         return scenario
