@@ -122,8 +122,9 @@ def with_france(study, band, cells):
     if band["family"] == "fertility":  # by a rule, since other births would change the birth-child ratios too
         rows = [(year, 2, cell.age, cell.france) for year in range(2013, 2051) for cell in cells.itertuples()]
         hypothesis = pd.DataFrame(rows, columns=["ANNEE", "SEXE", "AGE", "VALEUR"])
-        rule = {"component": "fertility", "zone": "hills", "ages": ages}
-        rules = [{"method": "override", "hypothesis": hypothesis}, {"method": "parallel", "hypothesis": "fertility"}]
+        rule = {"component": "fertility", "zone": "hills"}
+        as_trend = {"method": "parallel", "hypothesis": "fertility", "proportional": True}
+        rules = [{"method": "override", "hypothesis": hypothesis, "ages": ages}, as_trend]
         return {"extends": "trend", "rule": [rule | keys for keys in rules]}
 
     def deaths(rows):
