@@ -133,5 +133,6 @@ def test_one_table_has_the_people_dwellings_and_hectares_of_three_scenarios(shar
     assert trend["hectares"] > budget["hectares"] == pytest.approx(past / 4, abs=0.01)
     assert budget["population"] < trend["population"] and budget["dwellings_to_build"] < trend["dwellings_to_build"]
     trend, budget = (rows[name, "SCoT", 2023] for name in ("trend", "budget"))
-    assert trend["hectares"] < 0.8 * past / 2  # so the first budget, less 2021 and 2022, changes nothing
-    assert budget["population"] == pytest.approx(trend["population"])
+    left = 0.8 * past / 2  # the first budget, less the equal parts of 2021 and 2022
+    assert trend["hectares"] > budget["hectares"] == pytest.approx(left, abs=0.01)
+    assert budget["population"] < trend["population"]
