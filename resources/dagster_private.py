@@ -1,4 +1,4 @@
-"""Every use of Dagster's private API, which any version may change. docs/upgrading-dagster.md lists them.
+"""Every use of Dagster's private API, which any version may change. docs/contributing/upgrading-dagster.md lists them.
 
 What only a cluster needs is imported when it is called, so that a local run neither waits for it nor breaks with it.
 """

@@ -27,7 +27,7 @@ def test_a_file_can_give_every_key_that_a_method_declares():
 
 
 def test_the_manual_lists_every_method():
-    manual = (Path(__file__).parents[2] / "docs/scenarios.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text(encoding="utf-8")
     assert [method.name for method in EVERY if f"`{method.name}`" not in manual] == []
 
 

@@ -60,7 +60,7 @@ def test_a_heartbeat_does_not_keep_an_empty_folder_from_becoming_the_store(tmp_p
 def test_systemd_accepts_the_unit(tmp_path):
     need(shutil.which("systemd-analyze"), "needs systemd")
     unit = tmp_path / "omphale.service"
-    unit.write_text((ROOT / "docs" / unit.name).read_text().replace("/opt/omphale", sys.prefix))
+    unit.write_text((ROOT / "docs/operating" / unit.name).read_text().replace("/opt/omphale", sys.prefix))
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert unit.name not in done.stderr  # a misspelt key is only warned of

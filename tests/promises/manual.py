@@ -16,7 +16,7 @@ def _commands(block):
 def examples(checkout):
     """Each command, each TOML block, and each page's Python as one program, by kind, as [page, text]."""
     found = {"command": [], "toml": [], "python": []}
-    for path in (checkout / "README.md", *sorted(checkout.glob("docs/*.md"))):
+    for path in (checkout / "README.md", *sorted(checkout.glob("docs/**/*.md"))):
         if path.stem in FOR_DEVELOPERS:
             continue
         program = ""

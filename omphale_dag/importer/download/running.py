@@ -63,7 +63,8 @@ def news(root: Path | None, fetcher: Fetcher) -> News:
     try:
         latest = fetcher.catalogue().census
     except NotFetchedError as error:
-        problem, advice = f"INSEE's catalogue was not read, since {error}.", "Try again later, or see docs/download.md."
+        problem = f"INSEE's catalogue was not read, since {error}."
+        advice = "Try again later, or see docs/guides/download.md."
         if fetcher.mirror:
             advice = f"Save the reply of {CATALOGUE.url} in the mirror, as {CATALOGUE.name}."
         raise RunError(f"Cannot tell whether there is a newer census. {problem} {advice}") from None
