@@ -59,6 +59,9 @@ class Chart:
     draw: Callable[[Axes], Legend]
     height: float | Callable[[float], float] = 136  # in points, or from the width if the chart wraps its labels
     finding: str = ""  # what it shows, for those who cannot see it
+    unit: str = ""  # such as "habitants". The chart's own files show it, with the place and the source
+    place: str = ""  # left out, its section's
+    source: str = ""  # left out, its document's
 
     def height_at(self, width: float) -> float:
         return self.height(width) if callable(self.height) else self.height
@@ -85,6 +88,7 @@ class Section:
     title: str
     blocks: Sequence[Block]
     new_page: bool = True
+    place: str = ""  # what its charts are about. Left out, its document's
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,8 @@ class Document:
     contents: str  # the title of the table of contents
     sections: Sequence[Section]
     opening: int = 1  # how many sections come before the contents
+    place: str = ""
+    source: str = ""  # a whole line, such as "Source : Insee, recensement de 2018 ; calculs omphale-dag."
 
 
 def in_rows(charts: Sequence[Chart], across: int = 2) -> list[Charts]:
