@@ -1,10 +1,10 @@
-"""Errors that are the user's to fix."""
+"""Errors that are the user's to fix. `str()` of each is a `Message`, which can be shown in any language."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from omphale_dag.messages import Message, joined
+from omphale_dag.messages import Message, about, joined
 from omphale_dag.names import nearest
 
 T = TypeVar("T")
@@ -21,8 +21,11 @@ class Fault:
     value: str | None = None
 
     def __str__(self) -> str:
-        place = ", ".join(part for part in (self.file, f"row {self.row}" if self.row else None) if part)
-        return f"{place + ': ' if place else ''}{self.problem}. {self.advice}".strip()
+        text = Message("{problem}.", problem=self.problem)
+        if self.advice:
+            text = joined(" ", [text, self.advice])
+        place = [part for part in (self.file, Message("row {row}", row=self.row) if self.row else None) if part]
+        return about(joined(", ", place), text) if place else text
 
 
 class InputError(Exception):
@@ -33,10 +36,15 @@ class InputError(Exception):
         super().__init__(*self.faults)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.faults))
+        return joined("\n", map(str, self.faults))
 
 
-class RunError(Exception):
+class _WithMessage(Exception):
+    def __str__(self) -> str:
+        return self.args[0] if self.args and isinstance(self.args[0], Message) else super().__str__()
+
+
+class RunError(_WithMessage):
     """A run failed for a reason other than its input, such as a full disk or a failed check."""
 
 
@@ -44,10 +52,10 @@ class InputChangedError(RunError):
     """A file of the study changed while it was in use."""
 
     def __init__(self, file: str) -> None:
-        super().__init__(f"{file} changed during the run. Run again once it is complete.")
+        super().__init__(Message("{file} changed during the run. Run again once it is complete.", file=file))
 
 
-class StudyWarning(UserWarning):
+class StudyWarning(_WithMessage, UserWarning):
     """Something in a study that is allowed, and yet may not be what its author meant."""
 
 

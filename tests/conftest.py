@@ -19,6 +19,11 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(pytest.mark.skip(reason="a slow end-to-end test: set CI=true to run it"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_language_from_the_environment():
+    os.environ.pop("OMPHALE_LANG", None)
+
+
 @pytest.fixture(autouse=True)
 def no_home_from_the_environment(monkeypatch):
     monkeypatch.delenv("OMPHALE_HOME", raising=False)

@@ -8,8 +8,8 @@ import warnings
 from importlib import import_module
 
 from omphale_dag.cli import commands
-from omphale_dag.cli.app import app
-from omphale_dag.cli.output import show_error, show_warning
+from omphale_dag.cli.app import app, asked_language
+from omphale_dag.cli.output import show_error, show_warning, speak
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 BAD_INPUT, FAILED = 2, 1
@@ -25,6 +25,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", StudyWarning)
         warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
         try:
+            speak(asked_language(arguments))
             app(arguments, prog_name="omphale")
         except InputError as error:
             for fault in error.faults:
@@ -33,3 +34,5 @@ def main(arguments: list[str] | None = None) -> None:
         except (RunError, OSError) as error:
             show_error(str(error))
             sys.exit(FAILED)
+        finally:
+            speak("en")

@@ -1,5 +1,7 @@
 """The application, and the options that commands share."""
 
+import os
+from argparse import ArgumentParser
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +11,7 @@ from typer.core import TyperGroup
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import LOCALES
 
 # In the order of a study's life. A command that is not named here comes last.
 GROUPS = {
@@ -21,7 +24,24 @@ GROUPS = {
 }
 
 
+def asked_language(arguments: list[str] | None) -> str:
+    """Read ahead of the other options, since their help and their faults are in that language."""
+    parser = ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--lang", nargs="?")
+    code = parser.parse_known_args(arguments)[0].lang or os.environ.get("OMPHALE_LANG") or "en"
+    if code not in LOCALES:
+        problem = Message("the language {code!r}, of --lang or OMPHALE_LANG, is unknown", code=code)
+        raise InputError(Fault(problem, Message("Choose from: {names}.", names=", ".join(LOCALES)), value=code))
+    return code
+
+
 class GroupedCommands(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        """Every command takes the application's --lang."""
+        super().__init__(**settings)
+        for command in self.commands.values():
+            command.params += [option for option in self.params if option.name == "lang"]
+
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         """Left alone, the parser keeps the last value of an option that takes one and is given several."""
         name, command, rest = super().resolve_command(ctx, args)
@@ -66,6 +86,9 @@ def options(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
     ] = False,
+    lang: Annotated[
+        str | None, typer.Option(metavar="CODE", help="en or fr. By default OMPHALE_LANG, or en.", expose_value=False)
+    ] = None,
 ) -> None:
     pass
 

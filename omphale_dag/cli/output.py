@@ -8,12 +8,26 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import render
+
 QUIET_SECONDS = 5  # between two lines of progress, where there is no terminal
+_language = "en"
+
+
+def speak(code: str) -> None:
+    global _language
+    _language = code
+
+
+def language() -> str:
+    """That of --lang, for a command that also writes files for people."""
+    return _language
 
 
 def plain(text: str) -> str:
-    """Users' text, without the characters that would steer a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    """Text in the command's language, without the characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", render(text, _language))
 
 
 def show(text: str) -> None:
@@ -21,11 +35,11 @@ def show(text: str) -> None:
 
 
 def show_warning(text: str) -> None:
-    print(f"warning: {plain(text)}", file=sys.stderr)
+    print(plain(Message("warning: {text}", text=text)), file=sys.stderr)
 
 
 def show_error(text: str) -> None:
-    print(f"error: {plain(text)}", file=sys.stderr)
+    print(plain(Message("error: {text}", text=text)), file=sys.stderr)
 
 
 def records(frame: Any) -> list[dict[str, Any]]:
@@ -39,7 +53,7 @@ def show_json(value: Any) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    cells = [list(headers), *([str(cell) for cell in row] for row in rows)]
+    cells = [[plain(cell if isinstance(cell, str) else str(cell)) for cell in row] for row in (headers, *rows)]
     widths = [max(len(row[column]) for row in cells) for column in range(len(headers))]
     for row in cells:
         show("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
@@ -53,7 +67,8 @@ def showing_progress() -> Iterator[None]:
         from rich.console import Console
         from rich.text import Text
 
-        with Console(stderr=True).status("Starting") as line, progress_to(lambda text: line.update(Text(plain(text)))):
+        status = Console(stderr=True).status(plain(Message("Starting")))
+        with status as line, progress_to(lambda text: line.update(Text(plain(text)))):
             yield
         return
     last = time.monotonic()

@@ -37,7 +37,7 @@ def joined(separator: str, parts: Iterable[str]) -> Message:
 
 def about(subject: object, text: str) -> Message:
     """Text after the name of the job or the file that it is about."""
-    return Message("{subject}: {text}", subject=str(subject), text=text)
+    return Message("{subject}: {text}", subject=subject if isinstance(subject, str) else str(subject), text=text)
 
 
 def without_subject(text: str, subject: object) -> str:
@@ -64,7 +64,7 @@ def _stored_value(value: Any) -> Any:
         return to_json(value)
     if isinstance(value, Integral):
         return int(value)
-    return float(value) if isinstance(value, Real) else str(value)
+    return float(value) if isinstance(value, Real) else to_json(str(value))
 
 
 def from_json(content: Any) -> Any:

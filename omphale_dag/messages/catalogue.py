@@ -74,15 +74,16 @@ class _Fields(Formatter):
         if isinstance(value, str):
             return format(render(value, self.language), format_spec)
         written = format(value, format_spec)
-        return localised(written, self.language) if isinstance(value, Real) else written
+        return localised(written, self.language) if isinstance(value, Real) else render(written, self.language)
 
 
 def render(text: str, language: str) -> str:
     """A message in a language. Other text, such as a user's own, stays as it is."""
     if language == "en" or not isinstance(text, Message):
         return text
-    # A stored message may have a key that this release no longer has.
-    forms = catalogue(language).get(text.key) or [text.key, text.plural or text.key]
+    # No entry is for a key of fields and punctuation alone, nor for a stored key that this release no longer has.
+    spaced = re.sub(r"(?<=\})(?=[:;] )", "\u00a0", text.key)
+    forms = catalogue(language).get(text.key) or [spaced, text.plural or spaced]
     wording = forms[-1] if text.plural and is_plural(text.values["count"], language) else forms[0]
     return _Fields(language).format(wording, **text.values)
 

@@ -5,8 +5,7 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
-from omphale_dag.cli.commands.report import Lang
-from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import language, show, show_json, show_table, showing_progress
 
 Zones = Annotated[
     list[str] | None,
@@ -46,7 +45,6 @@ def compare(
     year: Years = None,
     age_groups: AgeGroups = None,
     out: Out = None,
-    lang: Lang = "en",
     home: Home = None,
     json: Json = False,
 ) -> None:
@@ -64,7 +62,7 @@ def compare(
             zone=zone,
             year=year,
             age_groups=age_groups,
-            lang=lang,
+            lang=language(),
             home=home,
         )
     if json:

@@ -4,7 +4,7 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Out, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import show, showing_progress
+from omphale_dag.cli.output import language, show, showing_progress
 
 Tables = Annotated[
     list[str] | None,
@@ -32,7 +32,6 @@ Zones = Annotated[
     list[str] | None,
     typer.Option("--zone", metavar="NAME", help="For xlsx: a zone or territory that gets its own workbook. Repeat it."),
 ]
-Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="For xlsx: en or fr.")]
 FrenchExcel = Annotated[
     bool, typer.Option("--french-excel", help="For csv and insee: semicolons and decimal commas, for French Excel.")
 ]
@@ -50,7 +49,6 @@ def export(
     cycle: Cycles = None,
     scenario: Scenarios = None,
     zone: Zones = None,
-    lang: Lang = "en",
     home: Home = None,
 ) -> None:
     """Bring the results up to date, then write them."""
@@ -66,7 +64,7 @@ def export(
             cycle=cycle,
             scenario=scenario,
             zone=zone,
-            lang=lang,
+            lang=language() if format == "xlsx" else "en",  # the others are for programs
             home=home,
         )
     show(f"Files written in {out}: {len(written)}.")

@@ -5,7 +5,7 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import show, showing_progress
+from omphale_dag.cli.output import language, show, showing_progress
 
 Zones = Annotated[
     list[str] | None,
@@ -25,7 +25,6 @@ AgeGroups = Annotated[
 ]
 Title = Annotated[str | None, typer.Option("--title", metavar="TEXT", help="Left out: the place and the year.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write. Left out: STUDY/report.")]
-Lang = Annotated[str, typer.Option("--lang", metavar="CODE", help="en or fr.")]
 
 
 @app.command()
@@ -39,7 +38,6 @@ def report(
     year: Years = None,
     age_groups: AgeGroups = None,
     title: Title = None,
-    lang: Lang = "en",
     home: Home = None,
 ) -> None:
     """Write a report, as HTML and PDF, for each zoning and cycle.
@@ -57,7 +55,7 @@ def report(
             year=year,
             age_groups=age_groups,
             title=title,
-            lang=lang,
+            lang=language(),
             home=home,
         )
     for path in written["path"]:
