@@ -93,7 +93,7 @@ def test_the_french_formats_numbers_as_its_key_does():
     def formats(wordings):
         return {(field, spec) for wording in wordings for _, field, spec, _ in Formatter().parse(wording) if spec}
 
-    said = keys()
+    said = set(filter(has_words, keys()))  # a bare figure may be grouped in French alone
     assert [key for key, french in entries("fr") if key in said and formats(key) != formats(french)] == []
 
 

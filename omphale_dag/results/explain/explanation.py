@@ -1,12 +1,15 @@
 """A value's tree with its sources and runs, as text, JSON or a table."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from omphale_dag.messages import Message, joined
+from omphale_dag.messages.catalogue import render
 from omphale_dag.model.quotients.aggregation import small_zones
 from omphale_dag.pipeline import memory
 from omphale_dag.pipeline.session import Session
@@ -72,31 +75,39 @@ class Explanation:
         return frame
 
     def __str__(self) -> str:
-        place = (f"{key} {self.subject[key]}" for key in ("zone", "zoning", "cycle", "scenario") if self.subject[key])
-        heading = ", ".join(place)
+        return self.text("en")
+
+    def text(self, language: str) -> str:
+        """As the command prints it. Its lines are broken to suit the language."""
+        say = partial(render, language=language)
+        heading = Message("Zone {zone}, zoning {zoning}, cycle {cycle}", **self.subject)
+        if self.subject["scenario"]:
+            heading = Message("{place}, scenario {scenario}", place=heading, scenario=self.subject["scenario"])
         parts = [
-            [heading[0].upper() + heading[1:]],
-            list(_node_lines(self.tree, "", "")),
-            [f"Warning: {warning}" for warning in self.warnings],
-            ["Sources, with their SHA-256", *self._source_lines()],
+            [heading],
+            list(_node_lines(self.tree, "", "", say)),
+            [Message("Warning: {warning}", warning=warning) for warning in self.warnings],
+            [Message("Sources, with their SHA-256"), *self._source_lines()],
             list(self._run_lines()),
         ]
-        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+        return "\n\n".join("\n".join(map(say, lines)) for lines in parts if lines)
 
     def _source_lines(self) -> Iterator[str]:
         width = max(len(source.file) for source in self.sources)
         for source in self.sources:
             yield f"  {source.file.ljust(width)}  {source.sha256}"
-            yield from (f"    estimated: {text}" for text in source.estimated)
+            yield from (Message("    estimated: {text}", text=text) for text in source.estimated)
 
     def _run_lines(self) -> Iterator[str]:
         by_run: dict[str, list[Origin]] = {}
         for origin in reversed(self.runs):
             by_run.setdefault(origin.run_id, []).append(origin)
         for position, (run_id, stages) in enumerate(by_run.items()):
-            verb = "From tables of" if position else "Made by"
-            run = "a what-if" if run_id == memory.RUN_ID else f"the Dagster run {run_id}"
-            yield f"{verb} {run}, on {stages[0].time[:16].replace('T', ' at ')} UTC"
+            run = Message("a what-if") if run_id == memory.RUN_ID else Message("the Dagster run {id}", id=run_id)
+            when = Message(
+                "{run}, on {day} at {time} UTC", run=run, day=stages[0].time[:10], time=stages[0].time[11:16]
+            )
+            yield Message("From tables of {run}", run=when) if position else Message("Made by {run}", run=when)
             yield "  " + ", ".join(dict.fromkeys(origin.stage for origin in stages))
 
 
@@ -105,20 +116,18 @@ def _node_json(node: Node) -> dict[str, Any]:
     return given | {"children": [_node_json(child) for child in node.children]}
 
 
-def _node_lines(node: Node, first: str, indent: str) -> Iterator[str]:
-    change = "" if node.before is None else f"{figure(node.before)} → "
-    yield f"{first}{node.label}: {change}{figure(node.value)}"
+def _node_lines(node: Node, first: str, indent: str, say: Callable[[str], str]) -> Iterator[str]:
+    values = joined(" → ", (figure(value) for value in (node.before, node.value) if value is not None))
+    yield first + say(Message("{subject}: {text}", subject=node.label, text=values))
     margin = indent + ("│  " if node.children else "   ")
     if node.working:
-        sides = [f"= {node.formula}", f"= {node.working}"]
+        sides = [f"= {say(node.formula)}", f"= {say(node.working)}"]
         yield from (margin + side for side in (sides if len(margin + "".join(sides)) > WIDTH else [" ".join(sides)]))
-    if node.note:
-        yield from (
-            margin + line for line in textwrap.wrap(node.note, WIDTH, break_long_words=False, break_on_hyphens=False)
-        )
+    for line in textwrap.wrap(say(node.note), WIDTH, break_long_words=False, break_on_hyphens=False):
+        yield margin + line
     for position, child in enumerate(node.children, start=1):
         last = position == len(node.children)
-        yield from _node_lines(child, indent + ("└─ " if last else "├─ "), indent + ("   " if last else "│  "))
+        yield from _node_lines(child, indent + ("└─ " if last else "├─ "), indent + ("   " if last else "│  "), say)
 
 
 def _sources(trace: Trace) -> list[Source]:

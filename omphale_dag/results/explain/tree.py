@@ -6,6 +6,9 @@ from math import fsum
 from typing import Any, SupportsFloat
 
 from omphale_dag.errors import RunError
+from omphale_dag.messages import joined
+from omphale_dag.results.explain.formulas import figure as figure
+from omphale_dag.results.explain.formulas import filled, in_figures, in_words
 from omphale_dag.results.explain.trace import Cell
 
 TOLERANCE = 1e-9  # relative: sums taken in another order differ by rounding
@@ -15,7 +18,10 @@ ZERO_RATIO = "A ratio with a denominator of 0 is 0."
 
 @dataclass(frozen=True)
 class Node:
-    """`working` is `formula` with its numbers in. A node that changes a value keeps the one `before`."""
+    """`working` is `formula` with its numbers in. A node that changes a value keeps the one `before`.
+
+    Its texts are messages, and so is `figure(node.value)`: `catalogue.render` gives each in a language.
+    """
 
     label: str
     value: float
@@ -35,7 +41,7 @@ class Node:
         return replace(self, before=float(before))
 
     def noting(self, note: str) -> "Node":
-        return replace(self, note=f"{self.note} {note}".strip())
+        return replace(self, note=joined(" ", filter(None, [self.note, note])))
 
     def adding(self, *children: "Node") -> "Node":
         return replace(self, children=(*self.children, *children))
@@ -54,13 +60,6 @@ class Node:
 Term = Node | SupportsFloat
 
 
-def figure(value: float) -> str:
-    """Six significant digits, more near 1, where what counts is the gap to it, and two decimals for a large count."""
-    if abs(value) >= 10_000:
-        return f"{value:.2f}".rstrip("0").rstrip(".")
-    return f"{value + 0.0:.{10 if abs(value - 1) < 0.05 else 6}g}"  # adding 0 turns -0 into 0
-
-
 def leaf(label: str, value: SupportsFloat, note: str = "") -> Node:
     return Node(label, float(value), note=note)
 
@@ -68,8 +67,8 @@ def leaf(label: str, value: SupportsFloat, note: str = "") -> Node:
 def derived(label: str, value: SupportsFloat, template: str, /, **terms: Term) -> Node:
     """A value with its formula, such as "{deaths} / {people}". Terms that are nodes become its children."""
     numbers = {name: term.value if isinstance(term, Node) else float(term) for name, term in terms.items()}
-    formula = template.format(**{name: name for name in terms})
-    working = template.format(**{name: f"({figure(x)})" if x < 0 else figure(x) for name, x in numbers.items()})
+    formula = filled(template, {name: in_words(name) for name in terms})
+    working = filled(template, {name: in_figures(number) for name, number in numbers.items()})
     children = tuple(term for term in terms.values() if isinstance(term, Node))
     return Node(label, float(value), formula, working, children=children)
 
