@@ -61,7 +61,7 @@ def test_mayotte_fails_no_check_and_is_not_in_the_report(case, study):
     page = (study / "report/departements__2021.en.html").read_text(encoding="utf-8")
     assert "Hérault" in page
     assert "Mayotte (976)" not in page
-    assert "only complete" not in page
+    assert "counts in no total" not in page
     for form in ("csv", "insee"):
         with pytest.warns(StudyWarning):
             files = omphale_dag.export(study, study.parent / form, format=form, table="all" if form == "csv" else None)

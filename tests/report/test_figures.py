@@ -102,11 +102,12 @@ def test_the_net_migration_model_has_its_four_methods_and_no_flows(computed_stud
     assert list(drawn(found["Where growth comes from"])[1]) == ["Births", "Deaths", "Net migration", "Net change"]
     stored = result(computed_study, "net_migration_methods", "valley", 2013, "net")
     stored = stored.query("zone == 'coast' and sex == 2 and age >= 0").set_index("method")["quotient"]
-    for title in ("raw", "smoothed", "median_mean", "composite (the scenario's choice)"):
+    titles = ("Raw", "Smoothed", "Median and mean", "Composite (the scenario's choice)")
+    for method, title in zip(("raw", "smoothed", "median_mean", "composite"), titles, strict=True):
         axes, lines = drawn(found[title])
-        assert lines["Women"].get_ydata() == pytest.approx(stored[title.split()[0]].to_numpy())
+        assert lines["Women"].get_ydata() == pytest.approx(stored[method].to_numpy())
     assert {text.get_text(): int(text.get_position()[0]) for text in axes.texts} == keys["bounds"]
-    assert "from 2008 to 2013, by the method “composite” (B = 17, C = 26, D = 80)" in words(
+    assert "from 2008 to 2013, by the method “Composite” (B = 17, C = 26, D = 80)" in words(
         section(document, "hypotheses")
     )
 

@@ -55,7 +55,7 @@ def test_the_map_finds_the_property_that_names_the_zones(computed_study):
     document = describe(subject(computed_study, "trend"))
     chart = charts(section(document, "zones"))["Change in population, 2013–2050"]
     assert chart.note == "The map file has no outline for coast and suburbs."
-    assert section(document, "zone-1").title == "City (city)"
+    assert section(document, "zone-1").title == "City"
 
 
 def test_a_zoning_of_whole_departements_borrows_their_outlines(study):

@@ -56,8 +56,8 @@ def test_a_report_ranks_no_filler_zone_and_gives_a_territory_its_pages(computed_
     declare(computed_study)
     document = describe(subject(computed_study, "central", zones=[SCOT]))
     assert "coast" not in words(section(document, "zones"))
-    assert "".join(map(words, document.sections[:2])).count("coast") == 1
-    assert "only complete a département: coast" in words(section(document, "outlook"))
+    assert "coast" not in "".join(map(words, document.sections[:2]))
+    assert "counts in no total" in words(section(describe(subject(computed_study, "central")), "outlook"))
     assert f"{people(computed_study, ['city', 'suburbs'], 2013)['population'].sum():,.0f}" in words(
         section(document, "outlook")
     )

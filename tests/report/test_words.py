@@ -45,8 +45,9 @@ def test_lists():
     assert FR.listing(["{0}", *"bcde"], 2) == "{0}, b et 3 autres"
 
 
-def test_only_the_name_that_import_gives_a_filler_zone_is_put_in_french():
-    assert filler_label(FR, "Rest of département 2A") == "Reste du département 2A"
+def test_only_a_rest_that_bears_a_departements_code_is_put_in_words():
+    assert filler_label(FR, "Rest of département 2A") == "Reste de la Corse-du-Sud"
+    assert [filler_label(say, "Reste 30") for say in (EN, FR)] == ["Rest of Gard", "Reste du Gard"]
     assert filler_label(FR, "Rest of the valley") == "Rest of the valley"
 
 

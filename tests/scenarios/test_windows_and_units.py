@@ -206,7 +206,7 @@ def test_a_balance_of_boys_and_newborns_is_reported(folder):
     keys = {"horizon": 2014, "rule": [following("foreign_balance", "split_national")]}
     session, job = open_what_if(folder, keys, "departements", 2013, None)
     (paragraph,) = unused_rows(Subject(session, [job], language("en")))
-    assert "h.csv has a balance of −400 people a year at age −1" in paragraph.text
+    assert "“h” has a balance of −400 people a year for children born during the year" in paragraph.text
 
 
 def test_the_demo_raises_no_doubt(template):

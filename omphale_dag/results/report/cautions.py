@@ -1,6 +1,7 @@
 """What limits the figures: small zones, corrections, and the inputs that they rest on."""
 
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 
 import pandas as pd
 
@@ -9,8 +10,8 @@ from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.model.rules.coverage import unborn_balance
 from omphale_dag.pipeline.stage import doubted
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
-from omphale_dag.results.report.labels import anomaly_in_words
-from omphale_dag.results.report.projection import Place
+from omphale_dag.results.report.labels import anomaly_in_words, series_label
+from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
 
@@ -31,8 +32,9 @@ def _first_to_run_out(subject: Subject) -> int | None:
 def warnings(subject: Subject) -> list[Block]:
     """For the opening pages."""
     say, texts = subject.say, [subject.say("text.limits")]
-    if filler := sorted(subject.territories.filler - subject.territories.unpeopled):
-        texts.append(say("text.filler", names=say.listing(map(subject.label, filler), 4)))
+    filler = subject.territories.filler - subject.territories.unpeopled
+    if filler and subject.lead is WHOLE and not subject.territories.whole_name:
+        texts.append(say("text.filler"))
     texts += map(say.render, subject.session.study.cycle(subject.main.job.cycle).window_notes)
     if last := _first_to_run_out(subject):
         texts.append(say("text.run_out", year=last))
@@ -69,9 +71,11 @@ def unused_rows(subject: Subject) -> list[Block]:
     """What the main scenario's hypotheses hold, and the model counts in another way."""
     say, context = subject.say, subject.main.context
     found = {
-        rule.given.name: people for rule in context.plan.rules if (people := unborn_balance(rule, context.timeline))
+        say.quoted(series_label(say, Path(rule.given.name).stem)): say.number(people, signed=True)
+        for rule in context.plan.rules
+        if (people := unborn_balance(rule, context.timeline))
     }
-    return [Paragraph(say("text.unborn", file=file, people=say.number(n, signed=True))) for file, n in found.items()]
+    return [Paragraph(say("text.unborn", series=series, people=people)) for series, people in found.items()]
 
 
 def anomalies(subject: Subject) -> Block:

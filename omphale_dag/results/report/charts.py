@@ -11,12 +11,13 @@ from omphale_dag.model.arrays import AGES, MOTHER_AGES, Floats
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Chart
 from omphale_dag.results.report.fan import labelled
+from omphale_dag.results.report.labels import edition_name
 from omphale_dag.results.report.plots import Series
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place, Rates, vital_indicators
 from omphale_dag.results.report.scenarios import gaps_chart, population_chart
 from omphale_dag.results.report.style import BLUE, GREEN, GREY, INK, NAVY, ORANGE, PURPLE, RED, SKY
 from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.report.summary import ageing, causes, edition_name, indicator
+from omphale_dag.results.report.summary import ageing, causes, indicator
 
 PARTNERS = 8
 LEAST_PAST = 20  # years

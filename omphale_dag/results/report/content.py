@@ -64,14 +64,12 @@ def describe(subject: Subject) -> Document:
 
 
 def _titles(subject: Subject) -> tuple[str, str]:
-    say, lead, partition = subject.say, subject.lead, subject.partition
-    place, source = subject.label(lead), say("title.subtitle", cycle=partition.cycle)
-    if subject.choices.title:
-        return subject.choices.title, f"{place} · {source}"
-    if lead is WHOLE and not subject.territories.whole_name:
-        zoning = say("title.zoning", count=say.number(len(subject.sizes)), zoning=say.quoted(partition.zoning))
-        return say("title.report", year=subject.year), f"{zoning} · {source}"
-    return say("title.report_of", place=place, year=subject.year), source
+    """Unless the place is whole départements, the subtitle says which communes it is."""
+    say, place = subject.say, subject.place_name
+    title = subject.choices.title or say("title.report_of", place=place, year=subject.year)
+    communes = "" if subject.outside.departements(subject.lead) else subject.by_communes(subject.lead)
+    missing = [name for name in dict.fromkeys([place, communes]) if name not in title]
+    return title, " · ".join([*missing, say("title.subtitle", cycle=subject.partition.cycle)])
 
 
 def _small(subject: Subject, place: Place) -> list[Block]:

@@ -9,7 +9,7 @@ from omphale_dag.model.rules.methods import method_of
 from omphale_dag.model.rules.rule import Method
 from omphale_dag.plan.variants import amendments
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
-from omphale_dag.results.report.labels import description
+from omphale_dag.results.report.labels import edition_name, series_label
 from omphale_dag.results.report.land import land_rates
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.net_migration import estimation_in_words
@@ -19,7 +19,8 @@ from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
 from omphale_dag.results.report.tables import ages_in_words
 from omphale_dag.study.needs import Band, bands
-from omphale_dag.study.scenario_keys import RuleKeys
+from omphale_dag.study.scenario_keys import NeedRates, RuleKeys
+from omphale_dag.study.scenarios import ZONE_KEYS, WrittenRule
 
 WINDOW = ("zone", "destination", "sexes", "ages", "years")
 ABROAD = ("immigrants", "emigrants", "foreign_balance")
@@ -50,8 +51,8 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
 def _choice(say: Language, method: Method, key: str, given: object, value: str) -> str:
     if key == "after" and not method.steers:
         return say(f"rule.then_{given}")
-    if key in ("at_most", "at_least"):
-        return say(f"rule.{key}")
+    if key in ("at_most", "at_least", "uptake", "delay", "half_life"):
+        return say(f"rule.{key}", value=value)
     return say(f"rule.{key}_{given}") if key in ("after", "newcomers_from") else f"{key} = {value}"
 
 
@@ -67,8 +68,12 @@ def _wording(say: Language, method: Method, keys: set[str]) -> str:
 
 
 def _value(say: Language, key: str, value: Any) -> str:
+    if key == "edition":
+        return edition_name(say, value)
     if isinstance(value, str):
-        return say.quoted(value)
+        return say.quoted(series_label(say, value) if key in ("hypothesis", "dwellings_per_year") else value)
+    if key == "uptake":
+        return say.percent(value, 0)
     if isinstance(value, list):
         return ("–" if key.endswith(("period", "years")) else ", ").join(_value(say, key, item) for item in value)
     if isinstance(value, dict):
@@ -91,15 +96,25 @@ def _limit(say: Language, method: Method, key: str, value: Sequence[Any]) -> str
     return say("rule.origin" if origin else f"rule.{key}", names=say.listing(map(say.quoted, value)))
 
 
-def _rules(say: Language, one: Projection) -> list[str]:
-    return [rule_in_words(say, rule.keys) for rule in one.context.plan.written]
+def in_words(subject: Subject, rule: WrittenRule) -> str:
+    """With the labels of the places and of the scenario that it names."""
+    names: dict[str, object] = {key: subject.names(zones) for key in ZONE_KEYS if (zones := getattr(rule.keys, key))}
+    if rule.keys.relative_to:
+        names["relative_to"] = subject.scenario_named(rule.keys.relative_to)
+    return rule_in_words(subject.say, rule.with_keys(**names).keys)
 
 
-def _calibration(say: Language, one: Projection) -> list[str]:
-    return [rule_in_words(say, r.keys) for r in one.context.plan.written if r.keys.component == "population"]
+def _rules(subject: Subject, one: Projection) -> list[str]:
+    return [in_words(subject, rule) for rule in one.context.plan.written]
 
 
-def _need_rates(say: Language, one: Projection) -> list[str]:
+def _calibration(subject: Subject, one: Projection) -> list[str]:
+    return [in_words(subject, rule) for rule in one.context.plan.written if rule.keys.component == "population"]
+
+
+def _need_rates(subject: Subject, one: Projection) -> list[str]:
+    say = subject.say
+
     def rate(band: Band) -> tuple[str, str]:
         who = ages_in_words(say, (band.first, band.last))
         if len(band.sexes) == 1:
@@ -114,7 +129,8 @@ def _need_rates(say: Language, one: Projection) -> list[str]:
         label = say.quoted(keys.label or name)
         if keys.of == "households":
             label = say("ages.of_households", name=label)
-        tables = {label: keys, **{say("ages.in_place", name=label, place=z): own for z, own in keys.zones.items()}}
+        tables: dict[str, NeedRates] = {label: keys}
+        tables |= {say("ages.in_place", name=label, place=subject.label(z)): own for z, own in keys.zones.items()}
         found += [
             say("ages.rates", name=title, rates=say.pairs(map(rate, bands(own)))) for title, own in tables.items()
         ]
@@ -143,25 +159,28 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
         about.append(say("model.fitted"))
     elif context.scenario.calibrated and not context.plan.frame.calibrated:
         about.append(say("model.not_fitted"))
-    return [" ".join(about), *dwelling_rates(subject, one), *land_rates(subject, one), *_need_rates(say, one)]
+    return [" ".join(about), *dwelling_rates(subject, one), *land_rates(subject, one), *_need_rates(subject, one)]
 
 
 def _scenario(subject: Subject, one: Projection) -> list[Block]:
     """A scenario that extends another of the report gives only what differs."""
     say, keys = subject.say, one.context.scenario.keys
-    items, rules = _setting(subject, one), _rules(say, one)
+    items, rules = _setting(subject, one), _rules(subject, one)
     if parent := next((other for other in subject.projections if other.name == keys.extends), None):
-        replaced = _calibration(say, one) != _calibration(say, parent)
-        inherited = [rule for rule in _rules(say, parent) if not (replaced and rule in _calibration(say, parent))]
+        replaced = _calibration(subject, one) != _calibration(subject, parent)
+        inherited = [
+            rule for rule in _rules(subject, parent) if not (replaced and rule in _calibration(subject, parent))
+        ]
         if inherited and rules[: len(inherited)] == inherited:
-            key = "rule.inherited" if len(inherited) == len(_rules(say, parent)) else "rule.inherited_but_calibration"
+            key = (
+                "rule.inherited" if len(inherited) == len(_rules(subject, parent)) else "rule.inherited_but_calibration"
+            )
             items = [*(items if items != _setting(subject, parent) else []), say(key, name=subject.quoted(parent))]
             rules = rules[len(inherited) :]
     if len(rules) > MOST_RULES:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
-    described = [Paragraph(text, leads=True)] if (text := description(say, one.context.scenario)) else []
-    name = subject.quoted(one) + f" ({one.name})" * (one.name not in subject.scenario(one))
-    return [Heading(say("rule.scenario", name=name)), *described, Bullets([*items, *rules])]
+    described = [Paragraph(text, leads=True)] if (text := subject.description(one)) else []
+    return [Heading(say("rule.scenario", name=subject.quoted(one))), *described, Bullets([*items, *rules])]
 
 
 def _outcomes(subject: Subject) -> Table:

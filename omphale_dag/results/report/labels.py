@@ -1,11 +1,13 @@
-"""What scenarios and anomalies are called, in a report or a workbook."""
+"""What scenarios, series and anomalies are called, in a report or a workbook."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from omphale_dag.results.report.language import Language
+from omphale_dag.study.departements import NAMES, rest_of
 from omphale_dag.study.scenarios import Scenario
+from omphale_dag.study.variants import LOCAL_VARIANTS, VARIANTS
 
 FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows the name of a family
 
@@ -17,13 +19,26 @@ def anomaly_in_words(say: Language, kind: str, message: str) -> str:
     family, _, rest = kind.partition("_")
     if rest in FAMILY_KINDS and say.knows(f"component.{family}"):
         return say("rule.plain", what=say(f"component.{family}"), how=say(f"anomaly.{rest}"))
-    return message
+    return say.render(message)
 
 
 def filler_label(say: Language, zone: str) -> str:
-    """The name that `import` gives to what a zoning leaves of a département is put in words."""
-    rest = re.fullmatch(r"Rest of département (\w+)", zone)
-    return say("label.rest", code=rest[1]) if rest else zone
+    """What a zoning leaves of a département, if it is named by that département's code."""
+    rest = re.fullmatch(r"(?:Rest of département|Reste) (\w+)", zone)
+    if not rest or rest[1] not in NAMES:
+        return zone
+    return rest_of(rest[1]) if say.code == "fr" else f"Rest of {NAMES[rest[1]]}"
+
+
+def series_label(say: Language, name: str) -> str:
+    """The names that `import` gives, such as fertility_2026_low_fertility, are put in words."""
+    kind, *words = re.sub("|".join(VARIANTS), lambda found: say(f"scenario.{found[0]}"), name).split("_")
+    return " ".join([say(f"series.{kind}") if say.knows(f"series.{kind}") else kind, *words])
+
+
+def edition_name(say: Language, edition: str) -> str:
+    found = re.fullmatch(r"omphale(\d{4})", edition)
+    return say("label.omphale", year=found[1]) if found else say.quoted(edition)
 
 
 def in_language(words: str | dict[str, str], code: str) -> str:
@@ -46,16 +61,34 @@ def is_observed(name: str) -> bool:
     return bool(re.fullmatch(r"observed_\d{4}", name))
 
 
-def _standard_label(say: Language, name: str) -> str:
-    """The names that `import` and `variants` give, such as central_2018_low_fertility, are put in words."""
-    if is_observed(name):
-        return say("scenario.central_adjusted")
-    bare = re.sub(r"_\d{4}(?=_|$)", "", re.sub(r"^observed_\d{4}_", "", name)).removeprefix("central_")
-    return say(f"scenario.{bare}") if say.knows(f"scenario.{bare}") else name
+def standard_label(say: Language, name: str, main: str = "") -> tuple[str, str]:
+    """The names that `import` and `variants` give are put in words. Also what tells two such apart.
+
+    A variant says what it varies, unless that is a central scenario or the `main` one.
+    """
+    if found := re.fullmatch(rf"(?:(.+)_)?({'|'.join([*VARIANTS, *LOCAL_VARIANTS])})(?:_(\d\d\d\d))?", name):
+        base, variant, year = found.groups("")
+        label, of = say(f"scenario.{variant}"), " ".join(standard_label(say, base)).strip()
+        is_usual = base in ("", main) or re.fullmatch(r"central(_\d{4})?|observed_\d{4}", base)
+        return (label, of or year) if is_usual else (f"{of}, {label}", year)
+    if dated := re.fullmatch(r"(central|observed)_(\d{4})", name):
+        return say("scenario.central_adjusted" if is_observed(name) else "scenario.central"), dated[2]
+    return name, ""
 
 
-def scenario_labels(say: Language, scenarios: Sequence[Scenario]) -> dict[str, str]:
-    """By name. Scenarios that would share a label keep their names beside it."""
-    labels = {one.name: _own_words(say, one, "label") or _standard_label(say, one.name) for one in scenarios}
+def scenario_labels(
+    say: Language, scenarios: Sequence[Scenario], places: Callable[[Sequence[str]], list[str]] = list
+) -> dict[str, str]:
+    """By name. `places` names the zones whose attractiveness varies."""
+    labels, marks = {}, {}
+    for one in scenarios:
+        label, mark = standard_label(say, one.name, scenarios[0].name)
+        if one.name.endswith(tuple(LOCAL_VARIANTS)) and one.rules and (zones := one.rules[-1].keys.destination):
+            label = say("scenario.of", label=label, place=say.listing(places(zones), 2))
+        own = _own_words(say, one, "label")
+        labels[one.name] = own or label
+        marks[one.name] = one.name if own else mark
     uses = Counter(labels.values())
-    return {name: label if uses[label] == 1 or label == name else f"{label} ({name})" for name, label in labels.items()}
+    return {
+        name: f"{text} ({marks[name]})" if uses[text] > 1 and marks[name] else text for name, text in labels.items()
+    }

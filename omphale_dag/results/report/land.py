@@ -61,7 +61,7 @@ def _accounts(subject: Subject) -> list[Account]:
             for one in _with_land(subject)
             if one.horizon > budget.years[-1]
         }
-        name = subject.label(constraint.place) if constraint.place in subject.sizes else constraint.place
+        name = subject.rule_place(constraint.place)
         is_other = tuple(subject.main.zones[zone] for zone in zones) != subject.territories.members(subject.lead)
         known = {one: hectares for one, hectares in taken.items() if np.isfinite(hectares).all()}
         found[is_other, name, budget.years, budget.hectares] = Account(name, budget, known)
@@ -161,7 +161,7 @@ def land_rates(subject: Subject, one: Projection) -> list[str]:
     if keys is None:
         return []
     given: list[tuple[str, LandRates]] = [(Message("Land"), keys)]
-    given += [(Message("Land of {name}", name=say.quoted(name)), own) for name, own in keys.zones.items()]
+    given += [(Message("Land of {name}", name=say.quoted(subject.label(z))), own) for z, own in keys.zones.items()]
     return [
         say("rule.plain", what=say.render(title), how=say("rule.and").join(words))
         for title, own in given

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import LOCALES, catalogue, is_plural, locale, localised, render
 
 
@@ -70,5 +71,6 @@ class Language:
 
 def language(code: str) -> Language:
     if code not in LOCALES:
-        raise InputError(Fault(f"the language {code!r} is unknown", f"Choose from: {listed(LOCALES)}.", value=code))
+        problem = Message("the language {code!r} is unknown", code=code)
+        raise InputError(Fault(problem, Message("Choose from: {names}.", names=listed(LOCALES)), value=code))
     return Language(code)

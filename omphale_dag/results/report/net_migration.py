@@ -29,7 +29,7 @@ def _marked_ages(one: Projection, method: str) -> dict[str, int]:
 def estimation_in_words(say: Language, one: Projection) -> str:
     how = reference(one.context.scenario, one.start)
     ages = ", ".join(f"{name} = {age}" for name, age in _marked_ages(one, how.choice.method).items())
-    method = say.quoted(how.choice.method) + (f" ({ages})" if ages else "")
+    method = say.quoted(say(f"net.name_{how.choice.method}")) + (f" ({ages})" if ages else "")
     return say("net.estimation", first=how.period[0], last=how.period[1], method=method)
 
 
@@ -56,9 +56,10 @@ def four_methods(subject: Subject, zone: Place) -> list[Block]:
     quotients = dict(zip(grid.axes["method"], grid.array[:, 0, :, 1:], strict=True))
     smooth = [values for method, values in quotients.items() if method != "raw"]  # raw may swing far wider
     span = min(0, *(values.min() for values in smooth)), max(0, *(values.max() for values in smooth))
+    names = {method: say(f"net.name_{method}") for method in quotients}
     charts = [
         Chart(
-            say("net.chosen", method=method) if method == how.choice.method else method,
+            say("net.chosen", method=names[method]) if method == how.choice.method else names[method],
             say(f"net.{method}"),
             partial(_panel, say=say, quotients=values, span=span, marks=_marked_ages(one, method)),
             150,

@@ -43,7 +43,19 @@ class Outside:
 
     @cached_property
     def _people(self) -> Floats:
-        return np.nan_to_num(self._census(self.main.start))
+        """By commune, at the cycle's census."""
+        people = self.main.context.catalogue.by_commune(census_rows(self.main.context, self.main.start))
+        return people.reindex(self.geography.communes, fill_value=0).to_numpy()
+
+    @cached_property
+    def names(self) -> "pd.Series[str]":
+        """Each commune's, by code. Empty where the study gives none."""
+        return self.main.session.study.communes().set_index("commune")["name"].fillna("")
+
+    def main_town(self, place: Place) -> tuple[str, int]:
+        """The name of the place's most populous commune, and how many it has."""
+        inside = np.flatnonzero(self._communes(place))
+        return self.names[self.geography.communes[inside[self._people[inside].argmax()]]], len(inside)
 
     @cached_property
     def _counted(self) -> dict[int, Floats]:
@@ -56,7 +68,7 @@ class Outside:
     def _communes(self, place: Place) -> Bools:
         return np.isin(self.geography.zone_of, np.arange(self.geography.study_zones)[self.main.columns(place)])
 
-    def _departements(self, place: Place) -> list[str]:
+    def departements(self, place: Place) -> list[str]:
         """Those that make up the place, or none if it cuts one."""
         inside, of = self._communes(place), self.geography.departement_of
         touched = np.unique(of[inside])
@@ -75,7 +87,7 @@ class Outside:
             for year, people in self._counted.items()
             if self._people[inside & np.isnan(people)].sum() <= LACKING * self._people[inside].sum()
         }
-        estimated = {} if self._estimates is None else _summed(self._estimates, self._departements(place))
+        estimated = {} if self._estimates is None else _summed(self._estimates, self.departements(place))
         return dict(sorted((estimated | counted).items()))
 
     @cached_property
@@ -89,7 +101,7 @@ class Outside:
     def published(self, place: Place) -> Published | None:
         if self._edition is None:
             return None
-        (name, table), codes, main = self._edition, self._departements(place), None
+        (name, table), codes, main = self._edition, self.departements(place), None
         if not codes:
             inside = self._communes(place)
             main = self.geography.departements[

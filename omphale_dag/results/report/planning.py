@@ -26,10 +26,6 @@ def _targets(subject: Subject) -> list[tuple[Projection, Any]]:
     return [(one, row) for one, frame in frames if frame is not None for row in frame.itertuples()]
 
 
-def _zones(subject: Subject, row: Any) -> str:
-    return subject.label(row.zone) if row.zone in subject.sizes else row.zone
-
-
 def _wanted(subject: Subject, row: Any) -> str:
     size = subject.say(f"target.{row.measure}", count=subject.say.number(row.wanted), year=row.year)
     return size if row.bound == "equal" else subject.say(f"target.{row.bound}", size=size)
@@ -43,7 +39,7 @@ def targets(subject: Subject) -> list[Block]:
         rows.append(
             [
                 subject.scenario(one),
-                _zones(subject, row),
+                subject.rule_place(row.zone),
                 *sizes,
                 *arrivals,
                 say.number(row.extra_arrivals, signed=True),
@@ -97,7 +93,8 @@ def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
     say, keys = subject.say, one.context.scenario.keys.dwellings
     if keys is None:
         return []
-    given = [(say("dwellings.stock"), keys), *((say("dwellings.stock_of", name=z), k) for z, k in keys.zones.items())]
+    given: list[tuple[str, DwellingRates]] = [(say("dwellings.stock"), keys)]
+    given += [(say("dwellings.stock_of", name=subject.label(zone)), own) for zone, own in keys.zones.items()]
     lines = [
         say("rule.plain", what=title, how=say("rule.and").join(pairs))
         for title, own in given
@@ -174,7 +171,7 @@ def programmes(subject: Subject) -> list[str]:
     for (number, place), solved in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
         constraint = next(one for one in asked if (one.number, one.place) == (number, place))
         rows = solved[solved["year"].isin(constraint.steps)]
-        name = subject.label(place) if place in subject.sizes else place
+        name = subject.rule_place(place)
         years = {"first": rows["year"].min(), "last": rows["year"].max()}
         figures = {"place": say.quoted(name), "built": say.about(rows["reached"].mean(), 4), **years}
         text = say("needs.programme" if fills_at_once(constraint.rule) else "needs.built", **figures)
@@ -211,7 +208,7 @@ def target_findings(subject: Subject) -> list[str]:
     say, found = subject.say, []
     for one, row in _targets(subject)[:IN_SUMMARY]:
         figures = {"extra": say.about(abs(row.extra_arrivals)), "observed": say.about(row.observed_arrivals)}
-        names = {"scenario": subject.quoted(one), "zone": _zones(subject, row), "wanted": _wanted(subject, row)}
+        names = {"scenario": subject.quoted(one), "zone": subject.rule_place(row.zone), "wanted": _wanted(subject, row)}
         key = "met" if row.factor == 1 else "more" if row.extra_arrivals >= 0 else "fewer"
         found.append(say(f"target.{key}", **figures, **names))
     return found

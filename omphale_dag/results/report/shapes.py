@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.geography import DEPARTEMENTS, OUTLINES_FILE, Geography
@@ -94,13 +95,15 @@ def _read(source: SourceFile, zones: tuple[str, ...]) -> tuple[Outlines, dict[st
         found = [(label[key], label, f) for label, f in zip(labels, features, strict=True) if label.get(key) in known]
         polygons = [(zone, polygon) for zone, _, feature in found for polygon in _polygons(feature["geometry"])]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        problem = f"the map cannot be read as GeoJSON ({type(error).__name__}: {error})"
-        raise InputError(
-            Fault(problem, "Give a FeatureCollection in UTF-8, or remove the file.", source.name)
-        ) from None
+        reason = (
+            error.args[0] if error.args and isinstance(error.args[0], Message) else f"{type(error).__name__}: {error}"
+        )
+        problem = Message("the map cannot be read as GeoJSON ({reason})", reason=reason)
+        advice = Message("Give a FeatureCollection in UTF-8, or remove the file.")
+        raise InputError(Fault(problem, advice, source.name)) from None
     if not polygons:
-        advice = f"Give each polygon a property `zone`, with one of: {listed(zones, 5)}."
-        raise InputError(Fault("no polygon of the map is one of the zones", advice, source.name))
+        advice = Message("Give each polygon a property `zone`, with one of: {zones}.", zones=listed(zones, 5))
+        raise InputError(Fault(Message("no polygon of the map is one of the zones"), advice, source.name))
     parts = Counter(zone for zone, _, _ in found)  # the name of one part is not that of its zone
     names = {z: next((label[k] for k in NAME_KEYS if k in label), "") for z, label, _ in found if parts[z] == 1}
     return polygons, names
@@ -120,6 +123,6 @@ def _polygons(geometry: Mapping[str, Any] | None) -> Iterator[Polygon]:
         for rings in [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]:
             polygon = [np.array([point[:2] for point in ring], dtype=float) for ring in rings]
             if not all(ring.shape[1:] == (2,) and len(ring) > 2 and np.isfinite(ring).all() for ring in polygon):
-                raise ValueError("a ring needs three points or more, each of two numbers")
+                raise ValueError(Message("a ring needs three points or more, each of two numbers"))
             if polygon:
                 yield polygon

@@ -1,6 +1,7 @@
 """What one report is about: a zoning and cycle, its scenarios, a place and a year."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
-from omphale_dag.results.report.labels import filler_label, in_language, is_observed, scenario_labels
+from omphale_dag.results.report.labels import (
+    description,
+    filler_label,
+    in_language,
+    is_observed,
+    scenario_labels,
+    standard_label,
+)
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.outside import OUTSIDE_TABLES, Outside
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
@@ -22,10 +31,12 @@ from omphale_dag.study import layouts
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.provenance import provenance
-from omphale_dag.study.study import Study
+from omphale_dag.study.study import Study, remembered
 from omphale_dag.study.territories import ALL
 
 MOST_PAGES, LARGEST = 20, 5  # with no zone named: up to 20 zones all get pages; of more, the 5 most populous do
+RECOMMENDED = ("rebase", "anchor", "intervals", "dwellings", "communes")  # keys, the weightiest first
+CODE = re.compile(r"(EPCI )?\d[\dAB]\d{2,}")  # a zone's name that tells a reader nothing
 MADE_UP = "Made-up"  # the demo's scenario descriptions and commune names start so
 
 
@@ -40,16 +51,27 @@ class Choices:
 
 
 def main_first(study: Study, jobs: Sequence[Job], named: Sequence[str]) -> list[Job]:
-    """Scenarios in the order named; or else `central`, `observed_YEAR`, then those that extend the fewest others."""
+    """Scenarios in the order named; or else the recommended one, then the central ones, then the simplest.
 
-    def rank(job: Job) -> tuple[object, ...]:
+    Of those that have the central scenario's rules, the recommended one uses the most of what was observed, and then
+    gives the most: an interval, dwellings, communes.
+    """
+    if named:
+        return sorted(jobs, key=lambda job: named.index(str(job.scenario)))
+    scenarios = {job: study.scenario(str(job.scenario)) for job in jobs}
+
+    def simplest(job: Job) -> tuple[object, ...]:
         name = str(job.scenario)
-        if named:
-            return (named.index(name),)
         usual = name == "central", is_observed(name), name.startswith("central")
-        return [not kind for kind in usual], len(study.scenario(name).files), name
+        return [not kind for kind in usual], len(scenarios[job].files), name
 
-    return sorted(jobs, key=rank)
+    def hypotheses(job: Job) -> tuple[object, ...]:
+        return scenarios[job].keys.model, [rule.keys for rule in scenarios[job].rules]
+
+    ranked = sorted(jobs, key=simplest)
+    alike = [job for job in ranked if hypotheses(job) == hypotheses(ranked[0])]
+    recommended = max(alike, key=lambda job: [bool(getattr(scenarios[job].keys, key)) for key in RECOMMENDED])
+    return sorted(ranked, key=lambda job: job != recommended)
 
 
 def is_made_up(projections: Sequence[Projection]) -> bool:
@@ -68,8 +90,9 @@ class Subject:
         self.partition = self.main.job.partition
         self.territories = self.main.territories
         for year in (year for year in self.choices.years if not self.main.start < year <= self.main.horizon):
-            advice = f"Give a year from {self.main.start + 1} to {self.main.horizon}."
-            raise InputError(Fault(f"{self.main.job} does not project {year}", advice, value=str(year)))
+            problem = Message("{job} does not project {year}", job=str(self.main.job), year=year)
+            advice = Message("Give a year from {first} to {last}.", first=self.main.start + 1, last=self.main.horizon)
+            raise InputError(Fault(problem, advice, value=str(year)))
         self.year = self.choices.years[-1] if self.choices.years else self.main.horizon  # the one that sentences give
         self.start = self.main.base_year if self.main.base_year < self.year else self.main.start  # and count from
         self.ends = [self.start - self.main.start, self.year - self.main.start]  # both, on an axis of years
@@ -88,7 +111,12 @@ class Subject:
 
     @cached_property
     def scenario_labels(self) -> dict[str, str]:
-        return scenario_labels(self.say, [one.context.scenario for one in self.projections])
+        labels = scenario_labels(self.say, [one.context.scenario for one in self.projections], self.names)
+        return {name: label.replace("_", " ") for name, label in labels.items()}
+
+    def scenario_named(self, name: str) -> str:
+        """It may be one that the report does not show."""
+        return self.scenario_labels.get(name) or standard_label(self.say, name)[0].replace("_", " ")
 
     def scenario(self, one: Projection) -> str:
         return self.scenario_labels[one.name]
@@ -106,17 +134,62 @@ class Subject:
 
     def label(self, place: Place) -> str:
         if place is WHOLE:
-            return self.territories.whole_name or self.say("label.france" if self.is_france else "label.whole")
+            name = self.territories.whole_name
+            return self.label(name) if name else self.say("label.france" if self.is_france else "label.whole")
         if place in self.territories.groups:
             return place
-        if place in self.territories.filler and place not in self.shapes.names:
-            return filler_label(self.say, place)
-        if place in self.shapes.names:
-            return f"{self.shapes.names[place]} ({place})"
-        if place in self.territories.names and not self.made_up:
-            return self.territories.label(place)
-        is_departement = self.main.context.is_benchmark or place in self.territories.reservoirs
-        return self.departement(place) if is_departement else place
+        departements = self.outside.geography.departements
+        is_departement = place in departements and (self.main.context.is_benchmark or place not in self.main.zones)
+        if place in NAMES and not self.made_up and (is_departement or place in self.territories.names):
+            return self.departement(place)
+        if name := self.shapes.names.get(place):
+            return f"{name} ({place})" if is_departement or self._uses[name] > 1 else name
+        if is_departement:
+            return self.departement(place)
+        return (CODE.fullmatch(place) and self.by_communes(place)) or filler_label(self.say, place)
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.shapes.names.values())
+
+    @remembered
+    def by_communes(self, place: Place) -> str:
+        """Such as "Montpellier and 30 other communes". Empty if the study does not name its communes."""
+        town, count = self.outside.main_town(place)
+        if not town or count == 1:
+            return town
+        return self.say("label.communes", town=town, count=self.say.number(count - 1))
+
+    def names(self, zones: Sequence[str]) -> list[str]:
+        """The territory that these zones make up, or else each one's label."""
+        whole = [name for name, own in self.territories.groups.items() if set(own) == set(zones)]
+        return whole[:1] if whole and len(zones) > 1 else [self.label(zone) for zone in zones]
+
+    def rule_place(self, place: str) -> str:
+        """The place of a target or a programme, as the results give it."""
+        return self.say.listing(map(self.label, [place] if place in self.territories.places else place.split(" + ")), 4)
+
+    def description(self, one: Projection) -> str:
+        """Those that `import` and `scenarios` write quote the names of scenarios and the codes of zones."""
+
+        def in_words(word: re.Match[str]) -> str:
+            if "_" in word[0] and word[0] in self.session.study.scenarios():
+                return self.scenario_named(word[0])
+            return self.label(word[0]) if CODE.fullmatch(word[0]) and word[0] in self.main.zones else word[0]
+
+        return re.sub(r"\w+", in_words, description(self.say, one.context.scenario))
+
+    @cached_property
+    def place_name(self) -> str:
+        """The leading place. A whole that has no name takes that of its départements, or of its main town."""
+        if self.lead is not WHOLE or self.territories.whole_name:
+            return self.label(self.lead)
+        if self.is_france:
+            return self.say("label.country")
+        if codes := self.outside.departements(WHOLE):
+            return self.say.listing(map(self.departement, codes), 3)
+        town, count = self.outside.main_town(WHOLE)[0], self.say.number(len(self.sizes))
+        return self.say("label.around", count=count, town=town) if town else self.label(WHOLE)
 
     @cached_property
     def is_france(self) -> bool:
@@ -132,10 +205,9 @@ class Subject:
 
     @cached_property
     def sizes(self) -> dict[str, float]:
-        """Each zone's first population. Filler zones are left out."""
-        zones = self.territories.members(WHOLE)
-        census = self.session.table(self.main.job, "census_population").select(zone=list(zones))
-        return dict(zip(zones, census.array.sum(axis=(1, 2)).tolist(), strict=True))
+        """Each zone's population in the year that growth counts from. Filler zones are left out."""
+        people = dict(zip(self.main.zones, self.main.by_zone["population"][self.ends[0]].tolist(), strict=True))
+        return {zone: people[zone] for zone in self.territories.members(WHOLE)}
 
     @cached_property
     def changes(self) -> dict[str, float]:

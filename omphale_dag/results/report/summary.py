@@ -1,9 +1,8 @@
 """The findings in plain words."""
 
-import re
-
 from omphale_dag.model.arrays import Floats
 from omphale_dag.results.report.document import KeyFigures
+from omphale_dag.results.report.labels import edition_name
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Growth, Place
 from omphale_dag.results.report.subject import Subject
@@ -129,11 +128,6 @@ def elsewhere(subject: Subject) -> list[str]:
         )
         parts.append(say("summary.place", name=name, people=say.about(last, 4), change=change(say, first, last)))
     return [say("summary.elsewhere", year=subject.year, places=say.listing(parts))] if parts else []
-
-
-def edition_name(say: Language, edition: str) -> str:
-    found = re.fullmatch(r"omphale(\d{4})", edition)
-    return say("label.omphale", year=found[1]) if found else say.quoted(edition)
 
 
 def published(subject: Subject, place: Place) -> list[str]:

@@ -7,10 +7,11 @@ from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.results.exports.age_groups import AgeRange
 from omphale_dag.results.report.document import Table
 from omphale_dag.results.report.fan import labelled
+from omphale_dag.results.report.labels import edition_name
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
 from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.report.summary import NONE, change, edition_name, indicator
+from omphale_dag.results.report.summary import NONE, change, indicator
 
 MOST_COLUMNS = 8  # of years: more go in a further table
 SMALL_MARK = " †"
@@ -147,7 +148,7 @@ def zones(subject: Subject) -> Table:
         say("column.change"),
         *(f"{say(f'column.{name}')} {subject.year}" for name in names),
     ]
-    notes = [say("note.small_mark", limit=say.number(SMALLEST_ZONE))] if small else []
+    notes = [say("note.small_mark", limit=say.number(SMALLEST_ZONE), year=subject.start)] if small else []
     notes += [say(subject.ages_caveat)] if subject.ages_caveat else []
     links = {row: subject.pages[zone] for row, zone in enumerate(subject.sizes) if zone in subject.pages}
     return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, " ".join(notes), links)

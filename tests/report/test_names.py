@@ -1,0 +1,61 @@
+"""No code, key or file's name shows outside the annex of sources, and the French has no English."""
+
+import re
+
+import pytest
+
+from omphale_dag import standard_scenarios
+from omphale_dag.results.report.content import describe
+from omphale_dag.results.report.document import Charts, Table
+from tests.report.support import rename_zones, section, subject, tables, words
+from tests.support import write_scenario
+
+SIREN = "243400017"
+
+
+def all_text(part):
+    found = [part.title, words(part)]
+    for block in part.blocks:
+        if isinstance(block, Table):
+            found += [block.title, *block.headers, block.note]
+        if isinstance(block, Charts):
+            found += [text for chart in block.items for text in (chart.title, chart.note, chart.finding)]
+    return "\n".join(found)
+
+
+@pytest.mark.slow
+def test_codes_are_put_in_words(study):
+    communes = study / "data" / "commune.csv"
+    communes.write_text(communes.read_text().replace("Made-up commune", "Bourg"))
+    rename_zones(study, city=SIREN, coast="Reste 34", hills="Causses", suburbs="Plaine")
+    rules = [
+        {"component": "fertility", "method": "parallel", "hypothesis": "fertility"},
+        {"component": "foreign_balance", "method": "split_metropolitan", "hypothesis": "balance"},
+    ]
+    dwellings = {"vacancy": 0.05, "second_homes": 0.1, "zones": {SIREN: {"vacancy": 0.07}}}
+    write_scenario(study, "mon_plan", *rules, horizon=2022, cycles=[2013], dwellings=dwellings)
+    build = {"component": "internal_migration", "method": "programme", "zone": SIREN, "dwellings_per_year": 1500}
+    write_scenario(study, "plh", build | {"uptake": 0.5, "delay": 1}, extends="mon_plan")
+    standard_scenarios(study, "mon_plan", zone=SIREN)
+    document = describe(subject(study, "plh", "mon_plan_high_attractiveness", zones=[SIREN], lang="fr"))
+    place = document.title.removesuffix("\u00a0: la population à l’horizon 2022")
+    assert re.fullmatch(r"Bourg \w+ et 1\sautre commune", place)
+    text = "\n".join([document.subtitle, *(all_text(part) for part in document.sections if part.anchor != "inputs")])
+    assert f"attractivité haute pour {place}" in text and "Reste de l'Hérault" in text
+    assert re.findall(rf"{SIREN}|valley|Reste 34|\w+_\w+|\.csv|\w+ = |\d\.\d|\b(?:the|of|and|fertility)\b", text) == []
+
+
+def test_a_whole_with_no_name_takes_that_of_its_departement_or_its_main_town(computed_study):
+    assert describe(subject(computed_study, "trend")).title == "Département 34: the population in 2050"
+    (computed_study / "territories").mkdir(exist_ok=True)
+    (computed_study / "territories/valley.toml").write_text('filler = ["coast"]')
+    assert describe(subject(computed_study, "trend")).title.startswith("3\u00a0zones around Made-up commune")
+
+
+def test_the_mark_of_a_small_zone_follows_the_figure_beside_it(computed_study, monkeypatch):
+    write_scenario(computed_study, "own", horizon=2020, base_year=2018)
+    own = subject(computed_study, "own")
+    census, shown = own.main.indicators("city")["population"][[0, 5]]
+    monkeypatch.setattr("omphale_dag.results.report.subject.SMALLEST_ZONE", (census + shown) / 2)
+    table = tables(section(describe(own), "zones"))["All the zones"]
+    assert table.rows[0][:2] == ["city" if shown > census else "city †", f"{shown:,.0f}"]
