@@ -62,9 +62,7 @@ class _Errors:
         return found
 
 
-def _under(
-    planned: StepDrivers, national: Floats, inhabitants: float, reservoirs: Floats, own: Shocks | None = None
-) -> StepDrivers:
+def _under(planned: StepDrivers, national: Floats, inhabitants: float, own: Shocks | None = None) -> StepDrivers:
     """The drivers of a batch. The balance with abroad changes through arrivals."""
     fertility, mortality, balance = national
     arriving = np.maximum(1 + balance.sum(axis=0) * ratio(inhabitants, planned.immigrants.sum()), 0)
@@ -78,8 +76,19 @@ def _under(
         mortality=quotients,
         fertility=planned.fertility[:, None] * fertility[..., None],
         immigrants=planned.immigrants * arriving[:, None, None, None],
-        reservoir_survivors=planned.reservoir_survivors * reservoirs[:, None],
     )
+
+
+def _without_reservoirs(planned: StepDrivers, people: Floats) -> tuple[StepDrivers, Floats | None]:
+    """The drivers of the study zones alone, and those who reach them from the reservoirs, by age at the start.
+
+    All reservoirs share one error, so their moves are worked out once, and not for each trajectory.
+    """
+    reservoirs, zones = planned.reservoir_survivors, len(people)
+    if not reservoirs.size:
+        return planned, None
+    arriving = planned.emigration.arrivals(np.concatenate([np.zeros_like(people), reservoirs]))[:zones]
+    return replace(planned, emigration=planned.emigration.among(zones), reservoir_survivors=reservoirs[:0]), arriving
 
 
 def _nationwide(year: int, before: Floats, people: Floats, planned: StepDrivers, national: Floats) -> Floats:
@@ -99,7 +108,7 @@ def _nationwide(year: int, before: Floats, people: Floats, planned: StepDrivers,
     )
     whole = people.sum(axis=0, keepdims=True)
     plain = advance(year, whole, one).population
-    drawn = advance(year, whole * before[:, None], _under(one, national, people.sum(), before)).population
+    drawn = advance(year, whole * before[:, None], _under(one, national, people.sum())).population
     return ratio_or_one(drawn, plain)[:, 0]
 
 
@@ -121,6 +130,7 @@ class _Course:
 
     year: int
     planned: StepDrivers
+    from_reservoirs: Floats | None
     inhabitants: float  # the scenario's, at the start
     totals: Floats  # at the end, by zone
     pyramid: Floats  # and by (sex, age)
@@ -142,9 +152,11 @@ class _Course:
 
         `before` and `after` are what `_nationwide` gives at both ends.
         """
-        totals, has_reservoirs = self.totals, bool(self.planned.reservoir_survivors.size)
+        totals, has_reservoirs = self.totals, self.from_reservoirs is not None
         gaps = [own.start.gaps(people) for own in self.holding]
-        drivers = _under(self.planned, national, self.inhabitants, before, shocks)
+        drivers = _under(self.planned, national, self.inhabitants, shocks)
+        if self.from_reservoirs is not None:
+            drivers.immigrants[:] += grow_older(self.from_reservoirs * before[:, None], len(drivers.mortality))
         pyramids = people.reshape(-1, len(totals), *self.pyramid.shape)
         pyramids[:] = advance(self.year, pyramids, drivers).population
         if self.rebasing is not None:
@@ -195,7 +207,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
         mobility = _mobility(start, planned, planned.reservoir_survivors)
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
         holds = holding(simulation.constraints, central, year)
-        course = _Course(year, planned, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
+        planned, from_reservoirs = _without_reservoirs(planned, start)
+        course = _Course(year, planned, from_reservoirs, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
         least = CROWDED_BATCH if is_crowded(planned.emigration.quotients) else 1
         batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
         shocks = makeup.through(range(max(year, simulation.observed), year + step))

@@ -62,8 +62,8 @@ def _added(before: Floats, after: Floats) -> Floats:
 def advance(year: int, population: Floats, drivers: StepDrivers) -> Step:
     """From the (zone, sex, age) population of `year`: departures abroad, deaths, moves, arrivals, then births.
 
-    The population may have a first axis of trajectories. The reservoirs' survivors then have it too, and so may the
-    other drivers, after their years. Trajectories have no anomalies.
+    The population may have a first axis of trajectories. So may the drivers then, after their years.
+    Trajectories have no anomalies.
     """
     step, zones = len(drivers.mortality), np.s_[..., : population.shape[-3], :, :]
     staying = stayers(population, drivers.emigrants, step)

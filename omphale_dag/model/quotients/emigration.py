@@ -11,6 +11,7 @@ from omphale_dag.model.arrays import AGES, Floats, ratio
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows
 
 DENSE = 0.1  # with this share of all possible moves, many trajectories go faster through dense matrices
+MANY_TRAJECTORIES = 8  # from here, one product for all of them beats one each
 CROWDED = 20  # moves from the mean cell, as after shrinkage. Reading them is then the cost, so trajectories share it
 
 
@@ -66,6 +67,15 @@ class _Matrix:
 
     def __init__(self, quotients: Flows) -> None:
         self.quotients = quotients
+        self._parts: dict[int, _Matrix] = {}
+
+    def among(self, zones: int) -> "_Matrix":
+        """The moves between the first zones."""
+        if zones not in self._parts:
+            given = self.quotients
+            inner = given.select((given.origin < zones) & (given.destination < zones))
+            self._parts[zones] = _Matrix(Flows(zones, inner.origin_cell * zones + inner.destination, inner.values))
+        return self._parts[zones]
 
     @cached_property
     def cells(self) -> csc_array:
@@ -97,7 +107,7 @@ class _Matrix:
             return (self.cells @ people.ravel()).reshape(people.shape)
         count, zones = people.shape[:2]
         if len(self.quotients.keys) < DENSE * CELLS_PER_ZONE * zones**2:
-            if is_crowded(self.quotients):
+            if count >= MANY_TRAJECTORIES or is_crowded(self.quotients):
                 return (self.cells @ people.reshape(count, -1).T).T.reshape(people.shape)
             return np.array([self._pairs @ one.ravel() for one in people]).reshape(people.shape)
         by_cell = np.ascontiguousarray(people.reshape(-1, CELLS_PER_ZONE).T).reshape(-1, count, zones)
@@ -129,6 +139,14 @@ class Mover:
     def _under(self, factors: Sequence[Factors]) -> "Mover":
         mover = Mover(self.quotients, factors, self.elsewhere)
         mover._matrix = self._matrix
+        return mover
+
+    def among(self, zones: int) -> "Mover":
+        """For the people of the first zones alone. As many leave, and they arrive only from each other."""
+        matrix = self._matrix.among(zones)
+        mover = Mover(matrix.quotients, [Factors("", self._scales[0][:zones], self._scales[1][:zones])])
+        mover._matrix = matrix
+        mover._scales = self._scales[0][:zones], self._scales[1][:zones], self._scales[2][:zones]
         return mover
 
     @cached_property
