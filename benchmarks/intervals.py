@@ -30,12 +30,12 @@ def departements(study: Path, scenario: str, cycle: int) -> None:
             found = omphale_dag.project(study, keys | {"rule": [rule]}, zoning="departements", cycle=cycle, home=home)
             found.table("indicators")
 
-        arguments = session.arguments(GRAPH["intervals"], job)
+        arguments = session.arguments(GRAPH["trajectories"], job)
         singles = {
             "the engine alone": median(timed(project, engine.inputs.value(given))[0] for _ in range(5)),
             "a what-if": median(timed(what_if, 1.1 + repeat / 100)[0] for repeat in range(5)),
         }
-        clock, cpu = timed(lambda: GRAPH["intervals"].function(**arguments))
+        clock, cpu = timed(lambda: GRAPH["trajectories"].function(**arguments))
     print(f"1,000 trajectories of the départements: {clock:.1f} s, {cpu:.1f} s of CPU. The target is 100 projections.")
     for name, single in singles.items():
         print(f"  {clock / single:.0f} times {name} ({single:.2f} s), and {cpu / single:.0f} times in CPU")

@@ -120,6 +120,7 @@ GRAPH = Graph(
         anomalies,
         plausibility,
         spreads.interval_errors,
+        spreads.trajectories,
         spreads.intervals,
         commune_totals,
         commune_pyramids,

@@ -161,6 +161,7 @@ class Run:
                 with self._turn():
                     self._note_failures()
             self.session.records.save_run(record)
+            self.session.artefacts.keep_checksums(self.session.study.folder.root)
         finally:
             if self._lease:
                 self._lease.end()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from omphale_dag.errors import InputError
-from omphale_dag.model.arrays import Floats, ratio
+from omphale_dag.model.arrays import Floats, Ints, ratio
 from omphale_dag.model.constraints.constraint import Constraint
 from omphale_dag.model.intervals.simulation import Simulation
 from omphale_dag.model.intervals.uncertainty import ANCHORED_MAKEUP, PLAIN, PLAIN_MAKEUP, RECORD
@@ -30,6 +30,10 @@ class Intervals:
     quantiles: list[float]
     groups: list[tuple[str, list[int]]]  # each territory's zones, then those of the whole
     refit: Rows | None  # the censuses on which errors are measured again
+
+    @property
+    def members(self) -> list[Ints]:
+        return [np.array(zones) for _, zones in self.groups]
 
 
 def intervals_of(request: Request, constraints: Sequence[Constraint]) -> Intervals | None:

@@ -13,7 +13,7 @@ from omphale_dag.errors import RunError
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.parquet import content_checksum, decode, encode
-from omphale_dag.study.files import Signature, checksum, signature
+from omphale_dag.study.files import Signature, checksum, known_checksums, recall, signature
 
 KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
 
@@ -55,11 +55,18 @@ def _size(data: Data) -> int:
 
 
 class Artefacts:
-    """Every artefact is checked against its name before it is used, so a damaged one counts as missing."""
+    """Every artefact is checked against its name before it is used, so a damaged one counts as missing.
+
+    Checksums pass from one command to the next, for the files that have not changed. A disk may still spoil one
+    unseen, so an artefact is summed again when it is read.
+    """
 
     def __init__(self, disk: Disk) -> None:
         self.disk = disk
         self._whole: dict[str, Signature] = {}  # each file as it was when found whole
+        self._summed: set[str] = set()  # by this process
+        self._checksums = disk.home / "checksums.json"
+        recall(disk.read_record(self._checksums) or {})
         self._recent: OrderedDict[str, Data] = OrderedDict()
         self._recent_size = 0
         self._unsaved: dict[str, bytes] = {}  # what a read-only store was given
@@ -83,6 +90,18 @@ class Artefacts:
             return False
         self._whole[sha256] = found
         return True
+
+    def keep_checksums(self, study: Path) -> None:
+        self.disk.write_record(self._checksums, known_checksums(study, self.disk.home / "artefacts"))
+
+    def _sum_again(self, sha256: str) -> None:
+        if sha256 in self._summed or sha256 in self._unsaved:
+            return
+        self._summed.add(sha256)
+        with suppress(OSError):
+            if checksum(self.path(sha256), read=True) != sha256:
+                self._whole.pop(sha256, None)
+                self._checksums.unlink()
 
     def put(self, data: Data) -> str:
         """Store a table, and return its checksum."""
@@ -108,6 +127,7 @@ class Artefacts:
 
         if self.disk.writable:
             sha256 = self.disk.place(fill, keep=lambda path: self.is_whole(path.stem)).stem
+            self._summed.add(sha256)
             with suppress(FileNotFoundError):
                 self._whole[sha256] = signature(self.path(sha256))
         else:
@@ -145,6 +165,7 @@ class Artefacts:
 
     def read(self, sha256: str, years: range | None = None) -> Data:
         """From the file, whatever is in memory. See `decode` for `years`."""
+        self._sum_again(sha256)
         if not self.is_whole(sha256):
             raise ArtefactLostError(f"The artefact {self.path(sha256)}")
         try:

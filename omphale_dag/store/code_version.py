@@ -2,15 +2,22 @@
 
 It covers the function and, name by name, every definition in the package that it uses. A module that is
 used as a whole counts whole. Comments, docstrings and layout do not count.
+
+Parsing the source takes most of a second, so versions are kept beside the bytecode, under the checksum of all of it.
 """
 
 import ast
+import atexit
 import hashlib
+import json
+import sys
+import uuid
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
 
-from omphale_dag.sources import PACKAGE, is_package, source
+from omphale_dag.sources import PACKAGE, ROOT, SOURCES, is_package, source
 
 LOOSE = "<statements>"
 BLOCKS = ("body", "orelse", "handlers", "finalbody", "cases")
@@ -130,7 +137,38 @@ def _flatten(value: object, tokens: list[object], names: set[str]) -> None:
         tokens.append(value)
 
 
+@cache
+def _kept() -> dict[str, str]:
+    """The versions that were found for this very source. Those that this process adds are saved as it ends."""
+    path = ROOT / "__pycache__" / f"versions.{sys.implementation.cache_tag}.json"
+    whole = hashlib.sha256()
+    for module, text in sorted(SOURCES.items()):
+        whole.update(f"{module} {len(text)} ".encode() + text)
+    before: dict[str, str] = {}
+    with suppress(OSError, ValueError, KeyError):
+        before = json.loads(path.read_bytes())[whole.hexdigest()]
+    versions = dict(before)
+
+    @atexit.register
+    def save() -> None:
+        if versions != before:
+            with suppress(OSError):  # the package may be read-only
+                path.parent.mkdir(exist_ok=True)
+                draft = path.with_suffix(f".{uuid.uuid4().hex}")
+                draft.write_text(json.dumps({whole.hexdigest(): versions}))
+                draft.replace(path)
+
+    return versions
+
+
 def _version(*names: Name) -> str:
+    kept = _kept()
+    if (key := repr(names)) not in kept:
+        kept[key] = _derived(names)
+    return kept[key]
+
+
+def _derived(names: tuple[Name, ...]) -> str:
     found: dict[Name, str] = {}
     waiting = list(names)
     while waiting:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from omphale_dag.model.arrays import Floats
 
-KEY_TYPES = {"sex": np.int8}  # other whole-number keys are int16
+KEY_TYPES = {"sex": np.int8, "trajectory": np.int32}  # other whole-number keys are int16
 LARGE = 500_000  # cells: 42 zones over 60 years
 
 

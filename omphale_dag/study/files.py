@@ -1,18 +1,20 @@
 """Files, known by the checksum of their content."""
 
 import hashlib
+import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from omphale_dag.errors import Fault, InputChangedError, InputError
 
 Signature = tuple[int, int, int, int]
 SETTLED_NS = 2_000_000_000  # a file changed more recently could change again under the same timestamp
-_checksums: dict[Path, tuple[Signature, str]] = {}
+_checksums: dict[str, tuple[Signature, str]] = {}
 
 
 def signature(path: Path) -> Signature:
@@ -20,17 +22,30 @@ def signature(path: Path) -> Signature:
     return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino
 
 
-def checksum(path: Path) -> str:
-    """A file's SHA-256. Within one process, a file that has not changed is read once."""
+def checksum(path: Path, *, read: bool = False) -> str:
+    """A file's SHA-256. One whose signature has not changed is not `read` again, unless that is asked."""
     before, started = signature(path), time.time_ns()
-    known = _checksums.get(path)
-    if known and known[0] == before:
+    known = _checksums.get(str(path))
+    if known and known[0] == before and not read:
         return known[1]
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     if started - max(before[1:3]) > SETTLED_NS and signature(path) == before:
-        _checksums[path] = before, digest
+        _checksums[str(path)] = before, digest
     return digest
+
+
+def known_checksums(*folders: Path) -> dict[str, tuple[Signature, str]]:
+    """Those of the files in some folders, for another process to `recall`."""
+    inside = tuple(f"{folder}{os.sep}" for folder in folders)
+    return {path: known for path, known in list(_checksums.items()) if path.startswith(inside) and Path(path).exists()}
+
+
+def recall(checksums: dict[str, Any]) -> None:
+    """Not on Windows, where a file has no time of change that a program cannot set back."""
+    if os.name != "nt":
+        for path, (found, digest) in checksums.items():
+            _checksums.setdefault(path, (tuple(found), digest))
 
 
 def checksum_ahead(paths: Sequence[Path]) -> None:

@@ -58,6 +58,8 @@ def forget():
     ],
 )
 def test_a_rules_fingerprint_follows_its_function_and_not_its_words(monkeypatch, old, new, changed):
+    monkeypatch.setattr(code_version, "_kept", dict)
+
     def fingerprints():
         forget()
         return {name: digest.digest(rule_of("fertility", name)) for name in METHODS["fertility"]}

@@ -88,6 +88,7 @@ def definitions_run(function, arguments):
 
 @pytest.mark.slow
 def test_a_fingerprint_covers_every_definition_that_its_stage_runs(covering_study, monkeypatch):
+    monkeypatch.setattr(code_version, "_kept", dict)
     hashed, definition, uncovered = set(), code_version._definition, {}
     monkeypatch.setattr(code_version, "_definition", lambda *name: hashed.add(name) or definition(*name))
     for zoning, cycle, keys in COVERING:
@@ -118,6 +119,7 @@ def test_a_fingerprint_covers_every_definition_that_its_stage_runs(covering_stud
     ],
 )
 def test_a_constant_counts_however_it_is_imported(monkeypatch, statement, use):
+    monkeypatch.setattr(code_version, "_kept", dict)
     versions = set()
     for limit in (1, 2):
         modules = {"__init__": "", "constants": f"LIMIT = {limit}", "user": f"{statement}\ndef f():\n    return {use}"}

@@ -1,22 +1,25 @@
 """How sure the projection is: quantiles of many trajectories around it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.engine import GivenDrivers
-from omphale_dag.assets.stages.housing.needs import GivenHousing
+from omphale_dag.assets.stages.housing.history import FirstStock, dwelling_files
+from omphale_dag.assets.stages.housing.needs import GivenHousing, housing
 from omphale_dag.assets.stages.observed.record import GivenCommunes
 from omphale_dag.assets.stages.settings import Years, scenario_files
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
+from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.intervals.imposed import fixed_years, imposed, touched
 from omphale_dag.model.intervals.past_errors import all_misses, rescaled
 from omphale_dag.model.intervals.simulation import Central
-from omphale_dag.model.intervals.spreads import PERCENTILES, Spread, spreads
+from omphale_dag.model.intervals.spreads import PERCENTILES, housing_quantiles, spreads
 from omphale_dag.model.intervals.uncertainty import RECORD
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromUnconstrained, Setting, Tables, stage, with_files
@@ -24,7 +27,9 @@ from omphale_dag.plan.intervals import FEWEST_MISSES, Intervals
 from omphale_dag.plan.observed import commune_totals
 from omphale_dag.progress import progress
 from omphale_dag.store.catalogue import Rows
-from omphale_dag.store.grid import Grid
+from omphale_dag.store.grid import Data, Grid
+from omphale_dag.store.zones import study_zones
+from omphale_dag.study.dwellings import HousingPlan
 from omphale_dag.study.schemas import YEAR, ZONE, Column, Table, number
 
 KEYS = (
@@ -59,9 +64,25 @@ POPULATION_PERCENTILES = Table(
 )
 
 
-def _frame(table: Table, found: Sequence[Spread], places: slice, names: list[str], levels: Floats) -> pd.DataFrame:
-    measures = list(dict.fromkeys(name for spread in found for name in spread.quantiles))
-    rows = [(one.year, measures.index(name), values[places]) for one in found for name, values in one.quantiles.items()]
+QUANTILES = Table(
+    "trajectory_quantiles",
+    "The quantiles of the trajectories, before any hypothesis on dwellings.",
+    (YEAR, KEYS[1], POPULATION_PERCENTILES.keys[1], Column("level", "int16", "The position among the quantiles", 0)),
+    (replace(VALUE, nullable=True),),
+)
+DRAWN_HOUSEHOLDS = Table(
+    "trajectory_households",
+    "Each trajectory's households, kept so that another hypothesis on dwellings needs no new trajectories.",
+    (YEAR, Column("trajectory", "int32", "Its number", 0), ZONE),
+    (number("households", "On 1 January"),),
+)
+
+
+def _frame(table: Table, found: dict[int, dict[str, Floats]], names: list[str], first: int, levels: Floats) -> Data:
+    """`found` has each year's measures by (place, quantile), where those `names` start at the place `first`."""
+    measures = list(dict.fromkeys(name for one in found.values() for name in one))
+    places = slice(first, first + len(names))
+    rows = [(year, measures.index(name), values[places]) for year in found for name, values in found[year].items()]
     years, codes, values = (np.array(column) for column in zip(*rows, strict=True))
     row = np.tile(np.repeat(np.arange(len(rows)), len(levels)), len(names))
     place = np.repeat(np.arange(len(names)), len(rows) * len(levels))
@@ -110,46 +131,75 @@ def interval_errors(
     years, people = commune_totals(refit_rows, communes.codes, timeline.start, communes.census)
     found = all_misses(people, years, communes.zone, communes.departement)
     if (count := sum(len(one.zones) for one in found)) < FEWEST_MISSES:
-        problem = f"`refit` needs {FEWEST_MISSES} past forecasts, and historique gives {count}"
-        raise InputError(Fault(problem, "A zone needs 1,000 people and most of its communes. Add some, or remove it."))
+        problem = Message(
+            "`refit` needs {fewest} past forecasts, and historique gives {count}", fewest=FEWEST_MISSES, count=count
+        )
+        advice = Message("A zone needs 1,000 people and most of its communes. Add some, or remove it.")
+        raise InputError(Fault(problem, advice))
     scale = rescaled(RECORD, found).own / RECORD.own
     return {REFITTED.name: pd.DataFrame({"scale": [scale], "forecasts": np.array([count], np.int32)})}
 
 
+Asked = Annotated[Intervals, Setting(lambda context: context.plan.intervals, _files)]
+
+
+def _held_plan(context: Context) -> HousingPlan | None:
+    """Trajectories read the hypotheses on dwellings only to meet a constraint on households or building."""
+    constraints = context.plan.intervals.simulation.constraints if context.plan.intervals else ()
+    return context.plan.households.dwellings if any(one.measure.counts_households for one in constraints) else None
+
+
+def _if_known(found: Housing | None) -> Housing | None:
+    return found if found is not None and np.isfinite(found.vacancy + found.second_homes).all() else None
+
+
 @stage(
     "results",
-    writes=[INTERVALS, TERRITORY_INTERVALS, POPULATION_PERCENTILES],
-    formula="quantiles over trajectories, each a projection with random errors on fertility, mortality, "
-    "the balance with abroad and each zone's moves",
+    writes=[QUANTILES, DRAWN_HOUSEHOLDS, POPULATION_PERCENTILES],
+    formula="projections with random errors on fertility, mortality, the balance with abroad and each zone's moves",
     per_scenario=True,
     when=lambda context: context.plan.intervals is not None,
 )
-def intervals(
+def trajectories(
     drivers: GivenDrivers,
     population_uncalibrated: Grid,
     population: Grid,
     births: Grid,
     timeline: Years,
-    asked: Annotated[Intervals, Setting(lambda context: context.plan.intervals, _files)],
-    housing: GivenHousing,
+    asked: Asked,
+    held_plan: Annotated[HousingPlan | None, Setting(_held_plan, dwelling_files)],
+    has_dwellings: Annotated[bool, Setting(lambda context: context.plan.households.dwellings is not None)],
+    counted: FirstStock,
     free_population: Annotated[Grid | None, FromUnconstrained("population")],
     free_percentiles: Annotated[Grid | None, FromUnconstrained(POPULATION_PERCENTILES.name)],
     projected_headship: Grid | None = None,
     interval_errors: pd.DataFrame | None = None,
+    unfilled: Grid | None = None,
 ) -> Tables:
-    """Simulates trajectories around the scenario, with errors of the sizes seen in the past, and keeps quantiles."""
+    """Simulates trajectories around the scenario, with errors of the sizes seen in the past."""
     zones, levels, found = population.zones, np.array(asked.quantiles), []
     simulation, groups = asked.simulation, asked.groups
     if interval_errors is not None:
         record, *others = simulation.errors
         simulation = replace(simulation, errors=[record.times(float(interval_errors["scale"].iloc[0])), *others])
     headship = None if projected_headship is None else projected_headship.select(zone=zones).array
-    known = housing if housing is not None and np.isfinite(housing.vacancy + housing.second_homes).all() else None
-    central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship, known)
+    held = _if_known(housing.function(held_plan, counted, unfilled))
+    central = Central(drivers, timeline, population_uncalibrated.array, population.array, headship, held)
     born = births.array.sum(axis=-1).clip(0)
-    for spread in spreads(central, born, simulation, [np.array(members) for _, members in groups], levels):
-        progress(f"Simulating {simulation.trajectories:,} trajectories: {spread.year} of {timeline.horizon}")
-        found += [spread] * (spread.year <= timeline.horizon)
+    years = range(timeline.start, timeline.horizon + 1)
+    households = np.empty((len(years) * has_dwellings, simulation.trajectories, len(zones)))
+    for spread in islice(spreads(central, born, simulation, asked.members, levels), len(years)):
+        progress(
+            Message(
+                "Simulating {count:,} trajectories: {year} of {horizon}",
+                count=simulation.trajectories,
+                year=spread.year,
+                horizon=timeline.horizon,
+            )
+        )
+        if has_dwellings:
+            households[len(found)] = spread.households
+        found.append(replace(spread, households=None))
     chances = dict(zip(DRAWN, np.stack([spread.percentiles for spread in found], axis=1), strict=True))
     chances["imposed"] = np.full_like(chances["population"], np.nan)
     if free_population is not None and free_percentiles is not None:
@@ -163,15 +213,47 @@ def intervals(
         for place, year in fixed_years(simulation.constraints, places, timeline):
             if not np.isnan(size := own[year - timeline.start, place]):
                 found[year - timeline.start].quantiles["population"][place] = size
+    measures = list(dict.fromkeys(name for spread in reversed(found) for name in spread.quantiles))
+    lacking = np.full((len(zones) + len(groups), len(levels)), np.nan)  # births, in a year that ends no step
+    quantiles = np.array([[spread.quantiles.get(name, lacking) for name in measures] for spread in found])
+    every = range(len(lacking))
+    tables = {
+        QUANTILES.name: Grid.of(
+            {"value": quantiles}, year=years, measure=measures, place=every, level=range(len(levels))
+        ),
+        POPULATION_PERCENTILES.name: Grid.of(chances, year=years, place=every, percentile=PERCENTILES),
+    }
+    if has_dwellings:
+        numbers = range(simulation.trajectories)
+        tables[DRAWN_HOUSEHOLDS.name] = Grid.of({"households": households}, year=years, trajectory=numbers, zone=zones)
+    return tables
+
+
+@stage(
+    "results",
+    writes=[INTERVALS, TERRITORY_INTERVALS],
+    formula="quantiles over trajectories, whose dwellings follow from their households",
+    per_scenario=True,
+    when=lambda context: context.plan.intervals is not None,
+)
+def intervals(
+    trajectory_quantiles: Grid,
+    zones: pd.DataFrame,
+    asked: Asked,
+    housing: GivenHousing,
+    trajectory_households: Grid | None = None,
+) -> Tables:
+    """The quantiles of the trajectories, with those of the dwellings that their households need."""
+    axes, levels, names = trajectory_quantiles.axes, np.array(asked.quantiles), study_zones(zones)
+    found = {
+        year: {name: one for name, one in zip(axes["measure"], values, strict=True) if not np.isnan(one).all()}
+        for year, values in zip(axes["year"], trajectory_quantiles.array, strict=True)
+    }
+    if trajectory_households is not None and (known := _if_known(housing)):
+        housed = housing_quantiles(trajectory_households.array, known, asked.members, levels)
+        found = {year: found[year] | more for year, more in zip(found, housed, strict=True)}
+    territories = [name for name, _ in asked.groups]
     return {
-        INTERVALS.name: _frame(INTERVALS, found, slice(len(zones)), zones, levels),
-        TERRITORY_INTERVALS.name: _frame(
-            TERRITORY_INTERVALS, found, slice(len(zones), None), [name for name, _ in groups], levels
-        ),
-        POPULATION_PERCENTILES.name: Grid.of(
-            chances,
-            year=[spread.year for spread in found],
-            place=range(len(zones) + len(groups)),
-            percentile=PERCENTILES,
-        ),
+        INTERVALS.name: _frame(INTERVALS, found, names, 0, levels),
+        TERRITORY_INTERVALS.name: _frame(TERRITORY_INTERVALS, found, territories, len(names), levels),
     }

@@ -1,6 +1,6 @@
 """The quantiles of trajectories, for zones and for groups of them, and the chance of passing a size."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -23,6 +23,7 @@ class Spread:
     year: int
     quantiles: Mapping[str, Floats]  # each measure's (place, quantile)
     percentiles: Floats  # (3, place, percentile): of the population, and of its highest and lowest since observed
+    households: Floats | None  # (trajectory, zone), from which dwellings follow
 
 
 def _name(first: int, last: int) -> str:
@@ -36,8 +37,6 @@ def _weights(central: Central, at: int, groups: Sequence[tuple[int, int]]) -> di
     found = {name: np.tile(1.0 * (ages >= first) * (ages <= last), (zones, 1)) for name, (first, last) in spans.items()}
     if central.headship is not None:
         found["households"] = central.headship[at].reshape(zones, CELLS_PER_ZONE)
-        if central.housing is not None:
-            found["dwellings"] = found["households"] * central.housing.per_household[at][:, None]
     return found
 
 
@@ -69,30 +68,12 @@ def measured(central: Central, births: Floats, simulation: Simulation) -> Iterat
         names, weights, values = scenario(reached.year)
         drawn = weighed(reached.uncalibrated, weights * central.calibration(reached.year)[..., None])
         ratios = drawn / np.where(values == 0, 1, values)
-        ratios[..., np.isin(list(names), ("households", "dwellings"))] *= reached.headship[..., None]
+        if "households" in names:
+            ratios[..., list(names).index("households")] *= reached.headship
         for year in range(last + 1, reached.year):
             yield named(year, before + (ratios - before) * (year - last) / (reached.year - last), 1.0)
         yield named(reached.year, ratios, reached.births)
         last, before = reached.year, ratios
-
-
-def _with_needs(
-    years: Iterator[tuple[int, dict[str, Floats]]], housing: Housing | None
-) -> Iterator[tuple[int, dict[str, Floats]]]:
-    """Add the dwellings to build since the first year: what the stock has gained, and its renewal.
-
-    The households of a backlog, and dwellings given as counts, are the same in every trajectory.
-    """
-    offset = None
-    for at, (year, measures) in enumerate(years):
-        if housing is not None:
-            measures["households"] = measures["households"] + housing.rehoused[at]
-            stock = measures["dwellings"] + housing.stock(housing.rehoused)["dwellings"][at]
-            measures["dwellings"] = stock
-            offset = -stock if offset is None else offset
-            measures["dwellings_to_build"] = stock + offset
-            offset = offset + housing.renewal[at] * stock
-        yield year, measures
 
 
 def _quantiles(values: Floats, levels: Floats) -> Floats:
@@ -102,26 +83,45 @@ def _quantiles(values: Floats, levels: Floats) -> Floats:
     return low + (high - low) * (rank % 1)
 
 
+def _by_place(values: Floats, groups: Sequence[Ints]) -> Floats:
+    """A group is summed in each trajectory, before its quantiles are taken."""
+    return np.vstack([values.T, *(values[:, zones].sum(axis=1) for zones in groups)])
+
+
 def spreads(
     central: Central, births: Floats, simulation: Simulation, groups: Sequence[Ints], levels: Floats
 ) -> Iterator[Spread]:
-    """Year by year. A group is summed in each trajectory, before its quantiles are taken."""
-
-    def by_place(values: Floats) -> Floats:
-        return np.vstack([values.T, *(values[:, zones].sum(axis=1) for zones in groups)])
-
+    """Year by year."""
     highest: Floats | float = 0.0
     lowest: Floats | float = np.inf
-    for year, measures in _with_needs(measured(central, births, simulation), central.housing):
-        people = by_place(measures["population"])
+    for year, measures in measured(central, births, simulation):
+        people = _by_place(measures["population"], groups)
         if year <= simulation.observed:
             highest = lowest = people
         highest, lowest = np.maximum(highest, people), np.minimum(lowest, people)
         yield Spread(
             year,
-            {name: _quantiles(by_place(values), levels) for name, values in measures.items()},
+            {name: _quantiles(_by_place(values, groups), levels) for name, values in measures.items()},
             np.array([_quantiles(values, PERCENTILES / 100) for values in (people, highest, lowest)]),
+            measures.get("households"),
         )
+
+
+def housing_quantiles(
+    households: Iterable[Floats], housing: Housing, groups: Sequence[Ints], levels: Floats
+) -> Iterator[dict[str, Floats]]:
+    """From each year's (trajectory, zone) households. Those to build are what the stock has gained, and its renewal.
+
+    The households of a backlog, and dwellings given as counts, are the same in every trajectory.
+    """
+    offset = None
+    for at, drawn in enumerate(households):
+        housed = drawn + housing.rehoused[at]
+        stock = housing.during(slice(at, at + 1)).stock(housed)["dwellings"]
+        offset = -stock if offset is None else offset
+        measures = {"households": housed, "dwellings": stock, "dwellings_to_build": stock + offset}
+        yield {name: _quantiles(_by_place(values, groups), levels) for name, values in measures.items()}
+        offset = offset + housing.renewal[at] * stock
 
 
 def share_under(percentiles: Floats, size: float) -> float:

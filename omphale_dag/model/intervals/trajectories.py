@@ -14,11 +14,12 @@ from omphale_dag.model.intervals.makeup import MakeupErrors, Shocks
 from omphale_dag.model.intervals.simulation import Central, Reached, Simulation
 from omphale_dag.model.projection.drivers import StepDrivers
 from omphale_dag.model.projection.steps import advance
-from omphale_dag.model.quotients.emigration import Mover, is_crowded
+from omphale_dag.model.quotients.emigration import Mover, is_crowded, is_dense
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows
 
-BATCH_ZONES = 2000  # a batch of trajectories has about this many zones, to stay in the cache
-CROWDED_BATCH = 4  # the fewest trajectories in a batch, where the moves are many: see `CROWDED`
+BATCH_ZONES = 500  # a batch of trajectories has about this many zones, to stay in the cache
+# The fewest trajectories in a batch, where reading the moves is the cost: see `CROWDED` and `DENSE`.
+CROWDED_BATCH, DENSE_BATCH = 4, 20
 MOST_THREADS = 8
 
 
@@ -208,8 +209,11 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
         holds = holding(simulation.constraints, central, year)
         planned, from_reservoirs = _without_reservoirs(planned, start)
-        course = _Course(year, planned, from_reservoirs, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds)
-        least = CROWDED_BATCH if is_crowded(planned.emigration.quotients) else 1
+        course = _Course(
+            year, planned, from_reservoirs, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds
+        )
+        quotients = planned.emigration.quotients
+        least = DENSE_BATCH if is_dense(quotients) else CROWDED_BATCH if is_crowded(quotients) else 1
         batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
         shocks = makeup.through(range(max(year, simulation.observed), year + step))
         views = [

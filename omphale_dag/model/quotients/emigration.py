@@ -29,6 +29,10 @@ def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
     return Flows(flows.zone_count, moves.keys - step * flows.zone_count, moves.values / present)
 
 
+def is_dense(quotients: Flows) -> bool:
+    return len(quotients.keys) >= DENSE * CELLS_PER_ZONE * quotients.zone_count**2
+
+
 def is_crowded(quotients: Flows) -> bool:
     return len(quotients.keys) > CROWDED * CELLS_PER_ZONE * quotients.zone_count
 
@@ -106,7 +110,7 @@ class _Matrix:
         if people.ndim == 3:
             return (self.cells @ people.ravel()).reshape(people.shape)
         count, zones = people.shape[:2]
-        if len(self.quotients.keys) < DENSE * CELLS_PER_ZONE * zones**2:
+        if not is_dense(self.quotients):
             if count >= MANY_TRAJECTORIES or is_crowded(self.quotients):
                 return (self.cells @ people.reshape(count, -1).T).T.reshape(people.shape)
             return np.array([self._pairs @ one.ravel() for one in people]).reshape(people.shape)
