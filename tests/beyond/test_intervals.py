@@ -143,7 +143,7 @@ def test_the_commands(computed_study, tmp_path):
     assert "covers 2090" in cli(*asked, "--year", 2090).err
 
     session, job = open_session(computed_study, None), Job("valley", 2008, "sure")
-    stage = session.graph["intervals"]
+    stage = session.graph["trajectories"]
     assert "8 chances in 10" in summary(session, stage, job, session.manifest(stage, job)).plot
 
     tested = cli("backtest", computed_study, *chosen, "--against", 2013, "--json").json
