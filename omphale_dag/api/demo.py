@@ -7,6 +7,7 @@ import pandas as pd
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.export import export
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.study.adopted import refuse_adopted
 from omphale_dag.synthetic.writing import TEXTS, write_study
 
 
@@ -16,6 +17,7 @@ def demo(folder: PathLike = "omphale-demo", *, seed: int = 1, home: PathLike | N
     A folder that already holds the demo is run as it is, so that edits to it are kept.
     """
     study = Path(folder).expanduser()
+    refuse_adopted(study)
     readme = study / "README.md"
     if not (
         readme.is_file() and readme.read_bytes().splitlines()[:1] == (TEXTS / "README.md").read_bytes().splitlines()[:1]

@@ -15,6 +15,7 @@ from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, UN
 from omphale_dag.importer.registers import FOLDER
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
 from omphale_dag.importer.spreading import derive_tables, take_latest_years
+from omphale_dag.study.adopted import refuse_adopted
 from omphale_dag.study.folder import NAMED_FOLDERS
 from omphale_dag.study.provenance import Provenance
 from omphale_dag.study.reader.unpacking import refusing_damage
@@ -29,6 +30,7 @@ class Outcome:
 
 
 def start_study(root: Path) -> Outcome:
+    refuse_adopted(root)
     if (root / "data").exists():
         raise InputError(Fault("this is a study already", "Add to it with `omphale import`.", str(root)))
     folders = [root / name for name in (*NAMED_FOLDERS, "data")]

@@ -3,6 +3,7 @@
 Nothing here knows of a study, so a folder can be checked wherever it was copied to.
 """
 
+import hashlib
 import json
 import re
 import shutil
@@ -17,6 +18,7 @@ from filelock import FileLock
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.results.writing import explaining_failure, replacing
+from omphale_dag.study.adopted import refuse_adopted
 from omphale_dag.study.files import checksum
 
 FORMAT = 1
@@ -75,9 +77,15 @@ def write_manifest(folder: Path, entries: Entries) -> None:
         if (key := repr(entry.origin)) not in parts:
             parts[key] = {"files": {}, **asdict(entry.origin)}
         parts[key]["files"][name] = entry.sha256
-    content = {"format": FORMAT, "parts": list(parts.values())}
     with replacing(folder / MANIFEST) as path:
-        path.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        path.write_bytes(sealed({"format": FORMAT, "parts": list(parts.values())}))
+
+
+def sealed(content: dict[str, Any]) -> bytes:
+    """A manifest's bytes. Its `sha256` is that of all the rest, so an edit shows."""
+    rest = {key: value for key, value in content.items() if key != "sha256"}
+    seal = hashlib.sha256(json.dumps(rest).encode()).hexdigest()
+    return json.dumps(rest | {"sha256": seal}, indent=1).encode() + b"\n"
 
 
 def altered(folder: Path, entries: Entries) -> list[str]:
@@ -133,6 +141,8 @@ class OutputFolder:
                 names=listed(taken),
             )
             raise InputError(Fault(problem, Message("Move or delete them, or choose another folder."), str(self.path)))
+        for name in (*self._new, *before, OUTDATED, UNLISTED):
+            refuse_adopted(self.path / name)
         earlier = [name for name in before if name not in self._new and not name.startswith(f"{OUTDATED}/")]
         old = [name for name in earlier if not is_current(before[name].origin)]
         moved = [name for name in old if is_free(name) and is_free(f"{OUTDATED}/{name}")]
@@ -174,6 +184,7 @@ def _move(source: Path, target: Path) -> None:
 @contextmanager
 def output_folder(path: Path) -> Iterator[OutputFolder]:
     """Commands that write in one folder take turns."""
+    refuse_adopted(path)
     folder, lock = OutputFolder(path), FileLock(path / LOCK)
     with explaining_failure(path):
         path.mkdir(parents=True, exist_ok=True)

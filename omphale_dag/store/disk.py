@@ -14,6 +14,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.messages import Message, from_json, to_json
+from omphale_dag.study.adopted import refuse_adopted
 
 FORMAT = 1
 FORMAT_FILE = "format.json"
@@ -58,6 +59,7 @@ class Disk:
         self.home, self.writable = home, writable
         if home.exists() and not home.is_dir():
             raise InputError(Fault("results cannot be stored in a file", "Give a folder as the home.", str(home)))
+        refuse_adopted(home)
         found = _format_of(home)
         if found is not None and found > FORMAT:
             problem = f"the store has format {found}, and this version of Omphale reads up to {FORMAT}"

@@ -25,6 +25,7 @@ from omphale_dag.importer.download.transfer import (
     refuse_status,
 )
 from omphale_dag.messages import Message
+from omphale_dag.study.adopted import refuse_adopted
 
 T = TypeVar("T")
 MIRROR, CACHE = "OMPHALE_MIRROR", "OMPHALE_CACHE"
@@ -99,6 +100,7 @@ class Fetcher:
     def fetch(self, address: Address) -> Path:
         if self.folder:
             return self._in_folder(address)
+        refuse_adopted(self.cache)
         self.cache.mkdir(parents=True, exist_ok=True)
         with FileLock(self.cache / f".{address.name}.lock"):
             for path in self._held(address):
