@@ -1,4 +1,4 @@
-"""The columns of each kind of input file."""
+"""The columns of each kind of input file. The manual quotes the text under each table of `data/`."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -58,12 +58,17 @@ def _counts(name: str, header: str, *keys: Field) -> Layout:
 
 
 CENSUS = _counts("pop_legale", "POPULATION", YEAR, Field("type", ("TYPE_POP",), "integer", 0, 99), COMMUNE, SEX, AGE)
+"""The census. TYPE_POP is 1 for the population and 5 for arrivals from abroad.
+2, the labour force, and 3, household heads, are optional. Other types are ignored."""
 FLOWS = _counts(
     "flux", "FLUX", YEAR, Field("origin", ("ORIGINE",), "commune"), Field("destination", ("DESTINATION",), "commune"),
     SEX, AGE,
 )  # fmt: skip
+"""People by commune one step before the census and at the census, stayers included. Only the flow model needs it."""
 DEATHS = _counts("deces", "DECES", YEAR, COMMUNE, SEX, AGE_FROM_BIRTH)
+"""Deaths, by age on 1 January. Age -1 is a child born that year."""
 BIRTHS = _counts("naissances", "NAISSANCES", YEAR, COMMUNE, SEX, AGE)
+"""Births, by the child's sex and the mother's age on 1 January."""
 COUNTS = {layout.name: layout for layout in (CENSUS, FLOWS, DEATHS, BIRTHS)}
 CENSUS_TYPES = {1: "population", 2: "labour", 3: "heads", 5: "arrivals"}
 
@@ -77,6 +82,7 @@ COMMUNES = Layout(
     ),
     ("commune",),
 )
+"""The communes, with their names in LIBELLE: one geography for all cycles."""
 CYCLES = Layout(
     "cycles",
     (
@@ -86,11 +92,13 @@ CYCLES = Layout(
     ),
     ("year",),
 )
+"""The census years to start from. Without this table, those of `pop_legale`."""
 LINKED = Layout(
     "couple_com_liee",
     (Field("commune", ("COMMUNE", "COMECH"), "commune"), Field("linked", ("COMMUNE_LIEE", "DEPCOM"), "commune")),
     ("commune", "linked"),
 )
+"""Pairs of communes that a zoning may not part."""
 GENERAL_CENSUS = Layout(
     "recensement_general",
     (
@@ -102,6 +110,7 @@ GENERAL_CENSUS = Layout(
     ),
     ("year", "sex", "age"),
 )
+"""Metropolitan France on 1 January of a general census, at every age from 0 to 99."""
 
 
 def _people(name: str, header: str) -> Field:
@@ -112,13 +121,16 @@ DEPARTEMENT = Field("departement", ("DEPARTEMENT",), "departement")
 EDITION = Field("edition", ("EDITION",), "text")
 POPULATION = _people("population", "POPULATION")
 HISTORY = Layout("historique", (YEAR, COMMUNE, POPULATION), ("year", "commune"), most_rows=5_000_000)
+"""Census totals, before or after the cycles."""
 COMMUNE_AGES = Layout(
     "ages_communes",
     (YEAR, COMMUNE, replace(SEX, optional=True), AGE, POPULATION),
     ("year", "commune", "sex", "age"),
     most_rows=20_000_000,
 )
+"""A census's ages in bands, which start at 0 and are the same for all communes in a year."""
 ESTIMATES = Layout("estimations", (YEAR, DEPARTEMENT, SEX, AGE, POPULATION), ("year", "departement", "sex", "age"))
+"""INSEE's yearly estimates, in age bands."""
 HOUSING = Layout(
     "logements",
     (
@@ -130,13 +142,18 @@ HOUSING = Layout(
     ),
     ("year", "commune"),
 )
+"""Main homes, second and occasional homes, and vacant dwellings."""
 STARTS = Layout("mises_en_chantier", (YEAR, COMMUNE, _people("started", "COMMENCES")), ("year", "commune"))
+"""Dwellings whose building started during the year."""
 HECTARES = Field("hectares", ("HECTARES",), "number", -1e5, 1e5)  # negative where land was given back
 LAND_TAKE = Layout("consommation_espaces", (YEAR, COMMUNE, HECTARES), ("year", "commune"))
+"""Natural, farm and forest land taken during the year."""
 PUBLISHED = Layout("projection_publiee", (EDITION, YEAR, DEPARTEMENT, POPULATION), ("edition", "year", "departement"))
+"""A published projection's totals, in people. EDITION is its name, such as `omphale2022`."""
 PUBLISHED_AGES = Layout(
     "ages_publies", (EDITION, YEAR, DEPARTEMENT, AGE, POPULATION), ("edition", "year", "departement", "age")
 )
+"""The same in age bands, for the years that have them."""
 # Optional tables of what was counted or published apart from the cycles. No cycle's quotients depend on them.
 OBSERVATIONS = (HISTORY, COMMUNE_AGES, ESTIMATES, HOUSING, STARTS, LAND_TAKE, PUBLISHED, PUBLISHED_AGES)
 BY_YEAR = (*COUNTS.values(), *OBSERVATIONS)  # parsed once, and stored by year

@@ -4,7 +4,7 @@ import re
 import shlex
 
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-FOR_DEVELOPERS = ("architecture", "upgrading-dagster")
+FOR_DEVELOPERS = "contributing"
 
 
 def _commands(block):
@@ -17,7 +17,7 @@ def examples(checkout):
     """Each command, each TOML block, and each page's Python as one program, by kind, as [page, text]."""
     found = {"command": [], "toml": [], "python": []}
     for path in (checkout / "README.md", *sorted(checkout.glob("docs/**/*.md"))):
-        if path.stem in FOR_DEVELOPERS:
+        if path.parent.name == FOR_DEVELOPERS:
             continue
         program = ""
         for language, block in BLOCK.findall(path.read_text(encoding="utf-8")):

@@ -63,7 +63,8 @@ def collected(kind):
     for path in (release / "examples.json" for release in RELEASES):
         for page, text in json.loads(path.read_text(encoding="utf-8"))[kind] if path.exists() else ():
             found.append([page, replaced(text, UPGRADES)])
-    return list(dict.fromkeys((page, replaced(text, STAND_INS)) for page, text in found))
+    pages = {replaced(text, STAND_INS): page for page, text in found}
+    return [(page, text) for text, page in pages.items()]
 
 
 def replaced(text, replacements):
@@ -86,7 +87,7 @@ def folder(tmp_path_factory):
     for name in ("more_students", "observed"):
         (study / f"scenarios/{name}.toml").unlink()
     blocks = dict(examples(ROOT)["toml"])
-    (study / "scenarios/seaside.toml").write_text(blocks["README"], encoding="utf-8")
+    (study / "scenarios/seaside.toml").write_text(blocks["start"], encoding="utf-8")
     plh, *others = (replaced(text, STAND_INS) for page, text in examples(ROOT)["toml"] if page == "plh-guide")
     plh = "communes = true\nintervals = { trajectories = 20 }\n" + plh  # for `explain` and `chance`
     (study / "scenarios/plh.toml").write_text(plh, encoding="utf-8")

@@ -66,7 +66,7 @@ class Makeup:
     by_age: tuple[float, ...] = (1, 1, 1, 1)  # factors on `ages`, from 0, 15, 45 and 75 years
 
 
-# `python -m benchmarks.coverage` fits all these, and docs/concepts/intervals.md gives the sources.
+# `python -m benchmarks.coverage` fits all these, and docs/evidence.md gives the sources.
 FERTILITY = Wander(0.022, 0.22)  # on the change in its logarithm
 MORTALITY = Wander(0.018, 0.0)  # likewise
 BALANCE = Wander(0.00094, 0.85)  # on the balance with abroad, for each inhabitant

@@ -1,6 +1,6 @@
 """The lasting factors on moves by age, with which each zone's pyramid develops as its censuses suggest.
 
-docs/concepts/anchor.md says where the constants come from.
+docs/evidence.md says where the constants come from.
 """
 
 from dataclasses import dataclass

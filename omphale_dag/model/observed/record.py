@@ -1,6 +1,6 @@
 """A zone's record: how its share of the population has grown from census to census, and how long that lasts.
 
-docs/concepts/anchor.md says where the constants come from.
+docs/evidence.md says where the constants come from.
 """
 
 from dataclasses import dataclass
