@@ -13,7 +13,7 @@ from omphale_dag.assets.shown import Shown
 from omphale_dag.errors import InputChangedError, InputError, RunError, listed
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.stage import Stage
-from omphale_dag.pipeline.survey import WAITING, Finding, files_being_written, survey
+from omphale_dag.pipeline.survey import Finding, fault_of, files_being_written, survey
 from omphale_dag.resources.liveness import IN_FLIGHT, STOPPED_TAG, close_lost_runs
 from omphale_dag.resources.run_logs import PARTITION_TAG
 from omphale_dag.resources.scope import PLAIN, Scope
@@ -116,7 +116,7 @@ def study_faults(
     for finding in found.findings:
         obstacle = _given_up(instance, scope, PROJECT_JOB, finding) if finding.due else ""
         for reason in filter(None, [*finding.held, obstacle]):
-            places[" ".join(reason.removeprefix(WAITING).split())].append(f"{finding.zoning} {finding.cycle}")
+            places[" ".join(fault_of(reason).split())].append(f"{finding.zoning} {finding.cycle}")
     return {fault: listed(names, 4) for fault, names in places.items()}
 
 
@@ -138,7 +138,7 @@ def _given_up(instance: dg.DagsterInstance, scope: Scope, job_name: str, finding
 
 def _request_to_fail(finding: Finding, reasons: list[str], scope: Scope) -> dg.RunRequest:
     """Only a failed run can turn a partition red. This one computes nothing, and leaves the store alone."""
-    tags = {BEHIND_TAG: reasons[0].removeprefix(WAITING)[:LONGEST_REASON], "dagster/max_retries": "0"}
+    tags = {BEHIND_TAG: fault_of(reasons[0])[:LONGEST_REASON], "dagster/max_retries": "0"}
     key = partition_key(finding.partition)
     return dg.RunRequest(partition_key=key, tags=tags, asset_selection=[scope.key(PUBLISHED)])
 

@@ -1,5 +1,6 @@
 """Errors that are the user's to fix. `str()` of each is a `Message`, which can be shown in any language."""
 
+import errno
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,6 +9,15 @@ from omphale_dag.messages import Message, about, joined
 from omphale_dag.names import nearest
 
 T = TypeVar("T")
+SYSTEM_REASONS = {
+    errno.EACCES: Message("Permission denied"),
+    errno.EEXIST: Message("File exists"),
+    errno.EISDIR: Message("Is a directory"),
+    errno.ENOENT: Message("No such file or directory"),
+    errno.ENOSPC: Message("No space left on device"),
+    errno.ENOTDIR: Message("Not a directory"),
+    errno.EROFS: Message("Read-only file system"),
+}
 
 
 @dataclass(frozen=True)
@@ -81,6 +91,11 @@ class Faults:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
+
+
+def system_reason(error: OSError) -> str:
+    """Why the system refused. A rare reason stays in the system's own words."""
+    return SYSTEM_REASONS.get(error.errno or 0) or error.strerror or str(error)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

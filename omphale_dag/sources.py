@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 
 PACKAGE = "omphale_dag"
 ROOT = Path(__file__).parent
@@ -44,7 +45,11 @@ class _Unchanged:
         if name.startswith(f"{PACKAGE}."):
             spec = PathFinder.find_spec(name, path)
             if (Path(spec.origin).read_bytes() if spec and spec.origin else None) != source(name):
-                raise RunError(f"Omphale's code ({name}) has changed since this process started. Start it again.")
+                raise RunError(
+                    Message(
+                        "Omphale's code ({name}) has changed since this process started. Start it again.", name=name
+                    )
+                )
 
 
 sys.meta_path.insert(0, _Unchanged)

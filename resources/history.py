@@ -11,6 +11,7 @@ from pathlib import Path
 import dagster as dg
 
 from omphale_dag.errors import StudyWarning
+from omphale_dag.messages import Message
 from omphale_dag.resources.instance import dagster_home, open_instance
 from omphale_dag.resources.location import plainly_named
 from omphale_dag.store.disk import Disk
@@ -63,8 +64,13 @@ def set_aside_damage(disk: Disk) -> None:
             if any(_is_damaged(home / folder / file) for file in files):
                 aside.mkdir(exist_ok=True)
                 (home / folder).rename(aside / folder)
-                message = f"Dagster's {folder} database was damaged, and starts afresh. The old one is in {aside}."
-                warnings.warn(f"{message} No result is lost.", StudyWarning, stacklevel=2)
+                message = Message(
+                    "Dagster's {folder} database was damaged, and starts afresh. The old one is in {aside}. No result "
+                    "is lost.",
+                    folder=folder,
+                    aside=aside,
+                )
+                warnings.warn(message, StudyWarning, stacklevel=2)
 
 
 def close_run(instance: dg.DagsterInstance, run_id: str) -> None:

@@ -62,9 +62,10 @@ def usable(folder: Path, disk: Disk) -> Path:
     if not on_network(folder):
         return folder
     if on_network(_own_files()):
-        message = (
-            f"{folder} is on a network drive, where two machines at once can damage Dagster's history, though no "
-            "result. Set XDG_STATE_HOME to a folder on this machine, and the history will be kept there."
+        message = Message(
+            "{folder} is on a network drive, where two machines at once can damage Dagster's history, though "
+            "no result. Set XDG_STATE_HOME to a folder on this machine, and the history will be kept there.",
+            folder=folder,
         )
         warnings.warn(message, StudyWarning, stacklevel=2)
         return folder

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import LastCounted, MigrationRules, Rules, Years, rule_files
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.observed.rebase import rebased_pyramid
 from omphale_dag.model.projection.calibration import Pyramid, benchmark_pyramids, settled, shifted
@@ -198,7 +199,10 @@ def pyramids(
     free = timeline.years > (last_counted if last_counted > timeline.start else 0)
     found = [
         Pyramid(
-            np.array([all_zones(zones).index(code)]), timeline.years[free], people[free], "the published projection"
+            np.array([all_zones(zones).index(code)]),
+            timeline.years[free],
+            people[free],
+            Message("the published projection"),
         )
         for code, people in zip(published_pyramids.zones, published_pyramids.array.swapaxes(0, 1), strict=True)
         if free.any()

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats
 from omphale_dag.store.grid import Grid
 from omphale_dag.study.schemas import ZONE, Column, Table, number
 
 TOLERANCE = 1e-9  # relative, for sums that must agree
+EVENTS = {"deaths": Message("deaths"), "births": Message("births")}
 
 ANOMALY_COLUMNS = (
     Column("kind", "category", "What happened, as a short code"),

@@ -27,8 +27,17 @@ def anomaly_summary(anomalies: pd.DataFrame) -> list[str]:
     caused = anomalies[anomalies["year"].notna() & ~anomalies["zone"].isin(small)]
     kinds = caused.groupby("kind", observed=True)["zone"]
     counts = kinds.size().sort_values(ascending=False, kind="stable")
-    parts = (f"{n:,} {kind} (in {listed(kinds.get_group(kind).unique(), MOST_ZONES)})" for kind, n in counts.items())
-    return [f"anomalies: {listed(parts, MOST_KINDS)}. The table `anomalies` has them all."] if len(counts) else []
+    parts = [
+        Message(
+            "{count:,} {kind} (in {zones})",
+            count=count,
+            kind=kind,
+            zones=listed(kinds.get_group(kind).unique(), MOST_ZONES),
+        )
+        for kind, count in counts.items()
+    ]
+    text = Message("anomalies: {kinds}. The table `anomalies` has them all.", kinds=listed(parts, MOST_KINDS))
+    return [text] if parts else []
 
 
 def _stored(session: Session, job: Job) -> Iterator[str]:

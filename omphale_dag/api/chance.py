@@ -7,6 +7,7 @@ import pandas as pd
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.intervals import read_fan
 from omphale_dag.study.territories import check_places
@@ -31,17 +32,26 @@ def chance(
     scenario without them, and `imposed` is the population that they give in that year.
     """
     if not 0 < population < math.inf:
-        raise InputError(Fault(f"the population is {population}", "Give a number above 0.", value=str(population)))
+        raise InputError(
+            Fault(
+                Message("the population is {population}", population=population),
+                Message("Give a number above 0."),
+                value=str(population),
+            )
+        )
     read, typed = open_session(study, home, parse=False).study, [str(name) for name in as_tuple(zone)]
     jobs = Selection.of(zoning, cycle, scenario).jobs(read)
     if not (jobs := [job for job in jobs if job.scenario and read.scenario(job.scenario).keys.intervals]):
-        raise InputError(Fault("none of the chosen scenarios has intervals", "Add `intervals = true` to one."))
+        raise InputError(
+            Fault(Message("none of the chosen scenarios has intervals"), Message("Add `intervals = true` to one."))
+        )
     check_places([read.territories(job.zoning) for job in jobs], typed)
     jobs = [job for job in jobs if not typed or read.territories(job.zoning).chosen(typed)]
     spans = {job: (job.cycle, read.scenario(str(job.scenario)).horizon) for job in jobs}
     if not (jobs := [job for job, (first, last) in spans.items() if first <= year <= last]):
-        advice = f"They cover {listed(dict.fromkeys(f'{first} to {last}' for first, last in spans.values()))}."
-        raise InputError(Fault(f"no scenario with intervals covers {year}", advice, value=str(year)))
+        covered = dict.fromkeys(Message("{first} to {last}", first=first, last=last) for first, last in spans.values())
+        advice = Message("They cover {years}.", years=listed(covered))
+        raise InputError(Fault(Message("no scenario with intervals covers {year}", year=year), advice, value=str(year)))
     rows = []
     for job in jobs:
         fresh = bring_up_to_date(study, home, Selection.of(job.zoning, job.cycle, job.scenario))

@@ -17,8 +17,9 @@ from omphale_dag.api.orders import Order, wants_another_try
 from omphale_dag.assets.factory import assets_with_work
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.definitions import PROJECT_JOB, projection_definitions
-from omphale_dag.errors import InputError, RunError
-from omphale_dag.pipeline.session import NotComputedError, Session
+from omphale_dag.errors import InputError, RunError, system_reason
+from omphale_dag.messages import Message, about
+from omphale_dag.pipeline.session import Session
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
@@ -53,10 +54,13 @@ def record_from_events(order: Order, run_id: str, events: Iterable[dg.DagsterEve
     """For a run whose record does not say why it failed."""
     errors = (getattr(event.event_specific_data, "error", None) for event in events)
     messages = list(dict.fromkeys(_message(error) for error in errors if error))
-    record = order.failed(RunError(f"The run {run_id} of {order.partition} failed. See it in `omphale ui`."), run_id)
+    record = order.failed(
+        RunError(
+            Message("The run {run_id} of {job} failed. See it in `omphale ui`.", run_id=run_id, job=order.partition)
+        ),
+        run_id,
+    )
     record.errors = messages or record.errors
-    # An asset finds nothing before it only if the study or the store changed after the assets were selected.
-    record.input_changed = any(NotComputedError.PROBLEM in message for message in messages)
     return record
 
 
@@ -78,13 +82,19 @@ def history_error(disk: Disk, error: Exception) -> RunError:
     cause: BaseException | None = error
     while cause:
         if getattr(cause, "sqlite_errorcode", 0) & 0xFF in UNWRITABLE:
-            return disk.cannot_write(f"{cause} (Dagster's history)")
+            return disk.cannot_write(Message("{cause} (Dagster's history)", cause=cause))
         if isinstance(cause, OSError) and cause.strerror and not isinstance(cause, ConnectionError):
-            return disk.cannot_write(cause.strerror)
+            return disk.cannot_write(system_reason(cause))
         cause = cause.__cause__ or cause.__context__
-    problem = f"Dagster failed: {type(error).__name__}: {_first_line(str(error)).rstrip('.')}."
-    advice = f"Check {disk.home / 'dagster' / 'dagster.yaml'} and any server that it names"
-    return RunError(f"{problem} {advice}, or move its folder away: no result depends on it.")
+    return RunError(
+        Message(
+            "Dagster failed: {kind}: {reason}. Check {file} and any server that it names, or move its folder "
+            "away: no result depends on it.",
+            kind=type(error).__name__,
+            reason=_first_line(str(error)).rstrip("."),
+            file=disk.home / "dagster" / "dagster.yaml",
+        )
+    )
 
 
 def carry_out(order: Order) -> list[RunRecord]:
@@ -138,8 +148,7 @@ def _execute(session: Session, order: Order) -> tuple[RunRecord, bool]:
     record = session.records.run(order.partition, run_id)
     if record and explained(record, result.success):
         return record, True
-    record = record_from_events(order, run_id, result.all_events)
-    return record, record.input_changed
+    return record_from_events(order, run_id, result.all_events), False
 
 
 class _Watcher:
@@ -154,7 +163,10 @@ class _Watcher:
     def note(self, entry: dg.EventLogEntry) -> None:
         if entry.dagster_event_type == dg.DagsterEventType.STEP_START:
             self._started += 1
-            progress(f"{self._order.zoning} {self._order.cycle}: {entry.step_key} ({self._started} of {self._assets})")
+            step = Message(
+                "{step} ({number} of {count})", step=entry.step_key, number=self._started, count=self._assets
+            )
+            progress(about(f"{self._order.zoning} {self._order.cycle}", step))
             if self._interrupted():
                 signal.raise_signal(signal.SIGINT)  # Dagster lost the first, or it would start no further step
         if not self._cancelling and self._interrupted():

@@ -11,6 +11,7 @@ from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.orders import Order, credit_first
 from omphale_dag.api.side_by_side import side_by_side
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import Message, joined
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
@@ -33,9 +34,13 @@ def run_partitions(
 ) -> list[RunRecord]:
     """Run every partition, whatever becomes of the others."""
     if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(Fault(f"--jobs is {jobs!r}", "Give a whole number, 1 or more.", value=str(jobs)))
+        raise InputError(
+            Fault(Message("--jobs is {jobs!r}", jobs=jobs), Message("Give a whole number, 1 or more."), value=str(jobs))
+        )
     if cluster and jobs > 1:
-        raise InputError(Fault("--jobs does not go with --cluster", "Give --jobs to `omphale worker` instead."))
+        raise InputError(
+            Fault(Message("--jobs does not go with --cluster"), Message("Give --jobs to `omphale worker` instead."))
+        )
     checksum_ahead([session.study.folder.root / file for file in session.study.folder.all_files()])
     study, home = str(session.study.folder.root), str(session.disk.home)
     orders = [
@@ -76,7 +81,7 @@ def run_selection(
 def raise_failures(records: Sequence[RunRecord]) -> None:
     faults = [Fault(**fault) for record in records for fault in record.faults]
     if errors := [error for record in records for error in record.errors]:
-        raise RunError("\n".join(dict.fromkeys([*errors, *map(str, faults)])))
+        raise RunError(joined("\n", dict.fromkeys([*errors, *map(str, faults)])))
     if faults:
         raise InputError(*faults)
 
@@ -129,6 +134,6 @@ def bring_up_to_date(study: PathLike, home: PathLike | None, selection: Selectio
     chosen = [job for partition, jobs in partitions.items() for job in (partition, *jobs)]
     fresh = [job for job in chosen if _is_fresh(session, job)]
     if len(fresh) < len(chosen) and not any(record.faults or record.errors for record in runs):
-        raise RunError("The study changed while its results were being made. Run the command again.")
+        raise RunError(Message("The study changed while its results were being made. Run the command again."))
     pass_on(session, fresh, runs)
     return Fresh(session, fresh, runs)

@@ -22,17 +22,18 @@ from typing import Any
 from omphale_dag.api.common import progress, progress_to
 from omphale_dag.api.orders import Order
 from omphale_dag.errors import RunError, StudyWarning
+from omphale_dag.messages import Message, from_json, to_json
 from omphale_dag.store.records import RunRecord
 
 STOP_SECONDS = 20  # for a process to note that its run was cancelled
 PACKAGE_PARENT = str(Path(__file__).parents[2])
-Message = dict[str, Any]
+Answer = dict[str, Any]
 
 
 class _Child:
-    """Puts each message of its process in `inbox`, then an empty one when the process ends."""
+    """Puts each answer of its process in `inbox`, then an empty one when the process ends."""
 
-    def __init__(self, inbox: "SimpleQueue[tuple[_Child, Message]]") -> None:
+    def __init__(self, inbox: "SimpleQueue[tuple[_Child, Answer]]") -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -42,11 +43,11 @@ class _Child:
         )
         Thread(target=self._listen, args=[inbox], daemon=True).start()
 
-    def _listen(self, inbox: "SimpleQueue[tuple[_Child, Message]]") -> None:
+    def _listen(self, inbox: "SimpleQueue[tuple[_Child, Answer]]") -> None:
         assert self.process.stdout
         with self.process.stdout as lines, suppress(ValueError):  # a killed process may leave half a line
             for line in lines:
-                inbox.put((self, json.loads(line)))
+                inbox.put((self, from_json(json.loads(line))))
         inbox.put((self, {}))
 
     def give(self, order: Order) -> None:
@@ -69,13 +70,18 @@ class _Child:
 
 
 def _lost(order: Order, status: int) -> RunRecord:
-    problem = f"The process that ran {order.partition} ended with status {status}."
-    return order.failed(RunError(f"{problem} If memory ran out, give a smaller --jobs. Run again to go on."))
+    problem = Message(
+        "The process that ran {job} ended with status {status}. If memory ran out, give a smaller --jobs. "
+        "Run again to go on.",
+        job=order.partition,
+        status=status,
+    )
+    return order.failed(RunError(problem))
 
 
 def side_by_side(orders: Sequence[Order], jobs: int) -> list[list[RunRecord]]:
     """The tries of each order. A process that dies fails its own partition, and no other."""
-    inbox: SimpleQueue[tuple[_Child, Message]] = SimpleQueue()
+    inbox: SimpleQueue[tuple[_Child, Answer]] = SimpleQueue()
     waiting, tries = deque(range(len(orders))), {}
     children: list[_Child] = []
     busy: dict[_Child, int] = {}
@@ -116,7 +122,7 @@ def _serve() -> None:
 
     def send(**message: Any) -> None:
         with suppress(OSError), open(answers, "wb", closefd=False) as pipe:
-            pipe.write(json.dumps(message).encode() + b"\n")
+            pipe.write(json.dumps(to_json(message)).encode() + b"\n")
 
     def report(text: str) -> None:
         if dismissed.is_set():  # a library swallowed the interrupt while it was being imported

@@ -8,6 +8,7 @@ import pandas as pd
 from omphale_dag.api.cautions import contradictions
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.errors import Fault, Faults
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.check import job_faults, study_faults, study_warnings
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.service import vital_signs
@@ -21,9 +22,14 @@ def check(
     study: PathLike, *, zoning: Names = None, cycle: Years = None, scenario: Names = None, home: PathLike | None = None
 ) -> pd.DataFrame:
     """Every fault in a study's inputs, with `level` "error", and its warnings. Nothing is run or stored."""
-    session, selection = open_session(study, home), Selection.of(zoning, cycle, scenario)
-    progress("Reading the inputs")
-    found = [("error", fault) for fault in study_faults(session, selection)]
+    return findings_table(*findings(study, home, Selection.of(zoning, cycle, scenario)))
+
+
+def findings(study: PathLike, home: PathLike | None, selection: Selection) -> tuple[list[Fault], list[str]]:
+    """The faults, then the warnings."""
+    session = open_session(study, home)
+    progress(Message("Reading the inputs"))
+    faults = study_faults(session, selection)
     warnings = study_warnings(session.study)
     for job in Faults().attempt(selection.jobs, session.study) or ():
         if job.scenario:
@@ -31,8 +37,12 @@ def check(
     cycles = Faults().attempt(session.study.cycles)
     for cycle in selection.cycles or cycles or ():
         warnings += Faults().attempt(contradictions, session, cycle) or []
-    found += [("warning", Fault(text.removesuffix("."))) for text in dict.fromkeys(warnings)]
-    rows = [{"level": level, **asdict(fault), "message": str(fault)} for level, fault in found]
+    return faults, list(dict.fromkeys(warnings))
+
+
+def findings_table(faults: list[Fault], warnings: list[str]) -> pd.DataFrame:
+    rows = [{"level": "error", **asdict(fault), "message": str(fault)} for fault in faults]
+    rows += [{"level": "warning", **asdict(Fault(text)), "message": text} for text in warnings]
     return pd.DataFrame(rows, columns=["level", "file", "row", "value", "message"]).astype({"row": "Int64"})
 
 

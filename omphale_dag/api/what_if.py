@@ -12,7 +12,7 @@ from omphale_dag.api.cautions import anomaly_summary
 from omphale_dag.api.common import WHEN_IT_EXISTS, PathLike
 from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
-from omphale_dag.messages import about
+from omphale_dag.messages import Message, about
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import MemorySession
@@ -29,6 +29,7 @@ from omphale_dag.study.study import Study
 T = TypeVar("T")
 NameOrKeys = str | Mapping[str, Any]
 LABEL = "what-if"
+KINDS = {"zoning": Message("zoning"), "cycle": Message("cycle")}
 
 
 class WhatIf:
@@ -49,7 +50,9 @@ class WhatIf:
         """One result table, with the columns that `export` writes. Only the stages that it needs are run."""
         frame = self._read(name, () if age_groups is None else age_ranges(age_groups))
         if frame is None:
-            raise InputError(Fault(f"{self._job} has no table {name}", WHEN_IT_EXISTS, value=name))
+            raise InputError(
+                Fault(Message("{job} has no table {name}", job=self._job, name=name), WHEN_IT_EXISTS, value=name)
+            )
         return frame
 
     def __repr__(self) -> str:
@@ -126,7 +129,14 @@ def sweep(
     """
     result_table(GRAPH, table)  # an unknown name is refused before any work
     if not scenarios:
-        raise InputError(Fault("there is no scenario to try", "Give a dict such as {'central': 'central'}."))
+        raise InputError(
+            Fault(
+                Message("there is no scenario to try"),
+                Message(
+                    "Give a dict such as {{'central': 'central'}}.",
+                ),
+            )
+        )
     faults = Faults()
     read = {label: faults.attempt(_study_with, study, scenario, label) for label, scenario in scenarios.items()}
     faults.raise_any()
@@ -144,9 +154,9 @@ def sweep(
                 frames.append(frame)
     faults.raise_any()
     if not frames:
-        raise InputError(Fault(f"no scenario has the table {table}", WHEN_IT_EXISTS, value=table))
+        raise InputError(Fault(Message("no scenario has the table {table}", table=table), WHEN_IT_EXISTS, value=table))
     if lacking:
-        warn(f"there is no table {table} for {listed(lacking)}.")
+        warn(Message("there is no table {table} for {jobs}.", table=table, jobs=listed(lacking)))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -170,8 +180,8 @@ def _study_with(study: PathLike, scenario: object, label: Hashable) -> tuple[Stu
         given = StudyWithScenario(folder, str(label), scenario)
         return given, given.name
     if not isinstance(scenario, str):
-        problem = f"the scenario {label!r} is of type {type(scenario).__name__}"
-        raise InputError(Fault(problem, "Give a scenario's name, or a dict with the keys of a scenario file."))
+        problem = Message("the scenario {label!r} is of type {kind}", label=label, kind=type(scenario).__name__)
+        raise InputError(Fault(problem, Message("Give a scenario's name, or a dict with the keys of a scenario file.")))
     found = Study(folder)
     found.scenario(scenario)
     return found, scenario
@@ -189,8 +199,12 @@ def _partition(scenarios: Iterable[tuple[Study, str]], zoning: str | None, cycle
         cycles.append([year for year in study.scenario_cycles(name) if year in study.cycles()])
         for kind, asked, applying in (("zoning", zoning, zonings[-1]), ("cycle", cycle, cycles[-1])):
             if asked is not None and asked not in applying and (applying or kind == "cycle"):
-                problem = f"the scenario does not apply to the {kind} {asked}"
-                advice = f"Its key `{kind}s`, or what it names, limits it to: {listed(applying) or 'none'}."
+                problem = Message("the scenario does not apply to the {kind} {asked}", kind=KINDS[kind], asked=asked)
+                advice = Message(
+                    "Its key `{key}s`, or what it names, limits it to: {names}.",
+                    key=kind,
+                    names=listed(applying) or Message("none"),
+                )
                 faults.add(study.scenario(name).fault(f"{kind}s", problem, advice, asked))
     faults.raise_any()
     return Job(zoning or _only("zoning", zonings), cycle or _only("cycle", cycles))
@@ -199,9 +213,19 @@ def _partition(scenarios: Iterable[tuple[Study, str]], zoning: str | None, cycle
 def _only(kind: str, applying: list[list[T]]) -> T:
     common = [one for one in dict.fromkeys(applying[0]) if all(one in others for others in applying)]
     if not common:
-        raise InputError(Fault(f"no {kind} of the study suits every scenario given", f"See their key `{kind}s`."))
+        raise InputError(
+            Fault(
+                Message("no {kind} of the study suits every scenario given", kind=KINDS[kind]),
+                Message("See their key `{key}s`.", key=kind),
+            )
+        )
     if len(common) > 1:
-        raise InputError(Fault(f"more than one {kind} applies", f"Give `{kind}`, one of: {listed(common)}."))
+        raise InputError(
+            Fault(
+                Message("more than one {kind} applies", kind=KINDS[kind]),
+                Message("Give `{key}`, one of: {names}.", key=kind, names=listed(common)),
+            )
+        )
     return common[0]
 
 

@@ -21,6 +21,7 @@ from omphale_dag.api.launch import (
 from omphale_dag.api.orders import Order, wants_another_try
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 from omphale_dag.resources.dagster_private import hand_to_launcher, job_origin
 from omphale_dag.resources.history import close_dead_runs
 from omphale_dag.store.disk import Disk
@@ -57,7 +58,7 @@ def _outcome(instance: dg.DagsterInstance, disk: Disk, order: Order, run_id: str
     """The run's record, or None while it waits or works."""
     run = instance.get_run_by_id(run_id)
     if run is None or run.status == dg.DagsterRunStatus.CANCELED:
-        return order.failed(RunError(f"The run of {order.partition} was cancelled."), run_id)
+        return order.failed(RunError(Message("The run of {job} was cancelled.", job=order.partition)), run_id)
     if not run.is_finished or Leases(disk).is_alive(run_id):  # its record is written after its last event
         return None
     record = Records(disk).run(order.partition, run_id)
@@ -76,7 +77,7 @@ def on_workers(home: Path, orders: Sequence[Order]) -> list[list[RunRecord]]:
     running: dict[int, str] = {}
     with open_cluster(disk) as (instance, launcher):
         if not launcher.celery.control.ping(timeout=PING_SECONDS, limit=1):
-            raise RunError("No worker answers. Start one with `omphale worker`, or leave out --cluster.")
+            raise RunError(Message("No worker answers. Start one with `omphale worker`, or leave out --cluster."))
         launcher.keep_connections()
         try:
             while left := [position for position, records in enumerate(tries) if wants_another_try(records)]:
@@ -86,7 +87,13 @@ def on_workers(home: Path, orders: Sequence[Order]) -> list[list[RunRecord]]:
                     elif record := _outcome(instance, disk, orders[position], running[position]):
                         tries[position].append(record)
                         del running[position]
-                progress(f"Waiting for the workers: {len(left)} of {len(orders)} partitions are left")
+                progress(
+                    Message(
+                        "Waiting for the workers: {left} of {total} partitions are left",
+                        left=len(left),
+                        total=len(orders),
+                    )
+                )
                 time.sleep(POLL_SECONDS)
                 close_dead_runs(instance, disk)
         except KeyboardInterrupt:

@@ -1,6 +1,7 @@
 """Find every fault in a study's inputs, without computing anything."""
 
 from omphale_dag.errors import Fault, Faults, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.stage import Setting
@@ -15,11 +16,17 @@ def study_warnings(study: Study) -> list[str]:
     """Files that are not read, and scenarios that wait for a cycle."""
     warnings, cycles = list(study.folder.warnings), Faults().attempt(study.cycles)
     for name in (name for name in study.folder.names("territories") if name not in study.zonings()):
-        warnings.append(f"territories/{name}.toml was not read: it is named after no zoning.")
+        warnings.append(Message("territories/{name}.toml was not read: it is named after no zoning.", name=name))
     for name in study.scenarios() if cycles else ():
         scenario = Faults().attempt(study.scenario, name)
         if scenario and (absent := [year for year in scenario.keys.cycles or () if year not in study.cycles()]):
-            warnings.append(f"{scenario.files[-1]} names the cycle {listed(absent)}, which the study does not have.")
+            warnings.append(
+                Message(
+                    "{file} names the cycle {cycles}, which the study does not have.",
+                    file=scenario.files[-1],
+                    cycles=listed(absent),
+                )
+            )
     return warnings
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.stage import Stage, Tables
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.store.grid import Data, Grid, as_frame
@@ -94,7 +95,12 @@ def confirmed(stage: Stage, tables: Tables, manifest: Manifest) -> dict[str, Dat
         for column, total in _totals(_declared(stage, name), tables[name]).items():
             if not isclose(total, manifest.totals[column], rel_tol=ROUNDING, abs_tol=ROUNDING):
                 raise RunError(
-                    f"{column} now adds up to {total}, and gave {manifest.totals[column]} when it was checked. "
-                    "A library may have changed: run again in a new home (--home)."
+                    Message(
+                        "{column} now adds up to {total}, and gave {before} when it was checked. A library may have "
+                        "changed: run again in a new home (--home).",
+                        column=column,
+                        total=total,
+                        before=manifest.totals[column],
+                    )
                 )
     return {manifest.tables[name]: tables[name] for name in manifest.derived}

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
-from omphale_dag.messages import about
+from omphale_dag.messages import Message, about
 from omphale_dag.pipeline.graph import Node
 from omphale_dag.pipeline.session import NotComputedError, Session, Task
 from omphale_dag.pipeline.status import attempt_digest
@@ -50,7 +50,8 @@ class Run:
         study.cycle(cycle)
         for name in self._wanted:
             if name not in study.scenarios():
-                raise InputError(Fault(f"the scenario {name!r} is unknown", suggest(name, study.scenarios())))
+                problem = Message("the scenario {name!r} is unknown", name=name)
+                raise InputError(Fault(problem, suggest(name, study.scenarios())))
         names = [n for n in self._wanted or study.scenarios() if study.scenario_applies(n, zoning, cycle)]
         return [job for name in names if (job := Job(zoning, cycle, name)) not in self.faults]
 
@@ -68,10 +69,11 @@ class Run:
                 ]
                 if job.scenario is None:
                     raise
-        except (InputError, NotComputedError):
+        except InputError:
             raise
         except Exception as error:
-            self.record.input_changed |= isinstance(error, InputChangedError | ArtefactLostError)
+            # None of these is a failure of the job: once what it reads is there, another try may succeed.
+            self.record.input_changed |= isinstance(error, InputChangedError | ArtefactLostError | NotComputedError)
             message = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
             if message not in self.record.errors:
                 self.record.errors.append(message)

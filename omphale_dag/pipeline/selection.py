@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.store.records import Job
 from omphale_dag.study.study import Study
 
@@ -34,12 +35,12 @@ class Selection:
     def partitions(self, study: Study) -> dict[Job, list[Job]]:
         """Each partition with its scenarios. `departements` comes first, since the others read it."""
         faults = Faults()
-        for kind, names, known in (
-            ("zoning", self.zonings, study.zonings()),
-            ("scenario", self.scenarios, study.scenarios()),
-        ):
-            for name in (name for name in names if name not in known):
-                faults.add(Fault(f"the {kind} {name!r} is unknown", suggest(name, known), value=name))
+        for name in (name for name in self.zonings if name not in study.zonings()):
+            problem = Message("the zoning {name!r} is unknown", name=name)
+            faults.add(Fault(problem, suggest(name, study.zonings()), value=name))
+        for name in (name for name in self.scenarios if name not in study.scenarios()):
+            problem = Message("the scenario {name!r} is unknown", name=name)
+            faults.add(Fault(problem, suggest(name, study.scenarios()), value=name))
         for year in self.cycles:
             faults.attempt(study.cycle, year)
         faults.raise_any()
@@ -51,8 +52,9 @@ class Selection:
                 if jobs or not self.scenarios:
                     found[Job(zoning, cycle)] = jobs
         if idle := set(self.scenarios) - {job.scenario for jobs in found.values() for job in jobs}:
-            problem = f"no chosen zoning and cycle has the scenario {listed(sorted(idle))}"
-            raise InputError(Fault(problem, "See the keys `zonings` and `cycles` in its file.", value=listed(idle)))
+            problem = Message("no chosen zoning and cycle has the scenario {names}", names=listed(sorted(idle)))
+            advice = Message("See the keys `zonings` and `cycles` in its file.")
+            raise InputError(Fault(problem, advice, value=listed(idle)))
         return found
 
     def jobs(self, study: Study) -> list[Job]:

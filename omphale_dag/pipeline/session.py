@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.errors import InputError, RunError
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.rules.rule import RuleError
 from omphale_dag.pipeline import keeping
 from omphale_dag.pipeline.context import Context
@@ -36,10 +37,14 @@ def _entry(stage: Stage, job: Job) -> str:
 
 
 class NotComputedError(RunError):
-    PROBLEM = "is missing or out of date"
-
     def __init__(self, stage: Stage, job: Job) -> None:
-        super().__init__(f"{stage.name} {self.PROBLEM} for {job}. Materialise it with the assets before it.")
+        super().__init__(
+            Message(
+                "{stage} is missing or out of date for {job}. Materialise it with the assets before it.",
+                stage=stage.name,
+                job=job,
+            )
+        )
         self.stage, self.job = stage, job
 
 
@@ -48,9 +53,12 @@ class CheckFailedError(RunError):
 
     def __init__(self, stage: Stage, job: Job, failures: dict[str, pd.DataFrame]) -> None:
         details = (
-            f"check {name} failed on:\n{rows.head(10).to_string(index=False)}" for name, rows in failures.items()
+            Message("check {name} failed on:\n{rows}", name=name, rows=rows.head(10).to_string(index=False))
+            for name, rows in failures.items()
         )
-        super().__init__(f"{stage.name} of {job} was not stored: " + "\n".join(details))
+        super().__init__(
+            Message("{stage} of {job} was not stored: {why}", stage=stage.name, job=job, why=joined("\n", details))
+        )
         self.failures = failures
 
 
@@ -130,7 +138,14 @@ class Session:
             found = (self.manifest(*task).tables.get(table) for task, table in self.read_from(stage, job, parameter))
             inputs[name] = [sha256 for sha256 in found if sha256]
             if not (inputs[name] or parameter.optional):
-                raise RunError(f"{stage.name} needs the table {parameter.table}, which no stage gives for {job}.")
+                raise RunError(
+                    Message(
+                        "{stage} needs the table {table}, which no stage gives for {job}.",
+                        stage=stage.name,
+                        table=parameter.table,
+                        job=job,
+                    )
+                )
         return Recipe(digest([stage.name, stage.code_version, inputs, settings]), inputs, settings)
 
     def manifest(self, stage: Stage, job: Job) -> Manifest:
@@ -223,7 +238,7 @@ class Session:
         """Raise if a result that this session found has been damaged or deleted since."""
         for manifest in self._found.values():
             if self.artefacts.manifest(manifest.fingerprint) is None:
-                raise ArtefactLostError(f"The stored result of {manifest.stage}")
+                raise ArtefactLostError(manifest.stage)
 
     def job_sources(self, job: Job) -> dict[str, str]:
         """The checksum of every file that a job rests on."""

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import NotComputedError, Session
 from omphale_dag.pipeline.stage import Setting, Stage
 from omphale_dag.store.catalogue import NotParsedError
@@ -81,14 +82,9 @@ def _compare(session: Session, job: Job, current: Result) -> Status:
         pass
     causes = _causes(session, job, current)
     changes = dict(sorted(_changed_files(session, job, current).items(), key=lambda change: change[0] not in causes))
-    reasons = (*(f"{file} {change}" for file, change in changes.items()), *faults, *_other_causes(session, current))
-    return Status(
-        job,
-        STALE,
-        reasons
-        or ("the inputs must be read again: their parsed copy is missing, or the code that reads them changed",),
-        tuple(changes),
-    )
+    reasons = (*changes.values(), *faults, *_other_causes(session, current))
+    unread = Message("the inputs must be read again: their parsed copy is missing, or the code that reads them changed")
+    return Status(job, STALE, reasons or (unread,), tuple(changes))
 
 
 def _causes(session: Session, job: Job, current: Result) -> set[str]:
@@ -115,11 +111,15 @@ def _changed_files(session: Session, job: Job, current: Result) -> dict[str, str
         sources = (Faults().attempt(folder.source, file) for file in folder.all_files() if file in current.sources)
         now = {source.name: source.sha256 for source in sources if source}
     before = current.sources
-    return {
-        file: "is new" if file not in before else "changed" if file in now else "is no longer used"
-        for file in sorted(before.keys() | now.keys())
-        if before.get(file) != now.get(file)
-    }
+    changes: dict[str, str] = {}
+    for file in sorted(before.keys() | now.keys()):
+        if file not in before:
+            changes[file] = Message("{file} is new", file=file)
+        elif file not in now:
+            changes[file] = Message("{file} is no longer used", file=file)
+        elif before[file] != now[file]:
+            changes[file] = Message("{file} changed", file=file)
+    return changes
 
 
 def _other_causes(session: Session, current: Result) -> list[str]:
@@ -131,7 +131,9 @@ def _other_causes(session: Session, current: Result) -> list[str]:
             damaged.append(entry)
         elif manifest.code != code.get(manifest.stage):
             recoded.append(entry)
-    return [
-        *([f"the stored result of {listed(damaged, 3)} is missing or damaged"] if damaged else []),
-        *([f"the code of {listed(recoded, 3)} changed"] if recoded else []),
-    ]
+    causes: list[str] = []
+    if damaged:
+        causes.append(Message("the stored result of {stages} is missing or damaged", stages=listed(damaged, 3)))
+    if recoded:
+        causes.append(Message("the code of {stages} changed", stages=listed(recoded, 3)))
+    return causes

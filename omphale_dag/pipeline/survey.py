@@ -1,4 +1,4 @@
-"""Which partitions need a run, and what keeps the others from one."""
+"""Which partitions need a run, and what keeps the others from one. It is told in Dagster's UI, in English."""
 
 import time
 from collections import defaultdict
@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.check import job_faults, study_warnings
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.session import Session
@@ -23,7 +24,6 @@ from omphale_dag.study.folder import NAMED_FOLDERS
 
 STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
 STORE_FOLDERS = ("artefacts", "manifests", "current", "failed")
-WAITING = "waiting: "
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,15 @@ def survey(session: Session, stage: Stage | None = None) -> Survey:
     return found
 
 
+def _waiting(fault: str) -> str:
+    return Message("waiting: {fault}", fault=fault)
+
+
+def fault_of(reason: str) -> str:
+    """What a partition is held by, without the word that says so."""
+    return reason.values.get("fault", reason) if isinstance(reason, Message) else reason
+
+
 def _told_once(faults: Iterable[Fault]) -> dict[Fault, str]:
     """What to say of each fault. Scenarios that have the same one, such as a missing table, share a line."""
     alike: dict[object, list[Fault]] = defaultdict(list)
@@ -104,7 +113,7 @@ def _told_once(faults: Iterable[Fault]) -> dict[Fault, str]:
     for first, *others in alike.values():
         files = dict.fromkeys(fault.file for fault in (first, *others))
         shared = replace(first, file=listed(files, 3), row=None) if others else first
-        lines |= dict.fromkeys((first, *others), f"{WAITING}{shared}")
+        lines |= dict.fromkeys((first, *others), _waiting(str(shared)))
     return lines
 
 
@@ -159,7 +168,7 @@ def _missing_years(session: Session, partition: Job) -> list[str]:
         return []
     years = session.context(partition).window
     return [
-        f"{WAITING}{layout.name} has no rows for {listed(missing)}."
+        _waiting(f"{layout.name} has no rows for {listed(missing)}.")
         for layout in (layouts.DEATHS, layouts.BIRTHS)
         if (missing := [year for year in years if not session.catalogue.has(layout, [year])])
     ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.parquet import content_checksum, decode, encode
@@ -19,8 +20,10 @@ KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
 
 
 class ArtefactLostError(RunError):
-    def __init__(self, what: str) -> None:
-        super().__init__(f"{what} is missing or damaged. Run again to recompute it.")
+    def __init__(self, what: str | Path) -> None:
+        super().__init__(
+            Message("The stored result {what} is missing or damaged. Run again to recompute it.", what=what)
+        )
 
 
 @dataclass(frozen=True)
@@ -167,12 +170,12 @@ class Artefacts:
         """From the file, whatever is in memory. See `decode` for `years`."""
         self._sum_again(sha256)
         if not self.is_whole(sha256):
-            raise ArtefactLostError(f"The artefact {self.path(sha256)}")
+            raise ArtefactLostError(self.path(sha256))
         try:
             return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256), years)
         finally:
             if not self.is_whole(sha256):  # it changed while it was read
-                raise ArtefactLostError(f"The artefact {self.path(sha256)}")
+                raise ArtefactLostError(self.path(sha256))
 
     def _remember(self, sha256: str, data: Data) -> None:
         if isinstance(data, Grid):

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.errors import Fault, InputError, RunError, system_reason
 from omphale_dag.messages import Message, from_json, to_json
 from omphale_dag.study.adopted import refuse_adopted
 
@@ -58,12 +58,15 @@ class Disk:
     def __init__(self, home: Path, *, writable: bool) -> None:
         self.home, self.writable = home, writable
         if home.exists() and not home.is_dir():
-            raise InputError(Fault("results cannot be stored in a file", "Give a folder as the home.", str(home)))
+            problem = Message("results cannot be stored in a file")
+            raise InputError(Fault(problem, Message("Give a folder as the home."), str(home)))
         refuse_adopted(home)
         found = _format_of(home)
         if found is not None and found > FORMAT:
-            problem = f"the store has format {found}, and this version of Omphale reads up to {FORMAT}"
-            raise InputError(Fault(problem, "Upgrade Omphale, or give another home.", str(home / FORMAT_FILE)))
+            problem = Message(
+                "the store has format {found}, and this version of Omphale reads up to {last}", found=found, last=FORMAT
+            )
+            raise InputError(Fault(problem, Message("Upgrade Omphale, or give another home."), str(home / FORMAT_FILE)))
         if found is None and writable:
             with self.writing():
                 home.mkdir(parents=True, exist_ok=True)
@@ -86,8 +89,14 @@ class Disk:
             self.write_record(self.home / OWNER_FILE, {"study": Path(way).as_posix()})
 
     def cannot_write(self, reason: str) -> RunError:
-        advice = "Make it writable, free some space (`omphale clean`) or choose another home (--home), then run again."
-        return RunError(f"Cannot write in {self.home}: {reason}. {advice}")
+        return RunError(
+            Message(
+                "Cannot write in {home}: {reason}. Make it writable, free some space (`omphale clean`) or choose "
+                "another home (--home), then run again.",
+                home=self.home,
+                reason=reason,
+            )
+        )
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -95,7 +104,7 @@ class Disk:
         try:
             yield
         except OSError as error:
-            raise self.cannot_write(error.strerror or str(error)) from error
+            raise self.cannot_write(system_reason(error)) from error
 
     def write(self, path: Path, content: bytes) -> None:
         def fill(scratch: Path) -> Path:

@@ -48,3 +48,15 @@ def test_the_option_wins_over_the_variable(tmp_path, monkeypatch, variable, opti
     outcome = cli("scenarios", tmp_path, *options)
     assert outcome.code == 2
     assert outcome.err.startswith(start)
+
+
+@pytest.mark.slow
+def test_a_fault_of_another_process_is_told_in_french_and_so_is_its_record(computed_study):
+    (computed_study / "data/deces.csv").write_text("COMMUNE\n")
+    ran = cli("run", computed_study, "--jobs", 2, "--scenario", "central", "--lang", "fr")
+    checked = cli("check", computed_study, "--scenario", "central", "--lang", "fr")
+    fault = checked.err.splitlines()[0].removeprefix("erreur\u00a0: ")
+    assert "data/deces.csv" in fault
+    assert fault not in cli("check", computed_study, "--scenario", "central").err
+    assert fault in ran.err
+    assert fault in cli("status", computed_study, "--lang", "fr").out

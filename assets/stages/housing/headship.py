@@ -10,6 +10,7 @@ import pandas as pd
 from omphale_dag.assets.stages.quotients.measured import HEADING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Rules, Years, has_heads, rules_on
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, Timeline, ratio
 from omphale_dag.model.housing.households import Headship, PastSizes, Rates, Recount, count
 from omphale_dag.model.housing.needs import at_year
@@ -127,9 +128,11 @@ def households_start_at_main_homes(
 
 
 def _frozen_warnings(headship_rules: Rules) -> list[str]:
-    advice = "Add a rule `household_size` or `household_trend`, or `hold` if that is meant."
-    problem = "no rule changes headship, so its rates stay frozen, and households shrink only as people age."
-    return [] if headship_rules else [f"{problem} {advice}"]
+    text = Message(
+        "no rule changes headship, so its rates stay frozen, and households shrink only as people age. Add "
+        "a rule `household_size` or `household_trend`, or `hold` if that is meant."
+    )
+    return [] if headship_rules else [text]
 
 
 @stage(

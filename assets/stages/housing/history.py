@@ -8,6 +8,7 @@ import pandas as pd
 
 from omphale_dag.assets.stages.settings import Years, place_files
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.housing.needs import STOCK, at_year
 from omphale_dag.pipeline.context import Context
@@ -59,20 +60,34 @@ class Communes:
 def _history_warnings(
     censuses: Censuses, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
 ) -> list[str]:
-    communes, warnings = Communes.of(commune_population, membership, zones), []
+    communes = Communes.of(commune_population, membership, zones)
+    warnings: list[str] = []
     for year, rows in censuses.stock.items():
         if len(lacking := communes.lacking(rows.load())):
             warnings.append(
-                f"logements has no row in {year} for {listed(lacking['commune'])}, "
-                f"so that census is not used for {listed(lacking['zone'].unique())}."
+                Message(
+                    "logements has no row in {year} for {communes}, so that census is not used for {zones}.",
+                    year=year,
+                    communes=listed(lacking["commune"]),
+                    zones=listed(lacking["zone"].unique()),
+                )
             )
     years, cycle = list(censuses.stock), censuses.cycle
     if years and cycle not in years and years[0] < cycle < years[-1]:
-        warnings.append(f"logements has no rows for {cycle}, so that year's stock is estimated from those around it.")
+        warnings.append(
+            Message(
+                "logements has no rows for {cycle}, so that year's stock is estimated from those around it.",
+                cycle=cycle,
+            )
+        )
     elif years and cycle not in years:
         warnings.append(
-            f"logements has no rows for {cycle}, so households are not calibrated to it, and its shares of vacant "
-            f"dwellings and second homes are taken from {years[0] if cycle < years[0] else years[-1]}."
+            Message(
+                "logements has no rows for {cycle}, so households are not calibrated to it, and its shares of "
+                "vacant dwellings and second homes are taken from {year}.",
+                cycle=cycle,
+                year=years[0] if cycle < years[0] else years[-1],
+            )
         )
     return warnings
 

@@ -138,8 +138,12 @@ def needs_lead_to_the_stock(housing_needs: Grid, households: Grid, housing: Give
 
 def _unknown_share_warnings(housing_needs: Grid) -> list[str]:
     unknown = np.array(housing_needs.zones)[np.isnan(housing_needs["total"][0])]
-    advice = "Complete it, or give `vacancy` and `second_homes` under [dwellings]."
-    return [f"logements gives no shares for {listed(unknown)}, whose needs are empty. {advice}"] * bool(len(unknown))
+    text = Message(
+        "logements gives no shares for {zones}, whose needs are empty. Complete it, or give `vacancy` and "
+        "`second_homes` under [dwellings].",
+        zones=listed(unknown),
+    )
+    return [text] if len(unknown) else []
 
 
 @stage(
@@ -195,8 +199,12 @@ def _starts_warnings(
     communes, gaps = Communes.of(commune_population, membership, zones), []
     for year, rows in starts.load().groupby("year") if starts else ():
         lacking, covered = communes.lacking(rows), membership["zone"][membership["commune"].isin(rows["commune"])]
-        gaps += [f"{code} in {year}" for code in lacking["commune"][lacking["zone"].isin(covered)]]
-    return [f"mises_en_chantier has no row for {listed(gaps)}, which counts as no dwelling started."] if gaps else []
+        gaps += [
+            Message("{place} in {year}", place=code, year=year)
+            for code in lacking["commune"][lacking["zone"].isin(covered)]
+        ]
+    text = Message("mises_en_chantier has no row for {gaps}, which counts as no dwelling started.", gaps=listed(gaps))
+    return [text] if gaps else []
 
 
 def past_needs_add_up(past_housing_needs: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import pandas as pd
 from omphale_dag.assets.stages.quotients import inputs
 from omphale_dag.assets.stages.quotients.aggregation import summed
 from omphale_dag.assets.stages.settings import NET_MIGRATION
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES
 from omphale_dag.model.net_migration.backdating import backdate
 from omphale_dag.model.net_migration.estimation import History
@@ -42,7 +43,8 @@ def _period_rows(context: Context) -> dict[str, Rows]:
     periods = _periods(context)
     ends = sorted({year for period in periods for year in period})
     years = sorted({year for first, last in periods for year in range(first, last + 1)})
-    why = f"{context.scenario.files[-1]} reads {' and '.join(f'{first} to {last}' for first, last in periods)}."
+    spans = listed(Message("{first} to {last}", first=first, last=last) for first, last in periods)
+    why = Message("{file} reads {years}.", file=context.scenario.files[-1], years=spans)
     return {
         "population": context.catalogue.rows(layouts.CENSUS, ends, why, "population"),
         "deaths": context.catalogue.rows(layouts.DEATHS, years, why),
@@ -102,8 +104,10 @@ def period_aggregation(
     rows = dict(zip(COUNTS, (period_commune_population, period_commune_deaths, period_commune_births), strict=True))
     overseas = membership["departement"].astype(str).str.startswith(OVERSEAS_PREFIX)
     if overseas.all():
-        advice = "Add metropolitan communes to the study: one for all of them is enough."
-        raise InputError(Fault("the net migration model takes its age profiles from metropolitan France", advice))
+        advice = Message("Add metropolitan communes to the study: one for all of them is enough.")
+        raise InputError(
+            Fault(Message("the net migration model takes its age profiles from metropolitan France"), advice)
+        )
     areas = pd.DataFrame({"zone": [NATION, "overseas"]})
     in_areas = membership.assign(zone=pd.Categorical.from_codes(overseas.astype(int), areas["zone"]))
     tables = {f"period_{kind}": _by_year(rows[kind], kind, membership, zones) for kind in COUNTS}

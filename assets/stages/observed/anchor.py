@@ -11,6 +11,7 @@ from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, 
 from omphale_dag.assets.stages.rules.projected import MOVE_FACTORS
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import flag
 from omphale_dag.model.arrays import ratio
 from omphale_dag.model.observed import anchor as model
@@ -56,16 +57,26 @@ def growth_lies_between_record_and_flows(anchor: pd.DataFrame) -> pd.DataFrame:
 
 def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame, census_population: Grid) -> list[str]:
     """A zone with no census has no growth to anchor."""
-    rows, messages = anchoring.record.load(), []
+    rows = anchoring.record.load()
+    messages: list[str] = []
     peopled = np.array(census_population.zones)[census_population.array.any(axis=(1, 2))]
     anchor = anchor[anchor["zone"].isin(peopled)]
     membership = membership[membership["zone"].isin(peopled)]
     if len(alone := anchor["zone"][anchor["weight"] == 0]):
-        messages.append(f"historique has no two censuses {COMPARABLE} years apart, so no anchor, for: {listed(alone)}.")
+        messages.append(
+            Message(
+                "historique has no two censuses {years} years apart, so no anchor, for: {zones}.",
+                years=COMPARABLE,
+                zones=listed(alone),
+            )
+        )
     counts = rows["commune"].value_counts().rename(str).reindex(membership["commune"].astype(str), fill_value=0)
     if len(lacking := counts.index[counts < rows["year"].nunique()]):
         messages.append(
-            f"historique lacks some years for {listed(lacking)}: `anchor` compares the communes that it has."
+            Message(
+                "historique lacks some years for {communes}: `anchor` compares the communes that it has.",
+                communes=listed(lacking),
+            )
         )
     return messages
 

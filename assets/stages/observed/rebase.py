@@ -11,7 +11,7 @@ from omphale_dag.assets.stages.engine import PlannedDrivers
 from omphale_dag.assets.stages.observed.ages import AGE_FACTORS, GivenFitting
 from omphale_dag.assets.stages.observed.record import Communes, GivenCommunes
 from omphale_dag.assets.stages.quotients.aggregation import summed
-from omphale_dag.assets.stages.reporting import mismatches
+from omphale_dag.assets.stages.reporting import EVENTS, mismatches
 from omphale_dag.assets.stages.rules.projected import FERTILITY, MORTALITY
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import Fault, InputError, listed
@@ -71,8 +71,10 @@ def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> 
     for year, lacking in zip(years, np.isnan(people) & inside & (places.census > 0), strict=True):
         if rows and lacking.any():
             codes = listed(places.codes[position] for position in np.flatnonzero(lacking))
-            problem = f"`rebase` needs every commune, and in {year} historique has no row for {codes}"
-            advice = "Add the rows, with 0 for a commune that is counted in another, or remove that year's."
+            problem = Message(
+                "`rebase` needs every commune, and in {year} historique has no row for {codes}", year=year, codes=codes
+            )
+            advice = Message("Add the rows, with 0 for a commune that is counted in another, or remove that year's.")
             raise InputError(Fault(problem, advice, listed(rows.files), value=codes))
     pairs, piece = np.unique(places.zone[inside].astype(int) * width + places.departement[inside], return_inverse=True)
     totals = (np.bincount(piece, np.nan_to_num(counts[inside])).astype(float) for counts in people)
@@ -87,8 +89,15 @@ def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame
         empty = ~events.any(axis=(1, 2)) & (usual.array[: len(own)].sum(axis=(1, 2)) >= TOO_MANY_TO_MISS)
         if rows and empty.any():
             names, (what,) = listed(own[position] for position in np.flatnonzero(empty)), usual.arrays
-            problem = f"`rebase` takes the registered {what} of {year}, and there are none for {names}"
-            raise InputError(Fault(problem, "Add them, or remove that year's rows.", listed(rows.files), value=names))
+            problem = Message(
+                "`rebase` takes the registered {events} of {year}, and there are none for {names}",
+                events=EVENTS[what],
+                year=year,
+                names=names,
+            )
+            raise InputError(
+                Fault(problem, Message("Add them, or remove that year's rows."), listed(rows.files), value=names)
+            )
     return found
 
 
@@ -124,21 +133,35 @@ def _disagreements(sources: Observed, membership: pd.DataFrame) -> list[str]:
     counted = totals.groupby(["year", home.astype(str).rename("departement")])["population"].sum()
     gaps = (ages.groupby(["year", ages["departement"].astype(str)])["population"].sum() / counted - 1).dropna()
     far = gaps[gaps.abs() > DISAGREEMENT].sort_values(key=abs, ascending=False)
-    places = listed(f"{code} in {year} ({gap:+.1%})" for (year, code), gap in far.items())
-    message = f"estimations differs from historique for {places}. `rebase` takes the total of historique in a year "
-    return (
-        [message + "that has both, so the gap shows as growth in a year that has only estimations."] if len(far) else []
+    places = listed(
+        Message("{code} in {year} ({gap:+.1%})", code=code, year=year, gap=gap) for (year, code), gap in far.items()
     )
+    message = Message(
+        "estimations differs from historique for {places}. `rebase` takes the total of historique in a "
+        "year that has both, so the gap shows as growth in a year that has only estimations.",
+        places=places,
+    )
+    return [message] if len(far) else []
 
 
 def _doubts(rebase: pd.DataFrame, sources: Observed, membership: pd.DataFrame) -> list[str]:
     rows = rebase[rebase["source"] != INTERPOLATED]
     far = rows[(rows["observed"] > SURPRISE * rows["projected"]) | (rows["projected"] > SURPRISE * rows["observed"])]
     places = listed(
-        f"{row.zone} in {row.year} ({row.observed:,.0f} in {row.source}, against {row.projected:,.0f})"
+        Message(
+            "{zone} in {year} ({observed:,.0f} in {source}, against {projected:,.0f})",
+            zone=row.zone,
+            year=row.year,
+            observed=row.observed,
+            source=row.source,
+            projected=row.projected,
+        )
         for row in far.drop_duplicates("zone").itertuples()
     )
-    message = f"`rebase` takes totals that are far from those projected: {places}. Check their unit and their places."
+    message = Message(
+        "`rebase` takes totals that are far from those projected: {places}. Check their unit and their places.",
+        places=places,
+    )
     uncounted = rebase[rebase["year"].isin(sources.by_commune) & ~rebase["ages_counted"] & (rebase["observed"] > 0)]
     estimated = Message(
         "Too few communes have their ages counted in {years}, so `rebase` estimates those of {zones}.",

@@ -53,7 +53,11 @@ def _first_ratios(edition: Edition, population: Grid, timeline: Timeline) -> dic
 
 def _far_from_it(edition: Edition, population_uncalibrated: Grid, timeline: Timeline) -> list[str]:
     ratios = _first_ratios(edition, population_uncalibrated, timeline)
-    far = [f"{code} ({ratio - 1:+.0%})" for code, ratio in ratios.items() if abs(ratio - 1) > DOUBTFUL_GAP]
+    far = [
+        Message("{code} ({gap:+.0%})", code=code, gap=ratio - 1)
+        for code, ratio in ratios.items()
+        if abs(ratio - 1) > DOUBTFUL_GAP
+    ]
     if not far:
         return []
     return [
@@ -87,8 +91,12 @@ def published_fit(
     ratios = _first_ratios(edition, central, timeline)
     published = edition.by_departement(years[0], years[-1])
     if wrong := [code for code, ratio in ratios.items() if not 1 / WRONG_FACTOR < ratio < WRONG_FACTOR]:
-        problem = f"in its first year, {edition.name} is over twice or under half the population of {listed(wrong)}"
-        advice = "Give people, not thousands, and only for départements that the study has whole."
+        problem = Message(
+            "in its first year, {edition} is over twice or under half the population of {codes}",
+            edition=edition.name,
+            codes=listed(wrong),
+        )
+        advice = Message("Give people, not thousands, and only for départements that the study has whole.")
         raise InputError(Fault(problem, advice, listed(edition.totals.files), value=listed(wrong)))
     own = central.select(zone=[code for code in central.zones if code in ratios])
     settled = last_counted if last_counted > timeline.start else None

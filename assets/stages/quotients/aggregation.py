@@ -7,6 +7,7 @@ from omphale_dag.assets.stages.quotients.inputs import CENSUS_MEANINGS, has_vita
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import has_flows
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, SEXES, Floats, Ints
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE, small_zones, sum_by_zone, yearly_mean
 from omphale_dag.model.quotients.flows import sum_flows
@@ -62,7 +63,10 @@ def nobody_is_lost(commune_population: pd.DataFrame, census_population: Grid) ->
 def _small_zone_warnings(census_population: Grid, zones: pd.DataFrame) -> list[str]:
     totals = census_population.array.sum(axis=(1, 2))
     small = [zone for zone, total in zip(study_zones(zones), totals, strict=False) if 0 < total < SMALLEST_ZONE]
-    return [f"under {SMALLEST_ZONE:,} people, so projected from noisy quotients: {listed(small)}."] if small else []
+    text = Message(
+        "under {size:,} people, so projected from noisy quotients: {zones}.", size=SMALLEST_ZONE, zones=listed(small)
+    )
+    return [text] if small else []
 
 
 def _stayer_warnings(zone_flows: pd.DataFrame, zones: pd.DataFrame) -> list[str]:
@@ -71,8 +75,11 @@ def _stayer_warnings(zone_flows: pd.DataFrame, zones: pd.DataFrame) -> list[str]
         part.origin_totals().sum(axis=(1, 2)) for part in (flows, flows.select(flows.origin == flows.destination))
     )
     odd = [zone for zone, few in zip(all_zones(zones), stayed < FEWEST_STAYERS * present, strict=True) if few]
-    message = f"in flux, more than half of the people leave for: {listed(odd)}."
-    return [f"{message} Are the stayers there, as ORIGINE = DESTINATION?"] if odd else []
+    message = Message(
+        "in flux, more than half of the people leave for: {zones}. Are the stayers there, as ORIGINE = DESTINATION?",
+        zones=listed(odd),
+    )
+    return [message] if odd else []
 
 
 @stage(

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from omphale_dag.assets.stages.reporting import EVENTS
 from omphale_dag.assets.stages.results.plausibility import worst_cells
 from omphale_dag.assets.stages.settings import cycle_files
 from omphale_dag.errors import Fault, InputError
@@ -40,13 +41,22 @@ def flows_match_the_census(flow_totals: Grid | None) -> list[str]:
     names, ending, census = flow_totals.zones, flow_totals["ending"], flow_totals["census"]
     swapped = contradictions.look_swapped(ending, flow_totals["starting"], census)
     odd = ending != census if swapped else contradictions.flows_off_census(ending, census)
-    places = worst_cells(odd, ending - census, lambda z: f"{names[z]} ({ending[z]:,.0f} against {census[z]:,.0f})")
-    advice = (
-        "Those that start there fit better: are ORIGINE and DESTINATION swapped?"
-        if swapped
-        else "Are flux and pop_legale of the same year and communes, and are both whole?"
+    places = worst_cells(
+        odd,
+        ending - census,
+        lambda z: Message(
+            "{zone} ({found:,.0f} against {usual:,.0f})", zone=names[z], found=ending[z], usual=census[z]
+        ),
     )
-    return [f"the flows that end in a zone differ from its census: {places}. {advice}"] if places else []
+    advice = (
+        Message("Those that start there fit better: are ORIGINE and DESTINATION swapped?")
+        if swapped
+        else Message("Are flux and pop_legale of the same year and communes, and are both whole?")
+    )
+    text = Message(
+        "the flows that end in a zone differ from its census: {places}. {advice}", places=places, advice=advice
+    )
+    return [text] if places else []
 
 
 def _vital(yearly: Grid | None, census: Grid, what: str, table: str) -> list[str]:
@@ -54,16 +64,42 @@ def _vital(yearly: Grid | None, census: Grid, what: str, table: str) -> list[str
         return []
     names, years, events = yearly.zones, yearly.axes["year"], yearly.array
     usual, mean, people = np.median(events, axis=1), events.mean(axis=1), census.array.sum(axis=(1, 2))
-    found = []
+    found: list[str] = []
     if places := worst_cells(
         contradictions.odd_years(events),
         events - usual[:, None],
-        lambda z, y: f"{names[z]} in {years[y]} ({events[z, y]:,.0f} against {usual[z]:,.0f})",
+        lambda z, y: Message(
+            "{zone} in {year} ({found:,.0f} against {usual:,.0f})",
+            zone=names[z],
+            year=years[y],
+            found=events[z, y],
+            usual=usual[z],
+        ),
     ):
-        found.append(f"a year's {what} are far from the median year's: {places}. Is each year whole in {table}?")
+        found.append(
+            Message(
+                "a year's {events} are far from the median year's: {places}. Is each year whole in {table}?",
+                events=EVENTS[what],
+                places=places,
+                table=table,
+            )
+        )
     odd = contradictions.odd_rates(events, people, what)
-    if places := worst_cells(odd, people, lambda z: f"{names[z]} ({mean[z]:,.0f} a year for {people[z]:,.0f} people)"):
-        found.append(f"the {what} do not suit the population: {places}. Check the unit and the codes of {table}.")
+    if places := worst_cells(
+        odd,
+        people,
+        lambda z: Message(
+            "{zone} ({mean:,.0f} a year for {people:,.0f} people)", zone=names[z], mean=mean[z], people=people[z]
+        ),
+    ):
+        found.append(
+            Message(
+                "the {events} do not suit the population: {places}. Check the unit and the codes of {table}.",
+                events=EVENTS[what],
+                places=places,
+                table=table,
+            )
+        )
     return found
 
 

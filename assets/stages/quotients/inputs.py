@@ -5,6 +5,7 @@ from typing import Annotated
 import pandas as pd
 
 from omphale_dag.assets.stages.settings import has_flows
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
 from omphale_dag.store.catalogue import Rows
@@ -39,13 +40,15 @@ def _census_rows(context: Context) -> dict[str, Rows]:
     year = context.job.cycle
     kinds = [kind for kind in CENSUS_TYPES.values() if kind == "population" or context.census_has(kind)]
     return {
-        kind: context.catalogue.rows(layouts.CENSUS, [year], f"The cycle {year} starts from it.", kind)
+        kind: context.catalogue.rows(
+            layouts.CENSUS, [year], Message("The cycle {year} starts from it.", year=year), kind
+        )
         for kind in kinds
     }
 
 
 def _flow_rows(context: Context) -> Rows:
-    return context.catalogue.rows(layouts.FLOWS, [context.job.cycle], "The flow model needs it.")
+    return context.catalogue.rows(layouts.FLOWS, [context.job.cycle], Message("The flow model needs it."))
 
 
 def _window_rows(layout: Layout) -> Setting:

@@ -12,6 +12,7 @@ from omphale_dag.assets.stages.observed.record import GivenCommunes
 from omphale_dag.assets.stages.reporting import mismatches
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
 from omphale_dag.model.housing.needs import STOCK
 from omphale_dag.model.observed.record import interpolated
@@ -322,7 +323,12 @@ def commune_pyramids(
             people = np.array(list(model.pyramids(census[own], shares.values[:, own], whole)))
             sums = (people.sum(axis=1), whole), (people.sum(axis=(2, 3)), totals[:, own])
             if not all(np.allclose(found, wanted, rtol=1e-9, atol=1e-6) for found, wanted in sums):
-                raise RunError(f"The communes of {zone!r} do not add up. This is a fault in Omphale: please report it.")
+                raise RunError(
+                    Message(
+                        "The communes of {zone!r} do not add up. This is a fault in Omphale: please report it.",
+                        zone=zone,
+                    )
+                )
             axes = {"zone": [zone], "year": population.axes["year"], "commune": shares.codes[own]}
             yield Grid.of({"population": people[None]}, **axes, sex=SEXES, age=AGES)
 

@@ -9,6 +9,7 @@ from omphale_dag.assets.stages.quotients.measured import BEARING, DYING, WORKING
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table
 from omphale_dag.assets.stages.settings import FLOWS, MigrationRules, Rules, Years, has_labour, rules_on
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, Timeline
 from omphale_dag.model.quotients.emigration import between_reservoirs
 from omphale_dag.model.rules import foreign
@@ -97,19 +98,31 @@ def projected_mortality(
 
 def _drift_warnings(fertility_quotients: Grid, rules: Rules, timeline: Timeline, own_zones: int) -> list[str]:
     """Reservoirs are left out: they have no results."""
-    warnings = []
+    warnings: list[str] = []
     for drift in fertility_drifts(fertility_quotients.array, rules, timeline):
         zones = [
-            f"{fertility_quotients.zones[zone]!r} ({found:.2f} for {wanted:.2f})"
+            Message(
+                "{zone!r} ({found:.2f} for {wanted:.2f})",
+                zone=fertility_quotients.zones[zone],
+                found=found,
+                wanted=wanted,
+            )
             for zone, found, wanted in zip(drift.zones, drift.found, drift.in_proportion, strict=True)
             if zone < own_zones
         ]
         if not zones:
             continue
         warnings.append(
-            f"{drift.rule.place} moves each age on its own, so by {drift.year} "
-            f"children per woman are more than {LARGE_DRIFT:.0%} out of proportion to {drift.rule.given.name} in "
-            f"{listed(zones, 4)}. That is INSEE's rule. Add proportional = true to keep the totals in proportion."
+            Message(
+                "{rule} moves each age on its own, so by {year} children per woman are more than {drift:.0%} out "
+                "of proportion to {hypothesis} in {zones}. That is INSEE's rule. Add proportional = true to keep "
+                "the totals in proportion.",
+                rule=drift.rule.place,
+                year=drift.year,
+                drift=LARGE_DRIFT,
+                hypothesis=drift.rule.given.name,
+                zones=listed(zones, 4),
+            )
         )
     return warnings
 

@@ -1,8 +1,8 @@
 import typer
 
-import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
 from omphale_dag.cli.output import show, show_error, show_json, show_warning, showing_progress
+from omphale_dag.messages import Message
 
 
 @app.command()
@@ -15,14 +15,18 @@ def check(
     json: Json = False,
 ) -> None:
     """Report every fault in the inputs, and run nothing."""
+    from omphale_dag.api.status import findings, findings_table
+    from omphale_dag.pipeline.selection import Selection
+
     with showing_progress():
-        found = omphale_dag.check(study, zoning=zoning, cycle=cycle, scenario=scenario, home=home)
-    errors = int((found["level"] == "error").sum())
+        faults, warnings = findings(study, home, Selection.of(zoning, cycle, scenario))
     if json:
-        show_json(found)
+        show_json(findings_table(faults, warnings))
     else:
-        for level, message in zip(found["level"], found["message"], strict=True):
-            (show_error if level == "error" else show_warning)(message)
-        show(f"Faults found: {errors}." if errors else "No fault found.")
-    if errors:
+        for fault in faults:
+            show_error(str(fault))
+        for text in warnings:
+            show_warning(text)
+        show(Message("Faults found: {count}.", count=len(faults)) if faults else Message("No fault found."))
+    if faults:
         raise typer.Exit(2)
