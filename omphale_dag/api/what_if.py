@@ -251,4 +251,4 @@ def _applies_rules(session: Session, stage: Stage, job: Job) -> bool:
 def _holds_rule(value: object) -> bool:
     if is_dataclass(value):
         return isinstance(value, Rule) or any(map(_holds_rule, vars(value).values()))
-    return isinstance(value, list | tuple) and any(map(_holds_rule, value))
+    return isinstance(value, list | tuple) and any(_holds_rule(one) for one in value if type(one) is not str)

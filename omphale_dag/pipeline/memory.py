@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cachetools import LRUCache
+from cachetools import TTLCache
 
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.keeping import failing_rows
@@ -25,18 +25,29 @@ from omphale_dag.study.study import Study
 
 RUN_ID = "what-if"  # in manifests, where a Dagster run's id would be
 MANIFEST_BYTES = 10_000  # what a manifest counts for
+KEPT_FOR = 4  # sessions; what none of the last ones used is let go, so a thousand what-ifs take no more than a few
 
 
 class Recent:
     """Tables and manifests, up to a number of bytes. Those used longest ago go first. Threads may share it."""
 
     def __init__(self, most_bytes: int) -> None:
-        self.items: LRUCache[str, Data | Manifest] = LRUCache(most_bytes, _bytes)
+        self._sessions = 0
+        self.items: TTLCache[str, Data | Manifest] = TTLCache(most_bytes, KEPT_FOR, lambda: self._sessions, _bytes)
         self._lock = threading.Lock()
+
+    def new_session(self) -> None:
+        with self._lock:
+            self._sessions += 1
+            self.items.expire()
 
     def get(self, key: str) -> Any:
         with self._lock:
-            return self.items.get(key)
+            item = self.items.get(key)
+            for used in [key, *(item.tables.values() if isinstance(item, Manifest) else ())]:
+                if used in self.items:
+                    self.items[used] = self.items[used]  # its time starts again
+            return item
 
     def put(self, key: str, item: Data | Manifest) -> None:
         for array in item.arrays.values() if isinstance(item, Grid) else ():
@@ -89,6 +100,7 @@ class MemorySession(Session):
 
     def __init__(self, graph: Graph, study: Study, home: Path) -> None:
         super().__init__(graph, study, home)
+        RECENT.new_session()
         self.artefacts = _Tables(self.disk)
         self.catalogue = Catalogue(study, Artefacts(Disk(home, writable=True)))
         self._lock = threading.RLock()

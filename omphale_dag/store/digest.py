@@ -34,7 +34,7 @@ def _pieces(value: object) -> Iterator[bytes]:
         yield value.tobytes()
     elif isinstance(value, list | tuple):
         yield f"[{len(value)}".encode()
-        if all(type(item) is str for item in value):
+        if set(map(type, value)) <= {str}:
             yield repr(list(value)).encode()
         else:
             for item in value:

@@ -1,6 +1,7 @@
 """The factors on moves as short tables, and back."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,18 +41,19 @@ def frame_factors(frame: pd.DataFrame | None, zones: Sequence[str], timeline: Ti
     """Each step's factors, in the order in which they were added."""
     by_year: dict[int, list[Factors]] = {year: [] for year in timeline.step_starts.tolist()}
     if frame is not None and len(frame):
-        numbered = frame.assign(zone=positions(frame["zone"], zones))
-        for (year, cause), rows in numbered.groupby(["year", "cause"], sort=False, observed=True):
-            by_year[year].append(_factors(cause, rows, len(zones)))
+        columns = [positions(frame["zone"], zones), *(frame[name].to_numpy() for name in list(TYPES)[3:])]
+        groups = frame.groupby(["year", "cause"], observed=True).indices
+        for (year, cause), rows in sorted(groups.items(), key=lambda group: group[1][0]):
+            by_year[year].append(_factors(cause, [column[rows] for column in columns], len(zones)))
     return [tuple(step) for step in by_year.values()]
 
 
-def _factors(cause: str, rows: pd.DataFrame, zone_count: int) -> Factors:
-    zone, sex, first, last = (rows[name].to_numpy() for name in ("zone", "sex", "first_age", "last_age"))
+def _factors(cause: str, columns: Sequence[Any], zone_count: int) -> Factors:
+    zone, sex, first, last, *given = columns
     first_ages = np.unique(np.concatenate([[0], first, last[last < TOP_AGE] + 1]))
     outward, inward = np.ones((2, zone_count, 1 if sex[0] == BOTH_SEXES else len(SEXES), len(first_ages)))
     cells = zone, np.maximum(sex - 1, 0), np.searchsorted(first_ages, first)
-    outward[cells], inward[cells] = rows["outward"], rows["inward"]
+    outward[cells], inward[cells] = given
     return Factors(cause, outward, inward, tuple(first_ages.tolist()))
 
 

@@ -1,10 +1,12 @@
 """The overseas départements that a study lists, and that none of its censuses covers. Mayotte is the usual one."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pyarrow.parquet
 
+from omphale_dag.study.files import SourceFile
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.geography import OVERSEAS_PREFIX, Geography
 from omphale_dag.study.layouts import CENSUS
@@ -13,20 +15,24 @@ from omphale_dag.study.provenance import provenance
 BESIDE_THE_POPULATION = re.compile(r"_(arrivals|heads|labour)\.parquet$")
 
 
+@lru_cache(maxsize=32)
+def _overseas_in(census: SourceFile) -> frozenset[str]:
+    with pyarrow.parquet.ParquetFile(census.path, read_dictionary=["COMMUNE"]) as file:
+        codes = file.read(["COMMUNE"])["COMMUNE"].unique().to_pylist()
+    return frozenset(code[:3] for code in codes if code.startswith(OVERSEAS_PREFIX))
+
+
 def unpeopled_zones(folder: Folder, geography: Geography) -> frozenset[str]:
     """The zones that lie wholly in such départements. Only imported censuses can tell without being read whole."""
     files = [file for file in folder.table_files(CENSUS.name) if not BESIDE_THE_POPULATION.search(file)]
-    if not files or not geography.overseas.any():
+    if not files or not geography.overseas[: geography.study_zones].any():
         return frozenset()
     counted: set[str] = set()
     for source in map(folder.source, files):
         mark = provenance(source)
         if source.path.suffix != ".parquet" or mark is None or mark.sha256 != source.sha256:
             return frozenset()
-        rows = pyarrow.parquet.read_table(
-            source.path, columns=["COMMUNE"], filters=[("COMMUNE", ">=", OVERSEAS_PREFIX)]
-        )
-        counted.update(code[:3] for code in rows["COMMUNE"].unique().to_pylist())
+        counted |= _overseas_in(source)
     peopled = np.array([code in counted or not code.startswith(OVERSEAS_PREFIX) for code in geography.departements])
     empty = np.flatnonzero(~(geography.overlaps @ peopled)[: geography.study_zones])
     return frozenset(geography.zones[position] for position in empty)

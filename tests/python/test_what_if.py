@@ -286,3 +286,13 @@ def test_neither_dagster_nor_pandera_is_imported(computed_study):
     call = f"omphale_dag.sweep({str(computed_study)!r}, {{1: {on_trend(moves(1.2))}}}, **{VALLEY})"
     code = f"import sys, omphale_dag; {call}; assert not {{'dagster', 'pandera'}} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
+
+
+def test_many_what_ifs_keep_no_more_than_a_few(computed_template):
+    held = []
+    for number in range(memory.KEPT_FOR + 3):
+        rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.01 * (number + 1), "target_year": 2020}
+        keys = {"extends": "trend", "horizon": 2020, "rule": [rule]}
+        omphale_dag.project(computed_template, keys, zoning="valley", cycle=2013).table("indicators")
+        held.append(memory.RECENT.items.currsize)
+    assert held[0] < held[1] and held[-1] <= held[-3]

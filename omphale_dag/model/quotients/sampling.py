@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
 
 from omphale_dag.model.arrays import Bools, Floats, Ints, ratio
 
@@ -47,6 +46,8 @@ class Counts:
 
     def interval(self, confidence: float = CONFIDENCE) -> tuple[Floats, Floats]:
         """Garwood's bounds, or Clopper and Pearson's for a sample. They are NaN where nobody is exposed."""
+        from scipy.special import betaincinv, gammaincinv  # slow to import, and only an audit needs it
+
         tail = (1 - confidence) / 2
         seen, exposed = self.events / self.weight, self.exposure / self.weight
         if self.sampled:
