@@ -98,7 +98,7 @@ def system_reason(error: OSError) -> str:
     return SYSTEM_REASONS.get(error.errno or 0) or error.strerror or str(error)
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str]) -> Message:
     """Advice for an unknown name: the known ones that hold it or are nearest to it, or else a few of them."""
     names = sorted(set(map(str, known)))
     found = nearest(name, names)

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints
+
+QUOTIENT_NAMES = {
+    "mortality": Message("mortality quotient"),
+    "fertility": Message("fertility quotient"),
+    "net_migration": Message("net migration quotient"),
+    "headship": Message("headship quotient"),
+    "activity": Message("activity quotient"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,13 +56,13 @@ def lent(anomalies: list[Anomaly], lenders: Ints, borrowers: Ints) -> list[Anoma
 
 def cap_at_one(quotients: Floats, family: str, **axes: Any) -> tuple[Floats, list[Anomaly]]:
     """Bring quotients above 1 down to 1."""
-    message = f"A {family} quotient above 1 was set to 1."
+    message = Message("A {quotient} above 1 was set to 1.", quotient=QUOTIENT_NAMES[family])
     anomalies = flag(f"{family}_above_one", message, quotients > 1, quotients, 1, **axes)
     return (np.minimum(quotients, 1) if anomalies else quotients), anomalies
 
 
 def floor_at_zero(population: Floats, **axes: Any) -> tuple[Floats, list[Anomaly]]:
     """Bring negative populations up to 0."""
-    message = "A negative population was set to 0."
+    message = Message("A negative population was set to 0.")
     anomalies = flag("negative_population", message, population < 0, population, 0, **axes)
     return (np.maximum(population, 0) if anomalies else population), anomalies

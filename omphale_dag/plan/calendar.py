@@ -41,8 +41,13 @@ class Calendar:
 def timeline_of(scenario: Scenario, cycle: int, step: int) -> Timeline:
     horizon = scenario.horizon
     if not cycle < horizon <= cycle + LONGEST_PROJECTION:
-        problem = f"the horizon {horizon} is not within {LONGEST_PROJECTION} years after the cycle {cycle}"
-        raise InputError(scenario.fault("horizon", problem, "Change it, or limit `cycles`.", horizon))
+        problem = Message(
+            "the horizon {horizon} is not within {most} years after the cycle {cycle}",
+            horizon=horizon,
+            most=LONGEST_PROJECTION,
+            cycle=cycle,
+        )
+        raise InputError(scenario.fault("horizon", problem, Message("Change it, or limit `cycles`."), horizon))
     return Timeline(cycle, step, horizon)
 
 
@@ -72,13 +77,19 @@ def _later_counts(scenario: Scenario, cycle: int, catalogue: Catalogue) -> list[
         return []
     known = sorted({*catalogue.years(layouts.HISTORY), *catalogue.years(layouts.ESTIMATES)})
     if not known:
-        problem = "`rebase` needs the table historique or estimations, and the study has neither"
-        raise InputError(scenario.fault("rebase", problem, "Add one to the folder data, or remove the key."))
+        problem = Message("`rebase` needs the table historique or estimations, and the study has neither")
+        raise InputError(scenario.fault("rebase", problem, Message("Add one to the folder data, or remove the key.")))
     later = [year for year in known if year > cycle]
     if asked is True:
         return later
     if asked not in later:
-        problem = f"`rebase` is {asked}, which is not a year of historique or estimations after the cycle {cycle}"
-        advice = f"Give true, or one of: {listed(later)}." if later else "There is none: remove it, or limit `cycles`."
+        problem = Message(
+            "`rebase` is {asked}, which is not a year of historique or estimations after the cycle {cycle}",
+            asked=asked,
+            cycle=cycle,
+        )
+        advice = Message("There is none: remove it, or limit `cycles`.")
+        if later:
+            advice = Message("Give true, or one of: {later}.", later=listed(later))
         raise InputError(scenario.fault("rebase", problem, advice, asked))
     return [year for year in later if year <= asked]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from omphale_dag.errors import listed
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE
 from omphale_dag.model.rules.coverage import coverage_gaps
 from omphale_dag.model.rules.rule import Rule
@@ -24,20 +25,28 @@ def cautions(request: Request) -> list[str]:
         local = not reaches_benchmark(written, scenario, request.geography)
         if local and plan.frame.fitted and rule.component not in CENSUS_OF and not rule.newcomers_from:
             found.append(_ignored_by_benchmark(rule))
-        found += [f"{rule.place} {doubt}" for doubt in _doubts(request, rule) if doubt]
+        found += [joined(" ", [str(rule.place), doubt]) for doubt in _doubts(request, rule) if doubt]
     if left_out := [rule.place for rule in scenario.rules if not scenario.model_takes(rule)]:
-        found.append(f"the model {scenario.keys.model} has no use for what it inherits in {listed(left_out)}.")
+        found.append(
+            Message(
+                "the model {model} has no use for what it inherits in {rules}.",
+                model=scenario.keys.model,
+                rules=listed(left_out),
+            )
+        )
     found += edition_gaps(request, plan.frame)
     return found + unused_figures(request, plan.steering) + unused_stock(request) + unused_ages(request)
 
 
 def _ignored_by_benchmark(rule: Rule) -> str:
-    advice = "Name départements instead, or set fit_to_benchmark = false to leave the zones free."
+    advice = Message("Name départements instead, or set fit_to_benchmark = false to leave the zones free.")
     if rule.how.steers:
-        advice = 'Set `newcomers_from` to "neighbours", "rest_of_france" or "anywhere" to choose.'
-    return (
-        f"{rule.place} names a study zone, which the benchmark ignores, so the fit takes its gain out of the "
-        f"zone's neighbours. {advice}"
+        advice = Message('Set `newcomers_from` to "neighbours", "rest_of_france" or "anywhere" to choose.')
+    return Message(
+        "{rule} names a study zone, which the benchmark ignores, so the fit takes its gain out of the zone's"
+        " neighbours. {advice}",
+        rule=str(rule.place),
+        advice=advice,
     )
 
 
@@ -47,4 +56,6 @@ def _doubts(request: Request, rule: Rule) -> Iterator[str | None]:
     if rule.component in PEOPLE and (census := request.inhabitants()) is not None:
         yield doubtful_count(rule, timeline, census, request.geography.overseas)
     if rule.component == "mortality" and request.uses_flows and rule.ages and rule.ages[1] < 0:
-        yield "changes life expectancy, but no step's population: children come from births and birth-child ratios."
+        yield Message(
+            "changes life expectancy, but no step's population: children come from births and birth-child ratios."
+        )

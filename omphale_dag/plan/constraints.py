@@ -91,8 +91,10 @@ def _steps(request: Request, rule: Rule, rules: Sequence[Rule]) -> list[int]:
     free, end = request.calendar.first_free, rule.target_year or request.timeline.last
     steps = [year for year in window_of(rule, request.timeline).years.tolist() if year >= free]
     if not steps or steps[0] >= end:
-        problem = f"`rebase` settles the population up to {free}, so no step is left in which it can act"
-        raise RuleError(rule, problem, "Give it later years, or give `rebase` an earlier one.")
+        problem = Message(
+            "`rebase` settles the population up to {free}, so no step is left in which it can act", free=free
+        )
+        raise RuleError(rule, problem, Message("Give it later years, or give `rebase` an earlier one."))
     if is_size(rule) and not rule.years:
         sizes = (other for other in rules if is_size(other) and other.zones == rule.zones)
         reached = [other.target_year or end for other in sizes if not (other.at_most or other.at_least)]
@@ -110,8 +112,10 @@ def _programme_years(rule: Rule, given: Sequence[int], steps: Sequence[int]) -> 
         return range(steps[0], steps[-1] + 1)
     years = range(max(min(given), steps[0]), min(max(given), steps[-1]) + 1)
     if not years:
-        problem = f"its programme, of {min(given)} to {max(given)}, is outside the projection"
-        raise RuleError(rule, problem, f"Give it years from {steps[0]} to {steps[-1]}.")
+        problem = Message(
+            "its programme, of {first} to {last}, is outside the projection", first=min(given), last=max(given)
+        )
+        raise RuleError(rule, problem, Message("Give it years from {first} to {last}.", first=steps[0], last=steps[-1]))
     return years
 
 
@@ -133,8 +137,12 @@ def _equal_parts(rule: Rule, budget: Budget, steps: Sequence[int]) -> Wanted:
 
 def _complete(rule: Rule, place: str, wanted: Wanted, years: range) -> Wanted:
     if missing := [year for year in years if year not in wanted]:
-        problem = f"its programme has no figure{f' for {place!r}' if place else ''} in {listed(missing)}"
-        raise RuleError(rule, problem, "Add them, with 0 where nothing is built, or narrow `years`.")
+        problem = Message("its programme has no figure in {missing}", missing=listed(missing))
+        if place:
+            problem = Message(
+                "its programme has no figure for {place!r} in {missing}", place=place, missing=listed(missing)
+            )
+        raise RuleError(rule, problem, Message("Add them, with 0 where nothing is built, or narrow `years`."))
     return wanted
 
 
@@ -159,24 +167,47 @@ def _from_file(request: Request, written: WrittenRule, rule: Rule, steps: Sequen
 def unused_figures(request: Request, steering: Steering) -> list[str]:
     """Warnings on what the scenario gives its programmes and growth rates, and they do not use."""
     used: dict[str, set[int]] = {}
-    warnings, free = [], request.calendar.first_free
+    warnings: list[str] = []
+    free = request.calendar.first_free
     for constraint in {constraint.number: constraint for constraint in steering.constraints}.values():
         rule, built = constraint.rule, constraint.rule.dwellings_per_year
         first = min(rule.years or (built if isinstance(built, dict) else [free]))
         if isinstance(built, dict) and rule.years and (late := [year for year in built if year > rule.years[1]]):
-            warnings.append(f"{rule.place} ends in {rule.years[1]}, so its dwellings of {listed(late)} are not built.")
+            warnings.append(
+                Message(
+                    "{rule} ends in {last}, so its dwellings of {late} are not built.",
+                    rule=str(rule.place),
+                    last=rule.years[1],
+                    late=listed(late),
+                )
+            )
         if constraint.budget:
             warnings += assumed_years(request, rule, constraint.budget)
         elif first < free and not constraint.measure.is_size:
             warnings.append(
-                f"{rule.place} starts in {first}, but acts only from {free}: the years before are observed."
+                Message(
+                    "{rule} starts in {first}, but acts only from {free}: the years before are observed.",
+                    rule=str(rule.place),
+                    first=first,
+                    free=free,
+                )
             )
         if isinstance(built, str):
             used.setdefault(built, set()).update(steering.rows[constraint.number].index)
     for name, rows in used.items():
         sheet = read_programme(request.study, name)
         if left := sheet.frame["dwellings"].drop(list(rows)).sum():
-            why = f", or before {free}, when the population is observed" if request.calendar.is_rebased else ""
-            where = f"outside the zones and years that rules give it{why}"
-            warnings.append(f"{sheet.file} has {left:,.0f} dwellings {where}.")
+            why = (
+                Message(", or before {free}, when the population is observed", free=free)
+                if request.calendar.is_rebased
+                else ""
+            )
+            warnings.append(
+                Message(
+                    "{file} has {left:,.0f} dwellings outside the zones and years that rules give it{why}.",
+                    file=sheet.file,
+                    left=left,
+                    why=why,
+                )
+            )
     return warnings

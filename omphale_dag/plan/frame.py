@@ -43,8 +43,13 @@ class Edition:
             if code in found and first <= year <= last:
                 groups = rows.groupby(rows["age"].clip(upper=TOP_AGE))["population"].sum()
                 if groups.index[0] != 0 or not groups.sum() > 0:
-                    problem = f"the ages of {self.name} for {code} in {year} do not start at 0, or hold nobody"
-                    advice = "Give the whole population, with each group under its first age."
+                    problem = Message(
+                        "the ages of {name} for {code} in {year} do not start at 0, or hold nobody",
+                        name=self.name,
+                        code=code,
+                        year=year,
+                    )
+                    advice = Message("Give the whole population, with each group under its first age.")
                     raise InputError(Fault(problem, advice, listed(self.files), value=code))
                 ages[code][int(year)] = groups.index.to_numpy(dtype=int), groups.to_numpy(dtype=float)
         return {code: Published(found[code], ages[code]) for code in found}
@@ -78,15 +83,21 @@ def _edition(request: Request) -> Edition:
     assert written is not None
     name, totals = str(written.keys.edition), request.catalogue.observed(layouts.PUBLISHED)
     if totals is None:
-        advice = "Import INSEE's workbook of Omphale's results, or add the table to the folder data."
-        raise InputError(written.fault("edition", "the study has no table projection_publiee", advice, name))
+        advice = Message("Import INSEE's workbook of Omphale's results, or add the table to the folder data.")
+        raise InputError(written.fault("edition", Message("the study has no table projection_publiee"), advice, name))
     rows = totals.load()
     if name not in (known := sorted(rows["edition"].unique())):
-        raise InputError(written.fault("edition", f"the edition {name!r} is unknown", suggest(name, known), name))
+        problem = Message("the edition {name!r} is unknown", name=name)
+        raise InputError(written.fault("edition", problem, suggest(name, known), name))
     own = rows[(rows["edition"] == name) & rows["departement"].isin(request.geography.departements)]
     if not own["year"].between(timeline.start, timeline.last).any():
-        problem = f"{name} has no département of the study from {timeline.start} to {timeline.horizon}"
-        raise InputError(written.fault("edition", problem, "Choose another edition, horizon or cycle.", name))
+        problem = Message(
+            "{name} has no département of the study from {start} to {horizon}",
+            name=name,
+            start=timeline.start,
+            horizon=timeline.horizon,
+        )
+        raise InputError(written.fault("edition", problem, Message("Choose another edition, horizon or cycle."), name))
     return Edition(name, totals, request.catalogue.observed(layouts.PUBLISHED_AGES))
 
 
@@ -146,6 +157,6 @@ def refuse_undone(
     undone = [one.rule.place for one in constraints if request.is_benchmark or one.inherited]
     for rule in written:
         if frame.edition and rule.place in undone:
-            problem = f"it aims at a département, whose population is fitted to {frame.edition.name}"
-            advice = "Aim at a zone of another zoning, or use a scenario without `calibrate_published`."
+            problem = Message("it aims at a département, whose population is fitted to {name}", name=frame.edition.name)
+            advice = Message("Aim at a zone of another zoning, or use a scenario without `calibrate_published`.")
             raise InputError(rule.fault("zone", problem, advice))

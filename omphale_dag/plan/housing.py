@@ -126,8 +126,11 @@ def _inside(request: Request, table: str, name: str) -> tuple[str, ...]:
 def _dwellings(request: Request) -> HousingPlan:
     scenario, geography = request.scenario, request.geography
     if not request.census_has("heads"):
-        problem = f"dwellings follow from households, and the census of {request.job.cycle} has no household heads"
-        raise InputError(scenario.fault("dwellings", problem, "Add TYPE_POP 3 to pop_legale."))
+        problem = Message(
+            "dwellings follow from households, and the census of {cycle} has no household heads",
+            cycle=request.job.cycle,
+        )
+        raise InputError(scenario.fault("dwellings", problem, Message("Add TYPE_POP 3 to pop_legale.")))
     members = named_places(request, "dwellings", scenario.keys.dwellings.zones if scenario.keys.dwellings else ())
     zones = geography.zones[: geography.study_zones]
     return housing_plan(scenario, zones, members, request.timeline, request.calendar.base_year)

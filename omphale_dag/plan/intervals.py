@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from omphale_dag.errors import InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, Ints, ratio
 from omphale_dag.model.constraints.constraint import Constraint
 from omphale_dag.model.intervals.simulation import Simulation
@@ -65,8 +66,15 @@ def _trajectories(request: Request, asked: int | None) -> int:
     zones = request.geography.study_zones
     count = asked or (TRAJECTORIES if zones <= MANY_ZONES else FEWER_TRAJECTORIES)
     if zones * count > MOST_ZONE_TRAJECTORIES:
-        problem = f"{count:,} trajectories of {zones:,} zones is beyond the limit of {MOST_ZONE_TRAJECTORIES:,} in all"
-        advice = f"Give at most {MOST_ZONE_TRAJECTORIES // zones} `trajectories`, or limit `zonings`."
+        problem = Message(
+            "{count:,} trajectories of {zones:,} zones is beyond the limit of {most:,} in all",
+            count=count,
+            zones=zones,
+            most=MOST_ZONE_TRAJECTORIES,
+        )
+        advice = Message(
+            "Give at most {most} `trajectories`, or limit `zonings`.", most=MOST_ZONE_TRAJECTORIES // zones
+        )
         raise InputError(request.scenario.fault("intervals", problem, advice, count))
     return count
 
@@ -83,7 +91,12 @@ def _refit_rows(request: Request) -> Rows | None:
     last = request.calendar.last_counted
     forecasts = math.comb(len(comparable(np.array(counted_years(request)))) - 1, 2)
     if forecasts * len(request.geography.zones) < FEWEST_MISSES:
-        problem = f"`refit` needs {FEWEST_MISSES} past forecasts of zones or reservoirs, up to {last}"
-        advice = f"Each takes three censuses of historique, {COMPARABLE} years apart or more. Add some, or remove it."
+        problem = Message(
+            "`refit` needs {count} past forecasts of zones or reservoirs, up to {last}", count=FEWEST_MISSES, last=last
+        )
+        advice = Message(
+            "Each takes three censuses of historique, {gap} years apart or more. Add some, or remove it.",
+            gap=COMPARABLE,
+        )
         raise InputError(request.scenario.fault("intervals", problem, advice))
     return request.catalogue.observed(layouts.HISTORY, last)

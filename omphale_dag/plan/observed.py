@@ -101,8 +101,15 @@ def anchoring_of(request: Request) -> Anchoring | None:
     calendar, years = request.calendar, counted_years(request)
     record = request.catalogue.observed(layouts.HISTORY, calendar.last_counted)
     if record is None or years[-1] - years[0] < COMPARABLE:
-        problem = f"`anchor` needs two censuses at least {COMPARABLE} years apart, up to {calendar.last_counted}"
-        advice = f"Add the totals of {years[-1] - COMPARABLE} or before to the table historique, or remove the key."
+        problem = Message(
+            "`anchor` needs two censuses at least {gap} years apart, up to {last}",
+            gap=COMPARABLE,
+            last=calendar.last_counted,
+        )
+        advice = Message(
+            "Add the totals of {year} or before to the table historique, or remove the key.",
+            year=years[-1] - COMPARABLE,
+        )
         raise InputError(request.scenario.fault("anchor", problem, advice))
     exchanges = tuple(resolve_rule(request, rule) for rule in anchored_exchanges(request))
     return Anchoring(record, _earlier_pyramid(request), exchanges, calendar.first_free)
@@ -145,8 +152,14 @@ def age_groups(rows: Rows | None, departements: list[str], needed: Ints) -> dict
         people[place, own["sex"] - 1, np.searchsorted(ages, own["age"])] = own["population"]
         if rows and len(lacking := needed[~(people[needed].sum(axis=(1, 2)) > 0)]):
             names = listed(departements[position] for position in lacking)
-            problem = f"estimations lacks a sex or an age group in {year}, or has nobody, for the département {names}"
-            advice = "Give every département both sexes and the same age groups from 0, or remove that year's rows."
+            problem = Message(
+                "estimations lacks a sex or an age group in {year}, or has nobody, for the département {names}",
+                year=year,
+                names=names,
+            )
+            advice = Message(
+                "Give every département both sexes and the same age groups from 0, or remove that year's rows."
+            )
             raise InputError(Fault(problem, advice, listed(rows.files), value=names))
         kept = np.flatnonzero(ages <= TOP_AGE)
         found[int(year)] = AgeGroups(ages[kept], np.add.reduceat(np.nan_to_num(people), kept, axis=-1))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omphale_dag.errors import Faults, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.housing.land import Land
 from omphale_dag.model.rules.rule import Rule, RuleError
 from omphale_dag.plan.calendar import Calendar
@@ -111,14 +112,16 @@ def _refuse_missing_inputs(request: Request) -> None:
     elif not request.has_flows:
         if request.catalogue.has(layouts.FLOWS, [cycle]):
             raise InputError(*request.flow_model_faults())
-        advice = f'Add data/flux_{cycle}.csv, limit `cycles`, or use model = "net_migration".'
-        problem = f"the flow model needs the table flux, which has no rows for {cycle}"
+        advice = Message('Add data/flux_{cycle}.csv, limit `cycles`, or use model = "net_migration".', cycle=cycle)
+        problem = Message("the flow model needs the table flux, which has no rows for {cycle}", cycle=cycle)
         raise InputError(scenario.fault("model", problem, advice, cycle))
     zones, timeline = request.geography.study_zones, request.timeline
     if zones * len(timeline.years) > MOST_ZONE_YEARS:
-        problem = (
-            f"{zones:,} zones over {len(timeline.years)} years is beyond the limit of {MOST_ZONE_YEARS:,} "
-            "for zones × years"
+        problem = Message(
+            "{zones:,} zones over {count} years is beyond the limit of {most:,} for zones × years",
+            zones=zones,
+            count=len(timeline.years),
+            most=MOST_ZONE_YEARS,
         )
-        advice = f"Stop by {cycle + MOST_ZONE_YEARS // zones - timeline.step}, or limit `zonings`."
+        advice = Message("Stop by {year}, or limit `zonings`.", year=cycle + MOST_ZONE_YEARS // zones - timeline.step)
         raise InputError(scenario.fault("horizon", problem, advice, timeline.horizon))

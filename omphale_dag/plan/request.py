@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, Timeline
 from omphale_dag.plan import places
 from omphale_dag.plan.calendar import Calendar, calendar_of, timeline_of
@@ -122,7 +123,14 @@ class Request:
     def vital_rows(self, layout: Layout) -> Rows:
         years = self.window
         return self.catalogue.rows(
-            layout, years, f"The cycle {self.job.cycle} takes the mean of {years[0]} to {years[-1]}."
+            layout,
+            years,
+            Message(
+                "The cycle {cycle} takes the mean of {first} to {last}.",
+                cycle=self.job.cycle,
+                first=years[0],
+                last=years[-1],
+            ),
         )
 
     @remembered
@@ -157,8 +165,8 @@ class Request:
         step = self.study.cycle(self.job.cycle).step
         if step is None:
             file = next(iter(self.study.folder.table_files(layouts.CYCLES.name)), "data/cycles.csv")
-            problem = f"the cycle {self.job.cycle} has no PAS"
-            raise InputError(Fault(problem, "Give its step, 5 or 1.", file, value=str(self.job.cycle)))
+            problem = Message("the cycle {cycle} has no PAS", cycle=self.job.cycle)
+            raise InputError(Fault(problem, Message("Give its step, 5 or 1."), file, value=str(self.job.cycle)))
         return step
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.rules.checks import check_rule
 from omphale_dag.model.rules.components import CENSUS_OF, PEOPLE, SERIES_OF
@@ -17,17 +18,24 @@ from omphale_dag.study.geography import DEPARTEMENTS, Geography
 from omphale_dag.study.scenarios import WrittenRule
 
 CENSUS_LABELS = {
-    "labour": (2, "labour force"),
-    "heads": (3, "household heads"),
-    "arrivals": (5, "arrivals from abroad"),
+    "labour": (2, Message("labour force")),
+    "heads": (3, Message("household heads")),
+    "arrivals": (5, Message("arrivals from abroad")),
 }
 NAMING_KEYS = {"zone": "zones", "destination": "destinations", "from_zone": "from_zones"}
 
 
 def rule_fault(error: RuleError, geography: Geography) -> Fault:
     rule, place = error.rule, error.rule.place
-    where = "" if error.zone is None else f", in zone {geography.zones[error.zone]!r}"
-    problem = f"rule {place.number} ({rule.component}, {rule.how.name}): {error.problem}{where}"
+    problem = Message(
+        "rule {number} ({component}, {method}): {problem}",
+        number=place.number,
+        component=rule.component,
+        method=rule.how.name,
+        problem=error.problem,
+    )
+    if error.zone is not None:
+        problem = Message("{problem}, in zone {zone!r}", problem=problem, zone=geography.zones[error.zone])
     return Fault(problem, error.advice, place.file, place.line, rule.how.name)
 
 
@@ -121,12 +129,13 @@ def _unserved(request: Request, rule: WrittenRule) -> list[Fault]:
     faults, pooled = [], rule.how.pools
     # The benchmark would keep only the départements of a list that is taken as one.
     if pooled and len({name in request.geography.departements for name in getattr(rule.keys, pooled) or ()}) > 1:
-        faults.append(rule.fault(pooled, f"its `{pooled}` names both zones and départements", "Name one kind."))
+        problem = Message("its `{key}` names both zones and départements", key=pooled)
+        faults.append(rule.fault(pooled, problem, Message("Name one kind.")))
     for kind in (CENSUS_OF.get(rule.keys.component), *map(rule.how.census.get, rule.keys.given())):
         if kind and not request.census_has(kind):
             code, label = CENSUS_LABELS[kind]
-            problem = f"the census of {request.job.cycle} has no {label}"
-            advice = f"Add TYPE_POP {code} to pop_legale, or remove the rule."
+            problem = Message("the census of {cycle} has no {label}", cycle=request.job.cycle, label=label)
+            advice = Message("Add TYPE_POP {code} to pop_legale, or remove the rule.", code=code)
             faults.append(rule.fault("component", problem, advice, rule.keys.component))
     return faults
 
@@ -134,7 +143,8 @@ def _unserved(request: Request, rule: WrittenRule) -> list[Fault]:
 def _hypothesis(request: Request, rule: WrittenRule) -> Hypothesis:
     name, known = rule.keys.hypothesis or "", request.study.folder.names("hypotheses")
     if name not in known:
-        raise InputError(rule.fault("hypothesis", f"the hypothesis {name!r} is unknown", suggest(name, known), name))
+        problem = Message("the hypothesis {name!r} is unknown", name=name)
+        raise InputError(rule.fault("hypothesis", problem, suggest(name, known), name))
     return request.study.hypothesis(name, rule.place.zone)
 
 
@@ -167,14 +177,19 @@ def find_zones(written: WrittenRule, key: str, name: str, geography: Geography) 
     if name not in geography.departements:
         if name not in geography.zones:
             advice = suggest(name, geography.zones + geography.departements)
-            raise InputError(written.fault(key, f"the zone {name!r} is unknown", advice, name))
+            raise InputError(written.fault(key, Message("the zone {name!r} is unknown", name=name), advice, name))
         return [geography.zones.index(name)]
     inside = np.flatnonzero(geography.overlaps[:, geography.departements.index(name)]).tolist()
     straddling = [geography.zones[zone] for zone in inside if geography.overlaps[zone].sum() > 1]
     if name in geography.zones and (straddling or inside != [geography.zones.index(name)]):
-        problem = f"{name!r} is both a département and a zone with other limits"
-        raise InputError(written.fault(key, problem, "Rename the zone in its zoning.", name))
+        problem = Message("{name!r} is both a département and a zone with other limits", name=name)
+        raise InputError(written.fault(key, problem, Message("Rename the zone in its zoning."), name))
     if straddling:
-        problem = f"it names département {name}, which is straddled by the zone {listed(map(repr, straddling))}"
-        raise InputError(written.fault(key, problem, "Name zones instead, or limit the scenario's `zonings`.", name))
+        problem = Message(
+            "it names département {name}, which is straddled by the zone {names}",
+            name=name,
+            names=listed(map(repr, straddling)),
+        )
+        advice = Message("Name zones instead, or limit the scenario's `zonings`.")
+        raise InputError(written.fault(key, problem, advice, name))
     return inside

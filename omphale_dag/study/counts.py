@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.study.keys import codes_of, positions
 from omphale_dag.study.layouts import CENSUS, CENSUS_TYPES, Layout
 
@@ -41,5 +42,5 @@ def require_stayers(flows: pd.DataFrame, files: Sequence[str]) -> None:
     """Raise if one year of `flux` holds only moves."""
     origin = positions(flows["origin"], flows["destination"].cat.categories)
     if not (origin == codes_of(flows["destination"])).any():
-        problem = f"flux has no stayers in {flows['year'].iloc[0]}, so everybody would seem to move"
-        raise InputError(Fault(problem, "Add them, as rows with ORIGINE = DESTINATION.", listed(files)))
+        problem = Message("flux has no stayers in {year}, so everybody would seem to move", year=flows["year"].iloc[0])
+        raise InputError(Fault(problem, Message("Add them, as rows with ORIGINE = DESTINATION."), listed(files)))

@@ -45,8 +45,8 @@ class HousingPlan:
         for zone in np.flatnonzero((vacancy + second_homes >= 1).any(axis=0)).tolist():
             name, keys = self.zones[zone]
             if keys.keys() & set(SHARES):
-                problem = f"vacant dwellings and second homes leave no main home in {name!r}"
-                raise InputError(self.fault(problem, "Their shares must sum to less than 1.", name))
+                problem = Message("vacant dwellings and second homes leave no main home in {name!r}", name=name)
+                raise InputError(self.fault(problem, Message("Their shares must sum to less than 1."), name))
             vacancy[:, zone] = np.nan  # the census counted no main home there
         households = counted.get("households", unknown)
         stock = households / (1 - vacancy[0] - second_homes[0])
@@ -114,8 +114,10 @@ class HousingPlan:
         for key in SHARES:
             for zone in np.arange(len(self.zones))[zones][np.isnan(getattr(housing, key)[0, zones])]:
                 name = self.zones[zone][0]
-                problem = f"[dwellings] has no `{key}`, and `logements` does not give it for {name!r}"
-                raise InputError(self.fault(problem, "Add it: 0.07 stands for 7 % of all dwellings.", key))
+                problem = Message(
+                    "[dwellings] has no `{key}`, and `logements` does not give it for {name!r}", key=key, name=name
+                )
+                raise InputError(self.fault(problem, Message("Add it: 0.07 stands for 7 % of all dwellings."), key))
 
 
 def _own_keys(zone: str, keys: DwellingKeys, members: Members, fault: Callable[..., Fault]) -> dict[str, str | None]:
@@ -180,19 +182,34 @@ def housing_plan(
     start, last = timeline.start, timeline.horizon - 1
     for name, given in own:
         if given.get("backlog") and "backlog_years" not in given:
-            advice = "Add the years over which it is made up, as in `backlog_years = [2026, 2031]`."
-            raise InputError(fault(f"the backlog of {name!r} has no years", advice, name))
+            advice = Message("Add the years over which it is made up, as in `backlog_years = [2026, 2031]`.")
+            raise InputError(fault(Message("the backlog of {name!r} has no years", name=name), advice, name))
         if given.get("backlog") and not start <= given["backlog_years"][0] <= last:
-            problem = f"the backlog of {name!r} starts in {given['backlog_years'][0]}, outside the projection"
-            raise InputError(fault(problem, f"Start it from {start} to {last}, or limit `cycles`.", name))
+            problem = Message(
+                "the backlog of {name!r} starts in {first}, outside the projection",
+                name=name,
+                first=given["backlog_years"][0],
+            )
+            raise InputError(
+                fault(
+                    problem,
+                    Message("Start it from {start} to {last}, or limit `cycles`.", start=start, last=last),
+                    name,
+                )
+            )
     written = [keys, *keys.zones.values()]
     if any(one.backlog_years for one in written) and all(one.backlog is None for one in written):
-        advice = "Give a zone its `backlog` under [dwellings.zones.NAME], or remove the key."
-        raise InputError(fault("`backlog_years` is given, and no zone has a `backlog`", advice))
+        advice = Message("Give a zone its `backlog` under [dwellings.zones.NAME], or remove the key.")
+        raise InputError(fault(Message("`backlog_years` is given, and no zone has a `backlog`"), advice))
     usual = [[first, min(first + PERIOD - 1, last)] for first in range(base_year, last + 1, PERIOD)]
     periods = list(dict.fromkeys((first, end) for first, end in keys.periods or usual))
     for first, end in periods:
         if first < start or end > last:
-            advice = f"Needs are known for {start} to {last}, the year before the horizon. Change it, or `periods`."
-            raise InputError(fault(f"the period {first} to {end} is not inside the projection", advice, [first, end]))
+            advice = Message(
+                "Needs are known for {start} to {last}, the year before the horizon. Change it, or `periods`.",
+                start=start,
+                last=last,
+            )
+            problem = Message("the period {first} to {end} is not inside the projection", first=first, end=end)
+            raise InputError(fault(problem, advice, [first, end]))
     return HousingPlan(own, shared, periods, timeline, base_year, fault)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.study.folder import Folder
 from omphale_dag.study.scenarios import Scenario
 
@@ -38,7 +39,9 @@ def _stated(folder: Folder, year: int) -> Stated:
     try:
         return {name: (float(size), when and int(when)) for name, (size, when) in json.loads(path.read_bytes()).items()}
     except (ValueError, TypeError, AttributeError):
-        fault = Fault("the file cannot be read", "Import the edition's workbook again.", spreads_file(year))
+        fault = Fault(
+            Message("the file cannot be read"), Message("Import the edition's workbook again."), spreads_file(year)
+        )
         raise InputError(fault) from None
 
 

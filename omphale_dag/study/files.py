@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from omphale_dag.errors import Fault, InputChangedError, InputError
+from omphale_dag.messages import Message
 
 Signature = tuple[int, int, int, int]
 SETTLED_NS = 2_000_000_000  # a file changed more recently could change again under the same timestamp
@@ -72,7 +73,11 @@ class SourceFile:
         try:
             return cls(path, name, checksum(path))
         except OSError as error:
-            fault = Fault(f"the file cannot be read ({error.strerror})", "Check that it is there and readable.", name)
+            fault = Fault(
+                Message("the file cannot be read ({reason})", reason=error.strerror),
+                Message("Check that it is there and readable."),
+                name,
+            )
             raise InputError(fault) from None
 
     def read_bytes(self) -> bytes:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from omphale_dag.errors import Fault, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import DATA_TABLES
 from omphale_dag.study.reader import SUFFIXES
@@ -17,13 +18,6 @@ NAMED_FOLDERS = {
     "programmes": SUFFIXES,
     "scenarios": (".toml",),
     "territories": (".toml",),
-}
-SINGULAR = {
-    "zonings": "zoning",
-    "hypotheses": "hypothesis",
-    "programmes": "programme",
-    "scenarios": "scenario",
-    "territories": "territories file",
 }
 COMPANIONS = {"zonings": (".geojson",)}
 LONGEST_NAME = {"zonings": 80, "scenarios": 150}  # in bytes: both go into one file name, of 255 at most
@@ -39,8 +33,8 @@ class Folder:
 
     def __init__(self, root: Path) -> None:
         if not (root / "data").is_dir():
-            advice = "Give a folder that holds data/. `omphale demo` writes one to copy."
-            raise InputError(Fault("this is not a study", advice, str(root)))
+            advice = Message("Give a folder that holds data/. `omphale demo` writes one to copy.")
+            raise InputError(Fault(Message("this is not a study"), advice, str(root)))
         self.root = root.resolve()
         self.warnings: list[str] = []
         self.seen: dict[str, SourceFile] = {}
@@ -52,14 +46,24 @@ class Folder:
             if table:
                 self._tables[table].append(f"data/{name}")
             else:
-                advice = suggest(stem, DATA_TABLES) if stem else f"Tables end in {listed(SUFFIXES)}."
-                self.warnings.append(f"data/{name} is not a table, and was not read. {advice}")
+                endings = Message("Tables end in {suffixes}.", suffixes=listed(SUFFIXES))
+                advice = suggest(stem, DATA_TABLES) if stem else endings
+                self.warnings.append(
+                    Message("data/{name} is not a table, and was not read. {advice}", name=name, advice=advice)
+                )
         for folder, suffixes in NAMED_FOLDERS.items():
             for name in self._listing(folder):
                 if known_as := _stem(name, suffixes):
                     self._named[folder][known_as].append(f"{folder}/{name}")
                 else:
-                    self.warnings.append(f"{folder}/{name} was not read: files there end in {listed(suffixes)}.")
+                    self.warnings.append(
+                        Message(
+                            "{folder}/{name} was not read: files there end in {suffixes}.",
+                            folder=folder,
+                            name=name,
+                            suffixes=listed(suffixes),
+                        )
+                    )
 
     def _listing(self, folder: str) -> list[str]:
         """Visible files, without office programs' lock files and those that go with another file."""
@@ -91,17 +95,24 @@ class Folder:
         """The one file of a zoning, hypothesis or scenario."""
         files = self._named[folder].get(name)
         if not files:
-            problem = f"the {SINGULAR[folder]} {name!r} is unknown"
+            problem = {
+                "zonings": Message("the zoning {name!r} is unknown", name=name),
+                "hypotheses": Message("the hypothesis {name!r} is unknown", name=name),
+                "programmes": Message("the programme {name!r} is unknown", name=name),
+                "scenarios": Message("the scenario {name!r} is unknown", name=name),
+            }[folder]
             raise InputError(Fault(problem, suggest(name, self.names(folder)), value=name))
         if len(files) > 1:
-            raise InputError(Fault(f"{files[1]} has the same name", "Keep one of the two.", files[0], value=name))
+            problem = Message("{file} has the same name", file=files[1])
+            raise InputError(Fault(problem, Message("Keep one of the two."), files[0], value=name))
         names_results = folder in LONGEST_NAME and files[0].startswith(f"{folder}/")
         if names_results and ("|" in name or "__" in name or name != name.strip("_")):
-            problem = f"the name {name!r} holds `|` or `__`, or has `_` at one end"
-            raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
+            problem = Message("the name {name!r} holds `|` or `__`, or has `_` at one end", name=name)
+            raise InputError(Fault(problem, Message("Rename the file."), files[0], value=name))
         if names_results and len(os.fsencode(name)) > LONGEST_NAME[folder]:
-            problem = (
-                f"the name is beyond the limit of {LONGEST_NAME[folder]} letters, where an accented one counts twice"
+            problem = Message(
+                "the name is beyond the limit of {most} letters, where an accented one counts twice",
+                most=LONGEST_NAME[folder],
             )
-            raise InputError(Fault(problem, "Rename the file.", files[0], value=name))
+            raise InputError(Fault(problem, Message("Rename the file."), files[0], value=name))
         return self.source(files[0])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Ints
 from omphale_dag.study.reader import EXAMPLES, Sheet
 
@@ -65,7 +66,8 @@ def departement_geography(communes: pd.DataFrame) -> Geography:
 def user_geography(base: Geography, zoning: Sheet, links: Sequence[Sheet]) -> Geography:
     """Lay a zoning file over the départements, after checking that it can be projected."""
     if zoning.frame.empty:
-        raise InputError(Fault("the zoning has no rows", "List its communes under COMMUNE,ZONE.", zoning.file))
+        problem = Message("the zoning has no rows")
+        raise InputError(Fault(problem, Message("List its communes under COMMUNE,ZONE."), zoning.file))
     listed_communes = zoning.frame["commune"].cat.codes.to_numpy()
     codes, names = pd.factorize(zoning.frame["zone"].astype(str), sort=True)
     untouched = np.setdiff1d(np.arange(len(base.departements)), base.departement_of[listed_communes])
@@ -79,8 +81,9 @@ def user_geography(base: Geography, zoning: Sheet, links: Sequence[Sheet]) -> Ge
     faults.add(*_half_covered(base, zoning, zone_of))
     for name in sorted(set(names) & set(reservoirs)):
         row = zoning.row(int(np.argmax(codes == names.get_loc(name))))
-        problem = f"the zone {name!r} has the code of a département that the zoning leaves alone"
-        faults.add(Fault(problem, "Rename the zone, so that flows cannot confuse the two.", zoning.file, row, name))
+        problem = Message("the zone {name!r} has the code of a département that the zoning leaves alone", name=name)
+        advice = Message("Rename the zone, so that flows cannot confuse the two.")
+        faults.add(Fault(problem, advice, zoning.file, row, name))
     faults.raise_any()
     zones = (*names.tolist(), *reservoirs)
     geography = Geography(base.communes, base.departements, zones, len(names), base.departement_of, zone_of)
@@ -96,8 +99,10 @@ def _half_covered(base: Geography, zoning: Sheet, zone_of: Ints) -> list[Fault]:
     for departement in np.unique(base.departement_of[zone_of < 0]):
         missing = [base.communes[i] for i in np.flatnonzero((zone_of < 0) & (base.departement_of == departement))]
         code, row = base.departements[departement], zoning.row(int(np.argmax(departement_of_row == departement)))
-        problem = f"the zoning covers only part of département {code}: it lacks {listed(missing)}"
-        advice = "Put these communes in a zone, for instance one for the rest of the département."
+        problem = Message(
+            "the zoning covers only part of département {code}: it lacks {missing}", code=code, missing=listed(missing)
+        )
+        advice = Message("Put these communes in a zone, for instance one for the rest of the département.")
         faults.append(Fault(problem, advice, zoning.file, row, code))
     return faults
 
@@ -109,8 +114,17 @@ def _parted(geography: Geography, zoning: Sheet, links: Sheet) -> list[Fault]:
     faults = []
     for link in np.flatnonzero(parted)[:EXAMPLES].tolist():
         pair = first[link], second[link]
-        where = " and ".join(f"{geography.communes[c]} (in {geography.zones[zones[c]]!r})" for c in pair)
-        problem = f"the zoning parts {where}, which {links.file}, row {links.row(link)}, links"
+        one, other = (
+            Message("{commune} (in {zone!r})", commune=geography.communes[c], zone=geography.zones[zones[c]])
+            for c in pair
+        )
+        problem = Message(
+            "the zoning parts {one} and {other}, which {file}, row {row}, links",
+            one=one,
+            other=other,
+            file=links.file,
+            row=links.row(link),
+        )
         row = zoning.row(int(np.argmax(np.isin(rows, pair))))
-        faults.append(Fault(problem, "Put both in one zone.", zoning.file, row, geography.communes[pair[0]]))
+        faults.append(Fault(problem, Message("Put both in one zone."), zoning.file, row, geography.communes[pair[0]]))
     return faults

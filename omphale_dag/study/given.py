@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Faults
+from omphale_dag.messages import Message
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.hypotheses import BY_ZONE, Hypotheses, as_hypotheses
 from omphale_dag.study.reader import read_frame
@@ -25,7 +26,7 @@ class StudyWithScenario(Study):
         while self.name in self.scenarios():
             self.name += "*"
         self._hypotheses: dict[str, Hypotheses] = {}
-        content, where, faults = _as_toml(keys), f"scenario {label!r}", Faults()
+        content, where, faults = _as_toml(keys), Message("scenario {label!r}", label=label), Faults()
         rules = content.get("rule")
         for number, rule in enumerate(rules if isinstance(rules, list) else (), start=1):
             if isinstance(rule, dict) and isinstance(rule.get("hypothesis"), pd.DataFrame):

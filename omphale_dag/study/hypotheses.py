@@ -33,7 +33,8 @@ def read_hypotheses(source: SourceFile) -> Hypotheses:
 def as_hypotheses(sheet: Sheet) -> Hypotheses:
     frame = sheet.frame
     if frame.empty:
-        raise InputError(Fault("the hypothesis has no rows", "Fill it in under ANNEE,SEXE,AGE,VALEUR.", sheet.file))
+        problem = Message("the hypothesis has no rows")
+        raise InputError(Fault(problem, Message("Fill it in under ANNEE,SEXE,AGE,VALEUR."), sheet.file))
     unnamed = (frame["zone"] == EVERYWHERE).to_numpy()
     if unnamed.any() and not unnamed.all():
         advice = Message("Name the zone, or move the rows for all zones to a hypothesis of their own.")

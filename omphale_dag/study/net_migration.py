@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.model.net_migration.backdating import EARLY_DEATHS
 from omphale_dag.model.net_migration.settings import Choice, SettingError, check_period
@@ -28,21 +29,20 @@ class Reference:
 def reference(scenario: Scenario, cycle: int) -> Reference:
     keys = scenario.keys.net_migration
     if keys is None or keys.start is None:
-        advice = "Add a table [net_migration] with `start`, the year of the earlier census."
-        raise InputError(scenario.fault("model", "the net migration model needs a reference period", advice))
+        advice = Message("Add a table [net_migration] with `start`, the year of the earlier census.")
+        raise InputError(scenario.fault("model", Message("the net migration model needs a reference period"), advice))
     for key, method in (("bounds", "composite"), ("first_age", "raw")):
         if getattr(keys, key) is not None and keys.method != method:
-            raise InputError(
-                scenario.fault(key, f"{keys.method} does not use `{key}`", f"Remove it, or use {method}.", key)
-            )
+            problem = Message("{method} does not use `{key}`", method=keys.method, key=key)
+            raise InputError(scenario.fault(key, problem, Message("Remove it, or use {method}.", method=method), key))
     choice = Choice(keys.method, keys.bounds, keys.first_age)
     try:
         check_period(choice, cycle - keys.start)
     except SettingError as error:
-        hint = f" The cycle is {cycle}: see `cycles`." if error.key == "start" else ""
-        raise InputError(
-            scenario.fault(error.key, error.problem, error.advice + hint, getattr(keys, error.key))
-        ) from None
+        hint = error.advice
+        if error.key == "start":
+            hint = Message("{advice} The cycle is {cycle}: see `cycles`.", advice=hint, cycle=cycle)
+        raise InputError(scenario.fault(error.key, error.problem, hint, getattr(keys, error.key))) from None
     return Reference((keys.start, cycle), choice)
 
 
@@ -76,13 +76,17 @@ def general_censuses(study: Study, years: list[int]) -> dict[int, GeneralCensus]
     for year, rows in frame[frame["year"].isin(years)].groupby("year"):
         shares = rows["early_deaths"].dropna().unique().tolist() or [*filter(None, [EARLY_DEATHS.get(year)])]
         if len(shares) != 1:
-            advice = "Give it once: the share of the year's deaths that fell before census day."
-            raise InputError(Fault(f"{year} has {len(shares)} values of PART_DECES", advice, files, value=str(year)))
+            advice = Message("Give it once: the share of the year's deaths that fell before census day.")
+            problem = Message("{year} has {count} values of PART_DECES", year=year, count=len(shares))
+            raise InputError(Fault(problem, advice, files, value=str(year)))
         sex, age, count = (rows[name].to_numpy() for name in ("sex", "age", "count"))
         pyramid = sum_by_zone(np.zeros(len(rows), dtype=int), sex, age, count, 1, AGES)[0]
         if not pyramid.all():
             sex, age = np.argwhere(pyramid == 0)[0]
-            problem = f"the pyramid of {year} has nobody of sex {sex + 1} and age {age}"
-            raise InputError(Fault(problem, "Give both sexes at every age from 0 to 99.", files, value=str(year)))
+            problem = Message(
+                "the pyramid of {year} has nobody of sex {sex} and age {age}", year=year, sex=sex + 1, age=age
+            )
+            advice = Message("Give both sexes at every age from 0 to 99.")
+            raise InputError(Fault(problem, advice, files, value=str(year)))
         found[int(year)] = GeneralCensus(pyramid, shares[0])
     return found

@@ -44,8 +44,8 @@ def _read(study: Study, name: str, column: Field, otherwise: Layout) -> Sheet:
         layout = otherwise
         sheet = read_sheet(source, layout)
     if sheet.frame.empty:
-        advice = "Fill it in under ANNEE,ZONE,LOGEMENTS or ANNEE,COMMUNE,LOGEMENTS."
-        raise InputError(Fault("the programme has no rows", advice, sheet.file))
+        advice = Message("Fill it in under ANNEE,ZONE,LOGEMENTS or ANNEE,COMMUNE,LOGEMENTS.")
+        raise InputError(Fault(Message("the programme has no rows"), advice, sheet.file))
     if "year" in sheet.frame:
         sheet = _each_year(sheet)
     if "commune" in sheet.frame:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.rules.rule import Values
 from omphale_dag.study.reader.codes import clean_text
@@ -14,20 +15,20 @@ from omphale_dag.study.reader.codes import clean_text
 
 def _first_and_last(pair: list[int]) -> list[int]:
     if len(pair) != 2 or pair[0] > pair[1]:
-        raise ValueError("give the first and the last, in that order, as in [2012, 2032]")
+        raise ValueError(Message("Give the first and the last, in that order, as in [2012, 2032]."))
     return pair
 
 
 def _year_or_delay(value: Any) -> int | str:
     if type(value) is int or (isinstance(value, str) and re.fullmatch(r"\+[0-9]{1,3}", value)):
         return value
-    raise ValueError('give a year, as in 2030, or a number of years after the cycle, as in "+7"')
+    raise ValueError(Message('Give a year, as in 2030, or a number of years after the cycle, as in "+7".'))
 
 
 def _flag_or_year(value: Any) -> bool | int:
     if isinstance(value, int):
         return value
-    raise ValueError("give true, false, or a year, as in 2019")
+    raise ValueError(Message("Give true, false, or a year, as in 2019."))
 
 
 def _as_names(value: Any) -> Any:
@@ -39,7 +40,9 @@ def _by_year(check: Callable[[float], None], example: str, *, or_file: bool = Fa
 
     def number(value: Any) -> float:
         if type(value) not in (int, float):
-            raise ValueError(f"give a number, or one for each of some years, as in {{{example}}}")
+            raise ValueError(
+                Message("Give a number, or one for each of some years, as in {{{example}}}.", example=example)
+            )
         check(value)
         return float(value)
 
@@ -55,49 +58,49 @@ def _by_year(check: Callable[[float], None], example: str, *, or_file: bool = Fa
 
 def _share(value: float) -> None:
     if not 0 <= value < 1:
-        raise ValueError("a share is 0 or more, and less than 1: 0.07 stands for 7 %")
+        raise ValueError(Message("A share is 0 or more, and less than 1: 0.07 stands for 7 %."))
 
 
 def _renewal(value: float) -> None:
     if not abs(value) <= 0.05:
-        raise ValueError("give a yearly share of the stock, from -0.05 to 0.05: 0.002 stands for 0.2 %")
+        raise ValueError(Message("Give a yearly share of the stock, from -0.05 to 0.05: 0.002 stands for 0.2 %."))
 
 
 def _built(value: float) -> None:
     if not 0 <= value < 1e7:
-        raise ValueError("give the dwellings built in a year: 0 or more")
+        raise ValueError(Message("Give the dwellings built in a year: 0 or more."))
 
 
 def _infill(value: float) -> None:
     if not 0 <= value <= 1:
-        raise ValueError("give a share of the dwellings built, from 0 to 1: 0.4 stands for 40 %")
+        raise ValueError(Message("Give a share of the dwellings built, from 0 to 1: 0.4 stands for 40 %."))
 
 
 def _density(value: float) -> None:
     if not 1 <= value <= 1000:
-        raise ValueError("give the dwellings per hectare, from 1 to 1000")
+        raise ValueError(Message("Give the dwellings per hectare, from 1 to 1000."))
 
 
 def _hectares(value: float) -> None:
     if not 0 <= value < 1e5:
-        raise ValueError("give the hectares taken in a year: 0 or more")
+        raise ValueError(Message("Give the hectares taken in a year: 0 or more."))
 
 
 def _change(value: float) -> None:
     if not abs(value) < 1e7:
-        raise ValueError("give the change in a year: -40 for 40 fewer dwellings, or 0 to freeze their number")
+        raise ValueError(Message("Give the change in a year: -40 for 40 fewer dwellings, or 0 to freeze their number."))
 
 
 def _rate(value: float) -> None:
     if not 0 <= value < 1e6:
-        raise ValueError("give a rate per person, 0 or more: 0.12 stands for 12 %")
+        raise ValueError(Message("Give a rate per person, 0 or more: 0.12 stands for 12 %."))
 
 
 def age_span(ages: str) -> tuple[int, int]:
     """The first and the last of "6-10", "85+" or "3"."""
     found = re.fullmatch(r"([0-9]{1,2})(?:-([0-9]{1,2})|(\+))?", ages)
     if not found or int(found[1]) > (last := TOP_AGE if found[3] else int(found[2] or found[1])):
-        raise ValueError(f'write ages as in "3", "6-10" or "85+", up to {TOP_AGE}')
+        raise ValueError(Message('Write ages as in "3", "6-10" or "85+", up to {most}.', most=TOP_AGE))
     return int(found[1]), last
 
 
@@ -108,7 +111,9 @@ def _ages(ages: str) -> str:
 
 def _need_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w-]{0,59}", name):
-        raise ValueError("name a need with up to 60 letters, digits, - and _, and put other text in its `label`")
+        raise ValueError(
+            Message("Name a need with up to 60 letters, digits, - and _, and put other text in its `label`.")
+        )
     return name
 
 
@@ -210,7 +215,7 @@ class LandKeys(LandRates):
 
 def _table_or_flag(value: Any) -> Any:
     if not isinstance(value, bool | dict):
-        raise ValueError("give true, false, or a table [intervals]")
+        raise ValueError(Message("Give true, false, or a table [intervals]."))
     return ({} if value else None) if isinstance(value, bool) else value
 
 
@@ -231,7 +236,7 @@ def _words(value: Any) -> str | dict[str, str]:
         isinstance(value, dict) and value and all(k in ("en", "fr") and type(v) is str for k, v in value.items())
     )
     if not isinstance(value, str) and not by_language:
-        raise ValueError('give a text, or one for each language, as in {en = "Trend", fr = "Tendance"}')
+        raise ValueError(Message('Give a text, or one for each language, as in {{en = "Trend", fr = "Tendance"}}.'))
     return value
 
 
@@ -249,11 +254,17 @@ class NeedRates(Keys):
     @model_validator(mode="after")
     def _one_rate_each(self) -> Self:
         if not (self.rates or self.men or self.women):
-            raise ValueError('give it `rates`, `men` or `women`, as in rates = {"6-10" = 0.98}')
+            raise ValueError(Message('Give it `rates`, `men` or `women`, as in rates = {{"6-10" = 0.98}}.'))
         for own in (self.men, self.women):
             for earlier, later in pairwise(sorted([*self.rates, *own], key=age_span)):
                 if age_span(later)[0] <= age_span(earlier)[1]:
-                    raise ValueError(f"give each sex and age one rate: {earlier} and {later} overlap")
+                    raise ValueError(
+                        Message(
+                            "Give each sex and age one rate: {earlier} and {later} overlap.",
+                            earlier=earlier,
+                            later=later,
+                        )
+                    )
         return self
 
 

@@ -2,9 +2,9 @@
 
 import re
 import tomllib
-import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 from pydantic import ValidationError
@@ -15,8 +15,9 @@ from omphale_dag.model.rules.components import MODEL_OF
 from omphale_dag.model.rules.methods import METHODS, method_of
 from omphale_dag.model.rules.rule import Method, Place
 from omphale_dag.study.files import SourceFile
+from omphale_dag.study.key_faults import either, of_rule, toml_problem, type_fault
 from omphale_dag.study.reader.encoding import to_utf8
-from omphale_dag.study.scenario_keys import Keys, RuleKeys, ScenarioKeys
+from omphale_dag.study.scenario_keys import RuleKeys, ScenarioKeys
 
 MOST_RULES = 5_000
 LONGEST_CHAIN = 100  # scenarios that extend one another
@@ -79,7 +80,7 @@ class WrittenRule:
 
     def fault(self, key: str, problem: str, advice: str, value: object = None) -> Fault:
         row, text = self.lines.get(key, self.place.line), None if value is None else str(value)
-        return Fault(f"rule {self.place.number}: {problem}", advice, self.place.file, row, text)
+        return Fault(of_rule(self.place.number, problem), advice, self.place.file, row, text)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,11 @@ class Scenario:
     @property
     def horizon(self) -> int:
         if self.keys.horizon is None:
-            raise InputError(self.fault("horizon", "the scenario has no horizon", "Add a line like `horizon = 2050`."))
+            raise InputError(
+                self.fault(
+                    "horizon", Message("the scenario has no horizon"), Message("Add a line like `horizon = 2050`.")
+                )
+            )
         return self.keys.horizon
 
     @property
@@ -140,14 +145,13 @@ class GivenKeys(SourceFile):
 
 def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
     if source.path.is_file() and source.path.stat().st_size > LARGEST_FILE:
-        raise InputError(
-            Fault(f"the file is above the limit of {LARGEST_FILE:,} bytes", "Is it a scenario?", source.name)
-        )
+        problem = Message("the file is above the limit of {most:,} bytes", most=LARGEST_FILE)
+        raise InputError(Fault(problem, Message("Is it a scenario?"), source.name))
     content = source.read_bytes()
     try:
         text = to_utf8(content).decode().replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeError:
-        raise InputError(Fault("the file is not text", "Save it in UTF-8.", source.name)) from None
+        raise InputError(Fault(Message("the file is not text"), Message("Save it in UTF-8."), source.name)) from None
     text = re.sub(r'(?m)^[^"\'\n]+', lambda bare: re.sub("[\u00a0\u202f]", " ", bare[0]), text)  # French keyboards
     if LONG_KEY.search(text):  # the memory that it takes to parse one is the square of its length
         raise _too_deep(source.name)
@@ -157,8 +161,11 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
         line = re.search(r"line (\d+)", str(error))
         row = int(line[1]) if line else None
         value = text.split("\n")[row - 1].strip() if row else None
-        problem = f"{value!r} is not valid TOML: {error}" if value else f"the file is not valid TOML: {error}"
-        raise InputError(Fault(problem, "Correct it. Text goes in quotes.", source.name, row, value)) from None
+        detail = toml_problem(error)
+        problem = Message("the file is not valid TOML: {detail}", detail=detail)
+        if value:
+            problem = Message("{value!r} is not valid TOML: {detail}", value=value, detail=detail)
+        raise InputError(Fault(problem, Message("Correct it. Text goes in quotes."), source.name, row, value)) from None
     except RecursionError:
         raise _too_deep(source.name) from None
     except ValueError:  # Python's own limit on digits
@@ -166,17 +173,13 @@ def read_toml(source: SourceFile) -> tuple[dict[str, Any], str]:
 
 
 def _too_deep(file: str) -> InputError:
-    return InputError(
-        Fault(
-            f"lists or tables are nested beyond the limit of {DEEPEST}",
-            "Check the brackets, and the dots in keys.",
-            file,
-        )
-    )
+    problem = Message("lists or tables are nested beyond the limit of {most}", most=DEEPEST)
+    return InputError(Fault(problem, Message("Check the brackets, and the dots in keys."), file))
 
 
 def _too_long(file: str) -> InputError:
-    return InputError(Fault(f"a whole number is beyond the limit of {MOST_DIGITS} digits", "Correct it.", file))
+    problem = Message("a whole number is beyond the limit of {most} digits", most=MOST_DIGITS)
+    return InputError(Fault(problem, Message("Correct it."), file))
 
 
 def _check_limits(content: dict[str, Any], file: str) -> None:
@@ -224,20 +227,26 @@ def read_scenario(
     for rule in scenario.rules:
         if rule.place.file == own_file and not scenario.model_takes(rule):
             component = rule.keys.component
-            advice = f'Remove the rule, or set model = "{MODEL_OF[component]}".'
-            faults.add(rule.fault("component", f"the model {model} has no component {component}", advice, component))
+            advice = Message('Remove the rule, or set model = "{model}".', model=MODEL_OF[component])
+            problem = Message("the model {model} has no component {component}", model=model, component=component)
+            faults.add(rule.fault("component", problem, advice, component))
     if model == "flows" and scenario.places.get("net_migration", ("",))[0] == own_file:
-        advice = 'Remove the table, or set model = "net_migration".'
-        faults.add(scenario.fault("net_migration", "the flow model does not use [net_migration]", advice))
+        advice = Message('Remove the table, or set model = "net_migration".')
+        faults.add(scenario.fault("net_migration", Message("the flow model does not use [net_migration]"), advice))
     if model != "flows" and scenario.keys.shrink:
-        advice = "Set shrink = false: that model already takes its age profiles of deaths and births from the nation."
-        faults.add(scenario.fault("shrink", "the net migration model does not use `shrink`", advice))
+        advice = Message(
+            "Set shrink = false: that model already takes its age profiles of deaths and births from the nation."
+        )
+        problem = Message("the net migration model does not use `{key}`", key="shrink")
+        faults.add(scenario.fault("shrink", problem, advice))
     for key in (key for key in ("rebase", "anchor", "intervals") if model != "flows" and getattr(scenario.keys, key)):
-        faults.add(scenario.fault(key, f"the net migration model does not use `{key}`", f"Set {key} = false."))
+        problem = Message("the net migration model does not use `{key}`", key=key)
+        faults.add(scenario.fault(key, problem, Message("Set {key} = false.", key=key)))
     central = scenario.keys.variant_of if scenario.places.get("variant_of", ("",))[0] == own_file else None
     if central is not None and (central not in names or central == name):
         advice = suggest(central, [other for other in names if other != name])
-        faults.add(scenario.fault("variant_of", f"it cannot be a variant of {central!r}", advice, central))
+        problem = Message("it cannot be a variant of {central!r}", central=central)
+        faults.add(scenario.fault("variant_of", problem, advice, central))
     faults.raise_any()
     return scenario
 
@@ -249,13 +258,16 @@ def _extended(
     if parent is None:
         return own
     if parent not in names:
-        raise InputError(own.fault("extends", f"the scenario {parent!r} is unknown", suggest(parent, names), parent))
+        problem = Message("the scenario {name!r} is unknown", name=parent)
+        raise InputError(own.fault("extends", problem, suggest(parent, names), parent))
     if parent in (*extended_by, name):
-        problem = f"scenarios extend each other in a circle: {' → '.join([*extended_by, name, parent])}"
-        raise InputError(own.fault("extends", problem, "Remove one `extends`.", parent))
+        problem = Message(
+            "scenarios extend each other in a circle: {names}", names=" → ".join([*extended_by, name, parent])
+        )
+        raise InputError(own.fault("extends", problem, Message("Remove one `extends`."), parent))
     if len(extended_by) + 1 >= LONGEST_CHAIN:
-        problem = f"the chain of `extends` is beyond the limit of {LONGEST_CHAIN} scenarios"
-        raise InputError(Fault(problem, "Extend one nearer to its start.", source_of(extended_by[0]).name))
+        problem = Message("the chain of `extends` is beyond the limit of {most} scenarios", most=LONGEST_CHAIN)
+        raise InputError(Fault(problem, Message("Extend one nearer to its start."), source_of(extended_by[0]).name))
     base = read_scenario(parent, names, source_of, [*extended_by, name])
     refuse_many_rules(len(base.rules) + len(own.rules), own.files[-1])
     keys = base.keys.overlaid(own.keys)
@@ -264,8 +276,12 @@ def _extended(
 
 def refuse_many_rules(count: int, file: str) -> None:
     if count > MOST_RULES:
-        problem = f"the scenario has {count:,} rules, and the limit is {MOST_RULES:,}, with those that it inherits"
-        raise InputError(Fault(problem, "Give one rule a list of zones.", file))
+        problem = Message(
+            "the scenario has {count:,} rules, and the limit is {most:,}, with those that it inherits",
+            count=count,
+            most=MOST_RULES,
+        )
+        raise InputError(Fault(problem, Message("Give one rule a list of zones."), file))
 
 
 def _read_one(name: str, source: SourceFile) -> Scenario:
@@ -278,7 +294,7 @@ def _read_one(name: str, source: SourceFile) -> Scenario:
     try:
         keys = ScenarioKeys.model_validate(content)
     except ValidationError as error:
-        raise InputError(*(_type_fault(source.name, dict(e), top, rule_lines) for e in error.errors())) from None
+        raise InputError(*(type_fault(source.name, dict(e), top, rule_lines) for e in error.errors())) from None
     rules, faults = [], Faults()
     for index, rule in enumerate(keys.rule):
         lines = rule_lines[index] if index < len(rule_lines) else {}
@@ -304,46 +320,34 @@ def _key_lines(text: str) -> tuple[dict[str, int], list[dict[str, int]]]:
     return top, rules
 
 
-def _type_fault(file: str, error: dict[str, Any], top: dict[str, int], rule_lines: list[dict[str, int]]) -> Fault:
-    location, lines, prefix = error["loc"], top, ""
-    if location[0] == "rule" and len(location) > 1 and isinstance(location[1], int):
-        lines, prefix = (rule_lines[location[1]] if location[1] < len(rule_lines) else {}), f"rule {location[1] + 1}: "
-    key = [part for part in location if isinstance(part, str) and part != "[key]"][-1]
-    row, value = lines.get(key, lines.get("", top.get(location[0]))), error["input"]
-    if error["type"] == "missing":
-        return Fault(f"{prefix}the key `{key}` is missing", "Add it.", file, row, key)
-    if error["type"] == "extra_forbidden":
-        misplaced = prefix and key in ScenarioKeys.model_fields
-        advice = "Move it above the first [[rule]]." if misplaced else suggest(key, _keys_at(location[:-1]))
-        return Fault(f"{prefix}the key `{key}` is unknown", advice, file, row, key)
-    reason = error["msg"].removeprefix("Value error, ").replace("Input should", "It should")
-    return Fault(f"{prefix}`{key}` cannot be {value!r}", f"{reason[0].upper()}{reason[1:]}.", file, row, str(value))
-
-
-def _keys_at(location: Sequence[str | int]) -> list[str]:
-    """The keys allowed in the table at a validation error's location."""
-    table: type[Keys] = ScenarioKeys
-    for part in location:
-        if isinstance(part, str) and part in table.model_fields:  # else it is a position, or a zone's name
-            annotation = table.model_fields[part].annotation
-            options = (annotation, *typing.get_args(annotation))
-            table = next(option for option in options if isinstance(option, type) and issubclass(option, Keys))
-    return list(table.model_fields)
-
-
 def _method_faults(rule: WrittenRule) -> list[Fault]:
     component, name, given = rule.keys.component, rule.keys.method, rule.keys.given()
     if component not in METHODS:
-        problem = f"the component {component!r} is unknown"
+        problem = Message("the component {component!r} is unknown", component=component)
         return [rule.fault("component", problem, suggest(component, METHODS), component)]
     if name not in METHODS[component]:
-        return [rule.fault("method", f"{component} has no method {name!r}", suggest(name, METHODS[component]), name)]
+        problem = Message("{component} has no method {name!r}", component=component, name=name)
+        return [rule.fault("method", problem, suggest(name, METHODS[component]), name)]
     method = METHODS[component][name]
-    faults = [rule.fault("", f"{name} needs `{key}`", "Add it.", key) for key in method.required if key not in given]
+    faults = [
+        rule.fault("", Message("{method} needs `{key}`", method=name, key=key), Message("Add it."), key)
+        for key in method.required
+        if key not in given
+    ]
     if method.one_of and not given.keys() & set(method.one_of):
-        faults.append(rule.fault("", f"{name} needs `{'` or `'.join(method.one_of)}`", "Add one.", name))
+        keys = reduce(either, (f"`{key}`" for key in method.one_of))
+        problem = Message("{method} needs {keys}", method=name, keys=keys)
+        faults.append(rule.fault("", problem, Message("Add one."), name))
     if method.only_one and len(chosen := [key for key in method.one_of if key in given]) > 1:
-        faults.append(rule.fault(chosen[-1], method.only_one, "Remove one."))
-    advice = f"Remove it. This method takes: {', '.join(method.keys[2:])}."
+        faults.append(rule.fault(chosen[-1], method.only_one, Message("Remove one.")))
+    advice = Message("Remove it. This method takes: {names}.", names=", ".join(method.keys[2:]))
     unused = [key for key in given if key not in method.keys]
-    return faults + [rule.fault(key, f"{name} on {component} does not use `{key}`", advice, key) for key in unused]
+    return faults + [
+        rule.fault(
+            key,
+            Message("{method} on {component} does not use `{key}`", method=name, component=component, key=key),
+            advice,
+            key,
+        )
+        for key in unused
+    ]

@@ -88,8 +88,9 @@ class Study:
     def required_files(self, layout: Layout) -> list[str]:
         files = self.folder.table_files(layout.name)
         if not files:
-            advice = f"Add it, with the columns {listed(field.header for field in layout.fields)}."
-            raise InputError(Fault(f"the table {layout.name} is missing", advice, f"data/{layout.name}.csv"))
+            advice = Message("Add it, with the columns {names}.", names=listed(field.header for field in layout.fields))
+            problem = Message("the table {table} is missing", table=layout.name)
+            raise InputError(Fault(problem, advice, f"data/{layout.name}.csv"))
         return files
 
     def sheets(self, layout: Layout) -> list[Sheet]:
@@ -113,7 +114,7 @@ class Study:
             return known
         frame = pd.concat([sheet.frame.astype(str) for sheet in self.sheets(layouts.COMMUNES)])
         if frame.empty:
-            raise InputError(Fault("the table has no rows", "List the study's communes.", files[0]))
+            raise InputError(Fault(Message("the table has no rows"), Message("List the study's communes."), files[0]))
         _last_communes.clear()
         return _last_communes.setdefault(sources, frame.sort_values("commune", ignore_index=True))
 
@@ -132,27 +133,29 @@ class Study:
                 if year <= last <= year + WINDOW:
                     ends[int(year)] = int(last)
                 elif not np.isnan(last):
-                    advice = f"It must be from {year:g} to {year + WINDOW:g}, or empty."
-                    faults.add(
-                        Fault(f"FIN_ETAT_CIVIL is {last:g}", advice, sheet.file, sheet.row(position), f"{last:g}")
-                    )
+                    advice = Message("It must be from {first:g} to {last:g}, or empty.", first=year, last=year + WINDOW)
+                    value = format(last, "g")
+                    problem = Message("FIN_ETAT_CIVIL is {value}", value=value)
+                    faults.add(Fault(problem, advice, sheet.file, sheet.row(position), value))
             step = sheet.frame["step"].to_numpy()
             for position in np.flatnonzero((step > 1) & (step < 5)).tolist():
-                value = f"{step[position]:g}"
-                faults.add(Fault(f"PAS is {value}", "It must be 5 or 1.", sheet.file, sheet.row(position), value))
+                value = format(step[position], "g")
+                problem = Message("PAS is {value}", value=value)
+                faults.add(Fault(problem, Message("It must be 5 or 1."), sheet.file, sheet.row(position), value))
             steps |= {y: None if np.isnan(k) else int(k) for y, k in zip(sheet.frame["year"], step, strict=True)}
         if not sheets:
             self.required_files(layouts.CENSUS)
             steps = {int(year): None for sheet in self.sheets(layouts.CENSUS) for year in sheet.frame["year"].unique()}
         if not steps:
-            faults.add(Fault("the study has no cycle", "List its reference years under ANNEE,PAS.", "data/cycles.csv"))
+            problem = Message("the study has no cycle")
+            faults.add(Fault(problem, Message("List its reference years under ANNEE,PAS."), "data/cycles.csv"))
         faults.raise_any()
         return {year: Cycle(year, steps[year] or default_step(year), ends.get(year)) for year in sorted(steps)}
 
     def cycle(self, year: int) -> Cycle:
         if year not in self.cycles():
-            advice = f"The study has: {listed(self.cycles())}."
-            raise InputError(Fault(f"the cycle {year} is unknown", advice, value=str(year)))
+            advice = Message("The study has: {names}.", names=listed(self.cycles()))
+            raise InputError(Fault(Message("the cycle {year} is unknown", year=year), advice, value=str(year)))
         return self.cycles()[year]
 
     def zonings(self) -> list[str]:
@@ -163,14 +166,16 @@ class Study:
         if zoning == DEPARTEMENTS:
             if zoning in self.folder.names("zonings"):
                 file = self.folder.named("zonings", zoning).name
-                raise InputError(Fault(f"the zoning {zoning} is built in", "Rename the file.", file))
+                problem = Message("the zoning {zoning} is built in", zoning=zoning)
+                raise InputError(Fault(problem, Message("Rename the file."), file))
             return departement_geography(self.communes())
         if zoning not in self.zonings():
-            raise InputError(Fault(f"the zoning {zoning!r} is unknown", suggest(zoning, self.zonings()), value=zoning))
+            problem = Message("the zoning {name!r} is unknown", name=zoning)
+            raise InputError(Fault(problem, suggest(zoning, self.zonings()), value=zoning))
         sheet = read_sheet(self.folder.named("zonings", zoning), layouts.ZONING, self.commune_codes())
         if (count := sheet.frame["zone"].nunique()) > MOST_ZONES:
-            problem = f"the zoning has {count:,} zones, and the limit is {MOST_ZONES:,}"
-            raise InputError(Fault(problem, "Group its communes into larger zones.", sheet.file))
+            problem = Message("the zoning has {count:,} zones, and the limit is {most:,}", count=count, most=MOST_ZONES)
+            raise InputError(Fault(problem, Message("Group its communes into larger zones."), sheet.file))
         return user_geography(self.geography(DEPARTEMENTS), sheet, self.sheets(layouts.LINKED))
 
     @remembered
@@ -234,7 +239,8 @@ class Study:
         for zoning in scenario.keys.zonings or ():
             if zoning not in self.zonings():
                 advice = suggest(zoning, self.zonings())
-                faults.add(scenario.fault("zonings", f"the zoning {zoning!r} is unknown", advice, zoning))
+                problem = Message("the zoning {name!r} is unknown", name=zoning)
+                faults.add(scenario.fault("zonings", problem, advice, zoning))
         faults.raise_any()
         candidates = scenario.keys.zonings or self.zonings()
         departements = self.geography(DEPARTEMENTS).zones
@@ -251,10 +257,10 @@ class Study:
             if zone not in known:
                 key = next(key for key in ZONE_KEYS if zone in (getattr(rule.keys, key) or ()))
                 advice = suggest(zone, known.union(*(self.territories(zoning).groups for zoning in zones)))
-                faults.add(rule.fault(key, f"the zone {zone!r} is unknown", advice, zone))
+                faults.add(rule.fault(key, Message("the zone {name!r} is unknown", name=zone), advice, zone))
         faults.raise_any()
-        problem = f"no zoning has all the zones that the scenario names: {listed(named)}"
-        raise InputError(scenario.fault("zonings", problem, "Write one scenario per zoning."))
+        problem = Message("no zoning has all the zones that the scenario names: {names}", names=listed(named))
+        raise InputError(scenario.fault("zonings", problem, Message("Write one scenario per zoning.")))
 
     def scenario_applies(self, name: str, zoning: str, cycle: int) -> bool:
         """A faulty scenario applies wherever it may have been meant to, so that its faults are reported."""

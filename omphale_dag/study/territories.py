@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.names import plain
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.files import SourceFile
@@ -76,7 +77,8 @@ class Territories:
         for cut in ("$", r"\([^()]*\)$"):  # then without a last word in brackets
             found = [p for p in known if wanted and wanted in (plain(re.sub(cut, "", n)) for n in spellings[p])]
             if len(found) > 1:
-                raise InputError(Fault(f"{typed!r} could be {listed(map(repr, found))}", "Give one.", value=typed))
+                problem = Message("{typed!r} could be {names}", typed=typed, names=listed(map(repr, found)))
+                raise InputError(Fault(problem, Message("Give one."), value=typed))
             if found:
                 return found[0]
         return None
@@ -104,8 +106,8 @@ def check_places(zonings: Sequence[Territories], typed: Iterable[str]) -> None:
         known = {spelt for one in zonings for place in one.places for spelt in (place, one.names.get(place, place))}
         advice = suggest(name, known)
         if any(one.find(name, one.reservoirs) for one in zonings):
-            advice = "It is a département that the zoning leaves alone: use --zoning departements."
-        faults.add(Fault(f"the zone {name!r} is unknown", advice, value=name))
+            advice = Message("It is a département that the zoning leaves alone: use --zoning departements.")
+        faults.add(Fault(Message("the zone {name!r} is unknown", name=name), advice, value=name))
     faults.raise_any()
 
 
@@ -131,33 +133,54 @@ def _declared(bare: Territories, departements: Sequence[str], source: SourceFile
 
     def zones_of(key: str, given: Any) -> tuple[str, ...]:
         if not isinstance(given, list) or not all(type(name) in (str, int) for name in given):
-            refuse(f"{key!r} is not a list of zones", 'Write it as in ["coast", "hills"].', key)
+            problem = Message("{key!r} is not a list of zones", key=key)
+            refuse(problem, Message('Write it as in ["coast", "hills"].'), key)
             return ()
         found = {name: faults.attempt(bare.find, name) for name in map(str, given)}
         for name in (name for name, zone in found.items() if zone is None):
-            refuse(f"the zone {name!r} is unknown", suggest(name, bare.zones), name)
+            refuse(Message("the zone {name!r} is unknown", name=name), suggest(name, bare.zones), name)
         inside = set(found.values())
         return tuple(zone for zone in bare.zones if zone in inside)
 
     for key in (key for key in keys if key not in KEYS):
-        refuse(f"the key {key!r} is unknown", "Give `filler`, then each territory under [territories].", key)
+        refuse(
+            Message("the key {key!r} is unknown", key=key),
+            Message("Give `filler`, then each territory under [territories]."),
+            key,
+        )
     filler = frozenset(zones_of("filler", keys.get("filler", [])))
     groups: dict[str, tuple[str, ...]] = {}
     if len(filler) == len(bare.zones):
-        refuse("every zone is filler", "Leave at least one out of the list.", "filler")
+        refuse(Message("every zone is filler"), Message("Leave at least one out of the list."), "filler")
     if not isinstance(declared := keys.get("territories", {}), dict):
-        refuse("`territories` is not a table", 'Under [territories], write NAME = ["zone", ...].', "territories")
+        refuse(
+            Message("`territories` is not a table"),
+            Message('Under [territories], write NAME = ["zone", ...].'),
+            "territories",
+        )
         declared = {}
     for written, given in declared.items():
         name, zones = clean_text(written), zones_of(written, given)
         if name == "filler":
-            refuse("`filler` is under [territories]", "Move it above that line.", written)
+            refuse(Message("`filler` is under [territories]"), Message("Move it above that line."), written)
         elif name in ("", ALL, *bare.zones, *departements, *groups):
-            refuse(f"a territory cannot be named {name!r}", "Give a name that nothing else bears.", written)
+            refuse(
+                Message("a territory cannot be named {name!r}", name=name),
+                Message("Give a name that nothing else bears."),
+                written,
+            )
         elif given == []:
-            refuse(f"the territory {name!r} has no zone", "List its zones, or remove it.", written)
+            refuse(
+                Message("the territory {name!r} has no zone", name=name),
+                Message("List its zones, or remove it."),
+                written,
+            )
         elif both := sorted(filler.intersection(zones)):
-            refuse(f"the territory {name!r} holds the filler zone {both[0]!r}", "Take it out of one list.", written)
+            refuse(
+                Message("the territory {name!r} holds the filler zone {zone!r}", name=name, zone=both[0]),
+                Message("Take it out of one list."),
+                written,
+            )
         groups[name] = zones
     faults.raise_any()
     return Territories(bare.zones, bare.reservoirs, bare.names, filler, groups)

@@ -47,10 +47,12 @@ class Spreads:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None and not 0 < value < float("inf"):
-                raise InputError(Fault(f"the spread `{name}` is {value}", "It must be above 0.", value=str(value)))
+                problem = Message("the spread `{name}` is {value}", name=name, value=str(value))
+                raise InputError(Fault(problem, Message("It must be above 0."), value=str(value)))
         if (share := self.attractiveness or 0) >= 1:
-            advice = "Give a share under 1: 0.1 stands for 10 %."
-            raise InputError(Fault(f"the spread `attractiveness` is {share}", advice, value=str(share)))
+            advice = Message("Give a share under 1: 0.1 stands for 10 %.")
+            problem = Message("the spread `{name}` is {value}", name="attractiveness", value=str(share))
+            raise InputError(Fault(problem, advice, value=str(share)))
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,8 @@ def _move(
     if spread == "life_expectancy":
         reached = timing or (stated and stated[1]) or LIFE_EXPECTANCY_YEAR
         if int(reached) <= start:
-            problem = f"life expectancy cannot be reached in {reached}"
-            raise InputError(Fault(problem, f"Give a year after {start}.", value=str(reached)))
+            problem = Message("life expectancy cannot be reached in {year}", year=reached)
+            raise InputError(Fault(problem, Message("Give a year after {start}.", start=start), value=str(reached)))
         when = Message("by {year}", year=reached)
     elif stated and timing is None:
         reached = max(stated[1] or 0, start + 1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from omphale_dag.errors import listed
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import Floats, Ints, Timeline, ratio
 from omphale_dag.model.rules.components import axes_of
@@ -65,16 +67,24 @@ class PastSizes:
 
 def trend_period(rule: Rule, censuses: Sequence[int], cycle: int) -> tuple[int, int]:
     """Unless the rule says, the last census up to the cycle and the latest that is five years or more before it."""
-    advice = f"The study counts people and households in: {', '.join(map(str, censuses)) or 'no year'}. "
-    advice += "Give `from_period` two such years, add `logements` and `historique`, or use `household_size`."
+    years = listed(censuses, len(censuses)) or Message("no year")
+    advice = Message(
+        "The study counts people and households in: {years}. Give `from_period` two such years, add `logements` "
+        "and `historique`, or use `household_size`.",
+        years=years,
+    )
     if rule.from_period:
         first, last = rule.from_period
         if first == last or not {first, last} <= set(censuses):
-            raise RuleError(rule, f"it needs two censuses, and from_period gives {first} and {last}", advice)
+            problem = Message("it needs two censuses, and from_period gives {first} and {last}", first=first, last=last)
+            raise RuleError(rule, problem, advice)
         return first, last
     last = max((year for year in censuses if year <= cycle), default=cycle)
     if not (earlier := [year for year in censuses if year <= last - SHORTEST_TREND]):
-        raise RuleError(rule, f"it needs two censuses up to {cycle}, {SHORTEST_TREND} years apart or more", advice)
+        problem = Message(
+            "it needs two censuses up to {cycle}, {gap} years apart or more", cycle=cycle, gap=SHORTEST_TREND
+        )
+        raise RuleError(rule, problem, advice)
     return max(earlier), last
 
 
@@ -118,7 +128,7 @@ class Headship:
             found = odds_factors(population[0], reference[:own], wanted)
             start[:own] = np.nan_to_num(found, nan=1)
             reference = with_odds(reference, start)
-            message = "No headship rates give the main homes of `logements`, so the census's rates were kept."
+            message = Message("No headship rates give the main homes of `logements`, so the census's rates were kept.")
             heads = count(population[:1], reference[None])[0]
             missed = flag("main_homes_missed", message, np.isnan(found) & ~np.isnan(wanted), wanted, heads, zone=None)
         sources = {"population": population, "past": self.past, "factors": factors}
@@ -139,6 +149,8 @@ class Headship:
             if rule.size and rule.target_year and rule.target_year > recount.year:
                 left = np.interp(years, [recount.year, rule.target_year], [1, 0])
                 logs[:, list(rule.zones) if rule.zones else slice(None)] *= left[:, None]
-        message = "No headship rates give the later main homes of `logements`, so the projected rates were kept."
+        message = Message(
+            "No headship rates give the later main homes of `logements`, so the projected rates were kept."
+        )
         heads, unmet = count(population[at][None], series[at][None])[0], np.isnan(found) & ~np.isnan(wanted)
         return np.exp(logs), flag("main_homes_missed", message, unmet, wanted, heads, zone=None)

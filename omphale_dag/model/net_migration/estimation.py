@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, cap_at_one, flag
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, MOTHER_AGES, MOTHERS, SEXES, WOMEN, Floats, ratio
 from omphale_dag.model.net_migration.methods import net_factors
@@ -69,7 +70,8 @@ def regressed(events: Floats, national: Floats, what: str) -> tuple[Floats, list
     line = mean + np.multiply.outer(year[ENDS], np.tensordot(year, shares, 1) / (year**2).sum())
     negative = (line < 0).any(axis=0)
     used = np.where(negative, mean, line) * national[ENDS]
-    message = f"The trend of the zone's share of {what} falls under 0, so its mean share is used."
+    named = Message("deaths") if what == "deaths" else Message("births")
+    message = Message("The trend of the zone's share of {what} falls under 0, so its mean share is used.", what=named)
     labels = {"zone": None, "sex": SEXES} if events.ndim == 3 else {"zone": None}
     return used, flag(
         f"negative_trend_of_{what}", message, negative, (line * national[ENDS]).min(axis=0), used[-1], **labels
@@ -83,9 +85,11 @@ def effective_mothers(population: Floats, mortality: Floats, net_migration: Floa
 
 
 def _implausible(deaths: Floats, births: Floats, net_migration: Floats) -> list[Anomaly]:
-    immortal = "The zone has no deaths of this sex in the period, so nobody ever dies there."
-    barren = "The zone has no births in the period, so nobody is ever born there."
-    extreme = "More than half of the cohort comes or goes in a year. Use a smoother method, or borrow quotients."
+    immortal = Message("The zone has no deaths of this sex in the period, so nobody ever dies there.")
+    barren = Message("The zone has no births in the period, so nobody is ever born there.")
+    extreme = Message(
+        "More than half of the cohort comes or goes in a year. Use a smoother method, or borrow quotients."
+    )
     cells = {"zone": None, "sex": SEXES, "age": AGES_FROM_BIRTH}
     return [
         *flag("no_deaths", immortal, deaths == 0, 0, 0, zone=None, sex=SEXES),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES_FROM_BIRTH, SEXES, TOP_AGE, Floats, ratio
 
@@ -30,7 +31,9 @@ class Residuals:
 
     def anomalies(self) -> list[Anomaly]:
         empty = (self.counted <= 0) | (self.expected <= 0)
-        message = "The cohort of this age at the period's end is empty at one end, so its migration is taken as nil."
+        message = Message(
+            "The cohort of this age at the period's end is empty at one end, so its migration is taken as nil."
+        )
         labels = {"zone": None, "sex": SEXES, "age": AGES_FROM_BIRTH[1:-1]}
         return flag("empty_cohort", message, empty, ratio(self.counted, self.expected), 1, **labels)
 

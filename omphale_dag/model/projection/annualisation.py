@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag, floor_at_zero
 from omphale_dag.model.arrays import AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older, ratio
 from omphale_dag.model.projection.drivers import Drivers
@@ -43,7 +44,7 @@ def net_quotients(net: Floats, end: Floats, ratios: Floats, year: int) -> NetQuo
     median = moving_median(factors)
     smoothed = moving_geometric_mean(median)
     smoothed[..., CHILDREN] = factors[..., CHILDREN]
-    message = "The cohort is made of migrants alone, so its raw yearly net migration quotient is 0."
+    message = Message("The cohort is made of migrants alone, so its raw yearly net migration quotient is 0.")
     anomalies = flag(
         "no_net_quotient", message, (~usable & (moved != 0))[None], without_moves, 0,
         year=[year], zone=None, sex=SEXES, age=AGES[END_AGES] - 2,

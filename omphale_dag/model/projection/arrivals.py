@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints, ratio
 from omphale_dag.model.quotients.flows import Flows
@@ -76,7 +77,9 @@ class ScaledArrivals:
         return (quotients for _, quotients, _ in self._steps())
 
     def anomalies(self) -> list[Anomaly]:
-        message = "A target asks for more people than this cohort has, so it gives only this share of the increase."
+        message = Message(
+            "A target asks for more people than this cohort has, so it gives only this share of the increase."
+        )
         found = []
         for year, _, granted in self._steps():
             if granted is not None:

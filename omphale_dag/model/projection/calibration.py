@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio, ratio_or_one
 
@@ -50,7 +51,9 @@ class Pyramid:
             self,
             years=np.arange(self.years[0], first_year + len(uncalibrated)),
             people=np.concatenate([self.people, sums[1:] * factors]),
-            source=f"{self.source}, whose factors of {self.years[-1]} stay afterwards",
+            source=Message(
+                "{source}, whose factors of {last} stay afterwards", source=self.source, last=self.years[-1]
+            ),
             baseline=None if self.baseline is None else np.concatenate([self.baseline, sums[1:]]),
         )
 
@@ -79,7 +82,7 @@ def benchmark_pyramids(
     pyramids = []
     for group in np.unique(zone_groups):
         covered = departement_groups == group
-        source = f"the benchmark's département {', '.join(np.array(departements)[covered])}"
+        source = Message("the benchmark's département {names}", names=", ".join(np.array(departements)[covered]))
         pyramids.append(Pyramid(np.flatnonzero(zone_groups == group), years, benchmark[:, covered].sum(axis=1), source))
     return pyramids
 
@@ -94,7 +97,11 @@ def shifted(pyramids: Sequence[Pyramid], shifts: Floats, first_year: int) -> lis
     """The pyramids times their shifts, in the years that both have."""
     parts = (pyramid.during(first_year, shifts.shape[1]) for pyramid in pyramids)
     return [
-        replace(own, people=own.people * shift[own.years - first_year], source=f"{own.source}, moved by the targets")
+        replace(
+            own,
+            people=own.people * shift[own.years - first_year],
+            source=Message("{source}, moved by the targets", source=own.source),
+        )
         for own, shift in zip(parts, shifts, strict=True)
     ]
 
@@ -105,7 +112,7 @@ def calibrate(population: Floats, pyramids: Sequence[Pyramid], first_year: int) 
     pyramids = [own for pyramid in pyramids if len((own := pyramid.during(first_year, len(population))).years)]
     calibrated = population.copy() if pyramids else population
     anomalies: list[Anomaly] = []
-    message = "No zone fitted with this one has anybody of this age, so the calibration target was missed."
+    message = Message("No zone fitted with this one has anybody of this age, so the calibration target was missed.")
     for pyramid in pyramids:
         index = pyramid.index(first_year)
         group = population[index]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag, floor_at_zero
 from omphale_dag.model.arrays import AGES, MOTHERS, SEXES, WOMEN, Floats, Timeline, grow_older
 from omphale_dag.model.projection.births import by_sex
@@ -118,7 +119,7 @@ def run_steps(start: Floats, drivers: Drivers, timeline: Timeline, steer: Steer 
 
 
 def _too_many_emigrants(staying: Floats, year: int) -> list[Anomaly]:
-    message = "More people leave the country than there are, so this cohort's deaths and moves are negative."
+    message = Message("More people leave the country than there are, so this cohort's deaths and moves are negative.")
     return flag(
         "emigrants_exceed_population", message, staying[None] < 0, staying, staying,
         year=[year], zone=None, sex=SEXES, age=AGES,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import SEXES, Floats, Ints, blocks
 
@@ -36,5 +37,5 @@ def yearly_mean(window_total: Floats) -> Floats:
 def small_zones(population: Floats) -> list[Anomaly]:
     """Flag the zones of (zone, sex, age) whose quotients rest on too few people."""
     total = population.sum(axis=(1, 2))
-    message = f"The zone has fewer than {SMALLEST_ZONE:,} people, so its quotients are noisy."
+    message = Message("The zone has fewer than {least:,} people, so its quotients are noisy.", least=SMALLEST_ZONE)
     return flag("small_zone", message, total < SMALLEST_ZONE, total, total, zone=None)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, cap_at_one, flag
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, TOP_AGE, Floats, ratio
 
@@ -37,9 +38,9 @@ def mortality_quotients(deaths: Floats, population: Floats, births: Floats) -> M
     axes = {"zone": None, "sex": SEXES, "age": AGES_FROM_BIRTH}
     quotients, anomalies = cap_at_one(smoothed, "mortality", **axes)
     old = AGES_FROM_BIRTH >= FIRST_SMOOTHED_AGE
-    message = "The whole territory has no deaths at this age, which was left out of the regression."
+    message = Message("The whole territory has no deaths at this age, which was left out of the regression.")
     anomalies += flag("age_left_out_of_fit", message, old & (filled == 0), 0, quotients, **axes)
-    message = "Deaths were registered where the census has nobody, so the quotient is 0."
+    message = Message("Deaths were registered where the census has nobody, so the quotient is 0.")
     anomalies += flag("deaths_without_population", message, ~old & (exposed == 0) & (deaths > 0), deaths, 0, **axes)
     return Mortality(exposed, raw, filled, smoothed, quotients, anomalies)
 

@@ -6,7 +6,15 @@ from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline
 from omphale_dag.model.rules.components import PEOPLE, axes_of
 from omphale_dag.model.rules.foreign import area_of
-from omphale_dag.model.rules.rule import Rule, RuleError, Window, hypothesis_quotients, progress, select_window
+from omphale_dag.model.rules.rule import (
+    Rule,
+    RuleError,
+    Window,
+    cell_name,
+    hypothesis_quotients,
+    progress,
+    select_window,
+)
 from omphale_dag.model.rules.step_windows import refuse_between_steps
 
 SIGNED = ("foreign_balance", "net_migration")  # their hypotheses may be negative
@@ -35,16 +43,20 @@ def check_rule(rule: Rule, timeline: Timeline, overseas: Bools) -> None:
     if rule.target_year is not None:
         progress(rule, window.years)
     if rule.component == "internal_migration" and rule.zones and len({*rule.zones, *(rule.destinations or (-1,))}) == 1:
-        raise RuleError(rule, "its origin and destination are the same zone", "Name two different zones.")
+        problem = Message("its origin and destination are the same zone")
+        raise RuleError(rule, problem, Message("Name two different zones."))
     if rule.how.area:
         area_of(rule, overseas)
     if rule.hypothesis is not None and rule.component not in SIGNED:
         values = hypothesis_values(rule, window)
-        refuse_hypothesis(rule, window, values, values < 0, "It must be 0 or more.")
+        refuse_hypothesis(rule, window, values, values < 0, Message("It must be 0 or more."))
 
 
 def refuse_hypothesis(rule: Rule, window: Window, values: Floats, wrong: Bools, advice: str) -> None:
     if wrong.any():
         year, sex, age = np.argwhere(wrong)[0]
-        cell = f"year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
-        raise RuleError(rule, f"{rule.given.name} has {values[year, sex, age]:.6g} for {cell}", advice)
+        cell = cell_name(window.years[year], window.sexes[sex], window.ages[age])
+        problem = Message(
+            "{file} has {value:.6g} for {cell}", file=rule.given.name, value=values[year, sex, age], cell=cell
+        )
+        raise RuleError(rule, problem, advice)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import SEXES, TOP_AGE, Ints, Timeline
 from omphale_dag.model.rules.components import PEOPLE, axes_of
 from omphale_dag.model.rules.rule import Rule
@@ -22,8 +22,9 @@ MOST_RUNS = 6
 
 def _runs(numbers: Ints) -> str:
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    words = [f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    return ", ".join(words[:MOST_RUNS]) + " and others" * (len(words) > MOST_RUNS)
+    words = [Message("{first} to {last}", first=run[0], last=run[-1]) if len(run) > 1 else str(run[0]) for run in runs]
+    first = joined(", ", words[:MOST_RUNS])
+    return Message("{first} and others", first=first) if len(words) > MOST_RUNS else first
 
 
 def _listed_years(rule: Rule, years: Ints) -> Ints:
@@ -35,9 +36,15 @@ def _years(rule: Rule, timeline: Timeline) -> Iterator[str]:
     given, is_balance = rule.given, rule.component == "foreign_balance"
     first, last = rule.years or (timeline.start, timeline.last)
     first, last = max(first, timeline.start), min(last, last_year_read(rule, timeline))
-    kept = "keep the values that they had before the rule."
+    kept = Message("keep the values that they had before the rule.")
     if given.first_year > first:
-        yield f"starts in {given.first_year} with {given.name}. The years from {first} until then {kept}"
+        yield Message(
+            "starts in {year} with {file}. The years from {first} until then {kept}",
+            year=given.first_year,
+            file=given.name,
+            first=first,
+            kept=kept,
+        )
     if given.last_year < last and rule.how.passing and not (rule.after or rule.years):
         yield Message(
             "keeps the values that {file} has for {year} in every later year. For a passing shock, give it `years`. "
@@ -46,13 +53,28 @@ def _years(rule: Rule, timeline: Timeline) -> Iterator[str]:
             year=given.last_year,
         )
     if given.last_year < last and rule.after == "revert" and not is_balance:
-        text = f"stops in {given.last_year} with {given.name}. The years up to {last} {kept}"
-        past = f" The last step ends in {last}, so this changes the results before the horizon."
-        yield text + past * (last > timeline.horizon)
+        text = Message(
+            "stops in {year} with {file}. The years up to {last} {kept}",
+            year=given.last_year,
+            file=given.name,
+            last=last,
+            kept=kept,
+        )
+        if last > timeline.horizon:
+            text = Message(
+                "{text} The last step ends in {last}, so this changes the results before the horizon.",
+                text=text,
+                last=last,
+            )
+        yield text
     if rule.component in PEOPLE:
         years = _listed_years(rule, timeline.years[:-1] if is_balance else timeline.step_starts)
         if len(absent := years[np.isnan(given.values[years - given.first_year]).all(axis=(1, 2))]):
-            yield f"finds no row in {given.name} for {_runs(absent)}, and counts nobody in those years."
+            yield Message(
+                "finds no row in {file} for {years}, and counts nobody in those years.",
+                file=given.name,
+                years=_runs(absent),
+            )
 
 
 def _cells(rule: Rule, timeline: Timeline) -> Iterator[str]:
@@ -61,14 +83,23 @@ def _cells(rule: Rule, timeline: Timeline) -> Iterator[str]:
     first, last = rule.ages or USUAL_AGES.get(rule.component, (-1, TOP_AGE))
     ages = axes.ages[(axes.ages >= first) & (axes.ages <= last)]
     sexes = axes.sexes[np.isin(axes.sexes, rule.sexes or SEXES)]
-    outcome = "They count as nobody." if rule.component in PEOPLE else "The rule leaves them as they were."
+    outcome = (
+        Message("They count as nobody.") if rule.component in PEOPLE else Message("The rule leaves them as they were.")
+    )
     for key, what, absent in (
-        ("sexes", "sex", np.setdiff1d(sexes, listed[:, 1] + 1)),
-        ("ages", "ages", np.setdiff1d(ages, listed[:, 2] - 1)),
+        ("sexes", Message("for sex"), np.setdiff1d(sexes, listed[:, 1] + 1)),
+        ("ages", Message("for ages"), np.setdiff1d(ages, listed[:, 2] - 1)),
     ):
         if len(absent):
-            narrow = f", or narrow the rule's `{key}`" * (key in rule.how.window)
-            yield f"finds no row in {given.name} for {what} {_runs(absent)}. {outcome} Add the rows{narrow}."
+            narrow = Message(", or narrow the rule's `{key}`", key=key) if key in rule.how.window else ""
+            yield Message(
+                "finds no row in {file} {what} {runs}. {outcome} Add the rows{narrow}.",
+                file=given.name,
+                what=what,
+                runs=_runs(absent),
+                outcome=outcome,
+                narrow=narrow,
+            )
 
 
 def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
@@ -79,16 +110,28 @@ def _unused(rule: Rule, timeline: Timeline) -> Iterator[str]:
     youngest = -1 if rule.component == "foreign_balance" else axes.ages[0]  # see `unborn_balance`
     outside = (ages < youngest) | ((ages > axes.ages[-1]) & (rule.component not in PEOPLE))
     if len(unused := ages[outside & values.any(axis=(0, 1))]):
-        text = f"does not use the rows of {given.name} for age {_runs(unused)}"
+        text = Message("does not use the rows of {file} for age {ages}", file=given.name, ages=_runs(unused))
         if rule.component not in PEOPLE:
-            yield f"{text}: {rule.component} has the ages {axes.ages[0]} to {axes.ages[-1]}."
+            yield Message(
+                "{text}: {component} has the ages {first} to {last}.",
+                text=text,
+                component=rule.component,
+                first=axes.ages[0],
+                last=axes.ages[-1],
+            )
         else:
             people = values[..., outside].sum(axis=(1, 2)).mean()
-            why = "children born during a step come from births and birth-child ratios, which count their moves"
-            why = "a pyramid starts at age 0" if rule.component == "population" else why
-            yield f"{text}, which sum to {people:,.0f} people in a mean year: {why}."
+            why = Message(
+                "children born during a step come from births and birth-child ratios, which count their moves"
+            )
+            why = Message("a pyramid starts at age 0") if rule.component == "population" else why
+            yield Message(
+                "{text}, which sum to {people:,.0f} people in a mean year: {why}.", text=text, people=people, why=why
+            )
     if len(axes.sexes) == 1 and values[:, 0].any():
-        yield f"does not use the rows of {given.name} for sex 1: fertility is by mother, under sex 2."
+        yield Message(
+            "does not use the rows of {file} for sex 1: fertility is by mother, under sex 2.", file=given.name
+        )
 
 
 def unborn_balance(rule: Rule, timeline: Timeline) -> float:
@@ -104,10 +147,15 @@ def _other_step(rule: Rule, timeline: Timeline) -> Iterator[str]:
     if rule.component in ("immigrants", "emigrants") and not rule.ages:
         ages = np.flatnonzero(~np.isnan(rule.given.values).all(axis=(0, 1))) - 1
         if len(ages) and {int(ages[0]), timeline.step} == {1, 5}:
-            yield (
-                f"reads {rule.given.name} as the people of a {timeline.step}-year step, but it starts at age "
-                f"{ages[0]}, like a file for {ages[0]}-year steps. If it is one, its figures are five times too "
-                f"{'large' if timeline.step == 1 else 'small'}: give each cycle its own scenario, with `cycles`."
+            wrong = Message("too large") if timeline.step == 1 else Message("too small")
+            yield Message(
+                "reads {file} as the people of a {step}-year step, but it starts at age {age}, like a file for "
+                "{age}-year steps. If it is one, its figures are five times {wrong}: give each cycle its own "
+                "scenario, with `cycles`.",
+                file=rule.given.name,
+                step=timeline.step,
+                age=ages[0],
+                wrong=wrong,
             )
 
 

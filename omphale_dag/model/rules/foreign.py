@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import Anomaly, flag
 from omphale_dag.model.arrays import AGES, TOP_AGE, Bools, Floats, Ints, Timeline, ratio
 from omphale_dag.model.rules.components import axes_of
@@ -28,7 +29,8 @@ class Keys:
 def area_of(rule: Rule, overseas: Bools) -> Bools:
     area = rule.how.covers(overseas)
     if not area[slice(None) if rule.zones is None else list(rule.zones)].any():
-        raise RuleError(rule, "its window selects no metropolitan zone", "Use the national method, or `override`.")
+        problem = Message("its window selects no metropolitan zone")
+        raise RuleError(rule, problem, Message("Use the national method, or `override`."))
     return area
 
 
@@ -36,8 +38,8 @@ def sharing_keys(rule: Rule, arrivals: Floats, overseas: Bools) -> Keys:
     area = area_of(rule, overseas)
     inside = arrivals * area[:, None, None]
     if not inside.any():
-        advice = "Add them to pop_legale (TYPE_POP 5), or use `override`."
-        raise RuleError(rule, "the census has no arrivals from abroad to share by", advice)
+        advice = Message("Add them to pop_legale (TYPE_POP 5), or use `override`.")
+        raise RuleError(rule, Message("the census has no arrivals from abroad to share by"), advice)
     total = inside.sum(axis=0)
     return Keys(area, total, ratio(inside, total), inside.sum(axis=(1, 2), keepdims=True) / total.sum())
 
@@ -93,7 +95,8 @@ class Exchanges:
         window, step, area = self.window, self.timeline.step, self.rule.how.covers(self.overseas)
         full = np.broadcast_to(values, (len(window.years), *self.arrivals.shape))
         selected = full[..., step:][(slice(None), *window.index[1:])]
-        refuse_invalid(self.rule, window, selected, f"a number of {name}")
+        what = Message("a number of immigrants") if name == "immigrants" else Message("a number of emigrants")
+        refuse_invalid(self.rule, window, selected, what)
         target = self.series[name][..., step:]
         if not area.all():
             selected = np.where(area[window.zones, None, None], selected, target[window.index])
@@ -133,7 +136,9 @@ def foreign_exchanges(
 def unplaced_immigrants(rules: Sequence[Rule], arrivals: Floats, overseas: Bools, timeline: Timeline) -> list[Anomaly]:
     """Immigrants of a sex and age that the census gives no key for. Each is reported under the rule's first zone."""
     anomalies: list[Anomaly] = []
-    message = "The census has no arrivals of this sex and age in the whole area, so these immigrants were left out."
+    message = Message(
+        "The census has no arrivals of this sex and age in the whole area, so these immigrants were left out."
+    )
     for rule in (rule for rule in rules if rule.component == "immigrants" and rule.how.area):
         window = select_window(rule, axes_of("immigrants", timeline), quotient=False)
         starts = np.isin(window.years, timeline.step_starts)

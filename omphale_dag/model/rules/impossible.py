@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, Ints, Timeline
 from omphale_dag.model.projection.steps import stayers
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
@@ -28,11 +29,15 @@ def refuse_exodus(rules: Sequence[Rule], population: Floats, emigrants: Floats, 
             for rule in reversed(lowering):
                 first, last = rule.years or (year, year)
                 if _has(rule.zones, zone) and first - timeline.step < year and (year <= last or rule.stays):
-                    problem = (
-                        f"the step from {year} sends abroad {missing[zone]:,.0f} more people than there are "
-                        "at their ages, so births and deaths would be negative"
+                    problem = Message(
+                        "the step from {year} sends abroad {missing:,.0f} more people than there are at "
+                        "their ages, so births and deaths would be negative",
+                        year=year,
+                        missing=missing[zone],
                     )
-                    advice = "Ask for a smaller loss: the figure is for one year, and for the study's territory alone."
+                    advice = Message(
+                        "Ask for a smaller loss: the figure is for one year, and for the study's territory alone."
+                    )
                     raise RuleError(rule, problem, advice, zone)
 
 
@@ -45,8 +50,11 @@ def refuse_filling(rules: Sequence[Rule], population: Floats, years: Ints) -> No
             creates = rule.hypothesis or rule.shift > 0
             aimed = _has(rule.destinations if between_zones else rule.zones, zone)
             if creates and aimed and (between_zones or (rule.component == "immigrants" and not rule.how.area)):
-                problem = (
-                    f"it fills a zone that is empty in the census, with {totals[-1, zone]:,.0f} people by {years[-1]}, "
-                    "who would have no births, deaths, moves or households of their own"
+                problem = Message(
+                    "it fills a zone that is empty in the census, with {people:,.0f} people by {year}, who "
+                    "would have no births, deaths, moves or households of their own",
+                    people=totals[-1, zone],
+                    year=years[-1],
                 )
-                raise RuleError(rule, problem, "Join that zone to an inhabited one, or leave it out of the rule.", zone)
+                advice = Message("Join that zone to an inhabited one, or leave it out of the rule.")
+                raise RuleError(rule, problem, advice, zone)

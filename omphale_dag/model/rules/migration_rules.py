@@ -9,10 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints, Timeline
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows, cell_keys, merge_keys
 from omphale_dag.model.rules.components import axes_of
-from omphale_dag.model.rules.rule import Axes, Rule, RuleError, Window, hypothesis_quotients, select_window
+from omphale_dag.model.rules.rule import Axes, Rule, RuleError, Window, cell_name, hypothesis_quotients, select_window
 
 MOST_CELLS = 40_000_000  # about 2 GB of work space
 ROUNDING = 1e-9
@@ -77,17 +78,17 @@ def _apply(at: Moves, quotients: Floats) -> None:
     values = at.rule.how.function(at.rule, at)
     if (values < 0).any():
         worst = at.cells.select(values.argmin(keepdims=True))
-        cell = f"year {at.year}, sex {worst.sex[0]}, age {worst.age[0]}"
-        problem = f"it gives an emigration quotient of {values.min():.6g} ({cell})"
-        advice = "A quotient must be 0 or more. To lower flows, use a `scale` under 1."
+        cell = cell_name(at.year, worst.sex[0], worst.age[0])
+        problem = Message("it gives an emigration quotient of {value:.6g} ({cell})", value=values.min(), cell=cell)
+        advice = Message("A quotient must be 0 or more. To lower flows, use a `scale` under 1.")
         raise RuleError(at.rule, problem, advice, int(worst.origin[0]))
     quotients[at.inside] = values
 
 
 def _refuse_too_many(rule: Rule, cells: int) -> None:
     if cells > MOST_CELLS:
-        problem = f"it sets {cells:,} quotients, and the limit is {MOST_CELLS:,}"
-        raise RuleError(rule, problem, "Give it a `zone` or a `destination`, or narrow its ages or years.")
+        problem = Message("it sets {cells:,} quotients, and the limit is {most:,}", cells=cells, most=MOST_CELLS)
+        raise RuleError(rule, problem, Message("Give it a `zone` or a `destination`, or narrow its ages or years."))
 
 
 def _refuse_overflow(leaving: Floats, edits: Sequence[_Edit], year: int) -> None:
@@ -100,8 +101,12 @@ def _refuse_overflow(leaving: Floats, edits: Sequence[_Edit], year: int) -> None
         sex, age = rest // len(AGES) + 1, rest % len(AGES)
         suspects = [edit.rule for edit in edits if edit.touches(zone, sex, age)]
         raising = [rule for rule in suspects if rule.hypothesis or rule.scale > 1 or rule.shift > 0]
-        problem = f"it makes the emigration quotients sum to {leaving.max():.4g} (year {year}, sex {sex}, age {age})"
-        advice = "More people would leave than there are: lower its values, or narrow its window."
+        problem = Message(
+            "it makes the emigration quotients sum to {total:.4g} ({cell})",
+            total=leaving.max(),
+            cell=cell_name(year, sex, age),
+        )
+        advice = Message("More people would leave than there are: lower its values, or narrow its window.")
         raise RuleError((raising or suspects)[-1], problem, advice, zone)
 
 

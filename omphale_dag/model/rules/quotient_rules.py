@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.anomalies import Anomaly, cap_at_one, flag
+from omphale_dag.messages import Message
+from omphale_dag.model.anomalies import QUOTIENT_NAMES, Anomaly, cap_at_one, flag
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.rules.rule import Axes, Rule, Window, hypothesis_quotients, refuse_invalid, select_window
 
@@ -34,20 +35,21 @@ class Quotients:
 def _level_lost(x: Floats, values: Floats, rule: Rule, window: Window, family: str) -> list[Anomaly]:
     start = hypothesis_quotients(rule, window)[0]
     lost = np.isin(start, rule.how.loses_level_at) & (x[0] != start)
-    message = "The hypothesis gives nothing to divide by in the rule's first year, so the zone's own level was lost."
+    message = Message(
+        "The hypothesis gives nothing to divide by in the rule's first year, so the zone's own level was lost."
+    )
     return flag(
         f"{family}_level_lost", message, lost, x[0], values[0], zone=rule.zones, sex=window.sexes, age=window.ages
     )
 
 
 def _refuse_out_of_range(x: Floats, values: Floats, rule: Rule, window: Window, family: str) -> None:
-    if family in SHARES:
-        refuse_invalid(rule, window, values, f"a {family} quotient")
-    elif family == "fertility":
+    what = Message("a {quotient}", quotient=QUOTIENT_NAMES[family])
+    if family == "fertility":
         # The reference quotient of a tiny zone may be above 1 through no fault of the rule.
-        refuse_invalid(rule, window, values, "a fertility quotient", 0, max(MOST_CHILDREN, 5 * float(x.max())))
+        refuse_invalid(rule, window, values, what, 0, max(MOST_CHILDREN, 5 * float(x.max())))
     else:
-        refuse_invalid(rule, window, values, "a net migration quotient", -1)
+        refuse_invalid(rule, window, values, what, 0 if family in SHARES else -1)
 
 
 def apply_rule(series: Floats, rule: Rule, axes: Axes, family: str, **sources: Any) -> list[Anomaly]:

@@ -163,7 +163,7 @@ class Rule(Values):
     def given(self) -> Hypothesis:
         """The hypothesis of a method that needs one."""
         if self.hypothesis is None:
-            raise RuleError(self, "it has no hypothesis", "Add the key `hypothesis`.")
+            raise RuleError(self, Message("it has no hypothesis"), Message("Add the key `hypothesis`."))
         return self.hypothesis
 
 
@@ -220,12 +220,16 @@ def select_years(rule: Rule, years: Ints) -> Ints:
         last = rule.years[1] if rule.years and not rule.stays else years[-1]
     selected = years[(years >= first) & (years <= last)]
     if not len(selected):
-        pace = f", every {years[1] - years[0]} years" if len(years) > 1 and years[1] - years[0] > 1 else ""
-        advice = f"Its `years` must meet {years[0]} to {years[-1]}{pace}"
-        if rule.hypothesis is not None:
-            advice += f", and those of {rule.hypothesis.name}, {rule.hypothesis.first_year} to "
-            advice += str(rule.hypothesis.last_year)
-        raise RuleError(rule, "its window selects no year", advice + ".")
+        span = Message("{first} to {last}", first=years[0], last=years[-1])
+        if len(years) > 1 and years[1] - years[0] > 1:
+            span = Message("{span}, every {step} years", span=span, step=years[1] - years[0])
+        advice = Message("Its `years` must meet {span}.", span=span)
+        if given := rule.hypothesis:
+            own = Message("{first} to {last}", first=given.first_year, last=given.last_year)
+            advice = Message(
+                "Its `years` must meet {span}, and those of {file}, {own}.", span=span, file=given.name, own=own
+            )
+        raise RuleError(rule, Message("its window selects no year"), advice)
     return selected
 
 
@@ -249,10 +253,15 @@ def select_window(rule: Rule, axes: Axes, *, quotient: bool) -> Window:
         sexes = sexes[np.isin(sexes, rule.sexes)]
     if rule.ages is not None:
         ages = ages[(ages >= rule.ages[0]) & (ages <= rule.ages[1])]
-    for name, selected, possible in (("sex", sexes, axes.sexes), ("age", ages, axes.ages)):
+    for name, selected, possible in ((Message("sex"), sexes, axes.sexes), (Message("age"), ages, axes.ages)):
         if not len(selected):
-            advice = f"For this component, the {name} runs from {possible[0]} to {possible[-1]}."
-            raise RuleError(rule, f"its window selects no {name}", advice + " Check the rule and its hypothesis.")
+            advice = Message(
+                "For this component, the {name} runs from {first} to {last}. Check the rule and its hypothesis.",
+                name=name,
+                first=possible[0],
+                last=possible[-1],
+            )
+            raise RuleError(rule, Message("its window selects no {name}", name=name), advice)
     zones = slice(None) if rule.zones is None else np.array(rule.zones)
     index = (_span(years, axes.years), zones, _span(sexes, axes.sexes), _span(ages, axes.ages))
     return Window(years, _years_read(rule, axes, years), zones, sexes, ages, index)
@@ -267,10 +276,16 @@ def progress(rule: Rule, years: Ints) -> Floats:
     """How far each year is on the way from the first to the rule's target year, from 0 to 1. It stops with the rule."""
     first = int(years[0])
     if rule.target_year is None or rule.target_year <= first:
-        problem = f"its target_year, {rule.target_year}, is not after its first year, {first}"
-        raise RuleError(rule, problem, "Give a later `target_year`.")
+        problem = Message(
+            "its target_year, {year}, is not after its first year, {first}", year=rule.target_year, first=first
+        )
+        raise RuleError(rule, problem, Message("Give a later `target_year`."))
     last = max(own_years(rule, years)[1], first)
     return np.minimum((np.minimum(years, last) - first) / (rule.target_year - first), 1)
+
+
+def cell_name(year: int, sex: int, age: int) -> str:
+    return Message("year {year}, sex {sex}, age {age}", year=year, sex=sex, age=age)
 
 
 def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
@@ -279,8 +294,9 @@ def hypothesis_quotients(rule: Rule, window: Window) -> Floats:
     values = hypothesis.values[np.ix_(window.read - hypothesis.first_year, window.sexes - 1, window.ages + 1)]
     if np.isnan(values).any():
         year, sex, age = np.argwhere(np.isnan(values))[0]
-        cell = f"year {window.read[year]}, sex {window.sexes[sex]}, age {window.ages[age]}"
-        raise RuleError(rule, f"{hypothesis.name} has no row for {cell}", "Add the row, or narrow the rule's window.")
+        cell = cell_name(window.read[year], window.sexes[sex], window.ages[age])
+        problem = Message("{file} has no row for {cell}", file=hypothesis.name, cell=cell)
+        raise RuleError(rule, problem, Message("Add the row, or narrow the rule's window."))
     return values[:, None]
 
 
@@ -290,8 +306,8 @@ def refuse_invalid(rule: Rule, window: Window, values: Floats, what: str, low: f
         return
     year, zone, sex, age = np.argwhere(~((values >= low) & (values <= high)))[0]
     value = values[year, zone, sex, age]
-    problem = (
-        f"it gives {what} of {value:.6g} (year {window.years[year]}, sex {window.sexes[sex]}, age {window.ages[age]})"
-    )
-    bound = f"{low:g} or more" if value < low else f"{high:g} at most"
-    raise RuleError(rule, problem, f"That must be {bound}: check the rule's values and units.", window.zone(zone))
+    cell = cell_name(window.years[year], window.sexes[sex], window.ages[age])
+    problem = Message("it gives {what} of {value:.6g} ({cell})", what=what, value=value, cell=cell)
+    bound = Message("{low:g} or more", low=low) if value < low else Message("{high:g} at most", high=high)
+    advice = Message("That must be {bound}: check the rule's values and units.", bound=bound)
+    raise RuleError(rule, problem, advice, window.zone(zone))

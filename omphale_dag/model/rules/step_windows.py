@@ -46,23 +46,30 @@ def _fit(rule: Rule, timeline: Timeline) -> Fit | None:
     if rule.component != "fertility":
         nearest = before, last - (last - start) % step + step - 1
         reached = first - (step - 1) * rule.how.prorated
-        reason = "a five-year step reads migration in its first year only"
+        reason = Message("a five-year step reads migration in its first year only")
         return Fit((first, last), starts[(starts >= reached) & (starts <= last)], nearest, reason)
     changed = first + rule.how.keeps_first_year
     if not rule.how.keeps_first_year and first > start:
         before = first - (first - 1 - start) % step
     nearest = before, max(last + (start - last) % step, before + step - (before - start) % step)
-    reason = "a five-year step takes all its births from the fertility of the year in which it ends"
+    reason = Message("a five-year step takes all its births from the fertility of the year in which it ends")
     return Fit((first, last), starts[(starts + step >= changed) & (starts + step <= last)], nearest, reason)
 
 
 def nearest_years(rule: Rule, years: Span) -> str:
-    advice = f"The nearest years that work are [{years[0]}, {years[1]}]"
-    return advice + (f", which {rule.hypothesis.name} must cover." if rule.hypothesis else ".")
+    cover = Message(", which {file} must cover", file=rule.hypothesis.name) if rule.hypothesis else ""
+    return Message(
+        "The nearest years that work are [{first}, {last}]{cover}.", first=years[0], last=years[1], cover=cover
+    )
 
 
 def _unread(rule: Rule, fit: Fit) -> RuleError:
-    problem = f"no step reads its years, {fit.years[0]} to {fit.years[1]}, since {fit.reason}"
+    problem = Message(
+        "no step reads its years, {first} to {last}, since {reason}",
+        first=fit.years[0],
+        last=fit.years[1],
+        reason=fit.reason,
+    )
     return RuleError(rule, problem, nearest_years(rule, fit.nearest))
 
 
@@ -129,11 +136,28 @@ def misfit(rule: Rule, timeline: Timeline) -> str | None:
         )
         return begins if first != fit.nearest[0] else None
     advice = nearest_years(rule, fit.nearest)
-    covers = f"covers {fit.years[0]} to {fit.years[1]}"
+    covers = Message("covers {first} to {last}", first=fit.years[0], last=fit.years[1])
     if not len(fit.steps):
-        return f"{covers}, and acts only through a rule that starts from it, since {fit.reason}. {advice}"
-    acts = f"{fit.steps[0]} to {fit.steps[-1] + timeline.step - 1}"
+        return Message(
+            "{covers}, and acts only through a rule that starts from it, since {reason}. {advice}",
+            covers=covers,
+            reason=fit.reason,
+            advice=advice,
+        )
+    acts = Message("{first} to {last}", first=fit.steps[0], last=fit.steps[-1] + timeline.step - 1)
     if rule.how.prorated:
-        return f"{covers}, and five-year steps spread the people of those years over {acts}. {advice}"
-    what = "births" if rule.component == "fertility" else "moves"
-    return f"{covers}, but changes the {what} of {acts}, since {fit.reason}. {advice}"
+        return Message(
+            "{covers}, and five-year steps spread the people of those years over {acts}. {advice}",
+            covers=covers,
+            acts=acts,
+            advice=advice,
+        )
+    what = Message("births") if rule.component == "fertility" else Message("moves")
+    return Message(
+        "{covers}, but changes the {what} of {acts}, since {reason}. {advice}",
+        covers=covers,
+        what=what,
+        acts=acts,
+        reason=fit.reason,
+        advice=advice,
+    )

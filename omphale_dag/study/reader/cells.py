@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Ints
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader.headers import name_key
@@ -92,19 +93,30 @@ def find_columns(
 ) -> tuple[dict[int, str], list[Fault]]:
     """The field in each column that the layout knows, and the faults of the header."""
     keys, found, faults = [name_key(name) for name in names], {}, []
-    advice = f"Add it, or correct its name. The file has: {listed(repr(name[:40]) for name in names if name)}."
+    advice = Message(
+        "Add it, or correct its name. The file has: {names}.", names=listed(repr(name[:40]) for name in names if name)
+    )
     for spec in layout.fields:
         places = [place for place, key in enumerate(keys) if key in map(name_key, spec.headers)]
         if len(places) == 1:
             found[places[0]] = spec.name
         elif places:
-            problem = f"the column {spec.header} comes twice ({listed(repr(names[place]) for place in places)})"
-            faults.append(Fault(problem, "Keep one.", file, row, spec.header))
+            problem = Message(
+                "the column {column} comes twice ({names})",
+                column=spec.header,
+                names=listed(repr(names[place]) for place in places),
+            )
+            faults.append(Fault(problem, Message("Keep one."), file, row, spec.header))
         elif not spec.optional:
-            faults.append(Fault(f"the column {spec.header} is missing", advice, file, row, spec.header))
+            problem = Message("the column {column} is missing", column=spec.header)
+            faults.append(Fault(problem, advice, file, row, spec.header))
         elif not spec.is_text and (near := _near(spec.header, names, layout)):
-            problem = f"the column {near!r} looks like {spec.header}, which would be left out"
-            faults.append(Fault(problem, f"Name it {spec.header}, or remove it.", file, row, near))
+            problem = Message(
+                "the column {near!r} looks like {column}, which would be left out", near=near, column=spec.header
+            )
+            faults.append(
+                Fault(problem, Message("Name it {column}, or remove it.", column=spec.header), file, row, near)
+            )
     if not found:
         raise InputError(*faults)
     return dict(sorted(found.items())), faults
@@ -119,11 +131,15 @@ def _near(header: str, names: Sequence[str], layout: Layout) -> str | None:
 
 
 def empty_file(layout: Layout, file: str) -> InputError:
-    advice = f"Export it again, or fill it in under the columns {listed(spec.header for spec in layout.fields)}."
-    return InputError(Fault("the file is empty", advice, file))
+    advice = Message(
+        "Export it again, or fill it in under the columns {names}.",
+        names=listed(spec.header for spec in layout.fields),
+    )
+    return InputError(Fault(Message("the file is empty"), advice, file))
 
 
 def refuse_rows(count: int, layout: Layout, file: str) -> None:
     if count > layout.most_rows:
-        problem = f"the file has {count:,} rows, and the limit is {layout.most_rows:,}"
-        raise InputError(Fault(problem, "Check that it is the right file, or split it, for instance by year.", file))
+        problem = Message("the file has {count:,} rows, and the limit is {most:,}", count=count, most=layout.most_rows)
+        advice = Message("Check that it is the right file, or split it, for instance by year.")
+        raise InputError(Fault(problem, advice, file))

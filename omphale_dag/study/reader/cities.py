@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Ints
 from omphale_dag.study.keys import row_keys
 from omphale_dag.study.layouts import Layout
@@ -50,10 +51,17 @@ def _given_twice(sheet: Sheet, name: str, rows: Ints, first: Ints, communes: int
 
     def describe(position: int) -> tuple[str, str]:
         other = int(first[np.searchsorted(rows, position)])
-        problem = f"{column[position]} and {column[other]} (row {sheet.row(other)}) are a city and its arrondissement"
-        return f"{problem}, so the same people come twice", column[position]
+        problem = Message(
+            "{one} and {other} (row {row}) are a city and its arrondissement, so the same people come twice",
+            one=column[position],
+            other=column[other],
+            row=sheet.row(other),
+        )
+        return problem, column[position]
 
-    return sheet.faults(rows[is_part[rows] != is_part[first]], describe, "Keep the city or its arrondissements.")
+    return sheet.faults(
+        rows[is_part[rows] != is_part[first]], describe, Message("Keep the city or its arrondissements.")
+    )
 
 
 def _parted(sheet: Sheet, name: str, value: str, rows: Ints, first: Ints) -> list[Fault]:
@@ -62,8 +70,18 @@ def _parted(sheet: Sheet, name: str, value: str, rows: Ints, first: Ints) -> lis
 
     def describe(position: int) -> tuple[str, str]:
         other = int(first[np.searchsorted(rows, position)])
-        here, there = (f"{communes[i]} is in {zones[i]!r}" for i in (position, other))
-        return f"{here} and {there} (row {sheet.row(other)}), but the study has only their city", communes[position]
+        here, there = (
+            Message("{commune} is in {zone!r}", commune=communes[i], zone=zones[i]) for i in (position, other)
+        )
+        problem = Message(
+            "{here} and {there} (row {row}), but the study has only their city",
+            here=here,
+            there=there,
+            row=sheet.row(other),
+        )
+        return problem, communes[position]
 
-    advice = "Put all its arrondissements in one zone, or list them in the table `commune` instead of the city."
+    advice = Message(
+        "Put all its arrondissements in one zone, or list them in the table `commune` instead of the city."
+    )
     return sheet.faults(rows[codes[rows] != codes[first]], describe, advice)

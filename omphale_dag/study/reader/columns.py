@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from omphale_dag.errors import Fault
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats
 from omphale_dag.study.layouts import Field
 from omphale_dag.study.reader.cells import Column, Text
@@ -31,7 +32,11 @@ REPAIRS: dict[str, Callable[[str], str]] = {
     "region": departement_code,
     "text": clean_text,
 }
-SEX_ADVICE = "Write 1 or 2, H or F, or M or F, and remove any totals."
+SEX_ADVICE = Message("Write 1 or 2, H or F, or M or F, and remove any totals.")
+
+
+def _unknown_commune(code: str) -> str:
+    return Message("the commune {name!r} is unknown", name=code)
 
 
 class ColumnCheck:
@@ -50,15 +55,24 @@ class ColumnCheck:
             return self.column.values[self.column.codes[position]].as_py().strip()[:80]
         return "" if np.isnan(self.column[position]) else str(self.column[position]).removesuffix(".0")
 
-    def _refuse(self, where: Bools, problem: str, advice: str) -> None:
-        """`where` is by distinct value for text. `problem` has a place for the value."""
+    def _refuse(self, where: Bools, problem: Callable[[str], str], advice: str) -> None:
+        """`where` is by distinct value for text. `problem` takes the value."""
         if where.any() and (rows := self._by_row(where)).any():
-            self.faults += self.sheet.faults(rows, lambda i: (problem.format(self._given(i)), self._given(i)), advice)
+            self.faults += self.sheet.faults(rows, lambda i: (problem(self._given(i)), self._given(i)), advice)
             self.faulty = rows if self.faulty is None else self.faulty | rows
+
+    def _which_is(self, what: str) -> Callable[[str], str]:
+        return lambda value: Message(
+            "{column} is {value!r}, which {what}", column=self.field.header, value=value, what=what
+        )
 
     def _refuse_empty(self, where: Bools) -> None:
         if not self.field.optional:
-            self._refuse(where, f"{self.field.header} is empty", "Fill it in, or remove the row.")
+            self._refuse(
+                where,
+                lambda _: Message("{column} is empty", column=self.field.header),
+                Message("Fill it in, or remove the row."),
+            )
 
     def names(self, communes: pd.Index | None) -> pd.Categorical:
         assert isinstance(self.column, Text)
@@ -83,10 +97,13 @@ class ColumnCheck:
         codes = communes.get_indexer(pd.Index(names, dtype=str))
         divided = {city for city, within in ARRONDISSEMENTS.items() if not known.isdisjoint(within)}
         is_divided = np.array([name in divided for name in names])
-        problem = "the commune {!r} is unknown"
-        self._refuse((codes < 0) & is_divided, problem, "The study has its arrondissements: give these instead.")
-        advice = "Correct the code, or add the commune to the table `commune`."
-        self._refuse((codes < 0) & ~empty & ~is_divided, problem, advice)
+        self._refuse(
+            (codes < 0) & is_divided,
+            _unknown_commune,
+            Message("The study has its arrondissements: give these instead."),
+        )
+        advice = Message("Correct the code, or add the commune to the table `commune`.")
+        self._refuse((codes < 0) & ~empty & ~is_divided, _unknown_commune, advice)
         return codes, communes
 
     def numbers(self, point_is_decimal: bool) -> NDArray[Any]:
@@ -121,8 +138,10 @@ class ColumnCheck:
         self._refuse_empty(empty)
         if field.kind == "number":
             parsed = parse_numbers(column.values, point_is_decimal=point_is_decimal)
-            problem = f"{field.header} is {{!r}}, which is ambiguous: its mark may separate decimals or thousands"
-            advice = "The rest of the column does not settle it. Write 1234 for thousands, or 1.2340 for decimals."
+            problem = self._which_is(Message("is ambiguous: its mark may separate decimals or thousands"))
+            advice = Message(
+                "The rest of the column does not settle it. Write 1234 for thousands, or 1.2340 for decimals."
+            )
             self._refuse(parsed.ambiguous, problem, advice)
             return parsed.values, empty | parsed.ambiguous
         # The range settles it: the year 2,013 is 2013, and the age 2,000 is 2.
@@ -133,18 +152,28 @@ class ColumnCheck:
             words = list(map(plain_name, column.values.to_pylist()))
             values = np.array([SEXES.get(word, value) for word, value in zip(words, values, strict=True)], float)
             if {"H", "M"} <= set(words) and "F" not in words:
-                problem = f"{field.header} is {{!r}}, which is ambiguous in a column that has H and no F"
+                problem = self._which_is(Message("is ambiguous in a column that has H and no F"))
                 self._refuse(np.array(words) == "M", problem, SEX_ADVICE)
         return values, empty
 
     def _refuse_faulty_numbers(self, values: Floats, explained: Bools) -> None:
-        start, finite, (low, high) = f"{self.field.header} is {{!r}}, which is", np.isfinite(values), self._bounds()
+        finite, (low, high) = np.isfinite(values), self._bounds()
         if self.field.kind == "sex":
-            self._refuse(~explained & (values != 1) & (values != 2), f"{start} not a sex", SEX_ADVICE)
+            self._refuse(
+                ~explained & (values != 1) & (values != 2), self._which_is(Message("is not a sex")), SEX_ADVICE
+            )
             return
-        self._refuse(~finite & ~explained, f"{start} not a number", "Write the number alone, or remove the row.")
-        advice = f"Correct it: the column goes from {low:,.0f} to {high:,.0f}.".replace(",", "" if high < 1e4 else ",")
-        self._refuse(finite & (values < low), f"{start} {f'under {low:.0f}' if low else 'negative'}", advice)
-        self._refuse(finite & (values > high), f"{start} above {high:.0f}", advice)
+        advice = Message("Write the number alone, or remove the row.")
+        self._refuse(~finite & ~explained, self._which_is(Message("is not a number")), advice)
+        advice = Message("Correct it: the column goes from {low:,.0f} to {high:,.0f}.", low=low, high=high)
+        if high < 1e4:  # such as years
+            advice = Message("Correct it: the column goes from {low:.0f} to {high:.0f}.", low=low, high=high)
+        under = Message("is under {low:.0f}", low=low) if low else Message("is negative")
+        self._refuse(finite & (values < low), self._which_is(under), advice)
+        self._refuse(finite & (values > high), self._which_is(Message("is above {high:.0f}", high=high)), advice)
         if self.field.kind != "number":
-            self._refuse(finite & (values != np.floor(values)), f"{start} not a whole number", "Correct it.")
+            self._refuse(
+                finite & (values != np.floor(values)),
+                self._which_is(Message("is not a whole number")),
+                Message("Correct it."),
+            )

@@ -76,9 +76,9 @@ class _Reader:
         if len(text) > layout.most_rows:
             refuse_rows(_count(text, LF if b"\n" in text else CR), layout, file)
         if (zero := text.find(0)) >= 0:
-            problem = "the file holds a zero byte, so it is damaged or is not a table"
+            problem = Message("the file holds a zero byte, so it is damaged or is not a table")
             row = len(text[: zero + 1].splitlines())
-            raise InputError(Fault(problem, "Save it again as CSV, Parquet or xlsx.", file, row))
+            raise InputError(Fault(problem, Message("Save it again as CSV, Parquet or xlsx."), file, row))
         _refuse_long_rows(text, file)
         header = find_header(self.text, layout.headers)
         if header is None:
@@ -156,8 +156,8 @@ class _Reader:
                 line += len(taken)
                 taken.clear()
         except csv.Error:
-            problem = "a quotation mark opens on this row and is not closed, or a cell is far too long"
-            advice = "Close or remove the mark. If the file is cut short, copy it again."
+            problem = Message("a quotation mark opens on this row and is not closed, or a cell is far too long")
+            advice = Message("Close or remove the mark. If the file is cut short, copy it again.")
             raise InputError(*self.faults, Fault(problem, advice, self.file, line, taken[0].strip()[:80])) from None
 
     def _shape_fault(self, cells: list[str], last_line: str) -> tuple[str, str] | None:
@@ -165,15 +165,21 @@ class _Reader:
         names, separator = self.header.names, self.header.separator
         spilt = any(place < len(cells) and cells[place].strip().isdigit() for place in self.spills)
         if spilt or any(cell.strip() for cell in cells[len(names) :]):
-            advice = f"Put text that holds {separator!r} in quotes."
+            advice = Message("Put text that holds {separator!r} in quotes.", separator=separator)
             if separator == ",":
-                advice = "If a number has a comma, write 1234.5 or save the file with semicolons. " + advice
-            return "has more cells than the header has names", advice
+                advice = Message(
+                    "If a number has a comma, write 1234.5 or save the file with semicolons. {advice}", advice=advice
+                )
+            return Message("has more cells than the header has names"), advice
         absent = [place for place in range(len(cells), len(names)) if names[place]]
         if absent and not last_line.endswith("\n"):
-            return "stops early, so the file seems cut short", "Copy the file again, or complete the row."
+            return Message("stops early, so the file seems cut short"), Message(
+                "Copy the file again, or complete the row."
+            )
         if any(place not in self.fields or not self.fields[place].optional for place in absent):
-            return "has fewer cells than the header", f"Complete it, with {separator!r} between cells, or remove it."
+            return Message("has fewer cells than the header"), Message(
+                "Complete it, with {separator!r} between cells, or remove it.", separator=separator
+            )
         return None
 
     def tidied(self) -> Cells:
@@ -191,14 +197,25 @@ class _Reader:
                     counts[shape[0]] += 1
                     if counts[shape[0]] <= EXAMPLES:
                         value = lines[0].strip()[:80]
-                        faults.append(Fault(f"the row {value!r} {shape[0]}", shape[1], self.file, line, value))
+                        faults.append(
+                            Fault(
+                                Message("the row {value!r} {problem}", value=value, problem=shape[0]),
+                                shape[1],
+                                self.file,
+                                line,
+                                value,
+                            )
+                        )
                     continue
                 cells = (cells + [""] * width)[:width]
             writer.writerow(cells)
             rows.append(line)
         sink.flush()
         more = {problem: count - EXAMPLES for problem, count in counts.items() if count > EXAMPLES}
-        faults += [Fault(f"each of {n:,} more rows {problem}", "", self.file) for problem, n in more.items()]
+        faults += [
+            Fault(Message("each of {count:,} more rows {problem}", count=n, problem=problem), "", self.file)
+            for problem, n in more.items()
+        ]
         found = self._parse(memoryview(tidy.getvalue()), rows.__getitem__, typed=False, quoted=True)
         found.faults.extend(faults)
         return found

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from omphale_dag.errors import Fault
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import Field, Layout
 from omphale_dag.study.reader.cells import Cells, Column, Text, find_columns, refuse_rows
 from omphale_dag.study.reader.unpacking import refuse_size
@@ -48,7 +49,8 @@ def _cells(table: pa.Table, fields: list[Field], faults: list[Fault], file: str)
             columns[field.name] = _column(table[name], field)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             kind = str(table[name].type)
-            faults.append(Fault(f"the column {name} is of type {kind}", "Store text or numbers.", file, value=kind))
+            problem = Message("the column {name} is of type {kind}", name=name, kind=kind)
+            faults.append(Fault(problem, Message("Store text or numbers."), file, value=kind))
     return Cells(columns, lambda position: position + 1, faults)
 
 

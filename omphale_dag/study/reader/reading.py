@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader.cells import Cells, Text, empty_file
@@ -44,8 +45,10 @@ def _readings(source: SourceFile, layout: Layout) -> Iterator[Cells]:
     if not found:
         raise empty_file(layout, file)
     if len(found) > 1:
-        problem = f"the archive must hold one file, and it has {listed(member.name for member in found)}"
-        raise InputError(Fault(problem, "Zip each table alone.", file))
+        problem = Message(
+            "the archive must hold one file, and it has {names}", names=listed(member.name for member in found)
+        )
+        raise InputError(Fault(problem, Message("Zip each table alone."), file))
     if (kind := found[0].format()) == "text":
         return csv_cells(read_member(found[0], layout.most_bytes, file), layout, file)
     load = parquet_cells if kind == "parquet" else workbook_cells

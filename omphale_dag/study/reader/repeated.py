@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, Faults
+from omphale_dag.messages import Message
 from omphale_dag.study.keys import repeats
 from omphale_dag.study.layouts import Layout
 from omphale_dag.study.reader.codes import ARRONDISSEMENTS
@@ -27,11 +28,13 @@ def refuse_repeats(sheets: Sequence[Sheet], layout: Layout) -> None:
     for position, earlier in zip(again[:EXAMPLES], first[:EXAMPLES], strict=True):
         values = {layout.field(name).header: frame[name].iloc[position] for name in layout.key}
         key = ", ".join(f"{header} {value}" for header, value in values.items() if value != "")
-        problem = "the key ({}) is already in {}, row {}".format(key, *place(earlier))
-        advice = "Keep one of the two rows."
+        file, row = place(earlier)
+        problem = Message("the key ({key}) is already in {file}, row {row}", key=key, file=file, row=row)
+        advice = Message("Keep one of the two rows.")
         if summed and not ARRONDISSEMENTS.keys().isdisjoint(values.values()):
-            advice = "Arrondissements count as their city: give either the city, or all of them in one file."
+            advice = Message("Arrondissements count as their city: give either the city, or all of them in one file.")
         faults.add(Fault(problem, advice, *place(position), key))
     if len(again) > EXAMPLES:
-        faults.add(Fault(f"{len(again) - EXAMPLES:,} more rows repeat a key", "", place(again[EXAMPLES])[0]))
+        problem = Message("{count:,} more rows repeat a key", count=len(again) - EXAMPLES)
+        faults.add(Fault(problem, "", place(again[EXAMPLES])[0]))
     faults.raise_any()

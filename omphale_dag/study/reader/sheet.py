@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Ints
 
 EXAMPLES = 5  # rows named for each kind of fault
@@ -32,7 +33,9 @@ class Sheet:
             problem, value = describe(position)
             faults.append(Fault(problem, advice, self.file, self.row(position), str(value)))
         if len(found) > EXAMPLES:
-            problem = f"{len(found) - EXAMPLES:,} more rows have the same fault as row {faults[-1].row}"
+            problem = Message(
+                "{count:,} more rows have the same fault as row {row}", count=len(found) - EXAMPLES, row=faults[-1].row
+            )
             faults.append(Fault(problem, "", self.file))
         return faults
 

@@ -55,8 +55,9 @@ def refusing_damage(file: str) -> Generator[None, None, None]:
         undecoded = Message("the text cannot be read: it is cut short, or mixes two encodings")
         raise InputError(Fault(undecoded, Message("Copy it again, or save it as UTF-8."), file)) from None
     except DAMAGE as error:
-        problem = f"the file cannot be read: it is damaged or cut short ({str(error).rstrip('. ')})"
-        raise InputError(Fault(problem, "Download, copy or save it again.", file)) from None
+        detail = next((text for text in error.args if isinstance(text, Message)), str(error).rstrip(". "))
+        problem = Message("the file cannot be read: it is damaged or cut short ({detail})", detail=detail)
+        raise InputError(Fault(problem, Message("Download, copy or save it again."), file)) from None
 
 
 class _Blocks(io.RawIOBase):
@@ -132,7 +133,7 @@ def _unpacked(member: Member, depth: int) -> list[Member]:
     if inner is None or member.name.lower().endswith(DOCUMENTS):
         return [member]
     if depth == DEEPEST:
-        raise zipfile.BadZipFile(f"or it holds archives more than {DEEPEST} deep")
+        raise zipfile.BadZipFile(Message("or it holds archives more than {most} deep", most=DEEPEST))
     return [found for one in inner for found in _unpacked(one, depth + 1)]
 
 
@@ -162,7 +163,7 @@ def _entry_stream(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]
     try:
         return archive.open(entry)
     except RuntimeError:
-        raise zipfile.BadZipFile("or it has a password, or an unusual compression") from None
+        raise zipfile.BadZipFile(Message("or it has a password, or an unusual compression")) from None
 
 
 def _inflated(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Generator[bytes, None, None]:
@@ -186,13 +187,14 @@ def _inflated(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Generator[byt
                 break
             yield block
     if checksum != entry.CRC:
-        raise zipfile.BadZipFile(f"bad checksum for {entry.filename}")
+        raise zipfile.BadZipFile(Message("bad checksum for {file}", file=entry.filename))
 
 
 def refuse_size(size: int, most: int, file: str) -> None:
     if size > most:
-        problem = f"the file is too large: unpacked, it is past the limit of {most // 10**6:,} MB"
-        raise InputError(Fault(problem, "Check that it is the right file, or split it, for instance by year.", file))
+        problem = Message("the file is too large: unpacked, it is past the limit of {most:,} MB", most=most // 10**6)
+        advice = Message("Check that it is the right file, or split it, for instance by year.")
+        raise InputError(Fault(problem, advice, file))
 
 
 def read_member(member: Member, most: int, file: str) -> bytes:
@@ -207,8 +209,10 @@ def read_member(member: Member, most: int, file: str) -> bytes:
                 if size <= KEPT_UNMEASURED:
                     kept.write(block)
                 elif member.least_size > most:
-                    problem = f"the file is either cut short or, unpacked, past the limit of {most // 10**6:,} MB"
-                    raise InputError(Fault(problem, "Copy it again, or split it, for instance by year.", file))
+                    problem = Message(
+                        "the file is either cut short or, unpacked, past the limit of {most:,} MB", most=most // 10**6
+                    )
+                    raise InputError(Fault(problem, Message("Copy it again, or split it, for instance by year."), file))
         if size <= KEPT_UNMEASURED:
             return kept.getvalue()
     with member.open() as stream:

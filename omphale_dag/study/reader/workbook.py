@@ -9,6 +9,7 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import Field, Layout
 from omphale_dag.study.reader.cells import Cells, Column, Text, empty_file, find_columns
 from omphale_dag.study.reader.headers import header_row, name_key
@@ -56,8 +57,9 @@ def _table_sheet(book: CalamineWorkbook, layout: Layout, file: str) -> tuple[lis
         raise empty_file(layout, file)
     complete = [name for name, (_, whole, _, _) in candidates.items() if whole]
     if len(complete) > 1:
-        problem = f"several sheets hold this table: {listed(complete)}"
-        raise InputError(Fault(problem, "Keep one sheet, or save each as a file.", file, value=listed(complete)))
+        problem = Message("several sheets hold this table: {names}", names=listed(complete))
+        advice = Message("Keep one sheet, or save each as a file.")
+        raise InputError(Fault(problem, advice, file, value=listed(complete)))
     return candidates[complete[0] if complete else max(candidates, key=lambda name: candidates[name][0])][2:]
 
 
@@ -79,5 +81,10 @@ def _refuse_large(content: bytes, file: str) -> None:
             for cell in FILLED_CELL.finditer(archive.read(part)):
                 column, row = max(column, cell[1], key=lambda c: (len(c), c)), max(row, int(cell[2]))
             if _area(column, b"%d" % row) > MOST_CELLS:
-                problem = f"a sheet reaches column {column.decode()} and row {row:,}: the limit is {MOST_CELLS:,} cells"
-                raise InputError(Fault(problem, "Delete the stray cells, or save the table as CSV.", file))
+                problem = Message(
+                    "a sheet reaches column {column} and row {row:,}: the limit is {most:,} cells",
+                    column=column.decode(),
+                    row=row,
+                    most=MOST_CELLS,
+                )
+                raise InputError(Fault(problem, Message("Delete the stray cells, or save the table as CSV."), file))

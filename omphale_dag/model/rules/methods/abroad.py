@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.rules.foreign import Exchanges, leaving_key, split_balance, step_balance, step_progress
 from omphale_dag.model.rules.methods.declaration import F, declare
 from omphale_dag.model.rules.rule import Rule, RuleError, refuse_invalid
@@ -74,11 +75,12 @@ def move_balance(rule: Rule, at: Exchanges) -> None:
     immigrants, emigrants = at.series["immigrants"][..., step:], at.series["emigrants"][..., step:]
     weights = (keys.by_age * keys.arrivals)[..., step:][window.index[1:]]
     if not weights.any():
-        raise RuleError(rule, "the census has no arrivals from abroad in its window", "Widen it, or use `override`.")
+        problem = Message("the census has no arrivals from abroad in its window")
+        raise RuleError(rule, problem, Message("Widen it, or use `override`."))
     done = step_progress(rule, window.years, at.timeline)
     coming, going = immigrants[window.index], emigrants[window.index]
     balance = ((coming - going) * keys.area[window.zones, None, None]).sum(axis=(1, 2, 3))
     change = done * (step * rule.gain if rule.total is None else step * rule.total - balance)
     coming = coming + change.reshape(-1, 1, 1, 1) * weights / weights.sum()
-    refuse_invalid(rule, window, np.abs(coming), "a number of migrants")
+    refuse_invalid(rule, window, np.abs(coming), Message("a number of migrants"))
     immigrants[window.index], emigrants[window.index] = np.maximum(coming, 0), going - np.minimum(coming, 0)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints, Timeline, ratio
 from omphale_dag.model.housing.households import ON_ODDS, SHORTEST_TREND, count, odds_factors, with_odds
 from omphale_dag.model.rules.methods.declaration import declare
@@ -35,8 +36,12 @@ class Sized:
         if np.isnan(found).any():
             year, zone = np.argwhere(np.isnan(found))[0]
             size = ratio(self.people[year].sum() if pooled else self.people[year, zone], wanted[year, zone])
-            problem = f"no headship rates give {size:.3g} people per household in {self._window.years[year]}"
-            advice = "Ask for a smaller change, end it sooner, or widen its ages."
+            problem = Message(
+                "no headship rates give {size:.3g} people per household in {year}",
+                size=size,
+                year=self._window.years[year],
+            )
+            advice = Message("Ask for a smaller change, end it sooner, or widen its ages.")
             raise RuleError(self._rule, problem, advice, None if pooled else int(self.zones[zone]))
         return np.array(found)
 
@@ -53,7 +58,7 @@ def _applied(rule: Rule, at: Quotients, solve: Callable[[Rule, Quotients, Sized]
 
 
 def _factor(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
-    label = "factor, the one on the odds of all the rule's rates that gives the household size wanted"
+    label = Message("factor, the one on the odds of all the rule's rates that gives the household size wanted")
     return {"factor": (label, at.sources["factors"][rule.place][at.window.index[:2]][year - at.window.years[0], 0])}
 
 
@@ -72,9 +77,10 @@ SIZING = {
 
 def _check_size(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
     if rule.size and rule.target_year is None:
-        raise RuleError(rule, "it does not say when the size is reached", "Add `target_year`.")
+        raise RuleError(rule, Message("it does not say when the size is reached"), Message("Add `target_year`."))
     if rule.size and rule.years and rule.years[1] < (rule.target_year or 0):
-        raise RuleError(rule, f"its years end before its target_year, {rule.target_year}", "Make them reach it.")
+        problem = Message("its years end before its target_year, {year}", year=rule.target_year)
+        raise RuleError(rule, problem, Message("Make them reach it."))
 
 
 def _size_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
@@ -91,7 +97,7 @@ def _size_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
     "headship",
     "household_size",
     one_of=("size", "yearly_change"),
-    only_one="it takes a size or a yearly change, not both",
+    only_one=Message("it takes a size or a yearly change, not both"),
     extras=("target_year",),
     pools="zone",
     check=_check_size,
@@ -105,8 +111,9 @@ def _trend_factors(rule: Rule, at: Quotients, sized: Sized) -> Floats:
     years, inhabited = at.window.years, sized.households.all(axis=0)
     observed = at.sources["past"].yearly_change(rule, int(years[0]) - at.window.index[0].start)[sized.zones]
     if (unknown := np.isnan(observed) & inhabited).any():
-        advice = "Complete `logements` and `historique`, or limit the rule with `zone`."
-        raise RuleError(rule, "a census lacks people or main homes", advice, int(sized.zones[unknown.argmax()]))
+        advice = Message("Complete `logements` and `historique`, or limit the rule with `zone`.")
+        problem = Message("a census lacks people or main homes")
+        raise RuleError(rule, problem, advice, int(sized.zones[unknown.argmax()]))
     elapsed = _elapsed(rule, years)
     span = np.minimum(elapsed, SHORTEST_TREND)  # no year depends on a later one
     sizes = np.where(inhabited, ratio(sized.people, sized.households), 1)

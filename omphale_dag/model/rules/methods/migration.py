@@ -30,7 +30,8 @@ def override(rule: Rule, at: Moves) -> Floats:
 
 def _check_scale(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
     if rule.scale < 0 and rule.shift <= 0:
-        raise RuleError(rule, f"its scale, {rule.scale:g}, makes quotients negative", "Give a scale of 0 or more.")
+        problem = Message("its scale, {scale:g}, makes quotients negative", scale=rule.scale)
+        raise RuleError(rule, problem, Message("Give a scale of 0 or more."))
 
 
 @declare(
@@ -59,25 +60,31 @@ def is_size(rule: Rule) -> bool:
 
 def _check_target(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
     if rule.target_year is not None and not timeline.start < rule.target_year <= timeline.horizon:
-        advice = f"Give a `target_year` from {timeline.start + 1} to the horizon, {timeline.horizon}."
-        raise RuleError(rule, f"its target_year, {rule.target_year}, is outside the projection", advice)
+        advice = Message(
+            "Give a `target_year` from {first} to the horizon, {horizon}.",
+            first=timeline.start + 1,
+            horizon=timeline.horizon,
+        )
+        problem = Message("its target_year, {year}, is outside the projection", year=rule.target_year)
+        raise RuleError(rule, problem, advice)
     if rule.at_most and rule.at_least:
         advice = Message("Remove both for an equality, or write a rule for each bound.")
         raise RuleError(rule, Message("it has both `at_most` and `at_least`"), advice)
     if is_size(rule):
         if rule.target_year is None:
-            raise RuleError(rule, "a size needs `target_year`", "Add it.")
+            raise RuleError(rule, Message("a size needs `target_year`"), Message("Add it."))
     elif timeline.step > 1:
-        advice = (
-            f"Leave the cycle {timeline.start} out with `cycles`, or give a target on `population` or `households`."
+        advice = Message(
+            "Leave the cycle {cycle} out with `cycles`, or give a target on `population` or `households`.",
+            cycle=timeline.start,
         )
-        raise RuleError(
-            rule, "it must be met in every year, and a five-year step has one set of moves for five", advice
-        )
+        problem = Message("it must be met in every year, and a five-year step has one set of moves for five")
+        raise RuleError(rule, problem, advice)
     elif rule.ages or rule.sexes:
-        raise RuleError(rule, "a growth rate scales the moves of all ages and both sexes", "Remove `ages` and `sexes`.")
+        problem = Message("a growth rate scales the moves of all ages and both sexes")
+        raise RuleError(rule, problem, Message("Remove `ages` and `sexes`."))
     elif rule.years and rule.target_year:
-        raise RuleError(rule, "`years` and `target_year` both say when it ends", "Remove one.")
+        raise RuleError(rule, Message("`years` and `target_year` both say when it ends"), Message("Remove one."))
 
 
 CHOICES = ("at_most", "at_least", "newcomers_from")
@@ -88,7 +95,7 @@ CHOICES = ("at_most", "at_least", "newcomers_from")
     "target",
     required=("zone",),
     one_of=("population", "households", "growth_rate"),
-    only_one="a target is a population, households or a growth rate: one of them, not both",
+    only_one=Message("a target is a population, households or a growth rate: one of them, not both"),
     window=("years", "ages", "sexes"),
     census={"households": "heads"},
     extras=("target_year", *CHOICES),
@@ -131,7 +138,7 @@ def _check_programme(rule: Rule, window: Window, timeline: Timeline, overseas: B
     "programme",
     required=("zone",),
     one_of=("dwellings_per_year", "hectares", "share"),
-    only_one="a programme is dwellings, hectares or a share of past hectares: one of them, not both",
+    only_one=Message("a programme is dwellings, hectares or a share of past hectares: one of them, not both"),
     window=("years",),
     census={"method": "heads"},
     extras=("reference_years", "uptake", "delay", *CHOICES),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Ints, Timeline
 from omphale_dag.model.projection.calibration import Pyramid
 from omphale_dag.model.projection.published import fit_published
@@ -21,16 +22,29 @@ CALIBRATES = {"required": ("hypothesis",), "extras": ("relative_to",), "window":
 def calibrate(rule: Rule, overseas: Bools, years: Ints) -> Pyramid:
     zones = np.flatnonzero(rule.how.covers(overseas))
     if not len(zones):
-        raise RuleError(rule, "its window selects no metropolitan zone", "Use `calibrate_national`.")
+        raise RuleError(rule, Message("its window selects no metropolitan zone"), Message("Use `calibrate_national`."))
     selected = select_years(rule, years)
     selected = selected[selected <= own_years(rule, years)[1]]
     pyramid = rule.given.people(selected)[..., 1:]
-    for wrong, what in (((pyramid < 0).any(axis=-1), "a negative count"), (~pyramid.any(axis=-1), "nobody")):
+    negative, empty = (pyramid < 0).any(axis=-1), ~pyramid.any(axis=-1)
+    for wrong, what in ((negative, Message("has a negative count")), (empty, Message("has nobody"))):
         if wrong.any():
             year, sex = np.argwhere(wrong)[0]
-            problem = f"{rule.given.name} has {what} in {selected[year]} for sex {sex + 1}"
-            raise RuleError(rule, problem, "Give a whole pyramid for every year of the rule.")
-    return Pyramid(zones, selected, pyramid, f"{rule.given.name}, by {rule.place}", stays=rule.stays)
+            problem = Message(
+                "{file} {what} in {year} for sex {sex}",
+                file=rule.given.name,
+                what=what,
+                year=selected[year],
+                sex=sex + 1,
+            )
+            raise RuleError(rule, problem, Message("Give a whole pyramid for every year of the rule."))
+    return Pyramid(
+        zones,
+        selected,
+        pyramid,
+        Message("{file}, by {rule}", file=rule.given.name, rule=str(rule.place)),
+        stays=rule.stays,
+    )
 
 
 declare("population", "calibrate_published", required=("edition",), extras=("relative_to",), window=())(fit_published)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Timeline, ratio
 from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.model.rules.checks import refuse_hypothesis
@@ -44,18 +45,24 @@ def _age_by_age(h: Floats, at: Quotients) -> Floats:
 
 
 def _in_proportion(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
-    note = "Every age is scaled alike, so that the zone's total stays in proportion to that of the hypothesis."
+    note = Message("Every age is scaled alike, so that the zone's total stays in proportion to that of the hypothesis.")
     return (rule.how.formula + " × {F0} × {H} / {H0} / {S}", note) if rule.proportional else None
 
 
 def _totals(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
-    years, ages = at.window.years, f"ages {at.window.ages[0]} to {at.window.ages[-1]}"
+    years, ages = at.window.years, Message("ages {first} to {last}", first=at.window.ages[0], last=at.window.ages[-1])
     h, now = hypothesis_quotients(rule, at.window), year - years[0]
     return {
-        "F0": (f"F0, the sum of the zone's quotients of {ages} in {years[0]}", at.x[0].sum()),
-        "H": (f"H, the sum of h over {ages} in {year}", h[now].sum()),
-        "H0": (f"H0, the sum of h over {ages} in {years[0]}", h[0].sum()),
-        "S": (f"S, the sum of h × x0 / h0 over {ages} in {year}", _age_by_age(h, at)[now].sum()),
+        "F0": (
+            Message("F0, the sum of the zone's quotients of {ages} in {year}", ages=ages, year=years[0]),
+            at.x[0].sum(),
+        ),
+        "H": (Message("H, the sum of h over {ages} in {year}", ages=ages, year=year), h[now].sum()),
+        "H0": (Message("H0, the sum of h over {ages} in {year}", ages=ages, year=years[0]), h[0].sum()),
+        "S": (
+            Message("S, the sum of h × x0 / h0 over {ages} in {year}", ages=ages, year=year),
+            _age_by_age(h, at)[now].sum(),
+        ),
     }
 
 
@@ -90,7 +97,9 @@ def _on_trend(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
 def _fertility_sum(rule: Rule, at: Quotients, year: int) -> dict[str, tuple[str, float]]:
     years, ages = at.window.years, at.window.ages
     year = year if rule.on_trend else years[0]
-    label = f"F, the sum of the quotients of ages {ages[0]} to {ages[-1]} in {year}"
+    label = Message(
+        "F, the sum of the quotients of ages {first} to {last} in {year}", first=ages[0], last=ages[-1], year=year
+    )
     return {"F": (label, at.x[year - years[0]].sum())}
 
 
@@ -112,14 +121,14 @@ def tfr_gain(rule: Rule, at: Quotients) -> Floats:
 
 def _check_shares(rule: Rule, window: Window, timeline: Timeline, overseas: Bools) -> None:
     values = hypothesis_quotients(rule, window)[:, 0]
-    refuse_hypothesis(rule, window, values, values > 1, "Give shares from 0 to 1, not percentages.")
+    refuse_hypothesis(rule, window, values, values > 1, Message("Give shares from 0 to 1, not percentages."))
 
 
 def _without_odds(rule: Rule, terms: Mapping[str, float]) -> tuple[str, str] | None:
     if terms["h"] in (0, 1):
         return "{h}", ""
     if terms["h0"] in (0, 1) or terms["x0"] == 0:
-        return "0 × {x0} × {h0}", "The odds are taken as 0, since x0 is 0, or h0 is 0 or 1."
+        return "0 × {x0} × {h0}", Message("The odds are taken as 0, since x0 is 0, or h0 is 0 or 1.")
     return None
 
 
@@ -156,8 +165,15 @@ def life_expectancy_gain(rule: Rule, at: Quotients) -> Floats:
         if np.isnan(solved).any():
             zone, sex, _ = np.argwhere(np.isnan(solved))[0]
             low, high = reachable(table[zone, sex], ages)
-            problem = f"it asks for a life expectancy of {wanted[zone, sex]:.1f} (year {year}, sex {window.sexes[sex]})"
-            advice = f"Its ages can give {low:.1f} to {high:.1f}: lower the gain, or widen the ages."
+            problem = Message(
+                "it asks for a life expectancy of {wanted:.1f} (year {year}, sex {sex})",
+                wanted=wanted[zone, sex],
+                year=year,
+                sex=window.sexes[sex],
+            )
+            advice = Message(
+                "Its ages can give {low:.1f} to {high:.1f}: lower the gain, or widen the ages.", low=low, high=high
+            )
             raise RuleError(rule, problem, advice, window.zone(zone))
         table[:] = solved
     return tables[..., ages]
