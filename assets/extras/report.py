@@ -39,11 +39,12 @@ def _folder(session: Session, out: str | None) -> Path:
 
 
 def _draw(session: Session, partition: Job, scenarios: list[str], config: ReportConfig) -> dg.MaterializeResult:
-    # matplotlib is slow to import, and no other run needs it.
+    # No other run needs these.
     from omphale_dag.results.exports.age_groups import age_ranges
-    from omphale_dag.results.report.files import keep_report, report_paths
+    from omphale_dag.results.outputs import writing_results
+    from omphale_dag.results.report.files import keep_report
     from omphale_dag.results.report.language import language
-    from omphale_dag.results.report.subject import Choices, Subject, main_first
+    from omphale_dag.results.report.subject import Choices, main_first
     from omphale_dag.study.territories import check_places
 
     say, study = language(config.lang), session.study
@@ -55,14 +56,17 @@ def _draw(session: Session, partition: Job, scenarios: list[str], config: Report
         nothing = {"note": "No scenario applies, so there is no report."}
         return dg.MaterializeResult(data_version=dg.DataVersion(digest(None)), metadata=nothing)
     if stale := [str(job) for job in jobs if job_status(session, job).state != UP_TO_DATE]:
-        raise RunError(
-            f"Not up to date: {', '.join(stale)}. Launch the job {REPORT_JOB}, which runs the projection first."
+        text = Message(
+            "Not up to date: {jobs}. Launch the job {name}, which runs the projection first.",
+            jobs=", ".join(stale),
+            name=REPORT_JOB,
         )
+        raise RunError(text)
     choices = Choices(tuple(config.zones), tuple(config.years), age_ranges(config.age_groups), config.title)
-    subject = Subject(session, main_first(study, jobs, scenarios), say, choices)
-    fingerprint, reused = keep_report(subject, scenarios, folder, dg.get_dagster_logger().warning)
-    paths = {format: dg.MetadataValue.path(path) for format, path in report_paths(subject, scenarios, folder).items()}
-    return dg.MaterializeResult(data_version=dg.DataVersion(fingerprint), metadata={**paths, "reused": reused})
+    with writing_results(session, folder, dg.get_dagster_logger().warning) as target:
+        kept = keep_report(session, main_first(study, jobs, scenarios), scenarios, say, choices, target)
+    metadata = {format: dg.MetadataValue.path(path) for format, path in kept.paths.items()} | {"reused": kept.reused}
+    return dg.MaterializeResult(data_version=dg.DataVersion(kept.fingerprint), metadata=metadata)
 
 
 def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
@@ -73,7 +77,7 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
         partitions_def=scope.partitions,
     )
     def report(context: dg.AssetExecutionContext, config: ReportConfig) -> dg.MaterializeResult:
-        """The report of a zoning and cycle, as HTML and PDF. It is drawn again only if something in it changed."""
+        """The report of a zoning and cycle, in all its formats. It is drawn again only if something in it changed."""
         study = scope.study(context)
         with study.refusing():
             session = study.session(graph, writable=True)

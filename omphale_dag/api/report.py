@@ -5,15 +5,16 @@ from pathlib import Path
 import pandas as pd
 
 from omphale_dag.api.arguments import warn
-from omphale_dag.api.common import PathLike, open_session, progress
+from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.errors import Fault, Faults, InputError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.outputs import writing_results
-from omphale_dag.results.report.files import draft_report
+from omphale_dag.results.report.files import keep_report
 from omphale_dag.results.report.language import language
-from omphale_dag.results.report.subject import Choices, Subject, main_first
+from omphale_dag.results.report.subject import Choices, main_first
 from omphale_dag.store.records import Job
 from omphale_dag.study.territories import check_places
 
@@ -25,7 +26,8 @@ def fresh_scenarios(
     read = open_session(study, home, parse=False).study
     chosen = [partition for partition, jobs in selection.partitions(read).items() if jobs]
     if not chosen:
-        raise InputError(Fault("no scenario applies to the chosen zonings and cycles", "Write one in scenarios/."))
+        problem = Message("no scenario applies to the chosen zonings and cycles")
+        raise InputError(Fault(problem, Message("Write one in scenarios/.")))
     check_places([read.territories(partition.zoning) for partition in chosen] if zones else [], zones)
     fresh = bring_up_to_date(study, home, selection)
     found = {p: [job for job in fresh.jobs if job.scenario and job.partition == p] for p in chosen}
@@ -46,9 +48,10 @@ def report(
     lang: str = "en",
     home: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Bring the results up to date, then write an HTML file and a PDF for each zoning and cycle. Returns a row each.
+    """Bring the results up to date, then write a report for each zoning and cycle, unless it is there already.
 
-    They go in `out`, by default the folder `report` of the study.
+    Returns a row for each of its HTML, PDF, Word and Excel files. They go, with the charts,
+    in `out`, by default the folder `report` of the study.
     The detailed charts follow the first `scenario`, and `zone` picks the zones or territories that get pages.
     The opening pages are about the first `zone` and the last `year`.
     If a scenario has a fault, the others are reported before InputError is raised.
@@ -61,9 +64,8 @@ def report(
     session = open_session(study, home)  # it may parse: the report reads optional tables that no run needed
     with writing_results(session, Path(out).expanduser(), warn) as folder:
         for partition, jobs in partitions.items():
-            progress(f"Drawing the report of {partition.zoning} {partition.cycle}")
-            subject = faults.attempt(Subject, session, jobs, say, choices)
-            paths = (subject and faults.attempt(draft_report, subject, selection.scenarios, folder)) or {}
+            kept = faults.attempt(keep_report, session, jobs, selection.scenarios, say, choices, folder)
+            paths = kept.paths if kept else {}
             written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
     faults.attempt(fresh.raise_failures)
     faults.raise_any()

@@ -15,8 +15,8 @@ from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.results.exports.age_groups import AgeRange, group_name, group_sums
 from omphale_dag.results.report import fan, plots
 from omphale_dag.results.report.document import Chart, Charts, Heading, in_rows
-from omphale_dag.results.report.image import write_image
 from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.pdf import write_image
 from omphale_dag.results.report.projection import COUNTS, Place, Projection
 from omphale_dag.results.report.scenarios import coinciding, gaps_chart, lines_or_band, population_chart
 from omphale_dag.results.report.subject import Subject

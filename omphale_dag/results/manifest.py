@@ -28,8 +28,19 @@ UNLISTED = f"{OUTDATED}/unlisted"
 OWN_NAME = re.compile(
     r"comparison__.+\.png|[^/]+__[0-9]{4}(__[^/]+)?(\.(en|fr)\.(html|pdf)|/[^/]+\.(csv|parquet|xlsx))"
 )
+CHARTS = ".charts"  # ends the name of a folder that holds one document's charts
 DRAFTS = ".omphale-drafts"
 LOCK = ".omphale-lock"
+
+
+@dataclass(frozen=True)
+class Report:
+    """`name` starts the names of its `files`, which are so many. `variant` stands for its title and age groups."""
+
+    name: str
+    variant: str
+    fingerprint: str
+    files: int
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Origin:
     results: list[dict[str, Any]]
     inputs: dict[str, str]
     versions: dict[str, str]
+    report: Report | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,8 @@ def read_manifest(folder: Path) -> Entries:
     with suppress(ValueError, KeyError, TypeError, AttributeError):
         content = json.loads(path.read_bytes())
         for part in content["parts"]:
-            origin = Origin(part["results"], part["inputs"], part["versions"])
+            report = Report(**part["report"]) if part.get("report") else None
+            origin = Origin(part["results"], part["inputs"], part["versions"], report)
             entries |= {name: Entry(sha256, origin) for name, sha256 in part["files"].items()}
         names = map(PureWindowsPath, entries)  # which knows both kinds of separator
         if content["format"] <= FORMAT and not any(name.anchor or ".." in name.parts for name in names):
@@ -101,6 +114,7 @@ class Earlier:
     edited: Sequence[str] = ()  # out of date, and left in place
     set_aside: Sequence[str] = ()  # unlisted and in the way, so moved to UNLISTED
     unknown: Sequence[str] = ()  # named like results, and left in place, in a folder that had no manifest
+    displaced: Sequence[str] = ()  # the folders that took reports with another title or other age groups
 
 
 class OutputFolder:
@@ -117,6 +131,26 @@ class OutputFolder:
 
     def place_of(self, draft: Path) -> Path:
         return self.path / draft.relative_to(self.drafts)
+
+    def whole_report(self, name: str, fingerprint: str) -> Origin | None:
+        """Its origin, if all its files are here as they were written."""
+        own = {file: entry for file, entry in read_manifest(self.path).items() if file.startswith(f"{name}.")}
+        own = {file: entry for file, entry in own.items() if entry.origin.report}
+        origins = [entry.origin for entry in own.values()]
+        same = all(
+            one.report and (one.report.fingerprint, one.report.files) == (fingerprint, len(own)) for one in origins
+        )
+        return origins[0] if own and same and not altered(self.path, own) else None
+
+    def _displaced(self, before: Entries) -> dict[str, str]:
+        """The files of reports that have a new one's name and another variant, each with its next folder."""
+        new = {one.origin.report.name: one.origin.report.variant for one in self._new.values() if one.origin.report}
+        reports = {name: entry.origin.report for name, entry in before.items() if not name.startswith(f"{OUTDATED}/")}
+        return {
+            name: f"{OUTDATED}/{Path(report.variant).name}"
+            for name, report in reports.items()
+            if report and new.get(report.name, report.variant) != report.variant
+        }
 
     def publish(self, is_current: Callable[[Origin], bool], *, all_ours: bool = False) -> Earlier:
         """Unless the folder is `all_ours`, a file is replaced only if it is as the manifest lists it.
@@ -144,24 +178,31 @@ class OutputFolder:
         for name in (*self._new, *before, OUTDATED, UNLISTED):
             refuse_adopted(self.path / name)
         earlier = [name for name in before if name not in self._new and not name.startswith(f"{OUTDATED}/")]
-        old = [name for name in earlier if not is_current(before[name].origin)]
-        moved = [name for name in old if is_free(name) and is_free(f"{OUTDATED}/{name}")]
-        after = before | self._new
-        for name in moved:
-            after[f"{OUTDATED}/{name}"] = after.pop(name)
+        redrawn = {Path(name).parent for name in self._new if Path(name).parent.suffix == CHARTS}
+        old = [name for name in earlier if Path(name).parent in redrawn or not is_current(before[name].origin)]
+        displaced = self._displaced(before)
+        moves = {name: OUTDATED for name in old if Path(name).parent not in redrawn} | displaced
+        moved = {name: to for name, to in moves.items() if is_free(name) and is_free(f"{to}/{name}")}
+        dropped = [name for name in old if name not in moves and is_free(name)]  # charts that a report no longer has
+        after = {name: entry for name, entry in before.items() if name not in moved and name not in dropped}
+        after |= {f"{to}/{name}": before[name] for name, to in moved.items()} | self._new
         unknown = [] if before or all_ours else [name for name in self._named_like_results() if name not in after]
         write_manifest(self.drafts, after)
         for name in set_aside:
             _move(self.path / name, self.path / UNLISTED / name)
-        for name in moved:
-            _move(self.path / name, self.path / OUTDATED / name)
+        for name, to in moved.items():
+            _move(self.path / name, self.path / to / name)
+        for name in dropped:
+            _move(self.path / name, self.drafts / name)
         for name in self._new:
             _move(self.drafts / name, self.path / name)
         _move(self.drafts / MANIFEST, self.path / MANIFEST)
         for emptied in {(self.path / name).parent for name in moved}:
             with suppress(OSError):
                 emptied.rmdir()
-        return Earlier(moved, [name for name in old if name not in moved], set_aside, unknown)
+        outdated = sorted((name for name in moved if name not in displaced), key=lambda name: CHARTS in name)
+        edited = [name for name in old if name not in moved and name not in dropped]
+        return Earlier(outdated, edited, set_aside, unknown, sorted({*moved.values()} - {OUTDATED}))
 
     def _named_like_results(self) -> list[str]:
         paths = [*self.path.glob("*__*"), *self.path.glob("*__*/*")]

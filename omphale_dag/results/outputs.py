@@ -80,6 +80,12 @@ def writing_results(session: Session, path: Path, warn: Callable[[str], None]) -
             names=listed(earlier.outdated),
         )
         warn(text)
+    for kept in earlier.displaced:
+        text = Message(
+            "The earlier report had another title or other age groups, and was moved to {folder}.",
+            folder=str(path / kept),
+        )
+        warn(text)
     if earlier.edited:
         text = Message(
             "Earlier files in {folder} no longer match the study, and were left because of your edits: {names}. "

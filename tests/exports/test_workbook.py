@@ -6,6 +6,7 @@ import pytest
 
 from omphale_dag.results.exports import workbook
 from tests.exports.support import JOB, export, figures, read, sheets
+from tests.support import compute, result, write_scenario
 
 GROUPS = ["Aged 0 to 17", "Aged 18", "Aged 19 to 59", "Aged 60 and over"]
 
@@ -97,3 +98,40 @@ def test_estimated_inputs_are_named_only_where_results_rest_on_them(computed_stu
     assert ["hypotheses/population.csv", *mark["estimated"]] in book.pop("About")
     assert all("estimated inputs" in rows[2][0] for rows in book.values())
     assert "stimated" not in str(written(computed_study, tmp_path / "trend", scenario="trend"))
+
+
+@pytest.mark.slow
+def test_communes_intervals_dwellings_to_build_and_the_oldest(computed_study, tmp_path):
+    keys = {"communes": True, "intervals": True, "dwellings": {"vacancy": 0.05, "second_homes": 0.1}}
+    write_scenario(computed_study, "own", horizon=2027, **keys)
+    (computed_study / "territories").mkdir()
+    (computed_study / "territories/valley.toml").write_text('[territories]\nPair = ["city", "hills"]\n')
+    compute(computed_study, "valley", 2013, "own")
+    assert export(computed_study, tmp_path, "--format", "xlsx", "--zone", "Pair", cycle=2013, scenario="own").code == 0
+    book = sheets(next(tmp_path.glob("valley*/*.xlsx")))
+
+    def exact(table):
+        return result(computed_study, table, "valley", 2013, "own")
+
+    def pair(table):
+        return exact(table).query("zone in ('city', 'hills')")
+
+    oldest = figures(book["Aged 85 and over"]).set_index("Zone")
+    assert oldest.loc["Pair", 2027] == round(pair("population").query("age >= 85 and year == 2027")["population"].sum())
+    communes, people = figures(book["Communes"]), pair("commune_population").query("year == 2027")
+    assert dict(zip(communes["Code"], communes[2027], strict=True)) == pytest.approx(
+        dict(zip(people["commune"], people["population"], strict=True))
+    )
+    assert all(communes["Commune"].str.startswith("Made-up"))
+    needs = figures(book["Dwellings to build"]).groupby("Zone")["Dwellings to build"].sum()
+    assert needs["Pair"] == pytest.approx(pair("housing_needs_by_period")["total"].sum())
+    assert figures(book["Dwellings by commune"])["Dwellings to build"].sum() == pair("commune_housing")["total"].sum()
+    ranges = figures(book["Intervals"]).set_index(["Zone", "Measure", "Year"])
+    wanted = exact("territory_intervals").query(
+        "territory == 'Pair' and measure == 'aged_85_and_over' and year == 2027"
+    )
+    assert ranges.loc["Pair", "Aged 85 and over", 2027].tolist() == pytest.approx(wanted["value"].tolist())
+    assert list(ranges) == [f"Quantile {100 * share:g} %" for share in wanted["quantile"]]
+    assert [set(ranges.index.levels[n]) for n in (0, 2)] == [{"Pair", "city", "hills"}, {2015, 2020, 2025, 2027}]
+    for name in ("Dwellings to build", "Intervals", "Communes", "Dwellings by commune"):
+        assert book[name][1][0].startswith("Estimates")

@@ -32,6 +32,13 @@ TEXTS = """() => {
   }
   return found;
 }"""
+# The link is first put under the bar, as when the reader tabs to it from the line above.
+FOCUS_IS_HIDDEN = """link => {
+  scrollBy(0, link.getBoundingClientRect().bottom - innerHeight + 4);
+  link.focus();
+  const box = link.getClientRects()[0];
+  return !link.contains(document.elementFromPoint(box.left + 2, box.bottom - 2));
+}"""
 CHART_TEXTS = """() => {
   const svg = document.querySelector("svg"), frame = svg.getBoundingClientRect();
   return [...svg.querySelectorAll("text")].map(text => {
@@ -66,6 +73,7 @@ def test_all_text_is_large_enough_and_whole(report, width):
         page.set_content(report)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         texts = page.evaluate(TEXTS)
+        hidden = [link for link in page.locator("main a").all() if link.evaluate(FOCUS_IS_HIDDEN)]
         page.locator("footer").scroll_into_view_if_needed()
         way_back = page.locator("nav, a[href='#contents']").evaluate_all(
             "all => all.map(e => e.getBoundingClientRect()).some(r => r.height && r.top >= 0 && r.top < innerHeight)"
@@ -75,5 +83,5 @@ def test_all_text_is_large_enough_and_whole(report, width):
             page.set_content(f"<style>svg {{width: {shown}px; height: auto}}</style>{svg[svg.index('<svg') :]}")
             texts += page.evaluate(CHART_TEXTS)
         browser.close()
-    assert way_back and len(texts) > 500
+    assert not hidden and way_back and len(texts) > 500
     assert [one for one in texts if one["cut"] or one["size"] < SMALLEST or "…" in one["text"]] == []

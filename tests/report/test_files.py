@@ -1,26 +1,31 @@
-"""The command, its two files, and the asset."""
+"""The command, its files, and the asset."""
 
 import base64
 import re
 import shutil
 import subprocess
+import sys
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import dagster as dg
+import docx
 import pytest
+from PIL import Image
 
+import omphale_dag
 from omphale_dag.assets.partitions import partition_key, register
 from omphale_dag.definitions import PROJECT_JOB, build_definitions
-from omphale_dag.results.report import files
-from omphale_dag.results.report.document import WIDTH, Document, Paragraph, Section, Table
-from omphale_dag.results.report.ink import Text
-from omphale_dag.results.report.pdf import BOTTOM, LEFT, paginate
+from omphale_dag.results.exports import workbook
+from omphale_dag.results.report import files, writers
+from omphale_dag.results.report.document import Chart, Charts, Document, Paragraph, Section, Table
+from omphale_dag.results.report.pictures import draw_charts
 from omphale_dag.store.records import Job
-from tests.report.support import rename_zones, square, subject, words, write_map
-from tests.support import cli, compute, need, result, write_scenario
+from tests.report.support import rename_zones, square, words, write_map
+from tests.support import cli, compute, compute_if_stale, need, result, write_scenario
 
-ODD = {"city": "<b>&", "coast": "$x^$", "hills": "../x", "suburbs": "=1+1"}
+ODD = {"city": "<b>&", "coast": "#x $x^$", "hills": "../x", "suburbs": "=1+1"}
 
 
 class Page(HTMLParser):
@@ -57,7 +62,7 @@ def test_a_faulty_scenario_fails_alone(odd):
     _, out, outcome = odd
     assert outcome.code == 2
     assert "scenarios/faulty.toml" in outcome.err
-    assert sorted(path.suffix for path in out.iterdir()) == [".html", ".json", ".pdf"]
+    assert sorted(path.suffix for path in out.iterdir()) == [".charts", ".docx", ".html", ".json", ".pdf", ".xlsx"]
     assert sorted(path.name for path in out.parent.iterdir()) == ["out", "study"]
 
 
@@ -83,21 +88,77 @@ def test_the_pdf_has_the_same_figures_as_searchable_text(odd):
     lines = ["".join(line.split()) for line in text.stdout.decode().splitlines()]
     people = result(study, "indicators", "valley", 2013, "own").pivot(index="zone", columns="year", values="population")
     for zone in ODD.values():
-        assert any(line.startswith(f"{zone}{people.loc[zone, 2013]:.0f}{people.loc[zone, 2020]:.0f}") for line in lines)
+        figures = f"{zone.replace(' ', '')}{people.loc[zone, 2013]:.0f}{people.loc[zone, 2020]:.0f}"
+        assert any(line.startswith(figures) for line in lines)
     assert sum("Chiffresfictifs.Uneprojectionn’estpasuneprévision." in line for line in lines) == text.stdout.count(
         b"\f"
     )
 
 
 @pytest.mark.slow
-def test_long_tables_and_words_stay_inside_the_pages():
-    rows = [[f"zone {number} " + "long" * (number % 50), f"{number:,}"] for number in range(1300)]
-    blocks = [Paragraph("x" * 500), Table("Zones", "tn", ["Zone", "People"], rows)]
-    pages = paginate(Document("en", "Title", "", "", "Contents", [Section("a", "A", []), Section("b", "B", blocks)]))
-    texts = [[mark for mark in page if isinstance(mark, Text) and mark.y <= BOTTOM] for page in pages]
-    assert all(LEFT <= t.x <= t.x + t.type.width(t.text) <= LEFT + WIDTH + 0.1 for page in texts for t in page)
-    assert all("People" in [text.text for text in page] for page in texts[1:])
-    assert {row[1] for row in rows} <= {text.text for page in texts for text in page}
+def test_each_chart_has_files_that_stand_alone(odd):
+    folder, page = next(odd[1].glob("*.charts")), Page(next(odd[1].glob("*.html")))
+    drawings = sorted(folder.glob("*.svg"))
+    assert len(drawings) == len(page.values("src")) == len(list(folder.glob("*.png")))
+    assert drawings[0].name.startswith("001_evolution-de-la-population")
+    for path, alt in zip(drawings, page.values("alt"), strict=True):
+        text = " ".join(" ".join(ElementTree.parse(path).getroot().itertext()).split())
+        assert alt.split(".")[0].split()[0] in text and "Chiffres fictifs" in text
+        assert Image.open(path.with_suffix(".png")).width > 450
+
+
+def test_a_charts_own_file_has_its_title_place_unit_and_source():
+    chart = Chart("Âge <moyen>", "Note.", lambda axes: [], unit="années")
+    sections = [Section("a", "A", [Charts([chart], 1)]), Section("b", "B", [Charts([chart], 2)], place="../Sète")]
+    found = list(draw_charts(Document("fr", "", "", "Pied.", "", sections, 1, "Hérault", "Source : Insee.")).values())
+    assert [one.name for one in found] == ["001_age-moyen_herault", "002_age-moyen_sete"]
+    texts = set(ElementTree.fromstring(found[1].captioned).itertext())
+    assert {"Âge <moyen>", "../Sète · années", "Note.", "Source : Insee. Pied."} <= texts
+
+
+@pytest.mark.slow
+def test_the_word_file_has_words_own_structure(odd):
+    word, page = docx.Document(next(odd[1].glob("*.docx"))), Page(next(odd[1].glob("*.html")))
+    titles = [one.text for one in word.paragraphs if one.style.name == "Heading 1"]
+    assert len(titles) == sum(tag == "h2" for tag, _ in page.tags) and set(titles) <= set(page.texts)
+    assert [shape._inline.docPr.get("descr") for shape in word.inline_shapes] == page.values("alt")
+    tables = [table for table in word.tables if table.style.name == "Figures"]
+    assert len(tables) == sum(tag == "table" for tag, _ in page.tags)
+    assert all(table._tbl.xpath("w:tr[1]/w:trPr/w:tblHeader") for table in tables)
+    assert set(ODD.values()) <= {cell.text for table in tables for cell in table.column_cells(0)}
+    captions = [one.text for one in word.paragraphs if one.style.name == "Caption"]
+    assert {"Figure 1", "Tableau 1"} <= {caption.partition(".")[0] for caption in captions}
+    assert word.styles.element.xpath("w:docDefaults//w:lang/@w:val") == ["fr-FR"]
+    assert set(word.element.xpath("//w:pStyle/@w:val")) <= {style.style_id for style in word.styles}
+
+
+def pages_of(path):
+    """Each page's text. LibreOffice converts a Word file first."""
+    need(shutil.which("pdftotext"), "needs pdftotext, from poppler")
+    if path.suffix == ".docx":
+        need(shutil.which("soffice"), "needs LibreOffice Writer")
+        profile, out = f"-env:UserInstallation={(path.parent / 'profile').as_uri()}", path.parent / "converted"
+        subprocess.run(["soffice", profile, "--headless", "--convert-to", "pdf", "--outdir", out, path], check=True)
+        path = out / f"{path.stem}.pdf"
+    done = subprocess.run(["pdftotext", "-layout", path, "-"], capture_output=True, check=True)
+    return done.stdout.decode().split("\f")[:-1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", [".pdf", ".docx"])
+def test_long_tables_and_words_stay_inside_numbered_pages(tmp_path, suffix):
+    rows = [[f"zone {number} " + "long" * (number % 50), f"{1000 * number:,}"] for number in range(200)]
+    blocks = [Paragraph("q" * 500 + "\x00"), Table("Zones", "tn", ["Zone", "People"], rows)]
+    chart = Chart("Nothing", "", lambda axes: [])
+    sections = [Section("a", "A", [Charts([chart])]), Section("b", "B", blocks), Section("c", "Last", [], False)]
+    writers.write_document(Document("en", "Title", "", "", "Contents", sections), tmp_path / "long")
+    pages = pages_of(tmp_path / f"long{suffix}")
+    assert len(pages) > 4 and all("People" in page for page in pages[1:-1])
+    assert all(re.search(rf" {number} ?/ ?{len(pages)}\n", page) for number, page in enumerate(pages, start=1))
+    assert re.search(rf"Last[ .]+{len(pages)}\n", pages[1])
+    assert "".join(pages).count("q") == 500  # what falls outside a page is not read
+    assert "".join(pages).count("g") == sum(number % 50 for number in range(200)) + pages[0].count("g")
+    assert {row[1] for row in rows} <= set("".join(pages).split())
 
 
 @pytest.mark.parametrize("command", ["report", "compare"])
@@ -126,8 +187,18 @@ def test_a_study_without_scenarios_has_no_report(study):
 def drawings(monkeypatch):
     """The documents written, without the time that drawing takes."""
     written = []
-    monkeypatch.setattr(files, "write_html", lambda document, path: (written.append(document), path.write_text("page")))
-    monkeypatch.setattr(files, "write_pdf", lambda document, path: path.write_text("book"))
+
+    def write(document, stem):
+        written.append(document)
+        charts = [f".charts/{name}.svg" for name in ("same", len(written))]
+        paths = [Path(f"{stem}{end}") for end in (".html", ".pdf", ".docx", *charts)]
+        paths[-1].parent.mkdir(parents=True)
+        for path in paths:
+            path.write_text(document.title)
+        return paths
+
+    monkeypatch.setattr(writers, "write_document", write)
+    monkeypatch.setattr(workbook, "write_workbook", lambda session, job, path, *_: path.write_text("book"))
     return written
 
 
@@ -158,28 +229,69 @@ def test_the_command_writes_a_report_for_each_zoning_and_cycle(computed_template
 @pytest.mark.slow
 def test_the_report_is_drawn_again_only_when_something_in_it_changed(computed_study, drawings):
     def redrawn(**options):
-        found = subject(computed_study, "own", **options)
-        found.session.disk.writable = True
-        return not files.keep_report(found, [], computed_study / ".omphale/reports", print)[1]
+        before = len(drawings)
+        compute_if_stale(computed_study, "valley", 2013, ["own"], None)
+        omphale_dag.report(computed_study, zoning="valley", cycle=2013, scenario="own", **options)
+        return len(drawings) > before
 
+    out = computed_study / "report"
     write_scenario(computed_study, "own", horizon=2015)
     assert [redrawn(), redrawn()] == [True, False]
     for change in (
         lambda: write_scenario(computed_study, "own", horizon=2015, description="New words, same figures"),
         lambda: write_map(computed_study, "valley", ({"zone": "city"}, square(0, 45))),
         lambda: (computed_study / "data" / "deces.csv.source.json").write_text("damaged"),
-        lambda: (computed_study / ".omphale/reports/valley__2013.en.pdf").write_text("damaged"),
+        lambda: next(out.glob("*.charts/same.svg")).unlink(),
     ):
         change()
         assert [redrawn(), redrawn()] == [True, False]
     write_scenario(computed_study, "unrelated", horizon=2016)
-    assert [redrawn(), redrawn(zones=["city"])] == [False, True]
+    assert [redrawn(), redrawn(zone="city")] == [False, True]
+    next(out.glob("*city.en.docx")).unlink()
+    assert [redrawn(lang="fr"), redrawn(zone="city")] == [True, True]  # the manifest no longer listed that file
+    (out / "valley__2013__own.en.docx").write_text("my chapter")
+    with pytest.raises(omphale_dag.InputError, match="were edited"):
+        redrawn()
+    assert (out / "valley__2013__own.en.docx").read_text() == "my chapter"
+
+
+@pytest.mark.slow
+def test_a_report_that_is_up_to_date_imports_nothing_that_draws_or_runs(computed_study, drawings):
+    call = f"omphale_dag.report({str(computed_study)!r}, zoning='valley', cycle=2013, scenario='trend')"
+    omphale_dag.report(computed_study, zoning="valley", cycle=2013, scenario="trend")
+    code = f"import sys, omphale_dag; {call}; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, text=True).stdout.split()
+    assert "pandas" in modules and not {"matplotlib", "dagster", "typst", "docx"}.intersection(modules)
+
+
+def test_a_new_report_leaves_no_stale_chart_and_loses_nothing(computed_study, drawings):
+    def report(*options):
+        outcome = cli("report", computed_study, "--zoning", "valley", "--cycle", 2013, "--scenario", "trend", *options)
+        assert outcome.code == 0
+        return outcome.err
+
+    out = computed_study / "report"
+    charts = out / "valley__2013__trend.en.charts"
+    report("--title", "One")
+    (charts / "mine.svg").write_text("mine")
+    (charts / "same.svg").unlink()
+    report("--title", "One")
+    assert {path.name for path in charts.iterdir()} == {"mine.svg", "same.svg", "2.svg"}
+    assert not (out / "outdated").exists()
+    (charts / "2.svg").write_text("edited")
+    warnings = report("--title", "Two")
+    assert "outdated/report__title-One" in warnings and "2.svg" in warnings
+    assert "outdated/report__title-Two" in report("--title", "Two", "--age-groups", "90+")
+    assert {path.name for path in charts.iterdir()} == {"mine.svg", "same.svg", "2.svg", "4.svg"}
+    kept = {path.parent.name: path.read_text() for path in out.rglob("*.pdf")}
+    assert kept == {"report": "Two", "report__title-One": "One", "report__title-Two": "Two"}
 
 
 @pytest.mark.slow
 def test_a_report_replaces_only_the_one_that_answered_the_same_request(computed_study, drawings):
     def report(*options):
         chosen = ["--zoning", "valley", "--cycle", 2013, "--scenario", "own"]
+        compute_if_stale(computed_study, "valley", 2013, ["own"], None)
         assert cli("report", computed_study, *chosen, *options).code == 0
         return {path.relative_to(out).as_posix() for path in out.rglob("*.pdf")}
 

@@ -15,7 +15,11 @@ from omphale_dag.store.grid import Grid
 AgeChoice = str | Iterable[int] | None
 AgeRange = tuple[int, int]  # the first and the last
 _GROUP = re.compile(r"([0-9]{1,3})(?:-([0-9]{1,3})|(\+))?")
-_ADVICE = f"Give each group's first age in rising order, up to {TOP_AGE}, as in 0,20,65, or ranges, as in 3-5,6-10,85+."
+_ADVICE = Message(
+    "Give each group's first age in rising order, up to {top}, as in 0,20,65, or ranges, as in 3-5,6-10,85+.",
+    top=TOP_AGE,
+)
+OLDEST = (85, TOP_AGE)
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,19 @@ class AgeGroups:
     """A workbook's groups. No two share an age, and those left out make a last group, so that they add up."""
 
     ranges: tuple[AgeRange, ...]
+    also: tuple[AgeRange, ...] = ()  # each has a sheet, since no sum of the groups gives them
 
     @classmethod
-    def of(cls, choice: AgeChoice) -> "AgeGroups":
+    def of(cls, choice: AgeChoice, also: Sequence[AgeRange] = ()) -> "AgeGroups":
+        """The usual groups come with the over-85s."""
         text = _as_text("0,20,40,65,75" if choice is None else choice)
         ranges = age_ranges(text)
         if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(ranges))):
-            problem = f"the age groups {text!r} overlap, and a workbook's add up to the total"
+            problem = Message("the age groups {text!r} overlap, and a workbook's add up to the total", text=text)
             raise InputError(Fault(problem, _ADVICE, value=text))
-        return cls(ranges)
+        firsts, lasts = zip(*ranges, strict=True)
+        wanted = dict.fromkeys([*also, OLDEST] if choice is None else also)
+        return cls(ranges, tuple(ages for ages in wanted if ages[0] not in firsts or ages[1] not in lasts))
 
     @property
     def _others(self) -> list[int]:
@@ -39,7 +47,7 @@ class AgeGroups:
 
     @property
     def labels(self) -> list[str]:
-        labels = [_label(first, last) for first, last in self.ranges]
+        labels = [group_label(first, last) for first, last in self.ranges]
         return [*labels, Message("Other ages")] if self._others else labels
 
     def sums(self, by_age: Floats) -> Floats:
@@ -48,7 +56,7 @@ class AgeGroups:
         return np.concatenate([group_sums(by_age, self.ranges), *others], axis=-1)
 
 
-def _label(first: int, last: int) -> str:
+def group_label(first: int, last: int) -> str:
     if last == TOP_AGE:
         return Message("Aged {first} and over", first=first)
     if first == last:
@@ -83,7 +91,8 @@ def age_ranges(choice: AgeChoice) -> tuple[AgeRange, ...]:
     if len(ranges) < len(groups):
         return tuple((first, after - 1) for first, after in pairwise([*_first_ages(text), TOP_AGE + 1]))
     if any(first > last for first, last in ranges):
-        raise InputError(Fault(f"one of the age groups {text!r} is empty", _ADVICE, value=text))
+        problem = Message("one of the age groups {text!r} is empty", text=text)
+        raise InputError(Fault(problem, _ADVICE, value=text))
     return tuple(dict.fromkeys(ranges))
 
 
@@ -93,18 +102,22 @@ def _as_text(choice: str | Iterable[int]) -> str:
 
 def _first_ages(text: str) -> tuple[int, ...]:
     def refuse(problem: str) -> InputError:
-        return InputError(Fault(f"the age groups {text!r} {problem}", _ADVICE, value=text))
+        return InputError(Fault(problem, _ADVICE, value=text))
 
     groups = [match for item in text.split(",") if (match := _GROUP.fullmatch(item.strip()))]
     if len(groups) <= text.count(","):
-        raise refuse("cannot be read")
+        raise refuse(Message("the age groups {text!r} cannot be read", text=text))
     starts = [int(group[1]) for group in groups]
     if starts != sorted(set(starts)):
-        raise refuse("are not in rising order")
+        raise refuse(Message("the age groups {text!r} are not in rising order", text=text))
     if starts[-1] > TOP_AGE:
-        raise refuse(f"go past {TOP_AGE}, which stands for {TOP_AGE} and over")
+        raise refuse(
+            Message("the age groups {text!r} go past {top}, which stands for {top} and over", text=text, top=TOP_AGE)
+        )
     for group, after in zip(groups, [*starts[1:], TOP_AGE + 1], strict=True):
         last = TOP_AGE if group[3] else min(int(group[2] or after - 1), TOP_AGE)
         if last != after - 1 or (group[2] and group is groups[0] and starts[0]):
-            raise refuse(f"do not cover every age once, at {group[0]}")
+            raise refuse(
+                Message("the age groups {text!r} do not cover every age once, at {at}", text=text, at=group[0])
+            )
     return tuple(sorted({0, *starts}))

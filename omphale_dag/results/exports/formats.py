@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 from omphale_dag.errors import Fault, Faults, InputError, suggest
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, INSEE_FILES, PLAIN, Dialect
@@ -50,19 +51,25 @@ def _table_output(table: ResultTable, suffix: str, dialect: Dialect, names: Sequ
 def _insee_tables(format: str, names: Sequence[str]) -> list[ResultTable]:
     tables = INSEE_TABLES if format == "insee" else LAID_OUT_TABLES
     known = [*tables, "all"]
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(
-            *(Fault(f"the format {format} has no table {n!r}", suggest(n, known), value=n) for n in unknown)
-        )
+    faults = Faults()
+    for name in (name for name in names if name not in known):
+        problem = Message("the format {format} has no table {name!r}", format=format, name=name)
+        faults.add(Fault(problem, suggest(name, known), value=name))
+    faults.raise_any()
     return [table for name, table in tables.items() if name in names or "all" in names or not names]
+
+
+def _either(first: str, second: str) -> str:
+    return Message("{first} or {second}", first=first, second=second)
 
 
 def _refuse_unused(format: str, given: dict[str, bool]) -> None:
     faults = Faults()
     for option in (option for option, used in given.items() if used and option not in OPTIONS[format]):
-        takers = " or ".join(name for name, options in OPTIONS.items() if option in options)
-        advice = f"Leave it out, or use --format {takers}."
-        faults.add(Fault(f"the format {format} does not take {option}", advice, value=option))
+        takers = [name for name, options in OPTIONS.items() if option in options]
+        problem = Message("the format {format} does not take {option}", format=format, option=option)
+        advice = Message("Leave it out, or use --format {formats}.", formats=reduce(_either, takers))
+        faults.add(Fault(problem, advice, value=option))
     faults.raise_any()
 
 
@@ -77,7 +84,8 @@ def choose_outputs(
 ) -> list[Output]:
     """What to write for each job. Raises InputError for an unknown name, or an option that would have no effect."""
     if format not in OPTIONS:
-        raise InputError(Fault(f"the format {format!r} is unknown", suggest(format, OPTIONS), value=format))
+        problem = Message("the format {format!r} is unknown", format=format)
+        raise InputError(Fault(problem, suggest(format, OPTIONS), value=format))
     named = any(name != "all" for name in tables)
     given = {"--table": named, "--age-groups": age_groups is not None, "--french-excel": french_excel}
     _refuse_unused(format, given | {"--zone": bool(zones), "--lang": lang != "en"})

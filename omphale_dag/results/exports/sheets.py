@@ -10,7 +10,7 @@ from omphale_dag.model.arrays import Floats
 from omphale_dag.model.results.balance import APPARENT, NATURAL, as_told
 from omphale_dag.model.results.indicators import age_structure
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.exports.age_groups import AgeGroups
+from omphale_dag.results.exports.age_groups import AgeGroups, group_label
 from omphale_dag.results.exports.rounding import round_table, round_to_total
 from omphale_dag.results.tables import declared_tables, result_grid
 from omphale_dag.store.grid import Grid
@@ -69,7 +69,7 @@ class Sheet:
     dates: dict[str, Sequence[int]] = field(default_factory=dict)
 
 
-def _heading(name: str) -> str:
+def heading_of(name: str) -> str:
     return HEADINGS.get(name, name.replace("_", " ").capitalize())
 
 
@@ -146,7 +146,7 @@ def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sh
     whole[observed:, :, np.isin(names, APPARENT)] = np.nan
     columns = [
         Column(Message("Opening population"), _with_whole(shown[:-1])),
-        *(Column(_heading(name), whole[..., term]) for term, name in enumerate(names)),
+        *(Column(heading_of(name), whole[..., term]) for term, name in enumerate(names)),
         Column(Message("Closing population"), _with_whole(shown[1:])),
     ]
     dates: dict[str, Sequence[int]] = {Message("From 1 January"): starts, Message("To 1 January"): ends}
@@ -161,7 +161,7 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
     if not np.isnan(sizes).all():
         whole_size = people[:, 0] / np.nansum(people[:, 1:] / sizes, axis=1)
         values["household_size"] = np.column_stack([whole_size, sizes])
-    columns = [Column(_heading(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
+    columns = [Column(heading_of(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
     note = Message("Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none.")
     return Sheet(Message("Indicators"), note, indicators.zones, columns, {Message("Year"): indicators.axes["year"]})
 
@@ -184,7 +184,7 @@ def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[S
         for column in table.values:
             if column.sheet and (grid := result_grid(session, job, table.name)) is not None:
                 values = Grid(grid.axes, {column.name: grid[column.name]}).select(zone=zones)
-                yield _by_year(_heading(column.name), column.sheet, values)
+                yield _by_year(heading_of(column.name), column.sheet, values)
 
 
 def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
@@ -204,10 +204,13 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str
     population, calendar = grids["population"], session.context(job).calendar
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
     components = _components(grids["balance"], population, calendar.step, calendar.observed_steps)
+    by_age = Message("People by their age on 1 January.")
     return [
         _by_year("Population", Message("People on 1 January."), population),
-        _split(
-            Message("Age groups"), Message("People by their age on 1 January."), population, by_group, groups.labels
+        _split(Message("Age groups"), by_age, population, by_group, groups.labels),
+        *(
+            _by_year(group_label(first, last), by_age, population.select(age=range(first, last + 1)))
+            for first, last in groups.also
         ),
         _split("Sexes", Message("Men and women on 1 January."), population, by_sex, [Message("Men"), Message("Women")]),
         components,

@@ -2,9 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.about import Section, about, estimates, scenario_name
 from omphale_dag.results.exports.age_groups import AgeGroups
-from omphale_dag.results.exports.sheets import YEAR, Sheet, figure_sheets
+from omphale_dag.results.exports.listings import HEADINGS, Listing, listings
+from omphale_dag.results.exports.sheets import PEOPLE, YEAR, Sheet, figure_sheets
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.writing import replacing
 from omphale_dag.store.records import Job
@@ -37,6 +37,14 @@ def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None
         page.write_rich_string(row, column, text[0], text[1], text[2:], style)
     else:
         page.write_string(row, column, text, style)
+
+
+def _write_figures(page: Any, row: int, first: int, figures: Sequence[float], styles: Sequence[Any]) -> None:
+    for column, figure in enumerate(figures, first):
+        if math.isnan(figure):
+            page.write_blank(row, column, None, styles[column])
+        else:
+            page.write_number(row, column, figure, styles[column])
 
 
 class _Layout:
@@ -70,53 +78,74 @@ class _Layout:
                 _write_text(page, row, 0, label, self.style(valign="top", text_wrap=True))
                 _write_text(page, row, 1, text, self.style(valign="top", text_wrap=True))
 
-    def add_figures(self, sheet: Sheet) -> int:
-        """Write a sheet, on several pages if Excel's rows do not suffice. Returns the number of rows of figures."""
-        sheet = replace(sheet, name=self.say.render(sheet.name))
-        whole, skipped = (
-            self.place or self.say.render(Message("All zones")),
-            int(sheet.zones == [self.place]),
-        )  # one zone needs no total
-        while whole in sheet.zones:
-            whole = self.say("workbook.together", name=whole)
-        names, lines = [whole, *sheet.zones], len(sheet.columns[0].values)
-        per_page = (EXCEL_ROWS - HEADER_ROW - 1) // lines
-        for number, first in enumerate(range(skipped, len(names), per_page), 1):
-            zones = range(first, min(first + per_page, len(names)))
-            page = self._page(sheet.name if number == 1 else f"{sheet.name} ({number})", sheet.name)
-            note = sheet.note
-            if zones.stop < len(names):
-                note = Message("{note} Continued on the sheet {name}.", note=note, name=f"{sheet.name} ({number + 1})")
-            self._head(page, sheet, self.say.render(note), max(map(len, names)), len(zones) * lines)
-            for zone in zones:
-                self._zone(page, HEADER_ROW + 1 + (zone - first) * lines, sheet, zone, names[zone])
-        return (len(names) - skipped) * lines
+    def whole(self, zones: Sequence[str]) -> str:
+        """What all the zones together are called. A place that is one zone needs no total, and keeps its name."""
+        name = self.place or self.say.render(Message("All zones"))
+        while name in zones and [*zones] != [self.place]:
+            name = self.say("workbook.together", name=name)
+        return name
 
-    def _head(self, page: Any, sheet: Sheet, note: str, longest_name: int, rows: int) -> None:
-        headings = [*sheet.dates, *(column.heading for column in sheet.columns)]
-        headings = [self.say.render(text) if isinstance(text, str) else text for text in headings]
-        page.set_column(0, 0, min(max(longest_name + 2, 14), 50))
-        page.set_column(1, len(headings), 13.5 if sheet.dates else 11.5)
-        _write_text(page, 1, 0, note, self.style(font_color="#595959"))
-        if self.alert:
-            _write_text(page, 2, 0, self.alert, self.style(**ALERT))
-        page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if sheet.dates else 1.5))
-        _write_text(page, HEADER_ROW, 0, "Zone", self.style(**HEADER))
-        for column, heading in enumerate(headings, 1):
-            write: Any = partial(_write_text, page) if isinstance(heading, str) else page.write_number
-            write(HEADER_ROW, column, heading, self.style(**HEADER, align="right", text_wrap=True))
-        page.freeze_panes(HEADER_ROW + 1, 1 + len(sheet.dates))
-        page.ignore_errors({"number_stored_as_text": f"A1:A{EXCEL_ROWS}"})
+    def _pages(self, name: str, note: str, items: range, lines: int) -> Iterator[tuple[Any, range]]:
+        """Several if Excel's rows do not suffice, each with its items. An item takes so many `lines`."""
+        name, per_page = self.say.render(name), (EXCEL_ROWS - HEADER_ROW - 1) // lines
+        for number, first in enumerate(range(0, len(items), per_page), 1):
+            page, said = self._page(name if number == 1 else f"{name} ({number})", name), note
+            if first + per_page < len(items):
+                said = Message("{note} Continued on the sheet {name}.", note=note, name=f"{name} ({number + 1})")
+            _write_text(page, 1, 0, self.say.render(said), self.style(font_color="#595959"))
+            if self.alert:
+                _write_text(page, 2, 0, self.alert, self.style(**ALERT))
+            yield page, items[first : first + per_page]
+
+    def add_figures(self, sheet: Sheet) -> int:
+        """Returns the number of rows of figures."""
+        names, lines = [self.whole(sheet.zones), *sheet.zones], len(sheet.columns[0].values)
+        shown = range(int(sheet.zones == [self.place]), len(names))
+        headings = ["Zone", *sheet.dates, *(column.heading for column in sheet.columns)]
+        for page, zones in self._pages(sheet.name, sheet.note, shown, lines):
+            self._head(page, headings, [names], 1 + len(sheet.dates), len(zones) * lines)
+            for position, zone in enumerate(zones):
+                self._zone(page, HEADER_ROW + 1 + position * lines, sheet, zone, names[zone])
+        return len(shown) * lines
+
+    def add_listing(self, listing: Listing) -> int:
+        table, keys = listing.rows.reset_index(), listing.rows.index.nlevels
+        texts = [[*map(self.say.render, table[name])] for name in table.select_dtypes(exclude="number")]
+        figures = table.select_dtypes("number").to_numpy(float).tolist()
+        styles = [self.style(num_format=YEAR if column < keys else PEOPLE) for column in range(table.shape[1])]
+        for page, rows in self._pages(listing.name, listing.note, range(len(table)), 1):
+            self._head(page, [HEADINGS.get(name, name) for name in table], texts, keys, len(rows))
+            for line, row in enumerate(rows, HEADER_ROW + 1):
+                for column, labels in enumerate(texts):
+                    _write_text(page, line, column, labels[row], self.style(num_format="@"))
+                _write_figures(page, line, len(texts), figures[row], styles)
+        return len(table)
+
+    def _head(self, page: Any, headings: list[Any], texts: list[list[str]], keys: int, rows: int) -> None:
+        """The first columns hold `texts`. The first `keys` say what a row is about."""
+        by_year = not isinstance(headings[keys], str)
+        for column, labels in enumerate(texts):
+            page.set_column(column, column, min(max(max(map(len, labels)) + 2, 14), 50))
+        page.set_column(len(texts), len(headings) - 1, 11.5 if by_year else 13.5)
+        page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if keys > 1 else 1.5))
+        for column, heading in enumerate(headings):
+            style = self.style(**HEADER, align="left" if column < len(texts) else "right", text_wrap=True)
+            if isinstance(heading, str):
+                _write_text(page, HEADER_ROW, column, self.say.render(heading), style)
+            else:
+                page.write_number(HEADER_ROW, column, heading, style)
+        page.freeze_panes(HEADER_ROW + 1, keys)
+        page.ignore_errors({"number_stored_as_text": f"A1:C{EXCEL_ROWS}"})
         page.repeat_rows(HEADER_ROW)
-        if sheet.dates:
-            page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, len(sheet.dates))
+        if keys > 1:
+            page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, keys - 1)
+        if by_year:  # they run over several printed pages, where the repeated first column would cut the title
+            page.repeat_columns(0, keys - 1)
+            page.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(headings) - 1)
+            title = self.say.pairs([(page.name, self.subject)])
+            page.set_header("&L&B" + textwrap.shorten(title, 120).replace("&", "&&"))
+        else:
             page.fit_to_pages(1, 0)
-        else:  # the years run over several printed pages, where the repeated first column would cut the title
-            page.repeat_columns(0)
-            page.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(headings))
-            page.set_header(
-                "&L&B" + textwrap.shorten(self.say.pairs([(sheet.name, self.subject)]), 120).replace("&", "&&")
-            )
 
     def _zone(self, page: Any, first_row: int, sheet: Sheet, zone: int, name: str) -> None:
         values = np.column_stack([*sheet.dates.values(), *(column.values[:, zone] for column in sheet.columns)])
@@ -127,11 +156,7 @@ class _Layout:
         for row, figures in enumerate(values.tolist(), first_row):
             styles = top if row == first_row else below
             _write_text(page, row, 0, name, styles[0])
-            for column, figure in enumerate(figures, 1):
-                if math.isnan(figure):
-                    page.write_blank(row, column, None, styles[column])
-                else:
-                    page.write_number(row, column, figure, styles[column])
+            _write_figures(page, row, 1, figures, styles)
 
 
 def write_workbooks(
@@ -142,10 +167,10 @@ def write_workbooks(
     places: list[str | None] = [*territories.chosen(zones)] if zones else [None]
     # Excel cannot open two workbooks of the same name.
     paths = {folder / f"{job}{territories.file_suffix(place)}.xlsx": place for place in places}
-    return {path: _write(session, job, path, groups, place, say) for path, place in paths.items()}
+    return {path: write_workbook(session, job, path, groups, place, say) for path, place in paths.items()}
 
 
-def _write(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None, say: Language) -> int:
+def write_workbook(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None, say: Language) -> int:
     territories = session.study.territories(job.zoning)
     sheets, sections = (
         figure_sheets(session, job, groups, [*territories.members(place)]),
@@ -160,6 +185,7 @@ def _write(session: Session, job: Job, path: Path, groups: AgeGroups, place: str
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
                 layout = _Layout(book, say, subject, bool(estimates(session, job)), name)
                 layout.add_about(sections)
-                return sum(map(layout.add_figures, sheets))
+                more = listings(session, job, place, layout.whole(territories.members(place)))
+                return sum(map(layout.add_figures, sheets)) + sum(map(layout.add_listing, more))
         except FileCreateError as error:
             raise error.args[0] from None

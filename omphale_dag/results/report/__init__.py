@@ -1,1 +1,1 @@
-"""The report. `content` describes it once as a `document`, which `html` and `pdf` each set out."""
+"""The report. `content` describes it once as a `document`, which `writers` sets out in each format."""

@@ -63,6 +63,10 @@ class Chart:
     place: str = ""  # left out, its section's
     source: str = ""  # left out, its document's
 
+    @property
+    def alt(self) -> str:
+        return f"{self.title}. {self.finding}".strip()
+
     def height_at(self, width: float) -> float:
         return self.height(width) if callable(self.height) else self.height
 

@@ -1,27 +1,37 @@
-"""Write a report's two files, and know when they need drawing again."""
+"""Put a report's files in a folder, unless it has them already. Only drawing them imports matplotlib."""
 
+import hashlib
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-import matplotlib
-
-from omphale_dag.messages.catalogue import catalogue
-from omphale_dag.results.manifest import OutputFolder
-from omphale_dag.results.outputs import origin_of, writing_results
-from omphale_dag.results.report.cautions import software_version
-from omphale_dag.results.report.content import describe
-from omphale_dag.results.report.html import TEMPLATE, write_html
-from omphale_dag.results.report.pdf import write_pdf
-from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.writing import replacing
-from omphale_dag.store.code_version import modules_version
+from omphale_dag.errors import Faults
+from omphale_dag.messages import Message
+from omphale_dag.pipeline.session import Session
+from omphale_dag.progress import progress
+from omphale_dag.results.exports.age_groups import AgeGroups, group_name
+from omphale_dag.results.manifest import OutputFolder, Report
+from omphale_dag.results.outputs import changed_inputs, origin_of
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.subject import Choices, Subject
+from omphale_dag.sources import ROOT, SOURCES
 from omphale_dag.store.digest import digest
+from omphale_dag.store.records import Job
 from omphale_dag.study.files import checksum
+from omphale_dag.study.folder import NAMED_FOLDERS
 
-FORMATS = ("html", "pdf")
+FORMATS = ("html", "pdf", "docx", "xlsx")
 LONGEST_CHOICE = 36  # characters
+READ_FOLDERS = {"data", "geography", *NAMED_FOLDERS} - {"scenarios"}  # its scenarios are among a job's own sources
+WORDS_AND_TEMPLATES = ("messages/*/*.po", "results/report/*.jinja", "results/report/*.typ")
+
+
+@dataclass(frozen=True)
+class Kept:
+    paths: dict[str, Path]  # by format, once the folder is published
+    fingerprint: str
+    reused: bool
 
 
 def _in_name(label: str, chosen: Sequence[object]) -> str:
@@ -33,56 +43,45 @@ def _in_name(label: str, chosen: Sequence[object]) -> str:
     return f"__{label}{text}" if chosen else ""
 
 
-def report_paths(subject: Subject, scenarios: Sequence[str], folder: Path) -> dict[str, Path]:
-    """`scenarios` are those asked for by name. A report on others, or on other places or years, has another name."""
-    choices = subject.choices
-    asked = _in_name("", scenarios) + _in_name("zone-", choices.zones) + _in_name("year-", choices.years)
-    return {format: folder / f"{subject.partition}{asked}.{subject.say.code}.{format}" for format in FORMATS}
+def _variant(choices: Choices) -> str:
+    """What tells apart two reports whose files have the same names."""
+    ages = [] if choices.ages == Choices().ages else [*map(group_name, choices.ages)]
+    return "report" + _in_name("title-", [choices.title] if choices.title else []) + _in_name("ages-", ages)
 
 
-def draft_report(subject: Subject, scenarios: Sequence[str], folder: OutputFolder) -> dict[str, Path]:
-    """Returns where its files will be, once the folder is published."""
-    document, drafts = describe(subject), report_paths(subject, scenarios, folder.drafts)
-    with replacing(drafts["html"]) as page, replacing(drafts["pdf"]) as book:
-        write_html(document, page)
-        write_pdf(document, book)
-    jobs = [one.job for one in subject.projections]
-    folder.add(drafts.values(), origin_of(subject.session, jobs, [source.name for source in subject.sources]))
-    return report_paths(subject, scenarios, folder.path)
+def _fingerprint(session: Session, jobs: Sequence[Job], say: Language, choices: Choices) -> str:
+    """All that a report could depend on: a file that it did not read may be one that it would read now."""
+    folder = session.study.folder
+    names = [f"{name}/{path.name}" for name in READ_FOLDERS for path in folder.root.glob(f"{name}/[!.~]*")]
+    files = {name: source.sha256 for name in sorted(names) if (source := Faults().attempt(folder.source, name))}
+    code = hashlib.sha256(b"".join(SOURCES[module] for module in sorted(SOURCES))).hexdigest()
+    words = [checksum(path) for pattern in WORDS_AND_TEMPLATES for path in sorted(ROOT.glob(pattern))]
+    return digest([asdict(origin_of(session, jobs)), files, code, words, say.code, asdict(choices)])
 
 
-def report_fingerprint(subject: Subject) -> str:
-    """All that the report depends on."""
-    session = subject.session
-    results = [
-        [one.name, [session.manifest(*task).fingerprint for task in session.tasks(one.job).values()]]
-        for one in subject.projections
-    ]
-    code = [modules_version(__name__), checksum(TEMPLATE), software_version(), matplotlib.__version__]
-    notes = {file: [subject.say.render(note) for note in found] for file, found in subject.estimated.items()}
-    inputs = {source.name: source.sha256 for source in subject.sources}
-    return digest([results, inputs, notes, asdict(subject.choices), catalogue(subject.say.code), code])
+def _draw(subject: Subject, stem: Path) -> list[Path]:
+    from omphale_dag.results.exports.workbook import write_workbook
+    from omphale_dag.results.report.content import describe
+    from omphale_dag.results.report.writers import write_document
+
+    paths, book = write_document(describe(subject), stem), Path(f"{stem}.xlsx")
+    groups = AgeGroups.of(None, also=subject.choices.ages)
+    write_workbook(subject.session, subject.main.job, book, groups, subject.lead, subject.say)
+    return [*paths, book]
 
 
 def keep_report(
-    subject: Subject, scenarios: Sequence[str], folder: Path, warn: Callable[[str], None]
-) -> tuple[str, bool]:
-    """Write the report unless its files are whole and up to date. Returns its fingerprint, and whether they were."""
-    disk, fingerprint, paths = (
-        subject.session.disk,
-        report_fingerprint(subject),
-        report_paths(subject, scenarios, folder),
-    )
-    name = f"report-{digest(str(paths['html']))[:32]}"
-    record = disk.home / "reports" / ".drawn" / f"{name}.json"
-
-    def state() -> dict[str, str]:
-        return {"fingerprint": fingerprint} | {format: checksum(p) for format, p in paths.items() if p.is_file()}
-
-    with disk.lock(name):
-        reused = disk.read_record(record) == state()
-        if not reused:
-            with writing_results(subject.session, folder, warn) as target:
-                draft_report(subject, scenarios, target)
-            disk.write_record(record, state())
-    return fingerprint, reused
+    session: Session, jobs: Sequence[Job], named: Sequence[str], say: Language, choices: Choices, folder: OutputFolder
+) -> Kept:
+    """The first job is the main one. Scenarios that were `named`, places and years go into the files' names."""
+    asked = _in_name("", named) + _in_name("zone-", choices.zones) + _in_name("year-", choices.years)
+    stem, fingerprint = f"{jobs[0].partition}{asked}.{say.code}", _fingerprint(session, jobs, say, choices)
+    earlier = folder.whole_report(stem, fingerprint)
+    reused = earlier is not None and not changed_inputs(session, earlier)
+    if not reused:
+        progress(Message("Drawing the report of {zoning} {cycle}", zoning=jobs[0].zoning, cycle=jobs[0].cycle))
+        subject = Subject(session, jobs, say, choices)
+        drafts = _draw(subject, folder.drafts / stem)
+        origin = origin_of(session, jobs, [source.name for source in subject.sources])
+        folder.add(drafts, replace(origin, report=Report(stem, _variant(choices), fingerprint, len(drafts))))
+    return Kept({format: folder.path / f"{stem}.{format}" for format in FORMATS}, fingerprint, reused)

@@ -1,20 +1,25 @@
 """A chart in its box, with its legend, grid and labels. Lengths are in points, from the top left corner."""
 
+import pickle
 import re
 from collections.abc import Sequence
-from math import ceil
+from functools import cache
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.transforms import IdentityTransform
 
 from omphale_dag.results.report.document import Chart, Legend
 from omphale_dag.results.report.ink import Box, Ink, Text, Type, wrap
 from omphale_dag.results.report.style import CHART_TEXT, GREY, GRID, MUTED, POINTS_PER_INCH
 
 LABEL = Type(CHART_TEXT, colour=MUTED)
-LEGEND_LINE, LEGEND_KEY = 10.5, 27
+LEGEND_LINE, KEY, LEGEND_KEY = 10.5, 13.5, 27  # the last is a key with the space around it
 NAMES, NAME_LINE = 0.46, 9  # the most of a chart's width that its rows' names take, and the height of their lines
 END = "end"  # marks a text that stands on the right of the axes
 Ticks = list[tuple[float, str]]  # how far along the axis, from 0 to 1, and the label
@@ -24,27 +29,33 @@ def blank_figure(width: float, height: float) -> Figure:
     return Figure((width / POINTS_PER_INCH, height / POINTS_PER_INCH), dpi=POINTS_PER_INCH)
 
 
-def place_chart(figure: Figure, chart: Chart, left: float, top: float, width: float) -> None:
+@cache
+def _blank() -> bytes:
+    """Axes are copied three times faster than they are made."""
+    figure = blank_figure(1, 1)
+    figure.add_axes((0, 0, 1, 1))
+    return pickle.dumps(figure)
+
+
+def laid_out(chart: Chart, width: float) -> Figure:
     """The margins come from the labels, at far less cost than a layout engine's."""
-    axes = figure.add_axes((0, 0, 1, 1))
-    above = _place_legend(figure, chart.draw(axes), left, top, width) + 6
-    box = Box(left, top + above, width, chart.height_at(width) - above, "")
+    height = chart.height_at(width)
+    figure = pickle.loads(_blank())
+    figure.set_size_inches(width / POINTS_PER_INCH, height / POINTS_PER_INCH)
+    axes = figure.axes[0]
+    above = _place_legend(figure, chart.draw(axes), width, height) + 6
+    box = Box(0, above, width, height - above, "")
     if axes.axison:
         across, up = _ticks(axes.xaxis), _ticks(axes.yaxis)
         before = max((LABEL.width(line) for _, label in up for line in name_lines(label, width)), default=0) + 6
-        box = Box(
-            left + before,
-            box.y,
-            width - before - 12 - _end_labels(axes),
-            box.height - (24 if axes.get_xlabel() else 14),
-            "",
-        )
+        below = 24 if axes.get_xlabel() else 14
+        box = Box(before, above, width - before - 12 - _end_labels(axes), box.height - below, "")
         while len(across) > 2 and len(across) * (max(LABEL.width(label) for _, label in across) + 5) > box.width + 12:
             across = _every_other(across)
         figure.add_artist(Ink(_frame(axes, box, across, up, width)))
         axes.set_axis_off()
-    x, y = figure.get_size_inches() * POINTS_PER_INCH
-    axes.set_position((box.x / x, 1 - (box.y + box.height) / y, box.width / x, box.height / y))
+    axes.set_position((box.x / width, 1 - (box.y + box.height) / height, box.width / width, box.height / height))
+    return figure
 
 
 def name_lines(name: str, width: float) -> list[str]:
@@ -91,27 +102,38 @@ def _frame(axes: Axes, box: Box, across: Ticks, up: Ticks, width: float) -> list
     return [*marks, Box(box.x, bottom - 0.3, box.width, 0.6, GREY)]
 
 
-def _legend_layout(labels: Sequence[str], width: float) -> tuple[list[str], int, float]:
-    """A legend's wrapped labels, its columns and its height, in as few rows as fit."""
+def _legend_layout(labels: Sequence[str], width: float) -> list[tuple[float, float, list[str]]]:
+    """Each label's corner and lines, in as few rows as fit."""
     wrapped = [wrap(label, LABEL, width - LEGEND_KEY) or [""] for label in labels]
-    widths = [max(map(LABEL.width, lines)) + LEGEND_KEY for lines in wrapped]
+    found: list[tuple[float, float, list[str]]] = []
     for rows in range(1, len(labels) + 1):
-        columns = ceil(len(labels) / rows)
-        if sum(part.max() for part in np.array_split(widths, columns)) <= width + 4 or columns == 1:
-            lines = max(part.sum() for part in np.array_split([len(own) for own in wrapped], columns))
-            return ["\n".join(own) for own in wrapped], columns, lines * LEGEND_LINE
-    return [], 0, 0
+        found, x = [], 1.0
+        for first in range(0, len(labels), rows):
+            y = 0.0
+            for lines in wrapped[first : first + rows]:
+                found.append((x, y, lines))
+                y += len(lines) * LEGEND_LINE
+            x += LEGEND_KEY + max(LABEL.width(line) for lines in wrapped[first : first + rows] for line in lines)
+        if x <= width + 5:
+            break
+    return found
 
 
 def legend_height(labels: Sequence[str], width: float) -> float:
-    return _legend_layout(labels, width)[2]
+    return max((y + len(lines) * LEGEND_LINE for _, y, lines in _legend_layout(labels, width)), default=0)
 
 
-def _place_legend(figure: Figure, legend: Legend, left: float, top: float, width: float) -> float:
-    """Returns the height that it takes."""
-    labels, columns, height = _legend_layout([label for _, label in legend], width)
-    if legend:
-        x, y = figure.get_size_inches() * POINTS_PER_INCH
-        corner = (left + 1) / x, 1 - (top + 1) / y
-        figure.legend([key for key, _ in legend], labels, ncols=columns, loc="upper left", bbox_to_anchor=corner)
-    return height
+def _place_legend(figure: Figure, legend: Legend, width: float, height: float) -> float:
+    """Returns the height that it takes. Matplotlib's own legend would take a quarter of a chart's time."""
+    labels, marks = [label for _, label in legend], []
+    for (key, _), (x, y, lines) in zip(legend, _legend_layout(labels, width), strict=True):
+        middle = height - y - LEGEND_LINE / 2
+        sample: Artist = Rectangle((x, middle - 2.6), KEY, 5.2)
+        if isinstance(key, Line2D):
+            sample = Line2D([x, x + KEY / 2, x + KEY], [middle] * 3, markevery=[1])
+        sample.update_from(key)
+        sample.set_transform(IdentityTransform())
+        figure.add_artist(sample).set_clip_on(False)
+        marks += [Text(x + KEY + 4, y + 8 + n * LEGEND_LINE, line, Type(CHART_TEXT)) for n, line in enumerate(lines)]
+    figure.add_artist(Ink(marks))
+    return legend_height(labels, width)

@@ -1,21 +1,24 @@
-"""Text and rules, drawn many at a time. Lengths are in points, from the top left corner."""
+"""Text's width, and a chart's text and rules drawn many at a time. Lengths are in points, from the top left corner."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import repeat
 from typing import cast
 
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import to_rgba
-from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.font_manager import FontProperties, get_font
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from omphale_dag.results.report.style import INK, POINTS_PER_INCH, styled
+from omphale_dag.results.report.document import WIDTH, Table
+from omphale_dag.results.report.style import FONT_FOLDER, INK, POINTS_PER_INCH
 
-REGULAR, BOLD, MONO = "regular", "bold", "mono"
+REGULAR, BOLD, MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
+PADDING = 4  # on each side of a table's cell
 
 
 def printable(text: str) -> str:
@@ -25,15 +28,13 @@ def printable(text: str) -> str:
 
 @cache
 def _font(face: str, size: float) -> FontProperties:
-    """These come with matplotlib. The generic name lets a browser that lacks them take the like."""
-    family = ["DejaVu Sans Mono"] if face == MONO else ["sans-serif"]
-    return FontProperties(family=family, weight="bold" if face == BOLD else "normal", size=size)
+    """The generic name lets a browser that lacks ours take the like."""
+    return FontProperties(family=["sans-serif"], weight="bold" if face == BOLD else "normal", size=size)
 
 
 @cache
 def _advance(character: str, face: str) -> float:
-    with styled():
-        glyphs = get_font(findfont(_font(face, 100)))
+    glyphs = get_font(str(FONT_FOLDER / f"{face}.ttf"))
     glyphs.set_size(100, POINTS_PER_INCH)
     return glyphs.load_glyph(glyphs.get_char_index(ord(character))).linearHoriAdvance / 65536 / 100
 
@@ -49,7 +50,7 @@ class Type:
         return 1.42 * self.size
 
     def width(self, text: str) -> float:
-        return self.size * sum(_advance(character, self.face) for character in text)
+        return self.size * sum(map(_advance, text, repeat(self.face)))
 
 
 def wrap(text: str, type: Type, width: float) -> list[str]:
@@ -65,6 +66,23 @@ def wrap(text: str, type: Type, width: float) -> list[str]:
                 lines += [""] * (type.width(lines[-1] + piece) > width and bool(lines[-1]))
                 lines[-1] += piece
     return lines if lines[0] else []
+
+
+def column_widths(table: Table) -> list[float]:
+    """On paper. Figures get the room that they need, and text shares what is left."""
+    widths = []
+    for position, (header, kind) in enumerate(zip(table.headers, table.columns, strict=True)):
+        type = Type(6.8, MONO) if kind == "c" else Type(7.2)
+        cells = (type.width(row[position]) for row in table.rows)
+        widths.append(max([*cells, *map(Type(6.8, BOLD).width, header.split(" "))]) + 2 * PADDING)
+    if sum(widths) <= WIDTH:
+        return [width + (WIDTH - sum(widths)) / len(widths) for width in widths]
+    texts = sorted((position for position, kind in enumerate(table.columns) if kind == "t"), key=widths.__getitem__)
+    room = max(WIDTH - sum(widths) + sum(widths[position] for position in texts), 50 * len(texts))
+    for done, position in enumerate(texts):
+        widths[position] = min(widths[position], room / (len(texts) - done))
+        room -= widths[position]
+    return [width * WIDTH / sum(widths) for width in widths]
 
 
 @dataclass(frozen=True)
@@ -85,7 +103,7 @@ class Box:
 
 
 class Ink(Artist):
-    """One artist for many marks. An artist for each tick, or each cell of a table, is several times slower."""
+    """One artist for many marks. An artist for each tick is several times slower."""
 
     zorder = -1  # under the charts
 

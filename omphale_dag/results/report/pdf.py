@@ -1,100 +1,65 @@
-"""The report as A4 pages, drawn by matplotlib alone."""
+"""What Typst makes: a document's A4 pages, and PNG images. It gets the content as JSON, so that text stays text."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from matplotlib.backends.backend_pdf import PdfPages
+import typst
 
-from omphale_dag.results.report.document import GAP, WIDTH, Document
-from omphale_dag.results.report.ink import BOLD, Box, Type
-from omphale_dag.results.report.style import MUTED, NAVY, RULE, styled
-from omphale_dag.results.report.typesetting import CELL, NOTE, Mark, Strip, figure_of, strips, text, title
+from omphale_dag.results.report.document import Block, Charts, Document, Section, Table
+from omphale_dag.results.report.ink import column_widths, printable
+from omphale_dag.results.report.pictures import Pictures, draw_charts
+from omphale_dag.results.report.style import FONT_FOLDER
 
-PAGE_WIDTH, PAGE_HEIGHT = 595.28, 841.89
-LEFT, TOP, BOTTOM = 50, 44, 792  # from the page's top left corner
-
-
-class Pages:
-    """Strips, laid one under another."""
-
-    def __init__(self) -> None:
-        self.marks: list[list[Mark]] = [[]]
-        self.y: float = TOP
-
-    def turn(self) -> None:
-        if self.marks[-1]:
-            self.marks.append([])
-        self.y = TOP
-
-    def add(self, pieces: Sequence[Strip]) -> int:
-        """Returns the number of the page where they start."""
-        first, group = 0, []
-        for position, strip in enumerate(pieces, start=1):
-            group.append(strip)
-            if not strip.keep or position == len(pieces):
-                self._add_together(group)
-                first, group = first or len(self.marks), []
-        return first
-
-    def _add_together(self, group: Sequence[Strip]) -> None:
-        if self.y + sum(strip.height for strip in group) > BOTTOM and any(strip.marks for strip in group):
-            self.turn()
-        for strip in group:
-            if self.y + strip.height > BOTTOM and strip.marks:
-                self.turn()
-            for part in [strip.header, strip] if strip.header and not self.marks[-1] else [strip]:
-                self.marks[-1] += [replace(mark, x=mark.x + LEFT, y=mark.y + self.y) for mark in part.marks]
-                self.y += part.height
+TEMPLATE = Path(__file__).with_name("pages.typ")
+DOTS_PER_INCH = 200
 
 
-def _contents(document: Document, numbers: dict[str, int]) -> list[Strip]:
-    """In two columns."""
-    sections, width = document.sections[document.opening :], (WIDTH - GAP) / 2
-    rows = -(-len(sections) // 2)
-    found = [replace(text(document.contents, Type(10, BOLD, NAVY)), height=17, keep=True)]
-    for row in range(rows):
-        parts = []
-        for column, section in enumerate(sections[row::rows]):
-            x = column * (width + GAP)
-            parts.append(text(section.title, CELL, x, width=width - 20))
-            parts.append(text(str(numbers.get(section.anchor, "")), CELL, x, width=width, right=True))
-        marks = [mark for part in parts for mark in part.marks]
-        found.append(Strip(max(part.height for part in parts) + 1, marks, keep=rows < 15))
+def _compile(kind: str, content: object, format: Any) -> Any:
+    """With matplotlib's fonts alone, so that the pages are the same on every machine."""
+    fonts = typst.Fonts(False, False, [FONT_FOLDER])
+    inputs = {"kind": kind, "content": json.dumps(_printable(content), ensure_ascii=False)}
+    return typst.compile(TEMPLATE.read_bytes(), font_paths=fonts, format=format, ppi=DOTS_PER_INCH, sys_inputs=inputs)
+
+
+def _printable(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: own if key == "svg" else _printable(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_printable, value)]
+    return printable(value) if isinstance(value, str) else value
+
+
+def _block(block: Block, pictures: Pictures) -> dict[str, Any]:
+    found = {"kind": type(block).__name__, **vars(block)}
+    if isinstance(block, Table):
+        found["widths"] = column_widths(block)
+    if isinstance(block, Charts):
+        found["items"] = [
+            {"title": chart.title, "note": chart.note, "alt": chart.alt, "svg": pictures[chart, block.width].bare}
+            for chart in block.items
+        ]
     return found
 
 
-def paginate(document: Document) -> list[list[Mark]]:
-    """Twice, since the contents need the page numbers."""
-    content = [[*title(s.title), *(strip for block in s.blocks for strip in strips(block))] for s in document.sections]
-    numbers: dict[str, int] = {}
-    for _ in range(2):
-        pages = Pages()
-        pages.add(
-            [text(document.title, Type(17, BOLD, NAVY)), text(document.subtitle, Type(10, colour=MUTED)), Strip(10)]
-        )
-        for position, section in enumerate(document.sections):
-            if position == document.opening:
-                pages.turn()
-                pages.add(_contents(document, numbers))
-            spilled = pages.y < BOTTOM / 3  # the end of a section gets no page to itself
-            if position and section.new_page and not spilled:
-                pages.turn()
-            elif position:
-                pages.add([Strip(14)])
-            numbers[section.anchor] = pages.add(content[position])
-    for number, marks in enumerate(pages.marks, start=1):
-        begun = [section for section in document.sections if numbers[section.anchor] <= number]
-        current = next((section for section in begun if numbers[section.anchor] == number), begun[-1]).title
-        marks.append(Box(LEFT, BOTTOM + 12, WIDTH, 0.4, RULE))
-        marks += text(document.footer, NOTE, LEFT, BOTTOM + 15).marks
-        place = f"{current}  ·  {number} / {len(pages.marks)}"
-        marks += text(place, NOTE, LEFT + 0.45 * WIDTH, BOTTOM + 15, 0.55 * WIDTH, right=True).marks
-    return pages.marks
+def _content(document: Document, pictures: Pictures) -> dict[str, Any]:
+    sections = [vars(own) | {"blocks": [_block(one, pictures) for one in own.blocks]} for own in document.sections]
+    return vars(document) | {"sections": sections}
 
 
-def write_pdf(document: Document, path: Path) -> None:
-    about = {"Title": f"{document.title} · {document.subtitle}", "Creator": "omphale-dag", "CreationDate": None}
-    with styled(), PdfPages(path, metadata=about) as file:
-        for marks in paginate(document):
-            file.savefig(figure_of(marks, PAGE_WIDTH, PAGE_HEIGHT))
+def write_pdf(document: Document, path: Path, pictures: Pictures | None = None) -> None:
+    path.write_bytes(_compile("pages", _content(document, pictures or draw_charts(document)), "pdf"))
+
+
+def write_image(blocks: Sequence[Block], footer: str, path: Path) -> None:
+    """A few blocks as one PNG."""
+    document = Document("en", "", "", footer, "", [Section("", "", blocks)])
+    path.write_bytes(_compile("sheet", _content(document, draw_charts(document)), "png"))
+
+
+def as_png(pictures: Pictures) -> dict[str, bytes]:
+    """Each one with its caption, by name."""
+    images = _compile("images", [{"svg": one.captioned} for one in pictures.values()], "png") if pictures else []
+    images = [images] if isinstance(images, bytes) else images
+    return {one.name: image for one, image in zip(pictures.values(), images, strict=True)}

@@ -1,6 +1,7 @@
 """Colours, and matplotlib's settings."""
 
 from contextlib import AbstractContextManager
+from pathlib import Path
 
 import matplotlib.style
 
@@ -11,24 +12,18 @@ NAVY, BLUE, SKY, ORANGE, GREEN, RED, PURPLE, GREY = (
 PALETTE = (NAVY, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#8c6d31", "#d873ae")
 CHART_TEXT = 7.5  # points: 11 px on a phone
 POINTS_PER_INCH = 72
+FONT_FOLDER = Path(matplotlib.get_data_path(), "fonts", "ttf")
+FONTS = ("DejaVu Sans", "Verdana")
 
 _SETTINGS = {
     "text.parse_math": False,  # a name such as $x$ stays as it is
     "font.size": CHART_TEXT,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.sans-serif": list(FONTS),
     "text.color": INK,
     "axes.titley": 1,  # or else it is worked out at length for each chart
     "lines.linewidth": 1.3,
-    "legend.frameon": False,
-    "legend.borderpad": 0,
-    "legend.borderaxespad": 0,
-    "legend.labelspacing": 0.35,
-    "legend.columnspacing": 1.2,
-    "legend.handlelength": 1.8,
-    "legend.handletextpad": 0.5,
     "svg.fonttype": "none",
     "svg.hashsalt": "omphale",
-    "pdf.fonttype": 42,  # so that the text can be searched and copied
 }
 
 

@@ -2,17 +2,30 @@
 
 from pathlib import Path
 
+from omphale_dag.results.manifest import CHARTS
 from omphale_dag.results.report.document import Document
 from omphale_dag.results.report.html import write_html
-from omphale_dag.results.report.pdf import write_pdf
-from omphale_dag.results.writing import replacing
+from omphale_dag.results.report.pdf import as_png, write_pdf
+from omphale_dag.results.report.pictures import draw_charts
+from omphale_dag.results.report.word import write_word
+from omphale_dag.results.writing import explaining_failure
 
 
 def write_document(document: Document, stem: Path) -> list[Path]:
-    """Write `STEM.html` and the like, and return every file written. A file's suffix says its format."""
-    paths = []
-    for format, write in {"html": write_html, "pdf": write_pdf}.items():
-        paths.append(stem.with_name(f"{stem.name}.{format}"))
-        with replacing(paths[-1]) as temporary:
-            write(document, temporary)
-    return paths
+    """Write `STEM.html`, `.pdf` and `.docx`, then each chart as PNG and SVG in `STEM.charts`. Returns every file.
+
+    Give it a stem among an output folder's drafts, whose publishing removes the charts of an earlier version.
+    """
+    page, book, word, folder = (Path(f"{stem}{suffix}") for suffix in (".html", ".pdf", ".docx", CHARTS))
+    pictures = draw_charts(document)
+    images = as_png(pictures)
+    charts = {folder / f"{name}.png": image for name, image in images.items()}
+    charts |= {folder / f"{one.name}.svg": one.captioned.encode() for one in pictures.values()}
+    with explaining_failure(stem):
+        (folder if charts else stem.parent).mkdir(parents=True, exist_ok=True)
+        write_html(document, page, pictures)
+        write_pdf(document, book, pictures)
+        write_word(document, word, pictures, images)
+        for path, content in charts.items():
+            path.write_bytes(content)
+    return [page, book, word, *charts]
