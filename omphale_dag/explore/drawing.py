@@ -1,7 +1,7 @@
 """Where a sheet's marks go in an SVG picture. The report's charts are images, whose points cannot be links."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, floor, log10
 
 from matplotlib.ticker import MaxNLocator
@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from omphale_dag.explore.sheets import Line, Sheet
 from omphale_dag.results.report.language import Language
 
-WIDTH, HEIGHT = 400, 270
+WIDTH = 400
 TOP, RIGHT, BOTTOM = 10, 384, 246  # of the plot
+BAND, BAND_HEIGHT = 5, 22  # on a phone, the ages in a pyramid's bar, and a height that a finger can hit
 DIGIT = 6.6  # the width of one
 DOTS = {"dots": 5, "tiny": 5.5}  # the looks whose points show, and their size
 Scale = Callable[[float], float]
@@ -25,6 +26,7 @@ class Drawing:
     up: list[tuple[float, str]]
     paths: list[tuple[str, str]] = field(default_factory=list)  # a class, and points
     marks: list[tuple[Line, int, tuple[float, ...]]] = field(default_factory=list)
+    bottom: float = BOTTOM
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:
@@ -79,20 +81,37 @@ def _curves(sheet: Sheet, say: Language) -> Drawing:
     return drawing
 
 
-def _pyramid(sheet: Sheet, say: Language) -> Drawing:
-    widest = 1.03 * max(1, *(value for line in sheet.lines for value in line.values.values()))
-    x, y = _scale(-widest, widest, 30, RIGHT), _scale(0, len(sheet.rows), BOTTOM, TOP)
+def _pyramid(sheet: Sheet, say: Language, span: int = 1, bottom: float = BOTTOM) -> Drawing:
+    """Each row is the first of `span` ages."""
+    widest, ages = 1.03 * max(1, *(v for line in sheet.lines for v in line.values.values())), span * len(sheet.rows)
+    x, y = _scale(-widest, widest, 30, RIGHT), _scale(0, ages, bottom, TOP)
     across = [(x(tick), say.exact(abs(tick))) for tick in _ticks(-widest, widest, 6) if abs(tick) <= widest]
-    drawing = Drawing(30, across, [(y(age), str(age)) for age in range(0, len(sheet.rows) + 1, 20)])
+    drawing = Drawing(30, across, [(y(age), str(age)) for age in range(0, ages + 1, 20)], bottom=bottom)
     for line in sheet.lines:
         ends = {age: x(people if "women" in line.look else -people) for age, people in line.values.items()}
         if "outline" in line.look:
-            drawing.paths.append((line.look, _points([(at, y(age + up)) for age, at in ends.items() for up in (0, 1)])))
+            corners = [(at, y(age + up)) for age, at in ends.items() for up in (0, span)]
+            drawing.paths.append((line.look, _points(corners)))
             continue
         for age, at in ends.items():
-            drawing.marks.append((line, age, (min(at, x(0)), y(age + 1), abs(at - x(0)), y(age) - y(age + 1))))
+            drawing.marks.append((line, age, (min(at, x(0)), y(age + span), abs(at - x(0)), y(age) - y(age + span))))
     return drawing
 
 
 def draw(sheet: Sheet, say: Language) -> Drawing:
     return (_pyramid if sheet.chart == "pyramid" else _curves)(sheet, say)
+
+
+def in_bands(sheet: Sheet, say: Language) -> Drawing:
+    """A pyramid for a phone."""
+    firsts, lines = sheet.rows[::BAND], []
+    for line in sheet.lines:
+        people = {first: sum(line.values[first + more] for more in range(BAND)) for first in firsts}
+        lines.append(replace(line, values=people))
+    return _pyramid(replace(sheet, lines=lines), say, BAND, TOP + BAND_HEIGHT * len(firsts))
+
+
+def kept_on_a_phone(years: list[int], chosen: int) -> set[int]:
+    """Four columns fit: the first, the last, the chosen one, and those nearest to it."""
+    inner = sorted(years[1:-1], key=lambda year: abs(year - chosen))
+    return {years[0], *inner[:2], years[-1]}

@@ -7,27 +7,33 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from omphale_dag.api.cautions import pass_on
 from omphale_dag.errors import StudyWarning
-from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Floats
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, TOP_AGE, Floats
+from omphale_dag.model.intervals.spreads import AGE_GROUPS
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.explain.trace import Cell
+from omphale_dag.results.exports.age_groups import AgeRange
 from omphale_dag.results.report import cautions
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.document import Notice
 from omphale_dag.results.report.fan import how_sure, labelled
-from omphale_dag.results.report.html import write_html
 from omphale_dag.results.report.language import Language
-from omphale_dag.results.report.pdf import write_pdf
 from omphale_dag.results.report.projection import Place, Rates
 from omphale_dag.results.report.subject import Choices, Subject
+from omphale_dag.results.report.writers import write_document
+from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
+from omphale_dag.study.territories import ALL
 
-WRITERS = {"html": write_html, "pdf": write_pdf}
+FORMATS = {"pdf": "PDF", "docx": "Word", "html": "HTML"}
 BY_AGE = {"population": "population", "mortality": "projected_mortality", "fertility": "projected_fertility"}
 TERMS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
 NEEDS = ("total", "break_even", *TERMS)
+YEARLY = {"land": ("land", "hectares")} | {name: ("housing_needs", name) for name in NEEDS}  # the table and column
+Ends = dict[str, dict[int, float]]  # an interval's `low` and `high`, by year
 
 
 def warnings_of(work: Callable[[], object]) -> list[str]:
@@ -47,7 +53,7 @@ def _quotients(rates: Rates, name: str, sex: int) -> Floats:
 
 
 class Reading:
-    """One scenario's figures. A figure's name is a column of `indicators` or of `housing_needs`, or one of BY_AGE."""
+    """One scenario's figures. A figure's name is a column of `indicators`, or one of YEARLY or of BY_AGE."""
 
     def __init__(self, session: Session, job: Job, say: Language) -> None:
         self.session, self.job, self._subject = session, job, Subject(session, [job], say)
@@ -78,10 +84,11 @@ class Reading:
 
     def by_year(self, name: str, place: Place) -> dict[int, float]:
         """Empty if the scenario does not have the figure."""
-        if name not in NEEDS:
+        if name not in YEARLY:
             values = self._one.indicators(place).get(name, ())
-        elif self._one.has("housing_needs"):
-            values = self._one.grid("housing_needs")[name][:, self._one.columns(place)].sum(axis=1)
+        elif self._one.has(YEARLY[name][0]):
+            table, column = YEARLY[name]
+            values = self._one.grid(table)[column][:, self._one.columns(place)].sum(axis=1)
         else:
             return {}
         return {year: float(value) for year, value in zip(self.years, values, strict=False) if np.isfinite(value)}
@@ -99,9 +106,47 @@ class Reading:
         """The stored figure of each of the place's zones."""
         if age is not None:
             grid, column = self._one.grid(BY_AGE[name]), None
+        elif name in YEARLY:
+            grid, column = self._one.grid(YEARLY[name][0]), YEARLY[name][1]
         else:
-            grid, column = self._one.grid("housing_needs") if name in NEEDS else self._one.by_zone, name
+            grid, column = self._one.by_zone, name
         return {z: Cell(z, sex or 2, age or 0, year).of(grid, column) for z in self.territories.members(place)}
+
+    def aged(self, place: Place, ages: AgeRange) -> dict[int, float]:
+        """By year, the people of an age group."""
+        people = self._one.pyramids(place)[..., ages[0] : ages[1] + 1].sum(axis=(1, 2))
+        return dict(zip(self.years, people.tolist(), strict=True))
+
+    def aged_by_zone(self, place: Place, year: int, sexes: tuple[int, ...], ages: AgeRange) -> dict[str, float]:
+        zones = self.territories.members(place)
+        cells = self._one.grid("population").select(year=[year], zone=zones, sex=sexes, age=range(ages[0], ages[1] + 1))
+        return dict(zip(zones, cells.array.sum(axis=(0, 2, 3)).tolist(), strict=True))
+
+    def age_groups(self, place: Place) -> tuple[dict[AgeRange, Ends], str]:
+        """Those that can have intervals, and what to say of them. The ends are empty without intervals."""
+        say, plan, caveat = self._subject.say, self.context.plan, self._subject.ages_caveat
+        notes = [say(caveat)] if caveat else []
+        groups: dict[AgeRange, Ends] = {ages: {} for ages in AGE_GROUPS}
+        if plan.intervals is None or len(levels := plan.intervals.quantiles) < 2:
+            return groups, " ".join(notes)
+        low, high = (0.1, 0.9) if {0.1, 0.9} <= set(levels) else (min(levels), max(levels))
+        rows = self.session.table(self.job, "intervals" if place in self.territories.zones else "territory_intervals")
+        rows = rows[rows["zone" if place in self.territories.zones else "territory"] == (place or ALL)]
+        for first, last in sorted({*AGE_GROUPS, *plan.intervals.simulation.ages}):
+            own = rows[rows["measure"] == f"aged_{first}_{'and_over' if last >= TOP_AGE else last}"]
+            values = own.pivot(index="year", columns="quantile", values="value")
+            groups[first, last] = {"low": values[low].to_dict(), "high": values[high].to_dict()}
+        band = "sheet.ages_steered" if plan.steering.constraints else "sheet.ages_interval"
+        return dict(sorted(groups.items())), " ".join([say(band, chance=say.percent(high - low, 0)), *notes])
+
+    @cached_property
+    def _communes(self) -> pd.DataFrame | None:
+        return read_result(self.session, self.job, "commune_population")
+
+    def by_commune(self, year: int) -> dict[str, float]:
+        """Empty unless the scenario shares its zones out."""
+        rows = self._communes
+        return {} if rows is None else rows[rows["year"] == year].set_index("commune")["population"].to_dict()
 
     def causes(self, place: Place) -> dict[str, dict[int, float]]:
         """People a year, by each step's first year. The `rest` follows `apparent`, once steps are projected."""
@@ -154,8 +199,9 @@ def last_population(session: Session, job: Job, zones: tuple[str, ...]) -> dict[
     return dict(zip(grid.axes["year"], grid.select(zone=zones)["population"].sum(axis=1).tolist(), strict=True))
 
 
-def report_file(session: Session, job: Job, say: Language, place: Place, year: int, format: str) -> bytes:
+def report_files(session: Session, job: Job, say: Language, place: Place, year: int) -> dict[str, bytes]:
+    """By format."""
     choices = Choices((place,) if place else (), (year,) if year > job.cycle else ())
     with tempfile.TemporaryDirectory(prefix="omphale-") as folder:
-        WRITERS[format](describe(Subject(session, [job], say, choices)), path := Path(folder, f"report.{format}"))
-        return path.read_bytes()
+        paths = write_document(describe(Subject(session, [job], say, choices)), Path(folder, "report"))
+        return {path.suffix[1:]: path.read_bytes() for path in paths if path.suffix[1:] in FORMATS}

@@ -1,5 +1,6 @@
 """What each address answers."""
 
+import mimetypes
 import re
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -10,14 +11,16 @@ from starlette.responses import FileResponse, HTMLResponse, RedirectResponse, Re
 
 from omphale_dag.api.common import open_session
 from omphale_dag.errors import Faults, InputError, RunError
-from omphale_dag.explore import drawing, figures, lineage, sheets, trial
+from omphale_dag.explore import drawing, figures, lineage, places, sheets, trial
 from omphale_dag.explore.audit import audit_sheets, audited
 from omphale_dag.explore.sheets import Line, Sheet, Source
 from omphale_dag.explore.trial import Trial
 from omphale_dag.explore.view import View
-from omphale_dag.names import nearest, plain
+from omphale_dag.messages import Message, joined
+from omphale_dag.names import plain
 from omphale_dag.pipeline.check import job_faults
 from omphale_dag.pipeline.memory import RUN_ID
+from omphale_dag.progress import progress
 from omphale_dag.resources.addresses import dagster_url
 from omphale_dag.results.explain.tree import figure
 from omphale_dag.store.catalogue import NotParsedError
@@ -25,15 +28,24 @@ from omphale_dag.store.catalogue import NotParsedError
 Page = Callable[[View], Response]
 FOLDER = Path(__file__).parent / "templates"
 STYLE = (FOLDER / "style.css").read_text(encoding="utf-8")
-MOST_MATCHES = 40
+
+
+@jinja2.pass_context
+def _in_language(context: jinja2.runtime.Context, value: object) -> object:
+    """Every message that a page shows is in its language."""
+    return context["say"].render(value) if isinstance(value, Message) else value
+
+
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(FOLDER),
     autoescape=True,
+    finalize=_in_language,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.globals |= {"drawing": drawing, "lineage": lineage, "figure": figure, "form": trial, "WHAT_IF": RUN_ID}
+TEMPLATES.globals |= {"drawing": drawing, "lineage": lineage, "places": places, "form": trial}
+TEMPLATES.globals |= {"figure": figure, "WHAT_IF": RUN_ID}
 
 
 def _render(template: str, view: View, status: int = 200, /, **values: object) -> Response:
@@ -41,16 +53,20 @@ def _render(template: str, view: View, status: int = 200, /, **values: object) -
     return HTMLResponse(page.encode(errors="replace"), status)
 
 
-def _attachment(view: View, content: bytes, name: str, media_type: str) -> Response:
+def _attachment(view: View, content: bytes, name: str) -> Response:
     """A file's name keeps only plain letters of what users have named."""
     start = re.sub(r"[^a-z0-9_]+", "-", plain(f"{view.job.scenario} {view.place or view.job.zoning}"))[:80]
     disposition = {"Content-Disposition": f'attachment; filename="{start}-{name}"'}
-    return Response(content, media_type=media_type, headers=disposition)
+    return Response(content, media_type=mimetypes.guess_type(name)[0], headers=disposition)
 
 
 def refusal(view: View, reason: str, status: int) -> Response:
     """It says nothing of the study."""
     return _render("refusal", view, status, reason=reason, faults=[])
+
+
+def waiting(view: View, doing: str, seconds: float) -> Response:
+    return _render("waiting", view, 202, doing=doing, seconds=seconds)
 
 
 def answer(page: Page, view: View) -> Response:
@@ -59,6 +75,7 @@ def answer(page: Page, view: View) -> Response:
         with nullcontext() if page is report else view.site.turn:
             return page(view)
     except InputError as error:
+        view.choices.clear()  # the menu must not lead to the same refusal
         return _render("refusal", view, 400, reason="faults", faults=list(map(str, error.faults)))
     except (RunError, OSError) as error:
         view.site.forget()
@@ -81,7 +98,7 @@ def _out_of_date(view: View) -> Response:
         last = [Sheet("last", view.say("state.chart"), "year", [line], "free")] if people else []
     failure = site.update.failure if site.update and site.update.job == view.job else ""
     texts = list(map(str, faults.found))
-    status = 200 if view.path in ("/", "/try", "/trace", "/audit") else 409
+    status = 409 if view.path in ("/table", "/report") else 200
     return _render("stale", view, status, faults=texts, sheets=last, failure=failure, updating=site.updating)
 
 
@@ -89,26 +106,33 @@ def browse(view: View) -> Response:
     return _render("browse", view, sheets=sheets.browsed(view))
 
 
+def moves(view: View) -> Response:
+    progress(view.say("waiting.moves"))
+    return _render("moves", view, sheets=sheets.moves(view))
+
+
 def go(view: View) -> Response:
     """From the form of choices to an address. What the new zoning or cycle does not have gives way to its default."""
-    given, page = view.given, view.given["page"] if view.given.get("page") in ("/try", "/audit") else "/"
+    given, page = view.given, view.given["page"] if view.given.get("page") in ("/moves", "/try", "/audit") else "/"
     if given.get("scenario") not in view.scenarios(*_partition(view)):
         given.pop("scenario", None)
     territories, wanted = view.look.study.territories(view.job.zoning), given.get("find", "").strip()
     if given.get("zone") not in territories.places:
         view.choices["zone"] = None
-    if not view.is_fresh or view.whole_number("year") not in view.reading.years:
+    if "year" in given and not (view.is_fresh and view.whole_number("year") in view.reading.years):
         view.choices["year"] = None
+        del given["year"]
+    kept: dict[str, str | None] = {**trial.filled(view)}
+    if "translate" in given:
+        kept |= trial.translated(view)
     if wanted:
-        places = view.reading.places if view.is_fresh else {territories.label(p): p for p in territories.places}
-        found = {label: place for label, place in places.items() if plain(wanted) in plain(label)}
-        exact = [places[wanted]] if wanted in places else Faults().attempt(territories.chosen, [wanted])
-        if len(chosen := exact or list(found.values())) != 1:
-            shown = list(found) or nearest(wanted, places, MOST_MATCHES)
-            matches = {label: view.url(page, zone=places[label]) for label in shown[:MOST_MATCHES]}
-            return _render("matches", view, wanted=wanted, matches=matches, count=len(found))
-        view.choices["zone"] = chosen[0]
-    return RedirectResponse(view.url(page, **({} if wanted else trial.typed(view))), 303)
+        found, outside = places.find(view, wanted)
+        if len({match.place for match in found}) != 1:
+            shown = found if found or outside else places.likest(view, wanted)
+            values = {"wanted": wanted, "matches": shown, "count": len(found), "outside": outside}
+            return _render("matches", view, page=page, **values)
+        kept |= {"zone": found[0].place, "found": next((match.commune for match in found if match.commune), None)}
+    return RedirectResponse(view.url(page, **kept), 303)
 
 
 def _partition(view: View) -> tuple[str, int]:
@@ -123,13 +147,21 @@ def _source(view: View) -> Source:
     if not trial.typed(view):
         return Source(view, view.reading, {})
     if (found := (tried := Trial(view)).result) is None:
-        raise view.refused("trial", reasons=" ".join(tried.errors.values()))
+        raise view.refused("trial", reasons=view.say.render(joined(" ", tried.errors.values())))
     return found
 
 
 def trace(view: View) -> Response:
-    source = _source(view)
-    return _render("trace", view, source=source, found=lineage.lineage(source), dagster=dagster_url())
+    source, given = _source(view), view.given
+    found, territories = lineage.lineage(source), view.reading.territories
+    if given.get("zone") in territories.reservoirs:  # no other page can show it, so links lead to where its people go
+        view.choices["zone"] = given.get("destination")
+        place = view.reading.label(given["zone"])
+    else:
+        place = view.reading.label(view.place)
+    if given["quotient"].startswith("commune_"):
+        place = places.commune(view, given["commune"]).name
+    return _render("trace", view, source=source, found=found, title=lineage.title(view, place), dagster=dagster_url())
 
 
 def audit(view: View) -> Response:
@@ -150,10 +182,10 @@ def _trial_page(tried: Trial, unsaved: str | None = None) -> Response:
 
 
 def save(view: View) -> Response:
-    """Enter in any field comes here too, and only tries unless a name is given."""
+    """Enter in any field comes here too, and only tries unless a name is given. So does a search for a place."""
     name = view.given.get("name", "").strip()
-    if "enter" in view.given and not name:
-        return RedirectResponse(view.url("/try", **trial.typed(view)) + "#result", 303)
+    if view.given.get("find", "").strip() or ("enter" in view.given and not name):
+        return RedirectResponse(f"/go{view.again(page='/try')}", 303)
     if not view.is_fresh:
         return RedirectResponse(view.url("/try", **trial.typed(view), name=name, unsaved=1), 303)
     tried = Trial(view)
@@ -165,7 +197,7 @@ def save(view: View) -> Response:
 
 
 def update(view: View) -> Response:
-    view.site.start_update(view.job)
+    view.site.start_update(view.job, view.say.code)
     form = trial.carried(view)
     return RedirectResponse(view.url("/try" if form else "/", **form), 303)
 
@@ -174,23 +206,31 @@ def table(view: View) -> Response:
     source = _source(view)
     if view.given.get("sheet", "").startswith("audit") and view.place in view.reading.territories.zones:
         shown = audit_sheets(view, audited(view))
+    elif view.given.get("sheet") in ("arrivals", "departures"):
+        shown = sheets.moves(view)
     else:
         shown = sheets.compared(source) if source.form else sheets.browsed(view)
     for sheet in shown:
         if sheet.key == view.given.get("sheet"):
-            return _attachment(view, sheet.csv(view.say.code), f"{sheet.key}.csv", "text/csv")
+            return _attachment(view, sheet.csv(view.say.code), f"{sheet.key}.csv")
     raise view.refused("figure")
 
 
 def report(view: View) -> Response:
-    site, format = view.site, "pdf" if view.given.get("format") == "pdf" else "html"
+    """The file of a format, or without one, a page that lists them once they are ready."""
+    site = view.site
     with site.turn:
         if not view.is_fresh:
             return _out_of_date(view)
-        asked = view.job, view.say, view.place, view.year
+        asked, label = (view.job, view.say, view.place, view.year), view.reading.label(view.place)
+    progress(view.say("waiting.report"))
     with site.drawing:
-        content = figures.report_file(open_session(site.root, site.home, parse=False), *asked, format)
-    return _attachment(view, content, f"report.{format}", "application/pdf" if format == "pdf" else "text/html")
+        if asked not in view.look.report:
+            view.look.report = {asked: figures.report_files(open_session(site.root, site.home, parse=False), *asked)}
+        files = view.look.report[asked]
+    if (format := view.given.get("format")) in files:
+        return _attachment(view, files[format], f"report.{format}")
+    return _render("report", view, label=label, formats={f: name for f, name in figures.FORMATS.items() if f in files})
 
 
 def is_served(view: View, file: str) -> bool:
@@ -211,6 +251,7 @@ TEMPLATES.globals["is_served"] = is_served
 PAGES: dict[tuple[str, str], Page] = {
     ("GET", "/"): _fresh(browse),
     ("GET", "/go"): go,
+    ("GET", "/moves"): _fresh(moves),
     ("GET", "/trace"): _fresh(trace),
     ("GET", "/audit"): _fresh(audit),
     ("GET", "/try"): _fresh(lambda view: _trial_page(Trial(view))),

@@ -2,8 +2,10 @@
 
 import asyncio
 import os
+import time
 from collections.abc import Callable
 from contextlib import closing
+from threading import Thread
 from urllib.parse import parse_qsl
 
 import uvicorn
@@ -19,11 +21,14 @@ from omphale_dag.api.ui import listening
 from omphale_dag.explore import pages
 from omphale_dag.explore.site import Site
 from omphale_dag.explore.view import View
+from omphale_dag.progress import progress_to
 from omphale_dag.resources.addresses import EXPLORER_VARIABLE
 
 LARGEST = 8_000  # bytes, of an address or of a form
 MOST_AT_ONCE = 8  # requests, running or waiting their turn
 PATIENCE = 10  # seconds, for a form to arrive
+# The seconds after which a browser is shown how its page is getting on. Files and redirections are waited for.
+PROMPT = {"/": 1, "/moves": 1, "/trace": 1, "/audit": 1, "/report": 1, "/try": 2}
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'",
@@ -44,8 +49,32 @@ async def _form(request: Request) -> bytes:
     return content
 
 
+class Making:
+    """A page that a thread is making. `doing` is what it last said of its progress."""
+
+    def __init__(self, page: pages.Page, view: View) -> None:
+        self.start, self.doing = time.monotonic(), ""
+        with progress_to(lambda text: setattr(self, "doing", text)):
+            self.task = asyncio.create_task(run_in_threadpool(pages.answer, page, view))
+
+
 def application(site: Site) -> Starlette:
     running = 0
+    under_way: dict[str, Making] = {}  # by address
+
+    async def promptly(page: pages.Page, view: View) -> Response:
+        """The page, or else its progress, which reloads at once and so waits for it again."""
+        address = view.path + view.again(lang=view.say.code)
+        if address not in under_way:
+            if len(under_way) >= MOST_AT_ONCE:
+                return pages.refusal(view, "busy", 503)
+            under_way[address] = Making(page, view)
+            under_way[address].task.add_done_callback(lambda _: under_way.pop(address))
+        making = under_way[address]
+        await asyncio.wait([making.task], timeout=PROMPT[view.path])
+        if making.task.done():
+            return making.task.result()
+        return pages.waiting(view, making.doing, time.monotonic() - making.start)
 
     async def guarded(request: Request) -> Response:
         nonlocal running
@@ -67,7 +96,10 @@ def application(site: Site) -> Starlette:
         try:
             if request.method == "POST" and len(given := await _form(request)) > LARGEST:
                 return pages.refusal(view(), "size", 413)
-            return await run_in_threadpool(pages.answer, page, view())
+            asked = view()
+            if path in PROMPT and "format" not in asked.given and request.headers.get("sec-fetch-dest") == "document":
+                return await promptly(page, asked)
+            return await run_in_threadpool(pages.answer, page, asked)
         except (TimeoutError, ClientDisconnect):
             return pages.refusal(view(), "slow", 408)
         finally:
@@ -96,4 +128,6 @@ def serve(study: PathLike, port: int, home: PathLike | None, announce: Callable[
     secret = choose_secret()
     with closing(Site(study, home)) as site, listening(port) as listener:
         announce(f"http://{HOST}:{port}" if os.environ.get(SECRET_VARIABLE) else link(port, secret))
+        # The study is loaded while its reader opens the link.
+        Thread(target=pages.answer, args=(pages.PAGES["GET", "/"], View(site, "/", {})), daemon=True).start()
         web_server(site, secret).run([listener])

@@ -1,13 +1,15 @@
 """The tables of a page. Each is shown as a chart, as rows and as a CSV file, so the three cannot differ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from omphale_dag.explore.figures import NEEDS, Reading
+from omphale_dag.explore.figures import NEEDS, Ends, Reading
 from omphale_dag.explore.view import View
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED
+from omphale_dag.results.exports.age_groups import AgeRange, group_name
+from omphale_dag.results.report.tables import ages_in_words
 
 SEXES = {1: "men", 2: "women"}
 DECIMALS = {
@@ -29,8 +31,9 @@ class Line:
     label: str
     values: dict[int, float]
     look: str = ""
-    link: Callable[[int], str] | None = None
+    link: Callable[[int | str], str] | None = None
     decimals: int = 0
+    ends: Ends = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,10 @@ class Sheet:
 
     def csv(self, language: str) -> bytes:
         rows, dialect = self.rows, FRENCH_EXCEL if language == "fr" else GUARDED
-        columns = {line.column: pa.array([line.values.get(x) for x in rows], pa.float64()) for line in self.lines}
+        columns = {}
+        for line in self.lines:
+            series = {line.column: line.values} | {f"{line.column}_{end}": own for end, own in line.ends.items()}
+            columns |= {name: pa.array([own.get(x) for x in rows], pa.float64()) for name, own in series.items()}
         batch = pa.RecordBatch.from_pydict({self.axis: rows, **columns})
         return dialect.header(batch.schema.names) + dialect.lines(batch).to_pybytes()
 
@@ -67,7 +73,8 @@ class Source:
     def by_year(self, name: str, label: str, look: str = "") -> Line:
         address = self.view.url("/trace", **self.form, quotient=name, year=None)
         values = self.reading.by_year(name, self.view.place)
-        return Line(name, label, values, look, lambda year: f"{address}&year={year}", DECIMALS.get(name, 0))
+        decimals = 1 if name == "land" else DECIMALS.get(name, 0)
+        return Line(name, label, values, look, lambda year: f"{address}&year={year}", decimals)
 
     def by_age(self, name: str, sex: int, year: int, column: str, label: str, look: str) -> Line:
         address = self.view.url("/trace", **self.form, quotient=name, year=year, sex=sex)
@@ -82,14 +89,19 @@ class Source:
             for sex, n in SEXES.items()
         ]
 
-    def milestones(self, suffix: str = "") -> list[Line]:
-        years, say = self.reading.years, self.view.say
+    def _in_milestones(self, line: Line) -> Line:
+        years = self.reading.years
         shown = {years[0], *(year for year in years if year % 10 == 0), self.view.year, years[-1]}
-        lines = (self.by_year(name, say(f"figure.{name}")) for name in DECIMALS)
-        return [
-            replace(line, column=line.column + suffix, values={y: v for y, v in line.values.items() if y in shown})
-            for line in lines
-        ]
+        return replace(line, values={year: value for year, value in line.values.items() if year in shown})
+
+    def key_figures(self) -> list[Line]:
+        return [self._in_milestones(self.by_year(name, self.view.say(f"figure.{name}"))) for name in DECIMALS]
+
+    def age_group(self, ages: AgeRange, ends: Ends) -> Line:
+        address = self.view.url("/trace", **self.form, quotient="population", age=f"{ages[0]}-{ages[1]}", year=None)
+        label, values = ages_in_words(self.view.say, ages), self.reading.aged(self.view.place, ages)
+        line = Line(f"aged_{group_name(ages)}", label, values, link=lambda year: f"{address}&year={year}", ends=ends)
+        return self._in_milestones(line)
 
 
 def _sheet(view: View, key: str, axis: str, lines: list[Line], chart: str = "", note: str = "", per: int = 1) -> Sheet:
@@ -132,22 +144,29 @@ def _partners(own: Source, side: str) -> Sheet:
     return _sheet(own.view, side, "year", lines, "zero", say(f"partners.step_{reading.context.timeline.step}"))
 
 
+def moves(view: View) -> list[Sheet]:
+    """They have a page of their own, since every step's moves must be worked out again."""
+    sheets = [_partners(Source(view, view.reading, {}), side) for side in ("arrivals", "departures")]
+    return [sheet for sheet in sheets if sheet.lines]
+
+
 def browsed(view: View) -> list[Sheet]:
     own, say, start = Source(view, view.reading, {}), view.say, view.job.cycle
     pyramids = own.pyramid(view.year, str(view.year), str(view.year), "bars")
     pyramids += own.pyramid(start, str(start), str(start), "outline") if view.year != start else []
     looks = {"total": "first", "break_even": "second"}
     needs = [own.by_year(name, say(f"figure.{name}"), looks.get(name, "")) for name in NEEDS]
+    groups, note = view.reading.age_groups(view.place)
     sheets = [
         population(own),
         _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
+        _sheet(view, "indicators", "year", own.key_figures()),
+        _sheet(view, "ages", "year", [own.age_group(ages, ends) for ages, ends in groups.items()], note=note),
         _growth(own),
-        _partners(own, "arrivals"),
-        _partners(own, "departures"),
+        _sheet(view, "land", "year", [own.by_year("land", say("figure.land"), "first")], "zero"),
         _quotients(own, "fertility", "fertility", 2),
         *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
-        _sheet(view, "indicators", "year", own.milestones()),
     ]
     return [sheet for sheet in sheets if sheet.lines]
 
@@ -161,16 +180,21 @@ def compared(trial: Source) -> list[Sheet]:
         lines = [trial.by_year(name, tried, "second"), base.by_year(name, view.reading.name, "first")]
         return _sheet(view, key, "year", [replace(lines[0], column=f"{name}_trial"), lines[1]], chart)
 
+    def paired(key: str, lines: Callable[[Source], list[Line]]) -> Sheet:
+        own = [replace(line, column=f"{line.column}_trial", label=f"↳ {tried}") for line in lines(trial)]
+        return _sheet(view, key, "year", [line for pair in zip(lines(base), own, strict=True) for line in pair])
+
     pyramids = trial.pyramid(view.year, "trial", tried, "bars") + base.pyramid(
         view.year, "start", view.reading.name, "outline"
     )
-    pairs = zip(base.milestones(), trial.milestones("_trial"), strict=True)
-    indicators = [line for start, own in pairs for line in (start, replace(own, label=f"↳ {tried}"))]
+    groups, _ = view.reading.age_groups(view.place)
     sheets = [
         both("population", "population", "free"),
         _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
         both("households", "households", "free"),
         both("housing", "total", "zero"),
-        _sheet(view, "indicators", "year", indicators),
+        both("land", "land", "zero"),
+        paired("indicators", Source.key_figures),
+        paired("ages", lambda source: [source.age_group(ages, {}) for ages in groups]),
     ]
     return [sheet for sheet in sheets if sheet.lines]

@@ -1,5 +1,6 @@
 """The study that is served: one look at it for as long as it does not change, and the runs that update it."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,7 @@ class Look:
         self.study = self.stored.study
         self.reader = MemorySession(self.stored.graph, self.study, self.stored.disk.home)
         self._kept: dict[Hashable, Any] = {}
+        self.report: dict[Hashable, dict[str, bytes]] = {}  # the last one made, by what was asked
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
         self._kept[key] = found = self._kept.pop(key) if key in self._kept else make()
@@ -37,25 +39,37 @@ class Look:
 class Update:
     """`omphale run` for one job, in a process of its own."""
 
-    def __init__(self, site: "Site", job: Job) -> None:
+    def __init__(self, site: "Site", job: Job, language: str) -> None:
         self.job = job
-        self._log: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115  # it lasts as long as this object
-        options = {"zoning": job.zoning, "cycle": job.cycle, "scenario": job.scenario, "home": site.home}
+        self._log: IO[bytes] = tempfile.TemporaryFile("a+b")  # noqa: SIM115  # it lasts as long as this object
+        options = {
+            "zoning": job.zoning,
+            "cycle": job.cycle,
+            "scenario": job.scenario,
+            "home": site.home,
+            "lang": language,
+        }
         command = [sys.executable, "-m", "omphale_dag", "run", str(site.root)]
         command += [f"--{name}={value}" for name, value in options.items()]
-        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log)
+        env = os.environ | {"PYTHONIOENCODING": "utf-8"}
+        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log, env=env)
 
     @property
     def running(self) -> bool:
         return self._process.poll() is None
 
+    def _messages(self) -> str:
+        self._log.seek(0)
+        return self._log.read()[-LOG_END:].decode(errors="replace").strip()
+
+    @property
+    def progress(self) -> str:
+        return self._messages().rpartition("\n")[2]
+
     @property
     def failure(self) -> str:
         """Its last messages, if it has ended badly."""
-        if not self._process.poll():
-            return ""
-        self._log.seek(0)
-        return self._log.read()[-LOG_END:].decode(errors="replace")
+        return self._messages() if self._process.poll() else ""
 
     def close(self) -> None:
         self._process.terminate()
@@ -94,11 +108,11 @@ class Site:
     def updating(self) -> Job | None:
         return self.update.job if self.update and self.update.running else None
 
-    def start_update(self, job: Job) -> None:
+    def start_update(self, job: Job, language: str) -> None:
         """One at a time."""
         if not self.updating:
             self.close()
-            self.update = Update(self, job)
+            self.update = Update(self, job, language)
 
     def close(self) -> None:
         if self.update:

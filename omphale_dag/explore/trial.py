@@ -13,14 +13,16 @@ from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.explore.figures import Reading, warnings_of
 from omphale_dag.explore.sheets import DECIMALS, Source
 from omphale_dag.explore.view import View
-from omphale_dag.messages import without_subject
+from omphale_dag.messages import Message, without_subject
+from omphale_dag.progress import progress
 from omphale_dag.results.writing import replacing
 from omphale_dag.study.scenarios import THOUSANDS, WrittenRule
 from omphale_dag.study.variants import exchange_area
 
 EVERYWHERE = ("fertility", "life_expectancy", "abroad")
-LOCAL = ("arrivals", "household_size", "dwellings", "target")
-COUNTED = ("abroad", "dwellings", "target")
+LOCAL = ("arrivals", "household_size", "dwellings", "hectares", "target")
+COUNTED = ("abroad", "dwellings", "hectares", "target")
+PROGRAMMES = ("dwellings", "hectares")
 YEARS = ("from", "by")
 # What cannot be meant, whatever the study. The model refuses the rest.
 LIMITS = {
@@ -30,23 +32,44 @@ LIMITS = {
     "arrivals": (-100, 1_000),
     "household_size": (1.01, 10),
     "dwellings": (0, 1_000_000),
+    "hectares": (0, 1_000_000),
     "target": (1, 100_000_000),
-}
-# The model's commonest refusals speak of rules and keys, in English. The form has its own words for them.
-USUAL_REFUSALS = {
-    "at_best": r"\(dwellings\).* gives (-?[\d,]+)(?:\.\d+)? at best",
-    "reachable": r"reachable range is ([\d,]+) to ([\d,]+)",
-    "negative": r"fertility quotient of -",
 }
 USUAL_SPAN = 20  # years, about
 NAME = re.compile(r"[^\W_]+([_-][^\W_]+)*")
 LONGEST_NAME = 50
 
 
+def filled(view: View) -> dict[str, str]:
+    """What the address holds of the form."""
+    return {name: text for name in (*LIMITS, *YEARS) if (text := view.given.get(name, "").strip())}
+
+
 def typed(view: View) -> dict[str, str]:
-    """What the address holds of the form. Years alone change nothing."""
-    form = {name: text for name in (*LIMITS, *YEARS) if (text := view.given.get(name, "").strip())}
+    """The same, if it makes a trial. Years alone change nothing."""
+    form = filled(view)
     return form if form.keys() & LIMITS.keys() else {}
+
+
+def _plain_number(text: str, language: str) -> str:
+    """With the marks that Python reads."""
+    text = re.sub(r"\s", "", text).replace("−", "-")
+    if language == "fr":
+        return text.replace(",", ".")
+    return text.replace(",", "") if re.fullmatch(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?%?", text) else text
+
+
+def translated(view: View) -> dict[str, str]:
+    """The other language, with the form as it writes numbers."""
+    mark = "," if view.other_language == "fr" else "."
+    form = {name: _plain_number(text, view.say.code).replace(".", mark) for name, text in filled(view).items()}
+    return form | {"lang": view.other_language}
+
+
+def _values(text: str) -> dict[str, Any]:
+    """Those of a message, and of all the messages in it. The outermost win."""
+    own = text.values if isinstance(text, Message) else {}
+    return {name: value for inner in own.values() for name, value in _values(inner).items()} | own
 
 
 def carried(view: View) -> dict[str, str]:
@@ -85,37 +108,41 @@ class Trial:
         return any(rule.how.steers for rule in self._base_moves)
 
     @cached_property
-    def fields(self) -> list[str]:
-        """Those that make sense for this scenario and place."""
+    def unserved(self) -> dict[str, str]:
+        """Why this scenario or this place cannot take some fields."""
         reading, place = self.view.reading, self.view.place
-        moves = reading.context.uses_flows and not reading.is_nation(place)
-        needs = {
-            "abroad": reading.context.uses_flows,
-            "arrivals": moves and all(rule.how.steady or rule.how.steers for rule in self._base_moves),
-            "household_size": bool(reading.by_year("households", place)),
-            "dwellings": moves and reading.context.step == 1 and bool(reading.by_year("total", place)),
-            "target": moves,
-        }
-        return [name for name in (*LIMITS, *YEARS) if needs.get(name, True)]
+        moving = ("arrivals", *PROGRAMMES, "target")
+        obstacles = [
+            ("net_migration", ("abroad", *moving), not reading.context.uses_flows),
+            ("nation", moving, reading.is_nation(place)),
+            ("unsteady", ("arrivals",), not all(rule.how.steady or rule.how.steers for rule in self._base_moves)),
+            ("households", ("household_size", *PROGRAMMES), not reading.by_year("households", place)),
+            ("step", PROGRAMMES, reading.context.step != 1),
+            ("dwellings", PROGRAMMES, not reading.by_year("total", place)),
+            ("land", ("hectares",), not reading.by_year("land", place)),
+        ]
+        found: dict[str, str] = {}
+        for reason, names, applies in obstacles:
+            for name in names if applies else ():
+                found.setdefault(name, self.view.say(f"unserved.{reason}"))
+        return found
 
     @cached_property
     def starting(self) -> dict[str, object]:
         """The scenario's own figures, to show beside the fields."""
         view, first, by = self.view, self.years["from"], self.years["by"]
-        found: dict[str, object] = {"first": first, "year": by}
+        found: dict[str, object] = {"first": first, "year": by, "last": by - 1}
         for name, year in (("population", by), ("household_size", by), ("total", first)):
             found[name] = view.say.number(view.reading.by_year(name, view.place).get(year, 0), DECIMALS.get(name, 0))
-        return found
+        land = view.reading.by_year("land", view.place)
+        return found | {"hectares": view.say.number(sum(land.get(year, 0) for year in range(first, by)))}
 
     def _number(self, name: str) -> float | None:
-        say, text = self.view.say, re.sub(r"\s", "", self.form[name]).replace("−", "-")
-        if say.code == "fr":
-            text = text.replace(",", ".")
-        elif re.fullmatch(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+", text):
-            text = text.replace(",", "")
+        say = self.view.say
+        text = _plain_number(self.form[name], say.code).removesuffix("%" if name == "arrivals" else "")
         low, high = LIMITS.get(name, (self.calendar.first_free, self.horizon))
-        if name not in self.fields:
-            self.errors[""] = say("wrong.field", name=say(f"field.{name}"))
+        if name in self.unserved:
+            self.errors[name] = say("wrong.field", reason=self.unserved[name])
         elif name in YEARS and not (re.fullmatch("[0-9]{4}", text) and low <= int(text) <= high):
             self.errors[name] = say(
                 "wrong.observed" if self.calendar.is_rebased else "wrong.year", first=low, last=high
@@ -149,10 +176,11 @@ class Trial:
             "arrivals": (moves, "affine", {"destination": zones, "scale": round(1 + value / 100, 10)}),
             "household_size": ("headship", "household_size", {"zone": zones, "size": value, "target_year": by}),
             "dwellings": (moves, "programme", {"zone": zones, "dwellings_per_year": value}),
+            "hectares": (moves, "programme", {"zone": zones, "hectares": value, "at_most": True}),
             "target": (moves, "target", {"zone": zones, "population": value, "target_year": by}),
         }[name]
-        last = by - 1 if name in ("dwellings", "target") else self.horizon
-        years = [first, last] if first > self.view.job.cycle or name == "dwellings" else None
+        last = by - 1 if name in (*PROGRAMMES, "target") else self.horizon
+        years = [first, last] if first > self.view.job.cycle or name in PROGRAMMES else None
         rule = {"component": component, "method": method, **keys, "years": years}  # type: ignore[dict-item]
         return {key: given for key, given in rule.items() if given is not None}
 
@@ -191,6 +219,7 @@ class Trial:
     def _project(self) -> tuple[Reading, list[str]]:
         site, job = self.view.site, self.view.job
         keys = self.keys | ({"intervals": False} if self.has_intervals else {})
+        progress(self.view.say("waiting.trial"))
         session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home)
         warnings = warnings_of(lambda: WhatIf(session, own).table("indicators"))
         return Reading(session, own, self.view.say), [without_subject(text, own) for text in warnings]
@@ -215,22 +244,24 @@ class Trial:
         return None
 
     def _placed(self, fault: Fault) -> tuple[str, str]:
-        """The field that a fault is about, and its words."""
+        """The field that a fault is about, and its words. The model's commonest refusals speak of rules and keys."""
         say, names = self.view.say, list(self.values)
-        rule = re.match(r"rule (\d+)[^:]*: (.)(.*)", fault.problem) if LABEL in (fault.file or "") else None
-        if rule is None:
+        problem, advice = _values(fault.problem), _values(fault.advice)
+        if LABEL not in (fault.file or "") or "number" not in problem:
             return names[0] if len(names) == 1 else "", str(fault)
-        name, text = self._rules[int(rule[1]) - 1][0], f"{rule[2].upper()}{rule[3]}. {fault.advice}"
-        for key, pattern in USUAL_REFUSALS.items():
-            if found := re.search(pattern, text):
-                figures = [say.number(float(figure.replace(",", ""))) for figure in found.groups()]
-                return name, say(f"wrong.{key}", figures=figures)
-        return name, text
+        name = self._rules[problem["number"] - 1][0]
+        if name == "dwellings" and "reached" in advice:
+            return name, say("wrong.at_best", reached=say.number(advice["reached"]))
+        if name == "target" and {"low", "high"} <= advice.keys():
+            return name, say("wrong.reachable", low=say.number(advice["low"]), high=say.number(advice["high"]))
+        if name == "fertility" and problem.get("value", 0) < 0:
+            return name, say("wrong.negative")
+        return name, str(Fault(say("wrong.refused", problem=say.render(problem["problem"])), fault.advice))
 
     @property
     def description(self) -> str:
         say, place = self.view.say, self.view.reading.label(self.view.place)
-        years = {"first": self.years["from"], "year": self.years["by"]}
+        years = {"first": self.years["from"], "year": self.years["by"], "last": self.years["by"] - 1}
         changes = [
             say(
                 f"change.{name}", value=say.exact(value, signed=name in (*EVERYWHERE, "arrivals")), place=place, **years

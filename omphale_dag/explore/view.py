@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import cached_property
 from urllib.parse import urlencode
 
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.explore.figures import Reading
 from omphale_dag.explore.site import Look, Site
 from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, Status, job_status
 from omphale_dag.results.report.language import language
+from omphale_dag.results.report.subject import main_first
 from omphale_dag.store.records import Job
 from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.territories import check_places
@@ -35,6 +36,10 @@ class View:
         """This page's own address."""
         return f"?{urlencode(self.given | changes)}"
 
+    @property
+    def other_language(self) -> str:
+        return "en" if self.say.code == "fr" else "fr"
+
     def refused(self, key: str, **values: object) -> InputError:
         return InputError(Fault(self.say(f"wrong.{key}", **values)))
 
@@ -48,8 +53,10 @@ class View:
         return self.site.look()
 
     def scenarios(self, zoning: str, cycle: int) -> list[str]:
-        names = self.look.study.scenarios_for(zoning, cycle)
-        return sorted(names, key=lambda name: (not name.startswith("central"), len(name), name))
+        """In the order of a report, so the recommended one comes first, unless one of them is faulty."""
+        jobs = [Job(zoning, cycle, name) for name in self.look.study.scenarios_for(zoning, cycle)]
+        ordered = jobs and Faults().attempt(main_first, self.look.study, jobs, ())
+        return [str(job.scenario) for job in ordered or jobs]
 
     @cached_property
     def job(self) -> Job:

@@ -82,7 +82,7 @@ def served(computed_template, tmp_path_factory):
     (study / "territories/valley.toml").write_text('[territories]\n"<i>Côte</i> & co" = ["coast", "hills"]\n', "utf-8")
     (study / "scenarios/homes.toml").write_text(
         'extends = "central"\nhorizon = 2030\n[intervals]\ntrajectories = 20\n'
-        "[dwellings]\nvacancy = 0.07\nsecond_homes = 0.1\n"
+        "[dwellings]\nvacancy = 0.07\nsecond_homes = 0.1\n[land]\ndensity = 20\n"
     )
     write_scenario(study, "five", extends="trend", horizon=2023)
     compute(study, "valley", 2013, "homes")

@@ -51,7 +51,7 @@ def downloaded(page, link):
 def test_browse_trace_and_take_away(page, served, tmp_path):
     people = exported(served, tmp_path, "population", "homes").query("zone == 'hills' and year == 2030 and sex == 2")
     page.goto(START)
-    page.get_by_label("Zone or territory").fill("Hil")
+    page.get_by_label("Zone, territory or commune").fill("Hil")
     page.keyboard.press("Enter")
     page.locator("#pyramid a[href*='zone=hills'][href$='sex=2&age=40']").first.click()
     value = page.locator(".tree b").first
@@ -72,6 +72,7 @@ def test_browse_trace_and_take_away(page, served, tmp_path):
     assert page.locator("h1").inner_text() == "hills"
     table = pd.read_csv(downloaded(page, page.locator("#pyramid").get_by_text("Download")))
     assert list(table["women_2030"]) == pytest.approx(list(people["population"]), rel=1e-9)
+    page.get_by_text("Make the report").click()
     assert "hills" in downloaded(page, page.get_by_role("link", name="HTML")).read_text("utf-8")
 
 
@@ -107,8 +108,36 @@ def test_french_pages_fit_a_phone(page):
     page.set_viewport_size({"width": 390, "height": 800})
     for path, more in (("/", ""), ("/try", "&fertility=0,1"), ("/trace", "&quotient=population&sex=1&age=30&all=1")):
         page.goto(f"{path}{START[1:]}&zone=city&lang=fr{more}")
+        page.get_by_text("recensement de 2013").wait_for()
         assert page.get_by_role("link", name="Essayer").is_visible() and not page.locator(".fault:visible").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_finger_can_hit_the_pyramid_and_years_stay_on_one_line(page):
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.goto(f"{START}&zone=city&year=2025")
+    bar = page.locator("#pyramid a[href$='sex=2&age=40-44']")
+    assert bar.bounding_box()["height"] > 16
+    years = page.locator("#indicators thead th:visible").all()
+    assert [year.inner_text() for year in years] == ["2013", "2020", "2025", "2030"]
+    assert len({year.bounding_box()["y"] for year in years}) == 1
+    bar.click()
+    page.locator("#value").wait_for()
+    assert page.locator(".parts a").count() == 5
+
+
+def test_what_is_typed_outlasts_a_change_of_place_or_language(page):
+    page.goto(f"/try{START[1:]}&zone=hills")
+    page.locator("#fertility").fill("0.25")
+    page.locator("#abroad").fill("1,500")
+    page.get_by_role("button", name="Français").click()
+    page.get_by_text("+0,25 enfant").first.wait_for()
+    page.locator("#arrivals").fill("10 %")
+    page.get_by_label("Zone, territoire ou commune").fill("city")
+    page.keyboard.press("Enter")
+    page.get_by_text("Ici : city").wait_for()
+    typed = [page.locator(f"#{name}").input_value() for name in ("fertility", "abroad", "arrivals")]
+    assert typed == ["0,25", "1500", "10 %"] and page.locator(".finding").is_visible()
 
 
 def test_the_command_serves_until_it_is_stopped(served):

@@ -1,8 +1,14 @@
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from html import unescape
+from threading import Event
 
 import pytest
+from starlette.responses import Response
 
-from omphale_dag.explore import server
+from omphale_dag.explore import pages, server
+from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import render
+from omphale_dag.progress import progress
 from tests.explore.conftest import SECRET, serving
 from tests.support import cli
 
@@ -63,7 +69,7 @@ def test_a_short_secret_is_refused(study, monkeypatch):
 
 def test_dagster_may_link_to_a_page(served):
     answer = served.send("/", Sec_Fetch_Site="same-site", Sec_Fetch_Dest="document")
-    assert answer.status == 200 and "default-src 'none'" in answer.headers["Content-Security-Policy"]
+    assert answer.status in (200, 202) and "default-src 'none'" in answer.headers["Content-Security-Policy"]
 
 
 @pytest.mark.parametrize("path", ["/save", "/update"])
@@ -85,6 +91,27 @@ def test_one_request_too_many_is_told_to_come_back(served):
             sent = [pool.submit(served.get, "/source") for _ in range(server.MOST_AT_ONCE + 1)]
             assert next(as_completed(sent, 120)).result().status == 503
         assert sorted(one.result().status for one in sent) == [404] * server.MOST_AT_ONCE + [503]
+
+
+def test_a_browser_is_shown_the_progress_of_a_page_that_is_made_once(served, monkeypatch):
+    started, finish = [], Event()
+
+    def slow(view):
+        started.append(view)
+        progress(Message("There is none yet."))
+        finish.wait(60)
+        return Response("done")
+
+    monkeypatch.setitem(pages.PAGES, ("GET", "/audit"), slow)
+    monkeypatch.setitem(server.PROMPT, "/audit", 0.05)
+    while "Lecture" in (answer := served.send("/audit?lang=fr", Sec_Fetch_Dest="document")).text:
+        pass
+    again = served.send("/audit?lang=fr", Sec_Fetch_Dest="document")
+    finish.set()
+    assert (answer.status, again.status, len(started)) == (202, 202, 1)
+    assert 'http-equiv="refresh"' in answer.text and render(Message("There is none yet."), "fr") in unescape(
+        answer.text
+    )
 
 
 def test_only_the_study_s_inputs_are_served(study, tmp_path):

@@ -47,8 +47,8 @@ def test_the_band_is_the_stored_interval(served):
 @pytest.mark.parametrize("asked", [{"zone": "city"}, {"zone": TERRITORY}, {"cycle": 2008, "scenario": "five"}])
 @pytest.mark.slow
 def test_a_cell_leads_to_a_tree_of_its_value(served, asked):
-    cells = re.findall(r'<td><a href="([^"]*)">([^<]*)</a>', served.get(**asked).text)
-    kinds = {re.sub(r"&amp;(age|year)=-?\d+", "", url): (url, text) for url, text in cells[::-1][::5] + cells[-1:]}
+    cells = re.findall(r'<td[^>]*><a href="([^"]*)">([^<]*)</a>', served.get(**asked).text)
+    kinds = {re.sub(r"(?<=age=|ear=)-?\d+", "", url): (url, text) for url, text in cells[::-1][::5] + cells[-1:]}
     assert len(kinds) >= 10
     for url, text in kinds.values():
         per = 1000 if re.search("quotient=(mortality|fertility)", url) else 1
@@ -62,11 +62,50 @@ def test_a_cell_leads_to_a_tree_of_its_value(served, asked):
 @pytest.mark.parametrize("age", [0, 30, 99])
 @pytest.mark.slow
 def test_the_quotients_of_a_tree_lead_to_their_own(served, job, age):
-    links = served.get("/trace", zone="city", quotient="population", sex=2, age=age, **job).links('"cite" lang="en"')
+    links = served.get("/trace", zone="city", quotient="population", sex=2, age=age, **job).links('"cite"')
     assert links
     for url in {re.search(r"quotient=(\w+)", url)[1]: url for url in links}.values():
         tree = served.send(url)
         assert tree.status == 200 and "data/pop_legale" in tree.text and "/runs/" in tree.text, url
+
+
+@pytest.mark.parametrize(
+    ("zone", "zones", "table", "key"),
+    [("city", ["city"], "intervals", "zone"), (TERRITORY, ["coast", "hills"], "territory_intervals", "territory")],
+)
+def test_the_oldest_have_their_stored_interval_and_their_trace(served, zone, zones, table, key):
+    people = stored(served, "population", f"zone in {zones} and year == 2030 and age >= 85")
+    ends = stored(served, table, f"{key} == {zone!r} and year == 2030 and measure == 'aged_85_and_over'")
+    expected = [people["population"].sum(), *ends.set_index("quantile")["value"][[0.1, 0.9]]]
+    shown = sheet(served, "ages", zone=zone).loc[2030, ["aged_85+", "aged_85+_low", "aged_85+_high"]]
+    assert list(shown) == pytest.approx(expected)
+    men = served.get("/trace", quotient="population", zone=zone, age="85-99", sex=1)
+    assert root(men) == pytest.approx(people.query("sex == 1")["population"].sum(), rel=1e-5)
+    assert len(men.links("<li><a")) == (15 if zone == "city" else 2)
+
+
+def test_a_place_is_found_by_its_communes_and_lists_them(served):
+    zoning = pd.read_csv(served.site.root / "zonings/valley.csv", dtype=str).query("ZONE == 'hills'")["COMMUNE"]
+    names = pd.read_csv(served.site.root / "data/commune.csv", dtype=str, index_col=0)["LIBELLE"]
+    code = zoning.iloc[-1]
+    for typed in (code, names[code].upper(), f"{names[code]} ({code})"):
+        page = served.send(served.get("/go", find=typed).headers["Location"]).text
+        assert "<h1>hills</h1>" in page and f"({code}) is in hills" in page
+    listed = page.partition('id="communes"')[2].partition("</details>")[0]
+    assert sorted(re.findall(r"\((\d{5})\)", listed)) == sorted(zoning)
+    assert "département 75, which this zoning does not project" in served.get("/go", find="75001").text
+
+
+def test_every_page_can_be_reached_from_the_trace_of_an_outside_departement(served):
+    asked = {"quotient": "emigration", "zone": "75", "destination": "city", "sex": 1, "age": 30, "year": 2020}
+    menu = served.get("/trace", **asked).links("\n<a")[:4]
+    assert all("zone=city" in url for url in menu) and served.send(menu[0]).status == 200
+
+
+def test_the_moves_have_a_page_of_their_own(served):
+    flows = stored(served, "flows", "destination == 'hills' and origin == '75' and year == 2020")
+    assert sheet(served, "arrivals", zone="hills")["arrivals_75"][2020] == pytest.approx(flows["flow"].sum())
+    assert 'id="departures"' in served.get("/moves", zone="hills").text
 
 
 def test_places_are_found_by_name_and_names_stay_text(served):
@@ -92,6 +131,8 @@ def test_a_wrong_address_says_why(served, wrong):
         ({"dwellings": "1.400"}, "dwellings", "Write 1400"),
         ({"dwellings": "1,400", "lang": "fr"}, "dwellings", "Écrivez 1400"),
         ({"household_size": "0,5", "lang": "fr"}, "household_size", "entre 1,01 et 10"),
+        ({"fertility": "10 %"}, "fertility", "Give a number"),
+        ({"dwellings": 900, "cycle": 2008, "scenario": "five"}, "dwellings", "Empty this field. It needs yearly steps"),
         ({"fertility": 0.1, "by": 2090}, "by", "2013 to 2030"),
         ({"fertility": 0.1, "target": "90,000,000"}, "target", "Out of reach"),
         ({"dwellings": "900 000", "lang": "fr"}, "dwellings", "Hors d’atteinte"),
@@ -114,12 +155,14 @@ def test_a_trial_does_what_its_fields_say(served):
     assert found["life_expectancy_men_trial"] - found["life_expectancy_men"] == pytest.approx(-1, abs=1e-3)
     built = sheet(served, "housing", zone="hills", dwellings=900, by=2025, **{"from": 2020})["total_trial"]
     assert list(built.loc[2020:2024]) == pytest.approx([900] * 5, abs=0.5)
+    land = sheet(served, "land", zone="hills", hectares=20, by=2025, **{"from": 2020}).loc[2020:2024].sum()
+    assert land["land"] > land["land_trial"] == pytest.approx(20, abs=0.01)
     assert "leaves out the scenario" in served.get("/try", **asked).text
 
 
 @pytest.mark.slow
 def test_a_saved_trial_gives_the_same_figures_and_replaces_nothing_unasked(served):
-    form, path = {"zone": "city", "arrivals": 10, "abroad": 2000}, served.site.root / "scenarios/kept.toml"
+    form, path = {"zone": "city", "arrivals": "10 %", "abroad": 2000}, served.site.root / "scenarios/kept.toml"
     path.write_text("# mine")
     assert "tick the box" in served.post("/save", name="kept", **form).text and path.read_text() == "# mine"
     assert served.post("/save", name="kept", replace="kept", **form).status == 303
@@ -162,11 +205,12 @@ def test_the_net_migration_model_has_pages_too(served):
     compute(served.site.root, "valley", 2013, "net")
     asked = {"scenario": "net", "zone": "city"}
     tried = served.get("/try", fertility=0.1, **asked)
-    assert served.get(**asked).status == tried.status == 200 and 'id="arrivals"' not in tried.text
-    links = served.get("/trace", quotient="population", sex=1, age=30, fertility=0.1, **asked).links('"cite" lang="en"')
+    assert served.get(**asked).status == tried.status == 200 and "has no arrivals or" in tried.text
+    links = served.get("/trace", quotient="population", sex=1, age=30, fertility=0.1, **asked).links('"cite"')
     assert [served.send(url).status for url in links] == [200] * 3
 
 
 @pytest.mark.slow
 def test_the_report_comes_as_a_pdf(served):
-    assert served.get("/report", format="pdf", zone=TERRITORY, year=2025, lang="fr").text.startswith("%PDF")
+    links = served.get("/report", zone=TERRITORY, year=2025, lang="fr").links("<li><a")
+    assert served.send(links[0]).text.startswith("%PDF")

@@ -68,7 +68,7 @@ def test_saving_after_the_study_changed_says_so_and_keeps_the_form(computed_stud
     trend, form = computed_study / "scenarios/trend.toml", {"scenario": "trend", "fertility": "0.25", "name": "late"}
     trend.write_text(trend.read_text().replace("2050", "2025"))
     with serving(computed_study) as own:
-        monkeypatch.setattr(own.site, "start_update", lambda job: compute(computed_study, "valley", 2013, "trend"))
+        monkeypatch.setattr(own.site, "start_update", lambda *_: compute(computed_study, "valley", 2013, "trend"))
         page = own.send(own.post("/save", **form).headers["Location"]).text
         assert "Nothing was saved" in page and not trend.with_name("late.toml").exists()
         fields = re.findall(r'name="(\w+)" value="(.*?)"', page.partition('action="/update"')[2])

@@ -13,6 +13,7 @@ from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import TOP_AGE, ratio
 from omphale_dag.model.quotients.sampling import FEW, PEOPLE_PER_ANSWER, Counts
 from omphale_dag.pipeline.memory import MemorySession
+from omphale_dag.progress import progress
 from omphale_dag.results.audit.effects import at_horizon, with_france
 from omphale_dag.results.tables import read_result
 from omphale_dag.store.grid import with_plain_text
@@ -234,7 +235,9 @@ def audit(session: MemorySession, job: Job, zone: str) -> Audit:
     flows = session.table(job, "zone_flows")
     flows = flows[(flows["origin"] == zone) | (flows["destination"] == zone)]
     population, step, bands = at_horizon(session, job, zone), context.step, []
-    for family, band, total, france in _differing(cells):
+    differing = list(_differing(cells))
+    for family, band, total, france in differing:
+        progress(Message("Weighing band of ages {number} of {count}", number=len(bands) + 1, count=len(differing)))
         first, last = int(band["age"].min()), int(band["age"].max())
         try:
             effect = with_france(session, job, zone, family, band) - population
