@@ -142,8 +142,11 @@ def backtest(session: Session, job: Job, year: int, file: Path | None = None) ->
     """Compare with what the study holds for `year`, or with that year in a file of observed populations."""
     context, table = session.context(job), partial(session.table, job)
     if not job.cycle < year <= context.timeline.horizon:
-        advice = f"Give a year from {job.cycle + 1} to the horizon, {context.timeline.horizon}."
-        raise InputError(Fault(f"the projection cannot be tested against {year}", advice, value=str(year)))
+        advice = Message(
+            "Give a year from {cycle} to the horizon, {horizon}.", cycle=job.cycle + 1, horizon=context.timeline.horizon
+        )
+        problem = Message("the projection cannot be tested against {year}", year=year)
+        raise InputError(Fault(problem, advice, value=str(year)))
     places, past = places_of(session, job), past_of(context, year)
     observed = observed_in_file(session, job, year, file) if file else observed_in_study(session, job, year, places)
     filler = sorted(session.study.territories(job.zoning).filler)

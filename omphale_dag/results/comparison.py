@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.results.exports.age_groups import AgeRange, group_name, group_sums
 from omphale_dag.results.report import fan, plots
@@ -38,12 +39,19 @@ def common_years(projections: Sequence[Projection], years: Sequence[int]) -> lis
     """The years asked for, or else the last one that all the projections reach."""
     latest, shortest = max(projections, key=lambda p: p.start), min(projections, key=lambda p: p.horizon)
     if latest.start > shortest.horizon:
-        problem = f"{shortest.job} ends in {shortest.horizon}, before {latest.job} starts"
-        raise InputError(Fault(problem, "Choose cycles and scenarios that share a year."))
+        problem = Message(
+            "{job} ends in {horizon}, before {other} starts",
+            job=shortest.job,
+            horizon=shortest.horizon,
+            other=latest.job,
+        )
+        raise InputError(Fault(problem, Message("Choose cycles and scenarios that share a year.")))
     for year in years:
         if not latest.start <= year <= shortest.horizon:
-            advice = f"They share the years {latest.start} to {shortest.horizon}."
-            raise InputError(Fault(f"not all the chosen projections cover {year}", advice, value=str(year)))
+            advice = Message("They share the years {start} to {horizon}.", start=latest.start, horizon=shortest.horizon)
+            raise InputError(
+                Fault(Message("not all the chosen projections cover {year}", year=year), advice, value=str(year))
+            )
     return list(years) or [shortest.horizon]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Floats
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.artefacts import Manifest
@@ -20,7 +21,7 @@ COLUMNS = {
     "zoning": "str", "cycle": "int64", "first_run": "str", "second_run": "str", "kind": "str", "name": "str",
     "table": "str", "column": "str", "change": "str", "sha256_before": "str", "sha256_after": "str",
     "total_before": "float64", "total_after": "float64", "cells_changed": "Int64", "largest_change": "float64",
-    "where": "str", "note": "str",
+    "where": "str", "note": "object",
 }  # fmt: skip
 
 
@@ -38,7 +39,8 @@ def whole_runs(session: Session, partition: Job, scenarios: Sequence[str] = ()) 
 def _position(runs: Sequence[RunRecord], wanted: str) -> int | None:
     found = [position for position, run in enumerate(runs) if run.run_id.startswith(wanted)]
     if len(found) > 1:
-        raise InputError(Fault(f"several runs start with {wanted!r}", "Give more of the run's id.", value=wanted))
+        problem = Message("several runs start with {wanted!r}", wanted=wanted)
+        raise InputError(Fault(problem, Message("Give more of the run's id."), value=wanted))
     return found[0] if found else None
 
 
@@ -81,7 +83,9 @@ def _grid_moves(before: Grid, after: Grid) -> Iterator[Row]:
         row = {"column": column, "total_before": old[column].sum(), "total_after": new[column].sum()}
         row |= _movement(old[column], new[column], keys)
         if unequal:
-            row["note"] = f"The two runs differ in {listed(unequal)}: only the cells that both have are compared."
+            row["note"] = Message(
+                "The two runs differ in {names}: only the cells that both have are compared.", names=listed(unequal)
+            )
         if unequal or row["cells_changed"]:
             yield row
 
@@ -109,7 +113,10 @@ def _row_moves(before: pd.DataFrame, after: pd.DataFrame, keys: Sequence[str], c
 def _listing_moves(before: pd.DataFrame, after: pd.DataFrame) -> Row:
     old, new = (pd.util.hash_pandas_object(frame, index=False) for frame in (before, after))
     gone, come = int((~old.isin(new)).sum()), int((~new.isin(old)).sum())
-    return {"cells_changed": max(gone, come), "note": f"Rows gone: {gone:,}. New rows: {come:,}."}
+    return {
+        "cells_changed": max(gone, come),
+        "note": Message("Rows gone: {gone:,}. New rows: {come:,}.", gone=gone, come=come),
+    }
 
 
 def _table_moves(session: Session, stage: str, table: str, before: Data, after: Data) -> list[Row]:
@@ -125,8 +132,9 @@ def _table_moves(session: Session, stage: str, table: str, before: Data, after: 
 
 
 def _recorded_totals(table: str, before: Manifest, after: Manifest) -> list[Row]:
-    why = "too large to be kept" if table in (*before.derived, *after.derived) else "no longer stored"
-    note = f"The table is {why}, so only its totals are compared."
+    note = Message("The table is no longer stored, so only its totals are compared.")
+    if table in (*before.derived, *after.derived):
+        note = Message("The table is too large to be kept, so only its totals are compared.")
     names = [name for name in after.totals if name.startswith(f"{table}.") and name in before.totals]
     return [
         {"column": n.partition(".")[2], "total_before": before.totals[n], "total_after": after.totals[n], "note": note}
@@ -153,10 +161,16 @@ def _entry_rows(session: Session, old: str | None, new: str | None) -> list[Row]
         return [{"change": _change(old, new)}]
     before, after = session.artefacts.read_manifest(old), session.artefacts.read_manifest(new)
     if before is None or after is None:
-        return [{"change": "unknown", "note": "It ran again, and `omphale clean` has freed the figures of one run."}]
+        return [
+            {
+                "change": "unknown",
+                "note": Message("It ran again, and `omphale clean` has freed the figures of one run."),
+            }
+        ]
     rows = list(_stage_rows(session, before, after)) or [{"change": SAME}]
     if before.code != after.code:
-        rows = [row | {"note": f"{row.get('note', '')} The stage's code changed.".strip()} for row in rows]
+        changed = Message("The stage's code changed.")
+        rows = [row | {"note": joined(" ", filter(None, [row.get("note"), changed]))} for row in rows]
     return rows
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.observations.populations import public_populations
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import AGES, Bools, Floats, Ints
 from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.pipeline.context import Context
@@ -58,10 +58,14 @@ def census_years(context: Context) -> list[int]:
 
 
 def census_rows(context: Context, year: int) -> Rows:
-    tables = "historique or, for whole départements, in estimations"
-    why = f"A backtest needs it, a file of observed populations, or that year in {tables}."
-    known = f"The study has: {listed(observed_years(context))}."
-    return context.catalogue.rows(layouts.CENSUS, [year], f"{why} {known}", "population")
+    years = listed(observed_years(context))
+    why = Message(
+        "A backtest needs it, a file of observed populations, or that year in historique "
+        "or, for whole départements, in estimations."
+    )
+    return context.catalogue.rows(
+        layouts.CENSUS, [year], Message("{why} The study has: {years}.", why=why, years=years), "population"
+    )
 
 
 def _estimate_years(context: Context) -> list[int]:
@@ -212,11 +216,12 @@ def _place_column(sheet: Sheet) -> str:
     empty = {name: (sheet.frame[name].isna() | (sheet.frame[name] == "")).to_numpy() for name in OBSERVED.key}
     place = next((name for name in PLACES if not empty[name].all()), None)
     if place is None:
-        raise InputError(Fault("no column says where people live", "Add ZONE, COMMUNE or DEPARTEMENT.", sheet.file))
+        problem = Message("no column says where people live")
+        raise InputError(Fault(problem, Message("Add ZONE, COMMUNE or DEPARTEMENT."), sheet.file))
     patchy = [name for name in (place, "year", "sex", "age") if empty[name].any() and not empty[name].all()]
     if patchy:
-        problem = f"{OBSERVED.field(patchy[0]).header} is empty"
-        advice = "Fill it in, or remove the row if it is a total."
+        problem = Message("{header} is empty", header=OBSERVED.field(patchy[0]).header)
+        advice = Message("Fill it in, or remove the row if it is a total.")
         raise InputError(*sheet.faults(empty[patchy[0]], lambda _: (problem, ""), advice))
     return place
 
@@ -228,17 +233,25 @@ def _zones_of(session: Session, job: Job, sheet: Sheet, place: str) -> Ints:
     if place == "zone":
         found = positions(given, names)
         found = np.where(found < 0, pd.Index(names).get_indexer(given.astype(str).str.zfill(2)), found)
-        advice = f"Correct it or remove the row. The zones are: {listed(study_zones(zones))}."
+        advice = Message("Correct it or remove the row. The zones are: {names}.", names=listed(study_zones(zones)))
     else:
         pairs = membership[[place, "zone"]].astype(str).drop_duplicates()
         if len(cut := pairs[place][pairs[place].duplicated()].unique().tolist()):
-            problem = f"the file is by département, and the zoning {job.zoning} cuts up {listed(cut)}"
-            raise InputError(Fault(problem, "Give the populations by ZONE or by COMMUNE.", sheet.file))
+            problem = Message(
+                "the file is by département, and the zoning {zoning} cuts up {names}",
+                zoning=job.zoning,
+                names=listed(cut),
+            )
+            raise InputError(Fault(problem, Message("Give the populations by ZONE or by COMMUNE."), sheet.file))
         row = positions(given, pairs[place].tolist())
         found = np.where(row < 0, -1, pd.Index(names).get_indexer(pairs["zone"])[row])
-        advice = "Use the codes of the table commune: a commune that has merged goes under its present code."
+        advice = Message("Use the codes of the table commune: a commune that has merged goes under its present code.")
     if place != "departement" and (found < 0).any():
-        raise InputError(*sheet.faults(found < 0, lambda i: (f"the {place} {given[i]!r} is unknown", given[i]), advice))
+
+        def unknown(row: int) -> tuple[str, str]:
+            return Message("the {place} {given!r} is unknown", place=place, given=given[row]), given[row]
+
+        raise InputError(*sheet.faults(found < 0, unknown, advice))
     return found
 
 
@@ -254,16 +267,25 @@ def observed_in_file(session: Session, job: Job, year: int, file: Path) -> Obser
     if place != "zone":
         partial, absent = places_of(session, job).unlisted(rows, place)
         by_age[partial] = 0  # a part of a zone would pass for a fall in its population
-        warnings += [f"{source.name} has no rows for {listed(absent)}, so a zone is left out."] if absent else []
+        if absent:
+            values = {"name": source.name, "names": listed(absent)}
+            warnings.append(Message("{name} has no rows for {names}, so a zone is left out.", **values))
     if not by_age.any():
-        advice = " ".join([*warnings, "Choose another year or file."])
-        raise InputError(Fault(f"it has no study zone in {year}", advice, source.name))
+        advice = joined(" ", [*warnings, Message("Choose another year or file.")])
+        raise InputError(Fault(Message("it has no study zone in {year}", year=year), advice, source.name))
     if frame["sex"].nunique() == 1:
-        raise InputError(Fault("it has only one sex", "Give both, or their sum without SEXE.", source.name))
+        problem = Message("it has only one sex")
+        raise InputError(Fault(problem, Message("Give both, or their sum without SEXE."), source.name))
     if age.min() > 0:
-        advice = "Give the whole population, with each group of ages under its first age."
-        raise InputError(Fault(f"its first age is {age.min()}", advice, source.name, value=str(age.min())))
+        advice = Message("Give the whole population, with each group of ages under its first age.")
+        problem = Message("its first age is {min}", min=age.min())
+        raise InputError(Fault(problem, advice, source.name, value=str(age.min())))
     if foreign := frame[place][zone < 0].unique().tolist():
-        warnings.append(f"The study has no département {listed(foreign)}: those rows of {source.name} are not used.")
+        warning = Message(
+            "The study has no département {names}: those rows of {name} are not used.",
+            names=listed(foreign),
+            name=source.name,
+        )
+        warnings.append(warning)
     totals, first_ages = by_age.sum(axis=-1), np.unique(np.minimum(age, AGES[-1]))
     return Observed(study_zones(zones), totals, by_age if age.any() else None, [source], first_ages, warnings)

@@ -1,6 +1,6 @@
 """The result tables, which are those that the stages declare as exported, in the form that users are promised."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, suggest
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import CheckFailedError, Session
@@ -67,19 +68,21 @@ def _by_territory(table: Table, session: Session, job: Job) -> Iterable[pd.DataF
     return [table.by_territory(pd.concat(pieces), session.study.territories(job.zoning))]
 
 
-def result_table(graph: Graph, name: str) -> ResultTable:
-    known = result_tables(graph)
+def _refuse_unknown(name: str, known: Collection[str]) -> None:
     if name not in known:
-        raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, known), value=name))
-    return known[name]
+        raise InputError(Fault(Message("the table {name!r} is unknown", name=name), suggest(name, known), value=name))
+
+
+def result_table(graph: Graph, name: str) -> ResultTable:
+    _refuse_unknown(name, result_tables(graph))
+    return result_tables(graph)[name]
 
 
 def choose_tables(graph: Graph, names: Iterable[str]) -> list[ResultTable]:
     """The named tables. `all` leaves out only those that split another by age, and no name the large ones too."""
     names, known = list(names), result_tables(graph)
     for name in names:
-        if name not in (*known, "all"):
-            raise InputError(Fault(f"the table {name!r} is unknown", suggest(name, [*known, "all"]), value=name))
+        _refuse_unknown(name, [*known, "all"])
     splits = {t.declared.by_age.name for t in known.values() if t.declared and t.declared.by_age}
     usual = {t.name for t in known.values() if t.name not in splits and ("all" in names or not (names or t.large))}
     return [t for t in known.values() if t.name in names or t.name in usual]
@@ -123,8 +126,8 @@ def read_result(session: Session, job: Job, name: str, ages: Sequence[AgeRange] 
 
 
 def no_age_groups(name: str) -> InputError:
-    advice = "They are for tables such as population, households, needs and commune_population."
-    return InputError(Fault(f"the table {name} has no age groups", advice, value=name))
+    advice = Message("They are for tables such as population, households, needs and commune_population.")
+    return InputError(Fault(Message("the table {name} has no age groups", name=name), advice, value=name))
 
 
 def result_grid(session: Session, job: Job, table: str) -> Grid | None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import Message
 from omphale_dag.results.csv_text import PLAIN, Dialect
 
 BATCH = 200_000  # rows turned into text at a time
@@ -33,11 +34,10 @@ def explaining_failure(path: Path) -> Iterator[None]:
     try:
         yield
     except (FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
-        raise InputError(
-            Fault(f"it cannot be written ({error.strerror})", "Choose another folder.", str(path))
-        ) from None
+        problem = Message("it cannot be written ({reason})", reason=error.strerror)
+        raise InputError(Fault(problem, Message("Choose another folder."), str(path))) from None
     except OSError as error:
-        raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
+        raise RunError(Message("Cannot write {path}: {reason}.", path=path, reason=error.strerror or error)) from error
 
 
 def _write_parquet(tables: Iterable[pa.Table], path: Path) -> int:

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from omphale_dag.cli.app import Home, Json, Study, app
-from omphale_dag.cli.output import show, show_json, showing_progress
+from omphale_dag.cli.output import language, show, show_json, showing_progress
 
 FAMILIES = (
     "mortality, fertility, birth_child_ratio, emigration, survival, net_migration, headship, activity, "
@@ -45,4 +45,4 @@ def explain(
     if json:
         show_json(found.to_json())
     else:
-        show(str(found))
+        show(found.text(language()))

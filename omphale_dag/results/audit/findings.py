@@ -1,6 +1,5 @@
 """One zone's audit: the bands of ages that matter most, its partners, and its cells."""
 
-import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -24,7 +23,6 @@ from omphale_dag.study.territories import Territories, check_places
 BANDS = (15, 20, 25, 30, 35, 40, 50, 65, 80)  # the first ages of all but the youngest
 RANKED = ("mortality", "fertility", "emigration")  # headship and activity move nobody
 SURE = 0.99  # many bands are tested, so each is held to more than a cell is
-WIDTH = 110
 MOST_BANDS = 5
 MOST_PARTNERS = 3
 Partners = dict[str, dict[str, float]]  # arrivals and departures, by zone, the largest first
@@ -100,12 +98,15 @@ class Audit:
         )
 
     def finding(self, band: Band) -> Message:
+        first = max(band.first_age, 0)
+        ages = Message("ages {first} to {last}", first=first, last=band.last_age)
+        if band.last_age == TOP_AGE - (self.step if band.family == "emigration" else 0):
+            ages = Message("ages {first} and over", first=first)
         return Message(
-            "{family}, ages {first} to {last}: {own:.1f} per 1,000, against {france:.1f} in France "
+            "{family}, {ages}: {own:.1f} per 1,000, against {france:.1f} in France "
             "and {departement:.1f} in the département.",
             family=family_name(band.family, self.step),
-            first=max(band.first_age, 0),
-            last=band.last_age,
+            ages=ages,
             own=1000 * band.raw,
             france=1000 * band.france,
             departement=1000 * band.departement,
@@ -166,16 +167,17 @@ class Audit:
         return subject | {"population": self.population, "bands": bands, "partners": self.partners}
 
     def __str__(self) -> str:
-        job = self.job
-        place = f"Zone {self.territories.label(self.zone)}, zoning {job.zoning}, cycle {job.cycle}"
-        lines = [f"{place}, scenario {job.scenario}", "", textwrap.fill(self.opening, WIDTH)]
+        """A message, so that the command can show it in any language."""
+        place = {**asdict(self.job), "zone": self.territories.label(self.zone)}
+        heading = Message("Zone {zone}, zoning {zoning}, cycle {cycle}", **place)
+        lines = [Message("{place}, scenario {scenario}", place=heading, scenario=self.job.scenario), "", self.opening]
         for rank, band in enumerate(self.shown, start=1):
-            lines.append(f"{rank}. {self.finding(band)}")
-            lines += [f"   {text}" for text in (self.effect(band), *self.moves(band.partners))]
-        lines += ["", self.moves_title, *(f"  {text}" for text in self.moves(self.partners)), ""]
+            lines.append(joined(". ", [str(rank), self.finding(band)]))
+            lines += [joined("", ["   ", text]) for text in (self.effect(band), *self.moves(band.partners))]
+        lines += ["", self.moves_title, *(joined("", ["  ", text]) for text in self.moves(self.partners)), ""]
         for family, cells in self.cells.groupby("family", sort=False):
-            lines.append(f"{family_name(family, self.step)}. {self.tiny(cells)}")
-        return "\n".join([*lines, "", *(textwrap.fill(note, WIDTH) for note in self.notes)])
+            lines.append(joined(". ", [family_name(family, self.step), self.tiny(cells)]))
+        return joined("\n", [*lines, "", *self.notes])
 
 
 def _partners(flows: pd.DataFrame, zone: str, first: int = 0, last: int = TOP_AGE) -> Partners:

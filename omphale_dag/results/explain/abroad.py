@@ -6,6 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Bools, Floats
 from omphale_dag.model.rules.foreign import (
     Keys,
@@ -20,7 +21,7 @@ from omphale_dag.model.rules.foreign import (
 from omphale_dag.model.rules.rule import Rule, Window
 from omphale_dag.results.explain.counts import census_count
 from omphale_dag.results.explain.rules import covers, holds, rule_node
-from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.trace import Cell, Trace, in_year
 from omphale_dag.results.explain.tree import Node, balance, chain, confirmed, derived, leaf, quotient, total
 
 DIRECTIONS = ("immigrants", "emigrants")
@@ -62,19 +63,19 @@ def _territory(trace: Trace, zone: str) -> Territory:
 
 
 def _area(rule: Rule) -> str:
-    return "metropolitan France" if rule.how.area == "metropolitan" else "the whole territory"
+    return Message("in metropolitan France") if rule.how.area == "metropolitan" else Message("in the whole territory")
 
 
 def _key(trace: Trace, cell: Cell, rule: Rule, keys: Keys, by_age: bool) -> Node:
     """The zone's share of its area's arrivals from abroad."""
     sexes, ages = ([cell.sex], [cell.age]) if by_age else (SEXES.tolist(), AGES.tolist())
-    who = cell.people if by_age else "all ages"
-    own = census_count(trace, "arrivals", f"Arrivals from abroad in {cell.zone}, {who}", cell.zone, sexes, ages)
+    who = cell.people if by_age else Message("all ages")
+    label = Message("Arrivals from abroad in {zone}, {who}", zone=cell.zone, who=who)
+    own = census_count(trace, "arrivals", label, cell.zone, sexes, ages)
     index = cell.sex - 1, cell.age
-    area = leaf(f"The same in {_area(rule)}", keys.arrivals[index] if by_age else keys.arrivals.sum())
-    return quotient(
-        "The zone's share", keys.by_age[0][index] if by_age else keys.all_ages[0, 0, 0], zone=own, area=area
-    )
+    area = leaf(Message("The same {area}", area=_area(rule)), keys.arrivals[index] if by_age else keys.arrivals.sum())
+    label = Message("The zone's share")
+    return quotient(label, keys.by_age[0][index] if by_age else keys.all_ages[0, 0, 0], zone=own, area=area)
 
 
 def _cohort_balance(trace: Trace, cell: Cell, rule: Rule, value: float) -> Node:
@@ -83,9 +84,11 @@ def _cohort_balance(trace: Trace, cell: Cell, rule: Rule, value: float) -> Node:
     for elapsed in range(step):
         year, age = min(_read(trace, cell, rule) + elapsed, hypothesis.last_year), cell.age - step + elapsed
         ages = slice(age + 1, None if cell.age == TOP_AGE else age + 2)
-        label = f"{hypothesis.name} in {year}, age {age}" + " and over" * (cell.age == TOP_AGE)
+        label = Message("{name} in {year}, age {age}", name=hypothesis.name, year=year, age=age)
+        if cell.age == TOP_AGE:
+            label = Message("{label} and over", label=label)
         lines.append(leaf(label, hypothesis.people(np.array([year]))[0, cell.sex - 1, ages].sum()))
-    node = total(f"The cohort's balance over the step, in {_area(rule)}", lines)
+    node = total(Message("The cohort's balance over the step, {area}", area=_area(rule)), lines)
     return confirmed(node, value, sum(abs(line.value) for line in lines))
 
 
@@ -95,15 +98,16 @@ def _split(trace: Trace, cell: Cell, name: str, rule: Rule, keys: Keys) -> Node:
     index = cell.sex - 1, cell.age
     arriving, leaving = (people[index] for people in split_balance(balances, keys))
     net = _cohort_balance(trace, cell, rule, balances[index])
-    census = leaf(f"Arrivals from abroad in {_area(rule)}, census of {trace.job.cycle}", keys.arrivals[index])
-    node = derived(f"Immigrants in {_area(rule)}", arriving, "max({arrivals}, {balance})", arrivals=census, balance=net)
+    label = Message("Arrivals from abroad {area}, census of {cycle}", area=_area(rule), cycle=trace.job.cycle)
+    census = leaf(label, keys.arrivals[index])
+    label = Message("Immigrants {area}", area=_area(rule))
+    node = derived(label, arriving, "max({arrivals}, {balance})", arrivals=census, balance=net)
     if arriving > census.value:
-        node = node.changing(census.value).noting("The census's arrivals are raised to cover the balance.")
+        node = node.changing(census.value).noting(Message("The census's arrivals are raised to cover the balance."))
     if name == "immigrants":
         return node
-    return derived(
-        f"Emigrants from {_area(rule)}", leaving, "{immigrants} − {balance}", immigrants=node, balance=net.value
-    )
+    label = Message("Emigrants from the same area")
+    return derived(label, leaving, "{immigrants} − {balance}", immigrants=node, balance=net.value)
 
 
 def _difference(trace: Trace, cell: Cell, rule: Rule, window: Window, keys: Keys, change: Sequence[Exchanges]) -> Node:
@@ -113,15 +117,15 @@ def _difference(trace: Trace, cell: Cell, rule: Rule, window: Window, keys: Keys
     inside &= keys.area[:, None, None]
     before, after = (exchanges["immigrants"] - exchanges["emigrants"] for exchanges in change)
     added = balance(
-        "Added to the balance of the rule's window, over the step",
-        after=(1, leaf("That balance after the rule", after[inside].sum())),
-        before=(-1, leaf("That balance before it", before[inside].sum())),
+        Message("Added to the balance of the rule's window, over the step"),
+        after=(1, leaf(Message("That balance after the rule"), after[inside].sum())),
+        before=(-1, leaf(Message("That balance before it"), before[inside].sum())),
     )
-    label = f"Arrivals from abroad in {cell.zone}, {cell.people}"
+    label = Message("Arrivals from abroad in {zone}, {who}", zone=cell.zone, who=cell.people)
     own = census_count(trace, "arrivals", label, cell.zone, [cell.sex], [cell.age])
-    everyone = leaf("Those of the whole window", (keys.by_age * keys.arrivals)[inside].sum())
-    share = quotient("The cell's share", own.value / everyone.value, cell=own, window=everyone)
-    node = derived("The cell's part", added.value * share.value, "{added} × {share}", added=added, share=share)
+    everyone = leaf(Message("Those of the whole window"), (keys.by_age * keys.arrivals)[inside].sum())
+    share = quotient(Message("The cell's share"), own.value / everyone.value, cell=own, window=everyone)
+    node = derived(Message("The cell's part"), added.value * share.value, "{added} × {share}", added=added, share=share)
     index = 0, cell.sex - 1, cell.age
     return confirmed(node, after[index] - before[index], np.abs(after[inside]).sum()).over(own.value, everyone.value)
 
@@ -133,7 +137,7 @@ def _shared(trace: Trace, cell: Cell, name: str, rule: Rule, keys: Keys) -> dict
     seen = bool(keys.arrivals[cell.sex - 1, cell.age] > 0)
     key = _key(trace, cell, rule, keys, name == "immigrants" and seen)
     if name == "immigrants" and not seen:
-        key = key.noting("Fallback: nobody of this sex and age arrived, so the share is that of all ages.")
+        key = key.noting(Message("Fallback: nobody of this sex and age arrived, so the share is that of all ages."))
     return {"people": _split(trace, cell, name, rule, keys), "share": key}
 
 
@@ -146,7 +150,7 @@ def _read(trace: Trace, cell: Cell, rule: Rule) -> int:
 def _given(trace: Trace, cell: Cell, rule: Rule) -> Node:
     year = _read(trace, cell, rule)
     people = rule.given.people(np.array([year]))[0, cell.sex - 1, cell.age + 1]
-    return leaf(f"{rule.given.name} in {year}", people)
+    return leaf(in_year(rule.given.name, year), people)
 
 
 def _replayed(trace: Trace, year: int, territory: Territory, count: int) -> Exchanges:
@@ -169,15 +173,17 @@ def _rule(trace: Trace, cell: Cell, name: str, territory: Territory, index: int,
         node = rule_node(trace, rule, before, after, formula, **terms, part=part)
         return node.over(part.numerator, part.denominator)
     if rule.hypothesis is None:
-        note = rule.how.note.format(first_year=_window(trace, rule).years[0])
-        return rule_node(trace, rule, before, after).noting(note)
+        note = Message("It keeps the value of {first}.", first=_window(trace, rule).years[0])
+        return rule_node(trace, rule, before, after).noting(note if rule.how.only_keeps else "")
     if rule.how.area is None:
         return rule_node(trace, rule, before, after, formula, people=_given(trace, cell, rule))
     shared = _shared(trace, cell, name, rule, territory.keys(rule))
     if name == "emigrants" and rule.component == BALANCE and territory.residents is not None:
         share = leaving_key(territory.keys(rule), territory.residents)[0, 0, cell.age]
-        note = "With `anchor`, zones with few people of this age give fewer emigrants, and the others make it up."
-        shared["share"] = leaf("The zone's share at this age", share, note).adding(shared["share"])
+        note = Message(
+            "With `anchor`, zones with few people of this age give fewer emigrants, and the others make it up."
+        )
+        shared["share"] = leaf(Message("The zone's share at this age"), share, note).adding(shared["share"])
     node = rule_node(trace, rule, before, after, formula, **shared)
     return node.over(shared["share"].numerator, shared["share"].denominator)
 
@@ -186,15 +192,22 @@ def _window(trace: Trace, rule: Rule) -> Window:
     return exchange_window(rule, trace.context.timeline)
 
 
+def _over_step(trace: Trace, cell: Cell, what: str) -> str:
+    last = cell.year + trace.context.step
+    return Message(
+        "{what} from {year} to {last}, {people} at the end", what=what, year=cell.year, last=last, people=cell.people
+    )
+
+
 def _exchange(trace: Trace, cell: Cell, name: str) -> Node:
     territory = _territory(trace, cell.zone)
     replayed = cache(partial(_replayed, trace, cell.year, territory))
-    steps = [leaf("Before any rule", 0, "There is no exchange with abroad unless a rule gives some.")]
+    steps = [leaf(Message("Before any rule"), 0, Message("There is no exchange with abroad unless a rule gives some."))]
     for index, rule in enumerate(territory.rules):
         reached = rule.component in (name, BALANCE) and covers(rule.zones, 0) and holds(_window(trace, rule), cell)
         if reached and area_of(rule, territory.overseas)[0]:
             steps.append(_rule(trace, cell, name, territory, index, [replayed(index), replayed(index + 1)]))
-    label = f"{name.capitalize()} from {cell.year} to {cell.year + trace.context.step}, {cell.people} at the end"
+    label = _over_step(trace, cell, Message("Immigrants") if name == "immigrants" else Message("Emigrants"))
     node = chain(label, steps).over(steps[-1].numerator, steps[-1].denominator)
     return confirmed(node, cell.of(trace.table("foreign_exchanges"), name), scale=1)
 
@@ -208,5 +221,5 @@ def emigrants(trace: Trace, cell: Cell) -> Node:
 
 
 def foreign_balance(trace: Trace, cell: Cell) -> Node:
-    label = f"Balance with abroad from {cell.year} to {cell.year + trace.context.step}, {cell.people} at the end"
+    label = _over_step(trace, cell, Message("Balance with abroad"))
     return balance(label, immigrants=(1, immigrants(trace, cell)), emigrants=(-1, emigrants(trace, cell)))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats, ratio
 from omphale_dag.model.projection.annualisation import (
     STEP,
@@ -15,9 +16,10 @@ from omphale_dag.model.projection.annualisation import (
 from omphale_dag.results.explain.cohort import floored, migration_terms, stored_mortality
 from omphale_dag.results.explain.quotients import birth_child_ratio
 from omphale_dag.results.explain.smoothing import median_then_mean
-from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.trace import Cell, Trace, between, in_year
 from omphale_dag.results.explain.tree import ZERO_RATIO, Node, balance, chain, confirmed, derived, leaf, quotient
 
+RAW = Message("Raw quotient")
 LAST_RAW_AGE = 97
 AGES_AHEAD = 2  # a raw quotient reads the cohort that ends the step this much older
 
@@ -66,9 +68,9 @@ def _replay(trace: Trace, cell: Cell) -> Step:
 
 def _projected(trace: Trace, cell: Cell, step: Step) -> Node:
     """A cell of the auxiliary projection, back to the step's start or to its birth."""
-    label, elapsed = f"{cell.people.capitalize()} in {cell.year}", cell.year - step.year
+    label, elapsed = cell.dated, cell.year - step.year
     if cell.age < 0:
-        note = "From the auxiliary projection's women and that year's fertility."
+        note = Message("From the auxiliary projection's women and that year's fertility.")
         return leaf(label, step.births[elapsed, 0, cell.sex - 1], note)
     if elapsed == 0:
         return leaf(label, step.start[0, cell.sex - 1, cell.age]).citing("population", cell)
@@ -76,7 +78,9 @@ def _projected(trace: Trace, cell: Cell, step: Step) -> Node:
     products = []
     for suffix, age in {"": cell.age - 1, **({"_top": TOP_AGE} if cell.age == TOP_AGE else {})}.items():
         earlier = cell.but(age=age, year=cell.year - 1)
-        moving = leaf(f"Net migration quotient at age {age}", step.yearly.quotients[0, cell.sex - 1, age + 1])
+        moving = leaf(
+            Message("Net migration quotient at age {age}", age=age), step.yearly.quotients[0, cell.sex - 1, age + 1]
+        )
         terms[f"people{suffix}"] = _projected(trace, earlier, step)
         terms |= {
             f"qm{suffix}": moving.citing("net_migration", earlier),
@@ -84,19 +88,20 @@ def _projected(trace: Trace, cell: Cell, step: Step) -> Node:
         }
         products.append(f"{{people{suffix}}} × (1 + {{qm{suffix}}}) × (1 − {{qd{suffix}}})")
     value = step.auxiliary[elapsed - 1, 0, cell.sex - 1, cell.age]
-    return derived(f"{label}, auxiliary projection", value, " + ".join(products), **terms)
+    return derived(Message("{label}, auxiliary projection", label=label), value, " + ".join(products), **terms)
 
 
 def _inside(trace: Trace, cell: Cell, step: Step, label: str) -> Node:
     own, elapsed, auxiliary = (0, cell.sex - 1, cell.age), cell.year - step.year, step.auxiliary
-    last = f"{cell.people.capitalize()} in {step.year + STEP}"
+    last = in_year(cell.title, step.year + STEP)
+    end = leaf(Message("{last}, at the step's end", last=last), step.end[own])
     node = derived(
         label,
         close_gap(auxiliary, step.end)[elapsed - 1][own],
         f"{{auxiliary}} + ({{end}} − {{auxiliary_end}}) × {{years}} / {STEP}",
         auxiliary=_projected(trace, cell, step),
-        end=leaf(f"{last}, at the step's end", step.end[own]).citing("population", cell.but(year=step.year + STEP)),
-        auxiliary_end=leaf(f"{last}, auxiliary projection", auxiliary[-1][own]),
+        end=end.citing("population", cell.but(year=step.year + STEP)),
+        auxiliary_end=leaf(Message("{label}, auxiliary projection", label=last), auxiliary[-1][own]),
         years=elapsed,
     )
     scale = sum(abs(term.value) for term in node.children)
@@ -110,39 +115,40 @@ def inside_step(trace: Trace, cell: Cell, label: str) -> Node:
 
 def _cohort_terms(trace: Trace, end: Cell) -> tuple[Node, Node]:
     """A cohort's net migrants over the step, and what it would be without them."""
-    net = balance("Net migrants over the step", **migration_terms(trace, end))
-    closing = leaf(f"{end.people.capitalize()} in {end.year}", end.of(trace.table("step_population")))
-    without = derived("The cohort without them", closing.value - net.value, "{end} − {net}", end=closing, net=net.value)
+    net = balance(Message("Net migrants over the step"), **migration_terms(trace, end))
+    closing = leaf(end.dated, end.of(trace.table("step_population")))
+    label = Message("The cohort without them")
+    without = derived(label, closing.value - net.value, "{end} − {net}", end=closing, net=net.value)
     return net, without
 
 
 def _from_ratios(trace: Trace, cell: Cell, value: float) -> Node:
     older = birth_child_ratio(trace, cell.but(age=cell.age + 1))
     if cell.age < 0:
-        return derived("Raw quotient", value, "{ratio} − 1", ratio=older).over(older.numerator, older.denominator)
+        return derived(RAW, value, "{ratio} − 1", ratio=older).over(older.numerator, older.denominator)
     own = birth_child_ratio(trace, cell)
-    node = derived("Raw quotient", value, "{next_ratio} / {ratio} − 1", next_ratio=older, ratio=own)
+    node = derived(RAW, value, "{next_ratio} / {ratio} − 1", next_ratio=older, ratio=own)
     return node.over(older.value, own.value).noting("" if own.value else ZERO_RATIO)
 
 
 def _raw(trace: Trace, cell: Cell, step: Step) -> Node:
     value = step.yearly.raw[0, cell.sex - 1, cell.age + 1]
     if cell.age < STEP - 1:
-        return _from_ratios(trace, cell, value).noting("Children's quotients are not smoothed.")
+        return _from_ratios(trace, cell, value).noting(Message("Children's quotients are not smoothed."))
     if cell.age > LAST_RAW_AGE:
-        return leaf("Raw quotient", value, f"It is 0 above age {LAST_RAW_AGE}.")
+        return leaf(RAW, value, Message("It is 0 above age {age}.", age=LAST_RAW_AGE))
     end = cell.but(age=cell.age + AGES_AHEAD, year=step.year + STEP)
     net, without = _cohort_terms(trace, end)
     net = confirmed(net, step.net[0, end.sex - 1, end.age], sum(abs(term.value) for term in net.children))
     if value == 0 and (net.value != 0 or without.value == 0):
-        node = leaf("Raw quotient", 0, "Fallback: without its migrants, the cohort is empty.").adding(net, without)
+        node = leaf(RAW, 0, Message("Fallback: without its migrants, the cohort is empty.")).adding(net, without)
     else:
-        node = derived("Raw quotient", value, f"(1 + {{net}} / {{others}}) ^ (1 / {STEP}) − 1", net=net, others=without)
+        node = derived(RAW, value, f"(1 + {{net}} / {{others}}) ^ (1 / {STEP}) − 1", net=net, others=without)
     return node.over(net.value, without.value)
 
 
 def _one_year(trace: Trace, cell: Cell, label: str) -> Node:
-    note = "A one-year step needs no such quotient: this is what its moves amount to."
+    note = Message("A one-year step needs no such quotient: this is what its moves amount to.")
     if cell.age < 0:
         value = cell.but(age=0).of(trace.table("birth_child_ratios")) - 1
         return chain(label, [_from_ratios(trace, cell, value)]).noting(note)
@@ -151,17 +157,21 @@ def _one_year(trace: Trace, cell: Cell, label: str) -> Node:
 
 
 def yearly_net_migration(trace: Trace, cell: Cell) -> Node:
-    label = f"Yearly net migration quotient of {cell.people}"
+    label = Message("Yearly net migration quotient of {people}", people=cell.people)
     if trace.context.step == 1:
-        return _one_year(trace, cell, f"{label} in {cell.year}")
+        return _one_year(trace, cell, in_year(label, cell.year))
     if cell.year < (free := trace.context.calendar.first_free):
-        problem = f"`rebase` settles the population up to {free}, so {cell.year} has no net migration quotient"
-        raise InputError(Fault(problem, f"Ask for {free} or later.", value=str(cell.year)))
+        problem = Message(
+            "`rebase` settles the population up to {free}, so {year} has no net migration quotient",
+            free=free,
+            year=cell.year,
+        )
+        raise InputError(Fault(problem, Message("Ask for {free} or later.", free=free), value=str(cell.year)))
     step = _replay(trace, cell)
     steps = [_raw(trace, cell, step)]
     if cell.age >= STEP - 1:
         steps += median_then_mean(cell, step.yearly.raw, step.yearly.median, step.yearly.quotients)
     # The quotient is not stored, so it is checked through the population that it gives a year into the step.
     _inside(trace, cell.but(age=min(cell.age + 1, TOP_AGE), year=step.year + 1), step, label)
-    node = chain(f"{label}, from {step.year} to {step.year + STEP}", steps)
+    node = chain(between(label, step.year, step.year + STEP), steps)
     return confirmed(node, step.yearly.quotients[0, cell.sex - 1, cell.age + 1])

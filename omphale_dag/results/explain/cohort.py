@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.model.anomalies import floor_at_zero
 from omphale_dag.model.arrays import MOTHER_AGES, TOP_AGE, Floats
 from omphale_dag.model.projection.births import by_sex
@@ -10,7 +11,7 @@ from omphale_dag.model.projection.steps import children_added
 from omphale_dag.model.quotients.emigration import moves
 from omphale_dag.results.explain.emigration import step_quotients
 from omphale_dag.results.explain.survival import exposed_in_step, survival_product
-from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace
+from omphale_dag.results.explain.trace import CHILD_NAMES, Cell, Trace, in_year
 from omphale_dag.results.explain.tree import Node, balance, chain, confirmed, derived, largest_first, leaf, total
 
 
@@ -18,7 +19,7 @@ def floored(node: Node) -> Node:
     """A population, then its correction if it is negative."""
     kept, anomalies = floor_at_zero(np.array([node.value]), cell=None)
     return (
-        chain(node.label, [node, leaf("Floor", kept[0], anomalies[0].message).changing(node.value)])
+        chain(node.label, [node, leaf(Message("Floor"), kept[0], anomalies[0].message).changing(node.value)])
         if anomalies
         else node
     )
@@ -36,13 +37,17 @@ def summed(label: str, parts: list[Node]) -> Node:
 
 
 def stored_mortality(trace: Trace, cell: Cell) -> Node:
-    node = leaf(f"Mortality quotient of {cell.people} in {cell.year}", cell.of(trace.table("projected_mortality")))
+    node = leaf(
+        in_year(Message("Mortality quotient of {people}", people=cell.people), cell.year),
+        cell.of(trace.table("projected_mortality")),
+    )
     return node.citing("mortality", cell)
 
 
 def _deaths(trace: Trace, start: Cell) -> Node:
     people, survival = exposed_in_step(trace, start), survival_product(trace, start, stored_mortality)
-    label, value = f"Deaths of those {start.aged} in {start.year}", people * (1 - survival.value)
+    label = Message("Deaths of those {aged} in {year}", aged=start.aged, year=start.year)
+    value = people * (1 - survival.value)
     node = derived(label, value, "{not_emigrating} × (1 − {survival})", not_emigrating=people, survival=survival)
     return confirmed(node, start.of(trace.table("deaths")), abs(people))
 
@@ -51,14 +56,15 @@ def _internal(trace: Trace, starts: list[Cell], column: str) -> Node:
     """The `arrivals` or `departures`, by the zone at their other end."""
     first, stored, zones = starts[0], trace.table("moves"), trace.context.geography.zones
     quotients = step_quotients(trace, first.sex, [start.age for start in starts], first.year)
-    near, far, word = ("destination", "origin", "From") if column == "arrivals" else ("origin", "destination", "To")
+    near, far = ("destination", "origin") if column == "arrivals" else ("origin", "destination")
     quotients = quotients.select(getattr(quotients, near) == trace.position(first.zone))
     survivors = stored.select(year=[first.year])["survivors"][0]
     people, partner = moves(quotients, survivors).values, getattr(quotients, far)
     territories = trace.context.study.territories(trace.context.job.zoning)
 
     def line(zone: int, count: float) -> Node:
-        label, own = f"{word} {territories.label(zones[zone])}", quotients.select(partner == zone)
+        name, own = territories.label(zones[zone]), quotients.select(partner == zone)
+        label = Message("From {name}", name=name) if column == "arrivals" else Message("To {name}", name=name)
         ends = {near: first.zone, far: zones[zone]}
         cell = first.but(zone=ends["origin"], destination=ends["destination"])
         if len(own.keys) > 1:
@@ -66,68 +72,67 @@ def _internal(trace: Trace, starts: list[Cell], column: str) -> Node:
         terms = {"survivors": survivors.ravel()[own.origin_cell[0]], "quotient": own.values[0]}
         return derived(label, count, "{survivors} × {quotient}", **terms).citing("emigration", cell)
 
-    label = "Arrivals from other zones" if column == "arrivals" else "Departures to other zones"
-    node = largest_first(label, pd.Series(people).groupby(partner).sum().to_dict(), line, "zones", trace.top)
+    label = Message("Arrivals from other zones") if column == "arrivals" else Message("Departures to other zones")
+    node = largest_first(label, pd.Series(people).groupby(partner).sum().to_dict(), line, Message("zones"), trace.top)
     return confirmed(node, sum(start.of(stored, column) for start in starts), float(np.abs(people).sum()))
 
 
 def migration_terms(trace: Trace, cell: Cell) -> dict[str, tuple[int, Node]]:
     starts = _start_cells(trace, cell)
     exchanges, dated = trace.table("foreign_exchanges"), cell.but(year=starts[0].year)
+
+    def abroad(name: str, label: str) -> Node:
+        return leaf(label, dated.of(exchanges, name)).citing(name, dated)
+
     return {
         "departures": (-1, _internal(trace, starts, "departures")),
         "arrivals": (1, _internal(trace, starts, "arrivals")),
-        "emigrants": (-1, leaf("Emigrants, to abroad", dated.of(exchanges, "emigrants")).citing("emigrants", dated)),
-        "immigrants": (
-            1,
-            leaf("Immigrants, from abroad", dated.of(exchanges, "immigrants")).citing("immigrants", dated),
-        ),
+        "emigrants": (-1, abroad("emigrants", Message("Emigrants, to abroad"))),
+        "immigrants": (1, abroad("immigrants", Message("Immigrants, from abroad"))),
     }
 
 
 def _cohort(trace: Trace, cell: Cell, label: str) -> Node:
     starts, people = _start_cells(trace, cell), trace.table("step_population")
-    opening = [
-        leaf(f"{start.people.capitalize()} in {start.year}", start.of(people)).citing("population", start)
-        for start in starts
-    ]
+    opening = [leaf(start.dated, start.of(people)).citing("population", start) for start in starts]
     return balance(
         label,
-        opening=(1, summed(f"The cohorts in {starts[0].year}", opening)),
-        deaths=(-1, summed("Deaths", [_deaths(trace, start) for start in starts])),
+        opening=(1, summed(Message("The cohorts in {year}", year=starts[0].year), opening)),
+        deaths=(-1, summed(Message("Deaths"), [_deaths(trace, start) for start in starts])),
         **migration_terms(trace, cell),
     )
 
 
 def sex_share(cell: Cell) -> Node:
-    return leaf(f"Share of {CHILD_NAMES[cell.sex]} at birth", by_sex(np.ones(1))[0, cell.sex - 1])
+    label = Message("Share of {children} at birth", children=CHILD_NAMES[cell.sex])
+    return leaf(label, by_sex(np.ones(1))[0, cell.sex - 1])
 
 
 def _births(trace: Trace, cell: Cell, births: Floats) -> Node:
     def line(age: int, count: float) -> Node:
-        mothers, label = cell.but(sex=2, age=age), f"To mothers aged {age}"
+        mothers, label = cell.but(sex=2, age=age), Message("To mothers aged {age}", age=age)
         women, fertility = (mothers.of(trace.table(name)) for name in ("step_population", "projected_fertility"))
         if count < 0:
-            return leaf(label, count, "More women left the country than there were.")
+            return leaf(label, count, Message("More women left the country than there were."))
         return derived(label, count, "{women} × {fertility}", women=women, fertility=fertility).citing(
             "fertility", mothers
         )
 
     parts = dict(zip(MOTHER_AGES.tolist(), births.ravel().tolist(), strict=True))
-    return largest_first(f"Births of {cell.year}", parts, line, "ages", trace.top)
+    return largest_first(Message("Births of {year}", year=cell.year), parts, line, Message("ages"), trace.top)
 
 
 def _children(trace: Trace, cell: Cell, label: str) -> Node:
     births = trace.zone_array("births", cell.zone, year=[cell.year])[0]
     ratios = trace.zone_array("birth_child_ratios", cell.zone)
-    return derived(
-        label,
-        children_added(births, ratios)[0, cell.sex - 1, cell.age],
-        "{share} × {births} × {ratio}",
-        share=sex_share(cell),
-        births=_births(trace, cell, births),
-        ratio=leaf(f"Birth-child ratio at age {cell.age}", ratios[0, cell.age]).citing("birth_child_ratio", cell),
-    )
+    ratio = leaf(Message("Birth-child ratio at age {age}", age=cell.age), ratios[0, cell.age])
+    terms = {
+        "share": sex_share(cell),
+        "births": _births(trace, cell, births),
+        "ratio": ratio.citing("birth_child_ratio", cell),
+    }
+    value = children_added(births, ratios)[0, cell.sex - 1, cell.age]
+    return derived(label, value, "{share} × {births} × {ratio}", **terms)
 
 
 def step_end(trace: Trace, cell: Cell, label: str) -> Node:

@@ -12,7 +12,7 @@ from omphale_dag.results.explain.tree import Node, chain, confirmed, derived, le
 from omphale_dag.results.tables import read_result
 from omphale_dag.study.keys import positions
 
-ESTIMATE = "An estimate: the zone is projected, and its communes share it."
+ESTIMATE = Message("An estimate: the zone is projected, and its communes share it.")
 
 
 def _built(trace: Trace, cell: Cell, year: int, share: float) -> Node | None:
@@ -29,10 +29,9 @@ def _built(trace: Trace, cell: Cell, year: int, share: float) -> Node | None:
     template = "({share} × {older_dwellings} + {built_here}) / ({older_dwellings} + {built_in_zone})"
     terms = {"share": before, "older_dwellings": older, "built_here": own["given"], "built_in_zone": in_zone}
     value = (before * older + own["given"]) / (older + in_zone)
-    stock = confirmed(derived("Its share of the dwellings", value, template, **terms), own["stock"])
-    node = leaf(
-        f"The programme of {year - 1}", own["share"], "Its people change as its dwellings do, within the zone's."
-    )
+    stock = confirmed(derived(Message("Its share of the dwellings"), value, template, **terms), own["stock"])
+    label = Message("The programme of {year}", year=year - 1)
+    node = leaf(label, own["share"], Message("Its people change as its dwellings do, within the zone's."))
     return node.changing(share).adding(stock)
 
 
@@ -42,27 +41,39 @@ def _share(trace: Trace, cell: Cell) -> Node:
     last = rows[rows["source"] != "programme"].iloc[-1]
     census = trace.zone_rows("commune_population", "commune", cell.zone)
     if last["source"] == "census" and census["count"].any():
-        own = leaf("The commune's people", census["count"][census["commune"] == cell.commune].sum())
-        whole = leaf("The zone's people", census["count"].sum())
-        first = quotient(f"At the census of {last['year']}", own.value / whole.value, commune=own, zone=whole)
+        own = leaf(Message("The commune's people"), census["count"][census["commune"] == cell.commune].sum())
+        whole = leaf(Message("The zone's people"), census["count"].sum())
+        label = Message("At the census of {year}", year=last["year"])
+        first = quotient(label, own.value / whole.value, commune=own, zone=whole)
     else:
-        how = {"historique": "As historique counts it.", "interpolated": "On a straight line between two counts."}
-        first = leaf(f"In {last['year']}", last["share"], how.get(last["source"], "The zone was empty."))
+        how = {
+            "historique": Message("As historique counts it."),
+            "interpolated": Message("On a straight line between two counts."),
+        }
+        label = Message("In {year}", year=last["year"])
+        first = leaf(label, last["share"], how.get(last["source"], Message("The zone was empty.")))
     steps = [first]
     for year in rows["year"][rows["source"] == "programme"].tolist():
         steps += filter(None, [_built(trace, cell, year, steps[-1].value)])
-    node = chain("Its share of the zone", steps).noting("Only a count, or what it is given to build, changes it.")
+    note = Message("Only a count, or what it is given to build, changes it.")
+    node = chain(Message("Its share of the zone"), steps).noting(note)
     return confirmed(node, rows["share"].iloc[-1])
 
 
 def commune_population(trace: Trace, cell: Cell) -> Node:
-    zone = leaf(f"People of {cell.zone}", trace.zone_array("population", cell.zone, year=[cell.year]).sum())
-    share, label = _share(trace, cell), f"People of the commune {cell.commune} on 1 January {cell.year}"
+    zone = leaf(
+        Message("People of {zone}", zone=cell.zone), trace.zone_array("population", cell.zone, year=[cell.year]).sum()
+    )
+    share = _share(trace, cell)
+    label = Message("People of the commune {commune} on 1 January {year}", commune=cell.commune, year=cell.year)
     node = derived(label, share.value * zone.value, "{share} × {zone}", share=share, zone=zone).noting(ESTIMATE)
     margins = read_result(trace.session, trace.job, "commune_margins")
     assert margins is not None
     for margin in margins["margin"][(margins["commune"] == cell.commune) & (margins["year"] == cell.year)]:
-        node = node.noting(f"With a constant share, 9 such communes in 10 were within {margin:,.0f} people either way.")
+        note = Message(
+            "With a constant share, 9 such communes in 10 were within {margin:,.0f} people either way.", margin=margin
+        )
+        node = node.noting(note)
     return node
 
 
@@ -87,10 +98,16 @@ def commune_housing(trace: Trace, cell: Cell) -> Node:
         }
         value = terms["given_here"] + terms["share_of_stock"] * (terms["zone_needs"] - terms["given_in_zone"])
         template = "{given_here} + {share_of_stock} × ({zone_needs} − {given_in_zone})"
-        parts.append(derived(f"In {year}", value, template, **terms))
-    exact = total("Before rounding", parts).noting("A programme by commune, or `share_by`, says what each is given.")
-    label = f"Dwellings to build in the commune {cell.commune}, {row.first_year} to {row.last_year}"
-    return leaf(label, row.total, "Rounded so that the communes add up to their zone.").adding(exact)
+        parts.append(derived(Message("In {year}", year=year), value, template, **terms))
+    note = Message("A programme by commune, or `share_by`, says what each is given.")
+    exact = total(Message("Before rounding"), parts).noting(note)
+    label = Message(
+        "Dwellings to build in the commune {commune}, {first_year} to {last_year}",
+        commune=cell.commune,
+        first_year=row.first_year,
+        last_year=row.last_year,
+    )
+    return leaf(label, row.total, Message("Rounded so that the communes add up to their zone.")).adding(exact)
 
 
 def commune_pyramid(trace: Trace, cell: Cell) -> Node:
@@ -107,23 +124,31 @@ def commune_pyramid(trace: Trace, cell: Cell) -> Node:
     def part(cells: np.ndarray) -> float:
         return float(ratio(cells, cells.sum(axis=0))[at])
 
-    steps = [leaf("At the census", part(census))]
+    steps = [leaf(Message("At the census"), part(census))]
     if len(years) > 1:
         carried = model.carried(people[-2], census, shares[-2])[at]
         if cell.age:
-            cohort = leaf("Of the same people, a year before", part(grow_older(people[-2], 1)))
-            usual = leaf("Of that age at the census", model.usual_shares(census, shares[-2])[at])
-            usual = usual.noting("It follows any change in the commune's share of all ages.")
+            cohort = leaf(Message("Of the same people, a year before"), part(grow_older(people[-2], 1)))
+            usual = leaf(Message("Of that age at the census"), model.usual_shares(census, shares[-2])[at])
+            usual = usual.noting(Message("It follows any change in the commune's share of all ages."))
             template = "{weight} × {cohort} + (1 − {weight}) × {usual}"
             terms = {"weight": model.CARRIED[cell.age], "cohort": cohort, "usual": usual}
-            steps = [derived("Carried forward", carried, template, **terms)]
+            steps = [derived(Message("Carried forward"), carried, template, **terms)]
         else:
-            note = "That of the census's children under 5, changed as its share of the women aged 14 to 49 has."
-            steps = [leaf("Of the newborn", carried, note)]
-    fitted = leaf("Fitted to the commune's total and to the zone's pyramid", part(people[-1]))
+            note = Message(
+                "That of the census's children under 5, changed as its share of the women aged 14 to 49 has."
+            )
+            steps = [leaf(Message("Of the newborn"), carried, note)]
+    fitted = leaf(Message("Fitted to the commune's total and to the zone's pyramid"), part(people[-1]))
     steps.append(fitted.changing(steps[-1].value).adding(commune_population(trace, cell)))
-    share, zone = chain("Its share of them", steps), leaf(f"In {cell.zone}", whole[-1][at[1:]])
-    label = f"In the commune {cell.commune}, {cell.people} on 1 January {cell.year}"
+    share = chain(Message("Its share of them"), steps)
+    zone = leaf(Message("In {zone}", zone=cell.zone), whole[-1][at[1:]])
+    label = Message(
+        "In the commune {commune}, {people} on 1 January {year}",
+        commune=cell.commune,
+        people=cell.people,
+        year=cell.year,
+    )
     return confirmed(
         derived(label, share.value * zone.value, "{share} × {zone}", share=share, zone=zone), people[-1][at]
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, Ints
 from omphale_dag.model.quotients.aggregation import fold_ages, window_years, yearly_mean
 from omphale_dag.results.explain.trace import Cell, Trace
@@ -23,7 +24,7 @@ def by_commune(trace: Trace, label: str, rows: pd.DataFrame, column: str = "comm
         return leaf(f"{code} {trace.commune_names[code]}".strip(), count)
 
     counts = rows.groupby(column, observed=True)["count"].sum().to_dict()
-    return largest_first(label, counts, line, "communes", trace.top)
+    return largest_first(label, counts, line, Message("communes"), trace.top)
 
 
 def by_year(label: str, rows: pd.DataFrame, years: Sequence[int]) -> Node:
@@ -34,24 +35,28 @@ def by_year(label: str, rows: pd.DataFrame, years: Sequence[int]) -> Node:
 def census_count(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence[int], ages: Sequence[int]) -> Node:
     """People of the cycle's census. `kind` is population, heads, labour or arrivals."""
     stored = trace.observed(f"census_{kind}").select(zone=[zone], sex=sexes, age=ages).array.sum()
-    label = f"{label}, census of {trace.job.cycle}"
+    label = Message("{label}, census of {cycle}", label=label, cycle=trace.job.cycle)
     if kind == "arrivals" and not trace.context.census_has(kind):
         return confirmed(leaf(label, 0), stored)
     rows = picked(trace.zone_rows(f"commune_{kind}", "commune", zone), AGES, sexes, ages)
-    return confirmed(by_commune(trace, f"{label}, by commune", rows), stored)
+    return confirmed(by_commune(trace, Message("{label}, by commune", label=label), rows), stored)
 
 
 def census_cell(trace: Trace, cell: Cell) -> Node:
-    return census_count(trace, "population", cell.people.capitalize(), cell.zone, [cell.sex], [cell.age])
+    return census_count(trace, "population", cell.title, cell.zone, [cell.sex], [cell.age])
 
 
 def mean_events(trace: Trace, kind: str, label: str, zone: str, sexes: Sequence[int], ages: Sequence[int]) -> Node:
     """The yearly mean of deaths or births."""
     years = trace.context.window
     rows = picked(trace.zone_rows(f"commune_{kind}", "commune", zone), EVENT_AGES[kind], sexes, ages)
-    latest = " (the latest five years, not those around the census)" * (years != window_years(trace.job.cycle))
-    summed = by_year(f"Total of {years[0]} to {years[-1]}{latest}, by year", rows, years)
+    span = Message("Total of {first} to {last}", first=years[0], last=years[-1])
+    if years != window_years(trace.job.cycle):
+        span = Message("{span} (the latest five years, not those around the census)", span=span)
+    summed = by_year(Message("{span}, by year", span=span), rows, years)
     mean = yearly_mean(rows["count"].sum())
-    node = derived(f"{label}, yearly mean", mean, "{total} / {years}", total=summed, years=len(years))
+    node = derived(
+        Message("{label}, yearly mean", label=label), mean, "{total} / {years}", total=summed, years=len(years)
+    )
     stored = trace.observed(f"mean_{kind}").select(zone=[zone], sex=sexes, age=ages).array.sum()
-    return confirmed(node.adding(by_commune(trace, "The same total, by commune", rows)), stored)
+    return confirmed(node.adding(by_commune(trace, Message("The same total, by commune"), rows)), stored)

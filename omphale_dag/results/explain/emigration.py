@@ -7,6 +7,7 @@ from itertools import islice
 
 import pandas as pd
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, ratio
 from omphale_dag.model.projection.arrivals import scaled
 from omphale_dag.model.quotients.emigration import Factors, Mover, emigration_quotients
@@ -27,7 +28,7 @@ from omphale_dag.results.explain.rules import (
     value_terms,
 )
 from omphale_dag.results.explain.shrinkage import is_shrunk, shrunk_emigration
-from omphale_dag.results.explain.trace import Cell, Trace, among
+from omphale_dag.results.explain.trace import Cell, Trace, among, between
 from omphale_dag.results.explain.tree import Node, chain, confirmed, largest_first, leaf, quotient
 from omphale_dag.store.move_factors import frame_factors
 from omphale_dag.store.sparse import frame_flows
@@ -86,7 +87,7 @@ def own_moves(trace: Trace, cell: Cell, flows: Flows) -> Flows:
 def _by_destination(trace: Trace, label: str, flows: Flows) -> Node:
     zones = trace.context.geography.zones
     parts = {zones[zone]: count for zone, count in zip(flows.destination, flows.values.tolist(), strict=True)}
-    return largest_first(label, parts, leaf, "zones", trace.top)
+    return largest_first(label, parts, leaf, Message("zones"), trace.top)
 
 
 def _observed(trace: Trace, cell: Cell) -> Node:
@@ -98,19 +99,25 @@ def _observed(trace: Trace, cell: Cell) -> Node:
     rows = picked(trace.zone_rows("commune_flows", "origin", cell.zone), AGES, [cell.sex], [counted.age])
     inside = among(rows["destination"], trace.communes_of(cell.destination or cell.zone))
     moved = rows[inside if cell.destination else ~inside]
-    who = f"{counted.people.capitalize()} at the census of {cycle} who lived in {cell.zone} in {cycle - step}"
-    movers = leaf(f"{who} and now live in {cell.destination or 'another zone'}", moves.values.sum()).adding(
-        confirmed(by_commune(trace, "By commune of origin", moved, "origin"), moves.values.sum()),
-        by_commune(trace, "By commune of destination", moved, "destination"),
+    first, end = cycle - step, cell.destination or Message("another zone")
+    who = Message(
+        "{people} at the census of {cycle} who lived in {zone} in {first}",
+        people=counted.title,
+        cycle=cycle,
+        zone=cell.zone,
+        first=first,
     )
-    present = leaf(f"{who}, stayers included", flows.values.sum()).adding(
-        confirmed(by_commune(trace, "By commune of origin", rows, "origin"), flows.values.sum()),
-        _by_destination(trace, "By zone at the census", flows),
+    movers = leaf(Message("{who} and now live in {end}", who=who, end=end), moves.values.sum()).adding(
+        confirmed(by_commune(trace, Message("By commune of origin"), moved, "origin"), moves.values.sum()),
+        by_commune(trace, Message("By commune of destination"), moved, "destination"),
+    )
+    present = leaf(Message("{who}, stayers included", who=who), flows.values.sum()).adding(
+        confirmed(by_commune(trace, Message("By commune of origin"), rows, "origin"), flows.values.sum()),
+        _by_destination(trace, Message("By zone at the census"), flows),
     )
     value = own_moves(trace, cell, emigration_quotients(flows, step, geography.study_zones)).values.sum()
-    return confirmed(
-        quotient("Observed quotient", value, movers=movers, present=present), ratio(movers.value, present.value)
-    )
+    label = Message("Observed quotient")
+    return confirmed(quotient(label, value, movers=movers, present=present), ratio(movers.value, present.value))
 
 
 def _narrowed_rules(trace: Trace, cell: Cell) -> list[Rule]:
@@ -158,7 +165,8 @@ def _rules(trace: Trace, cell: Cell, reference: Flows) -> list[Node]:
         start = replay.start(index, cell)
         node = rule_node(trace, rule, before, after, template, x0=start, **value_terms(rule), **terms)
         if found[index + 1] is None:
-            node = node.noting("Alone, it would take the quotients above 1: its effect is shown with a later rule's.")
+            note = Message("Alone, it would take the quotients above 1: its effect is shown with a later rule's.")
+            node = node.noting(note)
         nodes.append(node)
     return nodes
 
@@ -169,9 +177,15 @@ def emigration(trace: Trace, cell: Cell) -> Node:
         for read in (trace.observed, trace.table)
     )
     steps = [confirmed(_observed(trace, cell), raw.values.sum())]
-    label = f"Emigration quotient of {cell.people}, to {cell.destination or 'all other zones'}"
+    end = cell.destination or Message("all other zones")
+    first = cell.year if trace.job.scenario else cell.year - trace.context.step
+    label = between(
+        Message("Emigration quotient of {people}, to {end}", people=cell.people, end=end),
+        first,
+        first + trace.context.step,
+    )
     if trace.job.scenario is None:
-        return chain(f"{label}, from {cell.year - trace.context.step} to {cell.year}", steps)
+        return chain(label, steps)
     if is_shrunk(trace, "emigration_quotients"):
         steps += shrunk_emigration(trace, cell, steps[-1].value, reference.values.sum())
     mover, own = _mover(trace, cell.sex, [cell.age], cell.year), partial(own_moves, trace, cell)
@@ -179,5 +193,4 @@ def emigration(trace: Trace, cell: Cell) -> Node:
     if targets.scalings(trace, cell.year):
         changes += targets.target_steps(trace, cell, _under_rules(trace, cell.sex, [cell.age], cell.year), mover, own)
     changes += factor_steps(trace, cell, mover, own)
-    label = f"{label}, from {cell.year} to {cell.year + trace.context.step}"
     return confirmed(under_rules(label, steps, changes), own(mover.applied()).values.sum())

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
 from omphale_dag.messages.catalogue import render
 from omphale_dag.model.quotients.aggregation import small_zones
@@ -182,7 +183,8 @@ def explain(session: Session, question: Question) -> Explanation:
     warnings = [*trace.warnings, *(anomaly.message for anomaly in small)]
     sources = _sources(trace)
     if estimated := [source.file for source in sources if source.estimated]:
-        warnings.append(f"Part of these sources is estimated, not observed: {', '.join(estimated)}.")
+        warning = Message("Part of these sources is estimated, not observed: {names}.", names=listed(estimated, 99))
+        warnings.append(warning)
     subject = {
         "quotient": family.name,
         **asdict(question.job),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from omphale_dag.errors import Fault, InputError, listed, suggest
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain import (
@@ -28,8 +29,9 @@ from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node
 
 Labels = Callable[[Context], Sequence[int]]
-AT_START = "the age at the step's start"
-AT_END = "the age at the step's end"
+AT_START = Message("the age at the step's start")
+AT_END = Message("the age at the step's end")
+MOTHERS = Message("the mother's age")
 OTHER_NAMES = {
     "mortality": "qd",
     "fertility": "qf",
@@ -65,7 +67,7 @@ class Family:
     explain: Callable[[Trace, Cell], Node]
     ages: Labels | None
     years: Labels = _every_year
-    age_meaning: str = "the age on 1 January"
+    age_meaning: str = Message("the age on 1 January")
     sexes: tuple[int, ...] = (1, 2)
     by_sex: bool = True
     needs_scenario: bool = False
@@ -91,10 +93,10 @@ def _net_migration(trace: Trace, cell: Cell) -> Node:
 
 FAMILIES = (
     Family("mortality", quotients.mortality, _ages(-1)),
-    Family("fertility", quotients.fertility, _ages(14, 49), age_meaning="the mother's age", sexes=(2,), by_sex=False),
+    Family("fertility", quotients.fertility, _ages(14, 49), age_meaning=MOTHERS, sexes=(2,), by_sex=False),
     Family(
         "birth_child_ratio", quotients.birth_child_ratio, lambda context: range(context.step),
-        age_meaning="the child's age, under the step", by_sex=False, flows_only=True,
+        age_meaning=Message("the child's age, under the step"), by_sex=False, flows_only=True,
     ),
     Family(
         "emigration", emigration.emigration, lambda context: range(TOP_AGE + 1 - context.step), _step_starts,
@@ -138,5 +140,7 @@ def find_family(name: str, own_needs: Sequence[str] = ()) -> Family:
         return _whole_zone(name, partial(needs.need, need), _every_year)
     advice = suggest(name, [*own_needs, *(family.name for family in FAMILIES)])
     if _plain(name) == "need":
-        advice = f"Give --scenario, and name one of its needs: {listed(own_needs) or 'none is known'}."
-    raise InputError(Fault(f"the quotient {name!r} is unknown", advice, value=name))
+        advice = Message(
+            "Give --scenario, and name one of its needs: {names}.", names=listed(own_needs) or Message("none is known")
+        )
+    raise InputError(Fault(Message("the quotient {name!r} is unknown", name=name), advice, value=name))

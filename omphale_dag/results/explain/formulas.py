@@ -7,11 +7,10 @@ from omphale_dag.messages import Message, joined
 
 # The words of formulas. Any other, such as `x0` or `population`, is the same in every language.
 WORDS = (
-    Message(", "),
-    Message("added"), Message("after"), Message("age"), Message("area"), Message("around"), Message("arrivals"),
-    Message("auxiliary"), Message("auxiliary_end"), Message("backlog"), Message("balance"), Message("baseline"),
-    Message("before"), Message("births"), Message("built_here"), Message("built_in_zone"), Message("cell"),
-    Message("children"), Message("cohort"), Message("count"), Message("counted"), Message("deaths"),
+    Message(", "), Message("added"), Message("after"), Message("age"), Message("area"), Message("around"),
+    Message("arrivals"), Message("auxiliary"), Message("auxiliary_end"), Message("backlog"), Message("balance"),
+    Message("baseline"), Message("before"), Message("births"), Message("built_here"), Message("built_in_zone"),
+    Message("cell"), Message("children"), Message("cohort"), Message("count"), Message("counted"), Message("deaths"),
     Message("denominator"), Message("density"), Message("departures"), Message("deviation"), Message("dwellings"),
     Message("each"), Message("emigrants"), Message("end"), Message("events"), Message("expected"), Message("exposure"),
     Message("factor"), Message("fading"), Message("fertility"), Message("flows"), Message("gap"),
@@ -22,11 +21,12 @@ WORDS = (
     Message("numerator"), Message("observed"), Message("older"), Message("older_dwellings"), Message("opening"),
     Message("others"), Message("outward"), Message("own"), Message("part"), Message("people"), Message("people_top"),
     Message("present"), Message("profile"), Message("progress"), Message("projected"), Message("pyramid"),
-    Message("qd_top"), Message("qm_top"), Message("rate"), Message("ratio"), Message("record"), Message("renewal"),
-    Message("scale"), Message("second_homes"), Message("share"), Message("share_of_stock"), Message("shift"),
-    Message("size"), Message("slope"), Message("start"), Message("stock"), Message("survival"), Message("survivors"),
-    Message("towards"), Message("usual"), Message("vacancy"), Message("variant"), Message("weight"), Message("window"),
-    Message("women"), Message("years"), Message("younger"), Message("zone_needs"),
+    Message("qd_top"), Message("qm_top"), Message("rate"), Message("ratio"), Message("rebasing"), Message("record"),
+    Message("renewal"), Message("scale"), Message("second_homes"), Message("set_to_zero"), Message("share"),
+    Message("share_of_stock"), Message("shift"), Message("size"), Message("slope"), Message("start"), Message("stock"),
+    Message("survival"), Message("survivors"), Message("towards"), Message("usual"), Message("vacancy"),
+    Message("variant"), Message("weight"), Message("window"), Message("women"), Message("years"), Message("younger"),
+    Message("zone_needs"),
 )  # fmt: skip
 SAID: dict[str, str] = {word: word for word in WORDS}
 PIECES = re.compile(r"(\{\w+\}|[0-9]+\.[0-9]+|median|, )")

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.housing.households import ON_ODDS, with_odds
 from omphale_dag.model.housing.needs import PARTS, Housing
 from omphale_dag.pipeline.context import Context
 from omphale_dag.results.explain.rules import covers
-from omphale_dag.results.explain.trace import Cell, Trace
+from omphale_dag.results.explain.trace import Cell, Trace, aged
 from omphale_dag.results.explain.tree import Node, confirmed, derived, leaf, quotient, total
 
 HEAD_AGES = ((0, 29), (30, 44), (45, 59), (60, 74), (75, 99))
@@ -23,8 +24,10 @@ def headship_factors(trace: Trace, cell: Cell, reference: Floats) -> tuple[list[
     by_rule = dict(zip(stored.axes["rule"], stored.array, strict=True))
     factor = by_rule.pop(0)[0]
     rates, own = with_odds(reference, factor), (0, cell.sex - 1, cell.age)
-    node = derived("Calibration to logements", rates[own], ON_ODDS, x=reference[own], factor=factor[0])
-    note = "The factor, on the odds of all the zone's rates, gives the first year as many households as main homes."
+    node = derived(Message("Calibration to logements"), rates[own], ON_ODDS, x=reference[own], factor=factor[0])
+    note = Message(
+        "The factor, on the odds of all the zone's rates, gives the first year as many households as main homes."
+    )
     nodes = [node.changing(reference[own]).noting(note)] if factor[0] != 1 else []
     return (
         nodes,
@@ -34,17 +37,21 @@ def headship_factors(trace: Trace, cell: Cell, reference: Floats) -> tuple[list[
 
 
 def _people(trace: Trace, zone: str, year: int) -> Node:
-    return leaf(f"People on 1 January {year}", trace.zone_array("population", zone, year=[year]).sum())
+    label = Message("People on 1 January {year}", year=year)
+    return leaf(label, trace.zone_array("population", zone, year=[year]).sum())
 
 
 def _households(trace: Trace, zone: str, year: int) -> Node:
-    node = leaf(f"Households on 1 January {year}", trace.zone_array("households", zone, year=[year]).sum())
+    label = Message("Households on 1 January {year}", year=year)
+    node = leaf(label, trace.zone_array("households", zone, year=[year]).sum())
     return node.citing("households", Cell(zone, 2, 0, year))
 
 
 def _why_rates_change(trace: Trace, zone: str) -> str:
     rules = [str(rule.place) for rule in trace.rules("headship") if covers(rule.zones, trace.position(zone))]
-    return f"The rates follow {', then '.join(rules)}." if rules else "No rule changes the rates, so they are frozen."
+    if not rules:
+        return Message("No rule changes the rates, so they are frozen.")
+    return Message("The rates follow {rules}.", rules=listed(rules))
 
 
 def households(trace: Trace, cell: Cell) -> Node:
@@ -53,18 +60,20 @@ def households(trace: Trace, cell: Cell) -> Node:
     for first, last in HEAD_AGES:
         count, among = (float(x[..., first : last + 1].sum()) for x in (heads, people))
         terms = {"people": among, "headship": count / among if among else 0}
-        groups.append(derived(f"Headed by people aged {first} to {last}", count, "{people} × {headship}", **terms))
-    node = confirmed(total(f"Households on 1 January {cell.year}", groups), heads.sum())
+        label = Message("Headed by people {ages}", ages=aged(first, last))
+        groups.append(derived(label, count, "{people} × {headship}", **terms))
+    node = confirmed(total(Message("Households on 1 January {year}", year=cell.year), groups), heads.sum())
     plan = trace.context.plan.households.dwellings
     if plan and plan.has_backlog and (rehoused := hypothesis(trace, "rehoused", cell.zone, cell.year)):
-        node = node.noting(f"These include {rehoused:,.0f} households that the backlog has given a home.")
-    return node.noting(_why_rates_change(trace, cell.zone)).noting("Ask for headship to see one sex and age.")
+        note = Message("These include {rehoused:,.0f} households that the backlog has given a home.", rehoused=rehoused)
+        node = node.noting(note)
+    return node.noting(_why_rates_change(trace, cell.zone)).noting(Message("Ask for headship to see one sex and age."))
 
 
 def household_size(trace: Trace, cell: Cell) -> Node:
     people, homes = _people(trace, cell.zone, cell.year), households(trace, cell)
     size = people.value / homes.value if homes.value else 0
-    node = quotient(f"Mean household size in {cell.year}", size, people=people, households=homes)
+    node = quotient(Message("Mean household size in {year}", year=cell.year), size, people=people, households=homes)
     return confirmed(node, np.nan_to_num(cell.of(trace.table("indicators"), "household_size")))
 
 
@@ -91,13 +100,14 @@ def _stock(trace: Trace, zone: str, year: int) -> Node:
         terms["not_taken_up"] = unfilled
         template += " + {not_taken_up}"
         value += unfilled
-    return derived(f"Dwellings on 1 January {year}", value, template, households=homes, **terms)
+    return derived(Message("Dwellings on 1 January {year}", year=year), value, template, households=homes, **terms)
 
 
 def housing_needs(trace: Trace, cell: Cell) -> Node:
     stored, zone, years = trace.table("housing_needs"), cell.zone, (cell.year, cell.year + 1)
     if np.isnan(cell.of(stored, "total")):
-        raise InputError(Fault(f"{zone!r} has no shares of the stock", "Give them under [dwellings].", value=zone))
+        problem = Message("{zone!r} has no shares of the stock", zone=zone)
+        raise InputError(Fault(problem, Message("Give them under [dwellings]."), value=zone))
 
     def given(name: str, year: int) -> float:
         return hypothesis(trace, name, zone, year)
@@ -113,7 +123,8 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
             template += " + {count1} − {count0}"
         if any(given("unfilled", year) for year in years):
             more = unfilled(share, count, years[1], after.value) - unfilled(share, count, years[0], before.value)
-            terms["not_taken_up"] = leaf("From dwellings that are not taken up", more, "Beyond the usual share.")
+            note = Message("Beyond the usual share.")
+            terms["not_taken_up"] = leaf(Message("From dwellings that are not taken up"), more, note)
             value += more
             template += " + {not_taken_up}"
         return derived(label, value, template, **terms)
@@ -129,7 +140,7 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
         homes = _households(trace, zone, year)
         if not (rehoused := given("rehoused", year)):
             return homes
-        label = f"Households in {year}, without the backlog"
+        label = Message("Households in {year}, without the backlog", year=year)
         return derived(label, homes.value - rehoused, "{households} − {backlog}", households=homes, backlog=rehoused)
 
     before, after = (_stock(trace, zone, year) for year in years)
@@ -140,32 +151,35 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
     backlog = given("rehoused", years[1]) - given("rehoused", years[0])
     parts = [
         derived(
-            "Population growth", (people1.value - people0.value) / size, "({people1} − {people0}) / {size}",
-            people1=people1, people0=people0, size=leaf(f"Mean household size in {years[1]}", size),
+            Message("Population growth"), (people1.value - people0.value) / size, "({people1} − {people0}) / {size}",
+            people1=people1, people0=people0, size=leaf(Message("Mean household size in {year}", year=years[1]), size),
         ),
         derived(
-            "Smaller households", people0.value / size - homes0.value, "{people0} / {size} − {households0}",
+            Message("Smaller households"), people0.value / size - homes0.value, "{people0} / {size} − {households0}",
             people0=people0.value, size=size, households0=homes0,
         ).noting(_why_rates_change(trace, zone)),
-        derived("Renewal", renewal * before.value, "{renewal} × {stock0}", renewal=renewal, stock0=before),
-        change("Vacancy", "vacancy", "vacant_count"),
-        change("Second homes", "second_homes", "second_home_count"),
-        leaf("Backlog", backlog, "The year's share of the scenario's backlog."),
+        derived(Message("Renewal"), renewal * before.value, "{renewal} × {stock0}", renewal=renewal, stock0=before),
+        change(Message("Vacancy"), "vacancy", "vacant_count"),
+        change(Message("Second homes"), "second_homes", "second_home_count"),
+        leaf(Message("Backlog"), backlog, Message("The year's share of the scenario's backlog.")),
     ]  # fmt: skip
     parts = [confirmed(node, cell.of(stored, name), after.value) for node, name in zip(parts, PARTS, strict=True)]
-    return confirmed(total(f"Dwellings to build in {cell.year}", parts), cell.of(stored, "total"), after.value)
+    return confirmed(
+        total(Message("Dwellings to build in {year}", year=cell.year), parts), cell.of(stored, "total"), after.value
+    )
 
 
 def break_even(trace: Trace, cell: Cell) -> Node:
     needs = housing_needs(trace, cell)
     growth = leaf(needs.children[0].label, needs.children[0].value)
-    each = leaf("Dwellings for one more household", hypothesis(trace, "per_household", cell.zone, cell.year + 1))
-    each = each.noting("With the vacant dwellings and second homes that go by shares of the stock.")
+    label = Message("Dwellings for one more household")
+    each = leaf(label, hypothesis(trace, "per_household", cell.zone, cell.year + 1))
+    each = each.noting(Message("With the vacant dwellings and second homes that go by shares of the stock."))
     value, template = needs.value - growth.value * each.value, "{total} − {growth} × {each}"
     terms: dict[str, Any] = {"total": needs, "growth": growth, "each": each}
     before, after = (hypothesis(trace, "unfilled", cell.zone, year) for year in (cell.year, cell.year + 1))
     if after != before:
         terms["not_taken_up"] = after - before
         template += " − {not_taken_up}"
-    node = derived(f"Break-even in {cell.year}", value - (after - before), template, **terms)
+    node = derived(Message("Break-even in {year}", year=cell.year), value - (after - before), template, **terms)
     return confirmed(node, cell.of(trace.table("housing_needs"), "break_even"), abs(growth.value))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.results.explain.housing import housing_needs
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, derived, leaf, total
@@ -11,17 +12,21 @@ def land(trace: Trace, cell: Cell) -> Node:
     stored = cell.of(trace.table("land"), "hectares")
     assert trace.context.plan.land is not None
     own = trace.context.plan.land.at([cell.year], [trace.position(cell.zone)])
-    label = f"Hectares taken in {cell.year}"
+    label = Message("Hectares taken in {year}", year=cell.year)
     if not np.isnan(own.observed.item()):
-        return confirmed(
-            leaf(label, own.observed.item(), "Observed: its communes' sum in consommation_espaces."), stored
-        )
+        note = Message("Observed: its communes' sum in consommation_espaces.")
+        return confirmed(leaf(label, own.observed.item(), note), stored)
     needs = housing_needs(trace, cell)
     if needs.value < 0:
-        homes = leaf("For dwellings", 0, "A negative need gives no land back.").adding(needs)
+        homes = leaf(Message("For dwellings"), 0, Message("A negative need gives no land back.")).adding(needs)
     else:
         terms = {"infill": own.infill.item(), "density": own.density.item()}
         value = needs.value * (1 - terms["infill"]) / terms["density"]
-        homes = derived("For dwellings", value, "{dwellings} × (1 − {infill}) / {density}", dwellings=needs, **terms)
-    others = [leaf("For business", own.business.item()), leaf("For facilities", own.facilities.item())]
+        homes = derived(
+            Message("For dwellings"), value, "{dwellings} × (1 − {infill}) / {density}", dwellings=needs, **terms
+        )
+    others = [
+        leaf(Message("For business"), own.business.item()),
+        leaf(Message("For facilities"), own.facilities.item()),
+    ]
     return confirmed(total(label, [homes, *others]), stored, 1e3)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Floats, ratio
 from omphale_dag.model.net_migration import methods, settings
 from omphale_dag.model.net_migration.residuals import LAST_END_AGE, Residuals
@@ -13,12 +14,12 @@ from omphale_dag.results.explain.smoothing import median_then_mean
 from omphale_dag.results.explain.trace import Cell, Trace
 from omphale_dag.results.explain.tree import Node, confirmed, derived, leaf, quotient
 
-SMOOTHED = "Method smoothed"
+SMOOTHED = Message("Method smoothed")
 BANDS = {
-    "A": "the peaks of youth are given back, working up from A",
-    "B": "the peaks of youth are given back, working down from C",
-    "C": "median_mean is kept",
-    "D": "there is no migration",
+    "A": Message("the peaks of youth are given back, working up from A"),
+    "B": Message("the peaks of youth are given back, working down from C"),
+    "C": Message("median_mean is kept"),
+    "D": Message("there is no migration"),
 }
 
 
@@ -40,18 +41,17 @@ class Cohorts:
         lived = min(residuals.years, end_age + 1)
         start = period_people(trace, self.cell.but(age=end_age - lived, year=trace.job.cycle - lived))
         counted = period_people(trace, self.cell.but(age=end_age, year=trace.job.cycle))
-        survival = leaf(f"Its survival to {trace.job.cycle}", ratio(residuals.expected[own], start.value))
-        expected = derived(
-            "Expected without migration",
-            residuals.expected[own],
-            "{start} × {survival}",
-            start=start,
-            survival=survival,
+        label = Message("Its survival to {cycle}", cycle=trace.job.cycle)
+        survival = leaf(label, ratio(residuals.expected[own], start.value))
+        label = Message("Expected without migration")
+        expected = derived(label, residuals.expected[own], "{start} × {survival}", start=start, survival=survival)
+        label, value = (
+            Message("G, the residual of the cohort aged {end_age} in {cycle}", end_age=end_age, cycle=trace.job.cycle),
+            residuals.by_end_age[own],
         )
-        label, value = f"G, the residual of the cohort aged {end_age} in {trace.job.cycle}", residuals.by_end_age[own]
         if counted.value > 0 and expected.value > 0:
             return quotient(label, value, counted=confirmed(counted, residuals.counted[own]), expected=expected)
-        note = "Fallback: the cohort is empty at one end, so its migration is taken as nil."
+        note = Message("Fallback: the cohort is empty at one end, so its migration is taken as nil.")
         return leaf(label, value, note).adding(counted, expected).over(counted.value, expected.value)
 
 
@@ -63,9 +63,9 @@ def _from_residuals(label: str, value: float, template: str, **terms: Node) -> N
 def _newborns(cohorts: Cohorts, quotients: Floats) -> Node:
     value, years = cohorts.at(quotients, -1), cohorts.residuals.years
     if years == 2:
-        older = leaf("The quotient at age 0", cohorts.at(quotients, 0))
+        older = leaf(Message("The quotient at age {other}", other=0), cohorts.at(quotients, 0))
         return _from_residuals(SMOOTHED, value, "{G} / (1 + {older}) − 1", G=cohorts.residual(1), older=older)
-    note = "The children below over those expected, once their migration from age 0 on is allowed for, less 1."
+    note = Message("The children below over those expected, once their migration from age 0 on is allowed for, less 1.")
     children = [cohorts.residual(age) for age in methods.COUNTED_CHILDREN if age < years]
     counted, expected = (sum(getattr(child, term) for child in children) for term in ("numerator", "denominator"))
     return leaf(SMOOTHED, value, note).adding(*children).over(counted, expected)
@@ -80,7 +80,8 @@ def _smoothed(cohorts: Cohorts, quotients: Floats) -> Node:
     if age < years // 2 - 1:
         return _from_residuals(SMOOTHED, value, f"{{G}} ^ (1 / {2 * age + 3}) − 1", G=cohorts.residual(2 * age + 2))
     if end_age + 1 - years % 2 > LAST_END_AGE:
-        return leaf(SMOOTHED, value, f"No cohort is followed past age {LAST_END_AGE}, so the quotient is 0.")
+        note = Message("No cohort is followed past age {age}, so the quotient is 0.", age=LAST_END_AGE)
+        return leaf(SMOOTHED, value, note)
     if years % 2:
         return _from_residuals(SMOOTHED, value, f"{{G}} ^ (1 / {years}) − 1", G=cohorts.residual(end_age))
     pair = {"G1": cohorts.residual(end_age), "G2": cohorts.residual(end_age + 1)}
@@ -89,12 +90,12 @@ def _smoothed(cohorts: Cohorts, quotients: Floats) -> Node:
 
 def _raw(cohorts: Cohorts, quotients: Floats, first_age: int) -> Node:
     """An age outside the smoothed ones takes what the other ages leave of a cohort's residual."""
-    age, years, label = cohorts.cell.age, cohorts.residuals.years, "Method raw"
+    age, years, label = cohorts.cell.age, cohorts.residuals.years, Message("Method raw")
     if age > methods.LAST_RAW_AGE:
-        return leaf(label, cohorts.at(quotients, age), f"It is 0 above age {methods.LAST_RAW_AGE}.")
+        return leaf(label, cohorts.at(quotients, age), Message("It is 0 above age {age}.", age=methods.LAST_RAW_AGE))
     start = age if age < first_age else age - years + 1
     others = {
-        f"q{i + 1}": leaf(f"The quotient at age {other}", cohorts.at(quotients, other))
+        f"q{i + 1}": leaf(Message("The quotient at age {other}", other=other), cohorts.at(quotients, other))
         for i, other in enumerate(other for other in range(start, start + years) if other != age)
     }
     template = " / ".join(["{G}", *(f"(1 + {{{name}}})" for name in others)]) + " − 1"
@@ -103,10 +104,13 @@ def _raw(cohorts: Cohorts, quotients: Floats, first_age: int) -> Node:
 
 def _composite(age: int, value: float, bounds: dict[str, int]) -> Node:
     passed = [name for name, bound in bounds.items() if age > bound]
-    note = f"With the bounds {', '.join(f'{name} = {bound}' for name, bound in bounds.items())}: "
-    note += f"above {passed[-1]}, {BANDS[passed[-1]]}." if passed else f"up to the first, {BANDS['C']}."
+    named = ", ".join(f"{name} = {bound}" for name, bound in bounds.items())
+    where = Message("above {last}", last=passed[-1]) if passed else Message("up to the first")
+    rule = BANDS[passed[-1] if passed else "C"]
+    label = Message("Method composite")
+    node = leaf(label, value, Message("With the bounds {named}: {where}, {rule}.", named=named, where=where, rule=rule))
     near = any(abs(age - bound) < 3 for bound in bounds.values())
-    return leaf("Method composite", value, note + " Within two ages of a bound, its two sides are blended." * near)
+    return node.noting(Message("Within two ages of a bound, its two sides are blended.")) if near else node
 
 
 def _estimation(trace: Trace, cell: Cell) -> list[Node]:
@@ -135,5 +139,6 @@ def net_migration(trace: Trace, cell: Cell) -> Node:
     steps[-1] = confirmed(steps[-1], cell.of(trace.table("net_migration_reference")), scale=1)
     reference = trace.zone_array("net_migration_reference", cell.zone)
     rules = quotient_rules(trace, cell, "net_migration", reference, estimated=borrowed)
-    node = under_rules(f"Net migration quotient of {cell.people} in {cell.year}", steps, rules)
+    label = Message("Net migration quotient of {people} in {year}", people=cell.people, year=cell.year)
+    node = under_rules(label, steps, rules)
     return confirmed(node, cell.of(trace.table("net_migration_quotients")), scale=1)

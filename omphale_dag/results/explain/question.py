@@ -53,25 +53,30 @@ def _refuse(problem: str, advice: str, value: object = None) -> InputError:
     return InputError(Fault(problem, advice, value=None if value is None else str(value)))
 
 
-def _one_of(family: Family, what: str, value: int | str | None, allowed: Sequence[int], meaning: str) -> int:
+def _one_of(family: Family, option: str, value: int | str | None, allowed: Sequence[int], meaning: str) -> int:
     """It may be left out where there is no choice."""
     if value in allowed or (value is None and len(allowed) == 1):
         return int(allowed[0] if value is None else value)
     pace = max((later - earlier for earlier, later in pairwise(allowed)), default=1)
-    span = f"from {allowed[0]} to {allowed[-1]}" if pace == 1 and len(allowed) > 1 else f"one of {listed(allowed)}"
-    advice = f"Give {meaning}: {span}."
+    span = Message("one of {names}", names=listed(allowed))
+    if pace == 1 and len(allowed) > 1:
+        span = Message("from {first} to {last}", first=allowed[0], last=allowed[-1])
+    advice = Message("Give {meaning}: {span}.", meaning=meaning, span=span)
     if value is None:
-        raise _refuse(f"{family.name} needs --{what}", advice)
+        raise _refuse(Message("{name} needs --{option}", name=family.name, option=option), advice)
     if isinstance(value, int | float):
-        advice += f" The nearest is {min(allowed, key=lambda other: abs(other - value))}."
-    raise _refuse(f"{family.name} has no {what} {value!r}", advice, value)
+        nearest = min(allowed, key=lambda other: abs(other - value))
+        advice = Message("{advice} The nearest is {nearest}.", advice=advice, nearest=nearest)
+    if option == "age":
+        raise _refuse(Message("{name} has no age {value!r}", name=family.name, value=value), advice, value)
+    raise _refuse(Message("{name} has no year {value!r}", name=family.name, value=value), advice, value)
 
 
 def _age(family: Family, context: Context, age: int | str | None) -> int:
     if family.ages is not None:
         return _one_of(family, "age", age, family.ages(context), family.age_meaning)
     if age is not None:
-        raise _refuse(f"{family.name} is for all ages together", "Leave --age out.", age)
+        raise _refuse(Message("{name} is for all ages together", name=family.name), Message("Leave --age out."), age)
     return 0
 
 
@@ -80,22 +85,29 @@ def _sex(family: Family, sex: int | str | None) -> int:
         return WOMEN
     if sex is not None and sex in family.sexes:
         return int(sex)
-    advice = "Give 1 for men or 2 for women." if family.by_sex else "It is not by sex: leave --sex out."
+    advice = (
+        Message("Give 1 for men or 2 for women.") if family.by_sex else Message("It is not by sex: leave --sex out.")
+    )
     if family.by_sex and family.name in POOLED:
-        advice += " For the two together, give both."
-    raise _refuse(f"{family.name} needs --sex" if sex is None else f"{family.name} has no sex {sex!r}", advice, sex)
+        advice = Message("{advice} For the two together, give both.", advice=advice)
+    if sex is None:
+        raise _refuse(Message("{name} needs --{option}", name=family.name, option="sex"), advice)
+    raise _refuse(Message("{name} has no sex {sex!r}", name=family.name, sex=sex), advice, sex)
 
 
 def _year(family: Family, context: Context, year: int | None) -> int:
     job = context.job
     if job.scenario is None:
         if family.needs_scenario or year not in (None, job.cycle):
-            subject = family.name if family.needs_scenario else f"the year {year}"
-            names = listed(context.study.scenarios_for(job.zoning, job.cycle)) or "there is none yet"
-            raise _refuse(f"{subject} depends on the scenario", f"Give --year and --scenario ({names}).", year)
+            subject = family.name if family.needs_scenario else Message("the year {year}", year=year)
+            names = listed(context.study.scenarios_for(job.zoning, job.cycle)) or Message("there is none yet")
+            problem = Message("{subject} depends on the scenario", subject=subject)
+            raise _refuse(problem, Message("Give --year and --scenario ({names}).", names=names), year)
         return job.cycle
     years = family.years(context)
-    return _one_of(family, "year", year, years, "the year in which a step starts" if family.by_step else "a year")
+    return _one_of(
+        family, "year", year, years, Message("the year in which a step starts") if family.by_step else Message("a year")
+    )
 
 
 def _place(context: Context, typed: str) -> tuple[str, tuple[str, ...]]:
@@ -110,7 +122,8 @@ def _place(context: Context, typed: str) -> tuple[str, tuple[str, ...]]:
 def _zone_of_commune(context: Context, code: str) -> str:
     geography = context.geography
     if code not in geography.communes:
-        raise _refuse(f"the study has no commune {code!r}", "Give a commune's code as --zone.", code)
+        problem = Message("the study has no commune {code!r}", code=code)
+        raise _refuse(problem, Message("Give a commune's code as --zone."), code)
     return geography.zones[geography.zone_of[geography.communes.index(code)]]
 
 
@@ -118,21 +131,25 @@ def _check_zones(family: Family, context: Context, zone: str, destination: str |
     zoning, geography = context.job.zoning, context.geography
     own = geography.zones[: geography.study_zones]
     if destination is not None and family.name != "emigration":
-        raise _refuse(
-            f"{family.name} has no destination", "Leave --destination out, or ask for emigration.", destination
-        )
+        problem = Message("{name} has no destination", name=family.name)
+        raise _refuse(problem, Message("Leave --destination out, or ask for emigration."), destination)
     for name in (zone, destination):
         if name is not None and name not in geography.zones:
             advice = suggest(name, own if destination is None else geography.zones)
             if name in geography.communes:
                 holder = geography.zones[geography.zone_of[geography.communes.index(name)]]
-                advice = f"It is a commune of the zone {holder!r}."
-            raise _refuse(f"the zoning {zoning} has no zone {name!r}", advice, name)
+                advice = Message("It is a commune of the zone {holder!r}.", holder=holder)
+            raise _refuse(Message("the zoning {zoning} has no zone {name!r}", zoning=zoning, name=name), advice, name)
     if zone == destination:
-        raise _refuse(f"the origin and the destination are both {zone!r}", "Name two different zones.", zone)
+        problem = Message("the origin and the destination are both {zone!r}", zone=zone)
+        raise _refuse(problem, Message("Name two different zones."), zone)
     if zone not in own and destination not in own:
-        problem = f"{zone!r} is a reservoir of the zoning {zoning}, which has only its flows with study zones"
-        raise _refuse(problem, f"Use --zoning departements, or one of: {listed(own)}.", zone)
+        problem = Message(
+            "{zone!r} is a reservoir of the zoning {zoning}, which has only its flows with study zones",
+            zone=zone,
+            zoning=zoning,
+        )
+        raise _refuse(problem, Message("Use --zoning departements, or one of: {names}.", names=listed(own)), zone)
 
 
 def _age_range(family: Family, context: Context, age: int | str | None) -> range:
@@ -216,13 +233,16 @@ def resolve(session: Session, question: Question) -> tuple[Family, Cell | Group]
         Selection.of(job.zoning, [one.cycle for one in question.jobs], job.scenario).partitions, session.study
     )
     if question.top < 1:
-        faults.add(Fault(f"--top is {question.top}", "Give 1 or more.", value=str(question.top)))
+        problem = Message("--top is {top}", top=question.top)
+        faults.add(Fault(problem, Message("Give 1 or more."), value=str(question.top)))
     faults.raise_any()
     assert family is not None
     context = session.context(job)
     if job.scenario and family.flows_only and not context.uses_flows:
-        problem = f"{job.scenario} uses the net migration model, which has no {family.name}"
-        raise _refuse(problem, "Ask for net_migration, or name a scenario of the flow model.", job.scenario)
+        problem = Message(
+            "{scenario} uses the net migration model, which has no {name}", scenario=job.scenario, name=family.name
+        )
+        raise _refuse(problem, Message("Ask for net_migration, or name a scenario of the flow model."), job.scenario)
     if _is_group(family, context, question):
         return family, _group(family, context, question)
     commune = question.zone if family.of_commune else None

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.anomalies import Anomaly
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.quotients.mortality import life_expectancy
 from omphale_dag.model.rules.components import axes_of
 from omphale_dag.model.rules.quotient_rules import Quotients, apply_rule, project_quotients
 from omphale_dag.model.rules.rule import Axes, Rule, Window, hypothesis_quotients, progress, select_window
-from omphale_dag.results.explain.trace import Cell, Trace
-from omphale_dag.results.explain.tree import ZERO_RATIO, Node, Term, chain, correction, derived, leaf
+from omphale_dag.results.explain.trace import Cell, Trace, in_year
+from omphale_dag.results.explain.tree import ZERO_RATIO, Node, Term, capped, chain, derived, leaf
 
 
 def covers(zones: tuple[int, ...] | None, position: int) -> bool:
@@ -25,14 +26,26 @@ def holds(window: Window, cell: Cell) -> bool:
     return cell.year in window.years and cell.sex in window.sexes and cell.age in window.ages
 
 
+def _as_written(key: str, value: object) -> str:
+    shown = value if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return Message("{key} = {value}", key=key, value=shown)
+
+
 def rule_node(trace: Trace, rule: Rule, before: float, after: float, template: str = "", **terms: Term) -> Node:
     """A rule as it is written, with the value before and after it. Terms that `template` lacks are left out."""
     written = next(written for written in trace.context.plan.written if written.place == rule.place)
     keys = {key: value for key, value in written.keys.given().items() if key not in ("component", "method")}
-    note = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    label = f"R{str(rule.place)[1:]} ({rule.component}, {rule.how.name})"
+    given = joined(", ", (_as_written(key, value) for key, value in keys.items()))
+    label = Message(
+        "Rule {number} of {file} ({component}, {name})",
+        number=rule.place.number,
+        file=rule.place.file,
+        component=rule.component,
+        name=rule.how.name,
+    )
     used = {name: term for name, term in terms.items() if f"{{{name}}}" in template}
-    return derived(label, after, template, **used).changing(before).noting(f"With {note}." if note else "")
+    node = derived(label, after, template, **used).changing(before)
+    return node.noting(Message("With {given}.", given=given)) if given else node
 
 
 def value_terms(rule: Rule) -> dict[str, Term]:
@@ -46,8 +59,8 @@ def hypothesis_terms(rule: Rule, window: Window, cell: Cell) -> dict[str, Term]:
     series = hypothesis_quotients(rule, window)[:, 0, cell.sex - window.sexes[0], cell.age - window.ages[0]]
     name, years = rule.hypothesis.name, window.years.tolist()
     return {
-        "h": leaf(f"h, {name} in {window.read[years.index(cell.year)]}", series[years.index(cell.year)]),
-        "h0": leaf(f"h0, {name} in {years[0]}", series[0]),
+        "h": leaf(in_year(f"h, {name}", window.read[years.index(cell.year)]), series[years.index(cell.year)]),
+        "h0": leaf(in_year(f"h0, {name}", years[0]), series[0]),
     }
 
 
@@ -72,7 +85,8 @@ class Replay:
         year = int(self.windows[index].years[0])
         earlier = self.touching(cell.but(year=year), index)
         lines = [rule_node(self.trace, self.rules[i], *self.change(i, year)) for i in earlier]
-        return leaf(f"x0, the value in the rule's first year, {year}", self.values[index][year]).adding(*lines)
+        label = Message("x0, the value in the rule's first year, {year}", year=year)
+        return leaf(label, self.values[index][year]).adding(*lines)
 
 
 def _uncapped(anomalies: Sequence[Anomaly], cell: Cell, capped: float) -> float:
@@ -88,11 +102,11 @@ def _longevity_factor(rule: Rule, share: Node, tables: Sequence[Floats]) -> Node
     old, new = tables
     moved = (old != new) & (new < 1)
     wanted = derived(
-        "Life expectancy wanted", life_expectancy(new), "{before} + {gain} × {progress}",
-        before=leaf("Life expectancy before the rule", life_expectancy(old)), gain=rule.gain, progress=share,
+        Message("Life expectancy wanted"), life_expectancy(new), "{before} + {gain} × {progress}",
+        before=leaf(Message("Life expectancy before the rule"), life_expectancy(old)), gain=rule.gain, progress=share,
     )  # fmt: skip
     factor = np.median(new[moved] / old[moved]) if moved.any() else 1
-    return leaf("factor, the one that gives the life expectancy wanted", factor).adding(wanted)
+    return leaf(Message("factor, the one that gives the life expectancy wanted"), factor).adding(wanted)
 
 
 def _method_terms(rule: Rule, cell: Cell, axes: Axes, before: Quotients, after: Floats) -> dict[str, Term]:
@@ -104,7 +118,11 @@ def _method_terms(rule: Rule, cell: Cell, axes: Axes, before: Quotients, after: 
         terms |= {name: leaf(label, value) for name, (label, value) in own.items()}
     if rule.target_year is None:
         return terms
-    label = f"progress, the share of the way from {window.years[0]} to {rule.target_year}"
+    label = Message(
+        "progress, the share of the way from {first} to {target_year}",
+        first=window.years[0],
+        target_year=rule.target_year,
+    )
     terms["progress"] = share = leaf(label, progress(rule, window.years)[cell.year - window.years[0]])
     if "{factor}" in rule.how.formula and "factor" not in terms:
         tables = [values[cell.year - axes.years[0], 0, cell.sex - 1] for values in (before.series, after)]
@@ -142,10 +160,10 @@ def quotient_rules(trace: Trace, cell: Cell, component: str, reference: Floats, 
         terms = _method_terms(rules[index], cell, axes, at, stages[index + 1])
         terms = {"x": before, "x0": replay.start(index, cell), **terms}
         nodes.append(_method_node(trace, rules[index], before, given, terms))
-        nodes += correction("Cap", given, after, f"A {component} quotient above 1 is set to 1.")
+        nodes += capped(given, after)
     return nodes
 
 
 def under_rules(label: str, steps: Sequence[Node], rules: Sequence[Node]) -> Node:
     node = chain(label, [*steps, *rules])
-    return node if rules else node.noting("No rule of the scenario touches it.")
+    return node if rules else node.noting(Message("No rule of the scenario touches it."))

@@ -1,14 +1,15 @@
 """A small zone's quotient, before and after it is drawn towards its département's age profile."""
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import ratio
 from omphale_dag.results.explain.trace import Cell, Trace
-from omphale_dag.results.explain.tree import Node, correction, derived, leaf
+from omphale_dag.results.explain.tree import Node, capped, derived, leaf
 
-KEPT = (
+KEPT = Message(
     "The fewer events the zone has, the less of its own deviation is kept. Its totals over all ages stay as observed."
 )
-RAISED = "The zone has under half the deaths expected, so it takes half its département's rates."
-UNCHANGED = "It leaves this value as it is."
+RAISED = Message("The zone has under half the deaths expected, so it takes half its département's rates.")
+UNCHANGED = Message("It leaves this value as it is.")
 
 
 def is_shrunk(trace: Trace, table: str) -> bool:
@@ -17,7 +18,7 @@ def is_shrunk(trace: Trace, table: str) -> bool:
 
 def _label(trace: Trace, zone: str) -> str:
     homes = trace.table("zone_departements")
-    return f"Shrinkage towards département {homes['departement'][homes['zone'] == zone].item()}"
+    return Message("Shrinkage towards département {code}", code=homes["departement"][homes["zone"] == zone].item())
 
 
 def _level_raised(trace: Trace, zone: str) -> bool:
@@ -29,29 +30,29 @@ def shrunk_quotient(trace: Trace, cell: Cell, component: str, before: float) -> 
     table = f"{component}_quotients"
     after = cell.of(trace.table(table))
     given = trace.found(table, f"{component}_above_one", cell) or after
-    prior = leaf("The département's profile at the zone's level", cell.of(trace.table(f"{component}_prior")))
+    prior = leaf(Message("The département's profile at the zone's level"), cell.of(trace.table(f"{component}_prior")))
     label = _label(trace, cell.zone)
     if given == before:
         node = leaf(label, given, UNCHANGED)
     elif component == "mortality" and _level_raised(trace, cell.zone):
         node = leaf(label, given, RAISED)
     elif prior.value:
-        deviation = leaf("The zone's deviation from it, once shrunk", ratio(given, prior.value), KEPT)
-        deviation = deviation.adding(leaf("Before shrinkage", before / prior.value))
+        deviation = leaf(Message("The zone's deviation from it, once shrunk"), ratio(given, prior.value), KEPT)
+        deviation = deviation.adding(leaf(Message("Before shrinkage"), before / prior.value))
         node = derived(label, given, "{profile} × {deviation}", profile=prior, deviation=deviation)
     else:
-        node = leaf(label, given, "The département has no event at this age.").adding(prior)
-    return [node.changing(before), *correction("Cap", given, after, "A quotient above 1 is set to 1.")]
+        node = leaf(label, given, Message("The département has no event at this age.")).adding(prior)
+    return [node.changing(before), *capped(given, after)]
 
 
 def shrunk_ratio(trace: Trace, cell: Cell, before: float) -> Node:
     after = cell.of(trace.table("birth_child_ratios"))
-    note = "The département's ratio, times what the zone's counts support of its own deviation."
+    note = Message("The département's ratio, times what the zone's counts support of its own deviation.")
     return leaf(_label(trace, cell.zone), after, UNCHANGED if after == before else note).changing(before)
 
 
 def shrunk_emigration(trace: Trace, cell: Cell, before: float, after: float) -> list[Node]:
     given = after * (trace.found("emigration_quotients", "emigration_above_one", cell) or 1)
-    note = f"Each flow is spread over the ages at which the département's people move. {KEPT}"
-    node = leaf(_label(trace, cell.zone), given, note).changing(before)
-    return [node, *correction("Cap", given, after, "The origin's quotients summed above 1, and are scaled down to 1.")]
+    note = Message("Each flow is spread over the ages at which the département's people move.")
+    node = leaf(_label(trace, cell.zone), given, note).noting(KEPT).changing(before)
+    return [node, *capped(given, after, Message("The origin's quotients summed above 1, and are scaled down to 1."))]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.projection.steps import stayers
 from omphale_dag.model.quotients import mortality as life_table
@@ -22,7 +23,9 @@ def survival_product(trace: Trace, cell: Cell, yearly: Callable[[Trace, Cell], N
         quotients = np.repeat(trace.zone_array("mortality_quotients", cell.zone)[None], step, axis=0)
     cells = [cell.but(age=min(cell.age + i, TOP_AGE), year=cell.year + i * projected) for i in range(step)]
     terms = {f"q{i + 1}": yearly(trace, each) for i, each in enumerate(cells)}
-    label = f"Survival of {cell.people} in {cell.year} until {cell.year + step}"
+    label = Message(
+        "Survival of {people} in {year} until {last}", people=cell.people, year=cell.year, last=cell.year + step
+    )
     value = life_table.survival(quotients)[0, cell.sex - 1, cell.age]
     return derived(label, value, " × ".join(f"(1 − {{{name}}})" for name in terms), **terms)
 
@@ -37,10 +40,10 @@ def exposed_in_step(trace: Trace, cell: Cell) -> float:
 def survival(trace: Trace, cell: Cell) -> Node:
     node, moved = survival_product(trace, cell, mortality), trace.job.scenario is not None and trace.uses_flows
     if moved:
-        exposed, label = exposed_in_step(trace, cell), "Survivors among those who do not go abroad"
+        exposed, label = exposed_in_step(trace, cell), Message("Survivors among those who do not go abroad")
     else:
         table = "population_uncalibrated" if trace.job.scenario else "census_population"
-        exposed, label = cell.of(trace.table(table)), "Survivors of the cohort, if nobody moved"
+        exposed, label = cell.of(trace.table(table)), Message("Survivors of the cohort, if nobody moved")
     survivors = derived(label, exposed * node.value, "{people} × {survival}", people=exposed, survival=node.value)
     if moved:
         survivors = confirmed(survivors, cell.of(trace.table("moves"), "survivors"))

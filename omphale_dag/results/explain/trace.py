@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.pipeline.session import Session, Task
@@ -18,23 +19,57 @@ from omphale_dag.store.records import Job
 from omphale_dag.store.slices import read_years
 from omphale_dag.study.study import remembered
 
-SEX_NAMES = {1: "men", 2: "women"}
-CHILD_NAMES = {1: "boys", 2: "girls"}
+SEX_NAMES = {1: Message("Men"), 2: Message("Women")}
+CHILD_NAMES = {1: Message("boys"), 2: Message("girls")}
 PERIOD_TABLES = ("period_", "national_")  # their years are in the past
+EVENTS = Message("deces and naissances for the five years around the cycle")
+FLOWS = Message("flux for the cycle")
+HEADS = Message("TYPE_POP 3 in pop_legale")
 NEEDS = {
-    "mortality_quotients": "deces and naissances for the five years around the cycle",
-    "fertility_quotients": "deces and naissances for the five years around the cycle",
-    "birth_child_ratios": "flux for the cycle",
-    "emigration_quotients": "flux for the cycle",
-    "headship_rates": "TYPE_POP 3 in pop_legale",
-    "yearly_targets": "a rule `programme`, or a `target` with `growth_rate`",
-    "households": "TYPE_POP 3 in pop_legale",
-    "housing_needs": "[dwellings] in the scenario, or the table logements",
-    "land": "[land] in the scenario",
-    "commune_housing": "`communes = true` in the scenario, and [dwellings] or the table logements",
-    "commune_shares": "`communes = true` in the scenario",
-    "activity_rates": "TYPE_POP 2 in pop_legale",
+    "mortality_quotients": EVENTS,
+    "fertility_quotients": EVENTS,
+    "birth_child_ratios": FLOWS,
+    "emigration_quotients": FLOWS,
+    "headship_rates": HEADS,
+    "yearly_targets": Message("a rule `programme`, or a `target` with `growth_rate`"),
+    "households": HEADS,
+    "housing_needs": Message("[dwellings] in the scenario, or the table logements"),
+    "land": Message("[land] in the scenario"),
+    "commune_housing": Message("`communes = true` in the scenario, and [dwellings] or the table logements"),
+    "commune_shares": Message("`communes = true` in the scenario"),
+    "activity_rates": Message("TYPE_POP 2 in pop_legale"),
 }
+
+
+def aged(first: int, last: int) -> Message:
+    if last == TOP_AGE:
+        return Message("aged {count} and over", "aged {count} and over", count=first)
+    if first == last:
+        return Message("aged {count}", "aged {count}", count=first)
+    return Message("aged {first} to {last}", first=first, last=last)
+
+
+def people(sexes: Sequence[int], ages: str) -> Message:
+    if len(sexes) > 1:
+        return Message("men and women {ages}", ages=ages)
+    return Message("men {ages}", ages=ages) if sexes[0] == 1 else Message("women {ages}", ages=ages)
+
+
+def between(label: str, first: int, last: int) -> Message:
+    return Message("{label}, from {first} to {last}", label=label, first=first, last=last)
+
+
+def yearly_over(label: str, years: Sequence[int]) -> Message:
+    return Message("{label}, a year, over {first} to {last}", label=label, first=years[0], last=years[-1])
+
+
+def in_year(label: str, year: int) -> Message:
+    return Message("{label} in {year}", label=label, year=year)
+
+
+def titled(sex: int, ages: str) -> Message:
+    """Like `people`, to start a line."""
+    return joined(" ", [SEX_NAMES[sex], ages])
 
 
 @dataclass(frozen=True)
@@ -53,11 +88,23 @@ class Cell:
 
     @property
     def aged(self) -> str:
-        return f"aged {self.age}" + " and over" * (self.age == TOP_AGE)
+        return aged(self.age, self.age)
 
     @property
     def people(self) -> str:
-        return f"newborn {CHILD_NAMES[self.sex]}" if self.age < 0 else f"{SEX_NAMES[self.sex]} {self.aged}"
+        if self.age < 0:
+            return Message("newborn {children}", children=CHILD_NAMES[self.sex])
+        return people([self.sex], self.aged)
+
+    @property
+    def title(self) -> str:
+        if self.age < 0:
+            return Message("Newborn {children}", children=CHILD_NAMES[self.sex])
+        return titled(self.sex, self.aged)
+
+    @property
+    def dated(self) -> str:
+        return in_year(self.title, self.year)
 
     def of(self, grid: Grid, column: str | None = None) -> float:
         """This cell of a grid, on the axes that the grid has."""
@@ -77,6 +124,14 @@ class Trace:
         self.files: set[str] = set()  # sources that no stage reads
         self.warnings: list[str] = []
 
+    def since(self, year: int) -> "Trace":
+        """One that reads projections from an earlier year on. What it reads counts as read by this one."""
+        wider = Trace(self.session, self.job, year, self.top)
+        wider.years = range(wider.years.start, self.years.stop)
+        wider.read = self.read
+        wider.files = self.files
+        return wider
+
     @remembered
     def written_by(self, stage: Stage, job: Job, name: str) -> Any:
         """One stage's table, or None."""
@@ -91,8 +146,10 @@ class Trace:
         job = job or self.job
         versions = (self.written_by(stage, job, table) for stage, table in self.session.versions(job, name))
         if (found := refined([version for version in versions if version is not None])) is None:
-            advice = f"It needs {NEEDS[name]}." if name in NEEDS else "The manual says when it exists."
-            raise InputError(Fault(f"{job} has no table {name}", advice, value=name))
+            advice = Message("The manual says when it exists.")
+            if name in NEEDS:
+                advice = Message("It needs {what}.", what=NEEDS[name])
+            raise InputError(Fault(Message("{job} has no table {name}", job=job, name=name), advice, value=name))
         return found
 
     def has(self, name: str, job: Job) -> bool:

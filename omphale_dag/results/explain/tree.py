@@ -6,14 +6,15 @@ from math import fsum
 from typing import Any, SupportsFloat
 
 from omphale_dag.errors import RunError
-from omphale_dag.messages import joined
+from omphale_dag.messages import Message, joined
 from omphale_dag.results.explain.formulas import figure as figure
 from omphale_dag.results.explain.formulas import filled, in_figures, in_words
 from omphale_dag.results.explain.trace import Cell
 
 TOLERANCE = 1e-9  # relative: sums taken in another order differ by rounding
 NOTHING = 1e-12
-ZERO_RATIO = "A ratio with a denominator of 0 is 0."
+ZERO_RATIO = Message("A ratio with a denominator of 0 is 0.")
+ABOVE_ONE = Message("A quotient above 1 is set to 1.")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ def leaf(label: str, value: SupportsFloat, note: str = "") -> Node:
     return Node(label, float(value), note=note)
 
 
+def of_age(age: int, value: SupportsFloat, note: str = "") -> Node:
+    return leaf(Message("Age {age}", age=age), value, note)
+
+
 def derived(label: str, value: SupportsFloat, template: str, /, **terms: Term) -> Node:
     """A value with its formula, such as "{deaths} / {people}". Terms that are nodes become its children."""
     numbers = {name: term.value if isinstance(term, Node) else float(term) for name, term in terms.items()}
@@ -88,7 +93,7 @@ def balance(label: str, **terms: tuple[int, Node]) -> Node:
 
 
 def total(label: str, parts: Sequence[Node]) -> Node:
-    return Node(label, fsum(part.value for part in parts), "the sum of the lines below", children=tuple(parts))
+    return Node(label, fsum(part.value for part in parts), Message("the sum of the lines below"), children=tuple(parts))
 
 
 def largest_first(
@@ -99,7 +104,9 @@ def largest_first(
     shown = len(ranked) if len(ranked) <= most + 1 else most
     lines = [describe(key, value) for key, value in ranked[:shown]]
     if rest := ranked[shown:]:
-        lines.append(leaf(f"{len(rest):,} other {others}", fsum(value for _, value in rest)))
+        lines.append(
+            leaf(Message("{count:,} other {parts}", count=len(rest), parts=others), fsum(value for _, value in rest))
+        )
     return total(label, lines) if lines else leaf(label, 0)
 
 
@@ -109,17 +116,21 @@ def chain(label: str, steps: Sequence[Node]) -> Node:
     return Node(label, steps[-1].value, children=tuple(steps)).over(first.numerator, first.denominator)
 
 
-def correction(label: str, before: SupportsFloat, after: SupportsFloat, note: str) -> list[Node]:
-    """A cap or a floor, if it changed anything."""
-    return [] if float(before) == float(after) else [leaf(label, after, note).changing(before)]
+def capped(before: SupportsFloat, after: SupportsFloat, note: str = ABOVE_ONE) -> list[Node]:
+    """A cap, if it changed anything."""
+    return [] if float(before) == float(after) else [leaf(Message("Cap"), after, note).changing(before)]
 
 
 def confirmed(node: Node, stored: SupportsFloat, scale: float = 0.0) -> Node:
     """The node with the stored value, which it must arrive at. `scale` is the size of terms that may cancel out."""
     value = float(stored)
     if not abs(node.value - value) <= TOLERANCE * max(abs(value), scale) + NOTHING:
-        raise RunError(
-            f"The explanation of {node.label!r} arrives at {node.value!r}, but {value!r} is stored. "
-            "This is a fault in Omphale: please report it with the command."
+        problem = Message(
+            "The explanation of {label!r} arrives at {value!r}, but {stored!r} is stored. "
+            "This is a fault in Omphale: please report it with the command.",
+            label=node.label,
+            value=node.value,
+            stored=value,
         )
+        raise RunError(problem)
     return replace(node, value=value)
