@@ -1,4 +1,4 @@
-"""The keys of a scenario file, and their types."""
+"""The keys of a scenario file, and their types. The manual quotes the text under each."""
 
 import re
 from collections.abc import Callable
@@ -148,12 +148,19 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
     component: str
     method: str
     hypothesis: str | None = None
+    """A file of `hypotheses/`, without its extension."""
     zone: Names | None = None
+    """A zone, a territory, a département's code in quotes, or a list. For moves, the origin."""
     destination: Names | None = None
+    """The same, for where moves lead."""
     years: Span | None = None
+    """As `[first, last]`. They start no sooner than the projection and the hypothesis."""
     ages: Span | None = None
+    """As `[first, last]`: at the step's start for moves, and at its end for exchanges with abroad."""
     sexes: list[Annotated[int, Field(ge=1, le=2)]] | None = None
+    """`[1]` for men, `[2]` for women."""
     target_year: Annotated[int | str, PlainValidator(_year_or_delay)] | None = None
+    """When the change is whole. `"+7"` is seven years after the cycle."""
     from_zone: Names | None = None
     from_period: Span | None = None
     population: Annotated[float, Field(gt=0)] | None = None
@@ -176,9 +183,12 @@ class RuleKeys(Keys, Values):  # type: ignore[misc]  # mypy does not see that `K
 
 class NetMigrationKeys(Keys):
     start: int | None = None
+    """The earlier census. The cycle is the later one."""
     method: Literal["raw", "smoothed", "median_mean", "composite"] = "composite"
     bounds: dict[str, int] | None = None
+    """The ages A, B, C and D of `composite`."""
     first_age: int | None = None
+    """Where `raw` starts."""
 
     def overlaid(self, own: Self) -> Self:
         """Another method does not inherit the ages of this one."""
@@ -188,29 +198,44 @@ class NetMigrationKeys(Keys):
 
 class DwellingRates(Keys):
     vacancy: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
+    """A share of all dwellings. Left out, the zone's in `logements`, in the year nearest the cycle."""
     second_homes: Annotated[Any, _by_year(_share, SHARES_BY_YEAR)] = None
+    """Likewise."""
     vacant_per_year: Annotated[Any, _by_year(_change, CHANGES_BY_YEAR)] = None
+    """In place of a share, the yearly change in their number: 0 freezes it."""
     second_homes_per_year: Annotated[Any, _by_year(_change, CHANGES_BY_YEAR)] = None
+    """Likewise."""
     renewal: Annotated[Any, _by_year(_renewal, "2022 = 0.001, 2040 = 0.002")] = None
+    """The net share of the stock lost each year: negative if conversions outweigh demolitions. Left out, 0."""
     backlog: Annotated[float, Field(ge=0)] | None = None
+    """The households that lack a home of their own."""
     backlog_years: Span | None = None
+    """When they get one, in equal parts."""
 
 
 class DwellingKeys(DwellingRates):
     periods: Annotated[list[Span], Field(min_length=1)] | None = None
+    """The `[first, last]` years of each period to sum. Left out, six years at a time from `base_year`."""
     share_by: str = "stock"
+    """How communes share a zone's needs. Giving it implies `communes = true`."""
     zones: dict[Name, DwellingRates] = {}
+    """A zone's or a territory's own figures, as `[dwellings.zones.NAME]`."""
 
 
 class LandRates(Keys):
     infill: Annotated[Any, _by_year(_infill, "2022 = 0.3, 2040 = 0.6")] = None
+    """The share of dwellings built on land that is already urban. Left out, 0."""
     density: Annotated[Any, _by_year(_density, "2022 = 15, 2040 = 25")] = None
+    """Dwellings per hectare on the rest, with their streets. Required."""
     business: Annotated[Any, _by_year(_hectares, "2021 = 4, 2031 = 2")] = None
+    """Hectares a year, only under `zones`."""
     facilities: Annotated[Any, _by_year(_hectares, "2021 = 4, 2031 = 2")] = None
+    """Likewise."""
 
 
 class LandKeys(LandRates):
     zones: dict[Name, LandRates] = {}
+    """A zone's or a territory's own figures."""
 
 
 def _table_or_flag(value: Any) -> Any:
@@ -221,14 +246,19 @@ def _table_or_flag(value: Any) -> Any:
 
 class IntervalKeys(Keys):
     trajectories: Annotated[int, Field(ge=20, le=20_000)] | None = None
+    """From 20 to 20,000, with zones × trajectories at most 1.5 million. Left out, 1,000; 200 above 250 zones."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The same seed gives the same figures."""
     quantiles: Annotated[
         list[Annotated[float, Field(gt=0, lt=1)]],
         Field(min_length=1, max_length=25),
         AfterValidator(lambda levels: sorted(set(levels))),
     ] = [0.05, 0.1, 0.5, 0.9, 0.95]
+    """Up to 25."""
     refit: bool = False
+    """Takes the size of local errors from the study's own history."""
     ages: Annotated[list[AgeSpan], Field(max_length=25)] = []
+    """Up to 25 more age groups: `[[6, 10], [90, 99]]` gives `aged_6_10` and `aged_90_and_over`."""
 
 
 def _words(value: Any) -> str | dict[str, str]:
@@ -248,8 +278,11 @@ RatesByAge = dict[Annotated[str, AfterValidator(_ages)], Annotated[Any, _by_year
 
 class NeedRates(Keys):
     rates: RatesByAge = {}
+    """The quantity per person, by age on 1 January, written `"3"`, `"6-10"` or `"85+"`."""
     men: RatesByAge = {}
+    """The same, for one sex."""
     women: RatesByAge = {}
+    """Likewise."""
 
     @model_validator(mode="after")
     def _one_rate_each(self) -> Self:
@@ -270,30 +303,48 @@ class NeedRates(Keys):
 
 class NeedKeys(NeedRates):
     label: str = ""
+    """What reports call it."""
     of: Literal["population", "households"] = "population"
+    """Households count by their head's sex and age."""
     zones: dict[Name, NeedRates] = {}
+    """A zone's or a territory's own rates, which replace all the others. The smallest place wins."""
 
 
 class ScenarioKeys(Keys):
     horizon: int | None = None
+    """The last year of results. It is the only required key."""
     base_year: int | None = None
+    """The plan's own start, from which reports count growth. Left out, the last observed year."""
     label: Words = ""
+    """What reports call it: a text, or `{en = "new campus", fr = "nouveau campus"}`. It is not inherited."""
     description: Words = ""
+    """Free text, likewise."""
     extends: str | None = None
+    """Another scenario. Its rules come first, and its keys are defaults."""
     variant_of: str | None = None
+    """The scenario that this one is a variant of."""
     cycles: Annotated[list[int], Field(min_length=1)] | None = None
+    """Where it applies. Left out, all."""
     zonings: Annotated[list[str], Field(min_length=1)] | None = None
-    after: Literal["stay", "revert"] | None = None  # the default of its rules
+    """Likewise. Left out, those that have every zone that it names."""
+    after: Literal["stay", "revert"] | None = None
+    """The default of its rules."""
     model: Literal["flows", "net_migration"] = "flows"
     net_migration: NetMigrationKeys | None = None
     fit_to_benchmark: bool | None = None
+    """Whether a zoning is fitted to its départements. Left out, it is if there is a `population` rule."""
     shrink: bool = False
+    """Steadies the quotients of small zones."""
     rebase: Annotated[bool | int, PlainValidator(_flag_or_year)] = False
+    """`true`, or a year: starts from the population observed after the cycle."""
     anchor: bool = False
+    """Corrects migration, so that each zone grows as its censuses say."""
     dwellings: DwellingKeys | None = None
     land: LandKeys | None = None
     intervals: Annotated[IntervalKeys | None, BeforeValidator(_table_or_flag)] = None
+    """`true`, or a table: gives margins of error."""
     communes: bool = False
+    """Shares each zone among its communes."""
     needs: dict[Annotated[str, AfterValidator(_need_name)], NeedKeys] = {}
     rule: list[RuleKeys] = []
 
