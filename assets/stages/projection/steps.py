@@ -26,7 +26,7 @@ PEOPLE = amount("population", "People on 1 January")
 STEP_POPULATION = Table("step_population", "The population where steps meet.", (YEAR, ZONE, SEX, AGE), (PEOPLE,))
 UNCALIBRATED = Table(
     "population_uncalibrated",
-    "Every year's population.",
+    "Every year's population, before any calibration.",
     (YEAR, ZONE, SEX, AGE),
     (PEOPLE,),
     exported=lambda context: context.plan.frame.calibrated,
