@@ -227,7 +227,7 @@ def test_a_programmes_rows_cover_periods_and_name_communes(named):
     rule = BUILD | {"dwellings_per_year": "plh", "years": [2016, 2021]}
     write_scenario(named, "x", rule, horizon=2022, dwellings=SHARES | {"periods": [[2016, 2021]], "share_by": "stock"})
     report = describe(subject(named, "x", zones=["city"]))
-    rows = tables(section(report, "zone-1"))["Dwellings by commune, 2016 to 2021"].rows
+    rows = tables(section(report, "communes"))["Dwellings by commune, 2016 to 2021"].rows
     assert {row[0]: row[-1] for row in rows} == {"Saint-Étienne": "9,000", "La Motte": "3,500"}
     tree = omphale_dag.explain(
         named, "commune_housing", zone="34002", year=2018, zoning="valley", cycle=2013, scenario="x"

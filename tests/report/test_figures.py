@@ -84,7 +84,9 @@ def test_a_zones_pages_show_its_own_results(computed_template):
 
 def test_the_range_of_scenarios_is_for_a_year_that_all_reach(computed_study):
     write_scenario(computed_study, "short", horizon=2020)
-    assert "in 2020. The outcome may" in words(section(describe(subject(computed_study, "trend", "short")), "summary"))
+    document = describe(subject(computed_study, "trend", "short"))
+    assert tables(section(document, "summary"))[""].headers[2] == "People in 2020"
+    assert "in 2020. The outcome may" in words(section(document, "review"))
 
 
 def test_a_horizon_inside_the_first_step_still_has_accounts(computed_study):

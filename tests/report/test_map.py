@@ -18,7 +18,10 @@ from tests.report.support import charts, drawn, section, square, subject, write_
 
 def mapped(change, **rings):
     polygons = [(zone, [np.array(ring, dtype=float) for ring in own]) for zone, own in rings.items()]
-    return drawn(Chart("", "", partial(growth_map, say=language("en"), polygons=polygons, change=change)))
+    labels = {zone: zone for zone in change}
+    return drawn(
+        Chart("", "", partial(growth_map, say=language("en"), polygons=polygons, change=change, labels=labels))
+    )
 
 
 def colour_at(axes, x, y):

@@ -87,8 +87,11 @@ def test_the_past_and_a_published_projection_are_shown_where_they_cover_the_plac
     lines = drawn(charts(whole.sections[0])["Population"])[1]
     assert lines["Observed"].get_xydata().tolist() == [[1999, 20 * len(zoning)]]  # 1990 lacks a commune
     ours = result(computed_study, "indicators", *JOB).query("year == 2040")["population"].sum()
-    assert f"gives 1,100,000 people in 2040. This one differs from it by {ours / 1.1e6 - 1:+.1%}" in opening(whole)
-    assert "For Département 34, it gives 1,100,000 people in 2040 (+10.0% from 2018)" in opening(city)
+    assert (
+        f"people in 2040. This one gives {EN.about(ours, 4)} ({EN.percent(ours / 1.1e6 - 1, signed=True)})"
+        in opening(whole)
+    )
+    assert f"For Département 34, it gives 1,100,000 people in 2040. This one gives {EN.about(ours, 4)}" in opening(city)
     assert "Omphale 2022 (INSEE)" in lines.keys() - drawn(charts(city.sections[0])["Population"])[1].keys()
 
 
@@ -106,8 +109,8 @@ def test_housing_needs_are_those_of_the_table(computed_study):
     document = describe(subject(computed_study, "own", zones=["city"]))
     needs = result(computed_study, "housing_needs", "valley", 2013, "own").query("zone == 'city'")
     assert f"{round(needs['total'].mean(), -1):,.0f} dwellings a year" in opening(document)
-    table = tables(section(document, "zone-1"))["Dwellings to build each year"]
-    assert table.rows[-1][1:] == [f"{own.mean():,.0f}" for _, own in needs.groupby(needs["year"] >= 2020)["break_even"]]
+    table = tables(section(document, "zone-1"))["What the dwellings are for: city, scenario “own”"]
+    assert table.rows[-2][1:] == [f"{own.sum():,.0f}" for _, own in needs.groupby(needs["year"] >= 2020)["break_even"]]
 
 
 def test_the_interval_is_the_places_own(computed_study):
@@ -115,8 +118,11 @@ def test_the_interval_is_the_places_own(computed_study):
     document = describe(subject(computed_study, "own"))
     rows = result(computed_study, "territory_intervals", "valley", 2013, "own")
     rows = rows.query("territory == 'all' and measure == 'population' and year == 2020").set_index("quantile")["value"]
-    assert f"between {EN.about(rows[0.1])} and {EN.about(rows[0.9])}" in opening(document)
+    low, high = (EN.about(rows[level], 4) for level in (0.1, 0.9))
+    assert f"between {low} and {high}" in opening(document)
+    assert f"In 2020: 8 chances in 10 of {low} to {high} people" in words(section(document, "review"))
     axes, _ = drawn(charts(document.sections[0])["Population"])
+    assert {low, high} <= {text.get_text() for text in axes.texts}
     corners = axes.collections[0].get_paths()[0].vertices
     assert np.unique(corners[corners[:, 0] == 2020, 1]) == pytest.approx(rows[[0.1, 0.9]].to_numpy())
 

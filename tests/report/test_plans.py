@@ -47,9 +47,10 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
         .sum()
         / 0.8
     )
-    first, last, added = homes[2013], homes[2023], homes[2023] - homes[2013]
-    expected = [f"{first:,.0f}", f"{last:,.0f}", f"{added:+,.0f}", f"{added / 10:+,.0f}"]
-    assert tables(section(document, "zone-1"))["Dwellings needed"].rows[0][2:] == expected
+    added = homes[2023] - homes[2013]
+    (row,) = tables(section(document, "zone-1"))["Dwellings, by scenario, period and zone"].rows
+    assert [*row[:5], row[-1]] == ["plan", "2013–2022", "city", f"{added:,.0f}", f"{added / 10:,.0f}", "hypothesis"]
+    assert "it is a hypothesis, not a trend" in words(section(document, "summary"))
 
 
 def test_a_plh_has_its_programme_its_period_and_its_hypotheses(computed_study):
@@ -59,11 +60,11 @@ def test_a_plh_has_its_programme_its_period_and_its_hypotheses(computed_study):
     document = describe(subject(computed_study, "plh", zones=["city"]))
     opening = words(section(document, "summary")).replace("\u00a0", " ")
     assert "assumes that 900 dwellings a year are built in “city” from 2015 to 2017" in opening
-    assert "From 2015 to 2017 inclusive, 900 dwellings a year would be needed" in opening
-    rows = tables(section(document, "zone-1"))["Dwellings to build, 2015 to 2017"].rows
+    assert "From 2015 to 2017 inclusive, the scenario counts 900 dwellings a year" in opening
+    assert "a hypothesis, not a need" in opening and "would be needed" not in opening
+    rows = tables(section(document, "zone-1"))["What the dwellings are for: city, scenario “plh”"].rows
     row = result(computed_study, "housing_needs_by_period", "valley", 2013, "plh").query("zone == 'city'").iloc[0]
-    assert rows[-2] == ["Total", "2,700", "900"]
-    assert rows[-1][1:] == [language("en").number(row[name]) for name in ("break_even", "break_even_per_year")]
+    assert [line[1] for line in rows[-3:]] == ["2,700", language("en").number(row["break_even"]), "900"]
     assert "9% in 2013 and 7% in 2018" in words(section(document, "hypotheses"))
 
 
@@ -102,11 +103,14 @@ def test_a_later_census_gives_a_backtest(computed_template):
         section(document, "zone-1")
     )
     assert "data/pop_legale_2013.csv" in words(section(document, "inputs"))
-    assert "no observed population" in words(section(describe(subject(computed_template, "trend")), "cautions"))
+    later = describe(subject(computed_template, "trend", zones=["coast"]))
+    assert "No population was observed after" in words(section(later, "cautions"))
+    trial = f"This scenario's method 2008 2013 {projected['coast']:,.0f} {counted['coast']:,.0f}"
+    assert trial in words(section(later, "review"))
 
 
 def test_the_backtests_warnings_are_in_french_too(computed_template):
-    text = words(section(describe(subject(computed_template, "central", cycle=2008, lang="fr")), "cautions"))
+    text = words(section(describe(subject(computed_template, "central", cycle=2008, lang="fr")), "inputs"))
     assert "Le scénario est calé sur hypotheses/population.csv" in text
     assert " the " not in text
     assert language("fr").render("Something {new}.") == "Something {new}."

@@ -185,7 +185,8 @@ def indicators(subject: Subject, place: Place) -> list[Chart]:
         ]
         finding = plots.ends(say, series, partial(indicator, say, next(iter(labels))))
         note = _with_caveat(subject, "").strip() if key == "shares" else ""
-        return Chart(say(f"chart.{key}"), note, partial(plots.lines, say=say, series=series, unit=unit), 104, finding)
+        draw = partial(plots.lines, say=say, series=series, unit=unit)
+        return Chart(say(f"chart.{key}"), note, draw, 104, finding, say(f"unit.{key}"))
 
     def need(name: str, counts: Floats) -> Chart:
         title, series = subject.main.context.scenario.keys.needs[name].label or name, [Series("", years, counts, NAVY)]

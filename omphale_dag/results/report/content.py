@@ -4,8 +4,19 @@ from dataclasses import replace
 from functools import partial
 
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
-from omphale_dag.results.report import cautions, charts, fan, land, planning, plots, summary, tables, track_record
-from omphale_dag.results.report.communes import communes_table
+from omphale_dag.results.report import (
+    cautions,
+    charts,
+    fan,
+    land,
+    planning,
+    plots,
+    published,
+    summary,
+    tables,
+    track_record,
+)
+from omphale_dag.results.report.communes import communes
 from omphale_dag.results.report.document import (
     Block,
     Bullets,
@@ -18,14 +29,15 @@ from omphale_dag.results.report.document import (
     Section,
     in_rows,
 )
-from omphale_dag.results.report.hypotheses import hypotheses
+from omphale_dag.results.report.hypotheses import differences, hypotheses
 from omphale_dag.results.report.maps import growth_map, map_labels
 from omphale_dag.results.report.net_migration import four_methods
 from omphale_dag.results.report.partners import partners_by_period
 from omphale_dag.results.report.projection import WHOLE, Place
+from omphale_dag.results.report.review import review
 from omphale_dag.results.report.subject import Subject
 
-EXTREMES = 8  # zones shown at each end of the ranking
+EXTREMES, ALL_RANKED = 8, 30  # zones: those shown at each end of the ranking, and the most that are all shown
 LONG_TABLE = 120  # zones: longer tables go at the end
 
 
@@ -37,21 +49,27 @@ def describe(subject: Subject) -> Document:
     compared = not lone or subject.shapes.polygons
     same = (WHOLE, lone) if lead in (WHOLE, lone) and lone else (lead,)
     others = [place for place in (*subject.pages, WHOLE) if place not in same]
+    by_commune = communes(subject)
     opening = [
         Section("summary", say("title.summary"), _summary(subject)),
         Section("outlook", say("title.outlook"), _outlook(subject)),
     ]
     body = [
-        Section(anchors[lead], say("title.in_detail", place=subject.label(lead)), _details(subject, lead)),
-        *([Section("zones", say("title.zones"), _zones(subject), new_page=False)] if compared else []),
-        *(Section(anchors[place], subject.label(place), _place(subject, place)) for place in others),
+        Section(anchors[lead], say("title.in_detail", place=subject.place_name), _details(subject, lead)),
+        *([Section("communes", say("title.communes"), by_commune, new_page=False)] if by_commune else []),
+        *([Section("zones", say("title.zones"), _zones(subject), False, subject.label(WHOLE))] if compared else []),
+        *(
+            Section(anchors[place], subject.label(place), _place(subject, place), place=subject.label(place))
+            for place in others
+        ),
         Section("cautions", say("title.cautions"), [*cautions.cautions(subject), *track_record.track_record(subject)]),
     ]
     annexes = {
+        "review": review(subject),
         "hypotheses": hypotheses(subject),
         "rates": [block for place in (lead, *others) for block in _rates(subject, place)],
         "anomalies": [cautions.anomalies(subject), *cautions.unused_rows(subject)],
-        "inputs": cautions.inputs(subject),
+        "inputs": [*cautions.inputs(subject), *track_record.hindsight(subject)],
     }
     if len(subject.sizes) > LONG_TABLE:
         annexes["table"] = _long_tables(subject)
@@ -60,15 +78,18 @@ def describe(subject: Subject) -> Document:
         for number, (name, blocks) in enumerate(annexes.items(), start=1)
     ]
     footer = say("title.made_up_footer" if subject.made_up else "title.footer")
-    return Document(say.code, *_titles(subject), footer, say("title.contents"), [*opening, *body, *end], len(opening))
+    source = say("title.made_up_source" if subject.made_up else "title.source", cycle=subject.partition.cycle)
+    sections = [*opening, *body, *end]
+    contents = say("title.contents")
+    return Document(say.code, *_titles(subject), footer, contents, sections, len(opening), subject.place_name, source)
 
 
 def _titles(subject: Subject) -> tuple[str, str]:
     """Unless the place is whole départements, the subtitle says which communes it is."""
     say, place = subject.say, subject.place_name
     title = subject.choices.title or say("title.report_of", place=place, year=subject.year)
-    communes = "" if subject.outside.departements(subject.lead) else subject.by_communes(subject.lead)
-    missing = [name for name in dict.fromkeys([place, communes]) if name not in title]
+    towns = "" if subject.outside.departements(subject.lead) else subject.by_communes(subject.lead)
+    missing = [name for name in dict.fromkeys([place, towns]) if name not in title]
     return title, " · ".join([*missing, say("title.subtitle", cycle=subject.partition.cycle)])
 
 
@@ -80,27 +101,22 @@ def _small(subject: Subject, place: Place) -> list[Block]:
 
 
 def _findings(subject: Subject, place: Place) -> list[str]:
-    parts = (fan.interval, fan.aims, summary.findings, planning.housing, summary.scenario_range, summary.published)
+    parts = (fan.interval, fan.aims, summary.findings, planning.housing)
     return [sentence for part in parts for sentence in part(subject, place)]
 
 
 def _summary(subject: Subject) -> list[Block]:
     say, lead = subject.say, subject.lead
+    scenarios = differences(subject)
     return [
         *([Notice(say("text.made_up"))] if subject.made_up else []),
         *_small(subject, lead),
         *cautions.implausible(subject, lead),
         summary.key_figures(subject, lead),
         Paragraph(summary.headline(subject, lead)),
-        Bullets(
-            [
-                *planning.programmes(subject),
-                *_findings(subject, lead),
-                *land.findings(subject),
-                *summary.elsewhere(subject),
-            ]
-        ),
-        Charts([charts.population(subject, lead, 175)]),
+        Bullets([*_findings(subject, lead), *planning.programmes(subject), *land.findings(subject)]),
+        *scenarios,
+        Charts([charts.population(subject, lead, 125 if scenarios else 175)]),
         Notice(say("text.not_a_forecast")),
     ]
 
@@ -108,6 +124,9 @@ def _summary(subject: Subject) -> list[Block]:
 def _outlook(subject: Subject) -> list[Block]:
     lead = subject.lead
     sentences = [
+        *summary.fading(subject, lead),
+        *published.finding(subject, lead),
+        *summary.elsewhere(subject),
         *summary.counts(subject, lead),
         *summary.spread(subject),
         *planning.target_findings(subject),
@@ -124,12 +143,13 @@ def _outlook(subject: Subject) -> list[Block]:
 
 
 def _place(subject: Subject, place: Place) -> list[Block]:
+    parts = (_findings, summary.fading, summary.scenario_range, published.finding, summary.counts)
     return [
         *_small(subject, place),
         *cautions.implausible(subject, place),
         summary.key_figures(subject, place),
         Paragraph(summary.headline(subject, place)),
-        Bullets([*_findings(subject, place), *summary.counts(subject, place)]),
+        Bullets([sentence for part in parts for sentence in part(subject, place)]),
         Charts([charts.population(subject, place)]),
         *tables.decades(subject, place),
         *_details(subject, place),
@@ -152,16 +172,15 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(migration, len(migration) or 1),
         *partners_by_period(subject, place),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
-        *planning.needs_tables(subject, place),
-        *planning.dwellings(subject, place),
-        *communes_table(subject, place),
+        *(planning.needs_tables(subject) if place == subject.lead else []),
         *land.by_period(subject, place),
         *(land.budgets(subject) if place == subject.lead else []),
     ]
 
 
 def _rates(subject: Subject, place: Place) -> list[Block]:
-    return [Heading(subject.label(place)), *in_rows(charts.rates(subject, place)), *four_methods(subject, place)]
+    own = [replace(chart, place=subject.label(place)) for chart in charts.rates(subject, place)]
+    return [Heading(subject.label(place)), *in_rows(own), *four_methods(subject, place)]
 
 
 def _zones(subject: Subject) -> list[Block]:
@@ -180,15 +199,19 @@ def _map(subject: Subject, height: int, *, keyed: bool = True) -> list[Chart]:
     drawn = list(dict.fromkeys(zone for zone, _ in polygons if zone in subject.sizes))
     if not drawn:
         return []
+    if len(drawn) > 1:  # filler zones only show where a lone one lies
+        polygons = [(zone, polygon) for zone, polygon in polygons if zone in subject.sizes]
     named, notes = [place for place in subject.named if place is not WHOLE], []
     marked = [subject.territories.members(place) for place in reversed(named)]
     if set(drawn).intersection(zone for zones in marked for zone in zones):
         notes.append(say("note.marked", names=say.listing(map(subject.label, named), 6)))
-    if numbers := [(text, subject.label(zone)) for zone, text in map_labels(drawn).items() if text != zone]:
+    names = {zone: zone if zone in subject.territories.names else subject.label(zone) for zone in drawn}
+    labels = map_labels(names) if len(drawn) > 1 else names
+    if numbers := [(text, subject.label(zone)) for zone, text in labels.items() if text != names[zone]]:
         notes.append(f"{say.pairs(numbers)}." if keyed else say("note.numbered"))
     if missing := [subject.label(zone) for zone in subject.sizes if zone not in drawn]:
         notes.append(say("note.unmapped", names=say.listing(missing, 8)))
-    draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes, marked=marked)
+    draw = partial(growth_map, say=say, polygons=polygons, change=subject.changes, labels=labels, marked=marked)
     growing = sum(subject.changes[zone] > 0 for zone in drawn)
     finding = say("alt.map", growing=say.number(growing), count=say.number(len(drawn)))
     title = say("chart.map", **subject.period)
@@ -196,20 +219,27 @@ def _map(subject: Subject, height: int, *, keyed: bool = True) -> list[Chart]:
 
 
 def _ranking(subject: Subject) -> list[Block]:
-    say, ranked = subject.say, summary.ranked_zones(subject)
+    """All the zones if they are few. Otherwise the extremes of the large ones, and the leading zone wherever it is."""
+    say, lead = subject.say, subject.lead
+    peopled = [zone for zone in summary.compared_zones(subject) if subject.sizes[zone] > 0]
+    ranked = peopled if len(peopled) <= ALL_RANKED else summary.ranked_zones(subject)
     if len(ranked) < 2:
         return []
-    note = say("note.ranking", **subject.period)
-    if len(ranked) < len(summary.compared_zones(subject)):
-        note += " " + say("note.ranking_large")
-
-    def chart(key: str, zones: list[str]) -> Chart:
-        shares = [(subject.label(zone), subject.changes[zone]) for zone in zones]
-        return plots.changes_chart(say, say(f"chart.{key}"), note, shares)
-
-    if len(ranked) <= 2 * EXTREMES:
-        return [Charts([chart("ranking", ranked)])]
-    return [Charts([chart("highest", ranked[:EXTREMES]), chart("lowest", ranked[: -EXTREMES - 1 : -1])], 2)]
+    notes = [say("note.ranking", **subject.period), *[say("note.ranking_large")] * (len(ranked) < len(peopled))]
+    parts = {"ranking": ranked}
+    if len(ranked) > ALL_RANKED:
+        parts = {"highest": ranked[:EXTREMES], "lowest": ranked[-EXTREMES:]}
+    if lead in peopled and not any(lead in zones for zones in parts.values()):
+        nearest = min(parts.values(), key=lambda zones: abs(subject.changes[zones[0]] - subject.changes[lead]))
+        nearest.append(lead)
+    found = []
+    for key, zones in parts.items():
+        zones.sort(key=subject.changes.__getitem__, reverse=key != "lowest")
+        shares = [(tables.marked(subject, zone), subject.changes[zone]) for zone in zones]
+        note = " ".join([*notes, *tables.mark_note(subject, zones)])
+        bold = zones.index(lead) if lead in zones else None
+        found.append(plots.changes_chart(say, say(f"chart.{key}"), note, shares, bold=bold))
+    return [Charts(found, len(found))]
 
 
 def _long_tables(subject: Subject) -> list[Block]:

@@ -35,7 +35,7 @@ def how_sure(say: Language, fan: Fan, year: int) -> list[str]:
         above = fan.above(size, year)
         key, share = ("fan.imposed_more", above) if size > fan.median[row] else ("fan.imposed_fewer", 1 - above)
         return [say(key, year=year, people=say.about(size, 4), chance=_is(say, share))]
-    people = [say.about(bound[row]) for bound in fan.band(80)]
+    people = [say.about(bound[row], 4) for bound in fan.band(80)]
     return [say("summary.interval", year=year, people=people)] if len(set(people)) > 1 else []
 
 
@@ -48,7 +48,7 @@ def _sentence(subject: Subject, one: Projection, fan: Fan, year: int) -> str:
     say, year = subject.say, min(year, one.horizon)
     if fan.imposed_in(year) is not None:
         return say("fan.in_scenario", scenario=subject.quoted(one), text=how_sure(say, fan, year)[0])
-    low, high = (say.about(bound[year - one.start]) for bound in fan.band(80))
+    low, high = (say.about(bound[year - one.start], 4) for bound in fan.band(80))
     key = "fan.settled" if low == high else "fan.chances"
     return say(key, scenario=subject.quoted(one), year=year, low=low, high=high)
 
@@ -81,9 +81,9 @@ def charts(subject: Subject, place: Place, year: int) -> list[Chart]:
         outer, inner = (labelled(say, fan, one.horizon, say("fan.band", count=count)) for count in (9, 8))
         bands = [
             plots.Band(outer, fan.years, *fan.band(90), OUTER),
-            plots.Band(inner, fan.years, low, high, INNER, (say.about(low[-1]), say.about(high[-1]))),
+            plots.Band(inner, fan.years, low, high, INNER, (say.about(low[-1], 4), say.about(high[-1], 4))),
         ]
-        line = plots.Series(subject.scenario(one), one.years, people, width=2, end=say.about(people[-1]))
+        line = plots.Series(subject.scenario(one), one.years, people, width=2, end=say.about(people[-1], 4))
         sentence, draw = _sentence(subject, one, fan, year), partial(plots.lines, say=say, series=[line], bands=bands)
         found.append(Chart(say("fan.title", cycle=one.start), f"{sentence} {say('fan.note')}", draw, 160, sentence))
     return found

@@ -13,7 +13,7 @@ from omphale_dag.results.report.labels import edition_name, series_label
 from omphale_dag.results.report.land import land_rates
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.net_migration import estimation_in_words
-from omphale_dag.results.report.planning import dwelling_rates, targets
+from omphale_dag.results.report.planning import dwelling_rates, first_period, imposed, needs, targets
 from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import NONE, indicator
@@ -25,6 +25,8 @@ from omphale_dag.study.scenarios import ZONE_KEYS, WrittenRule
 WINDOW = ("zone", "destination", "sexes", "ages", "years")
 ABROAD = ("immigrants", "emigrants", "foreign_balance")
 VITAL = ("total_fertility", "life_expectancy_men", "life_expectancy_women")
+MOST_SHOWN, MOST_ADDED = 5, 2  # scenarios on the first page, and the rules of each that it spells out
+SETTINGS = ("model", "net_migration", "rebase", "anchor", "shrink", "fit_to_benchmark", "after")
 MOST_RULES = 40  # of a scenario, so that a generated one does not fill the report
 
 
@@ -33,6 +35,7 @@ def rule_in_words(say: Language, rule: RuleKeys) -> str:
     given = {
         key: value for key, value in rule.given().items() if key not in ("component", "method") and value is not False
     }
+    given = {key: value for key, value in given.items() if value is not None}
     values = {key: _value(say, key, value) for key, value in given.items() if key not in WINDOW}
     what, method = say(f"component.{rule.component}"), method_of(rule.component, rule.method)
     age_by_age = "proportional" in method.extras and not rule.proportional
@@ -149,8 +152,8 @@ def _setting(subject: Subject, one: Projection) -> list[str]:
         about.append(say("model.reverts"))
     if one.is_shrunk:
         about.append(say("model.shrunk"))
-    if one.observed_until:
-        about.append(say("summary.rebased", year=one.observed_until))
+    if one.last_counted > one.start:
+        about.append(say("summary.rebased", year=one.last_counted))
     if context.scenario.keys.anchor:
         about.append(say("summary.anchored"))
     if context.plan.frame.calibrated and amendments(context.scenario) and not context.scenario.relative_to:
@@ -181,6 +184,54 @@ def _scenario(subject: Subject, one: Projection) -> list[Block]:
         rules = [*rules[:MOST_RULES], say("rule.more", count=say.number(len(rules) - MOST_RULES))]
     described = [Paragraph(text, leads=True)] if (text := subject.description(one)) else []
     return [Heading(say("rule.scenario", name=subject.quoted(one))), *described, Bullets([*items, *rules])]
+
+
+def _difference(subject: Subject, one: Projection) -> str:
+    """What sets a scenario apart from the main one. What it imposes is always said."""
+    say, main, described = subject.say, subject.main, subject.description(one)
+    keys, theirs = one.context.scenario.keys, main.context.scenario.keys
+    found = [described.rstrip(".") + "."] if described else []
+    own, usual = (_free_rules(subject, projection) for projection in (one, main))
+    if not found and one is not main:
+        added = [text for text in own if text not in usual]
+        found = added if len(added) <= MOST_ADDED else []
+        changed = {
+            part for text, part in (own | usual).items() if text not in found and (text in own) != (text in usual)
+        }
+        topics = [say(f"component.{part}").lower() for part in sorted(changed)]
+        topics += [say(f"differs.{key}") for key in SETTINGS if getattr(keys, key) != getattr(theirs, key)]
+        for key, rates in (("dwellings", dwelling_rates), ("land", land_rates)):
+            topics += [say(f"differs.{key}")] if rates(subject, one) != rates(subject, main) else []
+        found += [say("differs.by", topics=say.listing(topics))] if topics else []
+    free = [say("differs.free")] if imposed(subject, main) or (one is main and not found) else []
+    return " ".join([*found, *(imposed(subject, one) or free)]) or say("differs.same")
+
+
+def _free_rules(subject: Subject, one: Projection) -> dict[str, str]:
+    """Those that impose no figure, in words, each with its component."""
+    rules = (rule for rule in one.context.plan.written if not rule.how.steers)
+    return {in_words(subject, rule.with_keys(relative_to=None)): rule.keys.component for rule in rules}
+
+
+def differences(subject: Subject) -> list[Table]:
+    """For the first page. Of many scenarios, it has the main one, the lowest, the highest and the next named."""
+    say, lead, every = subject.say, subject.lead, subject.projections
+    if len(every) < 2 or subject.is_past:
+        return []
+    year = min(subject.year, *(one.horizon for one in every))
+    people = {one: one.indicators(lead)["population"][year - one.start] for one in every}
+    ranked = sorted(every, key=people.__getitem__)
+    shown = list(dict.fromkeys([subject.main, ranked[0], ranked[-1], *every]))[:MOST_SHOWN]
+    first, end = first_period(subject)
+    built = {one: own["total"] for one in shown if (own := needs(one, lead, first, end))}
+    rows = []
+    for one in sorted(shown, key=every.index):
+        dwellings = [say.about(built[one], 4) if one in built else NONE] if built else []
+        rows.append([subject.scenario(one), _difference(subject, one), say.about(people[one], 4), *dwellings])
+    headers = [say("column.scenario"), say("differs.how"), say("communes.people", year=year)]
+    headers += [say("differs.built", first=first, last=end - 1)] if built else []
+    note = say("differs.note") + f" {say('differs.more', count=len(every))}" * (len(shown) < len(every))
+    return [Table("", "ttnn"[: len(headers)], headers, rows, note)]
 
 
 def _outcomes(subject: Subject) -> Table:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from omphale_dag.model.housing.land import Budget
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Block, Chart, Charts, Table
 from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.planning import decades, named_periods
 from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.scenarios import coinciding
 from omphale_dag.results.report.style import MUTED
 from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.report.tables import by_year, milestones
+from omphale_dag.results.report.tables import by_year
 from omphale_dag.study.scenario_keys import LandRates
 
 IN_SUMMARY = 2  # budgets
@@ -85,8 +85,8 @@ def findings(subject: Subject) -> list[str]:
 
 def by_period(subject: Subject, place: Place) -> list[Table]:
     """The main scenario's periods, or else decades."""
-    say, keys, rows = subject.say, subject.main.context.scenario.keys.dwellings, {}
-    periods = [(first, last + 1) for first, last in (keys and keys.periods) or ()] or [*pairwise(milestones(subject))]
+    say, rows = subject.say, {}
+    periods = named_periods(subject) or decades(subject)
     for one in _with_land(subject):
         means = [one.during("land", "hectares", place, first, end) / (end - first) for first, end in periods]
         if np.isfinite(means).any():

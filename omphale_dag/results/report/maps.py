@@ -1,4 +1,4 @@
-"""A map of zones, coloured by their growth."""
+"""A map of zones or of communes, coloured by their growth."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
@@ -22,15 +23,16 @@ FAR, NEAR = 20, 5  # degrees: land this far from the rest goes in an inset, with
 FINEST = 1 / 1000  # of the map's size: finer detail cannot be seen, and would swell the files
 MOST_NAMED = 25  # zones: more would hide the map under their names
 LONGEST_NAME = 12  # characters: with a longer one, zones are numbered
+LARGEST_CIRCLE, KEY_CIRCLE = 30, 9  # points across
 INSET = 0.18  # of the map's size
 
 
-def map_labels(zones: Sequence[str]) -> dict[str, str]:
+def map_labels(names: Mapping[str, str]) -> dict[str, str]:
     """What is written on each zone: its name, or a number if names are long, or nothing if zones are many."""
-    if len(zones) > MOST_NAMED:
+    if len(names) > MOST_NAMED:
         return {}
-    short = all(len(zone) <= LONGEST_NAME for zone in zones)
-    return {zone: zone if short else str(number) for number, zone in enumerate(zones, start=1)}
+    short = all(len(name) <= LONGEST_NAME for name in names.values())
+    return {zone: name if short else str(number) for number, (zone, name) in enumerate(names.items(), start=1)}
 
 
 def growth_map(
@@ -38,9 +40,14 @@ def growth_map(
     say: Language,
     polygons: Sequence[tuple[str, Polygon]],
     change: Mapping[str, float],
+    labels: Mapping[str, str],
     marked: Sequence[Collection[str]] = (),
+    counts: Mapping[str, float] | None = None,
 ) -> Legend:
-    """`change` is a share. A zone that has none, or NaN, is grey. Each `marked` group gets a thick outline."""
+    """`change` is a share. A zone that has none, or NaN, is grey. Each `marked` group gets a thick outline.
+
+    `counts` are drawn as circles, of areas in proportion.
+    """
     paths, frames = _laid_out([polygon for _, polygon in polygons])
     parts: dict[str, list[Path]] = {}
     for (zone, _), path in zip(polygons, paths, strict=True):
@@ -49,7 +56,8 @@ def growth_map(
     limits = _class_limits(np.array(list(change.values())))
     classes = np.searchsorted(limits, values, side="right")
     colours = [RULE if np.isnan(value) else COLOURS[found] for value, found in zip(values, classes, strict=True)]
-    _paint(axes, parts, colours, map_labels([zone for zone in parts if zone in change]))
+    _paint(axes, parts, colours, labels)
+    circles = _circles(axes, say, parts, counts) if counts else []
     for group in marked:
         chosen = [(zone, colour) for zone, colour in zip(parts, colours, strict=True) if zone in group]
         outlines, fills = [Path.make_compound_path(*parts[zone]) for zone, _ in chosen], [fill for _, fill in chosen]
@@ -63,8 +71,27 @@ def growth_map(
     axes.set_axis_off()
     marks = [say("format.percent", value=say.exact(100 * limit, signed=True)) for limit in limits]
     between = [say("range.between", low=low, high=high) for low, high in pairwise(marks)]
-    labels = [say("range.under", high=marks[0]), *between, say("range.over", low=marks[-1])]
-    return [(Patch(color=COLOURS[found]), labels[found]) for found in np.unique(classes[~np.isnan(values)])]
+    ranges = [say("range.under", high=marks[0]), *between, say("range.over", low=marks[-1])]
+    return [*((Patch(color=COLOURS[n]), ranges[n]) for n in np.unique(classes[~np.isnan(values)])), *circles]
+
+
+def _centre(paths: Sequence[Path]) -> tuple[float, float]:
+    """That of the part which lies nearest to the middle of them all."""
+    centres = np.array([np.asarray(path.vertices).mean(axis=0) for path in paths])
+    sizes = np.array([np.ptp(np.asarray(path.vertices), axis=0).prod() for path in paths])
+    return tuple(centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()])
+
+
+def _circles(axes: Axes, say: Language, parts: Mapping[str, list[Path]], counts: Mapping[str, float]) -> Legend:
+    shown = {zone: counts[zone] for zone in parts if counts.get(zone, 0) > 0}
+    if not shown:
+        return []
+    scale = LARGEST_CIRCLE**2 / max(shown.values())
+    x, y = np.transpose([_centre(parts[zone]) for zone in shown])
+    axes.scatter(x, y, scale * np.array([*shown.values()]), color=INK, alpha=0.55, linewidths=0, zorder=2.5)
+    sample = float(f"{KEY_CIRCLE**2 / scale:.1g}")
+    key = Line2D([], [], color=INK, alpha=0.55, linewidth=0, marker="o", markersize=(scale * sample) ** 0.5, mew=0)
+    return [(key, say.exact(sample))]
 
 
 def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str], labels: Mapping[str, str]) -> None:
@@ -78,11 +105,9 @@ def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str], 
         layers = PathCollection([outline] * 2, facecolors=colour, edgecolors=[MUTED, colour], linewidths=[1.4, 0.4])
         layers.set_joinstyle("round")
         axes.add_collection(layers)
-        centres = np.array([np.asarray(path.vertices).mean(axis=0) for path in paths])
-        sizes = np.array([np.ptp(np.asarray(path.vertices), axis=0).prod() for path in paths])
-        x, y = centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()]
         halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-        axes.text(x, y, printable(labels.get(zone, "")), ha="center", va="center", bbox=halo)
+        if zone in labels:
+            axes.text(*_centre(paths), printable(labels[zone]), ha="center", va="center", bbox=halo)
 
 
 def _class_limits(values: Floats) -> Floats:

@@ -22,6 +22,8 @@ class Published:
     edition: str
     people: Years
     departement: str | None  # the place's main one, if the place is not made of whole départements
+    codes: list[str]  # the départements that `people` counts
+    nation: Years  # all those that the study projects. Empty if the edition lacks one
 
 
 class Outside:
@@ -81,13 +83,21 @@ class Outside:
 
     def observed(self, place: Place) -> Years:
         """The censuses, with the yearly estimates for other years if the place is made of whole départements."""
-        inside = self._communes(place)
+        return self._observed(self._communes(place), self.departements(place))
+
+    def observed_in(self, codes: list[str]) -> Years:
+        """The same, for some départements."""
+        return self._observed(
+            np.isin(np.array(self.geography.departements)[self.geography.departement_of], codes), codes
+        )
+
+    def _observed(self, inside: Bools, codes: list[str]) -> Years:
         counted = {
             year: float(np.nansum(people[inside]))
             for year, people in self._counted.items()
             if self._people[inside & np.isnan(people)].sum() <= LACKING * self._people[inside].sum()
         }
-        estimated = {} if self._estimates is None else _summed(self._estimates, self.departements(place))
+        estimated = {} if self._estimates is None else _summed(self._estimates, codes)
         return dict(sorted((estimated | counted).items()))
 
     @cached_property
@@ -107,8 +117,10 @@ class Outside:
             main = self.geography.departements[
                 np.bincount(self.geography.departement_of[inside], self._people[inside]).argmax()
             ]
-        people = _summed(table, [main] if main else codes)
-        return Published(name, people, main) if people else None
+        codes = [main] if main else codes
+        peopled = [self.geography.departements[n] for n in np.unique(self.geography.departement_of[self._people > 0])]
+        people = _summed(table, codes)
+        return Published(name, people, main, codes, _summed(table, peopled)) if people else None
 
 
 def _by_departement(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,22 +1,23 @@
 """What a plan would take: the arrivals that meet a target, and the dwellings that households need."""
 
-from itertools import pairwise
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
 
-from omphale_dag.model.constraints.constraint import Constraint
+from omphale_dag.model.constraints.constraint import Constraint, Measure
 from omphale_dag.model.constraints.uptake import LIKELY_DELAY, LIKELY_UPTAKE, fills_at_once
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import Place, Projection
-from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.report.tables import by_year, milestones
+from omphale_dag.results.report.subject import MOST_PAGES, Subject
+from omphale_dag.results.report.tables import by_year
 from omphale_dag.results.tables import read_result
 from omphale_dag.study.dwellings import CHANGES
 from omphale_dag.study.scenario_keys import DwellingRates
 
 IN_SUMMARY = 2  # targets
+MOST_ROWS = 60
 NEEDS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
 SHARES = ("vacancy", "second_homes", "renewal")
 
@@ -49,23 +50,6 @@ def targets(subject: Subject) -> list[Block]:
     headers = [say("column.scenario"), say("column.zone"), *(say(f"target.{name}") for name in names)]
     table = Table("", "tttnnnnn", headers, rows, say("target.note"))
     return [Heading(say("target.title")), Paragraph(say("target.intro"), leads=True), table] if rows else []
-
-
-def _stock(one: Projection, place: Place) -> tuple[float, float]:
-    """The dwellings needed in the base year and at the horizon."""
-    first, last = one.grid("dwellings")["dwellings"][[one.base_year - one.start, -1]][:, one.columns(place)].sum(axis=1)
-    return float(first), float(last)
-
-
-def dwellings(subject: Subject, place: Place) -> list[Block]:
-    say, rows = subject.say, []
-    for one in (one for one in subject.projections if one.session.table(one.job, "dwellings") is not None):
-        first, last = _stock(one, place)
-        added = [say.number((last - first) / years, signed=True) for years in (1, one.horizon - one.base_year)]
-        rows.append([subject.scenario(one), str(one.horizon), say.number(first), say.number(last), *added])
-    stocks = [say(f"dwellings.{name}") for name in ("first", "last", "added")]
-    headers = [say("column.scenario"), say("column.horizon"), *stocks, say("column.a_year")]
-    return [Table(say("dwellings.title"), "tnnnnn", headers, rows, say("dwellings.note"))] if rows else []
 
 
 def _dwelling_keys(say: Language, keys: DwellingRates) -> list[str]:
@@ -103,105 +87,163 @@ def dwelling_rates(subject: Subject, one: Projection) -> list[str]:
     return lines + [say("dwellings.from_census")] * (keys.vacancy is None or keys.second_homes is None)
 
 
-def _needs(subject: Subject, place: Place, first: int, last: int) -> dict[str, float]:
+def imposed(subject: Subject, one: Projection) -> list[str]:
+    """Each of a scenario's targets and programmes, in a few words."""
+    say, found = subject.say, []
+    for _, group in groupby(one.context.plan.steering.constraints, key=lambda constraint: constraint.number):
+        parts = list(group)
+        first, years = parts[0], sorted({year for part in parts for year in part.wanted})
+        total = sum(sum(part.wanted.values()) for part in parts)
+        if first.measure.is_size:
+            measure = "households" if first.measure.counts_households else "population"
+            what = say(f"target.{measure}", count=say.number(total), year=years[0])
+        elif budget := first.budget:
+            what = say("target.land", count=say.number(budget.hectares), first=budget.years[0], last=budget.years[-1])
+        elif first.measure.counts_dwellings:
+            what = say("target.built", count=say.about(total / len(years), 4), first=years[0], last=years[-1])
+        else:
+            rate = say("format.percent", value=say.exact(first.rule.growth_rate or 0, signed=True))
+            what = say("target.rate", rate=rate, first=years[0], last=years[-1] + one.step)
+        if first.bound:
+            what = say(f"target.{first.bound.name.lower()}", size=what)
+        zones = [one.all_zones[zone] for part in parts for zone in part.zones]
+        found.append(say("target.where", what=what, place=say.listing(subject.names(zones), 3)))
+    return found
+
+
+def needs(one: Projection, place: Place, first: int, end: int) -> dict[str, float]:
     """The dwellings to build a year, between two 1 January. Nothing unless they are known for all the place's zones."""
-    main = subject.main
-    if not main.has("housing_needs"):
+    if not np.isfinite(one.during("housing_needs", "total", place, first, end)):
         return {}
-    cells = slice(first - main.start, last - main.start), main.columns(place)
-    needs = {name: float(v[cells].sum()) / (last - first) for name, v in main.grid("housing_needs").arrays.items()}
-    return needs if np.isfinite(needs["total"]) else {}
+    names = (*NEEDS, "total", "break_even")
+    return {name: one.during("housing_needs", name, place, first, end) / (end - first) for name in names}
 
 
-def _periods(subject: Subject) -> list[tuple[int, int]]:
-    """Those that the main scenario names, such as a PLH's. Both years are included."""
+def named_periods(subject: Subject) -> list[tuple[int, int]]:
+    """Those that the main scenario names, such as a PLH's, each between two 1 January."""
     keys = subject.main.context.scenario.keys.dwellings
-    return list(dict.fromkeys((first, last) for first, last in keys.periods or ())) if keys else []
+    return list(dict.fromkeys((first, last + 1) for first, last in keys.periods or ())) if keys else []
+
+
+def decades(subject: Subject) -> list[tuple[int, int]]:
+    """From the base year to the horizon. A year or two left over join the decade beside them."""
+    first, end = subject.main.base_year, subject.main.horizon
+    return list(pairwise([first, *(year for year in range(first + 3, end - 2) if year % 10 == 0), end]))
+
+
+def first_period(subject: Subject) -> tuple[int, int]:
+    """The first that the scenario names, or else up to the report's year. No year before the base year counts."""
+    start = subject.main.base_year
+    named = ((max(first, start), end) for first, end in named_periods(subject) if end > start)
+    return next(named, (start, subject.year if subject.year > start else subject.main.horizon))
 
 
 def housing(subject: Subject, place: Place) -> list[str]:
-    """Over the first period that the scenario names, or else up to the report's year. No past year counts."""
     say, main = subject.say, subject.main
-    start = main.base_year
-    year = subject.year if subject.year > start else main.horizon
-    when = say("needs.between", start=start, year=year)
-    for first, last in [period for period in _periods(subject) if period[1] >= start][:1]:
-        start, year = max(first, start), last + 1
-        when = say("needs.during", first=start, last=last)
-    if not (needs := _needs(subject, place, start, year)):
+    first, end = first_period(subject)
+    if not (own := needs(main, place, first, end)):
         return []
-    key = "none" if needs["total"] <= 0 else "split" if 1 <= needs["break_even"] <= needs["total"] else "total"
-    figures = {name: say.about(abs(needs[name])) for name in ("total", "break_even")}
-    frozen = all(rule.keys.component != "headship" for rule in subject.main.context.plan.written)
+    when = say("needs.during", first=first, last=end - 1)
+    if main.is_imposed(place, first, end):
+        return [say("needs.say_imposed", when=when, total=say.about(own["total"], 4))]
+    key = "none" if own["total"] <= 0 else "split" if 1 <= own["break_even"] <= own["total"] else "total"
+    figures = {name: say.about(abs(own[name])) for name in ("total", "break_even")}
+    frozen = all(rule.keys.component != "headship" for rule in main.context.plan.written)
     return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
 
 
-def _other_uptake(subject: Subject, constraint: Constraint) -> list[str]:
+def _other_uptake(subject: Subject, parts: list[Constraint]) -> list[str]:
     """The population once a programme is built: if all is lived in, and at the likelier uptake or at its own.
 
     The one that was not projected scales what the place gains, so the programme must be alone there.
     """
-    say, main, rule, zones = subject.say, subject.main, constraint.rule, list(constraint.zones)
+    say, main, rule = subject.say, subject.main, parts[0].rule
+    zones = [zone for part in parts for zone in part.zones]
     near = [one for one in main.context.plan.steering.constraints if set(one.zones) & set(zones)]
-    end = min(constraint.steps[-1] + 1, main.horizon)
-    if constraint.bound or constraint.inherited or len(near) > 1:
+    end = min(parts[0].steps[-1] + 1, main.horizon)
+    if any(part.bound or part.inherited for part in parts) or len(near) > len(parts):
         return []
-    gained = np.r_[0, main.grid("newcomers")["population"][:, zones].sum(axis=1)]
     people = float(main.by_zone["population"][end - main.start, zones].sum())
-    usual = people - gained[end - main.start]
+    usual = people - main.gained(zones, end)
     if fills_at_once(rule):
-        likely = usual + LIKELY_UPTAKE * gained[max(end - LIKELY_DELAY - main.start, 0)]
+        likely = usual + LIKELY_UPTAKE * main.gained(zones, end - LIKELY_DELAY)
         figures = {"full": say.about(people, 4), "likely": say.about(likely, 4), "usual": say.about(usual, 4)}
         key = "needs.likelier" if people >= usual else "needs.likelier_below"
         return [say(key, year=end, uptake=say.percent(LIKELY_UPTAKE, 0), **figures)]
     text = say("needs.uptake", uptake=say.percent(rule.uptake, 0), delay=say.number(rule.delay))
     if rule.uptake and end + rule.delay <= main.horizon:
-        full = usual + gained[end + rule.delay - main.start] / rule.uptake
+        full = usual + main.gained(zones, end + rule.delay) / rule.uptake
         text += " " + say("needs.if_full", year=end, full=say.about(full, 4), people=say.about(people, 4))
     return [text]
 
 
+def _programmes(one: Projection) -> list[list[Constraint]]:
+    """Those on separate places, with the same years and terms, are the parts of one."""
+    found: dict[object, list[Constraint]] = {}
+    for part in (own for own in one.context.plan.steering.constraints if own.measure is Measure.DWELLINGS):
+        terms = part.steps, part.bound, part.rule.uptake, part.rule.delay
+        overlaps = any(set(other.zones) & set(part.zones) for other in found.get(terms, []))
+        found.setdefault((terms, part.number) if overlaps else terms, []).append(part)
+    return list(found.values())
+
+
 def programmes(subject: Subject) -> list[str]:
-    """The main scenario's, the leading place's first: its needs are then a choice, and not a finding."""
-    say, found = subject.say, []
-    if (frame := read_result(subject.session, subject.main.job, "yearly_targets")) is None:
-        return []
-    built = frame[frame["measure"] == "dwellings"].groupby(["target", "place"], observed=True)
-    asked = subject.main.context.plan.steering.constraints
-    for (number, place), solved in sorted(built, key=lambda group: group[0][1] != subject.lead)[:IN_SUMMARY]:
-        constraint = next(one for one in asked if (one.number, one.place) == (number, place))
-        rows = solved[solved["year"].isin(constraint.steps)]
-        name = subject.rule_place(place)
-        years = {"first": rows["year"].min(), "last": rows["year"].max()}
-        figures = {"place": say.quoted(name), "built": say.about(rows["reached"].mean(), 4), **years}
-        text = say("needs.programme" if fills_at_once(constraint.rule) else "needs.built", **figures)
-        if (bound := rows["bound"].iloc[0]) != "equal":
-            text = say(f"needs.{bound}", bound=say.about(rows["wanted"].mean(), 4), **figures)
-        usual = rows["without_targets"].mean()  # unknown for a rule that was solved on the départements
-        found.append(f"{text} {say('needs.unplanned', total=say.about(usual))}" if usual > 0 else text)
-        found += _other_uptake(subject, constraint)
+    """All of the main scenario's, each with its parts from the largest down."""
+    say, main, found = subject.say, subject.main, []
+    for parts in _programmes(main):
+        first, solved = parts[0], subject.session.table(main.job, "yearly_targets")
+        solved = solved[solved["year"].isin(first.steps)]
+        means = solved.groupby(["target", "place"], observed=True)[["wanted", "reached", "without_targets"]].mean()
+        own = means.reindex([(part.number, part.place) for part in parts]).dropna(subset="reached")
+        if own.empty:  # it is on départements that the zoning leaves alone
+            continue
+        total = own.sum(skipna=False)  # `without_targets` is unknown for a rule that was solved on the départements
+        built = own["reached"].droplevel(0).sort_values(ascending=False)
+        places = [say.quoted(subject.rule_place(place)) for place in built.index]
+        if len(places) > 1:
+            places = [f"{place} ({say.about(count, 4)})" for place, count in zip(places, built, strict=True)]
+        key = first.bound.name.lower() if first.bound else "programme" if fills_at_once(first.rule) else "built"
+        figures = {"built": say.about(total["reached"], 4), "bound": say.about(total["wanted"], 4)}
+        text = say(f"needs.{key}", place=say.listing(places), first=first.steps[0], last=first.steps[-1], **figures)
+        if total["without_targets"] > 0:
+            text += " " + say("needs.unplanned", total=say.about(total["without_targets"]))
+        found.append(" ".join([text, *_other_uptake(subject, parts)]))
     return found
 
 
-def _needs_table(say: Language, title: str, columns: dict[str, dict[str, float]], note: str) -> list[Table]:
-    needs = columns.values()
-    names = [*(name for name in NEEDS if any(round(own[name]) for own in needs)), "total", "break_even"]
-    rows = {say(f"needs.{name}"): [say.number(own[name]) for own in needs] for name in names}
-    return by_year(title, list(columns), rows, f"{note} {say('needs.note')}")
+def _all_needs(subject: Subject) -> list[Table]:
+    """A row for each scenario, period and place. If that is too many, only the main scenario has its zones."""
+    say, lead, rows = subject.say, subject.lead, []
+    periods = named_periods(subject) or [first_period(subject)]
+    zones = subject.territories.members(lead)
+    places = list(dict.fromkeys([lead, *(zones if 1 < len(zones) <= MOST_PAGES else ()), *subject.pages]))
+    places = [place for place in places if place == lead or subject.territories.members(place) != zones]
+    crowded = len(subject.projections) * len(periods) * len(places) > MOST_ROWS
+    for one, (first, end), place in product(subject.projections, periods, places):
+        if (one is subject.main or place == lead or not crowded) and (own := needs(one, place, first, end)):
+            figures = map(say.number, (own["total"] * (end - first), own["total"], own["break_even"]))
+            kind = say("needs.hypothesis" if one.is_imposed(place, first, end) else "needs.need")
+            rows.append([subject.scenario(one), f"{first}–{end - 1}", subject.label(place), *figures, kind])
+    headers = [
+        say(f"column.{name}") for name in ("scenario", "period", "place", "dwellings", "a_year", "break_even", "kind")
+    ]
+    note = say("needs.all_note") + f" {say('needs.break_even_varies')}" * (len({row[0] for row in rows}) > 1)
+    table = Table(say("needs.title"), "tttnnnt", headers, rows, note)
+    return [table] if rows else []
 
 
-def needs_tables(subject: Subject, place: Place) -> list[Table]:
-    """For each period that the scenario names, then by decade."""
-    say, found = subject.say, []
-    decades = {f"{first}–{last}": _needs(subject, place, first, last) for first, last in pairwise(milestones(subject))}
-    if not all(decades.values()):
-        return []
-    for first, last in _periods(subject):
-        yearly = _needs(subject, place, first, last + 1)
-        sums = {name: value * (last + 1 - first) for name, value in yearly.items()}
-        title, note = (say(f"needs.period_{key}", first=first, last=last) for key in ("title", "note"))
-        found += _needs_table(say, title, {say("needs.period_sum"): sums, say("column.a_year"): yearly}, note)
-    return found + _needs_table(say, say("needs.title"), decades, say("needs.decades_note"))
+def needs_tables(subject: Subject) -> list[Table]:
+    """The dwellings of every scenario, then what those of the main one are for."""
+    say, main, totals, yearly = subject.say, subject.main, {}, []
+    for first, end in named_periods(subject) or decades(subject):
+        if own := needs(main, subject.lead, first, end):
+            totals[f"{first}–{end - 1}"] = {name: value * (end - first) for name, value in own.items()}
+            yearly.append(say.number(own["total"]))
+    names = [*(name for name in NEEDS if any(round(own[name]) for own in totals.values())), "total", "break_even"]
+    rows = {say(f"needs.{name}"): [say.number(own[name]) for own in totals.values()] for name in names}
+    rows[say("needs.yearly")] = yearly
+    title = say("needs.causes", place=subject.place_name, scenario=subject.quoted(main))
+    return [*_all_needs(subject), *by_year(title, list(totals), rows, say("needs.note"))]
 
 
 def target_findings(subject: Subject) -> list[str]:

@@ -176,9 +176,14 @@ def stacked(axes: Axes, say: Language, edges: Sequence[int], parts: Sequence[Ser
 
 
 def changes_chart(
-    say: Language, title: str, note: str, shares: Sequence[tuple[str, float]], figures: Sequence[str] = ()
+    say: Language,
+    title: str,
+    note: str,
+    shares: Sequence[tuple[str, float]],
+    figures: Sequence[str] = (),
+    bold: int | None = None,
 ) -> Chart:
-    """Horizontal bars of growth and decline, each with its figure."""
+    """Horizontal bars of growth and decline, each with its figure. The row `bold` stands out."""
     names, values = [name for name, _ in shares], [share for _, share in shares]
     written = figures or [say.percent(value, signed=True) for value in values]
 
@@ -188,7 +193,7 @@ def changes_chart(
         room = 0.03 * max(high - low, 0.01)
         axes.set_xlim(low - room * (low < 0), high + room)
         for row, (bar, value) in enumerate(zip(axes.patches, values, strict=True)):
-            bar.set_color(BLUE if value > 0 else ORANGE)
+            bar.set_color(NAVY if row == bold else BLUE if value > 0 else ORANGE)
             _write_end(axes, written[row], 1 - (row + 0.5) / max(len(names), FEWEST_ROWS), INK)
         return []
 

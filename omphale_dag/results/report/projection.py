@@ -118,6 +118,7 @@ class Projection:
         self.context = session.context(job)
         self.start, self.step, self.horizon = job.cycle, self.context.timeline.step, self.context.timeline.horizon
         self.base_year = self.context.calendar.base_year
+        self.last_counted = self.context.calendar.last_counted
         self.years = list(range(self.start, self.horizon + 1))
         listing = session.table(job, "zones")
         self.zones, self.all_zones = study_zones(listing), all_zones(listing)
@@ -174,6 +175,27 @@ class Projection:
             return np.nan
         return float(self.grid(table)[column][first - self.start : end - self.start, self.columns(place)].sum())
 
+    def is_imposed(self, place: Place, first: int, end: int) -> bool:
+        """Whether a target or a programme changes the place's moves between two 1 January. A bound may never bite."""
+        own = {self.zones.index(zone) for zone in self.territories.members(place)}
+        for one in self.context.plan.steering.constraints:
+            years = [year for year in one.steps if first <= year < end]
+            if years and own.intersection(one.zones):
+                rows = self.session.table(self.job, "targets" if one.measure.is_size else "yearly_targets")
+                rows = rows[rows["target"] == one.number]
+                if not one.measure.is_size:
+                    rows = rows[(rows["place"] == one.place) & rows["year"].isin(years)]
+                if not one.bound or rows.empty or not np.allclose(rows["factor"], 1):
+                    return True
+        return False
+
+    def gained(self, zones: list[int], year: int) -> float:
+        """The people that targets and programmes have added to some zones by 1 January."""
+        if not self.has("newcomers"):
+            return 0.0
+        people = self.session.table(self.job, "newcomers")["population"][:, zones].sum(axis=1)
+        return float(np.interp(year, self.start + self.step * np.arange(len(people) + 1), [0, *people]))
+
     @remembered
     def pyramids(self, place: Place) -> Floats:
         """(year, sex, age)"""
@@ -182,11 +204,6 @@ class Projection:
     @remembered
     def fan(self, place: Place) -> Fan | None:
         return read_fan(self.session, self.job, place)
-
-    @cached_property
-    def observed_until(self) -> int | None:
-        """The last year that `rebase` takes as observed."""
-        return int(self.session.table(self.job, "rebase")["year"].max()) if self.has("rebase") else None
 
     @remembered
     def rates(self, place: Place) -> Rates:
@@ -204,21 +221,25 @@ class Projection:
         return Rates(nation.mortality[0], nation.fertility[0])
 
     @remembered
-    def growth(self, place: Place, until: int | None = None) -> Growth:
-        """Over the steps that end by a year or the horizon, or else the first. Moves within the place cancel out."""
+    def growth(self, place: Place, until: int | None = None, since: int | None = None) -> Growth:
+        """From the step that holds `since` to the last that ends by `until`, or else over one step.
+
+        Moves within the place cancel out.
+        """
         steps = max(((until or self.horizon) - self.start) // self.step, 1)
-        terms = {n: v[:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
-        observed = min(self.context.calendar.observed_steps, steps)
+        first = min(((since or self.start) - self.start) // self.step, steps - 1)
+        terms = {n: v[first:steps, self.columns(place)].sum(axis=1) for n, v in self.grid("balance").arrays.items()}
+        observed = max(min(self.context.calendar.observed_steps, steps) - first, 0)
         told = as_told(terms, observed)
         causes = {cause: np.sum([told[name] for name in names], axis=0) for cause, names in CAUSES.items()}
         kept = {c: v for c, v in causes.items() if c in ("births", "deaths") or np.abs(v).max() > NOBODY}
-        edges = [self.start + self.step * done for done in range(steps + 1)]
+        edges = [self.start + self.step * done for done in range(first, steps + 1)]
         return Growth(edges, float(terms["opening_population"][0]), kept, observed)
 
     @cached_property
     def first_projected(self) -> int:
         """The position of the first step that ends after the observed years, or else of the last."""
-        observed = ((self.observed_until or self.start) - self.start) // self.step
+        observed = (self.last_counted - self.start) // self.step
         return min(observed, len(self.context.timeline.step_starts) - 1)
 
     @cached_property

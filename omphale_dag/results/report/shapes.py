@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -64,6 +64,12 @@ def zone_shapes(study: Study, zoning: str) -> Shapes:
     if not polygons and OUTLINES_FILE in files:
         return Shapes(names, partial(_joined, files[OUTLINES_FILE], geography))
     return Shapes(names, lambda: polygons)
+
+
+def commune_outlines(study: Study, zoning: str, communes: Sequence[str]) -> Outlines:
+    source, wanted = shape_files(study, zoning).get(OUTLINES_FILE), set(communes)
+    outlines = _read(source, study.geography(zoning).communes)[0] if source else []
+    return [(commune, polygon) for commune, polygon in outlines if commune in wanted]
 
 
 def _joined(source: SourceFile, geography: Geography) -> Outlines:

@@ -96,6 +96,7 @@ class Subject:
         self.year = self.choices.years[-1] if self.choices.years else self.main.horizon  # the one that sentences give
         self.start = self.main.base_year if self.main.base_year < self.year else self.main.start  # and count from
         self.ends = [self.start - self.main.start, self.year - self.main.start]  # both, on an axis of years
+        self.is_past = self.year <= self.main.last_counted
         self.period = {"start": self.start, "year": self.year}
 
     @cached_property

@@ -1,14 +1,15 @@
 """The findings in plain words."""
 
 from omphale_dag.model.arrays import Floats
+from omphale_dag.model.observed.record import COMPARABLE
 from omphale_dag.results.report.document import KeyFigures
-from omphale_dag.results.report.labels import edition_name
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Growth, Place
 from omphale_dag.results.report.subject import Subject
 
 STABLE = 0.005  # a smaller change over the whole projection is neither growth nor decline
 DECIMALS = {"mean_age": 1, "total_fertility": 2, "life_expectancy_men": 1, "life_expectancy_women": 1}
+SAME_PACE = 0.001  # a year: a smaller change of pace needs no word
 MOST_NAMED = 6  # places, on the first page
 NONE = "–"
 
@@ -26,28 +27,55 @@ def at_ends(subject: Subject, place: Place, name: str = "population") -> Floats:
     return subject.main.indicators(place)[name][subject.ends]
 
 
+def _pace(first: float, last: float, years: int) -> float:
+    """The mean growth a year."""
+    return float((last / first) ** (1 / years) - 1)
+
+
+def _goes(subject: Subject, first: str, last: str) -> str:
+    """Such as "would go from 16% to 21%". An observed year takes no conditional."""
+    tense = "past" if subject.is_past else "future"
+    return subject.say(f"move.{tense}_{'same' if first == last else 'other'}", first=first, last=last)
+
+
+def projected_start(subject: Subject) -> list[str]:
+    """A base year after the last count must not pass for an observed one."""
+    counted = subject.main.last_counted
+    return [subject.say("summary.projected_start", start=subject.start, counted=counted)] * (subject.start > counted)
+
+
 def key_figures(subject: Subject, place: Place) -> KeyFigures:
-    say, people, old = subject.say, at_ends(subject, place), at_ends(subject, place, "share_65_and_over")
+    say = subject.say
+    people = at_ends(subject, place)
+    before, after = (say.percent(share, 0) for share in at_ends(subject, place, "share_65_and_over"))
+    keys = ["key.people" if y <= subject.main.last_counted else "key.projected" for y in (subject.start, subject.year)]
     return KeyFigures(
         [
-            (say.about(people[0], 4), say("key.people", year=subject.start)),
-            (say.about(people[1], 4), say("key.people", year=subject.year)),
+            (say.about(people[0], 4), say(keys[0], year=subject.start)),
+            (say.about(people[1], 4), say(keys[1], year=subject.year)),
             (change(say, *people), say("key.change", **subject.period)),
-            (say.percent(old[1], 0), say("key.old", first=say.percent(old[0], 0), **subject.period)),
+            (after, say("key.as_old" if before == after else "key.old", first=before, **subject.period)),
         ]
     )
 
 
 def headline(subject: Subject, place: Place) -> str:
-    say, (first, last) = subject.say, at_ends(subject, place)
+    say, main = subject.say, subject.main
+    first, last = at_ends(subject, place)
     trend = "stable" if abs(last - first) <= STABLE * first else "grows" if last > first else "falls"
     figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
-    opening = say(f"summary.{trend}", scenario=subject.quoted(subject.main), **figures, **subject.period)
+    key = "summary.past" if subject.is_past else f"summary.{trend}"
+    found = [say(key, scenario=subject.quoted(main), **figures, **subject.period)]
     if trend != "stable" and first > 0:
-        pace = (last / first) ** (1 / (subject.year - subject.start)) - 1
-        opening += " " + say("summary.pace", pace=say.percent(pace, 2, signed=True))
-    observed = [say("summary.rebased", year=until)] if (until := subject.main.observed_until) else []
-    return " ".join([opening, *_turn(subject, place), *observed])
+        found.append(
+            say("summary.pace", pace=say.percent(_pace(first, last, subject.year - subject.start), 2, signed=True))
+        )
+    if main.is_imposed(place, main.start, subject.year):
+        found.append(say("summary.imposed"))
+    if not subject.is_past:
+        found += _turn(subject, place)
+    rebased = [say("summary.rebased", year=main.last_counted)] * (main.last_counted > main.start)
+    return " ".join([*found, *(projected_start(subject) or rebased)])
 
 
 def _turn(subject: Subject, place: Place) -> list[str]:
@@ -62,56 +90,90 @@ def _turn(subject: Subject, place: Place) -> list[str]:
     return []
 
 
-def causes(subject: Subject, place: Place) -> str:
-    return " ".join(_causes(subject.say, growth) for growth in subject.main.growth(place, subject.year).periods())
+def causes(subject: Subject, place: Place, since: int | None = None) -> str:
+    return " ".join(_causes(subject.say, part) for part in subject.main.growth(place, subject.year, since).periods())
 
 
 def _causes(say: Language, growth: Growth) -> str:
-    """The model's own terms are given as one, since they largely cancel out."""
     births, deaths = growth.yearly("births"), -growth.yearly("deaths")
     if growth.observed:
         figures = {"births": say.about(births), "deaths": say.about(deaths)}
         apparent = say.about(growth.yearly("apparent"), signed=True)
         return say("summary.counted", first=growth.edges[0], last=growth.edges[-1], apparent=apparent, **figures)
     moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
-    rest = sum(map(growth.yearly, ("children", "adjustment", "corrections")))
     natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
     key = "summary.more_births" if births >= deaths else "summary.more_deaths"
     found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]
-    for people, keys in ((moves, ("more_arrivals", "more_departures")), (rest, ("rest_adds", "rest_takes"))):
-        found += [say(f"summary.{keys[people < 0]}", people=say.about(abs(people)))] if round(people) else []
+    for cause in ("moves", "children", "adjustment", "corrections"):
+        people = moves if cause == "moves" else growth.yearly(cause)
+        if round(people):
+            found.append(say(f"summary.{cause}_{'add' if people > 0 else 'take'}", people=say.about(abs(people))))
     return " ".join(found)
+
+
+def recent_paces(subject: Subject, place: Place) -> dict[tuple[int, int], float]:
+    """Growth a year up to the last count, from a comparable one, then just after it. Empty without such a count."""
+    main, counts = subject.main, subject.outside.observed(place)
+    counted, people = main.last_counted, main.indicators(place)["population"]
+    first = max((year for year in counts if year <= counted - COMPARABLE and counts[year] > 0), default=None)
+    last, now = min(counted + COMPARABLE, main.horizon), people[counted - main.start]
+    if first is None or last <= counted or not now:
+        return {}
+    return {
+        (first, counted): _pace(counts[first], counts.get(counted, now), counted - first),
+        (counted, last): _pace(now, people[last - main.start], last - counted),
+    }
+
+
+def fading(subject: Subject, place: Place) -> list[str]:
+    """Why the first projected years differ from the last observed ones."""
+    say, main, paces = subject.say, subject.main, recent_paces(subject, place)
+    if not paces or max(paces.values()) - min(paces.values()) < SAME_PACE:
+        return []
+    before, after = paces
+    figures = [say.percent(pace, 2, signed=True) for pace in paces.values()]
+    why = say("summary.fades" if main.context.scenario.keys.anchor else "summary.no_trend", cycle=main.start)
+    imposed = main.is_imposed(place, *after)
+    return [
+        " ".join(
+            [
+                say("summary.paces", before=before, after=after, paces=figures),
+                why,
+                *[say("summary.also_imposed")] * imposed,
+            ]
+        )
+    ]
 
 
 def ageing(subject: Subject, place: Place) -> str:
     say, people = subject.say, subject.main.pyramids(place)[subject.ends].sum(axis=1)
     young, old = (
-        [say.percent(v, 0) for v in at_ends(subject, place, f"share_{n}")] for n in ("under_20", "65_and_over")
+        _goes(subject, *(say.percent(share, 0) for share in at_ends(subject, place, f"share_{name}")))
+        for name in ("under_20", "65_and_over")
     )
-    elderly = {f"over_{age}": [say.about(count) for count in people[:, age:].sum(axis=1)] for age in (75, 85)}
+    elderly = {f"over_{age}": _goes(subject, *map(say.about, people[:, age:].sum(axis=1))) for age in (75, 85)}
     return say("summary.ages", young=young, old=old, **elderly)
 
 
 def findings(subject: Subject, place: Place) -> list[str]:
     """Why the population changes, and how it ages."""
     caveat = [subject.say("text.ages_unknown")] if subject.ages_caveat == "text.ages_unknown" else []
-    return [causes(subject, place), " ".join([ageing(subject, place), *caveat])]
+    return [causes(subject, place, subject.start), " ".join([ageing(subject, place), *caveat])]
 
 
 def counts(subject: Subject, place: Place) -> list[str]:
     say, values = subject.say, subject.main.indicators(place)
     ends = {name: values[name][subject.ends] for name in COUNTS if name in values}
     return [
-        say(f"summary.{name}", first=say.about(first, 4), last=say.about(last, 4), change=change(say, first, last))
-        for name, (first, last) in ends.items()
+        say(f"summary.{name}", goes=_goes(subject, *(say.about(n, 4) for n in both)), change=change(say, *both))
+        for name, both in ends.items()
     ]
 
 
 def assumptions(subject: Subject, place: Place) -> str:
     say, names = subject.say, ("total_fertility", "life_expectancy_men", "life_expectancy_women")
-    figures = {name: [indicator(say, name, value) for value in at_ends(subject, place, name)] for name in names}
-    anchored = f" {say('summary.anchored')}" * subject.main.context.scenario.keys.anchor
-    return say("summary.assumptions", **figures, **subject.period) + anchored
+    figures = {n: _goes(subject, *(indicator(say, n, value) for value in at_ends(subject, place, n))) for n in names}
+    return say("summary.assumptions", **figures, **subject.period)
 
 
 def elsewhere(subject: Subject) -> list[str]:
@@ -127,25 +189,11 @@ def elsewhere(subject: Subject) -> list[str]:
             at_ends(subject, place),
         )
         parts.append(say("summary.place", name=name, people=say.about(last, 4), change=change(say, first, last)))
-    return [say("summary.elsewhere", year=subject.year, places=say.listing(parts))] if parts else []
-
-
-def published(subject: Subject, place: Place) -> list[str]:
-    """For the report's year, or else the last one before it that was published."""
-    say, found = subject.say, subject.outside.published(place)
-    years = [year for year in found.people if subject.main.start < year <= subject.year] if found else []
-    if not found or not years:
-        return []
-    year, first = max(years), min(found.people)
-    figures = {"edition": edition_name(say, found.edition), "year": year, "people": say.about(found.people[year], 4)}
-    if found.departement and place != subject.lead:
-        return []
-    if found.departement:
-        grown = change(say, found.people[first], found.people[year])
-        name = subject.departement(found.departement)
-        return [say("summary.published_around", name=name, change=grown, first=first, **figures)]
-    ours = subject.main.indicators(place)["population"][year - subject.main.start]
-    return [say("summary.published", gap=change(say, found.people[year], ours), **figures)]
+    return (
+        [say("summary.elsewhere", year=subject.year, places=say.listing(parts))]
+        if parts and not subject.is_past
+        else []
+    )
 
 
 def compared_zones(subject: Subject) -> list[str]:
@@ -164,7 +212,7 @@ def ranked_zones(subject: Subject) -> list[str]:
 def spread(subject: Subject) -> list[str]:
     """For a place of several zones."""
     say, ranked, zones = subject.say, ranked_zones(subject), subject.territories.members(subject.lead)
-    if len(ranked) < 2 or len(zones) < 2:
+    if len(ranked) < 2 or len(zones) < 2 or subject.is_past:
         return []
     extremes = ranked[0], ranked[-1]
     figures = {
@@ -180,7 +228,7 @@ def spread(subject: Subject) -> list[str]:
 def scenario_range(subject: Subject, place: Place) -> list[str]:
     say, year = subject.say, min(subject.year, *(one.horizon for one in subject.projections))
     totals = {subject.quoted(one): one.indicators(place)["population"][year - one.start] for one in subject.projections}
-    if len(totals) < 2:
+    if len(totals) < 2 or subject.is_past:
         return []
     low, *_, high = sorted(totals, key=totals.__getitem__)
     figures = [say.about(totals[name], 4) for name in (low, high)]

@@ -1,6 +1,6 @@
 """The tables of a place, and the table of zones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
@@ -11,7 +11,7 @@ from omphale_dag.results.report.labels import edition_name
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Place
 from omphale_dag.results.report.subject import Subject
-from omphale_dag.results.report.summary import NONE, change, indicator
+from omphale_dag.results.report.summary import NONE, change, indicator, projected_start
 
 MOST_COLUMNS = 8  # of years: more go in a further table
 SMALL_MARK = " †"
@@ -74,7 +74,7 @@ def decades(subject: Subject, place: Place) -> list[Table]:
         name = say("column.published", edition=edition_name(say, found.edition))
         rows[name] = [say.number(found.people[year]) if year in found.people else NONE for year in years]
     notes = [
-        say("note.decades", scenario=subject.quoted(main)),
+        say("note.decades", scenario=subject.quoted(main), counted=main.last_counted),
         say(subject.ages_caveat) if subject.ages_caveat else "",
     ]
     return by_year(say("table.decades"), [str(year) for year in years], rows, " ".join(notes).strip())
@@ -86,7 +86,7 @@ def scenarios(subject: Subject, place: Place) -> list[Table]:
     names = [
         name for name in ("mean_age", "share_under_20", "share_65_and_over", *COUNTS) if name in main.by_zone.arrays
     ]
-    lines = [(say("label.start"), main, subject.start)]
+    lines = [(say("label.projected_start" if projected_start(subject) else "label.start"), main, subject.start)]
     for one in subject.projections:
         lines.append((subject.scenario(one), one, min([one.horizon, *subject.choices.years[-1:]])))
     rows = []
@@ -131,16 +131,24 @@ def accounts(subject: Subject, place: Place) -> Table:
     return Table(say("table.accounts", first=first, last=last), "tnn", headers, rows, note)
 
 
+def marked(subject: Subject, zone: str) -> str:
+    return subject.label(zone) + SMALL_MARK * (zone in subject.small_zones)
+
+
+def mark_note(subject: Subject, zones: Iterable[str]) -> list[str]:
+    note = subject.say("note.small_mark", limit=subject.say.number(SMALLEST_ZONE), year=subject.start)
+    return [note] if set(subject.small_zones).intersection(zones) else []
+
+
 def zones(subject: Subject) -> Table:
-    say, main, small = subject.say, subject.main, set(subject.small_zones)
+    say, main = subject.say, subject.main
     values, rows = main.by_zone, []
     names = [n for n in ("mean_age", "share_under_20", "share_65_and_over", "households") if n in values.arrays]
     for zone in subject.sizes:
         own = {name: values[name][subject.ends, main.zones.index(zone)] for name in ("population", *names)}
         first, last = own["population"]
         others = [indicator(say, name, own[name][1]) if last else NONE for name in names]
-        label = subject.label(zone) + SMALL_MARK * (zone in small)
-        rows.append([label, say.number(first), say.number(last), change(say, first, last), *others])
+        rows.append([marked(subject, zone), say.number(first), say.number(last), change(say, first, last), *others])
     headers = [
         say("column.zone"),
         f"{say('column.population')} {subject.start}",
@@ -148,8 +156,9 @@ def zones(subject: Subject) -> Table:
         say("column.change"),
         *(f"{say(f'column.{name}')} {subject.year}" for name in names),
     ]
-    notes = [say("note.small_mark", limit=say.number(SMALLEST_ZONE), year=subject.start)] if small else []
+    notes = mark_note(subject, subject.sizes)
     notes += [say(subject.ages_caveat)] if subject.ages_caveat else []
+    notes += projected_start(subject)
     links = {row: subject.pages[zone] for row, zone in enumerate(subject.sizes) if zone in subject.pages}
     return Table(say("table.zones"), "t" + "n" * (len(headers) - 1), headers, rows, " ".join(notes), links)
 

@@ -88,11 +88,18 @@ def _chart(subject: Subject, test: Backtest, by: str) -> Chart:
 def track_record(subject: Subject) -> list[Block]:
     say, title = subject.say, Heading(subject.say("backtest.title"))
     if not subject.backtests:
-        return [title, Paragraph(say("backtest.none", start=subject.main.start))]
+        return [title, Paragraph(say("backtest.none"))]
     shown = _latest(subject) or subject.backtests[-1]
     rivals = say("backtest.rivals", trend=say.render(shown.trend)) if len(shown.rivals) > 1 else say("backtest.rival")
     intro = Paragraph(f"{say('backtest.intro')} {rivals}", leads=True)
     charts = [_chart(subject, shown, by) for by in ("size", "age") if (shown.summary["by"] == by).any()]
+    limits = [Paragraph(say("backtest.limits"))] if hindsight(subject) else []
+    return [title, intro, _table(subject), *in_rows(charts), *limits]
+
+
+def hindsight(subject: Subject) -> list[Block]:
+    """The tests' warnings name files, so they go with the inputs."""
+    say = subject.say
     lasts = {test.job: test for test in subject.backtests}.values()
     scenarios: dict[str, list[str]] = {}
     for test in lasts:
@@ -101,5 +108,4 @@ def track_record(subject: Subject) -> list[Block]:
     warnings = [
         text if len(names) == len(lasts) else f"{text} ({say.listing(names, 3)})" for text, names in scenarios.items()
     ]
-    cautions: list[Block] = [Paragraph(say("backtest.hindsight"), leads=True), Bullets(warnings)] if warnings else []
-    return [title, intro, _table(subject), *in_rows(charts), *cautions]
+    return [Paragraph(say("backtest.hindsight"), leads=True), Bullets(warnings)] if warnings else []
