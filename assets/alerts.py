@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import Message
 
 COMMAND_VARIABLE, URL_VARIABLE = "OMPHALE_ALERT_COMMAND", "OMPHALE_ALERT_URL"
 PATIENCE = 12  # seconds: a tick may send two alerts by two channels, and Dagster drops it after 60
@@ -84,10 +85,15 @@ def _command(text: str) -> Command:
     try:
         words = shlex.split(text)
     except ValueError:
-        raise InputError(Fault(f"{COMMAND_VARIABLE} has a quote that is not closed", "Close it.")) from None
+        problem = Message("{name} has a quote that is not closed", name=COMMAND_VARIABLE)
+        raise InputError(Fault(problem, Message("Close it."))) from None
     if not words or not shutil.which(words[0]):
-        problem = f"{COMMAND_VARIABLE} names the program {''.join(words[:1])!r}, which is not found"
-        raise InputError(Fault(problem, "Give its full path."))
+        problem = Message(
+            "{name} names the program {program!r}, which is not found",
+            name=COMMAND_VARIABLE,
+            program="".join(words[:1]),
+        )
+        raise InputError(Fault(problem, Message("Give its full path.")))
     return Command(words)
 
 
@@ -98,8 +104,8 @@ def _address(text: str) -> Address:
     except ValueError:
         sound = False
     if not sound or not text.isascii() or len(text.split()) > 1:
-        advice = "Give one such as https://HOST/PATH, with no user name, space or accent."
-        raise InputError(Fault(f"{URL_VARIABLE} is not a web address that can be used", advice))
+        advice = Message("Give one such as https://HOST/PATH, with no user name, space or accent.")
+        raise InputError(Fault(Message("{name} is not a web address that can be used", name=URL_VARIABLE), advice))
     return Address(text)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import dagster as dg
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.resources.scope import PLAIN, Scope
 from omphale_dag.store.records import Job
 
@@ -19,7 +20,8 @@ def partition_key(job: Job) -> dg.MultiPartitionKey:
 def partition_of(key: str) -> Job:
     cycle, zoning = key.split(SEPARATOR)  # Dagster sorts the dimensions by name
     if not cycle.isdecimal():  # the UI lets anyone add a key
-        raise InputError(Fault(f"the cycle {cycle!r} is not a year", "Choose one of the study's cycles.", value=cycle))
+        problem = Message("the cycle {cycle!r} is not a year", cycle=cycle)
+        raise InputError(Fault(problem, Message("Choose one of the study's cycles."), value=cycle))
     return Job(zoning, int(cycle))
 
 

@@ -10,6 +10,7 @@ import dagster as dg
 from omphale_dag.assets.partitions import PROJECT_JOB
 from omphale_dag.assets.sweep import Sweep, sweep
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.resources.scope import Scope
 
@@ -29,7 +30,10 @@ class Timing:
 def _seconds(environment: Mapping[str, str], name: str, default: int, least: int) -> int:
     text = environment.get(name) or str(default)
     if not text.isdecimal() or int(text) < least:
-        raise InputError(Fault(f"{name} is {text!r}", f"Give a whole number of seconds, from {least}.", value=text))
+        problem = Message("{name} is {text!r}", name=name, text=text)
+        raise InputError(
+            Fault(problem, Message("Give a whole number of seconds, from {least}.", least=least), value=text)
+        )
     return int(text)
 
 
@@ -44,13 +48,13 @@ def _is_cron(text: str) -> bool:
 def read_timing(environment: Mapping[str, str]) -> Timing:
     cron, timezone = environment.get(CRON_VARIABLE) or None, environment.get("OMPHALE_TIMEZONE") or "UTC"
     if cron and not _is_cron(cron):
-        advice = f"Give the minute, hour, day, month and weekday, as in {DEFAULT_CRON!r}."
-        raise InputError(Fault(f"{cron!r} is not a cron expression", advice, value=cron))
+        advice = Message("Give the minute, hour, day, month and weekday, as in {example!r}.", example=DEFAULT_CRON)
+        raise InputError(Fault(Message("{cron!r} is not a cron expression", cron=cron), advice, value=cron))
     try:
         ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):
-        problem = f"OMPHALE_TIMEZONE is {timezone!r}"
-        raise InputError(Fault(problem, "Give a name such as Europe/Paris.", value=timezone)) from None
+        problem = Message("{name} is {text!r}", name="OMPHALE_TIMEZONE", text=timezone)
+        raise InputError(Fault(problem, Message("Give a name such as Europe/Paris."), value=timezone)) from None
     sensor_seconds = _seconds(environment, "OMPHALE_SENSOR_SECONDS", default=10, least=1)
     settle_seconds = _seconds(environment, "OMPHALE_SETTLE_SECONDS", default=15, least=0)
     alert_seconds = _seconds(environment, "OMPHALE_ALERT_SECONDS", default=600, least=0)

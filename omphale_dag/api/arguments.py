@@ -6,7 +6,7 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import wraps
+from functools import reduce, wraps
 from numbers import Real
 from pathlib import Path
 from types import FrameType, NoneType, UnionType
@@ -15,17 +15,18 @@ from typing import Any, TypeVar, Union, cast, get_args, get_origin
 import numpy as np
 
 from omphale_dag.errors import Fault, Faults, InputError, StudyWarning
+from omphale_dag.messages import Message
 
 F = TypeVar("F", bound=Callable[..., Any])
 TAKEN_AS_TEXT = ("cycle", "year")  # whose numbers may be written as "2013"
-WORDS = {
-    str: "text",
-    int: "a whole number",
-    float: "a number",
-    bool: "True or False",
-    Path: "a path",
-    Mapping: "a dict",
-    Iterable: "a list of them",
+WORDS: dict[Any, str] = {
+    str: Message("text"),
+    int: Message("a whole number"),
+    float: Message("a number"),
+    bool: Message("True or False"),
+    Path: Message("a path"),
+    Mapping: Message("a dict"),
+    Iterable: Message("a list of them"),
 }
 
 
@@ -64,7 +65,9 @@ def _argument(name: str, value: Any, annotation: Any) -> Any:
         kinds = [get_origin(option) or option for option in _options(annotation)]
         wanted = [WORDS[kind] for kind in kinds if kind in WORDS and not (kind is str and Path in kinds)]
         shown = reprlib.repr(value).replace("\n", " ")
-        raise InputError(Fault(f"`{name}` cannot be {shown}", f"Give {', or '.join(wanted)}.", value=shown)) from None
+        problem = Message("`{name}` cannot be {shown}", name=name, shown=shown)
+        either = reduce(lambda first, last: Message("{first}, or {last}", first=first, last=last), wanted)
+        raise InputError(Fault(problem, Message("Give {either}.", either=either), value=shown)) from None
 
 
 def _converted(value: Any, annotation: Any, as_text: bool) -> Any:

@@ -8,6 +8,7 @@ from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.results import backtest as backtests
 from omphale_dag.results.observed import years_in_file
@@ -24,15 +25,18 @@ def run_backtest(
     if not str(against).isdecimal():
         file = Path(str(against))
         if len(years := years_in_file(Path(study).expanduser(), file)) != 1:
-            problem = f"the file has the years {listed(years)}" if years else "the file has no ANNEE"
-            raise InputError(Fault(problem, "Use --against YEAR --observed FILE.", file.name))
+            several = Message("the file has the years {years}", years=listed(years))
+            problem = several if years else Message("the file has no ANNEE")
+            raise InputError(Fault(problem, Message("Use --against YEAR --observed FILE."), file.name))
         against = years[0]
     year = int(str(against))
     jobs = [job for job in selection.jobs(open_session(study, home).study) if job.scenario]
     jobs = [job for job in jobs if job.cycle < year] or jobs
     if len(jobs) != 1:
-        advice = f"Choose one with --zoning, --cycle and --scenario: {listed(jobs) or 'the study has no scenario'}."
-        raise InputError(Fault(f"a backtest is of one projection, and {len(jobs)} were chosen", advice))
+        names = listed(jobs) or Message("the study has no scenario")
+        problem = Message("a backtest is of one projection, and {count} were chosen", count=len(jobs))
+        advice = Message("Choose one with --zoning, --cycle and --scenario: {names}.", names=names)
+        raise InputError(Fault(problem, advice))
     (job,) = jobs
     fresh = bring_up_to_date(study, home, Selection.of(job.zoning, job.cycle, job.scenario))
     fresh.raise_failures()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.garbage import garbage
 from omphale_dag.pipeline.session import Session
 from omphale_dag.store.disk import FORMAT_FILE, Disk
@@ -31,10 +32,11 @@ def clean(
     It waits for the runs, exports and reports under way. With `dry_run`, it only counts.
     """
     if not isinstance(keep, Integral) or keep < 0:
-        raise InputError(Fault(f"--keep is {keep!r}", "Give a whole number, 0 or more.", value=str(keep)))
+        problem = Message("--keep is {keep!r}", keep=keep)
+        raise InputError(Fault(problem, Message("Give a whole number, 0 or more."), value=str(keep)))
     if logs_older_than is not None and not (isinstance(logs_older_than, Real) and logs_older_than >= 0):
-        problem = f"--logs-older-than is {logs_older_than!r}"
-        raise InputError(Fault(problem, "Give a number of days, 0 or more.", value=str(logs_older_than)))
+        problem = Message("--logs-older-than is {days!r}", days=logs_older_than)
+        raise InputError(Fault(problem, Message("Give a number of days, 0 or more."), value=str(logs_older_than)))
     session = open_session(study, home, parse=False)
     freed = _free_results(study, home, session, keep, dry_run)
     if logs_older_than is not None:
@@ -66,7 +68,7 @@ def _free_logs(session: Session, days: float, dry_run: bool) -> tuple[int, int]:
 
 
 def _waiting(run_id: str) -> None:
-    progress(f"Waiting for the run {run_id} to end")
+    progress(Message("Waiting for the run {run_id} to end", run_id=run_id))
 
 
 def _free_results(study: PathLike, home: PathLike | None, session: Session, keep: int, dry_run: bool) -> pd.DataFrame:

@@ -16,6 +16,7 @@ import yaml
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.launch import history_error
 from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.messages import Message
 from omphale_dag.resources.history import open_history
 from omphale_dag.resources.instance import COMMON, SETTINGS, dagster_home, settings_file
 from omphale_dag.resources.location import plainly_named
@@ -32,7 +33,8 @@ POSTGRES_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg2")
 
 def _need_extra() -> None:
     if not all(map(find_spec, EXTRA)):
-        raise InputError(Fault("the extra `cluster` is not installed", "Run: pip install 'omphale-dag[cluster]'"))
+        problem = Message("the extra `cluster` is not installed")
+        raise InputError(Fault(problem, Message("Run: pip install 'omphale-dag[cluster]'")))
 
 
 def _address(option: str, url: str, schemes: tuple[str, ...], example: str) -> str:
@@ -43,7 +45,8 @@ def _address(option: str, url: str, schemes: tuple[str, ...], example: str) -> s
     except ValueError:
         sound = False
     if not sound:
-        raise InputError(Fault(f"{option} is not an address", f"Write it like {example}"))
+        problem = Message("{option} is not an address", option=option)
+        raise InputError(Fault(problem, Message("Write it like {example}", example=example)))
     return rest
 
 
@@ -53,14 +56,17 @@ def _redis_address(url: str) -> str:
     parts = urlsplit(url)
     options = parse_qs(parts.query)
     if others := [name for name in options if not name.startswith("ssl_")]:
-        raise InputError(Fault(f"--redis has the option {others[0]}", "Celery takes only those that start with ssl_."))
+        problem = Message("--redis has the option {name}", name=others[0])
+        raise InputError(Fault(problem, Message("Celery takes only those that start with ssl_.")))
     if parts.scheme == "redis":
         if options:
-            raise InputError(Fault("--redis has options for TLS, and does not use it", "Start it with rediss://"))
+            problem = Message("--redis has options for TLS, and does not use it")
+            raise InputError(Fault(problem, Message("Start it with rediss://")))
     elif "ssl_cert_reqs" not in options:
         return url.rstrip("?") + ("&" if parts.query else "?") + "ssl_cert_reqs=required"
     elif options["ssl_cert_reqs"][0] not in (*CERTIFICATES, *(f"CERT_{word.upper()}" for word in CERTIFICATES)):
-        raise InputError(Fault("--redis has an unknown ssl_cert_reqs", f"Give one of: {', '.join(CERTIFICATES)}."))
+        problem = Message("--redis has an unknown ssl_cert_reqs")
+        raise InputError(Fault(problem, Message("Give one of: {names}.", names=", ".join(CERTIFICATES))))
     return url
 
 
@@ -77,7 +83,8 @@ def configure(study: PathLike, postgres: str, redis: str, home: PathLike | None 
     path, content = settings_file(disk), (HEADER + yaml.safe_dump(settings, sort_keys=False)).encode()
     before = path.read_bytes()
     if before not in (SETTINGS, content):
-        raise InputError(Fault("the study has settings of its own", "Edit them, or move the file away.", str(path)))
+        problem = Message("the study has settings of its own")
+        raise InputError(Fault(problem, Message("Edit them, or move the file away."), str(path)))
     disk.write(path, content)
     try:
         with open_cluster(disk):  # creates the tables, which two workers must not do at once
@@ -101,14 +108,21 @@ def open_cluster(disk: Disk) -> Iterator[tuple[dg.DagsterInstance, "WorkerLaunch
         with open_history(disk) as instance:
             launcher = instance.run_launcher
             if not isinstance(launcher, WorkerLauncher):
-                raise InputError(Fault("the study has no workers", "Run `omphale cluster` first.", str(path)))
+                problem = Message("the study has no workers")
+                raise InputError(Fault(problem, Message("Run `omphale cluster` first."), str(path)))
             with launcher.celery.connection_for_write() as connection:
                 connection.ensure_connection(max_retries=1, interval_start=0)
             yield instance, launcher
     except (InputError, RunError):
         raise
     except (OperationalError, RedisError) as error:
-        raise RunError(f"Redis does not answer: {str(error).rstrip('.')}. Check its address in {path}.") from error
+        raise RunError(
+            Message(
+                "Redis does not answer: {reason}. Check its address in {path}.",
+                reason=str(error).rstrip("."),
+                path=path,
+            )
+        ) from error
     except Exception as error:
         raise history_error(disk, error) from error
 

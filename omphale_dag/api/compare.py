@@ -7,6 +7,7 @@ import pandas as pd
 from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, progress
 from omphale_dag.api.report import fresh_scenarios
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.comparison import common_years, comparison_table, draw_comparison
 from omphale_dag.results.csv_text import GUARDED
@@ -59,7 +60,7 @@ def compare(
             folder.add([folder.drafts / "comparison.csv"], origin_of(fresh.session, list(dict.fromkeys(jobs))))
             for projections, place, last in figures:
                 name = f"comparison__{projections[0].job.zoning}{projections[0].territories.file_suffix(place)}.png"
-                progress(f"Drawing {name}")
+                progress(Message("Drawing {name}", name=name))
                 with replacing(folder.drafts / name) as path:
                     draw_comparison(projections, place, last, say, path)
                 folder.add([folder.drafts / name], origin_of(fresh.session, [one.job for one in projections]))

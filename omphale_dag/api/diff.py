@@ -5,6 +5,7 @@ import pandas as pd
 from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.status import STALE, job_status
 from omphale_dag.results.diff import choose_runs, compare_runs, whole_runs
@@ -42,17 +43,19 @@ def diff(
         if runs is None:
             skipped.append(partition)
             continue
-        progress(f"Comparing two runs of {partition}")
+        progress(Message("Comparing two runs of {partition}", partition=partition))
         found.append(compare_runs(session, *runs, selection.scenarios))
         if second is None and any(job_status(session, job).state == STALE for job in (partition, *jobs)):
-            message = f"{partition} is out of date. Run it to see the effect of the latest changes."
-            warn(message)
+            warn(Message("{job} is out of date. Run it to see the effect of the latest changes.", job=partition))
     named = [run for run in (first, second) if run is not None]
     if named and not found:
-        problem = f"no chosen partition has two runs to compare with the id {' and '.join(map(repr, named))}"
-        raise InputError(Fault(problem, "`omphale diff STUDY --list` gives each one's runs.", value=listed(named)))
+        problem = Message("no chosen partition has two runs to compare with the id {ids}", ids=listed(map(repr, named)))
+        raise InputError(
+            Fault(problem, Message("`omphale diff STUDY --list` gives each one's runs."), value=listed(named))
+        )
+    too_few = Message("there are not yet two runs of {jobs}", jobs=listed(skipped))
     if not found:
-        raise InputError(Fault(f"there are not yet two runs of {listed(skipped)}", "Change an input, and run again."))
+        raise InputError(Fault(too_few, Message("Change an input, and run again.")))
     if skipped and not named:
-        warn(f"there are not yet two runs of {listed(skipped)}.")
+        warn(str(Fault(too_few)))
     return pd.concat(found, ignore_index=True)

@@ -9,7 +9,8 @@ from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import WHEN_IT_EXISTS, PathLike, open_session, progress
 from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.assets.stages import GRAPH
-from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
@@ -54,7 +55,7 @@ def export(
     )
     outputs = choose_outputs(GRAPH, format, as_tuple(table), age_groups, french_excel, zones, lang)
     if folder.exists() and not folder.is_dir():
-        raise InputError(Fault("it is a file", "Give a folder to write in.", str(folder)))
+        raise InputError(Fault(Message("it is a file"), Message("Give a folder to write in."), str(folder)))
     if zones:
         read = open_session(study, home, parse=False).study
         check_places([read.territories(p.zoning) for p, jobs in selection.partitions(read).items() if jobs], zones)
@@ -64,7 +65,7 @@ def export(
         for job in fresh.jobs:
             origin = origin_of(fresh.session, [job])
             for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
-                progress(f"Writing {job}: {output.name}")
+                progress(Message("Writing {job}: {table}", job=job, table=output.name))
                 drafts = output.write(fresh.session, job, target.drafts / str(job))
                 target.add(drafts, origin)
                 written[job, output.name] = {target.place_of(draft): rows for draft, rows in drafts.items()}
@@ -95,23 +96,28 @@ def _jobs(written: Written, output: Output, *, having: bool) -> list[Job]:
 def _absence_warnings(outputs: list[Output], written: Written) -> Iterator[str]:
     for output in (output for output in outputs if output.asked_for):
         if _jobs(written, output, having=True) and (lacking := _jobs(written, output, having=False)):
-            yield f"there is no table {output.name} for {listed(lacking)}."
+            yield Message("there is no table {table} for {jobs}.", table=output.name, jobs=listed(lacking))
 
 
 def _refuse_missing(outputs: list[Output], written: Written) -> None:
     if not written:
-        advice = "Add a file to scenarios/, or see the keys `zonings` and `cycles` of those that are there."
-        raise InputError(
-            Fault("there is nothing to write: no scenario applies to the chosen zonings and cycles", advice)
-        )
-    if missing := [o.name for o in outputs if o.asked_for and not _jobs(written, o, having=True)]:
-        problem = "no chosen zoning, cycle or scenario has the table"
-        raise InputError(*(Fault(f"{problem} {name}", WHEN_IT_EXISTS, value=name) for name in missing))
+        advice = Message("Add a file to scenarios/, or see the keys `zonings` and `cycles` of those that are there.")
+        problem = Message("there is nothing to write: no scenario applies to the chosen zonings and cycles")
+        raise InputError(Fault(problem, advice))
+    faults = Faults()
+    for name in (o.name for o in outputs if o.asked_for and not _jobs(written, o, having=True)):
+        problem = Message("no chosen zoning, cycle or scenario has the table {name}", name=name)
+        faults.add(Fault(problem, WHEN_IT_EXISTS, value=name))
+    faults.raise_any()
 
 
 def _row_limit_warnings(files: dict[Path, int]) -> Iterator[str]:
     if long := [path for path, rows in files.items() if rows >= EXCEL_ROWS]:
-        yield f"Excel opens only the first {EXCEL_ROWS:,} lines of {listed(long)}. For totals, use --format xlsx."
+        yield Message(
+            "Excel opens only the first {rows:,} lines of {files}. For totals, use --format xlsx.",
+            rows=EXCEL_ROWS,
+            files=listed(long),
+        )
 
 
 def _territories_written(fresh: Fresh, job: Job) -> list[str]:
@@ -123,9 +129,10 @@ def _formula_warnings(fresh: Fresh) -> Iterator[str]:
     zones = {zone for job in fresh.jobs if not job.scenario for zone in all_zones(fresh.session.table(job, "zones"))}
     zones |= {name for job in fresh.jobs for name in _territories_written(fresh, job)}
     if risky := sorted(filter(is_formula, zones)):
-        yield (
-            f"plain CSV keeps names as they are, and a spreadsheet would take these for formulas: {listed(risky)}. "
-            "For a spreadsheet, use --french-excel or --format xlsx."
+        yield Message(
+            "plain CSV keeps names as they are, and a spreadsheet would take these for formulas: {names}. For "
+            "a spreadsheet, use --french-excel or --format xlsx.",
+            names=listed(risky),
         )
 
 
@@ -142,12 +149,12 @@ def table(
     """One result table, brought up to date, with the columns that `export` writes."""
     per_scenario, ages = result_table(GRAPH, name).per_scenario, () if age_groups is None else age_ranges(age_groups)
     if per_scenario and scenario is None:
-        raise InputError(Fault(f"the table {name} depends on the scenario", "Name one."))
+        raise InputError(Fault(Message("the table {name} depends on the scenario", name=name), Message("Name one.")))
     fresh = bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario))
     job = Job(zoning, int(cycle), scenario if per_scenario else None)
     if job not in fresh.jobs:
         fresh.raise_failures()
     frame = read_result(fresh.session, job, name, ages)
     if frame is None:
-        raise InputError(Fault(f"{job} has no table {name}", WHEN_IT_EXISTS))
+        raise InputError(Fault(Message("{job} has no table {name}", job=job, name=name), WHEN_IT_EXISTS))
     return with_plain_text(frame)

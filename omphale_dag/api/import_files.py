@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,6 +10,8 @@ from omphale_dag.api.common import PathLike, progress
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.importer.intake import Options
 from omphale_dag.importer.running import Outcome, run_import, start_study
+from omphale_dag.messages import Message, joined
+from omphale_dag.pipeline.selection import as_tuple
 from omphale_dag.study.layouts import YEAR
 
 
@@ -36,30 +37,23 @@ def import_files(
     Returns the columns status, file and detail. The status is `written`, `estimated` (written, and `detail` says
     what in it is estimated), `note` or `lacking`.
     """
-    paths, cycles = [Path(file).expanduser() for file in _several(files)], tuple(map(int, _several(cycle)))
+    paths, cycles = [Path(file).expanduser() for file in as_tuple(files)], tuple(map(int, as_tuple(cycle)))
     if not paths:
-        raise InputError(Fault("there is no file to import", "Give one or more of INSEE's files."))
+        problem = Message("there is no file to import")
+        raise InputError(Fault(problem, Message("Give one or more of INSEE's files.")))
     if wrong := [year for year in cycles if not (YEAR.minimum or 0) <= year <= (YEAR.maximum or year)]:
-        raise InputError(Fault(f"the cycle {wrong[0]} is not a year", "Give it in four digits.", value=str(wrong[0])))
-    options = Options(cycles, _several(level), tuple(map(str, _several(around))), skip_unplaced, latest_years)
+        problem = Message("the cycle {cycle} is not a year", cycle=wrong[0])
+        raise InputError(Fault(problem, Message("Give it in four digits."), value=str(wrong[0])))
+    options = Options(cycles, as_tuple(level), tuple(map(str, as_tuple(around))), skip_unplaced, latest_years)
     return outcome_table(run_import(Path(study).expanduser(), paths, options, overwrite=overwrite, progress=progress))
-
-
-def _several(value: Any) -> tuple[Any, ...]:
-    return (
-        ()
-        if value is None
-        else tuple(value)
-        if isinstance(value, Iterable) and not isinstance(value, str)
-        else (value,)
-    )
 
 
 def outcome_table(outcome: Outcome) -> pd.DataFrame:
     for text in outcome.warnings:
         warn(text)
     written = [
-        ("estimated" if m.estimated else "written", f, " ".join(m.estimated)) for f, m in outcome.written.items()
+        ("estimated" if m.estimated else "written", f, joined(" ", m.estimated)) for f, m in outcome.written.items()
     ]
     rows = [*written, *(("note", "", text) for text in outcome.notes), *(("lacking", "", t) for t in outcome.lacking)]
-    return pd.DataFrame(rows, columns=["status", "file", "detail"])
+    table = pd.DataFrame(rows, columns=["status", "file", "detail"], dtype=object)  # so that messages stay messages
+    return table.astype({"status": "str", "file": "str"})

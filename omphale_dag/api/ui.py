@@ -1,11 +1,11 @@
 """Dagster's web server and daemon on a study, with the code server that they share, and the explorer."""
 
+import errno
 import os
 import socket
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ import yaml
 from filelock import FileLock, Timeout
 
 from omphale_dag import definitions
+from omphale_dag.api.arguments import warn
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.door import HOST, SECRET_VARIABLE, choose_secret, link
 from omphale_dag.api.processes import ProcessGroup
 from omphale_dag.assets.alerts import read_channels
 from omphale_dag.assets.extras.reruns import CRON_VARIABLE, read_timing
 from omphale_dag.assets.partitions import register_only
-from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
+from omphale_dag.errors import Fault, InputError, RunError, system_reason
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
 from omphale_dag.resources.addresses import EXPLORER_VARIABLE, UI_VARIABLE
 from omphale_dag.resources.dagster_private import DAEMON_COMMAND
@@ -56,7 +58,9 @@ class Server:
             if until():
                 return
             time.sleep(0.2)
-        raise RunError(f"Dagster's {ended[0]} stopped. Its messages are in {self.log}.")
+        raise RunError(
+            Message("Dagster's {process} stopped. Its messages are in {log}.", process=ended[0], log=self.log)
+        )
 
 
 @contextmanager
@@ -104,7 +108,7 @@ def _partitions(session: Session) -> list[Job]:
     try:
         return [Job(zoning, cycle) for zoning in session.study.zonings() for cycle in session.study.cycles()]
     except InputError as error:
-        warnings.warn(f"The partitions will be registered once this is mended: {error}", StudyWarning, stacklevel=2)
+        warn(Message("The partitions will be registered once this is mended: {error}", error=str(error)))
         return []
 
 
@@ -124,8 +128,10 @@ def listening(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
-        problem = f"the port {port} cannot be used ({os.strerror(error.errno or 0).lower()})"
-        raise InputError(Fault(problem, "Choose another with --port.", value=str(port))) from None
+        taken = Message("address already in use")
+        reason = taken if error.errno == errno.EADDRINUSE else system_reason(error)
+        problem = Message("the port {port} cannot be used ({reason})", port=port, reason=reason)
+        raise InputError(Fault(problem, Message("Choose another with --port."), value=str(port))) from None
 
 
 @contextmanager
@@ -134,8 +140,8 @@ def _only_server(folder: Path) -> Iterator[None]:
     try:
         held = FileLock(folder / "ui.lock").acquire(timeout=0)
     except Timeout:
-        problem = "`omphale ui` is already running on this store"
-        raise InputError(Fault(problem, "Use that one, or stop it first.", str(folder.parent))) from None
+        problem = Message("`omphale ui` is already running on this store")
+        raise InputError(Fault(problem, Message("Use that one, or stop it first."), str(folder.parent))) from None
     with held:
         yield
 

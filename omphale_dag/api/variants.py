@@ -4,6 +4,7 @@ import pandas as pd
 
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, as_tuple
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.writing import replacing
@@ -22,7 +23,8 @@ def _places(study: Study, central: str, typed: list[str]) -> list[str]:
     for territories in zonings:
         if all(territories.chosen([name]) for name in typed):
             return territories.chosen(typed)
-    raise InputError(Fault(f"no one zoning has {listed(typed)}", "Name the zones of one zoning."))
+    problem = Message("no one zoning has {names}", names=listed(typed))
+    raise InputError(Fault(problem, Message("Name the zones of one zoning.")))
 
 
 def _past(session: Session, central: str, cycles: list[int]) -> Past:
@@ -31,8 +33,12 @@ def _past(session: Session, central: str, cycles: list[int]) -> Past:
     contexts = [session.context(Job(DEPARTEMENTS, cycle, central)) for cycle in cycles]
     rebased = {context: context.calendar.last_counted for context in contexts if context.calendar.is_rebased}
     for context in (context for context in rebased if context.calendar.first_free >= context.timeline.horizon):
-        problem = f"`rebase` settles the population up to {context.calendar.first_free}, so no step is left to vary"
-        raise InputError(context.scenario.fault("horizon", problem, "Give a later horizon.", context.timeline.horizon))
+        problem = Message(
+            "`rebase` settles the population up to {year}, so no step is left to vary", year=context.calendar.first_free
+        )
+        raise InputError(
+            context.scenario.fault("horizon", problem, Message("Give a later horizon."), context.timeline.horizon)
+        )
     return Past(cycles, max(rebased.values(), default=None))
 
 
@@ -59,8 +65,8 @@ def standard_scenarios(
     scenario = found.scenario(central)
     spreads = Spreads(fertility, life_expectancy, migration, within, life_expectancy_year, attractiveness)
     if scenario.keys.model != "flows":
-        problem = "the variants move the balance with abroad, which the net migration model does not have"
-        raise InputError(scenario.fault("model", problem, "Start from a scenario of the flow model."))
+        problem = Message("the variants move the balance with abroad, which the net migration model does not have")
+        raise InputError(scenario.fault("model", problem, Message("Start from a scenario of the flow model.")))
     cycles, edition = list(scenario.keys.cycles or found.cycles()), edition_of(scenario, found.folder)
     past = _past(session, central, cycles)
     folder = found.folder.root / "scenarios"
@@ -74,11 +80,12 @@ def standard_scenarios(
             text = attractiveness_text(scenario, past, zones, name, spreads)
             texts[folder / f"{central}_{name}.toml"] = text.encode()
     elif attractiveness is not None:
-        raise InputError(Fault("`attractiveness` is for named zones", "Give --zone too."))
+        raise InputError(Fault(Message("`attractiveness` is for named zones"), Message("Give --zone too.")))
     taken = [path for path, content in texts.items() if path.exists() and path.read_bytes() != content]
     if taken and not overwrite:
-        advice = "Nothing was written. Use --overwrite to replace it."
-        raise InputError(*(Fault("the file exists, with other content", advice, f"scenarios/{p.name}") for p in taken))
+        advice = Message("Nothing was written. Use --overwrite to replace it.")
+        problem = Message("the file exists, with other content")
+        raise InputError(*(Fault(problem, advice, f"scenarios/{p.name}") for p in taken))
     for path, content in texts.items():
         with replacing(path) as temporary:
             temporary.write_bytes(content)

@@ -10,7 +10,8 @@ from importlib import import_module
 from omphale_dag.cli import commands
 from omphale_dag.cli.app import app, asked_language
 from omphale_dag.cli.output import show_error, show_warning, speak
-from omphale_dag.errors import InputError, RunError, StudyWarning
+from omphale_dag.errors import InputError, RunError, StudyWarning, system_reason
+from omphale_dag.messages import about
 
 BAD_INPUT, FAILED = 2, 1
 YOUNG_OBJECTS = 100_000  # imports make many objects and no garbage; the default has them scanned over and over
@@ -31,7 +32,10 @@ def main(arguments: list[str] | None = None) -> None:
             for fault in error.faults:
                 show_error(str(fault))
             sys.exit(BAD_INPUT)
-        except (RunError, OSError) as error:
+        except OSError as error:
+            show_error(about(error.filename, system_reason(error)) if error.filename else system_reason(error))
+            sys.exit(FAILED)
+        except RunError as error:
             show_error(str(error))
             sys.exit(FAILED)
         finally:

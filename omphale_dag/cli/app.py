@@ -1,6 +1,7 @@
 """The application, and the options that commands share."""
 
 import os
+import re
 from argparse import ArgumentParser
 from collections import Counter
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.cli.output import language, worded
+from omphale_dag.cli.usage import Context, UsageError, usage_fault
+from omphale_dag.errors import Fault, InputError, suggest
 from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import LOCALES
 
@@ -35,15 +38,33 @@ def asked_language(arguments: list[str] | None) -> str:
     return code
 
 
+def _first_sentence(text: str | None) -> str:
+    return re.split(r"(?<=\.) ", worded((text or "").partition("\n\n")[0]))[0]
+
+
 class GroupedCommands(TyperGroup):
+    context_class = Context
+
     def __init__(self, **settings: Any) -> None:
         """Every command takes the application's --lang."""
         super().__init__(**settings)
         for command in self.commands.values():
+            command.context_class = Context
             command.params += [option for option in self.params if option.name == "lang"]
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            if language() == "en":
+                raise
+            raise InputError(usage_fault(error)) from None
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         """Left alone, the parser keeps the last value of an option that takes one and is given several."""
+        if args[0] not in self.commands:
+            problem = Message("the command {name!r} is unknown", name=args[0])
+            raise InputError(Fault(problem, suggest(args[0], self.commands)))
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None:
             lenient = command.context_class(command, parent=ctx, resilient_parsing=True)
@@ -58,7 +79,7 @@ class GroupedCommands(TyperGroup):
         shown = {name: command for name, command in self.commands.items() if not command.hidden}
         width, named = max(map(len, shown)), [name for names in GROUPS.values() for name in names]
         for title, names in {**GROUPS, "Other commands": [name for name in shown if name not in named]}.items():
-            if rows := [(name.ljust(width), shown[name].get_short_help_str(200)) for name in names if name in shown]:
+            if rows := [(name.ljust(width), _first_sentence(shown[name].help)) for name in names if name in shown]:
                 with formatter.section(title):
                     formatter.write_dl(rows)
 

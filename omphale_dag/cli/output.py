@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from omphale_dag.messages import Message
-from omphale_dag.messages.catalogue import render
+from omphale_dag.messages.catalogue import catalogue, render
 
 QUIET_SECONDS = 5  # between two lines of progress, where there is no terminal
 _language = "en"
@@ -23,6 +23,24 @@ def speak(code: str) -> None:
 def language() -> str:
     """That of --lang, for a command that also writes files for people."""
     return _language
+
+
+def worded(text: str) -> str:
+    """Help, a table's heading, or a code that JSON gives in English. Its French is in messages/fr/commands/.
+
+    There, `{}` stands for any whole number.
+    """
+    if _language == "en":
+        return text
+    words, line = catalogue(f"{_language}/commands"), " ".join(text.split())
+    if line in words:
+        return words[line][0]
+    masked = re.sub(r"\d+", "{}", line)
+    return words[masked][0].format(*re.findall(r"\d+", line)) if masked in words else text
+
+
+def number(value: float, pattern: str = ",.0f") -> str:
+    return plain(Message("{value:{pattern}}", value=value, pattern=pattern))
 
 
 def plain(text: str) -> str:
@@ -53,7 +71,8 @@ def show_json(value: Any) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    cells = [[plain(cell if isinstance(cell, str) else str(cell)) for cell in row] for row in (headers, *rows)]
+    cells = [list(map(worded, headers))]
+    cells += ([plain(cell if isinstance(cell, str) else str(cell)) for cell in row] for row in rows)
     widths = [max(len(row[column]) for row in cells) for column in range(len(headers))]
     for row in cells:
         show("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

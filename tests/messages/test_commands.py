@@ -5,10 +5,10 @@ import pickle
 import pytest
 import typer
 
-from omphale_dag.cli.app import app
+from omphale_dag.cli.app import GROUPS, app
 from omphale_dag.errors import Fault, InputError, RunError, StudyWarning
 from omphale_dag.messages import Message, joined
-from omphale_dag.messages.catalogue import render
+from omphale_dag.messages.catalogue import catalogue, render
 from tests.support import cli
 
 NONE = Message("There is none yet.")
@@ -60,3 +60,48 @@ def test_a_fault_of_another_process_is_told_in_french_and_so_is_its_record(compu
     assert fault not in cli("check", computed_study, "--scenario", "central").err
     assert fault in ran.err
     assert fault in cli("status", computed_study, "--lang", "fr").out
+
+
+def test_all_help_has_its_french():
+    cli("--version")
+    group = typer.main.get_command(app)
+    texts = set(GROUPS)
+    for command in (group, *group.commands.values()):
+        texts.update(command.help.split("\n\n"), (option.help for option in command.params if option.help))
+    assert sorted(set(map(spaced, texts)) - set(catalogue("fr/commands"))) == []
+
+
+def test_help_is_in_french():
+    text = spaced(cli("run", "--help", "--lang", "fr").out)
+    assert text.startswith("Utilisation : omphale run [OPTIONS] ")
+    for part in ("Le dossier de l’étude. [obligatoire]", "--cycle ANNÉE Peut se répéter.", "[par défaut : 1]"):
+        assert part in text
+    assert "Projeter : run Calcule ce qui n’est pas à jour" in spaced(cli("--lang", "fr", "--help").out)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "french"),
+    [
+        ("run", "il manque ÉTUDE dans la commande. Voyez `omphale run --help`."),
+        ("export s", "il manque --out"),
+        ("run s --zonin a", "l’option --zonin est inconnue. Vouliez-vous dire « --zoning » ?"),
+        ("scenarios s --fertility 0,1", "--fertility n’accepte pas cette valeur. Un nombre s’écrit sans espace"),
+        ("run s --cycle", "--cycle attend une valeur"),
+        ("run my study", "la commande a un mot en trop"),
+        ("rapport s", "la commande « rapport » est inconnue."),
+    ],
+)
+def test_a_faulty_command_line_is_told_in_french_with_the_same_status(arguments, french):
+    outcome = cli("--lang", "fr", *arguments.split())
+    assert french in spaced(outcome.err)
+    assert outcome.code == cli(*arguments.split()).code == 2
+
+
+def test_tables_are_in_french_and_json_is_not(computed_template):
+    asked = ("compare", computed_template, "--zoning", "departements", "--cycle", 2013, "--scenario", "central")
+    (row,) = cli(*asked, "--json").json
+    assert cli(*asked, "--json", "--lang", "fr").json == [row]
+    text = spaced(cli(*asked, "--lang", "fr").out)
+    assert "âge moyen" in text
+    assert f"{row['population']:,.0f}".replace(",", " ") in text
+    assert f"{row['mean_age']:.1f}".replace(".", ",") in text

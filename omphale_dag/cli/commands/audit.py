@@ -4,7 +4,8 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Home, Json, Study, app
-from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress, worded
+from omphale_dag.messages import Message
 
 Zoning = Annotated[str, typer.Option("--zoning", metavar="NAME", help="The zoning.")]
 Cycle = Annotated[int | None, typer.Option("--cycle", metavar="YEAR", help="By default the last.")]
@@ -48,19 +49,33 @@ def sensitivity(
         show_json(found)
         return
     own, low, high = found.iloc[0], found["population"].min(), found["population"].max()
+    job = f"{zoning}__{own['cycle']}__{own['scenario']}"
+    size = own["population"]
     show(
-        f"{zone}, in {zoning}__{own['cycle']}__{own['scenario']}, has {own['population']:,.0f} people in {own['year']}."
+        Message("{zone}, in {job}, has {size:,.0f} people in {year}.", zone=zone, job=job, size=size, year=own["year"])
     )
     if len(found) == 1:
-        show("No other zoning could be compared with it.")
+        show(Message("No other zoning could be compared with it."))
         return
-    width = f", a range of {100 * (high - low) / own['population']:.1f} %" if own["population"] else ""
-    show(f"Under these {len(found)} projections it has from {low:,.0f} to {high:,.0f}{width}.\n")
+    width = Message(", a range of {width:.1f} %", width=100 * (high - low) / size) if size else ""
+    show(
+        Message(
+            "Under these {count} projections it has from {low:,.0f} to {high:,.0f}{width}.\n",
+            count=len(found),
+            low=low,
+            high=high,
+            width=width,
+        )
+    )
     gaps = list(found.loc[:, "gap":])
     rows = [
-        [row["inside"], row["around"], "yes" if row["fitted"] else "no", f"{row['population']:,.0f}"]
-        + [f"{round(row[name]):+,}" if round(row[name]) else "0" for name in gaps]
+        [*map(worded, (row["inside"], row["around"], "yes" if row["fitted"] else "no")), number(row["population"])]
+        + [number(row[name], "+,.0f") if round(row[name]) else "0" for name in gaps]
         for row in records(found)
     ]
     show_table(["inside", "around", "fitted", "population", *gaps], rows)
-    show("\nThe gap is from the first line. The later columns add up to it: more deaths or departures show as less.")
+    show(
+        Message(
+            "\nThe gap is from the first line. The later columns add up to it: more deaths or departures show as less."
+        )
+    )

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from omphale_dag.cli.app import Home, Json, Study, app
-from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress, worded
+from omphale_dag.messages import Message
 
 MOST_ZONES_SHOWN = 120
 
@@ -55,49 +56,53 @@ def _known(errors: dict[str, float]) -> dict[str, float | None]:
 
 
 def _show(found: Any) -> None:
-    show(f"{found.job} against {found.year}. Errors are in per cent; a positive one is too high.\n")
+    show(
+        Message(
+            "{job} against {year}. Errors are in per cent; a positive one is too high.\n",
+            job=found.job,
+            year=found.year,
+        )
+    )
     zones = found.zones.dropna(subset="projection_error").sort_values("projection_error", key=abs, ascending=False)
     territories = found.places.head(len(found.territories)).dropna(subset="projection_error")
     show_table(
         ["zone", "observed", "projected", "error", *(rival.replace("_", " ") for rival in found.rivals)],
         [
-            [z.zone, f"{z.observed:,.0f}", f"{z.projection:,.0f}"]
-            + [f"{getattr(z, method + '_error'):+.2f}" for method in ("projection", *found.rivals)]
+            [z.zone, number(z.observed), number(z.projection)]
+            + [number(getattr(z, f"{method}_error"), "+.2f") for method in ("projection", *found.rivals)]
             for z in (*territories.itertuples(), *zones.head(MOST_ZONES_SHOWN).itertuples())
         ],
     )
     if len(zones) > MOST_ZONES_SHOWN:
-        show(f"… and {len(zones) - MOST_ZONES_SHOWN:,} zones with smaller errors: see --json.")
+        show(Message("… and {count:,} zones with smaller errors: see --json.", count=len(zones) - MOST_ZONES_SHOWN))
     show("")
     show_table(
         ["method", "by", "group", "zones", "median", "mean", "signed mean"],
         [
             [
-                r.method.replace("_", " "),
-                r.by,
-                r.group,
+                *map(worded, (r.method.replace("_", " "), r.by, r.group)),
                 r.zones,
-                f"{r.median_ape:.2f}",
-                f"{r.mean_ape:.2f}",
-                f"{r.mean_error:+.2f}",
+                number(r.median_ape, ".2f"),
+                number(r.mean_ape, ".2f"),
+                number(r.mean_error, "+.2f"),
             ]
             for r in found.summary.dropna(subset="median_ape").itertuples()
         ],
     )
     if "covered_80" in found.summary:
-        show("\nThe zones that lie inside their intervals, and the median half-width of those:")
+        show(Message("\nThe zones that lie inside their intervals, and the median half-width of those:"))
         show_table(
             ["group", "zones", "in the 80 %", "half-width", "in the 90 %", "half-width"],
             [
                 [
-                    r.group,
+                    worded(r.group),
                     r.zones,
-                    *(f"{v:.1f}" for v in (r.covered_80, r.half_width_80, r.covered_90, r.half_width_90)),
+                    *(number(v, ".1f") for v in (r.covered_80, r.half_width_80, r.covered_90, r.half_width_90)),
                 ]
                 for r in found.summary.dropna(subset="covered_80").itertuples()
             ],
         )
     if len(found.rivals) > 1:
-        show(f"\nThe slope of the straight line and of the damped trend is from {found.trend}.")
+        show(Message("\nThe slope of the straight line and of the damped trend is from {source}.", source=found.trend))
     else:
-        show("\nThe study has no earlier census, so no trend is a rival. The table historique would give one.")
+        show(Message("\nThe study has no earlier census, so no trend is a rival. The table historique would give one."))

@@ -1,16 +1,48 @@
 import math
-from typing import Annotated
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
 from omphale_dag.cli.commands.compare import Zones
-from omphale_dag.cli.output import show, show_json, showing_progress
+from omphale_dag.cli.output import language, show, show_json, showing_progress, worded
+from omphale_dag.messages import Message, joined
 
 
 def _in_words(share: float) -> str:
-    return "under 1 %" if share < 0.01 else "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
+    if share < 0.01:
+        return Message("under 1 %")
+    return Message("over 99 %") if share > 0.99 else Message("{share:.0f} %", share=100 * share)
+
+
+def _lines(row: dict[Any, Any], place: str) -> Iterator[str]:
+    from omphale_dag.results.report.language import language as wording
+
+    year, size, job = row["year"], row["population"], "{zoning}__{cycle}__{scenario}".format(**row)
+    yield Message("{place}, in {job}, starts at {start:,.0f} people.", place=place, job=job, start=row["start"])
+    if not math.isnan(row["imposed"]):
+        yield Message(
+            "Its targets and programmes impose {size:,.0f} people in {year}. Without them:",
+            size=row["imposed"],
+            year=year,
+        )
+    values = {"size": size, "year": year, "chance": _in_words(row["by_year"])}
+    if size >= row["start"]:
+        yield Message("The chance of reaching {size:,.0f} people by {year} is {chance}.", **values)
+    else:
+        yield Message("The chance of falling to {size:,.0f} people by {year} is {chance}.", **values)
+    values["chance"] = _in_words(row["at_least_in_year"])
+    yield Message("The chance of having at least {size:,.0f} people in {year} is {chance}.", **values)
+    low, high = (wording(language()).about(row[bound]) for bound in ("low", "high"))
+    if low != high:
+        yield Message(
+            "There are 8 chances in 10 that the population in {year} will be between {low} and {high}.",
+            year=year,
+            low=low,
+            high=high,
+        )
 
 
 @app.command()
@@ -27,7 +59,6 @@ def chance(
 ) -> None:
     """Give the chance of reaching a size, in scenarios with intervals."""
     from omphale_dag.api.common import open_session
-    from omphale_dag.results.report.language import language
 
     with showing_progress():
         found = omphale_dag.chance(
@@ -36,16 +67,7 @@ def chance(
     if json:
         show_json(found)
         return
-    say, opened = language("en"), open_session(study, home, parse=False).study
-    for row in found.fillna({"zone": "The whole"}).to_dict("records"):
-        place = opened.territories(row["zoning"]).label(row["zone"])
-        show(f"{place}, in {row['zoning']}__{row['cycle']}__{row['scenario']}, starts at {row['start']:,.0f} people.")
-        if not math.isnan(row["imposed"]):
-            show(f"  Its targets and programmes impose {row['imposed']:,.0f} people in {year}. Without them:")
-        verb, size = "reaching" if population >= row["start"] else "falling to", f"{population:,.0f} people"
-        show(f"  The chance of {verb} {size} by {year} is {_in_words(row['by_year'])}.")
-        show(f"  The chance of having at least {size} in {year} is {_in_words(row['at_least_in_year'])}.")
-        low, high = say.about(row["low"]), say.about(row["high"])
-        if low != high:
-            show(f"  There are 8 chances in 10 that the population in {year} will be between {low} and {high}.")
-    show("These chances are estimated from past errors.")
+    opened = open_session(study, home, parse=False).study
+    for row in found.fillna({"zone": worded("The whole")}).to_dict("records"):
+        show(joined("\n  ", _lines(row, opened.territories(row["zoning"]).label(row["zone"]))))
+    show(Message("These chances are estimated from past errors."))

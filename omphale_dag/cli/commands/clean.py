@@ -3,7 +3,8 @@ from typing import Annotated
 import typer
 
 from omphale_dag.cli.app import Home, Json, Study, app
-from omphale_dag.cli.output import show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import show, show_json, show_table, showing_progress, worded
+from omphale_dag.messages import Message
 
 Keep = Annotated[int, typer.Option("--keep", metavar="N", help="How many versions of each asset stay, for `diff`.")]
 Logs = Annotated[
@@ -29,7 +30,17 @@ def clean(
     if json:
         show_json(freed)
         return
-    show_table(["kind", "files", "size"], [[row.kind, row.files, decimal(row.bytes)] for row in freed.itertuples()])
-    show(f"{'Would free' if dry_run else 'Freed'} {decimal(int(freed['bytes'].sum()))}. Current results stay.")
+    rows = [[worded(row.kind), row.files, worded(decimal(row.bytes))] for row in freed.itertuples()]
+    show_table(["kind", "files", "size"], rows)
+    size = worded(decimal(int(freed["bytes"].sum())))
+    if dry_run:
+        show(Message("Would free {size}. Current results stay.", size=size))
+    else:
+        show(Message("Freed {size}. Current results stay.", size=size))
     if keep > 1:
-        show(f"So do the last {keep} versions of each asset, for `omphale diff`. --keep 0 frees the older ones.")
+        show(
+            Message(
+                "So do the last {keep} versions of each asset, for `omphale diff`. --keep 0 frees the older ones.",
+                keep=keep,
+            )
+        )

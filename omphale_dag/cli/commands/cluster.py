@@ -4,6 +4,7 @@ import typer
 
 from omphale_dag.cli.app import Home, Study, app
 from omphale_dag.cli.output import show
+from omphale_dag.messages import Message
 
 Postgres = Annotated[str, typer.Option("--postgres", metavar="URL", help="postgresql://USER@HOST:5432/DATABASE")]
 Redis = Annotated[str, typer.Option("--redis", metavar="URL", help="redis://HOST:6379/0")]
@@ -15,8 +16,8 @@ def cluster(study: Study, postgres: Postgres, redis: Redis, home: Home = None) -
     """Set a study up to run on workers, over PostgreSQL and Redis."""
     from omphale_dag.api.cluster import configure
 
-    show(f"Wrote {configure(study, postgres, redis, home)}")
-    show("Start `omphale worker` on each machine. Then use `omphale run --cluster` or `omphale ui`.")
+    show(Message("Wrote {file}", file=configure(study, postgres, redis, home)))
+    show(Message("Start `omphale worker` on each machine. Then use `omphale run --cluster` or `omphale ui`."))
 
 
 @app.command()

@@ -7,6 +7,7 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Home, app
 from omphale_dag.cli.output import show, showing_progress
+from omphale_dag.messages import Message
 
 
 @app.command()
@@ -18,6 +19,6 @@ def demo(
     """Write a made-up study, run it, and say where the results are."""
     with showing_progress():
         written = omphale_dag.demo(folder, seed=seed, home=home)
-    show(f"The study in {folder} is made up: none of its figures is real.")
-    show(f"Its results are in {folder / 'results'} ({len(written)} files).")
-    show(f"For the full tables: omphale export {shlex.quote(str(folder))} --out FOLDER")
+    show(Message("The study in {folder} is made up: none of its figures is real.", folder=folder))
+    show(Message("Its results are in {folder} ({count} files).", folder=folder / "results", count=len(written)))
+    show(Message("For the full tables: omphale export {study} --out FOLDER", study=shlex.quote(str(folder))))

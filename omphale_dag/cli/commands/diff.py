@@ -1,9 +1,11 @@
+import re
 from typing import Annotated, Any
 
 import typer
 
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress, worded
+from omphale_dag.messages import Message, joined
 
 First = Annotated[
     str | None, typer.Option("--from", metavar="RUN", help="A run's id, or its start. Left out: the one before --to.")
@@ -17,25 +19,29 @@ NOISE = 1e-9  # a total under this is rounding, of which a percentage would mean
 def _stage_line(row: dict[str, Any]) -> list[str]:
     before, after, largest = row["total_before"], row["total_after"], row["largest_change"]
     before, after = (value if value and abs(value) > NOISE else 0 for value in (before, after))
-    total = f"{100 * (after - before) / abs(before):+.3g} %" if before else "from 0" if after else ""
-    details = [f"{largest:+.6g} at {row['where']}" if largest else "", row["note"]]
+    total = worded("from 0") if after else ""
+    if before:
+        total = number(100 * (after - before) / abs(before), "+.3g") + " %"
+    where = re.sub(r"(?:^|(?<=, ))[a-z_]+", lambda key: worded(key[0]), row["where"] or "")
+    details = [Message("{change:+.6g} at {where}", change=largest, where=where) if largest else "", row["note"]]
     table = ".".join(dict.fromkeys(name for name in (row["table"], row["column"]) if name))
-    cells = row["change"] if row["cells_changed"] is None else f"{row['cells_changed']:,}"
-    return [row["name"], table, cells, total, " ".join(filter(None, details))]
+    cells = worded(row["change"]) if row["cells_changed"] is None else number(row["cells_changed"])
+    return [row["name"], table, cells, total, joined(" ", filter(None, details))]
 
 
 def _show_partition(rows: list[dict[str, Any]]) -> None:
-    show("Zoning {zoning}, cycle {cycle}: from run {first_run} to run {second_run}\n".format(**rows[0]))
+    show(Message("Zoning {zoning}, cycle {cycle}: from run {first_run} to run {second_run}\n", **rows[0]))
     inputs, stages = ([r for r in rows if r["kind"] == kind and r["change"] != "same"] for kind in ("input", "stage"))
     if inputs:
         sums = [[(row[key] or "")[:SHORT] for key in ("sha256_before", "sha256_after")] for row in inputs]
-        lines = [[row["name"], row["change"], *pair] for row, pair in zip(inputs, sums, strict=True)]
+        lines = [[row["name"], worded(row["change"]), *pair] for row, pair in zip(inputs, sums, strict=True)]
         show_table(["input", "change", "SHA-256 before", "after"], lines)
-    show("" if inputs else "No input differs.")
+    show("" if inputs else Message("No input differs."))
     if stages:
         show_table(["stage", "table", "cells", "total", "largest change"], list(map(_stage_line, stages)))
     same = sum(row["kind"] == "stage" and row["change"] == "same" for row in rows)
-    show(f"Stages with the same results: {same}.\n" if stages else "No result moved.\n")
+    show(Message("Stages with the same results: {same}.", same=same) if stages else Message("No result moved."))
+    show("")
 
 
 @app.command()

@@ -6,8 +6,9 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Json, app
 from omphale_dag.cli.commands.import_files import Around, SkipUnplaced, show_import
-from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress, worded
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
 
 Mirror = Annotated[
     str | None,
@@ -37,14 +38,16 @@ def download(
     from omphale_dag.api.download import check_census, list_files
 
     if check and (listing or cycle):
-        raise InputError(Fault("--check does not go with --list or --cycle", "Give one or the other."))
+        problem = Message("--check does not go with --list or --cycle")
+        raise InputError(Fault(problem, Message("Give one or the other.")))
     if check:
         found = check_census(study, mirror)
         show_json({"latest": found.latest, "study": found.held, "newer": found.newer}) if json else show(str(found))
     elif listing:
         (show_json if json else _show_list)(list_files(cycle, mirror))
     elif study is None:
-        raise InputError(Fault("no study is named", "Give its folder: omphale download STUDY --epci Montpellier."))
+        advice = Message("Give its folder: omphale download STUDY --epci Montpellier.")
+        raise InputError(Fault(Message("no study is named"), advice))
     else:
         with showing_progress():
             report = omphale_dag.download(
@@ -62,12 +65,12 @@ def download(
 def _show_list(files: Any) -> None:
     rows = [
         [
-            row["what"] + " (optional)" * row["optional"],
-            f"{row['bytes'] / 1e6:.1f}" if row["bytes"] else "?",
+            Message("{what} (optional)", what=worded(row["what"])) if row["optional"] else worded(row["what"]),
+            number(row["bytes"] / 1e6, ".1f") if row["bytes"] else "?",
             row["file"],
-            row["address"] or f"not known: see {row['page']}",
+            row["address"] or Message("not known: see {page}", page=row["page"]),
         ]
         for row in records(files)
     ]
     show_table(["holds", "MB", "save as", "address"], rows)
-    show("\nPut them in one folder, under these names, and give it as --mirror.")
+    show(Message("\nPut them in one folder, under these names, and give it as --mirror."))

@@ -6,6 +6,7 @@ import typer
 from omphale_dag.cli.app import Home, Study, app
 from omphale_dag.cli.commands.ui import until_stopped
 from omphale_dag.cli.output import show
+from omphale_dag.messages import Message
 
 
 @app.command()
@@ -17,8 +18,8 @@ def explore(
     """Browse the results, trace a figure and try a hypothesis, in a web browser. Ctrl-C stops it."""
 
     def announce(url: str) -> None:
-        show(f"The explorer is at {url}")
-        show("Press Ctrl-C to stop it.")
+        show(Message("The explorer is at {url}", url=url))
+        show(Message("Press Ctrl-C to stop it."))
         sys.stdout.flush()
 
     with until_stopped():

@@ -5,6 +5,7 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Out, Scenarios, Study, Zonings, app
 from omphale_dag.cli.output import language, show, showing_progress
+from omphale_dag.messages import Message
 
 Tables = Annotated[
     list[str] | None,
@@ -67,4 +68,4 @@ def export(
             lang=language() if format == "xlsx" else "en",  # the others are for programs
             home=home,
         )
-    show(f"Files written in {out}: {len(written)}.")
+    show(Message("Files written in {out}: {count}.", out=out, count=len(written)))

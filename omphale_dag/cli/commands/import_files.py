@@ -6,7 +6,8 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Json, Study, app
-from omphale_dag.cli.output import show, show_json, showing_progress
+from omphale_dag.cli.output import plain, show, show_json, showing_progress, worded
+from omphale_dag.messages import Message
 
 Around = Annotated[
     list[str] | None, typer.Option(metavar="CODE", help="Keep the zones that touch this département. Repeat it.")
@@ -18,33 +19,37 @@ SkipUnplaced = Annotated[
 
 def _show_written(rows: Any) -> None:
     """The yearly files of a table share a line, if they were made in the same way."""
-    groups: dict[tuple[str, str], list[tuple[str, str]]] = {}
+    groups: dict[tuple[str, str], dict[str, tuple[str, str]]] = {}
     for file, detail in zip(rows["file"], rows["detail"], strict=True):
         year = found[0] if (found := re.search(r"(?<=_)\d{4}(?=\.)", file)) else "YEAR"
-        key = file.replace(year, "YEAR"), detail.replace(f"of {year}", "of that year")
-        groups.setdefault(key, []).append((year, f"{file} (estimated). {detail}" if detail else file))
+        shared = plain(detail).replace(worded(f"of {year}"), worded("of that year"))
+        groups.setdefault((file.replace(year, worded("YEAR")), shared), {})[year] = file, detail
     for (file, detail), members in groups.items():
-        together = f"{file}, for {', '.join(year for year, _ in sorted(members))}" + f" (estimated). {detail}" * bool(
-            detail
-        )
-        show(f"Wrote {together if len(members) > 1 else members[0][1]}")
+        if len(members) > 1:
+            file = Message("{file}, for {years}", file=file, years=", ".join(sorted(members)))
+        else:
+            ((file, detail),) = members.values()
+        wrote = Message("Wrote {file}", file=file)
+        show(Message("{wrote} (estimated). {detail}", wrote=wrote, detail=detail) if detail else wrote)
 
 
-def show_import(report: Any, following: str = "omphale check, then omphale run.") -> None:
+def show_import(report: Any, following: str = "") -> None:
     for note in report["detail"][report["status"] == "note"]:
         show(note)
     _show_written(report[~report["status"].isin(["note", "lacking"])])
     lacking = report["detail"][report["status"] == "lacking"].tolist()
-    show("The study still lacks:" if lacking else f"The study lacks no table. Next: {following}")
+    following = following or Message("omphale check, then omphale run.")
+    whole = Message("The study lacks no table. Next: {following}", following=following)
+    show(Message("The study still lacks:") if lacking else whole)
     for text in lacking:
-        show(f"  - {text}")
+        show(Message("  - {text}", text=text))
 
 
 @app.command()
 def init(study: Study) -> None:
     """Start an empty study, and say which of INSEE's files it needs."""
     report = omphale_dag.init(study)
-    show(f"Started the study {study}. Fill it with `omphale import`.")
+    show(Message("Started the study {study}. Fill it with `omphale import`.", study=study))
     show_import(report)
 
 

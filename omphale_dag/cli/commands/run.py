@@ -3,8 +3,9 @@ from typing import Annotated
 import typer
 
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import show_json, show_table, showing_progress
+from omphale_dag.cli.output import show_json, show_table, showing_progress, worded
 from omphale_dag.errors import RunError
+from omphale_dag.messages import Message
 
 Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="How many partitions run side by side.")]
 Cluster = Annotated[bool, typer.Option("--cluster", help="Hand the partitions to the workers, and wait for them.")]
@@ -29,12 +30,12 @@ def run(
         with showing_progress():
             records = run_selection(study, home, Selection.of(zoning, cycle, scenario), jobs, cluster)
     except KeyboardInterrupt:
-        raise RunError("The run was interrupted. What it finished is kept: run again to go on.") from None
+        raise RunError(Message("The run was interrupted. What it finished is kept: run again to go on.")) from None
     if json:
         show_json(run_summary(records))
     else:
         rows = [
-            [r.zoning, r.cycle, len(r.computed), len(r.reused), "failed" if r.faults or r.errors else "done"]
+            [r.zoning, r.cycle, len(r.computed), len(r.reused), worded("failed" if r.faults or r.errors else "done")]
             for r in records
         ]
         show_table(["zoning", "cycle", "computed", "reused", "outcome"], rows)

@@ -6,6 +6,7 @@ import omphale_dag
 from omphale_dag.cli.app import Study, app
 from omphale_dag.cli.output import show
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 
 
 @app.command()
@@ -29,9 +30,9 @@ def scenarios(
     Spreads that are left out are those of its national edition, or else those of 2013.
     """
     if central is None:
-        names = listed(sorted(path.stem for path in study.glob("scenarios/*.toml"))) or "none"
-        advice = f"Use: omphale scenarios STUDY --from SCENARIO. The study has: {names}."
-        raise InputError(Fault("say which scenario to make variants of", advice))
+        names = listed(sorted(path.stem for path in study.glob("scenarios/*.toml"))) or Message("none")
+        advice = Message("Use: omphale scenarios STUDY --from SCENARIO. The study has: {names}.", names=names)
+        raise InputError(Fault(Message("say which scenario to make variants of"), advice))
     written = omphale_dag.standard_scenarios(
         study,
         central,
@@ -44,6 +45,7 @@ def scenarios(
         zone=zone,
         attractiveness=attractiveness,
     )
-    show(f"{'Twelve' if zone else 'Ten'} variants of {central}:")
+    twelve = Message("Twelve variants of {central}:", central=central)
+    show(twelve if zone else Message("Ten variants of {central}:", central=central))
     for name in written["scenario"]:
         show(f"  scenarios/{name}.toml")

@@ -4,7 +4,7 @@ import typer
 
 import omphale_dag
 from omphale_dag.cli.app import Cycles, Home, Json, Scenarios, Study, Zonings, app
-from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress
+from omphale_dag.cli.output import records, show, show_json, show_table, showing_progress, worded
 from omphale_dag.messages import joined
 
 EXIT_STATUSES = {"up to date": 0, "faulty": 2}  # any other state gives 1
@@ -33,7 +33,7 @@ def status(
 
 def _show_jobs(found: Any) -> None:
     named = found.fillna({"scenario": "(quotients)"}).itertuples()
-    rows = [[row.zoning, row.cycle, row.scenario, row.state, joined("; ", row.reasons)] for row in named]
+    rows = [[row.zoning, row.cycle, row.scenario, worded(row.state), joined("; ", row.reasons)] for row in named]
     show_table(["zoning", "cycle", "scenario", "state", "why"], rows)
 
 

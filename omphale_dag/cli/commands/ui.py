@@ -8,6 +8,7 @@ import typer
 
 from omphale_dag.cli.app import Home, Study, app
 from omphale_dag.cli.output import show
+from omphale_dag.messages import Message
 
 STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
@@ -47,8 +48,8 @@ def ui(
         from omphale_dag.api.ui import serving
 
         with serving(study, port, home, cron) as server:
-            show(f"The UI is at {server.url}")
-            show(f"The explorer is at {server.explorer}")
-            show(f"Dagster's messages go to {server.log}. Press Ctrl-C to stop.")
+            show(Message("The UI is at {url}", url=server.url))
+            show(Message("The explorer is at {url}", url=server.explorer))
+            show(Message("Dagster's messages go to {log}. Press Ctrl-C to stop.", log=server.log))
             sys.stdout.flush()
             server.wait()

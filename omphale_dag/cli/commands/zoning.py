@@ -7,6 +7,7 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Json, Study, app
 from omphale_dag.cli.output import show, show_json
+from omphale_dag.messages import Message
 
 
 @app.command()
@@ -37,5 +38,5 @@ def zoning(
     for note in done["detail"][done["status"] == "note"]:
         show(note)
     for file in done["file"][done["status"] == "written"]:
-        show(f"Wrote {file}")
-    show(f"Next: {shlex.join(['omphale', 'report', str(study), '--zoning', name])}")
+        show(Message("Wrote {file}", file=file))
+    show(Message("Next: {command}", command=shlex.join(["omphale", "report", str(study), "--zoning", name])))
