@@ -68,7 +68,9 @@ def test_all_help_has_its_french():
     texts = set(GROUPS)
     for command in (group, *group.commands.values()):
         texts.update(command.help.split("\n\n"), (option.help for option in command.params if option.help))
-    assert sorted(set(map(spaced, texts)) - set(catalogue("fr/commands"))) == []
+    used, known = set(map(spaced, texts)), set(catalogue("fr/commands"))
+    assert sorted(used - known) == []
+    assert [text for text in known - used if text.endswith(".")] == ["Show this message and exit."]  # Typer's own
 
 
 def test_help_is_in_french():
