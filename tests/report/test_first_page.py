@@ -110,6 +110,6 @@ def test_the_territorys_communes_are_listed_and_mapped_and_no_filler_zones(compu
         (row.name, row.zone, EN.number(row.total)) for row in kept.itertuples()
     ]
     axes, _ = drawn(charts(part)["Change in population by commune, 2016–2019"])
-    areas, built = axes.collections[-1].get_sizes(), kept.query("total > 0").sort_values("commune")["total"]
+    areas, built = axes.collections[-1].get_sizes(), kept.sort_values("commune")["total"].clip(lower=0)
     assert areas / areas.max() == pytest.approx((built / built.max()).to_numpy())
-    assert len(axes.collections) == len(kept) + 1
+    assert len(axes.collections[0].get_paths()) == len(kept)

@@ -42,6 +42,11 @@ def test_each_zone_has_the_colour_of_its_class_and_a_hole_stays_empty():
     assert colour_at(axes, 0.1, 0.1) == "#ffffff"
 
 
+def test_the_name_of_a_ring_of_villages_is_not_written_on_its_town():
+    axes, _ = mapped({"ring": 0.1}, ring=[square(1000, 1000, 100), square(1020, 1020, 60)])
+    assert max(abs(np.subtract(axes.texts[0].get_position(), 0.5))) > 0.3
+
+
 def test_overseas_zones_go_in_insets_and_do_not_shrink_the_mainland():
     rings = {"a": [square(0, 45)], "b": [square(1, 45)], "c": [square(1, 46)], "d": [square(55, -21)]}
     axes, _ = mapped(dict.fromkeys(rings, 0.1), **rings)

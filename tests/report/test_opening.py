@@ -108,7 +108,7 @@ def test_housing_needs_are_those_of_the_table(computed_study):
     write_scenario(computed_study, "own", horizon=2023, dwellings={"vacancy": 0.05, "second_homes": 0.15})
     document = describe(subject(computed_study, "own", zones=["city"]))
     needs = result(computed_study, "housing_needs", "valley", 2013, "own").query("zone == 'city'")
-    assert f"{round(needs['total'].mean(), -1):,.0f} dwellings a year" in opening(document)
+    assert f"{needs['total'].mean():,.0f} dwellings a year" in opening(document)
     table = tables(section(document, "zone-1"))["What the dwellings are for: city, scenario “own”"]
     assert table.rows[-2][1:] == [f"{own.sum():,.0f}" for _, own in needs.groupby(needs["year"] >= 2020)["break_even"]]
 

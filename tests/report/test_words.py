@@ -124,7 +124,8 @@ def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
         assert expected in summary
     assert "data/deces.csv Ages are spread as the nation's." in inputs
     assert f"data/deces.csv {checksum(file)}" in inputs
-    assert "flux_2008" not in inputs
+    assert "flux_2008" in inputs and "trend.toml" in inputs  # the annex projects again from 2008
+    assert "more_births" not in inputs
 
 
 def test_the_summary_says_when_hypotheses_run_out(computed_study):

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
@@ -24,6 +25,7 @@ FINEST = 1 / 1000  # of the map's size: finer detail cannot be seen, and would s
 MOST_NAMED = 25  # zones: more would hide the map under their names
 LONGEST_NAME = 12  # characters: with a longer one, zones are numbered
 LARGEST_CIRCLE, KEY_CIRCLE = 30, 9  # points across
+HALO = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
 INSET = 0.18  # of the map's size
 
 
@@ -56,8 +58,8 @@ def growth_map(
     limits = _class_limits(np.array(list(change.values())))
     classes = np.searchsorted(limits, values, side="right")
     colours = [RULE if np.isnan(value) else COLOURS[found] for value, found in zip(values, classes, strict=True)]
-    _paint(axes, parts, colours, labels)
-    circles = _circles(axes, say, parts, counts) if counts else []
+    _paint(axes, parts, colours, {} if counts else labels)
+    circles = _circles(axes, say, parts, counts, labels) if counts else []
     for group in marked:
         chosen = [(zone, colour) for zone, colour in zip(parts, colours, strict=True) if zone in group]
         outlines, fills = [Path.make_compound_path(*parts[zone]) for zone, _ in chosen], [fill for _, fill in chosen]
@@ -76,22 +78,28 @@ def growth_map(
 
 
 def _centre(paths: Sequence[Path]) -> tuple[float, float]:
-    """That of the part which lies nearest to the middle of them all."""
-    centres = np.array([np.asarray(path.vertices).mean(axis=0) for path in paths])
-    sizes = np.array([np.ptp(np.asarray(path.vertices), axis=0).prod() for path in paths])
-    return tuple(centres[np.abs(centres - np.average(centres, axis=0, weights=sizes + 1e-12)).sum(axis=1).argmin()])
+    """A point inside the largest part: the middle of a ring of villages would be in its town."""
+    largest = max(paths, key=lambda path: np.ptp(np.asarray(path.vertices), axis=0).prod())
+    rings = [shapely.LineString(ring) for ring in largest.to_polygons()]
+    inside = shapely.build_area(shapely.union_all(rings)).point_on_surface()
+    return tuple(np.asarray(largest.vertices)[0]) if inside.is_empty else (inside.x, inside.y)
 
 
-def _circles(axes: Axes, say: Language, parts: Mapping[str, list[Path]], counts: Mapping[str, float]) -> Legend:
-    shown = {zone: counts[zone] for zone in parts if counts.get(zone, 0) > 0}
-    if not shown:
-        return []
-    scale = LARGEST_CIRCLE**2 / max(shown.values())
-    x, y = np.transpose([_centre(parts[zone]) for zone in shown])
-    axes.scatter(x, y, scale * np.array([*shown.values()]), color=INK, alpha=0.55, linewidths=0, zorder=2.5)
+def _circles(
+    axes: Axes, say: Language, parts: Mapping[str, list[Path]], counts: Mapping[str, float], labels: Mapping[str, str]
+) -> Legend:
+    """Each label stands above its circle."""
+    areas = np.nan_to_num([counts.get(zone, 0) for zone in parts]).clip(0)
+    scale = LARGEST_CIRCLE**2 / (areas.max() or 1)
+    centres = [_centre(paths) for paths in parts.values()]
+    axes.scatter(*np.transpose(centres), s=scale * areas, color="white", edgecolors=INK, linewidths=0.6, alpha=0.85)
+    for zone, centre, area in zip(parts, centres, scale * areas, strict=True):
+        if zone in labels:
+            above = (0, area**0.5 / 2 + 3)
+            axes.annotate(printable(labels[zone]), centre, above, textcoords="offset points", ha="center", bbox=HALO)
     sample = float(f"{KEY_CIRCLE**2 / scale:.1g}")
-    key = Line2D([], [], color=INK, alpha=0.55, linewidth=0, marker="o", markersize=(scale * sample) ** 0.5, mew=0)
-    return [(key, say.exact(sample))]
+    key = Line2D([], [], color=INK, linewidth=0, marker="o", markersize=(scale * sample) ** 0.5, mfc="white", mew=0.6)
+    return [(key, say.exact(sample))] if areas.any() else []
 
 
 def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str], labels: Mapping[str, str]) -> None:
@@ -105,9 +113,8 @@ def _paint(axes: Axes, parts: Mapping[str, list[Path]], colours: Sequence[str], 
         layers = PathCollection([outline] * 2, facecolors=colour, edgecolors=[MUTED, colour], linewidths=[1.4, 0.4])
         layers.set_joinstyle("round")
         axes.add_collection(layers)
-        halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
         if zone in labels:
-            axes.text(*_centre(paths), printable(labels[zone]), ha="center", va="center", bbox=halo)
+            axes.text(*_centre(paths), printable(labels[zone]), ha="center", va="center", bbox=HALO)
 
 
 def _class_limits(values: Floats) -> Floats:

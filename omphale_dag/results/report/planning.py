@@ -147,7 +147,7 @@ def housing(subject: Subject, place: Place) -> list[str]:
     if main.is_imposed(place, first, end):
         return [say("needs.say_imposed", when=when, total=say.about(own["total"], 4))]
     key = "none" if own["total"] <= 0 else "split" if 1 <= own["break_even"] <= own["total"] else "total"
-    figures = {name: say.about(abs(own[name])) for name in ("total", "break_even")}
+    figures = {name: say.about(abs(own[name]), 4) for name in ("total", "break_even")}
     frozen = all(rule.keys.component != "headship" for rule in main.context.plan.written)
     return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
 
@@ -206,7 +206,7 @@ def programmes(subject: Subject) -> list[str]:
         figures = {"built": say.about(total["reached"], 4), "bound": say.about(total["wanted"], 4)}
         text = say(f"needs.{key}", place=say.listing(places), first=first.steps[0], last=first.steps[-1], **figures)
         if total["without_targets"] > 0:
-            text += " " + say("needs.unplanned", total=say.about(total["without_targets"]))
+            text += " " + say("needs.unplanned", total=say.about(total["without_targets"], 4))
         found.append(" ".join([text, *_other_uptake(subject, parts)]))
     return found
 

@@ -1,11 +1,9 @@
 """The annex for the State's review: sources, choices, margins, and how projections have fared in the place."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from omphale_dag.errors import Faults
+from omphale_dag.errors import InputError, RunError
 from omphale_dag.model.observed.record import COMPARABLE
-from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.results.report import planning, published
 from omphale_dag.results.report.document import Block, Bullets, Heading, Paragraph, Table
 from omphale_dag.results.report.labels import edition_name, series_label
@@ -14,26 +12,16 @@ from omphale_dag.results.report.summary import change, recent_paces, scenario_ra
 from omphale_dag.results.tables import read_result
 from omphale_dag.study import layouts
 from omphale_dag.study.provenance import provenance
-from omphale_dag.study.scenarios import Scenario
-from omphale_dag.study.study import Study
 
 VITAL = (layouts.BIRTHS, layouts.DEATHS)
 SOURCES = (layouts.CENSUS, layouts.FLOWS, *VITAL, *layouts.OBSERVATIONS[:-1])
-NO_HINDSIGHT: dict[str, object] = {
-    "rebase": False,
-    "base_year": None,
-    "dwellings": None,
-    "land": None,
-    "intervals": None,
-    "needs": {},
-}
 Trial = tuple[str, int, int, float, float]  # what was tried, from which year, for which, its figure, and the count
 
 
 def _sources(subject: Subject) -> Table:
     """A publisher is named only for what `import` read from its files."""
     say, main, folder = subject.say, subject.main, subject.session.study.folder
-    used = {source.name: source for source in subject.sources}
+    used = {source.name: source for source in subject.inputs}
     kinds = [(say(f"source.{one.name}"), say(f"publisher.{one.name}"), folder.table_files(one.name)) for one in SOURCES]
     for rule in (rule for rule in main.context.plan.rules if rule.hypothesis):
         name = say("source.series", name=say.quoted(series_label(say, Path(rule.given.name).stem)))
@@ -99,33 +87,16 @@ def _margins(subject: Subject) -> list[str]:
     return [*found, say("fan.note" if found else "review.no_margin"), *scenario_range(subject, subject.lead)]
 
 
-class _Blind(Study):
-    """The same study, whose scenarios end in a year, take no later count as observed, and impose nothing."""
-
-    def __init__(self, study: Study, horizon: int) -> None:
-        vars(self).update(vars(study))  # what it has read serves again
-        self._study, self._horizon = study, horizon
-
-    def scenario(self, name: str) -> Scenario:
-        own = self._study.scenario(name)
-        rules = [rule for rule in own.rules if not (rule.how.steers or rule.how.reads_population)]
-        rules = [rule for rule in rules if not rule.keys.years or rule.keys.years[0] < self._horizon]
-        keys = own.keys.model_copy(update=NO_HINDSIGHT | {"horizon": self._horizon, "communes": False})
-        return replace(own, keys=keys, rules=tuple(rules))
-
-
 def _own_trial(subject: Subject, counts: dict[int, float]) -> list[Trial]:
-    """The main scenario, projected again from the last census that a later count can judge."""
-    session, main, year = subject.session, subject.main, max(counts, default=0)
-    cycles = [cycle for cycle in session.study.scenario_cycles(main.name) if cycle <= main.start and cycle < year]
-    if not cycles:
+    if subject.trial is None:
         return []
-    blind = MemorySession(session.graph, _Blind(session.study, year), session.disk.home)
-    grid = Faults().attempt(blind.table, replace(main.job, cycle=max(cycles)), "population")
-    if grid is None:
+    (session, job), year = subject.trial, max(counts)
+    try:
+        grid = session.table(job, "population")
+    except (InputError, RunError):  # an earlier cycle's fault must not stop this one's report
         return []
-    people = grid.select(year=[year], zone=main.territories.members(subject.lead)).array.sum()
-    return [(subject.say("review.own"), max(cycles), year, people, counts[year])]
+    people = grid.select(year=[year], zone=subject.territories.members(subject.lead)).array.sum()
+    return [(subject.say("review.own"), job.cycle, year, people, counts[year])]
 
 
 def _other_trials(subject: Subject, counts: dict[int, float]) -> list[Trial]:

@@ -26,6 +26,7 @@ from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.outside import OUTSIDE_TABLES, Outside
 from omphale_dag.results.report.projection import WHOLE, Place, Projection
 from omphale_dag.results.report.shapes import Shapes, shape_files, zone_shapes
+from omphale_dag.results.report.trial import trial
 from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.departements import NAMES
@@ -238,7 +239,18 @@ class Subject:
         return [backtest(self.session, job, year) for job in jobs for year in shown_years(self.session.context(job))]
 
     @cached_property
+    def trial(self) -> tuple[Session, Job] | None:
+        """The main scenario, to be set against the leading place's last count."""
+        return trial(self.session, self.main.job, max(self.outside.observed(self.lead), default=0))
+
+    @cached_property
     def sources(self) -> list[SourceFile]:
+        """Every file used: the `inputs`, and those of the trial."""
+        tried = self.trial[0].job_sources(self.trial[1]) if self.trial else {}
+        return [self.session.study.folder.source(name) for name in sorted({*tried, *(s.name for s in self.inputs)})]
+
+    @cached_property
+    def inputs(self) -> list[SourceFile]:
         study = self.session.study
         names = {name for one in self.projections for name in self.session.job_sources(one.job)}
         names |= {source.name for source in shape_files(study, self.partition.zoning).values()}
@@ -253,7 +265,7 @@ class Subject:
     @cached_property
     def estimated(self) -> dict[str, list[str]]:
         """What is estimated in each input that is not wholly observed."""
-        return {s.name: found.estimated for s in self.sources if (found := provenance(s)) and found.estimated}
+        return {s.name: found.estimated for s in self.inputs if (found := provenance(s)) and found.estimated}
 
     @cached_property
     def ages_caveat(self) -> str | None:
