@@ -12,7 +12,8 @@ def test_a_figure_shows_no_rounding_noise(text):
 
 
 def test_the_band_is_put_in_words_for_the_chosen_year(served):
-    low, high = map(language("en").about, sheet(served, "population", zone="city").loc[2020, ["low_80", "high_80"]])
+    bounds = sheet(served, "population", zone="city").loc[2020, ["low_80", "high_80"]]
+    low, high = (language("en").about(bound, 4) for bound in bounds)
     assert f"in 2020 will be between {low} and {high}" in served.get(zone="city", year=2020).text
     assert "will be between" not in served.get(zone="city", year=2013).text
 
