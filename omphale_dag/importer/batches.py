@@ -11,8 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from omphale_dag.errors import Fault, InputError, listed
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats, Ints
 from omphale_dag.study.reader.codes import SEXES, clean_text, commune_code
+from omphale_dag.study.reader.columns import which_is
 from omphale_dag.study.reader.headers import plain_name
 from omphale_dag.study.reader.numbers import parse_numbers
 
@@ -68,7 +70,7 @@ class Batch:
             return
         values = pd.Series(_as_text(self.table[name]).filter(wrong).to_pylist(), self.rows[wrong]).drop_duplicates()
         first = values.head(EXAMPLES).items()
-        raise InputError(*(Fault(f"{name} is {v!r}, which is {why}", advice, self.file, int(r), v) for r, v in first))
+        raise InputError(*(Fault(which_is(name, v, why), advice, self.file, int(r), v) for r, v in first))
 
     def distinct(self, name: str) -> tuple[list[str], Ints]:
         """A column's values, and each row's position among them."""
@@ -79,12 +81,25 @@ class Batch:
         values, positions = self.distinct(name)
         return np.array([repair(value) for value in values], dtype=object)[positions]
 
+    def refuse_repeats(self, name: str, codes: np.ndarray) -> None:
+        why = Message("is there twice")
+        self.refuse(pd.Series(codes).duplicated().to_numpy(), name, why, Message("Keep one of the two rows."))
+
+    def dates(self, name: str, *, optional: bool = False) -> pd.Series:
+        given = pd.Series(self.text(name)).str[:10]
+        dates = pd.to_datetime(given, format="%Y-%m-%d", errors="coerce")
+        dates = dates.fillna(pd.to_datetime(given, format="%d/%m/%Y", errors="coerce"))
+        wrong = dates.isna() & (given != "") if optional else dates.isna()
+        self.refuse(wrong.to_numpy(), name, Message("is not a date"), Message("Write it as 2019-01-31 or 31/01/2019."))
+        return dates
+
     def decode(self, name: str, meaning: Callable[[str], int | None], expected: str) -> Ints:
         """A number for each cell. A value with no meaning is refused."""
         values, positions = self.distinct(name)
         meanings = [meaning(value) for value in values]
         unknown = np.array([found is None for found in meanings], dtype=bool)
-        self.refuse(unknown[positions], name, "not a known code", f"Expected: {expected}.")
+        why = Message("is not a known code")
+        self.refuse(unknown[positions], name, why, Message("Expected: {expected}.", expected=expected))
         return np.array(meanings, dtype=np.int64)[positions]
 
     def coded(self, name: str, meanings: Mapping[str, int]) -> Ints:
@@ -99,7 +114,7 @@ class Batch:
         return self.coded(name, SEX_POSITIONS)
 
     def integers(self, name: str, lowest: int, highest: int) -> Ints:
-        expected = f"a whole number from {lowest} to {highest}"
+        expected = Message("a whole number from {lowest} to {highest}", lowest=lowest, highest=highest)
         return self.decode(name, lambda text: _within(text, lowest, highest), expected)
 
     def years(self, name: str, lowest: int, highest: int) -> Ints:
@@ -109,7 +124,9 @@ class Batch:
             day = NEW_YEARS_DAY.fullmatch(text)
             return _within(day[1] or day[2] if day else text, lowest, highest)
 
-        return self.decode(name, year, f"a year from {lowest} to {highest}, or its 1 January")
+        return self.decode(
+            name, year, Message("a year from {lowest} to {highest}, or its 1 January", lowest=lowest, highest=highest)
+        )
 
     def missing(self, name: str) -> Bools:
         """The cells that are empty, or marked as having no figure."""
@@ -131,7 +148,7 @@ class Batch:
         values = np.full(len(self), np.nan)
         if given.any():
             values[given] = self.where(given)._numbers(name)
-        self.refuse(given & ~np.isfinite(values), name, "not a number", "Correct it.")
+        self.refuse(given & ~np.isfinite(values), name, Message("is not a number"), Message("Correct it."))
         return values
 
     def people(self, name: str) -> Floats:
@@ -141,7 +158,8 @@ class Batch:
             values = cells.cast(pa.float64()).to_numpy()
         else:
             values = self._numbers(name)
-        self.refuse(~np.isfinite(values) | (values < 0), name, "not a number of people", "Correct it.")
+        why = Message("is not a number of people")
+        self.refuse(~np.isfinite(values) | (values < 0), name, why, Message("Correct it."))
         return np.asarray(values)
 
     def _numbers(self, name: str) -> Floats:
@@ -157,8 +175,8 @@ class Batch:
             numbers = parse_numbers(
                 pa.concat_arrays([distinct, self.elsewhere(name)]), point_is_decimal=self.point_is_decimal
             )
-        advice = "Write 1234 for thousands, or 1.2340 for decimals."
-        self.refuse(numbers.ambiguous[positions], name, "a decimal or over a thousand", advice)
+        advice = Message("Write 1234 for thousands, or 1.2340 for decimals.")
+        self.refuse(numbers.ambiguous[positions], name, Message("is a decimal or over a thousand"), advice)
         return numbers.values[positions]
 
 

@@ -20,7 +20,7 @@ from omphale_dag.study.layouts import CENSUS, OLDEST
 AGE_COLUMNS = ("AGED100", "AGEREV100", "AGEREV", "AGED", "C_AGED100", "C_AGED10")
 WIDE = re.compile(r"SEXE([12])_(AGED100|AGEREV100)(\d{3})")
 ALL_AGES, SOME_AGES = -1, -2
-MELODI_AGES = "Y0 to Y99, Y_LT1, Y_GE100 or _T"
+MELODI_AGES = Message("Y0 to Y99, Y_LT1, Y_GE100 or _T")
 AGE_AXIS = 102  # ages 0 to 101, so that a shift of one year leaves 100 and over together
 ROUNDING = 0.01  # by which a total may differ from the sum of its ages
 ENOUGH_CHILDREN = 200
@@ -37,8 +37,8 @@ class Pyramids:
         self.people.add(cell, people)
         self._rows.add(cell, (age < AGE_AXIS).astype(float))
         again = self._rows.sums(int(code.max(initial=0)) + 1)[cell] > 1
-        advice = "Keep one row for each commune, sex and age."
-        batch.refuse(again, column, "there twice with the same sex and age", advice)
+        advice = Message("Keep one row for each commune, sex and age.")
+        batch.refuse(again, column, Message("is there twice with the same sex and age"), advice)
 
 
 def is_wide(source: Source) -> bool:
@@ -55,7 +55,10 @@ def import_pop1b(intake: Intake, source: Source) -> None:
     few_infants = one_year_olds > ENOUGH_CHILDREN and infants < one_year_olds / 3
     if age_column == "AGED" or (age_column.removeprefix("C_").startswith("AGED10") and few_infants):
         people = np.concatenate([people[..., :2].sum(axis=-1, keepdims=True), people[..., 2:]], axis=-1)
-        intake.note(source, f"{age_column} is the survey year minus the birth year here, so ages were lowered by one.")
+        text = Message(
+            "{column} is the survey year minus the birth year here, so ages were lowered by one.", column=age_column
+        )
+        intake.note(source, text)
     _write(intake, source, places, year, codes.codes, people)
 
 
@@ -117,16 +120,24 @@ def import_melodi(intake: Intake, source: Source) -> None:
             pyramids[year].add(single, "GEO", *cell, single.people("OBS_VALUE"))
     rows.report(intake)
     if not pyramids:
-        when = f" in {listed(intake.options.cycles)}" if intake.options.cycles else ""
-        raise source.error(f"the file has no commune by sex{when}", "Take the table by commune, sex and age.")
+        when = Message(" in {years}", years=listed(intake.options.cycles)) if intake.options.cycles else ""
+        problem = Message("the file has no commune by sex{when}", when=when)
+        raise source.error(problem, Message("Take the table by commune, sex and age."))
     for year in sorted(pyramids):
         people, total = pyramids[year].people.sums(len(codes.codes)), totals[year].sums(len(codes.codes))
         summed = people.sum(axis=-1)
         _check_gaps(intake, source, np.array(codes.codes), lacking[year].sums(len(codes.codes)) > 0, summed, total)
         if len(wrong := np.argwhere((total > 0) & (abs(summed - total) > ROUNDING * total + AGE_AXIS / 2))):
             cell, code = tuple(wrong[0]), codes.codes[wrong[0][0]]
-            problem = f"the single ages of {code} in {year} add up to {summed[cell]:,.0f}, not to {total[cell]:,.0f}"
-            raise source.error(problem, "Take the table by single age (POP1B), with each age's own count.", value=code)
+            problem = Message(
+                "the single ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}",
+                code=code,
+                year=year,
+                summed=summed[cell],
+                total=total[cell],
+            )
+            advice = Message("Take the table by single age (POP1B), with each age's own count.")
+            raise source.error(problem, advice, value=code)
         _write(intake, source, places, year, codes.codes, people)
 
 
@@ -145,7 +156,8 @@ def _write(intake: Intake, source: Source, places: Places, year: int, codes: lis
     people = np.concatenate([people[..., :TOP_AGE], people[..., TOP_AGE:].sum(axis=-1, keepdims=True)], axis=-1)
     totals = people.sum(axis=(1, 2))
     if not totals.any():
-        raise source.error(f"the file has nobody by single age in {year}", "Take the table by single age (POP1B).")
+        problem = Message("the file has nobody by single age in {year}", year=year)
+        raise source.error(problem, Message("Take the table by single age (POP1B)."))
     twice = places.counted_twice(codes, totals)
     people[twice], totals[twice] = 0, 0
     people, marks = single_ages(places.gather(places.place(codes, totals), people))
@@ -153,14 +165,13 @@ def _write(intake: Intake, source: Source, places: Places, year: int, codes: lis
         intake.warn(source, text)
     totals = people.sum(axis=(1, 2))
     if not totals.any():
-        raise source.error(
-            f"nobody in the file lives in the study's communes in {year}", "Check that it is the right file."
-        )
+        problem = Message("nobody in the file lives in the study's communes in {year}", year=year)
+        raise source.error(problem, Message("Check that it is the right file."))
     part = _part(intake, source, places, year, totals)
     intake.write(part, by_commune(people), source, marks)
     if not part.mayotte:
         intake.add_cycle(year, source)
-    intake.note(source, f"{people.sum():,.0f} people in {year}.")
+    intake.note(source, Message("{count:,.0f} people in {year}.", count=people.sum(), year=year))
 
 
 def _part(intake: Intake, source: Source, places: Places, year: int, totals: Floats) -> Part:
@@ -172,11 +183,15 @@ def _part(intake: Intake, source: Source, places: Places, year: int, totals: Flo
     if apart and beside and not intake.study.people_in(other.file, year)[~island].any():
         return other  # a study from an earlier version has Mayotte alone under the usual name
     if beside and totals[island].any() and (not apart or intake.study.people_in(other.file, year)[island].any()):
-        raise source.error(f"{other.file} also has Mayotte in {year}", "Keep only one of the two.")
+        problem = Message("{file} also has Mayotte in {year}", file=other.file, year=year)
+        raise source.error(problem, Message("Keep only one of the two."))
     if apart and not beside:
-        intake.note(source, f"this is Mayotte alone. For a wider study, add the other départements' census of {year}.")
+        text = Message(
+            "this is Mayotte alone. For a wider study, add the other départements' census of {year}.", year=year
+        )
+        intake.note(source, text)
     absent = island.any() and not totals[island].any()
     if absent and not beside:
-        intake.note(source, "it does not cover Mayotte, whose census is published apart.")
+        intake.note(source, Message("it does not cover Mayotte, whose census is published apart."))
     places.warn_of_empty(np.where(~island if apart else island & absent, 1, totals))
     return part

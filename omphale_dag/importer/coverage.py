@@ -53,8 +53,13 @@ def uncovered(
     inhabited = census.people.any(axis=(1, 2)) if census else np.zeros(len(places), dtype=bool)
     if (named := absent & inhabited if census else left).any():
         codes = places.communes.index[named].tolist()
-        text = f"it does not cover the residents of {len(codes):,} commune(s), so nobody moves there: {listed(codes)}."
-        intake.warn(source, f"{text} If it is an extract, take the whole file.")
+        text = Message(
+            "it does not cover the residents of {count:,} commune(s), so nobody moves there: {codes}. If it is "
+            "an extract, take the whole file.",
+            count=len(codes),
+            codes=listed(codes),
+        )
+        intake.warn(source, text)
     return absent & inhabited
 
 

@@ -7,6 +7,8 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
+from omphale_dag.messages import Message
+
 VERSIONS = (0x03, 0x04, 0x30, 0x83, 0x8B, 0xF5)
 DESCRIPTOR, END_OF_HEADER = 32, 0x0D
 
@@ -27,7 +29,7 @@ def read_layout(stream: IO[bytes]) -> tuple[int, np.dtype]:
         names, formats = zip(*fields, strict=True)
         return count, np.dtype({"names": names, "formats": formats, "itemsize": record_size})
     except (struct.error, ValueError):
-        raise EOFError("its dBase header is incomplete") from None
+        raise EOFError(Message("its dBase header is incomplete")) from None
 
 
 def read_records(stream: IO[bytes], names: Collection[str], block: int) -> Iterator[pa.Table]:
@@ -37,7 +39,7 @@ def read_records(stream: IO[bytes], names: Collection[str], block: int) -> Itera
         count = min(left, max(1, block // layout.itemsize))
         content = stream.read(count * layout.itemsize)
         if len(content) < count * layout.itemsize:
-            raise EOFError("it has fewer records than its header says")
+            raise EOFError(Message("it has fewer records than its header says"))
         records, left = np.frombuffer(content, layout), left - count
         deleted = records[""] == b"*"
         yield pa.table({name: pa.array(np.where(deleted, b"", records[name])).cast(pa.string()) for name in names})

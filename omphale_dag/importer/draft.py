@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.errors import Fault, InputError, RunError, system_reason
 from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
 from omphale_dag.study.files import SourceFile, checksum
@@ -60,7 +60,8 @@ class Draft:
     def refuse_taken(self, file: str, source: Source) -> None:
         """A file that the study has is refused at the end, when all such files can be named."""
         if self.sources.get(file, source) is not source:
-            raise source.error(f"{self.sources[file].name} also gives {file}", "Import only one of the two.")
+            problem = Message("{name} also gives {file}", name=self.sources[file].name, file=file)
+            raise source.error(problem, Message("Import only one of the two."))
         self._claimed.add(file)
 
     @contextmanager
@@ -159,7 +160,7 @@ class Draft:
 def drafting(root: Path, *, overwrite: bool, keep_own: bool = False) -> Iterator[Draft]:
     """A draft, committed if the block ends without an error."""
     if not (root / "data").is_dir():
-        raise InputError(Fault("this is not a study", "Start one with `omphale init`.", str(root)))
+        raise InputError(Fault(Message("this is not a study"), Message("Start one with `omphale init`."), str(root)))
     scratch = None
     try:
         scratch = Path(tempfile.mkdtemp(prefix=".import-", dir=root))
@@ -167,7 +168,13 @@ def drafting(root: Path, *, overwrite: bool, keep_own: bool = False) -> Iterator
         yield draft
         draft.commit()
     except OSError as error:
-        raise RunError(f"Cannot write in {root}: {error.strerror or error}. The study is unchanged.") from error
+        raise RunError(
+            Message(
+                "Cannot write in {folder}: {reason}. The study is unchanged.",
+                folder=str(root),
+                reason=system_reason(error),
+            )
+        ) from error
     finally:
         if scratch:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -60,7 +60,8 @@ def read_years(intake: Intake, source: Source) -> dict[int, dict[str, Departemen
         elif counts:  # the overseas départements have no figure at all in the first years
             incomplete.append(f"{code} ({year})")
     if not years:
-        raise source.error("it has no département with every five-year age group", "Take the whole file.")
+        problem = Message("it has no département with every five-year age group")
+        raise source.error(problem, Message("Take the whole file."))
     _warn_of_gaps(intake, source, incomplete)
     rows.report(intake)
     return years
@@ -83,7 +84,7 @@ def import_estimates(intake: Intake, source: Source) -> None:
     if sheets and intake.study.communes().empty:
         names = {code: found.name for sheet in sheets.values() for code, found in sheet.items()}
         write_communes(intake, source, stand_in_table(names))
-        intake.note(source, "the study had no communes, so each département is entered as one.")
+        intake.note(source, Message("the study had no communes, so each département is entered as one."))
     for year, departements in sheets.items():
         intake.claim(Part(CENSUS, year, "population"), source)
         _write_year(intake, source, year, departements)
@@ -91,10 +92,13 @@ def import_estimates(intake: Intake, source: Source) -> None:
 
 def _chosen_years(intake: Intake, source: Source, years: list[int]) -> list[int]:
     if absent := [year for year in intake.options.cycles if year not in years]:
-        raise source.error(
-            f"it has no {'sheet' if source.sheets else 'figure'} for {listed(absent)}",
-            f"It covers {years[0]} to {years[-1]}.",
+        missing = listed(absent)
+        problem = (
+            Message("it has no sheet for {years}", years=missing)
+            if source.sheets
+            else Message("it has no figure for {years}", years=missing)
         )
+        raise source.error(problem, Message("It covers {first} to {last}.", first=years[0], last=years[-1]))
     cycles = [year for year in intake.study.cycles() if year in years]
     wanting = [year for year in cycles if year not in intake.study.census_years()]
     chosen = sorted(set(intake.options.cycles)) or wanting or cycles or years[-1:]
@@ -102,9 +106,15 @@ def _chosen_years(intake: Intake, source: Source, years: list[int]) -> list[int]
     counted = [year for year in chosen if _has_other_census(intake, year)]
     chosen = [year for year in chosen if year not in counted]
     if counted:
-        intake.note(source, f"the study keeps its own population of {listed(counted)}.")
+        intake.note(source, Message("the study keeps its own population of {years}.", years=listed(counted)))
     if chosen and not intake.options.cycles:
-        intake.note(source, f"took {listed(chosen)}. --cycle chooses any year from {years[0]} to {years[-1]}.")
+        text = Message(
+            "took {chosen}. --cycle chooses any year from {first} to {last}.",
+            chosen=listed(chosen),
+            first=years[0],
+            last=years[-1],
+        )
+        intake.note(source, text)
     return chosen
 
 
@@ -126,14 +136,16 @@ def read_year(intake: Intake, source: Source, year: int) -> dict[str, Departemen
             columns = [_age_columns(titles, rows[number], sex) for sex in SEX_TITLES]
         elif columns and re.fullmatch(r"\d\d\d?|2[AB]", code):
             if code in found:
-                raise source.error(f"the sheet {year} has {code} twice", "Keep one of the two rows.", number, code)
+                problem = Message("the sheet {sheet} has {code} twice", sheet=year, code=code)
+                raise source.error(problem, Message("Keep one of the two rows."), number, code)
             cells = [cell_text(row[column]) for by_sex in columns for column in by_sex.values()]
             if any(cell and MISSING.fullmatch(cell) for cell in cells):
                 _warn_of_gaps(intake, source, [f"{code} ({year})"])
             else:
                 found[code] = _read_row(source, year, number, row, columns)
     if not found:
-        raise source.error(f"the sheet {year} has no département", "Take the estimates by département.")
+        problem = Message("the sheet {sheet} has no département", sheet=year)
+        raise source.error(problem, Message("Take the estimates by département."))
     return found
 
 
@@ -149,16 +161,22 @@ def _age_columns(titles: list[str], labels: list[Any], sex: str) -> dict[str, in
 def _read_row(source: Source, year: int, number: int, row: list[Any], columns: list[dict[str, int]]) -> Departement:
     for cell in (row[column] for by_sex in columns for column in by_sex.values()):
         if not isinstance(cell, int | float) or cell < 0:
-            problem = f"the sheet {year} has {cell!r}, which is not a number of people"
-            raise source.error(problem, "Correct it.", number, str(cell))
+            problem = Message("the sheet {sheet} has {cell!r}, which is not a number of people", sheet=year, cell=cell)
+            raise source.error(problem, Message("Correct it."), number, str(cell))
     starts = sorted(int(name) for name in columns[0] if name != "TOTAL")
     if starts[:1] != [0] or len(starts) < 2 or starts[-1] > AGES[-1] or columns[0].keys() != columns[1].keys():
-        raise source.error(f"the age groups of the sheet {year} are not understood", "Download it again.", number)
+        problem = Message("the age groups of the sheet {sheet} are not understood", sheet=year)
+        raise source.error(problem, Message("Download it again."), number)
     people = np.array([[row[by_sex[str(start)]] for start in starts] for by_sex in columns], dtype=float)
     for summed, by_sex in zip(people.sum(axis=-1), columns, strict=True):
         if "TOTAL" in by_sex and abs(summed - row[by_sex["TOTAL"]]) > len(starts):
-            problem = f"in the sheet {year}, the ages add up to {summed:,.0f}, not to {row[by_sex['TOTAL']]:,.0f}"
-            raise source.error(problem, "Each age group must have its own count.", number)
+            problem = Message(
+                "in the sheet {sheet}, the ages add up to {summed:,.0f}, not to {total:,.0f}",
+                sheet=year,
+                summed=summed,
+                total=row[by_sex["TOTAL"]],
+            )
+            raise source.error(problem, Message("Each age group must have its own count."), number)
     return Departement(cell_text(row[1]), starts, people)
 
 
@@ -194,10 +212,11 @@ def _write_year(intake: Intake, source: Source, year: int, departements: dict[st
             key = shares((places.communes.index[inside] == stand_in(code))[:, None, None] * 1.0, axis=0)
         people[inside] = key * smooth_ages(departements[code].people, departements[code].starts, nation)
     if absent := [code for code, inside in places.members.items() if not people[inside].any()]:
-        intake.warn(source, f"it has nobody in {year} in the département(s) {listed(absent)}.")
+        text = Message("it has nobody in {year} in the département(s) {codes}.", year=year, codes=listed(absent))
+        intake.warn(source, text)
     intake.write(Part(CENSUS, year, "population"), by_commune(people), source, estimated)
     intake.add_cycle(year, source)
-    intake.note(source, f"{people.sum():,.0f} people in {year}.")
+    intake.note(source, Message("{count:,.0f} people in {year}.", count=people.sum(), year=year))
 
 
 def _add_stand_ins(intake: Intake, source: Source, places: Places, names: dict[str, str]) -> None:
@@ -211,5 +230,8 @@ def _add_stand_ins(intake: Intake, source: Source, places: Places, names: dict[s
             intake.draft.refuse_taken(STAND_IN_FILE, source)
         with intake.draft.writing(STAND_IN_FILE, source) as path:
             path.write_bytes(csv_bytes(table))
-    text = "the study has no census by commune, so each département's people are in one stand-in commune"
-    intake.warn(source, f"{text} (34000 for 34). A zoning that cuts up a département needs POP1B.")
+    text = Message(
+        "the study has no census by commune, so each département's people are in one stand-in commune (34000 for"
+        " 34). A zoning that cuts up a département needs POP1B."
+    )
+    intake.warn(source, text)

@@ -40,7 +40,8 @@ def count_column(source: Source) -> re.Match[str] | None:
 def import_flow_base(intake: Intake, source: Source) -> None:
     column, places = count_column(source), Places(intake, source)
     if not column:
-        raise source.error("no column gives the flows' year and span", "It is named like NBFLUX_C20_POP01P.")
+        problem = Message("no column gives the flows' year and span")
+        raise source.error(problem, Message("It is named like NBFLUX_C20_POP01P."))
     year, step = 2000 + int(column[1]), int(column[2])
     for part in (Part(FLOWS, year), Part(CENSUS, year, "arrivals")):
         intake.claim(part, source)
@@ -49,13 +50,18 @@ def import_flow_base(intake: Intake, source: Source) -> None:
     pairs = _read(source, places, column[0], census)
     kind = np.select([pairs["origin"] == pairs["destination"], pairs["origin"] == ELSEWHERE], [STAYED, ARRIVED], MOVED)
     if not (kind == STAYED).any():
-        raise source.error("the file has no stayers, so everybody would move", "Keep the rows where DCRAN is CODGEO.")
+        problem = Message("the file has no stayers, so everybody would move")
+        raise source.error(problem, Message("Keep the rows where DCRAN is CODGEO."))
     totals = np.zeros((len(places), 3))
     np.add.at(totals, (pairs["destination"], kind), pairs["people"])
     if not census:
-        text = "the study has no population, so sex and age follow a standard pyramid."
-        intake.warn(source, f"{text} For better ones, import POP1B first.")
-    intake.warn(source, "the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
+        text = Message(
+            "the study has no population, so sex and age follow a standard pyramid. For better ones, import "
+            "POP1B first."
+        )
+        intake.warn(source, text)
+    text = Message("the flow base has no sex or age, so projected age structures are rough. FD_MIGCOM has both.")
+    intake.warn(source, text)
     how = (
         Message("the destination's population in {year}", year=census.year) if census else Message("a standard pyramid")
     )
@@ -72,9 +78,13 @@ def import_flow_base(intake: Intake, source: Source) -> None:
         arrivals = (totals[:, ARRIVED, None] * split[:, ARRIVED]).reshape(-1, 2, len(AGES))
         intake.write(Part(CENSUS, year, "arrivals"), by_commune(arrivals), source, estimated, basis)
     _, moved, arrived = totals.sum(axis=0)
-    intake.note(
-        source, f"of {totals.sum():,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad."
+    text = Message(
+        "of {count:,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad.",
+        count=totals.sum(),
+        moved=moved,
+        arrived=arrived,
     )
+    intake.note(source, text)
 
 
 def _read(source: Source, places: Places, column: str, census: Population | None) -> pd.DataFrame:
@@ -83,7 +93,8 @@ def _read(source: Source, places: Places, column: str, census: Population | None
     count = len(codes.codes)
     again = pd.Series(destination * count + origin).duplicated().to_numpy()
     abroad = np.array([code.startswith("99") for code in codes.codes])[origin]
-    rows.refuse(again & ~abroad, "CODGEO", "there twice with the same DCRAN", "Keep one of the two rows.")
+    why = Message("is there twice with the same DCRAN")
+    rows.refuse(again & ~abroad, "CODGEO", why, Message("Keep one of the two rows."))
     living = np.bincount(destination, people, count).astype(float)
     positions = places.place(codes.codes, living + np.bincount(origin, people * (origin != destination), count))
     positions = without_mayotte(places, positions, living, census)

@@ -13,7 +13,7 @@ from omphale_dag.errors import listed
 from omphale_dag.importer.draft import Draft, csv_bytes
 from omphale_dag.importer.holdings import TYPE_OF, Holdings, Part
 from omphale_dag.importer.sources import Source
-from omphale_dag.messages import about
+from omphale_dag.messages import Message, about
 from omphale_dag.model.arrays import Floats, Ints
 from omphale_dag.model.quotients.aggregation import WINDOW
 from omphale_dag.study.layouts import CYCLES
@@ -74,17 +74,27 @@ class Intake:
         if len(years) == 1:
             return years.pop()
         if named and asked and not years:
-            problem = f"the file's name says {listed(sorted(named))}, and --cycle says {listed(sorted(asked))}"
-            raise source.error(problem, "Leave out --cycle, or rename the file.")
-        raise source.error("the file does not say which census it is from", "Give the year with one --cycle.")
+            problem = Message(
+                "the file's name says {named}, and --cycle says {asked}",
+                named=listed(sorted(named)),
+                asked=listed(sorted(asked)),
+            )
+            raise source.error(problem, Message("Leave out --cycle, or rename the file."))
+        problem = Message("the file does not say which census it is from")
+        raise source.error(problem, Message("Give the year with one --cycle."))
 
     def claim(self, part: Part, source: Source) -> None:
         """Raise unless this part may be written."""
         self.draft.refuse_taken(part.file, source)
         own = {replace(part, mayotte=flag).file for flag in (False, True)}
         if others := [file for file in self.study.parts(part.layout).get(part, ()) if file not in own]:
-            problem = f"the study already has {part.kind or part.layout.name} for {part.year}, in {listed(others)}"
-            raise source.error(problem, "That file may hold more: remove it, or those rows, yourself.")
+            problem = Message(
+                "the study already has {kind} for {year}, in {files}",
+                kind=part.kind or part.layout.name,
+                year=part.year,
+                files=listed(others),
+            )
+            raise source.error(problem, Message("That file may hold more: remove it, or those rows, yourself."))
 
     def write(
         self,
@@ -122,15 +132,21 @@ class Intake:
         """Give the cycle its row. `step` is the span of the file's question on previous residence."""
         steps, files = self.study.cycles(), self.study.files(CYCLES)
         if step and steps.get(year) not in (None, step) and files:
-            problem = f"the file's flows span {step} year(s), and the study's cycle {year} has a step of {steps[year]}"
-            raise source.error(problem, "Correct PAS in the table `cycles`.")
+            problem = Message(
+                "the file's flows span {span} year(s), and the study's cycle {year} has a step of {step}",
+                span=step,
+                year=year,
+                step=steps[year],
+            )
+            raise source.error(problem, Message("Correct PAS in the table `cycles`."))
         if files and year in steps and (steps[year] or not step):
             return
         steps[year], file = step or default_step(year), CYCLES_FILE
         if files and not (files == [file] and self.draft.as_imported(file)):
             steps, file = {year: steps[year]}, f"data/cycles_{year}.csv"  # the user's own table is left as it is
             if year in self.study.cycles() or file in files:
-                raise source.error(f"the cycle {year} has no step", "Give its PAS in the table `cycles`.")
+                problem = Message("the cycle {year} has no step", year=year)
+                raise source.error(problem, Message("Give its PAS in the table `cycles`."))
         self._write_cycles(file, steps, self.study.last_years(), source)
 
     def end_window(self, cycle: int, last: int, source: Source) -> None:
@@ -138,8 +154,10 @@ class Intake:
         steps, files = self.study.cycles(), self.study.files(CYCLES)
         file = next((f for f in (f"data/cycles_{cycle}.csv", CYCLES_FILE) if f in files), CYCLES_FILE)
         if files and not (file in files and self.draft.as_imported(file)):
-            advice = f"Write {last} under {CYCLES.field('last_events').header} in that cycle's row."
-            raise source.error(f"the cycle {cycle} is in a table `cycles` of your own", advice)
+            advice = Message(
+                "Write {last} under {column} in that cycle's row.", last=last, column=CYCLES.field("last_events").header
+            )
+            raise source.error(Message("the cycle {cycle} is in a table `cycles` of your own", cycle=cycle), advice)
         held = read_sheet(self.draft.open(file), CYCLES).frame["year"].tolist() if files else steps
         self._write_cycles(file, {year: steps[year] for year in held}, self.study.last_years() | {cycle: last}, source)
 

@@ -44,7 +44,7 @@ class Rows:
         optional = filter(self.source.has, (STATUS, "FREQ"))
         names = ["GEO", "GEO_OBJECT", *dimensions, *totals, "TIME_PERIOD", "OBS_VALUE", *optional]
         for block in self.source.batches(names):
-            batch = block.where(block.decode("GEO_OBJECT", wanted, "COM, ARM, DEP or another level") == 1)
+            batch = block.where(block.decode("GEO_OBJECT", wanted, Message("COM, ARM, DEP or another level")) == 1)
             if self.source.has("FREQ"):
                 batch = self.only(batch, "FREQ", ["A"])
             for name in totals:
@@ -67,7 +67,8 @@ class Rows:
         values, positions = batch.distinct(name)
         # A damaged code must not be passed over as another's.
         damaged = np.array([not CODE.fullmatch(value.upper()) for value in values], dtype=bool)
-        batch.refuse(damaged[positions], name, "not a code", f"Expected: {listed(codes)}, or another of INSEE's codes.")
+        advice = Message("Expected: {codes}, or another of INSEE's codes.", codes=listed(codes))
+        batch.refuse(damaged[positions], name, Message("is not a code"), advice)
         kept = np.array([value.upper() in codes for value in values], dtype=bool)
         if not kept.all():
             self._unread.setdefault(name, set()).update(value for value in values if value.upper() not in codes)
@@ -87,10 +88,14 @@ class Rows:
 
     def report(self, intake: Intake) -> None:
         for name, codes in self._unread.items():
-            intake.note(
-                self.source,
-                Message("the rows where {column} is {codes} were not read.", column=name, codes=listed(sorted(codes))),
+            text = Message(
+                "the rows where {column} is {codes} were not read.", column=name, codes=listed(sorted(codes))
             )
+            intake.note(self.source, text)
         if merged := sorted(self._elsewhere):
-            text = f"{len(merged):,} commune(s) are counted in another (status K): {listed(merged)}."
+            text = Message(
+                "{count:,} commune(s) are counted in another (status K): {codes}.",
+                count=len(merged),
+                codes=listed(merged),
+            )
             intake.note(self.source, text)

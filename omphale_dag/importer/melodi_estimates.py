@@ -8,6 +8,7 @@ import pandas as pd
 from omphale_dag.importer import melodi
 from omphale_dag.importer.estimation import WIDTH
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE, Floats
 from omphale_dag.study.reader.codes import departement_code
 
@@ -27,8 +28,12 @@ def read_counts(rows: melodi.Rows) -> dict[tuple[int, str], Counts]:
     for block in rows.at(["DEP"], [MEASURE, "SEX", "AGE"]):
         batch = rows.only(block, MEASURE, ["POP_JAN_1ST"])
         batch = batch.where(batch.coded("SEX", {"M": 1, "F": 1, "T": 0}) == 1)
-        batch.decode("AGE", lambda code: 1 if AGE.fullmatch(code.upper()) else None, "Y_LT5, Y5T9 and so on, or _T")
-        batch.decode("GEO", lambda code: 1 if DEPARTEMENT.fullmatch(departement_code(code)) else None, "a département")
+        batch.decode(
+            "AGE", lambda code: 1 if AGE.fullmatch(code.upper()) else None, Message("Y_LT5, Y5T9 and so on, or _T")
+        )
+        batch.decode(
+            "GEO", lambda code: 1 if DEPARTEMENT.fullmatch(departement_code(code)) else None, Message("a département")
+        )
         cells = {
             "year": batch.years("TIME_PERIOD", 1900, 2500),
             "code": batch.text("GEO", departement_code),
@@ -38,12 +43,12 @@ def read_counts(rows: melodi.Rows) -> dict[tuple[int, str], Counts]:
         }
         parts.append(pd.DataFrame(cells, batch.rows))
     if not any(map(len, parts)):
-        raise rows.source.error("it has no population by département and sex", "Take the whole file.")
+        raise rows.source.error(Message("it has no population by département and sex"), Message("Take the whole file."))
     table = pd.concat(parts)
     if len(twice := table[table.duplicated(["year", "code", "age", "sex"])]):
         code = twice["code"].iloc[0]
-        problem = f"{code} comes twice with the same year, sex and age"
-        raise rows.source.error(problem, "Keep one of the two rows.", int(twice.index[0]), code)
+        problem = Message("{code} comes twice with the same year, sex and age", code=code)
+        raise rows.source.error(problem, Message("Keep one of the two rows."), int(twice.index[0]), code)
     found: dict[tuple[int, str], Counts] = {}
     for year, code, age, sex, people in table.itertuples(index=False):
         counts = found.setdefault((year, code), {})
@@ -70,6 +75,12 @@ def five_year_groups(source: Source, year: int, code: str, counts: Counts) -> tu
     for sex, summed in enumerate(people.sum(axis=-1)):
         total = counts.get((melodi.TOTAL, sex), summed)
         if abs(summed - total) > len(groups):
-            problem = f"the ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}"
-            raise source.error(problem, "Each age group must have its own count.", value=code)
+            problem = Message(
+                "the ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}",
+                code=code,
+                year=year,
+                summed=summed,
+                total=total,
+            )
+            raise source.error(problem, Message("Each age group must have its own count."), value=code)
     return list(range(0, age + 1, WIDTH)), people

@@ -51,7 +51,8 @@ class Summary:
 def import_migcom(intake: Intake, source: Source) -> None:
     year, places = intake.census_year(source), Places(intake, source)
     if not (step := default_step(year)):
-        raise source.error(f"the census of {year} has no flows", "Take one up to 2008, or from 2013.")
+        problem = Message("the census of {year} has no flows", year=year)
+        raise source.error(problem, Message("Take one up to 2008, or from 2013."))
     statuses = [kind for kind, (column, _) in STATUSES.items() if source.has(column)]
     for part in (Part(FLOWS, year), *(Part(CENSUS, year, kind) for kind in ("arrivals", *statuses))):
         intake.claim(part, source)
@@ -59,8 +60,12 @@ def import_migcom(intake: Intake, source: Source) -> None:
     census = intake.study.population(str(year))
     summary = _summarise(source, places, statuses, census)
     if not census:
-        text = f"the study has no population for {year}, so single ages follow a smooth curve."
-        intake.warn(source, f"{text} For better ones, import POP1B first.")
+        text = Message(
+            "the study has no population for {year}, so single ages follow a smooth curve. For better ones, "
+            "import POP1B first.",
+            year=year,
+        )
+        intake.warn(source, text)
     ages = Ages(summary, pyramids(places, census) if census else None, step)
     how = Message("the population of {year}", year=year) if census else Message("a smooth curve")
     estimated: list[str] = [
@@ -76,23 +81,19 @@ def import_migcom(intake: Intake, source: Source) -> None:
     flows = chain(ages.flows(), assumed_stayers(census, absent))
     intake.write(Part(FLOWS, year), flows, source, estimated + [ASSUMED_STAYERS] * bool(absent.any()), basis)
     intake.write(Part(CENSUS, year, "arrivals"), ages.arrivals(), source, estimated, basis)
-    for kind in statuses:
-        intake.write(
-            Part(CENSUS, year, kind),
-            ages.status(kind),
-            source,
-            [
-                Message(
-                    "Single ages are estimated from five-year groups, by {how} and the file's own rates by age.",
-                    how=how,
-                )
-            ],
-            basis,
-        )
-    _, moved, arrived, _ = summary.residents.sum(axis=(0, 1, 2))
-    intake.note(
-        source, f"of {residents.sum():,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad."
+    note = Message(
+        "Single ages are estimated from five-year groups, by {how} and the file's own rates by age.", how=how
     )
+    for kind in statuses:
+        intake.write(Part(CENSUS, year, kind), ages.status(kind), source, [note], basis)
+    _, moved, arrived, _ = summary.residents.sum(axis=(0, 1, 2))
+    text = Message(
+        "of {count:,.0f} people, {moved:,.0f} changed commune and {arrived:,.0f} came from abroad.",
+        count=residents.sum(),
+        moved=moved,
+        arrived=arrived,
+    )
+    intake.note(source, text)
 
 
 def _summed(moves: pd.DataFrame) -> pd.DataFrame:

@@ -88,11 +88,13 @@ def is_national(source: Source) -> bool:
 
 def _block(source: Source, sheet: str) -> Block:
     if sheet not in source.sheets:
-        raise source.error(f"the sheet {sheet.lower()} is missing", "Take the whole workbook of a scenario.")
+        problem = Message("the sheet {sheet} is missing", sheet=sheet.lower())
+        raise source.error(problem, Message("Take the whole workbook of a scenario."))
     rows = source.sheet_rows(sheet)
     at = next((n for n, row in enumerate(rows) if plain_name(row[0]).startswith("AGE") and _years(row)), None)
     if at is None:
-        raise source.error(f"the sheet {sheet.lower()} has no header that starts with Âge", "Download it again.")
+        problem = Message("the sheet {sheet} has no header that starts with Âge", sheet=sheet.lower())
+        raise source.error(problem, Message("Download it again."))
     columns, ages, values = _years(rows[at]), [], []
     while (
         at + 2 < len(rows)
@@ -105,12 +107,15 @@ def _block(source: Source, sheet: str) -> Block:
             break
         for cell in (row[column] for column in columns.values()):
             if not isinstance(cell, int | float) and cell_text(cell):
-                problem = f"the sheet {sheet.lower()} has {cell!r}, which is not a number"
-                raise source.error(problem, "Correct it.", number, str(cell))
+                problem = Message(
+                    "the sheet {sheet} has {cell!r}, which is not a number", sheet=sheet.lower(), cell=cell
+                )
+                raise source.error(problem, Message("Correct it."), number, str(cell))
         ages.append(int(age[1]))
         values.append([row[column] if cell_text(row[column]) else np.nan for column in columns.values()])
     if not ages or (np.diff(ages) != 1).any() or (sheet != "HYP_FECONDITE" and (ages[0] or ages[-1] < TOP_AGE)):
-        raise source.error(f"the ages of the sheet {sheet.lower()} are incomplete", "Download it again.", at + 2)
+        problem = Message("the ages of the sheet {sheet} are incomplete", sheet=sheet.lower())
+        raise source.error(problem, Message("Download it again."), at + 2)
     title = " ".join(cell_text(cell) for row in rows[: at + 1] if _years(row) != columns for cell in row)
     return Block(title, np.array(ages), list(columns), np.array(values, dtype=float), at + 2)
 
@@ -159,15 +164,18 @@ def _series(source: Source, edition: Edition, kind: str, sheet: str) -> pd.DataF
     table = table.reindex(columns=[year for year in edition.years if year <= block.years[-1]])
     table = table.loc[:, (table.columns >= edition.start) | table.notna().any()]
     if len(holes := np.argwhere(table.loc[:TOP_AGE].isna().to_numpy())):
-        problem = f"the sheet {sheet.lower()} has no value for {table.columns[holes[0][1]]}"
-        raise source.error(problem, "Download it again.", block.first_row + int(holes[0][0]))
+        problem = Message(
+            "the sheet {sheet} has no value for {year}", sheet=sheet.lower(), year=table.columns[holes[0][1]]
+        )
+        raise source.error(problem, Message("Download it again."), block.first_row + int(holes[0][0]))
     if kind in ("balance", "population"):
         return table.groupby(np.minimum(table.index, TOP_AGE)).sum()
     unit = re.search(r"POUR_(100?)_?000(?!\d)", plain_name(block.title))
     per = int(unit[1]) * 1000 if unit else 100_000 if kind == "mortality" and edition.start >= 2021 else 10_000
     table = table.loc[:TOP_AGE] / per
     if table.min(axis=None) < 0 or table.max(axis=None) > 1:
-        raise source.error(f"the sheet {sheet.lower()} does not hold rates per {per:,}", "Say its unit in its title.")
+        problem = Message("the sheet {sheet} does not hold rates per {per:,}", sheet=sheet.lower(), per=per)
+        raise source.error(problem, Message("Say its unit in its title."))
     return table
 
 
@@ -206,14 +214,19 @@ def _fill_past(
         return edition, [Message("The balances before {year} are those of {year}.", year=first)]
     file = f"hypotheses/{replace(edition, variant='').hypothesis('balance')}.csv"
     if not intake.draft.path(file).is_file():
-        text = f"this variant has no balance before {first}, so it serves cycles from {first} on."
-        intake.warn(source, f"{text} For earlier ones, import it again after the central scenario's workbook.")
+        text = Message(
+            "this variant has no balance before {first}, so it serves cycles from {first} on. For earlier ones, "
+            "import it again after the central scenario's workbook.",
+            first=first,
+        )
+        intake.warn(source, text)
         return replace(edition, first=first), []
     central = read_sheet(intake.draft.open(file), HYPOTHESIS).frame.set_index(["sex", "age", "year"])["value"]
     for sex, table in balances.items():
         earlier = central[sex].unstack().reindex(index=table.index, columns=past)
         if earlier.isna().any(axis=None):
-            raise source.error(f"{file} lacks balances before {first}", "Import the central scenario's workbook again.")
+            problem = Message("{file} lacks balances before {first}", file=file, first=first)
+            raise source.error(problem, Message("Import the central scenario's workbook again."))
         balances[sex] = pd.concat([earlier, table], axis=1)
     return edition, [Message("The balances before {year} are the central scenario's.", year=first)]
 
@@ -230,7 +243,10 @@ def import_national(intake: Intake, source: Source) -> None:
     known = intake.options.cycles or tuple(intake.study.cycles())
     cycles = sorted({year for year in known if edition.years[0] <= year < edition.end})
     if known and not cycles:
-        intake.warn(source, f"this edition serves cycles from {edition.years[0]} on, and the study has none of them.")
+        text = Message(
+            "this edition serves cycles from {first} on, and the study has none of them.", first=edition.years[0]
+        )
+        intake.warn(source, text)
         cycles = [int(edition.years[0])]
     year = (cycles[-1] if edition.start > max(FIRST_CYCLE) else cycles[0]) if cycles else int(edition.years[0])
     nation = sum(table[year].sum() for table in tables["population"].values() if year in table)
@@ -268,8 +284,14 @@ def _coverage(intake: Intake, source: Source, edition: Edition, year: int, natio
     people = pd.Series(census.people.sum(axis=(1, 2)), departement).groupby(level=0).sum()
     total = people[~people.index.str.startswith("97")].sum() if edition.metropolitan else people.sum()
     if abs(total / nation - 1) > SAME_TERRITORY:
-        text = f"the study has {total:,.0f} people in {year} and the nation {nation:,.0f}, so the scenario"
-        intake.warn(source, f"{text} takes neither the national balance with abroad nor the national pyramid.")
+        text = Message(
+            "the study has {total:,.0f} people in {year} and the nation {nation:,.0f}, so the scenario takes "
+            "neither the national balance with abroad nor the national pyramid.",
+            total=total,
+            year=year,
+            nation=nation,
+        )
+        intake.warn(source, text)
         return 1, False
     lacks_mayotte = not edition.metropolitan and not people.get("976", 0) and total < nation
     if year < MAYOTTE_SINCE < edition.start and not edition.metropolitan and not people.get("976", 0):

@@ -9,7 +9,7 @@ import numpy as np
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.sources import Source, open_sources
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Bools, Floats, Ints
 from omphale_dag.study.reader.codes import ARRONDISSEMENTS, CITY_OF, UNKNOWN_ARRONDISSEMENT, current_code
 
@@ -35,8 +35,10 @@ class Places:
     def __init__(self, intake: Intake, source: Source) -> None:
         self.intake, self.source, self.communes = intake, source, intake.study.communes()
         if self.communes.empty:
-            advice = "First import the geographic code (v_commune and v_mvt_commune), or give it in the same command."
-            raise source.error("the study has no communes to place this file's figures in", advice)
+            advice = Message(
+                "First import the geographic code (v_commune and v_mvt_commune), or give it in the same command."
+            )
+            raise source.error(Message("the study has no communes to place this file's figures in"), advice)
         self.position = {code: position for position, code in enumerate(self.communes.index)}
         self.members: dict[str, Ints] = self.communes.groupby("departement").indices
         self._later: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
@@ -99,7 +101,11 @@ class Places:
         last = {code: dated[max(dated)] for code, dated in self._later.items() if code in self.position}
         joined = {code: self.locate(sorted(last[code])) for code in sorted(last) if code not in given}
         hosts = {code: given & set(self.communes.index[at[at >= 0]]) for code, at in joined.items()}
-        return [f"{code} (in {listed(sorted(hosts[code]))})" for code in hosts if hosts[code]]
+        return [
+            Message("{code} (in {names})", code=code, names=listed(sorted(hosts[code])))
+            for code in hosts
+            if hosts[code]
+        ]
 
     def _outside(self, code: str) -> bool:
         return "976" not in self.members if code.startswith(MAYOTTE) else code.startswith(OUTSIDE)
@@ -120,8 +126,9 @@ class Places:
         self._warn_of_mayotte({codes[i]: people[i] for i in np.flatnonzero(positions == ELSEWHERE).tolist()}, what)
         moved = [i for i in np.flatnonzero((positions >= 0) & (people > 0)).tolist() if codes[i] not in self.position]
         if moved:
-            text = (
-                f"{len(moved):,} codes, with {people[moved].sum():,.0f} {what}, were brought to the study's communes."
+            amount = _amount(round(people[moved].sum()), what)
+            text = Message(
+                "{count:,} codes, with {amount}, were brought to the study's communes.", count=len(moved), amount=amount
             )
             self.intake.note(self.source, text)
         return positions
@@ -168,18 +175,40 @@ class Places:
         problems = []
         for code in sorted(people, key=lambda code: -people[code])[:MOST_NAMED]:
             several = sorted(self.candidates(code))
-            why = f"may be any of {listed(several)}" if len(several) > 1 else "cannot be placed in the study"
-            problems.append((code, f"the code {code!r}, with {_rounded(people[code])} {what}, {why}"))
-        total = f"{len(people):,} code(s) in all, with {_rounded(sum(people.values()))} {what},"
+            why = (
+                Message("may be any of {codes}", codes=listed(several))
+                if len(several) > 1
+                else Message("cannot be placed in the study")
+            )
+            problems.append(
+                (
+                    code,
+                    Message(
+                        "the code {code!r}, with {amount}, {why}",
+                        code=code,
+                        amount=_amount(people[code], what),
+                        why=why,
+                    ),
+                )
+            )
+        total = Message(
+            "{count:,} code(s) in all, with {amount},", count=len(people), amount=_amount(sum(people.values()), what)
+        )
         if self.intake.options.skip_unplaced:
             for _, problem in problems:
-                self.intake.warn(self.source, f"{problem}.")
-            self.intake.warn(self.source, f"{total} were left out.")
+                self.intake.warn(self.source, Message("{problem}.", problem=problem))
+            self.intake.warn(self.source, Message("{total} were left out.", total=total))
             return
-        advice = "Correct them" if self._changes else "First import the commune changes (v_mvt_commune)"
+        advice = (
+            Message("Correct them") if self._changes else Message("First import the commune changes (v_mvt_commune)")
+        )
         raise InputError(
             *(Fault(problem, "", self.source.name, value=code) for code, problem in problems),
-            Fault(f"{total} cannot be placed", f"{advice}, or leave them out with --skip-unplaced.", self.source.name),
+            Fault(
+                Message("{total} cannot be placed", total=total),
+                Message("{advice}, or leave them out with --skip-unplaced.", advice=advice),
+                self.source.name,
+            ),
         )
 
     def gather(self, positions: Ints, counts: Floats, what: str = "people") -> Floats:
@@ -192,12 +221,17 @@ class Places:
 
     def _warn_of_mayotte(self, left_out: dict[str, float], what: str) -> None:
         if count := sum(n for code, n in left_out.items() if code.startswith(MAYOTTE) and self._outside(code)):
-            text = f"Mayotte is not among the study's communes, so its {_rounded(count)} {what} count as abroad."
+            text = Message(
+                "Mayotte is not among the study's communes, so its {amount} count as abroad.",
+                amount=_amount(count, what),
+            )
             self.intake.warn(self.source, text)
 
     def note_elsewhere(self, count: float, what: str) -> None:
         if count:
-            text = f"left out {_rounded(count)} {what} whose residence is abroad or outside the départements."
+            text = Message(
+                "left out {amount} whose residence is abroad or outside the départements.", amount=_amount(count, what)
+            )
             self.intake.note(self.source, text)
 
     def in_departement(self, code: str) -> Ints:
@@ -221,14 +255,28 @@ class Places:
         empty = empty.difference([stand_in(code) for code in self.members])
         split = {after: before for _, before, after, kind in sorted(self._changes) if kind == "21" and after in empty}
         if split:
-            pairs = listed((f"{after} (in {before})" for after, before in sorted(split.items())), MOST_NAMED)
-            text = f"these communes were split off another, which keeps their people: {pairs}."
-            self.intake.warn(self.source, f"{text} Keep each pair in one zone.")
-        if others := empty.difference(list(split)).tolist():
-            self.intake.warn(
-                self.source, f"it has nobody in {len(others):,} of the study's communes: {listed(others)}."
+            pairs = listed(
+                (Message("{code} (in {names})", code=after, names=before) for after, before in sorted(split.items())),
+                MOST_NAMED,
             )
+            text = Message(
+                "these communes were split off another, which keeps their people: {pairs}. Keep each pair in one zone.",
+                pairs=pairs,
+            )
+            self.intake.warn(self.source, text)
+        if others := empty.difference(list(split)).tolist():
+            text = Message(
+                "it has nobody in {count:,} of the study's communes: {codes}.", count=len(others), codes=listed(others)
+            )
+            self.intake.warn(self.source, text)
 
 
-def _rounded(count: float) -> str:
-    return f"{count:,.1f}".removesuffix(".0")
+def _amount(count: float, what: str) -> str:
+    number = Message("{count:,.1f}", count=count) if round(count, 1) % 1 else Message("{count:,.0f}", count=count)
+    nouns = {
+        "deaths": Message("deaths"),
+        "births": Message("births"),
+        "dwellings": Message("dwellings"),
+        "hectares": "hectares",
+    }
+    return joined(" ", [number, nouns[what]]) if what in nouns else Message("{number} people", number=number)

@@ -26,11 +26,11 @@ class Kind:
 
 
 def _skip_dictionary(intake: Intake, source: Source) -> None:
-    intake.note(source, "this is a dictionary of variables, with no figures to import.")
+    intake.note(source, Message("this is a dictionary of variables, with no figures to import."))
 
 
 def _skip_unknown(intake: Intake, source: Source) -> None:
-    intake.warn(source, "this is not a file of a known kind, and was not imported.")
+    intake.warn(source, Message("this is not a file of a known kind, and was not imported."))
 
 
 def _skip_document(intake: Intake, source: Source) -> None:
@@ -61,11 +61,11 @@ def _is_membership(source: Source) -> bool:
     return source.has("CODGEO", "DEP", "REG") and not figures and not source.has("DCRAN") and not _is_pop1b(source)
 
 
-NATIONAL = Kind("national projection", national.is_national, national.import_national)
-ESTIMATES = Kind("département estimates", estimates.is_estimates, estimates.import_estimates)
-MEMBER_COMMUNES = Kind("communes of the membership table", _is_membership, zonings.import_member_communes)
-TOTALS = Kind("totals of deaths or births", vital_totals.is_totals, vital_totals.import_totals)
-MEMBERSHIP = Kind("membership table", _is_membership, zonings.import_zonings)
+NATIONAL = Kind(Message("national projection"), national.is_national, national.import_national)
+ESTIMATES = Kind(Message("département estimates"), estimates.is_estimates, estimates.import_estimates)
+MEMBER_COMMUNES = Kind(Message("communes of the membership table"), _is_membership, zonings.import_member_communes)
+TOTALS = Kind(Message("totals of deaths or births"), vital_totals.is_totals, vital_totals.import_totals)
+MEMBERSHIP = Kind(Message("membership table"), _is_membership, zonings.import_zonings)
 DICTIONARY = Kind("dictionary", lambda s: s.has("COD_VAR", "LIB_VAR") or s.has("VAR_CODE", "VAR_LIB"), _skip_dictionary)
 UNKNOWN = Kind("unknown", lambda s: False, _skip_unknown)
 DOCUMENT = Kind("document", lambda s: False, _skip_document)
@@ -76,7 +76,7 @@ TABLE_SUFFIXES = (".csv", ".parquet", ".dbf", ".xls", ".xlsx", ".ods")
 OBSERVATIONS = tuple(Kind(reader.name, reader.matches, reader.load) for reader in READERS)
 # In the order of import: each kind comes after those that it draws on.
 KINDS = (
-    Kind("commune changes", lambda s: s.has("COM_AV", "COM_AP"), geography.import_changes),
+    Kind(Message("commune changes"), lambda s: s.has("COM_AV", "COM_AP"), geography.import_changes),
     Kind("communes", lambda s: s.has("TYPECOM", "COM", "DEP"), geography.import_communes),
     MEMBER_COMMUNES,
     Kind(
@@ -89,19 +89,19 @@ KINDS = (
     ESTIMATES,
     MEMBERSHIP,
     Kind("FD_MIGCOM", lambda s: s.has("COMMUNE", "DCRAN", "IPONDI"), migcom.import_migcom),
-    Kind("flow base", lambda s: s.has("CODGEO", "DCRAN"), flow_base.import_flow_base),
+    Kind(Message("flow base"), lambda s: s.has("CODGEO", "DCRAN"), flow_base.import_flow_base),
     TOTALS,
-    Kind("deaths", lambda s: s.has("ADEC", "ANAIS"), vital.import_deaths),
-    Kind("births", lambda s: s.has("ANAIS", "AGEMERE") and not s.has("ADEC"), vital.import_births),
+    Kind(Message("deaths"), lambda s: s.has("ADEC", "ANAIS"), vital.import_deaths),
+    Kind(Message("births"), lambda s: s.has("ANAIS", "AGEMERE") and not s.has("ADEC"), vital.import_births),
     NATIONAL,
     *OBSERVATIONS,
     *UNREAD,
 )
-KNOWN = (
-    "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, FD_MIGCOM, "
-    "the flow base, the deaths and births files and their totals by commune, "
-    "the national projection workbooks, census totals, the housing stock, "
-    "Sitadel's starts and permits, Cerema's land take by commune, and Omphale's published results"
+KNOWN = Message(
+    "the geographic code, the membership table, POP1B, Melodi's population, the département estimates, "
+    "FD_MIGCOM, the flow base, the deaths and births files and their totals by commune, the national "
+    "projection workbooks, census totals, the housing stock, Sitadel's starts and permits, Cerema's land "
+    "take by commune, and Omphale's published results"
 )
 
 
@@ -138,12 +138,11 @@ def _recognise_file(path: Path, zoning_asked: bool) -> list[tuple[Kind, Source]]
     unknown = [source for source in sources if not held[source]]
     tables = [s for s in unknown if s.member.name.lower().endswith(TABLE_SUFFIXES) or len(s.columns) > 2]
     if not found or (tables and not data):
-        advice, named = f"`omphale import` takes {KNOWN}.", tables or unknown
+        advice, named = Message("`omphale import` takes {known}.", known=KNOWN), tables or unknown
         if len(named) == 1 and (columns := [name[:30] for name in named[0].columns if name]):
-            advice = f"Its columns are {listed(columns)}. {advice}"
-        raise InputError(
-            Fault("this is not a file of a known kind", advice, named[0].name if len(named) == 1 else str(path))
-        )
+            advice = Message("Its columns are {columns}. {advice}", columns=listed(columns), advice=advice)
+        problem = Message("this is not a file of a known kind")
+        raise InputError(Fault(problem, advice, named[0].name if len(named) == 1 else str(path)))
     found += [(UNKNOWN if source in tables else DOCUMENT, source) for source in unknown]
     return found + [(REST, source) for source in dict.fromkeys(source for _, source in data)]
 

@@ -120,8 +120,13 @@ class Register:
         draft, file, held = intake.draft, self.totals_file, self.read_totals(intake)
         differing = [year for year in totals if year in held and not np.allclose(totals[year], held[year])]
         if differing and (file in draft.marks or not draft.overwrite):
-            problem = f"the study has other totals of {self.what} for {listed(differing)}, in {file}"
-            raise source.error(problem, "To replace them, import this file alone, with --overwrite.")
+            problem = Message(
+                "the study has other totals of {what} for {years}, in {file}",
+                what=self.noun,
+                years=listed(differing),
+                file=file,
+            )
+            raise source.error(problem, Message("To replace them, import this file alone, with --overwrite."))
         table = pd.concat([held.drop(columns=totals.columns, errors="ignore"), totals], axis=1).sort_index(axis=1)
         for pair in repeated_years(table, set(totals.columns), FEWEST_CELLS, 0):
             intake.warn(source, copy_warning(self.layout.name, *pair))

@@ -15,6 +15,7 @@ from omphale_dag.importer.recognition import ESTIMATES, MEMBERSHIP, NATIONAL, UN
 from omphale_dag.importer.registers import FOLDER
 from omphale_dag.importer.review import lacks, outdated, refuse_orphans
 from omphale_dag.importer.spreading import derive_tables, take_latest_years
+from omphale_dag.messages import Message
 from omphale_dag.study.adopted import refuse_adopted
 from omphale_dag.study.folder import NAMED_FOLDERS
 from omphale_dag.study.provenance import Provenance
@@ -32,10 +33,12 @@ class Outcome:
 def start_study(root: Path) -> Outcome:
     refuse_adopted(root)
     if (root / "data").exists():
-        raise InputError(Fault("this is a study already", "Add to it with `omphale import`.", str(root)))
+        problem = Message("this is a study already")
+        raise InputError(Fault(problem, Message("Add to it with `omphale import`."), str(root)))
     folders = [root / name for name in (*NAMED_FOLDERS, "data")]
     if taken := [path for path in (*root.parents, root, *folders) if path.exists() and not path.is_dir()]:
-        raise InputError(Fault("this is a file, where the study needs a folder", "Give a new folder.", str(taken[0])))
+        problem = Message("this is a file, where the study needs a folder")
+        raise InputError(Fault(problem, Message("Give a new folder."), str(taken[0])))
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
     return reviewed(root, Outcome())
@@ -57,14 +60,15 @@ def run_import(
         )
         kinds = [kind for kind, _ in found]
         if (options.levels or options.around) and MEMBERSHIP not in kinds:
-            raise InputError(Fault("--level and --around need the membership table", "Give it among the files."))
+            problem = Message("--level and --around need the membership table")
+            raise InputError(Fault(problem, Message("Give it among the files.")))
         for kind, source in found:
             if kind is NATIONAL and ESTIMATES in kinds:
                 with refusing_damage(source.name):
                     intake.pyramids |= national_pyramids(source)
         for kind, source in found:
             if kind not in UNREAD:
-                progress(f"Importing {source.name} ({kind.name})")
+                progress(Message("Importing {file} ({what})", file=source.name, what=kind.name))
             with refusing_damage(source.name):
                 kind.load(intake, source)
         refuse_orphans(intake.study)
@@ -86,5 +90,7 @@ def reviewed(root: Path, outcome: Outcome) -> Outcome:
         outcome.lacking = lacks(study)
         outcome.warnings += outdated(study)
     except InputError as error:
-        outcome.warnings.append(f"what the study lacks is unknown until this is corrected: {error.faults[0]}")
+        outcome.warnings.append(
+            Message("what the study lacks is unknown until this is corrected: {fault}", fault=str(error.faults[0]))
+        )
     return outcome

@@ -17,6 +17,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.importer import dbase
 from omphale_dag.importer.batches import Batch, settling
+from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Ints
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.layouts import Field, Layout
@@ -43,7 +44,7 @@ def cell_text(cell: object) -> str:
 
 def open_sources(path: Path) -> list["Source"]:
     if path.is_dir():
-        raise InputError(Fault("this is a folder", "Give the files that it holds.", str(path)))
+        raise InputError(Fault(Message("this is a folder"), Message("Give the files that it holds."), str(path)))
     file = SourceFile.open(path, str(path))
     with refusing_damage(file.name):
         found = members(path)
@@ -149,8 +150,13 @@ class Source:
         """These columns. Rows in which they are all empty are left out."""
         for name in names:
             if (count := self.columns.count(name)) != 1:
-                problem = f"the column {name} {'comes twice' if count else 'is missing'}"
-                raise self.error(problem, f"The file has: {listed(filter(None, self.columns), 40)}.", value=name)
+                problem = (
+                    Message("the column {column} comes twice", column=name)
+                    if count
+                    else Message("the column {column} is missing", column=name)
+                )
+                advice = Message("The file has: {names}.", names=listed(filter(None, self.columns), 40))
+                raise self.error(problem, advice, value=name)
         positions = [self.columns.index(name) for name in names]
         self.taken.update(names)
         found = 0
@@ -161,7 +167,7 @@ class Source:
             if len(batch):
                 yield batch
         if not found:
-            raise self.error("the file has no rows", "Download it again.")
+            raise self.error(Message("the file has no rows"), Message("Download it again."))
 
     def whole(self, names: Collection[str]) -> Batch:
         """For files that are small enough to hold."""

@@ -123,7 +123,13 @@ def take_latest_years(intake: Intake, source: Source) -> None:
             if last != window[-1]:
                 intake.end_window(cycle, last, source)
             if last != cycle + WINDOW:
-                intake.note(source, f"the cycle {cycle} takes the deaths and births of {last - 2 * WINDOW} to {last}.")
+                text = Message(
+                    "the cycle {cycle} takes the deaths and births of {first} to {last}.",
+                    cycle=cycle,
+                    first=last - 2 * WINDOW,
+                    last=last,
+                )
+                intake.note(source, text)
 
 
 def derive_tables(intake: Intake) -> None:
@@ -231,4 +237,4 @@ def _derive(
         intake.warn(source, text)
     part, sources = Part(register.layout, year), _downloads(intake, basis)
     intake.write_derived(part, by_commune(events, register.ages), sources, estimated, basis)
-    intake.note(source, f"{events.sum():,.0f} {register.what} in {year}.")
+    intake.note(source, Message("{count:,.0f} {what} in {year}.", count=events.sum(), what=register.noun, year=year))

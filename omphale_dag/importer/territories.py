@@ -45,7 +45,10 @@ def write_territories(
     """`zones` gives each commune's zone. Those of a chosen département make a territory, and any other is filler."""
     file = f"territories/{zoning}.toml"
     if (intake.draft.root / file).exists():
-        intake.warn(source, f"{file} was kept, since it may hold your own territories. To write it afresh, remove it.")
+        text = Message(
+            "{file} was kept, since it may hold your own territories. To write it afresh, remove it.", file=file
+        )
+        intake.warn(source, text)
         return
     chosen = {code: own for code, own in _zones_by_departement(intake, zones).items() if code in around or not around}
     filler = set(zones).difference(*chosen.values())
@@ -55,7 +58,10 @@ def write_territories(
     with intake.draft.writing(file, source) as path:
         path.write_text(territories_text(filler, groups), encoding="utf-8")
     if filler:
-        intake.note(source, f"{file} marks {len(filler):,} of them as filler, which totals leave out.")
+        text = Message(
+            "{file} marks {count:,} of them as filler, which totals leave out.", file=file, count=len(filler)
+        )
+        intake.note(source, text)
     touching = zones[intake.study.communes()["departement"][zones.index].isin(around)]
     if elsewhere := sorted(filler.intersection(touching)):
         text = Message("Among them are those that lie mostly in another département: {names}.", names=listed(elsewhere))

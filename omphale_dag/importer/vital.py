@@ -15,7 +15,7 @@ from omphale_dag.importer.registers import BIRTHS, DEATHS, NOWHERE, Register
 from omphale_dag.importer.schedules import fertility_ends
 from omphale_dag.importer.sources import Source
 from omphale_dag.importer.spreading import commune_shares, set_aside, uncounted
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import MOTHER_AGES, Floats, Ints
 from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.study.departements import NAMES
@@ -53,15 +53,31 @@ def _whole_years(intake: Intake, source: Source, events: pd.DataFrame, what: str
     most = max((len(rows) for year, rows in by_year if not lacking[year]), default=0)
     for year, rows in by_year:
         if months := lacking[year]:
-            left_out.append(f"{len(rows):,} {what} dated {year}: the month(s) {listed(months, 12)} are absent or thin")
+            left_out.append(
+                Message(
+                    "{count:,} {what} dated {year}: the month(s) {months} are absent or thin",
+                    count=len(rows),
+                    what=what,
+                    year=year,
+                    months=listed(months, 12),
+                )
+            )
         elif len(rows) < STRAY * most:
-            left_out.append(f"{len(rows):,} {what} dated {year}: they are too few to be that whole year's")
+            left_out.append(
+                Message(
+                    "{count:,} {what} dated {year}: they are too few to be that whole year's",
+                    count=len(rows),
+                    what=what,
+                    year=year,
+                )
+            )
         else:
             years.append((int(year), rows))
     if not years:
-        raise source.error(f"the file has no whole year, only {'; '.join(left_out)}", "Take a whole year's file.")
+        problem = Message("the file has no whole year, only {found}", found=joined("; ", left_out))
+        raise source.error(problem, Message("Take a whole year's file."))
     for text in left_out:
-        intake.warn(source, f"left out {text}.")
+        intake.warn(source, Message("left out {text}.", text=text))
     return years
 
 
@@ -83,14 +99,23 @@ def _by_departement(places: Places, rows: pd.DataFrame, register: Register) -> d
 def _census(intake: Intake, source: Source, year: int, what: str) -> Population:
     if census := intake.study.sharing_population(year):
         return census
-    problem = f"{what} are known by département, and the study has no population to share them among communes by"
-    raise source.error(problem, "First import the population (POP1B), or give it in the same command.")
+    problem = Message(
+        "{what} are known by département, and the study has no population to share them among communes by", what=what
+    )
+    raise source.error(problem, Message("First import the population (POP1B), or give it in the same command."))
 
 
 def _warn_of_extract(intake: Intake, source: Source, register: Register, year: int, empty: list[str]) -> None:
     if empty := [code for code in empty if code != "976"]:  # Mayotte's events are published apart until 2013
-        text = f"it has no {register.what} in {year} in {len(empty)} of the study's départements: {listed(empty)}."
-        intake.warn(source, f"{text} If it is an extract, take the whole file.")
+        text = Message(
+            "it has no {what} in {year} in {count} of the study's départements: {codes}. If it is an extract, "
+            "take the whole file.",
+            what=register.noun,
+            year=year,
+            count=len(empty),
+            codes=listed(empty),
+        )
+        intake.warn(source, text)
 
 
 def _extract_marks(intake: Intake, source: Source, register: Register, year: int, rows: pd.DataFrame) -> list[str]:
@@ -124,13 +149,17 @@ def _register(
 ) -> None:
     """Keep a year that has no commune of residence. Its table is made at the end of the import."""
     if not events:
-        raise source.error(f"none of the {register.what} of {year} is in the study", "Take the whole file.")
+        problem = Message("none of the {what} of {year} is in the study", what=register.noun, year=year)
+        raise source.error(problem, Message("Take the whole file."))
     if NOWHERE in events:
-        intake.note(
-            source, f"it has no residence, so it gives only the sexes and ages of the {register.what} of {year}."
+        text = Message(
+            "it has no residence, so it gives only the sexes and ages of the {what} of {year}.",
+            what=register.noun,
+            year=year,
         )
+        intake.note(source, text)
     else:
-        _census(intake, source, year, register.what)
+        _census(intake, source, year, register.noun)
         covered = {member for code in events for member in (code, *POOLED_DEPARTEMENTS.get(code, ()))}
         _warn_of_extract(intake, source, register, year, sorted(set(intake.study.communes()["departement"]) - covered))
     if not register.is_derived(intake.draft, year):
@@ -146,7 +175,8 @@ def _read_deaths(source: Source) -> pd.DataFrame:
     for batch in source.batches(["ADEC", "ANAIS", "SEXE", *filter(source.has, ("DEPDOM", "COMDOM", "MDEC", "DEPDEC"))]):
         year = batch.integers("ADEC", *YEARS)
         age = year - batch.integers("ANAIS", *YEARS) - 1
-        batch.refuse((age < -1) | (age > OLDEST), "ANAIS", "not a possible year of birth", "Correct it.")
+        why = Message("is not a possible year of birth")
+        batch.refuse((age < -1) | (age > OLDEST), "ANAIS", why, Message("Correct it."))
         departement = batch.text("DEPDOM", departement_code) if source.has("DEPDOM") else ""
         commune = batch.text("COMDOM", commune_code) if source.has("COMDOM") else ""
         columns = {"year": year, "sex": batch.sexes(), "age": age, "departement": departement, "commune": commune}
@@ -165,7 +195,7 @@ def _read_deaths(source: Source) -> pd.DataFrame:
 
 def import_deaths(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
-    for year, rows in _whole_years(intake, source, _read_deaths(source), "deaths"):
+    for year, rows in _whole_years(intake, source, _read_deaths(source), DEATHS.noun):
         marks = _extract_marks(intake, source, DEATHS, year, rows)
         if not rows["commune"].isin(["", "99999"]).all():
             _write_residents(intake, source, places, year, rows, marks)
@@ -191,7 +221,7 @@ def _write_residents(
     for code, events in _by_departement(places, rows[vague], DEATHS).items():
         inside = places.in_departement(code)
         if len(inside) > 1:
-            census, basis = _census(intake, source, year, "some deaths"), intake.study.basis(f"~{year}")
+            census, basis = _census(intake, source, year, Message("some deaths")), intake.study.basis(f"~{year}")
             shared += events.sum()
             estimated = [
                 *marks,
@@ -219,7 +249,7 @@ def _write_residents(
     intake.write_derived(part, by_commune(deaths, DEATHS.ages), {}, estimated, basis, source)
     if counted:  # for the years that have only totals to borrow
         DEATHS.write_ages(intake, source, year, by_departement, marks)
-    intake.note(source, f"{deaths.sum():,.0f} deaths in {year}.")
+    intake.note(source, Message("{count:,.0f} {what} in {year}.", count=deaths.sum(), what=DEATHS.noun, year=year))
 
 
 def _read_births(source: Source) -> pd.DataFrame:
@@ -251,7 +281,7 @@ def unpool(births: Floats, ends: list[int]) -> Floats:
 
 def import_births(intake: Intake, source: Source) -> None:
     places = Places(intake, source)
-    for year, rows in _whole_years(intake, source, _read_births(source), "births"):
+    for year, rows in _whole_years(intake, source, _read_births(source), BIRTHS.noun):
         found = rows["age"].min() + 1, rows["age"].max() + 1
         ends = [pooled - 1 for pooled, extreme in zip(POOLED, found, strict=True) if pooled == extreme]
         events = {code: unpool(given, ends) for code, given in _by_departement(places, rows, BIRTHS).items()}

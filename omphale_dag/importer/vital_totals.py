@@ -38,20 +38,23 @@ def import_totals(intake: Intake, source: Source) -> None:
             cell = _cells(batch, codes)
             counts.add(cell, batch.people("OBS_VALUE"))
             rows.add(cell, 1)
-            batch.refuse(rows.sums(len(codes.codes))[cell] > 1, "GEO", "there twice in one year", "Keep one row.")
+            why = Message("is there twice in one year")
+            batch.refuse(rows.sums(len(codes.codes))[cell] > 1, "GEO", why, Message("Keep one of the two rows."))
         melodi.report(intake)
     else:
         columns = [found for name in source.columns if (found := WIDE.fullmatch(name))]
         table = source.whole(["CODGEO", *(found[0] for found in columns)])
         code = codes.of(table, "CODGEO")
-        table.refuse(pd.Series(code).duplicated().to_numpy(), "CODGEO", "there twice", "Keep one of the two rows.")
+        table.refuse_repeats("CODGEO", code)
         for found in columns:
             column = code, int(found[1] == "NAIS"), 2000 + int(found[2]) - FIRST_YEAR
             counts.add(column, table.people_or_gaps(found[0]))
     events = counts.sums(len(codes.codes))
     if not (events > 0).any():
-        advice = f"Take the yearly totals by commune, whose EC_MEASURE is one of {listed(MEASURES)}."
-        raise source.error("the file has no yearly deaths or births by commune", advice)
+        advice = Message(
+            "Take the yearly totals by commune, whose EC_MEASURE is one of {measures}.", measures=listed(MEASURES)
+        )
+        raise source.error(Message("the file has no yearly deaths or births by commune"), advice)
     for measure, register in enumerate((DEATHS, BIRTHS)):
         given = pd.DataFrame(events[:, measure], codes.codes, range(FIRST_YEAR, LAST_YEAR + 1))
         held = (given > 0).any()
@@ -128,12 +131,22 @@ def _keep(intake: Intake, source: Source, places: Places, register: Register, gi
         )
         intake.warn(source, warning)
     if merged := places.absorbed(positions):
-        text = f"it counts the {register.what} of {len(merged):,} of the study's communes in those that they joined"
-        intake.warn(source, f"{text}: {listed(merged, MOST_NAMED)}. Keep each pair in one zone.")
+        text = Message(
+            "it counts the {what} of {count:,} of the study's communes in those that they joined: {pairs}. Keep "
+            "each pair in one zone.",
+            what=register.noun,
+            count=len(merged),
+            pairs=listed(merged, MOST_NAMED),
+        )
+        intake.warn(source, text)
     totals = pd.DataFrame(counts, places.communes.index, given.columns)
     marks = _fill(places, register, totals, _gaps(intake, source, given, places))
     for mark in marks:
         intake.warn(source, mark)
     register.write_totals(intake, source, totals, marks)
-    span = " to ".join(dict.fromkeys(map(str, given.columns[[0, -1]])))
-    intake.note(source, f"{totals.to_numpy().sum():,.0f} {register.what} by commune, in {span}.")
+    first, last = given.columns[[0, -1]]
+    span = Message("{first} to {last}", first=first, last=last) if first < last else str(first)
+    text = Message(
+        "{count:,.0f} {what} by commune, in {years}.", count=totals.to_numpy().sum(), what=register.noun, years=span
+    )
+    intake.note(source, text)

@@ -11,6 +11,7 @@ from omphale_dag.importer.own_zoning import epci_zones, name_for, write_zoning
 from omphale_dag.importer.places import UNPLACED, Places, stand_in
 from omphale_dag.importer.sources import Source, cell_text
 from omphale_dag.importer.territories import write_territories
+from omphale_dag.messages import Message
 from omphale_dag.study.departements import rest_of
 from omphale_dag.study.reader.codes import commune_code, departement_code
 from omphale_dag.study.reader.encoding import to_utf8
@@ -39,17 +40,23 @@ def import_zonings(intake: Intake, source: Source) -> None:
     around = sorted(set(map(departement_code, intake.options.around)))
     for level in levels:
         if level not in offered:
-            advice = f"Give --level, from: {listed(offered, 40)}."
-            raise source.error(f"the table has no level {level!r}", advice, value=level)
+            advice = Message("Give --level, from: {levels}.", levels=listed(offered, 40))
+            raise source.error(Message("the table has no level {level!r}", level=level), advice, value=level)
     for code in around:
         if code not in places.members:
-            raise source.error(f"the study has no département {code!r}", suggest(code, places.members), value=code)
+            problem = Message("the study has no département {code!r}", code=code)
+            raise source.error(problem, suggest(code, places.members), value=code)
     if not intake.options.levels and not intake.options.epci:
-        intake.note(source, f"took the level {USUAL_LEVEL}. `import --level` chooses among: {listed(offered, 40)}.")
+        text = Message(
+            "took the level {level}. `import --level` chooses among: {levels}.",
+            level=USUAL_LEVEL,
+            levels=listed(offered, 40),
+        )
+        intake.note(source, text)
     rows = source.whole(["CODGEO", *levels, *(f"LIB{level}" for level in levels if source.has(f"LIB{level}"))])
     for title, level in coded.items():
         given = pd.Series(rows.text(level), rows.text("CODGEO", commune_code))
-        rows.refuse(given.index.duplicated(), "CODGEO", "there twice", "Keep one of the two rows.")
+        rows.refuse_repeats("CODGEO", given.index.to_numpy())
         names = _named(source, level, given, rows)
         zones = _by_study_commune(intake, source, places, names, level)
         if level == USUAL_LEVEL:
@@ -62,13 +69,14 @@ def import_zonings(intake: Intake, source: Source) -> None:
         rests = _rests(intake, name, places.communes["departement"])
         table = _cover(zones, places.communes["departement"], rests, around)
         if table["ZONE"].isin(rests).all():
-            raise source.error(f"no commune there has a zone at the level {level}", "Choose another level.")
+            problem = Message("no commune there has a zone at the level {level}", level=level)
+            raise source.error(problem, Message("Choose another level."))
         if (taken := intake.study.folder.names("zonings")) and name in taken:
             file = intake.study.folder.named("zonings", name).name
             if file != f"zonings/{name}.csv":
-                raise source.error(f"the study already has {file}", "Remove or rename it.")
+                raise source.error(Message("the study already has {file}", file=file), Message("Remove or rename it."))
         intake.draft.write_csv(f"zonings/{name}.csv", table, source)
-        intake.note(source, f"the zoning {name} has {table['ZONE'].nunique():,} zones.")
+        intake.note(source, Message("the zoning {name} has {count:,} zones.", name=name, count=table["ZONE"].nunique()))
         write_territories(intake, source, name, level, table.set_index("COMMUNE")["ZONE"], around)
 
 
@@ -96,20 +104,33 @@ def _by_study_commune(intake: Intake, source: Source, places: Places, given: pd.
     """Each commune's zone. A merged commune takes that of its code, and one that was split off that of its parent."""
     codes, positions = places.communes.index, places.locate(given.index.tolist())
     if unknown := given.index[positions == UNPLACED].tolist():
-        intake.warn(
-            source, f"{len(unknown):,} communes are not in the study, and are in no zone: {listed(unknown, 200)}."
+        text = Message(
+            "{count:,} communes are not in the study, and are in no zone: {codes}.",
+            count=len(unknown),
+            codes=listed(unknown, 200),
         )
+        intake.warn(source, text)
     rows = pd.DataFrame({"commune": codes[positions[positions >= 0]], "zone": given[positions >= 0]})
     rows = rows.assign(other=rows.index != rows["commune"]).sort_values("other", kind="stable")
     distinct = rows.drop_duplicates(["commune", "zone"])
     torn = distinct["commune"][distinct["commune"].duplicated()].unique().tolist()
     stand_ins = [stand_in(code) for code in places.members]
     if whole := sorted(set(torn) & set(stand_ins)):
-        problem = f"the level {level} cuts up départements that the study holds as one commune: {listed(whole)}"
-        raise source.error(problem, "Build the study from the list of communes (v_commune), or take --level REG.")
+        problem = Message(
+            "the level {level} cuts up départements that the study holds as one commune: {codes}",
+            level=level,
+            codes=listed(whole),
+        )
+        advice = Message("Build the study from the list of communes (v_commune), or take --level REG.")
+        raise source.error(problem, advice)
     if torn:
-        text = f"these communes merged across zones of {level}, and are in that of the commune whose code they kept"
-        intake.warn(source, f"{text}: {listed(sorted(torn), 200)}.")
+        text = Message(
+            "these communes merged across zones of {level}, and are in that of the commune whose code they kept:"
+            " {names}.",
+            level=level,
+            names=listed(sorted(torn), 200),
+        )
+        intake.warn(source, text)
     zones = distinct.drop_duplicates("commune").set_index("commune")["zone"].reindex(codes)
     for code in zones.index[zones.isna()]:
         if len(inherited := {given[parent] for parent in places.parent(code) if parent in given.index}) == 1:
@@ -118,7 +139,10 @@ def _by_study_commune(intake: Intake, source: Source, places: Places, given: pd.
         inside = zones.iloc[places.members[places.communes.at[code, "departement"]]].dropna().unique()
         zones[code] = inside[0] if len(inside) == 1 else None
     if absent := zones.index[zones.isna()].difference(stand_ins).tolist():
-        intake.warn(source, f"{len(absent):,} of the study's communes are not in the table: {listed(absent)}.")
+        text = Message(
+            "{count:,} of the study's communes are not in the table: {codes}.", count=len(absent), codes=listed(absent)
+        )
+        intake.warn(source, text)
     # A stand-in holds a whole département's people. Left out, it stops a zoning that would misplace them.
     return zones[zones.notna() | ~codes.isin(stand_ins)].fillna("")
 

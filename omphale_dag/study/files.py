@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from omphale_dag.errors import Fault, InputChangedError, InputError
+from omphale_dag.errors import Fault, InputChangedError, InputError, system_reason
 from omphale_dag.messages import Message
 
 Signature = tuple[int, int, int, int]
@@ -74,7 +74,7 @@ class SourceFile:
             return cls(path, name, checksum(path))
         except OSError as error:
             fault = Fault(
-                Message("the file cannot be read ({reason})", reason=error.strerror),
+                Message("the file cannot be read ({reason})", reason=system_reason(error)),
                 Message("Check that it is there and readable."),
                 name,
             )

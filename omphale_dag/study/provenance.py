@@ -4,9 +4,13 @@
 """
 
 import json
+import re
 from dataclasses import asdict, dataclass, field
+from functools import cache
+from string import Formatter
 
 from omphale_dag.messages import Message, from_json, to_json
+from omphale_dag.messages.catalogue import FOLDER
 from omphale_dag.study.files import SourceFile
 
 SUFFIX = ".source.json"
@@ -35,9 +39,28 @@ def provenance(source: SourceFile) -> Provenance | None:
         basis = dict(content["basis"]) if "basis" in content else {}
         messages = {message: message for message in from_json(content.get("messages", []))}
         notes = [messages.get(note, note) for note in content["estimated"]]  # an edited note stays as it was written
+        if "messages" not in content:
+            notes = list(map(_recognised, notes))
         return Provenance(content["sha256"], dict(content["sources"]), notes, basis)
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return Provenance("", {}, [Message("Part of it may be estimated: {file} cannot be read.", file=path.name)])
+
+
+@cache
+def _recognised(note: str) -> str:
+    """A note that was stored without its key, as the message that has its wording, if one has."""
+    from babel.messages.pofile import read_po
+
+    for entry in read_po((FOLDER / "fr/estimates.po").read_text(encoding="utf-8").splitlines()):
+        parts = list(Formatter().parse(str(entry.id)))
+        specs = [(name, spec) for _, name, spec, _ in parts if name]
+        if found := re.fullmatch("".join(re.escape(text) + "(.+?)" * bool(name) for text, name, *_ in parts), note):
+            values = {
+                name: float(text.replace(",", "")) if spec else _recognised(text)
+                for (name, spec), text in zip(specs, found.groups(), strict=True)
+            }
+            return from_json({"msgid": entry.id, "msgid_plural": None, "values": values})
+    return note
 
 
 def is_unedited(source: SourceFile) -> bool:

@@ -149,7 +149,7 @@ def test_estimates_are_not_put_in_a_real_commune_without_a_census(placed, load, 
         load("POP1B_2018.csv", people_in(c01065=1), overwrite=True)
 
 
-def test_importing_again_gives_the_french_of_a_note_that_had_no_key(empty, tmp_path):
+def test_a_note_that_had_no_key_has_its_french_before_and_after_another_import(empty, tmp_path):
     file, beside = estimates(tmp_path / "estimates.xlsx"), empty / "data/pop_legale_2019.parquet.source.json"
 
     def in_french():
@@ -160,6 +160,7 @@ def test_importing_again_gives_the_french_of_a_note_that_had_no_key(empty, tmp_p
     content = json.loads(beside.read_text(encoding="utf-8"))
     del content["messages"]
     beside.write_text(json.dumps(content), encoding="utf-8")
-    assert in_french() == ["Single ages are estimated from five-year groups, along a smooth curve."]
+    french = ["Les âges détaillés sont estimés par lissage de tranches quinquennales."]
+    assert in_french() == french
     omphale_dag.import_files(empty, file, overwrite=True)
-    assert in_french() == ["Les âges détaillés sont estimés par lissage de tranches quinquennales."]
+    assert in_french() == french

@@ -28,7 +28,7 @@ def sources():
 def calls():
     """Each `Message(...)` in the source, by its place."""
     return {
-        f"{path.name}:{node.lineno}:{node.col_offset}": node
+        f"{path}:{node.lineno}:{node.col_offset}": node
         for path, text in sources().items()
         if path.suffix == ".py" and "Message(" in text
         for node in ast.walk(ast.parse(text))

@@ -20,6 +20,22 @@ EARLIER, OUTLINES = "earlier population", "commune outlines"
 SURVEY_YEARS = 5  # two censuses that are nearer than this share some of their surveys
 FIRST_EDITION = 2021  # no name of a file of Melodi's has an earlier year
 
+LABELS = {
+    "commune changes": Message("commune changes"),
+    "national projection": Message("national projection"),
+    "flows": Message("flows"),
+    "deaths": Message("deaths"),
+    "births": Message("births"),
+    "deaths by commune": Message("deaths by commune"),
+    "births by commune": Message("births by commune"),
+    "census totals": Message("census totals"),
+    "housing": Message("housing"),
+    "yearly estimates": Message("yearly estimates"),
+    "housing starts": Message("housing starts"),
+    OUTLINES: Message("commune outlines"),
+    EARLIER: Message("earlier population"),
+}
+
 
 def latest_first(names: Iterable[str]) -> list[str]:
     """Of a dataset's files, the one whose name has no year is the oldest."""
@@ -38,6 +54,12 @@ class Address:
     source: str = ""  # how the address is known
     dataset: str = ""  # Melodi's, if any of its editions will do
     also: str = ""
+
+    @property
+    def label(self) -> str:
+        """`what`, for people."""
+        events, _, year = self.what.partition(" of ")
+        return Message("{what} of {year}", what=LABELS[events], year=year) if year else LABELS.get(self.what, self.what)
 
     def names(self, held: Iterable[str] = ()) -> list[str]:
         """The names that it may have been saved under, best first. INSEE renames a dataset's file at each edition.
@@ -138,7 +160,10 @@ def addresses_for(cycle: int, catalogue: Catalogue) -> list[Address]:
     for what in ("deaths", "births"):
         known = sorted(map(int, BOOK[what]))
         years = [year for year in known if last - 2 * WINDOW <= year <= last] or known[-1:]
-        found += [_address(f"{what} of {year}", BOOK[what][str(year)], catalogue) for year in years]
+        found += [
+            _address(Message("{what} of {year}", what=what, year=year), BOOK[what][str(year)], catalogue)
+            for year in years
+        ]
     optional = [_address(what, entry, catalogue) for what, entry in BOOK["optional"].items()]
     if earlier := earlier_census(cycle):
         optional.append(_address(EARLIER, BOOK["population"][str(earlier)], catalogue, earlier))

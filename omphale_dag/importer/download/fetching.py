@@ -12,7 +12,7 @@ import urllib3
 from filelock import FileLock
 from requests.adapters import HTTPAdapter
 
-from omphale_dag.errors import Fault, InputError
+from omphale_dag.errors import Fault, InputError, system_reason
 from omphale_dag.importer.download.addresses import CATALOGUE, Address, Catalogue
 from omphale_dag.importer.download.transfer import (
     AbsentError,
@@ -84,7 +84,7 @@ class Fetcher:
         except requests.RequestException as error:
             raise NotFetchedError(_reason(error)) from None
         except OSError as error:
-            raise NotFetchedError(error.strerror) from None
+            raise NotFetchedError(system_reason(error)) from None
         except ValueError as error:
             raise NotFetchedError(error.args[0]) from None
 

@@ -22,12 +22,12 @@ from omphale_dag.importer.download.transfer import AbsentError, NotFetchedError
 from omphale_dag.importer.draft import Draft, drafting
 from omphale_dag.importer.holdings import Holdings, Part
 from omphale_dag.importer.intake import Options
-from omphale_dag.importer.observed_scenario import AWAITED, add_observed_scenarios
+from omphale_dag.importer.observed_scenario import add_observed_scenarios, is_awaiting
 from omphale_dag.importer.own_zoning import name_for
 from omphale_dag.importer.registers import REGISTERS
 from omphale_dag.importer.running import Outcome, reviewed, run_import, start_study
 from omphale_dag.importer.zonings import USUAL_LEVEL
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.study.files import SourceFile, checksum
 from omphale_dag.study.layouts import CENSUS, FLOWS
 from omphale_dag.study.provenance import SUFFIX, Provenance, provenance
@@ -49,10 +49,14 @@ class News:
 
     def __str__(self) -> str:
         if self.held is None:
-            return f"INSEE's latest census is that of {self.latest}."
+            return Message("INSEE's latest census is that of {latest}.", latest=self.latest)
         if self.newer:
-            return f"INSEE has a newer census, that of {self.latest}. The study's latest is {self.held}."
-        return f"INSEE has no census after {self.held}, which the study has."
+            return Message(
+                "INSEE has a newer census, that of {latest}. The study's latest is {held}.",
+                latest=self.latest,
+                held=self.held,
+            )
+        return Message("INSEE has no census after {held}, which the study has.", held=self.held)
 
 
 def _holdings(root: Path) -> Holdings:
@@ -63,11 +67,15 @@ def news(root: Path | None, fetcher: Fetcher) -> News:
     try:
         latest = fetcher.catalogue().census
     except NotFetchedError as error:
-        problem = f"INSEE's catalogue was not read, since {error}."
-        advice = "Try again later, or see docs/guides/download.md."
+        problem = Message("INSEE's catalogue was not read, since {reason}.", reason=error.args[0])
+        advice = Message("Try again later, or see docs/guides/download.md.")
         if fetcher.mirror:
-            advice = f"Save the reply of {CATALOGUE.url} in the mirror, as {CATALOGUE.name}."
-        raise RunError(f"Cannot tell whether there is a newer census. {problem} {advice}") from None
+            advice = Message(
+                "Save the reply of {url} in the mirror, as {name}.", url=CATALOGUE.url, name=CATALOGUE.name
+            )
+        raise RunError(
+            Message("Cannot tell whether there is a newer census. {problem} {advice}", problem=problem, advice=advice)
+        ) from None
     return News(latest, max(_holdings(root).cycles(), default=None) if root and (root / "data").is_dir() else None)
 
 
@@ -117,10 +125,10 @@ def run_download(root: Path, cycle: int | None, options: Options, fetcher: Fetch
         outcome = run_import(root, needed, asked, overwrite=True, keep_own=not overwrite, progress=fetcher.progress)
     for address, path in files.items():
         if address.optional:
-            fetcher.progress(f"Importing {path.name} ({address.what})")
+            fetcher.progress(Message("Importing {file} ({what})", file=path.name, what=address.label))
             import_optional(root, address, path, outcome, keep_own=not overwrite)
     _add_to_scenario(root, cycle, outcome)
-    earlier = [note for note in outcome.notes if AWAITED not in note]  # the optional tables have come since
+    earlier = [note for note in outcome.notes if not is_awaiting(note)]  # the optional tables have come since
     outcome.notes = earlier + add_observed_scenarios(root, outcome.written)
     if not outcome.written:
         outcome.notes += _nothing_new(root, cycle)
@@ -156,7 +164,9 @@ def _kept(root: Path, cycle: int, options: Options) -> set[str]:
     }
     for register in REGISTERS:
         for part in study.parts(register.layout):
-            has[f"{register.what} of {part.year}"] = not register.is_derived(study.draft, part.year)
+            has[Message("{what} of {year}", what=register.what, year=part.year)] = not register.is_derived(
+                study.draft, part.year
+            )
     return {what for what in has if has[what]}
 
 
@@ -202,7 +212,7 @@ def _fetch_all(fetcher: Fetcher, addresses: list[Address], warnings: list[str]) 
             text = Message(
                 "{name} ({what}): {reason}. Take it from {page}, and save it as {place}.",
                 name=address.name,
-                what=address.what,
+                what=address.label,
                 reason=error.args[0],
                 page=address.page,
                 place=str(fetcher.place(address)),
@@ -219,7 +229,7 @@ def _fetch_all(fetcher: Fetcher, addresses: list[Address], warnings: list[str]) 
             "run this again.",
             count=len(failures),
         )
-        raise RunError("\n".join([*warnings, *skipped, *failures, summary]))  # the catalogue may be the cause
+        raise RunError(joined("\n", [*warnings, *skipped, *failures, summary]))  # the catalogue may be the cause
     warnings += skipped
     return files
 

@@ -121,12 +121,19 @@ class Transfer:
         start = self.kept() if resumed else 0
         tag = reply.headers.get("ETag", "W/")
         self.version = reply.headers.get("Last-Modified") if tag.startswith("W/") else tag
-        of = f" of {length / 1e6:,.1f}" if length else ""
+        of = Message(" of {size:,.1f}", size=length / 1000000.0) if length else ""
         with self.part.open("ab" if start else "wb") as file:
             record_of(self.part).write_text(json.dumps({"url": self.url, "version": self.version}), encoding="utf-8")
             while block := reply.raw.read1(BLOCK, decode_content=decode):
                 file.write(block)
-                self.progress(f"Downloading {self.path.name}: {file.tell() / 1e6:,.1f}{of} MB")
+                self.progress(
+                    Message(
+                        "Downloading {file}: {done:,.1f}{of} MB",
+                        file=self.path.name,
+                        done=file.tell() / 1000000.0,
+                        of=of,
+                    )
+                )
         return length
 
 

@@ -8,6 +8,7 @@ from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations import cerema, projections, sitadel, sitadel_series, totals
 from omphale_dag.importer.observations.tables import Figures, add_to_study, in_study_places
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,13 @@ class Reader:
 
 
 READERS = (
-    Reader("yearly estimates", estimates.is_estimates, projections.read_estimates),
-    Reader("published Omphale results", projections.is_published, projections.read_published),
-    Reader("census totals and housing", totals.is_wide, totals.read_wide),
-    Reader("Melodi's totals and housing", totals.is_melodi, totals.read_melodi),
-    Reader("legal populations", totals.is_legal, totals.read_legal),
-    Reader("Sitadel's starts", sitadel.is_starts, sitadel.read_starts),
-    Reader("Sitadel's series", sitadel_series.is_series, sitadel_series.read_series),
-    Reader("Sitadel's permits", sitadel.is_permits, sitadel.read_permits),
-    Reader("Cerema's land take", cerema.is_land_take, cerema.read_land_take),
+    Reader(Message("yearly estimates"), estimates.is_estimates, projections.read_estimates),
+    Reader(Message("published Omphale results"), projections.is_published, projections.read_published),
+    Reader(Message("census totals and housing"), totals.is_wide, totals.read_wide),
+    Reader(Message("Melodi's totals and housing"), totals.is_melodi, totals.read_melodi),
+    Reader(Message("legal populations"), totals.is_legal, totals.read_legal),
+    Reader(Message("Sitadel's starts"), sitadel.is_starts, sitadel.read_starts),
+    Reader(Message("Sitadel's series"), sitadel_series.is_series, sitadel_series.read_series),
+    Reader(Message("Sitadel's permits"), sitadel.is_permits, sitadel.read_permits),
+    Reader(Message("Cerema's land take"), cerema.is_land_take, cerema.read_land_take),
 )

@@ -11,6 +11,7 @@ from omphale_dag.importer.intake import Intake, Options
 from omphale_dag.importer.observations import READERS, totals
 from omphale_dag.importer.observations.tables import Figures, in_study_places, span
 from omphale_dag.importer.sources import open_sources
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import ESTIMATES, HISTORY, PUBLISHED
 from omphale_dag.study.reader.unpacking import refusing_damage
 
@@ -23,16 +24,19 @@ def public_populations(root: Path, path: Path, year: int | None) -> tuple[pd.Dat
             return None
         (reader, source), draft = found[0], Draft(root, root, overwrite=False)
         if totals.is_legal(source) and not (year or source.named_years()):
-            raise source.error("the file does not say which census it is from", "Use --against YEAR --observed FILE.")
+            problem = Message("the file does not say which census it is from")
+            raise source.error(problem, Message("Use --against YEAR --observed FILE."))
         cycles = (year,) if year and not source.named_years() else ()
         intake = Intake(draft, Options(cycles, skip_unplaced=True), Holdings(draft))
         tables = [table for table in reader.read(intake, source) if table.layout in (HISTORY, ESTIMATES, PUBLISHED)]
     if not tables:
-        raise source.error("it counts dwellings, not people", "Give a file of populations.")
+        raise source.error(Message("it counts dwellings, not people"), Message("Give a file of populations."))
     layout, rows = tables[0].layout, tables[0].rows
     if year and not (rows["year"] == year).any():
-        raise source.error(f"it has no population in {year}", f"It has {span(rows['year'])}.")
+        problem = Message("it has no population in {year}", year=year)
+        raise source.error(problem, Message("It has {years}.", years=span(rows["year"])))
     placed = in_study_places(intake, source, Figures(layout, rows[rows["year"] == year] if year else rows)).headed
     if layout is PUBLISHED:
-        intake.warn(source, f"{listed(placed.pop('EDITION').unique())} is a projection, not an observation.")
+        text = Message("{names} is a projection, not an observation.", names=listed(placed.pop("EDITION").unique()))
+        intake.warn(source, text)
     return placed, intake.warnings

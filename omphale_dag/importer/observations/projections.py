@@ -10,6 +10,7 @@ from omphale_dag.importer import estimates
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.sources import Source, cell_text
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import ESTIMATES, PUBLISHED, PUBLISHED_AGES
 from omphale_dag.study.reader.codes import departement_code
 from omphale_dag.study.reader.headers import TITLE_ROWS, plain_name
@@ -43,11 +44,14 @@ def read_published(intake: Intake, source: Source) -> list[Figures]:
     """Years come from the columns' names, since the titles of the 2022 edition still give those of 2017's."""
     titles = " ".join(plain_name(row[0]) for row in source.sheet_rows(TOTALS)[:TITLE_ROWS] if row)
     if not (named := re.search(r"OMPHALE_(\d{4})", titles)) or "EN_MILLIERS" not in titles:
-        problem = "its titles do not give the edition of Omphale, and a population in thousands"
-        raise source.error(problem, "Take the workbook as INSEE publishes it.")
+        problem = Message("its titles do not give the edition of Omphale, and a population in thousands")
+        raise source.error(problem, Message("Take the workbook as INSEE publishes it."))
     scenario = re.search(r"SCENARIO_(?!CENTRAL)([A-Z_]*[A-Z])", plain_name(source.member.name.rpartition(".")[0]))
     edition = f"omphale{named[1]}" + (f"_{scenario[1].lower()}" if scenario else "")
-    intake.note(source, f"its edition is named {edition}. A scenario other than the central one is told by its name.")
+    text = Message(
+        "its edition is named {edition}. A scenario other than the central one is told by its name.", edition=edition
+    )
+    intake.note(source, text)
     totals = [
         (edition, int(found["year"]), code, THOUSAND * value)
         for _, code, cells in _departements(source, TOTALS)
@@ -77,14 +81,17 @@ def _departements(source: Source, sheet: str) -> Iterator[tuple[int, str, dict[s
             columns = {name: i for i, name in enumerate(map(plain_name, row)) if TOTAL.fullmatch(name) or _group(name)}
         elif columns and re.fullmatch(r"\d\d\d?|2[AB]", code):
             if code in seen:
-                raise source.error(f"the sheet {sheet} has {code} twice", "Keep one of the two rows.", number, code)
+                problem = Message("the sheet {sheet} has {code} twice", sheet=sheet, code=code)
+                raise source.error(problem, Message("Keep one of the two rows."), number, code)
             for cell in (row[i] for i in columns.values()):
                 if not isinstance(cell, int | float) or cell < 0:
-                    raise source.error(f"the sheet {sheet} has {cell!r}", "Give a number.", number, str(cell))
+                    problem = Message("the sheet {sheet} has {cell!r}", sheet=sheet, cell=cell)
+                    raise source.error(problem, Message("Give a number."), number, str(cell))
             seen.add(code)
             yield number, code, {name: row[i] for name, i in columns.items()}
     if not seen:
-        raise source.error(f"the sheet {sheet} has no département", "Take the workbook as INSEE publishes it.")
+        problem = Message("the sheet {sheet} has no département", sheet=sheet)
+        raise source.error(problem, Message("Take the workbook as INSEE publishes it."))
 
 
 def _by_age(source: Source, totals: dict[tuple[int, str], float]) -> Iterator[tuple[int, str, int, float]]:
@@ -99,7 +106,13 @@ def _by_age(source: Source, totals: dict[tuple[int, str], float]) -> Iterator[tu
             whole, total = sum(shares.values()), totals.get((int(year), code), 0)
             summed = THOUSAND * cells[f"POP_{year}"] * whole / 100
             if not whole or abs(summed - total) > ROUNDING * total + THOUSAND:
-                problem = f"the ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}"
-                raise source.error(problem, "Take the workbook as INSEE publishes it.", number, code)
+                problem = Message(
+                    "the ages of {code} in {year} add up to {summed:,.0f}, not to {total:,.0f}",
+                    code=code,
+                    year=year,
+                    summed=summed,
+                    total=total,
+                )
+                raise source.error(problem, Message("Take the workbook as INSEE publishes it."), number, code)
             for age, share in shares.items():
                 yield int(year), code, age, total * share / whole

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omphale_dag.errors import listed
-from omphale_dag.importer.batches import MISSING, Batch
+from omphale_dag.importer.batches import MISSING
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.places import departement_of
@@ -44,11 +44,14 @@ def read_starts(intake: Intake, source: Source) -> list[Figures]:
     at = next((i for i, names in enumerate(headers) if set(names) & set(CODE_COLUMNS)), None)
     years = {} if at is None else {i: int(n) for i, n in enumerate(headers[at]) if re.fullmatch(r"(19|20)\d\d", n)}
     if at is None or not years or len(set(years.values())) < len(years):
-        advice = "Give it a column INSEE, and one column for each year, with the total of dwellings."
-        raise source.error("it has no header with the communes' codes and the years", advice)
+        advice = Message("Give it a column INSEE, and one column for each year, with the total of dwellings.")
+        raise source.error(Message("it has no header with the communes' codes and the years"), advice)
     if (stop := re.search(r"ARRETEES_A_FIN_([A-Z]+)_(\d{4})", _title(source))) and stop[1] != "DECEMBRE":
         if partial := [year for year in years.values() if year >= int(stop[2])]:
-            intake.note(source, f"left out {listed(partial)}: the figures stop partway through {stop[2]}.")
+            text = Message(
+                "left out {years}: the figures stop partway through {year}.", years=listed(partial), year=stop[2]
+            )
+            intake.note(source, text)
         years = {column: year for column, year in years.items() if year not in partial}
     place, cells, blank = next(i for i, name in enumerate(headers[at]) if name in CODE_COLUMNS), [], []
     for number, row in enumerate(rows[at + 1 :], at + 2):
@@ -62,13 +65,15 @@ def read_starts(intake: Intake, source: Source) -> list[Figures]:
                 continue
             if len(code) != 5 or not isinstance(row[column], int | float) or row[column] < 0:
                 value = cell_text(row[column]) if len(code) == 5 else code
-                problem = f"{value!r} is not {'a number of dwellings' if len(code) == 5 else 'a code of a commune'}"
-                raise source.error(problem, "Correct it, or remove the row if it is a total.", number, value)
+                problem = Message("{value!r} is not a code of a commune", value=value)
+                if len(code) == 5:
+                    problem = Message("{value!r} is not a number of dwellings", value=value)
+                raise source.error(problem, Message("Correct it, or remove the row if it is a total."), number, value)
             cells.append((code, year, float(row[column])))
     if blank:
-        intake.note(source, f"passed over the rows with no figure at all, for {listed(blank)}.")
+        intake.note(source, Message("passed over the rows with no figure at all, for {codes}.", codes=listed(blank)))
     if not cells:
-        raise source.error("it has no whole year", "Take a longer period.")
+        raise source.error(Message("it has no whole year"), Message("Take a longer period."))
     starts = pd.DataFrame(cells, columns=["commune", "year", "started"])
     return [Figures(STARTS, starts.groupby(["commune", "year"], as_index=False).sum(skipna=False))]
 
@@ -77,29 +82,29 @@ def is_permits(source: Source) -> bool:
     return source.has("COMM", AUTHORISED, STARTED, DWELLINGS)
 
 
-def _dates(batch: Batch, name: str) -> pd.Series:
-    given = pd.Series(batch.text(name)).str[:10]
-    dates = pd.to_datetime(given, format="%Y-%m-%d", errors="coerce")
-    dates = dates.fillna(pd.to_datetime(given, format="%d/%m/%Y", errors="coerce"))
-    batch.refuse((dates.isna() & (given != "")).to_numpy(), name, "not a date", "Write it as 2019-01-31 or 31/01/2019.")
-    return dates
-
-
 def read_permits(intake: Intake, source: Source) -> list[Figures]:
     """A row for each permit. The first year lacks the starts of earlier permits, and the last may not be over."""
     rows = source.whole(["COMM", AUTHORISED, STARTED, DWELLINGS, *filter(source.has, ["ETAT_DAU"])])
-    authorised, year = _dates(rows, AUTHORISED).dropna(), _dates(rows, STARTED).dt.year
+    authorised, year = rows.dates(AUTHORISED, optional=True).dropna(), rows.dates(STARTED, optional=True).dt.year
     first, last = (authorised.min(), authorised.max()) if len(authorised) else (None, None)
     years = list(range(first.year + 1, last.year + (last.month == 12))) if first and last else []
     if not years:
-        advice = "Take the permits of a year more than you need: most dwellings start in the year after theirs."
-        raise source.error("its permits give no whole year of starts", advice)
+        advice = Message(
+            "Take the permits of a year more than you need: most dwellings start in the year after theirs."
+        )
+        raise source.error(Message("its permits give no whole year of starts"), advice)
     stands = rows.coded("ETAT_DAU", STANDS) if source.has("ETAT_DAU") else np.ones(len(rows))
     codes = rows.text("COMM", commune_code)
     permits = pd.DataFrame({"commune": codes, "year": year, "started": rows.people(DWELLINGS) * stands})
     if partial := permits.loc[year.notna() & ~year.isin(years), "started"].sum():
-        text = f"left out {partial:,.0f} dwellings started before {years[0]} or after {years[-1]}"
-        intake.warn(source, f"{text}: the file has only a part of those years.")
+        text = Message(
+            "left out {count:,.0f} dwellings started before {first} or after {last}: the file has only a part of"
+            " those years.",
+            count=partial,
+            first=years[0],
+            last=years[-1],
+        )
+        intake.warn(source, text)
     communes, reached = intake.study.communes(), {departement_of(code) for code in set(codes)}
     inside = communes.index[communes["departement"].isin(reached)]
     quiet = inside.difference(codes)

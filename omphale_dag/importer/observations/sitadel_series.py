@@ -40,7 +40,8 @@ def _yearly(source: Source, codes: Codes, types: list[int]) -> tuple[Floats, lis
         month = batch.integers("MOIS", 1, MONTHS) - 1 if periods > 1 else np.zeros(len(batch), dtype=np.int64)
         again = seen.sums(len(codes.codes))[typed].astype(np.int64) >> month & 1 == 1
         again |= pd.DataFrame(np.column_stack([*typed, month])).duplicated().to_numpy()
-        batch.refuse(again, place, "there twice for one period and type", "Keep one of the two rows.")
+        why = Message("is there twice for one period and type")
+        batch.refuse(again, place, why, Message("Keep one of the two rows."))
         seen.add(typed, (1 << month).astype(np.float64))
         values = batch.people_or_gaps("LOG_COM")
         started.add(cell, np.nan_to_num(values))
@@ -59,7 +60,8 @@ def read_series(intake: Intake, source: Source) -> list[Figures]:
     partial = [year for year in held if np.isnan(starts[:, year]).all()]
     years = [year for year in held if year not in partial]
     if not years:
-        raise source.error("it has no whole year of starts", "Take the twelve months of a year, for Tous Logements.")
+        problem = Message("it has no whole year of starts")
+        raise source.error(problem, Message("Take the twelve months of a year, for Tous Logements."))
     if partial:
         text = Message(
             "left out {years}: the starts of those years are incomplete.",

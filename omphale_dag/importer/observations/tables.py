@@ -10,6 +10,7 @@ from omphale_dag.importer.comparison import FEWEST_PEOPLE, copy_warning, repeate
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.places import Places, stand_in
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import COMMUNE, HISTORY, HOUSING, LAND_TAKE, STARTS, Layout
 from omphale_dag.study.provenance import provenance
 from omphale_dag.study.reader import read_sheet
@@ -40,15 +41,19 @@ class Figures:
 
 def span(years: pd.Series) -> str:
     distinct = sorted(years.unique().tolist())
-    return listed(distinct) if len(distinct) < 4 else f"{len(distinct)} years from {distinct[0]} to {distinct[-1]}"
+    return (
+        listed(distinct)
+        if len(distinct) < 4
+        else Message("{count} years from {first} to {last}", count=len(distinct), first=distinct[0], last=distinct[-1])
+    )
 
 
 def in_study_places(intake: Intake, source: Source, figures: Figures) -> Figures:
     places = Places(intake, source)
     rows = (_by_commune if COMMUNE in figures.layout.fields else _by_departement)(places, figures)
     if rows.empty:
-        problem = f"it has no whole figure of {figures.layout.name} for the study's places"
-        raise source.error(problem, "Take the file for the whole of France.")
+        problem = Message("it has no whole figure of {table} for the study's places", table=figures.layout.name)
+        raise source.error(problem, Message("Take the file for the whole of France."))
     return replace(figures, rows=rows)
 
 
@@ -56,9 +61,11 @@ def _by_departement(places: Places, figures: Figures) -> pd.DataFrame:
     codes = figures.rows["departement"]
     codes = codes.map({code: current_code(code, places.members) for code in codes.unique()})
     if others := sorted(set(codes) - set(places.members)):
-        places.intake.note(places.source, f"left out the départements that the study lacks: {listed(others)}.")
+        text = Message("left out the départements that the study lacks: {codes}.", codes=listed(others))
+        places.intake.note(places.source, text)
     if absent := sorted(set(places.members) - set(codes)):
-        places.intake.warn(places.source, f"it has no figure for the départements {listed(absent)}.")
+        text = Message("it has no figure for the départements {codes}.", codes=listed(absent))
+        places.intake.warn(places.source, text)
     return figures.rows.assign(departement=codes)[codes.isin(list(places.members))]
 
 
@@ -105,7 +112,9 @@ def _extracts(places: Places, figures: Figures, rows: pd.DataFrame) -> list[str]
     largest = rows[abs(rows["year"] - census.year) <= NEAR_YEARS].groupby("commune")[figures.values[0]].max()
     short: list[str] = largest.index[largest < LEAST_SHARE[figures.layout.name] * people[largest.index]].tolist()
     if short:
-        text = f"left out {listed(short)}: each is a whole département, and the file has only a part of it."
+        text = Message(
+            "left out {codes}: each is a whole département, and the file has only a part of it.", codes=listed(short)
+        )
         places.intake.warn(places.source, text)
     return short
 
@@ -118,13 +127,28 @@ def _report_gaps(places: Places, name: str, rows: pd.DataFrame) -> None:
     lacking = sorted(set(departements[~reached]).difference(unpeopled))
     if lacking:
         covered = departements[reached].nunique()
-        text = f"it covers {covered} of the study's {len(places.members)} départements, so {name} has no row for"
-        places.intake.warn(places.source, f"{text} {listed(lacking)}.")
+        text = Message(
+            "it covers {covered} of the study's {count} départements, so {table} has no row for {codes}.",
+            covered=covered,
+            count=len(places.members),
+            table=name,
+            codes=listed(lacking),
+        )
+        places.intake.warn(places.source, text)
     stand_ins = [stand_in(code) for code in places.members]
     if absent := departements.index[reached].difference(years.index).difference(stand_ins).tolist():
-        places.intake.warn(places.source, f"{name} has no row for {len(absent):,} communes: {listed(absent)}.")
+        text = Message(
+            "{table} has no row for {count:,} communes: {codes}.", table=name, count=len(absent), codes=listed(absent)
+        )
+        places.intake.warn(places.source, text)
     if patchy := sorted(years.index[years < rows["year"].nunique()]):
-        places.intake.note(places.source, f"{name} lacks some years for {len(patchy):,} communes: {listed(patchy)}.")
+        text = Message(
+            "{table} lacks some years for {count:,} communes: {codes}.",
+            table=name,
+            count=len(patchy),
+            codes=listed(patchy),
+        )
+        places.intake.note(places.source, text)
 
 
 def add_to_study(intake: Intake, source: Source, figures: Figures) -> None:
@@ -150,7 +174,10 @@ def add_to_study(intake: Intake, source: Source, figures: Figures) -> None:
         estimated = list(dict.fromkeys([*(earlier.estimated if earlier else ()), *figures.estimated]))
         with draft.writing(file, source, estimated, also_from=earlier.sources if earlier else None) as path:
             replace(figures, rows=rows).headed.to_parquet(path, index=False, compression="zstd")
-        intake.note(source, f"{layout.name} takes {len(new):,} rows, for {span(new['year'])}.")
+        text = Message(
+            "{table} takes {count:,} rows, for {years}.", table=layout.name, count=len(new), years=span(new["year"])
+        )
+        intake.note(source, text)
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
@@ -164,9 +191,19 @@ def _report_kept(
     both = given.rows.merge(held, how="left", on=list(given.layout.key), suffixes=("", "_held"))
     rounding = 0.01 if given.layout is LAND_TAKE else 1
     same = np.all([abs(both[name] - both[f"{name}_held"]) < rounding for name in given.values], axis=0)
-    text = f"{file} has {len(both):,} of its rows already, for {span(both['year'])}"
+    text = Message(
+        "{file} has {count:,} of its rows already, for {years}", file=file, count=len(both), years=span(both["year"])
+    )
     if same.all():
-        intake.note(source, f"{text}, with the same figures.")
+        intake.note(source, Message("{text}, with the same figures.", text=text))
     else:
-        advice = "add --overwrite" if imported else "remove those rows"
-        intake.warn(source, f"{text}, and keeps its own figures: {(~same).sum():,} differ. To replace them, {advice}.")
+        advice = Message("add --overwrite") if imported else Message("remove those rows")
+        intake.warn(
+            source,
+            Message(
+                "{text}, and keeps its own figures: {count:,} differ. To replace them, {advice}.",
+                text=text,
+                count=(~same).sum(),
+                advice=advice,
+            ),
+        )

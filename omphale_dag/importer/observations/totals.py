@@ -11,6 +11,7 @@ from omphale_dag.importer.batches import Batch
 from omphale_dag.importer.intake import Intake
 from omphale_dag.importer.observations.tables import Figures
 from omphale_dag.importer.sources import Source
+from omphale_dag.messages import Message
 from omphale_dag.study.layouts import HISTORY, HOUSING
 from omphale_dag.study.reader.codes import commune_code, departement_code
 
@@ -20,8 +21,9 @@ OTHER_LISTS = re.compile("delegue|associe|fraction|collectivite", re.IGNORECASE)
 
 
 def checked_codes(batch: Batch, name: str, codes: np.ndarray) -> np.ndarray:
-    batch.refuse(pd.Series(codes).str.len().to_numpy() != 5, name, "not a commune's code", "Correct or remove the row.")
-    batch.refuse(pd.Series(codes).duplicated().to_numpy(), name, "there twice", "Keep one of the two rows.")
+    why = Message("is not a commune's code")
+    batch.refuse(pd.Series(codes).str.len().to_numpy() != 5, name, why, Message("Correct or remove the row."))
+    batch.refuse_repeats(name, codes)
     return codes
 
 
@@ -34,11 +36,12 @@ def _tables(source: Source, cells: pd.DataFrame) -> list[Figures]:
         if len(own):
             rows = own.pivot(index=["year", "commune"], columns="measure", values="value")
             if len(rows.columns) < len(names):
-                problem = "it lacks the main homes, the second homes or the vacant dwellings"
-                raise source.error(problem, "Take base-cc-logement or the historical series, with all their columns.")
+                problem = Message("it lacks the main homes, the second homes or the vacant dwellings")
+                advice = Message("Take base-cc-logement or the historical series, with all their columns.")
+                raise source.error(problem, advice)
             found.append(Figures(layout, rows.reset_index()))
     if not found:
-        raise source.error("it has no population or housing by commune", "Take the file by commune.")
+        raise source.error(Message("it has no population or housing by commune"), Message("Take the file by commune."))
     return found
 
 
@@ -120,12 +123,16 @@ def read_melodi(intake: Intake, source: Source) -> list[Figures]:
         parts.append(pd.DataFrame({**cells, "measure": measure}, batch.rows))
     taken.report(intake)
     if not parts:
-        raise source.error("it has no population or housing by commune", "Take the file by commune.")
+        raise source.error(Message("it has no population or housing by commune"), Message("Take the file by commune."))
     rows = pd.concat(parts)
     if len(twice := rows[rows.duplicated(["commune", "year", "measure"])]):
         code, year = twice["commune"].iloc[0], twice["year"].iloc[0]
-        advice = "Keep one of the two rows, or take the historical series, which has no other breakdown."
-        raise source.error(f"{code} comes twice in {year}", advice, int(twice.index[0]), code)
+        advice = Message("Keep one of the two rows, or take the historical series, which has no other breakdown.")
+        problem = Message("{code} comes twice in {year}", code=code, year=year)
+        raise source.error(problem, advice, int(twice.index[0]), code)
     if elsewhere:
-        intake.note(source, f"{len(elsewhere):,} communes are counted in another in some years, and have 0 there.")
+        text = Message(
+            "{count:,} communes are counted in another in some years, and have 0 there.", count=len(elsewhere)
+        )
+        intake.note(source, text)
     return _tables(source, rows)

@@ -1,6 +1,7 @@
 """Check and convert one column. Text is worked on by distinct value, and rows are looked at only for a fault."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ REPAIRS: dict[str, Callable[[str], str]] = {
 SEX_ADVICE = Message("Write 1 or 2, H or F, or M or F, and remove any totals.")
 
 
+def which_is(column: str, value: str, what: str) -> str:
+    return Message("{column} is {value!r}, which {what}", column=column, value=value, what=what)
+
+
 def _unknown_commune(code: str) -> str:
     return Message("the commune {name!r} is unknown", name=code)
 
@@ -62,9 +67,7 @@ class ColumnCheck:
             self.faulty = rows if self.faulty is None else self.faulty | rows
 
     def _which_is(self, what: str) -> Callable[[str], str]:
-        return lambda value: Message(
-            "{column} is {value!r}, which {what}", column=self.field.header, value=value, what=what
-        )
+        return partial(which_is, self.field.header, what=what)
 
     def _refuse_empty(self, where: Bools) -> None:
         if not self.field.optional:
