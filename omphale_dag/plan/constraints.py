@@ -164,6 +164,21 @@ def _from_file(request: Request, written: WrittenRule, rule: Rule, steps: Sequen
     return places, rows
 
 
+def _met_in_total(steering: Steering) -> list[str]:
+    """A file by commune says what each zone builds, which a rule on a whole département does not follow."""
+    return [
+        Message(
+            "{rule} names the département {code}, so only the total of its communes' dwellings is built, "
+            "whatever the file gives each of its {count} zones. Name the zones instead.",
+            rule=str(one.rule.place),
+            code=one.place,
+            count=len(one.zones),
+        )
+        for one in steering.constraints
+        if len(one.zones) > 1 and "commune" in steering.rows.get(one.number, ())
+    ]
+
+
 def unused_figures(request: Request, steering: Steering) -> list[str]:
     """Warnings on what the scenario gives its programmes and growth rates, and they do not use."""
     used: dict[str, set[int]] = {}
@@ -194,6 +209,7 @@ def unused_figures(request: Request, steering: Steering) -> list[str]:
             )
         if isinstance(built, str):
             used.setdefault(built, set()).update(steering.rows[constraint.number].index)
+    warnings += _met_in_total(steering)
     for name, rows in used.items():
         sheet = read_programme(request.study, name)
         if left := sheet.frame["dwellings"].drop(list(rows)).sum():

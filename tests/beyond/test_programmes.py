@@ -173,6 +173,15 @@ def test_a_file_gives_each_zone_its_own_programme(computed_study, text):
     )
 
 
+def test_a_file_by_commune_on_a_departement_of_several_zones_gets_a_warning(computed_study):
+    (computed_study / "programmes").mkdir(exist_ok=True)
+    (computed_study / "programmes/plh.csv").write_text("ANNEE,COMMUNE,LOGEMENTS\n2016,34001,6000\n2016,34006,3000\n")
+    rule = BUILD | {"zone": "34", "dwellings_per_year": "plh", "years": None}
+    with pytest.warns(omphale_dag.StudyWarning, match="names the département 34, so only the total"):
+        total = wide(run(computed_study, rule, **KEYS), "housing_needs", "total")
+    assert total.loc[2016, "city"] != pytest.approx(6000, rel=0.01)
+
+
 def test_a_figure_after_the_rules_years_gets_a_warning(computed_template):
     with pytest.warns(omphale_dag.StudyWarning, match="its dwellings of 2022 are not built"):
         built(run(computed_template, BUILD | {"dwellings_per_year": {2016: 3000, 2022: 100}}, **KEYS))
