@@ -27,6 +27,7 @@ from omphale_dag.importer.sources import Source
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
 from omphale_dag.study.layouts import CENSUS, FLOWS
+from omphale_dag.study.provenance import wholly_estimated
 
 COUNT = re.compile(r"NBFLUX_C(\d\d)_POP0([15])P")
 CELLS = 2 * len(AGES)
@@ -65,11 +66,7 @@ def import_flow_base(intake: Intake, source: Source) -> None:
     how = (
         Message("the destination's population in {year}", year=census.year) if census else Message("a standard pyramid")
     )
-    estimated = [
-        Message(
-            "Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18.", how=how
-        )
-    ]
+    estimated = [wholly_estimated(how)]
     split, moves = _profiles(totals, pyramids(places, census) if census else None, step), pairs[kind == MOVED]
     absent = uncovered(intake, source, places, year, totals.sum(axis=-1), moves["origin"].to_numpy(), census)
     flows = chain(_flows(totals, moves, split), assumed_stayers(census, absent))

@@ -30,9 +30,9 @@ class StudyWithScenario(Study):
         rules = content.get("rule")
         for number, rule in enumerate(rules if isinstance(rules, list) else (), start=1):
             if isinstance(rule, dict) and isinstance(rule.get("hypothesis"), pd.DataFrame):
-                name = f"the hypothesis of rule {number} of {where}"
+                name = Message("the hypothesis of rule {number} of {scenario}", number=number, scenario=where)
                 faults.attempt(self._add_hypothesis, name, rule["hypothesis"])
-                rule["hypothesis"] = name
+                rule["hypothesis"] = str(name)
         source = GivenKeys(self._no_file, where, hashlib.sha256(repr(content).encode()).hexdigest(), content)
         self.folder.add("scenarios", self.name, source)
         faults.attempt(self.scenario, self.name)

@@ -63,6 +63,13 @@ def _recognised(note: str) -> str:
     return note
 
 
+def wholly_estimated(how: str) -> Message:
+    """The note on flows whose source has no sex or age."""
+    return Message(
+        "Sex and age are wholly estimated, by {how} and a standard schedule of migration that peaks at 18.", how=how
+    )
+
+
 def is_unedited(source: SourceFile) -> bool:
     """Whether an import wrote this file, and nobody has edited it since."""
     mark = provenance(source)

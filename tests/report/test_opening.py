@@ -97,7 +97,8 @@ def test_the_past_and_a_published_projection_are_shown_where_they_cover_the_plac
 
 def test_ages_from_the_flow_base_are_flagged_where_they_are_shown(computed_study):
     file = computed_study / "data" / "flux_2013.csv"
-    marks = {"sha256": checksum(file), "sources": {}, "estimated": ["Sex and age are wholly estimated, by a guess."]}
+    note = "Sex and age are wholly estimated, by a guess and a standard schedule of migration that peaks at 18."
+    marks = {"sha256": checksum(file), "sources": {}, "estimated": [note]}
     file.with_name(f"{file.name}.source.json").write_text(json.dumps(marks))
     first, second, *_ = describe(subject(computed_study, "central")).sections
     notes = words(first), charts(second)["Age pyramids"].note, tables(second)["The population and its ages"].note

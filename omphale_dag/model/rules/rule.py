@@ -85,7 +85,6 @@ class Method:
     # For `explain`: the arithmetic of one cell, with its terms in braces.
     formula: str = field(default="", compare=False)
     emigrants_formula: str = field(default="", compare=False)  # if that of the emigrants is another
-    note: str = field(default="", compare=False)
     # From the rule and its terms' values: another formula and a note, where `formula` does not hold.
     other_formula: Callable[..., tuple[str, str] | None] | None = field(default=None, compare=False)
     # From the rule, its function's input and a year: the label and value of each term of its own.

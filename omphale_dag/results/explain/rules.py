@@ -134,7 +134,7 @@ def _method_node(trace: Trace, rule: Rule, before: float, after: float, terms: d
     """Where the usual formula would divide by 0, the node says what the model does instead."""
     given = {name: term.value for name, term in terms.items() if isinstance(term, Node)}
     other = rule.how.other_formula and rule.how.other_formula(rule, given)
-    template, note = other or (rule.how.formula, rule.how.note)
+    template, note = other or (rule.how.formula, "")
     if any(value == 0 and f"/ {{{name}}}" in template for name, value in given.items()):
         note = ZERO_RATIO
     return rule_node(trace, rule, before, after, template, **terms).noting(note)

@@ -31,7 +31,7 @@ from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.departements import NAMES
 from omphale_dag.study.files import SourceFile
-from omphale_dag.study.provenance import provenance
+from omphale_dag.study.provenance import provenance, wholly_estimated
 from omphale_dag.study.study import Study, remembered
 from omphale_dag.study.territories import ALL
 
@@ -273,11 +273,11 @@ class Subject:
         counts = (layouts.CENSUS.name, layouts.FLOWS.name)
         files = {file for table in counts for file in self.session.study.folder.table_files(table)}
         used = files.intersection(self.session.job_sources(self.main.job))
-        # By their English, since notes written by hand or by an earlier version have no key.
-        notes = " ".join(note for file in sorted(used) for note in self.estimated.get(file, ()))
-        if "age are wholly estimated" in notes:
+        notes = [note for file in used for note in self.estimated.get(file, ())]
+        if any(isinstance(note, Message) and note.key == wholly_estimated("").key for note in notes):
             return "text.ages_unknown"
-        return "text.ages_estimated" if re.search(r"\bages?\b", notes) else None
+        # By their English, since a note that was written by hand has no key.
+        return "text.ages_estimated" if re.search(r"\bages?\b", " ".join(notes)) else None
 
     @cached_property
     def made_up(self) -> bool:

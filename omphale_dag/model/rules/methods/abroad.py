@@ -26,7 +26,7 @@ def declare_by_area(components: str, stem: str, **traits: Any) -> Callable[[F], 
     return register
 
 
-@declare(EITHER, "hold", keeps_first_year=True, only_keeps=True, note="It keeps the value of {first_year}.")
+@declare(EITHER, "hold", keeps_first_year=True, only_keeps=True)
 def hold(rule: Rule, at: Exchanges) -> None:
     at.put(rule.component, at.series[rule.component][at.window.years[0] - at.timeline.start].copy())
 
