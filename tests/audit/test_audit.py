@@ -8,6 +8,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.model.quotients.sampling import Counts
+from omphale_dag.results.audit.findings import Audit, Band
 from tests.audit.support import communes, read
 from tests.support import cli, write_scenario
 
@@ -113,6 +114,15 @@ def test_a_planted_fault_comes_first(planted):
     assert first["partners"]["arrivals"]["75"] == pytest.approx(came["FLUX"].sum())
     text = cli("audit", planted, "--zoning", "valley", "--zone", "hills").out
     assert "1. Emigration over one year, ages 25 to 29" in text
+
+
+@pytest.mark.parametrize(
+    ("family", "last", "ages"),
+    [("mortality", 99, "ages 80 and over"), ("emigration", 94, "ages 80 and over"), ("mortality", 94, "ages 80 to 94")],
+)
+def test_the_top_band_is_open(family, last, ages):
+    band = Band(family, 80, last, 1, 10, 0.1, 0.1, 0.1, 0, {})
+    assert f", {ages}: " in Audit(None, "hills", 5, 2050, 10, [band], {}, None, None, []).finding(band)
 
 
 def with_france(study, band, cells):

@@ -207,7 +207,7 @@ def test_the_net_migration_model_has_pages_too(served):
     tried = served.get("/try", fertility=0.1, **asked)
     assert served.get(**asked).status == tried.status == 200 and "has no arrivals or" in tried.text
     links = served.get("/trace", quotient="population", sex=1, age=30, fertility=0.1, **asked).links('"cite"')
-    assert [served.send(url).status for url in links] == [200] * 3
+    assert [served.send(url).status for url in links] == [200] * (6 + 3)  # 2014 to 2019, then the last year's terms
 
 
 @pytest.mark.slow

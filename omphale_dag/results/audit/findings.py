@@ -236,7 +236,8 @@ def audit(session: MemorySession, job: Job, zone: str) -> Audit:
     cells = with_plain_text(table[table["zone"] == zone].reset_index(drop=True))
     flows = session.table(job, "zone_flows")
     flows = flows[(flows["origin"] == zone) | (flows["destination"] == zone)]
-    population, step, bands = at_horizon(session, job, zone), context.step, []
+    population, step = at_horizon(session, job, zone), context.step
+    bands: list[Band] = []
     differing = list(_differing(cells))
     for family, band, total, france in differing:
         progress(Message("Weighing band of ages {number} of {count}", number=len(bands) + 1, count=len(differing)))

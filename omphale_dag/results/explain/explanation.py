@@ -84,7 +84,7 @@ class Explanation:
         heading = Message("Zone {zone}, zoning {zoning}, cycle {cycle}", **self.subject)
         if self.subject["scenario"]:
             heading = Message("{place}, scenario {scenario}", place=heading, scenario=self.subject["scenario"])
-        parts = [
+        parts: list[list[str]] = [
             [heading],
             list(_node_lines(self.tree, "", "", say)),
             [Message("Warning: {warning}", warning=warning) for warning in self.warnings],
