@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import typst
 
@@ -13,14 +14,16 @@ from omphale_dag.results.report.pictures import Pictures, draw_charts
 from omphale_dag.results.report.style import FONT_FOLDER
 
 TEMPLATE = Path(__file__).with_name("pages.typ")
-DOTS_PER_INCH = 200
+DOTS_PER_INCH = 160
 
 
-def _compile(kind: str, content: object, format: Any) -> Any:
+def _compiler() -> typst.Compiler:
     """With matplotlib's fonts alone, so that the pages are the same on every machine."""
-    fonts = typst.Fonts(False, False, [FONT_FOLDER])
-    inputs = {"kind": kind, "content": json.dumps(_printable(content), ensure_ascii=False)}
-    return typst.compile(TEMPLATE.read_bytes(), font_paths=fonts, format=format, ppi=DOTS_PER_INCH, sys_inputs=inputs)
+    return typst.Compiler(TEMPLATE, font_paths=typst.Fonts(False, False, [FONT_FOLDER]))
+
+
+def _inputs(kind: str, content: object) -> dict[str, str]:
+    return {"kind": kind, "content": json.dumps(_printable(content), ensure_ascii=False)}
 
 
 def _printable(value: object) -> object:
@@ -49,17 +52,20 @@ def _content(document: Document, pictures: Pictures) -> dict[str, Any]:
 
 
 def write_pdf(document: Document, path: Path, pictures: Pictures | None = None) -> None:
-    path.write_bytes(_compile("pages", _content(document, pictures or draw_charts(document)), "pdf"))
+    inputs = _inputs("pages", _content(document, pictures or draw_charts(document)))
+    path.write_bytes(cast(bytes, _compiler().compile(format="pdf", sys_inputs=inputs)))
 
 
 def write_image(blocks: Sequence[Block], footer: str, path: Path) -> None:
     """A few blocks as one PNG."""
     document = Document("en", "", "", footer, "", [Section("", "", blocks)])
-    path.write_bytes(_compile("sheet", _content(document, draw_charts(document)), "png"))
+    inputs = _inputs("sheet", _content(document, draw_charts(document)))
+    path.write_bytes(cast(bytes, _compiler().compile(format="png", ppi=200, sys_inputs=inputs)))
 
 
 def as_png(pictures: Pictures) -> dict[str, bytes]:
-    """Each one with its caption, by name."""
-    images = _compile("images", [{"svg": one.captioned} for one in pictures.values()], "png") if pictures else []
-    images = [images] if isinstance(images, bytes) else images
-    return {one.name: image for one, image in zip(pictures.values(), images, strict=True)}
+    """Each one with its caption, by name. One at a time, since Typst keeps the pixels of its last few documents."""
+    png = partial(_compiler().compile, format="png", ppi=DOTS_PER_INCH)
+    return {
+        one.name: cast(bytes, png(sys_inputs=_inputs("image", {"svg": one.captioned}))) for one in pictures.values()
+    }

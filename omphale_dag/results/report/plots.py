@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import ceil, log10
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -141,12 +143,17 @@ def _widen(axes: Axes) -> None:
         axes.set_ylim(low - missing / 2, high + missing / 2)
 
 
+def _stairs(axes: Axes, values: Floats, edges: ArrayLike, *, fill: bool = False, **look: Any) -> Artist:
+    """It leaves the limits alone, which take `Axes.stairs` most of its time."""
+    return axes.add_artist(StepPatch(values, edges, fill=fill, **look))
+
+
 def pyramids(axes: Axes, say: Language, first: tuple[str, Floats], last: tuple[str, Floats]) -> Legend:
     """Two labelled (sex, age) populations: the first filled, the last outlined."""
     edges = np.append(AGES, len(AGES))
     for sex, (side, name) in enumerate(((-1, "men"), (1, "women"))):
-        filled = axes.stairs(side * first[1][sex], edges, orientation="horizontal", fill=True, color=SKY)
-        axes.stairs(side * last[1][sex], edges, orientation="horizontal", color=NAVY, linewidth=1)
+        filled = _stairs(axes, side * first[1][sex], edges, orientation="horizontal", fill=True, color=SKY, linewidth=0)
+        _stairs(axes, side * last[1][sex], edges, orientation="horizontal", color=NAVY, linewidth=1)
         place = {"ha": "right" if sex else "left", "va": "top", "transform": axes.transAxes}
         axes.text(0.5 + side * 0.49, 1.0, say(f"label.{name}"), color=MUTED, **place)  # type: ignore[arg-type]
     widest = 1.08 * max(first[1].max(), last[1].max(), 1)
@@ -164,9 +171,9 @@ def stacked(axes: Axes, say: Language, edges: Sequence[int], parts: Sequence[Ser
         y = np.asarray(part.y)
         for base, size in ((above, np.maximum(y, 0)), (below, np.minimum(y, 0))):
             if size.any():
-                axes.stairs(base + size, edges, baseline=base.copy(), fill=True, color=part.colour, linewidth=0)
+                _stairs(axes, base + size, edges, baseline=base.copy(), fill=True, color=part.colour, linewidth=0)
                 base += size
-    axes.stairs(above + below, edges, baseline=None, color=INK, linewidth=1.3)
+    _stairs(axes, above + below, edges, baseline=None, color=INK, linewidth=1.3)
     _zero_line(axes)
     _ticks(axes.xaxis, "{:.0f}".format, 7, whole=True)
     room = 0.05 * max(above.max() - below.min(), 1)
