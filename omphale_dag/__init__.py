@@ -7,6 +7,9 @@ from omphale_dag import sources  # noqa: F401  # before any code that computes
 from omphale_dag.errors import InputError, RunError, StudyWarning
 
 if TYPE_CHECKING:
+    from omphale_dag.api.adopt import adopt as adopt
+    from omphale_dag.api.adopt import monitor as monitor
+    from omphale_dag.api.adopt import verify as verify
     from omphale_dag.api.audit import audit as audit
     from omphale_dag.api.audit import sensitivity as sensitivity
     from omphale_dag.api.backtest import backtest as backtest
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
+    "adopt": "api.adopt",
     "audit": "api.audit",
     "backtest": "api.backtest",
     "build_definitions": "definitions",
@@ -47,6 +51,7 @@ _MODULES = {
     "export": "api.export",
     "import_files": "api.import_files",
     "init": "api.import_files",
+    "monitor": "api.adopt",
     "project": "api.what_if",
     "report": "api.report",
     "run": "api.run",
@@ -55,6 +60,7 @@ _MODULES = {
     "status": "api.status",
     "sweep": "api.what_if",
     "table": "api.export",
+    "verify": "api.adopt",
     "zoning": "api.zoning",
 }
 __all__ = ["InputError", "RunError", "StudyWarning", *_MODULES]

@@ -11,6 +11,7 @@ import dagster as dg
 
 from omphale_dag.assets import metadata
 from omphale_dag.assets.alerts import COMMAND_VARIABLE, URL_VARIABLE, Address, Alert, Command, read_channels
+from omphale_dag.assets.extras.monitoring import interval_alerts
 from omphale_dag.assets.extras.reruns import Timing, read_timing
 from omphale_dag.assets.factory import BEHIND_TAG
 from omphale_dag.assets.sweep import study_faults
@@ -132,6 +133,7 @@ def send_alerts(
             for alert, told in (
                 *_failures(instance, scope, study, state),
                 *_lasting_faults(instance, scope, study, state, timing.alert_seconds),
+                *interval_alerts(instance, scope, study, state),
             ):
                 channel.send(alert)
                 state |= told | {"tries": 0}
@@ -179,7 +181,7 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
 
     @dg.sensor(name=scope.named("alerts"), **always)
     def alerts(context: dg.SensorEvaluationContext) -> dg.SkipReason:
-        """Calls the operator's command or web address when a run fails, or a fault lasts."""
+        """Calls the operator's command or web address when a run fails, a fault lasts, or a plan is off course."""
         if not channels:
             return dg.SkipReason(f"Nobody is told of failures. Set {COMMAND_VARIABLE} or {URL_VARIABLE}.")
         before = json.loads(context.cursor or "{}")

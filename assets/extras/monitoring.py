@@ -1,0 +1,118 @@
+"""The adopted results' bilans as an asset, with its check and the sensor that reruns it."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from omphale_dag.assets import metadata
+from omphale_dag.assets.alerts import Alert
+from omphale_dag.assets.extras.reruns import read_timing
+from omphale_dag.assets.factory import PUBLISHED
+from omphale_dag.assets.sweep import ATTEMPT_TAG
+from omphale_dag.errors import Faults, InputError, RunError
+from omphale_dag.messages import Message
+from omphale_dag.pipeline.graph import Graph
+from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.survey import files_being_written, survey
+from omphale_dag.resources.liveness import STOPPED_TAG
+from omphale_dag.resources.scope import Scope
+from omphale_dag.store.digest import digest
+from omphale_dag.study.adopted import adopted_names
+from omphale_dag.study.provenance import provenance
+
+ASSET, CHECK, MONITOR_JOB = "monitoring", "territories_keep_to_their_intervals", "monitor_adopted"
+PATIENCE = 900  # seconds after a file arrives: from then on, the bilan no longer waits for today's projection
+
+
+def _assess(session: Session, name: str) -> tuple[dict[str, Any], list[str]]:
+    """Write a bilan. Gives what to show of it, and the territories that left their intervals."""
+    # matplotlib is slow to import, and no other run needs it.
+    from omphale_dag.results.adopted import bilan
+    from omphale_dag.results.adopted.adoption import Adoption
+    from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
+    from omphale_dag.results.report.language import language
+
+    root = session.study.folder.root
+    adoption = Adoption(root, name)
+    found = Monitoring(session, adoption, Faults().attempt(todays_job, session.study, adoption))
+    bilan.write_bilan(
+        found, language(adoption.record["language"]), root / bilan.FOLDER, dg.get_dagster_logger().warning
+    )
+    folder = dg.MetadataValue.path(root / bilan.FOLDER / name)
+    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}, found.departures()
+
+
+def interval_alerts(
+    instance: dg.DagsterInstance, scope: Scope, study: str, state: dict[str, Any]
+) -> Iterator[tuple[Alert, dict[str, Any]]]:
+    """What the check last warned of, unless the channel has been told."""
+    record = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(scope.key(ASSET), CHECK))
+    text = record and record.status.value == "FAILED" and getattr(record.evaluation, "description", None)
+    if text and digest(text) != state.get("interval"):
+        headline = Message("a territory has left its adopted interval")
+        yield Alert("interval", study, headline, text.splitlines()), {"interval": digest(text)}
+
+
+def _state(session: Session) -> str:
+    """Stands for all that the bilans rest on, and for nothing that they write."""
+    folder, records = session.study.folder, session.records
+    sources = [folder.source(file) for file in folder.all_files() if not file.startswith("scenarios/")]
+    results = [result.assets for job in records.jobs() if (result := records.current(job))]
+    return digest([adopted_names(folder.root), [[one.sha256, provenance(one)] for one in sources], results])[:16]
+
+
+def next_bilan(
+    instance: dg.DagsterInstance, session: Session, settle_seconds: float, scope: Scope
+) -> dg.RunRequest | dg.SkipReason:
+    root, last = session.study.folder.root, next(scope.runs(instance, job_name=scope.named(MONITOR_JOB)), None)
+    if not adopted_names(root):
+        return dg.SkipReason("No result has been adopted.")
+    if files_being_written(root, settle_seconds) or (last and not last.dagster_run.is_finished):
+        return dg.SkipReason("Waiting for a file to be copied, or for a run to end.")
+    state = _state(session)
+    if last and last.dagster_run.tags.get(ATTEMPT_TAG) == state and STOPPED_TAG not in last.dagster_run.tags:
+        return dg.SkipReason("Nothing has changed since the last run.")
+    if files_being_written(root, PATIENCE) and any(finding.due for finding in survey(session).findings):
+        return dg.SkipReason("Waiting for today's projections.")
+    return dg.RunRequest(tags={ATTEMPT_TAG: state})
+
+
+def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
+    timing = read_timing(os.environ)
+    about = "The last counted population of each adopted territory is inside its adopted 80 % interval."
+    check = dg.AssetCheckSpec(CHECK, asset=scope.key(ASSET), description=about)
+
+    @dg.asset(**scope.asset(ASSET, "results"), deps=[scope.key(PUBLISHED)], kinds={"csv", "pdf"}, check_specs=[check])
+    def monitoring(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """Each adopted result beside what has been observed since: its bilan, in the study's folder monitoring."""
+        study, faults, shown, left = scope.study(context), Faults(), {}, []
+        with study.refusing():
+            session = study.session(graph, writable=True)
+            for name in adopted_names(session.study.folder.root):
+                if found := faults.attempt(_assess, session, name):
+                    shown |= found[0]
+                    left += found[1]
+            yield dg.AssetCheckResult(passed=not left, severity=dg.AssetCheckSeverity.WARN, description="\n".join(left))
+            faults.raise_any()
+        yield dg.MaterializeResult(metadata=shown)
+
+    job = scope.job(MONITOR_JOB, [monitoring], "Set what has been observed beside each adopted result.")
+
+    @dg.sensor(
+        name=scope.named("new_observations"),
+        job=job,
+        required_resource_keys={scope.resource},
+        minimum_interval_seconds=timing.sensor_seconds,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def new_observations(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Requests the bilans when a result is adopted, observations arrive, or today's projection changes."""
+        try:
+            session = scope.study(context).session(graph, writable=True)
+            return next_bilan(context.instance, session, timing.settle_seconds, scope)
+        except (InputError, RunError) as error:
+            return dg.SkipReason(f"Waiting: {error}")
+
+    return dg.Definitions(assets=[monitoring], jobs=[job], sensors=[new_observations])

@@ -1,0 +1,324 @@
+"""The demographic part of a plan's assessment, its bilan, as tables and as a short report."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from babel.dates import format_date
+
+from omphale_dag.errors import listed
+from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import locale
+from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, Monitoring
+from omphale_dag.results.adopted.observations import COMMUNE, PLACE
+from omphale_dag.results.csv_text import GUARDED
+from omphale_dag.results.manifest import MANIFEST
+from omphale_dag.results.outputs import origin_of, writing_results
+from omphale_dag.results.report import plots
+from omphale_dag.results.report.document import Block, Bullets, Chart, Charts, Document, Notice, Section, Table
+from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.style import INK, ORANGE, SKY
+from omphale_dag.results.report.writers import write_document
+from omphale_dag.results.writing import write_table
+from omphale_dag.study.files import checksum
+
+FOLDER = "monitoring"  # of the study, where bilans go by default
+MOST_COMMUNES = 200  # more are left to the CSV tables
+NONE = "–"
+DECIMALS = {"household_size": 2, HECTARES: 1, BUDGET: 1}
+NAMES = {
+    PEOPLE: Message("Inhabitants"),
+    "births": Message("Births in the year"),
+    "deaths": Message("Deaths in the year"),
+    "households": Message("Number of households"),
+    "household_size": Message("People per household"),
+    "vacancy": Message("Share of vacant dwellings"),
+    STARTED: Message("Dwellings started"),
+    HECTARES: Message("Land taken, in hectares"),
+    BUDGET: Message("Budget of land, in hectares"),
+}
+TABLES = ("historique", "naissances", "deces", "logements", "logements", "logements", "mises_en_chantier")
+NEEDS = dict(zip(NAMES, (*TABLES, "consommation_espaces"), strict=False))
+Row = dict[Any, Any]
+
+
+def lacks(found: Monitoring) -> Iterator[str]:
+    """What could not be said of the whole territory, and why."""
+    plan, today = found.plan, found.today
+    for measure, table in NEEDS.items():
+        rows = found.of_whole(found.latest(measure))
+        if rows.empty:
+            yield Message(
+                "{what}: nothing to compare yet. It needs the table {table}, for the years of the plan.",
+                what=NAMES[measure],
+                table=table,
+            )
+        elif rows["adopted"].isna().all():
+            yield Message("{what}: the adopted scenario gives no figure for that date.", what=NAMES[measure])
+    counted, split = (found.of_whole(rows)["year"] for rows in (found.latest(PEOPLE), found.gaps))
+    if len(counted) and counted.item() not in split.tolist():
+        yield Message(
+            "The gap of {year} cannot be split: that needs the births and deaths of every year from {first} to {last}.",
+            year=counted.item(),
+            first=found.since,
+            last=counted.item() - 1,
+        )
+    if plan.fan(None) is None:
+        yield Message("The adopted scenario has no intervals, so nothing says whether a gap is unusual.")
+    if not plan.has("commune_population"):
+        yield Message("The adopted scenario has no figures by commune.")
+    if today is None:
+        yield Message("Today's projection is left out: its scenario or zoning is gone, faulty or out of date.")
+    elif moved := [key[1] for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
+        yield Message("Today's projection is left out where the perimeter differs: {places}.", places=listed(moved))
+    yield from found.seen.lacks
+
+
+class Bilan:
+    def __init__(self, found: Monitoring, say: Language) -> None:
+        self.found, self.say, self.record = found, say, found.adoption.record
+        self.latest = pd.concat(found.latest(measure) for measure in NEEDS)
+        gaps = self.gaps = found.gaps.round().assign(measure=PEOPLE)
+        gaps["moves"] = gaps["gap"] - gaps["at_start"] - gaps["births"] - gaps["deaths"]  # so that it adds up as shown
+
+    def figure(self, row: Row, column: str, *, signed: bool = False) -> str:
+        measure, value = row["measure"], row[column]
+        if pd.isna(value):
+            return NONE
+        if measure == "vacancy":
+            return self.say.percent(value, signed=signed)
+        return self.say.number(value, DECIMALS.get(measure, 0), signed=signed)
+
+    def _table(
+        self, title: str, headers: list[str], rows: pd.DataFrame, cells: Callable[[Row], list[str]], note: str
+    ) -> list[Block]:
+        """Rows of one place are named by their measure, and others by their place."""
+        say, records, lines = self.say, rows.to_dict("records"), []
+        for row in records:
+            name = NAMES[row["measure"]] if rows["measure"].nunique() > 1 else row["name"]
+            lines.append([say.render(name) + " *" * row["estimated"], *map(say.render, cells(row))])
+        notes = [note, Message("* An estimate, not a count: see the sources.") if rows["estimated"].any() else ""]
+        note = " ".join(map(say.render, notes)).strip()
+        headers = ["", *map(say.render, headers)]
+        return [Table(say.render(title), "t" + "n" * (len(headers) - 1), headers, lines, note)] if lines else []
+
+    def compared(self, title: str, rows: pd.DataFrame) -> list[Block]:
+        def cells(row: Row) -> list[str]:
+            measure, years = row["measure"], str(row["year"])
+            if measure in (STARTED, HECTARES):
+                years = f"{self.found.observed[measure].values.columns[0]}–{years}"
+            share = row["gap"] / row["adopted"] if row["adopted"] > 0 and measure != "vacancy" else None
+            gap = self.figure(row, "gap", signed=True)
+            if measure == "vacancy" and gap != NONE:
+                gap = Message("{gap:+.1f} pt", gap=100 * row["gap"])
+            verdict = Message("inside it") if row["inside"] else Message("below it")
+            verdict = Message("above it") if row["observed"] > row["high"] else verdict
+            band = NONE if pd.isna(row["low"]) else f"{self.figure(row, 'low')} – {self.figure(row, 'high')}"
+            figures = [self.figure(row, "adopted"), self.figure(row, "observed"), gap]
+            share = NONE if share is None else self.say.percent(share, signed=True)
+            return [years, *figures, share, *([band, NONE if row["inside"] is None else verdict] if banded else [])]
+
+        banded = rows["low"].notna().any()
+        headers = [Message("As of"), Message("In the plan"), Message("Found"), Message("Gap to plan"), "%"]
+        headers += [Message("Adopted interval"), Message("Position")] if banded else []
+        stocks = rows["measure"].isin(STOCKS).any()
+        return self._table(title, headers, rows, cells, Message("Counts are on 1 January.") if stocks else "")
+
+    def split(self, rows: pd.DataFrame) -> list[Block]:
+        headers = {
+            "gap": Message("Gap to plan"),
+            "at_start": Message("Already there at the start"),
+            "births": Message("From births"),
+            "deaths": Message("From deaths"),
+            "moves": Message("From moves"),
+        }
+        if not rows["at_start"].any():
+            del headers["at_start"]
+        note = Message(
+            "In people, on 1 January, since {year}. More deaths than planned count as negative. "
+            "Moves are the apparent net migration: all that births and deaths leave unexplained.",
+            year=self.found.since,
+        )
+        return self._table(
+            Message("Where the gap in population comes from"),
+            [Message("As of"), *headers.values()],
+            rows.drop_duplicates(PLACE, keep="last"),
+            lambda row: [str(row["year"]), *(self.figure(row, column, signed=True) for column in headers)],
+            note,
+        )
+
+    def outlook(self, title: str, rows: pd.DataFrame) -> list[Block]:
+        def cells(row: Row) -> list[str]:
+            period = str(row["end"]) if row["measure"] == PEOPLE else f"{row['since']}–{row['end'] - 1}"
+            figures = [self.figure(row, column) for column in ("adopted", "today", "observed")]
+            paces = (self.figure(row, f"pace_{kind}", signed=row["measure"] == PEOPLE) for kind in ("so_far", "needed"))
+            return [period, *figures, *paces]
+
+        headers = [Message("Term"), Message("In the plan"), Message("Today's projection"), Message("Found to date")]
+        headers += [Message("A year, so far"), Message("A year, to end on the plan")]
+        return self._table(title, headers, rows, cells, "")
+
+    def findings(self) -> Iterator[str]:
+        """Of the whole territory, and from counts alone."""
+        found = self.found
+
+        def last(rows: pd.DataFrame, measure: str = PEOPLE) -> Row:
+            rows = found.of_whole(rows[~rows["estimated"] & (rows["measure"] == measure)])
+            return rows.iloc[-1].dropna().to_dict() if len(rows) else {}
+
+        people, started, outlook = last(self.latest), last(self.latest, STARTED), last(found.outlook)
+        if people:
+            yield Message(
+                "On 1 January {year}, the census counts {observed:,.0f} people, where the plan had {adopted:,.0f}: "
+                "a gap of {gap:+,.0f}.",
+                **people,
+            )
+        if people.get("inside"):
+            yield Message("That is inside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
+        elif "inside" in people:
+            yield Message("That is outside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
+        if gaps := last(self.gaps):
+            yield Message(
+                "In {year}, the last year that can be split, the gap of {gap:+,.0f} comes from births for "
+                "{births:+,.0f}, from deaths for {deaths:+,.0f} and from moves for {moves:+,.0f}{rest}.",
+                rest=Message(", and {at_start:+,.0f} was there in {since}", **gaps) if gaps["at_start"] else "",
+                **gaps,
+            )
+        if started.get("adopted", 0) > 0:
+            yield Message(
+                "From {first} to {year}, {observed:,.0f} dwellings were started: {share:.0%} of the objective to "
+                "date, which is {adopted:,.0f}.",
+                first=found.building[0],
+                share=started["observed"] / started["adopted"],
+                **started,
+            )
+        if outlook.keys() >= {"pace_so_far", "pace_needed"} and outlook["observed"]:
+            yield Message(
+                "To have {adopted:,.0f} people in {end}, the change must now be {pace_needed:+,.0f} a year, or "
+                "{rate:+.2%}, against {pace_so_far:+,.0f} since {since}.",
+                rate=(outlook["adopted"] / outlook["observed"]) ** (1 / (outlook["end"] - outlook["until"])) - 1,
+                **outlook,
+            )
+        if found.today and "today" in outlook:
+            yield Message(
+                "Today's projection, of the scenario {scenario!r} from the population of {counted}, gives "
+                "{today:,.0f} people in {end}.",
+                scenario=found.today.name,
+                counted=found.today.context.calendar.last_counted,
+                **outlook,
+            )
+
+    def chart(self, title: str, measure: str, until: int) -> Chart:
+        found, say, whole = self.found, self.say, self.found.whole
+        counts, band = found.observed[measure], found.band(measure, whole).loc[:until].dropna()
+        lines = {Message("Adopted plan"): (found.planned[measure].loc[whole], {"width": 2})}
+        if measure == PEOPLE and found.today and found.is_same_place(whole):
+            people = pd.Series(found.today.indicators(None)[PEOPLE], found.today.years)
+            lines[Message("Today's projection")] = (people, {"colour": ORANGE, "dashes": "--"})
+        counted = counts.values.loc[whole][~counts.estimated]
+        lines = {Message("Found"): (counted, {"colour": INK, "width": 0.8, "marker": "o"}), **lines}
+        shown = [(label, values.loc[:until].dropna(), style) for label, (values, style) in lines.items()]
+        series = [plots.Series(say.render(label), own.index, own, **style) for label, own, style in shown if len(own)]
+        bands = [plots.Band(say.render(Message("Adopted interval")), band.index, band["low"], band["high"], SKY)]
+        draw = partial(plots.lines, say=say, series=series, bands=bands if len(band) else [])
+        return Chart(say.render(title), "", draw, 165, plots.ends(say, series, say.number))
+
+    def summary(self) -> list[Block]:
+        found, latest = self.found, self.found.of_whole(self.latest)
+        last = dict(zip(latest["measure"], latest["year"], strict=True))
+        charts = [self.chart(Message("Inhabitants on 1 January"), PEOPLE, last.get(PEOPLE, found.since) + 6)]
+        if STARTED in last and found.plan.has("housing_needs"):
+            title = Message("Dwellings started, from {year} to each year's end", year=found.building[0])
+            charts.append(self.chart(title, STARTED, last[STARTED] + 2))
+        sentences = [*self.findings()]
+        return [
+            *([Notice(self.say("text.made_up"))] if self.record["made_up"] else []),
+            *([Bullets([*map(self.say.render, sentences)])] if sentences else []),
+            Charts(charts, len(charts)),
+            *self.compared(Message("The plan and the latest figures"), latest),
+            *self.outlook(Message("What remains to be done"), found.of_whole(found.outlook)),
+            *self.outlook(NAMES[BUDGET], found.outlook.query("measure == @BUDGET")),
+        ]
+
+    def details(self, *, communes: bool) -> list[Block]:
+        def chosen(rows: pd.DataFrame, measure: str = PEOPLE) -> pd.DataFrame:
+            rows = rows[((rows["level"] == COMMUNE) == communes) & (rows["measure"] == measure)]
+            return rows if measure == PEOPLE else rows.dropna(subset="adopted")
+
+        blocks = self.compared(NAMES[PEOPLE], chosen(self.latest)) + self.split(chosen(self.gaps))
+        for measure in (STARTED, HECTARES, "births", "households", "household_size", "vacancy"):
+            blocks += self.compared(NAMES[measure], chosen(self.latest, measure))
+        for measure in () if communes else (PEOPLE, STARTED):
+            title = Message("{what}: what remains to be done", what=NAMES[measure])
+            blocks += self.outlook(title, chosen(self.found.outlook, measure))
+        return blocks
+
+    def method(self) -> list[Block]:
+        say, found = self.say, self.found
+        notes = [
+            Message(
+                "The plan is the scenario {scenario!r}, from the census of {cycle}, frozen on {date}. "
+                "Its manifest has the SHA-256 {seal}.",
+                seal=checksum(found.adoption.folder / MANIFEST),
+                date=format_date(date.fromisoformat(self.record["time"][:10]), "long", locale(say.code)),
+                **{key: self.record[key] for key in ("scenario", "cycle")},
+            ),
+            Message(
+                "The interval had 8 chances in 10 of holding the outcome, so about 1 zone in 5 falls outside by "
+                "chance. Where a rule imposed the population, it has the spread of the scenario without that rule."
+            ),
+            Message(
+                "The plan's figures by commune are shares of their zone's. Within a period or a step of several years, "
+                "a commune's dwellings, and a zone's births and deaths, are shared equally among the years."
+            ),
+            Message(
+                "In the plan and in today's projection, the dwellings are those that need building. "
+                "The tables indicators.csv, gaps.csv and outlook.csv have every year and every commune."
+            ),
+            Message("Censuses less than five years apart share some of their surveys: read their gap with care."),
+        ]
+        cautions = pd.Series(
+            {file: " ".join(map(say.render, own)) for file, own in found.seen.files.items()}, dtype=str
+        )
+        files = [[", ".join(own.index), str(text) or NONE] for text, own in cautions.groupby(cautions, sort=False)]
+        headers = [say.render(Message("Files read")), say.render(Message("Their cautions"))]
+        return [
+            Bullets([*map(say.render, notes)]),
+            Table(say.render(Message("Sources of the figures found")), "tt", headers, files),
+        ]
+
+    def document(self) -> Document:
+        say, found = self.say, self.found
+        few = (found.places.get_level_values("level") == COMMUNE).sum() <= MOST_COMMUNES
+        lacking = [*map(say.render, lacks(found))]
+        parts = {
+            "summary": (Message("Where the plan stands"), self.summary()),
+            "zones": (Message("By territory and zone"), self.details(communes=False)),
+            "lacks": (Message("What this assessment lacks"), [Bullets(lacking)] if lacking else []),
+            "method": (Message("Method and sources"), self.method()),
+            "communes": (Message("Annex: by commune"), self.details(communes=True) if few else []),
+        }
+        sections = [
+            Section(key, say.render(title), own, key in ("zones", "communes"))
+            for key, (title, own) in parts.items()
+            if own
+        ]
+        title = say.render(Message("Demographic assessment of the plan {name!r}", name=found.adoption.name))
+        place = say.render(found.name(found.whole))
+        subtitle = f"{place} · {found.plan.base_year}–{found.plan.horizon}"
+        footer = say("title.made_up_footer" if self.record["made_up"] else "title.footer")
+        return Document(say.code, title, subtitle, footer, say("title.contents"), sections, place=place)
+
+
+def write_bilan(found: Monitoring, say: Language, out: Path, warn: Callable[[str], None]) -> list[Path]:
+    """In a folder of `out` that has the plan's name."""
+    with writing_results(found.session, out / found.adoption.name, warn) as folder:
+        drafts = write_document(Bilan(found, say).document(), folder.drafts / f"bilan.{say.code}")
+        for name in ("indicators", "gaps", "outlook"):
+            drafts.append(folder.drafts / f"{name}.csv")
+            write_table([getattr(found, name)], drafts[-1], GUARDED)
+        folder.add(drafts, origin_of(found.session, [found.today.job] if found.today else [], found.seen.files))
+    return [folder.place_of(draft) for draft in drafts]

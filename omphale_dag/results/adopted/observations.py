@@ -1,0 +1,122 @@
+"""What a study has observed, summed into the places of an adopted result."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from omphale_dag.errors import listed
+from omphale_dag.messages import Message
+from omphale_dag.pipeline.session import Session
+from omphale_dag.results.adopted.adoption import SAME_PEOPLE, Adoption
+from omphale_dag.study import layouts
+from omphale_dag.study.provenance import provenance
+from omphale_dag.study.territories import ALL
+
+TERRITORY, ZONE, COMMUNE = "territory", "zone", "commune"
+PLACE = ["level", "place"]
+# The notes of a file that leave its communes' totals observed. By their English, since not every note has a key.
+TOTALS_HOLD = re.compile(
+    r"Sex and age are|Each commune's total is observed|Mothers pooled|Age \d+ is read|Starts are those declared"
+)
+Source = tuple[layouts.Layout, str, str | None]  # a table, its column, and its kind of rows
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`values` is by place and year, with NaN for what is not known. `estimated` is by year."""
+
+    values: pd.DataFrame
+    estimated: "pd.Series[bool]"
+
+    def over(self, other: "Counts") -> "Counts":
+        return Counts(self.values / other.values.replace(0, np.nan), self.estimated | other.estimated)
+
+    def since(self, year: int) -> "Counts":
+        """From the start of that year to the end of each later one. A year that lacks ends it."""
+        return Counts(self.values.loc[:, year:].cumsum(axis=1, skipna=False), self.estimated.loc[year:].cummax())
+
+
+def members(adoption: Adoption) -> pd.DataFrame:
+    """A row for each place and each of its communes. The whole comes first, and filler zones are left out."""
+    territories = adoption.territories
+    whole = territories.whole_name if territories.whole_name in territories.groups else ALL
+    zones = {(TERRITORY, whole): territories.members(None)}
+    zones |= {(TERRITORY, name): own for name, own in territories.groups.items()}
+    zones |= {(ZONE, zone): (zone,) for zone in territories.members(None)}
+    rows = [(*place, code) for place, own in zones.items() for code in adoption.communes_of(own)]
+    rows += [(COMMUNE, code, code) for code in adoption.communes_of(territories.members(None))]
+    found = pd.DataFrame(rows, columns=[*PLACE, "commune"])
+    return found.assign(zone=found["commune"].map(adoption.communes["zone"]))
+
+
+class Observations:
+    def __init__(self, session: Session, adoption: Adoption) -> None:
+        self.session, self.adoption, self.members = session, adoption, members(adoption)
+        self.lacks: dict[str, None] = {}  # what to tell the reader, once each
+        self.files: dict[str, list[str]] = {}  # those that were read, with their notes
+        self.places = pd.MultiIndex.from_frame(self.members[PLACE].drop_duplicates())
+        self.comparable = self.summed(adoption.gains(session).to_frame(0), "commune")[0].abs() <= SAME_PEOPLE
+        if not self.comparable.all():
+            text = Message(
+                "The communes have changed since the adoption, so these places cannot be compared: {places}.",
+                places=listed(self.places[~self.comparable].get_level_values("place")),
+            )
+            self.lacks[text] = None
+
+    def _by_commune(self, source: Source, year: int) -> tuple["pd.Series[float]", bool]:
+        """With whether it is estimated. A commune that has no row is NaN, unless it has no people or has merged."""
+        layout, column, kind = source
+        communes, study = self.adoption.communes, self.session.study
+        rows = self.session.catalogue.rows(layout, [year], "", kind)
+        sums = rows.load().groupby("commune", observed=True)[column].sum().rename(index=str).reindex(communes.index)
+        empty = (communes["population"] == 0) | ~communes.index.isin(study.commune_codes())
+        if layout in (layouts.BIRTHS, layouts.DEATHS):  # a village may have none, but not its whole zone
+            empty |= sums.groupby(communes["zone"]).transform("count") > 0
+        sums = sums.mask(sums.isna() & empty, 0)
+        absent = sums.index[sums.isna()].intersection(pd.Index(self.members["commune"]))
+        if len(absent):
+            text = Message(
+                "In {year}, the table {table} lacks some communes, so their places have no figure: {codes}.",
+                year=year,
+                table=layout.name,
+                codes=listed(absent, 6),
+            )
+            self.lacks[text] = None
+        for file in rows.files:
+            mark = provenance(study.folder.source(file))
+            self.files[file] = mark.estimated if mark else []
+        return sums, not all(TOTALS_HOLD.match(note) for file in rows.files for note in self.files[file])
+
+    def counts(self, first_year: int, sources: Sequence[Source]) -> Counts:
+        """Up to the horizon. Each year comes from the first source that has it."""
+        years = range(first_year, self.adoption.horizon + 1)
+        values = pd.DataFrame(np.nan, self.adoption.communes.index, years)
+        estimated = pd.Series(False, years)
+        for year in years:
+            having = [source for source in sources if self.session.catalogue.has(source[0], [year], source[2])]
+            if having:
+                values[year], estimated[year] = self._by_commune(having[0], year)
+        summed = self.summed(values, "commune")
+        return Counts(summed.where(self.comparable, axis=0), estimated)
+
+    def total(self, first_year: int, source: Source) -> Counts:
+        """From the start of a year to the end of each later one."""
+        known = set(self.session.catalogue.years(source[0]))
+        if holes := [year for year in range(first_year, max(known, default=0)) if year not in known]:
+            text = Message(
+                "The table {table} lacks {years}, so totals over years stop before it.",
+                table=source[0].name,
+                years=listed(holes),
+            )
+            self.lacks[text] = None
+        return self.counts(first_year, [source]).since(first_year)
+
+    def summed(self, values: pd.DataFrame, key: str) -> pd.DataFrame:
+        """By place, from rows by commune or by zone. One missing figure leaves its place without any."""
+        parts = self.members if key == "commune" else self.members[self.members["level"] != COMMUNE]
+        parts = parts.drop_duplicates([*PLACE, key])
+        rows = values.reindex(parts[key]).set_axis(pd.MultiIndex.from_frame(parts[PLACE]))
+        return rows.groupby(PLACE, sort=False).sum(skipna=False).reindex(self.places)

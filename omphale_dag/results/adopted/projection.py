@@ -1,0 +1,75 @@
+"""An adopted result as a projection, to set beside today's in a comparison or a report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from omphale_dag.errors import Fault, InputError
+from omphale_dag.messages import Message
+from omphale_dag.results import intervals
+from omphale_dag.results.adopted.adoption import Adoption
+from omphale_dag.results.report.projection import Place, Projection
+from omphale_dag.store.grid import Grid
+from omphale_dag.study.adopted import FOLDER
+from omphale_dag.study.study import remembered
+
+PREFIX = f"{FOLDER}/"  # before its name, where a scenario is asked for
+AXES = ("year", "place", "percentile", "zone", "need", "sex", "age")
+
+
+class AdoptedProjection(Projection):
+    """It has no session or context, so it gives only what comes from `grid` and `fan`."""
+
+    def __init__(self, adoption: Adoption) -> None:
+        self.adoption = adoption
+        self.job = adoption.job
+        self.name = PREFIX + adoption.name
+        self.start = adoption.job.cycle
+        self.step = adoption.record["step"]
+        self.horizon = adoption.horizon
+        self.base_year = adoption.record["base_year"]
+        self.years = list(range(self.start, self.horizon + 1))
+        self.territories = adoption.territories
+        self.zones = list(self.territories.zones)
+
+    @property
+    def label(self) -> str:
+        return Message("{name} (adopted)", name=self.adoption.name)
+
+    def has(self, table: str) -> bool:
+        return self.adoption.has(table)
+
+    @remembered
+    def grid(self, table: str) -> Grid:
+        """A zone that no census covers has no rows, and gets zeros."""
+        rows = self.adoption.table(table)
+        axes = {key: self.zones if key == "zone" else rows[key].unique().tolist() for key in AXES if key in rows}
+        cells = rows.set_index(list(axes)).reindex(pd.MultiIndex.from_product(list(axes.values())), fill_value=0)
+        shape = [len(labels) for labels in axes.values()]
+        return Grid(axes, {str(name): cells[name].to_numpy().reshape(shape) for name in cells})
+
+    def fan(self, place: Place) -> intervals.Fan | None:
+        position = -1 if place is None else self.territories.places.index(place)
+        return intervals.Fan.of(self.grid(intervals.TABLE), position) if self.has(intervals.TABLE) else None
+
+    def refuse_other_perimeter(self, other: Projection, place: Place) -> None:
+        if isinstance(other, AdoptedProjection):
+            sides = [one.adoption.communes_of(one.territories.members(place)) for one in (self, other)]
+            same = len(sides[0]) > 0 and set(sides[0]) == set(sides[1])
+        else:
+            same = self.adoption.is_same_place(other.session, other.job.zoning, place)
+        if not same:
+            problem = Message(
+                "{place} does not have the same communes in {adopted} and in {other}",
+                place=place or Message("the whole territory"),
+                adopted=self.name,
+                other=other.name,
+            )
+            advice = Message("Choose other zones, or give the zoning the communes that were adopted.")
+            raise InputError(Fault(problem, advice))
+
+
+def adopted_among(study: Path, scenarios: Sequence[str]) -> list[AdoptedProjection]:
+    names = [name.removeprefix(PREFIX).rstrip("/") for name in scenarios if name.startswith(PREFIX)]
+    return [AdoptedProjection(Adoption(study, name)) for name in names]

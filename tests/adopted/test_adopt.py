@@ -1,0 +1,144 @@
+"""Adopting on the made-up study, and all that may happen to the study afterwards."""
+
+import shutil
+import subprocess
+import sys
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+import omphale_dag
+from omphale_dag.api.common import open_session
+from omphale_dag.assets.extras import monitoring
+from omphale_dag.assets.extras.health import send_alerts
+from omphale_dag.assets.extras.reruns import read_timing
+from omphale_dag.pipeline.survey import survey
+from omphale_dag.resources.scope import PLAIN
+from omphale_dag.study.adopted import adopted_names
+from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen
+from tests.support import cli, compute, result
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
+OPTIONS = [word for key, value in JOB.items() for word in (f"--{key}", str(value))]
+NAME = "SCoT & PLH révisé"
+KILLED = """
+import os, sys, omphale_dag
+from omphale_dag.results.adopted import freezing
+freezing.write_document = lambda *_: None  # drawing is slow, and writes only in the draft
+step = getattr(freezing, sys.argv[2])
+def stop(path, *arguments):
+    step(path, *arguments)
+    if path.name == sys.argv[3]:
+        os.kill(os.getpid(), 9)
+setattr(freezing, sys.argv[2], stop)
+omphale_dag.adopt(sys.argv[1], zoning="valley", cycle=2013, scenario="plan", name="second")
+"""
+
+
+@pytest.fixture(scope="module")
+def adopted_template(template, tmp_path_factory):
+    study = shutil.copytree(template, tmp_path_factory.mktemp("adopted") / "study")
+    add_plan(study)
+    compute(study)
+    outcome = cli("adopt", study, *OPTIONS, "--name", NAME, "--lang", "fr")
+    assert outcome.code == 0, outcome.err
+    return study
+
+
+@pytest.fixture
+def adopted(adopted_template, tmp_path):
+    return shutil.copytree(adopted_template, tmp_path / "study")
+
+
+def findings(folder, **options):
+    return omphale_dag.verify(folder, **options).groupby("finding")["subject"].agg(list).to_dict()
+
+
+def test_it_holds_the_result_and_leaves_the_study_up_to_date(adopted):
+    folder = adopted / "adopted" / NAME
+    people = result(adopted, "population", "valley", 2013, "plan")
+    assert pd.read_parquet(folder / "tables/population.parquet").to_dict("list") == people.to_dict("list")
+    assert (folder / "inputs/scenarios/plan.toml").read_text() == PLAN
+    assert (folder / "report.fr.pdf").read_bytes().startswith(b"%PDF")
+    assert not any(finding.due for finding in survey(open_session(adopted, None, writable=True)).findings)
+    assert findings(folder).keys() == {"whole", "same inputs", "same figures"}
+
+
+def test_it_outlives_its_scenario_and_its_store(adopted):
+    folder, before = adopted / "adopted" / NAME, contents(adopted / "adopted")
+    (adopted / "scenarios/plan.toml").write_text(PLAN.replace("0.07", "0.09"))
+    compute(adopted, "valley", 2013)
+    omphale_dag.clean(adopted, keep=0)
+    assert cli("adopt", adopted, *OPTIONS, "--name", NAME).code == 2
+    for command in ("export", "report", "compare"):
+        assert "among adopted results" in cli(command, adopted, *OPTIONS, "--out", folder).err
+    assert findings(folder)["input changed"] == ["scenarios/plan.toml"]
+    shutil.rmtree(adopted / ".omphale")
+    (adopted / "scenarios/plan.toml").unlink()
+    assert findings(folder).keys() == {"whole", "input changed"}
+    assert contents(adopted / "adopted") == before
+
+
+def test_verify_sets_an_export_against_its_study_and_sees_other_figures(adopted, tmp_path, monkeypatch):
+    omphale_dag.export(adopted, tmp_path / "out", table=["indicators", "land"], **JOB)
+    (tmp_path / "out/notes.txt").touch()
+    assert findings(tmp_path / "out").keys() == {"whole", "no study"}
+    assert findings(tmp_path / "out", study=adopted)["same figures"] == ["valley__2013__plan"]
+    with monkeypatch.context() as patch:  # as if this version computed otherwise
+        land = result(adopted, "land", "valley", 2013, "plan").assign(hectares=lambda rows: rows["hectares"] + 1e-4)
+        patch.setattr("omphale_dag.results.adopted.verifying.read_result", lambda *_: land)
+        assert "valley__2013__plan/land.csv" in findings(tmp_path / "out", study=adopted)["other figures"]
+    (adopted / "data/consommation_espaces.csv").write_text("ANNEE,COMMUNE,HECTARES\n2013,34001,1\n")
+    assert findings(tmp_path / "out", study=adopted)["input changed"] == ["data/consommation_espaces.csv"]
+    (tmp_path / "out/valley__2013__plan/land.csv").write_text("")
+    assert cli("verify", tmp_path / "out").code == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
+def test_a_kill_leaves_a_whole_result_or_none(adopted):
+    def killed(step, at):
+        assert subprocess.run([sys.executable, "-c", KILLED, adopted, step, at], capture_output=True).returncode == -9
+
+    killed("write_manifest", ".unfinished")  # every file is written
+    assert adopted_names(adopted) == [NAME]
+    assert cli("verify", adopted / "adopted/.unfinished").code == 2
+    assert cli("monitor", adopted, "--adopted", ".unfinished").code == 2
+    killed("_sync", "adopted")  # just after the renaming
+    assert not (adopted / "adopted/.unfinished").exists()
+    assert cli("verify", adopted / "adopted/second").code == 0
+
+
+class Channel(list):
+    name = "channel"
+    send = list.append
+
+
+def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopted):
+    channel, states = Channel(), {}
+    job = omphale_dag.build_definitions(adopted, name="").resolve_job_def(monitoring.MONITOR_JOB)
+
+    def tick():
+        return monitoring.next_bilan(instance, open_session(adopted, None, writable=True), 0, PLAIN)
+
+    with dg.DagsterInstance.ephemeral() as instance:
+        first = tick()
+        counts = frozen(adopted / "adopted" / NAME, "communes").assign(ANNEE=2016, COMMUNE=lambda rows: rows["commune"])
+        counts["POPULATION"] = counts["population"].where(counts["zone"] != "city", 1000)
+        counts[["ANNEE", "COMMUNE", "POPULATION"]].to_csv(adopted / "data/historique.csv", index=False)
+        compute(adopted)
+        request = tick()
+        assert request.tags != first.tags
+        run = job.execute_in_process(instance=instance, tags=request.tags)
+        (check,) = run.get_asset_check_evaluations()
+        assert run.success and not check.passed and check.severity == dg.AssetCheckSeverity.WARN
+        assert "Nothing has changed" in tick().skip_message
+        for _ in range(2):
+            send_alerts(instance, "study", [channel], read_timing({}), states)
+    (alert,) = channel
+    assert alert.event == "interval" and len(alert.lines) == 2 and f"{NAME}, Urban area" in alert.text
+    outlook = (
+        pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").query("level != 'commune'").dropna(subset="today")
+    )
+    assert len(outlook) == 3 * 5 and outlook["today"].tolist() == pytest.approx(outlook["adopted"].tolist())
+    assert (adopted / "monitoring" / NAME / "bilan.fr.pdf").is_file()
