@@ -28,6 +28,7 @@ nav:
   - How-to guides:
       - guides/epci-guide.md
       - guides/plh-guide.md
+      - guides/adopt.md
       - guides/download.md
       - guides/zonings.md
       - guides/report.md
@@ -74,4 +75,5 @@ nav:
       - fr/README.md
       - fr/guide-epci.md
       - fr/guide-plh.md
+      - fr/guide-bilan.md
       - fr/glossaire.md

@@ -10,6 +10,7 @@ from omphale_dag.api.run import Fresh, bring_up_to_date
 from omphale_dag.errors import Fault, Faults, InputError
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
+from omphale_dag.results.adopted.projection import apart
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.outputs import writing_results
 from omphale_dag.results.report.files import keep_report
@@ -57,14 +58,15 @@ def report(
     If a scenario has a fault, the others are reported before InputError is raised.
     """
     say, zones = language(lang), tuple(map(str, as_tuple(zone)))
-    choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "")
-    selection = Selection.of(zoning, cycle, scenario)
+    adopted, selection = apart(Path(study).expanduser(), Selection.of(zoning, cycle, scenario))
+    names = tuple(one.adoption.name for one in adopted)
+    choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "", names)
     fresh, partitions = fresh_scenarios(study, home, selection, zones)
     written, faults, out = [], Faults(), out or Path(study) / "report"
     session = open_session(study, home)  # it may parse: the report reads optional tables that no run needed
     with writing_results(session, Path(out).expanduser(), warn) as folder:
         for partition, jobs in partitions.items():
-            kept = faults.attempt(keep_report, session, jobs, selection.scenarios, say, choices, folder)
+            kept = faults.attempt(keep_report, session, jobs, as_tuple(scenario), say, choices, folder)
             paths = kept.paths if kept else {}
             written += [[partition.zoning, partition.cycle, format, str(path)] for format, path in paths.items()]
     faults.attempt(fresh.raise_failures)

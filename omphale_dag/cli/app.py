@@ -23,6 +23,7 @@ GROUPS = {
     "Project": ("run", "status"),
     "Read the results": ("report", "export", "explore", "compare", "chance", "explain"),
     "Judge them": ("audit", "sensitivity", "backtest", "diff"),
+    "Adopt a plan, and follow it": ("adopt", "verify", "monitor"),
     "Operate": ("ui", "cluster", "worker", "clean"),
 }
 

@@ -13,9 +13,12 @@ import pandas as pd
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, Floats
+from omphale_dag.results.adopted.adoption import Adoption
+from omphale_dag.results.adopted.projection import AdoptedProjection
 from omphale_dag.results.exports.age_groups import AgeRange, group_name, group_sums
 from omphale_dag.results.report import fan, plots
 from omphale_dag.results.report.document import Chart, Charts, Heading, in_rows
+from omphale_dag.results.report.labels import scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.pdf import write_image
 from omphale_dag.results.report.projection import COUNTS, Place, Projection
@@ -129,8 +132,24 @@ def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:
     return [*in_rows(large, 1), *in_rows(others)]
 
 
+class _WithAdopted(Subject):
+    """As much of a subject as a figure needs, where there may be no scenario, zoning or store."""
+
+    def __init__(self, projections: Sequence[Projection], adoption: Adoption, say: Language) -> None:
+        self.projections, self.record, self.say = list(projections), adoption.record, say
+        self.made_up = self.record["made_up"]
+        living = [one.context.scenario for one in projections if not isinstance(one, AdoptedProjection)]
+        self.scenario_labels = scenario_labels(say, living)
+
+    def label(self, place: Place) -> str:
+        return self.record["label"] if place is None else self.record["labels"][place]
+
+
 def draw_comparison(projections: Sequence[Projection], place: Place, year: int, say: Language, path: Path) -> None:
-    subject = Subject(projections[0].session, [one.job for one in projections], say)
+    if adopted := [one.adoption for one in projections if isinstance(one, AdoptedProjection)]:
+        subject: Subject = _WithAdopted(projections, adopted[0], say)
+    else:
+        subject = Subject(projections[0].session, [one.job for one in projections], say)
     title = say("compare.title", place=subject.label(place))
     footer = say("title.made_up_footer" if subject.made_up else "title.footer")
     write_image([Heading(title), *_charts(subject, place, year)], footer, path)

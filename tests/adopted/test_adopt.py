@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import dagster as dg
 import pandas as pd
@@ -15,6 +16,10 @@ from omphale_dag.assets.extras.health import send_alerts
 from omphale_dag.assets.extras.reruns import read_timing
 from omphale_dag.pipeline.survey import survey
 from omphale_dag.resources.scope import PLAIN
+from omphale_dag.results.adopted.adoption import Adoption
+from omphale_dag.results.adopted.bilan import lacks
+from omphale_dag.results.adopted.monitoring import Monitoring
+from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
 from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen
 from tests.support import cli, compute, result
@@ -78,6 +83,27 @@ def test_it_outlives_its_scenario_and_its_store(adopted):
     (adopted / "scenarios/plan.toml").unlink()
     assert findings(folder).keys() == {"whole", "input changed"}
     assert contents(adopted / "adopted") == before
+
+
+def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_path):
+    both = {"scenario": [f"adopted/{NAME}", "plan"], "zone": ["coast", "Urban area"]}
+    table = omphale_dag.compare(adopted, tmp_path / "out", **both)
+    assert table["scenario"].tolist() == both["scenario"] * 2
+    figures = table.select_dtypes("number").astype(float)
+    assert figures[::2].to_numpy() == pytest.approx(figures[1::2].to_numpy())
+
+    zoning = adopted / "zonings/valley.csv"
+    zoning.write_text(zoning.read_text().replace("34008,coast", "34008,hills"))
+    compute(adopted, "valley", 2013)
+    with pytest.raises(omphale_dag.InputError, match="coast does not have the same communes"):
+        omphale_dag.compare(adopted, **both)
+    with pytest.raises(omphale_dag.InputError, match="the whole territory does not have the same communes"):
+        omphale_dag.report(adopted, scenario=both["scenario"])
+    path = omphale_dag.report(adopted, scenario=both["scenario"], zone="Urban area")["path"][0]
+    assert "SCoT &amp; PLH révisé (adopted)</t" in Path(path).read_text(encoding="utf-8")
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), Job(**JOB))
+    assert set(found.outlook.dropna(subset="today")["place"]) == {"Urban area", "city", "suburbs"}
+    assert any(text.endswith("perimeter differs: all, coast.") for text in lacks(found))
 
 
 def test_verify_sets_an_export_against_its_study_and_sees_other_figures(adopted, tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.adopted.freezing import free_name
 from omphale_dag.results.manifest import MANIFEST, Origin, output_folder
 from omphale_dag.study.adopted import RECORD
-from tests.adopted.support import FORMAT_1, contents
+from tests.adopted.support import FORMAT_1, contents, frozen
 from tests.support import cli
 
 
@@ -103,3 +103,12 @@ def test_nothing_writes_among_adopted_results(bare, tmp_path):
         folder.add([folder.drafts / "plan/new.csv"], Origin([], {}, {}))
         folder.publish(bool)
     assert (contents(bare / "adopted"), contents(copy)) == before
+
+
+@pytest.mark.slow
+def test_it_is_compared_and_drawn_with_no_store_scenario_or_zoning(bare, tmp_path):
+    table = omphale_dag.compare(bare, tmp_path / "out", scenario="adopted/plan", zone="urban area", age_groups=[0, 20])
+    rows = frozen(FORMAT_1, "indicators").query("year == 2020 and zone in ['city', 'suburbs']")
+    assert table["population"].item() == pytest.approx(rows["population"].sum())
+    assert table["aged_0-19"].item() == pytest.approx(rows["population"] @ rows["share_under_20"])
+    assert len(list((tmp_path / "out").glob("*.png"))) == 1

@@ -53,6 +53,7 @@ STAND_INS = {
 # Other tests run these, which serve until stopped, need servers or INSEE's files, write a study, or take long.
 NOT_RUN = re.compile(
     r"omphale (ui|explore|worker|cluster|download|init|import|zoning|demo) |omphale (run|report) (?!.*--scenario)"
+    r"|.*adopt"
 )
 NET_MIGRATION = {"horizon": 2030, "model": "net_migration", "net_migration": {"start": 2008}}
 

@@ -72,7 +72,7 @@ def verify(
 @app.command()
 def monitor(
     study: Study,
-    adopted: Name,
+    adopted: Annotated[str, typer.Option(metavar="NAME", help="The name that it was adopted under.")],
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME", help="That of today's projection. By default, the adopted one.")
     ] = None,

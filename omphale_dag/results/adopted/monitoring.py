@@ -36,7 +36,11 @@ class Monitoring:
     """`planned` is by measure, then by place and year, as the `observed` values are."""
 
     def __init__(self, session: Session, adoption: Adoption, job: Job | None) -> None:
-        self.session, self.adoption, self.plan = session, adoption, AdoptedProjection(adoption)
+        self.session, self.adoption, self.plan = (
+            session,
+            adoption,
+            AdoptedProjection(session.study.folder.root, adoption.name),
+        )
         self.seen = Observations(session, adoption)
         self.places = self.seen.places
         self.whole: Key = self.places[0]

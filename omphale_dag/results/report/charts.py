@@ -48,11 +48,11 @@ def _with_caveat(subject: Subject, note: str) -> str:
 
 def _runs(subject: Subject, place: Place) -> list[Series]:
     """Up to the report's year."""
-    shown = slice(subject.ends[1] + 1)
-    return [
-        plots.nth_series(position, subject.scenario(one), one.years[shown], one.indicators(place)["population"][shown])
-        for position, one in enumerate(subject.projections)
-    ]
+    runs = []
+    for position, one in enumerate(subject.compared(place)):
+        shown, people = slice(subject.year + 1 - one.start), one.indicators(place)["population"]
+        runs.append(plots.nth_series(position, subject.scenario(one), one.years[shown], people[shown]))
+    return runs
 
 
 def population(subject: Subject, place: Place, height: int = 125) -> Chart:

@@ -165,7 +165,7 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         first = first[:1] if subject.shapes.polygons else []
     return [
         *([Paragraph(" ".join(intro), leads=True)] if intro else []),
-        *(tables.scenarios(subject, place) if len(subject.projections) > 1 else []),
+        *(tables.scenarios(subject, place) if len(subject.compared(place)) > 1 else []),
         *in_rows(charts.gaps(subject, place) if place == subject.lead else [], 1),
         *in_rows(first, len(first) or 1),
         tables.accounts(subject, place),

@@ -12,6 +12,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.adopted.projection import AdoptedProjection, refuse_other_perimeters
 from omphale_dag.results.backtest import Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
 from omphale_dag.results.report.labels import (
@@ -49,6 +50,7 @@ class Choices:
     years: tuple[int, ...] = ()
     ages: tuple[AgeRange, ...] = age_ranges(None)
     title: str = ""
+    adopted: tuple[str, ...] = ()  # the names of adopted results to set beside the scenarios
 
 
 def main_first(study: Study, jobs: Sequence[Job], named: Sequence[str]) -> list[Job]:
@@ -99,6 +101,15 @@ class Subject:
         self.ends = [self.start - self.main.start, self.year - self.main.start]  # both, on an axis of years
         self.is_past = self.year <= self.main.last_counted
         self.period = {"start": self.start, "year": self.year}
+        self.adopted = [AdoptedProjection(session.study.folder.root, name) for name in self.choices.adopted]
+        refuse_other_perimeters([self.main, *self.adopted], [self.lead])
+        for one in (one for one in self.adopted if self.start not in one.years):
+            problem = Message("{job} does not project {year}", job=one.name, year=self.start)
+            raise InputError(Fault(problem, Message("Set them side by side with `omphale compare`.")))
+
+    def compared(self, place: Place) -> list[Projection]:
+        """The scenarios, then the adopted results in which the place has the same perimeter."""
+        return [*self.projections, *(one for one in self.adopted if one.shares_place(self.main, place))]
 
     @cached_property
     def named(self) -> list[Place]:
@@ -121,7 +132,7 @@ class Subject:
         return self.scenario_labels.get(name) or standard_label(self.say, name)[0].replace("_", " ")
 
     def scenario(self, one: Projection) -> str:
-        return self.scenario_labels[one.name]
+        return self.say.render(one.label) if isinstance(one, AdoptedProjection) else self.scenario_labels[one.name]
 
     def quoted(self, one: Projection) -> str:
         return self.say.quoted(self.scenario(one))
@@ -260,6 +271,7 @@ class Subject:
         if any(shown_years(self.session.context(one.job)) for one in self.projections):
             observed = (layouts.CENSUS, layouts.HISTORY, layouts.ESTIMATES)  # backtests read later and earlier years
             names |= {file for table in observed for file in study.folder.table_files(table.name)}
+        names |= {one.manifest_file for one in self.adopted}
         return [study.folder.source(name) for name in sorted(names)]
 
     @cached_property

@@ -87,15 +87,17 @@ def scenarios(subject: Subject, place: Place) -> list[Table]:
         name for name in ("mean_age", "share_under_20", "share_65_and_over", *COUNTS) if name in main.by_zone.arrays
     ]
     lines = [(say("label.projected_start" if projected_start(subject) else "label.start"), main, subject.start)]
-    for one in subject.projections:
+    for one in subject.compared(place):
         lines.append((subject.scenario(one), one, min([one.horizon, *subject.choices.years[-1:]])))
     rows = []
     for label, one, year in lines:
         values = {name: series[year - one.start] for name, series in one.indicators(place).items()}
         grown = NONE
         if year > subject.start:
-            grown = change(say, one.indicators(place)["population"][subject.ends[0]], values["population"])
-        others = [indicator(say, name, values[name]) if values["population"] else NONE for name in names]
+            grown = change(say, one.indicators(place)["population"][subject.start - one.start], values["population"])
+        others = [
+            indicator(say, name, values[name]) if values["population"] and name in values else NONE for name in names
+        ]
         rows.append([label, str(year), say.number(values["population"]), grown, *others])
     headers = [say(f"column.{name}") for name in ("scenario", "year", "population", "change", *names)]
     return [Table(say("table.scenarios"), "t" + "n" * (len(headers) - 1), headers, rows)]
