@@ -11,7 +11,7 @@ import dagster as dg
 
 from omphale_dag.assets import metadata
 from omphale_dag.assets.alerts import COMMAND_VARIABLE, URL_VARIABLE, Address, Alert, Command, read_channels
-from omphale_dag.assets.extras.monitoring import interval_alerts
+from omphale_dag.assets.extras.monitoring import MONITOR_JOB, interval_alerts
 from omphale_dag.assets.extras.reruns import Timing, read_timing
 from omphale_dag.assets.factory import BEHIND_TAG
 from omphale_dag.assets.sweep import study_faults
@@ -23,6 +23,7 @@ from omphale_dag.resources.run_logs import PARTITION_TAG
 from omphale_dag.resources.scope import FAULTS_TAG, PLAIN, Scope
 from omphale_dag.resources.study import StudyResource
 from omphale_dag.store.digest import digest
+from omphale_dag.study.adopted import FOLDER
 
 ASSET, CHECK, HEALTH_JOB = "study", "nothing_stops_reruns", "check_study"
 SINCE_TAG = "omphale/faults_since"
@@ -89,13 +90,14 @@ def _is_news(run: dg.DagsterRun) -> bool:
 def _failures(
     instance: dg.DagsterInstance, scope: Scope, study: str, state: dict[str, Any]
 ) -> Iterator[tuple[Alert, dict[str, Any]]]:
-    """Of partitions only: a check of the study fails to show its faults, and `explain` answers whoever launched it."""
+    """Of partitions and bilans: a check of the study fails to show its faults, and `explain` answers its caller."""
     after = datetime.fromtimestamp(state["after"] - 1, UTC)
     failed = scope.runs(instance, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=after)
     records = [r for r in failed if (r.end_time or 0) > state["after"] and _is_news(r.dagster_run)]
-    if runs := [r.dagster_run for r in records if PARTITION_TAG in r.dagster_run.tags]:
+    runs = [record.dagster_run for record in records]
+    if runs := [run for run in runs if PARTITION_TAG in run.tags or run.job_name == scope.named(MONITOR_JOB)]:
         lines = [
-            f"{run.job_name} {run.tags[PARTITION_TAG]}, run {run.run_id[:8]}: {error}"
+            f"{run.job_name} {run.tags.get(PARTITION_TAG, FOLDER)}, run {run.run_id[:8]}: {error}"
             for run in reversed(runs)
             for error in _errors(instance, run.run_id)
         ]

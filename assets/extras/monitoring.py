@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -19,7 +20,8 @@ from omphale_dag.pipeline.survey import files_being_written, survey
 from omphale_dag.resources.liveness import STOPPED_TAG
 from omphale_dag.resources.scope import Scope
 from omphale_dag.store.digest import digest
-from omphale_dag.study.adopted import adopted_names
+from omphale_dag.study.adopted import FOLDER, adopted_names
+from omphale_dag.study.files import signature
 from omphale_dag.study.provenance import provenance
 
 ASSET, CHECK, MONITOR_JOB = "monitoring", "territories_keep_to_their_intervals", "monitor_adopted"
@@ -60,7 +62,9 @@ def _state(session: Session) -> str:
     folder, records = session.study.folder, session.records
     sources = [folder.source(file) for file in folder.all_files() if not file.startswith("scenarios/")]
     results = [result.assets for job in records.jobs() if (result := records.current(job))]
-    return digest([adopted_names(folder.root), [[one.sha256, provenance(one)] for one in sources], results])[:16]
+    paths = sorted(filter(Path.is_file, folder.root.glob(f"{FOLDER}/[!.]*/**/*")))
+    plans = [[str(path), *signature(path)[:2]] for path in paths]
+    return digest([plans, [[one.sha256, provenance(one)] for one in sources], results])[:16]
 
 
 def next_bilan(
@@ -87,7 +91,9 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
     @dg.asset(**scope.asset(ASSET, "results"), deps=[scope.key(PUBLISHED)], kinds={"csv", "pdf"}, check_specs=[check])
     def monitoring(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """Each adopted result beside what has been observed since: its bilan, in the study's folder monitoring."""
-        study, faults, shown, left = scope.study(context), Faults(), {}, []
+        study, faults = scope.study(context), Faults()
+        shown: dict[str, Any] = {}
+        left: list[str] = []
         with study.refusing():
             session = study.session(graph, writable=True)
             for name in adopted_names(session.study.folder.root):

@@ -13,6 +13,7 @@ from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Faults
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.adopted import bilan, verifying
 from omphale_dag.results.adopted.adoption import Adoption, damage
 from omphale_dag.results.adopted.freezing import free_name, freeze
@@ -62,10 +63,9 @@ def _against_study(folder: Path, entries: Entries, study: PathLike, home: PathLi
         if any(entry.origin.versions != versions() for entry in entries.values()):
             home = stack.enter_context(TemporaryDirectory())  # a store does not recompute for new libraries
         for job, own in verifying.by_job(entries).items():
-            fresh = Faults().attempt(bring_up_to_date, study, home, Selection.of(job.zoning, job.cycle, job.scenario))
-            verdict, files = verifying.UNKNOWN, list[str]()
-            if fresh and job in fresh.jobs:
-                verdict, files = verifying.figures_today(open_session(study, home), job, folder, own)
+            if job_status(open_session(study, home, parse=False), job).state != UP_TO_DATE:
+                Faults().attempt(bring_up_to_date, study, home, Selection.of(job.zoning, job.cycle, job.scenario))
+            verdict, files = verifying.figures_today(open_session(study, home), job, folder, own)
             yield from ((verdict, subject) for subject in files or [str(job)])
 
 

@@ -21,7 +21,7 @@ from omphale_dag.results.adopted.bilan import lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
-from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen
+from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen, rewrite
 from tests.support import cli, compute, result
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
@@ -161,7 +161,11 @@ def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopt
         assert "Nothing has changed" in tick().skip_message
         for _ in range(2):
             send_alerts(instance, "study", [channel], read_timing({}), states)
-    (alert,) = channel
+        rewrite(adopted / "adopted" / NAME / "tables/land.csv", b"")
+        assert not job.execute_in_process(instance=instance, tags=tick().tags, raise_on_error=False).success
+        send_alerts(instance, "study", [channel], read_timing({}), states)
+    alert, failure = channel
+    assert failure.event == "failure" and "tables/land.csv" in failure.text
     assert alert.event == "interval" and len(alert.lines) == 2 and f"{NAME}, Urban area" in alert.text
     outlook = (
         pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").query("level != 'commune'").dropna(subset="today")

@@ -1,6 +1,6 @@
 """The demographic part of a plan's assessment, its bilan, as tables and as a short report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -93,7 +93,7 @@ class Bilan:
         return self.say.number(value, DECIMALS.get(measure, 0), signed=signed)
 
     def _table(
-        self, title: str, headers: list[str], rows: pd.DataFrame, cells: Callable[[Row], list[str]], note: str
+        self, title: str, headers: Sequence[str], rows: pd.DataFrame, cells: Callable[[Row], list[str]], note: str
     ) -> list[Block]:
         """Rows of one place are named by their measure, and others by their place."""
         say, records, lines = self.say, rows.to_dict("records"), []
@@ -214,7 +214,9 @@ class Bilan:
     def chart(self, title: str, measure: str, until: int) -> Chart:
         found, say, whole = self.found, self.say, self.found.whole
         counts, band = found.observed[measure], found.band(measure, whole).loc[:until].dropna()
-        lines = {Message("Adopted plan"): (found.planned[measure].loc[whole], {"width": 2})}
+        lines: dict[str, tuple[pd.Series, Row]] = {
+            Message("Adopted plan"): (found.planned[measure].loc[whole], {"width": 2})
+        }
         if measure == PEOPLE and found.today and found.is_same_place(whole):
             people = pd.Series(found.today.indicators(None)[PEOPLE], found.today.years)
             lines[Message("Today's projection")] = (people, {"colour": ORANGE, "dashes": "--"})
@@ -294,7 +296,7 @@ class Bilan:
         say, found = self.say, self.found
         few = (found.places.get_level_values("level") == COMMUNE).sum() <= MOST_COMMUNES
         lacking = [*map(say.render, lacks(found))]
-        parts = {
+        parts: dict[str, tuple[str, list[Block]]] = {
             "summary": (Message("Where the plan stands"), self.summary()),
             "zones": (Message("By territory and zone"), self.details(communes=False)),
             "lacks": (Message("What this assessment lacks"), [Bullets(lacking)] if lacking else []),

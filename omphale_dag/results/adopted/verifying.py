@@ -7,7 +7,8 @@ import pandas as pd
 
 from omphale_dag.errors import Faults
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.manifest import OUTDATED, Entries, Origin
+from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.results.manifest import OUTDATED, Entries
 from omphale_dag.results.outputs import changed_inputs, origin_of
 from omphale_dag.results.tables import read_result, result_tables
 from omphale_dag.store.records import Job
@@ -17,12 +18,12 @@ SAME, DIFFERENT, UNKNOWN = "same figures", "other figures", "not compared"
 
 
 def by_job(entries: Entries) -> dict[Job, Entries]:
-    """The files that rest on each result."""
+    """The files that rest on each result. Scenarios come first, since a run of one also gives its cycle's tables."""
     found: dict[Job, Entries] = {}
     for name, entry in entries.items():
         for result in () if name.startswith(f"{OUTDATED}/") else entry.origin.results:
             found.setdefault(Job(result["zoning"], result["cycle"], result["scenario"]), {})[name] = entry
-    return found
+    return dict(sorted(found.items(), key=lambda item: item[0].scenario is None))
 
 
 def inputs_changed(session: Session, entries: Entries) -> list[str]:
@@ -48,16 +49,18 @@ def _is_same(session: Session, job: Job, path: Path) -> bool | None:
     if "age_group" in then:
         return None
     columns = today.select_dtypes("number").columns.intersection(then.columns)
-    figures = [frame[columns].to_numpy(float, na_value=np.nan) for frame in (today, then)]
-    return len(today) == len(then) and np.allclose(*figures, rtol=PRECISION, atol=PRECISION, equal_nan=True)
+    new, old = [frame[columns].to_numpy(float, na_value=np.nan) for frame in (today, then)]
+    return len(today) == len(then) and np.allclose(new, old, rtol=PRECISION, atol=PRECISION, equal_nan=True)
 
 
 def figures_today(session: Session, job: Job, folder: Path, entries: Entries) -> tuple[str, list[str]]:
     """The verdict, and the files that differ. With no table to read, only the same fingerprint settles it."""
+    if job_status(session, job).state != UP_TO_DATE:
+        return UNKNOWN, []
     same = {name: _is_same(session, job, folder / name) for name in entries}
     if different := [name for name in same if same[name] is False]:
         return DIFFERENT, different
-    today: Origin = origin_of(session, [job])
+    today = origin_of(session, [job])
     unchanged = all(
         today.results[0] in e.origin.results and e.origin.versions == today.versions for e in entries.values()
     )
