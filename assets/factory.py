@@ -145,8 +145,7 @@ def assets_with_work(
     session: Session, partition: Job, scenarios: Sequence[str] = (), scope: Scope = PLAIN
 ) -> list[dg.AssetKey]:
     """Each asset costs Dagster's bookkeeping, so a run leaves out those that surely have nothing to do."""
-    names = scenarios or session.study.scenarios_for(partition.zoning, partition.cycle)
-    jobs = [partition, *(Job(partition.zoning, partition.cycle, name) for name in names)]
+    jobs = session.jobs_of(partition, scenarios)
     assets = [node.name for node in session.graph.nodes if _may_have_work(session, node, jobs)]
     return [scope.key(name) for name in (*assets, PUBLISHED)]
 

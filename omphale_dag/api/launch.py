@@ -20,6 +20,7 @@ from omphale_dag.definitions import PROJECT_JOB, projection_definitions
 from omphale_dag.errors import InputError, RunError, system_reason
 from omphale_dag.messages import Message, about
 from omphale_dag.pipeline.session import Session
+from omphale_dag.pipeline.status import settled_assets
 from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.leases import Leases
@@ -35,7 +36,8 @@ def projection_job() -> dg.JobDefinition:
 
 
 def selected_assets(session: Session, order: Order) -> list[dg.AssetKey]:
-    return assets_with_work(session, order.partition, order.scenarios)
+    settled = settled_assets(session, session.jobs_of(order.partition, order.scenarios))
+    return [key for key in assets_with_work(session, order.partition, order.scenarios) if key.path[-1] not in settled]
 
 
 def run_config(order: Order) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Bring results up to date."""
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,11 +11,12 @@ from omphale_dag.api.cautions import pass_on
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.orders import Order, credit_first
 from omphale_dag.api.side_by_side import side_by_side
-from omphale_dag.errors import Fault, InputError, RunError
+from omphale_dag.errors import Fault, Faults, InputError, RunError
 from omphale_dag.messages import Message, joined
+from omphale_dag.pipeline.run import Run
 from omphale_dag.pipeline.selection import Names, Selection, Years
 from omphale_dag.pipeline.session import Session
-from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.pipeline.status import UP_TO_DATE, is_settled, job_status
 from omphale_dag.store.records import Job, RunRecord
 from omphale_dag.study.files import checksum_ahead
 
@@ -27,6 +29,15 @@ def _badly_named(session: Session, order: Order) -> RunRecord | None:
     except InputError as error:
         return order.failed(error)
     return None
+
+
+def _settled(session: Session, order: Order) -> RunRecord | None:
+    """The record of a run that has nothing to do, and so needs no Dagster."""
+    jobs = Faults().attempt(session.jobs_of, order.partition, order.scenarios)
+    if not jobs or not all(is_settled(session, job) for job in jobs):
+        return None
+    session.disk.writable = True  # only now, so that a refused command makes no store
+    return Run(session, order.partition, str(uuid.uuid4()), order.scenarios).keep_current()
 
 
 def run_partitions(
@@ -47,9 +58,11 @@ def run_partitions(
         Order(study, home, p.zoning, p.cycle, [str(job.scenario) for job in chosen] if selection.scenarios else [])
         for p, chosen in partitions.items()
     ]
-    refused = {order.partition: record for order in orders if (record := _badly_named(session, order))}
-    orders = [order for order in orders if order.partition not in refused]
-    if cluster:
+    known = {order.partition: _badly_named(session, order) or _settled(session, order) for order in orders}
+    orders = [order for order in orders if not known[order.partition]]
+    if not orders:
+        tries = []
+    elif cluster:
         from omphale_dag.api.workers import on_workers
 
         tries = on_workers(session.disk.home, orders)
@@ -59,7 +72,8 @@ def run_partitions(
         from omphale_dag.api.launch import carry_out  # Dagster is slow to import, and reading results does not need it
 
         tries = [carry_out(order) for order in orders]
-    return [*credit_first(tries), *refused.values()]
+    carried_out = iter(credit_first(tries))
+    return [record or next(carried_out) for record in known.values()]
 
 
 def _is_fresh(session: Session, job: Job) -> bool:
@@ -69,11 +83,12 @@ def _is_fresh(session: Session, job: Job) -> bool:
 def run_selection(
     study: PathLike, home: PathLike | None, selection: Selection, jobs: int, cluster: bool
 ) -> list[RunRecord]:
-    """Run the chosen partitions, up to date or not, and pass on their warnings."""
-    session = open_session(study, home)
+    """Run the chosen partitions, and pass on their warnings."""
+    session = open_session(study, home, parse=False)
     partitions = selection.partitions(session.study)
     records = run_partitions(session, partitions, selection, jobs, cluster)
-    after = open_session(study, home, parse=False)
+    ran = any(record.computed or not record.published for record in records)
+    after = open_session(study, home, parse=False) if ran else session
     pass_on(after, [job for chosen in partitions.values() for job in chosen if _is_fresh(after, job)], records)
     return records
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import product
 
 from omphale_dag.errors import Fault, Faults, InputChangedError, InputError, RunError, suggest
 from omphale_dag.messages import Message, about
@@ -119,9 +120,30 @@ class Run:
         """Runs of one partition look at the study and write in turn, so an older look never replaces a newer one."""
         return self.session.disk.lock(f"publish-{digest(str(self.partition))[:16]}")
 
+    def _note_the_rest(self) -> None:
+        """The assets that this process did not run: their results were current already, or another one made them."""
+        with suppress(InputError, NotComputedError):  # publishing meets the same error
+            for node, job in product(self.session.graph.nodes, [self.partition, *self.jobs()]):
+                for entry, task in (Faults().attempt(self.session.work, node, job) or {}).items():
+                    if entry not in self.record.assets and (manifest := Faults().attempt(self.session.manifest, *task)):
+                        outcome = Outcome(job, manifest, reused=manifest.run_id != self.record.run_id)
+                        self._note(entry, outcome, warn=node.stage is not None)
+
+    def keep_current(self) -> RunRecord:
+        """In place of a run, if `is_settled` says that it would change nothing."""
+        try:
+            self._note_the_rest()
+            for job in [self.partition, *self.jobs()]:
+                self.record.sources |= self.session.job_sources(job)
+            self.record.published = True
+        finally:
+            self.finish()
+        return self.record
+
     def publish(self) -> list[Job]:
         """Make the results of the partition and of its sound scenarios current."""
         session, results = self.session, {}
+        self._note_the_rest()
         with self._noting_failure(self.partition):
             for job in [self.partition, *self.jobs()]:
                 with self._noting_failure(job):
@@ -135,7 +157,7 @@ class Run:
                 for job, result in results.items():
                     session.records.publish(job, result)
                     self.record.sources |= result.sources
-                    self.record.assets |= result.assets  # an executor may give each asset a process of its own
+                    self.record.assets |= result.assets
         self.record.published = True
         return list(results)
 

@@ -1,6 +1,6 @@
 """Finds each stage's stored result by its fingerprint, and computes it if there is none."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -87,6 +87,11 @@ class Session:
     def context(self, job: Job) -> Context:
         self._first = self._first or Context(job, self.study, self.catalogue)
         return self._first.other(job)
+
+    def jobs_of(self, partition: Job, scenarios: Sequence[str] = ()) -> list[Job]:
+        """A partition, then some of its scenarios, or else all."""
+        names = scenarios or self.study.scenarios_for(partition.zoning, partition.cycle)
+        return [partition, *(Job(partition.zoning, partition.cycle, name) for name in names)]
 
     def scoped(self, stage: Stage, job: Job) -> Job:
         """The job that a stage works on, on behalf of this one."""

@@ -1,5 +1,6 @@
 """Whether a job's stored results still match the study, and if not, why."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -61,6 +62,31 @@ def job_status(session: Session, job: Job) -> Status:
     if status.state != UP_TO_DATE and (reasons := _failure(session, job) or _failure(session, job.partition)):
         return Status(job, FAILED, reasons, status.inputs)
     return status
+
+
+def is_settled(session: Session, job: Job) -> bool:
+    """Whether a run would publish the very result that is current, with no failure to clear."""
+    current = session.records.current(job)
+    if current is None or session.records.failure(job):
+        return False
+    with suppress(InputError, NotComputedError, NotParsedError):
+        return (session.fingerprints(job), session.job_sources(job)) == (current.assets, current.sources)
+    return False
+
+
+def settled_assets(session: Session, jobs: Sequence[Job]) -> set[str]:
+    """Those whose results for these jobs of a partition are current, so that a run has no need to go through them."""
+    if any(map(session.records.failure, jobs)):  # a run that failed has left its own results on show
+        return set()
+    results = filter(None, map(session.records.current, jobs))
+    current = {entry: fingerprint for result in results for entry, fingerprint in result.assets.items()}
+    found = set()
+    for node in session.graph.nodes:
+        with suppress(InputError, NotComputedError, NotParsedError):
+            work = [item for job in jobs for item in session.work(node, job).items()]
+            if all(entry in current and session.manifest(*task).fingerprint == current[entry] for entry, task in work):
+                found.add(node.name)
+    return found
 
 
 def ready_for(session: Session, stage: Stage, partition: Job) -> tuple[list[Job], list[Job]]:

@@ -10,6 +10,7 @@ from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, TOP_AGE, Floats, Ints
 from omphale_dag.model.observed.rebase import AgeGroups
 from omphale_dag.model.observed.record import COMPARABLE
+from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.model.rules.rule import Rule
 from omphale_dag.plan.reference import anchored_exchanges
 from omphale_dag.plan.request import Request
@@ -169,7 +170,7 @@ def age_groups(rows: Rows | None, departements: list[str], needed: Ints) -> dict
 def counted_ages(rows: Rows, communes: list[str], zone: Ints) -> AgeGroups:
     """One year of pop_legale or of ages_communes, summed into each commune's `zone`."""
     frame = rows.load()
-    first_ages, sex = AGES, frame["sex"].to_numpy(dtype=int)
+    first_ages, sex = AGES, frame["sex"].to_numpy()
     if "population" in frame:
         first_ages = np.union1d(frame["age"], [0])
         cells = frame["commune"].value_counts()
@@ -179,8 +180,7 @@ def counted_ages(rows: Rows, communes: list[str], zone: Ints) -> AgeGroups:
             advice = Message("In each year, give every commune the same age groups from 0, with 0 where it has nobody.")
             raise InputError(Fault(problem, advice, listed(rows.files), value=listed(uneven)))
         first_ages = first_ages[first_ages <= TOP_AGE]
-    people = np.zeros((int(zone.max()) + 1, len(SEXES) if sex.any() else 1, len(first_ages)))
-    group = np.searchsorted(first_ages, frame["age"], side="right") - 1
-    cell = np.ravel_multi_index((zone[positions(frame["commune"], communes)], (sex - 1).clip(0), group), people.shape)
-    counts = frame["population" if "population" in frame else "count"]
-    return AgeGroups(first_ages, np.bincount(cell, counts, people.size).reshape(people.shape).astype(float))
+    counts = frame["population" if "population" in frame else "count"].to_numpy()
+    place = zone[positions(frame["commune"], communes)]
+    people = sum_by_zone(place, sex.clip(1), frame["age"].to_numpy(), counts, int(zone.max()) + 1, AGES)
+    return AgeGroups(first_ages, np.add.reduceat(people[:, : len(SEXES) if sex.any() else 1], first_ages, axis=-1))

@@ -4,12 +4,14 @@ import hashlib
 import json
 from math import prod
 from pathlib import Path
+from threading import Lock
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from cachetools import LRUCache, cached
 
 from omphale_dag.model.arrays import Floats
 from omphale_dag.store.grid import Data, Grid, as_frame
@@ -79,8 +81,7 @@ def decode(source: Path | bytes, years: range | None = None) -> Data:
     with pq.ParquetFile(content, buffer_size=8 * BATCH, pre_buffer=False) as file:
         metadata = file.schema_arrow.metadata or {}
         if AXES not in metadata:
-            nullable = {field.name: NULLABLE[field.type] for field in file.schema_arrow if field.nullable}
-            return file.read().to_pandas().astype(nullable)
+            return pd.DataFrame({field.name: _values(file, field) for field in file.schema_arrow}, copy=False)
         axes, start = json.loads(metadata[AXES]), 0
         if span := year_span(axes, years):
             start = span.start * prod(map(len, list(axes.values())[1:]))
@@ -88,6 +89,23 @@ def decode(source: Path | bytes, years: range | None = None) -> Data:
         shape = [len(labels) for labels in axes.values()]
         names = [name for name in file.schema_arrow.names if name not in axes]
         return Grid(axes, {name: _cells(file, name, start, prod(shape)).reshape(shape) for name in names})
+
+
+def _values(file: pq.ParquetFile, field: pa.Field) -> Any:
+    """A column at a time, so that a large table is never in memory twice."""
+    if not (field.nullable or pa.types.is_dictionary(field.type)):
+        return _cells(file, field.name, 0, file.metadata.num_rows)
+    column = file.read([field.name], use_threads=False)[field.name]
+    if field.nullable:
+        return column.to_pandas().astype(NULLABLE[field.type]).array
+    array = column.combine_chunks()
+    return pd.Categorical.from_codes(array.indices.to_numpy(), dtype=_categories(array.dictionary), validate=False)
+
+
+@cached(LRUCache(16), key=lambda names: (len(names), *map(bytes, filter(None, names.buffers()))), lock=Lock())
+def _categories(names: pa.Array) -> pd.CategoricalDtype:
+    """Many tables have the same 35,000 communes, which pandas is slow to check and to compare."""
+    return pd.CategoricalDtype(pd.Index(names.to_pandas()))
 
 
 def year_span(axes: dict[str, list[Any]], years: range | None) -> slice | None:

@@ -18,7 +18,10 @@ BESIDE_THE_POPULATION = re.compile(r"_(arrivals|heads|labour)\.parquet$")
 @lru_cache(maxsize=32)
 def _overseas_in(census: SourceFile) -> frozenset[str]:
     with pyarrow.parquet.ParquetFile(census.path, read_dictionary=["COMMUNE"]) as file:
-        codes = file.read(["COMMUNE"])["COMMUNE"].unique().to_pylist()
+        column = file.schema.names.index("COMMUNE")
+        ranges = (file.metadata.row_group(group).column(column).statistics for group in range(file.num_row_groups))
+        groups = [group for group, own in enumerate(ranges) if not (own and own.max and own.max < OVERSEAS_PREFIX)]
+        codes = file.read_row_groups(groups, ["COMMUNE"])["COMMUNE"].unique().to_pylist()
     return frozenset(code[:3] for code in codes if code.startswith(OVERSEAS_PREFIX))
 
 

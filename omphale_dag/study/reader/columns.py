@@ -79,6 +79,10 @@ class ColumnCheck:
 
     def names(self, communes: pd.Index | None) -> pd.Categorical:
         assert isinstance(self.column, Text)
+        if self.field.kind == "commune" and communes is not None:
+            as_written = communes.get_indexer(pd.Index(self.column.values.to_pandas()))
+            if as_written.min(initial=0) >= 0:
+                return pd.Categorical.from_codes(self._by_row(as_written.astype(np.int32)), communes, validate=False)
         names = list(map(REPAIRS[self.field.kind], self.column.values.to_pylist()))
         empty = np.array([not name for name in names], dtype=bool)
         self._refuse_empty(empty)
