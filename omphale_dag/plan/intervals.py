@@ -55,6 +55,7 @@ def intervals_of(request: Request, constraints: Sequence[Constraint]) -> Interva
         constraints=[constraint for constraint in constraints if max(constraint.zones) < geography.study_zones],
         makeup=ANCHORED_MAKEUP if request.scenario.keys.anchor else PLAIN_MAKEUP,
         ages=[(first, last) for first, last in keys.ages],
+        pooled=geography.study_zones > MANY_ZONES,
     )
     territories = request.study.territories(request.job.zoning)
     positions = np.arange(len(territories.zones))

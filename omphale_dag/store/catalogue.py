@@ -46,7 +46,7 @@ def _reader_version() -> str:
     return modules_version(read_sheet.__module__, split_counts.__module__)
 
 
-def _sums_table(rows: pd.DataFrame) -> pd.DataFrame:
+def sums_table(rows: pd.DataFrame) -> pd.DataFrame:
     sums = commune_sums(rows)
     return pd.DataFrame({"commune": pd.Categorical(sums.index, sums.index), "count": sums.to_numpy()})
 
@@ -106,8 +106,8 @@ class Catalogue:
 
     def by_commune(self, rows: Rows) -> "pd.Series[float]":
         """Each commune's total. It is stored, so that a run with nothing to compute reads no census."""
-        key = [functions_version(_sums_table), rows.parts]
-        manifest = self._cached(key, lambda: {"totals": self.artefacts.put(_sums_table(rows.load()))})
+        key = [functions_version(sums_table), rows.parts]
+        manifest = self._cached(key, lambda: {"totals": self.artefacts.put(sums_table(rows.load()))})
         return commune_sums(self.artefacts.get(manifest.tables["totals"]))
 
     def has(self, layout: Layout, years: Iterable[int], kind: str | None = None) -> bool:

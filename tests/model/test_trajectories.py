@@ -62,10 +62,9 @@ def steady_nation(monkeypatch):
         monkeypatch.setattr(uncertainty, name, Wander(0, 0))
 
 
-@pytest.mark.parametrize(("dense", "crowded"), [(0, 0), (2, 0), (2, 1000)])
-def test_a_step_of_several_trajectories_is_the_step_of_each(monkeypatch, dense, crowded):
+@pytest.mark.parametrize("dense", [0, 2])
+def test_a_step_of_several_trajectories_is_the_step_of_each(monkeypatch, dense):
     monkeypatch.setattr(emigration, "DENSE", dense)
-    monkeypatch.setattr(emigration, "CROWDED", crowded)
     planned = next(scenario()[0].drivers.by_step())
     people = 100 * np.random.default_rng(1).random((5, ZONES, 2, 100))
     together = advance(2010, people, planned).population
@@ -228,3 +227,14 @@ def test_errors_of_age_structure_are_moves(steady_nation):
     first = next(simulate(central, asked(errors=[none], makeup=uncertainty.Makeup(ERROR.times(10), none, none, none))))
     assert first.uncalibrated[:, 0, 50].std() > 1
     assert first.uncalibrated.sum(axis=1) / central.uncalibrated[1].sum(axis=0).ravel() == pytest.approx(1, rel=1e-12)
+
+
+@pytest.mark.parametrize(("step", "reservoirs"), [(1, 0), (5, 0), (1, 2)])
+def test_pooled_moves_give_the_same_intervals_to_a_fraction_of_their_width(step, reservoirs):
+    exact = asked(100, reservoirs, makeup=uncertainty.ANCHORED_MAKEUP)
+    ends = [
+        list(spreads(*scenario(step, reservoirs), simulation, [], np.array([0.1, 0.5, 0.9])))[-1].quantiles
+        for simulation in (exact, replace(exact, pooled=True))
+    ]
+    for name, found in ends[0].items():
+        assert (abs(ends[1][name] - found) < 0.05 * np.ptp(found, axis=1, keepdims=True)).all(), name

@@ -42,8 +42,8 @@ class Communes:
     inhabited: pd.DataFrame  # the rows of `membership` that a table must have, in study zones
 
     @classmethod
-    def of(cls, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> "Communes":
-        people = commune_sums(commune_population)
+    def of(cls, census_totals: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame) -> "Communes":
+        people = commune_sums(census_totals)
         counted = membership["commune"].isin(people.index[people > 0])
         return cls(membership, zones, membership[counted & membership["zone"].isin(study_zones(zones))])
 
@@ -58,9 +58,9 @@ class Communes:
 
 
 def _history_warnings(
-    censuses: Censuses, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
+    censuses: Censuses, census_totals: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
 ) -> list[str]:
-    communes = Communes.of(commune_population, membership, zones)
+    communes = Communes.of(census_totals, membership, zones)
     warnings: list[str] = []
     for year, rows in censuses.stock.items():
         if len(lacking := communes.lacking(rows.load())):
@@ -136,12 +136,12 @@ def dwelling_files(context: Context) -> list[str]:
 )
 def housing_history(
     censuses: Annotated[Censuses, with_files(lambda context: context.plan.households.censuses)],
-    commune_population: pd.DataFrame,
+    census_totals: pd.DataFrame,
     membership: pd.DataFrame,
     zones: pd.DataFrame,
 ) -> Tables:
     """The table `logements`, with the people of the same years from `historique` or `pop_legale`."""
-    communes, own = Communes.of(commune_population, membership, zones), study_zones(zones)
+    communes, own = Communes.of(census_totals, membership, zones), study_zones(zones)
     years = sorted(censuses.stock or censuses.heads)
     counts = {name: np.full((len(years), len(own)), np.nan) for name in COUNTS}
     for i, year in enumerate(years):

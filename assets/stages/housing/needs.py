@@ -194,9 +194,9 @@ Starts = Annotated[Rows | None, with_files(_starts)]
 
 
 def _starts_warnings(
-    starts: Starts, commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
+    starts: Starts, census_totals: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame
 ) -> list[str]:
-    communes, gaps = Communes.of(commune_population, membership, zones), []
+    communes, gaps = Communes.of(census_totals, membership, zones), []
     for year, rows in starts.load().groupby("year") if starts else ():
         lacking, covered = communes.lacking(rows), membership["zone"][membership["commune"].isin(rows["commune"])]
         gaps += [
@@ -226,12 +226,12 @@ def past_needs_add_up(past_housing_needs: pd.DataFrame) -> pd.DataFrame:
 def past_housing_needs(
     housing_history: Grid,
     starts: Starts,
-    commune_population: pd.DataFrame,
+    census_totals: pd.DataFrame,
     membership: pd.DataFrame,
     zones: pd.DataFrame,
 ) -> Tables:
     """The same breakdown between each census of `logements` and the next."""
-    communes, censuses = Communes.of(commune_population, membership, zones), np.array(housing_history.axes["census"])
+    communes, censuses = Communes.of(census_totals, membership, zones), np.array(housing_history.axes["census"])
     by_year = starts.load().groupby("year") if starts else ()
     started = {year: communes.totals(rows, "started", whole=False) for year, rows in by_year}
     counts = housing_history.arrays

@@ -32,10 +32,10 @@ class Communes:
 
 @gathered
 def places(
-    membership: pd.DataFrame, zones: pd.DataFrame, departement_groups: pd.DataFrame, commune_population: pd.DataFrame
+    membership: pd.DataFrame, zones: pd.DataFrame, departement_groups: pd.DataFrame, census_totals: pd.DataFrame
 ) -> Communes:
     codes = membership["commune"].tolist()
-    census = commune_sums(commune_population).reindex(codes, fill_value=0).to_numpy()
+    census = commune_sums(census_totals).reindex(codes, fill_value=0).to_numpy()
     departement = positions(membership["departement"], departement_groups["departement"].tolist())
     return Communes(codes, positions(membership["zone"], all_zones(zones)), departement, census)
 

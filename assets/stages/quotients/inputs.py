@@ -8,7 +8,7 @@ from omphale_dag.assets.stages.settings import has_flows
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
-from omphale_dag.store.catalogue import Rows
+from omphale_dag.store.catalogue import Rows, sums_table
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import require_stayers
 from omphale_dag.study.layouts import CENSUS_TYPES, OLDEST, Layout
@@ -31,6 +31,7 @@ COMMUNES = Table(
     tuple(Column(name, "category", f"The commune's {name}") for name in ("departement", "region", "name")),
 )
 CENSUS = [Table(f"commune_{kind}", f"{text}, by commune.", KEYS, COUNT) for kind, text in CENSUS_MEANINGS.items()]
+TOTALS = Table("census_totals", "The population of each commune.", (COMMUNE,), COUNT)
 FLOWS = Table("commune_flows", "People by previous and present commune.", (YEAR, ORIGIN, DESTINATION, SEX, AGE), COUNT)
 DEATHS = Table("commune_deaths", "Deaths of the five years around the cycle.", KEYS, COUNT)
 BIRTHS = Table("commune_births", "Births of those five years, by the child's sex and the mother's age.", KEYS, COUNT)
@@ -75,10 +76,11 @@ def communes(table: CommuneTable) -> Tables:
     return {COMMUNES.name: table.astype("category")}
 
 
-@stage("inputs", writes=CENSUS)
+@stage("inputs", writes=[*CENSUS, TOTALS])
 def census(rows: CensusRows) -> Tables:
     """The table `pop_legale` for the cycle's year: population, arrivals from abroad, heads and labour force."""
-    return {f"commune_{kind}": part.load() for kind, part in rows.items()}
+    tables = {f"commune_{kind}": part.load() for kind, part in rows.items()}
+    return tables | {TOTALS.name: sums_table(tables["commune_population"])}
 
 
 @stage("inputs", writes=[FLOWS], when=has_flows)

@@ -10,10 +10,9 @@ from omphale_dag.assets.stages.quotients.measured import BEARING, DYING, EMIGRAT
 from omphale_dag.assets.stages.reporting import STAGE_ANOMALIES, anomaly_table, mismatches
 from omphale_dag.assets.stages.settings import Step, scenario_files
 from omphale_dag.model.anomalies import cap_at_one, flag
-from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHERS, SEXES, WOMEN, Ints
+from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHERS, SEXES, WOMEN, Ints, blocks
 from omphale_dag.model.quotients import mortality, shrinkage
 from omphale_dag.model.quotients.aggregation import WINDOW
-from omphale_dag.model.quotients.flows import Flows
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage
 from omphale_dag.store.grid import Grid
@@ -53,12 +52,12 @@ def _homes(zone_departements: pd.DataFrame) -> Ints:
 
 @stage("small_zones", writes=[HOMES], per_scenario=True, when=shrinks)
 def zone_departements(
-    commune_population: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, shrink: ShrinkKey
+    census_totals: pd.DataFrame, membership: pd.DataFrame, zones: pd.DataFrame, shrink: ShrinkKey
 ) -> Tables:
     """The département whose age profiles each zone is drawn towards."""
     by_commune = np.bincount(
-        positions(commune_population["commune"], membership["commune"].tolist()),
-        commune_population["count"],
+        positions(census_totals["commune"], membership["commune"].tolist()),
+        census_totals["count"],
         len(membership),
     )
     zone = zone_positions(membership["commune"], membership, zones)
@@ -154,5 +153,6 @@ def shrunk_emigration(
     anomalies = flag("emigration_above_one", message, leaving > 1 + 1e-9, leaving, 1, zone=None, sex=SEXES, age=AGES)
     message = f"Only {shrinkage.MOST_FLOWS:,} flows can be shrunk, so this share of the zone's leavers is as observed."
     anomalies += flag("flows_not_shrunk", message, left > 0, left, left, zone=None)
-    capped = Flows(len(names), shrunk.keys, shrunk.values / np.maximum(leaving, 1).ravel()[shrunk.origin_cell])
-    return {SHRUNK_EMIGRATION.name: flows_frame(capped, names, "quotient"), **anomaly_table(anomalies, names)}
+    for rows in blocks(len(shrunk.keys)):
+        shrunk.values[rows] /= np.maximum(leaving.ravel()[shrunk.select(rows).origin_cell], 1)
+    return {SHRUNK_EMIGRATION.name: flows_frame(shrunk, names, "quotient"), **anomaly_table(anomalies, names)}

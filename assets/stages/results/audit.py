@@ -66,7 +66,7 @@ def quotient_audit(
     mean_births: Grid,
     census_population: Grid,
     zone_flows: pd.DataFrame,
-    commune_population: pd.DataFrame,
+    census_totals: pd.DataFrame,
     membership: pd.DataFrame,
     zones: pd.DataFrame,
     step: Step,
@@ -92,7 +92,7 @@ def quotient_audit(
     }
     used |= {name: grid.array for name, grid in (("headship", headship_rates), ("activity", activity_rates)) if grid}
     (found,) = zone_departements.function(
-        commune_population=commune_population, membership=membership, zones=zones, shrink=False
+        census_totals=census_totals, membership=membership, zones=zones, shrink=False
     ).values()
     homes = pd.factorize(found["departement"])[0]
     rows = pd.concat(

@@ -22,10 +22,12 @@ def move(people: Floats, gains: Floats, mobility: Floats, givers: Floats) -> Non
     The `givers`, 1 or 0 by zone, make up the balance at each sex and age. If there are none, the reservoirs do.
     """
     by_zone = np.stack([gains.clip(-LARGEST_MOVE, LARGEST_MOVE), np.broadcast_to(givers, gains.shape)], axis=1)
+    by_zone = by_zone.astype(people.dtype)
     gained, available = (by_zone @ people).swapaxes(0, 1)
     given = np.minimum(ratio(gained, available), 1 - LARGEST_MOVE)
     by_cell = np.stack([np.broadcast_to(mobility, given.shape), -given * mobility, np.ones_like(given)], axis=1)
-    people *= np.concatenate([by_zone, np.ones_like(by_zone[:, :1])], axis=1).swapaxes(1, 2) @ by_cell
+    factors = np.concatenate([by_zone, np.ones_like(by_zone[:, :1])], axis=1).swapaxes(1, 2)
+    people *= factors @ by_cell.astype(people.dtype)
 
 
 class Ruler:

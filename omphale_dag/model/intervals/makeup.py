@@ -1,6 +1,7 @@
 """Each zone's own errors of age structure, fertility, mortality and headship, step by step."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -25,10 +26,10 @@ class Shocks:
 
     def reshape(self, pyramids: Floats, has_reservoirs: bool) -> None:
         """Move people of (trajectory, zone, sex, age). Without reservoirs, all zones make up the balance."""
-        before = pyramids.sum(axis=1, keepdims=True)
-        pyramids *= np.repeat(self.ages, BAND, axis=-1)[:, :, None]
-        if not has_reservoirs:
-            pyramids *= ratio_or_one(before, pyramids.sum(axis=1, keepdims=True))
+        before = None if has_reservoirs else pyramids.sum(axis=1, keepdims=True)
+        pyramids *= np.repeat(self.ages.astype(pyramids.dtype), BAND, axis=-1)[:, :, None]
+        if before is not None:
+            pyramids *= ratio_or_one(before, pyramids.sum(axis=1, keepdims=True)).astype(pyramids.dtype)
 
 
 class MakeupErrors:
@@ -62,7 +63,7 @@ class MakeupErrors:
                     change[:, list(one.zones)] = 0
             self._headship += change
         ages, fertility, mortality = (
-            np.sum([self._next(name) for _ in years], axis=0) for name in ("ages", "fertility", "mortality")
+            reduce(np.add, (self._next(name) for _ in years)) for name in ("ages", "fertility", "mortality")
         )
         ages *= self._by_band
         return Shocks(1 + np.tanh(ages), np.exp(fertility[..., 0] / len(years)), np.exp(mortality[..., 0] / len(years)))

@@ -23,6 +23,7 @@ class Simulation:
     constraints: Sequence[Constraint] = ()  # on study zones
     makeup: Makeup | None = None
     ages: Sequence[tuple[int, int]] = ()  # more groups to measure, by their first and last age
+    pooled: bool = False  # for many zones: moves go through a `Pool`, and people are counted in single precision
 
 
 @dataclass(frozen=True)
@@ -58,4 +59,4 @@ class Reached:
 
 def weighed(people: Floats, weights: Floats) -> Floats:
     """(trajectory, zone, cell) by (zone, cell, measure), as (trajectory, zone, measure)."""
-    return (people.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+    return (people.swapaxes(0, 1) @ weights.astype(people.dtype, copy=False)).swapaxes(0, 1)

@@ -13,14 +13,15 @@ from omphale_dag.model.intervals.holds import Held, holding, move
 from omphale_dag.model.intervals.makeup import MakeupErrors, Shocks
 from omphale_dag.model.intervals.simulation import Central, Reached, Simulation
 from omphale_dag.model.projection.drivers import StepDrivers
-from omphale_dag.model.projection.steps import advance
-from omphale_dag.model.quotients.emigration import Mover, is_crowded, is_dense
+from omphale_dag.model.projection.steps import advance, stayers
+from omphale_dag.model.quotients.emigration import Mover, Pool, is_dense
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows
+from omphale_dag.model.quotients.mortality import survival
 
 BATCH_ZONES = 500  # a batch of trajectories has about this many zones, to stay in the cache
-# The fewest trajectories in a batch, where reading the moves is the cost: see `CROWDED` and `DENSE`.
-CROWDED_BATCH, DENSE_BATCH = 4, 20
+DENSE_BATCH = 20  # the fewest trajectories in a batch, where reading the moves is the cost: see `DENSE`
 MOST_THREADS = 8
+SINGLE = np.float32  # halves time and memory, and rounds far less than the draws vary
 
 
 class _Errors:
@@ -66,17 +67,18 @@ class _Errors:
 def _under(planned: StepDrivers, national: Floats, inhabitants: float, own: Shocks | None = None) -> StepDrivers:
     """The drivers of a batch. The balance with abroad changes through arrivals."""
     fertility, mortality, balance = national
+    precision = planned.mortality.dtype
     arriving = np.maximum(1 + balance.sum(axis=0) * ratio(inhabitants, planned.immigrants.sum()), 0)
     fertility = fertility[..., None] * (own.fertility if own else 1)
     mortality = mortality[..., None] * (own.mortality if own else 1)
-    quotients = planned.mortality[:, None] * mortality[..., None, None]
+    quotients = planned.mortality[:, None] * mortality.astype(precision)[..., None, None]
     if planned.mortality.max() * mortality.max() > 1:
         np.minimum(quotients, 1, out=quotients)
     return replace(
         planned,
         mortality=quotients,
-        fertility=planned.fertility[:, None] * fertility[..., None],
-        immigrants=planned.immigrants * arriving[:, None, None, None],
+        fertility=planned.fertility[:, None] * fertility.astype(precision)[..., None],
+        immigrants=planned.immigrants * arriving.astype(precision)[:, None, None, None],
     )
 
 
@@ -90,6 +92,12 @@ def _without_reservoirs(planned: StepDrivers, people: Floats) -> tuple[StepDrive
         return planned, None
     arriving = planned.emigration.arrivals(np.concatenate([np.zeros_like(people), reservoirs]))[:zones]
     return replace(planned, emigration=planned.emigration.among(zones), reservoir_survivors=reservoirs[:0]), arriving
+
+
+def _pooled(planned: StepDrivers, people: Floats) -> StepDrivers:
+    survivors = stayers(people, planned.emigrants, len(planned.mortality)) * survival(planned.mortality)
+    arrays = {name: value.astype(SINGLE) for name, value in vars(planned).items() if isinstance(value, np.ndarray)}
+    return replace(planned, emigration=Pool(planned.emigration, survivors, SINGLE), **arrays)
 
 
 def _nationwide(year: int, before: Floats, people: Floats, planned: StepDrivers, national: Floats) -> Floats:
@@ -164,7 +172,8 @@ class _Course:
             pyramids *= self.rebasing
         shocks.reshape(pyramids, has_reservoirs)
 
-        reached, movable = np.moveaxis(people @ np.stack([np.ones_like(self.mobility), self.mobility], axis=-1), -1, 0)
+        weights = np.stack([np.ones_like(self.mobility), self.mobility], axis=-1, dtype=people.dtype)
+        reached, movable = np.moveaxis(people @ weights, -1, 0)
         whole = (after * self.pyramid).sum(axis=(1, 2)) if has_reservoirs else reached.sum(axis=1)
         # Unlike the exponential, this is symmetric, so the zones' medians add up as the scenario does.
         wanted = totals * (1 + np.tanh(shares)) * held
@@ -186,7 +195,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     timeline, count = central.timeline, simulation.trajectories
     step, shape = timeline.step, central.uncalibrated.shape[1:]
     zones, has_reservoirs = shape[0], len(simulation.composition) > shape[0]
-    people, nationwide = np.empty((count, zones, CELLS_PER_ZONE)), np.ones((count, *shape[1:]))
+    precision = SINGLE if simulation.pooled else float
+    people, nationwide = np.empty((count, zones, CELLS_PER_ZONE), precision), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
     errors, libraries = None, ThreadpoolController()
     makeup = MakeupErrors(simulation, central.uncalibrated[0].sum(axis=(1, 2)))
@@ -209,11 +219,12 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
         after = _nationwide(year, nationwide, start, planned, national) if has_reservoirs else nationwide
         holds = holding(simulation.constraints, central, year)
         planned, from_reservoirs = _without_reservoirs(planned, start)
+        least = DENSE_BATCH if is_dense(planned.emigration.quotients) and not simulation.pooled else 1
+        if simulation.pooled:
+            planned = _pooled(planned, start)
         course = _Course(
             year, planned, from_reservoirs, start.sum(), totals, end.sum(axis=0), rebasing, mobility, holds
         )
-        quotients = planned.emigration.quotients
-        least = DENSE_BATCH if is_dense(quotients) else CROWDED_BATCH if is_crowded(quotients) else 1
         batches = blocks(count, batch or max(BATCH_ZONES // zones, least))
         shocks = makeup.through(range(max(year, simulation.observed), year + step))
         views = [

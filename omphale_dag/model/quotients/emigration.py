@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
 
 from omphale_dag.model.arrays import AGES, Floats, ratio
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows
 
 DENSE = 0.1  # with this share of all possible moves, many trajectories go faster through dense matrices
-MANY_TRAJECTORIES = 8  # from here, one product for all of them beats one each
-CROWDED = 20  # moves from the mean cell, as after shrinkage. Reading them is then the cost, so trajectories share it
 
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
@@ -31,10 +30,6 @@ def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
 
 def is_dense(quotients: Flows) -> bool:
     return len(quotients.keys) >= DENSE * CELLS_PER_ZONE * quotients.zone_count**2
-
-
-def is_crowded(quotients: Flows) -> bool:
-    return len(quotients.keys) > CROWDED * CELLS_PER_ZONE * quotients.zone_count
 
 
 def between_reservoirs(flows: Flows, step: int, study_zones: int) -> Floats:
@@ -67,7 +62,7 @@ class Factors:
 
 
 class _Matrix:
-    """Quotients as a sparse matrix, from (zone, sex, age) cells to others."""
+    """What movers with the same quotients share."""
 
     def __init__(self, quotients: Flows) -> None:
         self.quotients = quotients
@@ -82,22 +77,6 @@ class _Matrix:
         return self._parts[zones]
 
     @cached_property
-    def cells(self) -> csc_array:
-        zones, keys = self.quotients.zone_count, self.quotients.keys
-        size = zones * CELLS_PER_ZONE
-        source = np.arange(size)
-        starts = np.append(np.searchsorted(keys, source * zones), len(keys))
-        # A key is source · zones + destination, so what depends on the source is worked out once for all its moves.
-        target = np.repeat(source % CELLS_PER_ZONE - source * zones * CELLS_PER_ZONE, np.diff(starts))
-        target += keys * CELLS_PER_ZONE
-        return csc_array((self.quotients.values, target, starts), shape=(size, size))
-
-    @cached_property
-    def _pairs(self) -> coo_array:
-        """Where few moves leave each cell, a plain list of them is three times as fast to go through."""
-        return self.cells.tocoo()
-
-    @cached_property
     def _blocks(self) -> Floats:
         """(sex and age, origin, destination)"""
         given, zones = self.quotients, self.quotients.zone_count
@@ -108,12 +87,10 @@ class _Matrix:
     def carry(self, people: Floats) -> Floats:
         """Those who arrive from (zone, sex, age) `people`, which may have a first axis of trajectories."""
         if people.ndim == 3:
-            return (self.cells @ people.ravel()).reshape(people.shape)
+            return (self.quotients.matrix @ people.ravel()).reshape(people.shape)
         count, zones = people.shape[:2]
         if not is_dense(self.quotients):
-            if count >= MANY_TRAJECTORIES or is_crowded(self.quotients):
-                return (self.cells @ people.reshape(count, -1).T).T.reshape(people.shape)
-            return np.array([self._pairs @ one.ravel() for one in people]).reshape(people.shape)
+            return (self.quotients.matrix @ people.reshape(count, -1).T).T.reshape(people.shape)
         by_cell = np.ascontiguousarray(people.reshape(-1, CELLS_PER_ZONE).T).reshape(-1, count, zones)
         return (by_cell @ self._blocks).reshape(CELLS_PER_ZONE, -1).T.reshape(people.shape)
 
@@ -160,7 +137,7 @@ class Mover:
         for factors in self.factors:
             out, into = factors.by_age()
             outward, inward = outward * out, inward * into
-        asked = outward * (self._matrix.cells.T @ inward.ravel()).reshape(inward.shape)
+        asked = outward * (self.quotients.matrix.T @ inward.ravel()).reshape(inward.shape)
         leaving = np.minimum(asked, np.maximum(1 - self.elsewhere, self._matrix.leaving))
         return outward * np.where(leaving < asked, ratio(leaving, asked), 1), inward, leaving
 
@@ -182,7 +159,7 @@ class Mover:
         if not self.factors:
             return self.quotients
         (outward, inward, _), given = self._scales, self.quotients
-        scale = outward.ravel()[given.origin_cell] * inward.ravel()[self._matrix.cells.indices]
+        scale = outward.ravel()[given.origin_cell] * inward.ravel()[self.quotients.matrix.indices]
         return Flows(given.zone_count, given.keys, given.values * scale)
 
     def between_zones(self, survivors: Floats) -> csr_array:
@@ -193,7 +170,24 @@ class Mover:
             csr_array((by.ravel(), cells, np.append(cells[::CELLS_PER_ZONE], len(cells))))
             for by in (inward, survivors * outward)
         )
-        return out @ self._matrix.cells.T @ into.T
+        return out @ self.quotients.matrix.T @ into.T
+
+
+class Pool(Mover):
+    """Stands for a mover in many trajectories of many zones, where following each flow would take minutes.
+
+    At each sex and age, those who leave are shared among the zones as they are when `survivors` move.
+    """
+
+    def __init__(self, mover: Mover, survivors: Floats, precision: DTypeLike) -> None:
+        self._leaving = mover.departures(np.ones_like(survivors)).astype(precision)
+        self._shares = ratio(mover.arrivals(survivors), mover.departures(survivors).sum(axis=0)).astype(precision)
+
+    def arrivals(self, survivors: Floats) -> Floats:
+        return np.einsum("...zsa,zsa->...sa", survivors, self._leaving)[..., None, :, :] * self._shares
+
+    def departures(self, survivors: Floats) -> Floats:
+        return survivors * self._leaving
 
 
 def movers(steps: Iterable[Flows], factors: Sequence[Sequence[Factors]], elsewhere: Floats | float) -> Iterator[Mover]:

@@ -1,10 +1,12 @@
 """Sparse origin-destination tables: only the cells that hold something are kept."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
-from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints
+from omphale_dag.model.arrays import AGES, SEXES, Bools, Floats, Ints, blocks
 from omphale_dag.model.quotients.aggregation import fold_ages, sum_by_zone
 
 CELLS_PER_ZONE = len(SEXES) * len(AGES)
@@ -44,13 +46,28 @@ class Flows:
     def age(self) -> Ints:
         return self.origin_cell % len(AGES)
 
-    def select(self, keep: Bools | Ints) -> "Flows":
+    def select(self, keep: Bools | Ints | slice) -> "Flows":
         return Flows(self.zone_count, self.keys[keep], self.values[keep])
+
+    def _starts(self) -> Ints:
+        """Where the moves from each (zone, sex, age) cell start, then where the last ones end."""
+        return np.searchsorted(self.keys, np.arange(self.zone_count * CELLS_PER_ZONE + 1) * self.zone_count)
 
     def origin_totals(self) -> Floats:
         """Sum over destinations, as (zone, sex, age)."""
-        totals = np.bincount(self.origin_cell, weights=self.values, minlength=self.zone_count * CELLS_PER_ZONE)
-        return totals.astype(float, copy=False).reshape(self.zone_count, len(SEXES), len(AGES))
+        starts = self._starts()
+        totals, used = np.zeros(len(starts) - 1), np.diff(starts) > 0
+        totals[used] = np.add.reduceat(self.values, starts[:-1][used])
+        return totals.reshape(self.zone_count, len(SEXES), len(AGES))
+
+    @cached_property
+    def matrix(self) -> csc_array:
+        """From (zone, sex, age) cells to others."""
+        size, target = self.zone_count * CELLS_PER_ZONE, np.empty(len(self.keys), np.int32)
+        for rows in blocks(len(self.keys)):
+            source, destination = np.divmod(self.keys[rows], self.zone_count)
+            target[rows] = destination * CELLS_PER_ZONE + source % CELLS_PER_ZONE
+        return csc_array((self.values, target, self._starts().astype(np.int32)), shape=(size, size))
 
     def on_keys(self, keys: Ints) -> "Flows":
         """The same values on a larger sorted set of cells, with 0 in the new ones."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from omphale_dag.model.arrays import Bools, Floats, Ints, ratio
+from omphale_dag.model.arrays import Bools, Floats, Ints, blocks, ratio
 from omphale_dag.model.quotients.flows import Flows, cell_keys
 from omphale_dag.model.quotients.mortality import OLD, log_linear_fit
 
@@ -18,6 +18,7 @@ BANDS = (15, 5, 1)  # neighbouring ages deviate together, so wide bands are shru
 VARIANCE_ROUNDS = 4
 LEAST_VARIANCE = 1e-4
 POOLED_CELLS = 2
+BLOCK = 200  # rows at a time: all flows together would not fit in the processor's cache, nor leave room for copies
 CREDIBLE_EVENTS = 1_000  # with this many, half of a profile is as observed, whatever other zones show
 RAKING_ROUNDS = 10
 MOST_FLOWS = 120_000  # each takes 200 cells once it is spread over both sexes and all ages
@@ -50,20 +51,30 @@ def prior_variance(observed: Floats, expected: Floats) -> Floats:
 
     Each age's estimate is drawn towards that of all ages, which counts as `POOLED_CELLS` large cells.
     """
-    excess, squares = (observed - expected) ** 2 - observed, expected**2
     variance, others = np.full(observed.shape[-1], 0.1), tuple(range(observed.ndim - 1))
     for _ in range(VARIANCE_ROUNDS):
-        weights = 1 / (1 + variance * expected) ** 2  # so that large zones do not decide alone
-        seen, precision = (weights * excess).sum(axis=others), (weights * squares).sum(axis=others)
+        seen, precision = np.zeros((2, len(variance)))
+        for rows in blocks(len(observed), BLOCK):
+            events, usual = observed[rows], expected[rows]
+            weights = 1 / (1 + variance * usual) ** 2  # so that large zones do not decide alone
+            seen += (weights * ((events - usual) ** 2 - events)).sum(axis=others)
+            precision += (weights * usual**2).sum(axis=others)
         pooled = max(float(ratio(seen.sum(), precision.sum())), LEAST_VARIANCE)
         trust = POOLED_CELLS / variance**2
         variance = np.maximum((seen + trust * pooled) / (precision + trust), LEAST_VARIANCE)
     return variance
 
 
-def _posterior(observed: Floats, expected: Floats) -> Floats:
-    variance = prior_variance(observed, expected)
-    return (1 + variance * observed) / (1 + variance * expected)
+def _banded(values: Floats, factors: Floats | None, sexes: tuple[int, ...], width: int) -> Floats:
+    """`values`, times any `factors`, summed over bands of ages and over the axes `sexes`."""
+    if factors is None and width == 1 and not sexes:
+        return values
+    starts = np.arange(0, values.shape[-1], width)
+    found = np.empty((*(1 if axis in sexes else size for axis, size in enumerate(values.shape[:-1])), len(starts)))
+    for rows in blocks(len(values), BLOCK):
+        part = (values[rows] if factors is None else values[rows] * factors[rows]).sum(axis=sexes, keepdims=True)
+        found[rows] = np.add.reduceat(part, starts, axis=-1) if width > 1 else part
+    return found
 
 
 def deviations(observed: Floats, expected: Floats) -> Floats:
@@ -72,23 +83,28 @@ def deviations(observed: Floats, expected: Floats) -> Floats:
     Each band starts from the result of the wider one, with both sexes together, then apart.
     Errors that run the same way over many ages add up along a cohort, so a large zone is also held to its own figures.
     """
-    factors, ages = np.ones(observed.shape), np.arange(observed.shape[-1])
+    factors, ages, parts = np.ones(observed.shape), np.arange(observed.shape[-1]), blocks(len(observed), BLOCK)
     for width in BANDS:
         for sexes in ((1,), ()) if observed.ndim == 3 else ((),):
-            sums = (
-                np.add.reduceat(x.sum(axis=sexes, keepdims=True), ages[::width], axis=-1)
-                for x in (observed, expected * factors)
-            )
-            factors *= _posterior(*sums)[..., ages // width]
+            events, usual = _banded(observed, None, sexes, width), _banded(expected, factors, sexes, width)
+            variance = prior_variance(events, usual)
+            for rows in parts:
+                factors[rows] *= ((1 + variance * events[rows]) / (1 + variance * usual[rows])).take(ages // width, -1)
     events = observed.sum(axis=tuple(range(1, observed.ndim)), keepdims=True)
-    own = events / (events + CREDIBLE_EVENTS) * (expected > 0)
-    return (1 - own) * factors + own * ratio(observed, expected)
+    for rows in parts:
+        own = events[rows] / (events[rows] + CREDIBLE_EVENTS) * (expected[rows] > 0)
+        factors[rows] = (1 - own) * factors[rows] + own * ratio(observed[rows], expected[rows])
+    return factors
 
 
 def sampling_weight(observed: Floats, expected: Floats) -> float:
     """The people that one census answer stands for, read in the cells that seldom hold two answers."""
-    rare = expected < 1
-    return max(float(ratio((observed[rare] ** 2 - expected[rare] ** 2).sum(), observed[rare].sum())), 1)
+    excess = seen = 0.0
+    for rows in blocks(len(observed), BLOCK):
+        rare = expected[rows] < 1
+        excess += (observed[rows] ** 2 - expected[rows] ** 2).sum(where=rare)
+        seen += observed[rows].sum(where=rare)
+    return max(float(ratio(excess, seen)), 1)
 
 
 def _to_total(rates: Floats, exposed: Floats | float, events: Floats) -> Floats:
@@ -142,27 +158,36 @@ def shrink_mortality(deaths: Floats, exposed: Floats, departement: Ints, study_z
     return Shrunk(prior, rates, found.zones | low, raised=np.where(low, ratio(observed, expected), np.nan))
 
 
-def _spread(observed: Floats, moving: Floats, ends: tuple[Ints, Ints], zones: int) -> Floats:
-    """Each flow's people by (flow, sex, age), from its origin's profile `moving`.
+def _spread(observed: Floats, profile: Floats, ends: tuple[Ints, Ints]) -> Floats:
+    """Each flow's people by (flow, sex, age), from its origin's `profile`. `observed` is overwritten.
 
     The age profiles of each zone's departures and of its arrivals are shrunk, then those of single flows.
     The flows are then raked to the first two, so a large zone keeps its students even if they come
     in many small flows.
     """
-    moving = _to_total(moving, 1, observed)
-    weight = sampling_weight(observed, moving)
-    answers, moving, margins = observed / weight, moving / weight, []
+    zones, moving, totals = len(profile), np.ones(observed.shape), observed.sum(axis=(1, 2), keepdims=True)
+
+    def scale(factors: Floats, end: Ints, to: Floats | None = None) -> None:
+        for rows in blocks(len(moving), BLOCK):
+            moving[rows] *= factors[end[rows]]
+            if to is not None:
+                moving[rows] = _to_total(moving[rows], 1, to[rows])
+
+    scale(profile, ends[0], totals)
+    weight, answers, margins = sampling_weight(observed, moving), observed, []
+    for people in (answers, moving, totals):
+        people /= weight
     for end in ends:
         expected = sum_rows(moving, end, zones)
         factors = deviations(sum_rows(answers, end, zones), expected)
         margins.append((end, _to_total(expected * factors, 1, expected)))
-        moving = _to_total(moving * factors[end], 1, answers)
+        scale(factors, end, totals)
     moving *= deviations(answers, moving)
     for _ in range(RAKING_ROUNDS):
-        for end, wanted in margins:
-            moving *= ratio(wanted, sum_rows(moving, end, zones))[end]
-        moving = _to_total(moving, 1, answers)
-    return moving * weight
+        for (end, wanted), to in zip(margins, (None, totals), strict=True):
+            scale(ratio(wanted, sum_rows(moving, end, zones)), end, to)
+    moving *= weight
+    return moving
 
 
 def _main_flows(quotients: Flows, people: Floats) -> Bools:
@@ -191,10 +216,18 @@ def shrink_emigration(flows: Flows, quotients: Flows, step: int, departement: In
     observed = np.zeros((len(pairs), *present.shape[1:]))
     observed[pair, main.sex - 1, main.age] = people[chosen]
     profile = departement_profile(leaving, present, departement) * present
-    spread = _spread(observed, profile[origin], (origin, destination), zones) / present[origin]
+    spread = _spread(observed, profile, (origin, destination))
+    del observed
 
-    pair, sex, age = np.nonzero(spread)
-    keys = np.concatenate([cell_keys(origin[pair], destination[pair], sex + 1, age, zones), rest.keys])
-    values, order = np.concatenate([spread[pair, sex, age], rest.values]), np.argsort(keys, kind="stable")
+    keys, values = np.empty(size := np.count_nonzero(spread) + len(rest.keys), np.int64), np.empty(size)
+    firsts, others, done = np.searchsorted(origin, range(zones + 1)), np.searchsorted(rest.origin, range(zones + 1)), 0
+    for zone in range(zones):
+        own, kept = slice(*firsts[zone : zone + 2]), rest.select(slice(*others[zone : zone + 2]))
+        by_cell = np.moveaxis(spread[own] / present[zone], 0, -1)
+        sex, age, pair = np.nonzero(by_cell)
+        found = np.concatenate([cell_keys(origin[own][pair], destination[own][pair], sex + 1, age, zones), kept.keys])
+        order, rows = np.argsort(found, kind="stable"), slice(done, done + len(found))
+        keys[rows], values[rows] = found[order], np.concatenate([by_cell[sex, age, pair], kept.values])[order]
+        done = rows.stop
     left = ratio(np.bincount(rest.origin, people[~chosen], zones), np.bincount(quotients.origin, people, zones))
-    return Flows(zones, keys[order], values[order]), left
+    return Flows(zones, keys[:done], values[:done]), left
