@@ -17,7 +17,7 @@ NO_ERROR = LocalError(0, 0, 0, 0)
 class Shocks:
     """The factors of one step, by (trajectory, zone)."""
 
-    ages: Floats  # and by band
+    ages: Floats  # and by band: the factor is 1 + tanh of this
     fertility: Floats
     mortality: Floats
 
@@ -27,7 +27,7 @@ class Shocks:
     def reshape(self, pyramids: Floats, has_reservoirs: bool) -> None:
         """Move people of (trajectory, zone, sex, age). Without reservoirs, all zones make up the balance."""
         before = None if has_reservoirs else pyramids.sum(axis=1, keepdims=True)
-        pyramids *= np.repeat(self.ages.astype(pyramids.dtype), BAND, axis=-1)[:, :, None]
+        pyramids *= np.repeat(1 + np.tanh(self.ages.astype(pyramids.dtype)), BAND, axis=-1)[:, :, None]
         if before is not None:
             pyramids *= ratio_or_one(before, pyramids.sum(axis=1, keepdims=True)).astype(pyramids.dtype)
 
@@ -52,7 +52,8 @@ class MakeupErrors:
 
     def _next(self, name: str) -> Floats:
         drawn = next(self._draws[name]).reshape(-1, len(self._people), self._widths[name])
-        return drawn * self._errors[name].own_at(self._people)[:, None]
+        drawn *= self._errors[name].own_at(self._people)[:, None]
+        return drawn
 
     def through(self, years: range) -> Shocks:
         """A zone's headship has no error while a constraint counts its households, which must meet it."""
@@ -66,7 +67,7 @@ class MakeupErrors:
             reduce(np.add, (self._next(name) for _ in years)) for name in ("ages", "fertility", "mortality")
         )
         ages *= self._by_band
-        return Shocks(1 + np.tanh(ages), np.exp(fertility[..., 0] / len(years)), np.exp(mortality[..., 0] / len(years)))
+        return Shocks(ages, np.exp(fertility[..., 0] / len(years)), np.exp(mortality[..., 0] / len(years)))
 
     @property
     def headship(self) -> Floats:

@@ -25,12 +25,17 @@ class Wander:
 
     def draws(self, seed: tuple[int, ...], trajectories: int, places: int) -> Iterator[Floats]:
         """Year after year, as (trajectory, place). Trajectories go in pairs with opposite errors."""
-        errors = np.zeros((trajectories, places))
+        last: Floats | float = 0.0
         for year in count():
             fresh = np.random.default_rng([*seed, year]).standard_normal(((trajectories + 1) // 2, places))
-            fresh = np.stack([fresh, -fresh], axis=1).reshape(-1, places)[:trajectories]
             kept = self.persistence if year else 0
-            errors = kept * errors + np.sqrt(1 - kept**2) * self.size * fresh
+            fresh *= np.sqrt(1 - kept**2) * self.size
+            if kept:
+                fresh += kept * last
+            last = fresh
+            errors = np.empty((trajectories, places))
+            errors[::2] = fresh
+            np.negative(fresh[: trajectories // 2], out=errors[1::2])
             yield errors
 
 
