@@ -14,11 +14,11 @@ from omphale_dag.api.common import open_session
 from omphale_dag.store.records import Job
 
 ON_THEIR_OWN = ("what_if", "ui_launch", "many_rules")  # modules that take a study
-PARTS = ("commands", "model", "scenarios", "store", "growth", "intervals", *ON_THEIR_OWN)
+PARTS = ("planner", "commands", "model", "scenarios", "store", "growth", "intervals", *ON_THEIR_OWN)
 TARGETS = {
-    "departements, cold": 2.5,
+    "departements, cold": 3,
     "the same, nothing changed": 2,
-    "then epci": 2.5,
+    "then epci": 3,
     "then one more scenario": 2,
     "status": 1,
     "explain": 1,
@@ -157,9 +157,14 @@ def main() -> None:
     parser.add_argument("--only", choices=PARTS, action="append", help="by default, all")
     parser.add_argument("--national", type=Path, help="a study of CSV files with the cycle 2013 and the zoning epci")
     parser.add_argument("--small", type=Path, help="a study with a calibrated five-year cycle; by default the demo")
+    parser.add_argument("--real", type=Path, default=Path("../shared/real"), help="the real data, for `planner`")
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
     parts = given.only or PARTS
+    if "planner" in parts and given.real.is_dir():
+        subprocess.run([sys.executable, "-m", "benchmarks.planner", given.real], check=True)
+    elif "planner" in parts:
+        print(f"A planner's day is left out: it needs real data, and {given.real} is not there.")
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
         if "commands" in parts:

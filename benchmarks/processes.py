@@ -1,6 +1,7 @@
 """Time whole processes, and read their peak memory. It needs Linux or macOS."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,8 @@ from pathlib import Path
 FLOOR = """
 import pathlib, sys
 import dagster, pandas, pandera.pandas, pyarrow.csv
-tables = [pyarrow.csv.read_csv(path) for path in pathlib.Path(sys.argv[1]).glob("*.csv")]
+for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
+    pyarrow.csv.read_csv(path)
 """
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -20,6 +22,7 @@ RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 class Cost:
     seconds: float
     gigabytes: float
+    cpu: float  # seconds
 
 
 def measure(*arguments: object) -> Cost:
@@ -31,7 +34,7 @@ def measure(*arguments: object) -> Cost:
         if process.returncode:
             log.seek(0)
             raise RuntimeError(f"{arguments} failed:\n{log.read().decode()}")
-    return Cost(seconds, usage.ru_maxrss * RSS_UNIT / 1e9)
+    return Cost(seconds, usage.ru_maxrss * RSS_UNIT / 1e9, usage.ru_utime + usage.ru_stime)
 
 
 def omphale(*arguments: object) -> Cost:
@@ -39,10 +42,11 @@ def omphale(*arguments: object) -> Cost:
 
 
 def floor(study: Path) -> Cost:
-    """What it costs merely to import the libraries and read the study's data."""
+    """What it costs merely to import the libraries and read the study's files, one at a time."""
     return measure("-c", FLOOR, study / "data")
 
 
 def median(costs: list[Cost]) -> Cost:
-    """The median time, and the largest memory."""
-    return Cost(sorted(cost.seconds for cost in costs)[len(costs) // 2], max(cost.gigabytes for cost in costs))
+    """The median times, and the largest memory."""
+    seconds, cpu = (statistics.median(getattr(cost, name) for cost in costs) for name in ("seconds", "cpu"))
+    return Cost(seconds, max(cost.gigabytes for cost in costs), cpu)
