@@ -2,31 +2,16 @@
 
 import argparse
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import pandas as pd
-
-from benchmarks.anchored import history, write_history
+from benchmarks.herault import SCENARIO, write_study
 from benchmarks.processes import Cost, measure, median, omphale
 from omphale_dag.study.files import SETTLED_NS
 
-DEPARTEMENT, MONTPELLIER = "34", "243400017"
-SCENARIO = """extends = "central"
-rebase = true
-anchor = true
-shrink = true
-intervals = true
-communes = true
-
-[dwellings]
-vacancy = 0.07
-second_homes = 0.15
-"""
+MONTPELLIER = "243400017"
 RULES = {
     "fertility": 'component = "fertility"\nmethod = "tfr_gain"\ngain = 0.1\ntarget_year = 2030',
     "mortality": 'component = "mortality"\nmethod = "affine"\nscale = 0.95',
@@ -38,25 +23,6 @@ for number in range(int(sys.argv[2])):
     omphale_dag.project(sys.argv[1], {"extends": "plan", "rule": [rule]}, zoning="herault").table("indicators")
 """
 Case = tuple[str, float, Cost]  # its name, its target in multiples of the imports, and what it took
-
-
-def add_herault(real: Path, study: Path) -> None:
-    """Add the counts up to 2019, the scenario `plan`, and a zoning of the EPCI that have a commune in Hérault."""
-    communes, departement = history(real)
-    (study / "data/historique.csv").unlink()
-    write_history(communes, study)
-    epci = pd.read_csv(study / "zonings/epci.csv", dtype=str, index_col="COMMUNE")["ZONE"]
-    departement = departement[epci.index]
-    chosen = epci.isin(epci[departement == DEPARTEMENT])
-    zones = epci.where(chosen, "Reste " + departement)[departement.isin(departement[chosen])]
-    zones.to_csv(study / "zonings/herault.csv")
-    (study / "scenarios/plan.toml").write_text(SCENARIO)
-
-
-def write_study(real: Path, study: Path) -> None:
-    tool = real.resolve().parent / "tools/make_commune_study.py"
-    subprocess.run([sys.executable, tool, study, "--local"], check=True)
-    add_herault(real, study)
 
 
 def day(study: Path) -> Iterator[Case]:

@@ -19,7 +19,7 @@ from omphale_dag.model.housing.needs import Housing
 from omphale_dag.model.intervals.imposed import fixed_years, imposed, touched
 from omphale_dag.model.intervals.past_errors import all_misses, rescaled
 from omphale_dag.model.intervals.simulation import Central
-from omphale_dag.model.intervals.spreads import PERCENTILES, housing_quantiles, spreads
+from omphale_dag.model.intervals.spreads import PERCENTILES, Spread, housing_quantiles, spreads
 from omphale_dag.model.intervals.uncertainty import RECORD
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import FromUnconstrained, Setting, Tables, stage, with_files
@@ -177,7 +177,8 @@ def trajectories(
     unfilled: Grid | None = None,
 ) -> Tables:
     """Simulates trajectories around the scenario, with errors of the sizes seen in the past."""
-    zones, levels, found = population.zones, np.array(asked.quantiles), []
+    zones, levels = population.zones, np.array(asked.quantiles)
+    found: list[Spread] = []
     simulation, groups = asked.simulation, asked.groups
     if interval_errors is not None:
         record, *others = simulation.errors
