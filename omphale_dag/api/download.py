@@ -44,9 +44,10 @@ def list_files(cycle: int | None, mirror: PathLike | None) -> pd.DataFrame:
     _, addresses, warnings = plan(_fetcher(mirror), cycle)
     for text in warnings:
         warn(text)
-    rows = [(one.what, one.name, one.size, one.url or None, one.page, one.optional, one.source) for one in addresses]
+    rows = [(one.label, one.name, one.size, one.url or None, one.page, one.optional, one.source) for one in addresses]
     table = pd.DataFrame(rows, columns=["what", "file", "bytes", "address", "page", "optional", "source"])
-    return table.astype({"bytes": "Int64"})
+    labels = pd.Series([row[0] for row in rows], dtype=object)  # so that messages stay messages
+    return table.astype({"bytes": "Int64"}).assign(what=labels)
 
 
 def check_census(study: PathLike | None, mirror: PathLike | None) -> News:

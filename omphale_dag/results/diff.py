@@ -184,4 +184,4 @@ def compare_runs(session: Session, first: RunRecord, second: RunRecord, scenario
         if _concerns(entry, scenarios):
             rows += [{"kind": "stage", "name": entry, **row} for row in _entry_rows(session, old, new)]
     runs = {"zoning": second.zoning, "cycle": second.cycle, "first_run": first.run_id, "second_run": second.run_id}
-    return pd.DataFrame([runs | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
+    return pd.DataFrame([runs | row for row in rows], columns=list(COLUMNS), dtype=object).astype(COLUMNS)

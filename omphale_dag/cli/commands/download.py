@@ -6,7 +6,7 @@ import typer
 import omphale_dag
 from omphale_dag.cli.app import Json, app
 from omphale_dag.cli.commands.import_files import Around, SkipUnplaced, show_import
-from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress, worded
+from omphale_dag.cli.output import number, records, show, show_json, show_table, showing_progress
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 
@@ -65,7 +65,7 @@ def download(
 def _show_list(files: Any) -> None:
     rows = [
         [
-            Message("{what} (optional)", what=worded(row["what"])) if row["optional"] else worded(row["what"]),
+            Message("{what} (optional)", what=row["what"]) if row["optional"] else row["what"],
             number(row["bytes"] / 1e6, ".1f") if row["bytes"] else "?",
             row["file"],
             row["address"] or Message("not known: see {page}", page=row["page"]),
