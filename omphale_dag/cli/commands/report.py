@@ -40,7 +40,7 @@ def report(
     title: Title = None,
     home: Home = None,
 ) -> None:
-    """Write a report, as HTML and PDF, for each zoning and cycle.
+    """Write a report for each zoning and cycle: Word, PDF, HTML, charts and a workbook.
 
     The detailed charts follow the first --scenario, or else the one named central.
     """

@@ -31,7 +31,7 @@ HEADINGS = {
     "backlog": Message("Backlog"),
     "households": Message("Extra households"),
     "total": Message("Dwellings to build"),
-    "break_even": Message("Of which the point mort"),
+    "break_even": "Point mort",
     "total_per_year": Message("Dwellings to build each year"),
     "margin": Message("Margin (±) in the last year"),
     "break_even_per_year": Message("Point mort each year"),

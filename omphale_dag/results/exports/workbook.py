@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -170,12 +170,21 @@ def write_workbooks(
     return {path: write_workbook(session, job, path, groups, place, say) for path, place in paths.items()}
 
 
-def write_workbook(session: Session, job: Job, path: Path, groups: AgeGroups, place: str | None, say: Language) -> int:
+def write_workbook(
+    session: Session,
+    job: Job,
+    path: Path,
+    groups: AgeGroups,
+    place: str | None,
+    say: Language,
+    label: Callable[[str], str] = str,
+) -> int:
+    """`label` gives the name that a zone bears in the report."""
     territories = session.study.territories(job.zoning)
-    sheets, sections = (
-        figure_sheets(session, job, groups, [*territories.members(place)]),
-        about(session, job, place, say),
-    )
+    zones = [*territories.members(place)]
+    sheets, sections = figure_sheets(session, job, groups, zones), about(session, job, place, say)
+    if names := [(zone, label(zone)) for zone in zones if label(zone) != zone]:
+        sections.insert(1, (Message("Names of the zones"), names))
     name, scenario = place or territories.whole_name, scenario_name(say, session.context(job).scenario)
     subject = (f"{name}, " if name else "") + say(
         "workbook.subject", scenario=scenario, zoning=job.zoning, cycle=job.cycle
@@ -185,7 +194,7 @@ def write_workbook(session: Session, job: Job, path: Path, groups: AgeGroups, pl
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
                 layout = _Layout(book, say, subject, bool(estimates(session, job)), name)
                 layout.add_about(sections)
-                more = listings(session, job, place, layout.whole(territories.members(place)))
+                more = listings(session, job, place, layout.whole(zones))
                 return sum(map(layout.add_figures, sheets)) + sum(map(layout.add_listing, more))
         except FileCreateError as error:
             raise error.args[0] from None

@@ -66,7 +66,7 @@ def _draw(subject: Subject, stem: Path) -> list[Path]:
 
     paths, book = write_document(describe(subject), stem), Path(f"{stem}.xlsx")
     groups = AgeGroups.of(None, also=subject.choices.ages)
-    write_workbook(subject.session, subject.main.job, book, groups, subject.lead, subject.say)
+    write_workbook(subject.session, subject.main.job, book, groups, subject.lead, subject.say, subject.label)
     return [*paths, book]
 
 

@@ -11,13 +11,13 @@ def partners_by_period(subject: Subject, place: Place) -> list[Table]:
     say, main = subject.say, subject.main
     if not (moves := main.partners(place)):
         return []
-    starts = moves["arrivals"].index
-    periods = [years for _, years in starts.to_series().groupby(starts // 10)]
+    starts = moves["arrivals"].index.to_numpy()
+    periods = [starts // 10 == decade for decade in sorted(set(starts // 10))]
     rows = {}
     for zone in [*main.main_partners(place), None]:
         name = say("partners.all") if zone is None else subject.label(zone)
         for side, people in moves.items():
-            series = people.sum(axis=1) if zone is None else people[zone]
-            rows[say(f"partners.{side}_row", name=name)] = [say.number(series[years].mean()) for years in periods]
-    headers = [f"{years.min()}–{years.max() + main.step}" for years in periods]
+            steps = (people.sum(axis=1) if zone is None else people[zone]).to_numpy()
+            rows[say(f"partners.{side}_row", name=name)] = [say.number(steps[own].mean()) for own in periods]
+    headers = [f"{starts[own].min()}–{starts[own].max() + main.step}" for own in periods]
     return by_year(say("partners.table"), headers, rows, say(f"partners.mean_{main.step}"))

@@ -169,11 +169,15 @@ class Projection:
         grid = self.grid("needs")
         return dict(zip(grid.axes["need"], grid.array[:, self.columns(place)].sum(axis=(1, 3, 4)).T, strict=True))
 
+    @remembered
+    def _yearly(self, table: str) -> Grid:
+        return self.grid(table)
+
     def during(self, table: str, column: str, place: Place, first: int, end: int) -> float:
         """A yearly figure's sum between two 1 January. NaN unless the scenario has it for all those years."""
         if not (self.has(table) and self.start <= first < end <= self.horizon):
             return np.nan
-        return float(self.grid(table)[column][first - self.start : end - self.start, self.columns(place)].sum())
+        return float(self._yearly(table)[column][first - self.start : end - self.start, self.columns(place)].sum())
 
     def is_imposed(self, place: Place, first: int, end: int) -> bool:
         """Whether a target or a programme changes the place's moves between two 1 January. A bound may never bite."""
