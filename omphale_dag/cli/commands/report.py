@@ -42,7 +42,7 @@ def report(
 ) -> None:
     """Write a report for each zoning and cycle: Word, PDF, HTML, charts and a workbook.
 
-    The detailed charts follow the first --scenario, or else the one named central.
+    The detailed charts follow the first --scenario, or else the recommended one.
     """
     with showing_progress():
         written = omphale_dag.report(
