@@ -14,7 +14,7 @@ from omphale_dag.results.report.pictures import Pictures, draw_charts
 from omphale_dag.results.report.style import FONT_FOLDER
 
 TEMPLATE = Path(__file__).with_name("pages.typ")
-DOTS_PER_INCH = 160
+DOTS_PER_INCH = 200
 
 
 def _compiler() -> typst.Compiler:
@@ -60,7 +60,7 @@ def write_image(blocks: Sequence[Block], footer: str, path: Path) -> None:
     """A few blocks as one PNG."""
     document = Document("en", "", "", footer, "", [Section("", "", blocks)])
     inputs = _inputs("sheet", _content(document, draw_charts(document)))
-    path.write_bytes(cast(bytes, _compiler().compile(format="png", ppi=200, sys_inputs=inputs)))
+    path.write_bytes(cast(bytes, _compiler().compile(format="png", ppi=DOTS_PER_INCH, sys_inputs=inputs)))
 
 
 def as_png(pictures: Pictures) -> dict[str, bytes]:
