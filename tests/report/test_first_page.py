@@ -81,7 +81,9 @@ def test_an_observed_year_takes_no_conditional_and_the_change_of_pace_is_explain
     write_scenario(computed_study, "blind", horizon=2015, cycles=[2013])
     blind = result(computed_study, "indicators", *JOB, "blind").query("zone == 'city' and year == 2015")
     trial = f"This scenario's method 2013 2015 {blind['population'].item():,.0f} {people[2]:,.0f}"
-    assert trial in words(section(describe(own), "review"))
+    document = describe(subject(computed_study, "own", "blind", zones=["city"]))
+    assert trial in words(section(document, "review"))
+    assert tables(document.sections[0])[""].rows[1][:2] == ["blind", "It starts from the population of 2013."]
 
 
 @pytest.mark.parametrize("most", [30, 3])

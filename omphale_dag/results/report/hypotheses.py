@@ -26,7 +26,7 @@ WINDOW = ("zone", "destination", "sexes", "ages", "years")
 ABROAD = ("immigrants", "emigrants", "foreign_balance")
 VITAL = ("total_fertility", "life_expectancy_men", "life_expectancy_women")
 MOST_SHOWN, MOST_ADDED = 5, 2  # scenarios on the first page, and the rules of each that it spells out
-SETTINGS = ("model", "net_migration", "rebase", "anchor", "shrink", "fit_to_benchmark", "after")
+SETTINGS = ("model", "net_migration", "shrink", "fit_to_benchmark", "after")
 MOST_RULES = 40  # of a scenario, so that a generated one does not fill the report
 
 
@@ -203,6 +203,10 @@ def _difference(subject: Subject, one: Projection) -> str:
         for key, rates in (("dwellings", dwelling_rates), ("land", land_rates)):
             topics += [say(f"differs.{key}")] if rates(subject, one) != rates(subject, main) else []
         found += [say("differs.by", topics=say.listing(topics))] if topics else []
+    if one.last_counted != main.last_counted:
+        found.append(say("differs.counted", year=one.last_counted))
+    if keys.anchor != theirs.anchor:
+        found.append(say("differs.anchored" if keys.anchor else "differs.unanchored", cycle=one.start))
     free = [say("differs.free")] if imposed(subject, main) or (one is main and not found) else []
     return " ".join([*found, *(imposed(subject, one) or free)]) or say("differs.same")
 
