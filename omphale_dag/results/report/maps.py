@@ -92,7 +92,8 @@ def _circles(
     areas = np.nan_to_num([counts.get(zone, 0) for zone in parts]).clip(0)
     scale = LARGEST_CIRCLE**2 / (areas.max() or 1)
     centres = [_centre(paths) for paths in parts.values()]
-    axes.scatter(*np.transpose(centres), s=scale * areas, color="white", edgecolors=INK, linewidths=0.6, alpha=0.85)
+    x, y = np.transpose(centres)
+    axes.scatter(x, y, scale * areas, color="white", edgecolors=INK, linewidths=0.6, alpha=0.85)
     for zone, centre, area in zip(parts, centres, scale * areas, strict=True):
         if zone in labels:
             above = (0, area**0.5 / 2 + 3)
