@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -96,7 +97,7 @@ def _without_reservoirs(planned: StepDrivers, people: Floats) -> tuple[StepDrive
 
 def _pooled(planned: StepDrivers, people: Floats) -> StepDrivers:
     survivors = stayers(people, planned.emigrants, len(planned.mortality)) * survival(planned.mortality)
-    arrays = {name: value.astype(SINGLE) for name, value in vars(planned).items() if isinstance(value, np.ndarray)}
+    arrays: dict[str, Any] = {n: v.astype(SINGLE) for n, v in vars(planned).items() if isinstance(v, np.ndarray)}
     return replace(planned, emigration=Pool(planned.emigration, survivors, SINGLE), **arrays)
 
 
