@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow
+
 from omphale_dag.errors import RunError
 from omphale_dag.messages import Message
 from omphale_dag.store.disk import Disk
@@ -148,6 +150,7 @@ class Artefacts:
     def let_go(self) -> None:
         """Make room for the stage that is about to be called."""
         self._at_hand = {}
+        pyarrow.default_memory_pool().release_unused()
 
     def learn(self, manifest: Manifest, recipe: Callable[[], Mapping[str, Data]]) -> None:
         """Note how to get a manifest's derived tables again. `recipe` gives them by checksum."""

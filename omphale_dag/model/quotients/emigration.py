@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from omphale_dag.model.arrays import AGES, Floats, ratio
+from omphale_dag.model.arrays import AGES, Floats, blocks, ratio
 from omphale_dag.model.quotients.flows import CELLS_PER_ZONE, Flows
 
 DENSE = 0.1  # with this share of all possible moves, many trajectories go faster through dense matrices
+ORIGINS_AT_A_TIME = 100  # all together would take as much memory as the quotients
 
 
 def emigration_quotients(flows: Flows, step: int, study_zones: int) -> Flows:
@@ -170,7 +171,8 @@ class Mover:
             csr_array((by.ravel(), cells, np.append(cells[::CELLS_PER_ZONE], len(cells))))
             for by in (inward, survivors * outward)
         )
-        return out @ self.quotients.matrix.T @ into.T
+        moves, into = self.quotients.matrix.T, into.T.tocsr()
+        return vstack([out[origins] @ moves @ into for origins in blocks(len(survivors), ORIGINS_AT_A_TIME)], "csr")
 
 
 class Pool(Mover):
