@@ -237,7 +237,9 @@ def write_word(document: Document, path: Path, pictures: Pictures, images: Mappi
     page.footer_distance = Pt(28)
     numbers = _field("PAGE") + _run(" / ") + _field("NUMPAGES")
     page.footer.paragraphs[0]._p.extend(_elements(f"{_run(document.footer)}<w:r><w:tab/></w:r>{numbers}"))
-    word.element.body[:0] = _elements(_Body(word, document, pictures, images).xml())
+    # Parsed in its place: moving a long table there would take the square of its rows.
+    body = _Body(word, document, pictures, images).xml() + page._sectPr.xml
+    word.part._element = parse_xml(f"<w:document {nsdecls('w', 'r')}><w:body>{body}</w:body></w:document>")
     settings = word.settings.element
     settings.find(qn("w:compat")).addprevious(*_elements('<w:updateFields w:val="true"/>'))
     settings.xpath("w:compat/*[@w:name='compatibilityMode']")[0].set(qn("w:val"), "15")
