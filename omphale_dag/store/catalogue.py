@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from omphale_dag.errors import Fault, Faults, InputError, listed
+from omphale_dag.messages import Message, joined
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.store.code_version import functions_version, modules_version
 from omphale_dag.store.digest import digest
@@ -127,7 +128,13 @@ class Catalogue:
         files, parts = self.study.required_files(layout), self.parts(layout)
         names = [part_name(year, kind) for year in years]
         if missing := [part_year(name) for name in names if name not in parts]:
-            problem = f"{layout.name} has no {kind or 'rows'} for {listed(missing)}"
-            raise InputError(Fault(problem, f"{why} Add the missing rows.", listed(files), value=listed(missing)))
+            problem = Message(
+                "{table} has no {rows} for {years}",
+                table=layout.name,
+                rows=kind or Message("rows"),
+                years=listed(missing),
+            )
+            advice = joined(" ", filter(None, [why, Message("Add the missing rows.")]))
+            raise InputError(Fault(problem, advice, listed(files), value=listed(missing)))
         checksums = tuple(sha256 for name in names for sha256 in sorted(parts[name].values()))
         return Rows(checksums, tuple(sorted({file for name in names for file in parts[name]})), self.artefacts.get)
