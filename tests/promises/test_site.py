@@ -1,12 +1,16 @@
-"""The manual builds as a site, and its links hold there and on a git host."""
+"""The manual builds as a site, its links hold, and its reference follows the code."""
 
 import json
 import re
+import runpy
 import subprocess
 import sys
 
 import pytest
+from pydantic import BaseModel
 
+from omphale_dag.study import scenario_keys
+from omphale_dag.study.layouts import DATA_TABLES
 from tests.promises.manual import BLOCK
 from tests.support import ROOT
 
@@ -47,6 +51,23 @@ def test_links_into_the_manual_hold(name, site):
         if anchor:
             page = site / path.removeprefix("docs/").removesuffix(".md").removesuffix("README") / "index.html"
             assert f'id="{anchor}"' in page.read_text(encoding="utf-8"), f"{path}#{anchor}"
+
+
+def test_the_generated_reference_is_current():
+    pages = runpy.run_path(str(DOCS / "generate.py"))["pages"]()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert len(pages) == 3
+    assert not stale, f"{', '.join(stale)} no longer match the code. Run: python docs/generate.py"
+
+
+def test_the_reference_names_every_key_and_table():
+    keys = (DOCS / "reference/keys.md").read_text(encoding="utf-8")
+    tables = (DOCS / "reference/tables.md").read_text(encoding="utf-8")
+    declared = [kind for kind in vars(scenario_keys).values() if isinstance(kind, type) and issubclass(kind, BaseModel)]
+    names = {name for kind in declared for name in kind.model_fields}
+    assert "horizon" in names
+    assert [name for name in names if not re.search(rf"`\[*{name}\b", keys)] == []
+    assert [name for name in DATA_TABLES if f"`{name}`" not in tables] == []
 
 
 def test_the_french_plh_guide_has_the_english_ones_examples_and_tables():
