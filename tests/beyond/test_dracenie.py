@@ -2,12 +2,15 @@
 
 import csv
 import gzip
+import re
 
 import pytest
 
 from benchmarks.mirror.files import write_mirror
 from benchmarks.mirror.france import France
-from tests.support import cli
+from tests.explore.conftest import chromium, serving
+from tests.explore.french import go_through
+from tests.support import cli, compute, write_scenario
 
 LEVELS = {
     "Ville centre": "Draguignan",
@@ -112,13 +115,18 @@ def write_plan(study, real):
     return sum(taken[code][year] for code in own for year in range(2010, 2020))
 
 
-@pytest.mark.slow
-def test_one_table_has_the_people_dwellings_and_hectares_of_three_scenarios(shared, tmp_path):
-    study = tmp_path / "study"
-    write_mirror(France(shared / "real", only=["83"]), tmp_path / "mirror")
-    said("download", study, "--epci", "Dracénie", "--mirror", tmp_path / "mirror")
-    past = write_plan(study, shared / "real")
+@pytest.fixture(scope="module")
+def planned(shared, tmp_path_factory):
+    """The study, and the hectares of its past."""
+    folder = tmp_path_factory.mktemp("dracenie")
+    write_mirror(France(shared / "real", only=["83"]), folder / "mirror")
+    said("download", folder / "study", "--epci", "Dracénie", "--mirror", folder / "mirror")
+    return folder / "study", write_plan(folder / "study", shared / "real")
 
+
+@pytest.mark.slow
+def test_one_table_has_the_people_dwellings_and_hectares_of_three_scenarios(planned):
+    study, past = planned
     asked = ["--zone", "SCoT", "--zone", "all", "--year", 2031, "--year", 2041, "--json"]
     rows = {
         (row["scenario"], row["zone"], row["since"]): row for row in said("compare", study, *ALL_THREE, *asked).json
@@ -136,3 +144,17 @@ def test_one_table_has_the_people_dwellings_and_hectares_of_three_scenarios(shar
     left = 0.8 * past / 2  # the first budget, less the equal parts of 2021 and 2022
     assert trend["hectares"] > budget["hectares"] == pytest.approx(left, abs=0.01)
     assert budget["population"] < trend["population"]
+
+
+@pytest.mark.slow
+def test_the_french_explorer_and_report_have_no_english_and_no_decimal_point(planned):
+    study, job = planned[0], {"zoning": "niveaux", "cycle": 2023, "scenario": "plan"}
+    write_scenario(study, "plan", extends="trend", communes=True, intervals={"trajectories": 20})
+    compute(study, **job)
+    with serving(study) as served, chromium() as browser:
+        page = served.entrance.page(browser, locale="fr-FR")
+        page.set_default_timeout(300_000)
+        found = go_through(page, study, job, "Draguignan")
+    traced = {name for url in found for name in re.findall(r"quotient=(\w+)", url)}
+    assert traced >= {"population", "mortality", "fertility", "emigration", "total", "land", "commune_population"}
+    assert {name: texts for name, texts in found.items() if texts} == {}

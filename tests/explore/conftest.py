@@ -12,8 +12,9 @@ import pytest
 
 from omphale_dag.explore.server import web_server
 from omphale_dag.explore.site import Site
+from tests.operations.browser import BROWSER_OPTIONS
 from tests.servers import Entrance
-from tests.support import compute, write_scenario
+from tests.support import compute, need, write_scenario
 
 SECRET = "made-up-for-these-tests"
 JOB = {"zoning": "valley", "cycle": 2013, "scenario": "homes"}
@@ -72,6 +73,15 @@ def serving(study):
         finally:
             server.should_exit = True
             thread.join()
+
+
+@contextmanager
+def chromium():
+    need(shutil.which("chromium"), "needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS)
 
 
 @pytest.fixture(scope="session")

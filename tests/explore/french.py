@@ -1,7 +1,7 @@
 """Going through the French explorer in a browser, and finding what is not French in it."""
 
 import re
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 # Words that any English sentence or label has, and no French one.
 ENGLISH = re.compile(
@@ -56,4 +56,42 @@ def crawl(page, starts, pages=PAGES):
         for kind in first.keys() - seen:
             waiting += dict.fromkeys([first[kind], last[kind]][: 2 if kind[0] == "/trace" else 1])
         seen |= first.keys()
+    return wrong
+
+
+def go_through(page, study, job, commune):
+    """What is not French, by page, in all that a reader can meet. It ends by spoiling the job's scenario."""
+    wrong, start = {}, urlencode(job | {"lang": "fr"})
+
+    def look(name, sign):
+        page.locator(sign).first.wait_for(state="attached")
+        page.wait_for_load_state()
+        wrong[name] = not_french(page)
+
+    page.goto(f"/go?{start}&find=Saint")
+    look("matches", "main li a")
+    page.get_by_label("Zone, territoire ou commune").fill(commune)
+    page.keyboard.press("Enter")
+    look("warnings", "details.notice li")
+    zone = dict(parse_qsl(urlsplit(page.url).query))["zone"]
+    here = f"{start}&{urlencode({'zone': zone})}"
+    wrong |= crawl(page, [f"/?{here}", f"/try?{here}&arrivals=5&hectares=100"])
+    wrong |= crawl(page, [f"/?{start}", f"/audit?{start}"], pages=())
+    for refused in ("/try?{}&target=90000000", "/try?{}&hectares=0&household_size=9", "/trace?{}&quotient=x", "/?{}x"):
+        page.goto(refused.format(here))
+        look(refused, ".fault:not(:empty)")
+
+    page.goto(f"/report?{here}")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="HTML").click()
+    page.set_content(download.value.path().read_text("utf-8"))
+    look("report", "h1")
+
+    with (study / f"scenarios/{job['scenario']}.toml").open("a", encoding="utf-8") as file:
+        file.write(f'\n[[rule]]\ncomponent = "internal_migration"\nmethod = "target"\nzone = "{zone}"\n')
+        file.write("population = 90000000\ntarget_year = 2035\n")
+    page.goto(f"/?{here}")
+    look("out of date", "[action='/update']")
+    page.get_by_role("button", name="Mettre à jour").click()
+    look("failed", "pre.fault")
     return wrong

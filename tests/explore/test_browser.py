@@ -1,6 +1,5 @@
 """The four uses, as a reader goes through them. Figures are checked against `omphale export`."""
 
-import shutil
 import subprocess
 from urllib.request import Request, urlopen
 
@@ -8,9 +7,9 @@ import pandas as pd
 import pytest
 
 from omphale_dag.api.ui import free_port
-from tests.operations.browser import BROWSER_OPTIONS
+from tests.explore.conftest import chromium
 from tests.servers import Entrance
-from tests.support import OMPHALE, cli, need
+from tests.support import OMPHALE, cli
 
 pytestmark = pytest.mark.slow
 START = "/?zoning=valley&cycle=2013&scenario=homes"
@@ -18,11 +17,8 @@ START = "/?zoning=valley&cycle=2013&scenario=homes"
 
 @pytest.fixture(scope="module")
 def browser():
-    need(shutil.which("chromium"), "needs Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_OPTIONS)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
