@@ -1,6 +1,7 @@
 """The web server, and what it refuses."""
 
 import asyncio
+import math
 import os
 import time
 from collections.abc import Callable
@@ -29,6 +30,7 @@ MOST_AT_ONCE = 8  # requests, running or waiting their turn
 PATIENCE = 10  # seconds, for a form to arrive
 # The seconds after which a browser is shown how its page is getting on. Files and redirections are waited for.
 PROMPT = {"/": 1, "/moves": 1, "/trace": 1, "/audit": 1, "/report": 1, "/try": 2}
+UNCLAIMED = 3  # seconds, for which a page that was finished between two reloads waits for the next
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'",
@@ -53,9 +55,11 @@ class Making:
     """A page that a thread is making. `doing` is what it last said of its progress."""
 
     def __init__(self, page: pages.Page, view: View) -> None:
-        self.start, self.doing = time.monotonic(), ""
+        self.start = time.monotonic()
+        self.end, self.doing = math.inf, ""
         with progress_to(lambda text: setattr(self, "doing", text)):
             self.task = asyncio.create_task(run_in_threadpool(pages.answer, page, view))
+        self.task.add_done_callback(lambda _: setattr(self, "end", time.monotonic()))
 
 
 def application(site: Site) -> Starlette:
@@ -65,14 +69,16 @@ def application(site: Site) -> Starlette:
     async def promptly(page: pages.Page, view: View) -> Response:
         """The page, or else its progress, which reloads at once and so waits for it again."""
         address = view.path + view.again(lang=view.say.code)
+        for old in [old for old, making in under_way.items() if time.monotonic() > making.end + UNCLAIMED]:
+            del under_way[old]
         if address not in under_way:
             if len(under_way) >= MOST_AT_ONCE:
                 return pages.refusal(view, "busy", 503)
             under_way[address] = Making(page, view)
-            under_way[address].task.add_done_callback(lambda _: under_way.pop(address))
         making = under_way[address]
         await asyncio.wait([making.task], timeout=PROMPT[view.path])
         if making.task.done():
+            under_way.pop(address, None)
             return making.task.result()
         return pages.waiting(view, making.doing, time.monotonic() - making.start)
 

@@ -52,7 +52,9 @@ class Update:
         command = [sys.executable, "-m", "omphale_dag", "run", str(site.root)]
         command += [f"--{name}={value}" for name, value in options.items()]
         env = os.environ | {"PYTHONIOENCODING": "utf-8"}
-        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log, env=env)
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=self._log, env=env
+        )
 
     @property
     def running(self) -> bool:

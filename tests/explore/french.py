@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 # Words that any English sentence or label has, and no French one.
 ENGLISH = re.compile(
     r"(?<![\w'’./-])(the|and|of|is|are|was|has|have|with|from|for|to|in|by|at|it|its|this|that|than|each|not|no|be|"
-    r"people|aged|years?|women|men|births|deaths|share|rate|rule|other|all|changed|rest|dwellings|households)"
+    r"people|aged|years?|women|men|births|deaths|share|rate|rule|other|all|changed|rest|dwellings|households|done|failed|unknown)"
     r"(?![\w'’/-]|\.\w)",
     re.IGNORECASE,
 )
@@ -93,5 +93,6 @@ def go_through(page, study, job, commune):
     page.goto(f"/?{here}")
     look("out of date", "[action='/update']")
     page.get_by_role("button", name="Mettre à jour").click()
-    look("failed", "pre.fault")
+    look("running", "[role=status]:text('Dagster')")
+    look("failed", "main:has(h1:text('échoué')) [action='/update']")
     return wrong

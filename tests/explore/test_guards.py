@@ -108,7 +108,9 @@ def test_a_browser_is_shown_the_progress_of_a_page_that_is_made_once(served, mon
         pass
     again = served.send("/audit?lang=fr", Sec_Fetch_Dest="document")
     finish.set()
-    assert (answer.status, again.status, len(started)) == (202, 202, 1)
+    while (last := served.send("/audit?lang=fr", Sec_Fetch_Dest="document")).status == 202:
+        pass
+    assert (answer.status, again.status, last.text, len(started)) == (202, 202, "done", 1)
     assert 'http-equiv="refresh"' in answer.text and render(Message("There is none yet."), "fr") in unescape(
         answer.text
     )
