@@ -11,7 +11,8 @@ LOOKS = {"used": "first", "raw": "", "low": "low", "high": "high", "france": "se
 
 def audited(view: View) -> Audit:
     """The view's place must be a zone."""
-    return view.look.kept((view.job, view.place, "audit"), lambda: audit(view.look.reader, view.job, str(view.place)))
+    job, zone, weigh = view.job, str(view.place), "weigh" in view.given
+    return view.look.kept((job, zone, "audit", weigh), lambda: audit(view.look.reader, job, zone, weigh=weigh))
 
 
 def _sheet(view: View, found: Audit, family: str, sex: int, cells: pd.DataFrame) -> Sheet:

@@ -166,12 +166,7 @@ class Reading:
         return self._subject.outside.observed(place)
 
     def departements(self, place: Place) -> list[str]:
-        """Those that make up the place, or none if it cuts one."""
-        geography = self.context.geography
-        inside = geography.overlaps[: geography.study_zones][self._one.columns(place)]
-        touched = np.flatnonzero(inside.any(axis=0))
-        is_whole = geography.overlaps[:, touched].sum() == inside.sum()
-        return [geography.departements[position] for position in touched] if is_whole else []
+        return self._subject.outside.departements(place)
 
     def interval(self, place: Place, year: int) -> tuple[dict[str, tuple[str, dict[int, float]]], str]:
         """Each end of the 80 % band with its label, and what to say of one year. Empty without intervals."""

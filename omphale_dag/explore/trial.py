@@ -8,7 +8,7 @@ from typing import Any
 
 import tomlkit
 
-from omphale_dag.api.what_if import LABEL, WhatIf, open_what_if
+from omphale_dag.api.what_if import WhatIf, open_what_if
 from omphale_dag.errors import Fault, InputError, RunError
 from omphale_dag.explore.figures import Reading, warnings_of
 from omphale_dag.explore.sheets import DECIMALS, Source
@@ -220,7 +220,7 @@ class Trial:
         site, job = self.view.site, self.view.job
         keys = self.keys | ({"intervals": False} if self.has_intervals else {})
         progress(self.view.say("waiting.trial"))
-        session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home)
+        session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home, self.view.say("line.trial"))
         warnings = warnings_of(lambda: WhatIf(session, own).table("indicators"))
         return Reading(session, own, self.view.say), [without_subject(text, own) for text in warnings]
 
@@ -247,7 +247,7 @@ class Trial:
         """The field that a fault is about, and its words. The model's commonest refusals speak of rules and keys."""
         say, names = self.view.say, list(self.values)
         problem, advice = _values(fault.problem), _values(fault.advice)
-        if LABEL not in (fault.file or "") or "number" not in problem:
+        if _values(fault.file or "").get("label") != say("line.trial") or "number" not in problem:
             return names[0] if len(names) == 1 else "", str(fault)
         name = self._rules[problem["number"] - 1][0]
         if name == "dwellings" and "reached" in advice:

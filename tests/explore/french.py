@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 # Words that any English sentence or label has, and no French one.
 ENGLISH = re.compile(
     r"(?<![\w'’./-])(the|and|of|is|are|was|has|have|with|from|for|to|in|by|at|it|its|this|that|than|each|not|no|be|"
-    r"people|aged|years?|women|men|births|deaths|share|rate|rule|other|all|changed|rest|dwellings|households|done|failed|unknown)"
+    r"people|aged|years?|women|men|births|deaths|share|rate|rule|other|all|changed|rest|dwellings|households|done|failed|unknown|what-if)"
     r"(?![\w'’/-]|\.\w)",
     re.IGNORECASE,
 )
@@ -41,7 +41,7 @@ def _kind(url):
     parts = urlsplit(url)
     given = dict(parse_qsl(parts.query))
     age = re.sub(r"\d+", "N", given.get("age", ""))
-    return parts.path, given.get("quotient"), age, "destination" in given, "all" in given
+    return parts.path, given.get("quotient"), age, "destination" in given, "all" in given, "weigh" in given
 
 
 def crawl(page, starts, pages=PAGES):

@@ -17,6 +17,8 @@ def test_a_cell_of_the_audit_leads_to_its_trace(served):
     for family, rows in cells.query("sex == 2 and age == 30").groupby("family"):
         link = next(url for url in page.links("<a") if f"quotient={family}&" in url and url.endswith("sex=2&age=30"))
         assert f"<b>{rows['raw'].item():.6g}</b>" in served.send(link).text
+    weighed = served.send(next(url for url in page.links("<p><a") if "weigh" in url))
+    assert cells.attrs["bands"] and "per 1,000, against" in weighed.text and "per 1,000, against" not in page.text
     saved = served.get("/table", zone="hills", scenario="central", sheet="audit_fertility_2").text
     expected = cells.query("family == 'fertility'")["high"]
     assert pd.read_csv(io.StringIO(saved))["high"].tolist() == pytest.approx(expected.tolist())

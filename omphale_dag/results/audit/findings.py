@@ -229,7 +229,8 @@ def audited_zone(territories: Territories, typed: str) -> str:
     return zone
 
 
-def audit(session: MemorySession, job: Job, zone: str) -> Audit:
+def audit(session: MemorySession, job: Job, zone: str, *, weigh: bool = True) -> Audit:
+    """To `weigh` takes a projection for each band of ages. Without it, there are no `bands`."""
     context = session.context(job)
     if (table := read_result(session, job, "quotient_audit")) is None:
         raise needs_flows(str(job.scenario))
@@ -238,7 +239,7 @@ def audit(session: MemorySession, job: Job, zone: str) -> Audit:
     flows = flows[(flows["origin"] == zone) | (flows["destination"] == zone)]
     population, step = at_horizon(session, job, zone), context.step
     bands: list[Band] = []
-    differing = list(_differing(cells))
+    differing = list(_differing(cells)) if weigh else []
     for family, band, total, france in differing:
         progress(Message("Weighing band of ages {number} of {count}", number=len(bands) + 1, count=len(differing)))
         first, last = int(band["age"].min()), int(band["age"].max())
