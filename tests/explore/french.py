@@ -45,7 +45,7 @@ def _kind(url):
 
 
 def crawl(page, starts, pages=PAGES):
-    """Opens these addresses, and follows the first and the last link of each kind. Returns what is wrong, by page."""
+    """Opens these addresses, and follows a link of each kind, or two for people. Returns what is wrong, by page."""
     waiting, seen, wrong = list(starts), set(), {}
     for url in waiting:
         page.goto(url)
@@ -54,7 +54,7 @@ def crawl(page, starts, pages=PAGES):
         links = [link for link in page.evaluate(LINKS) if urlsplit(link).path in pages and "lang=fr" in link]
         first, last = ({_kind(link): link for link in ordered} for ordered in (links[::-1], links))
         for kind in first.keys() - seen:
-            waiting += dict.fromkeys([first[kind], last[kind]][: 2 if kind[0] == "/trace" else 1])
+            waiting += dict.fromkeys([first[kind], last[kind]] if kind[1] == "population" else [first[kind]])
         seen |= first.keys()
     return wrong
 

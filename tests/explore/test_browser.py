@@ -104,7 +104,7 @@ def test_french_pages_fit_a_phone(page):
     page.set_viewport_size({"width": 390, "height": 800})
     for path, more in (("/", ""), ("/try", "&fertility=0,1"), ("/trace", "&quotient=population&sex=1&age=30&all=1")):
         page.goto(f"{path}{START[1:]}&zone=city&lang=fr{more}")
-        page.get_by_text("recensement de 2013").wait_for()
+        page.locator(".subject").wait_for()
         assert page.get_by_role("link", name="Essayer").is_visible() and not page.locator(".fault:visible").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
