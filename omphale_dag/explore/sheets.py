@@ -54,7 +54,7 @@ class Sheet:
 
     def csv(self, language: str) -> bytes:
         rows, dialect = self.rows, FRENCH_EXCEL if language == "fr" else GUARDED
-        columns = {}
+        columns: dict[str, pa.Array] = {}
         for line in self.lines:
             series = {line.column: line.values} | {f"{line.column}_{end}": own for end, own in line.ends.items()}
             columns |= {name: pa.array([own.get(x) for x in rows], pa.float64()) for name, own in series.items()}
