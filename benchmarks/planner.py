@@ -33,7 +33,8 @@ def day(study: Path) -> Iterator[Case]:
     yield "run, nothing changed", 1.2, omphale("run", *chosen)
     yield "status", 1, omphale("status", *chosen)
     place = "--zone", MONTPELLIER, "--year", 2040
-    yield "explain", 1, omphale("explain", study, "population", *chosen[1:], *place, "--sex", 1, "--age", 40)
+    cell = "--cycle", 2015, "--sex", 1, "--age", 40
+    yield "explain", 1, omphale("explain", study, "population", *chosen[1:], *place, *cell)
     yield "chance", 1, omphale("chance", *chosen, *place, "--population", 600_000)
     for name, target in (("report, in all its formats", 7), ("report again, unchanged", 1.5)):
         yield name, target, omphale("report", *chosen, "--zone", MONTPELLIER, "--lang", "fr")
