@@ -23,6 +23,7 @@ from omphale_dag.plan.observed import Anchoring
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.move_factors import factors_frame, frame_factors
 from omphale_dag.store.zones import all_zones
+from omphale_dag.study.keys import positions
 from omphale_dag.study.schemas import ZONE, Column, Table, number
 
 NEAR_ENOUGH = 0.005  # of a zone's people, once the aim has been followed
@@ -70,8 +71,9 @@ def _gaps(anchor: pd.DataFrame, anchoring: Anchoring, membership: pd.DataFrame, 
                 zones=listed(alone),
             )
         )
-    counts = rows["commune"].value_counts().rename(str).reindex(membership["commune"].astype(str), fill_value=0)
-    if len(lacking := counts.index[counts < rows["year"].nunique()]):
+    codes = pd.Index(membership["commune"].astype(str))
+    counts = np.bincount(positions(rows["commune"], codes) + 1, minlength=len(codes) + 1)[1:]
+    if len(lacking := codes[counts < rows["year"].nunique()]):
         messages.append(
             Message(
                 "historique lacks some years for {communes}: `anchor` compares the communes that it has.",

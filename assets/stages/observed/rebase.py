@@ -10,13 +10,12 @@ import pandas as pd
 from omphale_dag.assets.stages.engine import PlannedDrivers
 from omphale_dag.assets.stages.observed.ages import AGE_FACTORS, GivenFitting
 from omphale_dag.assets.stages.observed.record import Communes, GivenCommunes
-from omphale_dag.assets.stages.quotients.aggregation import summed
 from omphale_dag.assets.stages.reporting import EVENTS, mismatches
 from omphale_dag.assets.stages.rules.projected import FERTILITY, MORTALITY
 from omphale_dag.assets.stages.settings import Years
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.messages import Message
-from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, SEXES, Floats
+from omphale_dag.model.arrays import AGES, SEXES, Floats
 from omphale_dag.model.engine import Inputs
 from omphale_dag.model.observed import rebase as model
 from omphale_dag.model.observed.record import LEAST_COVERAGE
@@ -26,6 +25,7 @@ from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.move_factors import factors_frame
 from omphale_dag.store.zones import all_zones, study_zones
+from omphale_dag.study.keys import positions
 from omphale_dag.study.schemas import AGE, SEX, YEAR, ZONE, Column, Table, amount, number
 
 DISAGREEMENT = 0.005
@@ -81,11 +81,11 @@ def _piece_totals(rows: Rows | None, places: Communes, own: int, cycle: int) -> 
     return model.Pieces(*np.divmod(pairs, width)), dict(zip(years.tolist(), totals, strict=True))
 
 
-def _registered(rows: Rows | None, membership: pd.DataFrame, zones: pd.DataFrame, usual: Grid) -> dict[int, Floats]:
+def _registered(rows: Rows | None, places: Communes, zones: pd.DataFrame, usual: Grid) -> dict[int, Floats]:
     """Each year's events, as (study zone, sex, age from -1)."""
     found, own = {}, study_zones(zones)
-    for year, frame in rows.load().groupby("year") if rows else ():
-        found[int(year)] = events = summed(frame, membership, zones, AGES_FROM_BIRTH)[: len(own)]
+    for year, everywhere in places.events(rows).items() if rows else ():
+        found[year] = events = everywhere[: len(own)]
         empty = ~events.any(axis=(1, 2)) & (usual.array[: len(own)].sum(axis=(1, 2)) >= TOO_MANY_TO_MISS)
         if rows and empty.any():
             names, (what,) = listed(own[position] for position in np.flatnonzero(empty)), usual.arrays
@@ -119,8 +119,8 @@ def totals_are_those_counted(rebased_population: Grid, sources: Observed, member
     if sources.totals is None:
         return pd.DataFrame()
     rows, names = sources.totals.load(), rebased_population.zones
-    zone = rows["commune"].map(dict(zip(membership["commune"], membership["zone"], strict=True))).astype(str)
-    counted = rows.groupby(["year", zone])["population"].sum().unstack().reindex(columns=names).fillna(0)
+    zone = membership["zone"].array[positions(rows["commune"], membership["commune"].tolist())]
+    counted = rows.groupby(["year", zone], observed=True)["population"].sum().unstack().reindex(columns=names).fillna(0)
     found = rebased_population.select(year=counted.index.tolist()).array.sum(axis=(2, 3))
     return mismatches(found, counted.to_numpy(), year=counted.index.tolist(), zone=names)
 
@@ -206,8 +206,8 @@ def rebase(
     )
     if benchmark_past is not None:
         ages = {year: model.AgeGroups(AGES, benchmark_past.array[year - cycle]) for year in years}
-    births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, membership, zones, mean_births).items()}
-    deaths = _registered(sources.deaths, membership, zones, mean_deaths)
+    births = {y: n.sum(axis=(1, 2)) for y, n in _registered(sources.births, places, zones, mean_births).items()}
+    deaths = _registered(sources.deaths, places, zones, mean_deaths)
     zone_ages = {year: _zone_ages(rows, places, len(own)) for year, rows in sources.by_commune.items()}
     seen = model.Observations(pieces, totals, ages, births, deaths, zone_ages)
     record = places.record(fitting.anchoring.record, cycle) if fitting and max(totals) < last else None
