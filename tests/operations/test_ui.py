@@ -181,7 +181,7 @@ def test_in_a_browser_a_failed_check_shows_its_rows_and_turns_green_once_mended(
 
 def test_the_explorer_is_served_beside_it(ui, page):
     page.goto(Entrance.printed_by(ui.process).url)  # the UI's cookie opens it
-    page.get_by_label("Zone or territory").wait_for()
+    page.get_by_label("Zone, territory or commune").wait_for()
 
 
 def test_only_its_own_pages_and_the_secret_reach_it(ui):
