@@ -65,13 +65,13 @@ def add_observed_scenarios(root: Path, written: dict[str, Provenance]) -> list[s
             description = Message(
                 "The hypotheses of {name}, from the latest observed population and each zone's record", name=central
             )
-            keys = f'extends = "{central}"\nrebase = true\nanchor = true\nshrink = true\n'
+            keys = f'extends = "{central}"\nrebase = true\nanchor = true\nshrink = true\nintervals = true\n'
             with draft.writing(file, None) as path:
                 path.write_text(description_lines(description) + keys, encoding="utf-8")
         written |= draft.marks
         notes.append(
             Message(
-                "{file} adds `rebase`, `anchor` and `shrink` to {central}, which is INSEE's method alone.",
+                "{file} adds `rebase`, `anchor`, `shrink` and `intervals` to {central}, which is INSEE's method alone.",
                 file=file,
                 central=central,
             )
