@@ -1,5 +1,6 @@
 """What limits the figures: small zones, corrections, and the inputs that they rest on."""
 
+import re
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -11,9 +12,12 @@ from omphale_dag.model.rules.coverage import unborn_balance
 from omphale_dag.pipeline.stage import doubted
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words, series_label
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
+
+ENGLISH = re.compile(r"\b(the|are|is|and|of|from|with)\b")
 
 MOST_NAMED = 60
 
@@ -102,17 +106,19 @@ def software_version() -> str:
         return ""
 
 
+def _in_words(say: Language, note: str) -> str:
+    """A file's author may have written a note in English, which has no place in a French chapter."""
+    foreign = say.code != "en" and not isinstance(note, Message) and ENGLISH.search(note)
+    return say("note.untranslated") if foreign else say.render(note)
+
+
 def inputs(subject: Subject) -> list[Block]:
     say = subject.say
     files: dict[str, list[str]] = {}  # by what is estimated in them
     for file, notes in subject.estimated.items():
-        files.setdefault(" ".join(map(say.render, notes)), []).append(file)
+        files.setdefault(" ".join(dict.fromkeys(_in_words(say, note) for note in notes)), []).append(file)
     estimates = [[", ".join(names), text] for text, names in files.items()]
-    foreign = say.code != "en" and any(
-        not isinstance(n, Message) for notes in subject.estimated.values() for n in notes
-    )
-    headers, note = [say("column.file"), say("column.estimated")], say("note.untranslated") if foreign else ""
-    estimated = Table(say("table.estimated"), "tt", headers, estimates, note)
+    estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
     checksums = [[source.name, source.sha256] for source in subject.sources]
     return [
         Paragraph(say("text.inputs", software=f"omphale-dag {software_version()}".strip()), leads=True),
