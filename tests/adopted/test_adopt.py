@@ -22,7 +22,7 @@ from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
 from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen, rewrite
-from tests.support import cli, compute, result
+from tests.support import cli, compute, result, write_scenario
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
 OPTIONS = [word for key, value in JOB.items() for word in (f"--{key}", str(value))]
@@ -104,6 +104,22 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
     found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), Job(**JOB))
     assert set(found.outlook.dropna(subset="today")["place"]) == {"Urban area", "city", "suburbs"}
     assert any(text.endswith("perimeter differs: all, coast.") for text in lacks(found))
+
+
+def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(adopted, monkeypatch):
+    monkeypatch.setattr("omphale_dag.results.adopted.freezing.write_document", lambda *_: None)
+    keys = {"horizon": 2016, "intervals": {"trajectories": 20}}
+    rule = {"component": "internal_migration", "method": "target", "zone": "coast", "growth_rate": 3}
+    write_scenario(adopted, "free", **keys)
+    write_scenario(adopted, "fast", rule, **keys)
+    compute(adopted, "valley", 2013, ["free", "fast"])
+    omphale_dag.adopt(adopted, **JOB | {"scenario": "fast"}, name="fast")
+    band = Monitoring(open_session(adopted, None), Adoption(adopted, "fast"), None).band(
+        "population", ("zone", "coast")
+    )
+    trend = result(adopted, "intervals", "valley", 2013, "free").query("zone == 'coast' and measure == 'population'")
+    start, trend = trend["value"].iloc[0], trend.query("year == 2016").set_index("quantile")["value"]
+    assert band.loc[2016].tolist() == pytest.approx((start * 1.03**3 * trend[[0.1, 0.9]] / trend[0.5]).tolist())
 
 
 def test_verify_sets_an_export_against_its_study_and_sees_other_figures(adopted, tmp_path, monkeypatch):

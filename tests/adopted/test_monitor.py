@@ -101,6 +101,10 @@ def test_a_territory_outside_its_interval_is_named_but_not_for_an_estimate(bare)
     whole = row(found.indicators, "all", year=2016)
     assert [whole["low"], whole["high"]] == pytest.approx([low, high]) and not whole["inside"]
     assert len(found.departures()) == 2 and "Urban area" in found.departures()[1]
+    assert (
+        "Of 3 zones, these are outside their interval: city, coast and suburbs."
+        in Bilan(found, language("en")).findings()
+    )
 
     mark = {"sha256": "", "sources": {}, "estimated": ["Each département is shared among its communes."]}
     (bare / "data/historique_2016.csv.source.json").write_text(json.dumps(mark))

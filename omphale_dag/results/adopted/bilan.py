@@ -13,7 +13,7 @@ from omphale_dag.errors import listed
 from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import locale
 from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, Monitoring
-from omphale_dag.results.adopted.observations import COMMUNE, PLACE
+from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.manifest import MANIFEST
 from omphale_dag.results.outputs import origin_of, writing_results
@@ -180,6 +180,12 @@ class Bilan:
             yield Message("That is inside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
         elif "inside" in people:
             yield Message("That is outside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
+        zones = self.latest[(self.latest["level"] == ZONE) & (self.latest["measure"] == PEOPLE)].dropna(subset="inside")
+        if len(zones) > 1 and not zones["inside"].all():
+            names = self.say.listing(zones["name"][~zones["inside"]], 5)
+            yield Message(
+                "Of {total:,} zones, these are outside their interval: {names}.", total=len(zones), names=names
+            )
         if gaps := last(self.gaps):
             yield Message(
                 "In {year}, the last year that can be split, the gap of {gap:+,.0f} comes from births for "

@@ -57,6 +57,8 @@ class Observations:
         self.session, self.adoption, self.members = session, adoption, members(adoption)
         self.lacks: dict[str, None] = {}  # what to tell the reader, once each
         self.files: dict[str, list[str]] = {}  # those that were read, with their notes
+        merged = session.study.commune_codes().get_indexer(adoption.communes.index) < 0
+        self._empty = (adoption.communes["population"] == 0) | merged
         self.places = pd.MultiIndex.from_frame(self.members[PLACE].drop_duplicates())
         self.comparable = self.summed(adoption.gains(session).to_frame(0), "commune")[0].abs() <= SAME_PEOPLE
         if not self.comparable.all():
@@ -71,8 +73,9 @@ class Observations:
         layout, column, kind = source
         communes, study = self.adoption.communes, self.session.study
         rows = self.session.catalogue.rows(layout, [year], "", kind)
-        sums = rows.load().groupby("commune", observed=True)[column].sum().rename(index=str).reindex(communes.index)
-        empty = (communes["population"] == 0) | ~communes.index.isin(study.commune_codes())
+        sums = rows.load().groupby("commune", observed=True)[column].sum()
+        sums = sums.set_axis(sums.index.astype(str)).reindex(communes.index)
+        empty = self._empty.copy()
         if layout in (layouts.BIRTHS, layouts.DEATHS):  # a village may have none, but not its whole zone
             empty |= sums.groupby(communes["zone"]).transform("count") > 0
         sums = sums.mask(sums.isna() & empty, 0)
