@@ -28,6 +28,7 @@ from omphale_dag.importer.registers import REGISTERS
 from omphale_dag.importer.running import Outcome, reviewed, run_import, start_study
 from omphale_dag.importer.zonings import USUAL_LEVEL
 from omphale_dag.messages import Message, joined
+from omphale_dag.study.adopted import refuse_adopted
 from omphale_dag.study.files import SourceFile, checksum
 from omphale_dag.study.layouts import CENSUS, FLOWS
 from omphale_dag.study.provenance import SUFFIX, Provenance, provenance
@@ -103,6 +104,7 @@ def plan(fetcher: Fetcher, cycle: int | None) -> tuple[int, list[Address], list[
 
 
 def run_download(root: Path, cycle: int | None, options: Options, fetcher: Fetcher, *, overwrite: bool) -> Outcome:
+    refuse_adopted(root)
     if wrong := [code for code in options.around if not re.fullmatch(r"\d\d|2[AB]|97\d", departement_code(code))]:
         problem = Message("{code!r} is not a département", code=wrong[0])
         advice = Message("Give its code, such as 34, or name an EPCI with --epci.")
