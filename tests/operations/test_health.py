@@ -245,6 +245,7 @@ def test_the_operator_is_told_once_of_a_failure_and_of_a_fault_that_lasts(operat
 def test_an_alert_that_keeps_failing_is_not_repeated_at_every_tick(listener, monkeypatch):
     monkeypatch.setattr(health, "_failures", lambda *_: [(Alert("failure", "a study", "1 run failed", []), {})])
     monkeypatch.setattr(health, "_lasting_faults", lambda *_: [])
+    monkeypatch.setattr(health, "interval_alerts", lambda *_: [])
     listener.status, states, start = 500, {}, time.time()
     channels = read_channels({URL_VARIABLE: listener.url})
     for elapsed, calls in ((0, 1), (10, 2), (20, 2), (69, 2), (71, 3), (300, 3)):
