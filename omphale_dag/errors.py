@@ -116,4 +116,4 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     first = joined(", ", items[:most]) if any(isinstance(item, Message) for item in items) else ", ".join(items[:most])
     if len(items) <= most:
         return first
-    return Message("{names} and {count:,} more", names=first, count=len(items) - most)
+    return Message("{names} and {count:,} more", "{names} and {count:,} more", names=first, count=len(items) - most)

@@ -1,7 +1,6 @@
 """The lineage of one value."""
 
 import re
-from collections.abc import Iterable
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Fault, InputError, listed
 from omphale_dag.messages import Message
-from omphale_dag.pipeline.selection import Selection, as_tuple
+from omphale_dag.pipeline.selection import Selection, Years, as_tuple
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.explain import explanation
 from omphale_dag.results.explain.question import TOP, Question, resolve
@@ -22,10 +21,25 @@ def _number_or_word(typed: int | str | None) -> int | str | None:
     return int(typed) if re.fullmatch(r"\s*-?[0-9]{1,9}\s*", typed) else typed.strip().lower()
 
 
+def cycles_of(study: PathLike, home: PathLike | None, cycle: Years, scenario: str | None) -> list[int]:
+    """One or two. None need be given if the study, or the scenario, has only one."""
+    cycles = sorted(as_tuple(cycle))
+    if not cycles:
+        read = open_session(study, home, parse=False).study
+        cycles = sorted(read.scenario_cycles(scenario) if scenario else read.cycles())
+        if len(cycles) != 1:
+            problem = Message("{name} is missing from the command", name="--cycle")
+            raise InputError(Fault(problem, Message("Choose from: {names}.", names=listed(cycles or read.cycles()))))
+    if len(cycles) > 2:
+        problem = Message("the cycles given are: {cycles}", cycles=listed(cycles))
+        raise InputError(Fault(problem, Message("Give one cycle, or two to compare.")))
+    return cycles
+
+
 def asked(
     quotient: str,
     zoning: str,
-    cycle: int | Iterable[int],
+    cycles: list[int],
     zone: str,
     age: int | str | None,
     sex: int | str | None,
@@ -34,10 +48,6 @@ def asked(
     year: int | None,
     top: int,
 ) -> Question:
-    cycles = sorted(as_tuple(cycle))
-    if len(cycles) not in (1, 2):
-        problem = Message("the cycles given are: {cycles}", cycles=listed(cycles) or "-")
-        raise InputError(Fault(problem, Message("Give one cycle, or two to compare.")))
     since = cycles[0] if len(cycles) == 2 else None
     cell = _number_or_word(age), _number_or_word(sex)
     return Question(quotient, zoning, cycles[-1], zone, *cell, destination, scenario, year, top, since)
@@ -63,8 +73,8 @@ def explain(
     quotient: str,
     *,
     zoning: str,
-    cycle: int | Iterable[int],
     zone: str,
+    cycle: Years = None,
     age: int | str | None = None,
     sex: int | str | None = None,
     destination: str | None = None,
@@ -78,5 +88,6 @@ def explain(
     `age` may be a range such as "20-24", `sex` "both", and `zone` a territory or "France". Two cycles give the change.
     `attrs` holds the `value`, `numerator`, `denominator`, `sources` and `run_id`, and the tree as `text`.
     """
-    question = asked(quotient, zoning, cycle, zone, age, sex, destination, scenario, year, top)
+    cycles = cycles_of(study, home, cycle, scenario)
+    question = asked(quotient, zoning, cycles, zone, age, sex, destination, scenario, year, top)
     return answer(study, home, question).to_frame()

@@ -84,7 +84,8 @@ def render(text: str, language: str) -> str:
     # No entry is for a key of fields and punctuation alone, nor for a stored key that this release no longer has.
     spaced = re.sub(r"(?<=\})(?=[:;] )", "\u00a0", text.key)
     forms = catalogue(language).get(text.key) or [spaced, text.plural or spaced]
-    wording = forms[-1] if text.plural and is_plural(text.values["count"], language) else forms[0]
+    count = text.values.get("count", 1)  # a key may have gained its plural since the message was stored
+    wording = forms[-1] if forms[-1] != forms[0] and is_plural(count, language) else forms[0]
     return _Fields(language).format(wording, **text.values)
 
 

@@ -23,6 +23,7 @@ COLUMNS = {
     "total_before": "float64", "total_after": "float64", "cells_changed": "Int64", "largest_change": "float64",
     "where": "str", "note": "object",
 }  # fmt: skip
+AXES = {"year": Message("year"), "sex": Message("sex"), "age": Message("age")}
 
 
 def _concerns(entry: str, scenarios: Sequence[str]) -> bool:
@@ -84,7 +85,8 @@ def _grid_moves(before: Grid, after: Grid) -> Iterator[Row]:
         row |= _movement(old[column], new[column], keys)
         if unequal:
             row["note"] = Message(
-                "The two runs differ in {names}: only the cells that both have are compared.", names=listed(unequal)
+                "The two runs differ in {names}: only the cells that both have are compared.",
+                names=listed(AXES.get(axis, axis) for axis in unequal),
             )
         if unequal or row["cells_changed"]:
             yield row

@@ -139,7 +139,7 @@ def test_the_commands(computed_study, tmp_path):
     (row,) = cli(*asked, "--year", 2020, "--json").json
     assert row["at_least_in_year"] == pytest.approx(0.1, abs=1e-3) and row["by_year"] >= row["at_least_in_year"]
     said = cli(*asked, "--year", 2020).out
-    assert "in 2020 is 10 %" in said and f"and {round(city[2020, 0.9], -3):,.0f}." in said
+    assert "in 2020 is 10 %" in said and f"and {round(city[2020, 0.9], -2):,.0f}." in said
     assert "covers 2090" in cli(*asked, "--year", 2090).err
 
     session, job = open_session(computed_study, None), Job("valley", 2008, "sure")

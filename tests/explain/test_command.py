@@ -46,6 +46,15 @@ def test_the_function_returns_the_tree_that_the_command_prints(computed_template
     assert frame.attrs["run_id"] in text
 
 
+def test_the_cycle_is_needed_only_if_there_is_a_choice(computed_study):
+    asked = ["explain", computed_study, "fertility", *place(but=["--cycle"]), "--age", 30, "--json"]
+    refused = cli(*asked)
+    assert refused.code == 2 and "--cycle is missing from the command. Choose from: 2008, 2013." in refused.err
+    named = cli(*asked, "--cycle", 2013).json["value"]
+    (computed_study / "data/cycles.csv").write_text("ANNEE,PAS\n2013,1\n")
+    assert cli(*asked).json["value"] == named
+
+
 def test_estimated_sources_are_named(computed_study):
     marks = {"sha256": "", "sources": {"deaths.zip": "ab"}, "estimated": ["Ages are shared out."]}
     (computed_study / "data/deces.csv.source.json").write_text(json.dumps(marks))

@@ -76,7 +76,7 @@ def test_other_zones_and_another_horizon_are_not_changes_from_zero(computed_stud
     found = changes(computed_study)
     population = found.loc["calibration:trend"]
     assert "year, zone" in population["note"]
-    assert "Les deux exécutions diffèrent" in cli("diff", computed_study, *PARTITION, "--lang", "fr").out
+    assert "n’ont pas la même étendue (année, zone)" in cli("diff", computed_study, *PARTITION, "--lang", "fr").out
     assert population["largest_change"] == pytest.approx(0, abs=1e-6)
     assert population["total_before"] == pytest.approx(
         before.query("zone != 'hills' and year <= 2028")["population"].sum()

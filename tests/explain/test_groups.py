@@ -5,7 +5,7 @@ import pytest
 
 import omphale_dag
 from omphale_dag.api.common import open_session
-from omphale_dag.api.explain import asked
+from omphale_dag.api.explain import asked, cycles_of
 from omphale_dag.results.explain.explanation import explain
 from tests.audit.support import communes, read
 from tests.explain.support import assert_sound, find
@@ -22,7 +22,8 @@ def urban(computed_study):
 
 
 def ask(study, quotient, cycle, zone, age=None, sex=None, destination=None, scenario=None, year=None):
-    question = asked(quotient, "valley", cycle, zone, age, sex, destination, scenario, year, 5)
+    cycles = cycles_of(study, None, cycle, scenario)
+    question = asked(quotient, "valley", cycles, zone, age, sex, destination, scenario, year, 5)
     found = explain(open_session(study, None), question)
     assert_sound(found.tree)
     return found

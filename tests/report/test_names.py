@@ -5,8 +5,11 @@ import re
 import pytest
 
 from omphale_dag import standard_scenarios
+from omphale_dag.results.exports.age_groups import AgeGroups
+from omphale_dag.results.exports.workbook import write_workbook
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.document import Charts, Table
+from tests.exports.support import sheets
 from tests.report.support import rename_zones, section, subject, tables, words
 from tests.support import write_scenario
 
@@ -59,3 +62,20 @@ def test_the_mark_of_a_small_zone_follows_the_figure_beside_it(computed_study, m
     monkeypatch.setattr("omphale_dag.results.report.subject.SMALLEST_ZONE", (census + shown) / 2)
     table = tables(section(describe(own), "zones"))["All the zones"]
     assert table.rows[0][:2] == ["city" if shown > census else "city †", f"{shown:,.0f}"]
+
+
+def test_a_reports_workbook_names_its_zones_and_keeps_their_codes_once(computed_study, tmp_path):
+    write_scenario(computed_study, "own", horizon=2015, dwellings={"vacancy": 0.05, "second_homes": 0.1})
+    own, path = subject(computed_study, "own"), tmp_path / "book.xlsx"
+    names = {"city": "=Ville", "coast": "Bourg", "hills": "Bourg", "suburbs": "suburbs"}
+
+    def written(place):
+        write_workbook(own.session, own.main.job, path, AgeGroups.of(None), place, own.say, names.__getitem__)
+        return sheets(path)
+
+    book = written(None)
+    assert ("city", "=Ville") in {tuple(row[:2]) for row in book.pop("About")}
+    for name in ("Population", "Components", "Dwellings to build"):
+        assert {row[0] for row in book[name]} >= {"=Ville", "Bourg (coast)", "Bourg (hills)", "suburbs"}
+    book = written("city")
+    assert not any("city" in str(row[0]) for name, rows in book.items() if name != "About" for row in rows)

@@ -1,17 +1,24 @@
 import json
+import re
 from string import Formatter
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from omphale_dag import standard_scenarios
+from omphale_dag.errors import listed
 from omphale_dag.messages.catalogue import catalogue
+from omphale_dag.model.anomalies import QUOTIENT_NAMES
 from omphale_dag.model.rules.methods import METHODS
 from omphale_dag.results.report import subject as choices
 from omphale_dag.results.report.content import describe
-from omphale_dag.results.report.hypotheses import rule_in_words
-from omphale_dag.results.report.labels import description, filler_label
+from omphale_dag.results.report.hypotheses import differences, rule_in_words
+from omphale_dag.results.report.labels import anomaly_in_words, description, filler_label
 from omphale_dag.results.report.language import language
+from omphale_dag.results.report.projection import Growth
+from omphale_dag.results.report.summary import _causes
+from omphale_dag.sources import SOURCES
 from omphale_dag.study.files import checksum
 from omphale_dag.study.scenario_keys import RuleKeys
 from omphale_dag.study.study import Study
@@ -175,3 +182,28 @@ def test_the_zones_that_get_pages(computed_template, monkeypatch):
     sizes = subject(computed_template, "trend").sizes
     assert pages() == [max(sizes, key=sizes.get)]
     assert len(pages("all")) == 4
+
+
+def test_every_kind_of_anomaly_has_its_french():
+    """A stored anomaly keeps only its English."""
+    flagged = re.findall(r'\bflag\(\s*f?"([\w{}]+)"', b"".join(SOURCES.values()).decode())
+    kinds = {kind.format(family=family, what="births") for kind in flagged for family in QUOTIENT_NAMES}
+    assert {"main_homes_missed", "net_migration_level_lost"} <= kinds
+    assert [kind for kind in kinds if anomaly_in_words(FR, kind, "English") == "English"] == []
+
+
+def test_births_and_deaths_that_read_the_same_are_said_to_balance():
+    growth = Growth([2020, 2021], 2e6, {"births": np.array([25_870]), "deaths": np.array([-25_930])}, 0)
+    assert "s’équilibreraient à peu près (25\u202f900 par an" in _causes(FR, growth)
+
+
+def test_one_more_name_is_singular():
+    assert [FR.render(listed("abcd", most)) for most in (2, 3)] == ["a, b et 2 autres", "a, b, c et 1 autre"]
+
+
+def test_a_rule_that_is_repeated_does_not_pass_for_the_same_hypotheses(computed_study):
+    more = {"component": "internal_migration", "destination": "city", "method": "affine", "scale": 1.1}
+    for name, rules in {"once": [more], "again": [more], "twice": [more, more]}.items():
+        write_scenario(computed_study, name, *rules, horizon=2015, cycles=[2013])
+    (table,) = differences(subject(computed_study, "once", "again", "twice"))
+    assert [row[1] for row in table.rows[1:]] == [EN("differs.same"), EN("differs.other")]

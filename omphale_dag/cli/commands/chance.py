@@ -35,7 +35,7 @@ def _lines(row: dict[Any, Any], place: str) -> Iterator[str]:
         yield Message("The chance of falling to {size:,.0f} people by {year} is {chance}.", **values)
     values["chance"] = _in_words(row["at_least_in_year"])
     yield Message("The chance of having at least {size:,.0f} people in {year} is {chance}.", **values)
-    low, high = (wording(language()).about(row[bound]) for bound in ("low", "high"))
+    low, high = (wording(language()).about(row[bound], 4) for bound in ("low", "high"))
     if low != high:
         yield Message(
             "There are 8 chances in 10 that the population in {year} will be between {low} and {high}.",

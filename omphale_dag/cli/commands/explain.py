@@ -18,10 +18,15 @@ def explain(
     study: Study,
     quotient: Annotated[str, typer.Argument(metavar="QUOTIENT", help=FAMILIES, show_default=False)],
     zoning: Annotated[str, typer.Option("--zoning", metavar="NAME", help="The zoning.")],
-    cycle: Annotated[list[int], typer.Option("--cycle", metavar="YEAR", help="Give two for the change between them.")],
     zone: Annotated[
         str, typer.Option("--zone", metavar="NAME", help="A zone, a territory or France; for emigration, the origin.")
     ],
+    cycle: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--cycle", metavar="YEAR", help="Needed if there are several. Give two for the change between them."
+        ),
+    ] = None,
     destination: Annotated[
         str | None, typer.Option("--destination", metavar="NAME", help="For emigration; left out means all.")
     ] = None,
@@ -38,10 +43,11 @@ def explain(
     json: Json = False,
 ) -> None:
     """Show where one quotient, or one cell of a pyramid, comes from."""
-    from omphale_dag.api.explain import answer, asked
+    from omphale_dag.api.explain import answer, asked, cycles_of
 
+    cycles = cycles_of(study, home, cycle, scenario)
     with showing_progress():
-        found = answer(study, home, asked(quotient, zoning, cycle, zone, age, sex, destination, scenario, year, top))
+        found = answer(study, home, asked(quotient, zoning, cycles, zone, age, sex, destination, scenario, year, top))
     if json:
         show_json(found.to_json())
     else:

@@ -1,6 +1,6 @@
 """What a workbook says about itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message
@@ -78,24 +78,24 @@ def _projection(session: Session, job: Job, place: str | None, say: Language) ->
     return [(label, text) for label, text in rows.items() if text]
 
 
-def _anomalies(session: Session, job: Job, zones: Sequence[str], say: Language) -> list[tuple[str, str]]:
-    def in_words(kind: str, message: str) -> str:
-        return message if say.code == "en" else anomaly_in_words(say, kind, message)
+def _anomalies(session: Session, job: Job, zones: Mapping[str, str], say: Language) -> list[tuple[str, str]]:
+    def in_words(kind: str, message: str, places: Iterable[str]) -> str:
+        anomaly = message if say.code == "en" else anomaly_in_words(say, kind, message)
+        return Message("{anomaly} In: {zones}.", anomaly=anomaly, zones=listed(zones[zone] for zone in places))
 
     return [
-        (
-            Message("{count:,} case", "{count:,} cases", count=len(rows)),
-            Message("{anomaly} In: {zones}.", anomaly=in_words(kind, message), zones=listed(rows["zone"].unique())),
-        )
+        (Message("{count:,} case", "{count:,} cases", count=len(rows)), in_words(kind, message, rows["zone"].unique()))
         for piece in read_pieces(session, job, "anomalies") or ()
-        for (kind, message), rows in piece[piece["zone"].isin(zones)].groupby(["kind", "message"], observed=True)
+        for (kind, message), rows in piece[piece["zone"].isin([*zones])].groupby(["kind", "message"], observed=True)
     ]
 
 
-def about(session: Session, job: Job, place: str | None, say: Language) -> list[Section]:
-    zones = session.study.territories(job.zoning).members(place)
+def about(session: Session, job: Job, place: str | None, say: Language, names: Mapping[str, str]) -> list[Section]:
+    """`names` holds what is shown for a zone in place of its code."""
+    zones = {zone: names.get(zone, zone) for zone in session.study.territories(job.zoning).members(place)}
     sections: list[Section] = [
         (Message("The projection"), _projection(session, job, place, say)),
+        (Message("Names of the zones"), list(names.items())),
         (Message("Estimated inputs behind the results"), estimates(session, job)),
         (Message("Reading the figures"), READING + (READING_FLOWS if session.context(job).uses_flows else [])),
         (Message("Anomalies"), _anomalies(session, job, zones, say)),

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -48,8 +49,11 @@ def _write_figures(page: Any, row: int, first: int, figures: Sequence[float], st
 
 
 class _Layout:
-    def __init__(self, book: Any, say: Language, subject: str, estimated: bool, place: str | None) -> None:
-        self.book, self.say, self.subject, self.place = book, say, subject, place
+    def __init__(
+        self, book: Any, say: Language, subject: str, estimated: bool, place: str | None, names: dict[str, str]
+    ) -> None:
+        """`names` holds what is shown for a zone in place of its code."""
+        self.book, self.say, self.subject, self.place, self.names = book, say, subject, place, names
         self.alert = say.render(ESTIMATED) if estimated else ""
         self.style = cache(lambda **properties: book.add_format(properties))
 
@@ -99,7 +103,8 @@ class _Layout:
 
     def add_figures(self, sheet: Sheet) -> int:
         """Returns the number of rows of figures."""
-        names, lines = [self.whole(sheet.zones), *sheet.zones], len(sheet.columns[0].values)
+        names = [self.names.get(zone, zone) for zone in (self.whole(sheet.zones), *sheet.zones)]
+        lines = len(sheet.columns[0].values)
         shown = range(int(sheet.zones == [self.place]), len(names))
         headings = ["Zone", *sheet.dates, *(column.heading for column in sheet.columns)]
         for page, zones in self._pages(sheet.name, sheet.note, shown, lines):
@@ -110,6 +115,7 @@ class _Layout:
 
     def add_listing(self, listing: Listing) -> int:
         table, keys = listing.rows.reset_index(), listing.rows.index.nlevels
+        table["zone"] = [self.names.get(zone, zone) for zone in table["zone"]]
         texts = [[*map(self.say.render, table[name])] for name in table.select_dtypes(exclude="number")]
         figures = table.select_dtypes("number").to_numpy(float).tolist()
         styles = [self.style(num_format=YEAR if column < keys else PEOPLE) for column in range(table.shape[1])]
@@ -170,6 +176,13 @@ def write_workbooks(
     return {path: write_workbook(session, job, path, groups, place, say) for path, place in paths.items()}
 
 
+def _shown_names(zones: Sequence[str], label: Callable[[str], str]) -> dict[str, str]:
+    """For the zones that have a name. Rows are filtered on it, so one that is shared keeps its code."""
+    uses = Counter(map(label, zones))
+    names = {zone: label(zone) for zone in zones if label(zone) != zone}
+    return {zone: name if uses[name] == 1 else f"{name} ({zone})" for zone, name in names.items()}
+
+
 def write_workbook(
     session: Session,
     job: Job,
@@ -182,17 +195,16 @@ def write_workbook(
     """`label` gives the name that a zone bears in the report."""
     territories = session.study.territories(job.zoning)
     zones = [*territories.members(place)]
-    sheets, sections = figure_sheets(session, job, groups, zones), about(session, job, place, say)
-    if names := [(zone, label(zone)) for zone in zones if label(zone) != zone]:
-        sections.insert(1, (Message("Names of the zones"), names))
+    names = _shown_names(zones, label)
+    sheets, sections = figure_sheets(session, job, groups, zones), about(session, job, place, say, names)
     name, scenario = place or territories.whole_name, scenario_name(say, session.context(job).scenario)
-    subject = (f"{name}, " if name else "") + say(
+    subject = (f"{names.get(name, name)}, " if name else "") + say(
         "workbook.subject", scenario=scenario, zoning=job.zoning, cycle=job.cycle
     )
     with replacing(path) as temporary:
         try:
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
-                layout = _Layout(book, say, subject, bool(estimates(session, job)), name)
+                layout = _Layout(book, say, subject, bool(estimates(session, job)), name, names)
                 layout.add_about(sections)
                 more = listings(session, job, place, layout.whole(zones))
                 return sum(map(layout.add_figures, sheets)) + sum(map(layout.add_listing, more))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from string import Formatter
 from typing import Any
 
+import numpy as np
+
 from omphale_dag.messages.catalogue import catalogue
 from omphale_dag.model.rules.methods import method_of
 from omphale_dag.model.rules.rule import Method
@@ -208,7 +210,11 @@ def _difference(subject: Subject, one: Projection) -> str:
     if keys.anchor != theirs.anchor:
         found.append(say("differs.anchored" if keys.anchor else "differs.unanchored", cycle=one.start))
     free = [say("differs.free")] if imposed(subject, main) or (one is main and not found) else []
-    return " ".join([*found, *(imposed(subject, one) or free)]) or say("differs.same")
+    if said := " ".join([*found, *(imposed(subject, one) or free)]):
+        return said
+    years = min(len(one.years), len(main.years))  # a rule that is repeated or moved reads the same
+    is_same = np.allclose(one.by_zone["population"][:years], main.by_zone["population"][:years])
+    return say("differs.same" if is_same else "differs.other")
 
 
 def _free_rules(subject: Subject, one: Projection) -> dict[str, str]:

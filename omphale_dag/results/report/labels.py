@@ -16,10 +16,11 @@ def anomaly_in_words(say: Language, kind: str, message: str) -> str:
     """A kind that has no wording keeps the model's own message."""
     if say.knows(f"anomaly.{kind}"):
         return say(f"anomaly.{kind}")
-    family, _, rest = kind.partition("_")
-    if rest in FAMILY_KINDS and say.knows(f"component.{family}"):
-        return say("rule.plain", what=say(f"component.{family}"), how=say(f"anomaly.{rest}"))
-    return say.render(message)
+    for rest in FAMILY_KINDS:
+        family = kind.removesuffix(f"_{rest}")
+        if say.knows(f"component.{family}"):
+            return say("rule.plain", what=say(f"component.{family}"), how=say(f"anomaly.{rest}"))
+    return message
 
 
 def filler_label(say: Language, zone: str) -> str:

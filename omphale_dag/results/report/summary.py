@@ -103,6 +103,8 @@ def _causes(say: Language, growth: Growth) -> str:
     moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
     natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
     key = "summary.more_births" if births >= deaths else "summary.more_deaths"
+    if natural["births"] == natural["deaths"]:
+        key = "summary.as_many_births"
     found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]
     for cause in ("moves", "children", "adjustment", "corrections"):
         people = moves if cause == "moves" else growth.yearly(cause)
