@@ -52,13 +52,16 @@ def test_runs_get_the_faster_event_log(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("call", "unwanted"),
+    ("call", "current", "unwanted"),
     [
-        ("table(study, 'births', **job)", ["dagster"]),
-        ("run(study, **job)", ["celery", "dagster._cli", "scipy.interpolate"]),
+        ("table(study, 'births', **job)", True, ["dagster"]),
+        ("run(study, **job)", True, ["dagster"]),
+        ("run(study, **job)", False, ["celery", "dagster._cli", "scipy.interpolate"]),
     ],
 )
-def test_a_call_imports_only_what_it_needs(computed_study, call, unwanted):
+def test_a_call_imports_only_what_it_needs(computed_study, call, current, unwanted):
+    if not current:
+        (computed_study / ".omphale/current/valley__2008__trend.json").unlink()
     program = f"""
 import sys, omphale_dag
 study, job = sys.argv[1], dict(zoning="valley", cycle=2008, scenario="trend")

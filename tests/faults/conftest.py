@@ -43,6 +43,13 @@ def done(done_template, tmp_path):
 
 
 @pytest.fixture
+def unpublished(done):
+    """With nothing to compute and nothing current, so that a run is quick and still goes through Dagster."""
+    shutil.rmtree(done / ".omphale/current")
+    return done
+
+
+@pytest.fixture
 def processes(tmp_path):
     started = Processes(tmp_path)
     yield started

@@ -74,6 +74,7 @@ def worker_at_work(instance, workers):
 
 def assert_ctrl_c_cancels_the_runs(study, processes, worker):
     """One run is under way, and the other waits for the only worker."""
+    shutil.rmtree(study / ".omphale/current")  # or else there would be no run
     command = processes.omphale("run", study, "--cluster")
     with open_instance(open_session(study, None, writable=True).disk) as instance:
         instance.run_launcher.keep_connections()

@@ -12,7 +12,7 @@ from omphale_dag.resources.history import open_history, set_aside_damage
 from omphale_dag.store.artefacts import ArtefactLostError, Artefacts
 from omphale_dag.store.disk import Disk
 from omphale_dag.store.records import Job, Records
-from tests.faults.support import DEPARTEMENTS, dagster_statuses, figures, states, stored
+from tests.faults.support import DEPARTEMENTS, dagster_statuses, figures, of_departements, states, stored
 from tests.support import cli, compute
 
 JOB = Job("valley", 2013, "short")
@@ -77,33 +77,33 @@ def test_an_artefact_harmed_after_its_check_is_never_read(done, harm):
 
 
 @pytest.mark.slow
-def test_artefacts_deleted_during_a_run_are_made_again(done, expected):
+def test_artefacts_deleted_during_a_run_are_made_again(unpublished, expected):
     deleted = []
 
     def delete(text):
         if "published" in text and not deleted:
-            session = open_session(done, None)
+            session = open_session(unpublished, None)
             job = Job("departements", 2013, "short")
             sha256 = session.manifest(session.writer(job, "population"), job).tables["population"]
             deleted.append(session.artefacts.path(sha256).unlink())
 
     with progress_to(delete):
-        omphale_dag.run(done, zoning="departements")
+        omphale_dag.run(unpublished, zoning="departements")
     assert deleted
-    assert figures(done) == expected
+    assert figures(unpublished, "departements") == of_departements(expected)
 
 
 @pytest.mark.slow
-def test_a_damaged_dagster_database_is_set_aside_and_costs_no_result(done):
-    with open_history(open_session(done, None, writable=True).disk):
+def test_a_damaged_dagster_database_is_set_aside_and_costs_no_result(unpublished):
+    with open_history(open_session(unpublished, None, writable=True).disk):
         pass
-    cut_short(done / ".omphale/dagster/history/runs/index.db")
-    outcome = cli("run", done, *DEPARTEMENTS, "--json")
+    cut_short(unpublished / ".omphale/dagster/history/runs/index.db")
+    outcome = cli("run", unpublished, *DEPARTEMENTS, "--json")
     assert outcome.code == 0
     assert "database was damaged" in outcome.err
     assert outcome.json[0]["computed"] == []
-    assert stored(done, "dagster/damaged-*/history/runs/index.db")
-    assert dagster_statuses(done) == ["SUCCESS"]
+    assert stored(unpublished, "dagster/damaged-*/history/runs/index.db")
+    assert dagster_statuses(unpublished) == ["SUCCESS"]
 
 
 @pytest.mark.parametrize("harm", [cut_short, empty, Path.unlink])
@@ -122,10 +122,10 @@ def test_dagster_opens_whatever_became_of_its_databases(tmp_path, harm):
 
 
 @pytest.mark.slow
-def test_broken_dagster_settings_get_a_message(done):
-    (done / ".omphale/dagster").mkdir()
-    (done / ".omphale/dagster/dagster.yaml").write_text("telemetry: [")
-    outcome = cli("run", done, *DEPARTEMENTS)
+def test_broken_dagster_settings_get_a_message(unpublished):
+    (unpublished / ".omphale/dagster").mkdir()
+    (unpublished / ".omphale/dagster/dagster.yaml").write_text("telemetry: [")
+    outcome = cli("run", unpublished, *DEPARTEMENTS)
     assert outcome.code == 1
     assert "dagster.yaml" in outcome.err
 

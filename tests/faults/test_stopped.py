@@ -116,7 +116,7 @@ def test_a_read_only_home_can_be_read_and_refuses_a_run(done, processes, tmp_pat
             path.chmod(0o755)
 
 
-def test_a_process_that_dies_fails_its_own_partition_and_no_other(done, monkeypatch):
+def test_a_process_that_dies_fails_its_own_partition_and_no_other(unpublished, monkeypatch):
     give = _Child.give
 
     def kill_valley(child, order):
@@ -125,7 +125,7 @@ def test_a_process_that_dies_fails_its_own_partition_and_no_other(done, monkeypa
             child.process.kill()
 
     monkeypatch.setattr(_Child, "give", kill_valley)
-    outcome = cli("run", done, "--jobs", 2)
+    outcome = cli("run", unpublished, "--jobs", 2)
     assert outcome.code == 1
     assert [line.split()[-1] for line in outcome.out.splitlines()[1:]] == ["done", "failed"]
     assert "valley__2013 ended with status -9" in outcome.err
