@@ -114,6 +114,7 @@ def published_asset(graph: Graph, scope: Scope) -> dg.AssetsDefinition:
         **scope.asset(PUBLISHED, groups.RESULTS),
         deps=[scope.key(node.name) for node in graph.nodes if node not in read],
         kinds={"python", "json"},
+        op_tags={"dagster/priority": -1},  # last, even in a run that leaves out the assets that it depends on
         partitions_def=scope.partitions,
     )
     def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult:

@@ -78,7 +78,7 @@ def settled_assets(session: Session, jobs: Sequence[Job]) -> set[str]:
     """Those whose results for these jobs of a partition are current, so that a run has no need to go through them."""
     if any(map(session.records.failure, jobs)):  # a run that failed has left its own results on show
         return set()
-    results = filter(None, map(session.records.current, jobs))
+    results = filter(None, map(session.records.current, reversed(jobs)))  # the partition's is the latest, and wins
     current = {entry: fingerprint for result in results for entry, fingerprint in result.assets.items()}
     found = set()
     for node in session.graph.nodes:

@@ -20,9 +20,8 @@ from omphale_dag.store.records import Job
 from omphale_dag.study import layouts
 from omphale_dag.study.counts import part_year
 from omphale_dag.study.files import SETTLED_NS, Signature, signature
-from omphale_dag.study.folder import NAMED_FOLDERS
+from omphale_dag.study.folder import STUDY_FOLDERS
 
-STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
 STORE_FOLDERS = ("artefacts", "manifests", "current", "failed")
 
 

@@ -17,6 +17,7 @@ from omphale_dag.store.disk import Disk
 from omphale_dag.store.grid import Data, Grid
 from omphale_dag.store.parquet import content_checksum, decode, encode
 from omphale_dag.study.files import Signature, checksum, known_checksums, recall, signature
+from omphale_dag.study.folder import STUDY_FOLDERS
 
 KEPT_IN_MEMORY = 500_000_000  # bytes of recently used tables
 
@@ -97,16 +98,19 @@ class Artefacts:
         return True
 
     def keep_checksums(self, study: Path) -> None:
-        self.disk.write_record(self._checksums, known_checksums(study, self.disk.home / "artefacts"))
+        """Not those of exports or adopted results, which are there to show any damage."""
+        folders = [self.disk.home / "artefacts", *(study / name for name in STUDY_FOLDERS)]
+        self.disk.write_record(self._checksums, known_checksums(*folders))
 
-    def _sum_again(self, sha256: str) -> None:
-        if sha256 in self._summed or sha256 in self._unsaved:
-            return
-        self._summed.add(sha256)
-        with suppress(OSError):
-            if checksum(self.path(sha256), read=True) != sha256:
-                self._whole.pop(sha256, None)
-                self._checksums.unlink()
+    def _reads_whole(self, sha256: str) -> bool:
+        """As `is_whole`, without trusting an earlier command."""
+        if sha256 not in self._summed and sha256 not in self._unsaved:
+            with suppress(OSError):
+                if checksum(self.path(sha256), read=True) != sha256:
+                    self._whole.pop(sha256, None)
+                    self._checksums.unlink()
+            self._summed.add(sha256)
+        return self.is_whole(sha256)
 
     def put(self, data: Data) -> str:
         """Store a table, and return its checksum."""
@@ -131,8 +135,7 @@ class Artefacts:
                 return self.path(encode(data, file))
 
         if self.disk.writable:
-            sha256 = self.disk.place(fill, keep=lambda path: self.is_whole(path.stem)).stem
-            self._summed.add(sha256)
+            sha256 = self.disk.place(fill, keep=lambda path: self._reads_whole(path.stem)).stem
             with suppress(FileNotFoundError):
                 self._whole[sha256] = signature(self.path(sha256))
         else:
@@ -171,8 +174,7 @@ class Artefacts:
 
     def read(self, sha256: str, years: range | None = None) -> Data:
         """From the file, whatever is in memory. See `decode` for `years`."""
-        self._sum_again(sha256)
-        if not self.is_whole(sha256):
+        if not self._reads_whole(sha256):
             raise ArtefactLostError(self.path(sha256))
         try:
             return decode(self._unsaved[sha256] if sha256 in self._unsaved else self.path(sha256), years)

@@ -19,6 +19,7 @@ NAMED_FOLDERS = {
     "scenarios": (".toml",),
     "territories": (".toml",),
 }
+STUDY_FOLDERS = ("data", *NAMED_FOLDERS)
 COMPANIONS = {"zonings": (".geojson",)}
 LONGEST_NAME = {"zonings": 80, "scenarios": 150}  # in bytes: both go into one file name, of 255 at most
 
