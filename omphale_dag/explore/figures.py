@@ -21,6 +21,7 @@ from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.document import Notice
 from omphale_dag.results.report.fan import how_sure, labelled
 from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.planning import NEEDS as TERMS
 from omphale_dag.results.report.projection import Place, Rates
 from omphale_dag.results.report.subject import Choices, Subject
 from omphale_dag.results.report.writers import write_document
@@ -30,7 +31,6 @@ from omphale_dag.study.territories import ALL
 
 FORMATS = {"pdf": "PDF", "docx": "Word", "html": "HTML"}
 BY_AGE = {"population": "population", "mortality": "projected_mortality", "fertility": "projected_fertility"}
-TERMS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
 NEEDS = ("total", "break_even", *TERMS)
 YEARLY = {"land": ("land", "hectares")} | {name: ("housing_needs", name) for name in NEEDS}  # the table and column
 Ends = dict[str, dict[int, float]]  # an interval's `low` and `high`, by year

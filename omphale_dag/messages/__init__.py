@@ -18,6 +18,8 @@ class Message(str):
     values: dict[str, Any]
 
     def __new__(cls, key: str, plural: str | None = None, /, **values: Any) -> Self:
+        # NumPy gives some numbers as arrays with no axis, which would be stored and shown as text.
+        values = {name: value.item() if getattr(value, "ndim", None) == 0 else value for name, value in values.items()}
         wording = key if plural is None or values["count"] == 1 else plural
         message = super().__new__(cls, wording.format(**values))
         message.key = key

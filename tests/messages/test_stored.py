@@ -3,7 +3,7 @@
 import numpy as np
 
 from omphale_dag.errors import listed
-from omphale_dag.messages import Message, about
+from omphale_dag.messages import Message, about, from_json, to_json
 from omphale_dag.messages.catalogue import render
 from omphale_dag.store.artefacts import Artefacts, Manifest
 from omphale_dag.store.disk import Disk
@@ -19,6 +19,11 @@ def test_a_stored_warning_can_be_shown_in_french_and_plain_text_stays(tmp_path):
     assert found == ["epci__2018: Lunel, {Sète} and 1,200 more", "Plain {text}."]
     french = [" ".join(render(text, "fr").split()) for text in found]
     assert french == ["epci__2018 : Lunel, {Sète} et 1 200 autres", "Plain {text}."]
+
+
+def test_a_number_that_is_an_array_stays_a_number():
+    message = Message("{size:.3g}", size=np.array(1.1666))
+    assert render(from_json(to_json(message)), "fr") == render(message, "fr") == "1,17"
 
 
 def test_a_note_on_an_estimate_keeps_its_french_until_it_is_edited(study):

@@ -7,6 +7,7 @@ import pytest
 
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.html import write_html
+from omphale_dag.results.report.pictures import draw_charts
 from tests.report.support import rename_zones, square, subject, write_map
 from tests.support import need, write_scenario
 
@@ -58,7 +59,8 @@ def report(template, tmp_path_factory):
     write_map(study, "valley", *(({"zone": name}, square(n, 45)) for n, name in enumerate(NAMES.values())))
     names = ["a_scenario_whose_name_is_far_too_long_for_one_line_of_a_phone", "trend"]
     write_scenario(study, names[0], extends="central", dwellings={"vacancy": 0.05, "second_homes": 0.1})
-    write_html(describe(subject(study, *names, lang="fr", zones=[NAMES["city"]])), study / "report.html")
+    document = describe(subject(study, *names, lang="fr", zones=[NAMES["city"]]))
+    write_html(document, study / "report.html", draw_charts(document))
     return (study / "report.html").read_text(encoding="utf-8")
 
 

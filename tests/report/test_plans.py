@@ -10,6 +10,7 @@ from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.html import write_html
 from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
+from omphale_dag.results.report.pictures import draw_charts
 from omphale_dag.study.scenario_keys import RuleKeys
 from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words
 from tests.support import result, write_scenario
@@ -125,7 +126,8 @@ def test_an_empty_zone_can_be_drawn(study, tmp_path):
     write_scenario(study, "own", horizon=2014)
     document = describe(subject(study, "own", zones=["city"]))
     pages = [section(document, anchor) for anchor in ("zones", "zone-1")]
-    write_html(replace(document, sections=pages), tmp_path / "page.html")
+    shown = replace(document, sections=pages)
+    write_html(shown, tmp_path / "page.html", draw_charts(shown))
     assert "city † 0 0 – – – – –" in words(pages[0])
     assert ">nan" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 

@@ -6,18 +6,16 @@ from pathlib import Path
 import jinja2
 
 from omphale_dag.results.report.document import NARROW, Chart, Document
-from omphale_dag.results.report.pictures import Pictures, bare_svg, draw_charts
+from omphale_dag.results.report.pictures import Pictures, bare_svg
 from omphale_dag.results.report.style import styled
 
 TEMPLATE = Path(__file__).with_name("page.html.jinja")
 
 
-def write_html(document: Document, path: Path, pictures: Pictures | None = None) -> None:
-    drawn = pictures or draw_charts(document)
-
+def write_html(document: Document, path: Path, pictures: Pictures) -> None:
     def picture(chart: Chart, width: float) -> str:
         """A wide chart is laid out again for phones."""
-        svg = drawn[chart, width].bare if (chart, width) in drawn else bare_svg(chart, width)
+        svg = pictures[chart, width].bare if (chart, width) in pictures else bare_svg(chart, width)
         return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
     environment = jinja2.Environment(

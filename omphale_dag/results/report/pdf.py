@@ -51,8 +51,8 @@ def _content(document: Document, pictures: Pictures) -> dict[str, Any]:
     return vars(document) | {"sections": sections}
 
 
-def write_pdf(document: Document, path: Path, pictures: Pictures | None = None) -> None:
-    inputs = _inputs("pages", _content(document, pictures or draw_charts(document)))
+def write_pdf(document: Document, path: Path, pictures: Pictures) -> None:
+    inputs = _inputs("pages", _content(document, pictures))
     path.write_bytes(cast(bytes, _compiler().compile(format="pdf", sys_inputs=inputs)))
 
 
