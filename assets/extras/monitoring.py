@@ -34,14 +34,12 @@ def _assess(session: Session, name: str) -> tuple[dict[str, Any], list[str]]:
     from omphale_dag.results.adopted import bilan
     from omphale_dag.results.adopted.adoption import Adoption
     from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
-    from omphale_dag.results.report.language import language
 
     root = session.study.folder.root
     adoption = Adoption(root, name)
-    found = Monitoring(session, adoption, Faults().attempt(todays_job, session.study, adoption))
-    bilan.write_bilan(
-        found, language(adoption.record["language"]), root / bilan.FOLDER, dg.get_dagster_logger().warning
-    )
+    job = Faults().attempt(todays_job, session.study, adoption)
+    found = Monitoring(session, adoption, job, adoption.record["language"])
+    bilan.write_bilan(found, root / bilan.FOLDER, dg.get_dagster_logger().warning)
     folder = dg.MetadataValue.path(root / bilan.FOLDER / name)
     return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}, found.departures()
 

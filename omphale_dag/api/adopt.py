@@ -108,9 +108,9 @@ def monitor(
     fresh = job and faults.attempt(bring_up_to_date, study, home, Selection.of(job.zoning, job.cycle, job.scenario))
     if fresh:
         faults.attempt(fresh.raise_failures)
-    found = Monitoring(open_session(study, home), adoption, job)
+    found = Monitoring(open_session(study, home), adoption, job, say.code)
     progress(Message("Drawing the assessment of {name}", name=adopted))
-    bilan.write_bilan(found, say, folder, warn)
+    bilan.write_bilan(found, folder, warn)
     for text in (*map(str, faults.found), *bilan.lacks(found), *found.departures()):
         warn(text)
     return found.indicators

@@ -136,13 +136,13 @@ class _WithAdopted(Subject):
     """As much of a subject as a figure needs, where there may be no scenario, zoning or store."""
 
     def __init__(self, projections: Sequence[Projection], adoption: Adoption, say: Language) -> None:
-        self.projections, self.record, self.say = list(projections), adoption.record, say
-        self.made_up = self.record["made_up"]
+        self.projections, self.adoption, self.say = list(projections), adoption, say
+        self.made_up = adoption.record["made_up"]
         living = [one.context.scenario for one in projections if not isinstance(one, AdoptedProjection)]
         self.scenario_labels = scenario_labels(say, living)
 
     def label(self, place: Place) -> str:
-        return self.record["label"] if place is None else self.record["labels"][place]
+        return self.adoption.label(place, self.say.code)
 
 
 def draw_comparison(projections: Sequence[Projection], place: Place, year: int, say: Language, path: Path) -> None:

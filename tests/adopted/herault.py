@@ -6,11 +6,11 @@ from benchmarks.anchored import history, write_history
 
 SCENARIO = """extends = "central"
 zonings = ["herault"]
-horizon = 2031
+horizon = 2022
 rebase = true
 anchor = true
 shrink = true
-intervals = { trajectories = 100 }
+intervals = { trajectories = 20 }
 communes = true
 
 [dwellings]

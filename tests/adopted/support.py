@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -37,6 +38,11 @@ def add_plan(study):
     for file, text in {"scenarios/plan.toml": PLAN, "territories/valley.toml": TERRITORIES}.items():
         (study / file).parent.mkdir(exist_ok=True)
         (study / file).write_text(text)
+
+
+def few_pages():
+    """Drawing is the dearest part of `adopt`, so only the largest zone gets pages."""
+    return patch.multiple("omphale_dag.results.report.subject", MOST_PAGES=1, LARGEST=1)
 
 
 def contents(folder):

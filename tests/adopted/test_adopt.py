@@ -1,5 +1,6 @@
 """Adopting on the made-up study, and all that may happen to the study afterwards."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -21,7 +22,7 @@ from omphale_dag.results.adopted.bilan import lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
-from tests.adopted.support import JOB, PLAN, add_plan, contents, frozen, rewrite
+from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite
 from tests.support import cli, compute, result, write_scenario
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
@@ -30,7 +31,7 @@ NAME = "SCoT & PLH révisé"
 KILLED = """
 import os, sys, omphale_dag
 from omphale_dag.results.adopted import freezing
-freezing.write_document = lambda *_: None  # drawing is slow, and writes only in the draft
+freezing.describe = freezing.write_document = lambda *_: None  # drawing is slow, and writes only in the draft
 step = getattr(freezing, sys.argv[2])
 def stop(path, *arguments):
     step(path, *arguments)
@@ -46,7 +47,8 @@ def adopted_template(template, tmp_path_factory):
     study = shutil.copytree(template, tmp_path_factory.mktemp("adopted") / "study")
     add_plan(study)
     compute(study)
-    outcome = cli("adopt", study, *OPTIONS, "--name", NAME, "--lang", "fr")
+    with few_pages():
+        outcome = cli("adopt", study, *OPTIONS, "--name", NAME, "--lang", "fr")
     assert outcome.code == 0, outcome.err
     return study
 
@@ -68,6 +70,8 @@ def test_it_holds_the_result_and_leaves_the_study_up_to_date(adopted):
     assert (folder / "report.fr.pdf").read_bytes().startswith(b"%PDF")
     assert not any(finding.due for finding in survey(open_session(adopted, None, writable=True)).findings)
     assert findings(folder).keys() == {"whole", "same inputs", "same figures"}
+    whole = [Adoption(adopted, NAME).label(None, lang) for lang in ("en", "fr")]
+    assert "zones around" in whole[0] and "zones autour" in whole[1]
 
 
 def test_it_outlives_its_scenario_and_its_store(adopted):
@@ -100,24 +104,38 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
     with pytest.raises(omphale_dag.InputError, match="the whole territory does not have the same communes"):
         omphale_dag.report(adopted, scenario=both["scenario"])
     path = omphale_dag.report(adopted, scenario=both["scenario"], zone="Urban area")["path"][0]
-    assert "SCoT &amp; PLH révisé (adopted)</t" in Path(path).read_text(encoding="utf-8")
+    lines = re.findall(r"<tr.*?</tr>", Path(path).read_text(encoding="utf-8"), re.DOTALL)
+    cells = [re.findall(r">([^<>]+)</t[dh]>", line) for line in lines]
+    own = [line[1:] for line in cells if line[:1] == ["SCoT &amp; PLH révisé (adopted)"]]
+    dwellings, land = (
+        frozen(adopted / "adopted" / NAME, name).query("zone in ['city', 'suburbs'] and 2014 <= year <= 2018")
+        for name in ("housing_needs", "land")
+    )
+    assert ["2014–2018", "Urban area", f"{dwellings['total'].sum():,.0f}"] in [line[:3] for line in own]
+    assert [f"{land['hectares'].sum() / 5:.1f}"] in own and "2020" in [line[0] for line in own]
     found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), Job(**JOB))
-    assert set(found.outlook.dropna(subset="today")["place"]) == {"Urban area", "city", "suburbs"}
-    assert any(text.endswith("perimeter differs: all, coast.") for text in lacks(found))
+    today = found.outlook.dropna(subset="today").query("level != 'commune'")
+    assert set(today["place"]) == {"Urban area", "city", "suburbs"}
+    assert any(text.endswith("zones around Made-up commune 34001, coast.") for text in lacks(found))
 
 
 def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(adopted, monkeypatch):
-    monkeypatch.setattr("omphale_dag.results.adopted.freezing.write_document", lambda *_: None)
+    for drawing in ("describe", "write_document"):
+        monkeypatch.setattr(f"omphale_dag.results.adopted.freezing.{drawing}", lambda *_: None)
     keys = {"horizon": 2016, "intervals": {"trajectories": 20}}
     rule = {"component": "internal_migration", "method": "target", "zone": "coast", "growth_rate": 3}
     write_scenario(adopted, "free", **keys)
     write_scenario(adopted, "fast", rule, **keys)
-    compute(adopted, "valley", 2013, ["free", "fast"])
-    omphale_dag.adopt(adopted, **JOB | {"scenario": "fast"}, name="fast")
-    band = Monitoring(open_session(adopted, None), Adoption(adopted, "fast"), None).band(
-        "population", ("zone", "coast")
-    )
-    trend = result(adopted, "intervals", "valley", 2013, "free").query("zone == 'coast' and measure == 'population'")
+    (adopted / "zonings/valley.csv").rename(adopted / "zonings/land.csv")  # as is named a table that `fast` lacks
+    (adopted / "territories/valley.toml").unlink()
+    (adopted / "scenarios/plan.toml").unlink()
+    compute(adopted, "land", 2013)
+    omphale_dag.adopt(adopted, zoning="land", cycle=2013, scenario="fast", name="fast")
+    assert "same figures" in findings(adopted / "adopted/fast")
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, "fast"), None)
+    band = found.band("population", ("zone", "coast"))
+    assert found.band("households", ("zone", "coast")).dropna().empty
+    trend = result(adopted, "intervals", "land", 2013, "free").query("zone == 'coast' and measure == 'population'")
     start, trend = trend["value"].iloc[0], trend.query("year == 2016").set_index("quantile")["value"]
     assert band.loc[2016].tolist() == pytest.approx((start * 1.03**3 * trend[[0.1, 0.9]] / trend[0.5]).tolist())
 
@@ -183,8 +201,6 @@ def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopt
     alert, failure = channel
     assert failure.event == "failure" and "tables/land.csv" in failure.text
     assert alert.event == "interval" and len(alert.lines) == 2 and f"{NAME}, Urban area" in alert.text
-    outlook = (
-        pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").query("level != 'commune'").dropna(subset="today")
-    )
-    assert len(outlook) == 3 * 5 and outlook["today"].tolist() == pytest.approx(outlook["adopted"].tolist())
+    outlook = pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").dropna(subset="today")
+    assert len(outlook) == 3 * 5 + 8 and outlook["today"].tolist() == pytest.approx(outlook["adopted"].tolist())
     assert (adopted / "monitoring" / NAME / "bilan.fr.pdf").is_file()

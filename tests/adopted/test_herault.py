@@ -8,7 +8,7 @@ import pytest
 from benchmarks.anchored import history
 from benchmarks.herault import write_study
 from tests.adopted import herault
-from tests.adopted.support import contents, frozen, rewrite
+from tests.adopted.support import contents, few_pages, frozen, rewrite
 from tests.operations.browser import wait_for
 from tests.operations.test_ui import started
 from tests.support import cli, compute
@@ -21,7 +21,8 @@ def test_the_bilan_appears_unaided_and_equals_a_calculation_by_hand(shared, tmp_
     write_study(real, study)
     herault.cut_at_2015(real, study)
     compute(study)
-    outcome = cli("adopt", study, "--zoning", "herault", "--cycle", 2015, "--scenario", "plan", "--name", "scot")
+    with few_pages():
+        outcome = cli("adopt", study, "--zoning", "herault", "--cycle", 2015, "--scenario", "plan", "--name", "scot")
     assert outcome.code == 0, outcome.err
     plan, bilan, before = study / "adopted/scot", study / "monitoring/scot", contents(study / "adopted")
 
@@ -79,11 +80,9 @@ def test_the_bilan_appears_unaided_and_equals_a_calculation_by_hand(shared, tmp_
     found = written("indicators", "measure == 'dwellings_started' and year == 2019 and level != 'commune'")
     same(found["gap"], starts - planned("housing_needs", "total", 2015, 2019))
 
-    outlook, aim = (
-        written("outlook", "measure == 'population' and level != 'commune'"),
-        planned("indicators", "population", 2031, 2031),
-    )
-    same(outlook["pace_needed"], (aim - people[2019]) / 12)
+    outlook = written("outlook", "measure == 'population' and level != 'commune'")
+    aim = planned("indicators", "population", 2022, 2022)
+    same(outlook["pace_needed"], (aim - people[2019]) / 3)
     today = cli("compare", study, "--zoning", "herault", "--scenario", "plan", "--json").json[0]["population"]
     assert outlook["today"]["all"] == pytest.approx(today) != aim["all"]
 

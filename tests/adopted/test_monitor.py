@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 
 from omphale_dag.api.common import open_session
+from omphale_dag.importer.registers import BIRTHS
+from omphale_dag.importer.spreading import _how_spread
 from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.adopted.bilan import Bilan, lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
-from omphale_dag.results.report.language import language
+from omphale_dag.results.report.document import Table
+from omphale_dag.study.provenance import Provenance
 from tests.adopted.support import FORMAT_1, frozen
 from tests.support import cli
 
@@ -24,8 +27,8 @@ def give(study, file, years, **columns):
     rows.to_csv(study / f"data/{file}.csv", index=False)
 
 
-def monitored(study):
-    return Monitoring(open_session(study, None), Adoption(study, "plan"), None)
+def monitored(study, lang="en"):
+    return Monitoring(open_session(study, None), Adoption(study, "plan"), None, lang)
 
 
 def planned(table, column, zones, years):
@@ -91,6 +94,7 @@ def test_every_figure_is_that_worked_by_hand(bare):
     assert [text.split(":")[0] for text in lacks(found)] == ["Today's projection is left out"]
 
 
+@pytest.mark.slow
 def test_a_territory_outside_its_interval_is_named_but_not_for_an_estimate(bare):
     quantiles = pd.read_parquet(FORMAT_1 / "tables/territory_intervals.parquet")
     low, high = quantiles.query(
@@ -101,19 +105,45 @@ def test_a_territory_outside_its_interval_is_named_but_not_for_an_estimate(bare)
     whole = row(found.indicators, "all", year=2016)
     assert [whole["low"], whole["high"]] == pytest.approx([low, high]) and not whole["inside"]
     assert len(found.departures()) == 2 and "Urban area" in found.departures()[1]
-    assert (
-        "Of 3 zones, these are outside their interval: city, coast and suburbs."
-        in Bilan(found, language("en")).findings()
-    )
+    assert "Of 3 zones, these are outside their interval: city, coast and suburbs." in Bilan(found).findings()
 
     mark = {"sha256": "", "sources": {}, "estimated": ["Each département is shared among its communes."]}
     (bare / "data/historique_2016.csv.source.json").write_text(json.dumps(mark))
     found = monitored(bare)
     assert found.indicators["estimated"].all() and found.indicators["inside"].isna().all() and not found.departures()
-    text = str(Bilan(found, language("en")).document())
+    text = str(Bilan(found).document())
     assert "the census counts" not in text and "An estimate, not a count" in text and mark["estimated"][0] in text
+    text = str(Bilan(monitored(bare, "fr")).method())
+    assert "La note de son auteur" in text and mark["estimated"][0] not in text
 
 
+def test_births_whose_ages_alone_are_estimated_are_counts(bare):
+    give(bare, "naissances", [2013], SEXE=1, AGE=30, NAISSANCES=1200)
+    notes = [_how_spread(BIRTHS, 2012, 2013, national=True)]
+    notes += ["The study has no detail file for 2013, so its age pattern is borrowed from 2012."]
+    (bare / "data/naissances.csv.source.json").write_text(Provenance("", {}, notes).as_json())
+    assert not row(monitored(bare).indicators, "all", measure="births")["estimated"]
+
+
+def test_starts_after_the_plans_period_leave_its_final_account_in_the_bilan(bare):
+    give(bare, "mises_en_chantier", range(2014, 2020), COMMENCES=300)
+    objective = planned("housing_needs", "total", ["city", "suburbs", "coast"], range(2014, 2019))
+    bilan = Bilan(monitored(bare))
+    (finding,) = bilan.findings()
+    assert finding.startswith("From 2014 to 2018, 12,000 dwellings") and finding.endswith(f"is {objective:,.0f}.")
+    table = next(block for block in bilan.summary() if isinstance(block, Table))
+    assert table.rows[0][:4] == ["Dwellings started", "2014–2018", f"{objective:,.0f}", "12,000"]
+
+
+def test_a_communes_dwellings_add_up_to_each_of_two_periods_that_overlap(bare):
+    found = monitored(bare)
+    rows = found.adoption.table("commune_housing")
+    rows.loc[len(rows)] = rows.loc[1].to_dict() | {"first_year": 2015, "last_year": 2016, "total": 388}
+    needs = found._commune_needs().loc["commune", "34002"]  # of 688 from 2014 to 2018
+    assert needs.dropna().to_dict() == {2014: 100, 2015: 194, 2016: 194, 2017: 100, 2018: 100}
+
+
+@pytest.mark.slow
 def test_what_the_study_lacks_is_said_and_never_counted_as_zero(bare):
     observe(bare)
     for file, absent in (("historique_2016", "2016,34002"), ("mises_en_chantier", "2015,"), ("deces", "2014,")):
@@ -126,7 +156,7 @@ def test_what_the_study_lacks_is_said_and_never_counted_as_zero(bare):
     assert found.gaps.empty
     assert "In 2016, the table historique lacks some communes, so their places have no figure: 34002." in lacks(found)
     assert "The table mises_en_chantier lacks 2015, so totals over years stop before it." in lacks(found)
-    assert Bilan(found, language("fr")).document().sections
+    assert Bilan(monitored(bare, "fr")).document().sections
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,9 @@ from omphale_dag.study.study import remembered
 from omphale_dag.study.territories import Territories
 
 FORMAT = 1
-DRAFT, COMMUNES = ".unfinished", "communes"
+DRAFT = ".unfinished"
+COMMUNES = "communes"  # the table of each one's zone
+INPUTS = "inputs"  # the folder of their copies
 SAME_PEOPLE = 1  # two counts of one census may differ by this much, from rounding
 
 
@@ -50,8 +52,11 @@ def _content(path: Path) -> dict[str, Any]:
 def damage(folder: Path) -> dict[str, str]:
     """Each file of an adopted or an exported folder that is `changed`, `missing` or `added`."""
     if not ((folder / MANIFEST).exists() or (folder / RECORD).exists()) or folder.resolve().name == DRAFT:
-        advice = Message("Give a folder that `adopt`, `export`, `report`, `compare` or `monitor` finished writing.")
-        raise InputError(Fault(Message("there is nothing to verify here"), advice, str(folder)))
+        advice = Message(
+            "Give a folder that `adopt`, `export`, `report`, `compare` or `monitor` finished writing. "
+            "Earlier releases wrote no manifest, so their exports cannot be checked."
+        )
+        raise InputError(Fault(Message("there is no manifest to verify this against"), advice, str(folder)))
     found = _content(folder / RECORD).get("format")
     if isinstance(found, int) and found > FORMAT:
         problem = Message("it has format {found}, and this version reads up to {known}", found=found, known=FORMAT)
@@ -59,7 +64,9 @@ def damage(folder: Path) -> dict[str, str]:
     if not (folder / MANIFEST).is_file():
         return {MANIFEST: "missing"}
     content = _content(folder / MANIFEST)
-    never_sealed = content.keys() == {"format", "parts"} and not (folder / RECORD).exists()  # an earlier release's
+    never_sealed = (
+        content.keys() == {"format", "parts"} and not (folder / RECORD).exists()
+    )  # as the first exports' were
     if not never_sealed and manifest.sealed(content) != (folder / MANIFEST).read_bytes():
         return {MANIFEST: "changed"}
     entries = manifest.read_manifest(folder)
@@ -89,6 +96,11 @@ class Adoption:
         self.horizon: int = record["horizon"]
         groups = {name: tuple(zones) for name, zones in record["territories"].items()}
         self.territories = Territories(tuple(record["zones"]), (), {}, frozenset(record["filler"]), groups)
+
+    def label(self, place: str | None, lang: str) -> str:
+        """What the report called a zone, a territory or the whole."""
+        names = self.record.get("translations", {}).get(lang, self.record)
+        return names["label"] if place is None else names["labels"].get(place, place)
 
     def has(self, table: str) -> bool:
         return f"tables/{table}.parquet" in self.files

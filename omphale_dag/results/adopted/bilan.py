@@ -18,6 +18,7 @@ from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.manifest import MANIFEST
 from omphale_dag.results.outputs import origin_of, writing_results
 from omphale_dag.results.report import plots
+from omphale_dag.results.report.cautions import note_in_words
 from omphale_dag.results.report.document import Block, Bullets, Chart, Charts, Document, Notice, Section, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.style import INK, ORANGE, SKY
@@ -40,8 +41,14 @@ NAMES = {
     HECTARES: Message("Land taken, in hectares"),
     BUDGET: Message("Budget of land, in hectares"),
 }
-TABLES = ("historique", "naissances", "deces", "logements", "logements", "logements", "mises_en_chantier")
-NEEDS = dict(zip(NAMES, (*TABLES, "consommation_espaces"), strict=False))
+NEEDS = {
+    PEOPLE: "historique",
+    "births": "naissances",
+    "deaths": "deces",
+    **dict.fromkeys(("households", "household_size", "vacancy"), "logements"),
+    STARTED: "mises_en_chantier",
+    HECTARES: "consommation_espaces",
+}
 Row = dict[Any, Any]
 
 
@@ -72,14 +79,19 @@ def lacks(found: Monitoring) -> Iterator[str]:
         yield Message("The adopted scenario has no figures by commune.")
     if today is None:
         yield Message("Today's projection is left out: its scenario or zoning is gone, faulty or out of date.")
-    elif moved := [key[1] for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
+    elif moved := [found.name(key) for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
         yield Message("Today's projection is left out where the perimeter differs: {places}.", places=listed(moved))
+    if merged := [found.name(key) for key in found.places[~found.seen.comparable]]:
+        yield Message(
+            "The communes have changed since the adoption, so these places cannot be compared: {places}.",
+            places=listed(merged),
+        )
     yield from found.seen.lacks
 
 
 class Bilan:
-    def __init__(self, found: Monitoring, say: Language) -> None:
-        self.found, self.say, self.record = found, say, found.adoption.record
+    def __init__(self, found: Monitoring) -> None:
+        self.found, self.say, self.record = found, Language(found.lang), found.adoption.record
         self.latest = pd.concat(found.latest(measure) for measure in NEEDS)
         gaps = self.gaps = found.gaps.round().assign(measure=PEOPLE)
         gaps["moves"] = gaps["gap"] - gaps["at_start"] - gaps["births"] - gaps["deaths"]  # so that it adds up as shown
@@ -95,10 +107,11 @@ class Bilan:
     def _table(
         self, title: str, headers: Sequence[str], rows: pd.DataFrame, cells: Callable[[Row], list[str]], note: str
     ) -> list[Block]:
-        """Rows of one place are named by their measure, and others by their place."""
-        say, records, lines = self.say, rows.to_dict("records"), []
-        for row in records:
-            name = NAMES[row["measure"]] if rows["measure"].nunique() > 1 else row["name"]
+        """A table of the whole territory names its rows by their measure, and others by their place."""
+        say, lines = self.say, []
+        by_measure = len(self.found.of_whole(rows)) == len(rows)
+        for row in rows.to_dict("records"):
+            name = NAMES[row["measure"]] if by_measure else row["name"]
             lines.append([say.render(name) + " *" * row["estimated"], *map(say.render, cells(row))])
         notes = [note, Message("* An estimate, not a count: see the sources.") if rows["estimated"].any() else ""]
         note = " ".join(map(say.render, notes)).strip()
@@ -276,7 +289,8 @@ class Bilan:
             ),
             Message(
                 "The interval had 8 chances in 10 of holding the outcome, so about 1 zone in 5 falls outside by "
-                "chance. Where a rule imposed the population, it has the spread of the scenario without that rule."
+                "chance. Where a rule imposed the population, it has the spread of the scenario without that rule, "
+                "and households and births have none."
             ),
             Message(
                 "The plan's figures by commune are shares of their zone's. Within a period or a step of several years, "
@@ -288,10 +302,10 @@ class Bilan:
             ),
             Message("Censuses less than five years apart share some of their surveys: read their gap with care."),
         ]
-        cautions = pd.Series(
-            {file: " ".join(map(say.render, own)) for file, own in found.seen.files.items()}, dtype=str
-        )
-        files = [[", ".join(own.index), str(text) or NONE] for text, own in cautions.groupby(cautions, sort=False)]
+        by_caution: dict[str, list[str]] = {}
+        for file, own in found.seen.files.items():
+            by_caution.setdefault(" ".join(dict.fromkeys(note_in_words(say, note) for note in own)), []).append(file)
+        files = [[", ".join(names), text or NONE] for text, names in by_caution.items()]
         headers = [say.render(Message("Files read")), say.render(Message("Their cautions"))]
         return [
             Bullets([*map(say.render, notes)]),
@@ -315,18 +329,17 @@ class Bilan:
             if own
         ]
         title = say.render(Message("Demographic assessment of the plan {name!r}", name=found.adoption.name))
-        place = say.render(found.name(found.whole))
+        place = found.name(found.whole)
         subtitle = f"{place} · {found.plan.base_year}–{found.plan.horizon}"
         footer = say("title.made_up_footer" if self.record["made_up"] else "title.footer")
         return Document(say.code, title, subtitle, footer, say("title.contents"), sections, place=place)
 
 
-def write_bilan(found: Monitoring, say: Language, out: Path, warn: Callable[[str], None]) -> list[Path]:
+def write_bilan(found: Monitoring, out: Path, warn: Callable[[str], None]) -> None:
     """In a folder of `out` that has the plan's name."""
     with writing_results(found.session, out / found.adoption.name, warn) as folder:
-        drafts = write_document(Bilan(found, say).document(), folder.drafts / f"bilan.{say.code}")
+        drafts = write_document(Bilan(found).document(), folder.drafts / f"bilan.{found.lang}")
         for name in ("indicators", "gaps", "outlook"):
             drafts.append(folder.drafts / f"{name}.csv")
             write_table([getattr(found, name)], drafts[-1], GUARDED)
         folder.add(drafts, origin_of(found.session, [found.today.job] if found.today else [], found.seen.files))
-    return [folder.place_of(draft) for draft in drafts]

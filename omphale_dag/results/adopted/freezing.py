@@ -13,13 +13,15 @@ from filelock import FileLock
 
 from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.model.constraints.constraint import Bound
 from omphale_dag.results import intervals
-from omphale_dag.results.adopted.adoption import COMMUNES, DRAFT, FORMAT, census_people, geography_digest
+from omphale_dag.results.adopted.adoption import COMMUNES, DRAFT, FORMAT, INPUTS, census_people, geography_digest
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.manifest import LOCK, Entry, write_manifest
 from omphale_dag.results.outputs import origin_of
 from omphale_dag.results.report.content import describe
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.writers import write_document
 from omphale_dag.results.tables import choose_tables
@@ -48,6 +50,11 @@ def free_name(study: Path, name: str) -> str:
     return name
 
 
+def _names(subject: Subject) -> dict[str, Any]:
+    labels = {place: subject.label(place) for place in subject.territories.places}
+    return {"label": subject.place_name, "labels": labels}
+
+
 def _record(subject: Subject, name: str) -> dict[str, Any]:
     main, territories = subject.main, subject.territories
     budgets = [
@@ -57,6 +64,7 @@ def _record(subject: Subject, name: str) -> dict[str, Any]:
         if one.budget and one.bound is not Bound.AT_LEAST and max(one.zones) < len(main.zones)
     ]
     counts = main.context.catalogue.years(HISTORY)  # `rebase` may go on with estimates, which later counts will test
+    others = [code for code in LOCALES if code != subject.say.code]
     return {
         "format": FORMAT,
         "name": name,
@@ -74,8 +82,8 @@ def _record(subject: Subject, name: str) -> dict[str, Any]:
         "zones": territories.zones,
         "filler": sorted(territories.filler),
         "territories": territories.groups,
-        "label": subject.place_name,
-        "labels": {place: subject.label(place) for place in territories.places},
+        **_names(subject),
+        "translations": {code: _names(Subject(subject.session, [main.job], Language(code))) for code in others},
         "budgets": budgets,
     }
 
@@ -112,8 +120,8 @@ def _write(subject: Subject, name: str, folder: Path) -> None:
     rules = [rule.keys.model_dump(mode="json", exclude_none=True) for rule in context.plan.written]
     _write_json(folder / "scenario.json", keys | {"rule": rules})
     for file in (file for file in origin_of(session, [job]).inputs if not file.startswith("data/")):
-        (folder / "inputs" / file).parent.mkdir(parents=True, exist_ok=True)
-        (folder / "inputs" / file).write_bytes(session.study.folder.source(file).read_bytes())
+        (folder / INPUTS / file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / INPUTS / file).write_bytes(session.study.folder.source(file).read_bytes())
     _write_json(folder / RECORD, _record(subject, name))
     origin = origin_of(session, [job], [source.name for source in subject.sources])
     files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}

@@ -12,6 +12,7 @@ from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, TERRITORY, Counts, Observations
 from omphale_dag.results.adopted.projection import AdoptedProjection
 from omphale_dag.results.report.projection import Projection
+from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
 from omphale_dag.study.layouts import BIRTHS, CENSUS, DEATHS, HISTORY, HOUSING, LAND_TAKE, STARTS
 from omphale_dag.study.study import Study
@@ -35,12 +36,9 @@ def todays_job(study: Study, adoption: Adoption, scenario: str | None = None) ->
 class Monitoring:
     """`planned` is by measure, then by place and year, as the `observed` values are."""
 
-    def __init__(self, session: Session, adoption: Adoption, job: Job | None) -> None:
-        self.session, self.adoption, self.plan = (
-            session,
-            adoption,
-            AdoptedProjection(session.study.folder.root, adoption.name),
-        )
+    def __init__(self, session: Session, adoption: Adoption, job: Job | None, lang: str = "en") -> None:
+        self.session, self.adoption, self.lang = session, adoption, lang
+        self.plan = AdoptedProjection(session.study.folder.root, adoption.name)
         self.seen = Observations(session, adoption)
         self.places = self.seen.places
         self.whole: Key = self.places[0]
@@ -76,13 +74,14 @@ class Monitoring:
         return self.seen.summed(sums.unstack().reindex(columns=self.plan.years), key)
 
     def _commune_needs(self) -> pd.DataFrame:
-        """The plan gives a commune's dwellings by period, so each of its years takes an equal part."""
+        """The plan gives a commune's dwellings by period, so its years share equally what shorter periods leave."""
         needs = pd.DataFrame(np.nan, self.adoption.communes.index, self.plan.years)
         if self.adoption.has("commune_housing"):
             periods = self.adoption.table("commune_housing").set_index("commune").groupby(["first_year", "last_year"])
-            for (first, last), rows in periods:
-                for year in range(first, last + 1):
-                    needs[year] = needs[year].fillna(rows["total"] / (last + 1 - first))
+            for (first, last), rows in sorted(periods, key=lambda period: period[0][1] - period[0][0]):
+                known = needs.loc[:, first:last]
+                each = (rows["total"] - known.sum(axis=1)) / known.isna().sum(axis=1)
+                needs.loc[:, first:last] = known.where(known.notna(), each, axis=0)
         return self.seen.summed(needs, "commune").loc[[COMMUNE]]
 
     def _planned(self) -> dict[str, pd.DataFrame]:
@@ -106,7 +105,10 @@ class Monitoring:
         return None if key == self.whole else key[1]
 
     def band(self, measure: str, key: Key) -> pd.DataFrame:
-        """The adopted 80 % interval by year. A size that rules impose takes the relative spread that it had without."""
+        """The adopted 80 % interval by year. A size that rules impose takes the relative spread that it had without.
+
+        Its households and births get none: every trajectory has that size, so theirs would be far too narrow.
+        """
         band = pd.DataFrame(np.nan, self.plan.years, ["low", "high"])
         fan = None if key[0] == COMMUNE else self.plan.fan(self.named(key))
         if fan and measure == PEOPLE:
@@ -117,12 +119,13 @@ class Monitoring:
             rows = rows[(rows[column] == (self.named(key) or ALL)) & (rows["measure"] == measure)]
             quantiles = rows.pivot(index="year", columns="quantile", values="value")
             band[:] = quantiles.reindex(index=self.plan.years, columns=[0.1, 0.9]).to_numpy()
+            band.loc[~np.isnan(fan.imposed[:, 0])] = np.nan
         return band.where(band["high"] > band["low"] * (1 + 1e-9))
 
     def name(self, key: Key) -> str:
         if key[0] == COMMUNE:
             return self.adoption.communes.at[key[1], "name"] or key[1]
-        return self.adoption.record["label"] if key == self.whole else self.adoption.record["labels"][key[1]]
+        return self.adoption.label(self.named(key), self.lang)
 
     def _with_names(self, rows: pd.DataFrame) -> pd.DataFrame:
         """In the order of the places."""
@@ -179,8 +182,20 @@ class Monitoring:
         """Whether today's projection has the place, with the same perimeter."""
         return key[0] != COMMUNE and self.adoption.is_same_place(self.session, self.plan.job.zoning, self.named(key))
 
+    @cached_property
+    def _todays_communes(self) -> dict[str, float]:
+        """Their people at the plan's horizon, but for those that a merger has changed."""
+        rows = read_result(self.session, self.today.job, "commune_population") if self.today else None
+        if rows is None:
+            return {}
+        rows = rows[rows["year"] == self.adoption.horizon]
+        people = zip(rows["commune"], rows[PEOPLE], strict=True)
+        return {code: count for code, count in people if self.seen.comparable.get((COMMUNE, code))}
+
     def _todays(self, measure: str, key: Key, since: int, end: int) -> float:
         today, place = self.today, self.named(key)
+        if key[0] == COMMUNE and measure == PEOPLE:
+            return self._todays_communes.get(key[1], np.nan)
         if not (today and self.is_same_place(key)):
             return np.nan
         if measure == PEOPLE:
@@ -227,23 +242,17 @@ class Monitoring:
             row = self._course(own, key, since, end, budget["hectares"], is_stock=False)
             rows.append({"level": key[0], "place": key[1], "measure": BUDGET, **row})
         table = pd.DataFrame(rows, columns=[*PLACE, "measure", *OUTLOOK]).astype({"until": "Int64"})
-        names = [
-            self.name(key) if key in self.places else key[1] for key in zip(table["level"], table["place"], strict=True)
-        ]
-        table.insert(2, "name", names)
+        table.insert(2, "name", [self.name(key) for key in zip(table["level"], table["place"], strict=True)])
         return table
 
     def of_whole(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[(rows["level"] == TERRITORY) & (rows["place"] == self.whole[1])]
 
     def latest(self, measure: str) -> pd.DataFrame:
-        """Each place's last row: that of a count, if there is one."""
+        """Each place's last row, by preference one that the plan has a figure for, and then that of a count."""
         rows = self.indicators[self.indicators["measure"] == measure]
-        return (
-            rows.sort_values("estimated", ascending=False, kind="stable")
-            .drop_duplicates(PLACE, keep="last")
-            .sort_index()
-        )
+        rank = 2 * rows["adopted"].notna() + ~rows["estimated"]
+        return rows.loc[rank.sort_values(kind="stable").index].drop_duplicates(PLACE, keep="last").sort_index()
 
     def departures(self) -> list[str]:
         """The territories whose last counted population is outside the adopted interval."""

@@ -20,6 +20,7 @@ PLACE = ["level", "place"]
 # The notes of a file that leave its communes' totals observed. By their English, since not every note has a key.
 TOTALS_HOLD = re.compile(
     r"Sex and age are|Each commune's total is observed|Mothers pooled|Age \d+ is read|Starts are those declared"
+    r"|The study has no detail file|The file has only the ages"
 )
 Source = tuple[layouts.Layout, str, str | None]  # a table, its column, and its kind of rows
 
@@ -61,12 +62,6 @@ class Observations:
         self._empty = (adoption.communes["population"] == 0) | merged
         self.places = pd.MultiIndex.from_frame(self.members[PLACE].drop_duplicates())
         self.comparable = self.summed(adoption.gains(session).to_frame(0), "commune")[0].abs() <= SAME_PEOPLE
-        if not self.comparable.all():
-            text = Message(
-                "The communes have changed since the adoption, so these places cannot be compared: {places}.",
-                places=listed(self.places[~self.comparable].get_level_values("place")),
-            )
-            self.lacks[text] = None
 
     def _by_commune(self, source: Source, year: int) -> tuple["pd.Series[float]", bool]:
         """With whether it is estimated. A commune that has no row is NaN, unless it has no people or has merged."""

@@ -8,6 +8,7 @@ import pandas as pd
 from omphale_dag.errors import Faults
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
+from omphale_dag.results.adopted.adoption import INPUTS
 from omphale_dag.results.manifest import OUTDATED, Entries
 from omphale_dag.results.outputs import changed_inputs, origin_of
 from omphale_dag.results.tables import read_result, result_tables
@@ -57,7 +58,7 @@ def figures_today(session: Session, job: Job, folder: Path, entries: Entries) ->
     """The verdict, and the files that differ. With no table to read, only the same fingerprint settles it."""
     if job_status(session, job).state != UP_TO_DATE:
         return UNKNOWN, []
-    same = {name: _is_same(session, job, folder / name) for name in entries}
+    same = {name: _is_same(session, job, folder / name) for name in entries if not name.startswith(f"{INPUTS}/")}
     if different := [name for name in same if same[name] is False]:
         return DIFFERENT, different
     today = origin_of(session, [job])

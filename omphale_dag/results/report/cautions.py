@@ -106,7 +106,7 @@ def software_version() -> str:
         return ""
 
 
-def _in_words(say: Language, note: str) -> str:
+def note_in_words(say: Language, note: str) -> str:
     """A file's author may have written a note in English, which has no place in a French chapter."""
     foreign = say.code != "en" and not isinstance(note, Message) and ENGLISH.search(note)
     return say("note.untranslated") if foreign else say.render(note)
@@ -116,7 +116,7 @@ def inputs(subject: Subject) -> list[Block]:
     say = subject.say
     files: dict[str, list[str]] = {}  # by what is estimated in them
     for file, notes in subject.estimated.items():
-        files.setdefault(" ".join(dict.fromkeys(_in_words(say, note) for note in notes)), []).append(file)
+        files.setdefault(" ".join(dict.fromkeys(note_in_words(say, note) for note in notes)), []).append(file)
     estimates = [[", ".join(names), text] for text, names in files.items()]
     estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
     checksums = [[source.name, source.sha256] for source in subject.sources]

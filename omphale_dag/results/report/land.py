@@ -45,10 +45,6 @@ class Account:
         return say.render(text)
 
 
-def _with_land(subject: Subject) -> list[Projection]:
-    return [one for one in subject.projections if one.has("land")]
-
-
 def _accounts(subject: Subject) -> list[Account]:
     """The leading place's come first."""
     found = {}
@@ -58,8 +54,8 @@ def _accounts(subject: Subject) -> list[Account]:
             continue
         taken = {
             one: one.grid("land").array[budget.projected[0] - one.start :, zones].sum(axis=1)
-            for one in _with_land(subject)
-            if one.horizon > budget.years[-1]
+            for one in subject.projections
+            if one.has("land") and one.horizon > budget.years[-1]
         }
         name = subject.rule_place(constraint.place)
         is_other = tuple(subject.main.zones[zone] for zone in zones) != subject.territories.members(subject.lead)
@@ -87,7 +83,7 @@ def by_period(subject: Subject, place: Place) -> list[Table]:
     """The main scenario's periods, or else decades."""
     say, rows = subject.say, {}
     periods = named_periods(subject) or decades(subject)
-    for one in _with_land(subject):
+    for one in subject.compared(place):
         means = [one.during("land", "hectares", place, first, end) / (end - first) for first, end in periods]
         if np.isfinite(means).any():
             rows[subject.scenario(one)] = [say.number(mean, 1) if np.isfinite(mean) else "–" for mean in means]

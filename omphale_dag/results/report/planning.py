@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from omphale_dag.messages import Message
 from omphale_dag.model.constraints.constraint import Constraint, Measure
 from omphale_dag.model.constraints.uptake import LIKELY_DELAY, LIKELY_UPTAKE, fills_at_once
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
@@ -219,10 +220,14 @@ def _all_needs(subject: Subject) -> list[Table]:
     places = list(dict.fromkeys([lead, *(zones if 1 < len(zones) <= MOST_PAGES else ()), *subject.pages]))
     places = [place for place in places if place == lead or subject.territories.members(place) != zones]
     crowded = len(subject.projections) * len(periods) * len(places) > MOST_ROWS
-    for one, (first, end), place in product(subject.projections, periods, places):
-        if (one is subject.main or place == lead or not crowded) and (own := needs(one, place, first, end)):
+    for one, (first, end), place in product([*subject.projections, *subject.adopted], periods, places):
+        shown = one in subject.compared(place) and (one is subject.main or place == lead or not crowded)
+        if shown and (own := needs(one, place, first, end)):
             figures = map(say.number, (own["total"] * (end - first), own["total"], own["break_even"]))
-            kind = say("needs.hypothesis" if one.is_imposed(place, first, end) else "needs.need")
+            if one in subject.adopted:
+                kind = say.render(Message("as adopted"))
+            else:
+                kind = say("needs.hypothesis" if one.is_imposed(place, first, end) else "needs.need")
             rows.append([subject.scenario(one), f"{first}–{end - 1}", subject.label(place), *figures, kind])
     headers = [
         say(f"column.{name}") for name in ("scenario", "period", "place", "dwellings", "a_year", "break_even", "kind")
