@@ -23,6 +23,7 @@ from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
 from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite
+from tests.adopted.test_monitor import give
 from tests.support import cli, compute, result, write_scenario
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
@@ -204,3 +205,12 @@ def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopt
     outlook = pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").dropna(subset="today")
     assert len(outlook) == 3 * 5 + 8 and outlook["today"].tolist() == pytest.approx(outlook["adopted"].tolist())
     assert (adopted / "monitoring" / NAME / "bilan.fr.pdf").is_file()
+
+
+def test_todays_total_of_dwellings_adds_the_years_left_to_those_started(adopted):
+    give(adopted, "mises_en_chantier", range(2014, 2017), COMMENCES=300)
+    compute(adopted)
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), Job("valley", 2013, "plan"))
+    left = result(adopted, "housing_needs", "valley", 2013, "plan").query("zone == 'city' and 2017 <= year <= 2018")
+    (today,) = found.outlook.query("place == 'city' and measure == 'dwellings_started'")["today"]
+    assert today == pytest.approx(2 * 3 * 300 + left["total"].sum())

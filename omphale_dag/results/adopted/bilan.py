@@ -10,15 +10,15 @@ import pandas as pd
 from babel.dates import format_date
 
 from omphale_dag.errors import listed
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.messages.catalogue import locale
 from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, Monitoring
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
+from omphale_dag.results.exports.about import note_in_words
 from omphale_dag.results.manifest import MANIFEST
 from omphale_dag.results.outputs import origin_of, writing_results
 from omphale_dag.results.report import plots
-from omphale_dag.results.report.cautions import note_in_words
 from omphale_dag.results.report.document import Block, Bullets, Chart, Charts, Document, Notice, Section, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.style import INK, ORANGE, SKY
@@ -49,6 +49,11 @@ NEEDS = {
     STARTED: "mises_en_chantier",
     HECTARES: "consommation_espaces",
 }
+NEEDED = Message("The plan's dwellings are a programme where it has one, and elsewhere the need that it worked out.")
+RESCALED = Message(
+    "Where a rule imposed the population, the interval is not that of the adopted tables, which take the rule as met: "
+    "it has the spread of the scenario without that rule."
+)
 Row = dict[Any, Any]
 
 
@@ -57,7 +62,9 @@ def lacks(found: Monitoring) -> Iterator[str]:
     plan, today = found.plan, found.today
     for measure, table in NEEDS.items():
         rows = found.of_whole(found.latest(measure))
-        if rows.empty:
+        if rows.empty and len(found.latest(measure)):
+            yield Message("{what}: some places lack a figure, so the whole territory has none.", what=NAMES[measure])
+        elif rows.empty:
             yield Message(
                 "{what}: nothing to compare yet. It needs the table {table}, for the years of the plan.",
                 what=NAMES[measure],
@@ -78,7 +85,10 @@ def lacks(found: Monitoring) -> Iterator[str]:
     if not plan.has("commune_population"):
         yield Message("The adopted scenario has no figures by commune.")
     if today is None:
-        yield Message("Today's projection is left out: its scenario or zoning is gone, faulty or out of date.")
+        yield Message(
+            "Today's projection is left out: its scenario or zoning is gone, faulty or out of date. "
+            "`--scenario` names another."
+        )
     elif moved := [found.name(key) for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
         yield Message("Today's projection is left out where the perimeter differs: {places}.", places=listed(moved))
     if merged := [found.name(key) for key in found.places[~found.seen.comparable]]:
@@ -86,7 +96,7 @@ def lacks(found: Monitoring) -> Iterator[str]:
             "The communes have changed since the adoption, so these places cannot be compared: {places}.",
             places=listed(merged),
         )
-    yield from found.seen.lacks
+    yield from found.seen.lacks.values()
 
 
 class Bilan:
@@ -137,8 +147,13 @@ class Bilan:
         banded = rows["low"].notna().any()
         headers = [Message("As of"), Message("In the plan"), Message("Found"), Message("Gap to plan"), "%"]
         headers += [Message("Adopted interval"), Message("Position")] if banded else []
-        stocks = rows["measure"].isin(STOCKS).any()
-        return self._table(title, headers, rows, cells, Message("Counts are on 1 January.") if stocks else "")
+        people = rows[rows["measure"] == PEOPLE].itertuples()
+        notes = {
+            Message("Counts are on 1 January."): rows["measure"].isin(STOCKS).any(),
+            NEEDED: (rows["measure"] == STARTED).any(),
+            RESCALED: any(self.found.is_imposed((row.level, row.place), row.year) for row in people),
+        }
+        return self._table(title, headers, rows, cells, joined(" ", (note for note, due in notes.items() if due)))
 
     def split(self, rows: pd.DataFrame) -> list[Block]:
         headers = {
@@ -172,7 +187,8 @@ class Bilan:
 
         headers = [Message("Term"), Message("In the plan"), Message("Today's projection"), Message("Found to date")]
         headers += [Message("A year, so far"), Message("A year, to end on the plan")]
-        return self._table(title, headers, rows, cells, "")
+        note = Message("Today's projection of a total is what was found to date, plus its figure for the years left.")
+        return self._table(title, headers, rows, cells, note if (rows["measure"] != PEOPLE).any() else "")
 
     def findings(self) -> Iterator[str]:
         """Of the whole territory, and from counts alone."""
@@ -203,7 +219,9 @@ class Bilan:
             yield Message(
                 "In {year}, the last year that can be split, the gap of {gap:+,.0f} comes from births for "
                 "{births:+,.0f}, from deaths for {deaths:+,.0f} and from moves for {moves:+,.0f}{rest}.",
-                rest=Message(", and {at_start:+,.0f} was there in {since}", **gaps) if gaps["at_start"] else "",
+                rest=Message(", and {at_start:+,.0f} from the plan's own figure for {since}", **gaps)
+                if gaps["at_start"]
+                else "",
                 **gaps,
             )
         if started.get("adopted", 0) > 0:
@@ -217,7 +235,10 @@ class Bilan:
         if outlook.keys() >= {"pace_so_far", "pace_needed"} and outlook["observed"]:
             yield Message(
                 "To have {adopted:,.0f} people in {end}, the change must now be {pace_needed:+,.0f} a year, or "
-                "{rate:+.2%}, against {pace_so_far:+,.0f} since {since}.",
+                "{rate:+.2%}. The plan expected {planned:+,.0f} for those years, and it has been {pace_so_far:+,.0f} "
+                "since {since}.",
+                planned=(outlook["adopted"] - found.planned[PEOPLE].at[found.whole, outlook["until"]])
+                / (outlook["end"] - outlook["until"]),
                 rate=(outlook["adopted"] / outlook["observed"]) ** (1 / (outlook["end"] - outlook["until"])) - 1,
                 **outlook,
             )
@@ -289,17 +310,13 @@ class Bilan:
             ),
             Message(
                 "The interval had 8 chances in 10 of holding the outcome, so about 1 zone in 5 falls outside by "
-                "chance. Where a rule imposed the population, it has the spread of the scenario without that rule, "
-                "and households and births have none."
+                "chance. Where a rule imposed the population, households and births have none."
             ),
             Message(
                 "The plan's figures by commune are shares of their zone's. Within a period or a step of several years, "
                 "a commune's dwellings, and a zone's births and deaths, are shared equally among the years."
             ),
-            Message(
-                "In the plan and in today's projection, the dwellings are those that need building. "
-                "The tables indicators.csv, gaps.csv and outlook.csv have every year and every commune."
-            ),
+            Message("The tables indicators.csv, gaps.csv and outlook.csv have every year and every commune."),
             Message("Censuses less than five years apart share some of their surveys: read their gap with care."),
         ]
         by_caution: dict[str, list[str]] = {}

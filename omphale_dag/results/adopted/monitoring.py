@@ -1,6 +1,7 @@
 """What was observed beside what was adopted, as three tables."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,11 @@ class Monitoring:
             band.loc[~np.isnan(fan.imposed[:, 0])] = np.nan
         return band.where(band["high"] > band["low"] * (1 + 1e-9))
 
+    def is_imposed(self, key: Key, year: int) -> bool:
+        """Whether a rule set the place's population, so that its band is not that of the adopted tables."""
+        fan = None if key[0] == COMMUNE else self.plan.fan(self.named(key))
+        return fan is not None and not np.isnan(fan.imposed[year - self.plan.start, 0])
+
     def name(self, key: Key) -> str:
         if key[0] == COMMUNE:
             return self.adoption.communes.at[key[1], "name"] or key[1]
@@ -192,8 +198,9 @@ class Monitoring:
         people = zip(rows["commune"], rows[PEOPLE], strict=True)
         return {code: count for code, count in people if self.seen.comparable.get((COMMUNE, code))}
 
-    def _todays(self, measure: str, key: Key, since: int, end: int) -> float:
-        today, place = self.today, self.named(key)
+    def _todays(self, measure: str, key: Key, course: dict[str, Any]) -> float:
+        """A total over years is what was observed so far, and what today's projection gives for the years left."""
+        today, place, end = self.today, self.named(key), course["end"]
         if key[0] == COMMUNE and measure == PEOPLE:
             return self._todays_communes.get(key[1], np.nan)
         if not (today and self.is_same_place(key)):
@@ -201,7 +208,8 @@ class Monitoring:
         if measure == PEOPLE:
             return today.indicators(place)[PEOPLE][end - today.start] if end in today.years else np.nan
         table, column = ("housing_needs", "total") if measure == STARTED else ("land", HECTARES)
-        return today.during(table, column, place, since, end)
+        until = course.get("until", course["since"])
+        return course.get("observed", 0) + (today.during(table, column, place, until, end) if until < end else 0)
 
     @staticmethod
     def _course(counts: Counts, key: Key, since: int, end: int, aim: float, *, is_stock: bool) -> dict[str, float]:
@@ -232,7 +240,7 @@ class Monitoring:
         for measure, (since, end) in spans.items():
             for key, aim in self.planned[measure][end - (measure != PEOPLE)].dropna().items():
                 row = self._course(self.observed[measure], key, since, end, aim, is_stock=measure == PEOPLE)
-                today = self._todays(measure, key, since, end)
+                today = self._todays(measure, key, row)
                 rows.append({"level": key[0], "place": key[1], "measure": measure, "today": today, **row})
         for budget in self.adoption.record["budgets"]:
             since, end, key = budget["first_year"], budget["last_year"] + 1, ("budget", budget["place"])

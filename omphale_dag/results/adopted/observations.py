@@ -56,7 +56,8 @@ def members(adoption: Adoption) -> pd.DataFrame:
 class Observations:
     def __init__(self, session: Session, adoption: Adoption) -> None:
         self.session, self.adoption, self.members = session, adoption, members(adoption)
-        self.lacks: dict[str, None] = {}  # what to tell the reader, once each
+        self.lacks: dict[object, str] = {}  # what to tell the reader, once each
+        self._absent: dict[object, dict[int, None]] = {}  # the years in which a table lacks the same communes
         self.files: dict[str, list[str]] = {}  # those that were read, with their notes
         merged = session.study.commune_codes().get_indexer(adoption.communes.index) < 0
         self._empty = (adoption.communes["population"] == 0) | merged
@@ -76,13 +77,14 @@ class Observations:
         sums = sums.mask(sums.isna() & empty, 0)
         absent = sums.index[sums.isna()].intersection(pd.Index(self.members["commune"]))
         if len(absent):
-            text = Message(
+            key = layout.name, *absent
+            self._absent.setdefault(key, {})[year] = None
+            self.lacks[key] = Message(
                 "In {year}, the table {table} lacks some communes, so their places have no figure: {codes}.",
-                year=year,
+                year=listed(self._absent[key]),
                 table=layout.name,
                 codes=listed(absent, 6),
             )
-            self.lacks[text] = None
         for file in rows.files:
             mark = provenance(study.folder.source(file))
             self.files[file] = mark.estimated if mark else []
@@ -109,7 +111,7 @@ class Observations:
                 table=source[0].name,
                 years=listed(holes),
             )
-            self.lacks[text] = None
+            self.lacks[text] = text
         return self.counts(first_year, [source]).since(first_year)
 
     def summed(self, values: pd.DataFrame, key: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What a workbook says about itself."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from omphale_dag.errors import listed
@@ -48,6 +49,14 @@ def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
     return [*window, *((name, text) for name, mark in marks.items() if mark for text in mark.estimated)]
 
 
+def note_in_words(say: Language, note: str) -> str:
+    """A file's author may have written a note in English, which has no place in a French chapter."""
+    foreign = (
+        say.code != "en" and not isinstance(note, Message) and re.search(r"\b(the|are|is|and|of|from|with)\b", note)
+    )
+    return say("note.untranslated") if foreign else say.render(note)
+
+
 def scenario_name(say: Language, scenario: Scenario) -> str:
     """Its label, with the name that its files bear."""
     label = scenario_labels(say, [scenario])[scenario.name]
@@ -93,10 +102,11 @@ def _anomalies(session: Session, job: Job, zones: Mapping[str, str], say: Langua
 def about(session: Session, job: Job, place: str | None, say: Language, names: Mapping[str, str]) -> list[Section]:
     """`names` holds what is shown for a zone in place of its code."""
     zones = {zone: names.get(zone, zone) for zone in session.study.territories(job.zoning).members(place)}
+    estimated = [(file, note_in_words(say, note)) for file, note in estimates(session, job)]
     sections: list[Section] = [
         (Message("The projection"), _projection(session, job, place, say)),
         (Message("Names of the zones"), list(names.items())),
-        (Message("Estimated inputs behind the results"), estimates(session, job)),
+        (Message("Estimated inputs behind the results"), list(dict.fromkeys(estimated))),
         (Message("Reading the figures"), READING + (READING_FLOWS if session.context(job).uses_flows else [])),
         (Message("Anomalies"), _anomalies(session, job, zones, say)),
         (Message("Inputs and their SHA-256"), list(session.job_sources(job).items())),

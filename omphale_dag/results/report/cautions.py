@@ -1,23 +1,19 @@
 """What limits the figures: small zones, corrections, and the inputs that they rest on."""
 
-import re
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import pandas as pd
 
-from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.model.rules.coverage import unborn_balance
 from omphale_dag.pipeline.stage import doubted
+from omphale_dag.results.exports.about import note_in_words
 from omphale_dag.results.report.document import Block, Heading, Notice, Paragraph, Table
 from omphale_dag.results.report.labels import anomaly_in_words, series_label
-from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
-
-ENGLISH = re.compile(r"\b(the|are|is|and|of|from|with)\b")
 
 MOST_NAMED = 60
 
@@ -104,12 +100,6 @@ def software_version() -> str:
         return version("omphale-dag")
     except PackageNotFoundError:
         return ""
-
-
-def note_in_words(say: Language, note: str) -> str:
-    """A file's author may have written a note in English, which has no place in a French chapter."""
-    foreign = say.code != "en" and not isinstance(note, Message) and ENGLISH.search(note)
-    return say("note.untranslated") if foreign else say.render(note)
 
 
 def inputs(subject: Subject) -> list[Block]:

@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 from matplotlib.backends.backend_svg import RendererSVG
 
+from omphale_dag.messages import Message
+from omphale_dag.progress import progress
 from omphale_dag.results.report.document import Chart, Charts, Document
 from omphale_dag.results.report.frames import laid_out
 from omphale_dag.results.report.ink import BOLD, Type, wrap
@@ -92,5 +94,6 @@ def draw_charts(document: Document) -> Pictures:
                 place = chart.place or section.place or document.place
                 told = replace(chart, place=place, source=chart.source or document.source)
                 if (chart, row.width) not in found:
+                    progress(Message("Drawing chart {number}", number=len(found) + 1))
                     found[chart, row.width] = _picture(told, row.width, len(found) + 1, document.footer)
     return found
