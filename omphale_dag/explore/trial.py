@@ -222,7 +222,12 @@ class Trial:
         progress(self.view.say("waiting.trial"))
         session, own = open_what_if(site.root, keys, job.zoning, job.cycle, site.home, self.view.say("line.trial"))
         warnings = warnings_of(lambda: WhatIf(session, own).table("indicators"))
-        return Reading(session, own, self.view.say), [without_subject(text, own) for text in warnings]
+        return Reading(session, own, self.view.say), [self._plainly(without_subject(t, own)) for t in warnings]
+
+    def _plainly(self, warning: str) -> str:
+        """The form's user wrote no rule, and has no key to set."""
+        ignored = isinstance(warning, Message) and "which the benchmark ignores" in warning.key
+        return self.view.say("line.from_neighbours") if ignored else warning
 
     @property
     def has_intervals(self) -> bool:

@@ -74,6 +74,8 @@ class _Fields(Formatter):
         if isinstance(value, str):
             return format(render(value, self.language), format_spec)
         written = format(value, format_spec)
+        if format_spec.endswith(".6g") and re.fullmatch(r"-?\d{3}\.\d{3}", written):  # 502,061 reads as half a million
+            written = f"{value:.2f}"
         return localised(written, self.language) if isinstance(value, Real) else render(written, self.language)
 
 

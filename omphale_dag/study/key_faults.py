@@ -56,8 +56,10 @@ def type_fault(file: str, error: dict[str, Any], top: dict[str, int], rule_lines
         problem, advice = Message("the key `{key}` is missing", key=key), Message("Add it.")
     elif error["type"] == "extra_forbidden":
         problem = Message("the key `{key}` is unknown", key=key)
-        misplaced = number and key in ScenarioKeys.model_fields
-        advice = Message("Move it above the first [[rule]].") if misplaced else suggest(key, _keys_at(location[:-1]))
+        known = _keys_at(location[:-1])
+        shortened = any(name.startswith(f"{key}_") for name in known)  # as `dwellings` for `dwellings_per_year`
+        misplaced = number and key in ScenarioKeys.model_fields and not shortened
+        advice = Message("Move it above the first [[rule]].") if misplaced else suggest(key, known)
     else:
         problem = Message("`{key}` cannot be {value}", key=key, value=repr(error["input"]))
         advice, value = _wanted(error), str(error["input"])

@@ -112,7 +112,7 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
         frozen(adopted / "adopted" / NAME, name).query("zone in ['city', 'suburbs'] and 2014 <= year <= 2018")
         for name in ("housing_needs", "land")
     )
-    assert ["2014–2018", "Urban area", f"{dwellings['total'].sum():,.0f}"] in [line[:3] for line in own]
+    assert ["2014–2018", "Urban area", "as adopted", f"{dwellings['total'].sum():,.0f}"] in [line[:4] for line in own]
     assert [f"{land['hectares'].sum() / 5:.1f}"] in own and "2020" in [line[0] for line in own]
     found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), Job(**JOB))
     today = found.outlook.dropna(subset="today").query("level != 'commune'")

@@ -69,7 +69,7 @@ def test_rules_and_the_net_migration_model_are_traced_in_french(rough):
 
 
 def test_figures_have_french_marks_and_years_have_none(session):
-    assert [render(figure(x), "fr") for x in (350.045, 12345.678, -0.5)] == ["350,045", "12\u202f345,68", "−0,5"]
+    assert [render(figure(x), "fr") for x in (350.047, 12345.678, -0.5)] == ["350,05", "12\u202f345,68", "−0,5"]
     asked = ["mortality", "--zoning", "valley", "--cycle", 2008, "--zone", "city", "--sex", 2, "--age", 1]
     said = [cli("explain", session.study.folder.root, *asked, "--lang", code).out for code in ("fr", "en")]
     assert "Quotient de mortalité des femmes de 1 an, en moyenne annuelle de 2006 à 2010\u00a0: 0," in said[0]

@@ -80,3 +80,9 @@ def test_a_scenario_s_text_is_toml_whatever_its_names_hold():
     name = "".join(map(chr, range(256))) + "\u2028\U0001f600"
     keys = {"description": name, "rule": [MOVES | {"destination": [name]}]}
     assert tomllib.loads(tomlkit.dumps(keys)) == keys
+
+
+def test_a_trial_s_warning_speaks_of_no_rule(served):
+    asked = {"zoning": "valley", "cycle": "2013", "scenario": "central", "zone": "hills", "arrivals": "10"}
+    tried = Trial(View(served.site, "/try", asked))
+    assert tried.result and "is taken from the rest of its département" in tried.warnings[0]

@@ -4,7 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from omphale_dag.api.common import open_session
 from omphale_dag.results.exports import workbook
+from omphale_dag.results.exports.listings import listings
+from omphale_dag.results.report.language import language
+from omphale_dag.store.records import Job
 from tests.exports.support import JOB, export, figures, read, sheets
 from tests.support import compute, result, write_scenario
 
@@ -135,3 +139,6 @@ def test_communes_intervals_dwellings_to_build_and_the_oldest(computed_study, tm
     assert [set(ranges.index.levels[n]) for n in (0, 2)] == [{"Pair", "city", "hills"}, {2015, 2020, 2025, 2027}]
     for name in ("Dwellings to build", "Intervals", "Communes", "Dwellings by commune"):
         assert book[name][1][0].startswith("Estimates")
+    more = listings(open_session(computed_study, None), Job("valley", 2013, "own"), None, "all", language("fr"))
+    measures = next(one for one in more if one.name == "Intervals").rows.index.unique("measure")
+    assert {"0 à 19 ans", "Naissances", "Logements à produire"} <= {name.replace("\u00a0", " ") for name in measures}

@@ -240,6 +240,7 @@ def test_a_download_goes_on_after_a_failure_and_a_second_one_loses_nothing(insee
     insee.faults[flows.name] = [{"cut": 5000, "length": False}]
     done = cli("download", study, "--around", 34)
     assert done.code == 0 and f"Next: omphale report {study}" in done.out, done.err
+    assert f"The zoning is called epci_34. For its report: omphale report {study} --zoning epci_34" in done.out
     assert {name for name, _ in insee.asked if not name.startswith(("estim", "sitadel"))} == {
         "catalogue.json",
         flows.name,

@@ -89,7 +89,7 @@ def folder(tmp_path_factory):
         (study / f"scenarios/{name}.toml").unlink()
     blocks = dict(examples(ROOT)["toml"])
     (study / "scenarios/seaside.toml").write_text(blocks["start"], encoding="utf-8")
-    plh, *others = (replaced(text, STAND_INS) for page, text in examples(ROOT)["toml"] if page == "plh-guide")
+    plh, _, *others = (replaced(text, STAND_INS) for page, text in examples(ROOT)["toml"] if page == "plh-guide")
     plh = "communes = true\nintervals = { trajectories = 20 }\n" + plh  # for `explain` and `chance`
     (study / "scenarios/plh.toml").write_text(plh, encoding="utf-8")
     for name, text in zip(("growth", "budget"), others, strict=True):

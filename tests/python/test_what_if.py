@@ -201,6 +201,12 @@ def test_a_sweep_reports_the_faults_of_all_its_scenarios(computed_study):
     assert third.startswith("the scenario 'c' is of type int")
 
 
+def test_dwellings_in_a_rule_are_taken_for_dwellings_per_year(template):
+    keys = {"extends": "trend", "rule": [{"component": "internal_migration", "method": "programme", "dwellings": 800}]}
+    with pytest.raises(omphale_dag.InputError, match="dwellings_per_year"):
+        omphale_dag.project(template, keys, zoning="valley", cycle=2013)
+
+
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [

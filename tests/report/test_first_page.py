@@ -1,10 +1,15 @@
 """What a councillor reads first, and the dwellings behind it."""
 
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 import pytest
 
-from omphale_dag.results.report import content, summary
+from omphale_dag.results.report import content, planning, summary
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.language import language
+from omphale_dag.results.report.projection import Growth
 from tests.report.support import charts, drawn, section, square, subject, tables, words, write_map
 from tests.support import result, write_scenario
 
@@ -37,8 +42,8 @@ def test_scenarios_differ_in_plain_words_and_their_dwellings_are_in_one_table(co
     assert len(rows) == 3 * 5
     for row in result(computed_study, "housing_needs_by_period", *JOB, "usual").itertuples():
         figures = map(EN.number, (row.total, row.total_per_year, row.break_even_per_year))
-        assert rows["usual", row.zone] == [*figures, "need"]
-    kinds = [rows[key][-1] for key in (("plh", "city"), ("plh", "suburbs"), ("cap", "city"))]
+        assert rows["usual", row.zone] == ["need", *figures]
+    kinds = [rows[key][0] for key in (("plh", "city"), ("plh", "suburbs"), ("cap", "city"))]
     assert kinds == ["hypothesis", "need", "need"]  # the ceiling is never reached
 
 
@@ -47,9 +52,29 @@ def test_causes_count_from_the_base_year_which_is_said_to_be_projected(computed_
     page = first_page(describe(subject(computed_study, "own", zones=["city"])))
     balance = result(computed_study, "balance", *JOB, "own").query("zone == 'city' and year >= 2016")
     births, deaths, children = (balance[name].mean() for name in ("births", "all_deaths", "child_remainder"))
-    assert "From 2016 to 2020, there would be" in page and f"({EN.about(births)} against {EN.about(deaths)})" in page
-    assert f"Young children, counted apart, {'add' if children > 0 else 'take away'} {EN.about(abs(children))}" in page
+    assert "From 2016 to 2020, there would be" in page and f"({births:,.0f} against {deaths:,.0f})" in page
+    assert f"{round(births) - round(deaths):,} more births" in page
+    assert abs(children) < 20 and "Young children" not in page
     assert "people in 2016 (projected)" in page and "themselves projected, from the population observed in 2013" in page
+
+
+def test_a_need_is_for_six_years_and_says_that_it_counts_no_renewal(computed_study, monkeypatch):
+    keys = KEYS | {"horizon": 2024, "dwellings": {"vacancy": 0.05, "second_homes": 0.1}}
+    write_scenario(computed_study, "own", **keys)
+    own = subject(computed_study, "own")
+    (sentence,) = planning.housing(own, "city")
+    assert sentence.startswith("From 2016 to 2021 inclusive") and "assumes no renewal" in sentence
+    past = {"zone": ["city", "hills"], "first_year": 2008, "last_year": 2012, "total": 4540, "renewal": 2735}
+    past = pd.DataFrame(past | {"smaller_households": 0, "break_even": 0})
+    monkeypatch.setattr(planning, "read_result", lambda *_: past)
+    assert "in 2008–2012, 908\u00a0dwellings a year were started, of which 547" in planning.housing(own, "city")[0]
+
+
+def test_slight_terms_are_told_as_one():
+    causes = {"births": 1027, "deaths": -1293, "internal": 403, "children": -7, "adjustment": 43}
+    growth = Growth([2026, 2027], 109_000, {name: np.array([people]) for name, people in causes.items()}, 0)
+    assert summary._causes(EN, growth).endswith("a year, net. Small technical adjustments add 36.")
+    assert "Young children, counted apart, take away 7 a year" in summary._causes(EN, replace(growth, opening=5_000))
 
 
 def test_a_share_that_does_not_move_stays(computed_template):
@@ -104,6 +129,7 @@ def test_the_territorys_communes_are_listed_and_mapped_and_no_filler_zones(compu
     features = [({"code": code}, square(x, 45)) for x, code in enumerate(zoning)]
     write_map(computed_study, "communes", *features).replace(computed_study / "geography/communes.geojson")
     write_scenario(computed_study, "own", communes=True, **KEYS)
+    assert not charts(section(describe(subject(computed_study, "own", zones=["city"])), "communes"))  # all grow alike
     own = subject(computed_study, "own")
     part = section(describe(own), "communes")
     kept = result(computed_study, "commune_housing", *JOB, "own").query("zone != 'coast'").sort_values("name")
@@ -111,6 +137,7 @@ def test_the_territorys_communes_are_listed_and_mapped_and_no_filler_zones(compu
     assert [(row[0], row[1], row[-1]) for row in table.rows] == [
         (row.name, row.zone, EN.number(row.total)) for row in kept.itertuples()
     ]
+    assert "ends on 1 January 2019" in table.note
     axes, _ = drawn(charts(part)["Change in population by commune, 2016–2019"])
     areas, built = axes.collections[-1].get_sizes(), kept.sort_values("commune")["total"].clip(lower=0)
     assert areas / areas.max() == pytest.approx((built / built.max()).to_numpy())

@@ -18,7 +18,7 @@ def test_each_scenario_is_set_against_the_budget(computed_study):
     land = result(computed_study, "land", "valley", 2013, "usual").query("zone == 'city' and 2016 <= year <= 2020")
     total, spent = land["hectares"].sum(), land["year"][land["hectares"].cumsum() >= 90].min()
     assert 2016 < spent < 2020
-    own = section(document, "zone-1")
+    own = section(document, "housing")
     assert tables(own)["The budget of land of “city”: 90.0 ha from 2016 to 2020"].rows == [
         ["usual", f"{total:.1f}", f"{total - 90:+.1f}", str(spent)],
         ["zan", "90.0", "0.0", "2020"],

@@ -43,7 +43,7 @@ def test_the_first_place_and_the_year_asked_for_lead(computed_template):
     for name, ages in (("Under 20", "age < 20"), ("Aged 75 and over", "age >= 75"), ("Aged 85 and over", "age >= 85")):
         assert rows[name]["2040"] == f"{hills.query(f'year == 2040 and {ages}')['population'].sum():,.0f}"
     balance = result(computed_template, "balance", *JOB).query("zone == 'hills' and year < 2035")
-    births, deaths = (f"{round(balance[name].mean(), -1):,.0f}" for name in ("births", "all_deaths"))
+    births, deaths = (f"{balance[name].mean():,.0f}" for name in ("births", "all_deaths"))
     assert f"more births than deaths in an average year ({births} against {deaths})" in opening(document)
     assert "aged 85 or over" in words(section(document, "zone-2"))
     assert ".csv" not in opening(document)
@@ -110,7 +110,7 @@ def test_housing_needs_are_those_of_the_table(computed_study):
     document = describe(subject(computed_study, "own", zones=["city"]))
     needs = result(computed_study, "housing_needs", "valley", 2013, "own").query("zone == 'city'")
     assert f"{needs['total'].mean():,.0f} dwellings a year" in opening(document)
-    table = tables(section(document, "zone-1"))["What the dwellings are for: city, scenario “own”"]
+    table = tables(section(document, "housing"))["What the dwellings are for: city, scenario “own”"]
     assert table.rows[-2][1:] == [f"{own.sum():,.0f}" for _, own in needs.groupby(needs["year"] >= 2020)["break_even"]]
 
 

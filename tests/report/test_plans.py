@@ -12,7 +12,7 @@ from omphale_dag.results.report.hypotheses import rule_in_words
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.pictures import draw_charts
 from omphale_dag.study.scenario_keys import RuleKeys
-from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words
+from tests.report.support import drawn, rename_zones, section, subject, tables, words
 from tests.support import result, write_scenario
 
 
@@ -49,8 +49,8 @@ def test_a_target_gives_its_extra_arrivals_and_the_dwellings_needed(computed_stu
         / 0.8
     )
     added = homes[2023] - homes[2013]
-    (row,) = tables(section(document, "zone-1"))["Dwellings, by scenario, period and zone"].rows
-    assert [*row[:5], row[-1]] == ["plan", "2013–2022", "city", f"{added:,.0f}", f"{added / 10:,.0f}", "hypothesis"]
+    (row,) = tables(section(document, "housing"))["Dwellings, by scenario, period and zone"].rows
+    assert row[:6] == ["plan", "2013–2022", "city", "hypothesis", f"{added:,.0f}", f"{added / 10:,.0f}"]
     assert "it is a hypothesis, not a trend" in words(section(document, "summary"))
 
 
@@ -63,7 +63,7 @@ def test_a_plh_has_its_programme_its_period_and_its_hypotheses(computed_study):
     assert "assumes that 900 dwellings a year are built in “city” from 2015 to 2017" in opening
     assert "From 2015 to 2017 inclusive, the scenario counts 900 dwellings a year" in opening
     assert "a hypothesis, not a need" in opening and "would be needed" not in opening
-    rows = tables(section(document, "zone-1"))["What the dwellings are for: city, scenario “plh”"].rows
+    rows = tables(section(document, "housing"))["What the dwellings are for: city, scenario “plh”"].rows
     row = result(computed_study, "housing_needs_by_period", "valley", 2013, "plh").query("zone == 'city'").iloc[0]
     assert [line[1] for line in rows[-3:]] == ["2,700", language("en").number(row["break_even"]), "900"]
     assert "9% in 2013 and 7% in 2018" in words(section(document, "hypotheses"))
@@ -136,5 +136,5 @@ def test_an_empty_zone_can_be_drawn(study, tmp_path):
 def test_a_zoning_of_one_zone_is_not_compared_with_itself(study):
     rename_zones(study, suburbs="city", coast="city", hills="city")
     document = describe(subject(study, "trend"))
-    assert not charts(section(document, "zones"))
+    assert "zones" not in [one.anchor for one in document.sections]
     assert "range from" not in words(section(document, "outlook"))

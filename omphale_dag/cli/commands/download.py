@@ -59,7 +59,13 @@ def download(
                 overwrite=overwrite,
                 skip_unplaced=skip_unplaced,
             )
-        show_json(report) if json else show_import(report, f"omphale report {study}")
+        show_json(report) if json else _show_study(report, f"omphale report {study}")
+
+
+def _show_study(report: Any, following: str) -> None:
+    show_import(report, following)
+    for name in report["file"].str.extract(r"^zonings/(.+)\.csv$", expand=False).dropna().unique():
+        show(Message("The zoning is called {name}. For its report: {run} --zoning {name}", name=name, run=following))
 
 
 def _show_list(files: Any) -> None:

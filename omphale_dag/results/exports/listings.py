@@ -11,6 +11,7 @@ from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import group_label
 from omphale_dag.results.exports.sheets import heading_of
+from omphale_dag.results.report.language import Language
 from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
 from omphale_dag.study.territories import ALL
@@ -50,11 +51,13 @@ class Listing:
 
 
 def _measure(name: str) -> str:
+    if name == "dwellings_to_build":
+        return HEADINGS["total"]
     ages = re.fullmatch(r"aged_(\d+)_(?:(\d+)|and_over)", name)
     return group_label(int(ages[1]), int(ages[2] or TOP_AGE)) if ages else heading_of(name)
 
 
-def listings(session: Session, job: Job, place: str | None, whole: str) -> Iterator[Listing]:
+def listings(session: Session, job: Job, place: str | None, whole: str, say: Language) -> Iterator[Listing]:
     """Those that the scenario has. `whole` labels the rows of all the place's zones together."""
     zones, context = session.study.territories(job.zoning).members(place), session.context(job)
     has_total = zones != (whole,)
@@ -74,7 +77,7 @@ def listings(session: Session, job: Job, place: str | None, whole: str) -> Itera
         totals = read_result(session, job, "territory_intervals")
         if has_total and totals is not None:
             ranges = pd.concat([totals[totals["territory"] == (place or ALL)].assign(zone=whole), ranges])
-        yield _intervals(ranges, context.calendar.base_year, bool(context.plan.steering.constraints))
+        yield _intervals(ranges, context.calendar.base_year, bool(context.plan.steering.constraints), say)
     if (people := read("commune_population")) is not None:
         names = session.study.communes().set_index("commune")["name"].fillna("")
         people["name"] = people["commune"].astype(str).map(names)
@@ -86,11 +89,11 @@ def listings(session: Session, job: Job, place: str | None, whole: str) -> Itera
             )
 
 
-def _intervals(rows: pd.DataFrame, base_year: int, constrained: bool) -> Listing:
+def _intervals(rows: pd.DataFrame, base_year: int, constrained: bool, say: Language) -> Listing:
     years = rows["year"]
     rows = rows[(years == years.max()) | ((years > base_year) & (years % EVERY == 0))].astype({"measure": str})
     table = rows.pivot_table("value", ["zone", "measure", "year"], "quantile", sort=False)
-    table = table.rename(index=_measure, level="measure")
+    table = table.rename(index=lambda name: say.render(_measure(name)), level="measure")  # an index keeps no message
     table.columns = pd.Index([Message("Quantile {share:g} %", share=100 * share) for share in table], dtype=object)
     note = Message("Estimates: there is 1 chance in 10 of falling below the quantile 10 %. Quantiles do not add up.")
     if constrained:

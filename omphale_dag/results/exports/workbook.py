@@ -206,7 +206,7 @@ def write_workbook(
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
                 layout = _Layout(book, say, subject, bool(estimates(session, job)), name, names)
                 layout.add_about(sections)
-                more = listings(session, job, place, layout.whole(zones))
+                more = listings(session, job, place, layout.whole(zones), say)
                 return sum(map(layout.add_figures, sheets)) + sum(map(layout.add_listing, more))
         except FileCreateError as error:
             raise error.args[0] from None

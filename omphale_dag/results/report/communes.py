@@ -14,6 +14,7 @@ from omphale_dag.results.tables import read_result
 
 MOST_COMMUNES = 1000  # a longer list is for the exports
 NAMED = 5  # on the map: the most populous
+ALIKE = 0.001  # communes whose growth differs less would make a map of one colour
 FIGURES = ("households", "break_even", "total")
 
 
@@ -28,9 +29,11 @@ def _read(subject: Subject, name: str) -> pd.DataFrame:
 def _map(subject: Subject, first: "pd.Series[float]", last: "pd.Series[float]", built: pd.DataFrame) -> list[Block]:
     """`first` and `last` are the people of two years. Circles give the dwellings to build, or else the people."""
     say, names = subject.say, subject.outside.names
+    changes = last / first.where(first > 0) - 1
+    if changes.max() - changes.min() < ALIKE:
+        return []
     if not (polygons := commune_outlines(subject.session.study, subject.partition.zoning, list(first.index))):
         return []
-    changes = last / first.where(first > 0) - 1
     counts = built["total"] if len(built) else last
     notes = [say("communes.circles_built" if len(built) else "communes.circles_people", year=last.name)]
     if missing := first.index.difference([code for code, _ in polygons]).tolist():
@@ -59,6 +62,7 @@ def communes(subject: Subject) -> list[Block]:
         first, end = int(built["first_year"].iloc[0]), int(built["last_year"].iloc[0]) + 1
         built = built[(built["first_year"] == first) & (built["last_year"] == end - 1)]
         title = say("communes.title", first=first, last=end - 1)
+        notes += [say("communes.first_period", year=end)] * (end != subject.year)
         notes.append(say("communes.housing_note"))
         notes += [say("communes.imposed")] * main.is_imposed(subject.lead, first, end)
     figures = {say("communes.people", year=year): people[year] for year in (first, end)}

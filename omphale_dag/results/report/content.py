@@ -46,23 +46,26 @@ def describe(subject: Subject) -> Document:
     anchors: dict[Place, str] = {WHOLE: "whole"}
     anchors |= subject.pages.items()
     lone = subject.territories.lone_zone  # it is the whole, so it has no pages apart
-    compared = not lone or subject.shapes.polygons
+    several = len(subject.sizes) > 1
     same = (WHOLE, lone) if lead in (WHOLE, lone) and lone else (lead,)
     others = [place for place in (*subject.pages, WHOLE) if place not in same]
+    housing = [*planning.needs_tables(subject), *land.by_period(subject, lead), *land.budgets(subject)]
     by_commune = communes(subject)
+    trust = [*cautions.cautions(subject), *track_record.track_record(subject)]
     opening = [
         Section("summary", say("title.summary"), _summary(subject)),
         Section("outlook", say("title.outlook"), _outlook(subject)),
     ]
     body = [
         Section(anchors[lead], say("title.in_detail", place=subject.place_name), _details(subject, lead)),
+        *([Section("housing", say("title.housing"), housing, new_page=False)] if housing else []),
         *([Section("communes", say("title.communes"), by_commune, new_page=False)] if by_commune else []),
-        *([Section("zones", say("title.zones"), _zones(subject), False, subject.label(WHOLE))] if compared else []),
+        *([Section("zones", say("title.zones"), _zones(subject), False, subject.label(WHOLE))] if several else []),
         *(
             Section(anchors[place], subject.label(place), _place(subject, place), place=subject.label(place))
             for place in others
         ),
-        Section("cautions", say("title.cautions"), [*cautions.cautions(subject), *track_record.track_record(subject)]),
+        Section("cautions", say("title.cautions"), trust, new_page=False),
     ]
     annexes = {
         "review": review(subject),
@@ -153,6 +156,7 @@ def _place(subject: Subject, place: Place) -> list[Block]:
         Charts([charts.population(subject, place)]),
         *tables.decades(subject, place),
         *_details(subject, place),
+        *land.by_period(subject, place),
     ]
 
 
@@ -172,9 +176,6 @@ def _details(subject: Subject, place: Place) -> list[Block]:
         *in_rows(migration, len(migration) or 1),
         *partners_by_period(subject, place),
         *in_rows(indicators, 2 if len(indicators) <= 4 else 3),
-        *(planning.needs_tables(subject) if place == subject.lead else []),
-        *land.by_period(subject, place),
-        *(land.budgets(subject) if place == subject.lead else []),
     ]
 
 
@@ -206,7 +207,7 @@ def _map(subject: Subject, height: int, *, keyed: bool = True) -> list[Chart]:
     if set(drawn).intersection(zone for zones in marked for zone in zones):
         notes.append(say("note.marked", names=say.listing(map(subject.label, named), 6)))
     names = {zone: zone if zone in subject.territories.names else subject.label(zone) for zone in drawn}
-    labels = map_labels(names) if len(drawn) > 1 else names
+    labels = map_labels(names) if len(subject.sizes) > 1 else {}  # a lone zone is named in the title
     if numbers := [(text, subject.label(zone)) for zone, text in labels.items() if text != names[zone]]:
         notes.append(f"{say.pairs(numbers)}." if keyed else say("note.numbered"))
     if missing := [subject.label(zone) for zone in subject.sizes if zone not in drawn]:

@@ -18,6 +18,11 @@ class Figure(str):
         return f"{self!s}\u00a0{spec.split('|')[self.plural]}" if "|" in spec else super().__format__(spec)
 
 
+def significant(value: float, digits: int) -> float:
+    """Never with decimals."""
+    return round(value, min(0, digits - len(f"{abs(value):.0f}")))
+
+
 @dataclass(frozen=True)
 class Language:
     code: str
@@ -49,7 +54,7 @@ class Language:
 
     def about(self, value: float, digits: int = 3, *, signed: bool = False) -> str:
         """A number of people, to so many significant digits."""
-        return self.number(round(value, min(0, digits - len(f"{abs(value):.0f}"))), signed=signed)
+        return self.number(significant(value, digits), signed=signed)
 
     def pairs(self, items: Iterable[tuple[str, str]]) -> str:
         """Names, which may be empty, each with what is said of it."""

@@ -14,7 +14,7 @@ from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.results.report.subject import MOST_PAGES, Subject
 from omphale_dag.results.report.tables import by_year
 from omphale_dag.results.tables import read_result
-from omphale_dag.study.dwellings import CHANGES
+from omphale_dag.study.dwellings import CHANGES, PERIOD
 from omphale_dag.study.scenario_keys import DwellingRates
 
 IN_SUMMARY = 2  # targets
@@ -133,10 +133,36 @@ def decades(subject: Subject) -> list[tuple[int, int]]:
 
 
 def first_period(subject: Subject) -> tuple[int, int]:
-    """The first that the scenario names, or else up to the report's year. No year before the base year counts."""
+    """The first that the scenario names; or else up to the report's year, and six years at most from a `base_year`.
+
+    No year before the base year counts.
+    """
     start = subject.main.base_year
+    last = subject.year if subject.year > start else subject.main.horizon
+    if subject.main.context.scenario.keys.base_year:
+        last = min(last, start + PERIOD)
     named = ((max(first, start), end) for first, end in named_periods(subject) if end > start)
-    return next(named, (start, subject.year if subject.year > start else subject.main.horizon))
+    return next(named, (start, last))
+
+
+def past_needs(subject: Subject, place: Place) -> tuple[str, dict[str, float]]:
+    """The years between the last two censuses, and those of their yearly figures that all the place's zones have."""
+    past = read_result(subject.session, subject.main.job, "past_housing_needs")
+    if past is None or (past := past[past["zone"].isin(subject.territories.members(place))]).empty:
+        return "", {}
+    past = past[past["last_year"] == past["last_year"].max()]
+    first, last = past["first_year"].min(), past["last_year"].max()
+    sums = past[["total", "smaller_households", "renewal", "break_even"]].sum(skipna=False).dropna()
+    return f"{first}–{last}", (sums / (last + 1 - first)).to_dict()
+
+
+def _no_renewal(subject: Subject, place: Place) -> list[str]:
+    say = subject.say
+    period, past = past_needs(subject, place)
+    if past.get("renewal", 0) < 1:
+        return [say("needs.no_renewal")]
+    figures = {name: say.about(past[name], 4) for name in ("total", "renewal")}
+    return [say("needs.no_renewal"), say("needs.past_renewal", period=period, **figures)]
 
 
 def housing(subject: Subject, place: Place) -> list[str]:
@@ -150,7 +176,8 @@ def housing(subject: Subject, place: Place) -> list[str]:
     key = "none" if own["total"] <= 0 else "split" if 1 <= own["break_even"] <= own["total"] else "total"
     figures = {name: say.about(abs(own[name]), 4) for name in ("total", "break_even")}
     frozen = all(rule.keys.component != "headship" for rule in main.context.plan.written)
-    return [say(f"needs.say_{key}", when=when, **figures) + f" {say('needs.frozen')}" * frozen]
+    found = [say(f"needs.say_{key}", when=when, **figures), *[say("needs.frozen")] * frozen]
+    return [" ".join(found if own["renewal"] else [*found, *_no_renewal(subject, place)])]
 
 
 def _other_uptake(subject: Subject, parts: list[Constraint]) -> list[str]:
@@ -228,12 +255,12 @@ def _all_needs(subject: Subject) -> list[Table]:
                 kind = say.render(Message("as adopted"))
             else:
                 kind = say("needs.hypothesis" if one.is_imposed(place, first, end) else "needs.need")
-            rows.append([subject.scenario(one), f"{first}–{end - 1}", subject.label(place), *figures, kind])
+            rows.append([subject.scenario(one), f"{first}–{end - 1}", subject.label(place), kind, *figures])
     headers = [
-        say(f"column.{name}") for name in ("scenario", "period", "place", "dwellings", "a_year", "break_even", "kind")
+        say(f"column.{name}") for name in ("scenario", "period", "place", "kind", "dwellings", "a_year", "break_even")
     ]
     note = say("needs.all_note") + f" {say('needs.break_even_varies')}" * (len({row[0] for row in rows}) > 1)
-    table = Table(say("needs.title"), "tttnnnt", headers, rows, note)
+    table = Table(say("needs.title"), "ttttnnn", headers, rows, note)
     return [table] if rows else []
 
 

@@ -9,7 +9,6 @@ from omphale_dag.results.report.document import Block, Bullets, Heading, Paragra
 from omphale_dag.results.report.labels import edition_name, series_label
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.summary import change, recent_paces, scenario_range
-from omphale_dag.results.tables import read_result
 from omphale_dag.study import layouts
 from omphale_dag.study.provenance import provenance
 
@@ -59,17 +58,11 @@ def _against_the_past(subject: Subject) -> list[Table]:
         cells = [(f"{first}–{last}", say.percent(pace, 2, signed=True)) for (first, last), pace in paces.items()]
         rows.append([say("review.pace"), *cells[0], *cells[1]])
     first, end = planning.first_period(subject)
-    past, needs = (
-        read_result(subject.session, main.job, "past_housing_needs"),
-        planning.needs(main, subject.lead, first, end),
-    )
-    if past is not None and len(past) and needs:
-        past = past[past["zone"].isin(main.territories.members(subject.lead))]
-        past = past[past["last_year"] == past["last_year"].max()]
-        since, until = past["first_year"].min(), past["last_year"].max()
-        for name in (name for name in ("total", "smaller_households", "break_even") if past[name].notna().all()):
-            observed, kept = say.number(past[name].sum() / (until + 1 - since)), say.number(needs[name])
-            rows.append([say(f"review.{name}"), f"{since}–{until}", observed, f"{first}–{end - 1}", kept])
+    period, past = planning.past_needs(subject, subject.lead)
+    if needs := planning.needs(main, subject.lead, first, end):
+        for name, observed in past.items():
+            kept = say.number(needs[name])
+            rows.append([say(f"review.{name}"), period, say.number(observed), f"{first}–{end - 1}", kept])
     headers = ["", *(say(key) for key in ("column.period", "review.observed", "column.period", "review.kept"))]
     return [Table(say("review.past"), "tnnnn", headers, rows)] if rows else []
 
@@ -126,7 +119,11 @@ def _record(subject: Subject) -> list[Block]:
     ]
     headers = ["", *(say(f"review.{name}") for name in ("from", "for", "projected", "observed", "error"))]
     intro = Paragraph(say("review.tested" if own else "review.untested"), leads=bool(rows))
-    return [intro, Table("", "tnnnnn", headers, rows, say("review.note"))] if rows else [intro]
+    note, start = say("review.note"), subject.main.start
+    census = say.number(subject.main.indicators(subject.lead)["population"][0])
+    if start in counts and any(row[2] == str(start) for row in rows) and say.number(counts[start]) != census:
+        note += " " + say("review.two_counts", year=start, people=census)
+    return [intro, Table("", "tnnnnn", headers, rows, note)] if rows else [intro]
 
 
 def review(subject: Subject) -> list[Block]:

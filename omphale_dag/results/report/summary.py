@@ -3,13 +3,14 @@
 from omphale_dag.model.arrays import Floats
 from omphale_dag.model.observed.record import COMPARABLE
 from omphale_dag.results.report.document import KeyFigures
-from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.language import Language, significant
 from omphale_dag.results.report.projection import COUNTS, WHOLE, Growth, Place
 from omphale_dag.results.report.subject import Subject
 
 STABLE = 0.005  # a smaller change over the whole projection is neither growth nor decline
 DECIMALS = {"mean_age": 1, "total_fertility": 2, "life_expectancy_men": 1, "life_expectancy_women": 1}
 SAME_PACE = 0.001  # a year: a smaller change of pace needs no word
+SLIGHT = 0.0005  # of the population, a year: smaller technical terms are told as one
 MOST_NAMED = 6  # places, on the first page
 NONE = "–"
 
@@ -30,6 +31,11 @@ def at_ends(subject: Subject, place: Place, name: str = "population") -> Floats:
 def _pace(first: float, last: float, years: int) -> float:
     """The mean growth a year."""
     return float((last / first) ** (1 / years) - 1)
+
+
+def _gap(say: Language, first: float, last: float) -> str:
+    """Between two figures as they are shown, so that a reader's subtraction gives it."""
+    return say.number(abs(significant(last, 4) - significant(first, 4)))
 
 
 def _goes(subject: Subject, first: str, last: str) -> str:
@@ -63,7 +69,7 @@ def headline(subject: Subject, place: Place) -> str:
     say, main = subject.say, subject.main
     first, last = at_ends(subject, place)
     trend = "stable" if abs(last - first) <= STABLE * first else "grows" if last > first else "falls"
-    figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": say.about(abs(last - first))}
+    figures = {"first": say.about(first, 4), "last": say.about(last, 4), "gap": _gap(say, first, last)}
     key = "summary.past" if subject.is_past else f"summary.{trend}"
     found = [say(key, scenario=subject.quoted(main), **figures, **subject.period)]
     if trend != "stable" and first > 0:
@@ -101,13 +107,15 @@ def _causes(say: Language, growth: Growth) -> str:
         apparent = say.about(growth.yearly("apparent"), signed=True)
         return say("summary.counted", first=growth.edges[0], last=growth.edges[-1], apparent=apparent, **figures)
     moves = sum(map(growth.yearly, ("internal", "foreign", "net_migration")))
-    natural = {"births": say.about(births), "deaths": say.about(deaths), "gap": say.about(abs(births - deaths))}
+    natural = {"births": say.about(births, 4), "deaths": say.about(deaths, 4), "gap": _gap(say, births, deaths)}
     key = "summary.more_births" if births >= deaths else "summary.more_deaths"
-    if natural["births"] == natural["deaths"]:
+    if say.about(births) == say.about(deaths) or natural["births"] == natural["deaths"]:
         key = "summary.as_many_births"
+        natural["births"] = say.about(births)
     found = [say(key, first=growth.edges[0], last=growth.edges[-1], **natural)]
-    for cause in ("moves", "children", "adjustment", "corrections"):
-        people = moves if cause == "moves" else growth.yearly(cause)
+    terms = {cause: growth.yearly(cause) for cause in ("children", "adjustment", "corrections")}
+    large = {cause: people for cause, people in terms.items() if abs(people) >= SLIGHT * growth.opening}
+    for cause, people in {"moves": moves, **large, "slight": sum(terms.values()) - sum(large.values())}.items():
         if round(people):
             found.append(say(f"summary.{cause}_{'add' if people > 0 else 'take'}", people=say.about(abs(people))))
     return " ".join(found)

@@ -128,6 +128,7 @@ class _Body:
         part = ImagePart.from_image(image, PackURI(f"/word/media/chart{number}.png"))
         link = self.word.part.relate_to(part, RELATIONSHIP_TYPE.IMAGE)
         inline = CT_Inline.new_pic_inline(number, link, picture.name, Pt(width), Pt(picture.height))
+        inline.attrib.update({"distL": "0", "distR": "0"})  # or LibreOffice pushes it out of its cell
         inline.docPr.set("descr", printable(chart.alt))
         side, top = MARGIN / (width + 2 * MARGIN), picture.top / picture.full_height
         shares = {"l": side, "r": side, "t": top, "b": 1 - top - picture.height / picture.full_height}
