@@ -24,6 +24,7 @@ def test_the_demos_city_builds_its_programme(tmp_path):
     assert needs.query("zone == 'city'")["total_per_year"].tolist() == pytest.approx([1400, 1400])
 
 
+@pytest.mark.slow
 def test_the_demos_observed_scenario_has_the_last_census(tmp_path):
     write_study(tmp_path, 1, ("01", "34", "75", "971"), observed=True)
     assert omphale_dag.check(tmp_path).empty

@@ -81,6 +81,7 @@ def test_a_later_format_is_refused(bare):
         assert outcome.code == 2 and "Upgrade Omphale" in outcome.err
 
 
+@pytest.mark.slow
 def test_nothing_writes_among_adopted_results(bare, tmp_path):
     copy = shutil.copytree(FORMAT_1, tmp_path / "archive/plan")
     (tmp_path / "link").symlink_to(bare / "adopted/plan")

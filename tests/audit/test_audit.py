@@ -54,6 +54,7 @@ def by_hand(study, cycle, step, own):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cycle", "step"), [(2008, 5), (2013, 1)])
 def test_events_and_exposures_are_sums_of_the_input_files(study, cycle, step):
     table = omphale_dag.project(study, "trend", zoning="valley", cycle=cycle).table("quotient_audit")
@@ -101,6 +102,7 @@ def hills_in_2050(study, scenario):
     return found.query("zone == 'hills' and year == 2050")["population"].item()
 
 
+@pytest.mark.slow
 def test_a_planted_fault_comes_first(planted):
     found = cli("audit", planted, "--zoning", "valley", "--zone", "Hills", "--json").json
     assert (found["cycle"], found["scenario"], len(found["cells"])) == (2013, "central", 836)

@@ -314,6 +314,7 @@ def test_explain_arrives_at_each_figure(housed):
     assert all(words in text for words in ("logements", "household_size", "household_trend"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "dwellings", "words"),
     [

@@ -88,6 +88,7 @@ def test_a_programme_leaves_the_people_free(computed_study):
     assert bounds(found).loc[2019].std() > 100
 
 
+@pytest.mark.slow
 def test_rebased_years_have_no_spread_and_an_anchor_narrows_the_others(computed_study):
     census = pd.read_csv(computed_study / "data/pop_legale_2013.csv", dtype={"COMMUNE": str}).query("TYPE_POP == 1")
     people = census.groupby("COMMUNE")["POPULATION"].sum()

@@ -51,6 +51,7 @@ def pupils(people, year):
     return people(year, "3 <= age <= 5") / 2 + people(year, "6 <= age <= 10")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "rate"), [(2013, 0.3), (2016, 0.275), (2023, 0.2)])
 def test_needs_are_the_rates_times_the_people_in_the_table_and_in_explain(schools, people, year, rate):
     table = result(schools, "needs", **JOB)
@@ -96,6 +97,7 @@ def test_a_need_may_count_households_and_differ_by_place(computed_study):
     assert tree["value"][0] == pytest.approx(expected["suburbs"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("need", "words"),
     [

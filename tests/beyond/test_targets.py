@@ -13,6 +13,7 @@ def sizes(study, scenario, cycle, zoning="valley", table="population", year=2024
     return result(study, table, zoning, cycle, scenario).query("year == @year").groupby("zone")[table].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cycle", "parent"), [(2008, "central"), (2013, "trend")])
 def test_several_targets_are_met_at_once_in_the_final_tables(computed_study, cycle, parent):
     study = computed_study
@@ -41,6 +42,7 @@ def test_several_targets_are_met_at_once_in_the_final_tables(computed_study, cyc
     assert city.observed_arrivals == pytest.approx(observed / step)
 
 
+@pytest.mark.slow
 def test_the_factor_gives_the_same_result_as_an_affine_rule(computed_study):
     goal = round(1.03 * sizes(computed_study, "trend", 2013)["hills"])
     write_scenario(
@@ -56,6 +58,7 @@ def test_the_factor_gives_the_same_result_as_an_affine_rule(computed_study):
     assert by_target.tolist() == pytest.approx(by_hand.tolist(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_each_key_changes_the_result(computed_study):
     people = round(1.03 * sizes(computed_study, "trend", 2013)["hills"])
     rule = TARGET | {"zone": "hills", "population": people, "after": "revert"}
@@ -82,6 +85,7 @@ def test_each_key_changes_the_result(computed_study):
     assert len(outcomes) == len(changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parent", ["central", "trend"])
 def test_a_departements_target_holds_in_every_zoning_and_its_people_come_from_the_others(computed_study, parent):
     study, before = computed_study, sizes(computed_study, parent, 2013, "departements")
@@ -96,6 +100,7 @@ def test_a_departements_target_holds_in_every_zoning_and_its_people_come_from_th
     assert balance["internal_arrivals"].sum() == pytest.approx(balance["internal_departures"].sum())
 
 
+@pytest.mark.slow
 def test_an_unreachable_target_is_refused_with_a_range_that_is_true(computed_study):
     def attempt(people):
         write_scenario(computed_study, "x", TARGET | {"zone": "coast", "population": people}, horizon=2024)
@@ -113,6 +118,7 @@ def test_an_unreachable_target_is_refused_with_a_range_that_is_true(computed_stu
         attempt(high + 100)
 
 
+@pytest.mark.slow
 def test_dwellings_follow_from_households_and_the_rates_given(computed_study, tmp_path):
     rates = {"vacancy": 0.08, "second_homes": 0.12, "zones": {"coast": {"second_homes": 0.42}}}
     write_scenario(computed_study, "x", extends="trend", dwellings=rates)
@@ -127,6 +133,7 @@ def test_dwellings_follow_from_households_and_the_rates_given(computed_study, tm
     assert sheet.loc["coast"].tolist() == pytest.approx(stock.xs("coast", level="zone")["dwellings"].tolist(), abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "keys", "words"),
     [

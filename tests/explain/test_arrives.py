@@ -72,6 +72,7 @@ def test_a_tree_arrives_at_the_exported_value(rough, quotient, data):
     assert explained(session, job, quotient, **cell).value == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("quotient", "counted"), [("headship", "households"), ("activity", "labour_force")])
 @sampled
 @given(st.data())
@@ -82,6 +83,7 @@ def test_a_rate_leads_from_the_exported_population_to_its_exported_count(rough, 
     assert people * rate == pytest.approx(exported(session, job, counted, **cell))
 
 
+@pytest.mark.slow
 @sampled
 @given(st.data())
 def test_survival_leads_to_the_exported_deaths(rough, data):

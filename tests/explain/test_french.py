@@ -58,6 +58,7 @@ def test_groups_and_changes_are_traced_in_french(session, name):
         assert_french(ask(session, job, name, "France", "20-40", sex=sex, since=earlier).tree)
 
 
+@pytest.mark.slow
 def test_rules_and_the_net_migration_model_are_traced_in_french(rough):
     session = open_session(rough, None)
     names = ["mortality", "fertility", "net_migration", "population"]

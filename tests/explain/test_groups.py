@@ -60,6 +60,7 @@ def test_one_cell_is_the_same_alone_and_between_cycles(computed_template):
     assert {"data/pop_legale_2008.csv", "data/pop_legale_2013.csv"} <= {source["file"] for source in found["sources"]}
 
 
+@pytest.mark.slow
 def test_a_change_is_put_down_to_the_destination_that_made_it(study):
     """The census of 2013 is that of 2008, but five times as many go from the hills to the coast."""
     flows = read(study, "data/flux_2008.csv").assign(ANNEE=2013)
@@ -86,6 +87,7 @@ def test_a_change_is_put_down_to_the_destination_that_made_it(study):
     assert not ask(study, "emigration", [2008, 2013], "city", "20-29", "both").subject["beyond_noise"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quotient", "given", "said"),
     [
@@ -108,6 +110,7 @@ def test_what_cannot_be_pooled_or_compared_is_refused(urban, quotient, given, sa
         omphale_dag.explain(urban, quotient, **question)
 
 
+@pytest.mark.slow
 def test_a_rule_on_a_territory_is_explained_under_its_name(urban):
     people = result(urban, "indicators", "valley", 2013, "trend").query("zone in ['city', 'suburbs'] and year == 2017")
     rule = {"component": "internal_migration", "method": "target", "zone": "urban"}

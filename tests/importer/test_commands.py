@@ -53,6 +53,7 @@ def test_a_failed_import_changes_nothing(placed, tmp_path, content, message):
     assert snapshot(placed) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", range(8))
 def test_a_disk_that_fails_midway_changes_nothing(placed, load, monkeypatch, failing):
     load("p_2018.csv", people_in(c01065=5))

@@ -95,6 +95,7 @@ def test_other_totals_need_overwrite(placed, load):
     assert "01065,2,3\n" in (placed / "registers/deces_totals.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_cycle_takes_the_latest_five_years_on_request_and_its_own_when_they_come(placed, load):
     load("POP1B_2023.csv", flat_pyramids(c01065=10))
     load("deaths.csv", deaths_of(2023, 70))

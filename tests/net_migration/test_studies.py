@@ -54,6 +54,7 @@ def test_a_cycle_without_flows_runs_it_and_refuses_flow_scenarios_with_advice(st
     assert 'model = "net_migration"' in refused.err
 
 
+@pytest.mark.slow
 def test_it_shares_rules_and_calibration_with_the_flow_model(computed_study):
     write_scenario(computed_study, "net", extends="central", **NET)
     assert omphale_dag.check(computed_study)["message"].str.contains("rule 3 of scenarios/trend.toml").sum() == 1
@@ -72,6 +73,7 @@ def test_it_shares_rules_and_calibration_with_the_flow_model(computed_study):
     assert result(computed_study, "households", "valley", 2013, "net")["households"].sum() > 0
 
 
+@pytest.mark.slow
 def test_quotients_are_overridden_and_borrowed(computed_study):
     study = computed_study
     (study / "hypotheses/fix.csv").write_text("ANNEE,SEXE,AGE,VALEUR\n2020,2,18,-0.25\n")
@@ -94,6 +96,7 @@ def test_quotients_are_overridden_and_borrowed(computed_study):
     assert quotients(study, "x", "city").compare(city)["self"].to_dict() == {(2, 18): -0.25}
 
 
+@pytest.mark.slow
 def test_another_period_is_borrowed(computed_study):
     census = pd.read_csv(computed_study / "data/pop_legale_2008.csv", dtype={"COMMUNE": str})
     census.assign(ANNEE=2010).to_csv(computed_study / "data/pop_legale_2010.csv", index=False)
@@ -124,6 +127,7 @@ def test_a_general_census_is_back_dated(computed_study):
     assert after["population"].sum() == pytest.approx(before.query("age > 0")["population"].sum() + 0.2 * deaths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "keys", "words"),
     [
@@ -153,6 +157,7 @@ def test_it_runs_where_flux_is_there_and_the_rest_of_the_flow_model_is_not(study
         compute(study, "valley", 2013, "trend")
 
 
+@pytest.mark.slow
 def test_a_zone_without_deaths_is_flagged_and_so_is_one_that_borrows_from_it(computed_study):
     deaths = pd.read_csv(computed_study / "data/deces.csv", dtype=str)
     lost = deaths["COMMUNE"].isin(["34001", "34002"]) & (deaths["SEXE"] == "2")

@@ -178,6 +178,7 @@ def test_the_daemons_runs_count_although_they_do_not_name_their_steps(operator):
         assert len(operator.requests()) == requests
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["horizon =", 'extends = "nothing"', None])
 def test_a_variant_is_freed_when_the_scenario_that_it_names_is_mended(study, fault):
     central = study / "scenarios" / "central.toml"

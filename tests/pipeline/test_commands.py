@@ -72,6 +72,7 @@ def test_the_home_comes_from_the_option_then_the_environment(computed_study, tmp
     assert set(states(computed_study, home=tmp_path / "other").values()) == {"never run"}
 
 
+@pytest.mark.slow
 def test_run_table_and_export_as_functions(study, tmp_path):
     where = {"zoning": "departements", "cycle": 2013, "scenario": "trend"}
     (ran,) = omphale_dag.run(str(study), **where).to_dict("records")

@@ -31,6 +31,7 @@ def written(text, name="odd"):
     return write
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "words"),
     [

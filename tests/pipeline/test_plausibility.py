@@ -119,6 +119,7 @@ def test_swapped_flows_are_noticed_by_check_and_by_a_projection(shared, tmp_path
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "place", "year", "factor", "words"),
     [
@@ -163,6 +164,7 @@ def exodus(computed_study):
 WHERE = ("--zoning", "departements", "--cycle", 2013, "--scenario", "exodus")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["export", "compare", "explain"])
 def test_results_that_are_up_to_date_come_with_their_warnings(exodus, tmp_path, command):
     compute(exodus, "departements", 2013, "exodus")

@@ -77,6 +77,7 @@ def test_editing_a_hypothesis_recomputes_its_component_and_what_follows(computed
     assert stages - {"scenario_rules"} == {"projected_activity", "labour_force"}
 
 
+@pytest.mark.slow
 def test_a_new_scenario_computes_only_its_own_stages(computed_study):
     write_scenario(computed_study, "new", {"component": "emigrants", "method": "cancel"}, extends="trend")
     (row,) = run(computed_study, "--zoning", "valley", "--cycle", 2013)
@@ -85,6 +86,7 @@ def test_a_new_scenario_computes_only_its_own_stages(computed_study):
     assert "projected_mortality:new" in row["reused"]
 
 
+@pytest.mark.slow
 def test_a_new_zoning_reuses_the_parsed_inputs_and_the_benchmark(computed_study, monkeypatch):
     (computed_study / "zonings/paris.csv").write_text("COMMUNE,ZONE\n75001,east\n75002,west\n")
     monkeypatch.setattr("omphale_dag.store.catalogue.read_sheet", lambda *_: pytest.fail("a file was parsed again"))

@@ -58,6 +58,7 @@ def with_former_break_even(needs):
     )
 
 
+@pytest.mark.slow
 def test_the_history_opens_and_goes_on(kept):
     study = kept / "study"
     chosen = stored(study)

@@ -66,6 +66,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_every_table_equals_the_stored_run_of_the_same_file(computed_study, case):
     cycle, keys = copy.deepcopy(CASES[case])

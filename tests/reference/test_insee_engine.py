@@ -57,6 +57,7 @@ def test_the_subset_is_a_true_copy(shared):
         assert path.read_bytes() == (shared / "reference" / path.relative_to(STUDY)).read_bytes(), path
 
 
+@pytest.mark.slow
 def test_all_149_tables_agree_through_the_command_line(shared, tmp_path):
     reference, out = shared / "reference", tmp_path / "out"
     copy = as_insee(reference, tmp_path / "study")

@@ -264,6 +264,7 @@ def test_a_report_that_is_up_to_date_imports_nothing_that_draws_or_runs(computed
     assert "pandas" in modules and not {"matplotlib", "dagster", "typst", "docx"}.intersection(modules)
 
 
+@pytest.mark.slow
 def test_a_new_report_leaves_no_stale_chart_and_loses_nothing(computed_study, drawings):
     def report(*options):
         outcome = cli("report", computed_study, "--zoning", "valley", "--cycle", 2013, "--scenario", "trend", *options)

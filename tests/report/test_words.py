@@ -111,6 +111,7 @@ def test_a_rule_in_words_leaves_no_key_out(keys, expected):
     assert rule_in_words(EN, RuleKeys(**keys)) == expected
 
 
+@pytest.mark.slow
 def test_a_scenario_gives_only_what_it_adds_and_only_the_rules_in_force(computed_study):
     fit = {"component": "population", "method": "calibrate_metropolitan", "hypothesis": "population"}
     write_scenario(computed_study, "variant", fit | {"relative_to": "central"}, extends="central")
@@ -140,6 +141,7 @@ def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
     assert "Ages are" not in french and "En partie estimé" in french and "à parts égales" in french
 
 
+@pytest.mark.slow
 def test_the_summary_says_when_hypotheses_run_out(computed_study):
     def summary(name):
         return "".join(map(words, describe(subject(computed_study, name)).sections[:2]))
@@ -149,6 +151,7 @@ def test_the_summary_says_when_hypotheses_run_out(computed_study):
     assert "Some hypotheses end" not in summary("central")
 
 
+@pytest.mark.slow
 def test_a_users_study_is_not_called_made_up(study):
     communes = study / "data" / "commune.csv"
     communes.write_text(communes.read_text().replace("Made-up commune", "Town"))
@@ -158,6 +161,7 @@ def test_a_users_study_is_not_called_made_up(study):
     assert document.footer == "A projection is not a forecast."
 
 
+@pytest.mark.slow
 def test_small_zones_and_anomalies_are_named(study):
     people = study / "data" / "pop_legale_2013.csv"
     city = [line[:5] for line in (study / "zonings" / "valley.csv").read_text().split() if line.endswith(",city")]

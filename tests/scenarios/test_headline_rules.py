@@ -19,6 +19,7 @@ def yearly_balance(study, scenario, cycle, zoning="departements"):
     return net / (5 if cycle == 2008 else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [3.0, -2.0])
 def test_life_expectancy_moves_by_the_gain_on_top_of_the_trend(computed_study, gain):
     rule = {"component": "mortality", "method": "life_expectancy_gain", "gain": gain, "target_year": 2023}
@@ -41,6 +42,7 @@ def test_a_life_expectancy_out_of_reach_is_refused_with_the_range(computed_study
         compute(computed_study, "departements", 2013, "x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("total", [9000, -20000])
 def test_the_balance_reaches_its_total_in_the_area_alone(computed_study, total):
     rule = {"component": "foreign_balance", "method": "total_metropolitan", "total": total, "target_year": 2018}
@@ -73,6 +75,7 @@ def test_on_trend_adds_to_the_earlier_rules_instead_of_replacing_them(computed_s
     assert gains == pytest.approx({True: before[2030] - before[2013] + 0.1, False: 0.1})
 
 
+@pytest.mark.slow
 def test_the_ten_variants_spread_around_a_calibrated_central_scenario(computed_study):
     assert cli("scenarios", computed_study, "--standard", "--from", "central", "--migration", 2000).code == 0
     assert omphale_dag.check(computed_study).empty
@@ -93,6 +96,7 @@ def test_the_ten_variants_spread_around_a_calibrated_central_scenario(computed_s
     assert gained.sum(axis=1)[[2013, 2020, 2040]].tolist() == pytest.approx([0, 2000, 2000], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_variant_is_calibrated_on_the_pyramid_times_its_own_ratio(study):
     omphale_dag.standard_scenarios(study, "central")
 

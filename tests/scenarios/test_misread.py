@@ -48,6 +48,7 @@ def test_so_it_is_in_a_programme_with_commas(study):
     assert read_programme(Study(study), "p").frame["dwellings"].tolist() == [900.5, 1400]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1000])
 def test_survival_does_not_pass_for_mortality(study, unit):
     frame = pd.read_csv(study / "hypotheses/mortality.csv")

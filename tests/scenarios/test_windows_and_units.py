@@ -46,6 +46,7 @@ def following(component, method, hypothesis="h", **keys):
     return {"component": component, "method": method, "hypothesis": hypothesis, **keys}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "years", "nearest"),
     [
