@@ -14,7 +14,7 @@ from omphale_dag.study.files import SETTLED_NS
 MONTPELLIER = "243400017"
 RULES = {
     "fertility": 'component = "fertility"\nmethod = "tfr_gain"\ngain = 0.1\ntarget_year = 2030',
-    "mortality": 'component = "mortality"\nmethod = "affine"\nscale = 0.95',
+    "mortality": 'component = "mortality"\nmethod = "life_expectancy_gain"\ngain = 1\ntarget_year = 2040',
 }
 WHAT_IFS = """
 import sys, omphale_dag
@@ -37,7 +37,8 @@ def day(study: Path) -> Iterator[Case]:
     yield "explain", 1, omphale("explain", study, "population", *chosen[1:], *place, *cell)
     yield "chance", 1, omphale("chance", *chosen, *place, "--population", 600_000)
     for name, target in (("report, in all its formats", 7), ("report again, unchanged", 1.5)):
-        yield name, target, omphale("report", *chosen, "--zone", MONTPELLIER, "--lang", "fr")
+        yield name, target, omphale("report", *chosen, "--lang", "fr")
+    yield "report on one zone", 7, omphale("report", *chosen, "--zone", MONTPELLIER, "--lang", "fr")
     one, ten = (measure("-c", WHAT_IFS, study, count) for count in (1, 11))
     each = Cost((ten.seconds - one.seconds) / 10, ten.gigabytes, (ten.cpu - one.cpu) / 10)
     yield "a what-if on fertility, after the first", 0.6, each
