@@ -1,6 +1,7 @@
 """The command, its files, and the asset."""
 
 import base64
+import io
 import re
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 
 import dagster as dg
 import docx
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -114,6 +116,11 @@ def test_a_charts_own_file_has_its_title_place_unit_and_source():
     assert [one.name for one in found] == ["001_age-moyen_herault", "002_age-moyen_sete"]
     texts = set(ElementTree.fromstring(found[1].captioned).itertext())
     assert {"Âge <moyen>", "../Sète · années", "Note.", "Source : Insee. Pied."} <= texts
+    pixels = np.asarray(Image.open(io.BytesIO(found[1].png)).convert("RGB"))
+    scale = len(pixels) / found[1].full_height
+    inked = np.flatnonzero((pixels < 128).any(axis=(1, 2))) / scale
+    assert scale == pytest.approx(200 / 72, rel=0.01) and pixels[0, 0].tolist() == [255, 255, 255]
+    assert 8 < inked.min() < 12 and 8 < found[1].full_height - inked.max() < 12  # its title, and its source
 
 
 @pytest.mark.slow

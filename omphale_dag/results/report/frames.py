@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.transforms import IdentityTransform
+from matplotlib.transforms import Affine2D
 
 from omphale_dag.results.report.document import Chart, Legend
 from omphale_dag.results.report.ink import Box, Ink, Text, Type, wrap
@@ -31,9 +31,13 @@ def blank_figure(width: float, height: float) -> Figure:
 
 @cache
 def _blank() -> bytes:
-    """Axes are copied three times faster than they are made."""
+    """Axes are copied far faster than they are made, above all without the spines and ticks that `Ink` stands for."""
     figure = blank_figure(1, 1)
-    figure.add_axes((0, 0, 1, 1))
+    figure.set_frameon(False)
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.spines.clear()
+    axes.xaxis.reset_ticks()
+    axes.yaxis.reset_ticks()
     return pickle.dumps(figure)
 
 
@@ -126,13 +130,14 @@ def legend_height(labels: Sequence[str], width: float) -> float:
 def _place_legend(figure: Figure, legend: Legend, width: float, height: float) -> float:
     """Returns the height that it takes. Matplotlib's own legend would take a quarter of a chart's time."""
     labels, marks = [label for _, label in legend], []
+    points = Affine2D().scale(1 / width, 1 / height) + figure.transFigure
     for (key, _), (x, y, lines) in zip(legend, _legend_layout(labels, width), strict=True):
         middle = height - y - LEGEND_LINE / 2
         sample: Artist = Rectangle((x, middle - 2.6), KEY, 5.2)
         if isinstance(key, Line2D):
             sample = Line2D([x, x + KEY / 2, x + KEY], [middle] * 3, markevery=[1])
         sample.update_from(key)
-        sample.set_transform(IdentityTransform())
+        sample.set_transform(points)
         figure.add_artist(sample).set_clip_on(False)
         marks += [Text(x + KEY + 4, y + 8 + n * LEGEND_LINE, line, Type(CHART_TEXT)) for n, line in enumerate(lines)]
     figure.add_artist(Ink(marks))

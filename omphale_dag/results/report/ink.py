@@ -3,14 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import repeat
+from functools import cache, lru_cache
 from typing import cast
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_rgba
 from matplotlib.font_manager import FontProperties, get_font
+from matplotlib.ft2font import LoadFlags
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -33,10 +35,28 @@ def _font(face: str, size: float) -> FontProperties:
 
 
 @cache
-def _advance(character: str, face: str) -> float:
-    glyphs = get_font(str(FONT_FOLDER / f"{face}.ttf"))
-    glyphs.set_size(100, POINTS_PER_INCH)
-    return glyphs.load_glyph(glyphs.get_char_index(ord(character))).linearHoriAdvance / 65536 / 100
+def _glyph(character: str, face: str) -> tuple[float, Path]:
+    """Its width and its outline, at a size of 1."""
+    font = get_font(str(FONT_FOLDER / f"{face}.ttf"))
+    font.set_size(100, POINTS_PER_INCH)
+    glyph = font.load_glyph(font.get_char_index(ord(character)), LoadFlags.NO_HINTING)
+    vertices, codes = font.get_path()
+    return glyph.linearHoriAdvance / 65536 / 100, Path(vertices / 100, codes)
+
+
+@lru_cache(10_000)
+def _width(text: str, face: str) -> float:
+    return sum(_glyph(character, face)[0] for character in text)
+
+
+@lru_cache(1000)
+def _outline(text: str, face: str) -> Path:
+    """Filling it is twenty times faster than having Agg draw the text."""
+    widths, paths = zip(*(_glyph(character, face) for character in text), strict=True)
+    vertices = [
+        path.vertices + np.array([start, 0]) for start, path in zip(np.cumsum([0, *widths]), paths, strict=False)
+    ]
+    return Path(np.concatenate(vertices), np.concatenate([np.asarray(path.codes) for path in paths]))
 
 
 @dataclass(frozen=True)
@@ -50,7 +70,7 @@ class Type:
         return 1.42 * self.size
 
     def width(self, text: str) -> float:
-        return self.size * sum(map(_advance, text, repeat(self.face)))
+        return self.size * _width(text, self.face)
 
 
 def wrap(text: str, type: Type, width: float) -> list[str]:
@@ -113,15 +133,22 @@ class Ink(Artist):
 
     def draw(self, renderer: RendererBase) -> None:
         pen, unit = renderer.new_gc(), cast(float, renderer.points_to_pixels(1))
-        top = renderer.get_canvas_width_height()[1]
         pen.set_linewidth(0)
-        for mark in self.marks:
-            x, y = unit * mark.x, unit * mark.y
-            if isinstance(mark, Text):
-                pen.set_foreground(mark.type.colour)
-                font = _font(mark.type.face, mark.type.size)
-                renderer.draw_text(pen, x, y if renderer.flipy() else top - y, mark.text, font, 0)
+        left, _, _, top = self.figure.bbox.extents
+        to_pixels = Affine2D().scale(unit, -unit).translate(left, top)
+        rings: dict[str, list[tuple[float, float]]] = {}  # by colour
+        for box in (mark for mark in self.marks if isinstance(mark, Box)):
+            right, bottom = box.x + box.width, box.y + box.height
+            rings.setdefault(box.colour, []).extend([(box.x, box.y), (right, box.y), (right, bottom), (box.x, bottom)])
+        for colour, corners in rings.items():
+            boxes = Path.make_compound_path_from_polys(np.reshape(corners, (-1, 4, 2)))
+            renderer.draw_path(pen, boxes, to_pixels, to_rgba(colour))
+        for line in (mark for mark in self.marks if isinstance(mark, Text) and mark.text):
+            size, face = line.type.size, line.type.face
+            if isinstance(renderer, RendererAgg):
+                place = Affine2D.from_values(unit * size, 0, 0, unit * size, left + unit * line.x, top - unit * line.y)
+                renderer.draw_path(pen, _outline(line.text, face), place, to_rgba(line.type.colour))
             else:
-                place = Affine2D().scale(unit * mark.width, -unit * mark.height).translate(x, top - y)
-                renderer.draw_path(pen, Path.unit_rectangle(), place, to_rgba(mark.colour))
+                pen.set_foreground(line.type.colour)
+                renderer.draw_text(pen, line.x, line.y, line.text, _font(face, size), 0)
         pen.restore()

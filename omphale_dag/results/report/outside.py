@@ -34,14 +34,15 @@ class Outside:
         rows = self.main.context.catalogue.observed(layout)
         return None if rows is None else rows.load()
 
-    def _by_commune(self, rows: pd.DataFrame, column: str) -> Floats:
-        """NaN for a commune without rows."""
+    def _by_year(self, rows: pd.DataFrame, column: str) -> dict[int, Floats]:
+        """By commune, with NaN for one that has no rows."""
         at, count = positions(rows["commune"], self.geography.communes), len(self.geography.communes)
-        sums = np.bincount(at[at >= 0], rows[column].to_numpy()[at >= 0], count)
-        return np.where(np.bincount(at[at >= 0], minlength=count) > 0, sums, np.nan)
-
-    def _census(self, year: int) -> Floats:
-        return self._by_commune(census_rows(self.main.context, year).load(), "count")
+        years, people, found = rows["year"].to_numpy(), rows[column].to_numpy(), {}
+        for year in np.unique(years).tolist():
+            own = (years == year) & (at >= 0)
+            sums = np.bincount(at[own], people[own], count)
+            found[year] = np.where(np.bincount(at[own], minlength=count) > 0, sums, np.nan)
+        return found
 
     @cached_property
     def _people(self) -> Floats:
@@ -63,9 +64,10 @@ class Outside:
     def _counted(self) -> dict[int, Floats]:
         """By commune: the table `historique`, or else the study's censuses if it has several."""
         if (rows := self._rows(layouts.HISTORY)) is not None:
-            return {int(year): self._by_commune(own, layouts.POPULATION.name) for year, own in rows.groupby("year")}
+            return self._by_year(rows, layouts.POPULATION.name)
         years = census_years(self.main.context)
-        return {year: self._census(year) for year in years} if len(years) > 1 else {}
+        censuses = (census_rows(self.main.context, year).load() for year in years if len(years) > 1)
+        return {year: people for rows in censuses for year, people in self._by_year(rows, "count").items()}
 
     def _communes(self, place: Place) -> Bools:
         return np.isin(self.geography.zone_of, np.arange(self.geography.study_zones)[self.main.columns(place)])

@@ -1,4 +1,4 @@
-// A document as `pages`, its blocks as one `sheet`, or one SVG as an `image`. See pdf.py.
+// A document as `pages`, or its blocks as one `sheet`. See pdf.py.
 #let data = json(bytes(sys.inputs.content))
 #let (navy, muted, rule, pale) = (rgb("#17406b"), rgb("#5c6773"), rgb("#d5dae0"), rgb("#f2f5f8"))
 #let room = 500pt // that a section needs to start below another
@@ -97,10 +97,7 @@
     data.footer, [#current.body~ · ~#number])
 }
 
-#if sys.inputs.kind == "image" {
-  set page(width: auto, height: auto, margin: 0pt)
-  image(bytes(data.svg), format: "svg")
-} else if sys.inputs.kind == "sheet" {
+#if sys.inputs.kind == "sheet" {
   set page(width: 523pt, height: auto, margin: 14pt)
   blocks(data.sections.first())
   note(data.footer)

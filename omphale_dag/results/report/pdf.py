@@ -1,8 +1,7 @@
-"""What Typst makes: a document's A4 pages, and PNG images. It gets the content as JSON, so that text stays text."""
+"""What Typst makes: A4 pages, or a few blocks as an image. It gets the content as JSON, so that text stays text."""
 
 import json
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,10 +10,9 @@ import typst
 from omphale_dag.results.report.document import Block, Charts, Document, Section, Table
 from omphale_dag.results.report.ink import column_widths, printable
 from omphale_dag.results.report.pictures import Pictures, draw_charts
-from omphale_dag.results.report.style import FONT_FOLDER
+from omphale_dag.results.report.style import DOTS_PER_INCH, FONT_FOLDER
 
 TEMPLATE = Path(__file__).with_name("pages.typ")
-DOTS_PER_INCH = 200
 
 
 def _compiler() -> typst.Compiler:
@@ -61,11 +59,3 @@ def write_image(blocks: Sequence[Block], footer: str, path: Path) -> None:
     document = Document("en", "", "", footer, "", [Section("", "", blocks)])
     inputs = _inputs("sheet", _content(document, draw_charts(document)))
     path.write_bytes(cast(bytes, _compiler().compile(format="png", ppi=DOTS_PER_INCH, sys_inputs=inputs)))
-
-
-def as_png(pictures: Pictures) -> dict[str, bytes]:
-    """Each one with its caption, by name. One at a time, since Typst keeps the pixels of its last few documents."""
-    png = partial(_compiler().compile, format="png", ppi=DOTS_PER_INCH)
-    return {
-        one.name: cast(bytes, png(sys_inputs=_inputs("image", {"svg": one.captioned}))) for one in pictures.values()
-    }

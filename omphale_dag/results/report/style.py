@@ -11,7 +11,7 @@ NAVY, BLUE, SKY, ORANGE, GREEN, RED, PURPLE, GREY = (
 )  # fmt: skip
 PALETTE = (NAVY, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#8c6d31", "#d873ae")
 CHART_TEXT = 7.5  # points: 11 px on a phone
-POINTS_PER_INCH = 72
+POINTS_PER_INCH, DOTS_PER_INCH = 72, 200
 FONT_FOLDER = Path(matplotlib.get_data_path(), "fonts", "ttf")
 FONTS = ("DejaVu Sans", "Verdana")
 
@@ -22,6 +22,7 @@ _SETTINGS = {
     "text.color": INK,
     "axes.titley": 1,  # or else it is worked out at length for each chart
     "lines.linewidth": 1.3,
+    "path.snap": False,  # or else a grid's lines differ in thickness
     "svg.fonttype": "none",
     "svg.hashsalt": "omphale",
 }

@@ -4,7 +4,7 @@ Paragraphs and rows are written as XML, since python-docx's objects search the w
 """
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from html import escape
 from pathlib import Path
@@ -111,8 +111,8 @@ GAP_BELOW = _paragraph("Picture", "", '<w:spacing w:line="120" w:lineRule="exact
 
 
 class _Body:
-    def __init__(self, word: Word, document: Document, pictures: Pictures, images: Mapping[str, bytes]) -> None:
-        self.word, self.document, self.pictures, self.images = word, document, pictures, images
+    def __init__(self, word: Word, document: Document, pictures: Pictures) -> None:
+        self.word, self.document, self.pictures = word, document, pictures
         self.counts = {Message("Figure"): 0, Message("Table"): 0}
 
     def _caption(self, kind: Message, title: str) -> str:
@@ -124,7 +124,7 @@ class _Body:
     def _picture(self, chart: Chart, width: float) -> str:
         """The chart's own PNG, cropped to leave out the words that are text here."""
         picture, number = self.pictures[chart, width], self.counts[Message("Figure")]
-        image = Image.from_file(io.BytesIO(self.images[picture.name]))
+        image = Image.from_file(io.BytesIO(picture.png))
         part = ImagePart.from_image(image, PackURI(f"/word/media/chart{number}.png"))
         link = self.word.part.relate_to(part, RELATIONSHIP_TYPE.IMAGE)
         inline = CT_Inline.new_pic_inline(number, link, picture.name, Pt(width), Pt(picture.height))
@@ -228,8 +228,7 @@ def _set_styles(word: Word, language: str) -> None:
     styles.element.xpath("w:docDefaults//w:lang")[0].set(qn("w:val"), language)
 
 
-def write_word(document: Document, path: Path, pictures: Pictures, images: Mapping[str, bytes]) -> None:
-    """`images` are the pictures as PNG, by name."""
+def write_word(document: Document, path: Path, pictures: Pictures) -> None:
     word, language = docx.Document(), LOCALES[document.language].replace("_", "-")
     _set_styles(word, language)
     page = word.sections[0]
@@ -239,7 +238,7 @@ def write_word(document: Document, path: Path, pictures: Pictures, images: Mappi
     numbers = _field("PAGE") + _run(" / ") + _field("NUMPAGES")
     page.footer.paragraphs[0]._p.extend(_elements(f"{_run(document.footer)}<w:r><w:tab/></w:r>{numbers}"))
     # Parsed in its place: moving a long table there would take the square of its rows.
-    body = _Body(word, document, pictures, images).xml() + page._sectPr.xml
+    body = _Body(word, document, pictures).xml() + page._sectPr.xml
     word.part._element = parse_xml(f"<w:document {nsdecls('w', 'r')}><w:body>{body}</w:body></w:document>")
     settings = word.settings.element
     settings.find(qn("w:compat")).addprevious(*_elements('<w:updateFields w:val="true"/>'))

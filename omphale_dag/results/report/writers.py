@@ -5,7 +5,7 @@ from pathlib import Path
 from omphale_dag.results.manifest import CHARTS
 from omphale_dag.results.report.document import Document
 from omphale_dag.results.report.html import write_html
-from omphale_dag.results.report.pdf import as_png, write_pdf
+from omphale_dag.results.report.pdf import write_pdf
 from omphale_dag.results.report.pictures import draw_charts
 from omphale_dag.results.report.word import write_word
 from omphale_dag.results.writing import explaining_failure
@@ -18,14 +18,13 @@ def write_document(document: Document, stem: Path) -> list[Path]:
     """
     page, book, word, folder = (Path(f"{stem}{suffix}") for suffix in (".html", ".pdf", ".docx", CHARTS))
     pictures = draw_charts(document)
-    images = as_png(pictures)
-    charts = {folder / f"{name}.png": image for name, image in images.items()}
+    charts = {folder / f"{one.name}.png": one.png for one in pictures.values()}
     charts |= {folder / f"{one.name}.svg": one.captioned.encode() for one in pictures.values()}
     with explaining_failure(stem):
         (folder if charts else stem.parent).mkdir(parents=True, exist_ok=True)
         write_html(document, page, pictures)
         write_pdf(document, book, pictures)
-        write_word(document, word, pictures, images)
+        write_word(document, word, pictures)
         for path, content in charts.items():
             path.write_bytes(content)
     return [page, book, word, *charts]
