@@ -12,6 +12,7 @@ import pandas as pd
 
 from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.messages import Message
+from omphale_dag.model.housing.needs import to_build
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results import manifest
 from omphale_dag.results.manifest import MANIFEST
@@ -107,7 +108,10 @@ class Adoption:
 
     @remembered
     def table(self, name: str) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / f"tables/{name}.parquet")
+        rows = pd.read_parquet(self.folder / f"tables/{name}.parquet")
+        if name == "housing_needs" and "surplus" not in rows:  # the first results have it as a negative total
+            return rows.assign(**to_build(rows["total"].to_numpy()))
+        return rows
 
     @cached_property
     def communes(self) -> pd.DataFrame:

@@ -49,7 +49,10 @@ NEEDS = {
     STARTED: "mises_en_chantier",
     HECTARES: "consommation_espaces",
 }
-NEEDED = Message("The plan's dwellings are a programme where it has one, and elsewhere the need that it worked out.")
+NEEDED = Message(
+    "The plan's dwellings are a programme where it has one, and elsewhere the need that it worked out. "
+    "A zone has none to build in a year when it has a surplus."
+)
 RESCALED = Message(
     "Where a rule imposed the population, the interval is not that of the adopted tables, which take the rule as met: "
     "it has the spread of the scenario without that rule."
@@ -182,7 +185,9 @@ class Bilan:
         def cells(row: Row) -> list[str]:
             period = str(row["end"]) if row["measure"] == PEOPLE else f"{row['since']}–{row['end'] - 1}"
             figures = [self.figure(row, column) for column in ("adopted", "today", "observed")]
-            paces = (self.figure(row, f"pace_{kind}", signed=row["measure"] == PEOPLE) for kind in ("so_far", "needed"))
+            paces = [self.figure(row, f"pace_{kind}", signed=row["measure"] == PEOPLE) for kind in ("so_far", "needed")]
+            if row["excess"] > 0:
+                paces[-1] = Message("passed by {excess}", excess=self.figure(row, "excess"))
             return [period, *figures, *paces]
 
         headers = [Message("Term"), Message("In the plan"), Message("Today's projection"), Message("Found to date")]
@@ -224,7 +229,13 @@ class Bilan:
                 else "",
                 **gaps,
             )
-        if started.get("adopted", 0) > 0:
+        if started.get("adopted") == 0:
+            yield Message(
+                "From {first} to {year}, {observed:,.0f} dwellings were started, where the plan needed none.",
+                first=found.building[0],
+                **started,
+            )
+        elif "adopted" in started:
             yield Message(
                 "From {first} to {year}, {observed:,.0f} dwellings were started: {share:.0%} of the objective to "
                 "date, which is {adopted:,.0f}.",

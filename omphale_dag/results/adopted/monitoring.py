@@ -22,7 +22,7 @@ from omphale_dag.study.territories import ALL
 PEOPLE, STARTED, HECTARES, BUDGET = "population", "dwellings_started", "hectares", "land_budget"
 STOCKS = (PEOPLE, "households", "household_size", "vacancy")  # on 1 January; the others happen during years
 Key = tuple[str, str]  # a level and a place
-OUTLOOK = ("since", "until", "end", "observed", "adopted", "today", "pace_so_far", "pace_needed", "estimated")
+OUTLOOK = ("since", "until", "end", "observed", "adopted", "today", "pace_so_far", "pace_needed", "excess", "estimated")
 
 
 def todays_job(study: Study, adoption: Adoption, scenario: str | None = None) -> Job | None:
@@ -220,11 +220,14 @@ class Monitoring:
             return row
         until, reached = values.index[-1] + (not is_stock), values.iloc[-1]
         start = values.get(since, np.nan) if is_stock else 0
+        excess = np.nan if is_stock else max(reached - aim, 0)  # what was built or taken cannot be undone
+        left = 0 if excess > 0 else aim - reached
         return row | {
             "until": until,
             "observed": reached,
             "pace_so_far": (reached - start) / (until - since) if until > since else np.nan,
-            "pace_needed": (aim - reached) / (end - until) if end > until else np.nan,
+            "pace_needed": left / (end - until) if end > until else np.nan,
+            "excess": excess,
             "estimated": counts.estimated[values.index[-1]],
         }
 

@@ -26,7 +26,7 @@ WORDS = (
     Message("share_of_stock"), Message("shift"), Message("size"), Message("slope"), Message("start"), Message("stock"),
     Message("survival"), Message("survivors"), Message("towards"), Message("usual"), Message("vacancy"),
     Message("variant"), Message("weight"), Message("window"), Message("women"), Message("years"), Message("younger"),
-    Message("zone_needs"),
+    Message("surplus"), Message("zone_needs"),
 )  # fmt: skip
 SAID: dict[str, str] = {word: word for word in WORDS}
 PIECES = re.compile(r"(\{\w+\}|[0-9]+\.[0-9]+|median|, )")
