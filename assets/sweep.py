@@ -121,13 +121,16 @@ def study_faults(
 
 
 def _given_up(instance: dg.DagsterInstance, scope: Scope, job_name: str, finding: Finding) -> str:
-    """Why the partition's last runs, with these same inputs, are not to be followed by another. Empty if they are."""
-    own = {PARTITION_TAG: str(partition_key(finding.partition))}
-    runs = scope.runs(instance, job_name=scope.named(job_name), tags=own)
+    return given_up(instance, scope, job_name, finding.attempt, {PARTITION_TAG: str(partition_key(finding.partition))})
+
+
+def given_up(instance: dg.DagsterInstance, scope: Scope, job_name: str, attempt: str, tags: dict[str, str]) -> str:
+    """Why the last runs with these tags, on these same inputs, are not to be followed by another. Empty if they are."""
+    runs = scope.runs(instance, job_name=scope.named(job_name), tags=tags)
     records = list(islice((r for r in runs if not r.dagster_run.tags.keys() & {BEHIND_TAG, STOPPED_TAG}), TRIES))
     if records and not records[0].dagster_run.is_finished:
         return ""
-    same = [record for record in records if record.dagster_run.tags.get(ATTEMPT_TAG) == finding.attempt]
+    same = [record for record in records if record.dagster_run.tags.get(ATTEMPT_TAG) == attempt]
     advice = "Launch it by hand, or change its inputs."
     if same and same[0] is records[0] and same[0].dagster_run.status == dg.DagsterRunStatus.CANCELED:
         return f"its last run was cancelled. {advice}"

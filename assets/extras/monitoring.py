@@ -11,7 +11,7 @@ from omphale_dag.assets import metadata
 from omphale_dag.assets.alerts import Alert
 from omphale_dag.assets.extras.reruns import read_timing
 from omphale_dag.assets.factory import PUBLISHED
-from omphale_dag.assets.sweep import ATTEMPT_TAG
+from omphale_dag.assets.sweep import ATTEMPT_TAG, given_up
 from omphale_dag.errors import Faults, InputError, RunError
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
@@ -19,8 +19,11 @@ from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.survey import files_being_written, survey
 from omphale_dag.resources.liveness import STOPPED_TAG
 from omphale_dag.resources.scope import Scope
+from omphale_dag.results.manifest import OUTDATED, altered, read_manifest
+from omphale_dag.results.outputs import changed_inputs
+from omphale_dag.store.code_version import modules_version
 from omphale_dag.store.digest import digest
-from omphale_dag.study.adopted import FOLDER, adopted_names
+from omphale_dag.study.adopted import BILANS, FOLDER, adopted_names
 from omphale_dag.study.files import signature
 from omphale_dag.study.provenance import provenance
 
@@ -39,8 +42,8 @@ def _assess(session: Session, name: str) -> tuple[dict[str, Any], list[str]]:
     adoption = Adoption(root, name)
     job = Faults().attempt(todays_job, session.study, adoption)
     found = Monitoring(session, adoption, job, adoption.record["language"])
-    bilan.write_bilan(found, root / bilan.FOLDER, dg.get_dagster_logger().warning)
-    folder = dg.MetadataValue.path(root / bilan.FOLDER / name)
+    bilan.write_bilan(found, root / BILANS, dg.get_dagster_logger().warning)
+    folder = dg.MetadataValue.path(root / BILANS / name)
     return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}, found.departures()
 
 
@@ -62,7 +65,21 @@ def _state(session: Session) -> str:
     results = [result.assets for job in records.jobs() if (result := records.current(job))]
     paths = sorted(filter(Path.is_file, folder.root.glob(f"{FOLDER}/[!.]*/**/*")))
     plans = [[str(path), *signature(path)[:2]] for path in paths]
-    return digest([plans, [[one.sha256, provenance(one)] for one in sources], results])[:16]
+    code = modules_version("omphale_dag.results.adopted.bilan")
+    return digest([plans, [[one.sha256, provenance(one)] for one in sources], results, code])[:16]
+
+
+def _flaws(session: Session) -> dict[str, bool]:
+    """The bilans' files that are not as they should be, and whether each calls for a run. An edited one does not."""
+    found = {}
+    for name in adopted_names(session.study.folder.root):
+        folder = session.study.folder.root / BILANS / name
+        entries = Faults().attempt(read_manifest, folder) or {}
+        for file in altered(folder, {file: one for file, one in entries.items() if not file.startswith(OUTDATED)}):
+            found[f"{name}/{file}"] = not (folder / file).exists()
+        if "indicators.csv" not in entries or changed_inputs(session, entries["indicators.csv"].origin):
+            found[name] = True
+    return found
 
 
 def next_bilan(
@@ -73,12 +90,19 @@ def next_bilan(
         return dg.SkipReason("No result has been adopted.")
     if files_being_written(root, settle_seconds) or (last and not last.dagster_run.is_finished):
         return dg.SkipReason("Waiting for a file to be copied, or for a run to end.")
-    state = _state(session)
-    if last and last.dagster_run.tags.get(ATTEMPT_TAG) == state and STOPPED_TAG not in last.dagster_run.tags:
-        return dg.SkipReason("Nothing has changed since the last run.")
+    state, flaws = _state(session), _flaws(session)
+    attempt = f"{state}-{digest(flaws)[:8]}"
+    if last and STOPPED_TAG not in last.dagster_run.tags:
+        run = last.dagster_run
+        if run.is_success and run.tags.get(ATTEMPT_TAG, "").startswith(state) and not any(flaws.values()):
+            return dg.SkipReason("Nothing has changed since the last run.")
+        if run.tags.get(ATTEMPT_TAG) == attempt and instance.get_run_stats(run.run_id).steps_failed:
+            return dg.SkipReason("The last run failed, and waits for its inputs or its folder to change.")
+    if obstacle := given_up(instance, scope, MONITOR_JOB, attempt, {}):
+        return dg.SkipReason(f"{ASSET}: {obstacle}")
     if files_being_written(root, PATIENCE) and any(finding.due for finding in survey(session).findings):
         return dg.SkipReason("Waiting for today's projections.")
-    return dg.RunRequest(tags={ATTEMPT_TAG: state})
+    return dg.RunRequest(tags={ATTEMPT_TAG: attempt})
 
 
 def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
@@ -112,7 +136,7 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
     def new_observations(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Requests the bilans when a result is adopted, observations arrive, or today's projection changes."""
+        """Requests the bilans when a result is adopted, what they rest on changes, or one is deleted."""
         try:
             session = scope.study(context).session(graph, writable=True)
             return next_bilan(context.instance, session, timing.settle_seconds, scope)

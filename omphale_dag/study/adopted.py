@@ -7,6 +7,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 
 FOLDER, RECORD = "adopted", "omphale-adoption.json"
+BILANS = "monitoring"  # the study's folder where they go by default
 
 
 def adopted_names(study: Path) -> list[str]:
