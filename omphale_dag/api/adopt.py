@@ -12,7 +12,7 @@ from omphale_dag.api.common import PathLike, open_session, progress
 from omphale_dag.api.run import bring_up_to_date
 from omphale_dag.errors import Faults
 from omphale_dag.messages import Message
-from omphale_dag.pipeline.selection import Selection
+from omphale_dag.pipeline.selection import Names, Selection, as_tuple
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.adopted import bilan, verifying
 from omphale_dag.results.adopted.adoption import Adoption, damage
@@ -20,11 +20,12 @@ from omphale_dag.results.adopted.freezing import free_name, freeze
 from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
 from omphale_dag.results.manifest import MANIFEST, Entries, read_manifest
 from omphale_dag.results.report.language import language
-from omphale_dag.results.report.subject import Subject
+from omphale_dag.results.report.subject import Choices, Subject
 from omphale_dag.store.leases import reading
-from omphale_dag.store.records import Job, versions
-from omphale_dag.study.adopted import refuse_adopted
+from omphale_dag.store.records import versions
+from omphale_dag.study.adopted import BILANS, refuse_adopted
 from omphale_dag.study.files import checksum
+from omphale_dag.study.territories import check_places
 
 WHOLE = "whole"
 
@@ -33,23 +34,28 @@ def adopt(
     study: PathLike,
     *,
     zoning: str,
-    cycle: int,
     scenario: str,
     name: str,
+    cycle: int | None = None,
+    zone: Names = None,
     lang: str = "en",
     home: PathLike | None = None,
 ) -> pd.DataFrame:
     """Bring a result up to date, and freeze it in the study's folder `adopted/NAME`. Returns a row for each file.
 
-    The first is the manifest, whose `sha256` stands for all the others.
+    The first is the manifest, whose `sha256` stands for all the others. By default, `cycle` is the last that the
+    scenario applies to. `zone` names the zones or territories that the plan is for, the leading one first.
     """
-    say = language(lang)
-    free_name(open_session(study, home, parse=False).study.folder.root, name)
-    bring_up_to_date(study, home, Selection.of(zoning, cycle, scenario)).raise_failures()
+    say, zones = language(lang), tuple(map(str, as_tuple(zone)))
+    read = open_session(study, home, parse=False).study
+    free_name(read.folder.root, name)
+    job = Selection.of(zoning, cycle, scenario).jobs(read)[-1]
+    check_places([read.territories(zoning)], zones)
+    bring_up_to_date(study, home, Selection.of(zoning, job.cycle, scenario)).raise_failures()
     session = open_session(study, home)
     progress(Message("Freezing {name}", name=name))
     with reading(session.disk.home):
-        folder = freeze(Subject(session, [Job(zoning, cycle, scenario)], say), name)
+        folder = freeze(Subject(session, [job], say, Choices(zones)), name)
     paths = [folder / file for file in (MANIFEST, *read_manifest(folder))]
     return pd.DataFrame({"path": map(str, paths), "sha256": map(checksum, paths)})
 
@@ -99,7 +105,7 @@ def monitor(
     `monitoring`. Today's projection is that of `scenario`, by default the one that was adopted.
     """
     say, read = language(lang), open_session(study, home, parse=False).study
-    folder, adoption = Path(out or read.folder.root / bilan.FOLDER).expanduser(), Adoption(read.folder.root, adopted)
+    folder, adoption = Path(out or read.folder.root / BILANS).expanduser(), Adoption(read.folder.root, adopted)
     refuse_adopted(folder)
     if scenario:
         Selection.of(adoption.job.zoning, None, scenario).partitions(read)

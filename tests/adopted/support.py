@@ -2,7 +2,7 @@
 
 import shutil
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import DEFAULT, patch
 
 import pandas as pd
 
@@ -43,6 +43,11 @@ def add_plan(study):
 def few_pages():
     """Drawing is the dearest part of `adopt`, so only the largest zone gets pages."""
     return patch.multiple("omphale_dag.results.report.subject", MOST_PAGES=1, LARGEST=1)
+
+
+def undrawn():
+    """With no report at all."""
+    return patch.multiple("omphale_dag.results.adopted.freezing", describe=DEFAULT, write_document=DEFAULT)
 
 
 def contents(folder):

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import dagster as dg
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -18,11 +19,11 @@ from omphale_dag.assets.extras.reruns import read_timing
 from omphale_dag.pipeline.survey import survey
 from omphale_dag.resources.scope import PLAIN
 from omphale_dag.results.adopted.adoption import Adoption
-from omphale_dag.results.adopted.bilan import lacks
+from omphale_dag.results.adopted.bilan import Bilan, lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
-from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite
+from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite, undrawn
 from tests.adopted.test_monitor import give
 from tests.support import cli, compute, result, write_scenario
 
@@ -120,9 +121,7 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
     assert any(text.endswith("zones around Made-up commune 34001, coast.") for text in lacks(found))
 
 
-def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(adopted, monkeypatch):
-    for drawing in ("describe", "write_document"):
-        monkeypatch.setattr(f"omphale_dag.results.adopted.freezing.{drawing}", lambda *_: None)
+def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(adopted):
     keys = {"horizon": 2016, "intervals": {"trajectories": 20}}
     rule = {"component": "internal_migration", "method": "target", "zone": "coast", "growth_rate": 3}
     write_scenario(adopted, "free", **keys)
@@ -131,7 +130,9 @@ def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(ad
     (adopted / "territories/valley.toml").unlink()
     (adopted / "scenarios/plan.toml").unlink()
     compute(adopted, "land", 2013)
-    omphale_dag.adopt(adopted, zoning="land", cycle=2013, scenario="fast", name="fast")
+    with undrawn():
+        omphale_dag.adopt(adopted, zoning="land", scenario="fast", name="fast")
+    assert Adoption(adopted, "fast").job.cycle == 2013  # the last of two
     assert "same figures" in findings(adopted / "adopted/fast")
     found = Monitoring(open_session(adopted, None), Adoption(adopted, "fast"), None)
     band = found.band("population", ("zone", "coast"))
@@ -139,6 +140,39 @@ def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(ad
     trend = result(adopted, "intervals", "land", 2013, "free").query("zone == 'coast' and measure == 'population'")
     start, trend = trend["value"].iloc[0], trend.query("year == 2016").set_index("quantile")["value"]
     assert band.loc[2016].tolist() == pytest.approx((start * 1.03**3 * trend[[0.1, 0.9]] / trend[0.5]).tolist())
+
+
+@pytest.mark.parametrize(
+    ("zones", "places", "communes", "budgets"),
+    [(["Coast"], ["coast"], 3, 0), (["urban area", "hills"], ["Urban area", "city", "suburbs", "hills"], 9, 1)],
+)
+def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places, communes, budgets):
+    options = [*OPTIONS, "--name", "own", *(word for zone in zones for word in ("--zone", zone))]
+    assert "'town' is unknown" in cli("adopt", adopted, *options, "--zone", "town").err
+    with undrawn():
+        assert cli("adopt", adopted, *options).code == 0
+    give(adopted, "historique", [2016], POPULATION=1000)
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, "own"), None)
+    rows, whole = found.indicators, Monitoring(open_session(adopted, None), Adoption(adopted, NAME), None).indicators
+    assert rows.query("level != 'commune' and measure == 'population'")["place"].tolist() == places
+    assert rows.query("level == 'commune'")["place"].nunique() == communes
+    assert found.of_whole(rows).to_csv(index=False) == whole[whole["place"] == places[0]].to_csv(index=False)
+    assert len(found.outlook.query("level == 'budget'")) == budgets
+    (departure,) = found.departures()
+    assert departure.startswith(f"own, {places[0]}:") and Bilan(found).document().subtitle.startswith(places[0])
+
+
+def test_a_commune_is_judged_on_its_share_of_its_zones_count(adopted):
+    """Every zone has 20 % more than planned. Of two towns, one has 10 % more again: their margin is 3 % by then."""
+    planned = frozen(adopted / "adopted" / NAME, "commune_population").query("year == 2016")["population"].to_numpy()
+    counts = 1.2 * planned
+    counts[2:4] += np.array([0.1, -0.1]) * counts[2]
+    give(adopted, "historique", [2016], POPULATION=counts)
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), None)
+    rows = found.indicators.query("level == 'commune' and measure == 'population'").set_index("place")
+    assert rows.loc["34003", ["low", "high"]].tolist() == pytest.approx(1.2 * planned[2] * np.array([0.97, 1.03]))
+    assert rows.index[~rows["inside"]].tolist() == ["34003", "34004"]
+    assert "A commune has no adopted interval" in Bilan(found).details(communes=True)[0].note
 
 
 def test_verify_sets_an_export_against_its_study_and_sees_other_figures(adopted, tmp_path, monkeypatch):
@@ -205,6 +239,44 @@ def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopt
     outlook = pd.read_csv(adopted / "monitoring" / NAME / "outlook.csv").dropna(subset="today")
     assert len(outlook) == 3 * 5 + 8 and outlook["today"].tolist() == pytest.approx(outlook["adopted"].tolist())
     assert (adopted / "monitoring" / NAME / "bilan.fr.pdf").is_file()
+
+
+def test_a_lost_bilan_comes_back_and_a_failed_one_waits_for_its_mending(adopted, monkeypatch):
+    def one_page(_, stem):
+        stem.parent.mkdir(exist_ok=True)
+        (stem.parent / "bilan.docx").write_text("made")
+        return [stem.parent / "bilan.docx"]
+
+    def tick():
+        return monitoring.next_bilan(instance, open_session(adopted, None, writable=True), 0, PLAIN)
+
+    def succeeds():
+        return job.execute_in_process(instance=instance, tags=tick().tags, raise_on_error=False).success
+
+    monkeypatch.setattr("omphale_dag.results.adopted.bilan.write_document", one_page)
+    job = omphale_dag.build_definitions(adopted, name="").resolve_job_def(monitoring.MONITOR_JOB)
+    folder = adopted / "monitoring" / NAME
+    with dg.DagsterInstance.ephemeral() as instance:
+        for _ in range(3):  # runs whose process died
+            instance.create_run_for_job(job, tags=job.tags | tick().tags, status=dg.DagsterRunStatus.FAILURE)
+        assert "3 runs in a row" in tick().skip_message
+        give(adopted, "mises_en_chantier", [2014], COMMENCES=300)
+        compute(adopted)
+        assert succeeds()
+        (folder / "bilan.docx").write_text("edited")
+        assert "Nothing has changed" in tick().skip_message
+        (folder / "gaps.csv").unlink()
+        assert not succeeds() and "The last run failed" in tick().skip_message
+        (folder / "bilan.docx").rename(adopted / "mine.docx")
+        assert succeeds() and (folder / "gaps.csv").exists()
+        shutil.copytree(folder, adopted / "backup")
+        give(adopted, "mises_en_chantier", [2014], COMMENCES=4000)
+        compute(adopted)
+        assert succeeds()
+        shutil.rmtree(folder)
+        assert tick().tags
+        (adopted / "backup").rename(folder)
+        assert succeeds() and "Nothing has changed" in tick().skip_message
 
 
 def test_todays_total_of_dwellings_adds_the_years_left_to_those_started(adopted):

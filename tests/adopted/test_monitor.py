@@ -133,6 +133,7 @@ def test_starts_after_the_plans_period_leave_its_final_account_in_the_bilan(bare
     assert finding.startswith("From 2014 to 2018, 12,000 dwellings") and finding.endswith(f"is {objective:,.0f}.")
     table = next(block for block in bilan.summary() if isinstance(block, Table))
     assert table.rows[0][:4] == ["Dwellings started", "2014–2018", f"{objective:,.0f}", "12,000"]
+    assert "the plan has none, so nothing says whether the gap is unusual" in table.note
 
 
 def test_a_surplus_is_no_objective_and_a_total_that_is_passed_needs_no_more(bare, monkeypatch):

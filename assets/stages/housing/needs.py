@@ -49,7 +49,7 @@ MEANINGS = {
     "backlog": "For the scenario's backlog: people who had no home of their own",
     "surplus": "In a year when those six add up to less than 0: the dwellings that are no longer needed",
     "total": "The dwellings to build: the sum of the seven, which is never negative",
-    "break_even": "The point mort: the need if the population stayed level. Below 0, the stock has room for more people",
+    "break_even": "The point mort: the need if the population stayed level. Below 0, the stock has room for more",
 }
 
 

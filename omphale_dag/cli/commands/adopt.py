@@ -1,3 +1,4 @@
+from json import loads
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import omphale_dag
 from omphale_dag.cli.app import Home, Json, Study, app
 from omphale_dag.cli.output import language, show, show_json, showing_progress
 from omphale_dag.messages import Message
+from omphale_dag.study.adopted import BILANS, RECORD
 
 Name = Annotated[str, typer.Option(metavar="NAME")]
 
@@ -15,21 +17,27 @@ Name = Annotated[str, typer.Option(metavar="NAME")]
 def adopt(
     study: Study,
     zoning: Name,
-    cycle: Annotated[int, typer.Option(metavar="YEAR")],
     scenario: Name,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="What to call it, such as scot-2026.")],
+    cycle: Annotated[int | None, typer.Option(metavar="YEAR", help="By default the last.")] = None,
+    zone: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A zone or territory that the plan is for. Repeat it. The first leads."),
+    ] = None,
     home: Home = None,
     json: Json = False,
 ) -> None:
     """Freeze a result for good, in the study's folder adopted."""
     with showing_progress():
         files = omphale_dag.adopt(
-            study, zoning=zoning, cycle=cycle, scenario=scenario, name=name, lang=language(), home=home
+            study, zoning=zoning, cycle=cycle, scenario=scenario, name=name, zone=zone, lang=language(), home=home
         )
     if json:
         show_json(files)
         return
-    show(Message("Adopted in {folder}.", folder=str(Path(files["path"][0]).parent)))
+    folder = Path(files["path"][0]).parent
+    record = loads((folder / RECORD).read_bytes())
+    show(Message("Adopted in {folder}, from the census of {cycle}.", folder=str(folder), cycle=record["cycle"]))
     show(Message("Its manifest has the SHA-256 {seal}. Quote it where the plan is voted.", seal=files["sha256"][0]))
 
 
@@ -86,8 +94,4 @@ def monitor(
     if json:
         show_json(found)
     else:
-        show(
-            Message(
-                "The assessment and its tables are in {folder}.", folder=str((out or study / "monitoring") / adopted)
-            )
-        )
+        show(Message("The assessment and its tables are in {folder}.", folder=str((out or study / BILANS) / adopted)))

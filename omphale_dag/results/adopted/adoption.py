@@ -97,6 +97,7 @@ class Adoption:
         self.horizon: int = record["horizon"]
         groups = {name: tuple(zones) for name, zones in record["territories"].items()}
         self.territories = Territories(tuple(record["zones"]), (), {}, frozenset(record["filler"]), groups)
+        self.places: list[str | None] = record.get("places") or [None]  # those that the plan is for; the first leads
 
     def label(self, place: str | None, lang: str) -> str:
         """What the report called a zone, a territory or the whole."""

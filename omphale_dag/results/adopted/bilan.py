@@ -26,7 +26,6 @@ from omphale_dag.results.report.writers import write_document
 from omphale_dag.results.writing import write_table
 from omphale_dag.study.files import checksum
 
-FOLDER = "monitoring"  # of the study, where bilans go by default
 MOST_COMMUNES = 200  # more are left to the CSV tables
 NONE = "–"
 DECIMALS = {"household_size": 2, HECTARES: 1, BUDGET: 1}
@@ -57,6 +56,11 @@ RESCALED = Message(
     "Where a rule imposed the population, the interval is not that of the adopted tables, which take the rule as met: "
     "it has the spread of the scenario without that rule."
 )
+BY_SHARE = Message(
+    "A commune has no adopted interval. Its range is its planned share of the people counted in its zone, give or take "
+    "the error that 9 communes in 10 of its size stayed under in the past."
+)
+NO_BAND = Message("Where no interval is shown, the plan has none, so nothing says whether the gap is unusual.")
 Row = dict[Any, Any]
 
 
@@ -149,12 +153,16 @@ class Bilan:
 
         banded = rows["low"].notna().any()
         headers = [Message("As of"), Message("In the plan"), Message("Found"), Message("Gap to plan"), "%"]
-        headers += [Message("Adopted interval"), Message("Position")] if banded else []
+        by_share = banded and (rows["level"] == COMMUNE).all()
+        if banded:
+            headers += [Message("Usual range") if by_share else Message("Adopted interval"), Message("Position")]
         people = rows[rows["measure"] == PEOPLE].itertuples()
         notes = {
             Message("Counts are on 1 January."): rows["measure"].isin(STOCKS).any(),
             NEEDED: (rows["measure"] == STARTED).any(),
             RESCALED: any(self.found.is_imposed((row.level, row.place), row.year) for row in people),
+            BY_SHARE: by_share,
+            NO_BAND: rows["low"].isna().any(),
         }
         return self._table(title, headers, rows, cells, joined(" ", (note for note, due in notes.items() if due)))
 
@@ -269,7 +277,7 @@ class Bilan:
             Message("Adopted plan"): (found.planned[measure].loc[whole], {"width": 2})
         }
         if measure == PEOPLE and found.today and found.is_same_place(whole):
-            people = pd.Series(found.today.indicators(None)[PEOPLE], found.today.years)
+            people = pd.Series(found.today.indicators(found.named(whole))[PEOPLE], found.today.years)
             lines[Message("Today's projection")] = (people, {"colour": ORANGE, "dashes": "--"})
         counted = counts.values.loc[whole][~counts.estimated]
         lines = {Message("Found"): (counted, {"colour": INK, "width": 0.8, "marker": "o"}), **lines}
@@ -301,6 +309,8 @@ class Bilan:
             rows = rows[((rows["level"] == COMMUNE) == communes) & (rows["measure"] == measure)]
             return rows if measure == PEOPLE else rows.dropna(subset="adopted")
 
+        if not communes and (self.found.places.get_level_values("level") != COMMUNE).sum() == 1:
+            return self.split(chosen(self.gaps))  # the summary has all the rest
         blocks = self.compared(NAMES[PEOPLE], chosen(self.latest)) + self.split(chosen(self.gaps))
         for measure in (STARTED, HECTARES, "births", "households", "household_size", "vacancy"):
             blocks += self.compared(NAMES[measure], chosen(self.latest, measure))

@@ -64,7 +64,7 @@ def _record(subject: Subject, name: str) -> dict[str, Any]:
         if one.budget and one.bound is not Bound.AT_LEAST and max(one.zones) < len(main.zones)
     ]
     counts = main.context.catalogue.years(HISTORY)  # `rebase` may go on with estimates, which later counts will test
-    others = [code for code in LOCALES if code != subject.say.code]
+    names = {code: _names(Subject(subject.session, [main.job], Language(code))) for code in LOCALES}
     return {
         "format": FORMAT,
         "name": name,
@@ -82,8 +82,9 @@ def _record(subject: Subject, name: str) -> dict[str, Any]:
         "zones": territories.zones,
         "filler": sorted(territories.filler),
         "territories": territories.groups,
-        **_names(subject),
-        "translations": {code: _names(Subject(subject.session, [main.job], Language(code))) for code in others},
+        "places": subject.named,
+        **names.pop(subject.say.code),
+        "translations": names,
         "budgets": budgets,
     }
 

@@ -10,7 +10,7 @@ from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
 from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.adopted.adoption import Adoption
-from omphale_dag.results.adopted.observations import COMMUNE, PLACE, TERRITORY, Counts, Observations
+from omphale_dag.results.adopted.observations import COMMUNE, PLACE, TERRITORY, ZONE, Counts, Observations
 from omphale_dag.results.adopted.projection import AdoptedProjection
 from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.tables import read_result
@@ -103,7 +103,7 @@ class Monitoring:
 
     def named(self, key: Key) -> str | None:
         """The place as a projection knows it."""
-        return None if key == self.whole else key[1]
+        return self.adoption.places[0] if key == self.whole else key[1]
 
     def band(self, measure: str, key: Key) -> pd.DataFrame:
         """The adopted 80 % interval by year. A size that rules impose takes the relative spread that it had without.
@@ -122,6 +122,16 @@ class Monitoring:
             band[:] = quantiles.reindex(index=self.plan.years, columns=[0.1, 0.9]).to_numpy()
             band.loc[~np.isnan(fan.imposed[:, 0])] = np.nan
         return band.where(band["high"] > band["low"] * (1 + 1e-9))
+
+    def _commune_bands(self) -> pd.DataFrame:
+        """By place and year. The margins were measured given each zone's count, so they are scaled to it."""
+        planned = self.planned[PEOPLE]
+        margins = self._from("commune_margins", "margin", "commune").loc[[COMMUNE]]
+        zones = self.adoption.communes["zone"][margins.index.get_level_values("place")]
+        scale = (self.observed[PEOPLE].values / planned).loc[ZONE].reindex(zones).set_axis(margins.index)
+        margins = margins.where(margins > 0)
+        ends = {"low": planned.loc[[COMMUNE]] - margins, "high": planned.loc[[COMMUNE]] + margins}
+        return pd.DataFrame({name: (end * scale).rename_axis(columns="year").stack() for name, end in ends.items()})
 
     def is_imposed(self, key: Key, year: int) -> bool:
         """Whether a rule set the place's population, so that its band is not that of the adopted tables."""
@@ -150,7 +160,10 @@ class Monitoring:
                 rows = rows[rows["year"] >= self.adoption.last_counted + (measure in STOCKS)]
             if measure in (PEOPLE, "households", "births"):
                 bands = {key: self.band(measure, key) for key in self.places if key[0] != COMMUNE}
-                rows = rows.join(pd.concat(bands, names=[*PLACE, "year"]), on=[*PLACE, "year"])
+                ends = pd.concat(bands, names=[*PLACE, "year"])
+                if measure == PEOPLE and self.adoption.has("commune_margins"):
+                    ends = pd.concat([ends, self._commune_bands()])
+                rows = rows.join(ends, on=[*PLACE, "year"])
             found.append(rows.assign(measure=measure, estimated=rows["year"].map(counts.estimated).astype(bool)))
         rows = pd.concat(found, ignore_index=True)
         rows["gap"] = rows["observed"] - rows["adopted"]
@@ -246,6 +259,8 @@ class Monitoring:
                 today = self._todays(measure, key, row)
                 rows.append({"level": key[0], "place": key[1], "measure": measure, "today": today, **row})
         for budget in self.adoption.record["budgets"]:
+            if self.adoption.places[0] and not self.seen.members["zone"].isin(budget["zones"]).any():
+                continue
             since, end, key = budget["first_year"], budget["last_year"] + 1, ("budget", budget["place"])
             taken = self.seen.total(since, (LAND_TAKE, HECTARES, None))
             total = taken.values.loc["zone"].reindex(budget["zones"]).sum(skipna=False)
@@ -257,7 +272,7 @@ class Monitoring:
         return table
 
     def of_whole(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[(rows["level"] == TERRITORY) & (rows["place"] == self.whole[1])]
+        return rows[(rows["level"] == self.whole[0]) & (rows["place"] == self.whole[1])]
 
     def latest(self, measure: str) -> pd.DataFrame:
         """Each place's last row, by preference one that the plan has a figure for, and then that of a count."""
@@ -266,8 +281,9 @@ class Monitoring:
         return rows.loc[rank.sort_values(kind="stable").index].drop_duplicates(PLACE, keep="last").sort_index()
 
     def departures(self) -> list[str]:
-        """The territories whose last counted population is outside the adopted interval."""
+        """The plan's place and its territories, if their last counted population is outside the adopted interval."""
         rows = self.latest(PEOPLE)
+        rows = rows[(rows["level"] == TERRITORY) | rows.index.isin(self.of_whole(rows).index)]
         return [
             Message(
                 "{plan}, {place}: {observed:,.0f} people in {year}, "
@@ -276,5 +292,5 @@ class Monitoring:
                 place=row["name"],
                 **{name: row[name] for name in ("observed", "year", "low", "high")},
             )
-            for row in rows[(rows["level"] == TERRITORY) & ~rows["inside"].fillna(True)].to_dict("records")
+            for row in rows[~rows["inside"].fillna(True)].to_dict("records")
         ]

@@ -41,14 +41,15 @@ class Counts:
 
 
 def members(adoption: Adoption) -> pd.DataFrame:
-    """A row for each place and each of its communes. The whole comes first, and filler zones are left out."""
-    territories = adoption.territories
+    """A row for each place and each of its communes. The plan's own place comes first, then those within the plan."""
+    territories, lead = adoption.territories, adoption.places[0]
+    inside = tuple(dict.fromkeys(zone for place in adoption.places for zone in territories.members(place)))
     whole = territories.whole_name if territories.whole_name in territories.groups else ALL
-    zones = {(TERRITORY, whole): territories.members(None)}
-    zones |= {(TERRITORY, name): own for name, own in territories.groups.items()}
-    zones |= {(ZONE, zone): (zone,) for zone in territories.members(None)}
+    zones = {(ZONE if lead in territories.zones else TERRITORY, lead or whole): territories.members(lead)}
+    zones |= {(TERRITORY, name): own for name, own in territories.groups.items() if not lead or set(own) <= set(inside)}
+    zones |= {(ZONE, zone): (zone,) for zone in inside}
     rows = [(*place, code) for place, own in zones.items() for code in adoption.communes_of(own)]
-    rows += [(COMMUNE, code, code) for code in adoption.communes_of(territories.members(None))]
+    rows += [(COMMUNE, code, code) for code in adoption.communes_of(inside)]
     found = pd.DataFrame(rows, columns=[*PLACE, "commune"])
     return found.assign(zone=found["commune"].map(adoption.communes["zone"]))
 
