@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 from omphale_dag.api.ui import free_port
+from omphale_dag.explore import figures
 from tests.explore.conftest import chromium
+from tests.explore.test_pages import sheet
 from tests.servers import Entrance
-from tests.support import OMPHALE, cli
+from tests.support import OMPHALE, cli, compute, write_scenario
 
 pytestmark = pytest.mark.slow
 START = "/?zoning=valley&cycle=2013&scenario=homes"
@@ -44,7 +46,8 @@ def downloaded(page, link):
     return download.value.path()
 
 
-def test_browse_trace_and_take_away(page, served, tmp_path):
+def test_browse_trace_and_take_away(page, served, tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "report_files", lambda *asked: {"html": asked[3].encode()})  # drawn in test_pages.py
     people = exported(served, tmp_path, "population", "homes").query("zone == 'hills' and year == 2030 and sex == 2")
     page.goto(START)
     page.get_by_label("Zone, territory or commune").fill("Hil")
@@ -73,23 +76,30 @@ def test_browse_trace_and_take_away(page, served, tmp_path):
 
 
 def test_try_save_and_run(page, served, tmp_path):
-    page.goto(f"{START}&zone=city")
+    write_scenario(served.site.root, "brief", extends="central", horizon=2018)
+    compute(served.site.root, "valley", 2013, "brief")
+    page.goto(f"{START.replace('homes', 'brief')}&zone=city")
     page.get_by_role("link", name="Try").click()
+    page.locator("#arrivals").fill("10 %")
+    page.locator("#abroad").fill("2000")
     page.get_by_label("Children per woman (+/−)", exact=True).fill("a lot")
     page.keyboard.press("Enter")
     page.locator("#fertility[aria-invalid]").fill("0.3")
     page.keyboard.press("Enter")
     tried = int(page.locator(".finding").inner_text().split()[0].replace(",", ""))
+    form = {"scenario": "brief", "zone": "city", "arrivals": "10 %", "abroad": 2000, "fertility": 0.3}
+    drawn = sheet(served, "population", **form)
     page.get_by_label("Name", exact=True).fill("meeting")
     page.keyboard.press("Enter")
     page.get_by_role("button", name="Bring up to date").click()
     page.locator("#indicators").wait_for()
-    people = exported(served, tmp_path, "population", "meeting").query("zone == 'city' and year == 2030")
-    assert round(people["population"].sum()) == tried
+    people = exported(served, tmp_path, "indicators", "meeting").query("zone == 'city'")["population"]
+    assert list(drawn["population_trial"]) == pytest.approx(list(people), rel=1e-12)
+    assert round(people.iloc[-1]) == tried > 1.005 * drawn["population"][2018]
 
 
 def test_what_is_saved_is_what_the_fields_show(page, served):
-    page.goto(f"/try{START[1:]}&zone=hills&dwellings=900")
+    page.goto(f"/try{START[1:]}&zone=hills&dwellings=900&by=2015")
     page.locator("#dwellings").fill("700")
     page.keyboard.press("Enter")
     page.get_by_text("700 dwellings a year").first.wait_for()

@@ -161,19 +161,12 @@ def test_a_trial_does_what_its_fields_say(served):
 
 
 @pytest.mark.slow
-def test_a_saved_trial_gives_the_same_figures_and_replaces_nothing_unasked(served):
-    form, path = {"zone": "city", "arrivals": "10 %", "abroad": 2000}, served.site.root / "scenarios/kept.toml"
+def test_a_saved_trial_replaces_nothing_unasked(served):
+    form, path = {"zone": "city", "arrivals": "10 %"}, served.site.root / "scenarios/kept.toml"
     path.write_text("# mine")
     assert "tick the box" in served.post("/save", name="kept", **form).text and path.read_text() == "# mine"
     assert served.post("/save", name="kept", replace="kept", **form).status == 303
     assert "not been run yet" in served.get(scenario="kept").text
-    compute(served.site.root, "valley", 2013, "kept")
-    tried = sheet(served, "population", **form)
-    assert list(tried["population_trial"]) == pytest.approx(
-        list(stored(served, "indicators", "zone == 'city'", "kept")["population"]), rel=1e-12
-    )
-    assert tried["population_trial"][2030] > 1.005 * tried["population"][2030]
-    assert "Key figures" in served.get(scenario="kept").text
 
 
 @pytest.mark.slow
@@ -213,4 +206,4 @@ def test_the_net_migration_model_has_pages_too(served):
 @pytest.mark.slow
 def test_the_report_comes_as_a_pdf(served):
     links = served.get("/report", zone=TERRITORY, year=2025, lang="fr").links("<li><a")
-    assert served.send(links[0]).text.startswith("%PDF")
+    assert served.send(links[0]).text.startswith("%PDF") and html.escape(TERRITORY) in served.send(links[-1]).text

@@ -66,7 +66,7 @@ def test_arrivals_cannot_change_within_a_step(served):
 @pytest.mark.slow
 def test_saving_after_the_study_changed_says_so_and_keeps_the_form(computed_study, monkeypatch):
     trend, form = computed_study / "scenarios/trend.toml", {"scenario": "trend", "fertility": "0.25", "name": "late"}
-    trend.write_text(trend.read_text().replace("2050", "2025"))
+    trend.write_text(trend.read_text().replace("2050", "2016"))
     with serving(computed_study) as own:
         monkeypatch.setattr(own.site, "start_update", lambda *_: compute(computed_study, "valley", 2013, "trend"))
         page = own.send(own.post("/save", **form).headers["Location"]).text
