@@ -13,7 +13,9 @@ from omphale_dag.api.cautions import pass_on
 from omphale_dag.errors import StudyWarning
 from omphale_dag.model.arrays import AGES, AGES_FROM_BIRTH, MOTHER_AGES, TOP_AGE, Floats
 from omphale_dag.model.intervals.spreads import AGE_GROUPS
+from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
+from omphale_dag.results.adopted.projection import AdoptedProjection
 from omphale_dag.results.explain.trace import Cell
 from omphale_dag.results.exports.age_groups import AgeRange
 from omphale_dag.results.report import cautions
@@ -57,13 +59,17 @@ class Reading:
 
     def __init__(self, session: Session, job: Job, say: Language) -> None:
         self.session, self.job, self._subject = session, job, Subject(session, [job], say)
-        self._one = self._subject.main
+        self._one, self.say = self._subject.main, say
         self.years, self.territories, self.context = self._one.years, self._one.territories, self._one.context
         self.label, self.is_nation, self.made_up = self._subject.label, self._one.is_nation, self._subject.made_up
 
     @property
     def name(self) -> str:
         return self._subject.scenario(self._one)
+
+    def has_place_of(self, adopted: "AdoptedReading", place: Place) -> bool:
+        """Whether both have it, with the same communes."""
+        return adopted.plan.shares_place(self._one, place)
 
     def is_small(self, place: Place) -> bool:
         return place in self._subject.small_zones
@@ -124,7 +130,7 @@ class Reading:
 
     def age_groups(self, place: Place) -> tuple[dict[AgeRange, Ends], str]:
         """Those that can have intervals, and what to say of them. The ends are empty without intervals."""
-        say, plan, caveat = self._subject.say, self.context.plan, self._subject.ages_caveat
+        say, plan, caveat = self.say, self.context.plan, self._subject.ages_caveat
         notes = [say(caveat)] if caveat else []
         groups: dict[AgeRange, Ends] = {ages: {} for ages in AGE_GROUPS}
         if plan.intervals is None or len(levels := plan.intervals.quantiles) < 2:
@@ -170,7 +176,7 @@ class Reading:
 
     def interval(self, place: Place, year: int) -> tuple[dict[str, tuple[str, dict[int, float]]], str]:
         """Each end of the 80 % band with its label, and what to say of one year. Empty without intervals."""
-        say, fan = self._subject.say, self._one.fan(place)
+        say, fan = self.say, self._one.fan(place)
         if fan is None:
             return {}, ""
         ends = {}
@@ -179,6 +185,40 @@ class Reading:
             ends[end] = label, dict(zip(self.years, bound.tolist(), strict=True))
         band = "sheet.interval" if fan.imposed_in(self.years[-1]) is None else "sheet.interval_unconstrained"
         return ends, " ".join([*how_sure(say, fan, year), say(band)])
+
+
+class AdoptedReading(Reading):
+    """What an adopted result's own folder holds. It has no session or context, so none of its figures has a tree."""
+
+    def __init__(self, study: Path, name: str, say: Language) -> None:
+        self._one = self.plan = AdoptedProjection(study, name)
+        self.adoption = self.plan.adoption
+        self.say = say
+        self.years = self.plan.years
+        self.territories = self.plan.territories
+        self.label = lambda place: self.adoption.label(place, say.code)
+        self.made_up = self.adoption.record["made_up"]
+        self.notices = self.warnings = []
+        self._communes = self.adoption.table("commune_population") if self.plan.has("commune_population") else None
+
+    @property
+    def name(self) -> str:
+        return self.say.render(self.plan.label)
+
+    def is_small(self, place: Place) -> bool:
+        return place in self.territories.zones and self.by_year("population", place)[self.plan.start] < SMALLEST_ZONE
+
+    def age_groups(self, place: Place) -> tuple[dict[AgeRange, Ends], str]:
+        return {ages: {} for ages in AGE_GROUPS}, ""
+
+    def observed(self, place: Place) -> dict[int, float]:
+        return {}
+
+    @property
+    def reports(self) -> dict[str, Path]:
+        """By format, those that were frozen with it."""
+        files = {format: f"report.{self.adoption.record['language']}.{format}" for format in FORMATS}
+        return {format: self.adoption.folder / file for format, file in files.items() if file in self.adoption.files}
 
 
 def last_population(session: Session, job: Job, zones: tuple[str, ...]) -> dict[int, float]:

@@ -26,6 +26,7 @@ from omphale_dag.results.explain.tree import figure
 from omphale_dag.store.catalogue import NotParsedError
 
 Page = Callable[[View], Response]
+OF_ADOPTED = ("/", "/go", "/table", "/report")  # the pages that an adopted result has
 FOLDER = Path(__file__).parent / "templates"
 STYLE = (FOLDER / "style.css").read_text(encoding="utf-8")
 
@@ -45,7 +46,7 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.globals |= {"drawing": drawing, "lineage": lineage, "places": places, "form": trial}
-TEMPLATES.globals |= {"figure": figure, "WHAT_IF": RUN_ID}
+TEMPLATES.globals |= {"figure": figure, "FORMATS": figures.FORMATS, "WHAT_IF": RUN_ID}
 
 
 def _render(template: str, view: View, status: int = 200, /, **values: object) -> Response:
@@ -71,6 +72,8 @@ def waiting(view: View, doing: str, seconds: float) -> Response:
 
 def answer(page: Page, view: View) -> Response:
     """A report takes long, so it does not hold up the pages."""
+    if view.is_adopted and view.path not in OF_ADOPTED:
+        return refusal(view, "adopted", 409)
     try:
         with nullcontext() if page is report else view.site.turn:
             return page(view)
@@ -114,10 +117,12 @@ def moves(view: View) -> Response:
 def go(view: View) -> Response:
     """From the form of choices to an address. What the new zoning or cycle does not have gives way to its default."""
     given, page = view.given, view.given["page"] if view.given.get("page") in ("/moves", "/try", "/audit") else "/"
-    if given.get("scenario") not in view.scenarios(*_partition(view)):
+    if view.is_adopted:
+        page = "/"
+    elif given.get("scenario") not in view.scenarios(*_partition(view)):
         given.pop("scenario", None)
-    territories, wanted = view.look.study.territories(view.job.zoning), given.get("find", "").strip()
-    if given.get("zone") not in territories.places:
+    wanted = given.get("find", "").strip()
+    if given.get("zone") not in view.territories.places:
         view.choices["zone"] = None
     if "year" in given and not (view.is_fresh and view.whole_number("year") in view.reading.years):
         view.choices["year"] = None
@@ -144,7 +149,7 @@ def _partition(view: View) -> tuple[str, int]:
 
 def _source(view: View) -> Source:
     """The trial, if the address holds one, or else the scenario."""
-    if not trial.typed(view):
+    if view.is_adopted or not trial.typed(view):
         return Source(view, view.reading, {})
     if (found := (tried := Trial(view)).result) is None:
         raise view.refused("trial", reasons=view.say.render(joined(" ", tried.errors.values())))
@@ -204,7 +209,9 @@ def update(view: View) -> Response:
 
 def table(view: View) -> Response:
     source = _source(view)
-    if view.given.get("sheet", "").startswith("audit") and view.place in view.reading.territories.zones:
+    if view.is_adopted:
+        shown = sheets.browsed(view)
+    elif view.given.get("sheet", "").startswith("audit") and view.place in view.reading.territories.zones:
         shown = audit_sheets(view, audited(view))
     elif view.given.get("sheet") in ("arrivals", "departures"):
         shown = sheets.moves(view)
@@ -220,6 +227,9 @@ def report(view: View) -> Response:
     """The file of a format, or without one, a page that lists them once they are ready."""
     site = view.site
     with site.turn:
+        if view.is_adopted:
+            path = view.adopted(str(view.job.scenario)).reports.get(view.given.get("format", ""))
+            return _attachment(view, path.read_bytes(), path.name) if path else refusal(view, "missing", 404)
         if not view.is_fresh:
             return _out_of_date(view)
         asked, label = (view.job, view.say, view.place, view.year), view.reading.label(view.place)

@@ -26,12 +26,16 @@ class Match:
 def _all_communes(view: View) -> pd.DataFrame:
     """By code: name, label and zone. The zone may be a reservoir."""
 
+    def labelled(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.assign(label=[f"{name} ({code})" if name else code for code, name in rows["name"].items()])
+
     def make() -> pd.DataFrame:
         geography = view.look.study.geography(view.job.zoning)
         names = view.look.study.communes().set_index("commune")["name"].fillna("")
-        labels = [f"{name} ({code})" if name else code for code, name in names.items()]
-        return pd.DataFrame({"name": names, "label": labels, "zone": np.array(geography.zones)[geography.zone_of]})
+        return labelled(pd.DataFrame({"name": names, "zone": np.array(geography.zones)[geography.zone_of]}))
 
+    if view.is_adopted:
+        return labelled(view.adopted(str(view.job.scenario)).adoption.communes)
     return view.look.kept((view.job.zoning, "communes"), make)
 
 
@@ -43,7 +47,7 @@ def communes(view: View, place: str | None) -> dict[str, str]:
 
 
 def _labels(view: View) -> dict[str, str | None]:
-    territories = view.look.study.territories(view.job.zoning)
+    territories = view.territories
     return view.reading.places if view.is_fresh else {territories.label(place): place for place in territories.places}
 
 
@@ -66,7 +70,7 @@ def commune(view: View, code: str) -> Match:
 
 def find(view: View, typed: str) -> tuple[list[Match], list[Match]]:
     """What matches inside the zoning, and the communes that match outside it."""
-    territories, labels, rows = view.look.study.territories(view.job.zoning), _labels(view), _all_communes(view)
+    territories, labels, rows = view.territories, _labels(view), _all_communes(view)
     exact = [labels[typed]] if typed in labels else Faults().attempt(territories.chosen, [typed])
     if exact:
         return [Match(label, place) for label, place in labels.items() if place in exact], []
@@ -81,7 +85,7 @@ def find(view: View, typed: str) -> tuple[list[Match], list[Match]]:
 def likest(view: View, typed: str) -> list[Match]:
     """For a name with a slip in it."""
     rows = _all_communes(view)
-    rows = rows[rows["zone"].isin(view.look.study.territories(view.job.zoning).zones)]
+    rows = rows[rows["zone"].isin(view.territories.zones)]
     labels = _labels(view)
     close = nearest(typed, [*labels, *rows["name"].tolist()], 5)
     return _matches(view, [name for name in close if name in labels], rows[rows["name"].isin(close)])

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import cycle
 
 import pyarrow as pa
 
-from omphale_dag.explore.figures import NEEDS, Ends, Reading
+from omphale_dag.errors import Faults
+from omphale_dag.explore.figures import NEEDS, AdoptedReading, Ends, Reading
 from omphale_dag.explore.view import View
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED
 from omphale_dag.results.exports.age_groups import AgeRange, group_name
@@ -70,16 +72,19 @@ class Source:
     reading: Reading
     form: dict[str, str]
 
+    def _link(self, axis: str, **cell: object) -> Callable[[int | str], str] | None:
+        address = self.view.url("/trace", **self.form, **cell, **{axis: None})
+        return None if isinstance(self.reading, AdoptedReading) else lambda row: f"{address}&{axis}={row}"
+
     def by_year(self, name: str, label: str, look: str = "") -> Line:
-        address = self.view.url("/trace", **self.form, quotient=name, year=None)
         values = self.reading.by_year(name, self.view.place)
         decimals = 1 if name == "land" else DECIMALS.get(name, 0)
-        return Line(name, label, values, look, lambda year: f"{address}&year={year}", decimals)
+        return Line(name, label, values, look, self._link("year", quotient=name), decimals)
 
     def by_age(self, name: str, sex: int, year: int, column: str, label: str, look: str) -> Line:
-        address = self.view.url("/trace", **self.form, quotient=name, year=year, sex=sex)
+        link = self._link("age", quotient=name, year=year, sex=sex)
         values = self.reading.by_age(name, self.view.place, year, sex)
-        return Line(column, label, values, look, lambda age: f"{address}&age={age}", 0 if name == "population" else 2)
+        return Line(column, label, values, look, link, 0 if name == "population" else 2)
 
     def pyramid(self, year: int, suffix: str, label: str, look: str) -> list[Line]:
         return [
@@ -98,9 +103,9 @@ class Source:
         return [self._in_milestones(self.by_year(name, self.view.say(f"figure.{name}"))) for name in DECIMALS]
 
     def age_group(self, ages: AgeRange, ends: Ends) -> Line:
-        address = self.view.url("/trace", **self.form, quotient="population", age=f"{ages[0]}-{ages[1]}", year=None)
+        link = self._link("year", quotient="population", age=f"{ages[0]}-{ages[1]}")
         label, values = ages_in_words(self.view.say, ages), self.reading.aged(self.view.place, ages)
-        line = Line(f"aged_{group_name(ages)}", label, values, link=lambda year: f"{address}&year={year}", ends=ends)
+        line = Line(f"aged_{group_name(ages)}", label, values, link=link, ends=ends)
         return self._in_milestones(line)
 
 
@@ -110,10 +115,21 @@ def _sheet(view: View, key: str, axis: str, lines: list[Line], chart: str = "", 
     return Sheet(key, title, axis, [line for line in lines if line.values], chart, note, per)
 
 
+def _as_adopted(view: View, name: str) -> list[Line]:
+    """Beside a scenario's figure, that of each whole adopted result in which the place has the same communes."""
+    plans = [] if view.is_adopted else [Faults().attempt(view.adopted, scenario) for scenario in view.adopted_names]
+    return [
+        replace(Source(view, plan, {}).by_year(name, plan.name, look), column=plan.plan.name)
+        for plan, look in zip(plans, cycle(("green", "plum")))
+        if plan and view.reading.has_place_of(plan, view.place)
+    ]
+
+
 def population(own: Source) -> Sheet:
     view, say, years = own.view, own.view.say, own.reading.years
     past = {year: people for year, people in own.reading.observed(view.place).items() if year >= years[0] - len(years)}
     lines = [own.by_year("population", own.reading.name, "first"), Line("observed", say("line.observed"), past, "dots")]
+    lines += _as_adopted(view, "population")
     ends, note = own.reading.interval(view.place, view.year)
     lines += [Line(f"{end}_80", label, values, end) for end, (label, values) in ends.items()]
     return _sheet(view, "population", "year", lines, "free", note)
@@ -156,18 +172,19 @@ def browsed(view: View) -> list[Sheet]:
     pyramids += own.pyramid(start, str(start), str(start), "outline") if view.year != start else []
     looks = {"total": "first", "break_even": "second"}
     needs = [own.by_year(name, say(f"figure.{name}"), looks.get(name, "")) for name in NEEDS]
+    land = [own.by_year("land", say("figure.land"), "first")]
     groups, note = view.reading.age_groups(view.place)
     sheets = [
         population(own),
         _sheet(view, "pyramid", "age", pyramids, "pyramid", say("sheet.oldest")),
-        _sheet(view, "housing", "year", needs, "zero", say("sheet.break_even")),
+        _sheet(view, "housing", "year", needs + _as_adopted(view, "total"), "zero", say("sheet.break_even")),
         _sheet(view, "indicators", "year", own.key_figures()),
         _sheet(view, "ages", "year", [own.age_group(ages, ends) for ages, ends in groups.items()], note=note),
-        _growth(own),
-        _sheet(view, "land", "year", [own.by_year("land", say("figure.land"), "first")], "zero"),
-        _quotients(own, "fertility", "fertility", 2),
-        *(_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()),
+        _sheet(view, "land", "year", land + _as_adopted(view, "land"), "zero"),
     ]
+    if not view.is_adopted:
+        sheets += [_growth(own), _quotients(own, "fertility", "fertility", 2)]
+        sheets += [_quotients(own, f"mortality_{name}", "mortality", sex) for sex, name in SEXES.items()]
     return [sheet for sheet in sheets if sheet.lines]
 
 

@@ -6,16 +6,18 @@ from functools import cached_property
 from urllib.parse import urlencode
 
 from omphale_dag.errors import Fault, Faults, InputError
-from omphale_dag.explore.figures import Reading
+from omphale_dag.explore.figures import AdoptedReading, Reading
 from omphale_dag.explore.site import Look, Site
 from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, Status, job_status
+from omphale_dag.results.adopted.projection import PREFIX
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import main_first
 from omphale_dag.store.records import Job
+from omphale_dag.study.adopted import adopted_names
 from omphale_dag.study.geography import DEPARTEMENTS
-from omphale_dag.study.territories import check_places
+from omphale_dag.study.territories import Territories, check_places
 
 CHOICES = ("zoning", "cycle", "scenario", "zone", "year")  # what every page passes on to the next
 
@@ -58,8 +60,28 @@ class View:
         ordered = jobs and Faults().attempt(main_first, self.look.study, jobs, ())
         return [str(job.scenario) for job in ordered or jobs]
 
+    @property
+    def adopted_names(self) -> list[str]:
+        """As they stand among scenarios."""
+        return [PREFIX + name for name in adopted_names(self.site.root)]
+
+    @property
+    def is_adopted(self) -> bool:
+        return self.given.get("scenario", "").startswith(PREFIX)
+
+    def adopted(self, scenario: str) -> AdoptedReading:
+        name = scenario.removeprefix(PREFIX)
+        return self.look.kept((scenario, self.say.code), lambda: AdoptedReading(self.site.root, name, self.say))
+
     @cached_property
     def job(self) -> Job:
+        """An adopted result has its own zoning and cycle."""
+        named = self.given.get("scenario", "")
+        job = replace(self.adopted(named).plan.job, scenario=named) if self.is_adopted else self._scenarios_job()
+        self.choices |= {"zoning": job.zoning, "cycle": job.cycle, "scenario": job.scenario}
+        return job
+
+    def _scenarios_job(self) -> Job:
         """By default one that has been run: in the last cycle, and on a zoning of the user's own."""
         study, asked = self.look.study, Selection.of(self.given.get("zoning"), self.whole_number("cycle"))
         named = self.given.get("scenario")
@@ -70,9 +92,7 @@ class View:
         ]
         if not jobs:
             raise self.refused("no_scenario")
-        job = next((job for job in jobs if self.look.stored.records.current(job)), jobs[0])
-        self.choices |= {"zoning": job.zoning, "cycle": job.cycle, "scenario": job.scenario}
-        return job
+        return next((job for job in jobs if self.look.stored.records.current(job)), jobs[0])
 
     @cached_property
     def status(self) -> Status:
@@ -80,21 +100,26 @@ class View:
 
     @property
     def is_fresh(self) -> bool:
-        return self.status.state == UP_TO_DATE
+        return self.is_adopted or self.status.state == UP_TO_DATE
+
+    @property
+    def territories(self) -> Territories:
+        return self.reading.territories if self.is_adopted else self.look.study.territories(self.job.zoning)
 
     @cached_property
     def place(self) -> str | None:
         """A zone, a territory, or None for the whole."""
         if "zone" not in self.given:
             return None
-        territories = self.look.study.territories(self.job.zoning)
-        if (found := territories.find(self.given["zone"])) is None:
-            check_places([territories], [self.given["zone"]])
+        if (found := self.territories.find(self.given["zone"])) is None:
+            check_places([self.territories], [self.given["zone"]])
         return found
 
     @cached_property
     def reading(self) -> Reading:
         """Of a job that is up to date."""
+        if self.is_adopted:
+            return self.adopted(str(self.job.scenario))
         return self.look.kept((self.job, self.say.code), lambda: Reading(self.look.reader, self.job, self.say))
 
     @cached_property

@@ -4,14 +4,17 @@ import hashlib
 import json
 import unicodedata
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from babel.dates import format_date
 
 from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.messages import Message
+from omphale_dag.messages.catalogue import locale
 from omphale_dag.model.housing.needs import to_build
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results import manifest
@@ -103,6 +106,9 @@ class Adoption:
         """What the report called a zone, a territory or the whole."""
         names = self.record.get("translations", {}).get(lang, self.record)
         return names["label"] if place is None else names["labels"].get(place, place)
+
+    def date(self, lang: str) -> str:
+        return format_date(datetime.fromisoformat(self.record["time"]), "long", locale(lang))
 
     def has(self, table: str) -> bool:
         return f"tables/{table}.parquet" in self.files

@@ -1,17 +1,14 @@
 """The demographic part of a plan's assessment, its bilan, as tables and as a short report."""
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from babel.dates import format_date
 
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
-from omphale_dag.messages.catalogue import locale
 from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, Monitoring
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
@@ -326,7 +323,7 @@ class Bilan:
                 "The plan is the scenario {scenario!r}, from the census of {cycle}, frozen on {date}. "
                 "Its manifest has the SHA-256 {seal}.",
                 seal=checksum(found.adoption.folder / MANIFEST),
-                date=format_date(date.fromisoformat(self.record["time"][:10]), "long", locale(say.code)),
+                date=found.adoption.date(say.code),
                 **{key: self.record[key] for key in ("scenario", "cycle")},
             ),
             Message(
