@@ -8,7 +8,7 @@ import pytest
 from benchmarks.anchored import history
 from benchmarks.herault import write_study
 from tests.adopted import herault
-from tests.adopted.support import contents, few_pages, frozen, rewrite
+from tests.adopted.support import contents, frozen, rewrite, undrawn
 from tests.operations.browser import wait_for
 from tests.operations.test_ui import started
 from tests.support import cli, compute
@@ -21,8 +21,8 @@ def test_the_bilan_appears_unaided_and_equals_a_calculation_by_hand(shared, tmp_
     write_study(real, study)
     herault.cut_at_2015(real, study)
     compute(study)
-    with few_pages():
-        outcome = cli("adopt", study, "--zoning", "herault", "--cycle", 2015, "--scenario", "plan", "--name", "scot")
+    with undrawn():
+        outcome = cli("adopt", study, "--zoning", "herault", "--scenario", "plan", "--name", "scot")
     assert outcome.code == 0, outcome.err
     plan, bilan, before = study / "adopted/scot", study / "monitoring/scot", contents(study / "adopted")
 
