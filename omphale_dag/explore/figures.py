@@ -68,8 +68,11 @@ class Reading:
         return self._subject.scenario(self._one)
 
     def has_place_of(self, adopted: "AdoptedReading", place: Place) -> bool:
-        """Whether both have it, with the same communes."""
-        return adopted.plan.shares_place(self._one, place)
+        """Whether the plan is for that place, and both give it the same communes."""
+        within = adopted.adoption.places == [None] or set(self.territories.members(place)) <= set(
+            adopted.adoption.zones
+        )
+        return within and adopted.plan.shares_place(self._one, place)
 
     def is_small(self, place: Place) -> bool:
         return place in self._subject.small_zones
@@ -183,8 +186,10 @@ class Reading:
         for end, bound in zip(("low", "high"), fan.band(80), strict=True):
             label = labelled(say, fan, self.years[-1], say(f"line.{end}"))
             ends[end] = label, dict(zip(self.years, bound.tolist(), strict=True))
-        band = "sheet.interval" if fan.imposed_in(self.years[-1]) is None else "sheet.interval_unconstrained"
-        return ends, " ".join([*how_sure(say, fan, year), say(band)])
+        sentences = " ".join(how_sure(say, fan, year))
+        if fan.imposed_in(self.years[-1]) is None:
+            return ends, sentences or say("sheet.interval")
+        return ends, f"{sentences} {say('sheet.interval_unconstrained')}".strip()
 
 
 class AdoptedReading(Reading):

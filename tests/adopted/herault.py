@@ -8,8 +8,6 @@ SCENARIO = """extends = "central"
 zonings = ["herault"]
 horizon = 2022
 rebase = true
-anchor = true
-shrink = true
 intervals = { trajectories = 20 }
 communes = true
 
@@ -22,7 +20,8 @@ second_homes = 0.15
 def cut_at_2015(real, study):
     """Of a study that `benchmarks.herault` wrote. Only the plan is left to project."""
     write_history(history(real)[0].loc[:, :2015], study)
-    (study / "zonings/epci.csv").unlink()
+    for unread in (study / "zonings/epci.csv", *study.glob("data/pop_legale_2008.*")):
+        unread.unlink()
     central = study / "scenarios/central.toml"
     central.write_text("cycles = [1999]\n" + central.read_text())
     (study / "scenarios/plan.toml").write_text("cycles = [2015]\n" + SCENARIO)

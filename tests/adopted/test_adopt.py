@@ -16,11 +16,13 @@ from omphale_dag.api.common import open_session
 from omphale_dag.assets.extras import monitoring
 from omphale_dag.assets.extras.health import send_alerts
 from omphale_dag.assets.extras.reruns import read_timing
+from omphale_dag.explore.figures import AdoptedReading, Reading
 from omphale_dag.pipeline.survey import survey
 from omphale_dag.resources.scope import PLAIN
 from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.adopted.bilan import Bilan, lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
+from omphale_dag.results.report.language import language
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
 from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite, undrawn
@@ -152,12 +154,16 @@ def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places,
     with undrawn():
         assert cli("adopt", adopted, *options).code == 0
     give(adopted, "historique", [2016], POPULATION=1000)
+    compute(adopted)
     found = Monitoring(open_session(adopted, None), Adoption(adopted, "own"), None)
     rows, whole = found.indicators, Monitoring(open_session(adopted, None), Adoption(adopted, NAME), None).indicators
     assert rows.query("level != 'commune' and measure == 'population'")["place"].tolist() == places
     assert rows.query("level == 'commune'")["place"].nunique() == communes
     assert found.of_whole(rows).to_csv(index=False) == whole[whole["place"] == places[0]].to_csv(index=False)
     assert len(found.outlook.query("level == 'budget'")) == budgets
+    today = Reading(open_session(adopted, None), Job(**JOB), language("en"))
+    plan = AdoptedReading(adopted, "own", today.say)
+    assert {place for place in today.places.values() if today.has_place_of(plan, place)} == set(places)
     (departure,) = found.departures()
     assert departure.startswith(f"own, {places[0]}:") and Bilan(found).document().subtitle.startswith(places[0])
 

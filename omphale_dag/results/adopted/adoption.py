@@ -101,6 +101,7 @@ class Adoption:
         groups = {name: tuple(zones) for name, zones in record["territories"].items()}
         self.territories = Territories(tuple(record["zones"]), (), {}, frozenset(record["filler"]), groups)
         self.places: list[str | None] = record.get("places") or [None]  # those that the plan is for; the first leads
+        self.zones = tuple(dict.fromkeys(zone for place in self.places for zone in self.territories.members(place)))
 
     def label(self, place: str | None, lang: str) -> str:
         """What the report called a zone, a territory or the whole."""

@@ -55,7 +55,8 @@ RESCALED = Message(
 )
 BY_SHARE = Message(
     "A commune has no adopted interval. Its range is its planned share of the people counted in its zone, give or take "
-    "the error that 9 communes in 10 of its size stayed under in the past."
+    "the error that 9 communes in 10 of its size stayed under in the past. That was measured over six years or more: "
+    "before then, expect more to fall outside."
 )
 NO_BAND = Message("Where no interval is shown, the plan has none, so nothing says whether the gap is unusual.")
 Row = dict[Any, Any]

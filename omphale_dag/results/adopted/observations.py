@@ -43,7 +43,7 @@ class Counts:
 def members(adoption: Adoption) -> pd.DataFrame:
     """A row for each place and each of its communes. The plan's own place comes first, then those within the plan."""
     territories, lead = adoption.territories, adoption.places[0]
-    inside = tuple(dict.fromkeys(zone for place in adoption.places for zone in territories.members(place)))
+    inside = adoption.zones
     whole = territories.whole_name if territories.whole_name in territories.groups else ALL
     zones = {(ZONE if lead in territories.zones else TERRITORY, lead or whole): territories.members(lead)}
     zones |= {(TERRITORY, name): own for name, own in territories.groups.items() if not lead or set(own) <= set(inside)}
