@@ -4,11 +4,9 @@ import shutil
 
 import pytest
 
-from omphale_dag.api.common import open_session
+from omphale_dag.api.what_if import open_what_if
 from omphale_dag.model.rules.methods import METHODS
-from omphale_dag.store.records import Job
 from tests.pipeline.editing import write_hypothesis
-from tests.support import compute, write_scenario
 
 HORIZON = 2018
 SIZES = {  # of each component's hypotheses
@@ -60,9 +58,8 @@ def folder(template, tmp_path_factory):
 
 
 def outcome(study, rules, table="population", zoning="departements", **keys):
-    write_scenario(study, "trial", *rules, horizon=HORIZON, **keys)
-    compute(study, zoning, 2008, "trial")
-    return open_session(study, None).table(Job(zoning, 2008, "trial"), table).array
+    session, job = open_what_if(study, {"horizon": HORIZON, "rule": rules, **keys}, zoning, 2008, None)
+    return session.table(job, table).array
 
 
 def differ(first, second):
