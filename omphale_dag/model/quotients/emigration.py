@@ -166,11 +166,9 @@ class Mover:
     def between_zones(self, survivors: Floats) -> csr_array:
         """The people who move, as (origin, destination)."""
         outward, inward, _ = self._scales
-        cells = np.arange(survivors.size)
-        into, out = (
-            csr_array((by.ravel(), cells, np.append(cells[::CELLS_PER_ZONE], len(cells))))
-            for by in (inward, survivors * outward)
-        )
+        cells = np.arange(survivors.size + 1, dtype=np.int32)  # or SciPy would copy the moves' own indices to match
+        starts = cells[::CELLS_PER_ZONE].copy()
+        into, out = (csr_array((by.ravel(), cells[:-1], starts)) for by in (inward, survivors * outward))
         moves, into = self.quotients.matrix.T, into.T.tocsr()
         return vstack([out[origins] @ moves @ into for origins in blocks(len(survivors), ORIGINS_AT_A_TIME)], "csr")
 
@@ -182,6 +180,7 @@ class Pool(Mover):
     """
 
     def __init__(self, mover: Mover, survivors: Floats, precision: DTypeLike) -> None:
+        super().__init__(mover.quotients, mover.factors, mover.elsewhere)
         self._leaving = mover.departures(np.ones_like(survivors)).astype(precision)
         self._shares = ratio(mover.arrivals(survivors), mover.departures(survivors).sum(axis=0)).astype(precision)
 
