@@ -12,7 +12,7 @@ from benchmarks.processes import floor, omphale
 from benchmarks.what_if import timed
 from omphale_dag.api.what_if import open_what_if
 from omphale_dag.assets.stages import GRAPH, engine
-from omphale_dag.model.engine import project
+from omphale_dag.model.engine import Inputs, project
 from omphale_dag.study.study import Study
 
 YEARS = 35
@@ -31,8 +31,10 @@ def departements(study: Path, scenario: str, cycle: int) -> None:
             found.table("indicators")
 
         arguments = session.arguments(GRAPH["trajectories"], job)
+        drivers, pyramids = engine.drivers.value(given), engine.pyramids.value(given)
+        inputs = Inputs(given["census_population"].array, drivers, given["timeline"], pyramids)
         singles = {
-            "the engine alone": median(timed(project, engine.inputs.value(given))[0] for _ in range(5)),
+            "the engine alone": median(timed(project, inputs)[0] for _ in range(5)),
             "a what-if": median(timed(what_if, 1.1 + repeat / 100)[0] for repeat in range(5)),
         }
         clock, cpu = timed(lambda: GRAPH["trajectories"].function(**arguments))
