@@ -17,10 +17,12 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "omphale-installed"
 OLDEST_PYTHON = (3, 11)
+# Reordered by their number of tests, the files of a few long ones would all come last.
+SIDE_BY_SIDE = ["-n", "auto", "--maxprocesses", "8", "--dist", "loadfile", "--no-loadscope-reorder"]
 # The installed package must come before the checkout on the import path: see `set_up`.
 COMMANDS = {
     "demo": ["-m", "omphale_dag", "demo"],
-    "test": ["-m", "pytest", "--import-mode", "append", "-n", "auto", "--dist", "loadfile", "--maxprocesses", "8"],
+    "test": ["-m", "pytest", "--import-mode", "append", *SIDE_BY_SIDE],
     "setup": [],
 }
 
