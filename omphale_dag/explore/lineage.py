@@ -33,11 +33,6 @@ class Parts:
     groups: dict[str, list[tuple[str, float, str]]] = field(default_factory=dict)
 
 
-def rounded(value: float) -> float:
-    """As in a tree: six digits, or two decimals for a large count."""
-    return round(value, 2) if abs(value) >= 10_000 else float(f"{value:.6g}")
-
-
 def asked_ages(view: View) -> AgeRange | None:
     """If the address gives a range, such as 85-99."""
     found = re.fullmatch(r"([0-9]{1,2})-([0-9]{1,2})", view.given.get("age", ""))

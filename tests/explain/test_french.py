@@ -8,7 +8,7 @@ import pytest
 from omphale_dag.api.common import open_session
 from omphale_dag.messages.catalogue import render
 from omphale_dag.results.explain.families import FAMILIES, find_family
-from omphale_dag.results.explain.tree import figure
+from omphale_dag.results.explain.tree import derived, figure
 from omphale_dag.store.records import Job
 from tests.explain.conftest import PERIODS, rule
 from tests.explain.support import ask, assert_french, assert_sound
@@ -67,6 +67,15 @@ def test_rules_and_the_net_migration_model_are_traced_in_french(rough):
     asked += [(Job("valley", 2013, "raw"), name, 2015) for name in names]
     for job, name, year in asked:
         assert_french(ask(session, job, name, "city", 30, sex=2, year=year).tree)
+
+
+def test_figures_are_rounded_for_readers_and_not_in_json():
+    shown = {80.1615: "80.16", 174: "174", 0.194818: "0.19482", 0.000123456: "0.0001235", -2.84508e-05: "-2.845×10⁻⁵"}
+    shown |= {0.9998765432: "0.999877", 1.0234567: "1.02346", 1 + 1e-9: "1", -0.0: "0", 12345.678: "12,345.68"}
+    assert {value: figure(value) for value in shown} == shown
+    node = derived("", 0, "{people} × {survival}", people=80.1615, survival=0.9998765432)
+    assert node.working == "80.1615 × 0.9998765432"
+    assert render(node.for_reading().working, "fr") == "80,16 × 0,999877"
 
 
 def test_figures_have_french_marks_and_years_have_none(session):

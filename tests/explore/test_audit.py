@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import omphale_dag
+from omphale_dag.results.explain.tree import figure
 
 
 @pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")
@@ -16,7 +17,7 @@ def test_a_cell_of_the_audit_leads_to_its_trace(served):
     assert page.text.count('<rect class="tiny"') == (cells["tiny"] & (cells["exposure"] > 0)).sum()
     for family, rows in cells.query("sex == 2 and age == 30").groupby("family"):
         link = next(url for url in page.links("<a") if f"quotient={family}&" in url and url.endswith("sex=2&age=30"))
-        assert f"<b>{rows['raw'].item():.6g}</b>" in served.send(link).text
+        assert f"<b>{figure(rows['raw'].item())}</b>" in served.send(link).text
     weighed = served.send(next(url for url in page.links("<p><a") if "weigh" in url))
     assert cells.attrs["bands"] and "per 1,000, against" in weighed.text and "per 1,000, against" not in page.text
     saved = served.get("/table", zone="hills", scenario="central", sheet="audit_fertility_2").text

@@ -1,6 +1,7 @@
 import html
 import io
 import re
+import unicodedata
 
 import pandas as pd
 import pytest
@@ -25,7 +26,8 @@ def stored(served, table, where, scenario="homes"):
 
 def root(answer):
     assert answer.status == 200, answer.text[-1500:]
-    return float(re.search(r'(?:<b>|id="value">)([^<]+)<', answer.text)[1].replace(",", "").replace("−", "-"))
+    shown = unicodedata.normalize("NFKC", re.search(r'(?:<b>|id="value">)([^<]+)<', answer.text)[1])  # no superscripts
+    return float(shown.replace(",", "").replace("×10", "e").replace("−", "-"))
 
 
 @pytest.mark.parametrize(("zone", "zones"), [("city", ["city"]), (TERRITORY, ["coast", "hills"])])

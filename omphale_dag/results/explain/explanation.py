@@ -118,6 +118,7 @@ def _node_json(node: Node) -> dict[str, Any]:
 
 
 def _node_lines(node: Node, first: str, indent: str, say: Callable[[str], str]) -> Iterator[str]:
+    node = node.for_reading()
     values = joined(" → ", (figure(value) for value in (node.before, node.value) if value is not None))
     yield first + say(Message("{subject}: {text}", subject=node.label, text=values))
     margin = indent + ("│  " if node.children else "   ")

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from math import floor, log10
+from typing import Any
 
 from omphale_dag.messages import Message, joined
 
@@ -29,15 +31,39 @@ WORDS = (
     Message("surplus"), Message("zone_needs"),
 )  # fmt: skip
 SAID: dict[str, str] = {word: word for word in WORDS}
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 PIECES = re.compile(r"(\{\w+\}|[0-9]+\.[0-9]+|median|, )")
 
 
 def figure(value: float) -> Message:
-    """Six significant digits, more near 1, where what counts is the gap to it, and two decimals for a large count."""
+    """For a reader: two decimals from 10 up, three from 1, and quotients to 1 in 100,000. More near 0 and near 1."""
+    size = abs(value)
+    if 0 < size < 1e-4:
+        mantissa, power = f"{value:.3e}".split("e")
+        return joined("", [figure(float(mantissa)), "×10", str(int(power)).translate(SUPERSCRIPTS)])
+    gap = abs(value - 1)
+    places = max(5, 3 - floor(log10(size))) if 0 < size < 1 else 3 if size < 10 else 2
+    if 0 < gap < 0.05:
+        places = 5 if gap > 0.001 else 6
+    decimals = len(f"{size:.{places}f}".partition(".")[2].rstrip("0"))
+    return Message("{figure:,.{decimals}f}", figure=value + 0.0, decimals=decimals)  # adding 0 turns -0 into 0
+
+
+def in_full(value: float) -> Message:
+    """For JSON: six digits, ten near 1, and two decimals for a large count. `readable` rounds it."""
     digits = 10 if abs(value - 1) < 0.05 else 6
     if abs(value) >= 10_000:
         digits = len(f"{abs(value):.2f}") - 1
-    return Message("{figure:.{digits}g}", figure=value + 0.0, digits=digits)  # adding 0 turns -0 into 0
+    return Message("{in_full:.{digits}g}", in_full=value + 0.0, digits=digits)
+
+
+def readable(text: Any) -> Any:
+    """A message, with its figures as a reader wants them."""
+    if not isinstance(text, Message):
+        return text
+    if "in_full" in text.values:
+        return figure(text.values["in_full"])
+    return type(text)(text.key, text.plural, **{name: readable(value) for name, value in text.values.items()})
 
 
 def in_words(name: str) -> str:
@@ -47,7 +73,7 @@ def in_words(name: str) -> str:
 
 
 def in_figures(value: float) -> str:
-    return Message("({figure})", figure=figure(value)) if value < 0 else figure(value)
+    return Message("({figure})", figure=in_full(value)) if value < 0 else in_full(value)
 
 
 def filled(template: str, terms: Mapping[str, str]) -> Message:
@@ -56,6 +82,6 @@ def filled(template: str, terms: Mapping[str, str]) -> Message:
     def said(piece: str) -> str:
         if piece.startswith("{"):
             return terms[piece[1:-1]]
-        return figure(float(piece)) if "." in piece else SAID.get(piece, piece)
+        return in_full(float(piece)) if "." in piece else SAID.get(piece, piece)
 
     return joined("", map(said, PIECES.split(template)))

@@ -11,8 +11,9 @@ from omphale_dag.messages import Message
 from omphale_dag.model.arrays import Bools, Floats
 from omphale_dag.model.quotients.sampling import Counts, noise
 from omphale_dag.results.audit.counts import QUOTIENTS, YEARS, census_flows, counted
+from omphale_dag.results.explain.formulas import in_full
 from omphale_dag.results.explain.trace import SEX_NAMES, Trace, aged, between, people, yearly_over
-from omphale_dag.results.explain.tree import Node, derived, figure, largest_first, leaf, of_age, quotient
+from omphale_dag.results.explain.tree import Node, derived, largest_first, leaf, of_age, quotient
 
 TERMS = {
     "mortality": (Message("Deaths, yearly mean"), Message("People exposed")),
@@ -114,7 +115,7 @@ def pooled(trace: Trace, family: str, group: Group) -> Node:
     node = quotient(_headline(trace, family, group), whole.raw, events=events, exposure=exposure)
     if not exposure.value:
         return node
-    low, high = (figure(float(bound)) for bound in whole.interval())
+    low, high = (in_full(float(bound)) for bound in whole.interval())
     return node.noting(
         Message("It is before any smoothing or cap. Its 95 % sampling interval is {low} to {high}.", low=low, high=high)
     )
@@ -148,7 +149,7 @@ def change(earlier: Trace, later: Trace, family: str, group: Group) -> tuple[Nod
         node = node.adding(largest_first(label, parts, leaf, Message("zones"), later.top))
     fall, rise = noise(*(_counts(trace, family, group).summed() for trace in (earlier, later)))
     beyond = not -fall <= difference <= rise
-    low, high = figure(-fall), figure(rise)
+    low, high = in_full(-fall), in_full(rise)
     verdict = Message("It exceeds sampling noise") if beyond else Message("It is within sampling noise")
     node = node.noting(Message("{verdict}, which is {low} to {high} at 95 %.", verdict=verdict, low=low, high=high))
     if last - first < YEARS:

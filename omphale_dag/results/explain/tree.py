@@ -8,7 +8,7 @@ from typing import Any, SupportsFloat
 from omphale_dag.errors import RunError
 from omphale_dag.messages import Message, joined
 from omphale_dag.results.explain.formulas import figure as figure
-from omphale_dag.results.explain.formulas import filled, in_figures, in_words
+from omphale_dag.results.explain.formulas import filled, in_figures, in_words, readable
 from omphale_dag.results.explain.trace import Cell
 
 TOLERANCE = 1e-9  # relative: sums taken in another order differ by rounding
@@ -34,6 +34,10 @@ class Node:
     denominator: float | None = None
     children: tuple["Node", ...] = ()
     cites: tuple[tuple[str, Cell], ...] = ()  # the values that it uses and that have trees of their own, by family
+
+    def for_reading(self) -> "Node":
+        """JSON has more digits in these texts than a reader wants."""
+        return replace(self, working=readable(self.working), note=readable(self.note))
 
     def citing(self, family: str, cell: Cell) -> "Node":
         return replace(self, cites=(*self.cites, (family, cell)))
