@@ -1,6 +1,7 @@
 """Results as files, or as a DataFrame."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
-from omphale_dag.results.exports.formats import Output, choose_outputs
+from omphale_dag.results.exports.formats import Output, choose_outputs, estimated_in
 from omphale_dag.results.exports.otelo import otelo_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
 from omphale_dag.results.outputs import origin_of, writing_results
@@ -63,7 +64,7 @@ def export(
     written: Written = {}
     with writing_results(fresh.session, folder, warn) as target:
         for job in fresh.jobs:
-            origin = origin_of(fresh.session, [job])
+            origin = replace(origin_of(fresh.session, [job]), estimated=estimated_in(fresh.session, job, outputs))
             for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
                 progress(Message("Writing {job}: {table}", job=job, table=output.name))
                 drafts = output.write(fresh.session, job, target.drafts / str(job))

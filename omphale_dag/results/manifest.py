@@ -9,7 +9,7 @@ import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -45,12 +45,16 @@ class Report:
 
 @dataclass(frozen=True)
 class Origin:
-    """`results` holds each zoning, cycle and scenario, with a fingerprint. `inputs` holds each input's checksum."""
+    """`results` holds each zoning, cycle and scenario, with a fingerprint. `inputs` holds each input's checksum.
+
+    `estimated` says how, for each input and each result table that is so.
+    """
 
     results: list[dict[str, Any]]
     inputs: dict[str, str]
     versions: dict[str, str]
     report: Report | None = None
+    estimated: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def read_manifest(folder: Path) -> Entries:
         content = json.loads(path.read_bytes())
         for part in content["parts"]:
             report = Report(**part["report"]) if part.get("report") else None
-            origin = Origin(part["results"], part["inputs"], part["versions"], report)
+            origin = Origin(part["results"], part["inputs"], part["versions"], report, part.get("estimated", {}))
             entries |= {name: Entry(sha256, origin) for name, sha256 in part["files"].items()}
         names = map(PureWindowsPath, entries)  # which knows both kinds of separator
         if content["format"] <= FORMAT and not any(name.anchor or ".." in name.parts for name in names):

@@ -11,7 +11,7 @@ from omphale_dag.errors import InputError
 from omphale_dag.results import manifest
 from omphale_dag.results.manifest import MANIFEST, Origin, altered, output_folder, read_manifest
 from tests.exports.support import JOB, export
-from tests.support import cli
+from tests.support import cli, compute, write_scenario
 
 ORIGIN = Origin([], {}, {})
 
@@ -40,6 +40,18 @@ def test_it_says_what_was_written_and_from_what(computed_template, tmp_path):
     assert altered(tmp_path, read_manifest(tmp_path)) == []
     table.write_bytes(table.read_bytes()[:-1])
     assert altered(tmp_path, read_manifest(tmp_path)) == [f"{JOB}/balance.csv"]
+
+
+def test_it_says_what_is_estimated_and_keeps_it(computed_study, tmp_path):
+    mark = {"sha256": "", "sources": {}, "estimated": ["Ages were spread."]}
+    (computed_study / "hypotheses/population.csv.source.json").write_text(json.dumps(mark))
+    write_scenario(computed_study, "own", extends="central", horizon=2013, communes=True)
+    compute(computed_study, "valley", 2008, "own")
+    for table, scenario in (("commune_population", "own"), ("balance", "trend")):
+        assert export(computed_study, tmp_path / "out", "--table", table, scenario=scenario).code == 0
+    own, trend = (part["estimated"] for part in json.loads((tmp_path / "out" / MANIFEST).read_text())["parts"])
+    assert list(own) == ["hypotheses/population.csv", "commune_population"] and not trend
+    assert own["hypotheses/population.csv"] == mark["estimated"]
 
 
 def test_only_what_is_as_listed_is_replaced(tmp_path):

@@ -10,13 +10,14 @@ from omphale_dag.messages import Message
 from omphale_dag.pipeline.graph import Graph
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED, INSEE_FILES, PLAIN, Dialect
+from omphale_dag.results.exports.about import estimates
 from omphale_dag.results.exports.age_groups import AgeChoice, AgeGroups, age_ranges
 from omphale_dag.results.exports.insee import INSEE_TABLES
 from omphale_dag.results.exports.insee_layout import LAID_OUT_TABLES
 from omphale_dag.results.exports.otelo import write_otelo
 from omphale_dag.results.exports.workbook import write_workbooks
 from omphale_dag.results.report.language import language
-from omphale_dag.results.tables import ResultTable, choose_tables, in_age_groups, no_age_groups
+from omphale_dag.results.tables import ResultTable, choose_tables, in_age_groups, no_age_groups, result_names
 from omphale_dag.results.writing import write_table
 from omphale_dag.store.records import Job
 
@@ -28,6 +29,14 @@ OPTIONS = {
     "insee-layout": ("--table",),
     "otelo": (),
 }
+ESTIMATES = {  # the tables that are estimates, whatever the inputs
+    "Shared out from each zone's projection.": ("commune_population", "commune_pyramids", "commune_housing"),
+    "Estimated from the errors of past projections.": ("intervals", "territory_intervals", "commune_margins"),
+    "Estimated from the projected households and the scenario's rates.": (
+        *("dwellings", "housing_needs", "housing_needs_by_period", "land"),
+        *("territory_housing_needs_by_period", "territory_land"),
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,15 @@ class Output:
     per_scenario: bool
     write: Callable[[Session, Job, Path], dict[Path, int]]
     asked_for: bool = True  # by name, so that its absence is worth a word
+
+
+def estimated_in(session: Session, job: Job, outputs: Sequence[Output]) -> dict[str, list[str]]:
+    """For the manifest, since a table has no room to say it: the inputs, then the tables."""
+    found: dict[str, list[str]] = {}
+    for file, note in estimates(session, job):
+        found.setdefault(file, []).append(note)
+    tables = {output.name for output in outputs}.intersection(result_names(session, job) if job.scenario else ())
+    return found | {name: [note] for note, names in ESTIMATES.items() for name in names if name in tables}
 
 
 def _table_output(table: ResultTable, suffix: str, dialect: Dialect, names: Sequence[str]) -> Output:
