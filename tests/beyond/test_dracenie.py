@@ -1,17 +1,23 @@
-"""From a sheet of communes to three scenarios of a SCoT, with commands and TOML alone, on the Var's real figures."""
+"""From an empty folder to an EPCI's report and a SCoT's scenarios, with commands and TOML alone, on the Var."""
 
 import csv
 import gzip
 import re
+import shutil
 
+import pandas as pd
 import pytest
+import shapely
 
 from benchmarks.mirror.files import write_mirror
-from benchmarks.mirror.france import France
+from benchmarks.mirror.france import CYCLE, France
+from omphale_dag.results.report.shapes import zone_shapes
+from omphale_dag.study.study import Study
 from tests.explore.conftest import chromium, serving
 from tests.explore.french import go_through
 from tests.support import cli, compute, write_scenario
 
+DRACENIE = "248300493"
 LEVELS = {
     "Ville centre": "Draguignan",
     "Pôles": "Les Arcs, Le Muy, Lorgues, Salernes, Trans-en-Provence, Vidauban",
@@ -116,12 +122,49 @@ def write_plan(study, real):
 
 
 @pytest.fixture(scope="module")
-def planned(shared, tmp_path_factory):
-    """The study, and the hectares of its past."""
-    folder = tmp_path_factory.mktemp("dracenie")
-    write_mirror(France(shared / "real", only=["83"]), folder / "mirror")
-    said("download", folder / "study", "--epci", "Dracénie", "--mirror", folder / "mirror")
-    return folder / "study", write_plan(folder / "study", shared / "real")
+def downloaded(shared, tmp_path_factory):
+    """From a mirror in INSEE's shapes, where only the Var has all its communes."""
+    folder, france = tmp_path_factory.mktemp("dracenie"), France(shared / "real", only=["83"])
+    write_mirror(france, folder / "mirror")
+    return (
+        folder / "study",
+        france,
+        said("download", folder / "study", "--epci", "Dracénie", "--mirror", folder / "mirror"),
+    )
+
+
+@pytest.fixture(scope="module")
+def planned(shared, downloaded, tmp_path_factory):
+    """A copy, with whatever its store has by now, and the hectares of its past."""
+    study = shutil.copytree(downloaded[0], tmp_path_factory.mktemp("planned") / "study")
+    return study, write_plan(study, shared / "real")
+
+
+@pytest.mark.slow
+def test_two_commands_give_the_report_of_an_epci_with_its_map(downloaded):
+    study, france, done = downloaded
+    assert "A projection runs without it" not in " ".join(done.err.split())
+    assert "lacks no table" in done.out
+    assert "no row for" not in " ".join(done.err.split())
+
+    deaths = pd.read_parquet(study / "data/deces_2025.parquet")
+    assert deaths["DECES"].sum() == pytest.approx(france.national_deaths(2025).sum(), rel=0.01)
+    assert Study(study).zonings() == ["departements", "dracenie"]
+
+    report = cli("report", study, "--zoning", "dracenie", "--scenario", "observed_2026")
+    assert report.code == 0 and "check" not in report.err, report.err
+    assert "warning" not in done.err and "warning" not in report.err, done.err + report.err
+    page = (study / "report/dracenie__2023__observed_2026.en.html").read_text(encoding="utf-8")
+    assert "Change in population, 2023–2070" in page and "no outline" not in page
+
+    own = (france.members["EPCI"] == DRACENIE).to_numpy()
+    name = france.members["LIBEPCI"][own].iloc[0]
+    zoning = pd.read_csv(study / "zonings/dracenie.csv", dtype=str)
+    census = pd.read_parquet(study / "data/pop_legale_2023.parquet").merge(zoning)
+    counted = census["POPULATION"][census["ZONE"] == name].sum()
+    assert counted == pytest.approx(france.totals[CYCLE][own].sum(), abs=1)
+    pieces = [rings for zone, rings in zone_shapes(Study(study), "dracenie").polygons if zone == name]
+    assert any(shapely.contains_xy(shapely.Polygon(rings[0]), 6.465, 43.539) for rings in pieces)  # Draguignan
 
 
 @pytest.mark.slow
