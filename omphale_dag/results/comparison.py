@@ -122,7 +122,7 @@ def _charts(subject: Subject, place: Place, year: int) -> list[Charts]:
         for n, one in enumerate(projections)
     ]
     large = [population_chart(say, say("compare.population"), runs, height=170), *gaps_chart(say, runs, year)]
-    large += fan.charts(subject, place, year)
+    large += fan.charts(subject, projections, place, year)
     others = [
         small(say("compare.by_age", year=year), ages, scale="zero"),
         small(say("compare.old"), over_time("share_65_and_over"), unit="%"),

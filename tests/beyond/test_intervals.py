@@ -168,7 +168,7 @@ def test_the_report_sets_a_targets_chance_beside_it_and_compare_draws_fans(compu
     keeping, sentence = fan.aims(subject, "city")
     assert "still having at least 355,000 people in 2015 is over 99%" in keeping
     assert f"{size:,} people by 2020 is 10%" in sentence
-    (chart,) = fan.charts(subject, None, 2020)
+    (chart,) = fan.charts(subject, subject.projections, None, 2020)
     assert "8 chances in 10" in chart.note
 
 

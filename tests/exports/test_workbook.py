@@ -139,8 +139,8 @@ def test_communes_intervals_dwellings_to_build_and_the_oldest(computed_study, tm
     assert [set(ranges.index.levels[n]) for n in (0, 2)] == [{"Pair", "city", "hills"}, {2015, 2020, 2025, 2027}]
     for name in ("Dwellings to build", "Intervals", "Communes", "Dwellings by commune"):
         assert book[name][1][0].startswith("Estimates")
-    more = listings(open_session(computed_study, None), Job("valley", 2013, "own"), None, "all", language("fr"))
-    measures = next(one for one in more if one.name == "Intervals").rows.index.unique("measure")
+    more = listings(open_session(computed_study, None), Job("valley", 2013, "own"), None, language("fr"))
+    measures = next(one for one in more if one.name == "Intervals").rows.index.unique("Measure")
     assert {"0 à 19 ans", "Naissances", "Besoin depuis le recensement, net des excédents"} <= {
         name.replace("\u00a0", " ") for name in measures
     }

@@ -118,7 +118,7 @@ def test_observed_years_are_told_as_births_deaths_and_apparent_net_migration(obs
     assert sum(causes["apparent"].values()) == pytest.approx(apparent)
 
     sheet = figure_sheets(session, job, AgeGroups.of(None), ["city", "hills"])[4]
-    city = pd.DataFrame({column.heading: column.values[:, 1] for column in sheet.columns})
+    city = sheet.rows.loc["city"].reset_index(drop=True)
     told = ["Opening population", "Births", "Deaths", "Apparent net migration", "Closing population"]
     assert list(city[:3].dropna(axis=1, how="all")) == told and city["Apparent net migration"][3:].isna().all()
     assert city["Apparent net migration"].sum() == pytest.approx(apparent, abs=3)

@@ -1,17 +1,21 @@
 """No code, key or file's name shows outside the annex of sources, and the French has no English."""
 
 import re
+import shutil
 
 import pytest
 
 from omphale_dag import standard_scenarios
 from omphale_dag.results.exports.age_groups import AgeGroups
 from omphale_dag.results.exports.workbook import write_workbook
+from omphale_dag.results.report import files, writers
 from omphale_dag.results.report.content import describe
 from omphale_dag.results.report.document import Charts, Table
-from tests.exports.support import sheets
-from tests.report.support import rename_zones, section, subject, tables, words
-from tests.support import write_scenario
+from omphale_dag.study.study import Study
+from tests.adopted.support import FORMAT_1
+from tests.exports.support import figures, sheets
+from tests.report.support import charts, drawn, rename_zones, section, subject, tables, words
+from tests.support import result, write_scenario
 
 SIREN = "243400017"
 
@@ -70,7 +74,7 @@ def test_a_reports_workbook_names_its_zones_and_keeps_their_codes_once(computed_
     names = {"city": "=Ville", "coast": "Bourg", "hills": "Bourg", "suburbs": "suburbs"}
 
     def written(place):
-        write_workbook(own.session, own.main.job, path, AgeGroups.of(None), place, own.say, names.__getitem__)
+        write_workbook(own.session, {own.main.job: "own"}, path, AgeGroups.of(None), place, own.say, names.__getitem__)
         return sheets(path)
 
     book = written(None)
@@ -79,3 +83,46 @@ def test_a_reports_workbook_names_its_zones_and_keeps_their_codes_once(computed_
         assert {row[0] for row in book[name]} >= {"=Ville", "Bourg (coast)", "Bourg (hills)", "suburbs"}
     book = written("city")
     assert not any("city" in str(row[0]) for name, rows in book.items() if name != "About" for row in rows)
+
+
+def test_a_reports_workbook_has_every_scenario_and_no_files_name(computed_study, tmp_path, monkeypatch):
+    codes = Study(computed_study).commune_codes()
+    counts = "".join(f"{code},{year},{people}\n" for code in codes for year, people in ((2008, 58_000), (2015, 60_000)))
+    (computed_study / "data/historique.csv").write_text(f"COMMUNE,ANNEE,POPULATION\n{counts}")
+    write_scenario(computed_study, "my_plan", extends="central", horizon=2017, rebase=True, anchor=True)
+    rule = {"component": "fertility", "method": "tfr_gain", "gain": 0.3, "target_year": 2016}
+    write_scenario(
+        computed_study,
+        "baby_boom",
+        rule,
+        extends="central",
+        horizon=2019,
+        dwellings={"vacancy": 0.05, "second_homes": 0.1},
+    )
+    labels = {"my_plan": "adjusted central", "baby_boom": "baby boom"}
+    monkeypatch.setattr(writers, "write_document", lambda *_: [])
+    book = sheets(files._draw(subject(computed_study, *labels), tmp_path / "report")[0])
+    assert [row[1] for row in book.pop("About") if row[0] == "Scenario"] == [*labels.values()]
+    assert not re.search("valley|my_plan|baby_boom", str(book))
+    shown = figures(book["Population"]).set_index(["Scenario", "Zone"])
+    for name, label in labels.items():
+        exact = result(computed_study, "indicators", "valley", 2013, name).pivot_table("population", "zone", "year")
+        assert (shown.loc[label].loc[exact.index, exact.columns].astype(float) - exact).abs().max(axis=None) < 1
+    assert set(shown.loc["adjusted central", 2019]) == {""}
+    steps = figures(book["Components"]).set_index("Scenario").iloc[:, 3:].replace("", 0)
+    assert (steps.iloc[:, :-1].sum(axis=1) == steps["Closing population"]).all()
+    assert steps["Apparent net migration"].ne(0).groupby(level=0, sort=False).any().tolist() == [True, False]
+    assert set(figures(book["Dwellings to build"])["Scenario"]) == {"baby boom"}
+
+
+def test_an_adopted_result_has_its_fan_chart_and_its_rows_in_the_workbook(computed_study, tmp_path, monkeypatch):
+    shutil.copytree(FORMAT_1, computed_study / "adopted/plan")
+    own = subject(computed_study, "central", zones=["city"], adopted=("plan",), years=(2020,))
+    (adopted,), label = own.adopted, own.scenario(own.adopted[0])
+    chart = charts(section(describe(own), "zone-1"))["How sure is the projection from 2013?"]
+    low, high = (own.say.about(bound[-1], 4) for bound in adopted.fan("city").band(80))
+    assert label in drawn(chart)[1] and low in chart.note and high in chart.note
+    monkeypatch.setattr(writers, "write_document", lambda *_: [])
+    people = figures(sheets(files._draw(own, tmp_path / "report")[0])["Population"]).set_index("Scenario")
+    assert list(people.index) == ["central", label]
+    assert people.loc[label, 2020] == round(adopted.indicators("city")["population"][-1])

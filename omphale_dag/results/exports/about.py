@@ -1,17 +1,15 @@
 """What a workbook says about itself."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.report.labels import anomaly_in_words, description, filler_label, scenario_labels
+from omphale_dag.results.report.labels import anomaly_in_words, description, filler_label
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.tables import read_pieces
 from omphale_dag.store.records import Job
 from omphale_dag.study.provenance import provenance
-from omphale_dag.study.scenarios import Scenario
 
 Section = tuple[str, Sequence[tuple[str, str]]]  # a heading, and rows of a label and a text
 READING = [
@@ -50,26 +48,16 @@ def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
 
 
 def note_in_words(say: Language, note: str) -> str:
-    """A file's author may have written a note in English, which has no place in a French chapter."""
-    foreign = (
-        say.code != "en" and not isinstance(note, Message) and re.search(r"\b(the|are|is|and|of|from|with)\b", note)
-    )
-    return say("note.untranslated") if foreign else say.render(note)
+    """A note that is no message is in English, which has no place in a French chapter."""
+    return say.render(note) if isinstance(note, Message) or say.code == "en" else say("note.untranslated")
 
 
-def scenario_name(say: Language, scenario: Scenario) -> str:
-    """Its label, with the name that its files bear."""
-    label = scenario_labels(say, [scenario])[scenario.name]
-    return label if label == scenario.name else f"{label} ({scenario.name})"
-
-
-def _projection(session: Session, job: Job, place: str | None, say: Language) -> list[tuple[str, str]]:
+def _projection(session: Session, job: Job, label: str, place: str | None, say: Language) -> list[tuple[str, str]]:
     context = session.context(job)
     timeline, territories = context.timeline, session.study.territories(job.zoning)
     rows = {
-        Message("Scenario"): scenario_name(say, context.scenario),
+        Message("Scenario"): label,
         Message("Description"): description(say, context.scenario),
-        Message("Zoning"): job.zoning,
         Message("Place"): territories.label(place or territories.whole_name or ""),
         Message("Filler zones, left out"): ""
         if place
@@ -84,7 +72,7 @@ def _projection(session: Session, job: Job, place: str | None, say: Language) ->
         Message("Model"): Message("Flows between zones") if context.uses_flows else Message("Net migration"),
         Message("Calibrated"): Message("Yes") if context.plan.frame.calibrated else Message("No"),
     }
-    return [(label, text) for label, text in rows.items() if text]
+    return [(heading, text) for heading, text in rows.items() if text]
 
 
 def _anomalies(session: Session, job: Job, zones: Mapping[str, str], say: Language) -> list[tuple[str, str]]:
@@ -99,16 +87,18 @@ def _anomalies(session: Session, job: Job, zones: Mapping[str, str], say: Langua
     ]
 
 
-def about(session: Session, job: Job, place: str | None, say: Language, names: Mapping[str, str]) -> list[Section]:
-    """`names` holds what is shown for a zone in place of its code."""
-    zones = {zone: names.get(zone, zone) for zone in session.study.territories(job.zoning).members(place)}
-    estimated = [(file, note_in_words(say, note)) for file, note in estimates(session, job)]
+def about(
+    session: Session, scenarios: Mapping[Job, str], place: str | None, say: Language, names: Mapping[str, str]
+) -> list[Section]:
+    """`scenarios` has their labels, and `names` what is shown for each zone."""
+    estimated = [(file, note_in_words(say, note)) for job in scenarios for file, note in estimates(session, job)]
+    flows = any(session.context(job).uses_flows for job in scenarios)
     sections: list[Section] = [
-        (Message("The projection"), _projection(session, job, place, say)),
-        (Message("Names of the zones"), list(names.items())),
-        (Message("Estimated inputs behind the results"), list(dict.fromkeys(estimated))),
-        (Message("Reading the figures"), READING + (READING_FLOWS if session.context(job).uses_flows else [])),
-        (Message("Anomalies"), _anomalies(session, job, zones, say)),
-        (Message("Inputs and their SHA-256"), list(session.job_sources(job).items())),
+        *((Message("The projection"), _projection(session, job, text, place, say)) for job, text in scenarios.items()),
+        (Message("Names of the zones"), [(zone, name) for zone, name in names.items() if name != zone]),
+        (Message("Estimated inputs behind the results"), estimated),
+        (Message("Reading the figures"), READING + (READING_FLOWS if flows else [])),
+        (Message("Anomalies"), [row for job in scenarios for row in _anomalies(session, job, names, say)]),
+        (Message("Inputs and their SHA-256"), [row for job in scenarios for row in session.job_sources(job).items()]),
     ]
-    return [(heading, rows) for heading, rows in sections if rows]
+    return [(heading, list(dict.fromkeys(rows))) for heading, rows in sections if rows]

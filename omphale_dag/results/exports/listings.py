@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from omphale_dag.messages import Message
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import group_label
-from omphale_dag.results.exports.sheets import heading_of
+from omphale_dag.results.exports.sheets import PEOPLE, WHOLE, ZONE, Sheet, heading_of
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.tables import read_result
 from omphale_dag.store.records import Job
@@ -19,7 +18,7 @@ from omphale_dag.study.territories import ALL
 HEADINGS = {
     "commune": "Code",
     "name": "Commune",
-    "zone": "Zone",
+    "zone": ZONE,
     "measure": Message("Measure"),
     "year": Message("Year"),
     "first_year": Message("First year"),
@@ -42,13 +41,10 @@ PERIOD = ["first_year", "last_year"]
 EVERY = 5  # years between two intervals
 
 
-@dataclass(frozen=True)
-class Listing:
-    """The index of `rows` says what each one is about."""
-
-    name: str
-    note: str
-    rows: pd.DataFrame
+def _sheet(name: str, note: str, rows: pd.DataFrame) -> Sheet:
+    rows.index.names = [HEADINGS[key] for key in rows.index.names]
+    rows.columns = pd.Index([HEADINGS.get(column, column) for column in rows.columns], dtype=object)
+    return Sheet(name, note, rows, [PEOPLE] * rows.shape[1])
 
 
 def _measure(name: str) -> str:
@@ -58,10 +54,9 @@ def _measure(name: str) -> str:
     return group_label(int(ages[1]), int(ages[2] or TOP_AGE)) if ages else heading_of(name)
 
 
-def listings(session: Session, job: Job, place: str | None, whole: str, say: Language) -> Iterator[Listing]:
-    """Those that the scenario has. `whole` labels the rows of all the place's zones together."""
+def listings(session: Session, job: Job, place: str | None, say: Language) -> Iterator[Sheet]:
+    """Those that the scenario has."""
     zones, context = session.study.territories(job.zoning).members(place), session.context(job)
-    has_total = zones != (whole,)
 
     def read(table: str) -> pd.DataFrame | None:
         rows = read_result(session, job, table)
@@ -69,15 +64,15 @@ def listings(session: Session, job: Job, place: str | None, whole: str, say: Lan
 
     if (needs := read("housing_needs_by_period")) is not None:
         total = needs.drop(columns="zone").groupby(PERIOD, as_index=False, sort=False).sum(skipna=False)
-        needs = pd.concat([total.assign(zone=whole), needs]) if has_total else needs
+        needs = pd.concat([total.assign(zone=WHOLE), needs])
         note = Message("Estimates, from 1 January of the first year to 31 December of the last.")
         if context.plan.steering.builds:
             note = Message("{note} Those that a programme imposes are a hypothesis, not a need.", note=note)
-        yield Listing(Message("Dwellings to build"), note, needs.set_index(["zone", *PERIOD]))
+        yield _sheet(Message("Dwellings to build"), note, needs.set_index(["zone", *PERIOD]))
     if (ranges := read("intervals")) is not None:
         totals = read_result(session, job, "territory_intervals")
-        if has_total and totals is not None:
-            ranges = pd.concat([totals[totals["territory"] == (place or ALL)].assign(zone=whole), ranges])
+        if totals is not None:
+            ranges = pd.concat([totals[totals["territory"] == (place or ALL)].assign(zone=WHOLE), ranges])
         yield _intervals(ranges, context.calendar.base_year, bool(context.plan.steering.constraints), say)
     if (people := read("commune_population")) is not None:
         names = session.study.communes().set_index("commune")["name"].fillna("")
@@ -85,12 +80,10 @@ def listings(session: Session, job: Job, place: str | None, whole: str, say: Lan
         yield _communes(people, read("commune_margins"))
         if (housing := read("commune_housing")) is not None:
             note = Message("Estimates: each zone's dwellings to build are shared among its communes.")
-            yield Listing(
-                Message("Dwellings by commune"), note, housing.set_index(["commune", "name", "zone", *PERIOD])
-            )
+            yield _sheet(Message("Dwellings by commune"), note, housing.set_index(["commune", "name", "zone", *PERIOD]))
 
 
-def _intervals(rows: pd.DataFrame, base_year: int, constrained: bool, say: Language) -> Listing:
+def _intervals(rows: pd.DataFrame, base_year: int, constrained: bool, say: Language) -> Sheet:
     years = rows["year"]
     rows = rows[(years == years.max()) | ((years > base_year) & (years % EVERY == 0))].astype({"measure": str})
     table = rows.pivot_table("value", ["zone", "measure", "year"], "quantile", sort=False)
@@ -99,13 +92,13 @@ def _intervals(rows: pd.DataFrame, base_year: int, constrained: bool, say: Langu
     note = Message("Estimates: there is 1 chance in 10 of falling below the quantile 10 %. Quantiles do not add up.")
     if constrained:
         note = Message("{note} They assume that the scenario's targets and programmes hold.", note=note)
-    return Listing(Message("Intervals"), note, table)
+    return _sheet(Message("Intervals"), note, table)
 
 
-def _communes(people: pd.DataFrame, margins: pd.DataFrame | None) -> Listing:
+def _communes(people: pd.DataFrame, margins: pd.DataFrame | None) -> Sheet:
     table = people.pivot(index=["commune", "name", "zone"], columns="year", values="population")
     note = Message("Estimates on 1 January: each zone is projected, then shared among its communes.")
     if margins is not None and len(margins):
         last = margins[margins["year"] == margins["year"].max()].set_index("commune")
         table["margin"] = last["margin"].reindex(table.index.get_level_values("commune")).to_numpy()
-    return Listing("Communes", note, table)
+    return _sheet("Communes", note, table)

@@ -1,9 +1,10 @@
 """The figures of a scenario's workbook. People are whole, and add up across zones, groups and sheets."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import Floats
@@ -17,6 +18,8 @@ from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 
 PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
+ZONE, WHOLE = "Zone", ""  # the heading of zones, and what stands there for all of them together
+Dates = dict[str, Sequence[int]]
 INTERNAL = ("internal_arrivals", "internal_departures")
 HEADINGS = {
     "births": Message("Births"),
@@ -50,23 +53,34 @@ STYLES = {
 
 
 @dataclass(frozen=True)
+class Sheet:
+    """The index of `rows` says what each one is about. Each column has its format in `styles`."""
+
+    name: str
+    note: str
+    rows: pd.DataFrame
+    styles: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Column:
-    """`values` is (line, zone), the whole zoning first. NaN leaves a cell empty."""
+    """`values` is (line, zone), the whole first. NaN leaves a cell empty."""
 
     heading: str | int
     values: Floats
     style: str = PEOPLE
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """The whole zoning, then each zone, has a row for each line of the columns. `dates` label those lines."""
-
-    name: str
-    note: str
-    zones: list[str]
-    columns: list[Column]
-    dates: dict[str, Sequence[int]] = field(default_factory=dict)
+def _sheet(name: str, note: str, zones: list[str], columns: list[Column], dates: Dates) -> Sheet:
+    """The whole, which has no name yet, then each zone, has a row for each line. `dates` label those lines."""
+    keys = [
+        np.repeat([WHOLE, *zones], len(columns[0].values)),
+        *(np.tile(own, len(zones) + 1) for own in dates.values()),
+    ]
+    index = pd.MultiIndex.from_arrays(keys, names=[ZONE, *dates])
+    headings = pd.Index([column.heading for column in columns], dtype=object)
+    rows = pd.DataFrame(np.column_stack([column.values.T.ravel() for column in columns]), index, headings)
+    return Sheet(name, note, rows, [column.style for column in columns])
 
 
 def heading_of(name: str) -> str:
@@ -85,7 +99,7 @@ def _totals(grid: Grid) -> Floats:
 
 def _by_year(name: str, note: str, grid: Grid) -> Sheet:
     columns = zip(grid.axes["year"], _with_whole(_totals(grid)), strict=True)
-    return Sheet(name, note, grid.zones, [Column(year, values[None]) for year, values in columns])
+    return _sheet(name, note, grid.zones, [Column(year, values[None]) for year, values in columns], {})
 
 
 def _split(name: str, note: str, population: Grid, parts: Floats, labels: list[str]) -> Sheet:
@@ -93,7 +107,7 @@ def _split(name: str, note: str, population: Grid, parts: Floats, labels: list[s
     whole = _with_whole(np.array([round_table(*year) for year in zip(parts, _totals(population), strict=True)]))
     columns = [Column(label, whole[..., part]) for part, label in enumerate(labels)]
     columns.append(Column("Total", whole.sum(axis=-1)))
-    return Sheet(name, note, population.zones, columns, {Message("Year"): population.axes["year"]})
+    return _sheet(name, note, population.zones, columns, {Message("Year"): population.axes["year"]})
 
 
 def _round_terms(terms: Floats, names: list[str], growth: Floats) -> Floats:
@@ -149,8 +163,8 @@ def _components(balance: Grid, population: Grid, step: int, observed: int) -> Sh
         *(Column(heading_of(name), whole[..., term]) for term, name in enumerate(names)),
         Column(Message("Closing population"), _with_whole(shown[1:])),
     ]
-    dates: dict[str, Sequence[int]] = {Message("From 1 January"): starts, Message("To 1 January"): ends}
-    return Sheet(Message("Components"), joined(" ", notes), balance.zones, columns, dates)
+    dates: Dates = {Message("From 1 January"): starts, Message("To 1 January"): ends}
+    return _sheet(Message("Components"), joined(" ", notes), balance.zones, columns, dates)
 
 
 def _indicators(indicators: Grid, population: Grid) -> Sheet:
@@ -163,20 +177,14 @@ def _indicators(indicators: Grid, population: Grid) -> Sheet:
         values["household_size"] = np.column_stack([whole_size, sizes])
     columns = [Column(heading_of(name), array, STYLES.get(name, DECIMAL)) for name, array in values.items()]
     note = Message("Fertility and life expectancy come from each zone's own quotients, so the whole zoning has none.")
-    return Sheet(Message("Indicators"), note, indicators.zones, columns, {Message("Year"): indicators.axes["year"]})
+    return _sheet(Message("Indicators"), note, indicators.zones, columns, {Message("Year"): indicators.axes["year"]})
 
 
 def _natural_change(components: Sheet) -> Sheet:
-    terms = {column.heading: column.values for column in components.columns}
-    births = terms["Births"]
-    deaths = abs(terms["Deaths"])
-    columns = [
-        Column(Message("Births"), births),
-        Column(Message("Deaths"), deaths),
-        Column(Message("Natural change"), births - deaths),
-    ]
-    note = Message("All births and deaths, infants' included.")
-    return Sheet(Message("Natural change"), note, components.zones, columns, components.dates)
+    rows = components.rows[["Births", "Deaths"]].abs()
+    rows["change"] = rows["Births"] - rows["Deaths"]
+    rows.columns = pd.Index([Message("Births"), Message("Deaths"), Message("Natural change")], dtype=object)
+    return Sheet(Message("Natural change"), Message("All births and deaths, infants' included."), rows, [PEOPLE] * 3)
 
 
 def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
@@ -195,15 +203,11 @@ def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
             for position, (name, keys) in enumerate(named.items())
         ]
         note = Message("The scenario's rates by sex and age, times the people on 1 January.")
-        yield Sheet(Message("Needs by age"), note, zones, columns, {Message("Year"): grid.axes["year"]})
+        yield _sheet(Message("Needs by age"), note, zones, columns, {Message("Year"): grid.axes["year"]})
 
 
-def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
-    names = ("population", "balance", "indicators")
-    grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
-    population, calendar = grids["population"], session.context(job).calendar
+def population_sheets(population: Grid, groups: AgeGroups) -> list[Sheet]:
     by_group, by_sex = groups.sums(population.array.sum(axis=2)), population.array.sum(axis=3)
-    components = _components(grids["balance"], population, calendar.step, calendar.observed_steps)
     by_age = Message("People by their age on 1 January.")
     return [
         _by_year("Population", Message("People on 1 January."), population),
@@ -213,6 +217,16 @@ def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str
             for first, last in groups.also
         ),
         _split("Sexes", Message("Men and women on 1 January."), population, by_sex, [Message("Men"), Message("Women")]),
+    ]
+
+
+def figure_sheets(session: Session, job: Job, groups: AgeGroups, zones: list[str]) -> list[Sheet]:
+    names = ("population", "balance", "indicators")
+    grids = {name: grid.select(zone=zones) for name in names if (grid := result_grid(session, job, name)) is not None}
+    population, calendar = grids["population"], session.context(job).calendar
+    components = _components(grids["balance"], population, calendar.step, calendar.observed_steps)
+    return [
+        *population_sheets(population, groups),
         components,
         _natural_change(components),
         _indicators(grids["indicators"], population),

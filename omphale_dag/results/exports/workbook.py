@@ -1,25 +1,30 @@
-"""A scenario's workbook, laid out to be read and printed."""
+"""The workbook of one or several scenarios, laid out to be read and printed."""
 
 import math
+import re
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import chain, product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
-from omphale_dag.results.exports.about import Section, about, estimates, scenario_name
+from omphale_dag.results.exports.about import Section, about, estimates
 from omphale_dag.results.exports.age_groups import AgeGroups
-from omphale_dag.results.exports.listings import HEADINGS, Listing, listings
-from omphale_dag.results.exports.sheets import PEOPLE, YEAR, Sheet, figure_sheets
+from omphale_dag.results.exports.listings import listings
+from omphale_dag.results.exports.sheets import WHOLE, YEAR, ZONE, Sheet, figure_sheets, population_sheets
+from omphale_dag.results.report.labels import scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.writing import replacing
+from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 
 EXCEL_ROWS = 1_048_576
@@ -27,9 +32,12 @@ HEADER_ROW = 3  # under the title, the note and the line on estimates
 A4 = 9
 LINE_HEIGHT, LABEL_WIDTH, TEXT_WIDTH = 15, 34, 100
 ESTIMATED = Message("These results rest on estimated inputs: see the sheet About.")
+SCENARIO = Message("Scenario")
+Key = TypeVar("Key")
 TITLE: dict[str, Any] = {"bold": True, "font_size": 14, "font_color": "#1F3864"}
 HEADER: dict[str, Any] = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864", "valign": "vcenter"}
-WHOLE: dict[str, Any] = {"bold": True, "bg_color": "#E8EDF5"}
+TOTAL: dict[str, Any] = {"bold": True, "bg_color": "#E8EDF5"}
+RULED: dict[str, Any] = {"top": 1, "top_color": "#BFBFBF"}
 ALERT: dict[str, Any] = {"bold": True, "font_color": "#A63A00"}
 
 
@@ -40,20 +48,37 @@ def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None
         page.write_string(row, column, text, style)
 
 
-def _write_figures(page: Any, row: int, first: int, figures: Sequence[float], styles: Sequence[Any]) -> None:
-    for column, figure in enumerate(figures, first):
+def _write_row(page: Any, row: int, texts: Sequence[str], figures: Sequence[float], styles: Sequence[Any]) -> None:
+    for column, text in enumerate(texts):
+        _write_text(page, row, column, text, styles[column])
+    for column, figure in enumerate(figures, len(texts)):
         if math.isnan(figure):
             page.write_blank(row, column, None, styles[column])
         else:
             page.write_number(row, column, figure, styles[column])
 
 
+def _merged(lists: Iterable[Iterable[Key]]) -> list[Key]:
+    """Their union. An item that the first lacks comes just after the one that it follows in its own list."""
+    merged: list[Key] = []
+    for items in lists:
+        at = 0
+        for item in items:
+            if item not in merged:
+                merged.insert(at, item)
+            at = merged.index(item) + 1
+    return merged
+
+
+def _headings(sheet: Sheet) -> list[tuple[Any, int]]:
+    """Each with a number, since two needs may have one label."""
+    own = list(sheet.rows.columns)
+    return [(heading, own[:position].count(heading)) for position, heading in enumerate(own)]
+
+
 class _Layout:
-    def __init__(
-        self, book: Any, say: Language, subject: str, estimated: bool, place: str | None, names: dict[str, str]
-    ) -> None:
-        """`names` holds what is shown for a zone in place of its code."""
-        self.book, self.say, self.subject, self.place, self.names = book, say, subject, place, names
+    def __init__(self, book: Any, say: Language, subject: str, estimated: bool) -> None:
+        self.book, self.say, self.subject = book, say, subject
         self.alert = say.render(ESTIMATED) if estimated else ""
         self.style = cache(lambda **properties: book.add_format(properties))
 
@@ -82,58 +107,60 @@ class _Layout:
                 _write_text(page, row, 0, label, self.style(valign="top", text_wrap=True))
                 _write_text(page, row, 1, text, self.style(valign="top", text_wrap=True))
 
-    def whole(self, zones: Sequence[str]) -> str:
-        """What all the zones together are called. A place that is one zone needs no total, and keeps its name."""
-        name = self.place or self.say.render(Message("All zones"))
-        while name in zones and [*zones] != [self.place]:
-            name = self.say("workbook.together", name=name)
-        return name
-
-    def _pages(self, name: str, note: str, items: range, lines: int) -> Iterator[tuple[Any, range]]:
-        """Several if Excel's rows do not suffice, each with its items. An item takes so many `lines`."""
-        name, per_page = self.say.render(name), (EXCEL_ROWS - HEADER_ROW - 1) // lines
-        for number, first in enumerate(range(0, len(items), per_page), 1):
+    def _pages(self, name: str, note: str, rows: int) -> Iterator[tuple[Any, range]]:
+        """Several if Excel's rows do not suffice, each with its rows."""
+        name, per_page = self.say.render(name), EXCEL_ROWS - HEADER_ROW - 1
+        for number, first in enumerate(range(0, rows, per_page), 1):
             page, said = self._page(name if number == 1 else f"{name} ({number})", name), note
-            if first + per_page < len(items):
+            if first + per_page < rows:
                 said = Message("{note} Continued on the sheet {name}.", note=note, name=f"{name} ({number + 1})")
             _write_text(page, 1, 0, self.say.render(said), self.style(font_color="#595959"))
             if self.alert:
                 _write_text(page, 2, 0, self.alert, self.style(**ALERT))
-            yield page, items[first : first + per_page]
+            yield page, range(rows)[first : first + per_page]
 
-    def add_figures(self, sheet: Sheet) -> int:
-        """Returns the number of rows of figures."""
-        names = [self.names.get(zone, zone) for zone in (self.whole(sheet.zones), *sheet.zones)]
-        lines = len(sheet.columns[0].values)
-        shown = range(int(sheet.zones == [self.place]), len(names))
-        headings = ["Zone", *sheet.dates, *(column.heading for column in sheet.columns)]
-        for page, zones in self._pages(sheet.name, sheet.note, shown, lines):
-            self._head(page, headings, [names], 1 + len(sheet.dates), len(zones) * lines)
-            for position, zone in enumerate(zones):
-                self._zone(page, HEADER_ROW + 1 + position * lines, sheet, zone, names[zone])
-        return len(shown) * lines
+    def add_figures(self, sheets: Sequence[tuple[str, Sheet]], names: Mapping[str, str]) -> int:
+        """One sheet of several scenarios, by their labels, which may be empty. Returns the number of rows.
 
-    def add_listing(self, listing: Listing) -> int:
-        table, keys = listing.rows.reset_index(), listing.rows.index.nlevels
-        table["zone"] = [self.names.get(zone, zone) for zone in table["zone"]]
-        texts = [[*map(self.say.render, table[name])] for name in table.select_dtypes(exclude="number")]
-        figures = table.select_dtypes("number").to_numpy(float).tolist()
-        styles = [self.style(num_format=YEAR if column < keys else PEOPLE) for column in range(table.shape[1])]
-        for page, rows in self._pages(listing.name, listing.note, range(len(table)), 1):
-            self._head(page, [HEADINGS.get(name, name) for name in table], texts, keys, len(rows))
-            for line, row in enumerate(rows, HEADER_ROW + 1):
-                for column, labels in enumerate(texts):
-                    _write_text(page, line, column, labels[row], self.style(num_format="@"))
-                _write_figures(page, line, len(texts), figures[row], styles)
+        `names` holds what is shown for each zone. The rows of any other are left out.
+        """
+        columns = _merged(_headings(sheet) for _, sheet in sheets)
+        formats = {key: code for _, own in sheets for key, code in zip(_headings(own), own.styles, strict=True)}
+        keys, figures = [], []
+        for label, sheet in sheets:
+            rows = sheet.rows[sheet.rows.index.isin(names, ZONE)]
+            keys.append(rows.index.to_frame(index=False))
+            if label:
+                keys[-1].insert(0, SCENARIO, label)
+            figures.append(np.full((len(rows), len(columns)), np.nan))
+            figures[-1][:, [*map(columns.index, _headings(sheet))]] = rows.to_numpy(float)
+        table, first = pd.concat(keys), sheets[0][1]
+        is_whole = (table[ZONE] == WHOLE).tolist()
+        texts = table.assign(**{ZONE: table[ZONE].map(names)}).select_dtypes(exclude="number").to_numpy().tolist()
+        numbers = np.column_stack([table.select_dtypes("number").to_numpy(float), np.vstack(figures)])
+        headings = [*[SCENARIO] * bool(sheets[0][0]), *first.rows.index.names, *(heading for heading, _ in columns)]
+        codes = [*("@" if kind.kind == "O" else YEAR for kind in table.dtypes), *map(formats.get, columns)]
+        looks = {
+            (whole, starts): [
+                self.style(**(TOTAL if whole else {}), **(RULED if starts else {}), num_format=code) for code in codes
+            ]
+            for whole, starts in product([False, True], repeat=2)
+        }
+        sentences = _merged(re.split(r"(?<=\.) ", self.say.render(sheet.note)) for _, sheet in sheets)
+        for page, shown in self._pages(first.name, " ".join(sentences), len(table)):
+            self._head(page, headings, [*zip(*texts, strict=True)], table.shape[1], len(shown))
+            for line, row in enumerate(shown, HEADER_ROW + 1):
+                styles = looks[is_whole[row], texts[row] != texts[row - 1]]
+                _write_row(page, line, texts[row], numbers[row].tolist(), styles)
         return len(table)
 
-    def _head(self, page: Any, headings: list[Any], texts: list[list[str]], keys: int, rows: int) -> None:
+    def _head(self, page: Any, headings: list[Any], texts: Sequence[Sequence[str]], keys: int, rows: int) -> None:
         """The first columns hold `texts`. The first `keys` say what a row is about."""
         by_year = not isinstance(headings[keys], str)
         for column, labels in enumerate(texts):
             page.set_column(column, column, min(max(max(map(len, labels)) + 2, 14), 50))
         page.set_column(len(texts), len(headings) - 1, 11.5 if by_year else 13.5)
-        page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if keys > 1 else 1.5))
+        page.set_row(HEADER_ROW, LINE_HEIGHT * (3.5 if isinstance(headings[-1], str) else 1.5))
         for column, heading in enumerate(headings):
             style = self.style(**HEADER, align="left" if column < len(texts) else "right", text_wrap=True)
             if isinstance(heading, str):
@@ -141,7 +168,7 @@ class _Layout:
             else:
                 page.write_number(HEADER_ROW, column, heading, style)
         page.freeze_panes(HEADER_ROW + 1, keys)
-        page.ignore_errors({"number_stored_as_text": f"A1:C{EXCEL_ROWS}"})
+        page.ignore_errors({"number_stored_as_text": f"A1:D{EXCEL_ROWS}"})
         page.repeat_rows(HEADER_ROW)
         if keys > 1:
             page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, keys - 1)
@@ -153,17 +180,6 @@ class _Layout:
         else:
             page.fit_to_pages(1, 0)
 
-    def _zone(self, page: Any, first_row: int, sheet: Sheet, zone: int, name: str) -> None:
-        values = np.column_stack([*sheet.dates.values(), *(column.values[:, zone] for column in sheet.columns)])
-        formats = ["@", *[YEAR] * len(sheet.dates), *(column.style for column in sheet.columns)]
-        look = {} if zone else WHOLE
-        top = [self.style(**look, num_format=code, top=1, top_color="#BFBFBF") for code in formats]
-        below = [self.style(**look, num_format=code) for code in formats]
-        for row, figures in enumerate(values.tolist(), first_row):
-            styles = top if row == first_row else below
-            _write_text(page, row, 0, name, styles[0])
-            _write_figures(page, row, 1, figures, styles)
-
 
 def write_workbooks(
     session: Session, job: Job, folder: Path, groups: AgeGroups, zones: Sequence[str], say: Language
@@ -173,40 +189,58 @@ def write_workbooks(
     places: list[str | None] = [*territories.chosen(zones)] if zones else [None]
     # Excel cannot open two workbooks of the same name.
     paths = {folder / f"{job}{territories.file_suffix(place)}.xlsx": place for place in places}
-    return {path: write_workbook(session, job, path, groups, place, say) for path, place in paths.items()}
+    labels = {job: scenario_labels(say, [session.context(job).scenario])[str(job.scenario)]}
+    return {path: write_workbook(session, labels, path, groups, place, say) for path, place in paths.items()}
 
 
 def _shown_names(zones: Sequence[str], label: Callable[[str], str]) -> dict[str, str]:
-    """For the zones that have a name. Rows are filtered on it, so one that is shared keeps its code."""
+    """Rows are filtered on the name, so one that is shared keeps its code."""
     uses = Counter(map(label, zones))
-    names = {zone: label(zone) for zone in zones if label(zone) != zone}
-    return {zone: name if uses[name] == 1 else f"{name} ({zone})" for zone, name in names.items()}
+    return {zone: label(zone) if uses[label(zone)] == 1 else f"{label(zone)} ({zone})" for zone in zones}
 
 
 def write_workbook(
     session: Session,
-    job: Job,
+    scenarios: Mapping[Job, str],
     path: Path,
     groups: AgeGroups,
     place: str | None,
     say: Language,
     label: Callable[[str], str] = str,
+    title: str = "",
+    adopted: Sequence[tuple[str, Grid]] = (),
 ) -> int:
-    """`label` gives the name that a zone bears in the report."""
-    territories = session.study.territories(job.zoning)
-    zones = [*territories.members(place)]
-    names = _shown_names(zones, label)
-    sheets, sections = figure_sheets(session, job, groups, zones), about(session, job, place, say, names)
-    name, scenario = place or territories.whole_name, scenario_name(say, session.context(job).scenario)
-    subject = (f"{names.get(name, name)}, " if name else "") + say(
-        "workbook.subject", scenario=scenario, zoning=job.zoning, cycle=job.cycle
+    """`scenarios` and the populations that were `adopted` have their labels. `label` names zones, `title` the place."""
+    main = next(iter(scenarios))
+    territories = session.study.territories(main.zoning)
+    zones, name = [*territories.members(place)], place or territories.whole_name
+    names = _shown_names([*dict.fromkeys(chain(zones, *(grid.zones for _, grid in adopted)))], label)
+    sections = about(session, scenarios, place, say, names)
+    if zones != [name]:  # a place that is one zone needs no total
+        whole = name or say.render(Message("All zones"))
+        while whole in names.values():
+            whole = say("workbook.together", name=whole)
+        names[WHOLE] = whole
+    found = [(text, population_sheets(grid, groups)) for text, grid in adopted]
+    found[:0] = [
+        (text, [*figure_sheets(session, job, groups, zones), *listings(session, job, place, say)])
+        for job, text in scenarios.items()
+    ]
+    several = len(found) > 1
+    scenario = "" if several else say("workbook.scenario", scenario=say.quoted(scenarios[main]))
+    subject = ", ".join(
+        filter(None, [title or (name and names.get(name, name)), scenario, say("workbook.census", cycle=main.cycle)])
     )
     with replacing(path) as temporary:
         try:
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:
-                layout = _Layout(book, say, subject, bool(estimates(session, job)), name, names)
+                layout = _Layout(book, say, subject, any(estimates(session, job) for job in scenarios))
                 layout.add_about(sections)
-                more = listings(session, job, place, layout.whole(zones), say)
-                return sum(map(layout.add_figures, sheets)) + sum(map(layout.add_listing, more))
+                return sum(
+                    layout.add_figures(
+                        [(text * several, one) for text, own in found for one in own if one.name == shown], names
+                    )
+                    for shown in _merged([sheet.name for sheet in own] for _, own in found)
+                )
         except FileCreateError as error:
             raise error.args[0] from None

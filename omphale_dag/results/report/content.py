@@ -165,12 +165,14 @@ def _details(subject: Subject, place: Place) -> list[Block]:
     intro = [say("text.main_scenario", scenario=subject.quoted(subject.main))] if place == subject.lead else []
     intro += [] if place is WHOLE else track_record.zone_record(subject, place)
     first = [charts.growth(subject, place), charts.pyramids(subject, place)]
+    adopted = [one for one in subject.compared(place) if one in subject.adopted]
     if place == subject.lead:  # the opening pages have its pyramids, and its growth if there is no map
         first = first[:1] if subject.shapes.polygons else []
     return [
         *([Paragraph(" ".join(intro), leads=True)] if intro else []),
         *(tables.scenarios(subject, place) if len(subject.compared(place)) > 1 else []),
         *in_rows(charts.gaps(subject, place) if place == subject.lead else [], 1),
+        *in_rows(fan.charts(subject, adopted, place, subject.year), 1),
         *in_rows(first, len(first) or 1),
         tables.accounts(subject, place),
         *in_rows(migration, len(migration) or 1),

@@ -1,5 +1,6 @@
 """How sure a projection is: fan charts, and the chance of meeting a target."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from omphale_dag.results.intervals import Fan
@@ -11,11 +12,6 @@ from omphale_dag.results.report.subject import Subject
 
 MOST_FANS = 3
 OUTER, INNER = "#d3e3f1", "#8fb8dc"
-
-
-def _fans(subject: Subject, place: Place) -> list[tuple[Projection, Fan]]:
-    found = ((one, one.fan(place)) for one in subject.projections)
-    return [(one, fan) for one, fan in found if fan]
 
 
 def labelled(say: Language, fan: Fan, until: int, label: str) -> str:
@@ -74,9 +70,9 @@ def aims(subject: Subject, place: Place) -> list[str]:
     return found
 
 
-def charts(subject: Subject, place: Place, year: int) -> list[Chart]:
+def charts(subject: Subject, projections: Sequence[Projection], place: Place, year: int) -> list[Chart]:
     say, found = subject.say, []
-    for one, fan in _fans(subject, place)[:MOST_FANS]:
+    for one, fan in [(one, fan) for one in projections if (fan := one.fan(place))][:MOST_FANS]:
         people, (low, high) = one.indicators(place)["population"], fan.band(80)
         outer, inner = (labelled(say, fan, one.horizon, say("fan.band", count=count)) for count in (9, 8))
         bands = [

@@ -66,7 +66,12 @@ def _draw(subject: Subject, stem: Path) -> list[Path]:
 
     paths, book = write_document(describe(subject), stem), Path(f"{stem}.xlsx")
     groups = AgeGroups.of(None, also=subject.choices.ages)
-    write_workbook(subject.session, subject.main.job, book, groups, subject.lead, subject.say, subject.label)
+    labels, lead = {one.job: subject.scenario(one) for one in subject.projections}, subject.lead
+    adopted = [
+        (subject.scenario(one), one.grid("population").select(zone=one.territories.members(lead)))
+        for one in subject.adopted
+    ]
+    write_workbook(subject.session, labels, book, groups, lead, subject.say, subject.label, subject.place_name, adopted)
     return [*paths, book]
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError
+from omphale_dag.importer.coverage import ASSUMED_STAYERS
 from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
@@ -124,12 +125,11 @@ class Subject:
 
     @cached_property
     def scenario_labels(self) -> dict[str, str]:
-        labels = scenario_labels(self.say, [one.context.scenario for one in self.projections], self.names)
-        return {name: label.replace("_", " ") for name, label in labels.items()}
+        return scenario_labels(self.say, [one.context.scenario for one in self.projections], self.names)
 
     def scenario_named(self, name: str) -> str:
         """It may be one that the report does not show."""
-        return self.scenario_labels.get(name) or standard_label(self.say, name)[0].replace("_", " ")
+        return self.scenario_labels.get(name) or standard_label(self.say, name)[0]
 
     def scenario(self, one: Projection) -> str:
         return self.say.render(one.label) if isinstance(one, AdoptedProjection) else self.scenario_labels[one.name]
@@ -285,11 +285,10 @@ class Subject:
         counts = (layouts.CENSUS.name, layouts.FLOWS.name)
         files = {file for table in counts for file in self.session.study.folder.table_files(table)}
         used = files.intersection(self.session.job_sources(self.main.job))
-        notes = [note for file in used for note in self.estimated.get(file, ())]
+        notes = [note for file in used for note in self.estimated.get(file, ()) if note != ASSUMED_STAYERS]
         if any(isinstance(note, Message) and note.key == wholly_estimated("").key for note in notes):
             return "text.ages_unknown"
-        # By their English, since a note that was written by hand has no key.
-        return "text.ages_estimated" if re.search(r"\bages?\b", " ".join(notes)) else None
+        return "text.ages_estimated" if notes else None
 
     @cached_property
     def made_up(self) -> bool:
