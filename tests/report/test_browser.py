@@ -40,15 +40,15 @@ FOCUS_IS_HIDDEN = """link => {
   const box = link.getClientRects()[0];
   return !link.contains(document.elementFromPoint(box.left + 2, box.bottom - 2));
 }"""
-CHART_TEXTS = """() => {
-  const svg = document.querySelector("svg"), frame = svg.getBoundingClientRect();
+CHART_TEXTS = """() => [...document.querySelectorAll("svg")].flatMap(svg => {
+  const frame = svg.getBoundingClientRect();
   return [...svg.querySelectorAll("text")].map(text => {
     const box = text.getBoundingClientRect(), size = parseFloat(getComputedStyle(text).fontSize);
     const across = Math.max(frame.left - box.left, box.right - frame.right);
     const cut = Math.max(across, frame.top - box.top, box.bottom - frame.bottom) > 2;
     return {text: text.textContent, size: size * frame.width / svg.viewBox.baseVal.width, cut};
   });
-}"""
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +80,12 @@ def test_all_text_is_large_enough_and_whole(report, width):
         way_back = page.locator("nav, a[href='#contents']").evaluate_all(
             "all => all.map(e => e.getBoundingClientRect()).some(r => r.height && r.top >= 0 && r.top < innerHeight)"
         )
-        for source, shown in page.evaluate("[...document.images].map(image => [image.currentSrc, image.width])"):
-            svg = base64.b64decode(source.partition(",")[2]).decode()
-            page.set_content(f"<style>svg {{width: {shown}px; height: auto}}</style>{svg[svg.index('<svg') :]}")
-            texts += page.evaluate(CHART_TEXTS)
+        charts = [
+            f'<div style="width: {shown}px">{base64.b64decode(source.partition(",")[2]).decode()}</div>'
+            for source, shown in page.evaluate("[...document.images].map(image => [image.currentSrc, image.width])")
+        ]
+        page.set_content("<style>svg {width: 100%; height: auto}</style>" + "".join(charts))
+        texts += page.evaluate(CHART_TEXTS)
         browser.close()
     assert not hidden and way_back and len(texts) > 500
     assert [one for one in texts if one["cut"] or one["size"] < SMALLEST or "…" in one["text"]] == []
