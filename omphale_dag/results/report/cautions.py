@@ -1,6 +1,5 @@
 """What limits the figures: small zones, corrections, and the inputs that they rest on."""
 
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +13,7 @@ from omphale_dag.results.report.labels import anomaly_in_words, series_label
 from omphale_dag.results.report.projection import WHOLE, Place
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.tables import read_result
+from omphale_dag.store.records import versions
 
 MOST_NAMED = 60
 
@@ -95,13 +95,6 @@ def cautions(subject: Subject) -> list[Block]:
     return [Heading(subject.say("title.small_zones")), _small_zones(subject)]
 
 
-def software_version() -> str:
-    try:
-        return version("omphale-dag")
-    except PackageNotFoundError:
-        return ""
-
-
 def inputs(subject: Subject) -> list[Block]:
     say = subject.say
     files: dict[str, list[str]] = {}  # by what is estimated in them
@@ -111,7 +104,7 @@ def inputs(subject: Subject) -> list[Block]:
     estimated = Table(say("table.estimated"), "tt", [say("column.file"), say("column.estimated")], estimates)
     checksums = [[source.name, source.sha256] for source in subject.sources]
     return [
-        Paragraph(say("text.inputs", software=f"omphale-dag {software_version()}".strip()), leads=True),
+        Paragraph(say("text.inputs", software=f"omphale-dag {versions().get('omphale-dag', '')}".strip()), leads=True),
         estimated if estimates else Paragraph(say("text.none_estimated"), leads=True),
         Table(say("table.checksums"), "tc", [say("column.file"), "SHA-256"], checksums),
     ]
