@@ -169,14 +169,14 @@ def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places,
 
 
 def test_a_commune_is_judged_on_its_share_of_its_zones_count(adopted):
-    """Every zone has 20 % more than planned. Of two towns, one has 10 % more again: their margin is 3 % by then."""
+    """Every zone has 20 % more than planned. Of two towns, one has 10 % more again: their margin is 6 % until 2019."""
     planned = frozen(adopted / "adopted" / NAME, "commune_population").query("year == 2016")["population"].to_numpy()
     counts = 1.2 * planned
     counts[2:4] += np.array([0.1, -0.1]) * counts[2]
     give(adopted, "historique", [2016], POPULATION=counts)
     found = Monitoring(open_session(adopted, None), Adoption(adopted, NAME), None)
     rows = found.indicators.query("level == 'commune' and measure == 'population'").set_index("place")
-    assert rows.loc["34003", ["low", "high"]].tolist() == pytest.approx(1.2 * planned[2] * np.array([0.97, 1.03]))
+    assert rows.loc["34003", ["low", "high"]].tolist() == pytest.approx(1.2 * planned[2] * np.array([0.94, 1.06]))
     assert rows.index[~rows["inside"]].tolist() == ["34003", "34004"]
     assert "A commune has no adopted interval" in Bilan(found).details(communes=True)[0].note
 

@@ -67,6 +67,7 @@ def test_the_bilan_appears_unaided_and_equals_a_calculation_by_hand(shared, tmp_
     shares = frozen(plan, "commune_population").query("year == 2019").set_index("commune")["population"]
     communes = written("indicators", "measure == 'population' and year == 2019 and level == 'commune'")
     same(communes["gap"], counts[2019] - shares[zones.index])
+    assert 0.85 < communes["inside"].mean() < 0.95  # their margins are those of 9 communes in 10
 
     births = registered("naissances") - planned("balance", "births", 2015, 2017)
     deaths = planned("balance", "all_deaths", 2015, 2017) - registered("deces")

@@ -143,7 +143,7 @@ def test_a_key_worked_by_hand():
 
 def test_margins_are_those_of_the_manual():
     found = model.margins(np.array([150.0, 1000, 50_000]), np.array([0, 3, 11, 29]))
-    assert 100 * found == pytest.approx(np.array([[0, 0, 0], [10.5, 4.5, 3], [27, 14, 9], [57, 28, 19]]))
+    assert 100 * found == pytest.approx(np.array([[0, 0, 0], [21, 9, 6], [27, 14, 9], [57, 28, 19]]))
 
 
 def write_programme(study, text):

@@ -60,10 +60,10 @@ def write_housing(study):
 
 
 def needs_of(people, households, **given):
-    by_year = dict.fromkeys(Housing.__annotations__, [0] * len(people)) | given
+    by_year = dict.fromkeys(Housing.__annotations__, (0, 0)) | given
     housing = Housing(**{name: np.array(values, float)[:, None] for name, values in by_year.items()})
     needs = housing.needs(np.array(people, float)[:, None], np.array(households, float)[:, None])
-    return {name: values.squeeze().tolist() for name, values in needs.items()}
+    return {name: values.item() for name, values in needs.items()}
 
 
 def test_needs_worked_by_hand():
@@ -81,21 +81,12 @@ def test_needs_worked_by_hand():
             "vacancy": 432 - 500,
             "second_homes": 648 - 500,
             "backlog": 20,
-            "surplus": 0,
             "total": 410,
             "break_even": (10_000 / 2.4 + 20) / 0.8 - 5000 + 10,
         }
     )
     level = needs_of([10_000, 10_000], [4000, 10_000 / 2.4 + 20], **given)
     assert level["total"] == pytest.approx(needs["break_even"])
-
-
-def test_a_need_below_zero_is_a_surplus_that_no_later_year_takes_up():
-    """80 households fewer free 100 dwellings, of which 10 of the 5,000 are lost anyway. Then 40 more need 50."""
-    needs = needs_of([10_000, 9800, 9900], [4000, 3920, 3960], vacancy=[0.2] * 3, renewal=[0.002] * 3)
-    assert needs["surplus"] == pytest.approx([90, 0])
-    assert needs["total"] == pytest.approx([0, 50 + 9.8])
-    assert needs["break_even"] == pytest.approx([10, 9.8])
 
 
 def test_counts_worked_by_hand():
@@ -228,7 +219,7 @@ def test_a_backlog_adds_to_households_and_to_the_stock(computed_study):
         assert more.loc[2027, "city"] == pytest.approx(each * 600 * first["city"] / first.sum())
     more = found.table("intervals").assign(value=lambda rows: rows["value"] - usual.table("intervals")["value"])
     more = more.query("year == 2027 and quantile == 0.5").groupby("measure")["value"].sum()
-    assert more[["households", "dwellings", "net_need"]].tolist() == pytest.approx([600, 750, 750])
+    assert more[["households", "dwellings", "dwellings_to_build"]].tolist() == pytest.approx([600, 750, 750])
 
 
 def test_targets_and_programmes_count_the_backlog_and_the_counts(computed_study):

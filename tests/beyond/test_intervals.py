@@ -84,7 +84,7 @@ def test_a_programme_leaves_the_people_free(computed_study):
     rule = ON_CITY | {"method": "programme", "dwellings_per_year": 2500, "years": [2013, 2018]}
     found = what_if(computed_study, rule=[rule], dwellings=DWELLINGS)
     assert bounds(found, "dwellings").loc[2019].std() < 1e-3
-    assert bounds(found, "net_need").loc[2019].tolist() == pytest.approx([6 * 2500] * 5)
+    assert bounds(found, "dwellings_to_build").loc[2019].tolist() == pytest.approx([6 * 2500] * 5)
     assert bounds(found).loc[2019].std() > 100
 
 

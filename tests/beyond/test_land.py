@@ -9,7 +9,7 @@ import pytest
 import omphale_dag
 from omphale_dag.model.housing.land import Budget, Land, allowances
 from tests.beyond.test_housing import CITY, SHARES, run, wide
-from tests.support import cli, compute, result, write_scenario
+from tests.support import cli, compute, write_scenario
 
 URBAN = ["city", "suburbs"]
 LAND = {"infill": 0.4, "density": 20}
@@ -128,35 +128,6 @@ def test_a_budget_can_be_built_in_full(urban, bound):
 def test_with_no_land_a_place_builds_nothing_and_loses_no_more_than_that(urban):
     found = run(urban, BUDGET | {"hectares": 0}, **KEYS)
     assert built(found).loc[2016:2020, "city"].tolist() == pytest.approx([0] * 5, abs=1e-2)
-
-
-def test_a_territory_with_no_land_builds_nothing_and_its_slower_zone_has_a_surplus(urban):
-    found = run(urban, BUDGET | {"zone": "Urban area", "hectares": 0}, **KEYS)
-    assert built(found).loc[2016:2020, URBAN].to_numpy() == pytest.approx(0, abs=1e-2)
-    surplus, stock = wide(found, "housing_needs", "surplus").loc[2016:2020, URBAN], wide(found, "dwellings")[URBAN]
-    assert surplus.min(axis=1).max() < 1e-2 and surplus.sum().sum() > 10
-    assert surplus.sum().tolist() == pytest.approx((stock.loc[2016] - stock.loc[2021]).tolist(), abs=0.1)
-
-
-def test_a_zones_surplus_does_not_let_another_build_more_than_their_programme(urban):
-    """Conversions add 5 % a year to the suburbs' stock, far more than they need. 600 dwellings take 18 hectares."""
-    plh = UNSIZED | {"zone": "Urban area", "dwellings_per_year": 600}
-    keys = KEYS | {"dwellings": SHARES | {"zones": {"suburbs": {"renewal": -0.05}}, "periods": [[2016, 2020]]}}
-    write_scenario(urban, "converted", plh, **keys, communes=True, cycles=[2013])
-    job = {"zoning": "valley", "cycle": 2013, "scenario": "converted"}
-    zones, communes, land = (
-        result(urban, table, **job).query("zone in @URBAN")
-        for table in ("housing_needs_by_period", "commune_housing", "land")
-    )
-    assert zones["total"].tolist() == pytest.approx([3000, 0], abs=0.1) and zones["surplus"].iloc[1] > 10_000
-    assert communes.groupby("zone")["total"].agg(lambda own: own.abs().sum()).tolist() == [3000, 0]
-    assert land.query("year == 2018")["hectares"].tolist() == pytest.approx([18, 0], abs=1e-3)
-    for name in ("housing_needs", "land"):
-        assert omphale_dag.explain(urban, name, zone="suburbs", year=2018, **job)["value"][0] == pytest.approx(
-            0, abs=1e-6
-        )
-    assert omphale_dag.explain(urban, "break_even", zone="suburbs", year=2018, **job)["value"][0] < -2000
-    (urban / "scenarios/converted.toml").unlink()
 
 
 def test_observed_years_count_against_a_share_of_the_past(computed_study):

@@ -84,7 +84,7 @@ def accounts(case, study):
     if "dwellings" in tables:
         stock, needs = (tables[name].set_index(["zone", "year"]) for name in ("dwellings", "housing_needs"))
         gained = -stock.dwellings.groupby("zone").diff(-1).dropna()
-        assert_close(gained, needs.total - needs.surplus - needs.renewal, "what the stock gains", people.max())
+        assert_close(gained, needs.total - needs.renewal, "what the stock gains", people.max())
         assert_close(stock.households, tables["households"].groupby(["zone", "year"]).households.sum(), "main homes")
     if "communes" in case.keys:
         assert_close(tables["commune_population"].groupby(["zone", "year"]).population.sum(), people, "communes")
@@ -97,7 +97,7 @@ def accounts(case, study):
         needs, land = (tables[name].set_index(["zone", "year"]) for name in ("housing_needs", "land"))
         (place,) = case.keys["land"]["zones"]
         dense = needs.index.get_level_values("zone").isin(zones_of(place, case.zoning))
-        others = land.hectares - needs.total * 0.6 / np.where(dense, 30, 20)
+        others = land.hectares - needs.total.clip(lower=0) * 0.6 / np.where(dense, 30, 20)
         business = others.groupby("year").sum()
         assert_close(business, 0 * business + 2, "the hectares for business")
         assert_close(others[~dense], 0 * others[~dense], "the hectares for dwellings", 1)

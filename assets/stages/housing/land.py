@@ -47,7 +47,7 @@ def budgets_hold(land: Grid, constraints: Constraints) -> pd.DataFrame:
 @stage(
     "housing",
     writes=[LAND],
-    formula="dwellings to build · (1 − infill) / density + business + facilities",
+    formula="max(dwellings to build, 0) · (1 − infill) / density + business + facilities",
     per_scenario=True,
     when=lambda context: context.plan.land is not None,
     checks=[budgets_hold],

@@ -47,9 +47,8 @@ MEANINGS = {
     "vacancy": "The change in vacant dwellings",
     "second_homes": "The change in second homes",
     "backlog": "For the scenario's backlog: people who had no home of their own",
-    "surplus": "In a year when those six add up to less than 0: the dwellings that are no longer needed",
-    "total": "The dwellings to build: the sum of the seven, which is never negative",
-    "break_even": "The point mort: the need if the population stayed level. Below 0, the stock has room for more",
+    "total": "The dwellings to build: the sum of the six. Below 0, it is a surplus of dwellings",
+    "break_even": "The point mort: the total if the population stayed level",
 }
 
 
@@ -77,7 +76,7 @@ PAST_NEEDS = Table(
     "past_housing_needs",
     "What the dwellings built between two censuses were for. A figure is empty where the study lacks its sources.",
     PERIOD_NEEDS.keys,
-    tuple(column for column in PERIOD_NEEDS.values if column.name not in ("backlog", "surplus")),
+    tuple(column for column in PERIOD_NEEDS.values if column.name != "backlog"),
     exported=True,
     by_territory=territory_sums,
 )
@@ -151,9 +150,8 @@ def _unknown_share_warnings(housing_needs: Grid) -> list[str]:
     "housing",
     writes=[NEEDS, PERIOD_NEEDS, DWELLINGS],
     formula="dwellings = (households + those given as counts) / (1 − vacancy rate − second-home rate); "
-    "need = population growth + smaller households + renewal + vacancy + second homes + backlog; "
-    "total = max(need, 0); surplus = total − need; "
-    "break-even = need − population growth / (1 − vacancy rate − second-home rate)",
+    "total = population growth + smaller households + renewal + vacancy + second homes + backlog; "
+    "break-even = total − population growth / (1 − vacancy rate − second-home rate)",
     per_scenario=True,
     when=lambda context: context.plan.households.dwellings is not None,
     checks=[needs_lead_to_the_stock],

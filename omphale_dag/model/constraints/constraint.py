@@ -23,7 +23,7 @@ class Measure(StrEnum):
     UNCALIBRATED = "uncalibrated_population"
     GROWTH = "growth_rate"  # per cent, during a step
     HOUSEHOLD_GROWTH = "household_growth_rate"
-    DWELLINGS = "dwellings"  # those built in a step: one zone's surplus takes nothing from another's
+    DWELLINGS = "dwellings"  # the total of a step's housing needs
     HECTARES = "hectares"  # the land that they take
 
     @property
@@ -89,7 +89,7 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Totals:
-    """A projection's figures by (year, study zone). Dwellings are the year's need: a surplus is negative."""
+    """A projection's figures by (year, study zone). Dwellings are those to build during the year."""
 
     years: list[int]
     step: int
@@ -113,24 +113,11 @@ class Totals:
 
     def reached(self, constraint: Constraint, year: int) -> float:
         if constraint.measure is Measure.HECTARES:
-            return float(constraint.land(year).hectares(self._needs(constraint, year)).sum())
-        if constraint.measure is Measure.DWELLINGS:
-            return float(np.maximum(self._needs(constraint, year), 0).sum())
+            return float(constraint.land(year).hectares(self._built(constraint, year)).sum())
         return self.of(constraint.measure, constraint.zones, year)
 
-    def _needs(self, constraint: Constraint, year: int) -> Floats:
+    def _built(self, constraint: Constraint, year: int) -> Floats:
         return self.dwellings[[self.years.index(year)]][:, list(constraint.zones)]
-
-    def level(self, constraint: Constraint, year: int) -> float:
-        """What is reached stops falling once no zone builds. This goes on, so that a search knows how far it is."""
-        reached = self.reached(constraint, year)
-        if constraint.measure is Measure.DWELLINGS:
-            return reached + min(float(self._needs(constraint, year).max()), 0)
-        if constraint.measure is Measure.HECTARES and constraint.bound is not Bound.AT_LEAST:
-            each = constraint.land(year).per_dwelling
-            if each.any():
-                return reached + min(float((self._needs(constraint, year) * each)[each > 0].max()), 0)
-        return reached
 
     def gap(self, constraint: Constraint, year: int) -> float:
         """What is reached less what is wanted, as a share of the place."""
@@ -141,7 +128,10 @@ class Totals:
             scale = self.of(Measure.POPULATION, constraint.zones, year)
         else:
             scale = 100
-        return (self.level(constraint, year) - wanted) / max(scale, 1)
+        reached = self.reached(constraint, year)
+        if constraint.measure is Measure.HECTARES and constraint.bound is not Bound.AT_LEAST:
+            reached += constraint.land(year).below_zero(self._built(constraint, year))
+        return (reached - wanted) / max(scale, 1)
 
     def missed(self, constraint: Constraint) -> list[int]:
         """The years of `wanted` in which the constraint is not met."""
@@ -165,7 +155,6 @@ class Counter:
         dwellings = np.zeros_like(people)
         if self.housing is not None:
             households = households + self.housing.rehoused[rows]
-            needs = self.housing.during(rows).needs(people, households)
-            dwellings = needs["total"] - needs["surplus"]
+            dwellings = self.housing.during(rows).needs(people, households)["total"]
         labels = self.timeline.years[rows].tolist()
         return Totals(labels, self.timeline.step, people, uncalibrated.sum(axis=(2, 3)), households, dwellings)

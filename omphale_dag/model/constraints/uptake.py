@@ -45,7 +45,7 @@ def with_uptake(constraints: Sequence[Constraint], housing: Housing, usual: Tota
         for year in range(one.steps[-1] + 1, one.steps[-1] + 1 + one.rule.delay):
             if year not in trend or any(year in other.steps and not other.bound for other in others):
                 break
-            wanted[year] = usual.level(one, year)
+            wanted[year] = trend[year]
         found.append(replace(one, wanted=wanted, steps=tuple(wanted)))
     return found, replace(housing, unfilled=empty)
 

@@ -37,6 +37,11 @@ class Land:
         projected = np.maximum(dwellings, 0) * self.per_dwelling + self.fixed
         return np.where(np.isnan(self.observed), projected, self.observed)
 
+    def below_zero(self, dwellings: Floats) -> float:
+        """Once no zone builds, the hectares stop falling. This goes on from there, so a search knows how far it is."""
+        taking = (dwellings * self.per_dwelling)[self.per_dwelling > 0]
+        return min(float(taking.max()), 0) if len(taking) else 0
+
 
 @dataclass(frozen=True)
 class Budget:

@@ -30,11 +30,6 @@ def breakdown(
     return {**dict(zip(PARTS, parts, strict=True)), "total": total, "break_even": total - growth * per_household[1:]}
 
 
-def to_build(need: Floats) -> dict[str, Floats]:
-    total = np.maximum(need, 0)
-    return {"surplus": total - need, "total": total}
-
-
 @dataclass(frozen=True)
 class Housing:
     """A scenario's hypotheses, each by (year, zone). Vacant dwellings are a share of the stock, plus a count."""
@@ -71,10 +66,10 @@ class Housing:
         }
 
     def needs(self, people: Floats, households: Floats) -> dict[str, Floats]:
-        """During each year but the last. A need below 0 is a `surplus` of dwellings, and nothing is built."""
+        """During each year but the last."""
         stock = self.stock(households)
         found = breakdown(people, stock, (self.renewal * stock["dwellings"])[:-1], self.per_household, self.rehoused)
-        return found | to_build(found["total"]) | {"break_even": found["break_even"] - np.diff(self.unfilled, axis=0)}
+        return found | {"break_even": found["break_even"] - np.diff(self.unfilled, axis=0)}
 
 
 def with_rehoused(people: Floats, headship: Floats, rehoused: Floats) -> Floats:

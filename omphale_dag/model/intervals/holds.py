@@ -85,7 +85,7 @@ def _room(constraint: Constraint, central: Central, year: int) -> float:
     """In people or households."""
     totals = central.totals
     year = max(constraint.wanted) if constraint.measure.is_size else year
-    unused = constraint.wanted[year] - totals.level(constraint, year)
+    unused = constraint.wanted[year] - totals.reached(constraint, year)
     if constraint.measure is Measure.GROWTH:
         return unused / 100 * totals.of(Measure.POPULATION, constraint.zones, year)
     if constraint.measure is Measure.HECTARES:

@@ -110,7 +110,7 @@ def spreads(
 def housing_quantiles(
     households: Iterable[Floats], housing: Housing, groups: Sequence[Ints], levels: Floats
 ) -> Iterator[dict[str, Floats]]:
-    """From each year's (trajectory, zone) households. The net need is what the stock has gained, and its renewal.
+    """From each year's (trajectory, zone) households. Those to build are what the stock has gained, and its renewal.
 
     The households of a backlog, and dwellings given as counts, are the same in every trajectory.
     """
@@ -119,7 +119,7 @@ def housing_quantiles(
         housed = drawn + housing.rehoused[at]
         stock = housing.during(slice(at, at + 1)).stock(housed)["dwellings"]
         offset = -stock if offset is None else offset
-        measures = {"households": housed, "dwellings": stock, "net_need": stock + offset}
+        measures = {"households": housed, "dwellings": stock, "dwellings_to_build": stock + offset}
         yield {name: _quantiles(_by_place(values, groups), levels) for name, values in measures.items()}
         offset = offset + housing.renewal[at] * stock
 

@@ -54,11 +54,11 @@ def to_build(needs: Floats, zone: Ints, given: Floats, stock: Floats) -> Floats:
 def margins(people: Floats, elapsed: Ints) -> Floats:
     """By (year, commune), the error of a constant share that 9 communes in 10 stay under, as a part of their people.
 
-    Beyond the years that were measured, it goes on in a straight line.
+    Before the years that were measured, it is that of the first. Beyond them, it goes on in a straight line.
     """
-    years, errors = np.array([0, *MEASURED_YEARS]), np.pad(np.array(ERRORS), ((0, 0), (1, 0))) / 100
+    years, errors = MEASURED_YEARS, np.array(ERRORS) / 100
     slopes = (errors[:, -1] - errors[:, -2]) / (years[-1] - years[-2])
-    by_size = np.array([np.interp(elapsed, years, own) for own in errors])
+    by_size = np.array([np.interp(elapsed, years, own) for own in errors]) * (elapsed > 0)
     by_size += slopes[:, None] * np.maximum(elapsed - years[-1], 0)
     return by_size[np.searchsorted(SIZES, people, side="right")].T
 

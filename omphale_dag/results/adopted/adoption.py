@@ -15,7 +15,6 @@ from babel.dates import format_date
 from omphale_dag.errors import Fault, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import locale
-from omphale_dag.model.housing.needs import to_build
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results import manifest
 from omphale_dag.results.manifest import MANIFEST
@@ -116,10 +115,7 @@ class Adoption:
 
     @remembered
     def table(self, name: str) -> pd.DataFrame:
-        rows = pd.read_parquet(self.folder / f"tables/{name}.parquet")
-        if name == "housing_needs" and "surplus" not in rows:  # the first results have it as a negative total
-            return rows.assign(**to_build(rows["total"].to_numpy()))
-        return rows
+        return pd.read_parquet(self.folder / f"tables/{name}.parquet")
 
     @cached_property
     def communes(self) -> pd.DataFrame:

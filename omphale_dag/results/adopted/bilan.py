@@ -47,7 +47,7 @@ NEEDS = {
 }
 NEEDED = Message(
     "The plan's dwellings are a programme where it has one, and elsewhere the need that it worked out. "
-    "A zone has none to build in a year when it has a surplus."
+    "A need below 0 is a surplus of dwellings: the plan has none to build."
 )
 RESCALED = Message(
     "Where a rule imposed the population, the interval is not that of the adopted tables, which take the rule as met: "
@@ -55,8 +55,7 @@ RESCALED = Message(
 )
 BY_SHARE = Message(
     "A commune has no adopted interval. Its range is its planned share of the people counted in its zone, give or take "
-    "the error that 9 communes in 10 of its size stayed under in the past. That was measured over six years or more: "
-    "before then, expect more to fall outside."
+    "the error that 9 communes in 10 of its size stayed under in the past."
 )
 NO_BAND = Message("Where no interval is shown, the plan has none, so nothing says whether the gap is unusual.")
 Row = dict[Any, Any]
@@ -235,7 +234,7 @@ class Bilan:
                 else "",
                 **gaps,
             )
-        if started.get("adopted") == 0:
+        if started.get("adopted", 1) <= 0:
             yield Message(
                 "From {first} to {year}, {observed:,.0f} dwellings were started, where the plan needed none.",
                 first=found.building[0],

@@ -233,8 +233,9 @@ class Monitoring:
             return row
         until, reached = values.index[-1] + (not is_stock), values.iloc[-1]
         start = values.get(since, np.nan) if is_stock else 0
-        excess = np.nan if is_stock else max(reached - aim, 0)  # what was built or taken cannot be undone
-        left = 0 if excess > 0 else aim - reached
+        # What was built or taken cannot be undone, and a surplus of dwellings is no aim to demolish.
+        excess = np.nan if is_stock else max(reached - max(aim, 0), 0)
+        left = aim - reached if is_stock else max(aim - reached, 0)
         return row | {
             "until": until,
             "observed": reached,

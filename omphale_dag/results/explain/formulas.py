@@ -28,7 +28,7 @@ WORDS = (
     Message("share_of_stock"), Message("shift"), Message("size"), Message("slope"), Message("start"), Message("stock"),
     Message("survival"), Message("survivors"), Message("towards"), Message("usual"), Message("vacancy"),
     Message("variant"), Message("weight"), Message("window"), Message("women"), Message("years"), Message("younger"),
-    Message("surplus"), Message("zone_needs"),
+    Message("zone_needs"),
 )  # fmt: skip
 SAID: dict[str, str] = {word: word for word in WORDS}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -164,9 +164,6 @@ def housing_needs(trace: Trace, cell: Cell) -> Node:
         leaf(Message("Backlog"), backlog, Message("The year's share of the scenario's backlog.")),
     ]  # fmt: skip
     parts = [confirmed(node, cell.of(stored, name), after.value) for node, name in zip(parts, PARTS, strict=True)]
-    if surplus := cell.of(stored, "surplus"):
-        note = Message("The need is below 0: nothing is built, and these dwellings are no longer needed.")
-        parts.append(leaf(Message("Surplus of dwellings"), surplus, note))
     return confirmed(
         total(Message("Dwellings to build in {year}", year=cell.year), parts), cell.of(stored, "total"), after.value
     )
@@ -180,10 +177,6 @@ def break_even(trace: Trace, cell: Cell) -> Node:
     each = each.noting(Message("With the vacant dwellings and second homes that go by shares of the stock."))
     value, template = needs.value - growth.value * each.value, "{total} − {growth} × {each}"
     terms: dict[str, Any] = {"total": needs, "growth": growth, "each": each}
-    if surplus := cell.of(trace.table("housing_needs"), "surplus"):
-        terms["surplus"] = surplus
-        template += " − {surplus}"
-        value -= surplus
     before, after = (hypothesis(trace, "unfilled", cell.zone, year) for year in (cell.year, cell.year + 1))
     if after != before:
         terms["not_taken_up"] = after - before

@@ -17,11 +17,14 @@ def land(trace: Trace, cell: Cell) -> Node:
         note = Message("Observed: its communes' sum in consommation_espaces.")
         return confirmed(leaf(label, own.observed.item(), note), stored)
     needs = housing_needs(trace, cell)
-    terms = {"infill": own.infill.item(), "density": own.density.item()}
-    value = needs.value * (1 - terms["infill"]) / terms["density"]
-    homes = derived(
-        Message("For dwellings"), value, "{dwellings} × (1 − {infill}) / {density}", dwellings=needs, **terms
-    )
+    if needs.value < 0:
+        homes = leaf(Message("For dwellings"), 0, Message("A negative need gives no land back.")).adding(needs)
+    else:
+        terms = {"infill": own.infill.item(), "density": own.density.item()}
+        value = needs.value * (1 - terms["infill"]) / terms["density"]
+        homes = derived(
+            Message("For dwellings"), value, "{dwellings} × (1 − {infill}) / {density}", dwellings=needs, **terms
+        )
     others = [
         leaf(Message("For business"), own.business.item()),
         leaf(Message("For facilities"), own.facilities.item()),

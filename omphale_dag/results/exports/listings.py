@@ -29,7 +29,6 @@ HEADINGS = {
     "vacancy": Message("Change in vacant dwellings"),
     "second_homes": Message("Change in second homes"),
     "backlog": Message("Backlog"),
-    "surplus": Message("Surplus of dwellings"),
     "households": Message("Extra households"),
     "total": Message("Dwellings to build"),
     "break_even": "Point mort",
@@ -48,8 +47,8 @@ def _sheet(name: str, note: str, rows: pd.DataFrame) -> Sheet:
 
 
 def _measure(name: str) -> str:
-    if name == "net_need":
-        return Message("Need since the census, net of any surplus")
+    if name == "dwellings_to_build":
+        return HEADINGS["total"]
     ages = re.fullmatch(r"aged_(\d+)_(?:(\d+)|and_over)", name)
     return group_label(int(ages[1]), int(ages[2] or TOP_AGE)) if ages else heading_of(name)
 

@@ -19,7 +19,7 @@ from omphale_dag.study.scenario_keys import DwellingRates
 
 IN_SUMMARY = 2  # targets
 MOST_ROWS = 60
-NEEDS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog", "surplus")
+NEEDS = ("population_growth", "smaller_households", "renewal", "vacancy", "second_homes", "backlog")
 SHARES = ("vacancy", "second_homes", "renewal")
 
 
@@ -173,14 +173,8 @@ def housing(subject: Subject, place: Place) -> list[str]:
     when = say("needs.during", first=first, last=end - 1)
     if main.is_imposed(place, first, end):
         return [say("needs.say_imposed", when=when, total=say.about(own["total"], 4))]
-    key = (
-        "none"
-        if own["total"] < 0.5 <= own["surplus"]
-        else "split"
-        if 1 <= own["break_even"] <= own["total"]
-        else "total"
-    )
-    figures = {name: say.about(own[name], 4) for name in ("total", "break_even", "surplus")}
+    key = "none" if own["total"] <= 0 else "split" if 1 <= own["break_even"] <= own["total"] else "total"
+    figures = {name: say.about(abs(own[name]), 4) for name in ("total", "break_even")}
     frozen = all(rule.keys.component != "headship" for rule in main.context.plan.written)
     found = [say(f"needs.say_{key}", when=when, **figures), *[say("needs.frozen")] * frozen]
     return [" ".join(found if own["renewal"] else [*found, *_no_renewal(subject, place)])]
