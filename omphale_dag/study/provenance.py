@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from string import Formatter
 
-from omphale_dag.messages import Message, from_json, joined, to_json
+from omphale_dag.messages import Message, from_json, to_json
 from omphale_dag.messages.catalogue import FOLDER
 from omphale_dag.study.files import SourceFile
 
@@ -41,8 +41,6 @@ def provenance(source: SourceFile) -> Provenance | None:
         notes = [messages.get(note, note) for note in content["estimated"]]  # an edited note stays as it was written
         if "messages" not in content:
             notes = list(map(_recognised, notes))
-        if content.get("language", "en") != "en":  # as messages, its author's notes show in every language
-            notes = [joined("", [note]) for note in notes]
         return Provenance(content["sha256"], dict(content["sources"]), notes, basis)
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return Provenance("", {}, [Message("Part of it may be estimated: {file} cannot be read.", file=path.name)])

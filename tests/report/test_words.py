@@ -135,8 +135,8 @@ def test_the_summary_warns_of_made_up_and_estimated_inputs(computed_study):
     assert "flux_2008" in inputs and "trend.toml" in inputs  # the annex projects again from 2008
     assert "more_births" not in inputs
 
-    marks |= {"estimated": ["Les sexes sont répartis à parts égales."], "language": "fr"}
-    file.with_name("naissances.csv.source.json").write_text(json.dumps(marks))
+    marks["estimated"].append("Les sexes sont répartis à parts égales.")
+    file.with_name("deces.csv.source.json").write_text(json.dumps(marks))
     french = words(section(describe(subject(computed_study, "central", lang="fr")), "inputs"))
     assert "Ages are" not in french and "En partie estimé" in french and "à parts égales" in french
 

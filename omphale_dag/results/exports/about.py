@@ -1,5 +1,6 @@
 """What a workbook says about itself."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from omphale_dag.errors import listed
@@ -48,8 +49,9 @@ def estimates(session: Session, job: Job) -> list[tuple[str, str]]:
 
 
 def note_in_words(say: Language, note: str) -> str:
-    """A note that is no message is in English, which has no place in a French chapter."""
-    return say.render(note) if isinstance(note, Message) or say.code == "en" else say("note.untranslated")
+    """An author's own note stays as it is, but an English one has no place in a French chapter."""
+    is_english = not isinstance(note, Message) and re.search(r"\b(the|are|is|and|of|from|with)\b", note)
+    return say("note.untranslated") if is_english and say.code != "en" else say.render(note)
 
 
 def _projection(session: Session, job: Job, label: str, place: str | None, say: Language) -> list[tuple[str, str]]:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from omphale_dag.errors import Fault, InputError
-from omphale_dag.importer.coverage import ASSUMED_STAYERS
 from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
@@ -285,10 +284,11 @@ class Subject:
         counts = (layouts.CENSUS.name, layouts.FLOWS.name)
         files = {file for table in counts for file in self.session.study.folder.table_files(table)}
         used = files.intersection(self.session.job_sources(self.main.job))
-        notes = [note for file in used for note in self.estimated.get(file, ()) if note != ASSUMED_STAYERS]
+        notes = [note for file in used for note in self.estimated.get(file, ())]
         if any(isinstance(note, Message) and note.key == wholly_estimated("").key for note in notes):
             return "text.ages_unknown"
-        return "text.ages_estimated" if notes else None
+        # By their English, since a note that was written by hand has no key.
+        return "text.ages_estimated" if re.search(r"\bages?\b", " ".join(notes)) else None
 
     @cached_property
     def made_up(self) -> bool:
