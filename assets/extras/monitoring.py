@@ -77,6 +77,7 @@ def _flaws(session: Session) -> dict[str, bool]:
         entries = Faults().attempt(read_manifest, folder) or {}
         for file in altered(folder, {file: one for file, one in entries.items() if not file.startswith(OUTDATED)}):
             found[f"{name}/{file}"] = not (folder / file).exists()
+        found |= {f"{name}/{path.name}": False for path in folder.glob("[!.]*") if path.name not in entries}
         if "indicators.csv" not in entries or changed_inputs(session, entries["indicators.csv"].origin):
             found[name] = True
     return found

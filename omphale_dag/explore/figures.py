@@ -69,10 +69,7 @@ class Reading:
 
     def has_place_of(self, adopted: "AdoptedReading", place: Place) -> bool:
         """Whether the plan is for that place, and both give it the same communes."""
-        within = adopted.adoption.places == [None] or set(self.territories.members(place)) <= set(
-            adopted.adoption.zones
-        )
-        return within and adopted.plan.shares_place(self._one, place)
+        return adopted.plan.shares_place(self._one, place) and adopted.plan.is_for(place)
 
     def is_small(self, place: Place) -> bool:
         return place in self._subject.small_zones

@@ -22,11 +22,14 @@ from omphale_dag.resources.scope import PLAIN
 from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.adopted.bilan import Bilan, lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
+from omphale_dag.results.report import files, writers
 from omphale_dag.results.report.language import language
 from omphale_dag.store.records import Job
 from omphale_dag.study.adopted import adopted_names
 from tests.adopted.support import JOB, PLAN, add_plan, contents, few_pages, frozen, rewrite, undrawn
 from tests.adopted.test_monitor import give
+from tests.exports.support import sheets
+from tests.report.support import subject
 from tests.support import cli, compute, result, write_scenario
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::omphale_dag.StudyWarning")]
@@ -123,6 +126,18 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
     assert any(text.endswith("zones around Made-up commune 34001, coast.") for text in lacks(found))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "kept"), [("34002,city", "34002,suburbs", ["coast"]), (",coast", ",shore", ["city", "suburbs"])]
+)
+def test_the_workbook_has_only_the_adopted_zones_that_are_the_same(adopted, tmp_path, monkeypatch, old, new, kept):
+    zoning = adopted / "zonings/valley.csv"
+    zoning.write_text(zoning.read_text().replace(old, new))
+    monkeypatch.setattr(writers, "write_document", lambda *_: [])
+    book = sheets(files._draw(subject(adopted, "plan", adopted=(NAME,)), tmp_path / "report")[0])
+    assert [row[1] for row in book["Population"] if row[0] == f"{NAME} (adopted)"] == ["All zones", *kept]
+    assert any("from the census of 2013" in str(row) for row in book["About"])
+
+
 def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(adopted):
     keys = {"horizon": 2016, "intervals": {"trajectories": 20}}
     rule = {"component": "internal_migration", "method": "target", "zone": "coast", "growth_rate": 3}
@@ -146,7 +161,7 @@ def test_a_population_that_a_target_imposes_gets_the_trends_relative_interval(ad
 
 @pytest.mark.parametrize(
     ("zones", "places", "communes", "budgets"),
-    [(["Coast"], ["coast"], 3, 0), (["urban area", "hills"], ["Urban area", "city", "suburbs", "hills"], 9, 1)],
+    [(["City"], ["city"], 2, 0), (["urban area", "hills"], ["Urban area", "city", "suburbs", "hills"], 9, 1)],
 )
 def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places, communes, budgets):
     options = [*OPTIONS, "--name", "own", *(word for zone in zones for word in ("--zone", zone))]
@@ -164,8 +179,8 @@ def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places,
     today = Reading(open_session(adopted, None), Job(**JOB), language("en"))
     plan = AdoptedReading(adopted, "own", today.say)
     assert {place for place in today.places.values() if today.has_place_of(plan, place)} == set(places)
-    (departure,) = found.departures()
-    assert departure.startswith(f"own, {places[0]}:") and Bilan(found).document().subtitle.startswith(places[0])
+    assert [text.split(":")[0].lower() for text in found.departures()] == [f"own, {zone.lower()}" for zone in zones]
+    assert Bilan(found).document().subtitle.startswith(places[0])
 
 
 def test_a_commune_is_judged_on_its_share_of_its_zones_count(adopted):
@@ -283,6 +298,10 @@ def test_a_lost_bilan_comes_back_and_a_failed_one_waits_for_its_mending(adopted,
         assert tick().tags
         (adopted / "backup").rename(folder)
         assert succeeds() and "Nothing has changed" in tick().skip_message
+        (folder / "omphale-manifest.json").write_text("damaged")
+        assert not succeeds() and "The last run failed" in tick().skip_message
+        shutil.rmtree(folder)
+        assert succeeds()
 
 
 def test_todays_total_of_dwellings_adds_the_years_left_to_those_started(adopted):

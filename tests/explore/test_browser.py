@@ -54,7 +54,9 @@ def test_browse_trace_and_take_away(page, served, tmp_path, monkeypatch):
     page.keyboard.press("Enter")
     page.locator("#pyramid a[href*='zone=hills'][href$='sex=2&age=40']").first.click()
     value = page.locator(".tree b").first
-    assert float(value.inner_text()) == pytest.approx(people.set_index("age")["population"][40], rel=1e-5)
+    assert float(value.inner_text().replace(",", "")) == pytest.approx(
+        people.set_index("age")["population"][40], rel=1e-5
+    )
 
     quotient = page.locator("a.cite[href*='quotient=mortality']").first
     assert not quotient.is_visible()

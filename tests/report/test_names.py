@@ -99,7 +99,7 @@ def test_a_reports_workbook_has_every_scenario_and_no_files_name(computed_study,
         horizon=2019,
         dwellings={"vacancy": 0.05, "second_homes": 0.1},
     )
-    labels = {"my_plan": "adjusted central", "baby_boom": "baby boom"}
+    labels = {"my_plan": "my plan", "baby_boom": "baby boom"}
     monkeypatch.setattr(writers, "write_document", lambda *_: [])
     book = sheets(files._draw(subject(computed_study, *labels), tmp_path / "report")[0])
     assert [row[1] for row in book.pop("About") if row[0] == "Scenario"] == [*labels.values()]
@@ -108,10 +108,13 @@ def test_a_reports_workbook_has_every_scenario_and_no_files_name(computed_study,
     for name, label in labels.items():
         exact = result(computed_study, "indicators", "valley", 2013, name).pivot_table("population", "zone", "year")
         assert (shown.loc[label].loc[exact.index, exact.columns].astype(float) - exact).abs().max(axis=None) < 1
-    assert set(shown.loc["adjusted central", 2019]) == {""}
+    assert set(shown.loc["my plan", 2019]) == {""}
     steps = figures(book["Components"]).set_index("Scenario").iloc[:, 3:].replace("", 0)
     assert (steps.iloc[:, :-1].sum(axis=1) == steps["Closing population"]).all()
     assert steps["Apparent net migration"].ne(0).groupby(level=0, sort=False).any().tolist() == [True, False]
+    assert (
+        re.search(r"my plan: [^.]*observed", book["Components"][1][0]) and "baby boom" not in book["Components"][1][0]
+    )
     assert set(figures(book["Dwellings to build"])["Scenario"]) == {"baby boom"}
 
 

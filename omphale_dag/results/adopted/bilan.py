@@ -191,7 +191,7 @@ class Bilan:
             period = str(row["end"]) if row["measure"] == PEOPLE else f"{row['since']}–{row['end'] - 1}"
             figures = [self.figure(row, column) for column in ("adopted", "today", "observed")]
             paces = [self.figure(row, f"pace_{kind}", signed=row["measure"] == PEOPLE) for kind in ("so_far", "needed")]
-            if row["excess"] > 0:
+            if row["excess"] >= (0.5 if row["measure"] == STARTED else 0.05):
                 paces[-1] = Message("passed by {excess}", excess=self.figure(row, "excess"))
             return [period, *figures, *paces]
 

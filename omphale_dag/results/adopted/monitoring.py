@@ -260,7 +260,7 @@ class Monitoring:
                 today = self._todays(measure, key, row)
                 rows.append({"level": key[0], "place": key[1], "measure": measure, "today": today, **row})
         for budget in self.adoption.record["budgets"]:
-            if self.adoption.places[0] and not self.seen.members["zone"].isin(budget["zones"]).any():
+            if self.adoption.places[0] and not set(budget["zones"]) <= set(self.adoption.zones):
                 continue
             since, end, key = budget["first_year"], budget["last_year"] + 1, ("budget", budget["place"])
             taken = self.seen.total(since, (LAND_TAKE, HECTARES, None))
@@ -282,9 +282,9 @@ class Monitoring:
         return rows.loc[rank.sort_values(kind="stable").index].drop_duplicates(PLACE, keep="last").sort_index()
 
     def departures(self) -> list[str]:
-        """The plan's place and its territories, if their last counted population is outside the adopted interval."""
+        """The plan's places and territories, if their last counted population is outside the adopted interval."""
         rows = self.latest(PEOPLE)
-        rows = rows[(rows["level"] == TERRITORY) | rows.index.isin(self.of_whole(rows).index)]
+        rows = rows[(rows["level"] == TERRITORY) | ((rows["level"] == ZONE) & rows["place"].isin(self.adoption.places))]
         return [
             Message(
                 "{plan}, {place}: {observed:,.0f} people in {year}, "

@@ -54,6 +54,10 @@ class AdoptedProjection(Projection):
         position = -1 if place is None else self.territories.places.index(place)
         return intervals.Fan.of(self.grid(intervals.TABLE), position) if self.has(intervals.TABLE) else None
 
+    def is_for(self, place: Place) -> bool:
+        """Whether the place lies within those that the plan was adopted for."""
+        return self.adoption.places == [None] or set(self.territories.members(place)) <= set(self.adoption.zones)
+
     def shares_place(self, other: Projection, place: Place) -> bool:
         """Whether the place has the same perimeter in both."""
         if not isinstance(other, AdoptedProjection):

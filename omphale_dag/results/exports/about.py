@@ -95,12 +95,16 @@ def about(
     """`scenarios` has their labels, and `names` what is shown for each zone."""
     estimated = [(file, note_in_words(say, note)) for job in scenarios for file, note in estimates(session, job)]
     flows = any(session.context(job).uses_flows for job in scenarios)
+
+    def anomalies(label: str) -> str:
+        return say.pairs([(say.render(Message("Anomalies")), label)]) if len(scenarios) > 1 else Message("Anomalies")
+
     sections: list[Section] = [
         *((Message("The projection"), _projection(session, job, text, place, say)) for job, text in scenarios.items()),
         (Message("Names of the zones"), [(zone, name) for zone, name in names.items() if name != zone]),
         (Message("Estimated inputs behind the results"), estimated),
         (Message("Reading the figures"), READING + (READING_FLOWS if flows else [])),
-        (Message("Anomalies"), [row for job in scenarios for row in _anomalies(session, job, names, say)]),
+        *((anomalies(label), _anomalies(session, job, names, say)) for job, label in scenarios.items()),
         (Message("Inputs and their SHA-256"), [row for job in scenarios for row in session.job_sources(job).items()]),
     ]
     return [(heading, list(dict.fromkeys(rows))) for heading, rows in sections if rows]

@@ -3,10 +3,12 @@
 import math
 import re
 import textwrap
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain, product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +41,25 @@ HEADER: dict[str, Any] = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1
 TOTAL: dict[str, Any] = {"bold": True, "bg_color": "#E8EDF5"}
 RULED: dict[str, Any] = {"top": 1, "top_color": "#BFBFBF"}
 ALERT: dict[str, Any] = {"bold": True, "font_color": "#A63A00"}
+
+
+@dataclass(frozen=True)
+class Adopted:
+    """An adopted result's population. Its total is shown, and those of its `zones` that can be compared."""
+
+    label: str
+    date: str
+    population: Grid
+    zones: Sequence[str]
+
+    def sheets(self, groups: AgeGroups) -> list[Sheet]:
+        found = population_sheets(self.population, groups)
+        return [replace(one, rows=one.rows[one.rows.index.isin([WHOLE, *self.zones], ZONE)]) for one in found]
+
+    def about(self) -> Section:
+        cycle = self.population.axes["year"][0]
+        text = Message("Frozen on {date}, from the census of {cycle}.", date=self.date, cycle=cycle)
+        return Message("The projection"), [(SCENARIO, self.label), (Message("Description"), text)]
 
 
 def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None:
@@ -107,17 +128,20 @@ class _Layout:
                 _write_text(page, row, 0, label, self.style(valign="top", text_wrap=True))
                 _write_text(page, row, 1, text, self.style(valign="top", text_wrap=True))
 
-    def _pages(self, name: str, note: str, rows: int) -> Iterator[tuple[Any, range]]:
-        """Several if Excel's rows do not suffice, each with its rows."""
+    def _pages(self, name: str, note: str, starts: Sequence[bool]) -> Iterator[tuple[Any, range]]:
+        """Several if Excel's rows do not suffice, each with its rows. A page ends before a row that `starts` a zone."""
         name, per_page = self.say.render(name), EXCEL_ROWS - HEADER_ROW - 1
-        for number, first in enumerate(range(0, rows, per_page), 1):
+        breaks, edges = [*np.flatnonzero(starts).tolist(), len(starts)], [0]
+        while edges[-1] < len(starts):
+            edges.append(breaks[bisect_right(breaks, edges[-1] + per_page) - 1])
+        for number, (first, end) in enumerate(pairwise(edges), 1):
             page, said = self._page(name if number == 1 else f"{name} ({number})", name), note
-            if first + per_page < rows:
+            if end < len(starts):
                 said = Message("{note} Continued on the sheet {name}.", note=note, name=f"{name} ({number + 1})")
             _write_text(page, 1, 0, self.say.render(said), self.style(font_color="#595959"))
             if self.alert:
                 _write_text(page, 2, 0, self.alert, self.style(**ALERT))
-            yield page, range(rows)[first : first + per_page]
+            yield page, range(first, end)
 
     def add_figures(self, sheets: Sequence[tuple[str, Sheet]], names: Mapping[str, str]) -> int:
         """One sheet of several scenarios, by their labels, which may be empty. Returns the number of rows.
@@ -141,18 +165,26 @@ class _Layout:
         headings = [*[SCENARIO] * bool(sheets[0][0]), *first.rows.index.names, *(heading for heading, _ in columns)]
         codes = [*("@" if kind.kind == "O" else YEAR for kind in table.dtypes), *map(formats.get, columns)]
         looks = {
-            (whole, starts): [
-                self.style(**(TOTAL if whole else {}), **(RULED if starts else {}), num_format=code) for code in codes
+            (whole, ruled): [
+                self.style(**(TOTAL if whole else {}), **(RULED if ruled else {}), num_format=code) for code in codes
             ]
-            for whole, starts in product([False, True], repeat=2)
+            for whole, ruled in product([False, True], repeat=2)
         }
-        sentences = _merged(re.split(r"(?<=\.) ", self.say.render(sheet.note)) for _, sheet in sheets)
-        for page, shown in self._pages(first.name, " ".join(sentences), len(table)):
+        starts = [row == 0 or texts[row] != texts[row - 1] for row in range(len(table))]
+        for page, shown in self._pages(first.name, self._note(sheets), starts):
             self._head(page, headings, [*zip(*texts, strict=True)], table.shape[1], len(shown))
             for line, row in enumerate(shown, HEADER_ROW + 1):
-                styles = looks[is_whole[row], texts[row] != texts[row - 1]]
-                _write_row(page, line, texts[row], numbers[row].tolist(), styles)
+                _write_row(page, line, texts[row], numbers[row].tolist(), looks[is_whole[row], starts[row]])
         return len(table)
+
+    def _note(self, sheets: Sequence[tuple[str, Sheet]]) -> str:
+        """A sentence that is not true of every scenario names those that it is for."""
+        notes = {label: re.split(r"(?<=\.) ", self.say.render(sheet.note)) for label, sheet in sheets}
+        said = []
+        for sentence in _merged(notes.values()):
+            labels = [label for label, own in notes.items() if sentence in own]
+            said.append(sentence if len(labels) == len(notes) else self.say.pairs([(", ".join(labels), sentence)]))
+        return " ".join(said)
 
     def _head(self, page: Any, headings: list[Any], texts: Sequence[Sequence[str]], keys: int, rows: int) -> None:
         """The first columns hold `texts`. The first `keys` say what a row is about."""
@@ -208,29 +240,29 @@ def write_workbook(
     say: Language,
     label: Callable[[str], str] = str,
     title: str = "",
-    adopted: Sequence[tuple[str, Grid]] = (),
+    adopted: Sequence[Adopted] = (),
 ) -> int:
-    """`scenarios` and the populations that were `adopted` have their labels. `label` names zones, `title` the place."""
+    """`scenarios` have their labels. `label` names zones, and `title` the place."""
     main = next(iter(scenarios))
     territories = session.study.territories(main.zoning)
     zones, name = [*territories.members(place)], place or territories.whole_name
-    names = _shown_names([*dict.fromkeys(chain(zones, *(grid.zones for _, grid in adopted)))], label)
+    names = _shown_names(zones, label)
     sections = about(session, scenarios, place, say, names)
+    sections[len(scenarios) : len(scenarios)] = [one.about() for one in adopted]
     if zones != [name]:  # a place that is one zone needs no total
         whole = name or say.render(Message("All zones"))
         while whole in names.values():
             whole = say("workbook.together", name=whole)
         names[WHOLE] = whole
-    found = [(text, population_sheets(grid, groups)) for text, grid in adopted]
-    found[:0] = [
+    found = [
         (text, [*figure_sheets(session, job, groups, zones), *listings(session, job, place, say)])
         for job, text in scenarios.items()
     ]
+    found += [(one.label, one.sheets(groups)) for one in adopted]
     several = len(found) > 1
     scenario = "" if several else say("workbook.scenario", scenario=say.quoted(scenarios[main]))
-    subject = ", ".join(
-        filter(None, [title or (name and names.get(name, name)), scenario, say("workbook.census", cycle=main.cycle)])
-    )
+    census = "" if adopted else say("workbook.census", cycle=main.cycle)
+    subject = ", ".join(filter(None, [title or (name and names.get(name, name)), scenario, census]))
     with replacing(path) as temporary:
         try:
             with xlsxwriter.Workbook(temporary, {"constant_memory": True}) as book:

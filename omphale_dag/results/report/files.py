@@ -60,7 +60,7 @@ def _fingerprint(session: Session, jobs: Sequence[Job], say: Language, choices: 
 
 
 def _draw(subject: Subject, stem: Path) -> list[Path]:
-    from omphale_dag.results.exports.workbook import write_workbook
+    from omphale_dag.results.exports.workbook import Adopted, write_workbook
     from omphale_dag.results.report.content import describe
     from omphale_dag.results.report.writers import write_document
 
@@ -68,7 +68,12 @@ def _draw(subject: Subject, stem: Path) -> list[Path]:
     groups = AgeGroups.of(None, also=subject.choices.ages)
     labels, lead = {one.job: subject.scenario(one) for one in subject.projections}, subject.lead
     adopted = [
-        (subject.scenario(one), one.grid("population").select(zone=one.territories.members(lead)))
+        Adopted(
+            subject.scenario(one),
+            one.adoption.date(subject.say.code),
+            one.grid("population").select(zone=one.territories.members(lead)),
+            [zone for zone in subject.territories.members(lead) if one in subject.compared(zone)],
+        )
         for one in subject.adopted
     ]
     write_workbook(subject.session, labels, book, groups, lead, subject.say, subject.label, subject.place_name, adopted)

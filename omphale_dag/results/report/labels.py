@@ -3,14 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import takewhile
 
 from omphale_dag.results.report.language import Language
 from omphale_dag.study.departements import NAMES, rest_of
 from omphale_dag.study.scenarios import Scenario
 from omphale_dag.study.variants import LOCAL_VARIANTS, VARIANTS
 
-CENTRAL_FILE = re.compile(r"scenarios/central(_\d{4})?\.toml")
 FAMILY_KINDS = ("above_one", "level_lost", "without_population")  # each follows the name of a family
 
 
@@ -79,27 +77,15 @@ def standard_label(say: Language, name: str, main: str = "") -> tuple[str, str]:
     return name.replace("_", " "), ""
 
 
-def _only_adjusts_central(scenario: Scenario) -> bool:
-    """Whether it fits a central scenario to what was observed, and has no rule of its own."""
-    later = list(takewhile(lambda file: not CENTRAL_FILE.fullmatch(file), reversed(scenario.files)))
-    has_rules = any(rule.place.file in later for rule in scenario.rules)
-    return len(later) < len(scenario.files) and not has_rules and bool(scenario.keys.rebase and scenario.keys.anchor)
-
-
 def scenario_labels(
     say: Language, scenarios: Sequence[Scenario], places: Callable[[Sequence[str]], list[str]] = list
 ) -> dict[str, str]:
-    """By name. With no label, one is called by what it does, or by its name in words.
-
-    `places` names the zones whose attractiveness varies.
-    """
+    """By name. `places` names the zones whose attractiveness varies."""
     labels, marks = {}, {}
     for one in scenarios:
         label, mark = standard_label(say, one.name, scenarios[0].name)
         if one.name.endswith(tuple(LOCAL_VARIANTS)) and one.rules and (zones := one.rules[-1].keys.destination):
             label = say("scenario.of", label=label, place=say.listing(places(zones), 2))
-        if label == one.name.replace("_", " ") and _only_adjusts_central(one):
-            label, mark = say("scenario.central_adjusted"), label
         own = _own_words(say, one, "label")
         labels[one.name] = own or label
         marks[one.name] = one.name.replace("_", " ") if own else mark

@@ -108,8 +108,9 @@ class Subject:
             raise InputError(Fault(problem, Message("Set them side by side with `omphale compare`.")))
 
     def compared(self, place: Place) -> list[Projection]:
-        """The scenarios, then the adopted results in which the place has the same perimeter."""
-        return [*self.projections, *(one for one in self.adopted if one.shares_place(self.main, place))]
+        """The scenarios, then the adopted results that give the place the same perimeter, if it leads or is theirs."""
+        alike = [one for one in self.adopted if one.shares_place(self.main, place)]
+        return [*self.projections, *(one for one in alike if place == self.lead or one.is_for(place))]
 
     @cached_property
     def named(self) -> list[Place]:
