@@ -59,6 +59,12 @@ def report(
     """
     say, zones = language(lang), tuple(map(str, as_tuple(zone)))
     adopted, selection = apart(Path(study).expanduser(), Selection.of(zoning, cycle, scenario))
+    if adopted and not selection.scenarios:
+        problem = Message("a report needs one of today's scenarios, beside which an adopted result is shown")
+        advice = Message(
+            "Add one with --scenario. The adopted result's own report is in {folder}.", folder=adopted[0].name
+        )
+        raise InputError(Fault(problem, advice))
     names = tuple(one.adoption.name for one in adopted)
     choices = Choices(zones, tuple(map(int, as_tuple(year))), age_ranges(age_groups), title or "", names)
     fresh, partitions = fresh_scenarios(study, home, selection, zones)

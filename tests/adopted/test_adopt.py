@@ -103,6 +103,9 @@ def test_it_stands_beside_scenarios_unless_the_perimeter_differs(adopted, tmp_pa
     figures = table.select_dtypes("number").astype(float)
     assert figures[::2].to_numpy() == pytest.approx(figures[1::2].to_numpy())
 
+    with pytest.raises(omphale_dag.InputError, match="needs one of today's scenarios"):
+        omphale_dag.report(adopted, scenario=f"adopted/{NAME}")
+
     zoning = adopted / "zonings/valley.csv"
     zoning.write_text(zoning.read_text().replace("34008,coast", "34008,hills"))
     compute(adopted, "valley", 2013)
@@ -181,6 +184,19 @@ def test_the_bilan_is_of_the_places_that_the_plan_is_for(adopted, zones, places,
     assert {place for place in today.places.values() if today.has_place_of(plan, place)} == set(places)
     assert [text.split(":")[0].lower() for text in found.departures()] == [f"own, {zone.lower()}" for zone in zones]
     assert Bilan(found).document().subtitle.startswith(places[0])
+
+
+def test_a_whole_that_is_one_zone_is_not_shown_twice_and_the_summary_has_labels_and_land(adopted):
+    (adopted / "territories/valley.toml").write_text('filler = ["hills", "coast", "suburbs"]')
+    (adopted / "scenarios/plan.toml").write_text('label = "steady"\n' + PLAN.partition("[[rule]]")[0])
+    with undrawn():
+        omphale_dag.adopt(adopted, **JOB, name="own")
+    give(adopted, "historique", [2016], POPULATION=1000)
+    give(adopted, "consommation_espaces", [2013, 2014], HECTARES=3)
+    bilan = Bilan(Monitoring(open_session(adopted, None), Adoption(adopted, "own"), None))
+    assert all(len(table.rows) == 1 for table in bilan.details(communes=False))
+    assert "the scenario 'steady'" in str(bilan.method())
+    assert any(text.startswith("From 2013 to 2014, 12.0 hectares were taken") for text in bilan.findings())
 
 
 def test_a_commune_is_judged_on_its_share_of_its_zones_count(adopted):

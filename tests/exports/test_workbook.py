@@ -141,4 +141,6 @@ def test_communes_intervals_dwellings_to_build_and_the_oldest(computed_study, tm
         assert book[name][1][0].startswith("Estimates")
     more = listings(open_session(computed_study, None), Job("valley", 2013, "own"), None, language("fr"))
     measures = next(one for one in more if one.name == "Intervals").rows.index.unique("Measure")
-    assert {"0 à 19 ans", "Naissances", "Logements à produire"} <= {name.replace("\u00a0", " ") for name in measures}
+    assert {"0 à 19 ans", "Naissances", "Logements à produire depuis le recensement"} <= {
+        name.replace("\u00a0", " ") for name in measures
+    }

@@ -113,7 +113,7 @@ def test_a_reports_workbook_has_every_scenario_and_no_files_name(computed_study,
     assert (steps.iloc[:, :-1].sum(axis=1) == steps["Closing population"]).all()
     assert steps["Apparent net migration"].ne(0).groupby(level=0, sort=False).any().tolist() == [True, False]
     assert (
-        re.search(r"my plan: [^.]*observed", book["Components"][1][0]) and "baby boom" not in book["Components"][1][0]
+        re.search(r"\[my plan] [^.]*observed", book["Components"][1][0]) and "baby boom" not in book["Components"][1][0]
     )
     assert set(figures(book["Dwellings to build"])["Scenario"]) == {"baby boom"}
 

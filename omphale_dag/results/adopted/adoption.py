@@ -107,6 +107,9 @@ class Adoption:
         names = self.record.get("translations", {}).get(lang, self.record)
         return names["label"] if place is None else names["labels"].get(place, place)
 
+    def scenario_label(self, lang: str) -> str:
+        return self.record.get("translations", {}).get(lang, self.record).get("scenario_label", self.record["scenario"])
+
     def date(self, lang: str) -> str:
         return format_date(datetime.fromisoformat(self.record["time"]), "long", locale(lang))
 

@@ -17,6 +17,7 @@ from omphale_dag.results.manifest import MANIFEST
 from omphale_dag.results.outputs import origin_of, writing_results
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Block, Bullets, Chart, Charts, Document, Notice, Section, Table
+from omphale_dag.results.report.labels import scenario_labels
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.style import INK, ORANGE, SKY
 from omphale_dag.results.report.writers import write_document
@@ -89,10 +90,7 @@ def lacks(found: Monitoring) -> Iterator[str]:
     if not plan.has("commune_population"):
         yield Message("The adopted scenario has no figures by commune.")
     if today is None:
-        yield Message(
-            "Today's projection is left out: its scenario or zoning is gone, faulty or out of date. "
-            "`--scenario` names another."
-        )
+        yield Message("Today's projection is left out: the study, as it now stands, cannot give it.")
     elif moved := [found.name(key) for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
         yield Message("Today's projection is left out where the perimeter differs: {places}.", places=listed(moved))
     if merged := [found.name(key) for key in found.places[~found.seen.comparable]]:
@@ -248,6 +246,12 @@ class Bilan:
                 share=started["observed"] / started["adopted"],
                 **started,
             )
+        if "adopted" in (land := last(self.latest, HECTARES)):
+            yield Message(
+                "From {first} to {year}, {observed:,.1f} hectares were taken, where the plan had {adopted:,.1f}.",
+                first=found.plan.base_year,
+                **land,
+            )
         if outlook.keys() >= {"pace_so_far", "pace_needed"} and outlook["observed"]:
             yield Message(
                 "To have {adopted:,.0f} people in {end}, the change must now be {pace_needed:+,.0f} a year, or "
@@ -262,7 +266,7 @@ class Bilan:
             yield Message(
                 "Today's projection, of the scenario {scenario!r} from the population of {counted}, gives "
                 "{today:,.0f} people in {end}.",
-                scenario=found.today.name,
+                scenario=scenario_labels(self.say, [found.today.context.scenario])[found.today.name],
                 counted=found.today.context.calendar.last_counted,
                 **outlook,
             )
@@ -302,11 +306,14 @@ class Bilan:
         ]
 
     def details(self, *, communes: bool) -> list[Block]:
+        alone = not communes and len(self.found.adoption.zones) == 1
+
         def chosen(rows: pd.DataFrame, measure: str = PEOPLE) -> pd.DataFrame:
             rows = rows[((rows["level"] == COMMUNE) == communes) & (rows["measure"] == measure)]
+            rows = self.found.of_whole(rows) if alone else rows
             return rows if measure == PEOPLE else rows.dropna(subset="adopted")
 
-        if not communes and (self.found.places.get_level_values("level") != COMMUNE).sum() == 1:
+        if alone:
             return self.split(chosen(self.gaps))  # the summary has all the rest
         blocks = self.compared(NAMES[PEOPLE], chosen(self.latest)) + self.split(chosen(self.gaps))
         for measure in (STARTED, HECTARES, "births", "households", "household_size", "vacancy"):
@@ -324,7 +331,8 @@ class Bilan:
                 "Its manifest has the SHA-256 {seal}.",
                 seal=checksum(found.adoption.folder / MANIFEST),
                 date=found.adoption.date(say.code),
-                **{key: self.record[key] for key in ("scenario", "cycle")},
+                scenario=found.adoption.scenario_label(say.code),
+                cycle=self.record["cycle"],
             ),
             Message(
                 "The interval had 8 chances in 10 of holding the outcome, so about 1 zone in 5 falls outside by "

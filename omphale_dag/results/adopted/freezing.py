@@ -52,7 +52,7 @@ def free_name(study: Path, name: str) -> str:
 
 def _names(subject: Subject) -> dict[str, Any]:
     labels = {place: subject.label(place) for place in subject.territories.places}
-    return {"label": subject.place_name, "labels": labels}
+    return {"label": subject.place_name, "labels": labels, "scenario_label": subject.scenario(subject.main)}
 
 
 def _record(subject: Subject, name: str) -> dict[str, Any]:

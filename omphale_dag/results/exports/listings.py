@@ -48,7 +48,7 @@ def _sheet(name: str, note: str, rows: pd.DataFrame) -> Sheet:
 
 def _measure(name: str) -> str:
     if name == "dwellings_to_build":
-        return HEADINGS["total"]
+        return Message("Dwellings to build since the census")
     ages = re.fullmatch(r"aged_(\d+)_(?:(\d+)|and_over)", name)
     return group_label(int(ages[1]), int(ages[2] or TOP_AGE)) if ages else heading_of(name)
 

@@ -183,7 +183,7 @@ class _Layout:
         said = []
         for sentence in _merged(notes.values()):
             labels = [label for label, own in notes.items() if sentence in own]
-            said.append(sentence if len(labels) == len(notes) else self.say.pairs([(", ".join(labels), sentence)]))
+            said.append(sentence if len(labels) == len(notes) else f"[{', '.join(labels)}] {sentence}")
         return " ".join(said)
 
     def _head(self, page: Any, headings: list[Any], texts: Sequence[Sequence[str]], keys: int, rows: int) -> None:

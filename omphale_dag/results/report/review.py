@@ -36,6 +36,12 @@ def _sources(subject: Subject) -> Table:
     return Table("", "ttt", [say(f"source.{name}") for name in ("what", "origin", "state")], [*rows.values()], note)
 
 
+def _fits_census(subject: Subject) -> bool:
+    """Calibration spares only the years that `rebase` settles."""
+    plan = subject.main.context.plan
+    return plan.frame.calibrated and not plan.calendar.is_rebased
+
+
 def _choices(subject: Subject) -> list[str]:
     """Each choice of method, with its reason."""
     say, main = subject.say, subject.main
@@ -46,6 +52,7 @@ def _choices(subject: Subject) -> list[str]:
         "anchor": keys.anchor,
         "shrink": main.is_shrunk,
         "calibrated" if main.context.plan.frame.calibrated else "uncalibrated": True,
+        "fitted_census": _fits_census(subject),
     }
     found = [say(f"choice.{name}", year=main.last_counted) for name, is_made in made.items() if is_made]
     imposed = planning.imposed(subject, main)
@@ -122,7 +129,9 @@ def _record(subject: Subject) -> list[Block]:
     note, start = say("review.note"), subject.main.start
     census = say.number(subject.main.indicators(subject.lead)["population"][0])
     if start in counts and any(row[2] == str(start) for row in rows) and say.number(counts[start]) != census:
-        note += " " + say("review.two_counts", year=start, people=census)
+        note += " " + say(
+            "review.fitted_count" if _fits_census(subject) else "review.two_counts", year=start, people=census
+        )
     return [intro, Table("", "tnnnnn", headers, rows, note)] if rows else [intro]
 
 

@@ -88,6 +88,8 @@ def scenarios(subject: Subject, place: Place) -> list[Table]:
     ]
     lines = [(say("label.projected_start" if projected_start(subject) else "label.start"), main, subject.start)]
     for one in subject.compared(place):
+        if one in subject.adopted:  # it was made before the latest counts, and grows from a start of its own
+            lines.append((say.pairs([(subject.scenario(one), say("label.own_start"))]), one, subject.start))
         lines.append((subject.scenario(one), one, min([one.horizon, *subject.choices.years[-1:]])))
     rows = []
     for label, one, year in lines:
