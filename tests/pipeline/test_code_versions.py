@@ -59,6 +59,7 @@ def covering_study(computed_study):
 
 STORAGE = ("omphale_dag.store.artefacts", "omphale_dag.store.parquet", "omphale_dag.study.files")
 WIRING = "omphale_dag.pipeline.stage"  # it only hands arguments over
+IMPORTS = "omphale_dag.sources"  # it sees each import, and a stage may be the first to need a library
 
 
 def definitions_run(function, arguments):
@@ -82,7 +83,7 @@ def definitions_run(function, arguments):
         for module, name in seen
         if module.startswith("omphale_dag.")
         and not name.startswith(("<", "__create_fn__"))
-        and module not in (*STORAGE, WIRING)
+        and module not in (*STORAGE, WIRING, IMPORTS)
     }
 
 
