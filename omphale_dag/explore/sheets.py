@@ -6,7 +6,6 @@ from itertools import cycle
 
 import pyarrow as pa
 
-from omphale_dag.errors import Faults
 from omphale_dag.explore.figures import NEEDS, AdoptedReading, Ends, Reading
 from omphale_dag.explore.view import View
 from omphale_dag.results.csv_text import FRENCH_EXCEL, GUARDED
@@ -117,11 +116,11 @@ def _sheet(view: View, key: str, axis: str, lines: list[Line], chart: str = "", 
 
 def _as_adopted(view: View, name: str) -> list[Line]:
     """Beside a scenario's figure, that of each whole adopted result in which the place has the same communes."""
-    plans = [] if view.is_adopted else [Faults().attempt(view.adopted, scenario) for scenario in view.adopted_names]
+    plans, _ = view.plans
     return [
         replace(Source(view, plan, {}).by_year(name, plan.name, look), column=plan.plan.name)
         for plan, look in zip(plans, cycle(("green", "plum")))
-        if plan and view.reading.has_place_of(plan, view.place)
+        if view.reading.has_place_of(plan, view.place)
     ]
 
 

@@ -11,11 +11,10 @@ from omphale_dag.explore.site import Look, Site
 from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.pipeline.selection import Selection
 from omphale_dag.pipeline.status import UP_TO_DATE, Status, job_status
-from omphale_dag.results.adopted.projection import PREFIX
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import main_first
 from omphale_dag.store.records import Job
-from omphale_dag.study.adopted import adopted_names
+from omphale_dag.study.adopted import PREFIX, adopted_names
 from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.territories import Territories, check_places
 
@@ -72,6 +71,13 @@ class View:
     def adopted(self, scenario: str) -> AdoptedReading:
         name = scenario.removeprefix(PREFIX)
         return self.look.kept((scenario, self.say.code), lambda: AdoptedReading(self.site.root, name, self.say))
+
+    @cached_property
+    def plans(self) -> tuple[list[AdoptedReading], list[str]]:
+        """The adopted results to set beside a scenario, and why the others cannot be."""
+        faults = Faults()
+        found = [faults.attempt(self.adopted, name) for name in self.adopted_names if not self.is_adopted]
+        return [plan for plan in found if plan], list(map(str, faults.found))
 
     @cached_property
     def job(self) -> Job:

@@ -7,6 +7,7 @@ from typing import Any
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.store.records import Job
+from omphale_dag.study.adopted import PREFIX
 from omphale_dag.study.study import Study
 
 Names = str | Iterable[str] | None
@@ -40,7 +41,11 @@ class Selection:
             faults.add(Fault(problem, suggest(name, study.zonings()), value=name))
         for name in (name for name in self.scenarios if name not in study.scenarios()):
             problem = Message("the scenario {name!r} is unknown", name=name)
-            faults.add(Fault(problem, suggest(name, study.scenarios()), value=name))
+            advice = suggest(name, study.scenarios())
+            if name.startswith(PREFIX):
+                problem = Message("{name!r} is an adopted result, which is never computed again", name=name)
+                advice = Message("Read its folder, or give it to `compare`, `report` or `explore`.")
+            faults.add(Fault(problem, advice, value=name))
         for year in self.cycles:
             faults.attempt(study.cycle, year)
         faults.raise_any()

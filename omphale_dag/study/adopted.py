@@ -7,6 +7,7 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 
 FOLDER, RECORD = "adopted", "omphale-adoption.json"
+PREFIX = f"{FOLDER}/"  # before its name, where a scenario is asked for
 BILANS = "monitoring"  # the study's folder where they go by default
 
 

@@ -87,6 +87,7 @@ def test_it_outlives_its_scenario_and_its_store(adopted):
     compute(adopted, "valley", 2013)
     omphale_dag.clean(adopted, keep=0)
     assert cli("adopt", adopted, *OPTIONS, "--name", NAME).code == 2
+    assert "is an adopted result" in cli("run", adopted, "--scenario", f"adopted/{NAME}").err
     for command in ("export", "report", "compare"):
         assert "among adopted results" in cli(command, adopted, *OPTIONS, "--out", folder).err
     assert findings(folder)["input changed"] == ["scenarios/plan.toml"]

@@ -42,3 +42,13 @@ def test_it_is_browsed_from_its_own_folder_and_changes_nothing(own):
     assert all("can only be browsed" in answer.text for answer in refused)
     assert own.get(scenario="adopted/other").status == 400 and contents(own.site.root / "adopted") == before
     away.rename(own.site.root / "zonings/valley.csv")
+
+
+def test_one_that_is_damaged_is_named_and_not_drawn(own):
+    copy = shutil.copytree(FORMAT_1, own.site.root / "adopted/broken")
+    (copy / "tables/indicators.csv").write_text("changed")
+    page = own.get(scenario="central", zone="city", lang="fr").text
+    drawn = sheet(own, "population", scenario="central", zone="city")
+    shutil.rmtree(copy)
+    assert "adopted/broken" in page.partition('class="fault"')[2] and "tables/indicators.csv" in page
+    assert "adopted/plan" in drawn and "adopted/broken" not in drawn

@@ -190,7 +190,8 @@ def test_an_asset_links_to_its_partition(served, monkeypatch):
     monkeypatch.setenv("OMPHALE_EXPLORER_URL", served.url)
     run = Run(open_session(served.site.root, None), Job("valley", 2008), "unstarted", ())
     link = publication_metadata(run, [])["explore"].url
-    assert "zoning valley, census of 2008" in served.send(link.removeprefix(served.url)).text
+    page = served.send(link.removeprefix(served.url)).text
+    assert '<option value="valley" selected>' in page and "census of 2008" in page
 
 
 @pytest.mark.slow

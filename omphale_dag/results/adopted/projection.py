@@ -14,10 +14,9 @@ from omphale_dag.results.adopted.adoption import Adoption
 from omphale_dag.results.manifest import MANIFEST
 from omphale_dag.results.report.projection import Place, Projection
 from omphale_dag.store.grid import Grid
-from omphale_dag.study.adopted import FOLDER
+from omphale_dag.study.adopted import PREFIX
 from omphale_dag.study.study import remembered
 
-PREFIX = f"{FOLDER}/"  # before its name, where a scenario is asked for
 AXES = ("year", "place", "percentile", "zone", "need", "sex", "age")
 
 

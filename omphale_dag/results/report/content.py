@@ -81,7 +81,8 @@ def describe(subject: Subject) -> Document:
         for number, (name, blocks) in enumerate(annexes.items(), start=1)
     ]
     footer = say("title.made_up_footer" if subject.made_up else "title.footer")
-    source = say("title.made_up_source" if subject.made_up else "title.source", cycle=subject.partition.cycle)
+    origin = {"cycle": subject.partition.cycle, "scenario": subject.quoted(subject.main)}
+    source = say("title.made_up_source" if subject.made_up else "title.source", **origin)
     sections = [*opening, *body, *end]
     contents = say("title.contents")
     return Document(say.code, *_titles(subject), footer, contents, sections, len(opening), subject.place_name, source)
