@@ -1,7 +1,7 @@
 """Whole projections around a scenario, under random errors. All go through one step before any takes the next."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -190,8 +190,20 @@ class _Course:
 def simulate(central: Central, simulation: Simulation, batch: int | None = None) -> Iterator[Reached]:
     """Each step that ends after the observed years.
 
-    It is the engine's, under the trajectory's national errors. People are then moved between zones, until each
-    zone's share is as far from the scenario's as its error says, and until the holds are met.
+    Batches share nothing that they write. They take the matrix library's threads, which would otherwise spin between
+    its small products, and double the cost.
+    """
+    libraries = ThreadpoolController()
+    threads = min(max((library["num_threads"] for library in libraries.info()), default=2), MOST_THREADS)
+    with libraries.limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        yield from _steps(central, simulation, batch, pool)
+
+
+def _steps(central: Central, simulation: Simulation, batch: int | None, pool: Executor) -> Iterator[Reached]:
+    """Each is the engine's, under the trajectory's national errors.
+
+    People are then moved between zones, until each zone's share is as far from the scenario's as its error says, and
+    until the holds are met.
     """
     timeline, count = central.timeline, simulation.trajectories
     step, shape = timeline.step, central.uncalibrated.shape[1:]
@@ -199,9 +211,8 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
     precision = SINGLE if simulation.pooled else float
     people, nationwide = np.empty((count, zones, CELLS_PER_ZONE), precision), np.ones((count, *shape[1:]))
     people[:] = central.uncalibrated[0].reshape(zones, -1)
-    errors, libraries = None, ThreadpoolController()
+    errors = None
     makeup = MakeupErrors(simulation, central.uncalibrated[0].sum(axis=(1, 2)))
-    threads = min(max((library["num_threads"] for library in libraries.info()), default=2), MOST_THREADS)
     for year, planned in zip(timeline.step_starts.tolist(), central.drivers.by_step(), strict=True):
         start, end = central.uncalibrated[[year - timeline.start, year + step - timeline.start]]
         if errors is None:
@@ -232,9 +243,7 @@ def simulate(central: Central, simulation: Simulation, batch: int | None = None)
             (people[own], national[..., own], nationwide[own], after[own], errors.shares[own], errors.held[own])
             for own in batches
         ]
-        # Batches share nothing that they write. They take the matrix library's threads, which would get in their way.
-        with libraries.limit(limits=1), ThreadPoolExecutor(threads) as pool:
-            births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True), map(shocks.of, batches))))
+        births = np.concatenate(list(pool.map(course.follow, *zip(*views, strict=True), map(shocks.of, batches))))
         usual = (end[:, WOMEN, MOTHERS] * planned.fertility[-1]).sum(axis=-1)
         nationwide = after
         yield Reached(year + step, people, ratio_or_one(makeup.counted(births), usual), makeup.headship)
