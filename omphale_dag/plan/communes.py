@@ -7,6 +7,7 @@ import pandas as pd
 
 from omphale_dag.errors import InputError
 from omphale_dag.messages import Message
+from omphale_dag.model.arrays import Floats
 from omphale_dag.plan.request import Request
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.study import layouts
@@ -18,7 +19,7 @@ YEARS_OF_STARTS = 10
 
 @dataclass(frozen=True)
 class Sharing:
-    heads: Rows
+    heads: Floats  # each commune's households at the census
     stock: Rows | None  # one census of `logements`
     starts: Rows | None
     weights: pd.DataFrame | None  # commune, weight and maybe year
@@ -58,4 +59,4 @@ def sharing_of(request: Request, periods: Sequence[tuple[int, int]]) -> Sharing:
     files += [file for rows in (heads, stock, starts) if rows for file in rows.files]
     dated = weights is not None and "year" in weights
     since = free if dated else min(request.calendar.base_year, *(first for first, _ in periods))
-    return Sharing(heads, stock, starts, weights, free, since, tuple(files))
+    return Sharing(request.by_commune(heads), stock, starts, weights, free, since, tuple(files))

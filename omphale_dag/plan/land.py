@@ -105,8 +105,7 @@ def observed_hectares(request: Request, years: Sequence[int]) -> Floats:
     rows = request.rows_between(layouts.LAND_TAKE, years[0], years[-1])
     if rows is None:
         return found
-    census = catalogue.by_commune(catalogue.rows(layouts.CENSUS, [request.job.cycle], "", "population"))
-    inhabited = census.reindex(geography.communes, fill_value=0).to_numpy() > 0
+    inhabited = request.by_commune(catalogue.rows(layouts.CENSUS, [request.job.cycle], "", "population")) > 0
     table = rows.load().astype({"commune": str}).pivot(index="commune", columns="year", values="hectares")
     table = table.reindex(index=geography.communes, columns=years)
     lacking = table.isna().mul(inhabited, axis=0).groupby(geography.zone_of).any()

@@ -156,8 +156,11 @@ class Request:
         if not self.census_has("population"):
             return None
         rows, geography = self.catalogue.rows(layouts.CENSUS, [self.job.cycle], "", "population"), self.geography
-        people = self.catalogue.by_commune(rows).reindex(geography.communes, fill_value=0).to_numpy()
-        return np.bincount(geography.zone_of, people, len(geography.zones)).astype(float)
+        return np.bincount(geography.zone_of, self.by_commune(rows), len(geography.zones)).astype(float)
+
+    def by_commune(self, rows: Rows) -> Floats:
+        """Their totals, in the geography's order."""
+        return self.catalogue.by_commune(rows).reindex(self.geography.communes, fill_value=0).to_numpy()
 
     @property
     def step(self) -> int:

@@ -45,10 +45,6 @@ class Communes:
         return record_of(people, years, self.zone, self.departement)
 
     @_summed_once
-    def totals(self, rows: Rows) -> Floats:
-        return commune_sums(rows.load()).reindex(self.codes, fill_value=0).to_numpy()
-
-    @_summed_once
     def age_groups(self, rows: Rows) -> AgeGroups:
         return counted_ages(rows, self.codes, self.zone)
 

@@ -265,7 +265,7 @@ def commune_shares(
     )
     tables: dict[str, Data] = {SHARES.name: table}
     if sharing and housing_plan and households and housing_needs:
-        heads, census = places.totals(sharing.heads)[inside], places.census[inside]
+        heads, census = sharing.heads[inside], places.census[inside]
         headship = np.where(heads * census > 0, ratio(heads, census), ratio(heads.sum(), census.sum()))
         homes, names = households.array.sum(axis=(2, 3)), pd.Series(commune_names, places.codes)
         shares = Shares.of(table, population)

@@ -17,6 +17,7 @@ from omphale_dag.pipeline.stage import Stage
 from omphale_dag.store.grid import Grid, refined
 from omphale_dag.store.records import Job
 from omphale_dag.store.slices import read_years
+from omphale_dag.study.keys import codes_of
 from omphale_dag.study.study import remembered
 
 SEX_NAMES = {1: Message("Men"), 2: Message("Women")}
@@ -212,4 +213,4 @@ class Trace:
 
 def among(column: pd.Series, names: Sequence[str]) -> Any:
     """Which values of a long categorical column are in `names`."""
-    return column.cat.categories.isin(names)[column.cat.codes.to_numpy()]
+    return column.cat.categories.isin(names)[codes_of(column)]
