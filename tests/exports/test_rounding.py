@@ -13,6 +13,10 @@ def test_the_largest_remainders_are_rounded_up():
     assert round_to_total(np.array([1.6, 2.55, -3.2])).tolist() == [2, 2, -3]
 
 
+def test_a_row_with_an_unknown_value_has_no_total_to_reach():
+    np.testing.assert_equal(round_to_total(np.array([[1.4, np.nan, 1.3], [1.4, 0, 1.3]])), [[1, np.nan, 1], [2, 0, 1]])
+
+
 def test_a_zero_stays_zero_and_no_sign_changes_even_for_a_distant_total():
     assert round_to_total(np.array([0, 0.1, 7.0]), 6).tolist() == [0, 0, 6]
 

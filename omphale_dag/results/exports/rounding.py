@@ -13,7 +13,7 @@ def round_to_total(values: Floats, totals: ArrayLike | None = None) -> Floats:
     """
     whole = np.rint(values)
     wanted = np.rint(values.sum(axis=-1)) if totals is None else np.asarray(totals)
-    while (direction := np.sign(wanted - whole.sum(axis=-1))[..., None]).any():
+    while (direction := np.sign(np.nan_to_num(wanted - whole.sum(axis=-1)))[..., None]).any():
         spoilt = (values == 0) | ((whole + direction) * values < 0)
         merit = (values - whole) * direction - 1e6 * spoilt
         whole += direction * (np.arange(values.shape[-1]) == merit.argmax(axis=-1)[..., None])

@@ -17,7 +17,7 @@ from omphale_dag.results.tables import declared_tables, result_grid
 from omphale_dag.store.grid import Grid
 from omphale_dag.store.records import Job
 
-PEOPLE, YEAR, SHARE, DECIMAL = "#,##0", "0", "0.0%", "0.0"
+PEOPLE, AREA, YEAR, SHARE, DECIMAL = "#,##0", "#,##0.00", "0", "0.0%", "0.0"
 ZONE, WHOLE = "Zone", ""  # the heading of zones, and what stands there for all of them together
 Dates = dict[str, Sequence[int]]
 INTERNAL = ("internal_arrivals", "internal_departures")
@@ -97,9 +97,11 @@ def _totals(grid: Grid) -> Floats:
     return round_to_total(grid.array.reshape(*grid.shape[:2], -1).sum(axis=-1))
 
 
-def _by_year(name: str, note: str, grid: Grid) -> Sheet:
-    columns = zip(grid.axes["year"], _with_whole(_totals(grid)), strict=True)
-    return _sheet(name, note, grid.zones, [Column(year, values[None]) for year, values in columns], {})
+def _by_year(name: str, note: str, grid: Grid, *, whole: bool = True) -> Sheet:
+    """What need not be `whole` is by (year, zone) already."""
+    totals, style = (_totals(grid), PEOPLE) if whole else (grid.array, AREA)
+    columns = zip(grid.axes["year"], _with_whole(totals), strict=True)
+    return _sheet(name, note, grid.zones, [Column(year, values[None], style) for year, values in columns], {})
 
 
 def _split(name: str, note: str, population: Grid, parts: Floats, labels: list[str]) -> Sheet:
@@ -192,7 +194,7 @@ def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[S
         for column in table.values:
             if column.sheet and (grid := result_grid(session, job, table.name)) is not None:
                 values = Grid(grid.axes, {column.name: grid[column.name]}).select(zone=zones)
-                yield _by_year(heading_of(column.name), column.sheet, values)
+                yield _by_year(heading_of(column.name), column.sheet, values, whole=column.name != "hectares")
 
 
 def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:
