@@ -74,6 +74,11 @@ class Reading:
     def is_small(self, place: Place) -> bool:
         return place in self._subject.small_zones
 
+    def housing_label(self, place: Place) -> str:
+        """Dwellings that follow from an imposed figure are no need."""
+        is_imposed = self._one.is_imposed(place, self.years[0], self.years[-1])
+        return self.say("figure.imposed" if is_imposed else "figure.total")
+
     @cached_property
     def places(self) -> dict[str, Place]:
         """By label."""
@@ -209,6 +214,9 @@ class AdoptedReading(Reading):
 
     def is_small(self, place: Place) -> bool:
         return place in self.territories.zones and self.by_year("population", place)[self.plan.start] < SMALLEST_ZONE
+
+    def housing_label(self, place: Place) -> str:
+        return self.name
 
     def age_groups(self, place: Place) -> tuple[dict[AgeRange, Ends], str]:
         return {ages: {} for ages in AGE_GROUPS}, ""

@@ -170,7 +170,8 @@ def browsed(view: View) -> list[Sheet]:
     pyramids = own.pyramid(view.year, str(view.year), str(view.year), "bars")
     pyramids += own.pyramid(start, str(start), str(start), "outline") if view.year != start else []
     looks = {"total": "first", "break_even": "second"}
-    needs = [own.by_year(name, say(f"figure.{name}"), looks.get(name, "")) for name in NEEDS]
+    labels = {name: say(f"figure.{name}") for name in NEEDS} | {"total": view.reading.housing_label(view.place)}
+    needs = [own.by_year(name, label, looks.get(name, "")) for name, label in labels.items()]
     land = [own.by_year("land", say("figure.land"), "first")]
     groups, note = view.reading.age_groups(view.place)
     sheets = [

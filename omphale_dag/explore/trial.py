@@ -88,7 +88,8 @@ class Trial:
         self.calendar = view.reading.context.calendar
         self.horizon = view.reading.years[-1]
         first = self.calendar.first_free
-        self.years = {"from": first, "by": min(round(first + USUAL_SPAN, -1), self.horizon)}
+        start = max(range(first, self.calendar.base_year + 1, self.calendar.step), default=first)
+        self.years = {"from": start, "by": min(round(start + USUAL_SPAN, -1), self.horizon)}
         self.values = {name: value for name in self.form if (value := self._number(name)) is not None}
         self.years |= {name: int(self.values.pop(name)) for name in YEARS if name in self.values}
         if self.years["by"] <= self.years["from"]:
@@ -273,7 +274,7 @@ class Trial:
             )
             for name, value in self.values.items()
         ]
-        return say("change.all", name=self.base.name, changes=say.listing(changes))
+        return say("change.all", name=say.quoted(self.view.reading.name), changes=say.listing(changes))
 
     @property
     def text(self) -> str:

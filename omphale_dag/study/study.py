@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,6 +13,7 @@ from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import WINDOW, window_years
 from omphale_dag.model.rules.rule import Hypothesis
+from omphale_dag.names import plain
 from omphale_dag.study import layouts
 from omphale_dag.study.files import SourceFile
 from omphale_dag.study.folder import Folder
@@ -183,11 +184,18 @@ class Study:
         declared = zoning in self.folder.names("territories")
         geography = self.geography(zoning)
         found = read_territories(geography, self.folder.named("territories", zoning) if declared else None)
+        found = replace(found, holding=partial(self._zones_holding, geography))
         empty = unpeopled_zones(self.folder, geography)
         if not empty or empty >= set(found.members(None)):
             return found
         groups = {name: zones for name, zones in found.groups.items() if not empty.issuperset(zones)}
         return replace(found, filler=found.filler | empty, groups=groups, unpeopled=empty)
+
+    def _zones_holding(self, geography: Geography, typed: str) -> list[str]:
+        """The study zones that have a commune of this code or name."""
+        communes = self.communes()
+        named = (communes["commune"] == typed) | (communes["name"].map(plain, na_action="ignore") == plain(typed))
+        return [geography.zones[zone] for zone in geography.zone_of[named] if zone < geography.study_zones]
 
     def territory_files(self, *zonings: str) -> tuple[str, ...]:
         declared = self.folder.names("territories")

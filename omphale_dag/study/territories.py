@@ -1,7 +1,7 @@
 """What a zoning's zones are called, how territories group them, and which of them only fill a département."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +30,7 @@ class Territories:
     filler: frozenset[str] = frozenset()
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each territory's zones
     unpeopled: frozenset[str] = frozenset()  # the filler zones that no census covers, which no result shows
+    holding: Callable[[str], list[str]] = field(default=lambda _: [], compare=False)  # the zones with such a commune
 
     @property
     def places(self) -> tuple[str, ...]:
@@ -107,6 +108,8 @@ def check_places(zonings: Sequence[Territories], typed: Iterable[str]) -> None:
         advice = suggest(name, known)
         if any(one.find(name, one.reservoirs) for one in zonings):
             advice = Message("It is a département that the zoning leaves alone: use --zoning departements.")
+        elif zones := [zone for one in zonings for zone in one.holding(name)]:
+            advice = Message("It is a commune. Give its zone: {zones}.", zones=listed(dict.fromkeys(zones)))
         faults.add(Fault(Message("the zone {name!r} is unknown", name=name), advice, value=name))
     faults.raise_any()
 

@@ -20,6 +20,6 @@ def test_the_band_is_put_in_words_for_the_chosen_year(served):
 
 def test_a_trial_says_how_it_read_the_form_and_a_refusal_does_not_scroll_away(served):
     tried = served.get("/try", zone="city", fertility="1.5").text
-    assert 'id="result"' in tried and "<p>Against homes: +1.5 children per woman" in tried
+    assert 'id="result"' in tried and "<p>Against “homes”: +1.5 children per woman" in tried
     refused = served.get("/try", zone="city", fertility="few").text
     assert 'id="result"' not in refused and "autofocus" in refused

@@ -48,7 +48,7 @@ def test_a_trial_says_and_saves_the_year_from_which_it_acts(computed_study):
     first = 2016
     built = tried.result.reading.by_year("total", "hills")
     assert built[first] == pytest.approx(900, abs=0.5) and abs(built[first - 1] - 900) > 10
-    assert f"from {first} to 2030" in tried.description
+    assert f"from {first} to the end of 2029" in tried.description
     assert tomllib.loads(tried.text)["rule"][0]["years"] == [first, 2029]
     early = Trial(View(site, "/try", asked | {"from": str(first - 1)}))
     assert early.errors == {"from": f"Give a year from {first} to 2030: the years before are observed"}
@@ -86,3 +86,16 @@ def test_a_trial_s_warning_speaks_of_no_rule(served):
     asked = {"zoning": "valley", "cycle": "2013", "scenario": "central", "zone": "hills", "arrivals": "10"}
     tried = Trial(View(served.site, "/try", asked))
     assert tried.result and "is taken from the rest of its département" in tried.warnings[0]
+
+
+def test_a_programme_starts_with_the_plan_and_names_the_years_that_it_builds(computed_study):
+    shares = {"vacancy": 0.07, "second_homes": 0.1}
+    write_scenario(computed_study, "homes", extends="central", horizon=2030, base_year=2020, dwellings=shares)
+    compute(computed_study, "valley", 2013, "homes")
+    with serving(computed_study) as own:
+        own.post("/save", zone="city", dwellings=2000, by=2026, name="built")
+        compute(computed_study, "valley", 2013, "built")
+        pages = {zone: own.get(scenario="built", zone=zone).text for zone in ("city", "hills")}
+    saved = tomllib.loads((computed_study / "scenarios/built.toml").read_text(encoding="utf-8"))
+    assert saved["rule"][0]["years"] == [2020, 2025] and "from 2020 to the end of 2025" in saved["description"]
+    assert "imposed hypothesis" in pages["city"] and "imposed hypothesis" not in pages["hills"]

@@ -5,6 +5,7 @@ import pytest
 import omphale_dag
 from omphale_dag.results.report.content import describe
 from tests.beyond.test_land import BUDGET, KEYS
+from tests.exports.support import export, figures, sheets
 from tests.report.support import charts, drawn, section, subject, tables, words
 from tests.support import cli, result, write_scenario
 
@@ -33,6 +34,23 @@ def test_each_scenario_is_set_against_the_budget(computed_study):
     )
     assert table["since"].tolist() == [2013, 2016]
     assert table.loc[1, ["hectares", "dwellings_to_build"]].tolist() == pytest.approx([90, 90 * 20 / 0.6], abs=0.01)
+
+
+def test_a_report_has_only_the_budgets_of_its_own_places(computed_study):
+    write_scenario(computed_study, "zan", BUDGET | {"hectares": 900}, **KEYS | {"horizon": 2070})
+    elsewhere, beside = (describe(subject(computed_study, "zan", zones=z)) for z in (["coast"], ["coast", "city"]))
+    assert "The budget of land" not in words(section(elsewhere, "summary")) + words(section(elsewhere, "housing"))
+    assert "The budget of land" not in words(section(beside, "summary"))
+    ((*_, spent),) = tables(section(beside, "housing"))["The budget of land of “city”: 900.0 ha from 2016 to 2020"].rows
+    land = result(computed_study, "land", "valley", 2013, "zan").query("zone == 'city' and year >= 2016")
+    assert spent == f"{land['year'][land['hectares'].cumsum() >= 900].min()}, after its end"
+
+
+def test_the_workbooks_hectares_add_up_to_the_budget(computed_study, tmp_path):
+    write_scenario(computed_study, "zan", BUDGET | {"hectares": 8}, **KEYS)
+    assert export(computed_study, tmp_path, "--format", "xlsx", cycle=2013, scenario="zan").code == 0
+    taken = figures(sheets(next(tmp_path.glob("valley*/*.xlsx")))["Hectares"]).set_index("Zone")
+    assert taken.loc["city", 2016:2020].tolist() == pytest.approx([1.6] * 5, abs=1e-3)
 
 
 def test_growth_counts_from_the_base_year(computed_study):

@@ -76,6 +76,13 @@ def test_a_departement_is_found_by_its_name_or_short_code(template, typed, zone)
     assert Study(template).territories("departements").find(typed) == zone
 
 
+def test_a_commune_given_for_a_zone_is_answered_with_its_zone(template):
+    study = Study(template)
+    for typed in ("34008", study.communes().set_index("commune")["name"]["34008"].upper()):
+        with pytest.raises(InputError, match=r"It is a commune\. Give its zone: coast"):
+            check_places([study.territories("valley")], [typed])
+
+
 def test_a_loose_name_must_fit_one_place():
     found = Territories(("Nord", "nord", "Sud (1)", "Sud (2)", "Est (3)", "1", "01"), ("75",), {"75": "Paris"})
     assert found.chosen(["nord", "est", "1", "sud 2"]) == ["nord", "Est (3)", "1", "Sud (2)"]

@@ -233,6 +233,7 @@ def differences(subject: Subject) -> list[Table]:
     ranked = sorted(every, key=people.__getitem__)
     shown = list(dict.fromkeys([subject.main, ranked[0], ranked[-1], *every]))[:MOST_SHOWN]
     first, end = first_period(subject)
+    end = min(end, year) if first < year else end  # so that every scenario has the period
     built = {one: own["total"] for one in shown if (own := needs(one, lead, first, end))}
     rows = []
     for one in sorted(shown, key=every.index):

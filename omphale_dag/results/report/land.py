@@ -1,5 +1,6 @@
 """The land that each scenario takes, and how it stands against the budgets that any of them sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -45,12 +46,14 @@ class Account:
         return say.render(text)
 
 
-def _accounts(subject: Subject) -> list[Account]:
-    """The leading place's come first."""
-    found = {}
+def _accounts(subject: Subject, places: Sequence[Place]) -> list[Account]:
+    """Those that bear on a zone of these places. The leading place's come first."""
+    found, near = {}, {zone for place in places for zone in subject.territories.members(place)}
     for constraint in (own for one in subject.projections for own in one.context.plan.steering.constraints):
         budget, zones = constraint.budget, list(constraint.zones)
         if not budget or constraint.bound is Bound.AT_LEAST or max(zones) >= len(subject.main.zones):
+            continue
+        if near.isdisjoint(names := tuple(subject.main.zones[zone] for zone in zones)):
             continue
         taken = {
             one: one.grid("land").array[budget.projected[0] - one.start :, zones].sum(axis=1)
@@ -58,7 +61,7 @@ def _accounts(subject: Subject) -> list[Account]:
             if one.has("land") and one.horizon > budget.years[-1]
         }
         name = subject.rule_place(constraint.place)
-        is_other = tuple(subject.main.zones[zone] for zone in zones) != subject.territories.members(subject.lead)
+        is_other = names != subject.territories.members(subject.lead)
         known = {one: hectares for one, hectares in taken.items() if np.isfinite(hectares).all()}
         found[is_other, name, budget.years, budget.hectares] = Account(name, budget, known)
     return [found[key] for key in sorted(found)]
@@ -66,7 +69,7 @@ def _accounts(subject: Subject) -> list[Account]:
 
 def findings(subject: Subject) -> list[str]:
     say, found = subject.say, []
-    for account in _accounts(subject)[:IN_SUMMARY]:
+    for account in _accounts(subject, [subject.lead])[:IN_SUMMARY]:
         outcomes = []
         for one, taken in account.taken.items():
             total, year = account.running_total(one)[-1], account.budget.year_spent(taken)
@@ -97,7 +100,7 @@ def by_period(subject: Subject, place: Place) -> list[Table]:
 
 def budgets(subject: Subject) -> list[Block]:
     blocks: list[Block] = []
-    for position, account in enumerate(_accounts(subject)):
+    for position, account in enumerate(_accounts(subject, [subject.lead, *subject.named])):
         blocks.append(_table(subject, account))
         if position < IN_SUMMARY:
             blocks.append(Charts([_chart(subject, account)]))
@@ -108,9 +111,13 @@ def _table(subject: Subject, account: Account) -> Table:
     say, budget, rows = subject.say, account.budget, []
     for one, taken in account.taken.items():
         total = account.running_total(one)[-1]
-        year = budget.year_spent(taken) or say.render(Message("not before {year}", year=one.horizon))
+        when = str(year := budget.year_spent(taken))
+        if year is None:
+            when = Message("not before {year}", year=one.horizon)
+        elif year > budget.years[-1]:
+            when = Message("{year}, after its end", year=year)
         gap = say.number(total - budget.hectares, 1, signed=True)
-        rows.append([subject.scenario(one), say.number(total, 1), gap, str(year)])
+        rows.append([subject.scenario(one), say.number(total, 1), gap, say.render(when)])
     headers = [Message("Hectares taken"), Message("Gap to the budget"), Message("Year in which it is spent")]
     before = Message(
         "The years before {cycle} count for {hectares} ha: as observed, or else as their part of the budget.",
