@@ -31,8 +31,8 @@ ASSET, CHECK, MONITOR_JOB = "monitoring", "territories_keep_to_their_intervals",
 PATIENCE = 900  # seconds after a file arrives: from then on, the bilan no longer waits for today's projection
 
 
-def _assess(session: Session, name: str) -> tuple[dict[str, Any], list[str]]:
-    """Write a bilan. Gives what to show of it, and the territories that left their intervals."""
+def _assess(session: Session, name: str, left: list[str]) -> dict[str, Any]:
+    """Add to `left` the territories that left their intervals, then write the bilan. Gives what to show of it."""
     # matplotlib is slow to import, and no other run needs it.
     from omphale_dag.results.adopted import bilan
     from omphale_dag.results.adopted.adoption import Adoption
@@ -42,9 +42,10 @@ def _assess(session: Session, name: str) -> tuple[dict[str, Any], list[str]]:
     adoption = Adoption(root, name)
     job = Faults().attempt(todays_job, session.study, adoption)
     found = Monitoring(session, adoption, job, adoption.record["language"])
+    left += found.departures()
     bilan.write_bilan(found, root / BILANS, dg.get_dagster_logger().warning)
     folder = dg.MetadataValue.path(root / BILANS / name)
-    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}, found.departures()
+    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}
 
 
 def interval_alerts(
@@ -120,10 +121,10 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
         with study.refusing():
             session = study.session(graph, writable=True)
             for name in adopted_names(session.study.folder.root):
-                if found := faults.attempt(_assess, session, name):
-                    shown |= found[0]
-                    left += found[1]
-            yield dg.AssetCheckResult(passed=not left, severity=dg.AssetCheckSeverity.WARN, description="\n".join(left))
+                shown |= faults.attempt(_assess, session, name, left) or {}
+            if left or not faults.found:  # a plan that could not be assessed has not passed
+                text = "\n".join(left)
+                yield dg.AssetCheckResult(passed=not left, severity=dg.AssetCheckSeverity.WARN, description=text)
             faults.raise_any()
         yield dg.MaterializeResult(metadata=shown)
 

@@ -13,6 +13,7 @@ from omphale_dag.assets.stages import GRAPH
 from omphale_dag.errors import Fault, Faults, InputError, listed
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.selection import Names, Selection, Years, as_tuple
+from omphale_dag.results.backtest import TESTED_AGAINST
 from omphale_dag.results.csv_text import is_formula
 from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.exports.formats import Output, choose_outputs, estimated_in
@@ -64,11 +65,12 @@ def export(
     written: Written = {}
     with writing_results(fresh.session, folder, warn) as target:
         for job in fresh.jobs:
-            origin = replace(origin_of(fresh.session, [job]), estimated=estimated_in(fresh.session, job, outputs))
+            estimated = estimated_in(fresh.session, job, outputs)
             for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
                 progress(Message("Writing {job}: {table}", job=job, table=output.name))
                 drafts = output.write(fresh.session, job, target.drafts / str(job))
-                target.add(drafts, origin)
+                origin = origin_of(fresh.session, [job], tables=TESTED_AGAINST * ("backtest" in output.name))
+                target.add(drafts, replace(origin, estimated=estimated))
                 written[job, output.name] = {target.place_of(draft): rows for draft, rows in drafts.items()}
     files = {path: rows for found in written.values() for path, rows in found.items()}
     for message in (

@@ -48,6 +48,14 @@ from omphale_dag.study.territories import Territories, territory_sums
 
 PROJECTION, NO_CHANGE, STRAIGHT_LINE = "projection", "no_change", "straight_line"
 DAMPED_TREND = "damped_trend"
+TESTED_AGAINST = (
+    layouts.CENSUS,
+    layouts.HISTORY,
+    layouts.ESTIMATES,
+    layouts.COMMUNE_AGES,
+    layouts.BIRTHS,
+    layouts.HOUSING,
+)
 TRENDS = (STRAIGHT_LINE, DAMPED_TREND)
 RIVALS = (NO_CHANGE, *TRENDS)
 CONSTANT_SHARE, COHORT_RATIOS = "constant_share", "cohort_ratios"  # for ages, and the first for other measures too

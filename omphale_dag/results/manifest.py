@@ -47,7 +47,7 @@ class Report:
 class Origin:
     """`results` holds each zoning, cycle and scenario, with a fingerprint. `inputs` holds each input's checksum.
 
-    `estimated` says how, for each input and each result table that is so.
+    `estimated` says how, for each input and each result table that is so. A new file of `tables` is a new input.
     """
 
     results: list[dict[str, Any]]
@@ -55,6 +55,7 @@ class Origin:
     versions: dict[str, str]
     report: Report | None = None
     estimated: dict[str, list[str]] = field(default_factory=dict)
+    tables: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def read_manifest(folder: Path) -> Entries:
         content = json.loads(path.read_bytes())
         for part in content["parts"]:
             report = Report(**part["report"]) if part.get("report") else None
-            origin = Origin(part["results"], part["inputs"], part["versions"], report, part.get("estimated", {}))
+            optional = {key: part[key] for key in ("estimated", "tables") if key in part}
+            origin = Origin(part["results"], part["inputs"], part["versions"], report, **optional)
             entries |= {name: Entry(sha256, origin) for name, sha256 in part["files"].items()}
         names = map(PureWindowsPath, entries)  # which knows both kinds of separator
         if content["format"] <= FORMAT and not any(name.anchor or ".." in name.parts for name in names):

@@ -14,27 +14,31 @@ from omphale_dag.store.catalogue import NotParsedError
 from omphale_dag.store.digest import digest
 from omphale_dag.store.leases import reading
 from omphale_dag.store.records import Job, versions
+from omphale_dag.study.layouts import Layout
 
 
 def _fingerprint(session: Session, job: Job) -> str:
     return digest([session.fingerprints(job), list(session.study.territory_files(job.zoning))])
 
 
-def origin_of(session: Session, jobs: Sequence[Job], also: Iterable[str] = ()) -> Origin:
-    """Of files made from these jobs' results, and `also` from other files of the study."""
-    study, files = session.study, set(also)
+def origin_of(session: Session, jobs: Sequence[Job], also: Iterable[str] = (), tables: Iterable[Layout] = ()) -> Origin:
+    """Of files made from these jobs' results, `also` from other files of the study, and from all of some `tables`."""
+    study, names = session.study, sorted({table.name for table in tables})
+    files = set(also).union(*map(study.folder.table_files, names))
     for job in jobs:
         files.update(session.job_sources(job), study.territory_files(job.zoning))
     results = [asdict(job) | {"fingerprint": _fingerprint(session, job)} for job in jobs]
-    return Origin(results, {file: study.folder.source(file).sha256 for file in sorted(files)}, versions())
+    inputs = {file: study.folder.source(file).sha256 for file in sorted(files)}
+    return Origin(results, inputs, versions(), tables=names)
 
 
 def changed_inputs(session: Session, origin: Origin) -> list[str]:
-    """Those that the study no longer has, or has with other contents."""
+    """Those that the study no longer has, or has with other contents, then the new files of its whole tables."""
     folder = session.study.folder
     sources = {file: Faults().attempt(folder.source, file) for file in origin.inputs if (folder.root / file).is_file()}
     now = {file: source.sha256 for file, source in sources.items() if source}
-    return [file for file, sha256 in origin.inputs.items() if now.get(file) != sha256]
+    new = [file for table in origin.tables for file in folder.table_files(table) if file not in origin.inputs]
+    return [file for file, sha256 in origin.inputs.items() if now.get(file) != sha256] + new
 
 
 def _currency(session: Session) -> Callable[[Origin], bool]:

@@ -247,6 +247,17 @@ class Channel(list):
     send = list.append
 
 
+def test_verify_sees_a_new_file_that_a_backtest_reads_or_that_the_study_refuses(adopted, tmp_path):
+    (adopted / "scenarios/earlier.toml").write_text("cycles = [2008]\nhorizon = 2018\n")
+    for table in ("backtest", "indicators"):
+        omphale_dag.export(adopted, tmp_path / table, table=table, zoning="valley", cycle=2008, scenario="earlier")
+    give(adopted, "historique", [2016], POPULATION=1000)
+    assert findings(tmp_path / "backtest", study=adopted)["input changed"] == ["data/historique.csv"]
+    assert "input changed" not in findings(tmp_path / "indicators", study=adopted)
+    shutil.copy(adopted / "data/deces.csv", adopted / "data/deces_copie.csv")
+    assert "deces" in findings(tmp_path / "indicators", study=adopted)["input changed"][0]
+
+
 def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopted):
     channel, states = Channel(), {}
     job = omphale_dag.build_definitions(adopted, name="").resolve_job_def(monitoring.MONITOR_JOB)
@@ -269,7 +280,8 @@ def test_the_sensor_asks_once_for_each_change_and_a_departure_is_told_once(adopt
         for _ in range(2):
             send_alerts(instance, "study", [channel], read_timing({}), states)
         rewrite(adopted / "adopted" / NAME / "tables/land.csv", b"")
-        assert not job.execute_in_process(instance=instance, tags=tick().tags, raise_on_error=False).success
+        failed = job.execute_in_process(instance=instance, tags=tick().tags, raise_on_error=False)
+        assert not failed.success and not failed.get_asset_check_evaluations()
         send_alerts(instance, "study", [channel], read_timing({}), states)
     alert, failure = channel
     assert failure.event == "failure" and "tables/land.csv" in failure.text

@@ -180,6 +180,21 @@ def test_what_the_study_lacks_is_said_and_never_counted_as_zero(bare):
 
 
 @pytest.mark.parametrize(
+    ("village", "departement", "births"), [(40_000, "34", [1200]), (40_000, "30", []), (38_000, "34", [])]
+)
+def test_only_a_village_of_a_covered_departement_may_have_no_births(bare, monkeypatch, village, departement, births):
+    """The commune that has no row has 38,353 people."""
+    monkeypatch.setattr("omphale_dag.results.adopted.observations.VILLAGE", village)
+    give(bare, "naissances", [2013], SEXE=1, AGE=30, NAISSANCES=1200)
+    for file, row_of_its_own in (("naissances", "2013,34002,1,30,1200\n"), ("commune", "34002,34\n")):
+        path = bare / f"data/{file}.csv"
+        path.write_text(path.read_text().replace(row_of_its_own, f"34002,{departement}\n" * (file == "commune")))
+    found = monitored(bare)
+    assert found.observed["births"].values.loc[("zone", "city")].dropna().tolist() == births
+    assert any("naissances lacks some communes" in text for text in lacks(found)) == (not births)
+
+
+@pytest.mark.parametrize(
     ("gone", "into", "left"),
     [("34002", "34001", {"all", "Urban area", "city", "coast", "suburbs"}), ("34005", "34006", {"all", "city"})],
 )
@@ -206,3 +221,7 @@ def test_the_command_writes_a_bilan_that_verifies(bare, observed):
     assert "Bilan démographique" in page and ("Enveloppe foncière" in page) and "Ces chiffres sont fictifs" in page
     assert len(pd.read_csv(bare / "monitoring/plan/gaps.csv")) == 5 * observed
     assert cli("verify", bare / "monitoring/plan").code == 0
+    give(bare, "historique_2018", [2018], POPULATION=CENSUS.to_numpy())
+    assert cli("verify", bare / "monitoring/plan", "--json").json[1:] == [
+        {"finding": "input changed", "subject": "data/historique_2018.csv"}
+    ]

@@ -46,7 +46,9 @@ def test_it_is_browsed_from_its_own_folder_and_changes_nothing(own):
 
 def test_one_that_is_damaged_is_named_and_not_drawn(own):
     copy = shutil.copytree(FORMAT_1, own.site.root / "adopted/broken")
+    assert own.get(scenario="adopted/broken").status == 200
     (copy / "tables/indicators.csv").write_text("changed")
+    assert own.get(scenario="adopted/broken").status == 400
     page = own.get(scenario="central", zone="city", lang="fr").text
     drawn = sheet(own, "population", scenario="central", zone="city")
     shutil.rmtree(copy)

@@ -66,11 +66,7 @@ def damage(folder: Path) -> dict[str, str]:
         raise InputError(Fault(problem, Message("Upgrade Omphale to open it."), str(folder)))
     if not (folder / MANIFEST).is_file():
         return {MANIFEST: "missing"}
-    content = _content(folder / MANIFEST)
-    never_sealed = (
-        content.keys() == {"format", "parts"} and not (folder / RECORD).exists()
-    )  # as the first exports' were
-    if not never_sealed and manifest.sealed(content) != (folder / MANIFEST).read_bytes():
+    if manifest.sealed(_content(folder / MANIFEST)) != (folder / MANIFEST).read_bytes():
         return {MANIFEST: "changed"}
     entries = manifest.read_manifest(folder)
     faults = {name: "changed" if (folder / name).exists() else "missing" for name in manifest.altered(folder, entries)}

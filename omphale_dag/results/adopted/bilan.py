@@ -9,7 +9,7 @@ import pandas as pd
 
 from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
-from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, Monitoring
+from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, TABLES, Monitoring
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.exports.about import note_in_words
@@ -385,4 +385,4 @@ def write_bilan(found: Monitoring, out: Path, warn: Callable[[str], None]) -> No
         for name in ("indicators", "gaps", "outlook"):
             drafts.append(folder.drafts / f"{name}.csv")
             write_table([getattr(found, name)], drafts[-1], GUARDED)
-        folder.add(drafts, origin_of(found.session, [found.today.job] if found.today else [], found.seen.files))
+        folder.add(drafts, origin_of(found.session, [found.today.job] if found.today else [], tables=TABLES))

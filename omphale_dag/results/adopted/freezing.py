@@ -124,7 +124,7 @@ def _write(subject: Subject, name: str, folder: Path) -> None:
         (folder / INPUTS / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / INPUTS / file).write_bytes(session.study.folder.source(file).read_bytes())
     _write_json(folder / RECORD, _record(subject, name))
-    origin = origin_of(session, [job], [source.name for source in subject.sources])
+    origin = origin_of(session, [job], [source.name for source in subject.sources], subject.tables)
     files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
     write_manifest(folder, {file: Entry(checksum(path), origin) for file, path in files.items()})
 

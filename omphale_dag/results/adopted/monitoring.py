@@ -21,6 +21,7 @@ from omphale_dag.study.territories import ALL
 
 PEOPLE, STARTED, HECTARES, BUDGET = "population", "dwellings_started", "hectares", "land_budget"
 STOCKS = (PEOPLE, "households", "household_size", "vacancy")  # on 1 January; the others happen during years
+TABLES = (BIRTHS, CENSUS, DEATHS, HISTORY, HOUSING, LAND_TAKE, STARTS)  # where observations come from
 Key = tuple[str, str]  # a level and a place
 OUTLOOK = ("since", "until", "end", "observed", "adopted", "today", "pace_so_far", "pace_needed", "excess", "estimated")
 

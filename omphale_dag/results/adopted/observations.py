@@ -17,6 +17,7 @@ from omphale_dag.study.territories import ALL
 
 TERRITORY, ZONE, COMMUNE = "territory", "zone", "commune"
 PLACE = ["level", "place"]
+VILLAGE = 2_000  # people: a larger commune has births and deaths every year
 # The notes of a file that leave its communes' totals observed. By their English, since not every note has a key.
 TOTALS_HOLD = re.compile(
     r"Sex and age are|Each commune's total is observed|Mothers pooled|Age \d+ is read|Starts are those declared"
@@ -71,10 +72,14 @@ class Observations:
         communes, study = self.adoption.communes, self.session.study
         rows = self.session.catalogue.rows(layout, [year], "", kind)
         sums = rows.load().groupby("commune", observed=True)[column].sum()
-        sums = sums.set_axis(sums.index.astype(str)).reindex(communes.index)
+        given = sums.index.astype(str)
+        sums = sums.set_axis(given).reindex(communes.index)
         empty = self._empty.copy()
-        if layout in (layouts.BIRTHS, layouts.DEATHS):  # a village may have none, but not its whole zone
-            empty |= sums.groupby(communes["zone"]).transform("count") > 0
+        if layout in (layouts.BIRTHS, layouts.DEATHS):  # a village may have none, but not its zone or département
+            departement = study.communes().set_index("commune")["departement"]
+            covered = departement.isin(departement[given]).reindex(communes.index, fill_value=False)
+            in_zone = sums.groupby(communes["zone"]).transform("count") > 0
+            empty |= covered & in_zone & (communes["population"] < VILLAGE)
         sums = sums.mask(sums.isna() & empty, 0)
         absent = sums.index[sums.isna()].intersection(pd.Index(self.members["commune"]))
         if len(absent):

@@ -28,12 +28,13 @@ def by_job(entries: Entries) -> dict[Job, Entries]:
 
 
 def inputs_changed(session: Session, entries: Entries) -> list[str]:
-    """Those that differ or are gone, and new ones that the same results would now read."""
-    found = {file for entry in entries.values() for file in changed_inputs(session, entry.origin)}
+    """Those that differ or are gone, and new ones that the same results would now read, or else be refused for."""
+    origins = {id(entry.origin): entry.origin for name, entry in entries.items() if not name.startswith(f"{OUTDATED}/")}
+    found, faults = {file for origin in origins.values() for file in changed_inputs(session, origin)}, Faults()
     for job, own in by_job(entries).items():
         read = {file for entry in own.values() for file in entry.origin.inputs}
-        found |= set(Faults().attempt(session.job_sources, job) or ()) - read
-    return sorted(found)
+        found |= {*(faults.attempt(session.job_sources, job) or ()), *session.study.territory_files(job.zoning)} - read
+    return sorted(found or {str(fault.file) for fault in faults.found if fault.file})
 
 
 def _is_same(session: Session, job: Job, path: Path) -> bool | None:

@@ -13,7 +13,7 @@ from omphale_dag.messages import Message
 from omphale_dag.model.quotients.aggregation import SMALLEST_ZONE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.adopted.projection import AdoptedProjection, refuse_other_perimeters
-from omphale_dag.results.backtest import Backtest, backtest, shown_years
+from omphale_dag.results.backtest import TESTED_AGAINST, Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
 from omphale_dag.results.report.labels import (
     description,
@@ -261,16 +261,19 @@ class Subject:
         return [self.session.study.folder.source(name) for name in sorted({*tried, *(s.name for s in self.inputs)})]
 
     @cached_property
+    def tables(self) -> tuple[layouts.Layout, ...]:
+        """Those of which it reads any year."""
+        is_tested = any(shown_years(self.session.context(one.job)) for one in self.projections)
+        return OUTSIDE_TABLES + TESTED_AGAINST * is_tested
+
+    @cached_property
     def inputs(self) -> list[SourceFile]:
         study = self.session.study
         names = {name for one in self.projections for name in self.session.job_sources(one.job)}
         names |= {source.name for source in shape_files(study, self.partition.zoning).values()}
         if self.partition.zoning in study.folder.names("territories"):
             names.add(study.folder.named("territories", self.partition.zoning).name)
-        names |= {file for table in OUTSIDE_TABLES for file in study.folder.table_files(table.name)}
-        if any(shown_years(self.session.context(one.job)) for one in self.projections):
-            observed = (layouts.CENSUS, layouts.HISTORY, layouts.ESTIMATES)  # backtests read later and earlier years
-            names |= {file for table in observed for file in study.folder.table_files(table.name)}
+        names |= {file for table in self.tables for file in study.folder.table_files(table.name)}
         names |= {one.manifest_file for one in self.adopted}
         return [study.folder.source(name) for name in sorted(names)]
 
