@@ -54,13 +54,16 @@ def note_in_words(say: Language, note: str) -> str:
     return say("note.untranslated") if is_english and say.code != "en" else say.render(note)
 
 
-def _projection(session: Session, job: Job, label: str, place: str | None, say: Language) -> list[tuple[str, str]]:
+def _projection(
+    session: Session, job: Job, label: str, place: str | None, say: Language, names: Mapping[str, str]
+) -> list[tuple[str, str]]:
     context = session.context(job)
     timeline, territories = context.timeline, session.study.territories(job.zoning)
+    name = place or territories.whole_name or ""
     rows = {
         Message("Scenario"): label,
         Message("Description"): description(say, context.scenario),
-        Message("Place"): territories.label(place or territories.whole_name or ""),
+        Message("Place"): names[name] if names.get(name, name) != name else territories.label(name),
         Message("Filler zones, left out"): ""
         if place
         else listed(filler_label(say, zone) for zone in sorted(territories.filler - territories.unpeopled)),
@@ -100,7 +103,10 @@ def about(
         return say.pairs([(say.render(Message("Anomalies")), label)]) if len(scenarios) > 1 else Message("Anomalies")
 
     sections: list[Section] = [
-        *((Message("The projection"), _projection(session, job, text, place, say)) for job, text in scenarios.items()),
+        *(
+            (Message("The projection"), _projection(session, job, text, place, say, names))
+            for job, text in scenarios.items()
+        ),
         (Message("Names of the zones"), [(zone, name) for zone, name in names.items() if name != zone]),
         (Message("Estimated inputs behind the results"), estimated),
         (Message("Reading the figures"), READING + (READING_FLOWS if flows else [])),

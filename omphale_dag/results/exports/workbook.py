@@ -206,6 +206,7 @@ class _Layout:
             page.autofilter(HEADER_ROW, 0, HEADER_ROW + rows, keys - 1)
         if by_year:  # they run over several printed pages, where the repeated first column would cut the title
             page.repeat_columns(0, keys - 1)
+            page.set_print_scale(60)  # or those columns could fill the page
             page.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(headings) - 1)
             title = self.say.pairs([(page.name, self.subject)])
             page.set_header("&L&B" + textwrap.shorten(title, 120).replace("&", "&&"))
