@@ -36,6 +36,7 @@ def _assess(session: Session, name: str, left: list[str]) -> dict[str, Any]:
     # matplotlib is slow to import, and no other run needs it.
     from omphale_dag.results.adopted import bilan
     from omphale_dag.results.adopted.adoption import Adoption
+    from omphale_dag.results.adopted.lacks import lacks
     from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
 
     root = session.study.folder.root
@@ -45,7 +46,7 @@ def _assess(session: Session, name: str, left: list[str]) -> dict[str, Any]:
     left += found.departures()
     bilan.write_bilan(found, root / BILANS, dg.get_dagster_logger().warning)
     folder = dg.MetadataValue.path(root / BILANS / name)
-    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(bilan.lacks(found))}
+    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(lacks(found))}
 
 
 def interval_alerts(

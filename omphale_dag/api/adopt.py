@@ -17,6 +17,7 @@ from omphale_dag.pipeline.status import UP_TO_DATE, job_status
 from omphale_dag.results.adopted import bilan, verifying
 from omphale_dag.results.adopted.adoption import Adoption, damage
 from omphale_dag.results.adopted.freezing import free_name, freeze
+from omphale_dag.results.adopted.lacks import lacks
 from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
 from omphale_dag.results.manifest import MANIFEST, Entries, read_manifest
 from omphale_dag.results.report.language import language
@@ -117,6 +118,6 @@ def monitor(
     found = Monitoring(open_session(study, home), adoption, job, say.code)
     progress(Message("Drawing the assessment of {name}", name=adopted))
     bilan.write_bilan(found, folder, warn)
-    for text in (*map(str, faults.found), *bilan.lacks(found), *found.departures()):
+    for text in dict.fromkeys([*map(str, faults.found), *lacks(found), *found.departures()]):
         warn(text)
     return found.indicators

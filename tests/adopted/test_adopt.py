@@ -20,7 +20,8 @@ from omphale_dag.explore.figures import AdoptedReading, Reading
 from omphale_dag.pipeline.survey import survey
 from omphale_dag.resources.scope import PLAIN
 from omphale_dag.results.adopted.adoption import Adoption
-from omphale_dag.results.adopted.bilan import Bilan, lacks
+from omphale_dag.results.adopted.bilan import Bilan
+from omphale_dag.results.adopted.lacks import lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.results.report import files, writers
 from omphale_dag.results.report.language import language
@@ -340,3 +341,23 @@ def test_todays_total_of_dwellings_adds_the_years_left_to_those_started(adopted)
     left = result(adopted, "housing_needs", "valley", 2013, "plan").query("zone == 'city' and 2017 <= year <= 2018")
     (today,) = found.outlook.query("place == 'city' and measure == 'dwellings_started'")["today"]
     assert today == pytest.approx(2 * 3 * 300 + left["total"].sum())
+
+
+def test_a_communes_objective_follows_the_years_of_its_programme(adopted):
+    (adopted / "programmes").mkdir(exist_ok=True)
+    built = {("34006", 2014): 900, ("34007", 2014): 0, ("34006", 2015): 0, ("34007", 2015): 600}
+    rows = "".join(f"{commune},{year},{count}\n" for (commune, year), count in built.items())
+    (adopted / "programmes/homes.csv").write_text(f"COMMUNE,ANNEE,LOGEMENTS\n{rows}")
+    rule = {"component": "internal_migration", "method": "programme", "zone": "coast", "dwellings_per_year": "homes"}
+    dwellings = {"vacancy": 0.07, "second_homes": 0.05, "periods": [[2014, 2015]]}
+    write_scenario(adopted, "plh", rule, horizon=2017, communes=True, dwellings=dwellings)
+    write_scenario(adopted, "short", horizon=2015)
+    compute(adopted, "valley", 2013)
+    with undrawn():
+        omphale_dag.adopt(adopted, zoning="valley", scenario="plh", name="plh")
+    give(adopted, "historique", [2016], POPULATION=90_000)
+    found = Monitoring(open_session(adopted, None), Adoption(adopted, "plh"), Job("valley", 2013, "short"))
+    objectives = found.planned["dwellings_started"].loc["commune"].loc[["34006", "34007", "34008"]]
+    assert objectives.to_numpy() == pytest.approx(np.array([[900, 900], [0, 600], [0, 0]]), abs=0.5)
+    said = " ".join(lacks(found))
+    assert "ends in 2015, before the plan does" in said and "ignores the count of 2016" in said

@@ -9,7 +9,8 @@ from omphale_dag.api.common import open_session
 from omphale_dag.importer.registers import BIRTHS
 from omphale_dag.importer.spreading import _how_spread
 from omphale_dag.results.adopted.adoption import Adoption
-from omphale_dag.results.adopted.bilan import Bilan, lacks
+from omphale_dag.results.adopted.bilan import Bilan
+from omphale_dag.results.adopted.lacks import lacks
 from omphale_dag.results.adopted.monitoring import Monitoring
 from omphale_dag.results.report.document import Table
 from omphale_dag.study.provenance import Provenance
@@ -71,7 +72,10 @@ def test_every_figure_is_that_worked_by_hand(bare):
     assert set(found.indicators.query("measure == 'population'")["year"]) == {2016}
     assert row(found.indicators, "all", measure="population")["observed"] == pytest.approx(CENSUS[:8].sum() + 8000)
     assert "hills" not in set(found.indicators["place"])
-    assert row(found.indicators, "34002", measure="dwellings_started", year=2015)["adopted"] == 688 * 2 / 5
+    objectives = [row(found.indicators, own, measure="dwellings_started", year=2015)["adopted"] for own in CITY]
+    assert objectives == pytest.approx(
+        list(planned("housing_needs", "total", ["city"], [2014, 2015]) * CENSUS[CITY] / CENSUS[CITY].sum())
+    )
 
     gap, years = row(found.gaps, "Urban area", year=2016), [2013, 2014, 2015]  # not the births of 2016
     moves = planned("balance", "internal_arrivals", zones, years) + planned("balance", "child_remainder", zones, years)
@@ -136,6 +140,12 @@ def test_starts_after_the_plans_period_leave_its_final_account_in_the_bilan(bare
     assert "the plan has none, so nothing says whether the gap is unusual" in table.note
 
 
+def test_the_summary_says_where_the_budget_of_land_stands(bare):
+    for hectares, said in ((10, "had 8,800.0 left on 1 January 2016"), (500, "is passed by 1,000.0")):
+        give(bare, "consommation_espaces", range(2011, 2016), HECTARES=hectares)
+        assert f"The budget of Urban area, of 9,000.0 hectares, {said}." in Bilan(monitored(bare)).findings()
+
+
 def test_a_surplus_is_no_objective_and_a_total_that_is_passed_needs_no_more(bare, monkeypatch):
     """The coast needs -100 a year, and the suburbs -50 in 2014 and then 200."""
     needs = frozen(FORMAT_1, "housing_needs")
@@ -155,14 +165,6 @@ def test_a_surplus_is_no_objective_and_a_total_that_is_passed_needs_no_more(bare
     assert "passed by 900" in str(Bilan(found).details(communes=False))
 
 
-def test_a_communes_dwellings_add_up_to_each_of_two_periods_that_overlap(bare):
-    found = monitored(bare)
-    rows = found.adoption.table("commune_housing")
-    rows.loc[len(rows)] = rows.loc[1].to_dict() | {"first_year": 2015, "last_year": 2016, "total": 388}
-    needs = found._commune_needs().loc["commune", "34002"]  # of 688 from 2014 to 2018
-    assert needs.dropna().to_dict() == {2014: 100, 2015: 194, 2016: 194, 2017: 100, 2018: 100}
-
-
 @pytest.mark.slow
 def test_what_the_study_lacks_is_said_and_never_counted_as_zero(bare):
     observe(bare)
@@ -174,7 +176,8 @@ def test_what_the_study_lacks_is_said_and_never_counted_as_zero(bare):
     assert people["place"].tolist() == ["coast", "suburbs"]
     assert set(found.indicators.query("measure == 'dwellings_started'")["year"]) == {2014}
     assert found.gaps.empty
-    assert "In 2016, the table historique lacks some communes, so their places have no figure: 34002." in lacks(found)
+    said = "In 2016, the table historique lacks some communes, so their places have no figure: "
+    assert f"{said}34002 Made-up commune 34002." in lacks(found)
     assert "The table mises_en_chantier lacks 2015, so totals over years stop before it." in lacks(found)
     assert Bilan(monitored(bare, "fr")).document().sections
 

@@ -28,6 +28,7 @@ from omphale_dag.study.territories import Territories
 FORMAT = 1
 DRAFT = ".unfinished"
 COMMUNES = "communes"  # the table of each one's zone
+COMMUNE_NEEDS = "commune_needs"  # and that of its dwellings to build, by year
 INPUTS = "inputs"  # the folder of their copies
 SAME_PEOPLE = 1  # two counts of one census may differ by this much, from rounding
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from omphale_dag.errors import listed
 from omphale_dag.messages import Message, joined
+from omphale_dag.results.adopted.lacks import NAMES, NEEDS, lacks
 from omphale_dag.results.adopted.monitoring import BUDGET, HECTARES, PEOPLE, STARTED, STOCKS, TABLES, Monitoring
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
@@ -27,28 +27,9 @@ from omphale_dag.study.files import checksum
 MOST_COMMUNES = 200  # more are left to the CSV tables
 NONE = "–"
 DECIMALS = {"household_size": 2, HECTARES: 1, BUDGET: 1}
-NAMES = {
-    PEOPLE: Message("Inhabitants"),
-    "births": Message("Births in the year"),
-    "deaths": Message("Deaths in the year"),
-    "households": Message("Number of households"),
-    "household_size": Message("People per household"),
-    "vacancy": Message("Share of vacant dwellings"),
-    STARTED: Message("Dwellings started"),
-    HECTARES: Message("Land taken, in hectares"),
-    BUDGET: Message("Budget of land, in hectares"),
-}
-NEEDS = {
-    PEOPLE: "historique",
-    "births": "naissances",
-    "deaths": "deces",
-    **dict.fromkeys(("households", "household_size", "vacancy"), "logements"),
-    STARTED: "mises_en_chantier",
-    HECTARES: "consommation_espaces",
-}
 NEEDED = Message(
     "The plan's dwellings are a programme where it has one, and elsewhere the need that it worked out. "
-    "A need below 0 is a surplus of dwellings: the plan has none to build."
+    "Years between its periods count too. A need below 0 is a surplus of dwellings, and totals are net of it."
 )
 RESCALED = Message(
     "Where a rule imposed the population, the interval is not that of the adopted tables, which take the rule as met: "
@@ -62,43 +43,10 @@ NO_BAND = Message("Where no interval is shown, the plan has none, so nothing say
 Row = dict[Any, Any]
 
 
-def lacks(found: Monitoring) -> Iterator[str]:
-    """What could not be said of the whole territory, and why."""
-    plan, today = found.plan, found.today
-    for measure, table in NEEDS.items():
-        rows = found.of_whole(found.latest(measure))
-        if rows.empty and len(found.latest(measure)):
-            yield Message("{what}: some places lack a figure, so the whole territory has none.", what=NAMES[measure])
-        elif rows.empty:
-            yield Message(
-                "{what}: nothing to compare yet. It needs the table {table}, for the years of the plan.",
-                what=NAMES[measure],
-                table=table,
-            )
-        elif rows["adopted"].isna().all():
-            yield Message("{what}: the adopted scenario gives no figure for that date.", what=NAMES[measure])
-    counted, split = (found.of_whole(rows)["year"] for rows in (found.latest(PEOPLE), found.gaps))
-    if len(counted) and counted.item() not in split.tolist():
-        yield Message(
-            "The gap of {year} cannot be split: that needs the births and deaths of every year from {first} to {last}.",
-            year=counted.item(),
-            first=found.since,
-            last=counted.item() - 1,
-        )
-    if plan.fan(None) is None:
-        yield Message("The adopted scenario has no intervals, so nothing says whether a gap is unusual.")
-    if not plan.has("commune_population"):
-        yield Message("The adopted scenario has no figures by commune.")
-    if today is None:
-        yield Message("Today's projection is left out: the study, as it now stands, cannot give it.")
-    elif moved := [found.name(key) for key in found.places if key[0] != COMMUNE and not found.is_same_place(key)]:
-        yield Message("Today's projection is left out where the perimeter differs: {places}.", places=listed(moved))
-    if merged := [found.name(key) for key in found.places[~found.seen.comparable]]:
-        yield Message(
-            "The communes have changed since the adoption, so these places cannot be compared: {places}.",
-            places=listed(merged),
-        )
-    yield from found.seen.lacks.values()
+def _during(first: int, year: int) -> str:
+    return (
+        Message("In {year}", year=year) if first == year else Message("From {first} to {year}", first=first, year=year)
+    )
 
 
 class Bilan:
@@ -133,8 +81,11 @@ class Bilan:
     def compared(self, title: str, rows: pd.DataFrame) -> list[Block]:
         def cells(row: Row) -> list[str]:
             measure, years = row["measure"], str(row["year"])
-            if measure in (STARTED, HECTARES):
-                years = f"{self.found.observed[measure].values.columns[0]}–{years}"
+            if (
+                measure in (STARTED, HECTARES)
+                and (first := self.found.observed[measure].values.columns[0]) < row["year"]
+            ):
+                years = f"{first}–{years}"
             share = row["gap"] / row["adopted"] if row["adopted"] > 0 and measure != "vacancy" else None
             gap = self.figure(row, "gap", signed=True)
             if measure == "vacancy" and gap != NONE:
@@ -214,9 +165,9 @@ class Bilan:
                 **people,
             )
         if people.get("inside"):
-            yield Message("That is inside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
+            yield Message("That is inside {interval}.", interval=found.interval_in_words(people))
         elif "inside" in people:
-            yield Message("That is outside the adopted interval, of {low:,.0f} to {high:,.0f}.", **people)
+            yield Message("That is outside {interval}.", interval=found.interval_in_words(people))
         zones = self.latest[(self.latest["level"] == ZONE) & (self.latest["measure"] == PEOPLE)].dropna(subset="inside")
         if len(zones) > 1 and not zones["inside"].all():
             names = self.say.listing(zones["name"][~zones["inside"]], 5)
@@ -234,24 +185,35 @@ class Bilan:
             )
         if started.get("adopted", 1) <= 0:
             yield Message(
-                "From {first} to {year}, {observed:,.0f} dwellings were started, where the plan needed none.",
-                first=found.building[0],
+                "{during}, {observed:,.0f} dwellings were started, where the plan needed none.",
+                during=_during(found.building[0], started["year"]),
                 **started,
             )
         elif "adopted" in started:
             yield Message(
-                "From {first} to {year}, {observed:,.0f} dwellings were started: {share:.0%} of the objective to "
+                "{during}, {observed:,.0f} dwellings were started: {share:.0%} of the objective to "
                 "date, which is {adopted:,.0f}.",
-                first=found.building[0],
+                during=_during(found.building[0], started["year"]),
                 share=started["observed"] / started["adopted"],
                 **started,
             )
         if "adopted" in (land := last(self.latest, HECTARES)):
             yield Message(
-                "From {first} to {year}, {observed:,.1f} hectares were taken, where the plan had {adopted:,.1f}.",
-                first=found.plan.base_year,
+                "{during}, {observed:,.1f} hectares were taken, where the plan had {adopted:,.1f}.",
+                during=_during(found.plan.base_year, land["year"]),
                 **land,
             )
+        for budget in found.outlook.query("measure == @BUDGET and observed.notna() and not estimated").to_dict(
+            "records"
+        ):
+            if budget["excess"] >= 0.05:
+                yield Message("The budget of {name}, of {adopted:,.1f} hectares, is passed by {excess:,.1f}.", **budget)
+            else:
+                yield Message(
+                    "The budget of {name}, of {adopted:,.1f} hectares, had {left:,.1f} left on 1 January {until}.",
+                    left=max(budget["adopted"] - budget["observed"], 0),
+                    **budget,
+                )
         if outlook.keys() >= {"pace_so_far", "pace_needed"} and outlook["observed"]:
             yield Message(
                 "To have {adopted:,.0f} people in {end}, the change must now be {pace_needed:+,.0f} a year, or "
@@ -339,12 +301,19 @@ class Bilan:
                 "chance. Where a rule imposed the population, households and births have none."
             ),
             Message(
-                "The plan's figures by commune are shares of their zone's. Within a period or a step of several years, "
-                "a commune's dwellings, and a zone's births and deaths, are shared equally among the years."
+                "The plan's figures by commune are shares of their zone's. Within a step of several years, "
+                "a zone's births and deaths are shared equally among the years."
             ),
             Message("The tables indicators.csv, gaps.csv and outlook.csv have every year and every commune."),
             Message("Censuses less than five years apart share some of their surveys: read their gap with care."),
         ]
+        if today := found.today:
+            text = Message(
+                "Today's projection is the scenario {scenario!r}, from the census of {cycle}.",
+                scenario=scenario_labels(say, [today.context.scenario])[today.name],
+                cycle=today.start,
+            )
+            notes.insert(1, text)
         by_caution: dict[str, list[str]] = {}
         for file, own in found.seen.files.items():
             by_caution.setdefault(" ".join(dict.fromkeys(note_in_words(say, note) for note in own)), []).append(file)

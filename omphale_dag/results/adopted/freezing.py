@@ -15,8 +15,17 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.model.constraints.constraint import Bound
+from omphale_dag.model.results.communes import to_build
 from omphale_dag.results import intervals
-from omphale_dag.results.adopted.adoption import COMMUNES, DRAFT, FORMAT, INPUTS, census_people, geography_digest
+from omphale_dag.results.adopted.adoption import (
+    COMMUNE_NEEDS,
+    COMMUNES,
+    DRAFT,
+    FORMAT,
+    INPUTS,
+    census_people,
+    geography_digest,
+)
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.manifest import LOCK, Entry, write_manifest
 from omphale_dag.results.outputs import origin_of
@@ -29,6 +38,7 @@ from omphale_dag.results.writing import explaining_failure, write_table
 from omphale_dag.store.records import now
 from omphale_dag.study.adopted import FOLDER, RECORD, adopted_names
 from omphale_dag.study.files import checksum
+from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import HISTORY
 
 LONGEST_NAME = 100  # bytes
@@ -101,6 +111,19 @@ def _communes(subject: Subject) -> pd.DataFrame:
     return rows[geography.zone_of < geography.study_zones]
 
 
+def _commune_needs(subject: Subject) -> pd.DataFrame:
+    """Each year's dwellings to build. The results have them only by period."""
+    main, frames = subject.main, []
+    shares, needs = subject.session.table(main.job, "commune_shares"), main.grid("housing_needs")
+    for year, total in zip(needs.axes["year"], needs["total"], strict=True):
+        held = shares[shares["year"] == shares["year"][shares["year"] <= year].max()]
+        given = shares["given"][shares["year"] == year + 1].to_numpy()
+        zone, stock = positions(held["zone"], needs.zones), held["stock"].to_numpy()
+        built = to_build(total, zone, given if len(given) else 0 * stock, stock)
+        frames.append(held[["commune"]].assign(year=year, total=built))
+    return pd.concat(frames, ignore_index=True)
+
+
 def _write_json(path: Path, content: dict[str, Any]) -> None:
     path.write_bytes(json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
 
@@ -113,6 +136,8 @@ def _write(subject: Subject, name: str, folder: Path) -> None:
     for table in choose_tables(session.graph, ()):
         if (pieces := table.read(session, job if table.per_scenario else job.partition)) is not None:
             tables[table.name] = pd.concat(pieces)
+    if "commune_housing" in tables:
+        tables[COMMUNE_NEEDS] = _commune_needs(subject)
     for table_name, rows in tables.items():
         for suffix in ("parquet",) if "age" in rows else ("parquet", "csv"):
             write_table([rows], folder / f"tables/{table_name}.{suffix}", GUARDED)

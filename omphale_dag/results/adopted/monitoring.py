@@ -8,8 +8,8 @@ import pandas as pd
 
 from omphale_dag.messages import Message
 from omphale_dag.pipeline.session import Session
-from omphale_dag.pipeline.status import UP_TO_DATE, job_status
-from omphale_dag.results.adopted.adoption import Adoption
+from omphale_dag.pipeline.status import FAILED, UP_TO_DATE, job_status
+from omphale_dag.results.adopted.adoption import COMMUNE_NEEDS, Adoption
 from omphale_dag.results.adopted.observations import COMMUNE, PLACE, TERRITORY, ZONE, Counts, Observations
 from omphale_dag.results.adopted.projection import AdoptedProjection
 from omphale_dag.results.report.projection import Projection
@@ -44,8 +44,9 @@ class Monitoring:
         self.seen = Observations(session, adoption)
         self.places = self.seen.places
         self.whole: Key = self.places[0]
-        is_ready = job and job_status(session, job).state == UP_TO_DATE
-        self.today = Projection(session, job) if job and is_ready else None
+        status = job and job_status(session, job)
+        self.today = Projection(session, status.job) if status and status.state == UP_TO_DATE else None
+        self.failures = status.reasons if status and status.state == FAILED else ()  # of today's projection
         self.building = range(self.plan.base_year, adoption.horizon)  # the years of the objective on dwellings
         if adoption.has("housing_needs_by_period") and len(periods := adoption.table("housing_needs_by_period")):
             self.building = range(periods["first_year"].min(), periods["last_year"].max() + 1)
@@ -75,22 +76,11 @@ class Monitoring:
         sums = self.adoption.table(table).groupby([key, "year"])[column].sum(min_count=1)
         return self.seen.summed(sums.unstack().reindex(columns=self.plan.years), key)
 
-    def _commune_needs(self) -> pd.DataFrame:
-        """The plan gives a commune's dwellings by period, so its years share equally what shorter periods leave."""
-        needs = pd.DataFrame(np.nan, self.adoption.communes.index, self.plan.years)
-        if self.adoption.has("commune_housing"):
-            periods = self.adoption.table("commune_housing").set_index("commune").groupby(["first_year", "last_year"])
-            for (first, last), rows in sorted(periods, key=lambda period: period[0][1] - period[0][0]):
-                known = needs.loc[:, first:last]
-                each = (rows["total"] - known.sum(axis=1)) / known.isna().sum(axis=1)
-                needs.loc[:, first:last] = known.where(known.notna(), each, axis=0)
-        return self.seen.summed(needs, "commune").loc[[COMMUNE]]
-
     def _planned(self) -> dict[str, pd.DataFrame]:
         people = self._from("indicators", PEOPLE).fillna(self._from("commune_population", PEOPLE, "commune"))
         households, step = self._from("households", "households"), self.plan.step
         steps = [year - (year - self.plan.start) % step for year in self.plan.years]
-        needs = self._from("housing_needs", "total").fillna(self._commune_needs())
+        needs = self._from("housing_needs", "total").fillna(self._from(COMMUNE_NEEDS, "total", "commune"))
         return {
             PEOPLE: people,
             "births": self._from("balance", "births")[steps].set_axis(self.plan.years, axis=1) / step,
@@ -142,6 +132,8 @@ class Monitoring:
     def name(self, key: Key) -> str:
         if key[0] == COMMUNE:
             return self.adoption.communes.at[key[1], "name"] or key[1]
+        if key[0] == "budget" and key[1] not in self.adoption.territories.places:
+            return " + ".join(self.adoption.label(zone, self.lang) for zone in key[1].split(" + "))
         return self.adoption.label(self.named(key), self.lang)
 
     def _with_names(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -268,7 +260,10 @@ class Monitoring:
             total = taken.values.loc["zone"].reindex(budget["zones"]).sum(skipna=False)
             own = Counts(pd.DataFrame([total], pd.MultiIndex.from_tuples([key])), taken.estimated)
             row = self._course(own, key, since, end, budget["hectares"], is_stock=False)
-            rows.append({"level": key[0], "place": key[1], "measure": BUDGET, **row})
+            left = sum(self._todays(HECTARES, (ZONE, zone), row | {"observed": 0}) for zone in budget["zones"])
+            rows.append(
+                {"level": key[0], "place": key[1], "measure": BUDGET, "today": row.get("observed", 0) + left, **row}
+            )
         table = pd.DataFrame(rows, columns=[*PLACE, "measure", *OUTLOOK]).astype({"until": "Int64"})
         table.insert(2, "name", [self.name(key) for key in zip(table["level"], table["place"], strict=True)])
         return table
@@ -282,17 +277,24 @@ class Monitoring:
         rank = 2 * rows["adopted"].notna() + ~rows["estimated"]
         return rows.loc[rank.sort_values(kind="stable").index].drop_duplicates(PLACE, keep="last").sort_index()
 
+    def interval_in_words(self, row: dict[Any, Any]) -> str:
+        """That of a row on people. Only one that the adopted tables hold is called adopted."""
+        ends = {end: row[end] for end in ("low", "high")}
+        if self.is_imposed((row["level"], row["place"]), row["year"]):
+            return Message("the usual margin around the imposed figure, of {low:,.0f} to {high:,.0f}", **ends)
+        return Message("the adopted interval of {low:,.0f} to {high:,.0f}", **ends)
+
     def departures(self) -> list[str]:
         """The plan's places and territories, if their last counted population is outside the adopted interval."""
         rows = self.latest(PEOPLE)
         rows = rows[(rows["level"] == TERRITORY) | ((rows["level"] == ZONE) & rows["place"].isin(self.adoption.places))]
         return [
             Message(
-                "{plan}, {place}: {observed:,.0f} people in {year}, "
-                "outside the adopted interval of {low:,.0f} to {high:,.0f}.",
+                "{plan}, {place}: {observed:,.0f} people in {year}, outside {interval}.",
+                interval=self.interval_in_words(row),
                 plan=self.adoption.name,
                 place=row["name"],
-                **{name: row[name] for name in ("observed", "year", "low", "high")},
+                **{name: row[name] for name in ("observed", "year")},
             )
             for row in rows[~rows["inside"].fillna(True)].to_dict("records")
         ]

@@ -89,7 +89,7 @@ class Observations:
                 "In {year}, the table {table} lacks some communes, so their places have no figure: {codes}.",
                 year=listed(self._absent[key]),
                 table=layout.name,
-                codes=listed(absent, 6),
+                codes=listed((f"{code} {communes.at[code, 'name']}".strip() for code in absent), 6),
             )
         for file in rows.files:
             mark = provenance(study.folder.source(file))
