@@ -46,6 +46,18 @@ def test_a_report_has_only_the_budgets_of_its_own_places(computed_study):
     assert spent == f"{land['year'][land['hectares'].cumsum() >= 900].min()}, after its end"
 
 
+def test_of_many_scenarios_a_budget_is_told_for_the_first_and_the_extremes(computed_study):
+    write_scenario(computed_study, "zan", BUDGET, **KEYS)
+    names = {f"at{density}": density for density in (20, 10, 80, 30)}
+    for name, density in names.items():
+        write_scenario(computed_study, name, **KEYS | {"land": {"infill": 0.4, "density": density}})
+    document = describe(subject(computed_study, "zan", *names, zones=["city"]))
+    own = section(document, "housing")
+    assert list(drawn(charts(own)["Hectares taken since 1 January 2016"])[1]) == ["zan", "at80", "at10", "Budget"]
+    assert len(tables(own)["The budget of land of “city”: 90.0 ha from 2016 to 2020"].rows) == 5
+    assert "“at30” takes" not in words(section(document, "summary"))
+
+
 def test_the_workbooks_hectares_add_up_to_the_budget(computed_study, tmp_path):
     write_scenario(computed_study, "zan", BUDGET | {"hectares": 8}, **KEYS)
     assert export(computed_study, tmp_path, "--format", "xlsx", cycle=2013, scenario="zan").code == 0

@@ -46,6 +46,21 @@ def test_the_gap_is_split_into_the_start_the_nation_the_targets_and_the_rest(com
     assert "Imposed hypothesis: growth of +2% a year from 1 January 2013 to 1 January 2020 (city). This is the" in text
 
 
+@pytest.mark.parametrize("first", [2010, 2014])
+def test_the_gap_starts_from_an_observed_year_whatever_years_were_published(computed_study, first):
+    """A straight line from 2010 to 2020 has 1,030,000 in 2013."""
+    write_scenario(computed_study, "free", extends="central", horizon=2020, cycles=[2013])
+    rows = f"omphale2022,{first},34,1000000\nomphale2022,2020,34,1100000\n"
+    (computed_study / "data/projection_publiee.csv").write_text(f"EDITION,ANNEE,DEPARTEMENT,POPULATION\n{rows}")
+    own = subject(computed_study, "free", zones=["city"])
+    census = result(computed_study, "indicators", "valley", 2013, "free").query("year == 2013")["population"].sum()
+    causes = split_gap(own, own.outside.published("city"), 2020).causes
+    if first < 2013:
+        assert causes["start"] == pytest.approx((census - 1_030_000) * 110 / 103)
+    else:
+        assert causes == {}
+
+
 def test_the_annex_says_what_the_study_cannot_tell(computed_study):
     write_scenario(computed_study, "own", horizon=2016, cycles=[2013])
     text = words(section(describe(subject(computed_study, "own")), "review"))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from omphale_dag.messages import Message
+from omphale_dag.messages import Message, joined
 from omphale_dag.model.arrays import TOP_AGE
 from omphale_dag.pipeline.session import Session
 from omphale_dag.results.exports.age_groups import group_label
@@ -36,6 +36,7 @@ HEADINGS = {
     "margin": Message("Margin (±) in the last year"),
     "break_even_per_year": Message("Point mort each year"),
 }
+SURPLUS = Message("A figure below 0 is a surplus of dwellings, not a demolition: totals are net of it.")
 PERIOD = ["first_year", "last_year"]
 EVERY = 5  # years between two intervals
 
@@ -65,8 +66,10 @@ def listings(session: Session, job: Job, place: str | None, say: Language) -> It
         total = needs.drop(columns="zone").groupby(PERIOD, as_index=False, sort=False).sum(skipna=False)
         needs = pd.concat([total.assign(zone=WHOLE), needs])
         note = Message("Estimates, from 1 January of the first year to 31 December of the last.")
-        if context.plan.steering.builds:
-            note = Message("{note} Those that a programme imposes are a hypothesis, not a need.", note=note)
+        if context.plan.steering.constraints:
+            note = Message("{note} Those that follow from an imposed figure are a hypothesis, not a need.", note=note)
+        if (needs["total"] < 0).any():
+            note = joined(" ", [note, SURPLUS])
         yield _sheet(Message("Dwellings to build"), note, needs.set_index(["zone", *PERIOD]))
     if (ranges := read("intervals")) is not None:
         totals = read_result(session, job, "territory_intervals")

@@ -205,6 +205,8 @@ def _difference(subject: Subject, one: Projection) -> str:
         for key, rates in (("dwellings", dwelling_rates), ("land", land_rates)):
             topics += [say(f"differs.{key}")] if rates(subject, one) != rates(subject, main) else []
         found += [say("differs.by", topics=say.listing(topics))] if topics else []
+    elif all(stocks := [dwelling_rates(subject, other) for other in (one, main)]) and stocks[0] != stocks[1]:
+        found.append(say("differs.by", topics=say("differs.dwellings")))
     if one.last_counted != main.last_counted:
         found.append(say("differs.counted", year=one.last_counted))
     if keys.anchor != theirs.anchor:
@@ -233,7 +235,7 @@ def differences(subject: Subject) -> list[Table]:
     ranked = sorted(every, key=people.__getitem__)
     shown = list(dict.fromkeys([subject.main, ranked[0], ranked[-1], *every]))[:MOST_SHOWN]
     first, end = first_period(subject)
-    end = min(end, year) if first < year else end  # so that every scenario has the period
+    end = min([end, *(one.horizon for one in shown if one.horizon > first)])  # so that each has the period
     built = {one: own["total"] for one in shown if (own := needs(one, lead, first, end))}
     rows = []
     for one in sorted(shown, key=every.index):

@@ -15,7 +15,7 @@ from omphale_dag.results.report.document import Block, Chart, Charts, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.planning import decades, named_periods
 from omphale_dag.results.report.projection import Place, Projection
-from omphale_dag.results.report.scenarios import coinciding
+from omphale_dag.results.report.scenarios import MOST_LINES, coinciding
 from omphale_dag.results.report.style import MUTED
 from omphale_dag.results.report.subject import Subject
 from omphale_dag.results.report.tables import by_year
@@ -34,6 +34,13 @@ class Account:
 
     def running_total(self, one: Projection) -> Floats:
         return self.budget.by_year(self.taken[one])[: len(self.budget.years)].cumsum()
+
+    @property
+    def shown(self) -> list[Projection]:
+        """Of many scenarios, the first, and those that take the least and the most."""
+        every = list(self.taken)
+        ranked = sorted(every, key=lambda one: self.running_total(one)[-1])
+        return every if len(every) <= MOST_LINES else list(dict.fromkeys([every[0], ranked[0], ranked[-1]]))
 
     def heading(self, say: Language) -> str:
         text = Message(
@@ -67,18 +74,23 @@ def _accounts(subject: Subject, places: Sequence[Place]) -> list[Account]:
     return [found[key] for key in sorted(found)]
 
 
+def _few_of_many(say: Language, account: Account) -> str:
+    text = Message("Of {total} scenarios, these are the first and the extremes.", total=len(account.taken))
+    return f" {say.render(text)}" * (len(account.shown) < len(account.taken))
+
+
 def findings(subject: Subject) -> list[str]:
     say, found = subject.say, []
     for account in _accounts(subject, [subject.lead])[:IN_SUMMARY]:
         outcomes = []
-        for one, taken in account.taken.items():
-            total, year = account.running_total(one)[-1], account.budget.year_spent(taken)
+        for one in account.shown:
+            total, year = account.running_total(one)[-1], account.budget.year_spent(account.taken[one])
             figures = {"scenario": subject.quoted(one), "hectares": say.number(total, 1)}
             text = Message("{scenario} keeps to it, with {hectares} ha", **figures)
             if round(total - account.budget.hectares, 1) > 0:
                 text = Message("{scenario} takes {hectares} ha, and has spent it in {year}", year=year, **figures)
             outcomes.append(say.render(text))
-        found.append(f"{account.heading(say)}. {say('rule.and').join(outcomes)}.")
+        found.append(f"{account.heading(say)}. {say('rule.and').join(outcomes)}.{_few_of_many(say, account)}")
     return found
 
 
@@ -133,12 +145,13 @@ def _chart(subject: Subject, account: Account) -> Chart:
     years = [*budget.years, budget.years[-1] + 1]
     series = [
         plots.nth_series(subject.projections.index(one), subject.scenario(one), years, [0, *account.running_total(one)])
-        for one in account.taken
+        for one in account.shown
     ]
     limit = plots.Series(say.render(Message("Budget")), years, [budget.hectares] * len(years), MUTED, width=0.8)
     title = say.render(Message("Hectares taken since 1 January {year}", year=years[0]))
     draw = partial(plots.lines, say=say, series=[*series, limit], scale="zero")
-    return Chart(title, " ".join(coinciding(say, series)), draw, 150, plots.ends(say, series, say.number))
+    note = " ".join(coinciding(say, series)) + _few_of_many(say, account)
+    return Chart(title, note.strip(), draw, 150, plots.ends(say, series, say.number))
 
 
 def _in_words(say: Language, keys: LandRates) -> list[str]:

@@ -80,7 +80,8 @@
   block(sticky: true, text(10pt, navy, weight: "bold", data.contents))
   set text(7.2pt)
   let entries = query(heading.where(level: 1)).slice(data.opening).map(title => link(
-    title.location(), [#title.body #box(width: 1fr, repeat(text(rule, "."))) #title.location().page()],
+    title.location(), grid(columns: (1fr, auto), align: bottom, gutter: 3pt,
+      [#title.body#box(width: 1fr, repeat(text(rule, ".")))], [#title.location().page()]),
   ))
   let halves = entries.chunks(calc.div-euclid(entries.len() + 1, 2))
   grid(columns: (1fr, 1fr), gutter: 19pt, ..halves.map(half => stack(spacing: 4pt, ..half)))

@@ -8,6 +8,7 @@ import numpy as np
 from omphale_dag.messages import Message
 from omphale_dag.model.constraints.constraint import Constraint, Measure
 from omphale_dag.model.constraints.uptake import LIKELY_DELAY, LIKELY_UPTAKE, fills_at_once
+from omphale_dag.results.exports.listings import SURPLUS
 from omphale_dag.results.report.document import Block, Heading, Paragraph, Table
 from omphale_dag.results.report.language import Language
 from omphale_dag.results.report.projection import Place, Projection
@@ -247,10 +248,12 @@ def _all_needs(subject: Subject) -> list[Table]:
     places = list(dict.fromkeys([lead, *(zones if 1 < len(zones) <= MOST_PAGES else ()), *subject.pages]))
     places = [place for place in places if place == lead or subject.territories.members(place) != zones]
     crowded = len(subject.projections) * len(periods) * len(places) > MOST_ROWS
+    has_surplus = False
     for one, (first, end), place in product([*subject.projections, *subject.adopted], periods, places):
         shown = one in subject.compared(place) and (one is subject.main or place == lead or not crowded)
         if shown and (own := needs(one, place, first, end)):
             figures = map(say.number, (own["total"] * (end - first), own["total"], own["break_even"]))
+            has_surplus |= own["total"] < 0
             if one in subject.adopted:
                 kind = say.render(Message("as adopted"))
             else:
@@ -260,6 +263,7 @@ def _all_needs(subject: Subject) -> list[Table]:
         say(f"column.{name}") for name in ("scenario", "period", "place", "kind", "dwellings", "a_year", "break_even")
     ]
     note = say("needs.all_note") + f" {say('needs.break_even_varies')}" * (len({row[0] for row in rows}) > 1)
+    note += f" {say.render(SURPLUS)}" * has_surplus
     table = Table(say("needs.title"), "ttttnnn", headers, rows, note)
     return [table] if rows else []
 

@@ -32,8 +32,15 @@ def _benchmark(main: Projection, codes: list[str] | None = None) -> Floats | Non
     return np.asarray((grid.select(zone=codes) if codes else grid).array.sum(axis=(1, 2, 3)))
 
 
+def _interpolated(people: dict[int, float], year: int) -> float:
+    return float(np.interp(year, *np.array(sorted(people.items())).T))
+
+
 def split_gap(subject: Subject, theirs: Published, year: int) -> Gap | None:
-    """None if the scenario has no figure for the départements. Each cause is taken after those before it."""
+    """None if the scenario has no figure for the départements. Each cause is taken after those before it.
+
+    There is no cause if the edition starts after the last observed year.
+    """
     say, main, geography = subject.say, subject.main, subject.outside.geography
     columns = np.isin(geography.departements, theirs.codes)
     zones = np.flatnonzero(geography.overlaps[:, columns].any(axis=1)).tolist()
@@ -41,21 +48,25 @@ def split_gap(subject: Subject, theirs: Published, year: int) -> Gap | None:
     people = main.by_zone["population"][:, zones].sum(axis=1) if is_whole else _benchmark(main, theirs.codes)
     if people is None:
         return None
-    shared = [own for own in theirs.people if main.start <= own <= year]
-    base = max((own for own in shared if own <= main.last_counted), default=min(shared))
+    counted = min(main.last_counted, year)
+    base = max((own for own in theirs.people if main.start <= own <= counted), default=counted)
     first, last = people[[base - main.start, year - main.start]]
-    growth = theirs.people[year] / theirs.people[base]
-    causes = {"start": (first - theirs.people[base]) * growth}
-    figures: dict[str, object] = {"base": base, "here": say.about(first, 4), "there": say.about(theirs.people[base], 4)}
+    is_unimposed = not is_whole and any(not one.inherited for one in main.context.plan.steering.constraints)
+    if base < min(theirs.people):
+        return Gap(last, {}, {}, is_unimposed)
+    there = _interpolated(theirs.people, base)
+    growth = theirs.people[year] / there
+    causes = {"start": (first - there) * growth}
+    figures: dict[str, object] = {"base": base, "here": say.about(first, 4), "there": say.about(there, 4)}
     nation = _benchmark(main) if geography.has_reservoirs else main.by_zone["population"].sum(axis=1)
-    if nation is not None and {base, year} <= set(theirs.nation):
-        ours, published = nation[[base - main.start, year - main.start]], [theirs.nation[base], theirs.nation[year]]
+    if nation is not None and year in theirs.nation and min(theirs.nation) <= base:
+        ours = nation[[base - main.start, year - main.start]]
+        published = [_interpolated(theirs.nation, own) for own in (base, year)]
         causes["nation"] = first * growth * (ours[1] / ours[0] * published[0] / published[1] - 1)
         figures |= {"our_growth": change(say, *ours), "their_growth": change(say, *published)}
     if is_whole:
         causes["imposed"] = main.gained(zones, year) - main.gained(zones, base) * growth
     causes["local" if "nation" in causes else "growth"] = last - theirs.people[year] - sum(causes.values())
-    is_unimposed = not is_whole and any(not one.inherited for one in main.context.plan.steering.constraints)
     return Gap(last, {name: part for name, part in causes.items() if round(part)}, figures, is_unimposed)
 
 
@@ -92,4 +103,6 @@ def table(subject: Subject) -> list[Table]:
     rows.append([say("rule.scenario", name=subject.quoted(subject.main)), say.number(gap.ours)])
     place = subject.departement(theirs.departement) if theirs.departement else subject.place_name
     note = say("published.note") + f" {say('published.unimposed_note')}" * gap.is_unimposed
+    if gap.figures and gap.figures["base"] not in theirs.people:
+        note += f" {say('published.interpolated', **gap.figures)}"
     return [Table(say("published.title", place=place, year=year), "tn", ["", say("column.people")], rows, note)]

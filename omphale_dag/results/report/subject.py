@@ -186,7 +186,8 @@ class Subject:
         """Those that `import` and `scenarios` write quote the names of scenarios and the codes of zones."""
 
         def in_words(word: re.Match[str]) -> str:
-            if "_" in word[0] and word[0] in self.session.study.scenarios():
+            is_quoted = re.search(r"(«\s|^Against )$", word.string[: word.start()])
+            if (is_quoted or "_" in word[0]) and word[0] in self.session.study.scenarios():
                 return self.scenario_named(word[0])
             return self.label(word[0]) if CODE.fullmatch(word[0]) and word[0] in self.main.zones else word[0]
 
@@ -209,7 +210,8 @@ class Subject:
         """Whether the zones together are a real country: at least every metropolitan département."""
         covered = set(self.session.study.geography(self.partition.zoning).departements)
         metropolitan = {code for code in NAMES if len(code) == 2}
-        return metropolitan <= covered and self.main.is_nation(WHOLE) and not self.made_up
+        is_whole = len(self.sizes) + len(self.territories.unpeopled) == len(self.main.all_zones)
+        return metropolitan <= covered and is_whole and not self.made_up
 
     def departement(self, code: str) -> str:
         """The demo's have real codes, but must not pass for real places."""

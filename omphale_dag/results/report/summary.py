@@ -142,17 +142,9 @@ def fading(subject: Subject, place: Place) -> list[str]:
         return []
     before, after = paces
     figures = [say.percent(pace, 2, signed=True) for pace in paces.values()]
-    why = say("summary.fades" if main.context.scenario.keys.anchor else "summary.no_trend", cycle=main.start)
-    imposed = main.is_imposed(place, *after)
-    return [
-        " ".join(
-            [
-                say("summary.paces", before=before, after=after, paces=figures),
-                why,
-                *[say("summary.also_imposed")] * imposed,
-            ]
-        )
-    ]
+    free = "fades" if main.context.scenario.keys.anchor else "no_trend"
+    why = say(f"summary.{'pace_imposed' if main.is_imposed(place, *after) else free}", cycle=main.start)
+    return [f"{say('summary.paces', before=before, after=after, paces=figures)} {why}"]
 
 
 def ageing(subject: Subject, place: Place) -> str:
