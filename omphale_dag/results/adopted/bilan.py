@@ -40,6 +40,7 @@ BY_SHARE = Message(
     "the error that 9 communes in 10 of its size stayed under in the past."
 )
 NO_BAND = Message("Where no interval is shown, the plan has none, so nothing says whether the gap is unusual.")
+ADOPTED, USUAL = Message("Adopted interval"), Message("Usual range")
 Row = dict[Any, Any]
 
 
@@ -86,7 +87,7 @@ class Bilan:
                 and (first := self.found.observed[measure].values.columns[0]) < row["year"]
             ):
                 years = f"{first}–{years}"
-            share = row["gap"] / row["adopted"] if row["adopted"] > 0 and measure != "vacancy" else None
+            share = row["gap"] / row["adopted"] if row["adopted"] >= 0.05 and measure != "vacancy" else None
             gap = self.figure(row, "gap", signed=True)
             if measure == "vacancy" and gap != NONE:
                 gap = Message("{gap:+.1f} pt", gap=100 * row["gap"])
@@ -100,13 +101,14 @@ class Bilan:
         banded = rows["low"].notna().any()
         headers = [Message("As of"), Message("In the plan"), Message("Found"), Message("Gap to plan"), "%"]
         by_share = banded and (rows["level"] == COMMUNE).all()
-        if banded:
-            headers += [Message("Usual range") if by_share else Message("Adopted interval"), Message("Position")]
         people = rows[rows["measure"] == PEOPLE].itertuples()
+        rescaled = any(self.found.is_imposed((row.level, row.place), row.year) for row in people)
+        if banded:
+            headers += [USUAL if by_share or rescaled else ADOPTED, Message("Position")]
         notes = {
             Message("Counts are on 1 January."): rows["measure"].isin(STOCKS).any(),
             NEEDED: (rows["measure"] == STARTED).any(),
-            RESCALED: any(self.found.is_imposed((row.level, row.place), row.year) for row in people),
+            RESCALED: rescaled,
             BY_SHARE: by_share,
             NO_BAND: rows["low"].isna().any(),
         }
@@ -246,7 +248,8 @@ class Bilan:
         lines = {Message("Found"): (counted, {"colour": INK, "width": 0.8, "marker": "o"}), **lines}
         shown = [(label, values.loc[:until].dropna(), style) for label, (values, style) in lines.items()]
         series = [plots.Series(say.render(label), own.index, own, **style) for label, own, style in shown if len(own)]
-        bands = [plots.Band(say.render(Message("Adopted interval")), band.index, band["low"], band["high"], SKY)]
+        name = USUAL if any(found.is_imposed(whole, year) for year in band.index) else ADOPTED
+        bands = [plots.Band(say.render(name), band.index, band["low"], band["high"], SKY)]
         draw = partial(plots.lines, say=say, series=series, bands=bands if len(band) else [])
         return Chart(say.render(title), "", draw, 165, plots.ends(say, series, say.number))
 

@@ -120,7 +120,7 @@ def _commune_needs(subject: Subject) -> pd.DataFrame:
         given = shares["given"][shares["year"] == year + 1].to_numpy()
         zone, stock = positions(held["zone"], needs.zones), held["stock"].to_numpy()
         built = to_build(total, zone, given if len(given) else 0 * stock, stock)
-        frames.append(held[["commune"]].assign(year=year, total=built))
+        frames.append(held[["commune"]].assign(year=year, total=built.round(6) + 0))  # a programme's 0 is met to 1e-10
     return pd.concat(frames, ignore_index=True)
 
 

@@ -205,7 +205,7 @@ def _difference(subject: Subject, one: Projection) -> str:
         for key, rates in (("dwellings", dwelling_rates), ("land", land_rates)):
             topics += [say(f"differs.{key}")] if rates(subject, one) != rates(subject, main) else []
         found += [say("differs.by", topics=say.listing(topics))] if topics else []
-    elif all(stocks := [dwelling_rates(subject, other) for other in (one, main)]) and stocks[0] != stocks[1]:
+    elif one.has("housing_needs") and dwelling_rates(subject, one) != dwelling_rates(subject, main):
         found.append(say("differs.by", topics=say("differs.dwellings")))
     if one.last_counted != main.last_counted:
         found.append(say("differs.counted", year=one.last_counted))
