@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 
@@ -23,30 +22,35 @@ from omphale_dag.results.manifest import OUTDATED, altered, read_manifest
 from omphale_dag.results.outputs import changed_inputs
 from omphale_dag.store.code_version import modules_version
 from omphale_dag.store.digest import digest
-from omphale_dag.study.adopted import BILANS, FOLDER, adopted_names
+from omphale_dag.study.adopted import BILANS, adopted_files, adopted_names
 from omphale_dag.study.files import signature
 from omphale_dag.study.provenance import provenance
+
+if TYPE_CHECKING:
+    from omphale_dag.results.adopted.monitoring import Monitoring
 
 ASSET, CHECK, MONITOR_JOB = "monitoring", "territories_keep_to_their_intervals", "monitor_adopted"
 PATIENCE = 900  # seconds after a file arrives: from then on, the bilan no longer waits for today's projection
 
 
-def _assess(session: Session, name: str, left: list[str]) -> dict[str, Any]:
-    """Add to `left` the territories that left their intervals, then write the bilan. Gives what to show of it."""
+def _monitored(session: Session, name: str) -> "Monitoring":
     # matplotlib is slow to import, and no other run needs it.
-    from omphale_dag.results.adopted import bilan
     from omphale_dag.results.adopted.adoption import Adoption
-    from omphale_dag.results.adopted.lacks import lacks
     from omphale_dag.results.adopted.monitoring import Monitoring, todays_job
 
-    root = session.study.folder.root
-    adoption = Adoption(root, name)
+    adoption = Adoption(session.study.folder.root, name)
     job = Faults().attempt(todays_job, session.study, adoption)
-    found = Monitoring(session, adoption, job, adoption.record["language"])
-    left += found.departures()
-    bilan.write_bilan(found, root / BILANS, dg.get_dagster_logger().warning)
-    folder = dg.MetadataValue.path(root / BILANS / name)
-    return {f"{name}: folder": folder, f"{name}: lacks": metadata.lines(lacks(found))}
+    return Monitoring(session, adoption, job, adoption.record["language"])
+
+
+def _write(found: "Monitoring") -> dict[str, Any]:
+    """Write a bilan, and give what to show of it."""
+    from omphale_dag.results.adopted.bilan import write_bilan
+    from omphale_dag.results.adopted.lacks import lacks
+
+    out, name = found.session.study.folder.root / BILANS, found.adoption.name
+    write_bilan(found, out, dg.get_dagster_logger().warning)
+    return {f"{name}: folder": dg.MetadataValue.path(out / name), f"{name}: lacks": metadata.lines(lacks(found))}
 
 
 def interval_alerts(
@@ -65,8 +69,7 @@ def _state(session: Session) -> str:
     folder, records = session.study.folder, session.records
     sources = [folder.source(file) for file in folder.all_files() if not file.startswith("scenarios/")]
     results = [result.assets for job in records.jobs() if (result := records.current(job))]
-    paths = sorted(filter(Path.is_file, folder.root.glob(f"{FOLDER}/[!.]*/**/*")))
-    plans = [[str(path), *signature(path)[:2]] for path in paths]
+    plans = [[str(path), *signature(path)[:2]] for path in adopted_files(folder.root)]
     code = modules_version("omphale_dag.results.adopted.bilan")
     return digest([plans, [[one.sha256, provenance(one)] for one in sources], results, code])[:16]
 
@@ -122,7 +125,9 @@ def definitions(graph: Graph, scope: Scope) -> dg.Definitions:
         with study.refusing():
             session = study.session(graph, writable=True)
             for name in adopted_names(session.study.folder.root):
-                shown |= faults.attempt(_assess, session, name, left) or {}
+                if found := faults.attempt(_monitored, session, name):
+                    left += found.departures()
+                    shown |= faults.attempt(_write, found) or {}
             if left or not faults.found:  # a plan that could not be assessed has not passed
                 text = "\n".join(left)
                 yield dg.AssetCheckResult(passed=not left, severity=dg.AssetCheckSeverity.WARN, description=text)

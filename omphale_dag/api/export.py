@@ -19,7 +19,7 @@ from omphale_dag.results.exports.age_groups import AgeChoice, age_ranges
 from omphale_dag.results.exports.formats import Output, choose_outputs, estimated_in
 from omphale_dag.results.exports.otelo import otelo_warnings
 from omphale_dag.results.exports.workbook import EXCEL_ROWS
-from omphale_dag.results.outputs import origin_of, writing_results
+from omphale_dag.results.outputs import origin_of, with_tables, writing_results
 from omphale_dag.results.tables import read_result, result_table
 from omphale_dag.store.grid import with_plain_text
 from omphale_dag.store.records import Job
@@ -65,12 +65,12 @@ def export(
     written: Written = {}
     with writing_results(fresh.session, folder, warn) as target:
         for job in fresh.jobs:
-            estimated = estimated_in(fresh.session, job, outputs)
+            origin = replace(origin_of(fresh.session, [job]), estimated=estimated_in(fresh.session, job, outputs))
             for output in (output for output in outputs if output.per_scenario == bool(job.scenario)):
                 progress(Message("Writing {job}: {table}", job=job, table=output.name))
                 drafts = output.write(fresh.session, job, target.drafts / str(job))
-                origin = origin_of(fresh.session, [job], tables=TESTED_AGAINST * ("backtest" in output.name))
-                target.add(drafts, replace(origin, estimated=estimated))
+                is_backtest = "backtest" in output.name
+                target.add(drafts, with_tables(fresh.session, origin, TESTED_AGAINST) if is_backtest else origin)
                 written[job, output.name] = {target.place_of(draft): rows for draft, rows in drafts.items()}
     files = {path: rows for found in written.values() for path, rows in found.items()}
     for message in (

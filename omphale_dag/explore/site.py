@@ -12,7 +12,7 @@ from typing import IO, Any, TypeVar
 from omphale_dag.api.common import PathLike, open_session
 from omphale_dag.pipeline.memory import MemorySession
 from omphale_dag.store.records import Job
-from omphale_dag.study.adopted import FOLDER
+from omphale_dag.study.adopted import adopted_files
 from omphale_dag.study.files import Signature, signature
 
 T = TypeVar("T")
@@ -95,7 +95,7 @@ class Site:
 
     def look(self) -> Look:
         state: dict[str, Signature] = {}
-        for path in (*self.root.glob("[!.]*/*"), *self.root.glob(f"{FOLDER}/[!.]*/**/*")):
+        for path in (*self.root.glob("[!.]*/*"), *adopted_files(self.root)):
             with suppress(OSError):  # reading the study will say what is wrong with it
                 state[str(path)] = signature(path)
         if state != self._state:

@@ -14,7 +14,7 @@ from omphale_dag.pipeline.status import UP_TO_DATE, Status, job_status
 from omphale_dag.results.report.language import language
 from omphale_dag.results.report.subject import main_first
 from omphale_dag.store.records import Job
-from omphale_dag.study.adopted import PREFIX, adopted_names
+from omphale_dag.study.adopted import PREFIX, adopted_scenarios
 from omphale_dag.study.geography import DEPARTEMENTS
 from omphale_dag.study.territories import Territories, check_places
 
@@ -61,8 +61,7 @@ class View:
 
     @property
     def adopted_names(self) -> list[str]:
-        """As they stand among scenarios."""
-        return [PREFIX + name for name in adopted_names(self.site.root)]
+        return adopted_scenarios(self.site.root)
 
     @property
     def is_adopted(self) -> bool:

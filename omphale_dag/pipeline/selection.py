@@ -7,7 +7,7 @@ from typing import Any
 from omphale_dag.errors import Fault, Faults, InputError, listed, suggest
 from omphale_dag.messages import Message
 from omphale_dag.store.records import Job
-from omphale_dag.study.adopted import PREFIX, adopted_names
+from omphale_dag.study.adopted import adopted_scenarios
 from omphale_dag.study.study import Study
 
 Names = str | Iterable[str] | None
@@ -42,7 +42,7 @@ class Selection:
         for name in (name for name in self.scenarios if name not in study.scenarios()):
             problem = Message("the scenario {name!r} is unknown", name=name)
             advice = suggest(name, study.scenarios())
-            if name in (PREFIX + own for own in adopted_names(study.folder.root)):
+            if name in adopted_scenarios(study.folder.root):
                 problem = Message("{name!r} is an adopted result, which is never computed again", name=name)
                 advice = Message("Read its folder, or give it to `compare`, `report` or `explore`.")
             faults.add(Fault(problem, advice, value=name))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 
@@ -21,15 +21,24 @@ def _fingerprint(session: Session, job: Job) -> str:
     return digest([session.fingerprints(job), list(session.study.territory_files(job.zoning))])
 
 
-def origin_of(session: Session, jobs: Sequence[Job], also: Iterable[str] = (), tables: Iterable[Layout] = ()) -> Origin:
-    """Of files made from these jobs' results, `also` from other files of the study, and from all of some `tables`."""
-    study, names = session.study, sorted({table.name for table in tables})
-    files = set(also).union(*map(study.folder.table_files, names))
+def _checksums(session: Session, files: Iterable[str]) -> dict[str, str]:
+    return {file: session.study.folder.source(file).sha256 for file in sorted(files)}
+
+
+def origin_of(session: Session, jobs: Sequence[Job], also: Iterable[str] = ()) -> Origin:
+    """Of files made from these jobs' results, and `also` from other files of the study."""
+    files = set(also)
     for job in jobs:
-        files.update(session.job_sources(job), study.territory_files(job.zoning))
+        files.update(session.job_sources(job), session.study.territory_files(job.zoning))
     results = [asdict(job) | {"fingerprint": _fingerprint(session, job)} for job in jobs]
-    inputs = {file: study.folder.source(file).sha256 for file in sorted(files)}
-    return Origin(results, inputs, versions(), tables=names)
+    return Origin(results, _checksums(session, files), versions())
+
+
+def with_tables(session: Session, origin: Origin, tables: Iterable[Layout]) -> Origin:
+    """Of files that also rest on any year of some tables."""
+    names = sorted({table.name for table in tables})
+    files = set(origin.inputs).union(*map(session.study.folder.table_files, names))
+    return replace(origin, inputs=_checksums(session, files), tables=names)
 
 
 def changed_inputs(session: Session, origin: Origin) -> list[str]:

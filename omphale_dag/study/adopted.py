@@ -16,6 +16,15 @@ def adopted_names(study: Path) -> list[str]:
     return sorted(path.name for path in (study / FOLDER).glob("[!.]*") if path.is_dir())
 
 
+def adopted_scenarios(study: Path) -> list[str]:
+    """As they are named among scenarios."""
+    return [PREFIX + name for name in adopted_names(study)]
+
+
+def adopted_files(study: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, study.glob(f"{FOLDER}/[!.]*/**/*")))
+
+
 def refuse_adopted(path: Path) -> None:
     """Raise if the path leads into a study's folder `adopted`, or into an adopted result wherever it was copied."""
     with suppress(OSError):  # whoever writes there will say why it cannot

@@ -19,7 +19,7 @@ class Column:
 
     A value `adds_up` if it counts something, and a key if its labels are the parts of a whole, as zones are and
     methods are not. An `exported` value is a result table of its own, under its name. With a `sheet`, a grid's totals
-    by zone and year are a sheet of the workbook, under that note.
+    by zone and year are a sheet of the workbook, under that note, and are rounded if it is `whole`.
     """
 
     name: str
@@ -31,6 +31,7 @@ class Column:
     adds_up: bool = False
     exported: bool = False
     sheet: str = ""
+    whole: bool = True
 
     def meaning(self, description: str, **changes: Any) -> "Column":
         return replace(self, description=description, **changes)

@@ -43,7 +43,8 @@ def test_the_gap_is_split_into_the_start_the_nation_the_targets_and_the_rest(com
     )
     text = words(section(describe(own), "review"))
     assert f"The scenario's targets and programmes {reached - free:+,.0f}" in text
-    assert "Imposed hypothesis: growth of +2% a year from 1 January 2013 to 1 January 2020 (city). This is the" in text
+    rate = "growth of +2% a year from 1 January 2013 to 1 January 2020"
+    assert f"Imposed hypothesis: {rate} (city). This is the choice of" in text
 
 
 @pytest.mark.parametrize("first", [2010, 2014])

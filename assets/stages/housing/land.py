@@ -24,7 +24,7 @@ LAND = Table(
     "land",
     "The natural, farm and forest land taken during each year. Empty where a zone's housing needs are.",
     (YEAR.meaning("The year during which it is taken"), ZONE),
-    (replace(HECTARES, nullable=True),),
+    (replace(HECTARES, nullable=True, whole=False),),
     exported=True,
     by_territory=territory_sums,
 )

@@ -1,7 +1,6 @@
 """`communes = true`: each zone's projection, shared among its communes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -16,13 +15,13 @@ from omphale_dag.messages import Message
 from omphale_dag.model.arrays import AGES, SEXES, Floats, Ints, ratio
 from omphale_dag.model.housing.needs import STOCK
 from omphale_dag.model.observed.record import interpolated
-from omphale_dag.model.quotients.aggregation import sum_by_zone
 from omphale_dag.model.quotients.shrinkage import sum_rows
 from omphale_dag.model.results import communes as model
 from omphale_dag.pipeline.context import Context
 from omphale_dag.pipeline.stage import Setting, Tables, stage, with_files
 from omphale_dag.plan import observed
 from omphale_dag.plan.communes import Sharing, has_communes
+from omphale_dag.results.commune_shares import SHARE_VALUES, Shares
 from omphale_dag.results.exports.rounding import round_to_total
 from omphale_dag.store.catalogue import Rows
 from omphale_dag.store.grid import Data, Grid
@@ -31,7 +30,6 @@ from omphale_dag.study.keys import positions
 from omphale_dag.study.schemas import AGE, COMMUNE, SEX, YEAR, ZONE, Column, Table, amount, number
 
 CENSUS, COUNTED, INTERPOLATED, PROGRAMME = "census", "historique", "interpolated", "programme"
-SHARE_VALUES = ("share", "stock", "given")
 PEOPLE = (amount("population", "People on 1 January"),)
 
 SHARES = Table(
@@ -98,36 +96,6 @@ def _names(context: Context) -> list[str]:
 
 
 Names = Annotated[list[str], Setting(_names, lambda context: context.study.folder.table_files(layouts.COMMUNES.name))]
-
-
-@dataclass(frozen=True)
-class Shares:
-    """The table `commune_shares`, for every year of a projection."""
-
-    codes: pd.Index
-    zone: Ints
-    values: Floats  # (year, commune)
-    stock: Floats
-    given: Floats  # during each year
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, population: Grid) -> "Shares":
-        years = table["year"].unique()
-        first = table.iloc[: len(table) // len(years)]
-        held = np.searchsorted(years, population.axes["year"], side="right") - 1
-        values, stock, given = (table[name].to_numpy().reshape(len(years), -1)[held] for name in SHARE_VALUES)
-        given = given[1:] * np.isin(population.axes["year"][1:], years)[:, None]
-        codes = pd.Index(first["commune"].astype(str))
-        return cls(codes, positions(first["zone"], population.zones), values, stock, given)
-
-    def people(self, population: Grid) -> Floats:
-        return self.values * population.array.sum(axis=(2, 3))[:, self.zone]
-
-    def census(self, rows: pd.DataFrame) -> Floats:
-        """(commune, sex, age), from the census's rows."""
-        place = positions(rows["commune"], self.codes)
-        sex, age, count = (rows[name].to_numpy()[place >= 0] for name in ("sex", "age", "count"))
-        return sum_by_zone(place[place >= 0], sex, age, count, len(self.codes), AGES)
 
 
 def communes_add_up(commune_shares: pd.DataFrame, population: Grid) -> pd.DataFrame:
@@ -198,7 +166,7 @@ def _housing_table(
             model.shares_of(shares.values[at] * headship, zone) * households[at, zone]
             for at in (years[0], years[-1] + 1)
         )
-        built = [model.to_build(needs["total"][at], zone, shares.given[at], shares.stock[at]) for at in years]
+        built = [shares.to_build(needs, at) for at in years]
         level = [shares.stock[at] * needs["break_even"][at, zone] for at in years]
         values = np.nan_to_num([after - before, np.sum(level, axis=0), np.sum(built, axis=0)])
         for own in groups:

@@ -14,11 +14,12 @@ from omphale_dag.results.adopted.observations import COMMUNE, PLACE, ZONE
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.exports.about import note_in_words
 from omphale_dag.results.manifest import MANIFEST
-from omphale_dag.results.outputs import origin_of, writing_results
+from omphale_dag.results.outputs import origin_of, with_tables, writing_results
 from omphale_dag.results.report import plots
 from omphale_dag.results.report.document import Block, Bullets, Chart, Charts, Document, Notice, Section, Table
 from omphale_dag.results.report.labels import scenario_labels
 from omphale_dag.results.report.language import Language
+from omphale_dag.results.report.projection import Projection
 from omphale_dag.results.report.style import INK, ORANGE, SKY
 from omphale_dag.results.report.writers import write_document
 from omphale_dag.results.writing import write_table
@@ -56,6 +57,9 @@ class Bilan:
         self.latest = pd.concat(found.latest(measure) for measure in NEEDS)
         gaps = self.gaps = found.gaps.round().assign(measure=PEOPLE)
         gaps["moves"] = gaps["gap"] - gaps["at_start"] - gaps["births"] - gaps["deaths"]  # so that it adds up as shown
+
+    def label(self, today: Projection) -> str:
+        return scenario_labels(self.say, [today.context.scenario])[today.name]
 
     def figure(self, row: Row, column: str, *, signed: bool = False) -> str:
         measure, value = row["measure"], row[column]
@@ -205,9 +209,8 @@ class Bilan:
                 during=_during(found.plan.base_year, land["year"]),
                 **land,
             )
-        for budget in found.outlook.query("measure == @BUDGET and observed.notna() and not estimated").to_dict(
-            "records"
-        ):
+        budgets = found.outlook.query("measure == @BUDGET and observed.notna() and not estimated")
+        for budget in budgets.to_dict("records"):
             if budget["excess"] >= 0.05:
                 yield Message("The budget of {name}, of {adopted:,.1f} hectares, is passed by {excess:,.1f}.", **budget)
             else:
@@ -230,7 +233,7 @@ class Bilan:
             yield Message(
                 "Today's projection, of the scenario {scenario!r} from the population of {counted}, gives "
                 "{today:,.0f} people in {end}.",
-                scenario=scenario_labels(self.say, [found.today.context.scenario])[found.today.name],
+                scenario=self.label(found.today),
                 counted=found.today.context.calendar.last_counted,
                 **outlook,
             )
@@ -313,7 +316,7 @@ class Bilan:
         if today := found.today:
             text = Message(
                 "Today's projection is the scenario {scenario!r}, from the census of {cycle}.",
-                scenario=scenario_labels(say, [today.context.scenario])[today.name],
+                scenario=self.label(today),
                 cycle=today.start,
             )
             notes.insert(1, text)
@@ -357,4 +360,5 @@ def write_bilan(found: Monitoring, out: Path, warn: Callable[[str], None]) -> No
         for name in ("indicators", "gaps", "outlook"):
             drafts.append(folder.drafts / f"{name}.csv")
             write_table([getattr(found, name)], drafts[-1], GUARDED)
-        folder.add(drafts, origin_of(found.session, [found.today.job] if found.today else [], tables=TABLES))
+        origin = origin_of(found.session, [found.today.job] if found.today else [])
+        folder.add(drafts, with_tables(found.session, origin, TABLES))

@@ -15,7 +15,6 @@ from omphale_dag.errors import Fault, InputError
 from omphale_dag.messages import Message
 from omphale_dag.messages.catalogue import LOCALES
 from omphale_dag.model.constraints.constraint import Bound
-from omphale_dag.model.results.communes import to_build
 from omphale_dag.results import intervals
 from omphale_dag.results.adopted.adoption import (
     COMMUNE_NEEDS,
@@ -26,6 +25,7 @@ from omphale_dag.results.adopted.adoption import (
     census_people,
     geography_digest,
 )
+from omphale_dag.results.commune_shares import Shares
 from omphale_dag.results.csv_text import GUARDED
 from omphale_dag.results.manifest import LOCK, Entry, write_manifest
 from omphale_dag.results.outputs import origin_of
@@ -38,7 +38,6 @@ from omphale_dag.results.writing import explaining_failure, write_table
 from omphale_dag.store.records import now
 from omphale_dag.study.adopted import FOLDER, RECORD, adopted_names
 from omphale_dag.study.files import checksum
-from omphale_dag.study.keys import positions
 from omphale_dag.study.layouts import HISTORY
 
 LONGEST_NAME = 100  # bytes
@@ -113,14 +112,12 @@ def _communes(subject: Subject) -> pd.DataFrame:
 
 def _commune_needs(subject: Subject) -> pd.DataFrame:
     """Each year's dwellings to build. The results have them only by period."""
-    main, frames = subject.main, []
-    shares, needs = subject.session.table(main.job, "commune_shares"), main.grid("housing_needs")
-    for year, total in zip(needs.axes["year"], needs["total"], strict=True):
-        held = shares[shares["year"] == shares["year"][shares["year"] <= year].max()]
-        given = shares["given"][shares["year"] == year + 1].to_numpy()
-        zone, stock = positions(held["zone"], needs.zones), held["stock"].to_numpy()
-        built = to_build(total, zone, given if len(given) else 0 * stock, stock)
-        frames.append(held[["commune"]].assign(year=year, total=built.round(6) + 0))  # a programme's 0 is met to 1e-10
+    main, needs = subject.main, subject.main.grid("housing_needs")
+    shares = Shares.of(subject.session.table(main.job, "commune_shares"), main.grid("population"))
+    communes, frames = pd.Categorical(shares.codes, shares.codes), []
+    for at, year in enumerate(needs.axes["year"]):
+        built = shares.to_build(needs, at).round(6) + 0  # a programme's 0 is met only to 1e-10, and may have a sign
+        frames.append(pd.DataFrame({"commune": communes, "year": year, "total": built}))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -149,9 +146,8 @@ def _write(subject: Subject, name: str, folder: Path) -> None:
         (folder / INPUTS / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / INPUTS / file).write_bytes(session.study.folder.source(file).read_bytes())
     _write_json(folder / RECORD, _record(subject, name))
-    origin = origin_of(session, [job], [source.name for source in subject.sources], subject.tables)
     files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
-    write_manifest(folder, {file: Entry(checksum(path), origin) for file, path in files.items()})
+    write_manifest(folder, {file: Entry(checksum(path), subject.origin) for file, path in files.items()})
 
 
 def _sync(path: Path) -> None:

@@ -294,7 +294,8 @@ class Monitoring:
                 interval=self.interval_in_words(row),
                 plan=self.adoption.name,
                 place=row["name"],
-                **{name: row[name] for name in ("observed", "year")},
+                observed=row["observed"],
+                year=row["year"],
             )
             for row in rows[~rows["inside"].fillna(True)].to_dict("records")
         ]

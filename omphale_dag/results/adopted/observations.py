@@ -63,6 +63,7 @@ class Observations:
         self.files: dict[str, list[str]] = {}  # those that were read, with their notes
         merged = session.study.commune_codes().get_indexer(adoption.communes.index) < 0
         self._empty = (adoption.communes["population"] == 0) | merged
+        self._departements = session.study.communes().set_index("commune")["departement"]
         self.places = pd.MultiIndex.from_frame(self.members[PLACE].drop_duplicates())
         self.comparable = self.summed(adoption.gains(session).to_frame(0), "commune")[0].abs() <= SAME_PEOPLE
 
@@ -76,8 +77,7 @@ class Observations:
         sums = sums.set_axis(given).reindex(communes.index)
         empty = self._empty.copy()
         if layout in (layouts.BIRTHS, layouts.DEATHS):  # a village may have none, but not its zone or département
-            departement = study.communes().set_index("commune")["departement"]
-            covered = departement.isin(departement[given]).reindex(communes.index, fill_value=False)
+            covered = self._departements.isin(self._departements[given]).reindex(communes.index, fill_value=False)
             in_zone = sums.groupby(communes["zone"]).transform("count") > 0
             empty |= covered & in_zone & (communes["population"] < VILLAGE)
         sums = sums.mask(sums.isna() & empty, 0)

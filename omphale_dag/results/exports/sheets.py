@@ -194,7 +194,7 @@ def _declared_totals(session: Session, job: Job, zones: list[str]) -> Iterator[S
         for column in table.values:
             if column.sheet and (grid := result_grid(session, job, table.name)) is not None:
                 values = Grid(grid.axes, {column.name: grid[column.name]}).select(zone=zones)
-                yield _by_year(heading_of(column.name), column.sheet, values, whole=column.name != "hectares")
+                yield _by_year(heading_of(column.name), column.sheet, values, whole=column.whole)
 
 
 def _needs(session: Session, job: Job, zones: list[str]) -> Iterator[Sheet]:

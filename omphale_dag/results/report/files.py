@@ -92,6 +92,5 @@ def keep_report(
         progress(Message("Drawing the report of {zoning} {cycle}", zoning=jobs[0].zoning, cycle=jobs[0].cycle))
         subject = Subject(session, jobs, say, choices)
         drafts = _draw(subject, folder.drafts / stem)
-        origin = origin_of(session, jobs, [source.name for source in subject.sources], subject.tables)
-        folder.add(drafts, replace(origin, report=Report(stem, _variant(choices), fingerprint, len(drafts))))
+        folder.add(drafts, replace(subject.origin, report=Report(stem, _variant(choices), fingerprint, len(drafts))))
     return Kept({format: folder.path / f"{stem}.{format}" for format in FORMATS}, fingerprint, reused)

@@ -47,8 +47,7 @@ class Outside:
     @cached_property
     def _people(self) -> Floats:
         """By commune, at the cycle's census."""
-        people = self.main.context.catalogue.by_commune(census_rows(self.main.context, self.main.start))
-        return people.reindex(self.geography.communes, fill_value=0).to_numpy()
+        return self.main.context.by_commune(census_rows(self.main.context, self.main.start))
 
     @cached_property
     def names(self) -> "pd.Series[str]":

@@ -15,6 +15,8 @@ from omphale_dag.pipeline.session import Session
 from omphale_dag.results.adopted.projection import AdoptedProjection, refuse_other_perimeters
 from omphale_dag.results.backtest import TESTED_AGAINST, Backtest, backtest, shown_years
 from omphale_dag.results.exports.age_groups import AgeRange, age_ranges
+from omphale_dag.results.manifest import Origin
+from omphale_dag.results.outputs import origin_of, with_tables
 from omphale_dag.results.report.labels import (
     description,
     filler_label,
@@ -261,6 +263,13 @@ class Subject:
         """Every file used: the `inputs`, and those of the trial."""
         tried = self.trial[0].job_sources(self.trial[1]) if self.trial else {}
         return [self.session.study.folder.source(name) for name in sorted({*tried, *(s.name for s in self.inputs)})]
+
+    @cached_property
+    def origin(self) -> Origin:
+        """For the manifest of the report's files."""
+        jobs = [one.job for one in self.projections]
+        origin = origin_of(self.session, jobs, [source.name for source in self.sources])
+        return with_tables(self.session, origin, self.tables)
 
     @cached_property
     def tables(self) -> tuple[layouts.Layout, ...]:
